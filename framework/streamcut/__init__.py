@@ -1,0 +1,22 @@
+"""Split a graph into k balanced parts with few edges between them, while only streaming the edges."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from streamcut._errors import StreamcutError
+
+if _TYPE_CHECKING:
+    from streamcut._api import evaluate, partition
+    from streamcut._partition import Partition
+
+__all__ = ["Partition", "StreamcutError", "evaluate", "partition"]
+__version__ = "0.1.0"
+
+# Numba and Arrow take a second to import, and `streamcut --help` needs neither.
+_HOMES = {"Partition": "_partition", "evaluate": "_api", "partition": "_api"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamcut' has no attribute {name!r}")
+    return getattr(_import_module(f"streamcut.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""The stages that plans have in common, and their kernels."""

@@ -1,0 +1,172 @@
+"""What a result must satisfy: weights, limits, pins and the allowance of moves."""
+
+import math
+import os
+
+import numpy as np
+
+from streamcut._core.labels import read_labels
+from streamcut._core.loads import part_loads
+from streamcut._errors import StreamcutError, unknown
+from streamcut._formats.table import Table
+from streamcut._plan.job import Job
+from streamcut._plan.state import State
+
+# Unless told otherwise, a repartition moves this share, or a quarter more than it must.
+_DEFAULT_MOVED = 0.05
+_MOVE_SLACK = 1.25
+
+_MAX_CONSTRAINTS = 64
+
+
+def set_up(job: Job, state: State, promised: bool = True) -> None:
+    """Fill in the framework's part of the state. `promised` is False when only measuring."""
+    settings, vertices = job._settings, state.vertices()
+    balanced = int(state.get("rows", vertices)) if job.assignment.shape == "bipartite" else vertices
+    if promised and job.k > balanced:
+        noun = "vertices" if balanced == vertices else "rows"
+        raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
+    state["weights"] = _weights(job, state)
+    state["weights"][balanced:] = 0
+    state["shares"] = _shares(job, state["weights"].shape[1])
+    state["limits"] = _limits(job, state["weights"], state["shares"])
+    state["parts"] = np.full(vertices, -1, np.int32)
+    state["pins"] = state["previous"] = np.empty(0, np.int32)
+    state["may_move"] = np.array(vertices)
+    if settings.pins is not None:
+        state["pins"] = _pins(job, state)
+    if promised and job.assignment.keeps_balance():
+        _refuse_heavy_vertex(job, state)
+    if settings.previous is not None:
+        state["previous"] = read_labels(job, state, settings.previous, strangers_allowed=True)
+        state["parts"] = np.where(state["previous"] < job.k, state["previous"], -1)
+    if settings.pins is not None:
+        state["parts"] = np.where(state["pins"] >= 0, state["pins"], state.parts)
+    if promised and settings.previous is not None:
+        state["may_move"] = np.array(_allowance(job, state))
+
+
+def _weights(job: Job, state: State) -> np.ndarray:
+    settings, vertices = job._settings, state.vertices()
+    if settings.balance:
+        table = (
+            None if settings.vertex_table is None else job.read_table(settings.vertex_table, settings.balance)
+        )
+        weights = np.column_stack([_constraint(job, state, table, name) for name in settings.balance])
+    elif "rows" in state and job.assignment.shape != "bipartite":
+        is_row = np.arange(vertices) < state["rows"]
+        weights = np.column_stack([is_row, ~is_row]) * state.get("weights", np.ones((vertices, 1)))[:, :1]
+    else:
+        weights = state["weights"] if "weights" in state else np.ones((vertices, 1))
+    with np.errstate(over="ignore"):
+        totals = weights.sum(axis=0)
+    if not np.isfinite(totals).all():
+        raise StreamcutError("the vertex weights are too large to add up; scale them down")
+    if not totals.any():
+        state.notify("every vertex weighs 0, so the parts are balanced by their number of vertices")
+        return np.ones_like(weights)
+    return np.ascontiguousarray(weights, np.float64)
+
+
+def _constraint(job: Job, state: State, table: Table | None, name: str) -> np.ndarray:
+    """One column of weights, or one for each value of a column of categories."""
+    column = name.removesuffix(":each")
+    if table is None or not table.has(column):
+        built_in = {"vertices": np.ones(state.vertices()), "edges": state.degrees()}
+        built_in.update({"weights": state["weights"]} if "weights" in state else {})
+        if name not in built_in:
+            raise unknown("constraint", name, [*built_in, *(table.names[1:] if table else ())])
+        return built_in[name]
+    if name == column and table.is_numeric(column):
+        values = table.weights(column)[:, None]
+    else:
+        codes = table.codes(column)
+        if codes.max() >= _MAX_CONSTRAINTS:
+            raise StreamcutError(f"{table.source}: {column!r} has over {_MAX_CONSTRAINTS} different values")
+        values = codes[:, None] == np.arange(codes.max() + 1)
+    vertices = job.find(state, table.ids(table.key))
+    table.refuse(vertices < 0, "this vertex is not in the graph")
+    weights = np.zeros((state.vertices(), values.shape[1]))
+    weights[vertices] = values
+    table.refuse((weights[vertices] != values).any(axis=1), "a later row gives this vertex another value")
+    if missing := state.vertices() - np.count_nonzero(np.bincount(vertices)):
+        state.notify(f"{missing:,} vertices are not in {table.source}, and weigh 0 in {column!r}")
+    return weights
+
+
+def _shares(job: Job, constraints: int) -> np.ndarray:
+    targets = job._settings.targets
+    if targets is None:
+        return np.full((job.k, constraints), 1 / job.k)
+    try:
+        given = np.array(targets.split(",") if isinstance(targets, str) else targets, np.float64)
+    except (TypeError, ValueError):
+        if not isinstance(targets, str | os.PathLike):
+            raise StreamcutError("targets must be numbers, one for each part") from None
+        table = job.read_table(targets)
+        given = np.column_stack([table.weights(name) for name in table.names])
+    if given.shape not in ((job.k,), (job.k, 1), (job.k, constraints)):
+        raise StreamcutError(f"targets must give a size for each of the {job.k} parts, not {given.size}")
+    if not (np.isfinite(given) & (given > 0)).all():
+        raise StreamcutError("targets must be above 0")
+    given = given.reshape(job.k, -1)
+    return given / given.sum(axis=0) * np.ones(constraints)
+
+
+def _limits(job: Job, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    imbalance = np.array(job._settings.imbalance)
+    if len(imbalance) not in (1, weights.shape[1]):
+        raise StreamcutError(f"imbalance has {len(imbalance)} values for {weights.shape[1]} constraints")
+    targets = shares * weights.sum(axis=0)
+    promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
+    whole = (weights == np.floor(weights)).all(axis=0)
+    # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
+    fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, targets + weights.max(axis=0)))
+    return np.where(whole, np.floor(promise), fractional)
+
+
+def _pins(job: Job, state: State) -> np.ndarray:
+    pins = read_labels(job, state, job._settings.pins)
+    if pins.max() >= job.k:
+        vertex = job.id_of(state, int(pins.argmax()))
+        raise StreamcutError(f"vertex {vertex} is pinned to part {pins.max()}, but k is {job.k}")
+    loads = part_loads(pins, state["weights"], job.k)
+    for part, constraint in np.argwhere(loads > state["limits"])[:1]:
+        load, limit = loads[part, constraint], state["limits"][part, constraint]
+        raise StreamcutError(
+            f"the vertices pinned to part {part} weigh {load:.15g}; its limit is {limit:.15g}"
+        )
+    return pins
+
+
+def _refuse_heavy_vertex(job: Job, state: State) -> None:
+    weights, limits = state["weights"], state["limits"].max(axis=0)
+    for constraint in np.flatnonzero(weights.max(axis=0) > limits):
+        vertex = int(weights[:, constraint].argmax())
+        where = f" in constraint {constraint + 1}" if len(limits) > 1 else ""
+        raise StreamcutError(
+            f"vertex {job.id_of(state, vertex)} weighs {weights[vertex, constraint]:.15g}{where}, "
+            f"but no part may weigh over {limits[constraint]:.15g}; lower k or raise the imbalance"
+        )
+
+
+def _allowance(job: Job, state: State) -> int:
+    """How many vertices may leave their previous part."""
+    previous, weights = state["previous"], state["weights"]
+    old = np.count_nonzero(previous >= 0)
+    if not old:
+        raise StreamcutError("the previous partition has no vertex of this graph")
+    displaced = (previous >= 0) & (previous != state.parts)
+    staying = np.where(displaced | (previous < 0), -1, previous)
+    loads = part_loads(staying, weights, job.k)
+    # The share of each part that is over its limit, as a number of its vertices.
+    over = ((loads - state["limits"]) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
+    forced = np.count_nonzero(displaced) + round(
+        float(over @ np.bincount(staying + 1, minlength=job.k + 1)[1:])
+    )
+    share = job._settings.max_moved
+    if share is None:
+        return max(int(_DEFAULT_MOVED * old), math.ceil(_MOVE_SLACK * forced))
+    if forced > share * old and (weights == weights[0]).all():
+        raise StreamcutError(f"{forced / old:.1%} of the vertices must move for balance; raise --max-moved")
+    return int(share * old)

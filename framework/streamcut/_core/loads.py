@@ -1,0 +1,50 @@
+"""What parts weigh."""
+
+import numpy as np
+
+from streamcut._jit import inline, kernel
+
+
+def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
+    """float64[k, c]: the weight of each part in each constraint. Vertices in part -1 count nowhere."""
+    if len(parts) != len(weights) or parts.max(initial=-1) >= k:
+        raise IndexError(f"parts must give each of {len(weights)} vertices a part below {k}")
+    loads = np.zeros((k, weights.shape[1]))
+    _add_up(parts.astype(np.int32, copy=False), weights, loads)
+    return loads
+
+
+@inline
+def fits(loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
+    """Whether the part has room for the vertex in every constraint that the vertex adds to."""
+    for constraint in range(weights.shape[1]):
+        weight = weights[vertex, constraint]
+        if loads[part, constraint] + weight > limits[part, constraint] and weight > 0:
+            return False
+    return True
+
+
+@inline
+def add_load(loads: np.ndarray, part: int, weights: np.ndarray, vertex: int, sign: float) -> None:
+    for constraint in range(weights.shape[1]):
+        loads[part, constraint] += sign * weights[vertex, constraint]
+
+
+@inline
+def fullness_with(
+    loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, vertex: int
+) -> float:
+    """The largest share of a limit that the part would use with the vertex in it."""
+    fullness = 0.0
+    for constraint in range(weights.shape[1]):
+        if weights[vertex, constraint] > 0:
+            load = loads[part, constraint] + weights[vertex, constraint]
+            fullness = max(fullness, load / limits[part, constraint])
+    return fullness
+
+
+@kernel
+def _add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
+    for vertex in range(len(parts)):
+        if parts[vertex] >= 0:
+            add_load(loads, parts[vertex], weights, vertex, 1.0)

@@ -1,0 +1,103 @@
+"""The measures that every result gets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._core.loads import part_loads
+from streamcut._graph.block import Block, arc_weight
+from streamcut._jit import kernel, unsigned
+from streamcut._plan.job import Job
+from streamcut._plan.stages import Pass, Stream
+from streamcut._plan.state import Arrays, State
+
+#: Traffic is kept between at most this many runs of parts. A heat map could show no more.
+TRAFFIC_GROUPS = 64
+
+
+class _Totals(NamedTuple):
+    cuts: np.ndarray  #: float64[k]: the weight of the edges that leave each part
+    volumes: np.ndarray  #: float64[k]: for each of its vertices, the other parts that it touches
+    boundaries: np.ndarray  #: int64[k]: its vertices that touch another part
+    cut_arcs: np.ndarray  #: int64[1]
+    traffic: np.ndarray  #: float64[groups, groups]: the weight cut between groups of parts
+
+
+class Measure(Pass):
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        k = self.job.k
+        groups = min(k, TRAFFIC_GROUPS)
+        totals = _Totals(
+            np.zeros(k), np.zeros(k), np.zeros(k, np.int64), np.zeros(1, np.int64), np.zeros((groups, groups))
+        )
+        sizes = state["sizes"][:, 0].copy() if "sizes" in state else np.empty(0)
+        group_of, last_seen = np.arange(k) * groups // k, np.full(k, -1, np.int32)
+        for block in stream:
+            _measure(block, state.parts, sizes, group_of, last_seen, totals)
+        return totals._asdict()
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        totals = _Totals(*(np.sum([result[name] for result in results], axis=0) for name in _Totals._fields))
+        k, weights, cut = self.job.k, state["weights"], totals.cuts.sum() / 2
+        counted = int(state["rows"]) if self.job.assignment.shape == "bipartite" else state.vertices()
+        loads, targets = part_loads(state.parts, weights, k), state["shares"] * weights.sum(axis=0)
+        balances = np.divide(loads, targets, out=np.ones_like(loads), where=targets > 0).max(axis=0)
+        state["traffic"] = totals.traffic
+        state.record(
+            vertices=state.vertices(),
+            edges=state.edges(),
+            k=k,
+            cut=_plain(cut),
+            cut_fraction=cut / state.edge_weight() if cut else 0.0,
+            balance=balances.max(),
+            communication_volume=_plain(totals.volumes.sum()),
+            boundary_vertices=totals.boundaries.sum(),
+            part_sizes=np.bincount(state.parts[:counted], minlength=k),
+            part_limits=_plain(state["limits"].squeeze(1) if len(balances) == 1 else state["limits"]),
+            part_cuts=_plain(totals.cuts),
+            part_boundaries=totals.boundaries,
+        )
+        if "rows" in state:
+            state.record(rows=state["rows"], columns=state.vertices() - state["rows"])
+        if state["input.weighted"]:
+            state.record(edge_weight=_plain(state.edge_weight()), cut_edges=totals.cut_arcs[0] // 2)
+        if len(balances) > 1:
+            state.record(balances=balances, part_weights=_plain(loads))
+        elif (weights[:counted] != 1).any():
+            state.record(part_weights=_plain(loads[:, 0]))
+
+
+def _plain(values: np.ndarray | float) -> np.ndarray:
+    """Whole numbers as integers, so that they print as such."""
+    values = np.asarray(values)
+    return values.astype(np.int64) if ((values == np.floor(values)) & (values < 2**53)).all() else values
+
+
+@kernel
+def _measure(
+    block: Block,
+    parts: np.ndarray,
+    sizes: np.ndarray,
+    group_of: np.ndarray,
+    last_seen: np.ndarray,
+    totals: _Totals,
+) -> None:
+    for row in range(len(block.vertices)):
+        vertex = block.vertices[row]
+        own = parts[vertex]
+        cut, arcs, others = 0.0, 0, 0
+        for arc in range(block.offsets[row], block.offsets[row + 1]):
+            part = parts[unsigned(block.neighbours[arc])]
+            if part != own:
+                cut += arc_weight(block, arc)
+                arcs += 1
+                others += last_seen[part] != vertex
+                last_seen[part] = vertex
+                totals.traffic[group_of[own], group_of[part]] += arc_weight(block, arc)
+        totals.cuts[own] += cut
+        totals.cut_arcs[0] += arcs
+        totals.volumes[own] += others * (sizes[vertex] if len(sizes) else 1.0)
+        totals.boundaries[own] += others > 0

@@ -1,0 +1,204 @@
+"""The balance promise, kept whatever the assignment left behind. Of the edges it knows only the degrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._core.loads import add_load, fits, fullness_with, part_loads
+from streamcut._errors import StreamcutError
+from streamcut._jit import inline, kernel
+from streamcut._plan.job import Job
+from streamcut._plan.state import State
+
+_LEVELLING_ROUNDS = 12
+# The exhaustive search gives up after this many placements, which take about a tenth of a second.
+_SEARCH_STEPS = 5_000_000
+
+
+class _Packing(NamedTuple):
+    parts: np.ndarray  #: int32[n]
+    weights: np.ndarray  #: float64[n, c]
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+
+
+def repair(job: Job, state: State) -> None:
+    state.take("best")
+    parts = state.parts
+    placed = (
+        parts.shape == (state.vertices(),)
+        and parts.dtype.kind in "iu"
+        and 0 <= parts.min() <= parts.max() < job.k
+    )
+    if not placed:
+        raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
+    state["parts"] = parts = np.array(parts, np.int32)
+    free = np.ones(len(parts), bool)
+    if len(state["pins"]):
+        free = state["pins"] < 0
+        parts[~free] = state["pins"][~free]
+    if job.assignment.keeps_balance():
+        _fit_limits(job, state, free)
+        _fill_empty_parts(job, state, free)
+
+
+def _fit_limits(job: Job, state: State, free: np.ndarray) -> None:
+    """Each attempt disturbs more than the one before."""
+    weights, limits = state["weights"], state["limits"]
+
+    def packing(parts: np.ndarray) -> _Packing:
+        return _Packing(parts, weights, part_loads(parts, weights, job.k), limits)
+
+    def holds(parts: np.ndarray) -> bool:
+        state["parts"] = parts
+        return parts.min() >= 0 and bool((packing(parts).loads <= limits * (1 + 1e-12)).all())
+
+    given = state.parts
+    if holds(given):
+        return
+    movable = np.flatnonzero(free)
+    least_linked = movable[np.argsort(_disturbance(state)[movable], kind="stable")]
+    parts = given.copy()
+    _level(packing(parts), state["shares"] * weights.sum(axis=0), least_linked)
+    if holds(parts):
+        return
+    bulk = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
+    heaviest = movable[np.argsort(-bulk[movable], kind="stable")]
+    for preferred in (given, np.full_like(given, -1)):
+        parts = np.where(free, -1, given)
+        _pack(packing(parts), preferred, heaviest)
+        _level(packing(parts), state["shares"] * weights.sum(axis=0), least_linked)
+        if holds(parts):
+            return
+    parts = np.where(free, -1, given)
+    stuck = _search(packing(parts), heaviest, bool((limits == limits[0]).all()))
+    if not holds(parts):
+        weight = ", ".join(f"{value:.15g}" for value in weights[heaviest[stuck]])
+        raise StreamcutError(
+            f"found no balanced partition: vertex {job.id_of(state, heaviest[stuck])} (weight {weight}) "
+            "fits in no part beside the heavier ones; lower k or raise the imbalance"
+        )
+
+
+def _disturbance(state: State) -> np.ndarray:
+    """What moving each vertex may cost: its edges, and far more if it would leave its previous part."""
+    settled = state["previous"] == state.parts if len(state["previous"]) else False
+    return state.degrees() + np.int64(2**31) * settled
+
+
+def _fill_empty_parts(job: Job, state: State, free: np.ndarray) -> None:
+    counted = int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
+    counts = np.bincount(state.parts[:counted], minlength=job.k)
+    if counts.all():
+        return
+    movable = np.flatnonzero(free[:counted])
+    packing = _Packing(state.parts, state["weights"], np.zeros_like(state["limits"]), state["limits"])
+    _fill(packing, counts, movable[np.argsort(_disturbance(state)[movable], kind="stable")])
+    if not counts.all():
+        raise StreamcutError(
+            f"part {counts.argmin()} would be empty: no vertex that is free to move fits in it"
+        )
+
+
+@inline
+def _strain(packing: _Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
+    """How much the part's squared excess over its target grows if the vertex joins it (1) or leaves (-1)."""
+    change = 0.0
+    for constraint in range(targets.shape[1]):
+        if packing.weights[vertex, constraint] > 0:
+            limit = packing.limits[part, constraint]
+            before = packing.loads[part, constraint] - targets[part, constraint]
+            after = before + sign * packing.weights[vertex, constraint]
+            change += (max(after, 0.0) ** 2 - max(before, 0.0) ** 2) / limit**2
+    return change
+
+
+@inline
+def _is_over(packing: _Packing, part: int) -> bool:
+    for constraint in range(packing.loads.shape[1]):
+        if packing.loads[part, constraint] > packing.limits[part, constraint]:
+            return True
+    return False
+
+
+@kernel
+def _level(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
+    """Move vertices out of overfull parts. After the first round, others make room for them too."""
+    over = 0
+    for part in range(len(targets)):
+        over += _is_over(packing, part)
+    for attempt in range(_LEVELLING_ROUNDS):
+        for vertex in order:
+            own = packing.parts[vertex]
+            if over == 0:
+                return
+            if attempt == 0 and not _is_over(packing, own):
+                continue
+            best, least = own, -_strain(packing, targets, own, vertex, -1.0)
+            for part in range(len(targets) if least > 0 else 0):
+                strain = _strain(packing, targets, part, vertex, 1.0)
+                if strain < least * (1 - 1e-9) and part != own:
+                    best, least = part, strain
+            if best != own:
+                over -= _is_over(packing, own) + _is_over(packing, best)
+                add_load(packing.loads, own, packing.weights, vertex, -1.0)
+                add_load(packing.loads, best, packing.weights, vertex, 1.0)
+                over += _is_over(packing, own) + _is_over(packing, best)
+                packing.parts[vertex] = best
+
+
+@kernel
+def _pack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
+    """Put each vertex in its preferred part if it fits, and else in the emptiest."""
+    for vertex in order:
+        best, least = preferred[vertex], np.inf
+        if best < 0 or not fits(packing.loads, packing.limits, best, packing.weights, vertex):
+            for part in range(len(packing.loads)):
+                fullness = fullness_with(packing.loads, packing.limits, part, packing.weights, vertex)
+                if fullness < least or best < 0:
+                    best, least = part, fullness
+        packing.parts[vertex] = best
+        add_load(packing.loads, best, packing.weights, vertex, 1.0)
+
+
+@kernel
+def _search(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
+    """First fit with backtracking. Returns the furthest place in the order that it reached."""
+    place = furthest = 0
+    for _ in range(len(order) + _SEARCH_STEPS // len(packing.loads)):
+        if not 0 <= place < len(order):
+            break
+        furthest = max(furthest, place)
+        vertex = order[place]
+        part = packing.parts[vertex]
+        if part >= 0:
+            add_load(packing.loads, part, packing.weights, vertex, -1.0)
+            if parts_alike and packing.loads.shape[1] == 1 and packing.loads[part, 0] == 0:
+                part = len(packing.loads) - 1  # another empty part would fail in the same way
+        part += 1
+        while part < len(packing.loads) and not fits(
+            packing.loads, packing.limits, part, packing.weights, vertex
+        ):
+            part += 1
+        if part < len(packing.loads):
+            packing.parts[vertex] = part
+            add_load(packing.loads, part, packing.weights, vertex, 1.0)
+            place += 1
+        else:
+            packing.parts[vertex] = -1
+            place -= 1
+    return furthest
+
+
+@kernel
+def _fill(packing: _Packing, counts: np.ndarray, order: np.ndarray) -> None:
+    first = 0  # no vertex before this place can be spared
+    for part in range(len(counts)):
+        for place in range(first, len(order) if counts[part] == 0 else 0):
+            vertex = order[place]
+            if counts[packing.parts[vertex]] == 1:
+                first += place == first
+            elif fits(packing.loads, packing.limits, part, packing.weights, vertex):
+                counts[packing.parts[vertex]] -= 1
+                counts[part], packing.parts[vertex] = 1, part
+                break

@@ -1,0 +1,191 @@
+"""The passes that place vertices by an objective, and keep the best result."""
+
+from typing import Any
+
+import numpy as np
+
+from streamcut._core.loads import part_loads
+from streamcut._core.scoring import (
+    GROWTH,
+    Ledger,
+    Rule,
+    Tally,
+    Vertices,
+    clear_tally,
+    compiled,
+    open_ledger,
+    place_block,
+    rewrite_gains,
+    tally_row,
+)
+from streamcut._graph.block import Block, arc_weight, concatenated
+from streamcut._jit import kernel, unsigned
+from streamcut._plan.job import Job
+from streamcut._plan.stages import Pass, Stream
+from streamcut._plan.state import Arrays, State
+from streamcut._plugins.kinds import Objective, Tables
+
+
+class Restream(Pass):
+    """Put each vertex in the part with room that the job's objective scores highest.
+
+    `pressure` scales the objective's penalty. At 0, sizes do not count, and a vertex moves only for gain.
+    An objective that is sized by edges needs an `Appraise` first, unless no vertex has a part yet.
+    """
+
+    exchanges = 4  # 16 shards then cut about 1% more than one; with a single exchange, 8%
+
+    def __init__(self, job: Job, pressure: float = 1.0) -> None:
+        self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
+
+    def begin(self, state: State) -> None:
+        if self.job.objective.sized_by() != "vertices":
+            state.setdefault("restream.sizes", np.zeros((self.job.k, 1)))
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        objective = self.job.objective
+        gain, discount, penalty = compiled(objective)
+        constants = np.array(objective.constants(state, self.job), np.float64)
+        growth = GROWTH[objective.sized_by()]
+        rule = Rule(
+            constants, _tables(objective, state), growth, self.pressure, type(objective).gain is not None
+        )
+        ledger = self._ledger(state, stream)
+        sizes = ledger.sizes.copy()
+        may_move = np.array([_spare_moves(state, ledger.loads) // stream.shards])
+        vertices = Vertices(state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move)
+        tally = Tally.of(self.job.k)
+
+        open_ledger(ledger, rule, discount, penalty)
+        moved = []
+        for block in stream:
+            place_block(block, vertices, ledger, rule, tally, gain, discount, penalty)
+            moved.append(block.vertices[vertices.parts[block.vertices] != state.parts[block.vertices]])
+        changed = concatenated(moved, np.int32)
+        return {"vertices": changed, "parts": vertices.parts[changed], "growth": ledger.sizes - sizes}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        for result in results:
+            state.parts[result["vertices"]] = result["parts"]
+            if self.job.objective.sized_by() != "vertices":
+                state["restream.sizes"] += result["growth"]
+
+    def _ledger(self, state: State, stream: Stream) -> Ledger:
+        k, sized_by = self.job.k, self.job.objective.sized_by()
+        loads = part_loads(state.parts, state["weights"], k)
+        if sized_by == "vertices":
+            sizes, totals = loads.copy(), state["weights"].sum(axis=0)
+        else:
+            sizes = state["restream.sizes"].copy()
+            totals = np.array([state.edge_weight(self.graph) * (2 if sized_by == "volume" else 1)])
+        return Ledger(
+            loads=loads,
+            limits=share_of_room(loads, state["limits"], stream),
+            sizes=sizes,
+            scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(totals)]),
+            means=np.where(totals > 0, totals / k, 1.0),
+            discounts=np.ones(k),
+            penalties=np.zeros_like(sizes),
+            fullness=np.zeros(k),
+            lightest=np.zeros(2 * k, np.int32),
+        )
+
+
+def share_of_room(loads: np.ndarray, limits: np.ndarray, stream: Stream) -> np.ndarray:
+    """float64[k, c]: limits for one shard, such that the real ones hold whatever the others do."""
+    if stream.shards == 1:
+        return limits
+    room = limits - loads
+    turn = (np.arange(len(room))[:, None] + stream.shard + stream.exchange) % stream.shards
+    whole = (room == np.floor(room)).all(axis=0)
+    return loads + np.where(whole, (room + turn) // stream.shards, room / stream.shards)
+
+
+def _spare_moves(state: State, loads: np.ndarray) -> int:
+    """The allowance of moves, less those made and those that balance will still force."""
+    previous = state["previous"]
+    if not len(previous):
+        return 0
+    over = ((loads - state["limits"]) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
+    forced = np.ceil(over @ np.bincount(state.parts + 1, minlength=len(loads) + 1)[1:])
+    return int(state["may_move"] - np.count_nonzero((previous >= 0) & (previous != state.parts)) - forced)
+
+
+def _tables(objective: Objective, state: State) -> Tables:
+    kinds = (np.int64, np.int32, np.float64)
+    return Tables(
+        *(
+            np.require(table, kind, ["C", "W"])
+            for table, kind in zip(objective.tables(state), kinds, strict=True)
+        )
+    )
+
+
+class Appraise(Pass):
+    """Value the current parts by the job's objective, and remember them if they are the best so far.
+
+    Balance comes first, then the vertices' total gain in their own parts. End with `keep_best`.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.graph = job, job.objective.graph
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        objective = self.job.objective
+        edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
+        tally, tables = Tally.of(self.job.k), _tables(objective, state)
+        for block in stream:
+            _count_edges(block, state.parts, edges)
+            if type(objective).gain is not None:
+                _add_gains(block, state.parts, tally, tables, compiled(objective)[0], value)
+        return {
+            "edges": edges,
+            "value": value if type(objective).gain is not None else edges[:, 1].sum(keepdims=True),
+        }
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        volumes, inward = np.sum([result["edges"] for result in results], axis=0).T
+        _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
+        state["restream.sizes"] = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
+        if state.parts.min() < 0:
+            return
+        cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
+        state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
+        over = (part_loads(state.parts, state["weights"], self.job.k) - state["limits"]).clip(0)
+        excess = (over / np.maximum(state["limits"], 1e-300)).sum()
+        rank = (excess, -sum(float(result["value"][0]) for result in results))
+        if "best.rank" not in state or rank < tuple(state["best.rank"]):
+            state.put("best", {"rank": np.array(rank), "parts": state.parts.copy()})
+
+
+def keep_best(state: State) -> None:
+    """Go back to the best parts that any `Appraise` has seen."""
+    if "best.parts" in state:
+        state["parts"] = state["best.parts"].copy()
+
+
+@kernel
+def _count_edges(block: Block, parts: np.ndarray, edges: np.ndarray) -> None:
+    """Add each part's arcs to `edges[part, 0]`, and those that stay inside it to `edges[part, 1]`."""
+    for row in range(len(block.vertices)):
+        own = parts[block.vertices[row]]
+        if own >= 0:
+            total = inward = 0.0
+            for arc in range(block.offsets[row], block.offsets[row + 1]):
+                total += arc_weight(block, arc)
+                inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)
+            edges[own, 0] += total
+            edges[own, 1] += inward
+
+
+@kernel
+def _add_gains(
+    block: Block, parts: np.ndarray, tally: Tally, tables: Tables, gain: Any, value: np.ndarray
+) -> None:
+    for row in range(len(block.vertices)):
+        vertex = block.vertices[row]
+        if parts[vertex] >= 0:
+            touched = tally_row(block, row, parts, tally)
+            rewrite_gains(vertex, parts, tally, tables, gain)
+            value[0] += tally.gains[parts[vertex]]
+            clear_tally(tally, touched)

@@ -1,0 +1,20 @@
+"""How streamcut tells the user that something is wrong, or worth knowing."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger("streamcut")
+
+
+class StreamcutError(ValueError):
+    """Bad input or options. The message is one line that names the cause."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> StreamcutError:
+    """The error for a misspelt name, with the nearest valid ones."""
+    known = sorted(known)
+    if nearest := difflib.get_close_matches(name, known):
+        return StreamcutError(f"unknown {what} {name!r}; did you mean {' or '.join(nearest)}?")
+    advice = f"choose from {', '.join(known)}" if known else "there are none to choose from"
+    return StreamcutError(f"unknown {what} {name!r}; {advice}")

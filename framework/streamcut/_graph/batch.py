@@ -1,0 +1,67 @@
+"""Edge records in the user's own ids, as every reader yields them."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._graph import ids
+from streamcut._graph.block import UNWEIGHTED
+from streamcut._graph.ids import NO_IDS, Ids
+from streamcut._plan.state import Arrays, State
+
+_ID_FIELDS = ("sources", "targets", "vertices")
+
+
+class Batch(NamedTuple):
+    """In a bipartite graph the sources and `vertices` are rows, and the targets are columns."""
+
+    sources: Ids = NO_IDS
+    targets: Ids = NO_IDS
+    weights: np.ndarray = UNWEIGHTED  #: float64[records], finite and not negative, or empty
+    vertices: Ids = NO_IDS  #: ids that are vertices whether or not an edge names them
+    vertex_weights: np.ndarray = np.empty((0, 0))  #: float64[len(vertices), constraints], or empty
+    vertex_sizes: np.ndarray = np.empty(
+        (0, 0)
+    )  #: float64[len(vertices), 1], or empty: the cost of sending one
+
+    def pack(self) -> Arrays:
+        arrays = State(
+            weights=self.weights, vertex_weights=self.vertex_weights, vertex_sizes=self.vertex_sizes
+        )
+        for name in _ID_FIELDS:
+            arrays.put(name, ids.pack(getattr(self, name)))
+        return arrays
+
+    @classmethod
+    def unpack(cls, arrays: Arrays) -> "Batch":
+        sources, targets, vertices = (ids.unpack(State(arrays).under(name)) for name in _ID_FIELDS)
+        return cls(
+            sources, targets, arrays["weights"], vertices, arrays["vertex_weights"], arrays["vertex_sizes"]
+        )
+
+    def with_reverses(self) -> "Batch":
+        """Every record in both directions: an ordinary graph, viewed as rows and columns."""
+        sources, targets = ids.joined([self.sources, self.targets]), ids.joined([self.targets, self.sources])
+        return self._replace(sources=sources, targets=targets, weights=np.tile(self.weights, 2))
+
+
+def coalesced(batches: Iterable[Batch], records: int) -> Iterator[Batch]:
+    """The batches' edges alone, at least so many at a time."""
+    held: list[Batch] = []
+    count = 0
+    for batch in batches:
+        held.append(batch)
+        count += len(batch.sources)
+        if count >= records:
+            yield _edges_of(held)
+            held, count = [], 0
+    if count:
+        yield _edges_of(held)
+
+
+def _edges_of(batches: list[Batch]) -> Batch:
+    weights = UNWEIGHTED
+    if any(len(batch.weights) for batch in batches):
+        weights = np.concatenate([b.weights if len(b.weights) else np.ones(len(b.sources)) for b in batches])
+    return Batch(ids.joined([b.sources for b in batches]), ids.joined([b.targets for b in batches]), weights)

@@ -1,0 +1,230 @@
+"""The user's vertex ids: integers in a NumPy array, or text in an Arrow array.
+
+Text that is an integer's plain spelling is that integer, so `7` is one vertex whichever file names it and
+`007` is another. Integers sort by value, and text by length and then by bytes, so `v2` precedes `v10`.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._jit import inline, kernel, mix
+from streamcut._plan.state import Arrays
+
+Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
+
+NO_IDS = np.empty(0, np.int64)
+NOT_AN_INTEGER = -(2**63)
+
+# A table indexed by id is used while it has at most this many slots per id that is at hand.
+_DENSE_SLOTS = 4
+
+
+class Text(NamedTuple):
+    offsets: np.ndarray  #: int64[count + 1]
+    data: np.ndarray  #: uint8
+
+    @classmethod
+    def of(cls, ids: Ids) -> "Text":
+        """The bytes of each id. Those of an integer are its eight in memory."""
+        if isinstance(ids, np.ndarray):
+            return cls(np.arange(0, 8 * len(ids) + 1, 8), ids.astype(np.int64).view(np.uint8))
+        _, offsets, data = ids.buffers()
+        offsets = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
+        return cls(
+            offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]].copy()
+        )
+
+    def to_arrow(self) -> pa.Array:
+        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        return pa.Array.from_buffers(pa.large_string(), len(self.offsets) - 1, buffers)
+
+
+def to_arrow(values: Ids) -> pa.Array:
+    """Ids, or any numbers, as an Arrow array. `pa.array` would import pandas, which takes 0.3 s."""
+    if not isinstance(values, np.ndarray):
+        return values
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
+def as_text(ids: Ids) -> pa.Array:
+    return to_arrow(ids).cast(pa.large_string())
+
+
+def as_integers(text: pa.Array) -> np.ndarray:
+    """int64: each text's value, or NOT_AN_INTEGER."""
+    integers = np.empty(len(text), np.int64)
+    _parse_integers(Text.of(text), integers)
+    return integers
+
+
+def simplest(text: pa.Array) -> Ids:
+    """The ids as integers if all of them are."""
+    integers = as_integers(text)
+    return text if (integers == NOT_AN_INTEGER).any() else integers
+
+
+def joined(runs: Sequence[Ids]) -> Ids:
+    if all(isinstance(run, np.ndarray) for run in runs):
+        return np.concatenate(runs) if runs else NO_IDS
+    return pa.concat_arrays([as_text(run) for run in runs])
+
+
+def pack(ids: Ids) -> Arrays:
+    if not isinstance(ids, np.ndarray):
+        return Text.of(ids)._asdict()
+    narrow = ids.dtype == np.int32 or (len(ids) and ids.min() >= -(2**31) and ids.max() < 2**31)
+    return {"integers": ids.astype(np.int32, copy=False) if narrow else ids}
+
+
+def unpack(arrays: Arrays) -> Ids:
+    return arrays["integers"] if "integers" in arrays else Text(arrays["offsets"], arrays["data"]).to_arrow()
+
+
+def count_distinct(runs: Sequence[Ids], counted: Sequence[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
+    """The distinct ids in order, and their counts: one per entry of `runs`, and what `counted` says."""
+    everything = [run for run in (*runs, *(ids for ids, _ in counted)) if len(run)]
+    if not everything:
+        return NO_IDS, NO_IDS
+    if all(isinstance(run, np.ndarray) for run in everything):
+        low, high = min(int(run.min()) for run in everything), max(int(run.max()) for run in everything)
+        if high - low < _DENSE_SLOTS * sum(map(len, everything)) // 2:
+            table = np.zeros(high - low + 1, np.int64)
+            for run in filter(len, runs):
+                _count_dense(run.astype(np.int64, copy=False), low, table)
+            for ids, counts in counted:
+                table[ids - np.int64(low)] += counts
+            present = np.flatnonzero(table)
+            return present + low, table[present]
+    encoded = to_arrow(joined(everything)).dictionary_encode()
+    codes, singles = encoded.indices.to_numpy(), sum(map(len, runs))
+    totals = np.bincount(codes[:singles], minlength=len(encoded.dictionary))
+    np.add.at(totals, codes[singles:], np.concatenate([NO_IDS, *(counts for _, counts in counted)]))
+    order = _sorting_order(encoded.dictionary)
+    distinct = encoded.dictionary.take(to_arrow(order))
+    return distinct.to_numpy().astype(np.int64) if pa.types.is_integer(distinct.type) else distinct, totals[
+        order
+    ]
+
+
+def _sorting_order(ids: pa.Array) -> np.ndarray:
+    import pyarrow.compute as pc
+
+    keys = {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
+    return pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
+
+
+class Dictionary:
+    """Distinct ids in order. An id's number is its index."""
+
+    def __init__(self, ids: Ids) -> None:
+        self.ids = ids
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, ids: Ids) -> np.ndarray:
+        """int32: each id's number, or -1."""
+        numbers = np.full(len(ids), -1, np.int32)
+        if not len(ids) or not len(self):
+            return numbers
+        if not isinstance(self.ids, np.ndarray):
+            _look_up(*self._hash_table, Text.of(as_text(ids)), numbers)
+            return numbers
+        integers = ids.astype(np.int64, copy=False) if isinstance(ids, np.ndarray) else as_integers(ids)
+        low, high = int(self.ids[0]), int(self.ids[-1])
+        if high - low < _DENSE_SLOTS * len(self):
+            _look_up_dense(self._dense_table, low, high, integers, numbers)
+        else:
+            _look_up(*self._hash_table, Text.of(integers), numbers)
+        return numbers
+
+    @cached_property
+    def _dense_table(self) -> np.ndarray:
+        """Empty where the ids have no gaps, and a subtraction will do."""
+        span = int(self.ids[-1]) - int(self.ids[0]) + 1
+        if span == len(self):
+            return np.empty(0, np.int32)
+        table = np.full(span, -1, np.int32)
+        table[self.ids - np.int64(self.ids[0])] = np.arange(len(self), dtype=np.int32)
+        return table
+
+    @cached_property
+    def _hash_table(self) -> tuple[Text, np.ndarray]:
+        # Arrow's `index_in` would build its table again for every batch.
+        known, slots = Text.of(self.ids), np.full(2 << len(self).bit_length(), -1, np.int32)
+        _fill_slots(known, slots)
+        return known, slots
+
+
+@inline
+def parse_integer(data: np.ndarray, start: int, stop: int) -> int:
+    """The 64-bit integer of which these bytes are the plain spelling, or NOT_AN_INTEGER."""
+    negative = stop - start > 1 and data[start] == ord("-")
+    start += negative
+    if not 0 < stop - start <= 19 or (data[start] == ord("0") and (negative or stop - start > 1)):
+        return NOT_AN_INTEGER
+    value = np.uint64(0)
+    for index in range(start, stop):
+        digit = np.uint64(data[np.uint64(index)]) - np.uint64(ord("0"))
+        if digit > np.uint64(9):
+            return NOT_AN_INTEGER
+        value = value * np.uint64(10) + digit
+    if value >= np.uint64(2**63):
+        return NOT_AN_INTEGER
+    return -np.int64(value) if negative else np.int64(value)  # type: ignore[return-value]
+
+
+@kernel
+def _parse_integers(text: Text, integers: np.ndarray) -> None:
+    for index in range(len(integers)):
+        integers[index] = parse_integer(text.data, text.offsets[index], text.offsets[index + 1])
+
+
+@kernel
+def _count_dense(ids: np.ndarray, low: int, table: np.ndarray) -> None:
+    for index in range(len(ids)):
+        table[ids[index] - low] += 1
+
+
+@kernel
+def _look_up_dense(table: np.ndarray, low: int, high: int, ids: np.ndarray, numbers: np.ndarray) -> None:
+    for index in range(len(ids)):
+        if low <= ids[index] <= high:
+            numbers[index] = table[ids[index] - low] if len(table) else ids[index] - low
+
+
+@inline
+def _slot_of(known: Text, slots: np.ndarray, wanted: Text, index: int) -> int:
+    """The slot that holds the wanted id's number, or the free one where it belongs."""
+    start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]
+    slot = length
+    for byte in range(length):
+        slot = slot * 1099511628211 + wanted.data[start + byte]
+    slot = mix(slot, 0) & (len(slots) - 1)
+    while slots[slot] >= 0:
+        other = known.offsets[slots[slot]]
+        if known.offsets[slots[slot] + 1] - other == length:
+            byte = 0
+            while byte < length and known.data[other + byte] == wanted.data[start + byte]:
+                byte += 1
+            if byte == length:
+                break
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@kernel
+def _fill_slots(known: Text, slots: np.ndarray) -> None:
+    for number in range(len(known.offsets) - 1):
+        slots[_slot_of(known, slots, known, number)] = number
+
+
+@kernel
+def _look_up(known: Text, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> None:
+    for index in range(len(numbers)):
+        numbers[index] = slots[_slot_of(known, slots, wanted, index)]

@@ -1,0 +1,56 @@
+"""Which vertices go into which block, and which blocks to which shard.
+
+The stream is cut into slices of equally many vertices, and these are dealt to the shards in turn. So what a
+shard sees between two exchanges depends only on the order and the number of shards. Blocks subdivide slices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._graph.block import offsets_of
+
+#: The most exchanges that a pass can ask for.
+SLICES_PER_SHARD = 8
+
+_NATURAL = np.empty(0, np.int32)
+
+
+class Layout(NamedTuple):
+    starts: np.ndarray  #: int64[blocks + 1]: each block's first place in the stream
+    places: np.ndarray  #: int32[n]: each vertex's place in the stream; empty if that is its number
+    order: np.ndarray  #: int32[n]: the inverse of `places`
+
+    @classmethod
+    def of(cls, degrees: np.ndarray, order: np.ndarray | None, shards: int, block_arcs: int) -> "Layout":
+        """Blocks of about `block_arcs` arcs, given at least each vertex's degree. A hub's is larger."""
+        places = _NATURAL
+        if order is not None:
+            degrees = degrees[order]
+            places = np.empty(len(order), np.int32)
+            places[order] = np.arange(len(order), dtype=np.int32)
+        work = offsets_of(degrees + 2)  # a row takes the room of two arcs
+        by_size = np.searchsorted(work, np.arange(0, work[-1], block_arcs))
+        starts = np.union1d(by_size, _slice_starts(len(degrees), shards))
+        return cls(starts, places, _NATURAL if order is None else order.astype(np.int32))
+
+    @property
+    def blocks(self) -> int:
+        return len(self.starts) - 1
+
+    def vertices(self, block: int) -> np.ndarray:
+        start, stop = self.starts[block : block + 2]
+        return self.order[start:stop].copy() if len(self.order) else np.arange(start, stop, dtype=np.int32)
+
+
+def turn_of(start: int, vertices: int, shards: int, exchanges: int) -> tuple[int, int]:
+    """The exchange and the shard that read the block at place `start` of a stream of so many vertices."""
+    if shards == 1:
+        return 0, 0
+    lap, shard = divmod(start * shards * SLICES_PER_SHARD // vertices, shards)
+    return lap * exchanges // SLICES_PER_SHARD, shard
+
+
+def _slice_starts(vertices: int, shards: int) -> np.ndarray:
+    slices = shards * SLICES_PER_SHARD if shards > 1 else 1
+    return -(-np.arange(slices + 1) * vertices // slices)

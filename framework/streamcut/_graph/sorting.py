@@ -1,0 +1,203 @@
+"""Sorting arcs into blocks: deal each batch out to the blocks, then sort and merge each block alone.
+
+An arc travels as one integer: its row's place, its neighbour, and whether it mirrors a record.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
+from streamcut._graph.layout import Layout
+from streamcut._jit import inline, kernel
+
+_DIGIT_BITS = 11  # 2,048 write positions stay in the first-level cache
+_GUIDE_BITS = 14  # likewise for the table that takes a place to its block
+
+
+class Piece(NamedTuple):
+    """Arcs on their way to one block."""
+
+    keys: np.ndarray  #: int64[arcs]
+    weights: np.ndarray  #: float64[arcs], or empty if all weigh 1
+
+
+class Dealt(NamedTuple):
+    """One batch's arcs, grouped by block."""
+
+    offsets: np.ndarray  #: int64[blocks + 1]
+    keys: np.ndarray
+    weights: np.ndarray
+
+    def pieces(self) -> Iterator[tuple[int, Piece]]:
+        for block in np.flatnonzero(np.diff(self.offsets)).tolist():
+            span = slice(self.offsets[block], self.offsets[block + 1])
+            yield block, Piece(self.keys[span], self.weights[span])
+
+
+def deal(
+    layout: Layout, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, mirror: bool
+) -> Dealt:
+    """Group arcs by their source's block, without self loops. `mirror` adds each arc's reverse."""
+    vertices = int(layout.starts[-1])
+    sources, targets = (_checked(ends, vertices) for ends in (sources, targets))
+    weights = np.ascontiguousarray(weights, np.float64)
+    if len(targets) != len(sources) or len(weights) not in (0, len(sources)):
+        raise ValueError("the arcs' sources, targets and weights differ in length")
+    shift = max(vertices.bit_length() - _GUIDE_BITS, 0)
+    guide = np.searchsorted(layout.starts, np.arange(0, vertices, 1 << shift), side="right") - 1
+    route = _Route(layout.starts, layout.places, guide.astype(np.int32), shift)
+
+    counts = np.zeros(layout.blocks, np.int64)
+    _count_arcs(route, sources, targets, mirror, counts)
+    offsets = offsets_of(counts)
+    dealt = Dealt(offsets, np.empty(offsets[-1], np.int64), np.empty(offsets[-1] if len(weights) else 0))
+    _deal_arcs(route, sources, targets, weights, mirror, offsets.copy(), dealt)
+    return dealt
+
+
+def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block:
+    """The block of these vertices. Repeats add up, and of an edge's two directions the larger counts.
+
+    The result does not depend on the order of the pieces, or of the arcs in them.
+    """
+    keys = concatenated([piece.keys for piece in pieces], np.int64)
+    weights = UNWEIGHTED
+    if any(len(piece.weights) for piece in pieces):
+        weights = np.concatenate([p.weights if len(p.weights) else np.ones(len(p.keys)) for p in pieces])
+        if (weights != np.floor(weights)).any() or weights.sum() >= 2**53:
+            # Such sums round, so their terms need an order of their own.
+            by_weight = np.argsort(weights)
+            keys, weights = keys[by_weight], weights[by_weight]
+    keys -= start << 32
+    keys, weights = _sort(keys, weights)
+    offsets = np.zeros(len(vertices) + 1, np.int64)
+    neighbours = np.empty(len(keys), np.int32)
+    arcs = _merge_repeats(keys, weights, offsets, neighbours)
+    return Block(start, vertices, np.cumsum(offsets), neighbours[:arcs].copy(), weights[:arcs].copy())
+
+
+def row_weights(block: Block) -> np.ndarray:
+    """float64[rows]: the total weight of each row's arcs."""
+    degrees = np.diff(block.offsets)
+    if not len(block.weights):
+        return degrees.astype(np.float64)
+    return np.bincount(np.repeat(np.arange(len(degrees)), degrees), block.weights, len(degrees))
+
+
+def _checked(ends: np.ndarray, vertices: int) -> np.ndarray:
+    if len(ends) and not 0 <= ends.min() <= ends.max() < vertices:
+        raise IndexError(f"an arc ends outside the graph's {vertices} vertices")
+    return np.ascontiguousarray(ends, np.int32)
+
+
+class _Route(NamedTuple):
+    starts: np.ndarray
+    places: np.ndarray
+    guide: np.ndarray  # the block of every 2**shift-th place
+    shift: int
+
+
+@inline
+def _locate(route: _Route, vertex: int) -> tuple[int, int]:
+    place = route.places[vertex] if len(route.places) else vertex
+    block = route.guide[place >> route.shift]
+    while route.starts[block + 1] <= place:
+        block += 1
+    return place, block
+
+
+@kernel
+def _count_arcs(
+    route: _Route, sources: np.ndarray, targets: np.ndarray, mirror: bool, counts: np.ndarray
+) -> None:
+    for arc in range(len(sources)):
+        if sources[arc] != targets[arc]:
+            counts[_locate(route, sources[arc])[1]] += 1
+            if mirror:
+                counts[_locate(route, targets[arc])[1]] += 1
+
+
+@kernel
+def _deal_arcs(
+    route: _Route,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    mirror: bool,
+    cursors: np.ndarray,
+    dealt: Dealt,
+) -> None:
+    for arc in range(len(sources)):
+        row, neighbour = sources[arc], targets[arc]
+        if row == neighbour:
+            continue
+        for mirrored in range(1 + mirror):
+            place, block = _locate(route, row)
+            dealt.keys[cursors[block]] = (np.int64(place) << 32) | (np.int64(neighbour) << 1) | mirrored
+            if len(weights):
+                dealt.weights[cursors[block]] = weights[arc]
+            cursors[block] += 1
+            row, neighbour = neighbour, row
+
+
+def _sort(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A stable radix sort over only the bits that are in use."""
+    in_use = int(np.bitwise_or.reduce(keys))
+    if not len(weights):
+        in_use &= ~1  # without weights, the direction of an arc does not matter
+    spare = np.empty_like(keys), np.empty_like(weights)
+    while in_use:
+        shift = (in_use & -in_use).bit_length() - 1
+        _sort_by_digit(keys, weights, shift, np.zeros(1 << _DIGIT_BITS, np.int64), *spare)
+        (keys, weights), spare = spare, (keys, weights)
+        in_use &= -1 << (shift + _DIGIT_BITS)
+    return keys, weights
+
+
+@kernel
+def _sort_by_digit(
+    keys: np.ndarray,
+    weights: np.ndarray,
+    shift: int,
+    cursors: np.ndarray,
+    sorted_keys: np.ndarray,
+    sorted_weights: np.ndarray,
+) -> None:
+    mask = (1 << _DIGIT_BITS) - 1
+    for index in range(len(keys)):
+        cursors[(keys[index] >> shift) & mask] += 1
+    total = 0
+    for digit in range(len(cursors)):
+        cursors[digit], total = total, total + cursors[digit]
+    for index in range(len(keys)):
+        digit = (keys[index] >> shift) & mask
+        slot = np.uint64(cursors[digit])
+        cursors[digit] += 1
+        sorted_keys[slot] = keys[index]
+        if len(weights):
+            sorted_weights[slot] = weights[index]
+
+
+@kernel
+def _merge_repeats(keys: np.ndarray, weights: np.ndarray, degrees: np.ndarray, neighbours: np.ndarray) -> int:
+    """Count each row's arcs in `degrees[row + 1]`, and merge `weights` in place."""
+    arcs = 0
+    previous = -1
+    given = mirrored = 0.0
+    for index in range(len(keys)):
+        key = keys[index]
+        if key >> 1 != previous:
+            previous = key >> 1
+            degrees[(key >> 32) + 1] += 1
+            neighbours[arcs] = previous & 0x7FFFFFFF
+            arcs += 1
+            given = mirrored = 0.0
+        if len(weights):
+            if key & 1:
+                mirrored += weights[index]
+            else:
+                given += weights[index]
+            weights[arcs - 1] = max(given, mirrored)
+    return arcs

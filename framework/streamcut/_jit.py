@@ -1,0 +1,76 @@
+"""The one home of Numba's settings."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+
+from streamcut._errors import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they can do without reference counts. Counting takes an atomic
+# operation for each array in each call, which costs more than a short helper's own work.
+_SETTINGS = {"_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. It runs without the GIL, and must not allocate arrays."""
+    return _cached(numba.njit, function, nogil=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper of kernels into each of its callers. Python cannot call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_SETTINGS)(function)
+
+
+@cache
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a plugin's function apart from the kernel that calls it, so that both stay cached."""
+    return _cached(numba.cfunc, getattr(function, "py_func", function), sig=signature)
+
+
+def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **settings: Any) -> Any:
+    try:
+        return compiler(cache=True, **settings, **_SETTINGS)(function)
+    except RuntimeError:  # no folder is writable, or the function has no source file
+        return compiler(**settings, **_SETTINGS)(function)
+
+
+@inline
+def unsigned(index: int) -> int:
+    """An index that is known not to be negative, which spares Numba its test for wrapping round."""
+    return np.uint32(index)  # type: ignore[return-value]
+
+
+@inline
+def mix(first: int, second: int) -> int:
+    """A 63-bit hash of two integers (SplitMix64): randomness that needs no generator state."""
+    bits = np.uint64(first) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(second)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+
+
+@inline
+def uniform(first: int, second: int) -> float:
+    """A hash of two integers, as a number in [0, 1)."""
+    return (mix(first, second) >> 10) / 2.0**53
+
+
+class _CompilingNotice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said:
+            self.said = True
+            log.info("compiling kernels; later runs load them from Numba's cache")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -1,0 +1,124 @@
+"""Building a graph's blocks on one machine, from edge records or from another graph."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+import numpy as np
+
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.block import Block
+from streamcut._graph.layout import Layout
+from streamcut._graph.numbering import Census, Numbering, describe, describe_input, survey
+from streamcut._graph.sorting import Dealt, Piece, assemble, deal
+from streamcut._jit import kernel, mix
+from streamcut._local.spool import Spool, SpooledGraph
+from streamcut._plan.job import Job
+from streamcut._plan.stages import Derive
+from streamcut._plan.state import Arrays, State
+from streamcut._progress import track
+
+# A block is sorted fastest while it fits the processor's cache. But every block takes a piece of every
+# batch, so their number must not grow with the edges until memory forces it to.
+_LEAST_BLOCK_ARCS = 1 << 17
+_MOST_BLOCKS = 1024
+_SORTING_BYTES = 512  # for each arc of a block, with several blocks being sorted at once
+
+
+def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, SpooledGraph]:
+    """Number the vertices, and sort the records into the graph "input"."""
+    census, asymmetry = Census(bipartite), 0
+    with closing(Spool(_quota(job, 0))) as records:
+        tickets = []
+        for batch in track(batches, "reading", lambda batch: len(batch.sources)):
+            census.add(batch)
+            asymmetry += _asymmetry_of(batch)
+            edges = Batch(batch.sources, batch.targets, batch.weights)
+            tickets.append({name: records.add(array) for name, array in edges.pack().items()})
+        state, counts = census.conclude()
+        del census
+        vertices, mirror = len(counts), bipartite or asymmetry % 2**64 != 0
+        records.limit(_quota(job, vertices))
+        block_arcs = _block_arcs(job, vertices, int(counts.sum()) // (2 - mirror))
+        layout = Layout.of(counts if mirror else counts // 2, None, job.shards, block_arcs)
+        del counts
+        numbering = Numbering(state)
+        spooled = (
+            Batch.unpack({name: records.get(ticket) for name, ticket in held.items()}) for held in tickets
+        )
+        sorter = _Sorter(job, layout, vertices)
+        sorter.add(
+            job.map(lambda batch: numbering.deal(batch, layout, mirror), coalesced(spooled, block_arcs))
+        )
+    describe_input(state, vertices, sorter.surveys(), sorter.arcs // (1 + mirror))
+    return state, sorter.graph
+
+
+def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> SpooledGraph:
+    degrees = stage.degrees(state)
+    block_arcs = _block_arcs(job, state.vertices(), int(degrees.sum(dtype=np.int64)))
+    layout = Layout.of(degrees, stage.order(state), job.shards, block_arcs)
+    sorter = _Sorter(job, layout, state.vertices())
+    sorter.add(job.map(lambda block: deal(layout, *stage.arcs(state, block), mirror=False), source))
+    describe(state, stage.target, len(degrees), sorter.surveys())
+    return sorter.graph
+
+
+class _Sorter:
+    """Holds dealt arcs until all are there, and then turns them into blocks."""
+
+    def __init__(self, job: Job, layout: Layout, vertices: int) -> None:
+        self._job, self._layout = job, layout
+        self._spool = Spool(2 * _quota(job, vertices))
+        self._batches: list[tuple[np.ndarray, int, int]] = []
+        self.graph = SpooledGraph(_quota(job, vertices))
+        self.arcs = 0
+
+    def add(self, batches: Iterable[Dealt]) -> None:
+        for dealt in track(batches, "sorting", lambda dealt: len(dealt.keys) // 2):
+            self._batches.append((dealt.offsets, self._spool.add(dealt.keys), self._spool.add(dealt.weights)))
+            self.arcs += len(dealt.keys)
+
+    def surveys(self) -> Iterator[Arrays]:
+        """Fills `graph` as it goes."""
+        with closing(self._spool):
+            blocks = self._job.map(self._assemble, range(self._layout.blocks))
+            for block in track(blocks, "merging", lambda block: len(block.neighbours) // 2):
+                self.graph.add(block)
+                yield survey(block)
+
+    def _assemble(self, index: int) -> Block:
+        pieces = []
+        for offsets, keys, weights in self._batches:
+            start, stop = offsets[index : index + 2].tolist()
+            if stop > start:
+                pieces.append(
+                    Piece(self._spool.get(keys, start, stop), self._spool.get(weights, start, stop))
+                )
+        return assemble(int(self._layout.starts[index]), self._layout.vertices(index), pieces)
+
+
+def _quota(job: Job, vertices: int) -> int:
+    return job._spare_memory(vertices) // 4
+
+
+def _block_arcs(job: Job, vertices: int, arcs: int) -> int:
+    affordable = max(job._spare_memory(vertices) // _SORTING_BYTES, 1 << 10)
+    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), affordable)
+
+
+def _asymmetry_of(batch: Batch) -> int:
+    """Sums to 0 over an input that lists every edge both ways, whose arcs then need no mirroring."""
+    if not (isinstance(batch.sources, np.ndarray) and isinstance(batch.targets, np.ndarray)):
+        return 1
+    sources, targets = (ends.astype(np.int64, copy=False) for ends in (batch.sources, batch.targets))
+    return int(_sum_signed_hashes(sources, targets, batch.weights.view(np.int64)))
+
+
+@kernel
+def _sum_signed_hashes(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.uint64:
+    total = np.uint64(0)
+    for record in range(len(sources)):
+        low, high = min(sources[record], targets[record]), max(sources[record], targets[record])
+        bits = mix(mix(weights[record] if len(weights) else 0, low), high)
+        total += np.uint64(bits * (np.int64(sources[record] < high) - np.int64(targets[record] < high)))
+    return total

@@ -1,0 +1,53 @@
+"""Everything that a plugin needs. The built-in plugins import nothing else from streamcut."""
+
+from streamcut._core.gather import gather
+from streamcut._core.loads import add_load, fits, part_loads
+from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
+from streamcut._errors import StreamcutError
+from streamcut._formats.table import Lists, Table
+from streamcut._graph.block import Block, arc_weight, concatenated, offsets_of
+from streamcut._jit import inline, kernel, mix, uniform, unsigned
+from streamcut._plan.job import Job
+from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stream
+from streamcut._plan.state import Arrays, State
+from streamcut._plugins.hookspec import hookimpl
+from streamcut._plugins.kinds import Assignment, Objective, Ordering, Size, Tables
+from streamcut._plugins.options import option
+
+__all__ = [
+    "Appraise",
+    "Arcs",
+    "Arrays",
+    "Assignment",
+    "Block",
+    "Derive",
+    "Job",
+    "Lists",
+    "Objective",
+    "Ordering",
+    "Pass",
+    "Plan",
+    "Restream",
+    "Size",
+    "State",
+    "Stream",
+    "StreamcutError",
+    "Table",
+    "Tables",
+    "add_load",
+    "arc_weight",
+    "concatenated",
+    "fits",
+    "gather",
+    "hookimpl",
+    "inline",
+    "keep_best",
+    "kernel",
+    "mix",
+    "offsets_of",
+    "option",
+    "part_loads",
+    "share_of_room",
+    "uniform",
+    "unsigned",
+]

@@ -1,0 +1,1 @@
+"""streamcut as Apache Beam transforms."""
