@@ -1,0 +1,1 @@
+"""Reading graphs and tables as people have them, and writing results."""

@@ -1,0 +1,84 @@
+"""Which columns of a table hold an edge's ends and its weight."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamcut._errors import StreamcutError, unknown
+from streamcut._formats.reader import Column, Reading
+
+_SUFFIXES = r"_?(node|vertex)?_?(id|idx|index)?"
+# The likeliest pair comes first: a table may have `from` and `to`, and `start` and `end` for its times.
+_END_NAMES = [
+    (r".*:start_id(\(.*\))?", r".*:end_id(\(.*\))?"),  # Neo4j
+    ("~from", "~to"),  # Neptune
+    (f"(source|src){_SUFFIXES}", f"(target|dst|dest|destination|tgt|trg){_SUFFIXES}"),
+    (f"from{_SUFFIXES}", f"to{_SUFFIXES}"),
+    (r"(node|vertex|id)_?(id)?_?[1a]", r"(node|vertex|id)_?(id)?_?[2b]"),
+    (f"rows?{_SUFFIXES}", f"col(umn)?s?{_SUFFIXES}"),
+]
+_WEIGHT_NAME = r"(edge_?)?weights?(:\w+)?"
+
+
+class EdgeColumns(NamedTuple):
+    source: int
+    target: int
+    weight: int | None
+
+    def ignored_notice(self, names: Sequence[str]) -> list[str]:
+        ignored = [name for position, name in enumerate(names) if position not in self and name]
+        listed = ", ".join(ignored[:6]) + ", ..." * (len(ignored) > 6)
+        advice = "; --weight makes one the edge weight" * (self.weight is None)
+        return [f"ignoring column{'s' * (len(ignored) > 1)} {listed}{advice}"] if ignored else []
+
+
+def normal(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().casefold())
+
+
+def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    for patterns in _END_NAMES:
+        source, target = (_matching(names, pattern) for pattern in patterns)
+        if source is not None and target is not None:
+            return source, target
+    return None
+
+
+def position_of(column: Column, names: Sequence[str], where: str) -> int:
+    """A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too."""
+    if isinstance(column, str):
+        for spell in (str, normal, lambda name: normal(name).split(":")[0]):
+            if spell(column) and spell(column) in (spelt := [spell(name) for name in names]):
+                return spelt.index(spell(column))
+    if re.fullmatch(r"[0-9]{1,9}", str(column)) and 1 <= int(column) <= len(names):
+        return int(column) - 1
+    raise StreamcutError(f"{where}: {unknown('column', str(column), names)}")
+
+
+def choose_columns(names: Sequence[str], reading: Reading, where: str) -> EdgeColumns:
+    """A table without a header has the names 1, 2, 3 and so on."""
+    source, target, weight = (
+        None if column is None else position_of(column, names, where)
+        for column in (reading.source, reading.target, reading.weight)
+    )
+    weight = _matching(names, _WEIGHT_NAME) if weight is None else weight
+    # pandas writes its index as a first column without a name.
+    likely = [
+        *(named_ends(names) or ()),
+        *(position for position, name in enumerate(names) if name or position),
+    ]
+    free = [position for position in dict.fromkeys(likely) if position not in (source, target, weight)]
+    ends = [end if end is not None or not free else free.pop(0) for end in (source, target)]
+    if ends[0] is None or ends[1] is None:
+        raise StreamcutError(
+            f"{where}: an edge list needs two columns of ids; see --format for other layouts"
+        )
+    if len({*ends, weight}) < 3:
+        raise StreamcutError(f"{where}: --source, --target and --weight must name different columns")
+    return EdgeColumns(ends[0], ends[1], weight)
+
+
+def _matching(names: Sequence[str], pattern: str) -> int | None:
+    return next(
+        (position for position, name in enumerate(names) if re.fullmatch(pattern, normal(name))), None
+    )

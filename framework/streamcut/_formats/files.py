@@ -1,0 +1,90 @@
+"""A file's bytes, with any compression undone."""
+
+import bz2
+import contextlib
+import gzip
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any, BinaryIO
+
+import pyarrow as pa
+
+from streamcut._errors import StreamcutError
+from streamcut._storage import Storage
+
+#: What the decompressors raise for a damaged or truncated archive.
+DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
+
+_DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
+    (b"\x1f\x8b",): gzip.open,
+    tuple(
+        b"BZh%d" % level + magic for level in range(1, 10) for magic in (b"1AY&SY", b"\x17rE8P\x90")
+    ): bz2.open,
+    (b"\xfd7zXZ\x00",): lzma.open,
+    (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+
+
+class File:
+    def __init__(self, path: str, storage: Storage) -> None:
+        self.name, self._path, self._storage = "standard input" if path == "-" else path, path, storage
+        self._copy: IO[bytes] | None = None
+        if path == "-" or storage.is_pipe(path):
+            # Telling the format takes a look at the head, and a pipe cannot be read twice.
+            with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
+                self._copy = self._scratch_copy(pipe)
+        with self.open_raw() as raw:
+            self._magic = raw.read(10)
+        self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
+
+    @property
+    def suffix(self) -> str:
+        """In lower case, and the inner one of `.csv.gz`."""
+        stem, suffix = os.path.splitext(self._path.lower())
+        return os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix
+
+    def size(self) -> int:
+        return self._storage.size(self._path) if self._copy is None else os.fstat(self._copy.fileno()).st_size
+
+    def open_raw(self) -> BinaryIO:
+        if self._copy is None:
+            return self._storage.open(self._path)
+        file = open(os.dup(self._copy.fileno()), "rb")  # noqa: SIM115
+        file.seek(0)
+        return file
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        with self.open_raw() as raw:
+            for magics, decompressor in _DECOMPRESSORS.items():
+                if self._magic.startswith(magics):
+                    with decompressor(raw) as stream:
+                        yield stream
+                    return
+            yield raw
+
+    @contextlib.contextmanager
+    def open_seekable(self) -> Iterator[IO[bytes]]:
+        with self.open() as stream, self._scratch_copy(stream) if self.compressed else stream as file:
+            yield file
+
+    def head(self, size: int) -> bytes:
+        """Less than asked for if the file is short, or damaged; reading it says where."""
+        with contextlib.suppress(*DAMAGE), self.open() as stream:
+            return stream.read(size)
+        return b""
+
+    def _scratch_copy(self, stream: IO[bytes]) -> IO[bytes]:
+        try:
+            copy = tempfile.TemporaryFile()  # noqa: SIM115
+            shutil.copyfileobj(stream, copy)
+            copy.seek(0)
+        except DAMAGE as error:
+            raise StreamcutError(f"{self.name}: cannot copy it to scratch space: {error}") from None
+        return copy

@@ -1,0 +1,85 @@
+"""The user's graph, whatever form it has, as readers."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamcut._errors import StreamcutError, log
+from streamcut._formats.detect import open_reader
+from streamcut._formats.files import File
+from streamcut._formats.lists import Libsvm
+from streamcut._formats.memory import reader_of
+from streamcut._formats.reader import Reader, Reading, TwoSided
+from streamcut._graph.batch import Batch
+from streamcut._storage import LOCAL, Storage
+
+
+@dataclass(frozen=True)
+class Input:
+    readers: Sequence[Reader]
+    files: Sequence[File] = ()  #: empty for a graph in memory
+    originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
+
+    @property
+    def bipartite(self) -> bool:
+        return self.readers[0].bipartite
+
+    def two_sided(self) -> "Input":
+        readers = [reader if reader.bipartite else TwoSided(reader) for reader in self.readers]
+        return Input(readers, self.files, self.originals)
+
+    def batches(self, threads: int = 1) -> Iterator[Batch]:
+        for reader in self.readers:
+            yield from reader.batches(threads=threads)
+
+
+def open_input(graph: Any, reading: Reading, storage: Storage = LOCAL) -> Input:
+    """Looks only at the head of each file, and gives notice of what it concludes."""
+    patterns = graph if isinstance(graph, list | tuple) else [graph]
+    if patterns and all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
+        files = open_files(patterns, storage)
+        opened = Input(_readers(files, reading), files)
+    else:
+        reader = reader_of(graph, reading)
+        opened = Input([reader], originals=getattr(reader, "originals", {}))
+    _give_notices(opened.readers)
+    if reading.bipartite:
+        return opened.two_sided()
+    for reader in opened.readers:
+        if reader.bipartite != opened.bipartite:
+            raise StreamcutError(f"of {opened.readers[0].name} and {reader.name}, only one is bipartite")
+    return opened
+
+
+def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
+    paths = []
+    for pattern in map(os.fspath, patterns):
+        if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
+            raise StreamcutError(f"{pattern}: no such file")
+        paths += matches
+    return [File(path, storage) for path in dict.fromkeys(paths)]
+
+
+def _readers(files: list[File], reading: Reading) -> list[Reader]:
+    """Empty files are passed over, since a job's output folder often has some."""
+    readers: list[Reader] = []
+    for reader in filter(None, (open_reader(file, reading) for file in files)):
+        first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
+        if first and isinstance(reader, Libsvm):
+            first.append(reader)
+        else:
+            readers.append(reader)
+    if not readers:
+        raise StreamcutError(f"{files[0].name}: the file is empty, or has only comments")
+    return readers
+
+
+def _give_notices(readers: Sequence[Reader]) -> None:
+    names = defaultdict(list)
+    for reader in readers:
+        for notice in reader.notices:
+            names[notice].append(reader.name)
+    for notice, (first, *others) in names.items():
+        log.warning("%s%s: %s", first, f" and {len(others)} more" * bool(others), notice)

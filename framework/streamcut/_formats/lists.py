@@ -1,0 +1,80 @@
+"""Formats with one list on each line and no header: adjacency lists and LIBSVM."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcut._formats import values
+from streamcut._formats.reader import Reader, Reading, Span
+from streamcut._formats.rows import Rows
+from streamcut._formats.sample import Sample
+from streamcut._formats.tokens import Comments, Dialect
+from streamcut._graph.batch import Batch
+from streamcut._graph.block import UNWEIGHTED
+
+LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
+
+
+class AdjacencyList(Reader):
+    """A vertex and then its neighbours."""
+
+    def __init__(self, sample: Sample, reading: Reading) -> None:
+        super().__init__(sample.text.name)
+        self.refuse_columns(reading, "adjacency list")
+        self._text, self.bipartite = sample.text, reading.bipartite
+        numeric = all(word.isdecimal() for line in sample.content for word in line.words())
+        self._dialect = Dialect(sample.delimiter, comments=Comments.ALL if numeric else Comments.SPACED)
+        # NetworkX begins with the command that wrote the file, as a comment without a space.
+        self._skip = 0
+        if [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]:
+            self._skip = sample.lines[0].number
+
+    def spans(self, size: int) -> list[Span]:
+        return self._text.spans(size)
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for rows in self._text.rows(self._dialect, self._skip, span, threads):
+            fields, owners, positions = rows.fields()
+            sources, targets = rows.ids(rows.firsts[owners[positions > 0]]), rows.ids(fields[positions > 0])
+            yield Batch(sources, targets, vertices=rows.ids(rows.firsts))
+
+
+class Libsvm(Reader):
+    """Rows are named from 0 through all the files, and columns as written, so either base reads the same."""
+
+    bipartite = True
+
+    def __init__(self, sample: Sample, reading: Reading) -> None:
+        super().__init__(sample.text.name)
+        self.refuse_columns(reading, "LIBSVM", weight_allowed=True)
+        self._weighted = reading.weight is not None
+        first = next(
+            (line for line in sample.content if ":" in line.text or line.text[0] in "+-.0123456789"), None
+        )
+        self.notices += sample.title_notice(first) if first else []
+        self._texts = [(sample.text, first.number - 1 if first else 0)]
+
+    def append(self, following: "Libsvm") -> None:
+        self._texts += following._texts
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        read = 0
+        for text, skip in self._texts:
+            for rows in text.rows(Dialect(blanks=":;"), skip, threads=threads):
+                yield self._batch(rows, read)
+                read += len(rows)
+
+    def _batch(self, rows: Rows, first: int) -> Batch:
+        data, starts, stops = rows.tokens[:3]
+        fields, owners, positions = rows.fields()
+        is_key, is_value = data[stops] == ord(":"), data[starts - 1] == ord(":")
+        is_label = (positions == 0) | (data[stops[fields - 1] - 1] == ord(","))
+        unpaired = (is_key & ~np.roll(is_value, -1)) | (is_key & is_value) | ~(is_key | is_value | is_label)
+        values.refuse(unpaired, rows.locator(fields), "expected index:value")
+        keys = fields[is_key & (data[starts] != ord("q"))]  # qid groups rows for ranking
+        return Batch(
+            sources=first + owners[keys].astype(np.int64),
+            targets=rows.indices(keys, 0, 2**63 - 1, "a feature index"),
+            weights=rows.weights(keys + 1) if self._weighted else UNWEIGHTED,
+            vertices=np.arange(first, first + len(rows)),
+        )

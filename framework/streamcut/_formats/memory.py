@@ -1,0 +1,120 @@
+"""Graphs that are already in memory. Their libraries are recognised without being imported."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._errors import StreamcutError
+from streamcut._formats import values
+from streamcut._formats.columnar import BATCH_ROWS, Columns, arrow_of, edges_run_across
+from streamcut._formats.reader import Reader, Reading, Span
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.ids import NO_IDS, Ids
+
+_NAME = "the graph"
+
+
+class InMemory(Columns):
+    def __init__(self, columns: Mapping[str, Any], reading: Reading, vertices: Ids = NO_IDS) -> None:
+        super().__init__(_NAME, list(columns), reading)
+        self._columns = [arrow_of(columns[name]) for name in self._names]
+        self._vertices = vertices
+        #: The user's own object for each id, where ids had to be made up.
+        self.originals: dict[Any, Any] = {}
+        if len({len(column) for column in self._columns}) > 1:
+            raise StreamcutError("the graph's columns differ in length")
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        yield Batch(vertices=self._vertices)
+        yield from super().batches()
+
+    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+        for first in range(0, len(self._columns[0]), BATCH_ROWS):
+            yield first, [column.slice(first, BATCH_ROWS) for column in self._columns]
+
+
+def reader_of(graph: Any, reading: Reading) -> Reader:
+    if hasattr(graph, "tocoo"):
+        return _from_scipy(graph.tocoo(), reading)
+    if hasattr(graph, "adj") and hasattr(graph, "nodes"):
+        return _from_networkx(graph, reading)
+    if hasattr(graph, "edge_index"):
+        vertices = np.arange(getattr(graph, "num_nodes", None) or 0)
+        return InMemory(_numbered(_array(graph.edge_index)), reading, vertices)
+    if isinstance(graph, tuple) and len(graph) in (2, 3) and not isinstance(graph[0], tuple):
+        return InMemory(dict(zip(("source", "target", "weight"), map(_array, graph), strict=False)), reading)
+    if (columns := columns_of(graph)) is not None:
+        return InMemory(columns, reading)
+    if isinstance(graph, list | tuple | set) and all(isinstance(edge, list | tuple) for edge in graph):
+        if len({len(edge) for edge in graph}) != 1:
+            raise StreamcutError("the graph must have edges, all of the same length")
+        columns = dict(zip(("source", "target", "weight"), map(list, zip(*graph, strict=True)), strict=False))
+        return InMemory(columns, reading)
+    if not hasattr(graph, "__array__"):
+        raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
+    array = np.asarray(_array(graph))
+    across = edges_run_across(array.shape, array.dtype, _NAME) or (
+        hasattr(graph, "detach") and len(array) == 2
+    )
+    return InMemory(_numbered(array if across else array.T), reading)
+
+
+def columns_of(table: Any) -> dict[str, Any] | None:
+    """The columns of an Arrow, pandas or Polars table, or of a dictionary of sequences."""
+    if isinstance(table, Mapping):
+        is_table = table and all(
+            hasattr(column, "__len__") and not isinstance(column, str) for column in table.values()
+        )
+        return {str(name): _array(column) for name, column in table.items()} if is_table else None
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        labelled = not all(isinstance(name, int) for name in table.columns)
+        return {
+            str(name if labelled else number + 1): column
+            for number, (name, column) in enumerate(table.items())
+        }
+    if hasattr(table, "columns") or isinstance(table, pa.RecordBatchReader):
+        table = table.to_arrow() if hasattr(table, "to_arrow") else pa.table(table)
+        return dict(zip(table.column_names, table.columns, strict=True))
+    return None
+
+
+def _array(column: Any) -> Any:
+    return column.detach().cpu().numpy() if hasattr(column, "detach") else column
+
+
+def _numbered(columns: Sequence[Any] | np.ndarray) -> dict[str, Any]:
+    return {str(number): column for number, column in enumerate(columns, 1)}
+
+
+def _from_scipy(matrix: Any, reading: Reading) -> Reader:
+    """As in a Matrix Market file, the values are weights only on request."""
+    columns = {"row": matrix.row, "column": matrix.col}
+    if reading.weight is not None or (matrix.data != 1).any():
+        columns["value"] = matrix.data
+    rows, count = matrix.shape
+    settled = Reading(weight=reading.weight and "value", bipartite=reading.bipartite or rows != count)
+    return InMemory(columns, settled, np.arange(rows))
+
+
+def _from_networkx(graph: Any, reading: Reading) -> Reader:
+    """Edges weigh their `weight` attribute, as everywhere in NetworkX."""
+    nodes = list(graph.nodes)
+    plain = all(type(node) is str and node for node in nodes) or all(
+        isinstance(node, int | np.integer) and not isinstance(node, bool) for node in nodes
+    )
+    names = {node: node if plain else number for number, node in enumerate(nodes)}
+    edges = list(graph.edges(data=reading.weight or "weight"))
+    columns = {"source": [names[edge[0]] for edge in edges], "target": [names[edge[1]] for edge in edges]}
+    if any(edge[2] is not None for edge in edges):
+        columns["weight"] = [1 if edge[2] is None else edge[2] for edge in edges]
+    elif reading.weight is not None:
+        raise StreamcutError(f"no edge of the graph has the attribute {reading.weight!r}")
+    vertices = values.ids_of(arrow_of(list(names.values())), lambda _: _NAME) if nodes else NO_IDS
+    reader = InMemory(columns, replace(reading, weight=None), vertices)
+    if not plain or (nodes and isinstance(nodes[0], str) == isinstance(vertices, np.ndarray)):
+        reader.originals = dict(zip(ids.to_arrow(vertices).to_pylist(), nodes, strict=True))
+    return reader

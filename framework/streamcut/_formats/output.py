@@ -1,0 +1,73 @@
+"""Writing a table as Parquet, CSV or TSV."""
+
+import os
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._errors import StreamcutError
+from streamcut._formats.table import FORMAT_KEY, FORMAT_VERSION
+from streamcut._graph import ids
+from streamcut._graph.ids import Text
+from streamcut._jit import kernel
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_ROWS_AT_ONCE = 1 << 18
+_QUOTE_MARK, _LF = b'"\n'
+
+
+def output_suffix(path: str | os.PathLike[str]) -> str:
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix not in (".parquet", *_DELIMITERS):
+        raise StreamcutError(f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv")
+    return suffix
+
+
+def write_table(table: pa.Table, suffix: str, file: BinaryIO) -> None:
+    if suffix == ".parquet":
+        import pyarrow.parquet as pq
+
+        table = table.replace_schema_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
+        pq.write_table(table, file, use_dictionary=table.column_names[1:])
+        return
+    file.write((_DELIMITERS[suffix].join(table.column_names) + "\n").encode())
+    for batch in table.to_batches(_ROWS_AT_ONCE):
+        file.write(delimited(batch.columns, _DELIMITERS[suffix]).data)
+
+
+def delimited(columns: list[pa.Array], delimiter: str) -> np.ndarray:
+    """uint8: one line for each row. Arrow's writer would quote either all text or none."""
+    texts = [Text.of(ids.as_text(column)) for column in columns]
+    # A field is quoted where a reader could take it for something else.
+    special = np.zeros(256, np.uint8)
+    special[list(b" #%")], special[list(b'"\r\n\t;,|')] = 1, 2
+    starts = np.cumsum([0, *(len(text.data) for text in texts)])
+    offsets = np.stack([text.offsets + start for text, start in zip(texts, starts, strict=False)])
+    lines = np.empty(2 * starts[-1] + 3 * offsets.size, np.uint8)
+    data = np.concatenate([text.data for text in texts])
+    return lines[: _join_fields(offsets, data, special, ord(delimiter), lines)]
+
+
+@kernel
+def _join_fields(
+    offsets: np.ndarray, data: np.ndarray, special: np.ndarray, delimiter: int, lines: np.ndarray
+) -> int:
+    """`special` is 2 for bytes that need quotes anywhere in a field, and 1 for those that do at its ends."""
+    size = 0
+    for row in range(offsets.shape[1] - 1):
+        for column in range(len(offsets)):
+            start, stop = offsets[column, row], offsets[column, row + 1]
+            quoted = False
+            for byte in range(start, stop):
+                quoted |= special[data[byte]] > (start < byte < stop - 1)
+            lines[size] = _QUOTE_MARK
+            size += quoted
+            for byte in range(start, stop):
+                lines[size] = lines[size + 1] = data[byte]
+                size += 1 + (data[byte] == _QUOTE_MARK)
+            lines[size] = _QUOTE_MARK
+            lines[size + quoted] = delimiter
+            size += 1 + quoted
+        lines[size - 1] = _LF
+    return size

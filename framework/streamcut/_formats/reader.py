@@ -1,0 +1,71 @@
+"""What every format's reader offers, and what the user may say about the files."""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from streamcut._errors import StreamcutError
+from streamcut._graph.batch import Batch
+
+#: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
+Span = tuple[int, int] | None
+
+Column = str | int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """None leaves a choice to the file's content. A column is a name, or a position from 1."""
+
+    format: str | None = None
+    source: Column | None = None
+    target: Column | None = None
+    weight: Column | None = None
+    header: bool | None = None
+    encoding: str | None = None
+    bipartite: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            codecs.getincrementaldecoder(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise StreamcutError(f"unknown encoding {self.encoding!r}") from None
+
+
+class Reader:
+    """One file. Making a reader looks only at the file's head; it can then be sent to a worker."""
+
+    bipartite = False
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.notices: list[str] = []
+
+    def spans(self, size: int) -> list[Span]:
+        """Pieces of about `size` bytes that make up the file."""
+        return [None]
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        raise NotImplementedError
+
+    def refuse_columns(self, reading: Reading, format: str, weight_allowed: bool = False) -> None:
+        for flag in ("source", "target", "header") + ("weight",) * (not weight_allowed):
+            if getattr(reading, flag) is not None:
+                raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")
+
+
+class TwoSided(Reader):
+    """An ordinary graph as a bipartite one: each vertex is a row that needs its neighbours' columns."""
+
+    bipartite = True
+
+    def __init__(self, reader: Reader) -> None:
+        super().__init__(reader.name)
+        self.reader = reader
+
+    def spans(self, size: int) -> list[Span]:
+        return self.reader.spans(size)
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        return map(Batch.with_reverses, self.reader.batches(span, threads))
