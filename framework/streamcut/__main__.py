@@ -1,0 +1,3 @@
+from streamcut._cli import main
+
+main()

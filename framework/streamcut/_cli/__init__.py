@@ -1,0 +1,64 @@
+"""The `streamcut` command. Commands import their work late, so that `--help` is instant."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+import streamcut
+from streamcut._cli.generate import generate
+from streamcut._cli.partition import evaluate, partition
+from streamcut._cli.plugins import plugins
+from streamcut._errors import StreamcutError, log
+
+
+@click.group(
+    "streamcut",
+    commands=[partition, evaluate, plugins, generate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(streamcut.__version__, message="%(prog)s %(version)s")
+def commands() -> None:
+    """Split a graph into k balanced parts with few edges between them, while only streaming the edges."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Returns the exit status. A fault that the user can mend is one line on standard error."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("streamcut: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        return commands.main(list(arguments), "streamcut", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        return _fail("interrupted", 128 + signal.SIGINT)
+    except MemoryError:
+        return _fail("out of memory; try a lower --memory")
+    except (StreamcutError, OSError) as error:
+        return _fail(str(error))
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+        log.propagate = True
+
+
+def main() -> NoReturn:
+    # streamcut does its own threading. Idle BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    sys.exit(run(sys.argv[1:]))
+
+
+def _fail(cause: str, status: int = 1) -> int:
+    log.error("error: %s", " ".join(cause.splitlines()))
+    return status

@@ -1,0 +1,106 @@
+"""The flags that several commands share. Each has the name of the Python argument that it fills."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+FORMATS = (
+    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mtx, dimacs, pajek, libsvm, jsonl, "
+    "parquet, arrow, npy"
+)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _assignments(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    for value in values:
+        if "=" not in value:
+            raise click.BadParameter(f"expected OPTION=VALUE, not {value!r}")
+    return dict(value.split("=", 1) for value in values)
+
+
+def _numbers(context: click.Context, flag: click.Parameter, value: str) -> list[float]:
+    return [click.FLOAT(number, flag, context) for number in value.split(",")]
+
+
+def _names(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [name for value in values for name in value.split(",")]
+
+
+inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+parts = click.option("-k", "k", type=int, required=True, help="The number of parts.")
+seed = click.option("--seed", type=int, default=0, help="The same seed gives the same result.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+report = click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
+
+reading = together(
+    click.option("--format", metavar="NAME", help=f"By default, told by content. One of {FORMATS}."),
+    click.option(
+        "--source",
+        metavar="COLUMN",
+        help="The column of each edge's first end: a name, or a position from 1.",
+    ),
+    click.option("--target", metavar="COLUMN", help="The column of its other end."),
+    click.option(
+        "--weight", metavar="COLUMN", help="The column of its weight. By default, only one named weight."
+    ),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--encoding", metavar="NAME", help="For text that is neither Unicode nor Windows-1252."),
+    click.option(
+        "--bipartite", is_flag=True, help="Sources are rows and targets are columns, with ids of their own."
+    ),
+)
+
+objective = together(
+    click.option("--objective", metavar="NAME", help="What a good partition is. By default, few edges cut."),
+    click.option(
+        "--set",
+        "options",
+        multiple=True,
+        metavar="OPTION=VALUE",
+        callback=_assignments,
+        help="A plugin's option. `streamcut plugins` lists them.",
+    ),
+)
+
+constraints = together(
+    click.option(
+        "--imbalance",
+        default="0.03",
+        show_default=True,
+        metavar="SHARE",
+        callback=_numbers,
+        help="How far a part may be over its target. Or one for each constraint, with commas.",
+    ),
+    click.option(
+        "--balance",
+        multiple=True,
+        metavar="NAME,...",
+        callback=_names,
+        help="What to balance: vertices, edges, weights, or columns of --vertex-table. "
+        "A text column, or NAME:each, balances each of its values.",
+    ),
+    click.option("--vertex-table", metavar="FILE", help="A table with a row for each vertex."),
+    click.option(
+        "--targets", metavar="SIZE,...", help="The parts' relative sizes, or a file with a row for each part."
+    ),
+)
+
+truth = click.option("--truth", metavar="FILE", help="Known groups, to report pairwise precision against.")
+
+resources = together(
+    click.option(
+        "--memory", default="1G", show_default=True, metavar="SIZE", help="Edges beyond this go to disk."
+    ),
+    click.option("--threads", type=int, help="By default, all cores. Results do not depend on it."),
+)

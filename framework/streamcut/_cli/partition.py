@@ -1,0 +1,116 @@
+"""`streamcut partition` and `streamcut evaluate`."""
+
+import os
+import time
+from typing import Any
+
+import click
+
+from streamcut._cli import flags
+from streamcut._cli.summary import print_summary
+from streamcut._errors import StreamcutError
+
+
+class _WithBeamOptions(click.Command):
+    """Everything after `--` is for Beam."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        split = arguments.index("--") if "--" in arguments else len(arguments)
+        remaining = super().parse_args(context, arguments[:split])
+        context.params["beam_options"] = arguments[split + 1 :]
+        return remaining
+
+
+@click.command(cls=_WithBeamOptions, options_metavar="-k K [OPTIONS]")
+@flags.inputs
+@flags.parts
+@click.option("-o", "--output", metavar="FILE", help="A .parquet, .csv or .tsv file for the result.")
+@click.option(
+    "--assignment", metavar="NAME", help="How parts are chosen. By default sketch, or parsa if bipartite."
+)
+@flags.objective
+@click.option("--ordering", metavar="NAME", help="The order of the stream. By default, that of the ids.")
+@click.option("--passes", type=int, help="How often to stream the graph.")
+@click.option("--preset", metavar="fast|default|strong", help="How much time to spend on a lower cut.")
+@flags.seed
+@flags.constraints
+@click.option(
+    "--pins", metavar="FILE", help="Vertices that must be in given parts: a table of vertex and part."
+)
+@click.option(
+    "--from", "previous", metavar="PARTITION", help="Start from this partition, and move few vertices."
+)
+@click.option(
+    "--max-moved",
+    type=float,
+    metavar="SHARE",
+    help="With --from, the share that may move. By default 0.05, or a little over what balance needs.",
+)
+@click.option("--contiguous", is_flag=True, help="Make each part connected.")
+@flags.truth
+@flags.reading
+@flags.resources
+@click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
+@click.option("--checkpoint", metavar="DIR", help="Save progress here, and resume from it.")
+@click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
+@flags.as_json
+def partition(inputs: tuple[str, ...], output: str | None, as_json: bool, **arguments: Any) -> None:
+    """Split a graph into k balanced parts.
+
+    INPUT is a file, a folder, a glob, or - for standard input.
+    """
+    started = time.perf_counter()
+    from streamcut import _api
+    from streamcut._formats.output import output_suffix
+    from streamcut._partition import metrics_of
+    from streamcut._run import split_arguments
+
+    if output is not None:
+        output_suffix(output)
+    check_writable(output, inputs)
+    if arguments["runner"] and not arguments["checkpoint"]:
+        runner, beam_options, _ = map(arguments.pop, ("runner", "beam_options", "checkpoint"))
+        state = _api.beam_launcher().write(inputs, *split_arguments(arguments), runner, beam_options, output)
+        metrics = metrics_of(state)
+    else:
+        result = _api.partition(inputs, **arguments)
+        metrics = result.metrics
+        if output is not None:
+            result.write(output)
+    print_summary({**metrics, "seconds": time.perf_counter() - started}, as_json)
+
+
+@click.command()
+@flags.inputs
+@click.argument("partition")
+@click.option("-k", "k", type=int, help="The number of parts, if the last ones are empty.")
+@flags.objective
+@flags.constraints
+@click.option(
+    "--from", "previous", metavar="PARTITION", help="Count the vertices that moved since this partition."
+)
+@flags.truth
+@flags.reading
+@flags.resources
+@flags.as_json
+def evaluate(inputs: tuple[str, ...], partition: str, as_json: bool, **arguments: Any) -> None:
+    """Measure a partition of a graph.
+
+    PARTITION is a table of vertex and part, or one part on each line as gpmetis writes it.
+    """
+    from streamcut import _api
+
+    print_summary(_api.evaluate(inputs, partition, **arguments), as_json, each_part=True)
+
+
+def check_writable(path: str | None, inputs: tuple[str, ...] = ()) -> None:
+    """Find out before the work is done, not after."""
+    if path is None or "://" in path:
+        return
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise StreamcutError(f"cannot write {path}: there is no folder {folder}")
+    if os.path.isdir(path) or not os.access(folder, os.W_OK):
+        raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
+    if os.path.exists(path) and any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
+        raise StreamcutError(f"cannot write {path}: it is the input")

@@ -1,0 +1,48 @@
+"""`streamcut plugins`."""
+
+import inspect
+import json
+from typing import Any
+
+import click
+
+from streamcut._cli import flags
+
+
+@click.command()
+@flags.as_json
+def plugins(as_json: bool) -> None:
+    """List the installed assignments, objectives and orderings, with their options."""
+    described = describe_plugins()
+    if as_json:
+        click.echo(json.dumps(described))
+        return
+    for kind, found in described.items():
+        click.echo(f"{kind}:")
+        for plugin in found:
+            origin = "" if plugin["package"] == "streamcut" else f" [{plugin['package']}]"
+            click.echo(f"  {plugin['name']:<22} {plugin['description']}{origin}")
+            for option in plugin["options"]:
+                default = "" if option["default"] is None else f"; default {option['default']}"
+                click.echo(f"      {option['name']:<18} {option['help']} ({option['expects']}{default})")
+
+
+def describe_plugins() -> dict[str, list[dict[str, Any]]]:
+    from streamcut._plugins.options import options_of
+    from streamcut._plugins.registry import Registry
+
+    registry = Registry()
+
+    def describe(plugin: Any) -> dict[str, Any]:
+        options = options_of(plugin).values()
+        return {
+            "name": plugin.name,
+            "description": inspect.cleandoc(plugin.__doc__).partition("\n")[0],
+            "package": registry.packages[plugin],
+            "options": [
+                {"name": o.name, "expects": o.expects, "default": o.default, "help": o.help} for o in options
+            ],
+        }
+
+    kinds = sorted(registry.plugins.items())
+    return {f"{kind}s": [describe(found[name]) for name in sorted(found)] for kind, found in kinds}

@@ -1,0 +1,101 @@
+"""Writing a model's graph to a file."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._errors import StreamcutError
+from streamcut._formats.output import delimited, output_suffix, write_table
+from streamcut._generate.models import MODELS, Edges, Model
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.block import Block
+from streamcut._local.building import load
+from streamcut._plan.job import Job
+from streamcut._plan.settings import Settings
+from streamcut._progress import track
+from streamcut._storage import LOCAL
+from streamcut._threads import available_cores, thread_map
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
+
+
+def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: str | None) -> dict[str, Any]:
+    """Returns a summary. Only a METIS file has the vertices without edges, and no repeats."""
+    for parameter in parameters.keys() - {field.name for field in dataclasses.fields(MODELS[name])}:
+        raise StreamcutError(f"the model {name} has no parameter {parameter}")
+    model, suffix = MODELS[name](**parameters), os.path.splitext(path)[1].lower()
+    writers = {".parquet": _write_parquet, ".graph": _write_metis, **dict.fromkeys(_DELIMITERS, _write_text)}
+    if suffix not in writers:
+        raise StreamcutError(f"{path}: the output must end in one of {', '.join(writers)}")
+    if truth_path and (truth := model.truth()) is None:
+        raise StreamcutError(f"the model {name} has no groups to write to --truth")
+    truth_suffix = output_suffix(truth_path) if truth_path else ""
+    with LOCAL.create(path) as file:
+        records = writers[suffix](model, suffix, file)
+    if truth_path:
+        vertices = np.arange(model.vertices) + (suffix == ".graph")
+        with LOCAL.create(truth_path) as file:
+            write_table(
+                pa.table({"vertex": ids.to_arrow(vertices), "part": ids.to_arrow(truth)}), truth_suffix, file
+            )
+    return {"vertices": model.vertices, "edges": records}
+
+
+def _chunks(model: Model) -> Iterator[Edges]:
+    chunks = thread_map(model.chunk, range(model.chunks()), available_cores())
+    return track(chunks, "generating", lambda edges: len(edges[0]))
+
+
+def _write_text(model: Model, suffix: str, file: BinaryIO) -> int:
+    def lines(number: int) -> tuple[int, np.ndarray]:
+        edges = model.chunk(number)
+        return len(edges[0]), delimited(list(edges), _DELIMITERS[suffix])
+
+    if suffix != ".txt":
+        file.write(f"source{_DELIMITERS[suffix]}target\n".encode())
+    records = 0
+    chunks = thread_map(lines, range(model.chunks()), available_cores())
+    for count, text in track(chunks, "generating", lambda chunk: chunk[0]):
+        file.write(text.data)
+        records += count
+    return records
+
+
+def _write_parquet(model: Model, suffix: str, file: BinaryIO) -> int:
+    import pyarrow.parquet as pq
+
+    schema, records = pa.schema({"source": pa.int32(), "target": pa.int32()}), 0
+    with pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
+        for edges in _chunks(model):
+            writer.write_table(
+                pa.table([ids.to_arrow(ends.astype(np.int32)) for ends in edges], schema=schema)
+            )
+            records += len(edges[0])
+    return records
+
+
+def _write_metis(model: Model, suffix: str, file: BinaryIO) -> int:
+    def batches() -> Iterator[Batch]:
+        yield Batch(vertices=np.arange(model.vertices))
+        yield from (Batch(*edges) for edges in _chunks(model))
+
+    job = Job(Settings(k=1, assignment="hash"))
+    state, graph = load(job, batches(), bipartite=False)
+    with closing(graph):
+        file.write(f"{model.vertices} {state.edges()}\n".encode())
+        for lines in job.map(_metis_lines, graph):
+            file.write(lines.data)
+    return state.edges()
+
+
+def _metis_lines(block: Block) -> np.ndarray:
+    """Each neighbour ends in a space, and each row in a line break."""
+    text = ids.Text.of(ids.as_text(block.neighbours + 1))
+    spaced = np.insert(text.data, text.offsets[1:], ord(" "))
+    return np.insert(spaced, text.offsets[block.offsets[1:]] + block.offsets[1:], ord("\n"))

@@ -1,0 +1,46 @@
+"""Measures in words, for the terminal and the report alike."""
+
+from typing import Any
+
+_PART_COLUMNS = {
+    "part_sizes": "vertices",
+    "part_weights": "weight",
+    "part_limits": "limit",
+    "part_cuts": "cut",
+    "part_boundaries": "boundary",
+}
+_FOLDED = ("cut_fraction", "moved_fraction", "records", "pass_cuts")
+_QUIET_IF_ZERO = ("self_loops", "merged_edges")
+
+
+def number(value: Any) -> str:
+    if isinstance(value, list):
+        return " / ".join(map(number, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
+    return (
+        str(value).lower()
+        if isinstance(value, bool)
+        else f"{value:,}"
+        if isinstance(value, int)
+        else str(value)
+    )
+
+
+def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
+    """A name and a value for each measure that is not a list by part."""
+    rows = []
+    for name, value in metrics.items():
+        by_part = isinstance(value, list) and name != "balances"
+        if by_part or name in _FOLDED or (name in _QUIET_IF_ZERO and not value):
+            continue
+        share = f" ({metrics[f'{name}_fraction']:.2%})" if f"{name}_fraction" in _FOLDED else ""
+        rows.append((name.replace("_", " "), f"{value:.2f}" if name == "seconds" else number(value) + share))
+    return rows
+
+
+def part_table(metrics: dict[str, Any]) -> list[Any]:
+    """A row of headings, and then one for each part. A plugin's `part_*` measures get columns too."""
+    names = [name for name in {**_PART_COLUMNS, **metrics} if name.startswith("part_") and name in metrics]
+    heads = [_PART_COLUMNS.get(name, name.removeprefix("part_").replace("_", " ")) for name in names]
+    return [["part", *heads], *zip(range(metrics["k"]), *(metrics[name] for name in names), strict=False)]

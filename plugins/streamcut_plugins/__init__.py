@@ -1,0 +1,1 @@
+"""The built-in plugins. They are reached by name; nothing here is public."""

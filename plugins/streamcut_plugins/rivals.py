@@ -1,0 +1,50 @@
+"""The rules that Fennel was measured against (Stanton and Kliot, and Prabhakaran and others)."""
+
+import numpy as np
+
+from streamcut.plugin import Job, Objective, State, hookimpl
+
+
+class DeterministicGreedy(Objective):
+    """The part with the most neighbours."""
+
+    name = "deterministic-greedy"
+
+
+class LinearGreedy(Objective):
+    """Neighbours in the part, times the share of its capacity that is free."""
+
+    name = "ldg"
+
+    def constants(self, state: State, job: Job) -> tuple[float]:
+        """A part's capacity, in even shares."""
+        return (float(state["limits"][:, 0].sum() / max(state["weights"][:, 0].sum(), 1e-300)),)
+
+    @staticmethod
+    def discount(size: float, mean: float, constants: np.ndarray) -> float:
+        return 1 - size / (mean * max(constants[0], 1.0))
+
+
+class ExponentialGreedy(LinearGreedy):
+    """Neighbours in the part, times 1 - exp(size - capacity)."""
+
+    name = "exponential-greedy"
+
+    @staticmethod
+    def discount(size: float, mean: float, constants: np.ndarray) -> float:
+        return 1 - np.exp(min(size - mean * max(constants[0], 1.0), 0.0))
+
+
+class NonNeighbours(Objective):
+    """The part with the fewest vertices that are not neighbours."""
+
+    name = "non-neighbours"
+
+    @staticmethod
+    def penalty(size: float, mean: float, constants: np.ndarray) -> float:
+        return size
+
+
+@hookimpl
+def streamcut_objectives() -> list[type[Objective]]:
+    return [DeterministicGreedy, LinearGreedy, ExponentialGreedy, NonNeighbours]
