@@ -8,7 +8,7 @@ from streamcut._formats.table import Lists, Table
 from streamcut._graph.block import Block, arc_weight, concatenated, offsets_of
 from streamcut._jit import inline, kernel, mix, uniform, unsigned
 from streamcut._plan.job import Job
-from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stream
+from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
 from streamcut._plan.state import Arrays, State
 from streamcut._plugins.hookspec import hookimpl
 from streamcut._plugins.kinds import Assignment, Objective, Ordering, Size, Tables
@@ -29,6 +29,7 @@ __all__ = [
     "Plan",
     "Restream",
     "Size",
+    "Stage",
     "State",
     "Stream",
     "StreamcutError",
@@ -45,6 +46,7 @@ __all__ = [
     "kernel",
     "mix",
     "offsets_of",
+    "only_if",
     "option",
     "part_loads",
     "share_of_room",

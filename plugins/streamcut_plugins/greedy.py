@@ -1,6 +1,6 @@
 """Streaming assignment: each vertex joins the part that the objective scores highest."""
 
-from streamcut.plugin import Appraise, Assignment, Job, Plan, Restream, State, hookimpl, keep_best, option
+from streamcut.plugin import Appraise, Assignment, Job, Plan, Restream, hookimpl, keep_best, only_if, option
 
 
 class Greedy(Assignment):
@@ -14,18 +14,15 @@ class Greedy(Assignment):
     )
 
     def plan(self, job: Job) -> Plan:
-        passes = job.passes or 1
-        if passes == 1:
-            return [_AppraiseStart(job), Restream(job)]
-        rounds = ((Restream(job, self.tempering**number), Appraise(job)) for number in range(passes))
-        return [_AppraiseStart(job), *(stage for stages in rounds for stage in stages), keep_best]
+        if job.passes in (None, 1):
+            return first_pass(job)
+        later = ((Restream(job, self.tempering**number), Appraise(job)) for number in range(1, job.passes))
+        return [*first_pass(job), Appraise(job), *(stage for stages in later for stage in stages), keep_best]
 
 
-class _AppraiseStart(Appraise):
-    """Pinned vertices, or those of an earlier partition, give the parts sizes before the first pass."""
-
-    def needed(self, state: State) -> bool:
-        return bool(state.parts.max() >= 0)
+def first_pass(job: Job, pressure: float = 1.0) -> Plan:
+    """Pinned vertices, or those of an earlier partition, give the parts sizes before it begins."""
+    return [*only_if(lambda state: state.parts.max() >= 0, [Appraise(job)]), Restream(job, pressure)]
 
 
 @hookimpl

@@ -39,8 +39,8 @@ class Restream(Pass):
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
 
     def begin(self, state: State) -> None:
-        if self.job.objective.sized_by() != "vertices":
-            state.setdefault("restream.sizes", np.zeros((self.job.k, 1)))
+        if "restream.sizes" not in state or state.parts.max() < 0:
+            state["restream.sizes"] = np.zeros((self.job.k, 1))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         objective = self.job.objective

@@ -40,6 +40,7 @@ class Job:
     shards: int
     passes: int | None  #: None if the user leaves it to the assignment
     preset: Preset
+    repartitions: bool  #: whether the run starts from a previous partition
     objective: Objective
     ordering: Ordering
     assignment: Assignment
@@ -57,6 +58,7 @@ class Job:
         self.assignment, self.ordering, self.objective, *_ = *configure(used, settings.options), objective()
         self.k, self.seed, self.shards = settings.k, settings.seed, settings.shards
         self.passes, self.preset = settings.passes, settings.preset or "default"
+        self.repartitions = settings.previous is not None
         self._settings, self._storage = settings, storage
         self._memory = bytes_of(settings.memory)
         self._threads = settings.threads or available_cores()

@@ -1,7 +1,9 @@
 """The three kinds of stage. A plan is a list of them, fixed before the graph is seen."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,6 +92,19 @@ class Derive:
 Step = Callable[[State], None]
 Stage = Pass | Derive | Step
 Plan = Sequence[Stage]
+
+
+def only_if(condition: Callable[[State], bool], plan: Plan) -> Plan:
+    """The same stages, each skipped unless the condition holds when its turn comes."""
+
+    def guarded(stage: Any) -> Stage:
+        if callable(stage):
+            return lambda state: stage(state) if condition(state) else None
+        twin = copy.copy(stage)
+        twin.needed = lambda state: condition(state) and stage.needed(state)
+        return twin
+
+    return [guarded(stage) for stage in plan]
 
 
 def exchanges_of(stage: Pass, shards: int) -> int:

@@ -1,0 +1,96 @@
+"""The default assignment: cluster, contract, solve in memory, and restream."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamcut.plugin import (
+    Appraise,
+    Assignment,
+    Job,
+    Plan,
+    Restream,
+    Stage,
+    State,
+    hookimpl,
+    keep_best,
+    only_if,
+    option,
+    part_loads,
+)
+from streamcut_plugins.greedy import first_pass
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.cycles import Cycles
+from streamcut_plugins.sketch.presets import PRESETS
+from streamcut_plugins.sketch.starts import rival_starts
+
+
+class Sketch(Assignment):
+    """Contract the stream into a sketch that fits in memory, partition that, and refine by restreaming."""
+
+    name = "sketch"
+    accepts = frozenset(
+        {"objective", "ordering", "passes", "preset", "balance", "targets", "pins", "previous"}
+    )
+
+    sketch_edges: int | None = option(
+        None, "the most edges held in memory; by default --memory decides", minimum=1
+    )
+
+    def plan(self, job: Job) -> Plan:
+        if job.k == 1:
+            return [lambda state: state.parts.fill(0)]
+        cycles = Cycles(job, PRESETS[job.preset], Budget(job, self.sketch_edges), job.objective.graph)
+        if job.repartitions:
+            starts = [*first_pass(job, pressure=0), *cycles.again(0), *_polish(cycles)]
+        else:
+            # An objective with a graph of its own gets the plain edge cut as a start too, and so never loses to it.
+            graphs = dict.fromkeys(("input", cycles.graph))
+            starts = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
+            starts += rival_starts(job, cycles.effort.rival_passes)
+        return [*starts, keep_best, *only_if(_is_unsettled, _refinement(cycles))]
+
+
+def _sketch_start(cycles: Cycles) -> Plan:
+    return [*cycles.fresh(), *cycles.job.objective.arrange(cycles.job), *_polish(cycles)]
+
+
+def _polish(cycles: Cycles) -> Plan:
+    """Restream what came out of memory, unless memory held the whole problem."""
+    job = cycles.job
+
+    def is_solved(state: State) -> bool:
+        exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
+        return exact and cycles.fits(state) and not _is_overfull(state)
+
+    def settle(state: State) -> None:
+        state["sketch.settled"] = state.parts.copy()
+
+    restreams = [Restream(job, pressure=0) for _ in range(job.passes or cycles.effort.restreams)]
+    rebalance = only_if(_is_overfull, [Appraise(job), Restream(job)])
+    return [
+        *only_if(is_solved, [settle]),
+        *only_if(_is_unsettled, [*rebalance, *restreams]),
+        Appraise(job),
+    ]
+
+
+def _refinement(cycles: Cycles) -> Plan:
+    plan: list[Stage] = []
+    for number, kind in enumerate(cycles.effort.refinements, 1):
+        plan += cycles.band(number) if kind == "band" else cycles.again(number)
+        plan += [Restream(cycles.job, pressure=0), Appraise(cycles.job), keep_best]
+    return plan
+
+
+def _is_unsettled(state: State) -> bool:
+    return "sketch.settled" not in state or not np.array_equal(state["sketch.settled"], state.parts)
+
+
+def _is_overfull(state: State) -> bool:
+    return bool((part_loads(state.parts, state["weights"], len(state["limits"])) > state["limits"]).any())
+
+
+@hookimpl
+def streamcut_assignments() -> list[type[Assignment]]:
+    return [Sketch]

@@ -1,0 +1,96 @@
+"""The vertices around the cut, as many as fit the budget. The rest of each part is one pinned vertex."""
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Pass,
+    Plan,
+    State,
+    Stream,
+    arc_weight,
+    concatenated,
+    kernel,
+    only_if,
+    unsigned,
+)
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.contraction import Contract, Sketched
+
+# Each pass widens the band by one edge.
+_WIDTH = 3
+# Nearness fades by this factor with each edge.
+_FADING = 0.125
+_GRADES = 1 << 12
+
+
+def band(budget: Budget, graph: str, number: int) -> Plan:
+    """Stages that leave the band as the sketch."""
+
+    def edges_left(state: State) -> int:
+        near = state["sketch.nearness"] > 0
+        return budget.edges(state, np.count_nonzero(near)) - int(
+            state.degrees(graph)[near].sum(dtype=np.int64)
+        )
+
+    def start(state: State) -> None:
+        state["sketch.nearness"] = np.zeros(state.vertices(), np.float32)
+
+    def choose(state: State) -> None:
+        nearness, k = state.pop("sketch.nearness"), budget.job.k
+        # Chance decides between vertices about as near, so that the next band is another one.
+        nearness *= 0.5 + 0.5 * budget.job.random(number).random(len(nearness), np.float32)
+        grades = np.ceil(np.sqrt(nearness) * (_GRADES - 1)).astype(np.int16)
+        if len(state["pins"]):
+            grades[state["pins"] >= 0] = 0
+        counts, arcs = (
+            np.bincount(grades, weights, _GRADES)[::-1].cumsum()[::-1]
+            for weights in (None, state.degrees(graph))
+        )
+        lowest = next((g for g in range(1, _GRADES) if arcs[g] <= budget.edges(state, counts[g])), _GRADES)
+        free = grades >= lowest
+        step = np.where(free, np.cumsum(free, dtype=np.int32) + np.int32(k - 1), state.parts)
+        pins = np.where(free, np.int32(-1), state.parts)
+        Sketched(np.empty(0, np.int32), state["weights"], pins, np.empty(0, np.int64)).merge(
+            state, step, k + np.count_nonzero(free)
+        )
+        Sketched.of(state).pins[:k] = np.arange(k)
+
+    widen = only_if(lambda state: edges_left(state) > 0, [_Widen(graph) for _ in range(_WIDTH)])
+    return [start, *widen, choose, Contract(graph)]
+
+
+class _Widen(Pass):
+    """A vertex is as near the cut as the share of its edges that is cut, or a fraction as near as a neighbour."""
+
+    def __init__(self, graph: str) -> None:
+        self.graph = graph
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        known = state["sketch.nearness"]
+        known = known if known.any() else known[:0]
+        vertices, found = [], []
+        for block in stream:
+            nearness = np.zeros(len(block.vertices), np.float32)
+            _measure_nearness(block, state.parts, known, nearness)
+            vertices.append(block.vertices[nearness > 0])
+            found.append(nearness[nearness > 0])
+        return {"vertices": concatenated(vertices, np.int32), "nearness": concatenated(found, np.float32)}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        for result in results:
+            state["sketch.nearness"][result["vertices"]] = result["nearness"]
+
+
+@kernel
+def _measure_nearness(block: Block, parts: np.ndarray, known: np.ndarray, nearness: np.ndarray) -> None:
+    for row in range(len(block.vertices)):
+        own = parts[block.vertices[row]]
+        total = cut = nearest = 0.0
+        for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+            neighbour = unsigned(block.neighbours[arc])
+            total += arc_weight(block, arc)
+            cut += arc_weight(block, arc) * (parts[neighbour] != own)
+            nearest = max(nearest, known[neighbour]) if len(known) else 0.0
+        nearness[row] = max(cut / total if cut else 0.0, _FADING * nearest)

@@ -1,0 +1,29 @@
+"""How much of a graph may be in memory."""
+
+from typing import NamedTuple
+
+from streamcut.plugin import Job, State
+
+# Two weighted arcs take 24 bytes. The hierarchy takes as much again, and a contraction twice as much.
+_EDGE_BYTES = 96
+# The refiners' arrays, on the finest level and the one being made.
+_VERTEX_BYTES = 128
+# The driver keeps blocks in the rest.
+_SPARE_SHARE = 0.75
+
+
+class Budget(NamedTuple):
+    job: Job
+    sketch_edges: int | None
+
+    def edges(self, state: State, vertices: int) -> int:
+        """For a graph of so many vertices."""
+        if self.sketch_edges is not None:
+            return self.sketch_edges
+        spare = _SPARE_SHARE * self.job.spare_memory(state)
+        return int(max(spare - _VERTEX_BYTES * vertices, spare / 8) / _EDGE_BYTES)
+
+    def holds(self, state: State, graph: str) -> bool:
+        vertices = state.vertices(graph)
+        too_many = self.sketch_edges is None and _VERTEX_BYTES * vertices > self.job.spare_memory(state)
+        return state.edges(graph) <= self.edges(state, vertices) and not too_many

@@ -1,0 +1,80 @@
+"""A binary max-heap of vertices whose keys can change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import inline, kernel, unsigned
+
+
+class Heap(NamedTuple):
+    """The root is at 1, and `places[v]` is 0 for a vertex that is not in the heap."""
+
+    vertices: np.ndarray  #: int32[n + 1]; entry 0 is the size
+    keys: np.ndarray  #: float64[n + 1], by place
+    places: np.ndarray  #: int32[n]
+
+    @classmethod
+    def of(cls, vertices: int) -> "Heap":
+        return cls(np.zeros(vertices + 1, np.int32), np.empty(vertices + 1), np.zeros(vertices, np.int32))
+
+
+@inline
+def size(heap: Heap) -> int:
+    return heap.vertices[0]
+
+
+@inline
+def top_key(heap: Heap) -> float:
+    return heap.keys[1] if size(heap) else -np.inf
+
+
+@inline
+def _put(heap: Heap, place: int, vertex: int, key: float) -> None:
+    heap.vertices[unsigned(place)], heap.keys[unsigned(place)], heap.places[unsigned(vertex)] = (
+        vertex,
+        key,
+        place,
+    )
+
+
+@kernel
+def _settle(heap: Heap, place: int, vertex: int, key: float) -> None:
+    while place > 1 and heap.keys[unsigned(place >> 1)] < key:
+        _put(heap, place, heap.vertices[unsigned(place >> 1)], heap.keys[unsigned(place >> 1)])
+        place >>= 1
+    while 2 * place <= size(heap):
+        child = 2 * place
+        child += child < size(heap) and heap.keys[unsigned(child + 1)] > heap.keys[unsigned(child)]
+        if heap.keys[unsigned(child)] <= key:
+            break
+        _put(heap, place, heap.vertices[unsigned(child)], heap.keys[unsigned(child)])
+        place = child
+    _put(heap, place, vertex, key)
+
+
+@inline
+def push(heap: Heap, vertex: int, key: float) -> None:
+    """Add the vertex, or change its key."""
+    place = heap.places[unsigned(vertex)]
+    if place == 0:
+        heap.vertices[0] += 1
+        place = size(heap)
+    _settle(heap, np.int64(place), np.int64(vertex), key)
+
+
+@inline
+def pop(heap: Heap) -> int:
+    top, last = heap.vertices[1], size(heap)
+    heap.vertices[0] -= 1
+    if last > 1:
+        _settle(heap, np.int64(1), np.int64(heap.vertices[last]), heap.keys[last])
+    heap.places[top] = 0
+    return np.int64(top)
+
+
+@inline
+def clear(heap: Heap) -> None:
+    for place in range(1, size(heap) + 1):
+        heap.places[unsigned(heap.vertices[place])] = 0
+    heap.vertices[0] = 0
