@@ -1,0 +1,160 @@
+"""`--runner`: build a pipeline, wait for it, and bring back its result or its fault."""
+
+import contextlib
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners import runner as runners
+
+from streamcut._errors import StreamcutError, log, unknown
+from streamcut._formats.input import Input
+from streamcut._formats.reader import Reading
+from streamcut._graph.batch import Batch
+from streamcut._partition import Partition
+from streamcut._plan.settings import Settings
+from streamcut._plan.state import State
+from streamcut_beam import _counters
+from streamcut_beam._batches import ReadBatches, elements_of
+from streamcut_beam._logs import without_beam_logs, without_repeats
+from streamcut_beam._recipe import Recipe
+from streamcut_beam._results import last_state
+from streamcut_beam._scratch import Scratch
+from streamcut_beam._transforms import checked_output, open_graph, run_plan
+
+_RUNNERS = ("DirectRunner", "FnApiRunner", "PrismRunner", "FlinkRunner", "PortableRunner", "DataflowRunner")
+# Beam knows its in-process runner only by this path.
+_FN_API_RUNNER = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
+_REPORT = "report"
+_SUMMARY = ("measure.", "traffic", "notices")
+
+
+class Outcome(NamedTuple):
+    state: State
+    originals: dict[Any, Any]
+    result: Any  #: Beam's, which has the counters
+
+
+def partition(
+    graph: Any, settings: Settings, reading: Reading, runner: str, beam_options: Sequence[str]
+) -> Partition:
+    outcome = launch(graph, settings, reading, runner, beam_options, None, whole=True)
+    return Partition(outcome.state, outcome.originals)
+
+
+def write(
+    graph: Any,
+    settings: Settings,
+    reading: Reading,
+    runner: str,
+    beam_options: Sequence[str],
+    output: str | None,
+) -> State:
+    """The pipeline writes the output, and only the summary comes back."""
+    return launch(graph, settings, reading, runner, beam_options, output, whole=False).state
+
+
+def launch(
+    graph: Any,
+    settings: Settings,
+    reading: Reading,
+    runner: str,
+    beam_options: Sequence[str],
+    output: str | None,
+    whole: bool,
+) -> Outcome:
+    with without_beam_logs(), without_repeats():
+        pipeline = _pipeline(runner, beam_options)  # first, since its options set up the file systems
+        output, scratch = checked_output(output), Scratch.of(pipeline)
+        opened, recipe = open_graph(graph, settings, reading)
+        try:
+            last = run_plan(_batches(pipeline, opened, scratch), recipe, scratch)
+            _ = last | "Report" >> beam.Map(_report, recipe, scratch, output, whole)
+            result = _run(pipeline)
+            state = scratch.get(_REPORT)
+        finally:
+            _tidy(scratch)
+        for notice in state.notices():
+            log.warning("%s", notice)
+    return Outcome(state, opened.originals, result)
+
+
+def _pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
+    if isinstance(beam_options, str):
+        raise StreamcutError("beam_options must be a list of flags, not one string")
+    try:
+        made = runners.create_runner(_FN_API_RUNNER if runner.lower() == "fnapirunner" else runner)
+    except (ValueError, AttributeError):
+        raise unknown("runner", runner, _RUNNERS) from None
+    except ImportError as error:
+        raise StreamcutError(f"cannot load the runner {runner}: {error}") from None
+    complaints = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaints):
+            options = PipelineOptions(list(beam_options))
+            options.get_all_options()
+        return beam.Pipeline(made, options)
+    except SystemExit:  # argparse's way to refuse a value
+        raise StreamcutError(
+            f"Beam options: {complaints.getvalue().rpartition('error: ')[2].strip()}"
+        ) from None
+    except ValueError as error:
+        raise StreamcutError(f"Beam options: {' '.join(str(error).split())}") from None
+
+
+def _batches(pipeline: beam.Pipeline, opened: Input, scratch: Scratch) -> beam.PCollection:
+    if opened.files:
+        return pipeline | "Read" >> ReadBatches(opened.readers)
+    # A graph in memory would make the job's description too large for a runner to take.
+    names = [scratch.put(batch.pack()) for batch in opened.batches()]
+    return pipeline | "Names" >> beam.Create(names) | "Read" >> beam.FlatMap(_read_scratch, scratch)
+
+
+def _read_scratch(name: str, scratch: Scratch) -> Iterator[bytes]:
+    batch = Batch.unpack(scratch.get(name))
+    _counters.RECORDS_READ.inc(len(batch.sources))
+    return elements_of(batch)
+
+
+def _report(
+    group: tuple[int, Iterable[bytes]], recipe: Recipe, scratch: Scratch, output: str | None, whole: bool
+) -> None:
+    state = last_state(group[1], recipe, output)
+    scratch.put({name: array for name, array in state.items() if whole or name.startswith(_SUMMARY)}, _REPORT)
+
+
+def _run(pipeline: beam.Pipeline) -> Any:
+    result = None
+    try:
+        result = pipeline.run()
+        ended = result.wait_until_finish()
+    except KeyboardInterrupt:
+        with contextlib.suppress(Exception):  # not every runner can
+            result.cancel()  # type: ignore[union-attr]
+        raise
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise StreamcutError(cause_of(error)) from error
+    if ended != runners.PipelineState.DONE:
+        raise StreamcutError(f"the pipeline ended as {ended}")
+    return result
+
+
+def cause_of(error: Exception) -> str:
+    """A worker's fault comes back as text, wrapped in the tracebacks of every process on its way."""
+    text = f"{type(error).__name__}: {error}"
+    if ours := re.findall(r"StreamcutError: (.+)", text):
+        return re.sub(r" \[while running '.*", "", ours[-1])
+    faults = re.findall(r"^[\w.]+(?:Error|Exception)\b.*", text, re.MULTILINE) or [" ".join(text.split())]
+    return f"the pipeline failed: {faults[-1]}"
+
+
+def _tidy(scratch: Scratch) -> None:
+    try:
+        scratch.remove()
+    except StreamcutError as error:
+        log.warning("%s", error)

@@ -1,0 +1,133 @@
+"""From batches to the input graph's arcs: count the ids, number them, and deal the arcs to their blocks."""
+
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.window import GlobalWindows
+
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.layout import Layout
+from streamcut._graph.numbering import Census, Numbering
+from streamcut._plan.state import State
+from streamcut._run import listed_vertices
+from streamcut_beam import _sorting
+from streamcut_beam._batches import batch_in, elements_of
+from streamcut_beam._parcels import Mail, Parcel, opened
+from streamcut_beam._recipe import Recipe
+
+#: The key of what is for no block and no shard.
+COORDINATOR = -1
+
+_GUIDE = "guide"
+
+
+class DealInput(beam.PTransform):
+    """Gives each block's frame and pieces under its key, and whatever `begin` makes of the first state."""
+
+    def __init__(self, recipe: Recipe, begin: Callable[[State], Iterable[Mail]]) -> None:
+        super().__init__()
+        self._recipe, self._begin = recipe, begin
+
+    def expand(self, edges: beam.PCollection) -> beam.PCollection:
+        recipe, shards = self._recipe, self._recipe.settings.shards
+        listed = edges.pipeline | "Once" >> beam.Impulse() | "ListVertices" >> beam.FlatMap(_listed, recipe)
+        batches = (edges, listed) | "Batches" >> beam.Flatten()
+        censuses = batches | "Count" >> beam.ParDo(_Count(recipe))
+        if shards > 1:
+            censuses = censuses | "GroupCounts" >> beam.GroupByKey() | "Merge" >> beam.FlatMap(_merge, recipe)
+        numbered = (
+            censuses
+            | "GatherCounts" >> beam.GroupByKey()
+            | "Number" >> beam.ParDo(_Number(recipe, self._begin)).with_outputs(_GUIDE, main="mail")
+        )
+        # With its tag, this output would have no type, and so a coder that not every runner knows.
+        numbered[_GUIDE].element_type = Mail
+        pieces = batches | "Deal" >> beam.ParDo(_Deal(), beam.pvalue.AsIter(numbered[_GUIDE]))
+        return (numbered.mail, pieces) | "FramesAndPieces" >> beam.Flatten()
+
+
+def _listed(_: bytes, recipe: Recipe) -> Iterator[bytes]:
+    """At least one batch, so that an empty input is counted too, and refused."""
+    for batch in (Batch(), *listed_vertices(recipe.job)):
+        yield from elements_of(batch)
+
+
+class _Count(beam.DoFn):
+    """One census for each bundle, sent to any of as many mergers as there are shards."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+
+    def start_bundle(self) -> None:
+        self._census: Census | None = None
+
+    def process(self, element: bytes) -> Iterable[Mail]:
+        self._census = self._census or Census(self._recipe.bipartite)
+        self._census.add(batch_in(element))
+        return ()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        census, self._census = self._census, None
+        if census is not None:
+            merger = secrets.randbelow(self._recipe.settings.shards)
+            yield from map(GlobalWindows.windowed_value, Parcel("census", census.pack()).to(merger))
+
+
+def _merged(pages: Iterable[bytes], recipe: Recipe) -> Census:
+    census = Census(recipe.bipartite)
+    for parcel in opened(pages):
+        census.merge(parcel.arrays)
+    return census
+
+
+def _merge(group: tuple[int, Iterable[bytes]], recipe: Recipe) -> Iterator[Mail]:
+    return Parcel("census", _merged(group[1], recipe).pack()).to(COORDINATOR)
+
+
+class _Number(beam.DoFn):
+    def __init__(self, recipe: Recipe, begin: Callable[[State], Iterable[Mail]]) -> None:
+        self._recipe, self._begin = recipe, begin
+
+    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[Mail]:
+        state, counts = _merged(group[1], self._recipe).conclude()
+        layout = _sorting.layout_of(counts, None, self._recipe.settings.shards)
+        guide = State()
+        guide.put("ids", state.under("ids"))
+        guide.put("layout", layout._asdict())
+        for mail in Parcel(_GUIDE, guide).to(COORDINATOR):
+            yield beam.pvalue.TaggedOutput(_GUIDE, mail)
+        yield from _sorting.frames(layout, range(layout.blocks))
+        yield from self._begin(state)
+
+
+class _Deal(beam.DoFn):
+    """Holds batches until they make a deal of a good size."""
+
+    def start_bundle(self) -> None:
+        self._held: list[Batch] = []
+        self._records = 0
+
+    def setup(self) -> None:
+        self._guide: tuple[Numbering, Layout] | None = None
+
+    def process(self, element: bytes, guide: Iterable[Mail]) -> Iterator[Mail]:
+        if self._guide is None:
+            (parcel,) = opened(page for _, page in guide)
+            arrays = State(parcel.arrays)
+            self._guide = Numbering(arrays), Layout(**arrays.under("layout"))
+        self._held.append(batch_in(element))
+        self._records += len(self._held[-1].sources)
+        if 2 * self._records >= _sorting.DEALT_ARCS:
+            yield from self._deal()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        yield from map(GlobalWindows.windowed_value, self._deal())
+
+    def _deal(self) -> Iterator[Mail]:
+        held, self._held, self._records = self._held, [], 0
+        for batch in coalesced(held, _sorting.DEALT_ARCS):
+            assert self._guide is not None
+            numbering, layout = self._guide
+            yield from _sorting.pieces(numbering.deal(batch, layout))
