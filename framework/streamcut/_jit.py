@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 from streamcut._errors import log
 
@@ -44,6 +46,26 @@ def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **settin
 def unsigned(index: int) -> int:
     """An index that is known not to be negative, which spares Numba its test for wrapping round."""
     return np.uint32(index)  # type: ignore[return-value]
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """In a kernel, `prefetch(array, index)` starts loading a row of an array that will soon be needed."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        row = context.cast(builder, arguments[1], index, numba.intp)
+        step = builder.mul(row, builder.extract_value(view.strides, 0))
+        address = cgutils.pointer_add(builder, view.data, step, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        read_and_keep_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, *read_and_keep_data],
+        )
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
 
 
 @inline

@@ -5,8 +5,8 @@ from streamcut._core.loads import add_load, fits, part_loads
 from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import Lists, Table
-from streamcut._graph.block import Block, arc_weight, concatenated, offsets_of
-from streamcut._jit import inline, kernel, mix, uniform, unsigned
+from streamcut._graph.block import Block, arc_weight, concatenated, neighbour_ahead, offsets_of
+from streamcut._jit import inline, kernel, mix, prefetch, uniform, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
 from streamcut._plan.state import Arrays, State
@@ -45,10 +45,12 @@ __all__ = [
     "keep_best",
     "kernel",
     "mix",
+    "neighbour_ahead",
     "offsets_of",
     "only_if",
     "option",
     "part_loads",
+    "prefetch",
     "share_of_room",
     "uniform",
     "unsigned",

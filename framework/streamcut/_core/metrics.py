@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._core.loads import part_loads
-from streamcut._graph.block import Block, arc_weight
-from streamcut._jit import kernel, unsigned
+from streamcut._graph.block import Block, arc_weight, neighbour_ahead
+from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
 from streamcut._plan.state import Arrays, State
@@ -90,6 +90,7 @@ def _measure(
         own = parts[vertex]
         cut, arcs, others = 0.0, 0, 0
         for arc in range(block.offsets[row], block.offsets[row + 1]):
+            prefetch(parts, neighbour_ahead(block, arc, 32))
             part = parts[unsigned(block.neighbours[arc])]
             if part != own:
                 cut += arc_weight(block, arc)

@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from streamcut._core.loads import add_load, fits, fullness_with
-from streamcut._graph.block import Block
-from streamcut._jit import callback, inline, kernel, unsigned
+from streamcut._graph.block import Block, neighbour_ahead
+from streamcut._jit import callback, inline, kernel, prefetch, unsigned
 from streamcut._plugins.kinds import Objective, Tables
 
 _FLOATS, _INTS = types.float64[::1], types.int32[::1]
@@ -88,6 +88,7 @@ def tally_row(block: Block, row: int, parts: np.ndarray, tally: Tally) -> int:
     unplaced = unsigned(len(tally.weights) - 1)
     weighted = len(block.weights) > 0
     for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+        prefetch(parts, neighbour_ahead(block, arc, 32))
         weight = block.weights[arc] if weighted else 1.0
         part = min(unsigned(parts[unsigned(block.neighbours[arc])]), unplaced)
         before = tally.weights[part]

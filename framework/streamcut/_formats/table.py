@@ -21,6 +21,7 @@ from streamcut._formats.text import TextFile
 from streamcut._formats.tokens import Comments, Dialect
 from streamcut._graph import ids
 from streamcut._graph.block import concatenated, offsets_of
+from streamcut._graph.counting import Counter
 from streamcut._graph.ids import Ids
 from streamcut._storage import Storage
 
@@ -75,8 +76,9 @@ class Table:
 
     def codes(self, name: str) -> np.ndarray:
         """int32: numbers from 0 that stand for the column's distinct values."""
-        labels = self.ids(name)
-        return ids.Dictionary(ids.count_distinct([labels], [])[0]).find(labels)
+        labels, counter = self.ids(name), Counter()
+        counter.add(labels)
+        return ids.Dictionary(counter.totals()[0]).find(labels)
 
     def equals(self, name: str, word: str) -> np.ndarray:
         import pyarrow.compute as pc

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._jit import inline
+from streamcut._jit import inline, unsigned
 
 UNWEIGHTED = np.empty(0, np.float64)
 
@@ -36,6 +36,14 @@ class Block(NamedTuple):
 def arc_weight(block: Block, arc: int) -> float:
     """The weight of an arc, for use in kernels."""
     return block.weights[arc] if len(block.weights) else 1.0
+
+
+@inline
+def neighbour_ahead(block: Block, arc: int, arcs: int) -> int:
+    """The neighbour so many arcs further on in the block, to `prefetch` what is known of it."""
+    return unsigned(
+        block.neighbours[min(np.uint64(arc) + np.uint64(arcs), np.uint64(len(block.neighbours) - 1))]
+    )
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:

@@ -85,39 +85,6 @@ def unpack(arrays: Arrays) -> Ids:
     return arrays["integers"] if "integers" in arrays else Text(arrays["offsets"], arrays["data"]).to_arrow()
 
 
-def count_distinct(runs: Sequence[Ids], counted: Sequence[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
-    """The distinct ids in order, and their counts: one per entry of `runs`, and what `counted` says."""
-    everything = [run for run in (*runs, *(ids for ids, _ in counted)) if len(run)]
-    if not everything:
-        return NO_IDS, NO_IDS
-    if all(isinstance(run, np.ndarray) for run in everything):
-        low, high = min(int(run.min()) for run in everything), max(int(run.max()) for run in everything)
-        if high - low < _DENSE_SLOTS * sum(map(len, everything)) // 2:
-            table = np.zeros(high - low + 1, np.int64)
-            for run in filter(len, runs):
-                _count_dense(run.astype(np.int64, copy=False), low, table)
-            for ids, counts in counted:
-                table[ids - np.int64(low)] += counts
-            present = np.flatnonzero(table)
-            return present + low, table[present]
-    encoded = to_arrow(joined(everything)).dictionary_encode()
-    codes, singles = encoded.indices.to_numpy(), sum(map(len, runs))
-    totals = np.bincount(codes[:singles], minlength=len(encoded.dictionary))
-    np.add.at(totals, codes[singles:], np.concatenate([NO_IDS, *(counts for _, counts in counted)]))
-    order = _sorting_order(encoded.dictionary)
-    distinct = encoded.dictionary.take(to_arrow(order))
-    return distinct.to_numpy().astype(np.int64) if pa.types.is_integer(distinct.type) else distinct, totals[
-        order
-    ]
-
-
-def _sorting_order(ids: pa.Array) -> np.ndarray:
-    import pyarrow.compute as pc
-
-    keys = {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
-    return pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
-
-
 class Dictionary:
     """Distinct ids in order. An id's number is its index."""
 
@@ -183,12 +150,6 @@ def parse_integer(data: np.ndarray, start: int, stop: int) -> int:
 def _parse_integers(text: Text, integers: np.ndarray) -> None:
     for index in range(len(integers)):
         integers[index] = parse_integer(text.data, text.offsets[index], text.offsets[index + 1])
-
-
-@kernel
-def _count_dense(ids: np.ndarray, low: int, table: np.ndarray) -> None:
-    for index in range(len(ids)):
-        table[ids[index] - low] += 1
 
 
 @kernel

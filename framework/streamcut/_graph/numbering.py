@@ -8,6 +8,7 @@ from streamcut._errors import StreamcutError
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
+from streamcut._graph.counting import Counter
 from streamcut._graph.ids import Dictionary, Ids
 from streamcut._graph.layout import Layout
 from streamcut._graph.sorting import Dealt, deal, row_weights
@@ -15,39 +16,12 @@ from streamcut._plan.state import Arrays, State
 
 MAX_VERTICES = 2**31 - 2
 
-# Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
-_WAITING_IDS = 1 << 22
-
-
-class _Counter:
-    """How often each id of one side occurs."""
-
-    def __init__(self) -> None:
-        self._runs: list[Ids] = []
-        self._counted: list[tuple[Ids, np.ndarray]] = []
-        self._waiting = self._known = 0
-
-    def add(self, run: Ids, counts: np.ndarray | None = None) -> None:
-        if counts is None:
-            self._runs.append(run)
-        else:
-            self._counted.append((run, counts))
-        self._waiting += len(run)
-        if self._waiting > max(_WAITING_IDS, self._known):
-            self.totals()
-
-    def totals(self) -> tuple[Ids, np.ndarray]:
-        if self._waiting or len(self._counted) != 1:
-            self._runs, self._counted = [], [ids.count_distinct(self._runs, self._counted)]
-            self._waiting, self._known = 0, len(self._counted[0][0])
-        return self._counted[0]
-
 
 class Census:
     """What one reading of the batches tells. Censuses of different batches can be merged."""
 
     def __init__(self, bipartite: bool) -> None:
-        self._sides = [_Counter() for _ in range(1 + bipartite)]
+        self._sides = [Counter() for _ in range(1 + bipartite)]
         self._values: dict[str, list[tuple[Ids, np.ndarray]]] = {"weights": [], "sizes": []}
         self._records = 0
 

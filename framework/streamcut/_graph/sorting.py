@@ -144,7 +144,7 @@ def _deal_arcs(
 
 def _sort(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A stable radix sort over only the bits that are in use."""
-    in_use = int(np.bitwise_or.reduce(keys))
+    in_use = 0 if (keys[:-1] <= keys[1:]).all() else int(np.bitwise_or.reduce(keys))
     if not len(weights):
         in_use &= ~1  # without weights, the direction of an arc does not matter
     spare = np.empty_like(keys), np.empty_like(weights)

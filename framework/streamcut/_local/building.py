@@ -1,12 +1,13 @@
 """Building a graph's blocks on one machine, from edge records or from another graph."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
 import numpy as np
 
 from streamcut._graph.batch import Batch, coalesced
-from streamcut._graph.block import Block
+from streamcut._graph.block import UNWEIGHTED, Block
 from streamcut._graph.layout import Layout
 from streamcut._graph.numbering import Census, Numbering, describe, describe_input, survey
 from streamcut._graph.sorting import Dealt, Piece, assemble, deal
@@ -21,6 +22,7 @@ from streamcut._progress import track
 # batch, so their number must not grow with the edges until memory forces it to.
 _LEAST_BLOCK_ARCS = 1 << 17
 _MOST_BLOCKS = 1024
+_MOST_BATCH_ARCS = 1 << 21
 _SORTING_BYTES = 512  # for each arc of a block, with several blocks being sorted at once
 
 
@@ -29,11 +31,10 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
     census, asymmetry = Census(bipartite), 0
     with closing(Spool(_quota(job, 0))) as records:
         tickets = []
-        for batch in track(batches, "reading", lambda batch: len(batch.sources)):
+        for batch, edges, lopsided in job.map(_examine, track(batches, "reading", lambda b: len(b.sources))):
             census.add(batch)
-            asymmetry += _asymmetry_of(batch)
-            edges = Batch(batch.sources, batch.targets, batch.weights)
-            tickets.append({name: records.add(array) for name, array in edges.pack().items()})
+            asymmetry += lopsided
+            tickets.append({name: records.add(array) for name, array in edges.items()})
         state, counts = census.conclude()
         del census
         vertices, mirror = len(counts), bipartite or asymmetry % 2**64 != 0
@@ -47,7 +48,10 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
         )
         sorter = _Sorter(job, layout, vertices)
         sorter.add(
-            job.map(lambda batch: numbering.deal(batch, layout, mirror), coalesced(spooled, block_arcs))
+            job.map(
+                lambda batch: numbering.deal(batch, layout, mirror),
+                coalesced(spooled, _batch_arcs(job, vertices) // 2),
+            )
         )
     describe_input(state, vertices, sorter.surveys(), sorter.arcs // (1 + mirror))
     return state, sorter.graph
@@ -58,7 +62,14 @@ def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> Spool
     block_arcs = _block_arcs(job, state.vertices(), int(degrees.sum(dtype=np.int64)))
     layout = Layout.of(degrees, stage.order(state), job.shards, block_arcs)
     sorter = _Sorter(job, layout, state.vertices())
-    sorter.add(job.map(lambda block: deal(layout, *stage.arcs(state, block), mirror=False), source))
+
+    def deal_run(blocks: list[Block]) -> Dealt:
+        batch = next(coalesced((Batch(*stage.arcs(state, block)) for block in blocks), sys.maxsize), Batch())
+        return deal(layout, batch.sources, batch.targets, batch.weights, mirror=False)
+
+    # A run that gives many more arcs than it reads must still fit.
+    fanout = max(1, degrees.sum(dtype=np.int64) // max(2 * state.edges(stage.graph), 1))
+    sorter.add(job.map(deal_run, _runs(source, _batch_arcs(job, state.vertices()) // fanout)))
     describe(state, stage.target, len(degrees), sorter.surveys())
     return sorter.graph
 
@@ -69,13 +80,14 @@ class _Sorter:
     def __init__(self, job: Job, layout: Layout, vertices: int) -> None:
         self._job, self._layout = job, layout
         self._spool = Spool(2 * _quota(job, vertices))
-        self._batches: list[tuple[np.ndarray, int, int]] = []
+        self._batches: list[tuple[np.ndarray, int, int | None]] = []
         self.graph = SpooledGraph(_quota(job, vertices))
         self.arcs = 0
 
     def add(self, batches: Iterable[Dealt]) -> None:
         for dealt in track(batches, "sorting", lambda dealt: len(dealt.keys) // 2):
-            self._batches.append((dealt.offsets, self._spool.add(dealt.keys), self._spool.add(dealt.weights)))
+            weights = self._spool.add(dealt.weights) if len(dealt.weights) else None
+            self._batches.append((dealt.offsets, self._spool.add(dealt.keys), weights))
             self.arcs += len(dealt.keys)
 
     def surveys(self) -> Iterator[Arrays]:
@@ -91,10 +103,24 @@ class _Sorter:
         for offsets, keys, weights in self._batches:
             start, stop = offsets[index : index + 2].tolist()
             if stop > start:
-                pieces.append(
-                    Piece(self._spool.get(keys, start, stop), self._spool.get(weights, start, stop))
-                )
+                found = UNWEIGHTED if weights is None else self._spool.get(weights, start, stop)
+                pieces.append(Piece(self._spool.get(keys, start, stop), found))
         return assemble(int(self._layout.starts[index]), self._layout.vertices(index), pieces)
+
+
+def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
+    run, held = [], 0
+    for block in blocks:
+        if run and held + len(block.neighbours) > arcs:
+            yield run
+            run, held = [], 0
+        run.append(block)
+        held += len(block.neighbours)
+    yield run
+
+
+def _batch_arcs(job: Job, vertices: int) -> int:
+    return min(max(job._spare_memory(vertices) // _SORTING_BYTES, 1 << 10), _MOST_BATCH_ARCS)
 
 
 def _quota(job: Job, vertices: int) -> int:
@@ -102,8 +128,11 @@ def _quota(job: Job, vertices: int) -> int:
 
 
 def _block_arcs(job: Job, vertices: int, arcs: int) -> int:
-    affordable = max(job._spare_memory(vertices) // _SORTING_BYTES, 1 << 10)
-    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), affordable)
+    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _batch_arcs(job, vertices))
+
+
+def _examine(batch: Batch) -> tuple[Batch, Arrays, int]:
+    return batch, Batch(batch.sources, batch.targets, batch.weights).pack(), _asymmetry_of(batch)
 
 
 def _asymmetry_of(batch: Batch) -> int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, kernel, mix, unsigned
+from streamcut.plugin import Block, arc_weight, kernel, mix, neighbour_ahead, prefetch, unsigned
 
 NO_GROUPS = np.empty(0, np.int64)
 
@@ -52,11 +52,18 @@ def bulk_of(weights: np.ndarray, caps: np.ndarray) -> np.ndarray:
 
 @kernel
 def propagate(
-    block: Block, rows: np.ndarray, clustering: Clustering, scale: float, salt: int, seen: np.ndarray
+    block: Block,
+    rows: np.ndarray,
+    clustering: Clustering,
+    cap: float,
+    scale: float,
+    salt: int,
+    seen: np.ndarray,
 ) -> int:
     """Move these rows' vertices to the neighbouring cluster with room that they have most weight to.
 
-    `scale` brings edge weights near 1, and `seen` has room for the longest row. Returns the number moved.
+    Clusters fill to the share `cap` of their full size. `scale` brings edge weights near 1, and `seen` has
+    room for the longest row. Returns the number moved.
     """
     labels, clusters, groups = clustering.labels, clustering.clusters, clustering.groups
     moved = 0
@@ -66,12 +73,14 @@ def propagate(
         for arc in range(
             np.uint64(block.offsets[unsigned(row)]), np.uint64(block.offsets[unsigned(row + 1)])
         ):
+            prefetch(labels, neighbour_ahead(block, arc, 48))
+            prefetch(clusters, labels[neighbour_ahead(block, arc, 20)])
             label = unsigned(labels[unsigned(block.neighbours[arc])])
             seen[unsigned(count)] = label
             count += clusters[label, _RATING] == 0
             clusters[label, _RATING] += np.float32(max(arc_weight(block, arc) * scale, 1e-30))
 
-        own, room = labels[vertex], _FULL - clustering.bulk[vertex]
+        own, room = labels[vertex], cap * _FULL - clustering.bulk[vertex]
         best, best_rank, favourite, top_rank = own, 0, -1, 0
         for index in range(count):
             label = unsigned(seen[index])

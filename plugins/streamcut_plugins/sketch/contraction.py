@@ -83,8 +83,8 @@ def close_clustering(state: State) -> None:
 class Cluster(Pass):
     exchanges = 2
 
-    def __init__(self, graph: str, salt: int) -> None:
-        self.graph, self.salt = graph, salt
+    def __init__(self, graph: str, number: int, salt: int) -> None:
+        self.graph, self.number, self.salt = graph, number, salt
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         shared = Clustering(**state.under("sketch.clustering"))
@@ -95,9 +95,12 @@ class Cluster(Pass):
         )
         scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
         seen = np.empty(state.degrees(self.graph).max() + 1, np.int32)
+        # Left to grow at once, a cluster would follow the stream into a long strip.
+        degree = max(2 * state.edges(self.graph) / state.vertices(self.graph), 4)
+        cap = min(float(shared.bulk.mean()) * degree ** (self.number + 1), 1.0)
         read = []
         for block in stream:
-            propagate(block, np.arange(len(block.vertices), dtype=np.int32), own, scale, self.salt, seen)
+            propagate(block, np.arange(len(block.vertices), dtype=np.int32), own, cap, scale, self.salt, seen)
             read.append(block.vertices)
         if stream.shards == 1:
             return {"labels": own.labels, "clusters": own.clusters, "favourites": own.favourites}

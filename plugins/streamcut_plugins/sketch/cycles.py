@@ -65,7 +65,7 @@ class Cycles:
             salts = self.job.random(number, depth).integers(2**62, size=self.effort.cluster_passes).tolist()
             level = [
                 partial(open_clustering, share),
-                *(Cluster(graph, salt) for salt in salts),
+                *(Cluster(graph, *numbered) for numbered in enumerate(salts)),
                 close_clustering,
                 Contract(graph),
             ]

@@ -12,6 +12,8 @@ CLUSTER_SHARE = 1 / 32
 
 _LEAST_SHRINKAGE = 0.95
 _ROUNDS = 3
+# A level with over this share of the arcs of the one before costs as much to refine, and adds little.
+_WORTH_KEEPING = 0.8
 # Large graphs are visited in runs of this many vertices, which are likely to be near each other in memory.
 _RUN = 32
 _CACHED_VERTICES = 1 << 16
@@ -40,6 +42,7 @@ def coarsen(
     vertices, levels are dropped, so that the steps hold about `room` arcs.
     """
     steps: list[Step] = []
+    arcs = [level.arcs]
     if len(level.pins):
         groups = level.pins.astype(np.int64) + (groups << 25 if len(groups) else 0)
     totals = level.weights.sum(axis=0)
@@ -52,8 +55,10 @@ def coarsen(
             growth *= 4
             continue
         level, groups = contract(level, coarse, count, each), coarse_labels(groups, coarse, count)
-        if steps and sum(step.level.arcs for step in steps) + level.arcs > room:
+        crowded = sum(step.level.arcs for step in steps) + level.arcs > room
+        if steps and (crowded or steps[-1].level.arcs > _WORTH_KEEPING * arcs[len(steps) - 1]):
             coarse = coarse[steps.pop().coarse]
+        arcs[len(steps) + 1 :] = [level.arcs]
         steps.append(Step(coarse, level))
     return steps
 
@@ -72,7 +77,7 @@ def _cluster(
     seen = np.empty(degrees.max() + 1, np.int32)
     for _ in range(_ROUNDS):
         if (
-            propagate(graph, order, clustering, scale, int(random.integers(2**62)), seen)
+            propagate(graph, order, clustering, 1.0, scale, int(random.integers(2**62)), seen)
             < level.vertices // 20
         ):
             break

@@ -11,6 +11,8 @@ from streamcut_plugins.sketch.multilevel.heap import Heap, clear, pop, push, siz
 # Another round follows if the last took this share off the cut.
 _PROGRESS = 0.002
 _SEEDS_PER_SEARCH = 8
+# A vertex that would lose over this share of its weight to its part is too deep inside to try.
+_DEPTH = 0.55
 # A search ends after this many moves without a new best, or sooner if its gains drift clearly downward.
 _MOST_FRUITLESS = 400
 _LEAST_FRUITLESS = 12
@@ -26,8 +28,7 @@ def fm(board: Board, heap: Heap, rounds: int, random: np.random.Generator) -> No
     count = len(board.parts)
     for _ in range(rounds):
         before = board.cut[0]
-        # Deep inside its part, a vertex is no place to begin.
-        hopeful = ((board.targets >= 0) | board.stale) & (board.gains >= -0.5 * board.inward)
+        hopeful = ((board.targets >= 0) | board.stale) & (board.gains >= -_DEPTH * board.inward)
         trail = _Trail(np.empty(count, np.int32), np.empty(count, np.int32), board.gains == -np.inf)
         _searches(board, heap, trail, random.permutation(np.flatnonzero(hopeful)))
         if board.cut[0] >= before * (1 - _PROGRESS):
@@ -59,7 +60,11 @@ def _search(board: Board, heap: Heap, trail: _Trail) -> None:
             break
         for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
             neighbour = unsigned(graph.neighbours[arc])
-            if not trail.spent[neighbour] and (board.parts[neighbour] != target or heap.places[neighbour]):
+            hopeful = (
+                board.parts[neighbour] != target
+                and board.gains[neighbour] >= -_DEPTH * board.inward[neighbour]
+            )
+            if (hopeful or heap.places[neighbour]) and not trail.spent[neighbour]:
                 push(heap, neighbour, board.gains[neighbour])
     clear(heap)
     for undone in range(moves - 1, kept - 1, -1):

@@ -17,6 +17,8 @@ from streamcut_plugins.sketch.multilevel.rebalancer import rebalance
 from streamcut_plugins.sketch.presets import Effort
 
 _COARSEST_PER_PART = 60
+# Above this mean degree FM takes longer than Jet, and finds next to nothing after it.
+_SPARSE_DEGREE = 32
 # Single vertices have fewer edges to lose than clusters do, so Jet is cooler on the finest level.
 _COOLING = 1 / 3
 
@@ -71,7 +73,8 @@ class Solver:
         rebalance(board, heap)
         for temperature in self.effort.temperatures:
             jet(board, heap, temperature * (_COOLING if finest else 1), self.effort.patience)
-        fm(board, heap, self.effort.fm_rounds, self.random)
+        if level.arcs <= _SPARSE_DEGREE * level.vertices:
+            fm(board, heap, self.effort.fm_rounds, self.random)
         return Solution(board.rank(), parts)
 
     def split(self, level: Level) -> np.ndarray:

@@ -1,0 +1,95 @@
+"""Counting ids, in memory that follows their number and not their size."""
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._graph.ids import NO_IDS, Ids, joined, to_arrow
+from streamcut._jit import kernel
+
+# Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
+_WAITING_IDS = 1 << 22
+# A table indexed by id is used while it has at most this many slots for each id at hand.
+_DENSE_SLOTS = 2
+
+
+class Counter:
+    """How often each id occurs."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[Ids, np.ndarray]] = []
+        self._waiting_ids = self._known = 0
+        self._table, self._low = NO_IDS, 0  # counts by id, for the range where ids have proved dense
+
+    def add(self, run: Ids, counts: np.ndarray = NO_IDS) -> None:
+        """Each id counts once, unless `counts` says otherwise."""
+        if not len(run):
+            return
+        if isinstance(run, np.ndarray) and self._low <= int(run.min()) <= int(run.max()) < self._low + len(
+            self._table
+        ):
+            _count_dense(
+                run.astype(np.int64, copy=False),
+                np.require(counts, np.int64, ["C", "W"]),
+                self._low,
+                self._table,
+            )
+            return
+        self._waiting.append((run, counts))
+        self._waiting_ids += len(run)
+        if self._waiting_ids > self._known + max(_WAITING_IDS, self._known):
+            self._merge()
+
+    def totals(self) -> tuple[Ids, np.ndarray]:
+        """The distinct ids in order, and their counts."""
+        self._merge()
+        return self._waiting[0] if self._waiting else self._counted_densely()
+
+    def _counted_densely(self) -> tuple[np.ndarray, np.ndarray]:
+        present = np.flatnonzero(self._table)
+        return present + self._low, self._table[present]
+
+    def _merge(self) -> None:
+        if self._waiting_ids == self._known:
+            return
+        waiting, old, old_low = self._waiting, self._table, self._low
+        if all(isinstance(run, np.ndarray) for run, _ in waiting):
+            low = min([int(run.min()) for run, _ in waiting] + [old_low] * bool(len(old)))
+            high = max([int(run.max()) for run, _ in waiting] + [old_low + len(old) - 1] * bool(len(old)))
+            if high - low < _DENSE_SLOTS * (self._waiting_ids + np.count_nonzero(old)):
+                # Ids often rise through a file, so the table gets room to spare.
+                self._table, self._low = np.zeros((high - low + 1) * 5 // 4, np.int64), low
+                self._table[max(old_low - low, 0) :][: len(old)] = old
+                self._waiting, self._waiting_ids, self._known = [], 0, 0
+                for run, counts in waiting:
+                    self.add(run, counts)
+                return
+        self._waiting = [_count_by_hashing([*waiting, self._counted_densely()])]
+        self._table, self._waiting_ids = NO_IDS, len(self._waiting[0][0])
+        self._known = self._waiting_ids
+
+
+def _count_by_hashing(runs: list[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
+    import pyarrow.compute as pc
+
+    encoded = to_arrow(joined([run for run, _ in runs])).dictionary_encode()
+    distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
+    totals, start = np.zeros(len(distinct), np.int64), 0
+    for run, counts in runs:
+        _count_dense(
+            codes[start : start + len(run)].astype(np.int64),
+            np.require(counts, np.int64, ["C", "W"]),
+            0,
+            totals,
+        )
+        start += len(run)
+    integers = pa.types.is_integer(distinct.type)
+    keys = {"id": distinct} if integers else {"length": pc.binary_length(distinct), "id": distinct}
+    order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])
+    distinct = distinct.take(order)
+    return distinct.to_numpy().astype(np.int64) if integers else distinct, totals[order.to_numpy()]
+
+
+@kernel
+def _count_dense(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:
+    for index in range(len(ids)):
+        table[np.uint64(ids[index] - low)] += counts[index] if len(counts) else 1
