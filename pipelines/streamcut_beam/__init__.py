@@ -6,6 +6,7 @@ from streamcut_beam._logs import without_beam_logs as _without_beam_logs
 with _without_beam_logs():
     from streamcut_beam._records import Rejected
     from streamcut_beam._results import VertexPart
+    from streamcut_beam._stream import PartitionStream
     from streamcut_beam._transforms import Partitioned, PartitionFiles, PartitionGraph
 
-__all__ = ["PartitionFiles", "PartitionGraph", "Partitioned", "Rejected", "VertexPart"]
+__all__ = ["PartitionFiles", "PartitionGraph", "PartitionStream", "Partitioned", "Rejected", "VertexPart"]

@@ -15,8 +15,9 @@ import numpy as np
 from streamcut._plan.state import Arrays, State
 from streamcut_beam import _counters
 
-#: A tenth of Dataflow's limit on an element or a state value, and still large enough to move at full speed.
-PAGE_BYTES = 8 << 20
+#: Large enough to move at full speed. Flink 1.x shares its memory out among all rounds' sort buffers, each of
+#: which must hold a page.
+PAGE_BYTES = 2 << 20
 
 #: A key and a page: the element of every shuffle.
 Mail = tuple[int, bytes]

@@ -1,4 +1,4 @@
-"""What a worker is told of a run. Plans hold closures, so each worker makes its own from the plugins' names."""
+"""What a worker is told of a run. Plans hold closures, so each worker makes its own from names."""
 
 import secrets
 from dataclasses import dataclass, field

@@ -23,6 +23,12 @@ from streamcut_beam._recipe import Recipe
 from streamcut_beam._scratch import Scratch
 from streamcut_beam._shard import Shard
 
+# Enough for the default assignment on any graph. Flink 1.x plans a batch job by recursion, and runs out of
+# stack at about 50 rounds; a job server does not say which Flink it is.
+_MOST_ROUNDS = 128
+_MOST_ROUNDS_ON_FLINK = 32
+_FLINK_RUNNERS = ("FlinkRunner", "PortableRunner")
+
 
 class RoundOptions(PipelineOptions):
     @classmethod
@@ -30,7 +36,6 @@ class RoundOptions(PipelineOptions):
         parser.add_argument(
             "--max_rounds",
             type=int,
-            default=64,
             help="The most rounds that streamcut lays out. One worker runs any passes that are left over.",
         )
 
@@ -44,9 +49,7 @@ class RunInRounds(beam.PTransform):
 
     def expand(self, batches: beam.PCollection) -> beam.PCollection:
         recipe, scratch = self._recipe, self._scratch
-        most = batches.pipeline.options.view_as(RoundOptions).max_rounds
-        if most < 0:
-            raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
+        most = _most_rounds(batches.pipeline)
         # The input's blocks are assembled in a round of their own.
         rounds = 1 + min(sum(rounds_of(stage, recipe.job.shards) for stage in recipe.plan), most)
         mail = batches | DealInput(recipe, partial(begin, scratch))
@@ -59,6 +62,15 @@ class RunInRounds(beam.PTransform):
             if number < rounds:
                 mail = mail | f"Stream{number}" >> beam.ParDo(Shard(partial(carry_out, recipe, scratch)))
         return mail
+
+
+def _most_rounds(pipeline: beam.Pipeline) -> int:
+    most = pipeline.options.view_as(RoundOptions).max_rounds
+    if most is None:
+        return _MOST_ROUNDS_ON_FLINK if type(pipeline.runner).__name__ in _FLINK_RUNNERS else _MOST_ROUNDS
+    if most < 0:
+        raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
+    return int(most)
 
 
 class _Gathered(beam.DoFn):

@@ -111,13 +111,17 @@ def open_graph(graph: Any, settings: Settings, reading: Reading) -> tuple[Input,
     """Looks only at the head of each file."""
     storage = BeamStorage()
     for path in graph if isinstance(graph, list | tuple) else [graph]:
-        if isinstance(path, str | os.PathLike) and (path == "-" or storage.is_pipe(os.fspath(path))):
-            if not os.path.isdir(path):
-                name = "standard input" if path == "-" else f"the pipe {os.fspath(path)}"
-                raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
+        if isinstance(path, str | os.PathLike):
+            _refuse_pipe(os.fspath(path), storage)
     opened = open_input(graph, reading, storage)
     recipe = Recipe.of(settings, opened.bipartite)
     return opened.two_sided() if recipe.bipartite else opened, recipe
+
+
+def _refuse_pipe(path: str, storage: BeamStorage) -> None:
+    if path == "-" or (storage.is_pipe(path) and not os.path.isdir(path)):
+        name = "standard input" if path == "-" else f"the pipe {path}"
+        raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
 
 
 def checked_output(output: Path | None) -> str | None:

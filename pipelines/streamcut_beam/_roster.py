@@ -1,0 +1,41 @@
+"""The part of every vertex that a stream has shown so far."""
+
+import numpy as np
+
+from streamcut._graph import ids
+from streamcut._graph.counting import Counter
+from streamcut._graph.ids import Dictionary, Ids
+
+
+def dictionary_of(*runs: Ids) -> Dictionary:
+    counter = Counter()
+    for run in runs:
+        counter.add(run)
+    return Dictionary(counter.totals()[0])
+
+
+class Roster:
+    """Sorted runs, each at most half as long as the one before, so that adding ids never sorts them all."""
+
+    def __init__(self) -> None:
+        self._runs: list[tuple[Dictionary, np.ndarray]] = []
+
+    def parts_of(self, vertices: Ids) -> np.ndarray:
+        """int32: each vertex's part, or -1."""
+        parts = np.full(len(vertices), -1, np.int32)
+        for known, their_parts in self._runs:
+            numbers = known.find(vertices)
+            parts[numbers >= 0] = their_parts[numbers[numbers >= 0]]
+        return parts
+
+    def add(self, vertices: Ids, parts: np.ndarray) -> None:
+        """The vertices are new, and distinct."""
+        if not len(vertices):
+            return
+        while self._runs and len(self._runs[-1][0]) < 2 * len(vertices):
+            known, their_parts = self._runs.pop()
+            vertices, parts = ids.joined([known.ids, vertices]), np.concatenate([their_parts, parts])
+        merged = dictionary_of(vertices)
+        in_order = np.empty_like(parts)
+        in_order[merged.find(vertices)] = parts
+        self._runs.append((merged, in_order))

@@ -1,0 +1,14 @@
+# The tests on real Beam runners. Flink needs Java 17 and Maven, and Prism needs Go.
+
+# The two translate batch jobs differently.
+FLINK_VERSIONS ?= 1.20 2.0
+
+.PHONY: test-flink test-prism
+
+test-flink: setup
+	set -e; for version in $(FLINK_VERSIONS); do \
+		$(BIN)/python tools/with_runner.py flink-$$version $(BIN)/pytest -m flink tests/beam; \
+	done
+
+test-prism: setup
+	$(BIN)/python tools/with_runner.py prism $(BIN)/pytest -m prism tests/beam

@@ -1,0 +1,50 @@
+"""What can be checked of a Dataflow job without the service."""
+
+import socket
+
+import apache_beam as beam
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.portability import common_urns
+from apache_beam.portability.api import beam_runner_api_pb2
+from apache_beam.runners.runner import PipelineRunner
+from apache_beam.transforms.environments import DockerEnvironment
+
+from streamcut_beam import PartitionGraph, PartitionStream
+
+JOB_GRAPH_LIMIT = 10_000_000
+STANDARD_STATE = {"bag_spec", "read_modify_write_spec"}
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    def refuse(*_):
+        pytest.fail("building the job reached for the network")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+
+
+def job_graph(transform, *options):
+    pipeline = beam.Pipeline(PipelineRunner(), PipelineOptions(list(options)))
+    _ = pipeline | beam.Create([(1, 2)]) | transform
+    return pipeline.to_runner_api(default_environment=DockerEnvironment("example/streamcut"))
+
+
+def test_the_largest_job_graph_is_far_below_the_limit(tmp_path):
+    graph = job_graph(PartitionGraph(1024, preset="strong", shards=2000), f"--temp_location={tmp_path}")
+    names = [transform.unique_name for transform in graph.components.transforms.values()]
+    assert "PartitionGraph/Run/Stream128" in names
+    assert graph.ByteSize() < JOB_GRAPH_LIMIT / 5
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("make", [PartitionGraph, PartitionStream])
+def test_state_is_of_the_kinds_that_every_runner_has(make):
+    kinds = {
+        spec.WhichOneof("spec")
+        for transform in job_graph(make(8)).components.transforms.values()
+        if transform.spec.urn == common_urns.primitives.PAR_DO.urn
+        for spec in beam_runner_api_pb2.ParDoPayload.FromString(transform.spec.payload).state_specs.values()
+    }
+    assert kinds and kinds <= STANDARD_STATE
