@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from streamcut._errors import StreamcutError
 
 if _TYPE_CHECKING:
-    from streamcut._api import evaluate, partition
+    from streamcut._api import evaluate, export, partition
     from streamcut._partition import Partition
 
-__all__ = ["Partition", "StreamcutError", "evaluate", "partition"]
+__all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
 __version__ = "0.1.0"
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
-_HOMES = {"Partition": "_partition", "evaluate": "_api", "partition": "_api"}
+_HOMES = {"Partition": "_partition", "evaluate": "_api", "export": "_api", "partition": "_api"}
 
 
 def __getattr__(name: str) -> object:

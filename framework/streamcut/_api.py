@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from streamcut._errors import StreamcutError
 from streamcut._partition import Partition, metrics_of
@@ -65,7 +65,7 @@ def partition(
         if beam_options:
             raise StreamcutError("Beam options need a runner")
         run = Run.of_partition(graph, settings, reading)
-        result = Partition(run.locally(), run.input.originals)
+        result = Partition(run.locally(checkpoint), run.input.originals)
     elif checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
     else:
@@ -106,6 +106,33 @@ def evaluate(
     started = time.perf_counter()
     metrics = metrics_of(Run.of_evaluation(graph, partition, arguments).locally())
     return {**metrics, "seconds": time.perf_counter() - started}
+
+
+def export(
+    graph: Any,
+    partition: Any,
+    folder: str | os.PathLike[str],
+    *,
+    layout: Literal["parquet", "dgl"] = "parquet",
+    halo: int = 1,
+    vertex_table: Any = None,
+    type_column: str | None = None,
+    format: str | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    bipartite: bool = False,
+    memory: int | str = "1G",
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """Write the parts to a new folder as `streamcut export` does, and return the partition's measures."""
+    own = ("graph", "partition", "folder", "layout", "halo", "type_column")
+    arguments = {name: value for name, value in locals().items() if name not in (*own, "own")}
+    from streamcut import _export
+
+    return _export.export(Run.of_evaluation(graph, partition, arguments), folder, layout, halo, type_column)
 
 
 def beam_launcher() -> Any:

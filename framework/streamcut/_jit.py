@@ -95,4 +95,9 @@ class _CompilingNotice(event.Listener):
         pass
 
 
-event.register("numba:compile", _CompilingNotice())
+_notice = _CompilingNotice()
+event.register("numba:compile", _notice)
+
+
+def has_compiled() -> bool:
+    return _notice.said

@@ -73,14 +73,19 @@ def metrics_of(state: State) -> dict[str, Any]:
     return {name: measures[name] for name in (*_SUMMARY_FIRST, *sorted(measures))}
 
 
-def table_of(state: State) -> pa.Table:
+def vertex_table(state: State) -> pa.Table:
+    """One row for each vertex, by its number."""
     names = Numbering(state).ids()
     names = ids.to_arrow(names.astype(np.int64, copy=False) if isinstance(names, np.ndarray) else names)
     columns = {"vertex": names, "part": ids.to_arrow(state.parts)}
     if "rows" in state:
         is_column = (np.arange(state.vertices()) >= state["rows"]).astype(np.int8)
         columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column))
-    table = pa.table(columns)
+    return pa.table(columns)
+
+
+def table_of(state: State) -> pa.Table:
+    table = vertex_table(state)
     if "replicas" not in state:
         return table
     vertices = np.concatenate([np.arange(state.vertices()), state["replicas"][:, 0]])

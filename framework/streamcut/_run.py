@@ -1,6 +1,7 @@
 """One run, from the user's arguments to its last state."""
 
 import dataclasses
+import os
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ from streamcut._formats.input import Input, open_input
 from streamcut._formats.reader import Reading
 from streamcut._formats.table import read_table
 from streamcut._graph.batch import Batch
+from streamcut._local.checkpoint import Checkpoint
 from streamcut._local.driver import LocalDriver
+from streamcut._local.fingerprint import fingerprint
 from streamcut._plan.compose import evaluation_plan, partition_plan
 from streamcut._plan.job import Job
 from streamcut._plan.settings import Settings
@@ -54,12 +57,27 @@ class Run(NamedTuple):
         yield from self.input.batches(self.job._threads)
         yield from listed_vertices(self.job)
 
-    def locally(self) -> State:
+    def locally(self, checkpoint: str | os.PathLike[str] | None = None) -> State:
         with closing(LocalDriver(self.job)) as driver:
-            driver.load(self.batches(), self.input.bipartite)
-            for stage in self.plan:
-                driver.run(stage)
+            if checkpoint is None:
+                self.on(driver)
+            else:
+                self._resume(driver, checkpoint)
             return driver.state
+
+    def on(self, driver: LocalDriver) -> None:
+        driver.load(self.batches(), self.input.bipartite)
+        for stage in self.plan:
+            driver.run(stage)
+
+    def _resume(self, driver: LocalDriver, folder: str | os.PathLike[str]) -> None:
+        with Checkpoint.open(folder, fingerprint(self.input, self.job), self.plan) as checkpoint:
+            if (done := checkpoint.restore(driver)) is None:
+                driver.load(self.batches(), self.input.bipartite)
+                checkpoint.save(driver, done := 0)
+            for number, stage in enumerate(self.plan[done:], done + 1):
+                if driver.run(stage):
+                    checkpoint.save(driver, number)
 
 
 def listed_vertices(job: Job) -> Iterator[Batch]:

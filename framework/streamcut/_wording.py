@@ -44,3 +44,25 @@ def part_table(metrics: dict[str, Any]) -> list[Any]:
     names = [name for name in {**_PART_COLUMNS, **metrics} if name.startswith("part_") and name in metrics]
     heads = [_PART_COLUMNS.get(name, name.removeprefix("part_").replace("_", " ")) for name in names]
     return [["part", *heads], *zip(range(metrics["k"]), *(metrics[name] for name in names), strict=False)]
+
+
+def comparison_table(results: dict[str, dict[str, Any]]) -> list[list[str]]:
+    """A row of headings, and then one for each method. A measure that some method lacks is left blank."""
+    columns = {
+        "cut": ("cut", number),
+        "cut_fraction": ("of edges", "{:.2%}".format),
+        "balance": ("balance", "{:.3f}".format),
+        "communication_volume": ("volume", number),
+        "connectivity": ("connectivity", number),
+        "mmax": ("mmax", number),
+        "seconds": ("seconds", "{:.2f}".format),
+        "peak_memory": ("memory", lambda size: f"{size >> 20:,} MiB"),
+    }
+    shown: dict[str, Any] = {
+        name: column for name, column in columns.items() if any(name in found for found in results.values())
+    }
+    rows = (
+        [method, *(spell(found[name]) if name in found else "" for name, (_, spell) in shown.items())]
+        for method, found in results.items()
+    )
+    return [["method", *(head for head, _ in shown.values())], *rows]

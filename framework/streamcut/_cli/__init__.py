@@ -10,7 +10,10 @@ from typing import NoReturn
 import click
 
 import streamcut
+from streamcut._cli.compare import compare
+from streamcut._cli.export import export
 from streamcut._cli.generate import generate
+from streamcut._cli.gpmetis import gpmetis
 from streamcut._cli.partition import evaluate, partition
 from streamcut._cli.plugins import plugins
 from streamcut._errors import StreamcutError, log
@@ -18,7 +21,7 @@ from streamcut._errors import StreamcutError, log
 
 @click.group(
     "streamcut",
-    commands=[partition, evaluate, plugins, generate],
+    commands=[partition, evaluate, export, compare, plugins, generate, gpmetis],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(streamcut.__version__, message="%(prog)s %(version)s")

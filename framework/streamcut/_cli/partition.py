@@ -53,8 +53,11 @@ class _WithBeamOptions(click.Command):
 @click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
 @click.option("--checkpoint", metavar="DIR", help="Save progress here, and resume from it.")
 @click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
+@flags.report
 @flags.as_json
-def partition(inputs: tuple[str, ...], output: str | None, as_json: bool, **arguments: Any) -> None:
+def partition(
+    inputs: tuple[str, ...], output: str | None, report: str | None, as_json: bool, **arguments: Any
+) -> None:
     """Split a graph into k balanced parts.
 
     INPUT is a file, a folder, a glob, or - for standard input.
@@ -67,17 +70,20 @@ def partition(inputs: tuple[str, ...], output: str | None, as_json: bool, **argu
 
     if output is not None:
         output_suffix(output)
-    check_writable(output, inputs)
+    for path in (output, report):
+        check_writable(path, inputs, remote_allowed=path is output and bool(arguments["runner"]))
     if arguments["runner"] and not arguments["checkpoint"]:
         runner, beam_options, _ = map(arguments.pop, ("runner", "beam_options", "checkpoint"))
         state = _api.beam_launcher().write(inputs, *split_arguments(arguments), runner, beam_options, output)
-        metrics = metrics_of(state)
+        metrics, traffic = metrics_of(state), state["traffic"]
     else:
         result = _api.partition(inputs, **arguments)
-        metrics = result.metrics
+        metrics, traffic = result.metrics, result._traffic
         if output is not None:
             result.write(output)
-    print_summary({**metrics, "seconds": time.perf_counter() - started}, as_json)
+    metrics["seconds"] = time.perf_counter() - started
+    _write_report(report, inputs, arguments["assignment"] or "Result", metrics, traffic)
+    print_summary(metrics, as_json)
 
 
 @click.command()
@@ -92,21 +98,43 @@ def partition(inputs: tuple[str, ...], output: str | None, as_json: bool, **argu
 @flags.truth
 @flags.reading
 @flags.resources
+@flags.report
 @flags.as_json
-def evaluate(inputs: tuple[str, ...], partition: str, as_json: bool, **arguments: Any) -> None:
+def evaluate(
+    inputs: tuple[str, ...], partition: str, report: str | None, as_json: bool, **arguments: Any
+) -> None:
     """Measure a partition of a graph.
 
     PARTITION is a table of vertex and part, or one part on each line as gpmetis writes it.
     """
-    from streamcut import _api
+    started = time.perf_counter()
+    from streamcut._partition import metrics_of
+    from streamcut._run import Run
 
-    print_summary(_api.evaluate(inputs, partition, **arguments), as_json, each_part=True)
+    check_writable(report, (*inputs, partition))
+    state = Run.of_evaluation(inputs, partition, arguments).locally()
+    metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
+    _write_report(report, inputs, partition, metrics, state["traffic"])
+    print_summary(metrics, as_json, each_part=True)
 
 
-def check_writable(path: str | None, inputs: tuple[str, ...] = ()) -> None:
+def _write_report(
+    path: str | None, inputs: tuple[str, ...], name: str, metrics: dict[str, Any], traffic: Any
+) -> None:
+    if path is not None:
+        from streamcut._report import Result, write_report
+
+        write_report(path, inputs, [Result(name, metrics, traffic)])
+
+
+def check_writable(path: str | None, inputs: tuple[str, ...] = (), remote_allowed: bool = False) -> None:
     """Find out before the work is done, not after."""
-    if path is None or "://" in path:
+    if path is None or ("://" in path and remote_allowed):
         return
+    if "://" in path:
+        raise StreamcutError(
+            f"cannot write {path}: only a partition made with --runner can go to a remote path"
+        )
     folder = os.path.dirname(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise StreamcutError(f"cannot write {path}: there is no folder {folder}")

@@ -18,8 +18,8 @@ from streamcut._core.scoring import (
     rewrite_gains,
     tally_row,
 )
-from streamcut._graph.block import Block, arc_weight, concatenated
-from streamcut._jit import kernel, unsigned
+from streamcut._graph.block import Block, arc_weight, concatenated, neighbour_ahead
+from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
 from streamcut._plan.state import Arrays, State
@@ -172,6 +172,7 @@ def _count_edges(block: Block, parts: np.ndarray, edges: np.ndarray) -> None:
         if own >= 0:
             total = inward = 0.0
             for arc in range(block.offsets[row], block.offsets[row + 1]):
+                prefetch(parts, neighbour_ahead(block, arc, 32))
                 total += arc_weight(block, arc)
                 inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)
             edges[own, 0] += total

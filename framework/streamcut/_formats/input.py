@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from streamcut._errors import StreamcutError, log
@@ -21,6 +21,7 @@ class Input:
     readers: Sequence[Reader]
     files: Sequence[File] = ()  #: empty for a graph in memory
     originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def bipartite(self) -> bool:
@@ -28,7 +29,7 @@ class Input:
 
     def two_sided(self) -> "Input":
         readers = [reader if reader.bipartite else TwoSided(reader) for reader in self.readers]
-        return Input(readers, self.files, self.originals)
+        return replace(self, readers=readers)
 
     def batches(self, threads: int = 1) -> Iterator[Batch]:
         for reader in self.readers:
@@ -40,10 +41,10 @@ def open_input(graph: Any, reading: Reading, storage: Storage = LOCAL) -> Input:
     patterns = graph if isinstance(graph, list | tuple) else [graph]
     if patterns and all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
         files = open_files(patterns, storage)
-        opened = Input(_readers(files, reading), files)
+        opened = Input(_readers(files, reading), files, reading=reading)
     else:
         reader = reader_of(graph, reading)
-        opened = Input([reader], originals=getattr(reader, "originals", {}))
+        opened = Input([reader], originals=getattr(reader, "originals", {}), reading=reading)
     _give_notices(opened.readers)
     if reading.bipartite:
         return opened.two_sided()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._formats import values
 from streamcut._formats.reader import Reader, Reading, Span
@@ -59,10 +60,21 @@ class Libsvm(Reader):
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         read = 0
+        for rows in self._rows(threads):
+            yield self._batch(rows, read)
+            read += len(rows)
+
+    def lines(self) -> Iterator[pa.Array]:
+        """Runs of rows as they were written, each ending in a line break, without comments."""
+        for rows in self._rows(1):
+            stops = rows.tokens.stops[rows.firsts + rows.widths - 1]
+            rows.tokens.data[stops] = ord("\n")
+            whole = rows.tokens._replace(starts=rows.tokens.starts[rows.firsts], stops=stops + np.int32(1))
+            yield whole.text(np.arange(len(rows))).to_arrow()
+
+    def _rows(self, threads: int) -> Iterator[Rows]:
         for text, skip in self._texts:
-            for rows in text.rows(Dialect(blanks=":;"), skip, threads=threads):
-                yield self._batch(rows, read)
-                read += len(rows)
+            yield from text.rows(Dialect(blanks=":;"), skip, threads=threads)
 
     def _batch(self, rows: Rows, first: int) -> Batch:
         data, starts, stops = rows.tokens[:3]

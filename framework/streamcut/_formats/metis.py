@@ -64,10 +64,10 @@ class Metis(_Counted):
         self._vertices, self._edges = self._counts[:2]
         self._refuse_size(self._vertices)
         self._sized, weighed, self._weighted = self._flags(3)
-        self._constraints = (*self._counts[3:], 0)[0] or int(weighed)
-        if self._constraints > MAX_CONSTRAINTS * weighed:
+        self.constraints = (*self._counts[3:], 0)[0] or int(weighed)
+        if self.constraints > MAX_CONSTRAINTS * weighed:
             raise StreamcutError(
-                f"{self._header}: ncon is {self._constraints:,}, but fmt allows {MAX_CONSTRAINTS * weighed}"
+                f"{self._header}: ncon is {self.constraints:,}, but fmt allows {MAX_CONSTRAINTS * weighed}"
             )
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
@@ -81,7 +81,7 @@ class Metis(_Counted):
             batch = self.batch(rows, read + 1)
             read, arcs = read + len(rows), arcs + len(batch.targets)
             yield batch
-        if read == self._vertices - 1 and not (self._sized or self._constraints) and arcs == 2 * self._edges:
+        if read == self._vertices - 1 and not (self._sized or self.constraints) and arcs == 2 * self._edges:
             yield Batch(vertices=np.array([self._vertices]))  # an editor has dropped the last, blank line
         elif read < self._vertices:
             raise StreamcutError(
@@ -97,7 +97,7 @@ class Metis(_Counted):
 
     def batch(self, rows: Rows, first: int) -> Batch:
         """The lines of the vertices from `first` on."""
-        leading, step = self._sized + self._constraints, 1 + self._weighted
+        leading, step = self._sized + self.constraints, 1 + self._weighted
         rows.refuse(rows.widths < leading, f"the line must begin with {leading} vertex weights")
         rows.refuse((rows.widths - leading) % step != 0, "a neighbour has no edge weight")
         fields = np.arange(rows.firsts[0], rows.firsts[-1] + rows.widths[-1]) if len(rows) else rows.firsts

@@ -89,6 +89,9 @@ class Table:
         """Raise StreamcutError for the first row that is marked, if any is."""
         values.refuse(faulty, self._locate, cause)
 
+    def _arrays(self) -> list[pa.Array]:
+        return [_joined([column]) for column in self._columns]
+
     def _column(self, name: str) -> Any:
         return self._columns[position_of(name, self.names, self.source)]
 

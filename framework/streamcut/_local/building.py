@@ -12,7 +12,7 @@ from streamcut._graph.layout import Layout
 from streamcut._graph.numbering import Census, Numbering, describe, describe_input, survey
 from streamcut._graph.sorting import Dealt, Piece, assemble, deal
 from streamcut._jit import kernel, mix
-from streamcut._local.spool import Spool, SpooledGraph
+from streamcut._local.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Derive
 from streamcut._plan.state import Arrays, State
@@ -22,14 +22,14 @@ from streamcut._progress import track
 # batch, so their number must not grow with the edges until memory forces it to.
 _LEAST_BLOCK_ARCS = 1 << 17
 _MOST_BLOCKS = 1024
-_MOST_BATCH_ARCS = 1 << 21
-_SORTING_BYTES = 512  # for each arc of a block, with several blocks being sorted at once
+_MOST_BATCH_ARCS = 1 << 20
+_SORTING_BYTES = 128  # for each arc of each batch or block that is under way
 
 
 def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, SpooledGraph]:
     """Number the vertices, and sort the records into the graph "input"."""
     census, asymmetry = Census(bipartite), 0
-    with closing(Spool(_quota(job, 0))) as records:
+    with closing(Spool(_quota(job, 0) // 2)) as records:
         tickets = []
         for batch, edges, lopsided in job.map(_examine, track(batches, "reading", lambda b: len(b.sources))):
             census.add(batch)
@@ -37,11 +37,14 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
             tickets.append({name: records.add(array) for name, array in edges.items()})
         state, counts = census.conclude()
         del census
+        release_freed_memory()
         vertices, mirror = len(counts), bipartite or asymmetry % 2**64 != 0
-        records.limit(_quota(job, vertices))
+        records.limit(_quota(job, vertices) // 2)
         block_arcs = _block_arcs(job, vertices, int(counts.sum()) // (2 - mirror))
-        layout = Layout.of(counts if mirror else counts // 2, None, job.shards, block_arcs)
+        counts //= 2 - mirror
+        layout = Layout.of(counts, None, job.shards, block_arcs)
         del counts
+        release_freed_memory()
         numbering = Numbering(state)
         spooled = (
             Batch.unpack({name: records.get(ticket) for name, ticket in held.items()}) for held in tickets
@@ -74,14 +77,18 @@ def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> Spool
     return sorter.graph
 
 
+def new_graph(job: Job, vertices: int) -> SpooledGraph:
+    return SpooledGraph(_quota(job, vertices))
+
+
 class _Sorter:
     """Holds dealt arcs until all are there, and then turns them into blocks."""
 
     def __init__(self, job: Job, layout: Layout, vertices: int) -> None:
         self._job, self._layout = job, layout
-        self._spool = Spool(2 * _quota(job, vertices))
+        self._spool = Spool(_quota(job, vertices))
         self._batches: list[tuple[np.ndarray, int, int | None]] = []
-        self.graph = SpooledGraph(_quota(job, vertices))
+        self.graph = new_graph(job, vertices)
         self.arcs = 0
 
     def add(self, batches: Iterable[Dealt]) -> None:
@@ -120,7 +127,8 @@ def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
 
 
 def _batch_arcs(job: Job, vertices: int) -> int:
-    return min(max(job._spare_memory(vertices) // _SORTING_BYTES, 1 << 10), _MOST_BATCH_ARCS)
+    under_way = job._threads + 2
+    return min(max(job._spare_memory(vertices) // (_SORTING_BYTES * under_way), 1 << 10), _MOST_BATCH_ARCS)
 
 
 def _quota(job: Job, vertices: int) -> int:

@@ -8,11 +8,14 @@ from streamcut._errors import log
 from streamcut._graph.batch import Batch
 from streamcut._graph.layout import turn_of
 from streamcut._local.building import derive, load
-from streamcut._local.spool import SpooledGraph
+from streamcut._local.spool import SpooledGraph, release_freed_memory
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
 from streamcut._plan.state import Arrays, State
 from streamcut._progress import track
+
+# With fewer, what a pass leaves behind is too little to be worth fetching from the system again.
+_MANY_VERTICES = 4_000_000
 
 
 class LocalDriver:
@@ -39,6 +42,8 @@ class LocalDriver:
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()
             self.graphs[stage.target] = derived
+        if reads and self.state.vertices() > _MANY_VERTICES:
+            release_freed_memory()
         for notice in self.state.notices()[self._notices :]:
             log.warning("%s", notice)
             self._notices += 1

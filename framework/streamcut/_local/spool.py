@@ -1,5 +1,6 @@
 """Arrays kept for later: in memory while they fit, and otherwise on disk."""
 
+import ctypes
 import os
 import tempfile
 import threading
@@ -10,6 +11,13 @@ import numpy as np
 
 from streamcut._errors import StreamcutError
 from streamcut._graph.block import Block
+
+# The C library of Linux keeps freed memory for each thread to use again, which counts against --memory.
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda slack: 0)
+
+
+def release_freed_memory() -> None:
+    _trim(0)
 
 
 class _OnDisk(NamedTuple):
@@ -43,6 +51,7 @@ class Spool:
         self._quota = quota
         if self._file is None and self._held > quota:
             self._entries = [self._write(np.asarray(entry)) for entry in self._entries]
+            release_freed_memory()
 
     def get(self, ticket: int, start: int = 0, stop: int | None = None) -> np.ndarray:
         entry = self._entries[ticket]
@@ -61,6 +70,7 @@ class Spool:
         self._entries = []
         if self._file is not None:
             self._file.close()
+        release_freed_memory()
 
     def _write(self, array: np.ndarray) -> _OnDisk:
         entry = _OnDisk(self._written, array.dtype, array.shape)

@@ -18,10 +18,12 @@ def partition_plan(job: Job) -> Plan:
     job._refuse_unused_settings()
     return [
         partial(set_up, job),
+        partial(job.assignment.admit, job),
         *reorder(job),
         *job.objective.prepare(job),
         *job.assignment.plan(job),
         partial(repair, job),
+        *job.objective.refine(job),
         *(connect_parts(job) if job._settings.contiguous else ()),
         *job.objective.arrange(job),
         *_measures(job),

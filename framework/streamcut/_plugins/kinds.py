@@ -78,6 +78,10 @@ class Objective(Plugin):
         """Stages that build what the objective needs, before any vertex is placed."""
         return []
 
+    def refine(self, job: Job) -> Plan:
+        """Stages that improve a finished partition in ways that `gain` cannot express. They keep its limits."""
+        return []
+
     def arrange(self, job: Job) -> Plan:
         """Stages that renumber the parts of a finished partition, where their numbers matter."""
         return []
@@ -109,6 +113,9 @@ class Assignment(Plugin):
 
     #: The ordering to use when the user names none.
     default_ordering: ClassVar[str] = "natural"
+
+    def admit(self, job: Job, state: State) -> None:
+        """Raise StreamcutError for a graph that the plan cannot take. This runs before any other work."""
 
     def plan(self, job: Job) -> Plan:
         """Stages that fill `state.parts`. Raise StreamcutError here for options that make no sense."""

@@ -44,7 +44,7 @@ class Sketch(Assignment):
         if job.repartitions:
             starts = [*first_pass(job, pressure=0), *cycles.again(0), *_polish(cycles)]
         else:
-            # An objective with a graph of its own gets the plain edge cut as a start too, and so never loses to it.
+            # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
             graphs = dict.fromkeys(("input", cycles.graph))
             starts = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
             starts += rival_starts(job, cycles.effort.rival_passes)

@@ -62,7 +62,7 @@ def band(budget: Budget, graph: str, number: int) -> Plan:
 
 
 class _Widen(Pass):
-    """A vertex is as near the cut as the share of its edges that is cut, or a fraction as near as a neighbour."""
+    """A vertex's nearness is the share of its edges that is cut, or a fraction of a neighbour's nearness."""
 
     def __init__(self, graph: str) -> None:
         self.graph = graph

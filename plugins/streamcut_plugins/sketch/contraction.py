@@ -15,7 +15,9 @@ from streamcut.plugin import (
     arc_weight,
     concatenated,
     kernel,
+    neighbour_ahead,
     part_loads,
+    prefetch,
     unsigned,
 )
 from streamcut_plugins.sketch.clustering import Clustering, bulk_of, commit, propagate
@@ -131,6 +133,7 @@ def _arcs_between(
     for row in range(len(block.vertices)):
         source = step[block.vertices[row]]
         for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+            prefetch(step, neighbour_ahead(block, arc, 32))
             target, slot = step[unsigned(block.neighbours[arc])], np.uint64(count)
             sources[slot], targets[slot], weights[slot] = source, target, arc_weight(block, arc)
             count += target != source

@@ -1,0 +1,114 @@
+"""`streamcut compare`."""
+
+import json
+import logging
+import multiprocessing
+import resource
+import shlex
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamcut._cli import flags
+from streamcut._cli.partition import check_writable, partition
+from streamcut._cli.summary import print_table
+from streamcut._errors import StreamcutError, log
+from streamcut._wording import comparison_table
+
+_METHODS = (
+    "hash",
+    "greedy --objective ldg",
+    "greedy",
+    "greedy --passes 10",
+    "sketch --preset fast",
+    "sketch",
+)
+_BIPARTITE_METHODS = ("hash", "sketch", "parsa", "parsa --passes 5")
+_NOT_IN_A_METHOD = ("output", "report", "as_json")
+
+
+@click.command()
+@flags.inputs
+@flags.parts
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="'ASSIGNMENT [FLAGS]'",
+    help="An assignment and flags of `partition`, such as 'greedy --passes 5'. By default, a usual set.",
+)
+@flags.seed
+@flags.constraints
+@flags.reading
+@flags.resources
+@flags.report
+@flags.as_json
+def compare(
+    inputs: tuple[str, ...], methods: tuple[str, ...], report: str | None, as_json: bool, **shared: Any
+) -> None:
+    """Run several methods on one graph, and tabulate cut, balance, time and memory.
+
+    Each runs in a process of its own. Its time includes reading the graph, but no compiling.
+    """
+    from streamcut._formats.input import open_input
+    from streamcut._report import Result, write_report
+    from streamcut._run import split_arguments
+
+    check_writable(report, inputs)
+    if "-" in inputs:
+        raise StreamcutError("compare reads the graph once for each method, so it needs a file")
+    usual = _BIPARTITE_METHODS if open_input(inputs, split_arguments(shared)[1]).bipartite else _METHODS
+    runs = {method: {**shared, **_arguments_of(method)} for method in methods or usual}
+    results = []
+    for method, arguments in runs.items():
+        log.info("running %s", method)
+        metrics, traffic, compiled = _in_own_process(inputs, arguments)
+        if compiled:
+            metrics, traffic, _ = _in_own_process(inputs, arguments)
+        results.append(Result(method, metrics, traffic))
+    if report is not None:
+        write_report(report, inputs, results)
+    table = {result.name: result.metrics for result in results}
+    click.echo(json.dumps(table)) if as_json else print_table(comparison_table(table))
+
+
+def _arguments_of(method: str) -> dict[str, Any]:
+    try:
+        words = shlex.split(method)
+    except ValueError as error:
+        raise StreamcutError(f"--method {method!r}: {error}") from None
+    context = partition.make_context("--method", ["graph", "-k", "1", "--assignment", *words])
+    typed = {
+        name
+        for name in context.params
+        if context.get_parameter_source(name) in (click.core.ParameterSource.COMMANDLINE, None)
+    }
+    if typed.intersection(_NOT_IN_A_METHOD) or len(context.params["inputs"]) > 1 or context.params["k"] != 1:
+        raise StreamcutError(
+            f"--method {method!r}: give an assignment, and flags other than -k, -o, --report and --json"
+        )
+    return {name: context.params[name] for name in typed - {"inputs", "k"}}
+
+
+def _in_own_process(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measure, inputs, arguments).result()
+
+
+def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:
+    """The measures and the traffic, and whether anything had to be compiled."""
+    from streamcut import _api, _jit
+
+    log.setLevel(logging.ERROR)  # the parent has given the input's notices
+    result = _api.partition(inputs, **arguments)
+    return {**result.metrics, "peak_memory": _peak_memory()}, result._traffic, _jit.has_compiled()
+
+
+def _peak_memory() -> int:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # There, getrusage would count the parent's peak too.
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) << 10

@@ -1,0 +1,140 @@
+"""A folder from which a killed run goes on. docs/formats.md describes its files."""
+
+import contextlib
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import streamcut
+from streamcut._errors import StreamcutError, log
+from streamcut._graph.block import Block
+from streamcut._local.building import new_graph
+from streamcut._local.driver import LocalDriver
+from streamcut._local.spool import SpooledGraph
+from streamcut._plan.stages import Plan, label_of
+from streamcut._plan.state import State
+from streamcut._storage import LOCAL, locked
+
+FORMAT_VERSION = 1
+
+# The run as it was once the input had been sorted, and as it was after the last finished pass.
+_LOADED, _LATEST = "loaded.npz", "latest.npz"
+_HEADER = "checkpoint.json"
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, fingerprint: dict[str, str], plan: Plan) -> None:
+        self._folder, self._fingerprint = folder, fingerprint
+        self._plan = [streamcut.__version__, *map(label_of, plan)]
+        self._saved: dict[str, tuple[SpooledGraph, str]] = {}
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(
+        cls, path: str | os.PathLike[str], fingerprint: dict[str, str], plan: Plan
+    ) -> Iterator["Checkpoint"]:
+        with contextlib.ExitStack() as held:
+            try:
+                Path(path).mkdir(parents=True, exist_ok=True)
+                held.enter_context(locked(Path(path)))
+            except BlockingIOError:
+                raise StreamcutError(f"the checkpoint {os.fspath(path)} is in use by another run") from None
+            except OSError as error:
+                raise StreamcutError(
+                    f"cannot use {os.fspath(path)} for a checkpoint: {error.strerror}"
+                ) from None
+            yield cls(Path(path), fingerprint, plan)
+
+    def restore(self, driver: LocalDriver) -> int | None:
+        """The number of stages that are done, or None if nothing is saved yet."""
+        for name in (_LATEST, _LOADED):
+            if not (self._folder / name).exists():
+                continue
+            try:
+                with np.load(self._folder / name, allow_pickle=False) as saved:
+                    header = json.loads(saved[_HEADER].item())
+                    self._refuse_strange(header)
+                    if header["done"] and header["plan"] != self._plan:
+                        log.warning(
+                            "the checkpoint is from another release, so only its sorted input is used"
+                        )
+                        continue
+                    driver.state = State({key: saved[key] for key in saved.files if key != _HEADER})
+                for graph, file in header["graphs"].items():
+                    driver.graphs[graph] = self._read_graph(driver, graph, Path(file).name)
+            except StreamcutError:
+                raise
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                raise StreamcutError(
+                    f"the checkpoint {self._folder} is damaged ({error}); remove it"
+                ) from None
+            log.info(
+                "resuming from %s after stage %d of %d", self._folder, header["done"], len(self._plan) - 1
+            )
+            return header["done"]
+        return None
+
+    def save(self, driver: LocalDriver, done: int) -> None:
+        """Graphs go first, so that the file that names them never names one that is missing."""
+        for name, graph in driver.graphs.items():
+            if name not in self._saved or self._saved[name][0] is not graph:
+                self._saved[name] = graph, self._write_graph(graph, f"graph-{done}.blocks")
+        graphs = {name: file for name, (_, file) in self._saved.items()}
+        header = {
+            "format": FORMAT_VERSION,
+            "fingerprint": self._fingerprint,
+            "plan": self._plan,
+            "done": done,
+            "graphs": graphs,
+        }
+        with LOCAL.create(str(self._folder / (_LATEST if done else _LOADED))) as file:
+            arrays: dict[str, Any] = {**driver.state, _HEADER: np.array(json.dumps(header))}
+            np.savez(file, allow_pickle=False, **arrays)
+        for path in self._folder.glob("graph-*.blocks"):
+            if path.name not in (*graphs.values(), "graph-0.blocks"):
+                path.unlink()
+
+    def _refuse_strange(self, header: dict[str, Any]) -> None:
+        if header["format"] > FORMAT_VERSION:
+            raise StreamcutError(f"the checkpoint {self._folder} was written by a newer streamcut")
+        saved, given = header["fingerprint"], self._fingerprint
+        if differing := sorted(name for name in {*saved, *given} if saved.get(name) != given.get(name)):
+            raise StreamcutError(
+                f"the checkpoint {self._folder} was made with other input or options ({', '.join(differing)}); "
+                "remove it, or name another folder"
+            )
+
+    def _write_graph(self, graph: SpooledGraph, name: str) -> str:
+        with LOCAL.create(str(self._folder / name)) as file:
+            for block in graph:
+                for array in block:
+                    np.save(file, array, allow_pickle=False)
+        return name
+
+    def _read_graph(self, driver: LocalDriver, name: str, file_name: str) -> SpooledGraph:
+        graph, vertices, read = new_graph(driver.job, driver.state.vertices()), driver.state.vertices(name), 0
+        with open(self._folder / file_name, "rb") as file:
+            while read < vertices:
+                start, *arrays = (np.load(file, allow_pickle=False) for _ in Block._fields)
+                block = Block(int(start), *arrays)
+                if block.start != read or not _is_sound(block, driver.state.degrees(name)):
+                    raise ValueError(f"{file_name} does not hold the graph")
+                graph.add(block)
+                read += len(block.vertices)
+        self._saved[name] = graph, file_name
+        return graph
+
+
+def _is_sound(block: Block, degrees: np.ndarray) -> bool:
+    """Kernels trust their indices, and unlike the state's archive this file has no checksum."""
+    in_range = all(
+        ends.min(initial=0) >= 0 and ends.max(initial=0) < len(degrees)
+        for ends in (block.vertices, block.neighbours)
+    )
+    spans = block.offsets[0] == 0 and block.offsets[-1] == len(block.neighbours)
+    return in_range and spans and np.array_equal(np.diff(block.offsets), degrees[block.vertices])

@@ -1,0 +1,75 @@
+"""Digests of all that decides a result, by which a checkpoint knows its run."""
+
+import dataclasses
+import hashlib
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamcut._errors import StreamcutError
+from streamcut._formats.files import File
+from streamcut._formats.input import Input, open_files
+from streamcut._formats.reader import Reading
+from streamcut._graph import ids
+from streamcut._plan.job import Job
+from streamcut._storage import LOCAL
+
+_TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
+
+
+def fingerprint(opened: Input, job: Job) -> dict[str, str]:
+    """Settings at their defaults are left out, so that a later release can add some."""
+    if opened.files:
+        digests = {"input": _of_files(opened.files)}
+    else:
+        digests = {
+            "input": _of_arrays(array for batch in opened.batches() for array in batch.pack().values())
+        }
+    for given, usual in ((job._settings, type(job._settings)(k=1)), (opened.reading, Reading())):
+        for name in (field.name for field in dataclasses.fields(given) if field.name != "threads"):
+            digest, plain = (_of_value(getattr(held, name), job, name in _TABLES) for held in (given, usual))
+            digests.update({name: digest} if digest != plain else {})
+    return digests
+
+
+def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
+    if (
+        may_be_table
+        and isinstance(value, str | os.PathLike)
+        and "://" not in str(value)
+        and LOCAL.match(os.fspath(value))
+    ):
+        return _of_files(open_files([value], LOCAL))
+    if value is None or isinstance(value, str | numbers.Number):
+        return str(value)
+    if isinstance(value, Mapping):
+        parts = sorted(f"{key!r}={_of_value(item, job, may_be_table)}" for key, item in value.items())
+    elif isinstance(value, list | tuple):
+        parts = [_of_value(item, job, False) for item in value]
+    else:
+        try:
+            texts = (
+                ids.Text.of(ids.as_text(column).fill_null("")) for column in job.read_table(value)._arrays()
+            )
+        except StreamcutError:
+            return repr(value)
+        return _of_arrays(array for text in texts for array in text)
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _of_files(files: Iterable[File]) -> str:
+    digest = hashlib.sha256()
+    for file in files:
+        with file.open_raw() as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())  # type: ignore[arg-type]
+    return digest.hexdigest()
+
+
+def _of_arrays(arrays: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,105 @@
+"""One self-contained HTML page about one result, or about several side by side. It has no scripts."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcut._report import charts
+from streamcut._storage import LOCAL
+from streamcut._wording import comparison_table, number, part_table, summary_rows
+
+# Beyond this many parts the table would be most of the page's size.
+_MOST_TABLE_ROWS = 4096
+
+
+class Result(NamedTuple):
+    name: str
+    metrics: dict[str, Any]
+    traffic: np.ndarray  #: float64[groups, groups]
+
+
+def write_report(path: str, inputs: Sequence[str], results: Sequence[Result]) -> None:
+    title = f"{', '.join(inputs[:3])}{', ...' * (len(inputs) > 3)} in {results[0].metrics['k']:,} parts"
+    body = _comparison(results) if len(results) > 1 else ""
+    page = f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{escape(title)}</title>
+<style>{files(__name__).joinpath("style.css").read_text()}</style>
+<h1>{escape(title)}</h1>
+{body}{"".join(map(_section, results))}
+</html>
+"""
+    with LOCAL.create(path) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _comparison(results: Sequence[Result]) -> str:
+    cuts = {result.name: result.metrics["cut_fraction"] for result in results}
+    chart = charts.bars({**cuts, "hashing (expected)": _hashed_cut(results[0].metrics)})
+    table = _table(comparison_table({result.name: result.metrics for result in results}))
+    return f"<section><h2>Side by side</h2>{table}{_figure('Share of the edges cut', chart, 'Shorter is better.')}</section>"
+
+
+def _section(result: Result) -> str:
+    metrics, groups = result.metrics, len(result.traffic)
+    k, cut, hashed = metrics["k"], metrics["cut_fraction"], _hashed_cut(metrics)
+    loads = np.array(metrics.get("part_weights", metrics["part_sizes"])).reshape(k, -1)
+    limits = np.array(metrics["part_limits"]).reshape(k, -1)
+    figures = [
+        _figure(
+            "Part sizes against the bound" + f", constraint {column + 1}" * (loads.shape[1] > 1),
+            charts.sizes(loads[:, column], limits[:, column]),
+            f"From {number(loads[:, column].min().item())} to {number(loads[:, column].max().item())}.",
+        )
+        for column in range(loads.shape[1])
+    ]
+    grouping = f" Each cell sums runs of about {k / groups:.3g} parts." * (groups < k)
+    figures.append(
+        _figure(
+            "Traffic between parts",
+            charts.heat_map(result.traffic, k),
+            f"The edge weight cut between two parts.{grouping}",
+        )
+    )
+    passes = charts.passes(metrics.get("pass_cuts", []), cut, hashed)
+    figures.append(
+        _figure(
+            "Cut after each pass",
+            passes,
+            "Dots are the passes and starts that were valued. The line is the lowest so far.",
+        )
+    )
+    heads, *rows = part_table(metrics)
+    parts = _table([heads, *(map(number, row) for row in rows[:_MOST_TABLE_ROWS])])
+    return f"""<section><h2>{escape(result.name)}</h2>
+<p class="lead"><strong>{cut:.2%}</strong> of the edges are cut. Hashing would cut {hashed:.2%}.
+The fullest part is at {metrics["balance"]:.3f} times its target.</p>
+<div class="figures">{"".join(figures)}{_figure("Measures", _table(summary_rows(metrics), headed=False), "")}</div>
+<details><summary>Each part</summary>{parts}</details></section>"""
+
+
+def _hashed_cut(metrics: dict[str, Any]) -> float:
+    """The chance that two vertices placed at random are apart."""
+    limits = np.array(metrics["part_limits"], np.float64).reshape(metrics["k"], -1).sum(axis=1)
+    return float(1 - ((limits / limits.sum()) ** 2).sum())
+
+
+def _figure(title: str, content: str, caption: str) -> str:
+    return f"<figure><h3>{escape(title)}</h3>{content}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def _table(rows: Sequence[Iterable[str]], headed: bool = True) -> str:
+    def line(cells: Iterable[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        "<table>"
+        + "".join(line(row, "th" if headed and not index else "td") for index, row in enumerate(rows))
+        + "</table>"
+    )

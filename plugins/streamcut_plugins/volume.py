@@ -1,0 +1,185 @@
+"""Communication volume: a weighted cut stands in for it while streaming, and exact gains then refine it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arcs,
+    Block,
+    Derive,
+    Job,
+    Objective,
+    Plan,
+    State,
+    add_load,
+    fits,
+    gather,
+    hookimpl,
+    inline,
+    kernel,
+    only_if,
+    part_loads,
+)
+
+# Two arcs with weights while they are gathered, and two entries of the table of contacts.
+_EDGE_BYTES = 64
+_ROUNDS = 12
+# Rounds go on while they take this share off the number of contacts.
+_PROGRESS = 0.0005
+
+
+class Volume(Objective):
+    """Least communication volume: each vertex counts once for every other part that it touches."""
+
+    name = "volume"
+    graph = "volume"
+
+    def prepare(self, job: Job) -> Plan:
+        return [_ShareOut()]
+
+    def refine(self, job: Job) -> Plan:
+        if job.repartitions:
+            return [
+                lambda state: state.notify("with --from, volume is not refined, so that few vertices move")
+            ]
+
+        def fits_memory(state: State) -> bool:
+            return state.edges() * _EDGE_BYTES <= job.spare_memory(state)
+
+        def give_notice(state: State) -> None:
+            if not fits_memory(state):
+                state.notify("the graph is over --memory, so a weighted cut stands in for its volume")
+
+        return [
+            give_notice,
+            *only_if(fits_memory, gather(lambda state, graph: _refine(job, state, graph), State.edges)),
+        ]
+
+
+class _ShareOut(Derive):
+    """A vertex is sent to a part once, however many of its edges lead there: each bears a share of that."""
+
+    target = "volume"
+
+    def arcs(self, state: State, block: Block) -> Arcs:
+        ends = block.sources(), block.neighbours
+        sizes = [state["sizes"][end, 0] if "sizes" in state else 1.0 for end in ends]
+        return *ends, sizes[0] / state.degrees()[ends[0]] + sizes[1] / state.degrees()[ends[1]]
+
+
+class _Contacts(NamedTuple):
+    """The parts around each vertex. Its entries begin where its arcs do."""
+
+    used: np.ndarray  #: int32[n]
+    parts: np.ndarray  #: int32[arcs]
+    counts: np.ndarray  #: int32[arcs]: its neighbours in that part
+
+
+class _Placement(NamedTuple):
+    parts: np.ndarray  #: int32[n]
+    sizes: np.ndarray  #: float64[n]: the cost of sending a vertex to one other part
+    weights: np.ndarray  #: float64[n, c]
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+    members: np.ndarray  #: int64[k]
+
+
+def _refine(job: Job, state: State, graph: Block) -> None:
+    parts, weights = state.parts, state["weights"]
+    sizes = state["sizes"][:, 0].copy() if "sizes" in state else np.ones(len(parts))
+    loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
+    placement = _Placement(parts, sizes, weights, loads, state["limits"], members)
+    contacts = _Contacts(
+        np.zeros_like(parts), np.empty_like(graph.neighbours), np.empty_like(graph.neighbours)
+    )
+    _list_contacts(graph, parts, contacts)
+    free = np.flatnonzero(state["pins"] < 0) if len(state["pins"]) else np.arange(len(parts))
+    random = job.random()
+    for _ in range(_ROUNDS):
+        gained = _move_for_gain(graph, contacts, placement, random.permutation(free), np.zeros(job.k))
+        if gained <= _PROGRESS * (sizes @ (contacts.used - 1).clip(0)):
+            break
+
+
+@inline
+def _count(graph: Block, contacts: _Contacts, vertex: int, part: int, change: int) -> None:
+    entry, end = graph.offsets[vertex], graph.offsets[vertex] + contacts.used[vertex]
+    while entry < end and contacts.parts[entry] != part:
+        entry += 1
+    if entry == end:
+        contacts.parts[entry], contacts.counts[entry] = part, 0
+        contacts.used[vertex] += 1
+    contacts.counts[entry] += change
+    if contacts.counts[entry] == 0:
+        contacts.parts[entry], contacts.counts[entry] = contacts.parts[end - 1], contacts.counts[end - 1]
+        contacts.used[vertex] -= 1
+
+
+@kernel
+def _list_contacts(graph: Block, parts: np.ndarray, contacts: _Contacts) -> None:
+    for vertex in range(len(parts)):
+        for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
+            _count(graph, contacts, vertex, parts[neighbour], 1)
+
+
+@inline
+def _best_move(
+    graph: Block, contacts: _Contacts, placement: _Placement, vertex: int, known: np.ndarray
+) -> tuple[int, float]:
+    """`known[part]` sums the sizes of the neighbours that are in that part or already sent to it."""
+    own, first = placement.parts[vertex], graph.offsets[vertex]
+    candidates = contacts.parts[first : first + contacts.used[vertex]]
+    known[own] = 0.0
+    for part in candidates:
+        known[part] = 0.0
+    leaving, has_company = 0.0, False
+    for neighbour in graph.neighbours[first : graph.offsets[vertex + 1]]:
+        size, theirs = placement.sizes[neighbour], placement.parts[neighbour]
+        leaving -= size
+        known[theirs] += size
+        has_company |= theirs == own
+        for entry in range(graph.offsets[neighbour], graph.offsets[neighbour] + contacts.used[neighbour]):
+            if contacts.parts[entry] != theirs:
+                known[contacts.parts[entry]] += size
+                leaving += size * (contacts.parts[entry] == own and contacts.counts[entry] == 1)
+    leaving += placement.sizes[vertex] * (not has_company)
+    best, most = -1, 0.0  # a move that gains nothing may still open the way for one that does
+    for part in candidates:
+        if (
+            part != own
+            and leaving + known[part] >= most
+            and fits(placement.loads, placement.limits, part, placement.weights, vertex)
+        ):
+            best, most = part, leaving + known[part]
+    return best, most
+
+
+@kernel
+def _move_for_gain(
+    graph: Block, contacts: _Contacts, placement: _Placement, order: np.ndarray, known: np.ndarray
+) -> float:
+    gained = 0.0
+    for vertex in order:
+        own = placement.parts[vertex]
+        is_inner = contacts.used[vertex] == 0 or (
+            contacts.used[vertex] == 1 and contacts.parts[graph.offsets[vertex]] == own
+        )
+        if is_inner or placement.members[own] == 1:
+            continue
+        target, gain = _best_move(graph, contacts, placement, vertex, known)
+        if target < 0:
+            continue
+        gained += gain
+        placement.parts[vertex] = target
+        for part, sign in ((np.int64(own), -1), (np.int64(target), 1)):
+            add_load(placement.loads, part, placement.weights, vertex, sign)
+            placement.members[part] += sign
+            for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
+                _count(graph, contacts, neighbour, part, sign)
+    return gained
+
+
+@hookimpl
+def streamcut_objectives() -> list[type[Objective]]:
+    return [Volume]
