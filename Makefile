@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint test-install setup reference
+
+demo: .venv/installed
+	$(BIN)/streamcut partition examples/towns.csv -k 4 -o parts.csv --report report.html
+
+test: setup
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The README's and the tutorial's commands, on a wheel in a clean environment.
+test-install: setup
+	$(BIN)/python tools/try_install.py
+
+reference: .venv/installed
+	$(BIN)/python tools/reference.py > docs/commands.md
+
+setup: .venv/installed-for-tests
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/installed-for-tests: .venv/installed
+	$(BIN)/pip install --quiet -e '.[test,lint]'
+	touch $@
+
+include runners.mk
