@@ -6,8 +6,8 @@ A plugin is a class with a `name`, a docstring whose first line describes it, an
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, dataclass_transform
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, dataclass_transform
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Objective(Plugin):
 
     #: `gain(vertex, parts, gains, tables)`, a static method, for gains other than edge weight.
     #: It finds the vertex's edge weight to each part in `gains`, and rewrites them in place.
-    gain: ClassVar[Callable[[int, np.ndarray, np.ndarray, Tables], None] | None] = None
+    gain: ClassVar[Any] = None
 
     @staticmethod
     def discount(size: float, mean: float, constants: np.ndarray) -> float:
@@ -79,7 +79,7 @@ class Objective(Plugin):
         return []
 
     def refine(self, job: Job) -> Plan:
-        """Stages that improve a finished partition in ways that `gain` cannot express. They keep its limits."""
+        """Stages that improve a finished partition, within its limits, in ways that `gain` cannot say."""
         return []
 
     def arrange(self, job: Job) -> Plan:

@@ -1,0 +1,165 @@
+"""Counting walks to each group, and placing vertices by them.
+
+`egypt.reached` lists the vertices that have a walk of the present length to the buffer, and `egypt.walks`,
+float32[reached, k], has their walks to each group.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    Pass,
+    State,
+    Stream,
+    StreamcutError,
+    add_load,
+    arc_weight,
+    concatenated,
+    fits,
+    inline,
+    kernel,
+    part_loads,
+    share_of_room,
+    unsigned,
+)
+
+# The old counts, and the new ones as the shards return them and as they are joined.
+_COPIES = 3
+
+
+class _Walks(NamedTuple):
+    slots: np.ndarray  #: int32[n]: each vertex's row in `counts`, or -1
+    counts: np.ndarray  #: float32[reached, k]
+
+    @classmethod
+    def of(cls, state: State) -> "_Walks":
+        slots = np.full(state.vertices(), -1, np.int32)
+        slots[state["egypt.reached"]] = np.arange(len(state["egypt.reached"]), dtype=np.int32)
+        return cls(slots, state["egypt.walks"])
+
+
+def _normalise(state: State) -> None:
+    """Count walks as shares of the group's, or the group with the most edges would draw every vertex."""
+    totals = state["egypt.walks"].sum(axis=0, dtype=np.float64)
+    state["egypt.walks"] = state["egypt.walks"] / np.where(totals > 0, totals, 1).astype(np.float32)
+
+
+class ExtendWalks(Pass):
+    def __init__(self, job: Job, within_buffer: bool) -> None:
+        self.job, self.within_buffer = job, within_buffer
+
+    def begin(self, state: State) -> None:
+        most = min(state.vertices(), int(state.degrees()[state["egypt.reached"]].sum(dtype=np.int64)))
+        if not self.within_buffer and _COPIES * 4 * most * self.job.k > self.job.spare_memory(state):
+            raise StreamcutError(
+                f"the walks of {most:,} vertices to {self.job.k:,} groups do not fit; "
+                "raise --memory, lower the buffer, or --set through=buffer"
+            )
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        walks, reached, counts = _Walks.of(state), [], [np.empty((0, self.job.k), np.float32)]
+        unit = state.edge_weight() / max(state.edges(), 1) or 1.0
+        for block in stream:
+            hits = np.append(0, np.cumsum(walks.slots[block.neighbours] >= 0))[block.offsets]
+            allowed = state["egypt.buffer"][block.vertices] | (not self.within_buffer)
+            rows = np.flatnonzero((np.diff(hits) > 0) & allowed)
+            reached.append(block.vertices[rows])
+            counts.append(np.empty((len(rows), self.job.k), np.float32))
+            _extend(block, rows, walks, unit, np.empty(self.job.k), counts[-1])
+        return {"reached": concatenated(reached, np.int32), "walks": np.concatenate(counts)}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        state.put("egypt", {name: np.concatenate([found[name] for found in results]) for name in results[0]})
+        _normalise(state)
+
+
+class _Room(NamedTuple):
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+    weights: np.ndarray  #: float64[n, c]
+
+
+class Place(Pass):
+    """The last step of each walk. A vertex with no walk to a part with room goes by its placed neighbours."""
+
+    exchanges = 4
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def begin(self, state: State) -> None:
+        _normalise(state)
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        loads = part_loads(state.parts, state["weights"], self.job.k)
+        room = _Room(loads, share_of_room(loads, state["limits"], stream), state["weights"])
+        walks, parts, walkless = _Walks.of(state), state.parts.copy(), 0
+        for block in stream:
+            walkless += _place(block, walks, room, np.empty(self.job.k), parts)
+        placed = np.flatnonzero(parts != state.parts)
+        return {"vertices": placed, "parts": parts[placed], "walkless": np.array(walkless)}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        for result in results:
+            state.parts[result["vertices"]] = result["parts"]
+            state.record(without_walk=state.get("measure.without_walk", 0) + result["walkless"])
+
+    def end(self, state: State) -> None:
+        state.take("egypt")
+
+
+@inline
+def _step(block: Block, row: int, walks: _Walks, scores: np.ndarray) -> None:
+    scores[:] = 0
+    for arc in range(block.offsets[row], block.offsets[row + 1]):
+        slot = walks.slots[unsigned(block.neighbours[arc])]
+        if slot >= 0:
+            for group in range(len(scores)):
+                scores[group] += arc_weight(block, arc) * walks.counts[unsigned(slot), group]
+
+
+@kernel
+def _extend(
+    block: Block, rows: np.ndarray, walks: _Walks, unit: float, scores: np.ndarray, counts: np.ndarray
+) -> None:
+    for index, row in enumerate(rows):
+        _step(block, row, walks, scores)
+        for group in range(len(scores)):
+            counts[index, group] = scores[group] / unit
+
+
+@inline
+def _best(scores: np.ndarray, room: _Room, vertex: int) -> int:
+    """Having room comes first, then the score, and then being light."""
+    best, best_rank = 0, (False, -np.inf, -np.inf)
+    for part in range(len(scores)):
+        rank = (fits(room.loads, room.limits, part, room.weights, vertex), scores[part], -room.loads[part, 0])
+        if rank > best_rank:
+            best, best_rank = part, rank
+    return best
+
+
+@kernel
+def _place(block: Block, walks: _Walks, room: _Room, scores: np.ndarray, parts: np.ndarray) -> int:
+    """Returns how many vertices had no walk."""
+    walkless = 0
+    for row, vertex in enumerate(block.vertices):
+        _step(block, row, walks, scores)
+        walkless += scores.sum() == 0
+        best = _best(scores, room, vertex)
+        if scores[best] == 0:
+            scores[:] = 0
+            for arc in range(block.offsets[row], block.offsets[row + 1]):
+                part = parts[unsigned(block.neighbours[arc])]
+                if part >= 0:  # LDG's rule
+                    scores[part] += arc_weight(block, arc) * max(
+                        room.limits[part, 0] - room.loads[part, 0], 0.0
+                    )
+            best = _best(scores, room, vertex)
+        parts[vertex] = best
+        add_load(room.loads, best, room.weights, vertex, 1.0)
+    return walkless

@@ -1,0 +1,86 @@
+"""Objectives that keep small subgraphs whole.
+
+`motif` is from "Balanced Partitioning for Optimizing Big Graph Computation". The triangle rules are Stanton
+and Kliot's, as Fennel was measured against them.
+"""
+
+import numpy as np
+
+from streamcut.plugin import Job, Objective, Plan, State, Tables, hookimpl, option
+from streamcut_plugins.fennel import Fennel
+from streamcut_plugins.motif.index import add_whole
+from streamcut_plugins.motif.pattern import NAMED, pattern_of
+from streamcut_plugins.motif.stages import (
+    OCCURRENCE_WEIGHT,
+    WeighEdges,
+    index_in,
+    index_occurrences,
+    measure_splits,
+)
+from streamcut_plugins.rivals import ExponentialGreedy, LinearGreedy
+
+# So small that edge weight decides only between parts that keep equally many occurrences whole.
+_TIE_BREAK = 2.0**-20
+
+
+class Motif(Fennel):
+    """Fewest occurrences of a motif split across parts."""
+
+    name = "motif"
+    graph = WeighEdges.target
+
+    motif: str = option("triangle", f"{', '.join(NAMED)}, or edges such as a-b,b-c,c-a")
+    induced: bool = option(False, "count an occurrence only if its vertices have no further edges")
+
+    def prepare(self, job: Job) -> Plan:
+        return [*index_occurrences(job, pattern_of(self.motif, self.induced)), WeighEdges()]
+
+    def measure(self, job: Job) -> Plan:
+        return measure_splits(job, pattern_of(self.motif, self.induced))
+
+    def tables(self, state: State) -> Tables:
+        return index_in(state)
+
+    @staticmethod
+    def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+        for part in range(len(gains)):
+            gains[part] *= _TIE_BREAK
+        # An occurrence is worth what it adds to the vertex's edges, which Fennel's penalty is scaled to.
+        add_whole(vertex, parts, tables, OCCURRENCE_WEIGHT * tables.values[0], True, gains)
+
+
+class Triangles(Objective):
+    """The part in which the vertex closes the most triangles."""
+
+    name = "triangles"
+
+    def prepare(self, job: Job) -> Plan:
+        return index_occurrences(job, pattern_of("triangle"))
+
+    def measure(self, job: Job) -> Plan:
+        return measure_splits(job, pattern_of("triangle"))
+
+    def tables(self, state: State) -> Tables:
+        return index_in(state)
+
+    @staticmethod
+    def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+        gains[:] = 0
+        add_whole(vertex, parts, tables, 1.0, False, gains)
+
+
+class LinearTriangles(Triangles, LinearGreedy):
+    """Triangles closed in the part, times the share of its capacity that is free."""
+
+    name = "linear-triangles"
+
+
+class ExponentialTriangles(Triangles, ExponentialGreedy):
+    """Triangles closed in the part, times 1 - exp(size - capacity)."""
+
+    name = "exponential-triangles"
+
+
+@hookimpl
+def streamcut_objectives() -> list[type[Objective]]:
+    return [Motif, Triangles, LinearTriangles, ExponentialTriangles]

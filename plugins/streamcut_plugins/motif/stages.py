@@ -1,0 +1,131 @@
+"""The stages that index a motif's occurrences, weigh the edges by them, and count the split ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from streamcut.plugin import Arcs, Block, Derive, Job, Plan, State, Tables, gather, kernel, mix, only_if
+from streamcut_plugins.motif.index import (
+    bytes_per_occurrence,
+    count_whole,
+    index_of,
+    is_sample,
+    shared_by_ends,
+)
+from streamcut_plugins.motif.pattern import Pattern
+from streamcut_plugins.motif.search import Occurrences, Ranked, count, find
+
+# The graph and the occurrences get a quarter of the spare memory each; the driver's blocks have the rest.
+_MEMORY_SHARE = 1 / 4
+# Two arcs with weights as gathered, and two more as ranked.
+_EDGE_BYTES = 32
+# Each pass reads every stored occurrence. More than this would cost time and tell it little more.
+_OCCURRENCES_PER_EDGE = 16
+_LEAST_OCCURRENCES = 1 << 22
+
+#: An occurrence's weight on an edge, where the edge itself weighs 1. So other edges only break ties.
+OCCURRENCE_WEIGHT = 16
+
+_FINDING, _COUNTING = 1, 2  # a measure must not use the sample that was optimised
+
+
+def index_in(state: State) -> Tables:
+    return Tables(**state.under("motif.index"))
+
+
+def index_occurrences(job: Job, pattern: Pattern) -> Plan:
+    size = len(pattern.joined)
+
+    def build(state: State, graph: Ranked, scale: float, seed: int) -> None:
+        affordable = int(job.spare_memory(state) * _MEMORY_SHARE) // bytes_per_occurrence(size)
+        useful = max(_LEAST_OCCURRENCES, _OCCURRENCES_PER_EDGE * state.edges())
+        members, weights = find(graph, pattern, max(min(affordable, useful), 1), seed)
+        if scale > 1:
+            weights = scale * (weights if len(weights) else np.ones(len(members)))
+        index = index_of(Occurrences(members, weights), state.vertices())
+        state.put("motif.index", index._asdict())
+        state["motif.exact"] = np.array(scale == 1 and not is_sample(index))
+        if not state["motif.exact"]:
+            state.notify(f"too many motifs for the time or --memory: going by a sample of {len(members):,}")
+
+    return _with_graph(job, size, _FINDING, build)
+
+
+def measure_splits(job: Job, pattern: Pattern) -> Plan:
+    size = len(pattern.joined)
+
+    def record(state: State, total: float, split: float, exact: bool) -> None:
+        state.record(
+            motifs=round(total) if total < 2**63 else total,
+            motifs_split=round(split) if split < 2**63 else split,
+            motifs_split_fraction=split / total if total else 0.0,
+            motifs_sampled=not exact,
+        )
+
+    def from_index(state: State) -> None:
+        index = Tables(**state.take("motif.index"))
+        if state["motif.exact"]:
+            entries = index.offsets[-1]
+            record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
+
+    def afresh(state: State, graph: Ranked, scale: float, seed: int) -> None:
+        total, split, exact = count(graph, pattern, state.parts, seed)
+        record(state, scale * total, scale * split, exact and scale == 1)
+
+    return [
+        from_index,
+        *only_if(lambda state: not state["motif.exact"], _with_graph(job, size, _COUNTING, afresh)),
+    ]
+
+
+def _with_graph(job: Job, size: int, purpose: int, use: Callable[[State, Ranked, float, int], None]) -> Plan:
+    """Call `use(state, graph, scale, seed)`, where an occurrence in `graph` stands for `scale`."""
+    seed = int(job.random(purpose).integers(2**62))
+
+    def colours(state: State) -> int:
+        return -(-state.edges() * _EDGE_BYTES // max(int(job.spare_memory(state) * _MEMORY_SHARE), 1))
+
+    def ranked(state: State, graph: Block) -> None:
+        use(state, Ranked.of(graph), float(max(colours(state), 1)) ** (size - 1), seed)
+
+    on_sample = [_KeepOneColoured(colours, seed), *gather(ranked, State.edges, _KeepOneColoured.target)]
+    return [
+        *only_if(lambda state: colours(state) <= 1, gather(ranked, State.edges)),
+        *only_if(lambda state: colours(state) > 1, on_sample),
+    ]
+
+
+class _KeepOneColoured(Derive):
+    """Colour the vertices at random and keep the edges within a colour (Pagh and Tsourakakis).
+
+    That keeps more occurrences than as many independent edges would, and never removes an occurrence's chord.
+    """
+
+    target = "motif.sample"
+
+    def __init__(self, colours: Callable[[State], int], seed: int) -> None:
+        self.colours, self.seed = colours, seed
+
+    def arcs(self, state: State, block: Block) -> Arcs:
+        sources, kept = block.sources(), np.empty(len(block.neighbours), bool)
+        _match_colours(sources, block.neighbours, self.colours(state), self.seed, kept)
+        return sources[kept], block.neighbours[kept], np.empty(0)
+
+
+@kernel
+def _match_colours(
+    sources: np.ndarray, targets: np.ndarray, colours: int, seed: int, same: np.ndarray
+) -> None:
+    for arc in range(len(same)):
+        same[arc] = mix(seed, sources[arc]) % colours == mix(seed, targets[arc]) % colours
+
+
+class WeighEdges(Derive):
+    """For triangles, the weight cut in this graph is nearly in proportion to the number split."""
+
+    target = "motif"
+
+    def arcs(self, state: State, block: Block) -> Arcs:
+        shared = np.empty(len(block.neighbours))
+        shared_by_ends(block, index_in(state), np.zeros(state.vertices()), shared)
+        return block.sources(), block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)

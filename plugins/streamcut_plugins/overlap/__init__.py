@@ -1,0 +1,131 @@
+"""Clusters that overlap, so that a walk or a solver seldom has to leave one.
+
+After Andersen, Gleich and Mirrokni, "Overlapping Clusters for Distributed Computation". A cluster's *volume*
+is the sum of its vertices' degrees, which is what it stores.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from streamcut.plugin import (
+    Assignment,
+    Block,
+    Job,
+    Plan,
+    State,
+    StreamcutError,
+    gather,
+    hookimpl,
+    option,
+)
+from streamcut_plugins.overlap.copies import Copies, Cover, volume_of
+from streamcut_plugins.overlap.schwarz import communication
+from streamcut_plugins.overlap.search import Search
+from streamcut_plugins.overlap.walks import swap_probability
+
+_DEFAULT_RATIO = 1.5
+# The peak, as measured on meshes and roads, for each arc and each vertex that the clusters hold.
+_ARC_BYTES, _VERTEX_BYTES = 48, 128
+
+
+class Overlap(Assignment):
+    """k clusters that share vertices, and a home for each vertex. Holds the graph in memory."""
+
+    name = "overlap"
+    shape = "overlapping"
+
+    volume_ratio: float | None = option(
+        None,
+        f"the most that all clusters store, in copies of the graph; by default {_DEFAULT_RATIO}",
+        minimum=1,
+    )
+    max_volume: int | None = option(
+        None, "instead, the most that one stores: the sum of its degrees", minimum=1
+    )
+
+    def plan(self, job: Job) -> Plan:
+        if self.volume_ratio is not None and self.max_volume is not None:
+            raise StreamcutError("give volume_ratio or max_volume, not both")
+        return gather(partial(self._cluster, job), State.edges)
+
+    def admit(self, job: Job, state: State) -> None:
+        limit, volume, degrees = self._max_volume(job, state), 2 * state.edges(), state.degrees()
+        if degrees.max() > limit:
+            raise StreamcutError(
+                f"vertex {job.id_of(state, int(degrees.argmax()))} has {degrees.max():,} neighbours, "
+                f"but a cluster's volume is at most {limit:,}; lower k or allow more volume"
+            )
+        if limit * job.k < volume:
+            raise StreamcutError(
+                f"clusters of volume {limit:,} need a k of at least {math.ceil(volume / limit):,}"
+            )
+        if shortage := _memory_shortage(job, state, limit * job.k / max(volume, 1)):
+            raise StreamcutError(f"assignment 'overlap' holds the clusters in memory; {shortage}")
+
+    def measure(self, job: Job) -> Plan:
+        def admit_result(state: State) -> None:
+            copies = 1 + state.degrees()[state["replicas"][:, 0]].sum() / max(2 * state.edges(), 1)
+            if shortage := _memory_shortage(job, state, copies):
+                raise StreamcutError(f"measuring overlapping clusters holds them in memory; {shortage}")
+
+        return [admit_result, *gather(partial(_measure, job), State.edges)]
+
+    def keeps_balance(self) -> bool:
+        return False
+
+    def _max_volume(self, job: Job, state: State) -> int:
+        volume = 2 * state.edges()
+        by_ratio = max(
+            int(min(self.volume_ratio or _DEFAULT_RATIO, job.k) * volume / job.k), -(-volume // job.k)
+        )
+        return min(self.max_volume or by_ratio, volume)
+
+    def _cluster(self, job: Job, state: State, graph: Block) -> None:
+        self.admit(job, state)
+        search = Search(job, graph, self._max_volume(job, state))
+        rival = search.rival()
+        if rival is None:
+            raise StreamcutError(
+                f"found no way to fit the graph in {job.k:,} clusters of volume {search.max_volume:,}; "
+                "allow more volume"
+            )
+        cover = search.best_cover(rival)
+        state["parts"], state["replicas"] = cover.homes, cover.pairs()[~cover.at_home()]
+        state.record(disjoint_k=len(rival.clusters), **_costs(graph, rival, "disjoint_"))
+
+
+def _memory_shortage(job: Job, state: State, copies: float) -> str | None:
+    missing = copies * (_ARC_BYTES * 2 * state.edges() + _VERTEX_BYTES * state.vertices()) - job.spare_memory(
+        state
+    )
+    return f"raise --memory by {math.ceil(missing / 2**20):,}M" if missing > 0 else None
+
+
+def _costs(graph: Block, cover: Cover, prefix: str = "") -> dict[str, float]:
+    copies = Copies.of(graph, cover.clusters)
+    return {
+        f"{prefix}swap_probability": swap_probability(copies, cover),
+        f"{prefix}pagerank_communication": communication(copies, cover),
+    }
+
+
+def _measure(job: Job, state: State, graph: Block) -> None:
+    cover = Cover.of(state.parts, job.k, state["replicas"])
+    volumes, costs = np.array([volume_of(graph, cluster) for cluster in cover.clusters]), _costs(graph, cover)
+    ratio = volumes.sum() / len(graph.neighbours) if len(graph.neighbours) else 1.0
+    state.record(**costs, volume_ratio=ratio, max_volume=volumes.max(), part_volumes=volumes)
+    if "measure.disjoint_k" in state:
+        no_better = [name for name, cost in costs.items() if cost >= state[f"measure.disjoint_{name}"]]
+        state.record(overlap_helps=not no_better)
+        if no_better:
+            state.notify(
+                f"overlap does not help here: {state['measure.disjoint_k']} disjoint parts "
+                f"within the same volume do as well in {' and '.join(no_better).replace('_', ' ')}"
+            )
+
+
+@hookimpl
+def streamcut_assignments() -> list[type[Assignment]]:
+    return [Overlap]

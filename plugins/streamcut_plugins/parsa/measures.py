@@ -1,0 +1,65 @@
+"""Memory and traffic of a placement, beside those of a random one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, kernel, unsigned
+from streamcut_plugins.parsa.sets import columns_of, rows_of
+
+_RANDOM_PLACEMENT = 1  # keeps its random numbers apart from the ordering's
+
+
+class _Totals(NamedTuple):
+    memory: np.ndarray  #: int64[k]: the columns that each part needs
+    traffic: np.ndarray  #: int64[k]: those that it fetches, and the requests that it answers
+
+
+class MeasureTraffic(Pass):
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def begin(self, state: State) -> None:
+        random = self.job.random(_RANDOM_PLACEMENT)
+        sides = [random.permutation(count) % self.job.k for count in (rows_of(state), columns_of(state))]
+        state["parsa.random"] = np.concatenate(sides, dtype=np.int32)
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        totals = np.zeros((2, 2, self.job.k), np.int64)
+        last_seen = np.full((2, self.job.k), -1, np.int32)
+        for block in stream:
+            for which, parts in enumerate((state.parts, state["parsa.random"])):
+                _add_columns(block, parts, rows_of(state), last_seen[which], _Totals(*totals[which]))
+        return {"totals": totals}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        del state["parsa.random"]
+        ours, random = (_Totals(*totals) for totals in np.sum([r["totals"] for r in results], axis=0))
+        used = int(np.count_nonzero(state.degrees()[rows_of(state) :]))
+        measures, baseline = _summary(ours, used), _summary(random, used)
+        gains = {f"{name}_improvement": (baseline[name] - v) / max(v, 1) for name, v in measures.items()}
+        state.record(**measures, **gains, part_memory=ours.memory, part_traffic=ours.traffic)
+
+
+def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
+    return {
+        "mmax": totals.memory.max(),
+        "tmax": totals.traffic.max(),
+        "tsum": totals.traffic.sum(),
+        "connectivity": totals.memory.sum() - used_columns,
+    }
+
+
+@kernel
+def _add_columns(block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarray, totals: _Totals) -> None:
+    for index in range(len(block.vertices)):
+        column = block.vertices[index]
+        if column < rows:
+            continue
+        for arc in range(block.offsets[index], block.offsets[index + 1]):
+            part = unsigned(parts[unsigned(block.neighbours[arc])])
+            if last_seen[part] != column:
+                last_seen[part] = column
+                totals.memory[part] += 1
+                totals.traffic[part] += part != parts[column]
+                totals.traffic[parts[column]] += part != parts[column]

@@ -1,0 +1,208 @@
+"""Restreaming: moving rows to where they add the fewest columns, without raising the largest memory.
+
+A column's cost in a part is 1 if no other row there uses it. That is the true gain, but it is blind to a move
+that only brings a column nearer to leaving a part. So early passes also charge `smoothing ** users` for a
+column that few rows use (after Kabiljo and others, "Social Hash Partitioner"). The best pass is kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    Pass,
+    Plan,
+    State,
+    Stream,
+    add_load,
+    concatenated,
+    fits,
+    inline,
+    kernel,
+    part_loads,
+    share_of_room,
+    unsigned,
+)
+from streamcut_plugins.parsa.sets import columns_of, require_memory, rows_of
+
+# The first pass's smoothing. It falls to 0 in the last, which moves rows by their true gain alone.
+_SMOOTHING = 0.6
+# By then a charge is under 2%.
+_USERS_CHARGED = 8
+# A full part costs a row this share of an average row's columns. Without a price, the parts with the largest
+# sets fill up at once and no row can enter them again.
+_PRESSURE = 0.05
+# One shard may count on a column that another is taking out of the part, so shards aim this far lower.
+_HEADROOM = 0.01
+
+
+class _Tally(NamedTuple):
+    users: np.ndarray  #: int32[columns, k]: the rows of each part that use each column
+    memory: np.ndarray  #: int64[k]: the columns that each part needs
+    most_memory: np.ndarray  #: int64[k]
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+
+
+class _Prices(NamedTuple):
+    columns: np.ndarray  #: float32: a column's cost, by the number of the part's other rows that use it
+    excess: (
+        np.ndarray
+    )  #: float64[k]: the cost of a unit of weight, for each unit by which a part is over target
+    targets: np.ndarray  #: float64[k]
+
+
+def restream(job: Job, passes: int) -> Plan:
+    if not passes:
+        return []
+    smoothings = np.linspace(0, _SMOOTHING, passes)[::-1]
+    return [_CountUsers(job), *(_MoveRows(job, float(s)) for s in smoothings), _keep_best]
+
+
+def _memory(state: State) -> np.ndarray:
+    return np.count_nonzero(state["parsa.users"], axis=0)
+
+
+def _remember_if_best(state: State) -> None:
+    memory = _memory(state)
+    if "parsa.best_memory" not in state or (
+        memory.sum() <= state["parsa.best_memory"].sum() and memory.max() <= state["parsa.most_memory"]
+    ):
+        state.put("parsa", {"best_memory": memory, "best_parts": state.parts.copy()})
+
+
+def _keep_best(state: State) -> None:
+    state["parts"] = state["parsa.best_parts"]
+    del state["parsa.users"]
+
+
+class _CountUsers(Pass):
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def begin(self, state: State) -> None:
+        require_memory(self.job, state, 4 * columns_of(state) * self.job.k, "restreaming the counts")
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        """Each column is in one block, so a shard returns only the columns that it saw."""
+        columns, users = [], [np.empty((0, self.job.k), np.int32)]
+        for block in stream:
+            columns.append(block.vertices[block.vertices >= rows_of(state)])
+            users.append(np.zeros((len(columns[-1]), self.job.k), np.int32))
+            _count_users(block, state.parts, rows_of(state), users[-1])
+        return {"columns": concatenated(columns, np.int32), "users": np.concatenate(users)}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        state["parsa.users"] = np.zeros((columns_of(state), self.job.k), np.int32)
+        for result in results:
+            state["parsa.users"][result["columns"] - rows_of(state)] = result["users"]
+        state["parsa.most_memory"] = np.array(_memory(state).max())
+        _remember_if_best(state)
+
+
+class _MoveRows(Pass):
+    exchanges = 8  # two rows that move at once can undo each other's gain
+
+    def __init__(self, job: Job, smoothing: float) -> None:
+        self.job, self.smoothing = job, smoothing
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        weights, memory = state["weights"], _memory(state)[:, None]
+        loads = part_loads(state.parts, weights, self.job.k)
+        ceiling = int(state["parsa.most_memory"] * (1 - _HEADROOM * (stream.shards > 1)))
+        most_memory = share_of_room(memory, np.full_like(memory, ceiling), stream)
+        tally = _Tally(
+            users=state["parsa.users"].copy(),
+            memory=memory[:, 0].copy(),
+            most_memory=most_memory[:, 0].astype(np.int64),
+            loads=loads,
+            limits=share_of_room(loads, state["limits"], stream),
+        )
+        parts, costs = state.parts.copy(), np.empty((2, self.job.k), np.float32)
+        prices, movable = self._prices(state, loads[:, 0], stream.shards), state["parsa.dealt"] >= 0
+        for block in stream:
+            _move_rows(block, rows_of(state), movable, weights, prices, costs, tally, parts)
+        moved = np.flatnonzero(parts != state.parts)
+        cells = np.flatnonzero(tally.users != state["parsa.users"])
+        changes = tally.users.ravel()[cells] - state["parsa.users"].ravel()[cells]
+        return {"rows": moved, "parts": parts[moved], "cells": cells, "changes": changes}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        for result in results:
+            state.parts[result["rows"]] = result["parts"]
+            state["parsa.users"].ravel()[result["cells"]] += result["changes"]
+
+    def end(self, state: State) -> None:
+        _remember_if_best(state)
+
+    def _prices(self, state: State, loads: np.ndarray, shards: int) -> _Prices:
+        """Each shard answers for its share of a part's excess."""
+        total = max(state["weights"][:, 0].sum(), 1e-300)
+        targets = state["shares"][:, 0] * total
+        slack = np.maximum(state["limits"][:, 0] - targets, total / rows_of(state)) / shards
+        columns = np.append(self.smoothing ** np.arange(_USERS_CHARGED), 0).astype(np.float32)
+        return _Prices(columns, _PRESSURE * state.edges() / total / slack, loads - (loads - targets) / shards)
+
+
+@kernel
+def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) -> None:
+    seen = 0
+    for index in range(len(block.vertices)):
+        if block.vertices[index] >= rows:
+            for arc in range(block.offsets[index], block.offsets[index + 1]):
+                users[seen, parts[unsigned(block.neighbours[arc])]] += 1
+            seen += 1
+
+
+@inline
+def _book(tally: _Tally, columns: np.ndarray, rows: int, part: int, sign: int) -> None:
+    for column in columns:
+        before = tally.users[unsigned(column - rows), part]
+        tally.users[unsigned(column - rows), part] = before + sign
+        tally.memory[part] += sign * (min(before, before + sign) == 0)
+
+
+@inline
+def _add_up_costs(tally: _Tally, columns: np.ndarray, rows: int, prices: _Prices, costs: np.ndarray) -> None:
+    """`costs` is float32[2, k]: the columns that a row would add to each part, and their smoothed cost."""
+    costs[:] = 0
+    for column in columns:
+        for part in range(costs.shape[1]):
+            users = tally.users[unsigned(column - rows), part]
+            costs[0, part] += users == 0
+            costs[1, part] += prices.columns[unsigned(min(users, _USERS_CHARGED))]
+
+
+@kernel
+def _move_rows(
+    block: Block,
+    rows: int,
+    movable: np.ndarray,
+    weights: np.ndarray,
+    prices: _Prices,
+    costs: np.ndarray,
+    tally: _Tally,
+    parts: np.ndarray,
+) -> None:
+    for index in range(len(block.vertices)):
+        row = block.vertices[index]
+        if not movable[row]:
+            continue
+        columns, own = block.neighbours[block.offsets[index] : block.offsets[index + 1]], parts[row]
+        _book(tally, columns, rows, own, -1)
+        add_load(tally.loads, own, weights, row, -1.0)
+        _add_up_costs(tally, columns, rows, prices, costs)
+        best, least = own, np.inf
+        for part in range(costs.shape[1]):
+            excess = tally.loads[part, 0] - prices.targets[part]
+            cost = costs[1, part] + prices.excess[part] * weights[row, 0] * excess
+            has_memory = costs[0, part] <= max(tally.most_memory[part] - tally.memory[part], 0)
+            allowed = part == own or (has_memory and fits(tally.loads, tally.limits, part, weights, row))
+            if allowed and (cost < least or (cost == least and part == own)):
+                best, least = part, cost
+        parts[row] = best
+        _book(tally, columns, rows, best, 1)
+        add_load(tally.loads, best, weights, row, 1.0)

@@ -1,0 +1,244 @@
+"""Placing the rows, one subgraph at a time, after seeding the neighbour sets."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated, kernel, offsets_of, part_loads
+from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
+from streamcut_plugins.parsa.sets import add_need, columns_of, require_memory, rows_of, union
+
+# The driver's blocks take most of the spare memory.
+_SUBGRAPH_MEMORY_SHARE = 1 / 4
+# Larger subgraphs miss the processor's cache at each step, and time would grow faster than the data.
+_MOST_SUBGRAPH_BYTES = 32 << 20
+
+
+def deal_rows(job: Job, state: State) -> None:
+    """Deal the rows without a part to the lightest part in turn, ignoring their columns.
+
+    A subgraph owes each part what was dealt to it, so the sizes come out even however shards divide the work.
+    """
+    rows, width = rows_of(state), -(-job.k // 8)
+    require_memory(job, state, columns_of(state) * width, "the neighbour sets")
+    state["parsa.sets"] = np.zeros((columns_of(state), width), np.uint8)
+    order = state.get("order", np.arange(rows, dtype=np.int32))
+    order, weights = order[order < rows], _row_weights(state)
+    loads = part_loads(state.parts, state["weights"][:, :1].copy(), job.k)[:, 0]
+    free = order if not len(state["pins"]) else order[state["pins"][order] < 0]
+    _evict(free, weights, loads, state["limits"][:, 0].copy(), state.parts)
+    waiting = order[state.parts[order] < 0]
+    state["parsa.dealt"] = np.full(state.vertices(), -1, np.int32)
+    _deal(waiting, weights, loads, state["shares"][:, 0].copy(), state["parsa.dealt"])
+    state["parsa.waiting"] = waiting
+
+
+def _row_weights(state: State) -> np.ndarray:
+    return np.ascontiguousarray(state["weights"][: rows_of(state), 0])
+
+
+@kernel
+def _evict(
+    rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, limits: np.ndarray, parts: np.ndarray
+) -> None:
+    """An earlier partition may be over today's limits, as it is when k has grown."""
+    for row in rows:
+        if parts[row] >= 0 and loads[parts[row]] > limits[parts[row]]:
+            loads[parts[row]] -= weights[row]
+            parts[row] = -1
+
+
+@kernel
+def _deal(
+    rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, shares: np.ndarray, dealt: np.ndarray
+) -> None:
+    for row in rows:
+        lightest = 0
+        for part in range(len(loads)):
+            if loads[part] * shares[lightest] < loads[lightest] * shares[part]:
+                lightest = part
+        dealt[row] = lightest
+        loads[lightest] += weights[row]
+
+
+class Schedule(NamedTuple):
+    """How the stream is cut into subgraphs."""
+
+    job: Job
+    subgraphs: int
+    exchanges: int
+
+    def budget(self, state: State) -> int:
+        return int(self.job.spare_memory(state) * _SUBGRAPH_MEMORY_SHARE)
+
+    def bytes_of(self, degrees: np.ndarray) -> np.ndarray:
+        return ROW_BYTES * self.job.k + NONZERO_BYTES * degrees.astype(np.int64)
+
+    def cut(self, state: State, pieces: Iterable[Subgraph]) -> Iterator[Subgraph]:
+        """Regroup the rows into subgraphs that do not depend on where the pieces end."""
+        most_rows = -(-rows_of(state) // self.subgraphs)
+        budget = min(self.budget(state) // self.job.shards, _MOST_SUBGRAPH_BYTES)
+        least_cost = -(-budget // most_rows)
+        held: list[Subgraph] = []
+        spent = 0
+        for piece in pieces:
+            costs = spent + offsets_of(np.maximum(self.bytes_of(np.diff(piece.offsets)), least_cost))
+            spent, start = costs[-1], 0
+            for stop in (np.flatnonzero(np.diff(costs // (least_cost * most_rows))) + 1).tolist():
+                yield _joined([*held, _slice(piece, start, stop)])
+                held, start = [], stop
+            held.append(_slice(piece, start, len(piece.rows)))
+        if any(len(piece.rows) for piece in held):
+            yield _joined(held)
+
+
+def _pieces(state: State, stream: Stream, rows: np.ndarray) -> Iterator[Subgraph]:
+    """What each block holds of these rows."""
+    wanted = np.zeros(state.vertices(), bool)
+    wanted[rows] = True
+    for block in stream:
+        kept, degrees = wanted[block.vertices], np.diff(block.offsets)
+        columns = block.neighbours[np.repeat(kept, degrees)] - np.int32(rows_of(state))
+        yield Subgraph(block.vertices[kept], offsets_of(degrees[kept]), columns)
+
+
+def _slice(piece: Subgraph, start: int, stop: int) -> Subgraph:
+    offsets = piece.offsets[start : stop + 1]
+    return Subgraph(piece.rows[start:stop], offsets - offsets[0], piece.columns[offsets[0] : offsets[-1]])
+
+
+def _joined(pieces: list[Subgraph]) -> Subgraph:
+    return Subgraph(
+        concatenated([piece.rows for piece in pieces], np.int32),
+        offsets_of(concatenated([np.diff(piece.offsets) for piece in pieces], np.int64)),
+        concatenated([piece.columns for piece in pieces], np.int32),
+    )
+
+
+def _placed(
+    state: State, subgraphs: Iterable[Subgraph], sets: np.ndarray, shard: int = 0
+) -> Iterator[tuple[Subgraph, np.ndarray]]:
+    """Each subgraph with its rows' parts. `sets` grows as they are placed."""
+    owed, row_weights = np.zeros(len(state["limits"])), _row_weights(state)
+    for subgraph in subgraphs:
+        weights = row_weights[subgraph.rows]
+        owed += np.bincount(state["parsa.dealt"][subgraph.rows], weights, len(owed))
+        yield subgraph, place(subgraph, sets, weights, owed, shard)
+
+
+def _warmed_up(state: State, subgraphs: Iterable[Subgraph]) -> np.ndarray:
+    """Place each subgraph by the neighbour sets of the one before, and return those of the last.
+
+    Older ones are forgotten, or every row would later go back to the part that it had here.
+    """
+    sets = state["parsa.sets"].copy()
+    for subgraph, parts in _placed(state, subgraphs, sets):
+        sets[:] = 0
+        _add_subgraph(subgraph, parts, sets)
+    return sets
+
+
+class _Seeding(Pass):
+    """Find neighbour sets to start from, with a share of the rows. Their parts are not kept."""
+
+    def __init__(self, schedule: Schedule, share: float) -> None:
+        self.schedule, self.share = schedule, share
+
+    def rows(self, state: State) -> np.ndarray:
+        waiting = state["parsa.waiting"]
+        return waiting[: round(self.share * len(waiting))]
+
+    def needed(self, state: State) -> bool:
+        """An earlier partition is a better seed than any that a warm-up finds."""
+        return state.parts[: rows_of(state)].max() < 0 and len(self.rows(state)) > 0
+
+
+class WarmUpOnSample(_Seeding):
+    """Global initialisation: the rows are brought to one place, so that all shards start from its sets."""
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        rows = self.rows(state)
+        fitting = np.cumsum(self.schedule.bytes_of(state.degrees()[rows])) <= self.schedule.budget(state)
+        return _joined(list(_pieces(state, stream, rows[fitting])))._asdict()
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        pieces = (Subgraph(**result) for result in results)
+        state["parsa.sets"] = _warmed_up(state, self.schedule.cut(state, pieces))
+
+
+class WarmUp(_Seeding):
+    """Individual initialisation, for a lone shard."""
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        return {"sets": _warmed_up(state, self.schedule.cut(state, _pieces(state, stream, self.rows(state))))}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        state["parsa.sets"] = union(results)
+
+
+class Rehearse(_Seeding):
+    """Individual initialisation, for several shards: `PlaceRows`, keeping only the neighbour sets."""
+
+    def __init__(self, schedule: Schedule, share: float) -> None:
+        super().__init__(schedule, share)
+        self.exchanges = schedule.exchanges
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        return _place_shard(self.schedule, state, stream, self.rows(state))
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        _publish(state, results)
+
+    def end(self, state: State) -> None:
+        state["parsa.sets"][:] = 0  # the sample's rows are in the exchanges' sets now
+
+
+class PlaceRows(Pass):
+    """The paper's Algorithm 4. A shard's view of the neighbour sets is at most one exchange old."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule, self.exchanges = schedule, schedule.exchanges
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        return _place_shard(self.schedule, state, stream, state["parsa.waiting"])
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        _publish(state, results)
+        for result in results:
+            state.parts[result["rows"]] = result["parts"]
+
+    def end(self, state: State) -> None:
+        state.take("parsa.exchange")
+
+
+def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndarray) -> Arrays:
+    """The shard sees the sets of every exchange but this one, whose rows would only go back."""
+    sets, added = state["parsa.sets"].copy(), np.zeros_like(state["parsa.sets"])
+    for exchange, published in state.under("parsa.exchange").items():
+        if int(exchange) != stream.exchange:
+            sets |= published
+    placed, chosen = [], []
+    for subgraph, parts in _placed(
+        state, schedule.cut(state, _pieces(state, stream, rows)), sets, stream.shard
+    ):
+        _add_subgraph(subgraph, parts, added)
+        placed.append(subgraph.rows)
+        chosen.append(parts)
+    return {
+        "exchange": np.array(stream.exchange),
+        "sets": added,
+        "rows": concatenated(placed, np.int32),
+        "parts": concatenated(chosen, np.int32),
+    }
+
+
+def _publish(state: State, results: list[Arrays]) -> None:
+    state[f"parsa.exchange.{results[0]['exchange']}"] = union(results)
+
+
+@kernel
+def _add_subgraph(subgraph: Subgraph, parts: np.ndarray, sets: np.ndarray) -> None:
+    for row in range(len(parts)):
+        for column in subgraph.columns[subgraph.offsets[row] : subgraph.offsets[row + 1]]:
+            add_need(sets, column, parts[row])
