@@ -19,7 +19,7 @@ from streamcut._plan.settings import Settings
 from streamcut._plan.state import State
 from streamcut_beam import _counters
 from streamcut_beam._batches import ReadBatches, elements_of
-from streamcut_beam._logs import without_beam_logs, without_repeats
+from streamcut_beam._logs import without_beam_logs, without_repeats, without_tracebacks
 from streamcut_beam._recipe import Recipe
 from streamcut_beam._results import last_state
 from streamcut_beam._scratch import Scratch
@@ -66,7 +66,7 @@ def launch(
     output: str | None,
     whole: bool,
 ) -> Outcome:
-    with without_beam_logs(), without_repeats():
+    with without_beam_logs(), without_repeats(), without_tracebacks():
         pipeline = _pipeline(runner, beam_options)  # first, since its options set up the file systems
         output, scratch = checked_output(output), Scratch.of(pipeline)
         opened, recipe = open_graph(graph, settings, reading)
@@ -95,7 +95,9 @@ def _pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
     try:
         with contextlib.redirect_stderr(complaints):
             options = PipelineOptions(list(beam_options))
-            options.get_all_options()
+            known = options.get_all_options()
+        for name in sorted(options.get_all_options(retain_unknown_options=True).keys() - known.keys()):
+            log.warning("Beam's Python SDK has no option --%s; it counts only if the runner knows it", name)
         return beam.Pipeline(made, options)
     except SystemExit:  # argparse's way to refuse a value
         raise StreamcutError(

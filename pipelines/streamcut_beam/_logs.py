@@ -2,7 +2,10 @@
 
 import contextlib
 import logging
+import sys
+import threading
 from collections.abc import Iterator
+from typing import Any, TextIO
 
 from streamcut._errors import log
 
@@ -40,3 +43,38 @@ def without_repeats() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_new)
+
+
+@contextlib.contextmanager
+def without_tracebacks() -> Iterator[None]:
+    """A worker in the launcher's process prints its faults, which the runner then reports again.
+
+    Its threads also fail, noisily, when the runner hangs up on them.
+    """
+    earlier = threading.excepthook
+
+    def unless_hung_up(fault: threading.ExceptHookArgs) -> None:
+        if not fault.exc_type.__module__.startswith("grpc"):
+            earlier(fault)
+
+    threading.excepthook = unless_hung_up
+    try:
+        with contextlib.redirect_stderr(_Sieve(sys.stderr)):
+            yield
+    finally:
+        threading.excepthook = earlier
+
+
+class _Sieve:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._dropped = stream, False
+
+    def write(self, text: str) -> int:
+        # `print` writes the end of the line by itself.
+        self._dropped = (self._dropped and text == "\n") or (
+            text.startswith("Traceback") and "sdk_worker.py" in text
+        )
+        return len(text) if self._dropped else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)

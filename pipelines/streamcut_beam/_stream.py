@@ -70,8 +70,9 @@ class PartitionStream(beam.PTransform):
         )
         recipe = Recipe.of(settings)
         refuse_whole_graph_objective(recipe.job)
-        self._batch, self._unpack = BatchRecords(reading, dead_letters), Unpack(as_arrow, text_ids)
-        self._assign = _Assign(recipe, int(buffer_edges), float(max_delay))
+        self._batch: BatchRecords = BatchRecords(reading, dead_letters)
+        self._unpack: Unpack = Unpack(as_arrow, text_ids)
+        self._assign: _Assign = _Assign(recipe, int(buffer_edges), float(max_delay))
 
     def expand(self, edges: beam.PCollection) -> Partitioned:
         batches, rejected = edges | self._batch

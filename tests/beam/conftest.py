@@ -1,6 +1,11 @@
 import os
 
 import pytest
+
+# Before Beam, which would otherwise set up logging to standard error for every test.
+import streamcut_beam  # noqa: F401
+
+# isort: split
 from apache_beam.runners.portability.prism_runner import PrismJobServer
 from beam_harness import IN_PROCESS, Runner
 

@@ -171,6 +171,11 @@ def test_what_cannot_work_is_refused_by_name(runner, graph, k, message):
         runner.partition(graph, k, assignment="greedy", shards=2)
 
 
+def test_a_misspelt_beam_option_gets_a_notice(caplog):
+    IN_PROCESS.plus("--max_round_count=3").partition([(1, 2)], 2, assignment="hash")
+    assert "has no option --max_round_count" in caplog.text
+
+
 def test_the_command_prints_nothing_of_beams(tmp_path):
     write_edges(tmp_path / "edges.txt", small_edges())
     command = [

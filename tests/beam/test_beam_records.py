@@ -6,7 +6,7 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
-from apache_beam.testing.test_stream import TestStream
+from apache_beam.testing import test_stream
 from beam_harness import IN_PROCESS, small_edges
 
 import streamcut
@@ -147,7 +147,12 @@ def test_an_empty_input_fails_the_job():
         (lambda: PartitionGraph(2, output="parts.xls"), "must end in"),
         (lambda: PartitionGraph(2, format="csv"), "PartitionFiles"),
         (lambda: PartitionFiles([(1, 2)], 2), "PartitionGraph"),
-        (lambda: IN_PROCESS.pipeline() | TestStream().add_elements([(1, 2)]) | PartitionGraph(2), "Stream"),
+        (
+            lambda: (
+                IN_PROCESS.pipeline() | test_stream.TestStream().add_elements([(1, 2)]) | PartitionGraph(2)
+            ),
+            "Stream",
+        ),
     ],
 )
 def test_arguments_are_checked_before_the_pipeline_runs(make, message):

@@ -9,7 +9,7 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
-from apache_beam.testing.test_stream import TestStream
+from apache_beam.testing import test_stream
 from apache_beam.transforms.periodicsequence import PeriodicImpulse
 from beam_harness import Runner, small_edges
 from hypothesis import given
@@ -33,7 +33,7 @@ def table_of(edges):
 
 def replay(arrivals, transform):
     """An arrival is a list of elements, or seconds that pass."""
-    stream = TestStream(coder=beam.coders.PickleCoder()).advance_watermark_to(0)
+    stream = test_stream.TestStream(coder=beam.coders.PickleCoder()).advance_watermark_to(0)
     stream.advance_processing_time(int(time.time()))
     for arrival in arrivals:
         stream.add_elements(arrival) if isinstance(arrival, list) else stream.advance_processing_time(arrival)

@@ -49,7 +49,7 @@ def worker_pool(tmp_path, flink):
             time.sleep(0.2)
         external = ["--environment_type=EXTERNAL", f"--environment_config=localhost:{port}"]
         # Without a cache, Flink would start a new worker for nearly every round.
-        external += ["--environment_cache_millis=60000", f"--temp_location={tmp_path / 'temp'}"]
+        external += ["--environment_cache_millis=1000", f"--temp_location={tmp_path / 'temp'}"]
         yield flink.plus(*external), packages
     finally:
         os.killpg(pool.pid, signal.SIGKILL)
@@ -64,7 +64,6 @@ def test_a_job_that_fails_mid_pass_is_retried_to_the_same_result(
     runner, packages = worker_pool
     install_plugin(packages, "streamcut-fragile", FRAGILE_PLUGIN)
     path, witness = write_edges(tmp_path / "edges.txt", small_edges()), tmp_path / "witness"
-    runner = runner.plus("--number_of_execution_retries=3", "--execution_retry_delay=500")
 
     options = {"fault": fault, "witness": str(witness)}
     found = runner.partition(path, 8, assignment="fragile", shards=4, options=options)
