@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils, errors, event
 from numba.extending import intrinsic
 
-from streamcut._errors import log
+from streamcut._errors import StreamcutError, log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +32,11 @@ def inline(function: Function) -> Function:
 @cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a plugin's function apart from the kernel that calls it, so that both stay cached."""
-    return _cached(numba.cfunc, getattr(function, "py_func", function), sig=signature)
+    try:
+        return _cached(numba.cfunc, getattr(function, "py_func", function), sig=signature)
+    except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+        cause = " ".join(str(error).split())[:300]
+        raise StreamcutError(f"Numba cannot compile {function.__qualname__}: {cause}") from error
 
 
 def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **settings: Any) -> Any:
@@ -46,6 +50,12 @@ def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **settin
 def unsigned(index: int) -> int:
     """An index that is known not to be negative, which spares Numba its test for wrapping round."""
     return np.uint32(index)  # type: ignore[return-value]
+
+
+@inline
+def signed(index: int) -> int:
+    """Any integer as an int64. A kernel is compiled again for each type that it is called with."""
+    return np.int64(index)  # type: ignore[return-value]
 
 
 @intrinsic

@@ -6,7 +6,7 @@ from streamcut._core.restream import Appraise, Restream, keep_best, share_of_roo
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import Lists, Table
 from streamcut._graph.block import Block, arc_weight, concatenated, neighbour_ahead, offsets_of
-from streamcut._jit import inline, kernel, mix, prefetch, uniform, unsigned
+from streamcut._jit import inline, kernel, mix, prefetch, signed, uniform, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
 from streamcut._plan.state import Arrays, State
@@ -52,6 +52,7 @@ __all__ = [
     "part_loads",
     "prefetch",
     "share_of_room",
+    "signed",
     "uniform",
     "unsigned",
 ]

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from streamcut.plugin import Job, Objective, State, hookimpl
+from streamcut.plugin import Job, Objective, State, hookimpl, inline
+
+
+@inline
+def _capacity(mean: float, constants: np.ndarray) -> float:
+    """In single precision, so that a whole number comes out whole."""
+    return float(np.float32(mean * max(constants[0], 1.0)))
 
 
 class DeterministicGreedy(Objective):
@@ -22,7 +28,8 @@ class LinearGreedy(Objective):
 
     @staticmethod
     def discount(size: float, mean: float, constants: np.ndarray) -> float:
-        return 1 - size / (mean * max(constants[0], 1.0))
+        # Not divided by the capacity: that changes no choice, but would round equal scores apart.
+        return _capacity(mean, constants) - size
 
 
 class ExponentialGreedy(LinearGreedy):
@@ -32,7 +39,7 @@ class ExponentialGreedy(LinearGreedy):
 
     @staticmethod
     def discount(size: float, mean: float, constants: np.ndarray) -> float:
-        return 1 - np.exp(min(size - mean * max(constants[0], 1.0), 0.0))
+        return 1 - np.exp(min(size - _capacity(mean, constants), 0.0))
 
 
 class NonNeighbours(Objective):

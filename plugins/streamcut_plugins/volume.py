@@ -1,13 +1,11 @@
-"""Communication volume: a weighted cut stands in for it while streaming, and exact gains then refine it."""
+"""Communication volume: a low edge cut is the start, and exact gains refine it in memory."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcut.plugin import (
-    Arcs,
     Block,
-    Derive,
     Job,
     Objective,
     Plan,
@@ -20,6 +18,7 @@ from streamcut.plugin import (
     kernel,
     only_if,
     part_loads,
+    signed,
 )
 
 # Two arcs with weights while they are gathered, and two entries of the table of contacts.
@@ -33,10 +32,6 @@ class Volume(Objective):
     """Least communication volume: each vertex counts once for every other part that it touches."""
 
     name = "volume"
-    graph = "volume"
-
-    def prepare(self, job: Job) -> Plan:
-        return [_ShareOut()]
 
     def refine(self, job: Job) -> Plan:
         if job.repartitions:
@@ -49,23 +44,12 @@ class Volume(Objective):
 
         def give_notice(state: State) -> None:
             if not fits_memory(state):
-                state.notify("the graph is over --memory, so a weighted cut stands in for its volume")
+                state.notify("the graph is over --memory, so its edge cut stands in for its volume")
 
         return [
             give_notice,
             *only_if(fits_memory, gather(lambda state, graph: _refine(job, state, graph), State.edges)),
         ]
-
-
-class _ShareOut(Derive):
-    """A vertex is sent to a part once, however many of its edges lead there: each bears a share of that."""
-
-    target = "volume"
-
-    def arcs(self, state: State, block: Block) -> Arcs:
-        ends = block.sources(), block.neighbours
-        sizes = [state["sizes"][end, 0] if "sizes" in state else 1.0 for end in ends]
-        return *ends, sizes[0] / state.degrees()[ends[0]] + sizes[1] / state.degrees()[ends[1]]
 
 
 class _Contacts(NamedTuple):
@@ -172,7 +156,7 @@ def _move_for_gain(
             continue
         gained += gain
         placement.parts[vertex] = target
-        for part, sign in ((np.int64(own), -1), (np.int64(target), 1)):
+        for part, sign in ((signed(own), -1), (signed(target), 1)):
             add_load(placement.loads, part, placement.weights, vertex, sign)
             placement.members[part] += sign
             for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:

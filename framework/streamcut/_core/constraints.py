@@ -121,7 +121,8 @@ def _limits(job: Job, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
     whole = (weights == np.floor(weights)).all(axis=0)
     # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
-    fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, targets + weights.max(axis=0)))
+    reachable = targets + (1 - shares) * weights.max(axis=0)  # by always filling the emptiest part
+    fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, reachable))
     return np.where(whole, np.floor(promise), fractional)
 
 

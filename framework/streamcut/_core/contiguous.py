@@ -21,6 +21,8 @@ from streamcut._plan.state import State
 _EDGE_BYTES = 48
 _ROUNDS = 400
 _POLISHING_ROUNDS = 4
+# Now and then a part may take more than it should, since some borders yield only in large lumps.
+_SHAKE_EVERY, _SHAKE = 25, 1.1
 
 
 class _Pieces(NamedTuple):
@@ -73,7 +75,8 @@ def _connect(job: Job, state: State, graph: Block) -> None:
         pieces = _Pieces(graph, parts, weights, loads, limits, _reach(graph, parts, order, queue)[1], queue)
         # Failed rounds widen both the losses that are taken and the set of parts that give way.
         loss, crowded = (0.0, np.inf) if balanced else (min(attempt / 16, 1.0), 1 - 0.001 * attempt)
-        _cross_borders(pieces, order, tally, loss, crowded)
+        shaken = attempt % _SHAKE_EVERY == _SHAKE_EVERY - 1
+        _cross_borders(pieces, order, tally, loss, crowded, _SHAKE if shaken else 1 + 1e-9)
     raise StreamcutError(
         "found no balanced partition with connected parts; raise the imbalance or drop --contiguous"
     )
@@ -186,13 +189,15 @@ def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: fl
 
 
 @kernel
-def _cross_borders(pieces: _Pieces, order: np.ndarray, tally: Tally, loss: float, crowded: float) -> None:
-    """Vertices leave parts fuller than `crowded` for emptier ones, losing at most the share `loss` of
-    their edges. The others move only for gain."""
+def _cross_borders(
+    pieces: _Pieces, order: np.ndarray, tally: Tally, loss: float, crowded: float, uphill: float
+) -> None:
+    """Vertices leave parts fuller than `crowded` for those that stay within `uphill` times as full, losing
+    at most the share `loss` of their edges. The others move only for gain."""
     for vertex in order:
         own = pieces.parts[vertex]
         gives_way = _fullness(pieces, own) > crowded
-        ceiling = _fullness(pieces, own) * (1 - 1e-9) if gives_way else min(crowded, 1.0)
+        ceiling = _fullness(pieces, own) * uphill if gives_way else min(crowded, 1.0)
         touched = tally_row(pieces.graph, vertex, pieces.parts, tally)
         target, best = -1, tally.weights[own] * (1 - loss if gives_way else 1)
         for part in tally.touched[:touched]:

@@ -18,24 +18,23 @@ def gather(
     use: Callable[[State, Block], None],
     budget: Callable[[State], int],
     graph: str = "input",
-    needed: Callable[[State], bool] = lambda state: True,
 ) -> Plan:
     """Stages that call `use(state, block)` with the whole graph as one block, whose row r is vertex r.
 
     A graph of over `budget(state)` edges is sampled down to that many. Heavy edges are the likeliest to
     stay, and light ones that stay are made heavier, so that every cut keeps its expected weight.
     """
-    return [_RankEdges(graph, budget, needed), _Gather(graph, use, needed)]
+    return [_RankEdges(graph, budget), _Gather(graph, use)]
 
 
 class _RankEdges(Pass):
     """Find the threshold of priority sampling (Duffield, Lund and Thorup): weight over a uniform number."""
 
-    def __init__(self, graph: str, budget: Callable[[State], int], wanted: Callable[[State], bool]) -> None:
-        self.graph, self.budget, self.wanted = graph, budget, wanted
+    def __init__(self, graph: str, budget: Callable[[State], int]) -> None:
+        self.graph, self.budget = graph, budget
 
     def needed(self, state: State) -> bool:
-        return self.wanted(state) and state.edges(self.graph) > self.budget(state)
+        return state.edges(self.graph) > self.budget(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         counts = np.zeros(_BINS, np.int64)
@@ -53,13 +52,8 @@ class _RankEdges(Pass):
 
 
 class _Gather(Pass):
-    def __init__(
-        self, graph: str, use: Callable[[State, Block], None], wanted: Callable[[State], bool]
-    ) -> None:
-        self.graph, self.use, self.wanted = graph, use, wanted
-
-    def needed(self, state: State) -> bool:
-        return self.wanted(state)
+    def __init__(self, graph: str, use: Callable[[State, Block], None]) -> None:
+        self.graph, self.use = graph, use
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         threshold = state.get("gather.threshold")

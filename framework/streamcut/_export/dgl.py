@@ -29,7 +29,8 @@ def write_assignment(job: Job, state: State, type_column: str | None, folder: Pa
         if not (counts := np.bincount(parts, minlength=job.k)).all():
             advice = f"--balance {type_column}:each" if type_column else "fewer parts"
             raise StreamcutError(
-                f"DGL needs every node type in every part, but part {counts.argmin()} has no {name}; partition with {advice}"
+                f"DGL needs every node type in every part, but part {counts.argmin()} has no {name}; "
+                f"partition with {advice}"
             )
         numbered = isinstance(names, np.ndarray) and names[0] >= 0 and _LEAST_DENSITY * names[-1] < len(names)
         if numbered and type_column is None:

@@ -136,7 +136,7 @@ class _Writer:
         return owned if halo else owned & (self._state.parts[records.targets] == part)
 
     def _write_vertices(self, reach: Reach, part: int) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the part's vertices in ascending order, and the local id of each. Nearer ones come first."""
+        """Returns the part's vertices in ascending order, and their local ids, which rise with the hops."""
         members, hops = reach.members(part)
         order = np.argsort(hops, kind="stable")
         locals_ = np.empty(len(members), np.int32)

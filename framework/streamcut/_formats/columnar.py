@@ -30,17 +30,17 @@ def batch_of(columns: Sequence[Any], locate: values.Locate) -> Batch:
 
 
 def arrow_of(column: Any) -> pa.Array:
-    """Any sequence as an Arrow array. Integers that mix with text, or need over 64 bits, become text."""
+    """Any sequence as an Arrow array. Tuples, mixed types and integers of over 64 bits become text."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return column
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
         return ids.to_arrow(column.astype(column.dtype.newbyteorder("="), copy=False))
-    try:
-        return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        return pa.array(
-            [None if value is None or value != value else str(value) for value in column], pa.string()
-        )
+    with contextlib.suppress(pa.ArrowException, OverflowError):
+        if not pa.types.is_nested((array := pa.array(column, from_pandas=True)).type):
+            return array
+    return pa.array(
+        [None if value is None or value != value else str(value) for value in column], pa.string()
+    )
 
 
 @contextlib.contextmanager

@@ -104,14 +104,16 @@ def _text_format(sample: Sample, reading: Reading) -> str:
     named = _SUFFIXES.get(sample.text.file.suffix)
     if _is_libsvm(sample) or named in ("libsvm", "adjlist", "hmetis"):
         return named or "libsvm"
-    if (sample.delimiter.strip() and not named) or (
-        reading.source,
-        reading.target,
-        reading.weight,
-        reading.header,
-    ) != (None,) * 4:
+    has_columns = (reading.source, reading.target, reading.weight, reading.header) != (None,) * 4
+    if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):
         return "edgelist"
     return _list_format(sample, named)
+
+
+def _holds_lists(sample: Sample) -> bool:
+    """Whether a table's rows are whole numbers, and differ too much in length to be edges."""
+    rows = [line.words() for line in sample.content[2:]]
+    return len(set(map(len, rows))) > 2 and all(word.isdecimal() for row in rows for word in row)
 
 
 def _is_libsvm(sample: Sample) -> bool:

@@ -23,12 +23,15 @@ class AdjacencyList(Reader):
         super().__init__(sample.text.name)
         self.refuse_columns(reading, "adjacency list")
         self._text, self.bipartite = sample.text, reading.bipartite
-        numeric = all(word.isdecimal() for line in sample.content for word in line.words())
-        self._dialect = Dialect(sample.delimiter, comments=Comments.ALL if numeric else Comments.SPACED)
+        numeric = [all(map(str.isdecimal, line.words())) for line in sample.content]
+        titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
+        self._dialect = Dialect(
+            sample.delimiter, comments=Comments.ALL if titled or all(numeric) else Comments.SPACED
+        )
         # NetworkX begins with the command that wrote the file, as a comment without a space.
-        self._skip = 0
-        if [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]:
-            self._skip = sample.lines[0].number
+        commanded = [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]
+        self._skip = sample.content[0].number if titled else sample.lines[0].number if commanded else 0
+        self.notices += sample.title_notice(sample.content[1]) if titled else []
 
     def spans(self, size: int) -> list[Span]:
         return self._text.spans(size)
@@ -74,7 +77,7 @@ class Libsvm(Reader):
 
     def _rows(self, threads: int) -> Iterator[Rows]:
         for text, skip in self._texts:
-            yield from text.rows(Dialect(blanks=":;"), skip, threads=threads)
+            yield from text.rows(Dialect(blanks=':;"'), skip, threads=threads)
 
     def _batch(self, rows: Rows, first: int) -> Batch:
         data, starts, stops = rows.tokens[:3]

@@ -103,10 +103,10 @@ def _from_scipy(matrix: Any, reading: Reading) -> Reader:
 def _from_networkx(graph: Any, reading: Reading) -> Reader:
     """Edges weigh their `weight` attribute, as everywhere in NetworkX."""
     nodes = list(graph.nodes)
-    plain = all(type(node) is str and node for node in nodes) or all(
-        isinstance(node, int | np.integer) and not isinstance(node, bool) for node in nodes
-    )
-    names = {node: node if plain else number for number, node in enumerate(nodes)}
+    plain = all(isinstance(node, int | np.integer) and not isinstance(node, bool) for node in nodes)
+    names: dict[Any, Any] = {node: node if plain else str(node) for node in nodes}
+    if len({*names.values()} - {""}) < len(nodes):  # such as 1 and "1"
+        names = {node: number for number, node in enumerate(nodes)}
     edges = list(graph.edges(data=reading.weight or "weight"))
     columns = {"source": [names[edge[0]] for edge in edges], "target": [names[edge[1]] for edge in edges]}
     if any(edge[2] is not None for edge in edges):
@@ -115,6 +115,6 @@ def _from_networkx(graph: Any, reading: Reading) -> Reader:
         raise StreamcutError(f"no edge of the graph has the attribute {reading.weight!r}")
     vertices = values.ids_of(arrow_of(list(names.values())), lambda _: _NAME) if nodes else NO_IDS
     reader = InMemory(columns, replace(reading, weight=None), vertices)
-    if not plain or (nodes and isinstance(nodes[0], str) == isinstance(vertices, np.ndarray)):
+    if not (plain and isinstance(vertices, np.ndarray)):
         reader.originals = dict(zip(ids.to_arrow(vertices).to_pylist(), nodes, strict=True))
     return reader

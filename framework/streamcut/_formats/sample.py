@@ -1,10 +1,12 @@
 """The head of a text file, from which its format and dialect are told."""
 
 import re
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, islice, product
 from typing import NamedTuple
 
+from streamcut._formats.columns import named_ends
 from streamcut._formats.rows import Origin, Rows
 from streamcut._formats.text import TextFile
 from streamcut._formats.tokens import Comments, Dialect, tokenize
@@ -12,7 +14,9 @@ from streamcut._formats.tokens import Comments, Dialect, tokenize
 _LINES = 400
 _COMMENT = re.compile(r"[#%]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED_FIELD = re.compile(r'"[^"]*"')
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t])\s*"')
+_QUOTED_LINES = 50
 
 
 def is_number(field: str) -> bool:
@@ -39,14 +43,25 @@ class Line(NamedTuple):
         return re.findall(r'[^\s,;"]+', self.text)
 
 
+def _records(lines: list[bytearray]) -> Iterator[Line]:
+    """The lines, with those that one quoted field spans joined."""
+    index = 0
+    while index < len(lines):
+        text, count = lines[index].decode(), 1
+        if _OPEN_QUOTE.search(_QUOTED_FIELD.sub("", text)) and not _COMMENT.match(text):
+            following = lines[index : index + _QUOTED_LINES]
+            quotes = accumulate(line.count(b'"') for line in following)
+            count = next((number for number, total in enumerate(quotes, 1) if total % 2 == 0), 1)
+            text = b"\n".join(following[:count]).decode()
+        yield Line(index + 1, text.strip(" \x1a"))
+        index += count
+
+
 class Sample:
     def __init__(self, text: TextFile) -> None:
         self.text = text
         self._head, self.complete = text.head()
-        lines = (
-            Line(number, line.decode().strip(" \x1a"))
-            for number, line in enumerate(self._head.splitlines(), 1)
-        )
+        lines = _records(self._head.splitlines())
         filled = (line for line in lines if line.text.strip(',;\t "'))
         #: The first lines that are not blank.
         self.lines: list[Line] = []
@@ -72,15 +87,17 @@ class Sample:
         """Empty if blanks separate the fields."""
         if declared := self.find(r'"?sep=[,;|\t]', among=1):  # as Excel writes it
             return declared.text.partition("=")[2][0]
-        bare = [_QUOTED.sub("0", line.text) for line in self.content or self.lines]
+        for line, mark in product(self.content[:3], "\t;,|"):
+            if named_ends(line.text.replace('"', "").split(mark)):
+                return mark
+        bare = [_QUOTED_FIELD.sub("0", line.text) for line in self.content or self.lines]
         body = bare[len(bare) // 2 :]  # below any title
         if all(re.match(r"-?\d+ +-?\d+(\s|$)", line) for line in body):
             return ""
         common = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in body) > len(body)]
         if "\t" in common:
-            aligned = any(re.match(r"\t|[^\t]*\t\t", line) for line in body)
-            mixed = not all("\t" in line for line in body)
-            return "" if aligned or mixed else "\t"
+            is_aligned = any(re.match(r"\t|[^\t]*\t\t", line) for line in body)
+            return "" if is_aligned else "\t"
         return max(common, key=lambda mark: sum(mark in line for line in bare), default="")
 
     def loose_dialect(self, keeps_blank_lines: bool = False) -> Dialect:

@@ -139,8 +139,7 @@ def read_lists(source: Any, storage: Storage) -> Lists:
 
 
 def _columns_in_memory(source: Any) -> dict[str, Any]:
-    if hasattr(source, "to_arrow") and hasattr(source, "metrics"):
-        source = source.to_arrow()
+    source = getattr(source, "_table", source) if hasattr(source, "metrics") else source  # a Partition
     if (columns := columns_of(source)) is not None:
         return columns
     if hasattr(source, "items"):  # a dictionary or a pandas Series, by vertex

@@ -66,7 +66,7 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
     weights = UNWEIGHTED
     if any(len(piece.weights) for piece in pieces):
         weights = np.concatenate([p.weights if len(p.weights) else np.ones(len(p.keys)) for p in pieces])
-        if (weights != np.floor(weights)).any() or weights.sum() >= 2**53:
+        if (weights != np.floor(weights)).any() or weights.max() >= 2**53 / len(weights):
             # Such sums round, so their terms need an order of their own.
             by_weight = np.argsort(weights)
             keys, weights = keys[by_weight], weights[by_weight]

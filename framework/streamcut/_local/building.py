@@ -116,7 +116,8 @@ class _Sorter:
 
 
 def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
-    run, held = [], 0
+    run: list[Block] = []
+    held = 0
     for block in blocks:
         if run and held + len(block.neighbours) > arcs:
             yield run

@@ -105,8 +105,8 @@ class Checkpoint:
         saved, given = header["fingerprint"], self._fingerprint
         if differing := sorted(name for name in {*saved, *given} if saved.get(name) != given.get(name)):
             raise StreamcutError(
-                f"the checkpoint {self._folder} was made with other input or options ({', '.join(differing)}); "
-                "remove it, or name another folder"
+                f"the checkpoint {self._folder} was made with other input or options "
+                f"({', '.join(differing)}); remove it, or name another folder"
             )
 
     def _write_graph(self, graph: SpooledGraph, name: str) -> str:

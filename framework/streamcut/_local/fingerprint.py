@@ -64,7 +64,7 @@ def _of_files(files: Iterable[File]) -> str:
     digest = hashlib.sha256()
     for file in files:
         with file.open_raw() as stream:
-            digest.update(hashlib.file_digest(stream, "sha256").digest())  # type: ignore[arg-type]
+            digest.update(hashlib.file_digest(stream, "sha256").digest())  # type: ignore[call-overload]
     return digest.hexdigest()
 
 

@@ -43,7 +43,8 @@ def _comparison(results: Sequence[Result]) -> str:
     cuts = {result.name: result.metrics["cut_fraction"] for result in results}
     chart = charts.bars({**cuts, "hashing (expected)": _hashed_cut(results[0].metrics)})
     table = _table(comparison_table({result.name: result.metrics for result in results}))
-    return f"<section><h2>Side by side</h2>{table}{_figure('Share of the edges cut', chart, 'Shorter is better.')}</section>"
+    figure = _figure("Share of the edges cut", chart, "Shorter is better.")
+    return f"<section><h2>Side by side</h2>{table}{figure}</section>"
 
 
 def _section(result: Result) -> str:
@@ -75,12 +76,13 @@ def _section(result: Result) -> str:
             "Dots are the passes and starts that were valued. The line is the lowest so far.",
         )
     )
+    figures.append(_figure("Measures", _table(summary_rows(metrics), headed=False), ""))
     heads, *rows = part_table(metrics)
     parts = _table([heads, *(map(number, row) for row in rows[:_MOST_TABLE_ROWS])])
     return f"""<section><h2>{escape(result.name)}</h2>
 <p class="lead"><strong>{cut:.2%}</strong> of the edges are cut. Hashing would cut {hashed:.2%}.
 The fullest part is at {metrics["balance"]:.3f} times its target.</p>
-<div class="figures">{"".join(figures)}{_figure("Measures", _table(summary_rows(metrics), headed=False), "")}</div>
+<div class="figures">{"".join(figures)}</div>
 <details><summary>Each part</summary>{parts}</details></section>"""
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,9 +45,8 @@ def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
                     tip,
                 )
             )
-        bound.append(
-            f"{left:.1f},{_height(limits[run].max() / top):.1f} {left + width:.1f},{_height(limits[run].max() / top):.1f}"
-        )
+        limit = _height(limits[run].max() / top)
+        bound.append(f"{left:.1f},{limit:.1f} {left + width:.1f},{limit:.1f}")
     shapes.append(f'<polyline class="mark" points="{" ".join(bound)}"/>')
     shapes.append(_text(_RIGHT, _height(limits[-1] / top) - 6, f"bound {number(limits[-1].item())}", "end"))
     ticks = [_text(_LEFT + (part + 0.5) * step, _BOTTOM + 16, str(part)) for part in _whole_ticks(k)]
@@ -62,20 +62,17 @@ def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
 
 def heat_map(traffic: np.ndarray, k: int) -> str:
     """Shades follow the square root, or a few heavy pairs would leave the rest blank."""
-    groups, side, most = len(traffic), _BOTTOM - 4, float(traffic.max())
+    groups, side, most = len(traffic), _BOTTOM - 8, float(traffic.max())
     cell, firsts = side / groups, -(-np.arange(groups + 1) * k // groups)
-    names = [
-        str(first) if stop == first + 1 else f"{first}-{stop - 1}"
-        for first, stop in zip(firsts, firsts[1:], strict=False)
-    ]
-    shapes = [_rectangle(_LEFT, 4, side, side, 'class="frame"')]
+    names = [str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in pairwise(firsts)]
+    shapes = [_rectangle(_LEFT, 8, side, side, 'class="frame"')]
     for row, column in np.argwhere(traffic > 0).tolist():
         weight = float(traffic[row, column])
         tip = f"{names[row]} and {names[column]}: {number(weight)}"
         shapes.append(
             _rectangle(
                 _LEFT + column * cell,
-                4 + row * cell,
+                8 + row * cell,
                 cell,
                 cell,
                 f'class="heat" opacity="{math.sqrt(weight / most):.2f}"',
@@ -86,14 +83,14 @@ def heat_map(traffic: np.ndarray, k: int) -> str:
         place = (part + 0.5) * side / k
         shapes += [
             _text(_LEFT + place, _BOTTOM + 16, str(part)),
-            _text(_LEFT - 8, 8 + place, str(part), "end"),
+            _text(_LEFT - 8, 12 + place, str(part), "end"),
         ]
     for index, shade in enumerate((1.0, 0.75, 0.5, 0.25) if most else ()):
         shapes.append(
-            _rectangle(_LEFT + side + 28, 4 + 26 * index, 20, 20, f'class="heat" opacity="{shade}"')
+            _rectangle(_LEFT + side + 28, 8 + 26 * index, 20, 20, f'class="heat" opacity="{shade}"')
         )
         shapes.append(
-            _text(_LEFT + side + 56, 19 + 26 * index, number(float(f"{most * shade**2:.3g}")), "start")
+            _text(_LEFT + side + 56, 23 + 26 * index, number(float(f"{most * shade**2:.3g}")), "start")
         )
     return _svg([*shapes, _text(_LEFT + side / 2, _HEIGHT - 4, "part")])
 
@@ -105,11 +102,12 @@ def passes(cuts: Sequence[float], final: float, hashed: float) -> str:
     line = " ".join(f"{x:.1f},{_height(cut / top):.1f}" for x, cut in zip(places, lowest, strict=True))
     shapes = [f'<polyline class="line" points="{line}"/>']
     shapes += [
-        f'<circle class="bar" cx="{x:.1f}" cy="{_height(cut / top):.1f}" r="4"><title>{cut:.2%}</title></circle>'
+        f'<circle class="bar" cx="{x:.1f}" cy="{_height(cut / top):.1f}" r="4">'
+        f"<title>{cut:.2%}</title></circle>"
         for x, cut in zip(places, cuts, strict=True)
     ]
     shapes.append(f'<path class="mark" d="M{_LEFT} {_height(hashed / top):.1f}H{_RIGHT}"/>')
-    shapes.append(_text(_RIGHT, _height(hashed / top) - 6, f"hashing {hashed:.1%}", "end"))
+    shapes.append(_text(_LEFT + 4, _height(hashed / top) - 6, f"hashing {hashed:.1%}", "start"))
     shapes.append(_text(min(places[-1], _RIGHT - 10), _height(final / top) - 10, f"{final:.2%}"))
     ticks = [
         _text(places[index], _BOTTOM + 16, str(index + 1))

@@ -30,9 +30,7 @@ def band(budget: Budget, graph: str, number: int) -> Plan:
 
     def edges_left(state: State) -> int:
         near = state["sketch.nearness"] > 0
-        return budget.edges(state, np.count_nonzero(near)) - int(
-            state.degrees(graph)[near].sum(dtype=np.int64)
-        )
+        return budget.edges(state, int(near.sum())) - int(state.degrees(graph)[near].sum(dtype=np.int64))
 
     def start(state: State) -> None:
         state["sketch.nearness"] = np.zeros(state.vertices(), np.float32)
@@ -53,7 +51,7 @@ def band(budget: Budget, graph: str, number: int) -> Plan:
         step = np.where(free, np.cumsum(free, dtype=np.int32) + np.int32(k - 1), state.parts)
         pins = np.where(free, np.int32(-1), state.parts)
         Sketched(np.empty(0, np.int32), state["weights"], pins, np.empty(0, np.int64)).merge(
-            state, step, k + np.count_nonzero(free)
+            state, step, k + int(free.sum())
         )
         Sketched.of(state).pins[:k] = np.arange(k)
 

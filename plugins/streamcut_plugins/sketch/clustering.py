@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, kernel, mix, neighbour_ahead, prefetch, unsigned
+from streamcut.plugin import Block, arc_weight, kernel, mix, neighbour_ahead, prefetch, signed, unsigned
 
 NO_GROUPS = np.empty(0, np.int64)
 
@@ -90,7 +90,7 @@ def propagate(
             clusters[label, _RATING] = 0
             if len(groups) and groups[label] != groups[vertex]:
                 continue
-            favourite, top_rank = (np.int64(label), rank) if rank > top_rank else (favourite, top_rank)
+            favourite, top_rank = (signed(label), rank) if rank > top_rank else (favourite, top_rank)
             rank *= (clusters[label, _LOAD] <= room) | (label == own)
             best, best_rank = (np.int32(label), rank) if rank > best_rank else (best, best_rank)
         clustering.favourites[vertex] = favourite

@@ -63,7 +63,7 @@ class Cycles:
         for depth, share in enumerate(_CLUSTER_SHARES):
             graph = SKETCH if depth else self.graph
             salts = self.job.random(number, depth).integers(2**62, size=self.effort.cluster_passes).tolist()
-            level = [
+            level: Plan = [
                 partial(open_clustering, share),
                 *(Cluster(graph, *numbered) for numbered in enumerate(salts)),
                 close_clustering,
@@ -131,6 +131,6 @@ def _improve(state: State, level: Level, coarse: np.ndarray, solver: Solver) -> 
     members = (
         np.bincount(coarse, minlength=level.vertices) if len(coarse) else np.ones(level.vertices, np.int64)
     )
-    spare = int(state["may_move"]) - np.count_nonzero((previous >= 0) & (previous != state.parts))
+    spare = int(state["may_move"]) - int(((previous >= 0) & (previous != state.parts)).sum())
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
     return improve_with_few_moves(solver, level, parts, homes, members, spare, unit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, add_load, arc_weight, fits, inline, kernel, part_loads, unsigned
+from streamcut.plugin import Block, add_load, arc_weight, fits, inline, kernel, part_loads, signed, unsigned
 from streamcut_plugins.sketch.multilevel.level import Level
 
 
@@ -82,11 +82,11 @@ def rate(board: Board, vertex: int) -> tuple[int, float, float]:
         if link < roomy_link or link == 0:
             continue
         if link > best_link or (link == best_link and _room(board, part) > _room(board, best)):
-            best, best_link = np.int64(part), link
+            best, best_link = signed(part), link
         if (link > roomy_link or best == part) and fits(
             board.loads, board.limits, part, board.weights, vertex
         ):
-            roomy, roomy_link = np.int64(part), link
+            roomy, roomy_link = signed(part), link
     board.gains[vertex], board.inward[vertex] = best_link - inward, inward
     board.targets[vertex], board.stale[vertex] = best, False
     return roomy, roomy_link - inward, outward
@@ -105,7 +105,7 @@ def move(board: Board, vertex: int, target: int) -> None:
         np.uint64(graph.offsets[unsigned(vertex)]), np.uint64(graph.offsets[unsigned(vertex + 1)])
     ):
         neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
-        left, joined = np.int64(board.parts[neighbour] == source), np.int64(board.parts[neighbour] == target)
+        left, joined = signed(board.parts[neighbour] == source), signed(board.parts[neighbour] == target)
         gain += weight * (joined - left)
         board.gains[neighbour] += weight * (1 + left - (2 + (len(board.links) == 2)) * joined)
         board.stale[neighbour] = True
@@ -140,6 +140,6 @@ def excess(board: Board) -> float:
 @kernel
 def _rate_all(board: Board, pins: np.ndarray) -> None:
     for vertex in range(len(board.parts)):
-        board.cut[0] += rate(board, np.int64(vertex))[2] / 2
+        board.cut[0] += rate(board, signed(vertex))[2] / 2
         if len(pins) and pins[vertex] >= 0:
             board.gains[vertex] = -np.inf

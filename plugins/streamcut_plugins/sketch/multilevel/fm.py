@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import inline, kernel, unsigned
+from streamcut.plugin import inline, kernel, signed, unsigned
 from streamcut_plugins.sketch.multilevel.board import Board, move, rate
 from streamcut_plugins.sketch.multilevel.heap import Heap, clear, pop, push, size, top_key
 
@@ -68,7 +68,7 @@ def _search(board: Board, heap: Heap, trail: _Trail) -> None:
                 push(heap, neighbour, board.gains[neighbour])
     clear(heap)
     for undone in range(moves - 1, kept - 1, -1):
-        move(board, np.int64(trail.vertices[undone]), np.int64(trail.sources[undone]))
+        move(board, signed(trail.vertices[undone]), signed(trail.sources[undone]))
 
 
 @kernel

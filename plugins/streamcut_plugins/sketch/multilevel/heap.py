@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import inline, kernel, unsigned
+from streamcut.plugin import inline, kernel, signed, unsigned
 
 
 class Heap(NamedTuple):
@@ -60,7 +60,7 @@ def push(heap: Heap, vertex: int, key: float) -> None:
     if place == 0:
         heap.vertices[0] += 1
         place = size(heap)
-    _settle(heap, np.int64(place), np.int64(vertex), key)
+    _settle(heap, signed(place), signed(vertex), key)
 
 
 @inline
@@ -68,9 +68,9 @@ def pop(heap: Heap) -> int:
     top, last = heap.vertices[1], size(heap)
     heap.vertices[0] -= 1
     if last > 1:
-        _settle(heap, np.int64(1), np.int64(heap.vertices[last]), heap.keys[last])
+        _settle(heap, signed(1), signed(heap.vertices[last]), heap.keys[last])
     heap.places[top] = 0
-    return np.int64(top)
+    return signed(top)
 
 
 @inline

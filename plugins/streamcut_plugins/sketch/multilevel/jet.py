@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, inline, kernel, unsigned
+from streamcut.plugin import arc_weight, inline, kernel, signed, unsigned
 from streamcut_plugins.sketch.multilevel.board import Board, excess, is_pinned, move, rate
 from streamcut_plugins.sketch.multilevel.heap import Heap
 from streamcut_plugins.sketch.multilevel.rebalancer import rebalance
@@ -47,7 +47,7 @@ def _wish(board: Board, rounds: _Rounds, number: int, temperature: float) -> int
         if rounds.rested[vertex] > number or is_pinned(board, vertex):
             continue
         if board.stale[vertex] and board.gains[vertex] >= -temperature * board.inward[vertex]:
-            rate(board, np.int64(vertex))
+            rate(board, signed(vertex))
         if board.targets[vertex] >= 0 and board.gains[vertex] >= -temperature * board.inward[vertex]:
             rounds.wishes[vertex], rounds.wishers[count] = board.targets[vertex], vertex
             count += 1
@@ -64,7 +64,7 @@ def _gain_in_turn(board: Board, wishes: np.ndarray, vertex: int) -> float:
         theirs = board.gains[neighbour]
         goes_first = (theirs > mine) | ((theirs == mine) & (neighbour < vertex))
         part = wishes[neighbour] if goes_first else board.parts[neighbour]
-        gain += arc_weight(graph, arc) * (np.int64(part == wish) - np.int64(part == own))
+        gain += arc_weight(graph, arc) * (signed(part == wish) - signed(part == own))
     return gain
 
 
@@ -77,8 +77,8 @@ def _jet(board: Board, heap: Heap, rounds: _Rounds, temperature: float, patience
             rounds.movers[movers] = rounds.wishers[index]
             movers += _gain_in_turn(board, rounds.wishes, unsigned(rounds.wishers[index])) >= 0
         for index in range(movers):
-            vertex = np.int64(rounds.movers[index])
-            move(board, vertex, np.int64(rounds.wishes[vertex]))
+            vertex = signed(rounds.movers[index])
+            move(board, vertex, signed(rounds.wishes[vertex]))
             rounds.rested[vertex] = number + 2
         rebalance(board, heap)
 
@@ -93,4 +93,4 @@ def _jet(board: Board, heap: Heap, rounds: _Rounds, temperature: float, patience
             break
     for vertex in range(len(board.parts)):
         if board.parts[vertex] != rounds.best[vertex]:
-            move(board, np.int64(vertex), np.int64(rounds.best[vertex]))
+            move(board, signed(vertex), signed(rounds.best[vertex]))

@@ -1,0 +1,27 @@
+"""Every built-in plugin passes the suite that other authors are given."""
+
+import pytest
+
+from streamcut._plugins.registry import Registry
+from streamcut.testing import Conformance
+
+OPTIONS = {}
+
+
+def built_ins():
+    registry = Registry()
+    for kind, plugins in registry.plugins.items():
+        for name in sorted(
+            name for name, plugin in plugins.items() if registry.packages[plugin] == "streamcut"
+        ):
+            yield pytest.param(
+                {"assignment": "greedy", kind: name, "options": OPTIONS.get(name, {})}, id=name
+            )
+    yield pytest.param({"assignment": "sketch", "options": {"sketch_edges": 20}}, id="streamed sketch")
+
+
+@pytest.mark.parametrize("arguments", built_ins())
+class TestBuiltIn(Conformance):
+    @pytest.fixture(autouse=True)
+    def use(self, arguments):
+        self.arguments = arguments

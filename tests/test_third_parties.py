@@ -1,0 +1,140 @@
+"""Plugins from other packages, found by their entry points."""
+
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+
+import streamcut
+from graphs import assert_balanced, edges_of, parts_of, planted
+from streamcut import StreamcutError
+from streamcut.testing import Conformance
+
+EDGES = edges_of(planted())
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    def package(kind, source):
+        (tmp_path / "theirs-1.dist-info").mkdir()
+        (tmp_path / "theirs-1.dist-info/METADATA").write_text(
+            "Metadata-Version: 2.1\nName: theirs\nVersion: 1\n"
+        )
+        (tmp_path / "theirs-1.dist-info/entry_points.txt").write_text("[streamcut]\nmine = theirs\n")
+        hook = f"\n@hookimpl\ndef streamcut_{kind}s():\n    return [Mine]\n"
+        (tmp_path / "theirs.py").write_text(
+            "import numpy as np\nfrom streamcut.plugin import *\n" + textwrap.dedent(source) + hook
+        )
+        monkeypatch.syspath_prepend(tmp_path)
+
+    yield package
+    sys.modules.pop("theirs", None)
+
+
+def test_an_objective_is_one_file_and_runs_compiled(install, cli):
+    install(
+        "objective",
+        '''
+        class Mine(Objective):
+            """Even vertices like part 0."""
+            name = "even"
+            pull: float = option(0.0, "how much", minimum=0)
+            def tables(self, state):
+                return Tables(values=np.array([self.pull]))
+            @staticmethod
+            def gain(vertex, parts, gains, tables):
+                gains[unsigned(vertex % 2)] += tables.values[0]  # `unsigned` exists only in compiled code
+    ''',
+    )
+    result = streamcut.partition(EDGES, 2, assignment="greedy", objective="even", options={"pull": "100"})
+    assert np.array_equal(result.parts, result.vertices % 2)
+    assert "Even vertices like part 0. [theirs]" in cli("plugins").out
+
+
+@pytest.mark.parametrize(
+    ("kind", "source", "cause"),
+    [
+        ("objective", "import missing_module", "ModuleNotFoundError"),
+        ("objective", "raise SystemExit(3)", "SystemExit"),
+        ("objective", "Mine = 7", "not a subclass of Objective"),
+        ("objective", "class Mine(Objective): name = 'fennel'", "already is an objective named 'fennel'"),
+        ("objetive", "Mine = 7", "unknown hook"),
+    ],
+)
+def test_a_broken_plugin_is_named_and_stops_nothing(install, caplog, kind, source, cause):
+    expected = streamcut.partition(EDGES, 4, assignment="greedy").parts
+    install(kind, source)
+    assert np.array_equal(streamcut.partition(EDGES, 4, assignment="greedy").parts, expected)
+    assert "plugin 'mine' of theirs is broken" in caplog.text and cause in caplog.text
+
+
+def test_an_objective_that_cannot_be_compiled_is_named(install):
+    install(
+        "objective",
+        """
+        class Mine(Objective):
+            name = "mine"
+            @staticmethod
+            def penalty(size, mean, constants):
+                return open("file")
+    """,
+    )
+    with pytest.raises(StreamcutError, match=r"Numba cannot compile Mine\.penalty"):
+        streamcut.partition(EDGES, 4, assignment="greedy", objective="mine")
+
+
+def test_the_framework_keeps_its_promises_for_a_careless_assignment(install):
+    install(
+        "assignment",
+        """
+        class Mine(Assignment):
+            name = "lazy"
+            part: int = option(0, "for every vertex")
+            def plan(self, job):
+                return [lambda state: state.parts.fill(self.part)]
+    """,
+    )
+    assert_balanced(parts_of(streamcut.partition(EDGES, 7, assignment="lazy")), 7)
+    with pytest.raises(StreamcutError, match="'lazy' did not give every vertex a part"):
+        streamcut.partition(EDGES, 7, assignment="lazy", options={"part": 7})
+
+
+def test_an_ordering_must_be_a_permutation(install):
+    install(
+        "ordering",
+        "class Mine(Ordering):\n    name = 'mine'\n    def order(self, degrees, *_): return degrees",
+    )
+    with pytest.raises(StreamcutError, match="did not list every vertex exactly once"):
+        streamcut.partition(EDGES, 2, ordering="mine")
+
+
+@pytest.mark.parametrize(
+    ("scan", "check", "cause"),
+    [
+        ("state['mine.seen'] = np.zeros(1); found = 0", "test_state_survives_saving", "changed the state"),
+        ("found = min(len(list(stream)), 2)", "test_blocks_can_end_anywhere", "where blocks end"),
+        ("CALLS.append(1); found = len(CALLS)", "test_result_is_repeatable", "depends on threads"),
+    ],
+)
+def test_the_conformance_suite_catches_faults(install, scan, check, cause):
+    install(
+        "assignment",
+        f"""
+        CALLS = []
+        class Faulty(Pass):
+            def scan(self, state, stream):
+                {scan}
+                return {{"found": np.array(found)}}
+            def merge(self, state, results):
+                state.parts[:] = (np.arange(state.vertices()) + results[0]["found"]) % 3
+        class Mine(Assignment):
+            name = "faulty"
+            def plan(self, job):
+                return [Faulty()]
+    """,
+    )
+    suite = Conformance()
+    suite.arguments = {"assignment": "faulty"}
+    with pytest.raises(AssertionError, match=cause):
+        getattr(suite, check)()
