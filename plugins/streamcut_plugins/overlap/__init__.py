@@ -83,7 +83,6 @@ class Overlap(Assignment):
         return min(self.max_volume or by_ratio, volume)
 
     def _cluster(self, job: Job, state: State, graph: Block) -> None:
-        self.admit(job, state)
         search = Search(job, graph, self._max_volume(job, state))
         rival = search.rival()
         if rival is None:

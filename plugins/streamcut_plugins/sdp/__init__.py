@@ -30,7 +30,7 @@ class Sdp(Assignment):
     def plan(self, job: Job) -> Plan:
         if job.objective.name not in NOUNS:
             raise StreamcutError(
-                f"assignment 'sdp' takes the objectives {', '.join(NOUNS)}, not {job.objective.name!r}"
+                f"assignment 'sdp' relaxes only {', '.join(NOUNS)}, not {job.objective.name!r}"
             )
         if self.pair_cost is not None and self._relaxation(job) != "fennel":
             raise StreamcutError("pair_cost belongs to the fennel relaxation")
@@ -67,7 +67,6 @@ class Sdp(Assignment):
     def _solve(self, job: Job, state: State, graph: Block) -> None:
         from streamcut_plugins.sdp import relaxation, rounding  # CVXPY takes a second to import
 
-        self.admit(job, state)
         vertices, noun, is_fennel = (
             state.vertices(),
             NOUNS[job.objective.name],

@@ -1,0 +1,127 @@
+"""Parsa beside FREIGHT and Mt-KaHyPar, and its time on growing data: `bipartite.py DATA`."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+import chszlablib
+import mtkahypar
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy import sparse
+
+import streamcut
+from objectives import print_table, records
+
+K = 16
+FILES = {"news20": "news20-multiclass.gz", "ibm01": "ibm01.hgr"}
+PARSA = {
+    "`parsa`": {},
+    "`parsa --shards 8`": {"shards": 8},
+    "`parsa --passes 5`": {"passes": 5},
+    "`parsa --passes 5 --shards 8`": {"passes": 5, "shards": 8},
+}
+MILLIONS = (10, 30, 100)
+
+
+def matrix_of(path):
+    ends = tuple(np.unique(ids, return_inverse=True)[1] for ids in records(path)[:2])
+    return sparse.csr_array((np.ones(len(ends[0])), ends))
+
+
+def nets_of(matrix):
+    return [net.tolist() for net in np.split(matrix.tocsc().indices, matrix.tocsc().indptr[1:-1])]
+
+
+def at_random(matrix):
+    return lambda: np.random.default_rng(0).permutation(matrix.shape[0]) % K
+
+
+def freight(matrix):
+    hypergraph = chszlablib.HyperGraph.from_edge_list(nets_of(matrix), matrix.shape[0])
+    solve = chszlablib.Decomposition.stream_hypergraph_partition
+    return lambda: solve(hypergraph, K, 3.0, objective="connectivity", num_streams_passes=5).assignment
+
+
+@cache
+def mt_kahypar_library():
+    return mtkahypar.initialize(2, False)
+
+
+def mt_kahypar(matrix):
+    context = mt_kahypar_library().context_from_preset(mtkahypar.PresetType.DEFAULT)
+    context.set_partitioning_parameters(K, 0.03, mtkahypar.Objective.KM1)
+    context.logging = False
+    hypergraph = mt_kahypar_library().create_hypergraph(context, *matrix.shape, nets_of(matrix))
+    return lambda: np.array(hypergraph.partition(context).get_partition())
+
+
+def timed(function):
+    started = time.process_time()
+    return function(), f"{time.process_time() - started:.2f}"
+
+
+def with_columns_placed(matrix, parts):
+    """The measures of these rows' parts. Parsa places the columns, so that traffic can be compared."""
+    pins = {"vertex": np.arange(len(parts)), "part": parts, "side": ["row"] * len(parts)}
+    return streamcut.partition(matrix, K, pins=pins, imbalance=1).metrics
+
+
+def compare(name, matrix):
+    runs = {}
+    for method, prepare in (
+        ("random rows", at_random),
+        ("FREIGHT, 5 passes", freight),
+        ("Mt-KaHyPar", mt_kahypar),
+    ):
+        parts, seconds = timed(prepare(matrix))
+        runs[method] = with_columns_placed(matrix, parts), seconds
+    streamcut.partition(matrix[:200], K, passes=2, shards=2)  # loads the kernels
+    for method, arguments in PARSA.items():
+        runs[method] = timed(lambda arguments=arguments: streamcut.partition(matrix, K, **arguments).metrics)
+    rows = []
+    for method, (metrics, seconds) in runs.items():
+        values = (f"{metrics[measure]:,}" for measure in ("mmax", "tmax", "connectivity"))
+        rows.append(
+            [method, *values, f"{min(metrics['part_sizes'])} to {max(metrics['part_sizes'])}", seconds]
+        )
+    print_table([name, "Mmax", "Tmax", "connectivity", "rows in a part", "processor seconds"], rows)
+
+
+def write_documents(path, millions):
+    """Rows of 100 words out of a million: half from one of 64 topics, and half common ones."""
+    random, schema = np.random.default_rng(0), pa.schema([("source", pa.int32()), ("target", pa.int32())])
+    with pq.ParquetWriter(path, schema, compression="none", use_dictionary=False) as writer:
+        for chunk in range(millions):
+            rows = np.repeat(np.arange(10_000 * chunk, 10_000 * (chunk + 1)), 100)
+            topics = np.where(random.random(len(rows)) < 0.5, rows % 64, 64)
+            words = 15_000 * topics + (15_000 * random.random(len(rows)) ** 2).astype(int)
+            writer.write_table(pa.table([rows, words], schema=schema))
+
+
+def scale():
+    rows = []
+    for millions in MILLIONS:
+        with tempfile.TemporaryDirectory() as folder:
+            write_documents(path := f"{folder}/documents.parquet", millions)
+            flags = ["-k", str(K), "--bipartite", "--memory", "1G", "--json"]
+            command = [sys.executable, "-m", "streamcut", "partition", path, *flags]
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+                metrics, usage = json.load(process.stdout), os.wait4(process.pid, 0)[2]
+        seconds = usage.ru_utime + usage.ru_stime
+        times = f"{metrics['seconds']:.1f}", f"{seconds:.1f}", f"{seconds / millions:.2f}"
+        rows.append([f"{metrics['edges']:,}", *times, usage.ru_maxrss // 1024])
+    return ["Nonzeros", "seconds", "processor seconds", "per million", "peak MB"], rows
+
+
+if __name__ == "__main__":
+    growth = scale()  # first, since a child's peak memory counts its parent's
+    for name, file in FILES.items():
+        compare(name, matrix_of(Path(sys.argv[1]) / "bipartite" / file))
+    print_table(*growth)
