@@ -20,8 +20,6 @@ from streamcut_beam._recipe import Recipe
 #: The key of what is for no block and no shard.
 COORDINATOR = -1
 
-_GUIDE = "guide"
-
 
 class DealInput(beam.PTransform):
     """Gives each block's frame and pieces under its key, and whatever `begin` makes of the first state."""
@@ -32,20 +30,19 @@ class DealInput(beam.PTransform):
 
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         recipe, shards = self._recipe, self._recipe.settings.shards
-        listed = edges.pipeline | "Once" >> beam.Impulse() | "ListVertices" >> beam.FlatMap(_listed, recipe)
-        batches = (edges, listed) | "Batches" >> beam.Flatten()
-        censuses = batches | "Count" >> beam.ParDo(_Count(recipe))
+        once = edges.pipeline | "Once" >> beam.Impulse()
+        listed = once | "ListVertices" >> beam.FlatMap(_listed, recipe)
+        censuses = (
+            edges | "Count" >> beam.ParDo(_Count(recipe)),
+            listed | "CountListed" >> beam.ParDo(_Count(recipe)),
+        ) | "Censuses" >> beam.Flatten()
         if shards > 1:
             censuses = censuses | "GroupCounts" >> beam.GroupByKey() | "Merge" >> beam.FlatMap(_merge, recipe)
-        numbered = (
-            censuses
-            | "GatherCounts" >> beam.GroupByKey()
-            | "Number" >> beam.ParDo(_Number(recipe, self._begin)).with_outputs(_GUIDE, main="mail")
-        )
-        # With its tag, this output would have no type, and so a coder that not every runner knows.
-        numbered[_GUIDE].element_type = Mail
-        pieces = batches | "Deal" >> beam.ParDo(_Deal(), beam.pvalue.AsIter(numbered[_GUIDE]))
-        return (numbered.mail, pieces) | "FramesAndPieces" >> beam.Flatten()
+        guide = censuses | "GatherCounts" >> beam.GroupByKey() | "Number" >> beam.FlatMap(_number, recipe)
+        # The frames come out of the same transform as the pieces. To flatten the two afterwards would cost
+        # some runners another copy of every arc.
+        deal = beam.ParDo(_Deal(self._begin), beam.pvalue.AsIter(guide))
+        return (edges, once) | "BatchesAndCue" >> beam.Flatten() | "Deal" >> deal
 
 
 def _listed(_: bytes, recipe: Recipe) -> Iterator[bytes]:
@@ -86,37 +83,35 @@ def _merge(group: tuple[int, Iterable[bytes]], recipe: Recipe) -> Iterator[Mail]
     return Parcel("census", _merged(group[1], recipe).pack()).to(COORDINATOR)
 
 
-class _Number(beam.DoFn):
-    def __init__(self, recipe: Recipe, begin: Callable[[State], Iterable[Mail]]) -> None:
-        self._recipe, self._begin = recipe, begin
-
-    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[Mail]:
-        state, counts = _merged(group[1], self._recipe).conclude()
-        layout = _sorting.layout_of(counts, None, self._recipe.settings.shards)
-        guide = State()
-        guide.put("ids", state.under("ids"))
-        guide.put("layout", layout._asdict())
-        for mail in Parcel(_GUIDE, guide).to(COORDINATOR):
-            yield beam.pvalue.TaggedOutput(_GUIDE, mail)
-        yield from _sorting.frames(layout, range(layout.blocks))
-        yield from self._begin(state)
+def _number(group: tuple[int, Iterable[bytes]], recipe: Recipe) -> Iterator[bytes]:
+    """The pages of the guide for dealing: the first state, and the layout."""
+    state, counts = _merged(group[1], recipe).conclude()
+    state.put("layout", _sorting.layout_of(counts, None, recipe.settings.shards)._asdict())
+    return Parcel("guide", state).pages()
 
 
 class _Deal(beam.DoFn):
-    """Holds batches until they make a deal of a good size."""
+    """Holds batches until they make a deal of a good size. An empty element is the cue for the frames."""
+
+    def __init__(self, begin: Callable[[State], Iterable[Mail]]) -> None:
+        self._begin = begin
+
+    def setup(self) -> None:
+        self._state: State | None = None
 
     def start_bundle(self) -> None:
         self._held: list[Batch] = []
         self._records = 0
 
-    def setup(self) -> None:
-        self._guide: tuple[Numbering, Layout] | None = None
-
-    def process(self, element: bytes, guide: Iterable[Mail]) -> Iterator[Mail]:
-        if self._guide is None:
-            (parcel,) = opened(page for _, page in guide)
-            arrays = State(parcel.arrays)
-            self._guide = Numbering(arrays), Layout(**arrays.under("layout"))
+    def process(self, element: bytes, guide: Iterable[bytes]) -> Iterator[Mail]:
+        if self._state is None:
+            (parcel,) = opened(guide)
+            self._state = State(parcel.arrays)
+            self._layout, self._numbering = Layout(**self._state.take("layout")), Numbering(self._state)
+        if not element:
+            yield from _sorting.frames(self._layout, range(self._layout.blocks))
+            yield from self._begin(self._state)
+            return
         self._held.append(batch_in(element))
         self._records += len(self._held[-1].sources)
         if 2 * self._records >= _sorting.DEALT_ARCS:
@@ -128,6 +123,4 @@ class _Deal(beam.DoFn):
     def _deal(self) -> Iterator[Mail]:
         held, self._held, self._records = self._held, [], 0
         for batch in coalesced(held, _sorting.DEALT_ARCS):
-            assert self._guide is not None
-            numbering, layout = self._guide
-            yield from _sorting.pieces(numbering.deal(batch, layout))
+            yield from _sorting.pieces(self._numbering.deal(batch, self._layout))

@@ -15,10 +15,13 @@ def dictionary_of(*runs: Ids) -> Dictionary:
 
 
 class Roster:
-    """Sorted runs, each at most half as long as the one before, so that adding ids never sorts them all."""
+    """Sorted runs, each at most half as long as the one before, so that adding ids seldom sorts them all.
 
-    def __init__(self) -> None:
-        self._runs: list[tuple[Dictionary, np.ndarray]] = []
+    It never changes, so two attempts at one bundle can start from the same roster.
+    """
+
+    def __init__(self, runs: tuple[tuple[Dictionary, np.ndarray], ...] = ()) -> None:
+        self._runs = runs
 
     def parts_of(self, vertices: Ids) -> np.ndarray:
         """int32: each vertex's part, or -1."""
@@ -28,14 +31,14 @@ class Roster:
             parts[numbers >= 0] = their_parts[numbers[numbers >= 0]]
         return parts
 
-    def add(self, vertices: Ids, parts: np.ndarray) -> None:
+    def plus(self, vertices: Ids, parts: np.ndarray) -> "Roster":
         """The vertices are new, and distinct."""
         if not len(vertices):
-            return
-        while self._runs and len(self._runs[-1][0]) < 2 * len(vertices):
-            known, their_parts = self._runs.pop()
+            return self
+        runs = list(self._runs)
+        while runs and len(runs[-1][0]) < 2 * len(vertices):
+            known, their_parts = runs.pop()
             vertices, parts = ids.joined([known.ids, vertices]), np.concatenate([their_parts, parts])
-        merged = dictionary_of(vertices)
-        in_order = np.empty_like(parts)
+        merged, in_order = dictionary_of(vertices), np.empty_like(parts)
         in_order[merged.find(vertices)] = parts
-        self._runs.append((merged, in_order))
+        return Roster((*runs, (merged, in_order)))

@@ -17,7 +17,6 @@ from apache_beam.utils.timestamp import Timestamp
 
 from streamcut._errors import StreamcutError
 from streamcut._graph import ids
-from streamcut._plan.state import State
 from streamcut._run import split_arguments
 from streamcut_beam import _counters
 from streamcut_beam._arrivals import Placed, Totals, place, refuse_whole_graph_objective, saved_partition
@@ -91,8 +90,7 @@ def _keyed(batch: bytes) -> Mail:
 class _Memory:
     """A process's copy of the log. It is trusted only while its version is the one in Beam's state."""
 
-    version: str | None = None
-    roster: Roster
+    held: tuple[str, Roster] = "", Roster()
 
 
 class _Assign(beam.DoFn):
@@ -163,9 +161,9 @@ class _Assign(beam.DoFn):
         if not waiting.read():
             return
         batches = [batch_in(element) for element in buffer.read()]
-        before = self._recall(log, totals)
-        placed = place(self._recipe.job, self._memory.roster, before, batches)
-        self._remember(placed, log, totals)
+        roster, before = self._recall(log, totals)
+        placed = place(self._recipe.job, roster, before, batches)
+        self._remember(roster, placed, log, totals)
         buffer.clear()
         waiting.clear()
         _counters.VERTICES_ASSIGNED.inc(len(placed.parts))
@@ -173,31 +171,29 @@ class _Assign(beam.DoFn):
             yield from runs_of_rows(table)
         yield beam.pvalue.TaggedOutput(METRICS, placed.totals.metrics())
 
-    def _recall(self, log: Any, totals: Any) -> Totals:
-        memory, committed = self._memory, totals.read()
-        if committed is None:
-            memory.roster, start = Roster(), saved_partition(self._recipe.job)
-            self._remember(start, log, totals)
-            return start.totals
-        arrays = decode(committed)
-        if memory.version != (version := str(arrays.pop("version"))):
-            memory.version, memory.roster = None, _roster_of(log.read())
-            memory.version = version
-        return Totals(**arrays)  # type: ignore[arg-type]
+    def _recall(self, log: Any, totals: Any) -> tuple[Roster, Totals]:
+        if (committed := totals.read()) is None:
+            start = saved_partition(self._recipe.job)
+            return self._remember(Roster(), start, log, totals), start.totals
+        arrays, (version, roster) = decode(committed), self._memory.held
+        if version != str(arrays.pop("version")):
+            roster = _roster_of(log.read())
+        return roster, Totals(**arrays)  # type: ignore[arg-type]
 
-    def _remember(self, placed: Placed, log: Any, totals: Any) -> None:
-        self._memory.version = version = secrets.token_hex(16)
-        self._memory.roster.add(placed.vertices, placed.parts)
+    def _remember(self, roster: Roster, placed: Placed, log: Any, totals: Any) -> Roster:
+        version, roster = secrets.token_hex(16), roster.plus(placed.vertices, placed.parts)
+        self._memory.held = version, roster
         if len(placed.parts):
             for page in Parcel("placed", {"parts": placed.parts, **ids.pack(placed.vertices)}).pages():
                 log.add(page)
         totals.write(encode({**placed.totals._asdict(), "version": np.array(version)}))
+        return roster
 
 
 def _roster_of(log: Iterable[bytes]) -> Roster:
     roster = Roster()
     for _, arrays, _ in opened(log):
-        roster.add(ids.unpack(arrays), State(arrays).parts)
+        roster = roster.plus(ids.unpack(arrays), arrays["parts"])
     return roster
 
 

@@ -1,5 +1,6 @@
 """What can be checked of a Dataflow job without the service."""
 
+import re
 import socket
 
 import apache_beam as beam
@@ -37,6 +38,21 @@ def test_the_largest_job_graph_is_far_below_the_limit(tmp_path):
     assert "PartitionGraph/Run/Stream128" in names
     assert graph.ByteSize() < JOB_GRAPH_LIMIT / 5
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_every_shuffle_of_the_run_has_a_standard_coder(tmp_path, shards):
+    """The service must compare the keys, and cannot if they are pickled."""
+    transform = PartitionGraph(8, assignment="greedy", shards=shards)
+    parts = job_graph(transform, f"--temp_location={tmp_path}").components
+    shuffled = [
+        parts.coders[parts.pcollections[name].coder_id]
+        for step in parts.transforms.values()
+        if re.fullmatch(r"PartitionGraph/.*(Gather\w*|GroupCounts|Sort|Stream\d*)", step.unique_name)
+        for name in step.inputs.values()
+    ]
+    urns = {tuple(parts.coders[name].spec.urn for name in coder.component_coder_ids) for coder in shuffled}
+    assert len(shuffled) >= 4 and urns == {("beam:coder:varint:v1", "beam:coder:bytes:v1")}
 
 
 @pytest.mark.parametrize("make", [PartitionGraph, PartitionStream])

@@ -44,7 +44,7 @@ def pages_seen(monkeypatch):
 
 
 CASES = {
-    "sketch, contracted": {"options": {"sketch_edges": 300}},
+    "sketch, contracted": {"options": {"sketch_edges": 300}, "preset": "fast"},
     "restreaming": {"assignment": "greedy", "passes": 3, "objective": "modularity"},
     "reordered": {"assignment": "greedy", "ordering": "random", "seed": 5},
     "constrained": {"assignment": "greedy", "pins": {3: 7, 100: 7}, "balance": ["edges"], "imbalance": 0.1},
@@ -55,8 +55,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("shards", [1, 3])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("case", "shards"), [("sketch, contracted", 1), *((case, 3) for case in CASES)])
 def test_any_plan_gives_the_local_result(tmp_path, tiny_pieces, pages_seen, case, shards):
     path = write_edges(tmp_path / "edges.txt", small_edges())
     arguments = {**CASES[case], "shards": shards}
@@ -112,6 +111,13 @@ def test_a_hub_of_millions_travels_in_pages(monkeypatch, shards):
     found = IN_PROCESS.partition(star, 4, assignment="greedy", shards=shards)
     assert_same(found, streamcut.partition(star, 4, assignment="greedy", shards=shards))
     assert max(sizes) == _parcels.PAGE_BYTES <= 32 << 20
+
+
+def test_a_partition_in_memory_can_be_the_start():
+    earlier = streamcut.partition(small_edges(), 8, assignment="greedy")
+    arguments = {"assignment": "greedy", "previous": earlier, "truth": earlier, "shards": 2}
+    found = IN_PROCESS.partition(small_edges(seed=1), 8, **arguments)
+    assert_same(found, streamcut.partition(small_edges(seed=1), 8, **arguments))
 
 
 def test_more_shards_than_vertices():

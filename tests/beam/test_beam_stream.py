@@ -152,7 +152,7 @@ def test_the_roster_is_a_dictionary(runs):
     for number, run in enumerate(runs):
         assert roster.parts_of(as_ids(run)).tolist() == [expected.get(vertex, -1) for vertex in run]
         new = {vertex: number + place for place, vertex in enumerate(run) if vertex not in expected}
-        roster.add(as_ids(new), np.array(list(new.values()), np.int32))
+        roster = roster.plus(as_ids(new), np.array(list(new.values()), np.int32))
         expected |= new
 
 
