@@ -12,6 +12,7 @@ import tempfile
 import time
 import tracemalloc
 from collections import Counter
+from itertools import chain
 from pathlib import Path
 
 K = 32
@@ -22,7 +23,7 @@ WITH_RUNNER = Path(__file__).resolve().parent.parent / "tools" / "with_runner.py
 
 
 def print_table(heads, rows):
-    for row in (heads, ["---"] * len(heads), *rows):
+    for row in chain([heads, ["---"] * len(heads)], rows):
         print("|", " | ".join(map(str, row)), "|", flush=True)
     print()
 
@@ -115,7 +116,7 @@ def main(vertices=2_000_000):
         cases = [(assignment, shards) for assignment in ("greedy", "sketch") for shards in (1, SHARDS)]
         print_table(
             ["assignment", "shards", "driver", "seconds", "over local", "shuffled B/edge", "scratch B/edge"],
-            [row for case in cases for row in comparisons(graph, folder, *case)],
+            (row for case in cases for row in comparisons(graph, folder, *case)),
         )
         heads = ["vertices", "edges", "a shard's memory", "the coordinator's", "shuffled", "scratch"]
         print_table(heads, sizes(graph, folder))

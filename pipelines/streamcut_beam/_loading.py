@@ -42,7 +42,9 @@ class DealInput(beam.PTransform):
         # The frames come out of the same transform as the pieces. To flatten the two afterwards would cost
         # some runners another copy of every arc.
         deal = beam.ParDo(_Deal(self._begin), beam.pvalue.AsIter(guide))
-        return (edges, once) | "BatchesAndCue" >> beam.Flatten() | "Deal" >> deal
+        # Flink fails to plan a flatten that takes an impulse directly.
+        cue = once | "Cue" >> beam.Map(bytes).with_output_types(bytes)
+        return (edges, cue) | "BatchesAndCue" >> beam.Flatten() | "Deal" >> deal
 
 
 def _listed(_: bytes, recipe: Recipe) -> Iterator[bytes]:
