@@ -92,7 +92,9 @@ def gains(graphs):
     for k, paper in PAPER_GAINS.items():
         cells = []
         for order in ORDERS:
-            ratios = np.array([mean_cut([g], k, "fennel", order) / mean_cut([g], k, "ldg", order) for g in graphs])
+            ratios = np.array(
+                [mean_cut([g], k, "fennel", order) / mean_cut([g], k, "ldg", order) for g in graphs]
+            )
             cells.append(f"{100 * (1 - ratios.mean()):.1f} ({(ratios < 1).sum()})")
         rows.append([k, *cells, paper])
     print_table(["k", *ORDERS, "paper"], rows)

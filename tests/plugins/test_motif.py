@@ -57,11 +57,11 @@ def test_hubs_are_sampled_without_bias(name, monkeypatch):
     monkeypatch.setattr(search, "_LEAST_STEPS", 0)
     monkeypatch.setattr(search, "_STEPS_PER_EDGE", 3)
     arguments = {"assignment": "greedy", "objective": "motif", "options": {"motif": name}, "pins": parts}
-    samples = [streamcut.partition(edges, 2, seed=seed, **arguments).metrics for seed in range(81)]
+    samples = [streamcut.partition(edges, 2, seed=seed, **arguments).metrics for seed in range(225)]
     assert not exact["motifs_sampled"] and all(sample["motifs_sampled"] for sample in samples)
     for count in ("motifs", "motifs_split"):
         estimates = [sample[count] for sample in samples]
-        assert abs(np.mean(estimates) - exact[count]) < 3 * np.std(estimates) / 9 < 0.1 * exact[count]
+        assert abs(np.mean(estimates) - exact[count]) < 3 * np.std(estimates) / 15 < 0.1 * exact[count]
 
 
 def test_a_large_star_is_counted_at_once():

@@ -8,7 +8,7 @@ from streamcut.plugin import Block, arc_weight, inline, kernel, unsigned
 from streamcut_plugins.overlap.copies import Cluster, volume_of
 from streamcut_plugins.overlap.walks import visits
 
-# The halo is chosen from a ball this many times its volume. At 1, walks swap a tenth more; over 2, no less.
+# The halo is chosen from a ball this many times its volume. At 1, walks swap a tenth more; at 3, no less.
 _REACH = 1.5
 # A push goes about 1 / sqrt(this) edges far, and its work grows as 1 / this.
 _TELEPORT = 0.01

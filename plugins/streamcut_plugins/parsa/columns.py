@@ -5,7 +5,7 @@ import numpy as np
 from streamcut.plugin import Job, State, kernel
 from streamcut_plugins.parsa.sets import needs, rows_of
 
-# Each sweep that moves a column evens the traffic out further; real data settles in about five.
+# Each sweep that moves a column evens the traffic out further, so this is only a guard on the time.
 _MOST_SWEEPS = 32
 
 

@@ -29,8 +29,8 @@ from streamcut.plugin import (
 from streamcut_plugins.parsa.sets import columns_of, require_memory, rows_of
 
 # The first pass's smoothing. It falls to 0 in the last, which moves rows by their true gain alone.
-_SMOOTHING = 0.6
-# By then a charge is under 2%.
+_SMOOTHING = 0.7
+# By then a charge is a few percent, and the same in most parts.
 _USERS_CHARGED = 8
 # A full part costs a row this share of an average row's columns. Without a price, the parts with the largest
 # sets fill up at once and no row can enter them again.

@@ -42,7 +42,7 @@ class Sdp(Assignment):
         most = MOST_VERTICES[self._relaxation(job)]
         if state.vertices() > most:
             raise StreamcutError(
-                f"assignment 'sdp' takes at most {most} vertices with the {self._relaxation(job)} relaxation, "
+                f"assignment 'sdp' takes at most {most} vertices ({self._relaxation(job)} relaxation), "
                 f"and this graph has {state.vertices():,}; use --assignment sketch"
             )
 

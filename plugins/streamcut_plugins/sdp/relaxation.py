@@ -15,7 +15,7 @@ from scipy import sparse
 from streamcut.plugin import StreamcutError
 from streamcut_plugins.sdp.problem import Problem
 
-# Later rounds raise the bound by under a percent, and it holds wherever they stop.
+# These keep the largest graph within a minute. The bound holds wherever the rounds stop.
 _ROUNDS = 8
 _TRIANGLES_PER_VERTEX = 30  # in each round
 _VIOLATION = 1e-2

@@ -1,0 +1,71 @@
+"""Cut edges that cost more between some parts than between others (section 7 of "FENNEL")."""
+
+from typing import Any
+
+import numpy as np
+
+from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
+from streamcut_plugins.fennel import Fennel
+from streamcut_plugins.topology.annealing import anneal
+from streamcut_plugins.topology.costs import costs_of, levels_of, read_matrix
+from streamcut_plugins.topology.traffic import Arrange, MeasureCost
+
+# The costs and the traffic are k x k matrices, 32 MB each at this size.
+_MOST_PARTS = 2048
+
+
+class Topology(Fennel):
+    """Least traffic times distance, where the parts are machines in an uneven network."""
+
+    name = "topology"
+
+    costs: Any = option(None, "a k x k matrix: the cost of a unit of edge weight between two parts")
+    hierarchy: str | None = option(None, "the network's levels from the top, such as 4x8 for racks of 8")
+    distances: str | None = option(None, "the cost of crossing each level; by default ..., 100, 10, 1")
+
+    def prepare(self, job: Job) -> Plan:
+        if (self.costs is None) == (self.hierarchy is None):
+            raise StreamcutError(
+                "objective 'topology' needs either --set costs=MATRIX or --set hierarchy=4x8"
+            )
+        if self.distances is not None and self.hierarchy is None:
+            raise StreamcutError("distances go with a hierarchy, not with a matrix of costs")
+        if job.k > _MOST_PARTS:
+            raise StreamcutError(f"objective 'topology' takes at most {_MOST_PARTS:,} parts")
+        levels = None if self.hierarchy is None else levels_of(self.hierarchy, self.distances, job.k)
+
+        def read_costs(state: State) -> None:
+            state["topology.costs"] = read_matrix(job, self.costs) if levels is None else costs_of(*levels)
+
+        return [read_costs]
+
+    def refine(self, job: Job) -> Plan:
+        return [Arrange(job), *anneal(job)]
+
+    def arrange(self, job: Job) -> Plan:
+        return [Arrange(job)]
+
+    def measure(self, job: Job) -> Plan:
+        return [MeasureCost(job)]
+
+    def tables(self, state: State) -> Tables:
+        """`values` is k numbers to work in, and then how near each two parts are: 1 for one and the same."""
+        costs = state["topology.costs"]
+        mean = costs.sum() / max(costs.size - len(costs), 1)
+        return Tables(values=np.concatenate([np.zeros(len(costs)), 1 - costs.ravel() / (mean or 1)]))
+
+    @staticmethod
+    def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+        k, values = len(gains), tables.values
+        for part in range(k):
+            values[part], gains[part] = gains[part], 0.0
+        for other in range(k):
+            weight, nearness = values[other], values[k * (other + 1) : k * (other + 2)]
+            if weight:
+                for part in range(k):
+                    gains[part] += weight * nearness[part]
+
+
+@hookimpl
+def streamcut_objectives() -> list[type[Objective]]:
+    return [Topology]
