@@ -47,6 +47,15 @@ def test_several_constraints_hold_at_once(graph, method):
     assert result.metrics["cut_fraction"] < 0.62  # hashing cuts 0.83
 
 
+def test_restreaming_gets_past_parts_that_are_each_full_in_one_constraint():
+    hubs_first = edges_of(nx.powerlaw_cluster_graph(3000, 4, 0.8, seed=0))
+    once, again = (
+        streamcut.partition(hubs_first, 16, assignment="greedy", balance=["vertices", "edges"], passes=passes)
+        for passes in (1, 5)
+    )
+    assert again.metrics["cut"] < 0.97 * once.metrics["cut"]
+
+
 @methods
 def test_unequal_targets(graph, method):
     result = streamcut.partition(graph, 3, targets=[3, 2, 1], **method)

@@ -21,6 +21,11 @@ class _Packing(NamedTuple):
     loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray  #: float64[k, c]
 
+    @classmethod
+    def of(cls, state: State, parts: np.ndarray) -> "_Packing":
+        weights, limits = state["weights"], state["limits"]
+        return cls(parts, weights, part_loads(parts, weights, len(limits)), limits)
+
 
 def repair(job: Job, state: State) -> None:
     state.take("best")
@@ -33,45 +38,46 @@ def repair(job: Job, state: State) -> None:
     if not placed:
         raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
     state["parts"] = parts = np.array(parts, np.int32)
-    free = np.ones(len(parts), bool)
     if len(state["pins"]):
-        free = state["pins"] < 0
-        parts[~free] = state["pins"][~free]
+        np.copyto(parts, state["pins"], where=state["pins"] >= 0)
     if job.assignment.keeps_balance():
-        _fit_limits(job, state, free)
-        _fill_empty_parts(job, state, free)
+        _fit_limits(job, state)
+        _fill_empty_parts(job, state)
 
 
-def _fit_limits(job: Job, state: State, free: np.ndarray) -> None:
+def level(state: State, parts: np.ndarray) -> None:
+    """Bring the parts within their limits, as far as moving one vertex at a time can."""
+    packing = _Packing.of(state, parts)
+    if (packing.loads > packing.limits).any():
+        _level(packing, state["shares"] * packing.weights.sum(axis=0), _cheapest_first(state, parts))
+
+
+def _fit_limits(job: Job, state: State) -> None:
     """Each attempt disturbs more than the one before."""
     weights, limits = state["weights"], state["limits"]
 
-    def packing(parts: np.ndarray) -> _Packing:
-        return _Packing(parts, weights, part_loads(parts, weights, job.k), limits)
-
     def holds(parts: np.ndarray) -> bool:
         state["parts"] = parts
-        return parts.min() >= 0 and bool((packing(parts).loads <= limits * (1 + 1e-12)).all())
+        return parts.min() >= 0 and bool((part_loads(parts, weights, job.k) <= limits * (1 + 1e-12)).all())
 
     given = state.parts
     if holds(given):
         return
-    movable = np.flatnonzero(free)
-    least_linked = movable[np.argsort(_disturbance(state)[movable], kind="stable")]
-    parts = given.copy()
-    _level(packing(parts), state["shares"] * weights.sum(axis=0), least_linked)
+    level(state, parts := given.copy())
     if holds(parts):
         return
+    free = _free(state)
+    movable = np.flatnonzero(free)
     bulk = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
     heaviest = movable[np.argsort(-bulk[movable], kind="stable")]
     for preferred in (given, np.full_like(given, -1)):
         parts = np.where(free, -1, given)
-        _pack(packing(parts), preferred, heaviest)
-        _level(packing(parts), state["shares"] * weights.sum(axis=0), least_linked)
+        _pack(_Packing.of(state, parts), preferred, heaviest)
+        level(state, parts)
         if holds(parts):
             return
     parts = np.where(free, -1, given)
-    stuck = _search(packing(parts), heaviest, bool((limits == limits[0]).all()))
+    stuck = _search(_Packing.of(state, parts), heaviest, bool((limits == limits[0]).all()))
     if not holds(parts):
         weight = ", ".join(f"{value:.15g}" for value in weights[heaviest[stuck]])
         raise StreamcutError(
@@ -80,20 +86,25 @@ def _fit_limits(job: Job, state: State, free: np.ndarray) -> None:
         )
 
 
-def _disturbance(state: State) -> np.ndarray:
-    """What moving each vertex may cost: its edges, and far more if it would leave its previous part."""
-    settled = state["previous"] == state.parts if len(state["previous"]) else False
-    return state.degrees() + np.int64(2**31) * settled
+def _free(state: State) -> np.ndarray:
+    return state["pins"] < 0 if len(state["pins"]) else np.ones(state.vertices(), bool)
 
 
-def _fill_empty_parts(job: Job, state: State, free: np.ndarray) -> None:
+def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
+    """The free vertices. Moving one may cost its edges, and far more if it would leave its previous part."""
+    settled = state["previous"] == parts if len(state["previous"]) else False
+    costs, movable = state.degrees() + np.int64(2**31) * settled, np.flatnonzero(_free(state))
+    return movable[np.argsort(costs[movable], kind="stable")]
+
+
+def _fill_empty_parts(job: Job, state: State) -> None:
     counted = int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
     counts = np.bincount(state.parts[:counted], minlength=job.k)
     if counts.all():
         return
-    movable = np.flatnonzero(free[:counted])
+    order = _cheapest_first(state, state.parts)
     packing = _Packing(state.parts, state["weights"], np.zeros_like(state["limits"]), state["limits"])
-    _fill(packing, counts, movable[np.argsort(_disturbance(state)[movable], kind="stable")])
+    _fill(packing, counts, order[order < counted])
     if not counts.all():
         raise StreamcutError(
             f"part {counts.argmin()} would be empty: no vertex that is free to move fits in it"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamcut._core.loads import part_loads
+from streamcut._core.repair import level
 from streamcut._core.scoring import (
     GROWTH,
     Ledger,
@@ -41,6 +42,10 @@ class Restream(Pass):
     def begin(self, state: State) -> None:
         if "restream.sizes" not in state or state.parts.max() < 0:
             state["restream.sizes"] = np.zeros((self.job.k, 1))
+        # With several constraints a pass can leave every part full in one or another, and then none can move.
+        may_jam = state["weights"].shape[1] > 1 and self.job.objective.sized_by() == "vertices"
+        if may_jam and self.pressure > 0 and state.parts.min() >= 0:
+            level(state, state.parts)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         objective = self.job.objective

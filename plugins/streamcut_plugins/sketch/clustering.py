@@ -85,7 +85,7 @@ def propagate(
         for index in range(count):
             label = unsigned(seen[index])
             # Positive floats order as their bits do. The bits below break ties at random.
-            rank = np.int64(np.float32(clusters[label, _RATING]).view(np.int32)) << 32
+            rank = signed(np.float32(clusters[label, _RATING]).view(np.int32)) << 32  # type: ignore[arg-type]
             rank |= mix(salt + vertex, label) >> 31
             clusters[label, _RATING] = 0
             if len(groups) and groups[label] != groups[vertex]:
