@@ -7,6 +7,7 @@ import json
 import lzma
 import re
 from collections import Counter
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -220,7 +221,7 @@ ODD_IDS += [
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".parquet"])
 def test_ids_survive_exactly(tmp_path, suffix):
     with open(tmp_path / "graph.csv", "w", newline="", encoding="utf-8") as file:
-        rows = zip(ODD_IDS, ODD_IDS[1:], strict=False)
+        rows = pairwise(ODD_IDS)
         csv.writer(file, quoting=csv.QUOTE_ALL).writerows([("from", "to"), *rows])
     result, path = streamcut.partition(tmp_path / "graph.csv", 3), tmp_path / f"parts{suffix}"
     result.write(path)
@@ -266,6 +267,17 @@ def test_odd_ids_in_other_formats(file):
     }
 
 
+def test_a_stray_byte_leaves_the_other_ids_alone(file, caplog):
+    assert set(records(file("é,ü\nü,".encode() + b"\xe9\n"))) == {("é", "ü", 1), ("ü", "é", 1)}
+    assert "Windows-1252" in caplog.text
+
+
+@pytest.mark.parametrize("stray", ["2.0", "NaN", "1e3"])
+def test_a_word_among_integers_gets_a_notice(file, caplog, stray):
+    assert stray in streamcut.partition(file(f"1,2\n2,3\n3,{stray}\n"), 2).vertices
+    assert f"most ids are integers, but not '{stray}' (1 in all)" in caplog.text
+
+
 def test_a_first_text_id_a_million_lines_in(file):
     path = file("".join(f"{line % 1000} {line % 997}\n" for line in range(1_000_000)) + "x 007\n")
     assert streamcut.partition(path, 2, assignment="hash").vertices.tolist()[9:12] == ["9", "x", "10"]
@@ -289,6 +301,8 @@ def test_a_first_text_id_a_million_lines_in(file):
         ("1 2 1999\n2 3 2001\n", {}, 2, "ignoring column 3"),
         ("# FromNodeId\tToNodeId\n1\t2\n2\t3\n3 4\n4\t5\n5\t6\n6\t7\n", {}, 6, None),
         ("1 2 {}\n2 3 {'weight': 4}\n", {}, 2, "ignoring column 3"),
+        ("1,,2\n2,,3\n3,,1\n", {}, 3, "ignoring column 2"),
+        ("caller,,callee\n1,,2\n2,,3\n", {}, 2, "taken for a header"),
         ("sep=;\nsource;target\n1;2\n", {}, 1, None),
     ],
 )

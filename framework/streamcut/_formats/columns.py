@@ -55,8 +55,10 @@ def position_of(column: Column, names: Sequence[str], where: str) -> int:
     raise StreamcutError(f"{where}: {unknown('column', str(column), names)}")
 
 
-def choose_columns(names: Sequence[str], reading: Reading, where: str) -> EdgeColumns:
-    """A table without a header has the names 1, 2, 3 and so on."""
+def choose_columns(
+    names: Sequence[str], reading: Reading, where: str, empty: Sequence[int] = ()
+) -> EdgeColumns:
+    """A table without a header has the names 1, 2, 3 and so on. Only a name picks an `empty` column."""
     source, target, weight = (
         None if column is None else position_of(column, names, where)
         for column in (reading.source, reading.target, reading.weight)
@@ -65,7 +67,7 @@ def choose_columns(names: Sequence[str], reading: Reading, where: str) -> EdgeCo
     # pandas writes its index as a first column without a name.
     likely = [
         *(named_ends(names) or ()),
-        *(position for position, name in enumerate(names) if name or position),
+        *(position for position, name in enumerate(names) if (name or position) and position not in empty),
     ]
     free = [position for position in dict.fromkeys(likely) if position not in (source, target, weight)]
     ends = [end if end is not None or not free else free.pop(0) for end in (source, target)]

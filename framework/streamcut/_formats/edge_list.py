@@ -55,7 +55,8 @@ class EdgeList(Reader):
             names, self._width = ["", *names], self._width + 1  # R leaves its row names without a heading
         if not has_header:
             names = _commented_header(sample, first, self._dialect) or names
-        self._columns = choose_columns(names, reading, f"{self.name}, line {first.line.number}")
+        where = f"{self.name}, line {first.line.number}"
+        self._columns = choose_columns(names, reading, where, _spacers(rows[start:]))
         self.notices += self._columns.ignored_notice(names)
         # NetworkX ends each line with a dictionary, which may hold spaces.
         self._ragged = reading.format is not None or any(
@@ -175,6 +176,12 @@ class Konect(EdgeList):
         weight = reading.weight or (3 if weights.endswith("posweighted") else None)
         settled = {"format": "konect", "weight": weight, "bipartite": reading.bipartite or structure == "bip"}
         super().__init__(sample, Reading(**{**vars(reading), **settled}))
+
+
+def _spacers(rows: list[_Row]) -> list[int]:
+    """The columns that a spreadsheet has left empty, heading and all. One row could just lack a value."""
+    columns = zip(*(row.fields for row in rows), strict=False)
+    return [position for position, fields in enumerate(columns) if len(rows) > 2 and not any(fields)]
 
 
 def _is_spaced_comment(line: Line) -> bool:

@@ -156,14 +156,18 @@ class TextFile:
             if not self._warned:
                 self._warned = True
                 log.warning(
-                    "%s is not UTF-8, and is read as Windows-1252; --encoding names another", self.name
+                    "%s is not all UTF-8; the rest is read as Windows-1252, unless --encoding says otherwise",
+                    self.name,
                 )
-            return bytearray(codecs.charmap_decode(chunk, "strict", _WINDOWS_1252)[0].encode())
+            # Byte by byte, so that an id reads the same whatever else its chunk holds.
+            return bytearray(chunk.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode())
         return chunk
 
 
 # Python leaves five of the code page's bytes undefined. Here they stay apart, as in Latin-1.
-_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def _wide_encoding(head: bytes) -> str | None:

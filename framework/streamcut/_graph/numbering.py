@@ -63,6 +63,7 @@ class Census:
         state = State(records=np.array(self._records))
         for side, (distinct, _) in enumerate(totals):
             state.put(f"ids.{side}", ids.pack(distinct))
+            _notify_of_strays(state, distinct)
         if len(totals) == 2:
             state["rows"] = np.array(len(totals[0][0]))
         for name, vertices, values in self._vertex_values():
@@ -79,6 +80,18 @@ class Census:
                 raise StreamcutError(f"the input files give different numbers of {name} per vertex")
             if given:
                 yield name, ids.joined([run for run, _ in given]), np.concatenate([v for _, v in given])
+
+
+def _notify_of_strays(state: State, distinct: Ids) -> None:
+    """A few words among integers are more often a fault, such as NaN or a second header, than ids."""
+    if isinstance(distinct, np.ndarray):
+        return
+    strays = np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER)
+    if 0 < 2 * len(strays) < len(distinct):
+        state.notify(
+            f"most ids are integers, but not {distinct[int(strays[0])].as_py()[:40]!r} "
+            f"({len(strays):,} in all); each is a vertex of its own, as written"
+        )
 
 
 class Numbering:
