@@ -5,7 +5,11 @@ import pytest
 from streamcut._plugins.registry import Registry
 from streamcut.testing import Conformance
 
-OPTIONS = {}
+OPTIONS = {
+    "topology": {"hierarchy": "3"},
+    "workload": {"paths": [[0, 1, 2], [5, 6]]},
+    "egypt": {"buffer": 18},
+}
 
 
 def built_ins():
@@ -20,7 +24,7 @@ def built_ins():
     yield pytest.param({"assignment": "sketch", "options": {"sketch_edges": 20}}, id="streamed sketch")
 
 
-@pytest.mark.parametrize("arguments", built_ins())
+@pytest.mark.parametrize("arguments", list(built_ins()))
 class TestBuiltIn(Conformance):
     @pytest.fixture(autouse=True)
     def use(self, arguments):

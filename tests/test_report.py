@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 NASTY = '<img src=x onerror="document.title=1">&amp;'
 
 # The page allows no scripts, so a second page looks at it through a frame.
@@ -19,10 +19,13 @@ PROBE = """<body><iframe src="report.html" width="1200" height="900"></iframe><s
 onload = () => {
   const page = frames[0].document, all = (selector, within = page) => [...within.querySelectorAll(selector)];
   const box = (element) => element.getBoundingClientRect();
-  const meet = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 3 && b.top < a.bottom - 3;
-  const inside = (a, b) => a.left >= b.left - 1 && a.right <= b.right + 1 && a.top >= b.top - 1 && a.bottom <= b.bottom + 1;
+  const meet = (a, b) =>
+    a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+  const inside = (a, b) =>
+    a.left >= b.left - 1 && a.right <= b.right + 1 && a.top >= b.top - 1 && a.bottom <= b.bottom + 1;
   const faults = all("svg").flatMap((chart) => all("text", chart).filter((label, index, labels) =>
-    !inside(box(label), box(chart)) || labels.slice(index + 1).some((other) => meet(box(label), box(other)))));
+    !inside(box(label), box(chart))
+    || labels.slice(index + 1).some((other) => meet(box(label), box(other)))));
   document.body.textContent = JSON.stringify({
     text: page.body.innerText,
     charts: all("svg").length,
@@ -41,7 +44,8 @@ def rendered():
     Path("probe.html").write_text(PROBE)
     flags = [
         "--headless",
-        *QUIET.split(),
+        "--no-first-run",
+        *(f"--disable-{feature}" for feature in QUIET),
         "--allow-file-access-from-files",
         f"--user-data-dir={Path('profile').resolve()}",
     ]

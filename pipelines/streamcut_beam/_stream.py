@@ -28,6 +28,9 @@ from streamcut_beam._results import METRICS, Unpack, runs_of_rows
 from streamcut_beam._roster import Roster
 from streamcut_beam._transforms import Partitioned
 
+#: Of the log and the totals, which outlive a release in a runner's savepoint.
+FORMAT_VERSION = 1
+
 
 class PartitionStream(beam.PTransform):
     """Give each vertex a part, once and for good, soon after its first edge arrives.
@@ -88,7 +91,7 @@ def _keyed(batch: bytes) -> Mail:
 
 
 class _Memory:
-    """A process's copy of the log. It is trusted only while its version is the one in Beam's state."""
+    """A process's copy of the log. It is trusted only while its stamp is the one in Beam's state."""
 
     held: tuple[str, Roster] = "", Roster()
 
@@ -97,7 +100,7 @@ class _Assign(beam.DoFn):
     """A flush appends its new vertices to the log, and so never writes again what is known.
 
     The runner commits the log, the totals and the output together. What a failed bundle left in memory has a
-    version that was never committed, so the retry reads the log again.
+    stamp that was never committed, so the retry reads the log again.
     """
 
     BUFFER = BagStateSpec("buffer", BytesCoder())
@@ -175,18 +178,22 @@ class _Assign(beam.DoFn):
         if (committed := totals.read()) is None:
             start = saved_partition(self._recipe.job)
             return self._remember(Roster(), start, log, totals), start.totals
-        arrays, (version, roster) = decode(committed), self._memory.held
-        if version != str(arrays.pop("version")):
+        arrays, (stamp, roster) = decode(committed), self._memory.held
+        if arrays.pop("format") > FORMAT_VERSION:
+            raise StreamcutError("the stream's state was saved by a newer streamcut; upgrade to read it")
+        if stamp != str(arrays.pop("stamp")):
             roster = _roster_of(log.read())
         return roster, Totals(**arrays)  # type: ignore[arg-type]
 
     def _remember(self, roster: Roster, placed: Placed, log: Any, totals: Any) -> Roster:
-        version, roster = secrets.token_hex(16), roster.plus(placed.vertices, placed.parts)
-        self._memory.held = version, roster
+        stamp, roster = secrets.token_hex(16), roster.plus(placed.vertices, placed.parts)
+        self._memory.held = stamp, roster
         if len(placed.parts):
             for page in Parcel("placed", {"parts": placed.parts, **ids.pack(placed.vertices)}).pages():
                 log.add(page)
-        totals.write(encode({**placed.totals._asdict(), "version": np.array(version)}))
+        totals.write(
+            encode({**placed.totals._asdict(), "stamp": np.array(stamp), "format": np.array(FORMAT_VERSION)})
+        )
         return roster
 
 

@@ -4,6 +4,7 @@ import math
 import time
 import zlib
 from collections import Counter
+from pathlib import Path
 
 import apache_beam as beam
 import numpy as np
@@ -24,6 +25,7 @@ from streamcut_beam._batches import elements_of
 from streamcut_beam._roster import Roster
 
 STREAMING = Runner("BundleBasedDirectRunner", ["--streaming"])
+RELEASED = Path(__file__).parents[1] / "released"
 EDGES = np.random.default_rng(0).permutation(small_edges())
 
 
@@ -139,6 +141,21 @@ def test_bundles_that_fail_after_a_flush_leave_no_trace(previous):
 
     assert len(outputs(1, moves=False)) == 8
     assert outputs(3, moves=False) == outputs(1, moves=True) == outputs(1, moves=False)
+
+
+def test_state_that_a_release_saved_is_taken_up():
+    """In it, 1 and "a" have part 0, and 2 and "b" have part 1."""
+    log, totals = ((RELEASED / "1/stream" / name).read_bytes() for name in ("log", "totals"))
+    assign = PartitionStream(2, buffer_edges=1)._assign
+    assign.setup()
+    (element,) = elements_of(Batch(*(pa.array(run, pa.large_string()) for run in (["1", "b"], ["x", "y"]))))
+
+    run, metrics = assign.process(
+        (0, element), beam.window.GlobalWindow(), *map(Cell, ([], None, [log], totals, None, None))
+    )
+
+    assert pa.ipc.open_stream(run).read_all().to_pydict() == {"vertex": ["x", "y"], "part": [0, 1]}
+    assert (metrics.value["vertices"], metrics.value["edges"]) == (6, 4)
 
 
 @given(

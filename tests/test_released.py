@@ -1,0 +1,118 @@
+"""What has been released keeps working. The files in released/ are added to, and never changed."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import streamcut
+import streamcut.plugin
+import streamcut.testing
+import streamcut_beam
+from graphs import assert_balanced, cut_of, parts_of
+from streamcut._cli import commands
+from streamcut._cli.plugins import describe_plugins
+from streamcut._plugins import hookspec
+
+RELEASED = Path(__file__).with_name("released")
+EDGES = RELEASED / "edges.csv"
+GRAPH = nx.from_pandas_edgelist(pd.read_csv(EDGES))
+# Users are handed these, and never make one.
+GIVEN = (streamcut.Partition, streamcut.plugin.Job)
+
+
+def parameters(name, function):
+    """A line for each, so that a new one changes no old line."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        if parameter.name not in ("self", "cls"):
+            yield f"{name}({place}: {parameter.replace(annotation=parameter.empty)})"
+
+
+def described(name, value):
+    yield name
+    value = getattr(value, "py_func", value)
+    if inspect.isfunction(value):
+        yield from parameters(name, value)
+    elif inspect.isclass(value) and value.__module__.startswith("streamcut"):
+        yield from (
+            f"{name}[{place}] is {field}" for place, field in enumerate(getattr(value, "_fields", ()))
+        )
+        if "__init__" in vars(value) and value not in GIVEN:
+            yield from parameters(name, value.__init__)
+        for member in {*vars(value), *inspect.get_annotations(value)}:
+            if not member.startswith("_"):
+                yield from described(f"{name}.{member}", getattr(value, member, None))
+
+
+def surface():
+    for module in (streamcut, streamcut.plugin, streamcut.testing, streamcut_beam):
+        for name in module.__all__:
+            yield from described(f"{module.__name__}.{name}", getattr(module, name))
+    yield from (f"hook {name}" for name in vars(hookspec) if name.startswith("streamcut_"))
+    for name, command in commands.commands.items():
+        for flag in command.params:
+            yield from (f"streamcut {name} {spelling}" for spelling in flag.opts + flag.secondary_opts)
+    for kind, plugins in describe_plugins().items():
+        for plugin in (plugin for plugin in plugins if plugin["package"] == "streamcut"):
+            yield f"{kind} {plugin['name']}"
+            yield from (f"{kind} {plugin['name']} --set {option['name']}" for option in plugin["options"])
+    yield from (f"measure {name}" for name in streamcut.partition(EDGES, 3).metrics)
+
+
+def test_the_public_surface_is_the_pinned_one():
+    pinned, found = set((RELEASED / "surface.txt").read_text().splitlines()), set(surface())
+    assert not pinned - found, "these were released, and must stay"
+    assert not found - pinned, "make these private, or add them to surface.txt for good"
+
+
+@pytest.mark.parametrize("name", ["parts.csv", "parts.tsv", "parts.parquet"])
+def test_a_stored_partition_opens(name):
+    expected = dict(pd.read_csv(RELEASED / "1/parts.csv").to_numpy().tolist())
+    assert streamcut.evaluate(EDGES, RELEASED / "1" / name)["cut"] == cut_of(GRAPH, expected)
+    assert parts_of(streamcut.partition(EDGES, 3, previous=RELEASED / "1" / name, max_moved=0)) == expected
+
+
+@pytest.mark.parametrize(("name", "measure"), [("bipartite", "connectivity"), ("overlapping", "max_volume")])
+def test_a_stored_partition_of_another_shape_opens(name, measure):
+    table = pd.read_csv(RELEASED / f"1/{name}.csv")
+    if name == "bipartite":
+        rows = dict(table[table.side == "row"][["vertex", "part"]].to_numpy().tolist())
+        expected = sum(len({rows[row] for row in GRAPH[column]}) - 1 for column in GRAPH)
+    else:
+        expected = table.vertex.map(dict(GRAPH.degree)).groupby(table.part).sum().max()
+    assert streamcut.evaluate(EDGES, RELEASED / f"1/{name}.csv")[measure] == expected
+
+
+def test_a_later_partition_is_refused(tmp_path):
+    table = pq.read_table(RELEASED / "1/parts.parquet").replace_schema_metadata({"streamcut.partition": "99"})
+    pq.write_table(table, tmp_path / "parts.parquet")
+    with pytest.raises(streamcut.StreamcutError, match="newer streamcut"):
+        streamcut.evaluate(EDGES, tmp_path / "parts.parquet")
+
+
+def test_a_stored_checkpoint_resumes(tmp_path, caplog):
+    caplog.set_level("INFO", "streamcut")
+    folder = shutil.copytree(RELEASED / "1/checkpoint", tmp_path / "checkpoint")
+    result = streamcut.partition(EDGES, 3, options={"sketch_edges": 20}, checkpoint=folder)
+    assert "resuming" in caplog.text
+    assert_balanced(parts_of(result), 3)
+    assert result.metrics["cut"] == cut_of(GRAPH, parts_of(result)) <= 6
+
+
+def test_an_export_still_has_all_that_it_had(tmp_path):
+    streamcut.export(EDGES, RELEASED / "1/parts.csv", tmp_path / "shards")
+    stored = RELEASED / "1/shards"
+    manifest = json.loads((tmp_path / "shards/streamcut.json").read_text())
+    assert json.loads((stored / "streamcut.json").read_text()).items() <= manifest.items()
+    paths = list(stored.glob("*/*.parquet"))
+    assert len(paths) == 6
+    for table, path in zip(map(pq.read_table, paths), paths, strict=True):
+        assert (
+            pq.read_table(tmp_path / "shards" / path.relative_to(stored), columns=table.column_names) == table
+        )
