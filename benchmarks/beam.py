@@ -6,26 +6,19 @@ Each time is that of a whole process, from text to output, with Flink's job serv
 import filecmp
 import json
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections import Counter
-from itertools import chain
 from pathlib import Path
 
+from harness import STREAMCUT, print_table, run
+
 K = 32
-EDGES_PER_VERTEX = 10
+DRAWS_PER_VERTEX = 13  # some repeat, which leaves a little over 10 edges for each vertex
 SHARDS = 4
 FLINK = "flink-2.0"
 WITH_RUNNER = Path(__file__).resolve().parent.parent / "tools" / "with_runner.py"
-
-
-def print_table(heads, rows):
-    for row in chain([heads, ["---"] * len(heads)], rows):
-        print("|", " | ".join(map(str, row)), "|", flush=True)
-    print()
 
 
 def launch(graph, output, arguments, runner, options):
@@ -61,17 +54,9 @@ def trace(*arguments):
     launch(*arguments)
 
 
-def timed(*command):
-    started = time.perf_counter()
-    ended = subprocess.run(
-        [sys.executable, *map(str, command)], check=True, stdout=subprocess.PIPE, text=True
-    )
-    return time.perf_counter() - started, ended.stdout.splitlines()
-
-
 def child(function, *arguments):
-    seconds, lines = timed(__file__, function, json.dumps(arguments))
-    return seconds, [json.loads(line) for line in lines]
+    seconds, _, output = run(sys.executable, __file__, function, json.dumps(arguments))
+    return seconds, [json.loads(line) for line in output.splitlines()]
 
 
 def comparisons(graph, folder, assignment, shards):
@@ -81,8 +66,8 @@ def comparisons(graph, folder, assignment, shards):
         runners |= {
             f"Flink, parallelism {n}": ("PortableRunner", [*flink, f"--parallelism={n}"]) for n in (1, 2)
         }
-    command = ["-m", "streamcut", "partition", graph, "-k", K, "--assignment", assignment, "--shards", shards]
-    local = min(timed(*command, "-o", f"{folder}/local.tsv")[0] for _ in range(2))  # the first may compile
+    command = [*STREAMCUT, "partition", graph, "-k", K, "--assignment", assignment, "--shards", shards]
+    local = run(*command, "-o", f"{folder}/local.tsv", repeats=2).seconds  # the first may compile
     yield assignment, shards, "local", f"{local:.1f}", "1", "", ""
     for name, runner in runners.items():
         arguments = {"assignment": assignment, "shards": shards}
@@ -100,10 +85,11 @@ def sizes(graph, folder):
     totals = [max(peak.get(role, 0) for peak in peaks) for role in ("shard", "coordinator")]
     totals += [counters["shuffled_bytes"], counters["scratch_bytes"]]
     per_vertex = [total / counters["vertices"] for total in totals]
-    yield "each", EDGES_PER_VERTEX, *(f"{size:.0f} B" for size in per_vertex)
+    density = counters["edges"] / counters["vertices"]
+    yield "each", f"{density:.1f}", *(f"{size:.0f} B" for size in per_vertex)
     for vertices in (10**7, 10**8, 10**9):
         sized = (f"{size * vertices / 1e9:,.1f} GB" for size in per_vertex)
-        yield f"{vertices:,}", f"{EDGES_PER_VERTEX * vertices:,}", *sized
+        yield f"{vertices:,}", f"{density * vertices / 1e9:.1f} billion", *sized
 
 
 def main(vertices=2_000_000):
@@ -111,8 +97,8 @@ def main(vertices=2_000_000):
         os.execv(sys.executable, [sys.executable, WITH_RUNNER, FLINK, sys.executable, *sys.argv])
     with tempfile.TemporaryDirectory() as folder:
         graph = f"{folder}/graph.txt"
-        size = ["-n", vertices, "-m", EDGES_PER_VERTEX * int(vertices)]
-        timed("-m", "streamcut", "generate", "communities", *size, "-o", graph)
+        size = ["-n", vertices, "-m", DRAWS_PER_VERTEX * int(vertices)]
+        run(*STREAMCUT, "generate", "communities", *size, "-o", graph)
         cases = [(assignment, shards) for assignment in ("greedy", "sketch") for shards in (1, SHARDS)]
         print_table(
             ["assignment", "shards", "driver", "seconds", "over local", "shuffled B/edge", "scratch B/edge"],

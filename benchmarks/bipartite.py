@@ -1,8 +1,6 @@
 """Parsa beside FREIGHT and Mt-KaHyPar, and its time on growing data: `bipartite.py DATA`."""
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,7 +15,9 @@ import pyarrow.parquet as pq
 from scipy import sparse
 
 import streamcut
-from objectives import print_table, records
+from harness import STREAMCUT, print_table, run
+from streamcut._formats.input import open_input
+from streamcut._formats.reader import Reading
 
 K = 16
 FILES = {"news20": "news20-multiclass.gz", "ibm01": "ibm01.hgr"}
@@ -31,7 +31,8 @@ MILLIONS = (10, 30, 100)
 
 
 def matrix_of(path):
-    ends = tuple(np.unique(ids, return_inverse=True)[1] for ids in records(path)[:2])
+    sides = zip(*(batch[:2] for batch in open_input(path, Reading()).batches()), strict=True)
+    ends = tuple(np.unique(np.concatenate(ids), return_inverse=True)[1] for ids in sides)
     return sparse.csr_array((np.ones(len(ends[0])), ends))
 
 
@@ -105,23 +106,16 @@ def write_documents(path, millions):
             writer.write_table(pa.table([rows, words], schema=schema))
 
 
-def scale():
-    rows = []
+def growth():
     for millions in MILLIONS:
         with tempfile.TemporaryDirectory() as folder:
             write_documents(path := f"{folder}/documents.parquet", millions)
-            flags = ["-k", str(K), "--bipartite", "--memory", "1G", "--json"]
-            command = [sys.executable, "-m", "streamcut", "partition", path, *flags]
-            with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-                metrics, usage = json.load(process.stdout), os.wait4(process.pid, 0)[2]
-        seconds = usage.ru_utime + usage.ru_stime
-        times = f"{metrics['seconds']:.1f}", f"{seconds:.1f}", f"{seconds / millions:.2f}"
-        rows.append([f"{metrics['edges']:,}", *times, usage.ru_maxrss // 1024])
-    return ["Nonzeros", "seconds", "processor seconds", "per million", "peak MB"], rows
+            flags = ["-k", K, "--bipartite", "--memory", "1G", "--json"]
+            seconds, peak, output = run(*STREAMCUT, "partition", path, *flags)
+        yield f"{json.loads(output)['edges']:,}", f"{seconds:.1f}", f"{seconds / millions:.2f}", peak
 
 
 if __name__ == "__main__":
-    growth = scale()  # first, since a child's peak memory counts its parent's
     for name, file in FILES.items():
         compare(name, matrix_of(Path(sys.argv[1]) / "bipartite" / file))
-    print_table(*growth)
+    print_table(["Nonzeros", "Seconds", "For each million", "Peak MiB"], growth())

@@ -11,8 +11,7 @@ from scipy import sparse
 from scipy.stats import gmean
 
 import streamcut
-from streamcut._formats.input import open_input
-from streamcut._formats.reader import Reading
+from harness import print_table, read_graph
 
 K = 16
 MOTIF_GRAPHS = ["ca-AstroPh.txt.gz", "ca-CondMat.txt.gz", "email-Enron.txt.gz", "musae_facebook_edges.csv.gz"]
@@ -24,29 +23,6 @@ TOPOLOGY_GRAPHS = [
     "usroads.mtx.gz",
 ]
 QUERIES = 200_000
-
-
-def print_table(heads, rows):
-    for row in (heads, ["---"] * len(heads), *rows):
-        print("|", " | ".join(map(str, row)), "|")
-    print(flush=True)
-
-
-def records(path):
-    """The sources and the targets in a file, and the vertices that it lists besides."""
-    batches = list(open_input(path, Reading()).batches())
-    return [
-        np.concatenate([getattr(b, name) for b in batches]) for name in ("sources", "targets", "vertices")
-    ]
-
-
-def adjacency(path):
-    """The simple graph as a SciPy matrix, with its vertices in the order of their ids."""
-    sources, targets, listed = records(path)
-    ids = np.unique(np.concatenate([sources, targets, listed]))
-    ends = np.searchsorted(ids, [sources[sources != targets], targets[sources != targets]])
-    matrix = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(ids), len(ids)))
-    return ((matrix + matrix.T) > 0).astype(np.float64)
 
 
 def timed(graph, **arguments):
@@ -62,7 +38,7 @@ def timed(graph, **arguments):
 def motifs(folder):
     rows, ratios = [], []
     for name in MOTIF_GRAPHS:
-        path, matrix = folder / name, adjacency(folder / name)
+        path, matrix = folder / name, read_graph(folder / name)
         lists = pymetis.CSRAdjacency(matrix.indptr, matrix.indices)
         metis = np.array(
             pymetis.part_graph(K, lists, recursive=False, options=pymetis.Options(ufactor=30))[1]
@@ -87,7 +63,7 @@ def two_hop_queries(matrix, starts, random):
 
 
 def workload(folder):
-    matrix, rows = adjacency(folder / "com-dblp.csv.gz"), []
+    matrix, rows = read_graph(folder / "com-dblp.csv.gz"), []
     plain = streamcut.partition(matrix, K)
     for skew in (0.8, 1.2):
         random = np.random.default_rng(0)
@@ -146,7 +122,7 @@ def topology(folder):
     }
     rows = []
     for name in TOPOLOGY_GRAPHS:
-        matrix = adjacency(folder / name)
+        matrix = read_graph(folder / name)
         members = sparse.csr_array(np.eye(32)[streamcut.partition(matrix, 32).parts])
         traffic = (members.T @ matrix @ members).toarray() / 2
         for network, costs in networks.items():

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import streamcut
-from objectives import print_table
+from harness import print_table
 
 K = 16
 GRAPHS = [

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import streamcut
-from objectives import adjacency, print_table
+from harness import print_table, read_graph
 from streamcut._generate.models import ChungLu, HiddenPartition
 
 RIVALS = [
@@ -136,7 +136,7 @@ def egypt():
 
 if __name__ == "__main__":
     logging.getLogger("streamcut").setLevel(logging.ERROR)
-    public = [adjacency(Path(sys.argv[1]) / "graphs" / name) for name in GRAPHS]
+    public = [read_graph(Path(sys.argv[1]) / "graphs" / name) for name in GRAPHS]
     rules(public)
     gains(public)
     hidden_partitions()

@@ -1,0 +1,217 @@
+"""streamcut beside METIS, KaMinPar, HeiStream and BuffCut on ten real graphs: `cuts.py DATA [PLOT.svg]`."""
+
+import itertools
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import chszlablib
+import kaminpar
+import numpy as np
+import pandas as pd
+import pymetis
+from matplotlib import pyplot
+from scipy import sparse
+
+import streamcut
+from harness import Stopwatch, against, print_table, read_graph, score, shuffled, write_metis
+
+GRAPHS = {
+    "com-dblp": "com-dblp.csv.gz",
+    "cnr-2000": "cnr-2000.txt.gz",
+    "email-Enron": "email-Enron.txt.gz",
+    "ca-AstroPh": "ca-AstroPh.txt.gz",
+    "cit-HepPh": "cit-HepPh.txt.gz",
+    "Slashdot0902": "soc-Slashdot0902.txt.gz",
+    "p2p-Gnutella31": "p2p-Gnutella31.txt.gz",
+    "musae_facebook": "musae_facebook_edges.csv.gz",
+    "usroads": "usroads.mtx.gz",
+    "wave": "wave.graph.bz2",
+}
+
+
+class Forms(NamedTuple):
+    """One graph as each method takes it. Converting is not timed."""
+
+    matrix: sparse.csr_array
+    edges: tuple[np.ndarray, np.ndarray]
+    file: Path
+
+
+def metis(graph: Forms, k: int, seed: int) -> Callable[[], Any]:
+    adjacency = pymetis.CSRAdjacency(
+        graph.matrix.indptr.astype(np.int64), graph.matrix.indices.astype(np.int64)
+    )
+    options = pymetis.Options(ufactor=30, seed=seed + 1)
+    return lambda: pymetis.part_graph(k, adjacency, recursive=False, options=options).vertex_part
+
+
+def kaminpar_default(graph: Forms, k: int, seed: int) -> Callable[[], Any]:
+    loaded = kaminpar.load_graph(str(graph.file), kaminpar.GraphFileFormat.METIS)
+    return lambda: kaminpar.KaMinPar(2, kaminpar.default_context()).compute_partition(loaded, k, 0.03)
+
+
+def heistream(graph: Forms, k: int, seed: int, buffered: bool = False, passes: int = 1) -> Callable[[], Any]:
+    loaded = chszlablib.Graph.from_csr(graph.matrix.indptr.astype(np.int64), graph.matrix.indices)
+    batch = min(32768, graph.matrix.shape[0] // 16)
+    sizes = {"batch_size": batch, "max_buffer_size": 2 * batch * buffered, "num_streams_passes": passes}
+    return lambda: chszlablib.Decomposition.stream_partition(loaded, k, 3.0, seed, **sizes).assignment
+
+
+def ours(graph: Forms, k: int, seed: int, tenth: bool = False, **arguments: Any) -> Callable[[], Any]:
+    options = {"sketch_edges": graph.matrix.nnz // 20} if tenth else {}
+    everyone = {"vertex": np.arange(graph.matrix.shape[0])}
+    return lambda: (
+        streamcut.partition(
+            graph.edges, k, seed=seed, threads=2, options=options, vertex_table=everyone, **arguments
+        ).parts
+    )
+
+
+class Method(NamedTuple):
+    prepare: Callable[[Forms, int, int], Callable[[], Any]]
+    target: float | None = None
+    seeds: int = 1
+
+
+DEFAULT, TENTH = "streamcut", "streamcut, a tenth in memory"
+METHODS = {
+    "streamcut strong": Method(partial(ours, preset="strong"), 0.90),
+    DEFAULT: Method(ours, 0.95, seeds=3),
+    "streamcut fast": Method(partial(ours, preset="fast"), 1.10),
+    TENTH: Method(partial(ours, tenth=True), 1.15),
+    "KaMinPar": Method(kaminpar_default),
+    "METIS": Method(metis, seeds=3),
+    "BuffCut, 3 passes": Method(partial(heistream, buffered=True, passes=3)),
+    "HeiStream": Method(heistream),
+    "greedy, 10 passes": Method(partial(ours, assignment="greedy", passes=10)),
+    "greedy": Method(partial(ours, assignment="greedy")),
+}
+SHARDED = {
+    DEFAULT: Method(partial(ours, shards=16)),
+    TENTH: Method(partial(ours, tenth=True, shards=16)),
+    "greedy, 10 passes": Method(partial(ours, assignment="greedy", passes=10, shards=16)),
+    "greedy": Method(partial(ours, assignment="greedy", shards=16)),
+}
+
+
+class Trial(NamedTuple):
+    graph: str
+    ids: str
+    k: int
+    method: str
+    shards: int
+    cut: float
+    balanced: bool
+    seconds: float
+
+
+def trials(name: str, ids: str, graph: Forms) -> Iterator[Trial]:
+    for k, (shards, methods) in itertools.product((4, 32), ((1, METHODS), (16, SHARDED))):
+        for method, (prepare, _, seeds) in methods.items():
+            for seed in range(seeds):
+                solve = prepare(graph, k, seed)
+                with Stopwatch() as watch:
+                    parts = solve()
+                yield Trial(name, ids, k, method, shards, *score(graph.matrix, parts, k), watch.seconds)
+
+
+def measure(data: Path, file: Path) -> Iterator[Trial]:
+    for name, published in ((name, read_graph(data / "graphs" / GRAPHS[name])) for name in GRAPHS):
+        for ids, matrix in (("published", published), ("shuffled", shuffled(published))):
+            print(name, ids, file=sys.stderr)
+            write_metis(matrix, file)
+            yield from trials(name, ids, Forms(matrix, sparse.triu(matrix).coords, file))
+
+
+def geometric_mean(values: pd.Series) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def report(runs: pd.DataFrame, plot: str | None) -> None:
+    def cases(column: str, shards: int = 1) -> pd.DataFrame:
+        return runs[runs.shards == shards].pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
+
+    cuts, seconds = (cases(column).div(cases(column)["METIS"], axis=0) for column in ("cut", "seconds"))
+    by_graph = cuts.groupby(["graph", "k"], sort=False).agg(geometric_mean)
+    cut, slowness = cuts.agg(geometric_mean), seconds.agg(geometric_mean)
+    over = 1 - runs[runs.shards == 1].groupby("method").balanced.mean()
+    print_table(
+        ["Method", "Cut / METIS", "Target", "Worst case", "Time / METIS", "Runs out of balance"],
+        (
+            [
+                name,
+                f"{cut[name]:.3f}",
+                against(cut[name], target) if target else "",
+                f"{cuts[name].max():.2f}",
+                f"{slowness[name]:.2f}",
+                f"{over[name]:.0%}",
+            ]
+            for name, (_, target, _) in METHODS.items()
+        ),
+    )
+    shown = [DEFAULT, TENTH, "KaMinPar", "BuffCut, 3 passes"]
+    lost = by_graph[DEFAULT] > by_graph[["METIS", "KaMinPar", "BuffCut, 3 passes"]].min(axis=1)
+    metis_cuts = cases("cut")["METIS"].groupby(["graph", "k"]).mean()
+    print_table(
+        ["Graph", "k", "METIS cuts", *shown, "A peer wins"],
+        (
+            [
+                *case,
+                f"{metis_cuts[case]:.2%}",
+                *(f"{row[name]:.2f}" for name in shown),
+                "yes" * bool(lost[case]),
+            ]
+            for case, row in by_graph.iterrows()
+        ),
+    )
+    losses = (cases("cut", 16) / cases("cut")).agg(geometric_mean)
+    over = 1 - runs[runs.shards == 16].groupby("method").balanced.mean()
+    print_table(
+        ["Method", "Cut with 16 shards / with 1", "Target", "Runs out of balance"],
+        ([name, f"{losses[name]:.3f}", against(losses[name], 1.05), f"{over[name]:.0%}"] for name in SHARDED),
+    )
+    if plot:
+        draw(cut, slowness, plot)
+
+
+def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
+    pyplot.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "streamcut", "font.size": 9})
+    figure, axes = pyplot.subplots(figsize=(7.5, 4.6), layout="constrained")
+    for name in METHODS:
+        colour = "#2563a8" if name.startswith(("streamcut", "greedy")) else "#c2410c"
+        axes.plot(slowness[name], cut[name], "o", color=colour)
+        below = name in (DEFAULT, "streamcut fast", "streamcut strong")
+        axes.annotate(
+            name,
+            (slowness[name], cut[name]),
+            (0, -13 if below else 6),
+            textcoords="offset points",
+            ha="center",
+            color=colour,
+        )
+    axes.set(
+        xscale="log", yscale="log", xlabel="time, relative to METIS", ylabel="edges cut, relative to METIS"
+    )
+    axes.margins(0.14)
+    for axis, ticks in ((axes.xaxis, (0.25, 0.5, 1, 2, 4, 8, 16)), (axes.yaxis, (0.8, 1, 1.5, 2, 3, 4))):
+        low, high = axis.get_view_interval()
+        axis.set_ticks([tick for tick in ticks if low <= tick <= high])
+        axis.set_major_formatter("{x:g}")
+        axis.set_ticks([], minor=True)
+    axes.grid(alpha=0.3)
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def main(data: str, plot: str | None = None) -> None:
+    warm_up = np.random.default_rng(0).integers(999, size=(9999, 2))  # compiling is not timed
+    streamcut.partition(warm_up, 4, shards=2, options={"sketch_edges": 999})
+    with tempfile.TemporaryDirectory() as folder:
+        report(pd.DataFrame(measure(Path(data), Path(folder, "graph"))), plot)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,109 @@
+"""What the benchmarks share. Graphs are read and cuts are scored here without any of streamcut's code."""
+
+import bz2
+import gzip
+import io
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.io
+from scipy import sparse
+
+STREAMCUT = [sys.executable, "-m", "streamcut"]
+
+# A child's peak memory counts its parent's, so the parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.check_call(sys.argv[1:])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)
+"""
+
+
+def read_graph(path: Path) -> sparse.csr_array:
+    """A symmetric matrix of ones without a diagonal, with the vertices in the order of their ids."""
+    if ".mtx" in path.name:
+        matrix = scipy.io.mmread(path)
+        return simple_graph(matrix.row, matrix.col, matrix.shape[0])
+    if ".graph" in path.name:
+        text = {".bz2": bz2, ".gz": gzip}[path.suffix].decompress(path.read_bytes())
+        lists = [np.array(line.split(), int) - 1 for line in text.splitlines()[1:]]
+        return simple_graph(
+            np.repeat(np.arange(len(lists)), list(map(len, lists))), np.concatenate(lists), len(lists)
+        )
+    text = gzip.decompress(path.read_bytes()).replace(b",", b" ")
+    table = pd.read_csv(io.BytesIO(text), sep=r"\s+", comment="#", header=None, usecols=[0, 1], dtype=str)
+    edges = table.apply(pd.to_numeric, errors="coerce").dropna().to_numpy(int)
+    ids, ends = np.unique(edges, return_inverse=True)
+    return simple_graph(*ends.reshape(-1, 2).T, len(ids))
+
+
+def simple_graph(sources: np.ndarray, targets: np.ndarray, vertices: int) -> sparse.csr_array:
+    proper = sources != targets
+    arcs = sparse.coo_array((np.ones(proper.sum()), (sources[proper], targets[proper])), (vertices, vertices))
+    return ((arcs + arcs.T) > 0).astype(np.float64).tocsr()
+
+
+def shuffled(graph: sparse.csr_array) -> sparse.csr_array:
+    names, arcs = np.random.default_rng(12345).permutation(graph.shape[0]), graph.tocoo()
+    return simple_graph(names[arcs.row], names[arcs.col], len(names))
+
+
+def write_metis(graph: sparse.csr_array, path: Path) -> None:
+    with open(path, "w") as file:
+        print(graph.shape[0], graph.nnz // 2, file=file)
+        for row in np.split(graph.indices + 1, graph.indptr[1:-1]):
+            print(*row.tolist(), file=file)
+
+
+def score(graph: sparse.csr_array, parts: Sequence[int], k: int) -> tuple[float, bool]:
+    """The share of the edges cut, and whether the parts are within 3% and none is empty."""
+    arcs, labels = graph.tocoo(), np.asarray(parts)
+    sizes = np.bincount(labels, minlength=k)
+    balanced = len(sizes) == k and sizes.all() and sizes.max() <= 1.03 * math.ceil(graph.shape[0] / k)
+    return float(np.mean(labels[arcs.row] != labels[arcs.col])), bool(balanced)
+
+
+class Process(NamedTuple):
+    seconds: float
+    mebibytes: int
+    output: str
+
+
+def run(*command: object, repeats: int = 1, **environment: str) -> Process:
+    """The fastest of some runs of a whole process."""
+    found = []
+    for _ in range(repeats):
+        arguments = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+        *lines, last = subprocess.check_output(
+            arguments, text=True, env=os.environ | environment
+        ).splitlines()
+        found.append(Process(float(last.split()[0]), int(last.split()[1]), "\n".join(lines)))
+    return min(found)
+
+
+class Stopwatch:
+    def __enter__(self) -> "Stopwatch":
+        self.seconds = -time.perf_counter()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.seconds += time.perf_counter()
+
+
+def against(value: float, target: float) -> str:
+    return f"{target:g}, {'met' if value <= target else '**missed**'}"
+
+
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n| {' | '.join(heads)} |\n|---|{'--:|' * (len(heads) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
