@@ -24,8 +24,8 @@ from streamcut_plugins.sketch.multilevel.solver import Solver
 from streamcut_plugins.sketch.presets import Effort
 
 # The most that a cluster may weigh on each streamed level, as a share of a part. A sketch that is still
-# over the budget after the last is sampled. Sampling any sooner ruins sparse graphs.
-_CLUSTER_SHARES = (1 / 40, 1 / 40, 1 / 40, 1 / 20)
+# over the budget after the last is sampled. Sampling harms a sparse graph more than large clusters do.
+_CLUSTER_SHARES = (1 / 40, 1 / 40, 1 / 16, 1 / 6)
 
 Work = Callable[[State, Level, np.ndarray, Solver], np.ndarray]
 
