@@ -2,6 +2,9 @@
 
 from streamcut.plugin import Appraise, Assignment, Job, Plan, Restream, hookimpl, keep_best, only_if, option
 
+# Shards that begin blind to each other split the same community in different ways, so they meet more often.
+_FIRST_EXCHANGES = 8
+
 
 class Greedy(Assignment):
     """One pass in stream order; with --passes, restream and keep the best pass."""
@@ -14,15 +17,18 @@ class Greedy(Assignment):
     )
 
     def plan(self, job: Job) -> Plan:
+        first = first_pass(job, exchanges=_FIRST_EXCHANGES)
         if job.passes in (None, 1):
-            return first_pass(job)
+            return first
         later = ((Restream(job, self.tempering**number), Appraise(job)) for number in range(1, job.passes))
-        return [*first_pass(job), Appraise(job), *(stage for stages in later for stage in stages), keep_best]
+        return [*first, Appraise(job), *(stage for stages in later for stage in stages), keep_best]
 
 
-def first_pass(job: Job, pressure: float = 1.0) -> Plan:
+def first_pass(job: Job, pressure: float = 1.0, exchanges: int = Restream.exchanges) -> Plan:
     """Pinned vertices, or those of an earlier partition, give the parts sizes before it begins."""
-    return [*only_if(lambda state: state.parts.max() >= 0, [Appraise(job)]), Restream(job, pressure)]
+    restream = Restream(job, pressure)
+    restream.exchanges = exchanges
+    return [*only_if(lambda state: state.parts.max() >= 0, [Appraise(job)]), restream]
 
 
 @hookimpl
