@@ -1,13 +1,19 @@
 """The one home of Numba's settings."""
 
+import contextlib
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 import numba
+import numba.cpython.hashing  # has the only symbols that cached code could miss
+import numba.experimental.function_type  # lets kernels take callbacks
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, errors, event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from streamcut._errors import StreamcutError, log
@@ -21,7 +27,7 @@ _SETTINGS = {"_nrt": False, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. It runs without the GIL, and must not allocate arrays."""
-    return _cached(numba.njit, function, nogil=True)
+    return _cached(numba.njit(nogil=True, **_SETTINGS)(function), function)
 
 
 def inline(function: Function) -> Function:
@@ -32,18 +38,32 @@ def inline(function: Function) -> Function:
 @cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a plugin's function apart from the kernel that calls it, so that both stay cached."""
+    function = getattr(function, "py_func", function)
     try:
-        return _cached(numba.cfunc, getattr(function, "py_func", function), sig=signature)
+        compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, _SETTINGS), function)
+        compiled.compile()
     except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
         cause = " ".join(str(error).split())[:300]
         raise StreamcutError(f"Numba cannot compile {function.__qualname__}: {cause}") from error
+    return compiled
 
 
-def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **settings: Any) -> Any:
-    try:
-        return compiler(cache=True, **settings, **_SETTINGS)(function)
-    except RuntimeError:  # no folder is writable, or the function has no source file
-        return compiler(**settings, **_SETTINGS)(function)
+class _Cache(FunctionCache):
+    """Numba's own imports the whole compiler before it loads anything, which is a third of a small run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        context.refresh = lambda: None  # under the compiler's lock
+        try:
+            return super().load_overload(signature, context)
+        finally:
+            del context.refresh
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    with contextlib.suppress(RuntimeError):  # no folder is writable, or the function has no source file
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 @inline

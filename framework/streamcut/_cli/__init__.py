@@ -1,5 +1,6 @@
 """The `streamcut` command. Commands import their work late, so that `--help` is instant."""
 
+import gc
 import logging
 import os
 import signal
@@ -59,7 +60,11 @@ def main() -> NoReturn:
     # streamcut does its own threading. Idle BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
-    sys.exit(run(sys.argv[1:]))
+    # Full collections, above all the one at exit, would search our libraries' objects and free nothing.
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def _fail(cause: str, status: int = 1) -> int:

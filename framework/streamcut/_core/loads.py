@@ -10,7 +10,7 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     if len(parts) != len(weights) or parts.max(initial=-1) >= k:
         raise IndexError(f"parts must give each of {len(weights)} vertices a part below {k}")
     loads = np.zeros((k, weights.shape[1]))
-    _add_up(parts.astype(np.int32, copy=False), weights, loads)
+    add_up(parts.astype(np.int32, copy=False), weights, loads)
     return loads
 
 
@@ -44,7 +44,7 @@ def fullness_with(
 
 
 @kernel
-def _add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
+def add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
     for vertex in range(len(parts)):
         if parts[vertex] >= 0:
             add_load(loads, parts[vertex], weights, vertex, 1.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._core.loads import part_loads
+from streamcut._core.loads import add_up, part_loads
 from streamcut._core.repair import level
 from streamcut._core.scoring import (
     GROWTH,
@@ -34,7 +34,7 @@ class Restream(Pass):
     An objective that is sized by edges needs an `Appraise` first, unless no vertex has a part yet.
     """
 
-    exchanges = 4  # 16 shards then cut about 1% more than one; with a single exchange, 8%
+    exchanges = 4  # more give shards a slightly lower cut, but each is a round on Beam
 
     def __init__(self, job: Job, pressure: float = 1.0) -> None:
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
@@ -139,8 +139,13 @@ class Appraise(Pass):
         objective = self.job.objective
         edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
         tally, tables = Tally.of(self.job.k), _tables(objective, state)
-        for block in stream:
-            _count_edges(block, state.parts, edges)
+
+        def weighed(block: Block) -> tuple[Block, np.ndarray]:
+            _weigh_rows(block, state.parts, rows := np.empty((len(block.vertices), 2)))
+            return block, rows
+
+        for block, rows in self.job.map(weighed, stream):
+            add_up(state.parts[block.vertices], rows, edges)  # in order, so that sums round alike
             if type(objective).gain is not None:
                 _add_gains(block, state.parts, tally, tables, compiled(objective)[0], value)
         return {
@@ -170,18 +175,16 @@ def keep_best(state: State) -> None:
 
 
 @kernel
-def _count_edges(block: Block, parts: np.ndarray, edges: np.ndarray) -> None:
-    """Add each part's arcs to `edges[part, 0]`, and those that stay inside it to `edges[part, 1]`."""
+def _weigh_rows(block: Block, parts: np.ndarray, rows: np.ndarray) -> None:
+    """Put the weight of each row's arcs in `rows[row, 0]`, and of those inside its part in `rows[row, 1]`."""
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
-        if own >= 0:
-            total = inward = 0.0
-            for arc in range(block.offsets[row], block.offsets[row + 1]):
-                prefetch(parts, neighbour_ahead(block, arc, 32))
-                total += arc_weight(block, arc)
-                inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)
-            edges[own, 0] += total
-            edges[own, 1] += inward
+        total = inward = 0.0
+        for arc in range(block.offsets[row], block.offsets[row + 1]):
+            prefetch(parts, neighbour_ahead(block, arc, 32))
+            total += arc_weight(block, arc)
+            inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)
+        rows[row, 0], rows[row, 1] = total, inward
 
 
 @kernel

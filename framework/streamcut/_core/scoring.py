@@ -110,6 +110,16 @@ def clear_tally(tally: Tally, touched: int) -> float:
 
 
 @inline
+def _leads(tally: Tally, touched: int, own: int) -> bool:
+    """Whether one part has more weight than any other. Most vertices of a refined partition stop here."""
+    rival = 0.0
+    for index in range(touched):
+        part = unsigned(tally.touched[index])
+        rival = max(rival, tally.weights[part] * (part != own))
+    return tally.weights[unsigned(own)] > rival
+
+
+@inline
 def rewrite_gains(vertex: int, parts: np.ndarray, tally: Tally, tables: Tables, gain: Any) -> None:
     for part in range(len(tally.gains)):
         tally.gains[part] = tally.weights[part]
@@ -239,6 +249,10 @@ def place_block(
         if len(vertices.pins) and vertices.pins[vertex] >= 0:
             continue
         touched = tally_row(block, row, parts, tally)
+        own = parts[vertex]
+        if rule.pressure == 0 and not rule.own_gain and own >= 0 and _leads(tally, touched, own):
+            clear_tally(tally, touched)
+            continue
         edges = 0.0
         if rule.growth[1]:
             for index in range(touched):
@@ -246,7 +260,6 @@ def place_block(
         if rule.own_gain:
             rewrite_gains(vertex, parts, tally, rule.tables, gain)
 
-        own = parts[vertex]
         rival = ledger.lightest[1]
         if own >= 0:
             _book(ledger, own, rule, weights, vertex, edges, tally.weights[own], -1.0)

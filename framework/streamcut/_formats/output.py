@@ -13,7 +13,7 @@ from streamcut._graph.ids import Text
 from streamcut._jit import kernel
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
-_ROWS_AT_ONCE = 1 << 18
+_ROWS_AT_ONCE = 1 << 16
 _QUOTE_MARK, _LF = b'"\n'
 
 

@@ -28,16 +28,15 @@ def shown(value: object) -> str:
 def ids_of(values: pa.Array, locate: Locate) -> Ids:
     values = _plain(values, locate, "an id")
     if pa.types.is_floating(values.type):
-        numbers = values.to_numpy().astype(np.float64)
-        exact = (numbers == np.floor(numbers)) & (
-            np.abs(numbers) <= 2 ** (np.finfo(values.to_numpy().dtype).nmant + 1)
-        )
+        floats = ids.to_numpy(values)
+        numbers, largest = floats.astype(np.float64), 2 ** (np.finfo(floats.dtype).nmant + 1)
+        exact = (numbers == np.floor(numbers)) & (np.abs(numbers) <= largest)
         refuse(
             ~exact, locate, lambda index: f"{numbers[index]} is no exact id; store ids as integers or text"
         )
         return numbers.astype(np.int64)
     if pa.types.is_integer(values.type):
-        integers = values.to_numpy()
+        integers = ids.to_numpy(values)
         if not len(integers) or (int(integers.max()) < 2**63 and int(integers.min()) != ids.NOT_AN_INTEGER):
             return integers.astype(np.int64)
     try:
@@ -77,7 +76,7 @@ def _as_numbers(values: pa.Array) -> np.ndarray | None:
         try:
             for kind in steps:
                 values = values.cast(kind, safe=False)
-            return values.to_numpy().copy()
+            return ids.to_numpy(values).copy()
         except pa.ArrowException:
             continue
     return None

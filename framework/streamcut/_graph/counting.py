@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from streamcut._graph.ids import NO_IDS, Ids, joined, to_arrow
-from streamcut._jit import kernel
+from streamcut._graph.ids import NO_IDS, Ids, joined, to_arrow, to_numpy
+from streamcut._jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
 _WAITING_IDS = 1 << 22
@@ -24,15 +24,9 @@ class Counter:
         """Each id counts once, unless `counts` says otherwise."""
         if not len(run):
             return
-        if isinstance(run, np.ndarray) and self._low <= int(run.min()) <= int(run.max()) < self._low + len(
-            self._table
-        ):
-            _count_dense(
-                run.astype(np.int64, copy=False),
-                np.require(counts, np.int64, ["C", "W"]),
-                self._low,
-                self._table,
-            )
+        low, high = self._low, self._low + len(self._table)
+        if isinstance(run, np.ndarray) and low <= int(run.min()) <= int(run.max()) < high:
+            _count(run, counts, low, self._table)
             return
         self._waiting.append((run, counts))
         self._waiting_ids += len(run)
@@ -72,24 +66,25 @@ def _count_by_hashing(runs: list[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarr
     import pyarrow.compute as pc
 
     encoded = to_arrow(joined([run for run, _ in runs])).dictionary_encode()
-    distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
+    distinct, codes = encoded.dictionary, to_numpy(encoded.indices)
     totals, start = np.zeros(len(distinct), np.int64), 0
     for run, counts in runs:
-        _count_dense(
-            codes[start : start + len(run)].astype(np.int64),
-            np.require(counts, np.int64, ["C", "W"]),
-            0,
-            totals,
-        )
+        _count(codes[start : start + len(run)], counts, 0, totals)
         start += len(run)
     integers = pa.types.is_integer(distinct.type)
     keys = {"id": distinct} if integers else {"length": pc.binary_length(distinct), "id": distinct}
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])
     distinct = distinct.take(order)
-    return distinct.to_numpy().astype(np.int64) if integers else distinct, totals[order.to_numpy()]
+    return to_numpy(distinct).astype(np.int64) if integers else distinct, totals[to_numpy(order)]
+
+
+def _count(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:
+    ids, counts = (np.require(array, np.int64, ["C", "W"]) for array in (ids, counts))
+    _count_dense(ids, counts, low, table)
 
 
 @kernel
 def _count_dense(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:
     for index in range(len(ids)):
+        prefetch(table, ids[min(index + 32, len(ids) - 1)] - low)
         table[np.uint64(ids[index] - low)] += counts[index] if len(counts) else 1

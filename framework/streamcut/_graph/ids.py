@@ -51,6 +51,11 @@ def to_arrow(values: Ids) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
+def to_numpy(numbers: pa.Array) -> np.ndarray:
+    """A read-only view of numbers without nulls. Arrow's own method would import pandas too."""
+    return np.from_dlpack(numbers) if len(numbers) else np.empty(0, numbers.type.to_pandas_dtype())
+
+
 def as_text(ids: Ids) -> pa.Array:
     return to_arrow(ids).cast(pa.large_string())
 

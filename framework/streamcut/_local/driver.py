@@ -61,7 +61,8 @@ class LocalDriver:
             turns[turn_of(start, state.vertices(stage.graph), shards, exchanges)].append(index)
 
         def scan(exchange: int, shard: int) -> Arrays:
-            blocks: Iterable = map(graph.__getitem__, turns[exchange, shard])
+            # The next blocks are fetched while this one is read.
+            blocks = self.job.map(graph.__getitem__, turns[exchange, shard])
             if shards == 1:
                 blocks = track(
                     blocks, label_of(stage), lambda b: len(b.neighbours) // 2, state.edges(stage.graph)

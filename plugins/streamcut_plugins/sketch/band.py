@@ -5,6 +5,7 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Job,
     Pass,
     Plan,
     State,
@@ -55,26 +56,30 @@ def band(budget: Budget, graph: str, number: int) -> Plan:
         )
         Sketched.of(state).pins[:k] = np.arange(k)
 
-    widen = only_if(lambda state: edges_left(state) > 0, [_Widen(graph) for _ in range(_WIDTH)])
+    widen = only_if(lambda state: edges_left(state) > 0, [_Widen(budget.job, graph) for _ in range(_WIDTH)])
     return [start, *widen, choose, Contract(graph)]
 
 
 class _Widen(Pass):
     """A vertex's nearness is the share of its edges that is cut, or a fraction of a neighbour's nearness."""
 
-    def __init__(self, graph: str) -> None:
-        self.graph = graph
+    def __init__(self, job: Job, graph: str) -> None:
+        self.job, self.graph = job, graph
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         known = state["sketch.nearness"]
         known = known if known.any() else known[:0]
-        vertices, found = [], []
-        for block in stream:
+
+        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
             nearness = np.zeros(len(block.vertices), np.float32)
             _measure_nearness(block, state.parts, known, nearness)
-            vertices.append(block.vertices[nearness > 0])
-            found.append(nearness[nearness > 0])
-        return {"vertices": concatenated(vertices, np.int32), "nearness": concatenated(found, np.float32)}
+            return block.vertices[nearness > 0], nearness[nearness > 0]
+
+        found = list(self.job.map(near, stream))
+        return {
+            "vertices": concatenated([vertices for vertices, _ in found], np.int32),
+            "nearness": concatenated([nearness for _, nearness in found], np.float32),
+        }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         for result in results:

@@ -28,7 +28,7 @@ class Effort:
 
 PRESETS = {
     "fast": Effort(
-        cluster_passes=2,
+        cluster_passes=3,
         rival_passes=0,
         restreams=1,
         refinements=(),
