@@ -30,6 +30,8 @@ COLUMNS = {"when": np.arange(len(EDGES)), "Target": EDGES[:, 1], "Source": EDGES
         EDGES.astype(">f8"),
         EDGES.astype(str),
         EDGES.tolist(),
+        EDGES.T.tolist(),
+        GRAPH.edges,
         (EDGES[:, 0], EDGES[:, 1]),
         SimpleNamespace(edge_index=EDGES.T, num_nodes=60),
         COLUMNS,
@@ -37,7 +39,9 @@ COLUMNS = {"when": np.arange(len(EDGES)), "Target": EDGES[:, 1], "Source": EDGES
         pd.DataFrame(COLUMNS),
         pd.DataFrame(EDGES),
         pd.DataFrame(COLUMNS).astype(str).astype("category"),
+        pd.DataFrame(COLUMNS).set_index("Source"),
         pl.DataFrame(COLUMNS),
+        pl.LazyFrame(COLUMNS),
         pl.DataFrame(COLUMNS).cast(pl.String),
         nx.to_scipy_sparse_array(GRAPH),
         scipy.sparse.coo_matrix(scipy.sparse.triu(nx.to_scipy_sparse_array(GRAPH))),
@@ -60,6 +64,39 @@ def test_networkx_nodes_come_back_as_they_were(name):
     assert set(result.vertices) == set(result.to_pandas()["vertex"]) == set(graph)
     assert result.metrics["cut"] == cut_of(graph, parts_of(result))
     assert streamcut.evaluate(graph, result)["cut"] == result.metrics["cut"]
+
+
+@pytest.mark.parametrize("index", ["vertex", "name", None])
+def test_ids_in_the_index_of_a_frame_count(tmp_path, index):
+    result = streamcut.partition(GRAPH, 3)
+    frame = result.to_pandas().set_index("vertex").rename_axis(index).sample(frac=1, random_state=0)
+    frame.to_csv(tmp_path / "frame.csv")
+    for table in (frame, tmp_path / "frame.csv"):
+        assert streamcut.evaluate(GRAPH, table)["cut"] == result.metrics["cut"]
+        weighed = streamcut.evaluate(GRAPH, result, vertex_table=table, balance="part")
+        assert weighed["part_weights"] == [0, 20, 40]
+
+
+def test_weights_can_be_dropped(tmp_path):
+    files = {
+        "signed.csv": "from,to,weight\n0,1,-5\n",
+        "g.graph": "2 1 1\n2 5\n1 5\n",
+        "g": "% sym posweighted\n1 2 5\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    geometric = SimpleNamespace(edge_index=np.array([[0], [1]]), edge_weight=np.array([5.0]))
+    for graph in (*(tmp_path / name for name in files), nx.Graph([(0, 1, {"weight": 5})]), geometric):
+        assert streamcut.partition(graph, 2, unweighted=True).metrics["cut"] == 1
+    assert streamcut.partition(geometric, 2).metrics["cut"] == 5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "notice"), [({"imbalance": 1.03}, "103% over"), ({"memory": "64M"}, "will be exceeded")]
+)
+def test_a_doubtful_setting_gets_a_notice(caplog, arguments, notice):
+    streamcut.partition(EDGES, 3, **arguments)
+    assert notice in caplog.text
 
 
 records = st.lists(
@@ -150,6 +187,13 @@ def test_smallest_cases():
         ([(0, 1, float("inf"))], {}, "row 1: a weight must be finite"),
         ([(0, 1, 1e308), (1, 2, 1e308), (2, 3, 1e308)], {}, "too large"),
         (nx.Graph(), {}, "no vertices"),
+        ({0: [1, 2], 1: [2, 0]}, {}, "cannot read a graph from dict"),
+        (GRAPH.adj, {}, "cannot read a graph from AdjacencyView"),
+        ([(0, 1, 2, 3)] * 3, {}, "all pairs or all triples"),
+        (EDGES, {"memory": "512"}, "needs a unit, as in 512M"),
+        (EDGES, {"weight": False}, "--unweighted"),
+        (EDGES, {"vertex_table": {"train": [1, 0]}, "balance": "train"}, "no column of ids beside 'train'"),
+        (EDGES, {"previous": {"vertex": [0], "part": [0], "side": ["row"]}}, "see --bipartite"),
         (object(), {}, "cannot read a graph from object"),
     ],
 )
@@ -162,7 +206,7 @@ def test_bad_arguments_are_named(graph, arguments, cause):
     ("partition", "cause"),
     [
         ({0: 0, 1: 1}, "no part for vertex 2"),
-        ({0: 0, 1: 1, 2: 0, 3: 0}, "row 4: this vertex is not in the graph"),
+        ({0: 0, 1: 1, 2: 0, 3: 0}, "row 4: vertex 3 is not in the graph; .* --vertex-table"),
         ({0: 0, 1: -1, 2: 0}, "row 2: a part must be a whole number"),
         ([(0, 0), (1, 0), (2, 0), (0, 1)], "row 1: a later row gives this vertex another part"),
         ([0, 1], "2 parts for 3 vertices"),

@@ -80,11 +80,6 @@ def test_a_mistake_gets_one_line_and_leaves_the_output_alone(cli, graph, flags, 
     assert Path("p.csv").read_text() == "earlier"
 
 
-def test_the_input_is_not_overwritten(cli):
-    Path("g.csv").write_text("1,2\n")
-    assert "it is the input" in cli("partition", "g.csv", "-k", 2, "-o", "g.csv").error
-
-
 def test_standard_input_and_concurrent_runs(graph):
     command = [*COMMAND, "partition", "-", "-k", "4", "-o", "p.csv", "--memory", "8K", "--json"]
     runs = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(2)]
@@ -220,3 +215,14 @@ def test_compare_reports_what_partition_does(cli, graph):
 def test_the_command_reference_is_current():
     generated = subprocess.check_output([sys.executable, ROOT / "tools/reference.py"], text=True)
     assert (ROOT / "docs/commands.md").read_text() == generated, "run `make reference`"
+
+
+def test_no_other_file_of_the_run_is_written_over(cli):
+    Path("edges").mkdir()
+    Path("edges/a.csv").write_text("0,1\n1,2\n")
+    Path("pins.csv").write_text("0,1\n")
+    command = ["partition", "edges", "-k", 2]
+    assert "also uses it" in cli(*command, "--pins", "pins.csv", "-o", "./pins.csv").error
+    assert "also uses it" in cli(*command, "-o", "p.csv", "--report", "p.csv").error
+    assert "also uses it" in cli(*command, "-o", "edges/a.csv").error
+    assert cli(*command, "--from", "pins.csv", "-o", "pins.csv").status == 0

@@ -104,7 +104,7 @@ def test_repartitioning_a_grown_real_graph(data):
         ({"k": 4}, "only 3 vertices"),
         ({"k": 2, **weighed([10, 1, 1])}, "vertex 0 weighs 10, but no part may weigh over 6"),
         ({"k": 2, **weighed([5, 5, 5])}, r"vertex 2 \(weight 5\) fits in no part"),
-        ({"k": 2, **weighed([1, -1, 1])}, "row 2: a weight must be finite and not negative"),
+        ({"k": 2, **weighed([1, -1, 1])}, "row 2, column load: a weight must be finite and not negative"),
         ({"k": 2, "pins": {0: 2}}, "pinned to part 2, but k is 2"),
         ({"k": 2, "pins": {9: 0}}, "not in the graph"),
         ({"k": 2, "pins": {0: 0, 1: 0, 2: 0}}, "pinned to part 0 weigh 3"),

@@ -42,7 +42,7 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     try:
         compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, _SETTINGS), function)
         compiled.compile()
-    except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+    except (errors.NumbaError, errors.UnsupportedBytecodeError, TypeError) as error:
         cause = " ".join(str(error).split())[:300]
         raise StreamcutError(f"Numba cannot compile {function.__qualname__}: {cause}") from error
     return compiled

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from streamcut._core.constraints import read_vertex_table
 from streamcut._core.labels import COLUMNS, parts_in
 from streamcut._errors import unknown
 from streamcut._formats.input import Input, open_input
@@ -82,8 +83,7 @@ class Run(NamedTuple):
 
 def listed_vertices(job: Job) -> Iterator[Batch]:
     """Those of the vertex table, which are vertices even if no edge names them."""
-    if job._settings.vertex_table is not None:
-        table = job.read_table(job._settings.vertex_table, job._settings.balance)
+    if (table := read_vertex_table(job)) is not None:
         yield Batch(vertices=table.ids(table.key))
 
 

@@ -13,7 +13,7 @@ from apache_beam.utils.timestamp import MAX_TIMESTAMP
 
 from streamcut._errors import StreamcutError
 from streamcut._formats.columnar import BATCH_ROWS, arrow_of, batch_of
-from streamcut._formats.columns import EdgeColumns, choose_columns
+from streamcut._formats.columns import EdgeColumns, choose_columns, named_ends
 from streamcut._formats.reader import Reading
 from streamcut._formats.values import shown
 from streamcut._graph.batch import Batch
@@ -35,12 +35,15 @@ class Rejected(NamedTuple):
 
 
 class BatchRecords(beam.PTransform):
-    """Gives the batches and the rejected records. `reverse` adds each edge's reverse."""
+    """Gives batches of up to `most` records, and the rejected ones. `reverse` adds each edge's reverse."""
 
-    def __init__(self, reading: Reading, dead_letters: bool, reverse: bool = False) -> None:
+    def __init__(
+        self, reading: Reading, dead_letters: bool, reverse: bool = False, most: int = BATCH_ROWS
+    ) -> None:
         super().__init__()
-        self._batcher = _Batcher(reading, dead_letters, reverse)
+        self._batcher = _Batcher(reading, dead_letters, reverse, min(most, BATCH_ROWS))
 
+    @beam.typehints.no_annotations
     def expand(self, records: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
         if not records.windowing.is_default():
             records = records | beam.WindowInto(GlobalWindows())
@@ -49,8 +52,8 @@ class BatchRecords(beam.PTransform):
 
 
 class _Batcher(beam.DoFn):
-    def __init__(self, reading: Reading, dead_letters: bool, reverse: bool) -> None:
-        self._reading, self._dead_letters, self._reverse = reading, dead_letters, reverse
+    def __init__(self, reading: Reading, dead_letters: bool, reverse: bool, most: int) -> None:
+        self._reading, self._dead_letters, self._reverse, self._most = reading, dead_letters, reverse, most
         self._chosen: dict[tuple[str, ...], EdgeColumns] = {}
 
     def start_bundle(self) -> None:
@@ -61,15 +64,15 @@ class _Batcher(beam.DoFn):
         try:
             if isinstance(record, pa.RecordBatch | pa.Table):
                 positions = self._columns(tuple(record.column_names))
-                for start in range(0, len(record), BATCH_ROWS):
-                    yield from self._sifted(record.slice(start, BATCH_ROWS), positions)
+                for start in range(0, len(record), self._most):
+                    yield from self._sifted(record.slice(start, self._most), positions)
                 return
             self._held.append(self._edge_of(record))
         except _Malformed as fault:
             yield self._rejected(record, str(fault))
             return
         self._earliest = min(self._earliest, timestamp)
-        if len(self._held) >= _HELD_RECORDS:
+        if len(self._held) >= min(self._most, _HELD_RECORDS):
             yield from self._release()
 
     def finish_bundle(self) -> Iterator[Any]:
@@ -79,6 +82,8 @@ class _Batcher(beam.DoFn):
     def _edge_of(self, record: Any) -> _Edge:
         if isinstance(record, Mapping):
             names, values = tuple(map(str, record)), list(record.values())
+            if not self._names_ends(names):
+                raise _Malformed("the order of a dictionary's keys says nothing; name its source and target")
         elif hasattr(record, "_fields"):  # a named tuple or a `beam.Row`
             names, values = tuple(record._fields), list(record)
         elif isinstance(record, tuple | list | np.ndarray) and np.iterable(record) and len(record) in (2, 3):
@@ -89,6 +94,12 @@ class _Batcher(beam.DoFn):
             )
         source, target, weight = self._columns(names)
         return _id(values[source]), _id(values[target]), None if weight is None else _weight(values[weight])
+
+    def _names_ends(self, names: tuple[str, ...]) -> bool:
+        """Or has only the two ends, of an edge without sides."""
+        if names in self._chosen or (len(names) <= 2 and not self._reading.bipartite):
+            return True
+        return bool(named_ends(names)) or None not in (self._reading.source, self._reading.target)
 
     def _columns(self, names: tuple[str, ...]) -> EdgeColumns:
         if names not in self._chosen:

@@ -56,6 +56,7 @@ class PartitionStream(beam.PTransform):
         source: str | int | None = None,
         target: str | int | None = None,
         weight: str | int | None = None,
+        unweighted: bool = False,
         as_arrow: bool = False,
         text_ids: bool = False,
         dead_letters: bool = False,
@@ -66,16 +67,18 @@ class PartitionStream(beam.PTransform):
         if not (isinstance(max_delay, numbers.Real) and 0 <= max_delay < math.inf):
             raise StreamcutError(f"max_delay must be a number of seconds, not {max_delay!r}")
         rule = {"objective": objective, "options": options, "passes": passes, "imbalance": [imbalance]}
-        columns = {"source": source, "target": target, "weight": weight}
+        columns = {"source": source, "target": target, "weight": weight, "unweighted": unweighted}
         settings, reading = split_arguments(
             {"k": k, "assignment": "greedy", "previous": previous, **rule, **columns}
         )
         recipe = Recipe.of(settings)
         refuse_whole_graph_objective(recipe.job)
-        self._batch: BatchRecords = BatchRecords(reading, dead_letters)
+        saved_partition(recipe.job)  # a worker would find its faults only at the first flush
+        self._batch: BatchRecords = BatchRecords(reading, dead_letters, most=int(buffer_edges))
         self._unpack: Unpack = Unpack(as_arrow, text_ids)
         self._assign: _Assign = _Assign(recipe, int(buffer_edges), float(max_delay))
 
+    @beam.typehints.no_annotations
     def expand(self, edges: beam.PCollection) -> Partitioned:
         batches, rejected = edges | self._batch
         assigned = (

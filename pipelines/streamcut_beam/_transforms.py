@@ -74,6 +74,7 @@ class PartitionGraph(_Partition):
         super().__init__(recipe, output, as_arrow, text_ids)
         self._batch = BatchRecords(reading, dead_letters, reverse=recipe.bipartite and not reading.bipartite)
 
+    @beam.typehints.no_annotations
     def expand(self, edges: beam.PCollection) -> Partitioned:
         if not edges.is_bounded:
             raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
@@ -102,6 +103,7 @@ class PartitionFiles(_Partition):
         self._input, recipe = open_graph(paths, *split_arguments({"k": k, **arguments}))
         super().__init__(recipe, output, as_arrow, text_ids)
 
+    @beam.typehints.no_annotations
     def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
         rejected = begin | "NoneRejected" >> beam.Create([])
         return self._partition(begin | "Read" >> ReadBatches(self._input.readers), rejected)

@@ -81,6 +81,8 @@ def _jobs(job: Job, state: State, source: Any) -> Visits:
     if not named and not (len(table.names) in (2, 3) and all(name.isdigit() for name in table.names)):
         raise StreamcutError(f"{table.source}: a table of jobs needs the columns source and target")
     ends = ("source", "target") if named else table.names[:2]
+    if named and (ignored := [name for name in table.names if name and name.lower() not in _COLUMNS]):
+        state.notify(f"{table.source}: ignoring {', '.join(ignored)}; only frequency and visits weigh a row")
     counts = np.ones(len(table))
     for factor in filter(table.has, ("frequency", "visits") if named else table.names[2:]):
         with np.errstate(over="ignore"):

@@ -158,3 +158,12 @@ def test_an_empty_input_fails_the_job():
 def test_arguments_are_checked_before_the_pipeline_runs(make, message):
     with pytest.raises(StreamcutError, match=message):
         make()
+
+
+def test_a_dictionary_must_name_ends_that_differ_in_kind():
+    records = [{"user": "u1", "item": "i1"}, {"item": "i2", "user": "u2"}]
+    with pytest.raises(Exception, match="name its source and target"):
+        IN_PROCESS.run(lambda p: p | beam.Create(records) | PartitionGraph(2, bipartite=True))
+    named = PartitionGraph(2, bipartite=True, source="user", target="item")
+    found = IN_PROCESS.run(lambda p: p | beam.Create(records) | named)
+    assert {row.vertex for row in found.assignments if row.side == "row"} == {"u1", "u2"}

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 from apache_beam.testing import test_stream
 from apache_beam.transforms.periodicsequence import PeriodicImpulse
-from beam_harness import Runner, small_edges
+from beam_harness import IN_PROCESS, Runner, small_edges
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -62,6 +62,12 @@ def test_every_vertex_is_assigned_once_and_balance_holds_after_every_flush():
     last = max(found.metrics, key=lambda flush: flush["edges"])
     assert last["edges"] == len(EDGES)
     assert last["cut"] == sum(found.parts[u] != found.parts[v] for u, v in EDGES.tolist())
+
+
+@pytest.mark.parametrize("elements", [EDGES[:1000].tolist(), [table_of(EDGES[:1000])]])
+def test_the_buffer_is_bounded_within_one_bundle(elements):
+    found = IN_PROCESS.run(lambda p: p | beam.Create(elements) | PartitionStream(8, buffer_edges=100))
+    assert [flush["edges"] for flush in found.metrics] == list(range(100, 1001, 100))
 
 
 def test_the_timer_flushes_a_buffer_that_stays_short():
@@ -177,6 +183,7 @@ def test_the_roster_is_a_dictionary(runs):
     ("arguments", "message"),
     [
         ({"buffer_edges": 0}, "buffer_edges must be"),
+        ({"previous": {0: 5}}, "k is 2"),
         ({"max_delay": -1}, "max_delay must be"),
         ({"imbalance": (0.1, 0.2)}, "imbalance must be a number"),
         ({"objective": "modularity"}, "needs the whole graph"),

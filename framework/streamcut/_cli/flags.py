@@ -54,6 +54,7 @@ reading = together(
     click.option(
         "--weight", metavar="COLUMN", help="The column of its weight. By default, only one named weight."
     ),
+    click.option("--unweighted", is_flag=True, help="Ignore any edge weights."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--encoding", metavar="NAME", help="For text that is neither Unicode nor Windows-1252."),
     click.option(

@@ -43,6 +43,8 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
         )
     if tuning := [f"-{name}" for name in given if name in (*_TUNING, *_TUNING_SWITCHES)]:
         log.warning("ignoring %s: streamcut has no such setting of METIS's algorithm", ", ".join(tuning))
+    if given.get("ptype") == "rb" and not given.keys() & {"ufactor", "ubvec"}:
+        log.warning("as in METIS, -ptype=rb makes the default -ufactor 1, or 10 with several constraints")
     graph, k = operands[0], int(operands[1])
     output = None if "nooutput" in given else f"{graph}.part.{k}"
     check_writable(output)
@@ -89,12 +91,13 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
 
     if given.get("objtype", "cut") not in _OBJECTIVES:
         raise unknown("-objtype", given["objtype"], _OBJECTIVES)
-    # Recursive bisection is also how scripts ask for METIS's tighter default.
-    imbalance = [numbers("ufactor", int, "1" if given.get("ptype") == "rb" else "30")[0] / 1000]
+    # Recursive bisection is also how scripts ask for METIS's tighter defaults.
+    ufactor = "30" if given.get("ptype") != "rb" else "1" if _constraints(graph) == 1 else "10"
+    imbalance = [numbers("ufactor", int, ufactor)[0] / 1000]
+    if "ubvec" in given:
+        imbalance = [round(bound - 1, 12) for bound in numbers("ubvec", float, "")]
     return {
-        "imbalance": [round(bound - 1, 12) for bound in numbers("ubvec", float, "")]
-        if "ubvec" in given
-        else imbalance,
+        "imbalance": imbalance,
         "seed": max(numbers("seed", int, "0")[0], 0),
         "objective": _OBJECTIVES[given.get("objtype", "cut")],
         "contiguous": "contig" in given,
@@ -102,15 +105,19 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
     }
 
 
-def _targets(path: str, k: int, graph: str) -> Any:
-    """Lines of `part[-part][:constraint[-constraint]] = share`. The parts not named share what is left."""
-    import numpy as np
-
+def _constraints(graph: str) -> int:
     from streamcut._formats.input import open_input
     from streamcut._formats.reader import Reading
 
     metis: Any = open_input(graph, Reading(format="metis")).readers[0]
-    shares = np.full((k, max(metis.constraints, 1)), np.nan)
+    return max(metis.constraints, 1)
+
+
+def _targets(path: str, k: int, graph: str) -> Any:
+    """Lines of `part[-part][:constraint[-constraint]] = share`. The parts not named share what is left."""
+    import numpy as np
+
+    shares = np.full((k, _constraints(graph)), np.nan)
     for number, line in enumerate(Path(path).read_text(errors="replace").splitlines(), 1):
         if not (line := re.sub(r"\s", "", line)):
             continue

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ import click
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
 from streamcut._errors import StreamcutError
+from streamcut._storage import LOCAL
 
 
 class _WithBeamOptions(click.Command):
@@ -70,8 +72,9 @@ def partition(
 
     if output is not None:
         output_suffix(output)
-    for path in (output, report):
-        check_writable(path, inputs, remote_allowed=path is output and bool(arguments["runner"]))
+    read = (*inputs, *_tables_in(arguments))
+    check_writable(output, read, remote_allowed=bool(arguments["runner"]))
+    check_writable(report, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
         runner, beam_options, _ = map(arguments.pop, ("runner", "beam_options", "checkpoint"))
         state = _api.beam_launcher().write(inputs, *split_arguments(arguments), runner, beam_options, output)
@@ -111,11 +114,16 @@ def evaluate(
     from streamcut._partition import metrics_of
     from streamcut._run import Run
 
-    check_writable(report, (*inputs, partition))
+    check_writable(report, (*inputs, partition, arguments["previous"], *_tables_in(arguments)))
     state = Run.of_evaluation(inputs, partition, arguments).locally()
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, partition, metrics, state["traffic"])
     print_summary(metrics, as_json, each_part=True)
+
+
+def _tables_in(arguments: dict[str, Any]) -> list[str | None]:
+    """All that may name one, but for --from, which the output may replace."""
+    return [*map(arguments.get, ("vertex_table", "targets", "pins", "truth")), *arguments["options"].values()]
 
 
 def _write_report(
@@ -127,8 +135,8 @@ def _write_report(
         write_report(path, inputs, [Result(name, metrics, traffic)])
 
 
-def check_writable(path: str | None, inputs: tuple[str, ...] = (), remote_allowed: bool = False) -> None:
-    """Find out before the work is done, not after."""
+def check_writable(path: str | None, others: Sequence[str | None] = (), remote_allowed: bool = False) -> None:
+    """Find out before the work is done, not after. `others` are the run's other files."""
     if path is None or ("://" in path and remote_allowed):
         return
     if "://" in path:
@@ -140,5 +148,6 @@ def check_writable(path: str | None, inputs: tuple[str, ...] = (), remote_allowe
         raise StreamcutError(f"cannot write {path}: there is no folder {folder}")
     if os.path.isdir(path) or not os.access(folder, os.W_OK):
         raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
-    if os.path.exists(path) and any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
-        raise StreamcutError(f"cannot write {path}: it is the input")
+    for other in (other for other in others if other and "://" not in other):
+        if os.path.realpath(path) in map(os.path.realpath, (other, *LOCAL.match(other))):
+            raise StreamcutError(f"cannot write {path}: the run also uses it, as {other}")

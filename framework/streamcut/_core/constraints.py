@@ -8,6 +8,7 @@ import numpy as np
 from streamcut._core.labels import read_labels
 from streamcut._core.loads import part_loads
 from streamcut._errors import StreamcutError, unknown
+from streamcut._formats.columns import normal
 from streamcut._formats.table import Table
 from streamcut._plan.job import Job
 from streamcut._plan.state import State
@@ -26,6 +27,8 @@ def set_up(job: Job, state: State, promised: bool = True) -> None:
     if promised and job.k > balanced:
         noun = "vertices" if balanced == vertices else "rows"
         raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
+    if promised:
+        _notify_of_doubtful_settings(job, state)
     state["weights"] = _weights(job, state)
     state["weights"][balanced:] = 0
     state["shares"] = _shares(job, state["weights"].shape[1])
@@ -46,12 +49,29 @@ def set_up(job: Job, state: State, promised: bool = True) -> None:
         state["may_move"] = np.array(_allowance(job, state))
 
 
+def read_vertex_table(job: Job) -> Table | None:
+    if job._settings.vertex_table is None:
+        return None
+    columns = [name.removesuffix(":each") for name in job._settings.balance]
+    table = job.read_table(job._settings.vertex_table, columns)
+    if normal(table.key) in map(normal, columns):
+        raise StreamcutError(
+            f"{table.source} has no column of ids beside {table.key!r}; add one named vertex"
+        )
+    return table
+
+
+def _notify_of_doubtful_settings(job: Job, state: State) -> None:
+    if job._memory < (least := job._held_memory(state.vertices())):
+        state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
+    if (imbalance := np.max(job._settings.imbalance)) >= 1:
+        state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
+
+
 def _weights(job: Job, state: State) -> np.ndarray:
     settings, vertices = job._settings, state.vertices()
     if settings.balance:
-        table = (
-            None if settings.vertex_table is None else job.read_table(settings.vertex_table, settings.balance)
-        )
+        table = read_vertex_table(job)
         weights = np.column_stack([_constraint(job, state, table, name) for name in settings.balance])
     elif "rows" in state and job.assignment.shape != "bipartite":
         is_row = np.arange(vertices) < state["rows"]
@@ -85,7 +105,7 @@ def _constraint(job: Job, state: State, table: Table | None, name: str) -> np.nd
             raise StreamcutError(f"{table.source}: {column!r} has over {_MAX_CONSTRAINTS} different values")
         values = codes[:, None] == np.arange(codes.max() + 1)
     vertices = job.find(state, table.ids(table.key))
-    table.refuse(vertices < 0, "this vertex is not in the graph")
+    table._refuse_strangers(vertices)
     weights = np.zeros((state.vertices(), values.shape[1]))
     weights[vertices] = values
     table.refuse((weights[vertices] != values).any(axis=1), "a later row gives this vertex another value")
@@ -116,7 +136,10 @@ def _shares(job: Job, constraints: int) -> np.ndarray:
 def _limits(job: Job, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     imbalance = np.array(job._settings.imbalance)
     if len(imbalance) not in (1, weights.shape[1]):
-        raise StreamcutError(f"imbalance has {len(imbalance)} values for {weights.shape[1]} constraints")
+        raise StreamcutError(
+            f"imbalance has {len(imbalance)} values for {weights.shape[1]} constraints; "
+            "a column of categories makes one for each"
+        )
     targets = shares * weights.sum(axis=0)
     promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
     whole = (weights == np.floor(weights)).all(axis=0)
@@ -169,5 +192,6 @@ def _allowance(job: Job, state: State) -> int:
     if share is None:
         return max(int(_DEFAULT_MOVED * old), math.ceil(_MOVE_SLACK * forced))
     if forced > share * old and (weights == weights[0]).all():
-        raise StreamcutError(f"{forced / old:.1%} of the vertices must move for balance; raise --max-moved")
+        least = math.ceil(1000 * forced / old) / 1000
+        raise StreamcutError(f"{least:.1%} of the vertices must move for balance; raise --max-moved")
     return int(share * old)

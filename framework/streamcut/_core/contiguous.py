@@ -77,9 +77,7 @@ def _connect(job: Job, state: State, graph: Block) -> None:
         loss, crowded = (0.0, np.inf) if balanced else (min(attempt / 16, 1.0), 1 - 0.001 * attempt)
         shaken = attempt % _SHAKE_EVERY == _SHAKE_EVERY - 1
         _cross_borders(pieces, order, tally, loss, crowded, _SHAKE if shaken else 1 + 1e-9)
-    raise StreamcutError(
-        "found no balanced partition with connected parts; raise the imbalance or drop --contiguous"
-    )
+    raise StreamcutError("found no balanced partition with connected parts; raise the imbalance, or lower k")
 
 
 def _reach(

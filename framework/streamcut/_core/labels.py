@@ -45,7 +45,8 @@ def load_partition(job: Job, source: Any, state: State) -> None:
     state["parts"] = _spread(table, state, vertices, parts)
     if missing := np.count_nonzero(state.parts < 0):
         first = job.id_of(state, int(state.parts.argmin()))
-        raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} vertices have none)")
+        advice = _advice(table) * table.has("side")
+        raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
 
 
 def count_moves(job: Job, state: State) -> None:
@@ -85,12 +86,21 @@ def _vertices(table: Table, state: State, strangers_allowed: bool = False) -> np
     numbering, ids = Numbering(state), table.ids(table.key)
     vertices = numbering.find(ids)
     if table.has("side"):
+        if "rows" not in state:
+            raise StreamcutError(
+                f"{table.source} has rows and columns, but the graph has not; see --bipartite"
+            )
         is_column = table.equals("side", "column")
         table.refuse(~is_column & ~table.equals("side", "row"), "side must be row or column")
         vertices = np.where(is_column, numbering.find(ids, columns=True), vertices)
     if not strangers_allowed:
-        table.refuse(vertices < 0, "this vertex is not in the graph")
+        table._refuse_strangers(vertices, _advice(table))
     return vertices
+
+
+def _advice(table: Table) -> str:
+    flag = "--bipartite" if table.has("side") else "a --vertex-table"
+    return f"; if the partition was made with {flag}, give that too"
 
 
 def _spread(table: Table, state: State, vertices: np.ndarray, labels: np.ndarray) -> np.ndarray:

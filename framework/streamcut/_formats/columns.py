@@ -47,7 +47,9 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 def position_of(column: Column, names: Sequence[str], where: str) -> int:
     """A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too."""
     if isinstance(column, str):
-        for spell in (str, normal, lambda name: normal(name).split(":")[0]):
+        if column in names:
+            return names.index(column)
+        for spell in (normal, lambda name: normal(name).split(":")[0]):
             if spell(column) and spell(column) in (spelt := [spell(name) for name in names]):
                 return spelt.index(spell(column))
     if re.fullmatch(r"[0-9]{1,9}", str(column)) and 1 <= int(column) <= len(names):
@@ -77,7 +79,7 @@ def choose_columns(
         )
     if len({*ends, weight}) < 3:
         raise StreamcutError(f"{where}: --source, --target and --weight must name different columns")
-    return EdgeColumns(ends[0], ends[1], weight)
+    return EdgeColumns(ends[0], ends[1], None if reading.unweighted else weight)
 
 
 def _matching(names: Sequence[str], pattern: str) -> int | None:

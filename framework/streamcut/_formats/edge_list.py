@@ -173,7 +173,7 @@ class Konect(EdgeList):
     def __init__(self, sample: Sample, reading: Reading) -> None:
         banner = sample.find(KONECT_BANNER)
         structure, weights = re.findall(r"\w+", banner.text.lower())[:2] if banner else ("", "")
-        weight = reading.weight or (3 if weights.endswith("posweighted") else None)
+        weight = reading.weight or (3 if weights.endswith("posweighted") and not reading.unweighted else None)
         settled = {"format": "konect", "weight": weight, "bipartite": reading.bipartite or structure == "bip"}
         super().__init__(sample, Reading(**{**vars(reading), **settled}))
 

@@ -1,6 +1,6 @@
 """Graphs that are already in memory. Their libraries are recognised without being imported."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -43,19 +43,16 @@ def reader_of(graph: Any, reading: Reading) -> Reader:
     if hasattr(graph, "adj") and hasattr(graph, "nodes"):
         return _from_networkx(graph, reading)
     if hasattr(graph, "edge_index"):
-        vertices = np.arange(getattr(graph, "num_nodes", None) or 0)
-        return InMemory(_numbered(_array(graph.edge_index)), reading, vertices)
+        columns = _numbered(_array(graph.edge_index))
+        if getattr(graph, "edge_weight", None) is not None:
+            columns["edge_weight"] = _array(graph.edge_weight)
+        return InMemory(columns, reading, np.arange(getattr(graph, "num_nodes", None) or 0))
     if isinstance(graph, tuple) and len(graph) in (2, 3) and not isinstance(graph[0], tuple):
         return InMemory(dict(zip(("source", "target", "weight"), map(_array, graph), strict=False)), reading)
-    if (columns := columns_of(graph)) is not None:
-        return InMemory(columns, reading)
-    if isinstance(graph, list | tuple | set) and all(isinstance(edge, list | tuple) for edge in graph):
-        if len({len(edge) for edge in graph}) != 1:
-            raise StreamcutError("the graph must have edges, all of the same length")
-        columns = dict(zip(("source", "target", "weight"), map(list, zip(*graph, strict=True)), strict=False))
-        return InMemory(columns, reading)
+    if (named := columns_of(graph)) is not None:
+        return InMemory(named, reading)
     if not hasattr(graph, "__array__"):
-        raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
+        return InMemory(_columns_of_edges(graph), reading)
     array = np.asarray(_array(graph))
     across = edges_run_across(array.shape, array.dtype, _NAME) or (
         hasattr(graph, "detach") and len(array) == 2
@@ -67,19 +64,39 @@ def columns_of(table: Any) -> dict[str, Any] | None:
     """The columns of an Arrow, pandas or Polars table, or of a dictionary of sequences."""
     if isinstance(table, Mapping):
         is_table = table and all(
-            hasattr(column, "__len__") and not isinstance(column, str) for column in table.values()
+            isinstance(name, str) and isinstance(column, Sized) and not isinstance(column, str | Mapping)
+            for name, column in table.items()
         )
-        return {str(name): _array(column) for name, column in table.items()} if is_table else None
+        return {name: _array(column) for name, column in table.items()} if is_table else None
     if hasattr(table, "iloc") and hasattr(table, "columns"):
-        labelled = not all(isinstance(name, int) for name in table.columns)
-        return {
-            str(name if labelled else number + 1): column
-            for number, (name, column) in enumerate(table.items())
-        }
+        # An index with a name was a column once, and would be one again in a file.
+        levels = {name: table.index.get_level_values(name) for name in table.index.names if name is not None}
+        columns = {**levels, **dict(table.items())}
+        labelled = not all(isinstance(name, int) for name in columns)
+        return (
+            {str(name): column for name, column in columns.items()}
+            if labelled
+            else _numbered([*columns.values()])
+        )
+    if hasattr(table, "collect_schema") and hasattr(table, "collect"):  # a lazy Polars frame
+        table = table.collect()
     if hasattr(table, "columns") or isinstance(table, pa.RecordBatchReader):
         table = table.to_arrow() if hasattr(table, "to_arrow") else pa.table(table)
         return dict(zip(table.column_names, table.columns, strict=True))
     return None
+
+
+def _columns_of_edges(graph: Any) -> dict[str, Any]:
+    """From any collection of pairs or triples, or from two lists of ends."""
+    edges: list[Any] = list(graph) if isinstance(graph, Iterable) and not isinstance(graph, dict) else [None]
+    if not all(isinstance(edge, list | tuple | np.ndarray) for edge in edges):
+        raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
+    lengths = set(map(len, edges))
+    if len(edges) == 2 and min(lengths) > 3:
+        return _numbered(edges)
+    if lengths not in ({2}, {3}):
+        raise StreamcutError("the graph must have edges, which are all pairs or all triples")
+    return dict(zip(("source", "target", "weight"), map(list, zip(*edges, strict=True)), strict=False))
 
 
 def _array(column: Any) -> Any:

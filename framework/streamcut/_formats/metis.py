@@ -38,6 +38,7 @@ class _Counted(Reader):
             )
         line, self._counts = header
         self._text, self._skip, self._header = sample.text, line.number, f"{self.name}, line {line.number}"
+        self._unweighted = reading.unweighted
         self._dialect = sample.loose_dialect(keeps_blank_lines=format == "METIS")
         self.notices += sample.title_notice(line)
 
@@ -110,7 +111,7 @@ class Metis(_Counted):
         return Batch(
             sources=np.repeat(vertices, (rows.widths - leading) // step),
             targets=rows.indices(fields[::step], 1, self._vertices),
-            weights=rows.weights(fields[1::2]) if self._weighted else UNWEIGHTED,
+            weights=rows.weights(fields[1::2]) if self._weighted and not self._unweighted else UNWEIGHTED,
             vertices=vertices,
             vertex_weights=values[:, self._sized :],
             vertex_sizes=values[:, : self._sized],
@@ -141,7 +142,7 @@ class HMetis(_Counted):
             yield Batch(
                 sources=nets.indices(fields[is_pin], 1, self._cells, "a cell"),
                 targets=numbers[owners[is_pin]],
-                weights=weights,
+                weights=UNWEIGHTED if self._unweighted else weights,
                 vertices=numbers[len(nets) :] - self._nets,
                 vertex_weights=cells.weights(cells.firsts)[:, None],
             )

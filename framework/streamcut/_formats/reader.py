@@ -21,11 +21,14 @@ class Reading:
     source: Column | None = None
     target: Column | None = None
     weight: Column | None = None
+    unweighted: bool = False
     header: bool | None = None
     encoding: str | None = None
     bipartite: bool = False
 
     def __post_init__(self) -> None:
+        if isinstance(self.weight, bool) or (self.unweighted and self.weight is not None):
+            raise StreamcutError("either name a column with --weight, or drop the weights with --unweighted")
         try:
             codecs.getincrementaldecoder(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")

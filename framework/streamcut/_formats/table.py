@@ -59,15 +59,15 @@ class Table:
 
     def ids(self, name: str) -> Ids:
         """For `Job.find`."""
-        return values.ids_of(self._column(name), self._locate)
+        return values.ids_of(self._column(name), self._locate_in(name))
 
     def numbers(self, name: str) -> np.ndarray:
         """float64. True and false are 1 and 0."""
-        return values.numbers_of(self._column(name), self._locate)
+        return values.numbers_of(self._column(name), self._locate_in(name))
 
     def weights(self, name: str) -> np.ndarray:
         """Numbers that are finite and not negative."""
-        return values.checked_weights(self.numbers(name), self._locate)
+        return values.checked_weights(self.numbers(name), self._locate_in(name))
 
     def is_numeric(self, name: str) -> bool:
         """Judged by the first row, so that a stray word further down is an error."""
@@ -92,6 +92,18 @@ class Table:
     def _arrays(self) -> list[pa.Array]:
         return [_joined([column]) for column in self._columns]
 
+    def _refuse_strangers(self, vertices: np.ndarray, advice: str = "") -> None:
+        """`vertices` has what was found for each id in the key."""
+        keys = self._column(self.key)
+        values.refuse(
+            vertices < 0,
+            self._locate,
+            lambda row: f"vertex {values.shown(keys[row].as_py())} is not in the graph{advice}",
+        )
+
+    def _locate_in(self, name: str) -> values.Locate:
+        return lambda row: f"{self._locate(row)}, column {name or 1}"
+
     def _column(self, name: str) -> Any:
         return self._columns[position_of(name, self.names, self.source)]
 
@@ -108,7 +120,8 @@ def read_table(source: Any, storage: Storage, names: Sequence[str] = ()) -> Tabl
         return source
     if not isinstance(source, str | os.PathLike):
         return Table(
-            "the table", {name: arrow_of(column) for name, column in _columns_in_memory(source).items()}
+            "the table",
+            {name: arrow_of(column) for name, column in _columns_in_memory(source, names).items()},
         )
     files = [file for file in open_files([source], storage) if file.size()]
     tables = [_binary_table(file) if binary_format(file) else _text_table(file, names) for file in files]
@@ -138,10 +151,12 @@ def read_lists(source: Any, storage: Storage) -> Lists:
     return Lists(offsets_of(concatenated(widths, np.int64)), ids.joined(runs))
 
 
-def _columns_in_memory(source: Any) -> dict[str, Any]:
+def _columns_in_memory(source: Any, expected: Sequence[str] = ()) -> dict[str, Any]:
     source = getattr(source, "_table", source) if hasattr(source, "metrics") else source  # a Partition
     if (columns := columns_of(source)) is not None:
-        return columns
+        return (
+            {"vertex": source.index, **columns} if _ids_are_in_index(source, columns, expected) else columns
+        )
     if hasattr(source, "items"):  # a dictionary or a pandas Series, by vertex
         pairs = list(source.items())
         return {"vertex": [key for key, _ in pairs], "part": [value for _, value in pairs]}
@@ -152,6 +167,14 @@ def _columns_in_memory(source: Any) -> dict[str, Any]:
         str(number): column
         for number, column in enumerate(array.reshape(len(array), -1 if len(array) else 0).T, 1)
     }
+
+
+def _ids_are_in_index(source: Any, columns: dict[str, Any], expected: Sequence[str]) -> bool:
+    """Whether a pandas frame begins with values, and has an index that does more than count its rows."""
+    if not hasattr(source, "iloc") or not columns or set(map(normal, columns)) & {*_KEY_NAMES, "source"}:
+        return False
+    begins_with_values = len(columns) == 1 or normal(next(iter(columns))) in map(normal, expected)
+    return begins_with_values and not np.array_equal(source.index, np.arange(len(source)))
 
 
 def _binary_table(file: File) -> Table:

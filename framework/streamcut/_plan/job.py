@@ -91,9 +91,11 @@ class Job:
         """The user's id of a vertex, for messages. Not for `scan` or `arcs`."""
         return Numbering(state).name(vertex)
 
+    def _held_memory(self, vertices: int) -> int:
+        return _PROCESS_BYTES + _VERTEX_BYTES * vertices
+
     def _spare_memory(self, vertices: int) -> int:
-        spare = self._memory - _PROCESS_BYTES - _VERTEX_BYTES * vertices
-        return max(spare, int(self._memory * _LEAST_SPARE_SHARE))
+        return max(self._memory - self._held_memory(vertices), int(self._memory * _LEAST_SPARE_SHARE))
 
     def _refuse_unused_settings(self) -> None:
         name = self.assignment.name

@@ -69,6 +69,8 @@ def bytes_of(size: int | str) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) ?([kmgt]?)(i?b)?", str(size).strip().lower())
     if not match or not (count := int(float(match[1]) * 2 ** _UNITS[match[2]])):
         raise StreamcutError(f"memory must be a size such as 512M or 4G, not {size!r}")
+    if isinstance(size, str) and not (match[2] or match[3]) and count < 1 << 20:
+        raise StreamcutError(f"memory needs a unit, as in {size}M or {size}G")
     return count
 
 

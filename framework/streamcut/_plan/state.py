@@ -29,6 +29,10 @@ class State(Arrays):
     def parts(self) -> np.ndarray:
         return self["parts"]
 
+    @parts.setter
+    def parts(self, parts: np.ndarray) -> None:
+        self["parts"] = parts
+
     def degrees(self, graph: str = "input") -> np.ndarray:
         """int32[n]: the number of distinct neighbours of each vertex."""
         return self[f"{graph}.degrees"]
