@@ -18,13 +18,9 @@ def number(value: Any) -> str:
         return " / ".join(map(number, value))
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
-    return (
-        str(value).lower()
-        if isinstance(value, bool)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:

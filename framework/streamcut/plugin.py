@@ -5,7 +5,7 @@ from streamcut._core.loads import add_load, fits, part_loads
 from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import Lists, Table
-from streamcut._graph.block import Block, arc_weight, concatenated, neighbour_ahead, offsets_of
+from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._jit import inline, kernel, mix, prefetch, signed, uniform, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
@@ -37,6 +37,7 @@ __all__ = [
     "Tables",
     "add_load",
     "arc_weight",
+    "arcs_of",
     "concatenated",
     "fits",
     "gather",

@@ -55,12 +55,8 @@ def coordinate(
 
 class _Coordinator:
     def __init__(self, recipe: Recipe, scratch: Scratch, baton: State, rounds_left: int) -> None:
-        self._job, self._plan, self._scratch, self._rounds_left = (
-            recipe.job,
-            recipe.plan,
-            scratch,
-            rounds_left,
-        )
+        self._job, self._plan = recipe.job, recipe.plan
+        self._scratch, self._rounds_left = scratch, rounds_left
         self._stage, self._exchange = int(baton["stage"]), int(baton["exchange"])
         self._manifest = baton.under("manifest")
         self._state = scratch.load(self._manifest)

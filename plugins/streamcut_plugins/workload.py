@@ -21,6 +21,7 @@ from streamcut.plugin import (
     State,
     Stream,
     StreamcutError,
+    arcs_of,
     concatenated,
     hookimpl,
     kernel,
@@ -134,7 +135,7 @@ def _places(state: State, block: Block) -> np.ndarray:
 def _find_places(block: Block, offsets: np.ndarray, visited: np.ndarray, places: np.ndarray) -> None:
     for row, vertex in enumerate(block.vertices):
         place, stop = offsets[vertex], offsets[vertex + 1]
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             while place < stop and visited[place] < block.neighbours[arc]:
                 place += 1
             if place < stop and visited[place] == block.neighbours[arc]:

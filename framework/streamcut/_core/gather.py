@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut._graph.block import Block, arc_weight, concatenated, offsets_of
+from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, offsets_of
 from streamcut._jit import inline, kernel, uniform
 from streamcut._plan.stages import Pass, Plan, Stream
 from streamcut._plan.state import Arrays, State
@@ -115,7 +115,7 @@ def _priority(block: Block, row: int, arc: int) -> float:
 @kernel
 def _count_priorities(block: Block, counts: np.ndarray) -> None:
     for row in range(len(block.vertices)):
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             counts[np.float64(abs(_priority(block, row, arc))).view(np.int64) >> _BIN_SHIFT] += 1
 
 
@@ -123,7 +123,7 @@ def _count_priorities(block: Block, counts: np.ndarray) -> None:
 def _sample(block: Block, threshold: float, sample: Block) -> int:
     kept = 0
     for row in range(len(block.vertices)):
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             if _priority(block, row, arc) >= threshold:
                 sample.neighbours[kept] = block.neighbours[arc]
                 sample.weights[kept] = max(arc_weight(block, arc), threshold)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._core.loads import part_loads
-from streamcut._graph.block import Block, arc_weight, neighbour_ahead
+from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
 from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
@@ -89,7 +89,7 @@ def _measure(
         vertex = block.vertices[row]
         own = parts[vertex]
         cut, arcs, others = 0.0, 0, 0
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             prefetch(parts, neighbour_ahead(block, arc, 32))
             part = parts[unsigned(block.neighbours[arc])]
             if part != own:

@@ -19,7 +19,7 @@ from streamcut._core.scoring import (
     rewrite_gains,
     tally_row,
 )
-from streamcut._graph.block import Block, arc_weight, concatenated, neighbour_ahead
+from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead
 from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
@@ -180,7 +180,7 @@ def _weigh_rows(block: Block, parts: np.ndarray, rows: np.ndarray) -> None:
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
         total = inward = 0.0
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             prefetch(parts, neighbour_ahead(block, arc, 32))
             total += arc_weight(block, arc)
             inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 
 from streamcut._core.loads import add_load, fits, fullness_with
-from streamcut._graph.block import Block, neighbour_ahead
+from streamcut._graph.block import Block, arcs_of, neighbour_ahead
 from streamcut._jit import callback, inline, kernel, prefetch, unsigned
 from streamcut._plugins.kinds import Objective, Tables
 
@@ -87,7 +87,7 @@ def tally_row(block: Block, row: int, parts: np.ndarray, tally: Tally) -> int:
     touched = np.uint64(0)
     unplaced = unsigned(len(tally.weights) - 1)
     weighted = len(block.weights) > 0
-    for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+    for arc in arcs_of(block, row):
         prefetch(parts, neighbour_ahead(block, arc, 32))
         weight = block.weights[arc] if weighted else 1.0
         part = min(unsigned(parts[unsigned(block.neighbours[arc])]), unplaced)

@@ -73,11 +73,8 @@ def write_shards(run: Run, driver: LocalDriver, halo: int, folder: Path) -> None
 def _numbered(run: Run, state: State) -> Iterator[_Records]:
     numbering = Numbering(state)
     for batch in coalesced(run.input.batches(run.job._threads), _BATCH_RECORDS):
-        weights = (
-            batch.weights
-            if len(batch.weights) or not state["input.weighted"]
-            else np.ones(len(batch.sources))
-        )
+        lacks_weights = state["input.weighted"] and not len(batch.weights)
+        weights = np.ones(len(batch.sources)) if lacks_weights else batch.weights
         yield _Records(numbering.find(batch.sources), numbering.find(batch.targets, columns=True), weights)
 
 
@@ -89,13 +86,8 @@ class _Writer:
     def __init__(
         self, state: State, folder: Path, spool: Spool, tickets: list[list[int]], by_rows: bool
     ) -> None:
-        self._state, self._folder, self._spool, self._tickets, self.by_rows = (
-            state,
-            folder,
-            spool,
-            tickets,
-            by_rows,
-        )
+        self._state, self._folder, self._spool, self._tickets = state, folder, spool, tickets
+        self.by_rows = by_rows
         self._vertices = vertex_table(state)
         self._weight = {"weight": pa.float64()} if state["input.weighted"] else {}
 
@@ -112,10 +104,8 @@ class _Writer:
                 holders = reach.masks[0][records.sources] if self.by_rows else reach.of_edges(*records[:2])
                 records, holders = records.picked(holders != 0), holders[holders != 0]
                 for part in parts:
-                    held, (members, locals_) = (
-                        records.picked(np.flatnonzero(holders & reach.bit(part))),
-                        numbers[part],
-                    )
+                    held = records.picked(np.flatnonzero(holders & reach.bit(part)))
+                    members, locals_ = numbers[part]
                     if len(held.sources):
                         columns = [locals_[np.searchsorted(members, ends)] for ends in held[:2]]
                         columns += [self._is_owned(held, part, len(reach.masks) - 1), held.weights]

@@ -19,6 +19,7 @@ from streamcut._graph.block import UNWEIGHTED
 _TITLE_LINES = 10
 _JUDGED_LINES = 100
 
+_WIDTH_ADVICE = "--format edgelist ignores the rest, and --format adjlist reads lists"
 KONECT_BANNER = r"%\s*(a?sym|bip)\s+(\w+)"
 
 
@@ -40,21 +41,8 @@ class EdgeList(Reader):
         self.notices += sample.title_notice(first.line)
         self._skip = first.line.number - (not has_header)
 
-        self._width = (
-            len(first.fields)
-            if has_header
-            else max(len(row.fields) for row in body[: 1 if not delimiter else None])
-        )
-        names = first.fields if has_header else [str(number + 1) for number in range(self._width)]
-        if (
-            has_header
-            and body
-            and all(len(row.fields) == self._width + 1 for row in body)
-            and not delimiter.strip()
-        ):
-            names, self._width = ["", *names], self._width + 1  # R leaves its row names without a heading
-        if not has_header:
-            names = _commented_header(sample, first, self._dialect) or names
+        names = self._names(sample, first, body, has_header)
+        self._width = len(names)
         where = f"{self.name}, line {first.line.number}"
         self._columns = choose_columns(names, reading, where, _spacers(rows[start:]))
         self.notices += self._columns.ignored_notice(names)
@@ -63,11 +51,8 @@ class EdgeList(Reader):
             row.fields[2:] and row.fields[2][:1] == "{" for row in body
         )
         weight = self._columns.weight
-        if (
-            weight is not None
-            and delimiter != ";"
-            and any("," in "".join(row.fields[weight:][:1]) for row in body)
-        ):
+        weights = [row.fields[weight] for row in body if weight is not None and weight < len(row.fields)]
+        if delimiter != ";" and "," in "".join(weights):
             self.notices.append("commas in the weights are read as decimal commas")
 
     def spans(self, size: int) -> list[Span]:
@@ -84,17 +69,22 @@ class EdgeList(Reader):
         if self._dialect.comments == Comments.SPACED:
             rows = rows[(rows.widths == self._width) | ~np.isin(rows.initials(), list(b"#%"))]
         if not self._ragged:
-            widths, advice = (
-                rows.widths,
-                "--format edgelist ignores the rest, and --format adjlist reads lists",
-            )
-            rows.refuse(
-                widths > self._width, lambda row: f"{widths[row]} fields, not {self._width}; {advice}"
-            )
+            widths, advice = rows.widths, f"not {self._width}; {_WIDTH_ADVICE}"
+            rows.refuse(widths > self._width, lambda row: f"{widths[row]} fields, {advice}")
         source, target, weight = self._columns
         weights = UNWEIGHTED if weight is None else rows.weights(rows.column(weight))
         targets = rows.ids(rows.column(target))
         return Batch(rows.ids(rows.column(source)), targets, weights)
+
+    def _names(self, sample: Sample, first: _Row, body: list[_Row], has_header: bool) -> list[str]:
+        delimiter = self._dialect.delimiter
+        if has_header:
+            # R leaves its row names without a heading.
+            one_more = {len(row.fields) for row in body} == {len(first.fields) + 1}
+            return ["", *first.fields] if one_more and not delimiter.strip() else first.fields
+        width = max(len(row.fields) for row in body) if delimiter else len(first.fields)
+        names = _commented_header(sample, first, self._dialect) or []
+        return names + [str(number + 1) for number in range(len(names), width)]
 
     def _data_rows(self, sample: Sample) -> list[_Row]:
         eager = self._dialect.comments == Comments.ALL

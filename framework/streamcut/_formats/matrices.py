@@ -31,11 +31,8 @@ class _Entries(Reader):
             raise StreamcutError(
                 f"{self.name}: the only weight in a {format} file is --weight 3, an entry's value"
             )
-        self._text, self._dialect, self._weighted = (
-            sample.text,
-            sample.loose_dialect(),
-            reading.weight is not None,
-        )
+        self._text, self._dialect = sample.text, sample.loose_dialect()
+        self._weighted = reading.weight is not None
 
     def _start_after(self, header: Line, counts: list[str]) -> list[int]:
         self._skip, self._header = header.number, f"{self.name}, line {header.number}"

@@ -11,6 +11,7 @@ from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._plan.state import Arrays, State
 
 _ID_FIELDS = ("sources", "targets", "vertices")
+_NO_VALUES = np.empty((0, 0))
 
 
 class Batch(NamedTuple):
@@ -20,10 +21,8 @@ class Batch(NamedTuple):
     targets: Ids = NO_IDS
     weights: np.ndarray = UNWEIGHTED  #: float64[records], finite and not negative, or empty
     vertices: Ids = NO_IDS  #: ids that are vertices whether or not an edge names them
-    vertex_weights: np.ndarray = np.empty((0, 0))  #: float64[len(vertices), constraints], or empty
-    vertex_sizes: np.ndarray = np.empty(
-        (0, 0)
-    )  #: float64[len(vertices), 1], or empty: the cost of sending one
+    vertex_weights: np.ndarray = _NO_VALUES  #: float64[len(vertices), constraints], or empty
+    vertex_sizes: np.ndarray = _NO_VALUES  #: float64[len(vertices), 1], or empty: the cost of sending one
 
     def pack(self) -> Arrays:
         arrays = State(

@@ -33,6 +33,12 @@ class Block(NamedTuple):
 
 
 @inline
+def arcs_of(block: Block, row: int) -> range:
+    """A row's arcs, for use in kernels. They are unsigned, which makes indexing with them faster."""
+    return range(np.uint64(block.offsets[unsigned(row)]), np.uint64(block.offsets[unsigned(row + 1)]))
+
+
+@inline
 def arc_weight(block: Block, arc: int) -> float:
     """The weight of an arc, for use in kernels."""
     return block.weights[arc] if len(block.weights) else 1.0

@@ -20,11 +20,8 @@ def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
     runs = np.array_split(np.arange(k), min(k, _MOST_BARS))
     step, shapes, bound = (_RIGHT - _LEFT) / k, [], []
     for run in runs:
-        left, width, gap = (
-            _LEFT + run[0] * step,
-            len(run) * step,
-            min(0.15 * len(run) * step, 8) * (k <= _MOST_BARS),
-        )
+        left, width = _LEFT + run[0] * step, len(run) * step
+        gap = min(0.15 * len(run) * step, 8) * (k <= _MOST_BARS)
         least, most = loads[run].min().item(), loads[run].max().item()
         tip = (
             f"part {run[0]}: {number(most)}"

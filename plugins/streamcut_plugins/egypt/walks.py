@@ -18,6 +18,7 @@ from streamcut.plugin import (
     StreamcutError,
     add_load,
     arc_weight,
+    arcs_of,
     concatenated,
     fits,
     inline,
@@ -115,7 +116,7 @@ class Place(Pass):
 @inline
 def _step(block: Block, row: int, walks: _Walks, scores: np.ndarray) -> None:
     scores[:] = 0
-    for arc in range(block.offsets[row], block.offsets[row + 1]):
+    for arc in arcs_of(block, row):
         slot = walks.slots[unsigned(block.neighbours[arc])]
         if slot >= 0:
             for group in range(len(scores)):
@@ -153,7 +154,7 @@ def _place(block: Block, walks: _Walks, room: _Room, scores: np.ndarray, parts: 
         best = _best(scores, room, vertex)
         if scores[best] == 0:
             scores[:] = 0
-            for arc in range(block.offsets[row], block.offsets[row + 1]):
+            for arc in arcs_of(block, row):
                 part = parts[unsigned(block.neighbours[arc])]
                 if part >= 0:  # LDG's rule
                     scores[part] += arc_weight(block, arc) * max(

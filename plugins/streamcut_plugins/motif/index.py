@@ -7,7 +7,7 @@ sample, each entry's weight.
 
 import numpy as np
 
-from streamcut.plugin import Block, Tables, inline, kernel, offsets_of, unsigned
+from streamcut.plugin import Block, Tables, arcs_of, inline, kernel, offsets_of, unsigned
 from streamcut_plugins.motif.search import Occurrences
 
 
@@ -59,12 +59,12 @@ def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.
     """Give each arc the number of occurrences that hold both its ends. `shared` is float64[n] to work in."""
     others = np.int64(index.values[0])
     for row, vertex in enumerate(block.vertices):
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             shared[block.neighbours[arc]] = 0
         for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
             for place in range(entry * others, (entry + 1) * others):
                 shared[unsigned(index.indices[place])] += _weight(index, entry)
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             weights[arc] = shared[block.neighbours[arc]]
 
 

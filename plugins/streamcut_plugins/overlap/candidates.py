@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, inline, kernel, unsigned
+from streamcut.plugin import Block, arc_weight, arcs_of, inline, kernel, unsigned
 from streamcut_plugins.overlap.copies import Cluster, volume_of
 from streamcut_plugins.overlap.walks import visits
 
@@ -96,7 +96,7 @@ def _push_from(graph: Block, seed: int, threshold: float, push: _Push) -> tuple[
         push.ranks[vertex] += _TELEPORT * push.residuals[vertex]
         push.residuals[vertex], head = 0.0, head + 1
         work += graph.offsets[vertex + 1] - graph.offsets[vertex]
-        for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+        for arc in arcs_of(graph, vertex):
             neighbour, given = unsigned(graph.neighbours[arc]), share * arc_weight(graph, arc)
             if given > 0 and push.residuals[neighbour] == 0 and push.ranks[neighbour] == 0:
                 push.touched[size], size = neighbour, size + 1
@@ -117,7 +117,7 @@ def _sweep(graph: Block, order: np.ndarray, max_volume: int, inside: np.ndarray)
         if volume > max_volume:
             break
         inside[vertex] = True
-        for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+        for arc in arcs_of(graph, vertex):
             strength += arc_weight(graph, arc)
             cut += arc_weight(graph, arc) * (-1 if inside[graph.neighbours[arc]] else 1)
         if cut / strength <= least:

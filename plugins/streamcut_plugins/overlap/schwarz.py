@@ -6,7 +6,7 @@ and then sends what has reached each outside vertex to that vertex's home, as on
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, kernel, unsigned
+from streamcut.plugin import arc_weight, arcs_of, kernel, unsigned
 from streamcut_plugins.overlap.copies import Copies, Cover
 
 _DAMPING = 0.85  # the paper's
@@ -40,5 +40,5 @@ def _push_until_settled(copies: Copies, residuals: np.ndarray) -> None:
             if residuals[copy] > _TOLERANCE:
                 share = _DAMPING * residuals[copy] / copies.strengths[copy]
                 residuals[copy], settled = 0.0, False
-                for arc in range(graph.offsets[copy], graph.offsets[copy + 1]):
+                for arc in arcs_of(graph, copy):
                     residuals[unsigned(graph.neighbours[arc])] += share * arc_weight(graph, arc)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, inline, kernel, unsigned
+from streamcut.plugin import Block, arc_weight, arcs_of, inline, kernel, unsigned
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 
 # Walks end with this chance at each step, so that one in a cluster with no way out has a finite time too.
@@ -89,7 +89,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 @inline
 def _mean(copies: Copies, copy: int, values: np.ndarray) -> float:
     graph, total = copies.graph, 0.0
-    for arc in range(np.uint64(graph.offsets[copy]), np.uint64(graph.offsets[copy + 1])):
+    for arc in arcs_of(graph, copy):
         total += arc_weight(graph, arc) * values[unsigned(graph.neighbours[arc])]
     return total * (1 - _DECAY) / copies.strengths[copy]
 

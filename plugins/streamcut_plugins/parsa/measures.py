@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, kernel, unsigned
+from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, arcs_of, kernel, unsigned
 from streamcut_plugins.parsa.sets import columns_of, rows_of
 
 _RANDOM_PLACEMENT = 1  # keeps its random numbers apart from the ordering's
@@ -56,7 +56,7 @@ def _add_columns(block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarr
         column = block.vertices[index]
         if column < rows:
             continue
-        for arc in range(block.offsets[index], block.offsets[index + 1]):
+        for arc in arcs_of(block, index):
             part = unsigned(parts[unsigned(block.neighbours[arc])])
             if last_seen[part] != column:
                 last_seen[part] = column

@@ -18,6 +18,7 @@ from streamcut.plugin import (
     State,
     Stream,
     add_load,
+    arcs_of,
     concatenated,
     fits,
     inline,
@@ -49,9 +50,7 @@ class _Tally(NamedTuple):
 
 class _Prices(NamedTuple):
     columns: np.ndarray  #: float32: a column's cost, by the number of the part's other rows that use it
-    excess: (
-        np.ndarray
-    )  #: float64[k]: the cost of a unit of weight, for each unit by which a part is over target
+    excess: np.ndarray  #: float64[k]: the cost of a unit of weight, for each unit that a part is over target
     targets: np.ndarray  #: float64[k]
 
 
@@ -152,7 +151,7 @@ def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) 
     seen = 0
     for index in range(len(block.vertices)):
         if block.vertices[index] >= rows:
-            for arc in range(block.offsets[index], block.offsets[index + 1]):
+            for arc in arcs_of(block, index):
                 users[seen, parts[unsigned(block.neighbours[arc])]] += 1
             seen += 1
 

@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, StreamcutError, inline, kernel, unsigned
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    Pass,
+    State,
+    Stream,
+    StreamcutError,
+    arcs_of,
+    inline,
+    kernel,
+    unsigned,
+)
 
 # The state's sets, a shard's own, and those that it returns.
 _COPIES = 3
@@ -70,5 +82,5 @@ def _add_rows(block: Block, parts: np.ndarray, rows: int, sets: np.ndarray) -> N
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         if vertex < rows and parts[vertex] >= 0:
-            for arc in range(block.offsets[row], block.offsets[row + 1]):
+            for arc in arcs_of(block, row):
                 add_need(sets, block.neighbours[arc] - rows, parts[vertex])

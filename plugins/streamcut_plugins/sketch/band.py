@@ -11,6 +11,7 @@ from streamcut.plugin import (
     State,
     Stream,
     arc_weight,
+    arcs_of,
     concatenated,
     kernel,
     only_if,
@@ -91,7 +92,7 @@ def _measure_nearness(block: Block, parts: np.ndarray, known: np.ndarray, nearne
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
         total = cut = nearest = 0.0
-        for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+        for arc in arcs_of(block, row):
             neighbour = unsigned(block.neighbours[arc])
             total += arc_weight(block, arc)
             cut += arc_weight(block, arc) * (parts[neighbour] != own)

@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, kernel, mix, neighbour_ahead, prefetch, signed, unsigned
+from streamcut.plugin import (
+    Block,
+    arc_weight,
+    arcs_of,
+    kernel,
+    mix,
+    neighbour_ahead,
+    prefetch,
+    signed,
+    unsigned,
+)
 
 NO_GROUPS = np.empty(0, np.int64)
 
@@ -70,9 +80,7 @@ def propagate(
     for row in rows:
         vertex = unsigned(block.vertices[unsigned(row)])
         count = 0
-        for arc in range(
-            np.uint64(block.offsets[unsigned(row)]), np.uint64(block.offsets[unsigned(row + 1)])
-        ):
+        for arc in arcs_of(block, row):
             prefetch(labels, neighbour_ahead(block, arc, 48))
             prefetch(clusters, labels[neighbour_ahead(block, arc, 20)])
             label = unsigned(labels[unsigned(block.neighbours[arc])])

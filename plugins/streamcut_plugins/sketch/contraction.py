@@ -13,6 +13,7 @@ from streamcut.plugin import (
     State,
     Stream,
     arc_weight,
+    arcs_of,
     concatenated,
     kernel,
     neighbour_ahead,
@@ -132,7 +133,7 @@ def _arcs_between(
     count = 0
     for row in range(len(block.vertices)):
         source = step[block.vertices[row]]
-        for arc in range(np.uint64(block.offsets[row]), np.uint64(block.offsets[row + 1])):
+        for arc in arcs_of(block, row):
             prefetch(step, neighbour_ahead(block, arc, 32))
             target, slot = step[unsigned(block.neighbours[arc])], np.uint64(count)
             sources[slot], targets[slot], weights[slot] = source, target, arc_weight(block, arc)

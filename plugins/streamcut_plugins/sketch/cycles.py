@@ -87,12 +87,10 @@ class Cycles:
             parts = work(state, Level(graph, weights, pins), coarse, solver)
             state["parts"] = parts[coarse] if len(coarse) else parts
 
-        whole = (
-            only_if(lambda state: not _is_contracted(state), gather(use, edges, self.graph))
-            if maybe_whole
-            else []
-        )
-        return [*only_if(_is_contracted, gather(use, edges, SKETCH)), *only_if(_is_open, whole)]
+        plan = [*only_if(_is_contracted, gather(use, edges, SKETCH))]
+        if maybe_whole:  # then the sketch is still open, unless the stages before have used it
+            plan += only_if(_is_open, gather(use, edges, self.graph))
+        return plan
 
 
 def _is_open(state: State) -> bool:

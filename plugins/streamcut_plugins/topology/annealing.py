@@ -16,6 +16,7 @@ from streamcut.plugin import (
     State,
     add_load,
     arc_weight,
+    arcs_of,
     fits,
     gather,
     inline,
@@ -65,7 +66,7 @@ def _anneal(job: Job, state: State, graph: Block) -> None:
 @inline
 def _change(graph: Block, vertex: int, target: int, costs: np.ndarray, parts: np.ndarray) -> float:
     change, own = 0.0, unsigned(parts[vertex])
-    for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+    for arc in arcs_of(graph, vertex):
         other = unsigned(parts[unsigned(graph.neighbours[arc])])
         change += arc_weight(graph, arc) * (costs[target, other] - costs[own, other])
     return change

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import (
-    Job,
-    StreamcutError,
-)
+from streamcut.plugin import Job, StreamcutError
 
 # Each level of a hierarchy costs this many times the one below, as in a typically oversubscribed network.
 _LEVEL_FACTOR = 10.0

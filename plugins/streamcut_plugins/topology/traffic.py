@@ -10,6 +10,7 @@ from streamcut.plugin import (
     State,
     Stream,
     arc_weight,
+    arcs_of,
     inline,
     kernel,
     mix,
@@ -66,7 +67,7 @@ class Arrange(_Traffic):
 @kernel
 def _add_traffic(block: Block, parts: np.ndarray, traffic: np.ndarray) -> None:
     for row, vertex in enumerate(block.vertices):
-        for arc in range(block.offsets[row], block.offsets[row + 1]):
+        for arc in arcs_of(block, row):
             traffic[parts[vertex], parts[unsigned(block.neighbours[arc])]] += arc_weight(block, arc)
 
 

@@ -8,7 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, add_load, arc_weight, fits, inline, kernel, part_loads, signed, unsigned
+from streamcut.plugin import (
+    Block,
+    add_load,
+    arc_weight,
+    arcs_of,
+    fits,
+    inline,
+    kernel,
+    part_loads,
+    signed,
+    unsigned,
+)
 from streamcut_plugins.sketch.multilevel.level import Level
 
 
@@ -63,9 +74,7 @@ def rate(board: Board, vertex: int) -> tuple[int, float, float]:
     there, and the weight of its edges that are cut."""
     graph, links = board.graph, board.links
     count = 0
-    for arc in range(
-        np.uint64(graph.offsets[unsigned(vertex)]), np.uint64(graph.offsets[unsigned(vertex + 1)])
-    ):
+    for arc in arcs_of(graph, vertex):
         part = unsigned(board.parts[unsigned(graph.neighbours[arc])])
         board.linked[unsigned(count)] = part
         count += (np.float64(links[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
@@ -101,9 +110,7 @@ def _room(board: Board, part: int) -> float:
 def move(board: Board, vertex: int, target: int) -> None:
     graph, source = board.graph, board.parts[vertex]
     gain = 0.0
-    for arc in range(
-        np.uint64(graph.offsets[unsigned(vertex)]), np.uint64(graph.offsets[unsigned(vertex + 1)])
-    ):
+    for arc in arcs_of(graph, vertex):
         neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
         left, joined = signed(board.parts[neighbour] == source), signed(board.parts[neighbour] == target)
         gain += weight * (joined - left)

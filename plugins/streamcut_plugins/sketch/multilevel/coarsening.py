@@ -76,9 +76,7 @@ def _cluster(
     scale = 1 / max(graph.weights.mean(), 1e-300) if len(graph.weights) else 1.0
     seen = np.empty(degrees.max() + 1, np.int32)
     for _ in range(_ROUNDS):
-        if (
-            propagate(graph, order, clustering, 1.0, scale, int(random.integers(2**62)), seen)
-            < level.vertices // 20
-        ):
+        moved = propagate(graph, order, clustering, 1.0, scale, int(random.integers(2**62)), seen)
+        if moved < level.vertices // 20:
             break
     return clustering.numbered()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import inline, kernel, signed, unsigned
+from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
 from streamcut_plugins.sketch.multilevel.board import Board, move, rate
 from streamcut_plugins.sketch.multilevel.heap import Heap, clear, pop, push, size, top_key
 
@@ -58,7 +58,7 @@ def _search(board: Board, heap: Heap, trail: _Trail) -> None:
         fruitless, loss = moves - kept, board.cut[0] - best_cut
         if fruitless >= _MOST_FRUITLESS or (fruitless >= _LEAST_FRUITLESS and loss * loss > 2 * squares):
             break
-        for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+        for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
             hopeful = (
                 board.parts[neighbour] != target

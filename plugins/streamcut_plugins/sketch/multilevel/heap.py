@@ -31,11 +31,8 @@ def top_key(heap: Heap) -> float:
 
 @inline
 def _put(heap: Heap, place: int, vertex: int, key: float) -> None:
-    heap.vertices[unsigned(place)], heap.keys[unsigned(place)], heap.places[unsigned(vertex)] = (
-        vertex,
-        key,
-        place,
-    )
+    heap.vertices[unsigned(place)], heap.keys[unsigned(place)] = vertex, key
+    heap.places[unsigned(vertex)] = place
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, inline, kernel, signed, unsigned
+from streamcut.plugin import arc_weight, arcs_of, inline, kernel, signed, unsigned
 from streamcut_plugins.sketch.multilevel.board import Board, excess, is_pinned, move, rate
 from streamcut_plugins.sketch.multilevel.heap import Heap
 from streamcut_plugins.sketch.multilevel.rebalancer import rebalance
@@ -59,7 +59,7 @@ def _gain_in_turn(board: Board, wishes: np.ndarray, vertex: int) -> float:
     """The gain of a wish, if the neighbours with better gains have theirs first."""
     graph, own, wish, mine = board.graph, board.parts[vertex], wishes[vertex], board.gains[vertex]
     gain = 0.0
-    for arc in range(np.uint64(graph.offsets[vertex]), np.uint64(graph.offsets[vertex + 1])):
+    for arc in arcs_of(graph, vertex):
         neighbour = unsigned(graph.neighbours[arc])
         theirs = board.gains[neighbour]
         goes_first = (theirs > mine) | ((theirs == mine) & (neighbour < vertex))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, kernel, offsets_of, part_loads, unsigned
+from streamcut.plugin import Block, arc_weight, arcs_of, kernel, offsets_of, part_loads, unsigned
 
 #: Like `map`, perhaps on threads.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -100,7 +100,7 @@ def _merge_rows(
         sums[cluster] = sums[left_out] = 1.0  # so that neither is listed
         for place in range(starts[cluster], starts[cluster + 1]):
             vertex = unsigned(members[place])
-            for arc in range(np.uint64(graph.offsets[vertex]), np.uint64(graph.offsets[vertex + 1])):
+            for arc in arcs_of(graph, vertex):
                 other = min(unsigned(coarse[unsigned(graph.neighbours[arc])]), left_out)
                 neighbours[np.uint64(arcs)] = other
                 arcs += (sums[other] == 0) & (arc_weight(graph, arc) > 0)

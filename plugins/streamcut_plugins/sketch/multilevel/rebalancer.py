@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut.plugin import fits, inline, kernel, unsigned
+from streamcut.plugin import arcs_of, fits, inline, kernel, unsigned
 from streamcut_plugins.sketch.multilevel.board import Board, excess, excess_of, is_pinned, move, rate
 from streamcut_plugins.sketch.multilevel.heap import Heap, clear, pop, push, size, top_key
 
@@ -26,11 +26,8 @@ def _urgency(board: Board, vertex: int, gain: float) -> float:
 def _refuge(board: Board, vertex: int) -> int:
     """The part that the vertex overfills least, and then the one with most room; -1 if none would help."""
     own = board.parts[vertex]
-    best, least, most_room = (
-        -1,
-        (excess_of(board, own, vertex, 0.0) - excess_of(board, own, vertex, -1.0)) * 0.999,
-        0.0,
-    )
+    relief = excess_of(board, own, vertex, 0.0) - excess_of(board, own, vertex, -1.0)
+    best, least, most_room = -1, relief * 0.999, 0.0
     for part in range(len(board.loads)):
         harm = excess_of(board, part, vertex, 1.0) - excess_of(board, part, vertex, 0.0)
         room = board.limits[part, 0] - board.loads[part, 0]
@@ -72,7 +69,7 @@ def rebalance(board: Board, heap: Heap) -> bool:
                 continue
             move(board, vertex, target)
             overfull -= excess_of(board, own, vertex, 0.0) == 0
-            for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+            for arc in arcs_of(graph, vertex):
                 neighbour = graph.neighbours[arc]
                 if (
                     heap.places[unsigned(neighbour)]
