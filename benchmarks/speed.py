@@ -1,6 +1,7 @@
 """Time and memory on generated graphs of two million vertices, as ratios to peers: `speed.py`."""
 
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -14,7 +15,6 @@ import pandas as pd
 
 from harness import (
     STREAMCUT,
-    Process,
     Stopwatch,
     against,
     print_table,
@@ -37,6 +37,9 @@ VERTICES = 2_000_000
 # A sixth of the edges that are drawn are repeats, which leaves 20 million.
 MODELS = {"communities": ["communities", "-m", 24_700_000], "mesh": ["mesh"]}
 TINY = Path(__file__).parents[1] / "examples/towns.csv"
+ROUNDS = 4
+GREEDY = "greedy, from an edge list"
+TARGETS = {"default": 1.0, "fast": 0.5, GREEDY: 0.35}
 
 KAMINPAR = """
 import json, sys, kaminpar
@@ -53,45 +56,29 @@ def generate(folder: Path) -> None:
             run(*STREAMCUT, "generate", *model, "-n", VERTICES, "-o", folder / f"{name}{suffix}")
     ends = pd.read_csv(folder / "mesh.txt", sep=" ", header=None).to_numpy().T
     write_metis(shuffled(simple_graph(*ends, VERTICES)), folder / "shuffled mesh.graph")
+    os.sync()
 
 
 def whole_processes(folder: Path) -> Iterator[list[object]]:
-    def ours(file: str, *flags: str) -> Process:
-        return run(
-            *STREAMCUT,
-            "partition",
-            folder / file,
-            "-k",
-            K,
-            "-o",
-            folder / "parts.csv",
-            "--threads",
-            2,
-            "--json",
-            *flags,
-            repeats=3,
-        )
+    def ours(file: str, *flags: str) -> list[object]:
+        common = ["-k", K, "-o", folder / "parts.csv", "--threads", 2, "--json"]
+        return [*STREAMCUT, "partition", folder / file, *common, *flags]
 
     for name in ("communities", "shuffled mesh", "mesh"):
-        peer = run(sys.executable, "-c", KAMINPAR, folder / f"{name}.graph", K, folder / "parts", repeats=3)
-        runs = {
-            "KaMinPar": (peer, None),
-            "default": (ours(f"{name}.graph"), 1.0),
-            "fast": (ours(f"{name}.graph", "--preset", "fast"), 0.5),
+        commands = {
+            "KaMinPar": [sys.executable, "-c", KAMINPAR, folder / f"{name}.graph", K, folder / "parts"],
+            "default": ours(f"{name}.graph"),
+            "fast": ours(f"{name}.graph", "--preset", "fast"),
         }
         if name == "communities":
-            runs["greedy, from an edge list"] = ours(f"{name}.txt", "--assignment", "greedy"), 0.35
-        for method, ((seconds, mebibytes, output), target) in runs.items():
-            ratio, cut = seconds / peer.seconds, json.loads(output)["cut_fraction"]
-            yield [
-                name,
-                method,
-                f"{cut:.2%}",
-                f"{seconds:.1f}",
-                f"{ratio:.2f}",
-                against(ratio, target) if target else "",
-                mebibytes,
-            ]
+            commands[GREEDY] = ours(f"{name}.txt", "--assignment", "greedy")
+        # In turns, so that a slow spell of the machine falls on all of them.
+        rounds = [[run(*command) for command in commands.values()] for _ in range(ROUNDS)]
+        best = dict(zip(commands, map(min, zip(*rounds, strict=True)), strict=True))
+        for method, (seconds, mebibytes, output) in best.items():
+            ratio, cut = seconds / best["KaMinPar"].seconds, json.loads(output)["cut_fraction"]
+            verdict = against(ratio, TARGETS[method]) if method in TARGETS else ""
+            yield [name, method, f"{cut:.2%}", f"{seconds:.1f}", f"{ratio:.2f}", verdict, mebibytes]
 
 
 @numba.njit
