@@ -60,10 +60,8 @@ def main() -> NoReturn:
     # streamcut does its own threading. Idle BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
-    # Full collections, above all the one at exit, would search our libraries' objects and free nothing.
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
     status = run(sys.argv[1:])
-    gc.freeze()
+    gc.freeze()  # or the exit would search all our libraries' objects for cycles
     sys.exit(status)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._jit import inline, kernel, mix
+from streamcut._jit import inline, kernel, mix, prefetch
 from streamcut._plan.state import Arrays
 
 Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
@@ -160,6 +160,8 @@ def _parse_integers(text: Text, integers: np.ndarray) -> None:
 @kernel
 def _look_up_dense(table: np.ndarray, low: int, high: int, ids: np.ndarray, numbers: np.ndarray) -> None:
     for index in range(len(ids)):
+        if len(table):
+            prefetch(table, ids[min(index + 32, len(ids) - 1)] - low)
         if low <= ids[index] <= high:
             numbers[index] = table[ids[index] - low] if len(table) else ids[index] - low
 

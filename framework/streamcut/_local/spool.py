@@ -8,16 +8,18 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._errors import StreamcutError
 from streamcut._graph.block import Block
 
-# The C library of Linux keeps freed memory for each thread to use again, which counts against --memory.
+# The C library of Linux keeps freed memory to use again, as Arrow does, which counts against --memory.
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda slack: 0)
 
 
 def release_freed_memory() -> None:
     _trim(0)
+    pa.default_memory_pool().release_unused()
 
 
 class _OnDisk(NamedTuple):

@@ -32,12 +32,13 @@ class Clustering(NamedTuple):
     favourites: np.ndarray  #: int32[n]: the best rated cluster next to each vertex, room or not, or -1
 
     @classmethod
-    def of(cls, bulk: np.ndarray, groups: np.ndarray) -> "Clustering":
-        """Every vertex alone."""
+    def of(cls, bulk: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None) -> "Clustering":
+        """Without `labels`, every vertex is alone."""
         count = len(bulk)
-        clusters = np.zeros((count, 2), np.float32)
-        clusters[:, _LOAD] = bulk
-        return cls(np.arange(count, dtype=np.int32), bulk, clusters, groups, np.full(count, -1, np.int32))
+        labels = np.arange(count, dtype=np.int32) if labels is None else labels
+        clustering = cls(labels, bulk, np.zeros((count, 2), np.float32), groups, np.full(count, -1, np.int32))
+        _add_loads(clustering)
+        return clustering
 
     def numbered(self) -> tuple[np.ndarray, int]:
         """int32[n]: each vertex's cluster, numbered without gaps; and how many there are.
@@ -45,7 +46,7 @@ class Clustering(NamedTuple):
         Leaves around a full cluster have nobody to join. If they keep the graph from halving, those with
         the same favourite are put together.
         """
-        sizes = np.bincount(self.labels, minlength=len(self.labels)).astype(np.int32)
+        _count_members(self.labels, sizes := np.zeros_like(self.labels))
         if 2 * np.count_nonzero(sizes) > len(sizes):
             _join_loners(self, sizes, np.full(len(sizes) + 1, -1, np.int32))
         numbers = np.cumsum(sizes > 0, dtype=np.int32) - np.int32(1)
@@ -108,6 +109,19 @@ def propagate(
             labels[vertex] = best
             moved += 1
     return moved
+
+
+@kernel
+def _add_loads(clustering: Clustering) -> None:
+    for vertex in range(len(clustering.labels)):
+        clustering.clusters[unsigned(clustering.labels[vertex]), _LOAD] += clustering.bulk[vertex]
+
+
+@kernel
+def _count_members(labels: np.ndarray, sizes: np.ndarray) -> None:
+    """`np.bincount` would take four times the memory."""
+    for label in labels:
+        sizes[unsigned(label)] += 1
 
 
 @kernel

@@ -14,7 +14,6 @@ from streamcut.plugin import (
     Stream,
     arc_weight,
     arcs_of,
-    concatenated,
     kernel,
     neighbour_ahead,
     part_loads,
@@ -74,13 +73,20 @@ class Contract(Derive):
 
 def open_clustering(share: float, state: State) -> None:
     """A cluster may weigh this share of a part."""
-    sketched = Sketched.of(state)
-    bulk = bulk_of(sketched.weights, share * state["limits"].mean(axis=0))
-    state.put("sketch.clustering", Clustering.of(bulk, sketched.groups)._asdict())
+    bulk = bulk_of(Sketched.of(state).weights, share * state["limits"].mean(axis=0))
+    state.put("sketch.clustering", {"bulk": bulk, "labels": np.arange(len(bulk), dtype=np.int32)})
 
 
 def close_clustering(state: State) -> None:
-    Sketched.of(state).merge(state, *Clustering(**state.take("sketch.clustering")).numbered())
+    clustering = _clustering(state, state["sketch.clustering.labels"])
+    step, count = clustering._replace(favourites=state.take("sketch.clustering")["favourites"]).numbered()
+    del clustering
+    Sketched.of(state).merge(state, step, count)
+
+
+def _clustering(state: State, labels: np.ndarray) -> Clustering:
+    """The clusters' loads are not kept in the state, since this is where a run takes the most memory."""
+    return Clustering.of(state["sketch.clustering.bulk"], Sketched.of(state).groups, labels)
 
 
 class Cluster(Pass):
@@ -89,34 +95,33 @@ class Cluster(Pass):
     def __init__(self, graph: str, number: int, salt: int) -> None:
         self.graph, self.number, self.salt = graph, number, salt
 
+    def begin(self, state: State) -> None:
+        state.pop("sketch.clustering.favourites", None)
+
     def scan(self, state: State, stream: Stream) -> Arrays:
-        shared = Clustering(**state.under("sketch.clustering"))
-        own = shared._replace(
-            labels=shared.labels.copy(),
-            clusters=shared.clusters.copy(),
-            favourites=np.empty_like(shared.labels),
-        )
+        own = _clustering(state, state["sketch.clustering.labels"].copy())
         scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
         seen = np.empty(state.degrees(self.graph).max() + 1, np.int32)
         # Left to grow at once, a cluster would follow the stream into a long strip.
         degree = max(2 * state.edges(self.graph) / state.vertices(self.graph), 4)
-        cap = min(float(shared.bulk.mean()) * degree ** (self.number + 1), 1.0)
-        read = []
+        cap = min(float(own.bulk.mean()) * degree ** (self.number + 1), 1.0)
+        read = np.zeros(len(own.labels), bool)
         for block in stream:
             propagate(block, np.arange(len(block.vertices), dtype=np.int32), own, cap, scale, self.salt, seen)
-            read.append(block.vertices)
+            read[block.vertices] = True
         if stream.shards == 1:
-            return {"labels": own.labels, "clusters": own.clusters, "favourites": own.favourites}
-        vertices = concatenated(read, np.int32)
+            return {"labels": own.labels, "favourites": own.favourites}
+        vertices = np.flatnonzero(read).astype(np.int32)
         return {"vertices": vertices, "labels": own.labels[vertices], "favourites": own.favourites[vertices]}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         if len(results) == 1:
             state.put("sketch.clustering", results[0])
             return
-        clustering = Clustering(**state.under("sketch.clustering"))
+        clustering = _clustering(state, state["sketch.clustering.labels"])
+        favourites = state.setdefault("sketch.clustering.favourites", clustering.favourites)
         for result in results:
-            clustering.favourites[result["vertices"]] = result["favourites"]
+            favourites[result["vertices"]] = result["favourites"]
             commit(clustering, result["vertices"], result["labels"])
 
 

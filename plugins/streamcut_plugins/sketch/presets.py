@@ -44,7 +44,7 @@ PRESETS = {
     "default": Effort(
         cluster_passes=3,
         rival_passes=3,
-        restreams=2,
+        restreams=1,
         refinements=("band",),
         tries=6,
         try_work=1.0,

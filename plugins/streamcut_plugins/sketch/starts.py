@@ -1,5 +1,7 @@
 """The starts that compete with the sketch's. They need no more memory than the vertices."""
 
+from functools import partial
+
 import numpy as np
 
 from streamcut.plugin import Appraise, Job, Plan, Restream, State, only_if
@@ -7,6 +9,8 @@ from streamcut_plugins.greedy import first_pass
 
 # Restreaming takes about a third off a first cut, so a start that is further behind is given up.
 _HOPELESS = 1.6
+# Below this share of hashing's cut, Fennel is far behind: it only competes where clustering finds little.
+_CLEAR_STRUCTURE = 0.2
 
 
 def rival_starts(job: Job, passes: int) -> Plan:
@@ -15,15 +19,12 @@ def rival_starts(job: Job, passes: int) -> Plan:
     restreams = only_if(
         _is_hopeful, [stage for _ in range(passes) for stage in (Restream(job), Appraise(job))]
     )
-    return [
-        _fill_by_degree,
-        Appraise(job),
-        *restreams,
-        _forget_parts,
-        *first_pass(job),
-        Appraise(job),
-        *restreams[2:],
-    ]
+    fennel = [_forget_parts, *first_pass(job), Appraise(job), *restreams[2:]]
+    return [_fill_by_degree, Appraise(job), *restreams, *only_if(partial(_is_tangled, job.k), fennel)]
+
+
+def _is_tangled(k: int, state: State) -> bool:
+    return bool(state["measure.pass_cuts"].min() > _CLEAR_STRUCTURE * (1 - 1 / k))
 
 
 def _is_hopeful(state: State) -> bool:
