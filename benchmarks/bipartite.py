@@ -71,7 +71,7 @@ def timed(function):
 def with_columns_placed(matrix, parts):
     """The measures of these rows' parts. Parsa places the columns, so that traffic can be compared."""
     pins = {"vertex": np.arange(len(parts)), "part": parts, "side": ["row"] * len(parts)}
-    return streamcut.partition(matrix, K, pins=pins, imbalance=1).metrics
+    return streamcut.partition(matrix, K, pins=pins, imbalance=0.1).metrics
 
 
 def compare(name, matrix):

@@ -184,13 +184,13 @@ def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
     for name in METHODS:
         colour = "#2563a8" if name.startswith(("streamcut", "greedy")) else "#c2410c"
         axes.plot(slowness[name], cut[name], "o", color=colour)
-        below = name in (DEFAULT, "streamcut fast", "streamcut strong")
+        below = name in (DEFAULT, "streamcut fast", "streamcut strong", "greedy, 10 passes")
         axes.annotate(
             name,
             (slowness[name], cut[name]),
             (0, -13 if below else 6),
             textcoords="offset points",
-            ha="center",
+            ha="left" if name == TENTH else "center",
             color=colour,
         )
     axes.set(
