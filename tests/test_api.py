@@ -38,6 +38,7 @@ COLUMNS = {"when": np.arange(len(EDGES)), "Target": EDGES[:, 1], "Source": EDGES
         pa.table(COLUMNS),
         pd.DataFrame(COLUMNS),
         pd.DataFrame(EDGES),
+        pd.DataFrame(EDGES, columns=[0, 0]),
         pd.DataFrame(COLUMNS).astype(str).astype("category"),
         pd.DataFrame(COLUMNS).set_index("Source"),
         pl.DataFrame(COLUMNS),

@@ -80,6 +80,13 @@ def test_a_mistake_gets_one_line_and_leaves_the_output_alone(cli, graph, flags, 
     assert Path("p.csv").read_text() == "earlier"
 
 
+def test_the_input_is_not_overwritten(cli):
+    Path("g.csv").write_text("1,2\n")
+    Path("linked.csv").hardlink_to("g.csv")
+    for output in ("g.csv", "linked.csv"):
+        assert "the run also uses it, as g.csv" in cli("partition", "g.csv", "-k", 2, "-o", output).error
+
+
 def test_standard_input_and_concurrent_runs(graph):
     command = [*COMMAND, "partition", "-", "-k", "4", "-o", "p.csv", "--memory", "8K", "--json"]
     runs = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(2)]

@@ -149,5 +149,11 @@ def check_writable(path: str | None, others: Sequence[str | None] = (), remote_a
     if os.path.isdir(path) or not os.access(folder, os.W_OK):
         raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
     for other in (other for other in others if other and "://" not in other):
-        if os.path.realpath(path) in map(os.path.realpath, (other, *LOCAL.match(other))):
+        if any(_is_same_file(path, name) for name in LOCAL.match(other) or [other]):
             raise StreamcutError(f"cannot write {path}: the run also uses it, as {other}")
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)

@@ -70,14 +70,13 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         return {name: _array(column) for name, column in table.items()} if is_table else None
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         # An index with a name was a column once, and would be one again in a file.
-        levels = {name: table.index.get_level_values(name) for name in table.index.names if name is not None}
-        columns = {**levels, **dict(table.items())}
-        labelled = not all(isinstance(name, int) for name in columns)
-        return (
-            {str(name): column for name, column in columns.items()}
-            if labelled
-            else _numbered([*columns.values()])
-        )
+        levels = [
+            (name, table.index.get_level_values(name)) for name in table.index.names if name is not None
+        ]
+        columns = [*levels, *table.items()]
+        if all(isinstance(name, int) for name, _ in columns):
+            return _numbered([column for _, column in columns])
+        return {str(name): column for name, column in columns}
     if hasattr(table, "collect_schema") and hasattr(table, "collect"):  # a lazy Polars frame
         table = table.collect()
     if hasattr(table, "columns") or isinstance(table, pa.RecordBatchReader):
