@@ -15,6 +15,7 @@ import pandas as pd
 import pymetis
 from matplotlib import pyplot
 from scipy import sparse
+from scipy.stats import gmean
 
 import streamcut
 from harness import Stopwatch, against, print_table, read_graph, score, shuffled, write_metis
@@ -127,17 +128,13 @@ def measure(data: Path, file: Path) -> Iterator[Trial]:
             yield from trials(name, ids, Forms(matrix, sparse.triu(matrix).coords, file))
 
 
-def geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values).mean()))
-
-
 def report(runs: pd.DataFrame, plot: str | None) -> None:
     def cases(column: str, shards: int = 1) -> pd.DataFrame:
         return runs[runs.shards == shards].pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
 
     cuts, seconds = (cases(column).div(cases(column)["METIS"], axis=0) for column in ("cut", "seconds"))
-    by_graph = cuts.groupby(["graph", "k"], sort=False).agg(geometric_mean)
-    cut, slowness = cuts.agg(geometric_mean), seconds.agg(geometric_mean)
+    by_graph = cuts.groupby(["graph", "k"], sort=False).agg(gmean)
+    cut, slowness = cuts.agg(gmean), seconds.agg(gmean)
     over = 1 - runs[runs.shards == 1].groupby("method").balanced.mean()
     print_table(
         ["Method", "Cut / METIS", "Target", "Worst case", "Time / METIS", "Runs out of balance"],
@@ -168,7 +165,7 @@ def report(runs: pd.DataFrame, plot: str | None) -> None:
             for case, row in by_graph.iterrows()
         ),
     )
-    losses = (cases("cut", 16) / cases("cut")).agg(geometric_mean)
+    losses = (cases("cut", 16) / cases("cut")).agg(gmean)
     over = 1 - runs[runs.shards == 16].groupby("method").balanced.mean()
     print_table(
         ["Method", "Cut with 16 shards / with 1", "Target", "Runs out of balance"],

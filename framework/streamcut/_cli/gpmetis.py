@@ -43,8 +43,6 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
         )
     if tuning := [f"-{name}" for name in given if name in (*_TUNING, *_TUNING_SWITCHES)]:
         log.warning("ignoring %s: streamcut has no such setting of METIS's algorithm", ", ".join(tuning))
-    if given.get("ptype") == "rb" and not given.keys() & {"ufactor", "ubvec"}:
-        log.warning("as in METIS, -ptype=rb makes the default -ufactor 1, or 10 with several constraints")
     graph, k = operands[0], int(operands[1])
     output = None if "nooutput" in given else f"{graph}.part.{k}"
     check_writable(output)
@@ -91,8 +89,10 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
 
     if given.get("objtype", "cut") not in _OBJECTIVES:
         raise unknown("-objtype", given["objtype"], _OBJECTIVES)
-    # Recursive bisection is also how scripts ask for METIS's tighter defaults.
-    ufactor = "30" if given.get("ptype") != "rb" else "1" if _constraints(graph) == 1 else "10"
+    ufactor = "30"
+    if given.get("ptype") == "rb" and not given.keys() & {"ufactor", "ubvec"}:
+        log.warning("as in METIS, -ptype=rb makes the default -ufactor 1, or 10 with several constraints")
+        ufactor = "1" if _constraints(graph) == 1 else "10"
     imbalance = [numbers("ufactor", int, ufactor)[0] / 1000]
     if "ubvec" in given:
         imbalance = [round(bound - 1, 12) for bound in numbers("ubvec", float, "")]

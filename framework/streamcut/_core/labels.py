@@ -45,7 +45,7 @@ def load_partition(job: Job, source: Any, state: State) -> None:
     state["parts"] = _spread(table, state, vertices, parts)
     if missing := np.count_nonzero(state.parts < 0):
         first = job.id_of(state, int(state.parts.argmin()))
-        advice = _advice(table) * table.has("side")
+        advice = _advice(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
 
 

@@ -141,7 +141,7 @@ class Appraise(Pass):
         tally, tables = Tally.of(self.job.k), _tables(objective, state)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
-            _weigh_rows(block, state.parts, rows := np.empty((len(block.vertices), 2)))
+            _weigh_rows(block, state.parts, rows := np.zeros((len(block.vertices), 2)))
             return block, rows
 
         for block, rows in self.job.map(weighed, stream):
@@ -179,6 +179,8 @@ def _weigh_rows(block: Block, parts: np.ndarray, rows: np.ndarray) -> None:
     """Put the weight of each row's arcs in `rows[row, 0]`, and of those inside its part in `rows[row, 1]`."""
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
+        if own < 0:
+            continue
         total = inward = 0.0
         for arc in arcs_of(block, row):
             prefetch(parts, neighbour_ahead(block, arc, 32))
