@@ -5,11 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-import streamcut
-from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
-from streamcut.plugin import Block, offsets_of
-from streamcut_plugins.sketch.clustering import NO_GROUPS
 from streamcut_plugins.sketch.multilevel.board import Board
 from streamcut_plugins.sketch.multilevel.fm import fm
 from streamcut_plugins.sketch.multilevel.heap import Heap
@@ -18,6 +13,11 @@ from streamcut_plugins.sketch.multilevel.level import Level
 from streamcut_plugins.sketch.multilevel.rebalancer import rebalance
 from streamcut_plugins.sketch.multilevel.solver import Solver
 from streamcut_plugins.sketch.presets import PRESETS
+
+import streamcut
+from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
+from streamcut.plugin import Block, offsets_of
+from streamcut_plugins.sketch.clustering import NO_GROUPS
 
 presets = st.sampled_from(list(PRESETS))
 

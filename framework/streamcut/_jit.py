@@ -17,6 +17,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from streamcut._errors import StreamcutError, log
+from streamcut._progress import phase
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -114,15 +115,26 @@ def uniform(first: int, second: int) -> float:
 
 
 class _CompilingNotice(event.Listener):
-    said = False
+    """Says once that kernels are being compiled, and shows each on the progress line."""
+
+    def __init__(self) -> None:
+        self.said = False
+        self._depth = 0  # compiling a kernel compiles its helpers; Numba's lock guards the count
+        self._phase = contextlib.ExitStack()
 
     def on_start(self, started: Any) -> None:
         if not self.said:
             self.said = True
             log.info("compiling kernels; later runs load them from Numba's cache")
+        if not self._depth:
+            name = started.data["dispatcher"].py_func.__name__.strip("_")
+            self._phase.enter_context(phase(f"compiling {name}"))
+        self._depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self._depth -= 1
+        if not self._depth:
+            self._phase.close()
 
 
 _notice = _CompilingNotice()

@@ -2,6 +2,7 @@
 
 from streamcut._core.gather import gather
 from streamcut._core.loads import add_load, fits, part_loads
+from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import Lists, Table
@@ -52,6 +53,7 @@ __all__ = [
     "option",
     "part_loads",
     "prefetch",
+    "restream_in_parallel",
     "share_of_room",
     "signed",
     "uniform",

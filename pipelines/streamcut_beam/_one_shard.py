@@ -52,13 +52,6 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[Mail]:
     return Parcel("block", {**block._asdict(), "arcs": np.array(arcs)}).to(_SHARD)
 
 
-class _ShuffledGraph(SpooledGraph):
-    """Takes its blocks in any order."""
-
-    def sort(self) -> None:
-        self._blocks.sort()
-
-
 def run_plan(recipe: Recipe, parcels: Iterable[Parcel]) -> Iterator[Mail]:
     with closing(LocalDriver(recipe.job)) as driver:
         _receive(driver, parcels)
@@ -70,7 +63,7 @@ def run_plan(recipe: Recipe, parcels: Iterable[Parcel]) -> Iterator[Mail]:
 
 
 def _receive(driver: LocalDriver, parcels: Iterable[Parcel]) -> None:
-    graph = driver.graphs["input"] = _ShuffledGraph(driver.job._spare_memory(0) // 4)
+    graph = driver.graphs["input"] = SpooledGraph(driver.job._spare_memory(0) // 4)
     surveys, arcs = [], 0
     for parcel in parcels:
         if parcel.kind == "state":
@@ -81,7 +74,6 @@ def _receive(driver: LocalDriver, parcels: Iterable[Parcel]) -> None:
         # A view would keep the whole block in memory after the spool has let go of it.
         surveys.append(survey(block._replace(vertices=block.vertices.copy())))
         arcs += int(parcel.arrays["arcs"])
-    graph.sort()
     describe_input(driver.state, sum(len(found["vertices"]) for found in surveys), surveys, arcs // 2)
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import part_loads
+from streamcut._core.loads import narrowed, part_loads
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
+from streamcut._graph.subrounds import windows
 from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
@@ -13,6 +14,8 @@ from streamcut._plan.state import Arrays, State
 
 #: Traffic is kept between at most this many runs of parts. A heat map could show no more.
 TRAFFIC_GROUPS = 64
+
+_WINDOW_ARCS = 1 << 18
 
 
 class _Totals(NamedTuple):
@@ -22,21 +25,32 @@ class _Totals(NamedTuple):
     cut_arcs: np.ndarray  #: int64[1]
     traffic: np.ndarray  #: float64[groups, groups]: the weight cut between groups of parts
 
+    @classmethod
+    def of(cls, k: int) -> "_Totals":
+        traffic = np.zeros((min(k, TRAFFIC_GROUPS),) * 2)
+        return cls(np.zeros(k), np.zeros(k), np.zeros(k, np.int64), np.zeros(1, np.int64), traffic)
+
 
 class Measure(Pass):
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        k = self.job.k
-        groups = min(k, TRAFFIC_GROUPS)
-        totals = _Totals(
-            np.zeros(k), np.zeros(k), np.zeros(k, np.int64), np.zeros(1, np.int64), np.zeros((groups, groups))
-        )
+        k, parts = self.job.k, narrowed(state.parts, self.job.k)
         sizes = state["sizes"][:, 0].copy() if "sizes" in state else np.empty(0)
-        group_of, last_seen = np.arange(k) * groups // k, np.full(k, -1, np.int32)
-        for block in stream:
-            _measure(block, state.parts, sizes, group_of, last_seen, totals)
+        group_of = np.arange(k) * min(k, TRAFFIC_GROUPS) // k
+
+        def measured(window: list[Block]) -> _Totals:
+            found, last_seen = _Totals.of(k), np.full(k, -1, np.int32)
+            for block in window:
+                _measure(block, parts, sizes, group_of, last_seen, found)
+            return found
+
+        totals = _Totals.of(k)
+        # Windows, unlike blocks, are the same on every driver, so their sums round alike.
+        for found in self.job.map(measured, windows(stream, max(_WINDOW_ARCS, 4 * k))):
+            for total, more in zip(totals, found, strict=True):
+                total += more
         return totals._asdict()
 
     def merge(self, state: State, results: list[Arrays]) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._core.loads import add_up, part_loads
+from streamcut._core.loads import add_up, narrowed, part_loads
 from streamcut._core.repair import level
 from streamcut._core.scoring import (
     GROWTH,
@@ -19,7 +19,7 @@ from streamcut._core.scoring import (
     rewrite_gains,
     tally_row,
 )
-from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead
+from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
 from streamcut._jit import kernel, prefetch, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
@@ -48,26 +48,10 @@ class Restream(Pass):
             level(state, state.parts)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        objective = self.job.objective
-        gain, discount, penalty = compiled(objective)
-        constants = np.array(objective.constants(state, self.job), np.float64)
-        growth = GROWTH[objective.sized_by()]
-        rule = Rule(
-            constants, _tables(objective, state), growth, self.pressure, type(objective).gain is not None
-        )
-        ledger = self._ledger(state, stream)
-        sizes = ledger.sizes.copy()
-        may_move = np.array([_spare_moves(state, ledger.loads) // stream.shards])
-        vertices = Vertices(state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move)
-        tally = Tally.of(self.job.k)
-
-        open_ledger(ledger, rule, discount, penalty)
-        moved = []
+        placer = Placer(self.job, self.pressure, state, stream)
         for block in stream:
-            place_block(block, vertices, ledger, rule, tally, gain, discount, penalty)
-            moved.append(block.vertices[vertices.parts[block.vertices] != state.parts[block.vertices]])
-        changed = concatenated(moved, np.int32)
-        return {"vertices": changed, "parts": vertices.parts[changed], "growth": ledger.sizes - sizes}
+            placer.place(block)
+        return placer.result()
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         for result in results:
@@ -75,25 +59,50 @@ class Restream(Pass):
             if self.job.objective.sized_by() != "vertices":
                 state["restream.sizes"] += result["growth"]
 
-    def _ledger(self, state: State, stream: Stream) -> Ledger:
-        k, sized_by = self.job.k, self.job.objective.sized_by()
-        loads = part_loads(state.parts, state["weights"], k)
-        if sized_by == "vertices":
-            sizes, totals = loads.copy(), state["weights"].sum(axis=0)
-        else:
-            sizes = state["restream.sizes"].copy()
-            totals = np.array([state.edge_weight(self.graph) * (2 if sized_by == "volume" else 1)])
-        return Ledger(
-            loads=loads,
-            limits=share_of_room(loads, state["limits"], stream),
-            sizes=sizes,
-            scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(totals)]),
-            means=np.where(totals > 0, totals / k, 1.0),
-            discounts=np.ones(k),
-            penalties=np.zeros_like(sizes),
-            fullness=np.zeros(k),
-            lightest=np.zeros(2 * k, np.int32),
-        )
+
+class Placer:
+    """One shard's own copy of the parts, in which it places vertices one after another."""
+
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream) -> None:
+        objective = job.objective
+        self.gain, *self._size_rules = compiled(objective)
+        constants = np.array(objective.constants(state, job), np.float64)
+        growth, own_gain = GROWTH[objective.sized_by()], type(objective).gain is not None
+        self.rule = Rule(constants, _tables(objective, state), growth, pressure, own_gain)
+        self.ledger = _ledger(job, state, stream)
+        may_move = np.array([_spare_moves(state, self.ledger.loads) // stream.shards])
+        self.vertices = Vertices(state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move)
+        self._given, self._sizes, self._tally = state.parts, self.ledger.sizes.copy(), Tally.of(job.k)
+        open_ledger(self.ledger, self.rule, *self._size_rules)
+
+    def place(self, block: Block) -> None:
+        place_block(block, self.vertices, self.ledger, self.rule, self._tally, self.gain, *self._size_rules)
+
+    def result(self) -> Arrays:
+        """The moves that it has made, for `Restream.merge`."""
+        moved = np.flatnonzero(self.vertices.parts != self._given).astype(np.int32)
+        return {"vertices": moved, "parts": self.vertices.parts[moved], "growth": self.ledger.sizes - self._sizes}
+
+
+def _ledger(job: Job, state: State, stream: Stream) -> Ledger:
+    k, sized_by = job.k, job.objective.sized_by()
+    loads = part_loads(state.parts, state["weights"], k)
+    if sized_by == "vertices":
+        sizes, totals = loads.copy(), state["weights"].sum(axis=0)
+    else:
+        sizes = state["restream.sizes"].copy()
+        totals = np.array([state.edge_weight(job.objective.graph) * (2 if sized_by == "volume" else 1)])
+    return Ledger(
+        loads=loads,
+        limits=share_of_room(loads, state["limits"], stream),
+        sizes=sizes,
+        scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(totals)]),
+        means=np.where(totals > 0, totals / k, 1.0),
+        discounts=np.ones(k),
+        penalties=np.zeros_like(sizes),
+        fullness=np.zeros(k),
+        lightest=np.zeros(2 * k, np.int32),
+    )
 
 
 def share_of_room(loads: np.ndarray, limits: np.ndarray, stream: Stream) -> np.ndarray:
@@ -139,9 +148,10 @@ class Appraise(Pass):
         objective = self.job.objective
         edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
         tally, tables = Tally.of(self.job.k), _tables(objective, state)
+        parts = narrowed(state.parts, self.job.k)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
-            _weigh_rows(block, state.parts, rows := np.zeros((len(block.vertices), 2)))
+            _weigh_rows(block, parts, rows := np.zeros((len(block.vertices), 2)))
             return block, rows
 
         for block, rows in self.job.map(weighed, stream):
@@ -157,15 +167,19 @@ class Appraise(Pass):
         volumes, inward = np.sum([result["edges"] for result in results], axis=0).T
         _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
         state["restream.sizes"] = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
-        if state.parts.min() < 0:
-            return
-        cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
-        state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
-        over = (part_loads(state.parts, state["weights"], self.job.k) - state["limits"]).clip(0)
-        excess = (over / np.maximum(state["limits"], 1e-300)).sum()
-        rank = (excess, -sum(float(result["value"][0]) for result in results))
-        if "best.rank" not in state or rank < tuple(state["best.rank"]):
-            state.put("best", {"rank": np.array(rank), "parts": state.parts.copy()})
+        if state.parts.min() >= 0:
+            cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
+            remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
+
+
+def remember_if_best(state: State, cut: float, value: float) -> None:
+    """Record the share of the edges that the parts cut, and keep them if their balance and value are the best."""
+    state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
+    limits = state["limits"]
+    over = (part_loads(state.parts, state["weights"], len(limits)) - limits).clip(0)
+    rank = ((over / np.maximum(limits, 1e-300)).sum(), -value)
+    if "best.rank" not in state or rank < tuple(state["best.rank"]):
+        state.put("best", {"rank": np.array(rank), "parts": state.parts.copy()})
 
 
 def keep_best(state: State) -> None:
@@ -179,8 +193,6 @@ def _weigh_rows(block: Block, parts: np.ndarray, rows: np.ndarray) -> None:
     """Put the weight of each row's arcs in `rows[row, 0]`, and of those inside its part in `rows[row, 1]`."""
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
-        if own < 0:
-            continue
         total = inward = 0.0
         for arc in arcs_of(block, row):
             prefetch(parts, neighbour_ahead(block, arc, 32))

@@ -110,7 +110,7 @@ def clear_tally(tally: Tally, touched: int) -> float:
 
 
 @inline
-def _leads(tally: Tally, touched: int, own: int) -> bool:
+def leads(tally: Tally, touched: int, own: int) -> bool:
     """Whether one part has more weight than any other. Most vertices of a refined partition stop here."""
     rival = 0.0
     for index in range(touched):
@@ -150,7 +150,7 @@ def _price(ledger: Ledger, part: int, rule: Rule, discount: Any, penalty: Any) -
 
 
 @inline
-def _is_lighter(ledger: Ledger, part: int, other: int) -> bool:
+def is_lighter(ledger: Ledger, part: int, other: int) -> bool:
     mine, theirs = ledger.fullness[unsigned(part)], ledger.fullness[unsigned(other)]
     return (mine < theirs) | ((mine == theirs) & (part < other))
 
@@ -161,7 +161,7 @@ def _replay(ledger: Ledger, part: int, only_heavier: bool) -> None:
     node = (len(ledger.fullness) + part) >> 1
     while node > 0 and not (only_heavier and ledger.lightest[node] != part):
         left, right = ledger.lightest[2 * node], ledger.lightest[2 * node + 1]
-        ledger.lightest[node] = left if _is_lighter(ledger, left, right) else right
+        ledger.lightest[node] = left if is_lighter(ledger, left, right) else right
         node >>= 1
 
 
@@ -182,6 +182,19 @@ def _book(
 
 
 @inline
+def score_of(
+    part: int, ledger: Ledger, rule: Rule, tally: Tally, weights: np.ndarray, vertex: int, edges: float
+) -> float:
+    """The objective's score for putting the tallied vertex in the part."""
+    part = unsigned(part)
+    score = (tally.gains[part] if rule.own_gain else tally.weights[part]) * ledger.discounts[part]
+    score -= ledger.penalties[part, 0] * _growth(rule, weights[vertex, 0], edges, tally.weights[part])
+    for column in range(1, len(ledger.means)):
+        score -= ledger.penalties[part, column] * weights[vertex, column]
+    return score
+
+
+@inline
 def _best_of(
     count: int,
     own: int,
@@ -193,17 +206,13 @@ def _best_of(
     edges: float,
 ) -> int:
     """The best of the first `count` parts in `tally.touched` that have room, or -1."""
-    gains = tally.gains if rule.own_gain else tally.weights
     best, best_score = -1, -np.inf
     for index in range(count):
         part = unsigned(tally.touched[index])
         if part == len(ledger.fullness):
             continue
-        score = gains[part] * ledger.discounts[part]
-        score -= ledger.penalties[part, 0] * _growth(rule, weights[vertex, 0], edges, tally.weights[part])
-        for column in range(1, len(ledger.means)):
-            score -= ledger.penalties[part, column] * weights[vertex, column]
-        if score < best_score or (score == best_score and best >= 0 and not _is_lighter(ledger, part, best)):
+        score = score_of(part, ledger, rule, tally, weights, vertex, edges)
+        if score < best_score or (score == best_score and best >= 0 and not is_lighter(ledger, part, best)):
             continue
         # Refinement never drives a vertex out: which ones should go is not for the order to decide.
         if fits(ledger.loads, ledger.limits, part, weights, vertex) or (part == own and rule.pressure == 0):
@@ -250,7 +259,7 @@ def place_block(
             continue
         touched = tally_row(block, row, parts, tally)
         own = parts[vertex]
-        if rule.pressure == 0 and not rule.own_gain and own >= 0 and _leads(tally, touched, own):
+        if rule.pressure == 0 and not rule.own_gain and own >= 0 and leads(tally, touched, own):
             clear_tally(tally, touched)
             continue
         edges = 0.0

@@ -101,16 +101,18 @@ class Metis(_Counted):
         leading, step = self._sized + self.constraints, 1 + self._weighted
         rows.refuse(rows.widths < leading, f"the line must begin with {leading} vertex weights")
         rows.refuse((rows.widths - leading) % step != 0, "a neighbour has no edge weight")
-        fields = np.arange(rows.firsts[0], rows.firsts[-1] + rows.widths[-1]) if len(rows) else rows.firsts
+        span = slice(rows.firsts[0], rows.firsts[-1] + rows.widths[-1]) if len(rows) else slice(0, 0)
         values = np.empty((len(rows), 0))
-        if leading:
+        neighbours: np.ndarray | slice = span
+        if leading or self._weighted:
             heads = (rows.firsts[:, None] + np.arange(leading)).ravel()
             values = rows.weights(heads).reshape(len(rows), leading)
-            fields = np.delete(fields, heads - fields[:1])
+            fields = np.delete(np.arange(span.start, span.stop), heads - span.start)
+            neighbours = fields[::step]
         vertices = np.arange(first, first + len(rows))
         return Batch(
             sources=np.repeat(vertices, (rows.widths - leading) // step),
-            targets=rows.indices(fields[::step], 1, self._vertices),
+            targets=rows.indices(neighbours, 1, self._vertices),
             weights=rows.weights(fields[1::2]) if self._weighted and not self._unweighted else UNWEIGHTED,
             vertices=vertices,
             vertex_weights=values[:, self._sized :],

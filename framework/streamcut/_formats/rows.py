@@ -87,10 +87,11 @@ class Rows:
     def weights(self, fields: np.ndarray) -> np.ndarray:
         return values.checked_weights(self.numbers(fields), self.locator(fields))
 
-    def indices(self, fields: np.ndarray, low: int, high: int, noun: str = "a vertex") -> np.ndarray:
+    def indices(self, fields: np.ndarray | slice, low: int, high: int, noun: str = "a vertex") -> np.ndarray:
         """int64: whole numbers in a range, however they are spelt."""
         found = self.tokens.integers[fields]
         if len(found) and not low <= found.min() <= found.max() <= high:
+            fields = np.arange(len(self.tokens.integers))[fields]
             numbers = self.numbers(fields)
             valid = (numbers >= low) & (numbers <= min(high, 2**53)) & (numbers == np.floor(numbers))
             cause = f"{noun} must be a whole number from {low} to {high:,}, not "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._jit import inline, unsigned
+from streamcut._jit import inline, kernel, unsigned
 
 UNWEIGHTED = np.empty(0, np.float64)
 
@@ -30,6 +30,12 @@ class Block(NamedTuple):
     def arc_weights(self) -> np.ndarray:
         """float64[arcs], also in an unweighted graph."""
         return self.weights if len(self.weights) else np.ones(len(self.neighbours))
+
+    def take(self, rows: np.ndarray) -> "Block":
+        """A copy of these rows, in this order."""
+        if len(rows) and not 0 <= rows.min() <= rows.max() < len(self.vertices):
+            raise IndexError(f"rows must be from 0 to {len(self.vertices) - 1}")
+        return take_rows([self], [rows.astype(np.int32, copy=False)])
 
 
 @inline
@@ -62,3 +68,36 @@ def offsets_of(lengths: np.ndarray) -> np.ndarray:
 def concatenated(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     """Like `np.concatenate`, but a shard that saw no block has an answer too."""
     return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)
+
+
+def take_rows(blocks: Sequence[Block], rows: Sequence[np.ndarray]) -> Block:
+    """One block of the chosen rows (int32) of each of these."""
+    count, arcs = sum(map(len, rows)), sum(map(_count_arcs, blocks, rows))
+    weights = np.empty(arcs) if any(len(block.weights) for block in blocks) else UNWEIGHTED
+    vertices, offsets = np.empty(count, np.int32), np.zeros(count + 1, np.int64)
+    taken, filled = Block(blocks[0].start, vertices, offsets, np.empty(arcs, np.int32), weights), 0
+    for block, chosen in zip(blocks, rows, strict=True):
+        _append_rows(block, chosen, taken, filled)
+        filled += len(chosen)
+    return taken
+
+
+@kernel
+def _count_arcs(block: Block, rows: np.ndarray) -> int:
+    arcs = 0
+    for row in rows:
+        arcs += block.offsets[unsigned(row + 1)] - block.offsets[unsigned(row)]
+    return arcs
+
+
+@kernel
+def _append_rows(block: Block, rows: np.ndarray, taken: Block, filled: int) -> None:
+    slot = np.uint64(taken.offsets[filled])
+    for index in range(len(rows)):
+        for arc in arcs_of(block, rows[index]):
+            taken.neighbours[slot] = block.neighbours[arc]
+            if len(taken.weights):
+                taken.weights[slot] = arc_weight(block, arc)
+            slot += np.uint64(1)
+        taken.vertices[filled + index] = block.vertices[unsigned(rows[index])]
+        taken.offsets[filled + index + 1] = slot

@@ -34,6 +34,12 @@ class Census:
             if values.size:
                 self._values[name].append((batch.vertices, values))
 
+    def add_sources(self, batch: Batch, distinct: np.ndarray, counts: np.ndarray) -> None:
+        """Like `add` without the targets, for a batch whose distinct sources have been counted."""
+        self.add(batch._replace(sources=ids.NO_IDS, targets=ids.NO_IDS))
+        self._sides[0].add(distinct, counts)
+        self._records += len(batch.sources)
+
     def pack(self) -> Arrays:
         arrays = State(records=np.array(self._records))
         for side, counter in enumerate(self._sides):
@@ -146,5 +152,10 @@ def describe(state: State, graph: str, vertices: int, surveys: Iterable[Arrays])
 def describe_input(state: State, vertices: int, surveys: Iterable[Arrays], loopless: int) -> None:
     """`describe` the input graph, given how many of its records were no self loops."""
     describe(state, "input", vertices, surveys)
+    count_records(state, loopless)
+
+
+def count_records(state: State, loopless: int) -> None:
+    """Record what became of the input's records, of which so many were no self loops."""
     records = int(state.pop("records"))
     state.record(records=records, self_loops=records - loopless, merged_edges=loopless - state.edges())

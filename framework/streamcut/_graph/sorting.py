@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
+from streamcut._graph.block import UNWEIGHTED, Block, arcs_of, concatenated, offsets_of
 from streamcut._graph.layout import Layout
 from streamcut._jit import inline, kernel
 
@@ -76,6 +76,28 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
     neighbours = np.empty(len(keys), np.int32)
     arcs = _merge_repeats(keys, weights, offsets, neighbours)
     return Block(start, vertices, np.cumsum(offsets), neighbours[:arcs].copy(), weights[:arcs].copy())
+
+
+def tidied(lists: Block) -> tuple[Block, int]:
+    """Adjacency lists as a block in order and without repeats, and how many arcs were no self loops."""
+    if _is_tidy(lists):
+        return lists, len(lists.neighbours)
+    sources = lists.sources()
+    proper = sources != _checked(lists.neighbours, 2**31)
+    keys = (sources.astype(np.int64) << 32) | (lists.neighbours.astype(np.int64) << 1)
+    piece = Piece(keys[proper], lists.weights[proper] if len(lists.weights) else UNWEIGHTED)
+    return assemble(lists.start, lists.vertices, [piece]), len(piece.keys)
+
+
+@kernel
+def _is_tidy(lists: Block) -> bool:
+    tidy = True
+    for row in range(len(lists.vertices)):
+        previous = -1
+        for arc in arcs_of(lists, row):
+            tidy &= (lists.neighbours[arc] > previous) & (lists.neighbours[arc] != lists.vertices[row])
+            previous = lists.neighbours[arc]
+    return tidy
 
 
 def row_weights(block: Block) -> np.ndarray:

@@ -1,17 +1,18 @@
 """Building a graph's blocks on one machine, from edge records or from another graph."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block
 from streamcut._graph.layout import Layout
-from streamcut._graph.numbering import Census, Numbering, describe, describe_input, survey
-from streamcut._graph.sorting import Dealt, Piece, assemble, deal
-from streamcut._jit import kernel, mix
+from streamcut._graph.numbering import Numbering, count_records, describe, describe_input, survey
+from streamcut._graph.sorting import Dealt, Piece, assemble, deal, tidied
+from streamcut._local.records import Records
 from streamcut._local.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Derive
@@ -28,36 +29,51 @@ _SORTING_BYTES = 128  # for each arc of each batch or block that is under way
 
 def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, SpooledGraph]:
     """Number the vertices, and sort the records into the graph "input"."""
-    census, asymmetry = Census(bipartite), 0
-    with closing(Spool(_quota(job, 0) // 2)) as records:
-        tickets = []
-        for batch, edges, lopsided in job.map(_examine, track(batches, "reading", lambda b: len(b.sources))):
-            census.add(batch)
-            asymmetry += lopsided
-            tickets.append({name: records.add(array) for name, array in edges.items()})
-        state, counts = census.conclude()
-        del census
-        release_freed_memory()
-        vertices, mirror = len(counts), bipartite or asymmetry % 2**64 != 0
-        records.limit(_quota(job, vertices) // 2)
-        block_arcs = _block_arcs(job, vertices, int(counts.sum()) // (2 - mirror))
-        counts //= 2 - mirror
-        layout = Layout.of(counts, None, job.shards, block_arcs)
+    with closing(Spool(_quota(job, 0) // 2)) as spool:
+        records = Records(spool, bipartite)
+        state, counts = records.read(job, track(batches, "reading", lambda b: len(b.sources))).conclude()
+        vertices, mirror = len(counts), not records.are_symmetric
+        spool.limit(_quota(job, vertices) // 2)
+        if not (mirror or records.are_lists):
+            counts //= 2  # each arc was counted at both its ends
+        layout = Layout.of(counts, None, job.shards, _block_arcs(job, vertices, int(counts.sum())))
         del counts
         release_freed_memory()
         numbering = Numbering(state)
-        spooled = (
-            Batch.unpack({name: records.get(ticket) for name, ticket in held.items()}) for held in tickets
-        )
+        if records.are_lists:
+            return state, _copy_lists(job, records, numbering, layout, state)
         sorter = _Sorter(job, layout, vertices)
         sorter.add(
-            job.map(
-                lambda batch: numbering.deal(batch, layout, mirror),
-                coalesced(spooled, _batch_arcs(job, vertices) // 2),
-            )
+            lambda batch: numbering.deal(batch, layout, mirror),
+            coalesced(records.batches(), _batch_arcs(job, vertices) // 2),
         )
     describe_input(state, vertices, sorter.surveys(), sorter.arcs // (1 + mirror))
     return state, sorter.graph
+
+
+def _copy_lists(job: Job, records: Records, numbering: Numbering, layout: Layout, state: State) -> SpooledGraph:
+    """Make the graph "input" of records that need no sorting, and enter it in the state."""
+    vertices = int(layout.starts[-1])
+    graph, loopless = new_graph(job, vertices), np.zeros(layout.blocks, np.int64)
+
+    def build(index: int) -> Block:
+        start, stop = layout.starts[index : index + 2].tolist()
+        block, loopless[index] = tidied(records.lists_of(numbering, start, stop))
+        return block
+
+    describe(state, "input", vertices, _fill(job, graph, build, layout.blocks))
+    count_records(state, int(loopless.sum()))
+    return graph
+
+
+def _fill(job: Job, graph: SpooledGraph, build: Callable[[int], Block], blocks: int) -> Iterator[Arrays]:
+    """Build each block and add it to the graph, and yield its survey."""
+
+    def add(index: int) -> Arrays:
+        graph.add(block := build(index))
+        return survey(block)
+
+    return track(job.map(add, range(blocks)), "merging", lambda found: int(found["degrees"].sum()) // 2)
 
 
 def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> SpooledGraph:
@@ -72,7 +88,7 @@ def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> Spool
 
     # A run that gives many more arcs than it reads must still fit.
     fanout = max(1, degrees.sum(dtype=np.int64) // max(2 * state.edges(stage.graph), 1))
-    sorter.add(job.map(deal_run, _runs(source, _batch_arcs(job, state.vertices()) // fanout)))
+    sorter.add(deal_run, _runs(source, _batch_arcs(job, state.vertices()) // fanout))
     describe(state, stage.target, len(degrees), sorter.surveys())
     return sorter.graph
 
@@ -91,19 +107,19 @@ class _Sorter:
         self.graph = new_graph(job, vertices)
         self.arcs = 0
 
-    def add(self, batches: Iterable[Dealt]) -> None:
-        for dealt in track(batches, "sorting", lambda dealt: len(dealt.keys) // 2):
+    def add(self, deal_batch: Callable[[Any], Dealt], batches: Iterable[Any]) -> None:
+        def keep(batch: Any) -> tuple[np.ndarray, int, int | None]:
+            dealt = deal_batch(batch)
             weights = self._spool.add(dealt.weights) if len(dealt.weights) else None
-            self._batches.append((dealt.offsets, self._spool.add(dealt.keys), weights))
-            self.arcs += len(dealt.keys)
+            return dealt.offsets, self._spool.add(dealt.keys), weights
+
+        self._batches += track(self._job.map(keep, batches), "sorting", lambda kept: int(kept[0][-1]) // 2)
+        self.arcs = sum(int(offsets[-1]) for offsets, _, _ in self._batches)
 
     def surveys(self) -> Iterator[Arrays]:
         """Fills `graph` as it goes."""
         with closing(self._spool):
-            blocks = self._job.map(self._assemble, range(self._layout.blocks))
-            for block in track(blocks, "merging", lambda block: len(block.neighbours) // 2):
-                self.graph.add(block)
-                yield survey(block)
+            yield from _fill(self._job, self.graph, self._assemble, self._layout.blocks)
 
     def _assemble(self, index: int) -> Block:
         pieces = []
@@ -138,25 +154,3 @@ def _quota(job: Job, vertices: int) -> int:
 
 def _block_arcs(job: Job, vertices: int, arcs: int) -> int:
     return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _batch_arcs(job, vertices))
-
-
-def _examine(batch: Batch) -> tuple[Batch, Arrays, int]:
-    return batch, Batch(batch.sources, batch.targets, batch.weights).pack(), _asymmetry_of(batch)
-
-
-def _asymmetry_of(batch: Batch) -> int:
-    """Sums to 0 over an input that lists every edge both ways, whose arcs then need no mirroring."""
-    if not (isinstance(batch.sources, np.ndarray) and isinstance(batch.targets, np.ndarray)):
-        return 1
-    sources, targets = (ends.astype(np.int64, copy=False) for ends in (batch.sources, batch.targets))
-    return int(_sum_signed_hashes(sources, targets, batch.weights.view(np.int64)))
-
-
-@kernel
-def _sum_signed_hashes(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.uint64:
-    total = np.uint64(0)
-    for record in range(len(sources)):
-        low, high = min(sources[record], targets[record]), max(sources[record], targets[record])
-        bits = mix(mix(weights[record] if len(weights) else 0, low), high)
-        total += np.uint64(bits * (np.int64(sources[record] < high) - np.int64(targets[record] < high)))
-    return total

@@ -12,7 +12,7 @@ from streamcut._local.spool import SpooledGraph, release_freed_memory
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
 from streamcut._plan.state import Arrays, State
-from streamcut._progress import track
+from streamcut._progress import Phase, counted, phase
 
 # With fewer, what a pass leaves behind is too little to be worth fetching from the system again.
 _MANY_VERTICES = 4_000_000
@@ -36,9 +36,11 @@ class LocalDriver:
         if callable(stage):
             stage(self.state)
         elif reads and isinstance(stage, Pass):
-            self._run_pass(stage)
+            with phase(label_of(stage), self.state.edges(stage.graph)) as progress:
+                self._run_pass(stage, progress)
         elif reads and isinstance(stage, Derive):
-            derived = derive(self.job, stage, self.state, self.graphs[stage.graph])
+            with phase(label_of(stage)):
+                derived = derive(self.job, stage, self.state, self.graphs[stage.graph])
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()
             self.graphs[stage.target] = derived
@@ -53,7 +55,7 @@ class LocalDriver:
         for graph in self.graphs.values():
             graph.close()
 
-    def _run_pass(self, stage: Pass) -> None:
+    def _run_pass(self, stage: Pass, progress: Phase) -> None:
         state, graph, shards = self.state, self.graphs[stage.graph], self.job.shards
         exchanges = exchanges_of(stage, shards)
         turns = defaultdict(list)
@@ -63,10 +65,7 @@ class LocalDriver:
         def scan(exchange: int, shard: int) -> Arrays:
             # The next blocks are fetched while this one is read.
             blocks = self.job.map(graph.__getitem__, turns[exchange, shard])
-            if shards == 1:
-                blocks = track(
-                    blocks, label_of(stage), lambda b: len(b.neighbours) // 2, state.edges(stage.graph)
-                )
+            blocks = counted(blocks, progress, lambda block: len(block.neighbours) // 2)
             return stage.scan(state, Stream(blocks, shard, shards, exchange, exchanges))
 
         stage.begin(state)

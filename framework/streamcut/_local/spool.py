@@ -4,6 +4,7 @@ import ctypes
 import os
 import tempfile
 import threading
+from bisect import insort
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
@@ -28,37 +29,44 @@ class _OnDisk(NamedTuple):
     shape: tuple[int, ...]
 
 
-class Spool:
-    """Once over its quota it moves everything to a file, and leaves caching to the operating system.
+class _Ones(NamedTuple):
+    """Stands for weights that are all 1."""
 
-    The file has no name, so it goes when the process does, however that ends.
+    length: int
+
+
+class Spool:
+    """What goes over its quota is written to a file, whose caching is left to the operating system.
+
+    The file has no name, so it goes when the process does, however that ends. Threads may add at once.
     """
 
     def __init__(self, quota: int) -> None:
         self._quota = quota
-        self._entries: list[np.ndarray | _OnDisk] = []
+        self._entries: list[np.ndarray | _OnDisk | _Ones] = []
         self._held = self._written = 0
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
     def add(self, array: np.ndarray) -> int:
         """Returns the ticket for `get`."""
+        entry = _Ones(len(array)) if _is_ones(array) else array if self._hold(array) else self._write(array)
         with self._lock:
-            self._held += array.nbytes
-            self._entries.append(array if self._file is None else self._write(array))
-            self.limit(self._quota)
+            self._entries.append(entry)
             return len(self._entries) - 1
 
     def limit(self, quota: int) -> None:
         self._quota = quota
-        if self._file is None and self._held > quota:
-            self._entries = [self._write(np.asarray(entry)) for entry in self._entries]
-            release_freed_memory()
+        for ticket, entry in enumerate(self._entries):
+            if self._held > quota and isinstance(entry, np.ndarray) and entry.size:
+                self._entries[ticket], self._held = self._write(entry), self._held - entry.nbytes
 
     def get(self, ticket: int, start: int = 0, stop: int | None = None) -> np.ndarray:
         entry = self._entries[ticket]
         if isinstance(entry, np.ndarray):
             return entry[start:stop]
+        if isinstance(entry, _Ones):
+            return np.ones(len(range(entry.length)[start:stop]))
         assert self._file is not None
         rows = len(range(entry.shape[0])[start:stop])
         array = np.empty((rows, *entry.shape[1:]), entry.dtype)
@@ -74,14 +82,23 @@ class Spool:
             self._file.close()
         release_freed_memory()
 
+    def _hold(self, array: np.ndarray) -> bool:
+        """Count the array against the quota, if it fits."""
+        with self._lock:
+            fits = self._held + array.nbytes <= self._quota or not array.size
+            self._held += array.nbytes * fits
+            return fits
+
     def _write(self, array: np.ndarray) -> _OnDisk:
-        entry = _OnDisk(self._written, array.dtype, array.shape)
         try:
-            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            unwritten = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+            with self._lock:
+                self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                entry = _OnDisk(self._written, array.dtype, array.shape)
+                self._written += array.nbytes
+            unwritten, position = np.ascontiguousarray(array).reshape(-1).view(np.uint8), entry.position
             while len(unwritten):
-                count = os.pwrite(self._file.fileno(), unwritten.data, self._written)
-                unwritten, self._written = unwritten[count:], self._written + count
+                count = os.pwrite(self._file.fileno(), unwritten.data, position)
+                unwritten, position = unwritten[count:], position + count
         except OSError as error:
             where = tempfile.tempdir or "the temporary folder"
             raise StreamcutError(
@@ -90,15 +107,23 @@ class Spool:
         return entry
 
 
+def _is_ones(array: np.ndarray) -> bool:
+    are_weights = array.dtype == np.float64 and array.ndim == 1 and len(array) > 0
+    return bool(are_weights and array[0] == 1 and (array == 1).all())
+
+
 class SpooledGraph:
-    """A graph's blocks, in stream order."""
+    """A graph's blocks, in stream order. They can be added in any order, and by several threads at once."""
 
     def __init__(self, quota: int) -> None:
         self._spool = Spool(quota)
         self._blocks: list[tuple[int, list[int]]] = []
+        self._lock = threading.Lock()
 
     def add(self, block: Block) -> None:
-        self._blocks.append((block.start, [self._spool.add(array) for array in block[1:]]))
+        entry = block.start, [self._spool.add(array) for array in block[1:]]
+        with self._lock:
+            insort(self._blocks, entry)
 
     def starts(self) -> list[int]:
         return [start for start, _ in self._blocks]

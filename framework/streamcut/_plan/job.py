@@ -7,14 +7,17 @@ import numpy as np
 
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import Lists, Table, read_lists, read_table
+from streamcut._graph.block import Block
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import Numbering
+from streamcut._graph.subrounds import sub_rounds
 from streamcut._plan.settings import Settings, bytes_of
 from streamcut._plan.state import State
 from streamcut._plugins.kinds import Assignment, Objective, Ordering, Preset, Shape
 from streamcut._plugins.registry import Registry, configure
+from streamcut._progress import show_detail
 from streamcut._storage import LOCAL, Storage
-from streamcut._threads import available_cores, thread_map
+from streamcut._threads import available_cores, span_map, thread_map
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -70,6 +73,24 @@ class Job:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, on the run's threads. Kernels release the GIL."""
         return thread_map(function, items, self._threads)
+
+    def map_spans(self, function: Callable[[int, int], Result], rows: int, arcs: int) -> list[Result]:
+        """The results of `function(start, stop)`, in order, for spans that cover so many rows.
+
+        `arcs` says about how much work they are. Where spans end depends on the threads, so no result may.
+        """
+        return span_map(function, rows, arcs, self._threads)
+
+    def sub_rounds(self, blocks: Iterable[Block], arcs: int) -> Iterator[Block]:
+        """A stream's rows in blocks of about so many arcs, which do not depend on where its own blocks end.
+
+        Propose moves for each with `map_spans`, against labels that stand still, and then commit them in order.
+        """
+        return sub_rounds(blocks, arcs, self.map)
+
+    def show(self, text: str) -> None:
+        """Say on a terminal's progress line what a long stage is doing."""
+        show_detail(text)
 
     def random(self, *purpose: int) -> np.random.Generator:
         """A generator that depends only on the seed and on these numbers."""

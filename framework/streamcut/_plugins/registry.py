@@ -20,19 +20,21 @@ class Registry:
     def __init__(self) -> None:
         self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
         self.packages: dict[type[Plugin], str] = {}
+        entries = entry_points(group="streamcut")
+        # Each look at a distribution's name parses its whole metadata again.
+        names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
+        found = [(names[entry.dist] if entry.dist else entry.module, entry) for entry in entries]
         # Built-ins go first, so that an installed package cannot take over their names.
-        for entry in sorted(
-            entry_points(group="streamcut"), key=lambda e: (_package(e) != "streamcut", e.name)
-        ):
+        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
             try:
-                self._add(entry)
+                self._add(entry, package)
             except (Exception, SystemExit) as error:
                 cause = f"{type(error).__name__}: {error}"
                 log.warning(
-                    "plugin %r of %s is broken and was skipped (%s)", entry.name, _package(entry), cause
+                    "plugin %r of %s is broken and was skipped (%s)", entry.name, package, cause
                 )
 
-    def _add(self, entry: EntryPoint) -> None:
+    def _add(self, entry: EntryPoint, package: str) -> None:
         manager = pluggy.PluginManager("streamcut")
         manager.add_hookspecs(hookspec)
         manager.register(entry.load())
@@ -45,7 +47,7 @@ class Registry:
                     options_of(plugin)  # fails now if its annotations cannot be read
                     if self.plugins[kind].setdefault(plugin.name, plugin) is not plugin:
                         raise ValueError(f"there already is an {kind} named {plugin.name!r}")
-                    self.packages[plugin] = _package(entry)
+                    self.packages[plugin] = package
 
     def find(self, kind: str, name: str) -> type[Plugin]:
         if name not in self.plugins[kind]:
@@ -71,7 +73,3 @@ def configure(plugins: list[type[Plugin]], values: Mapping[str, Any]) -> list[An
         plugin, option = declared[matches[0]]
         chosen[plugin][option.name] = option.parse(value)
     return [plugin(**chosen[plugin]) for plugin in plugins]
-
-
-def _package(entry: EntryPoint) -> str:
-    return entry.dist.name if entry.dist else entry.module

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamcut.plugin import Block, Job, kernel
+from streamcut_plugins.multilevel.config import Config
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.search import partition
 from streamcut_plugins.overlap.candidates import grown, pagerank_clusters
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 from streamcut_plugins.overlap.selection import Candidate, combine, cover_by_cores, homes_among
 from streamcut_plugins.overlap.walks import leave_times, swap_probability
-from streamcut_plugins.sketch.multilevel import solve
 
 # Smaller cores give better homes but need more clusters, so they are tried in turn until a cover fits.
 _CONTAINMENTS = (1 / 2, 1 / 4, 1 / 16, 1 / 64, 0)
@@ -35,7 +38,10 @@ class Search:
         limits = np.full((parts, 1), float(min(max(limit, degrees.max()), self.max_volume)))
         homes = np.zeros(len(degrees), np.int32)
         if parts > 1 and degrees.any():
-            homes = solve(self.graph, degrees[:, None].astype(np.float64), limits, self.job.random(parts))
+            context = Context(self.job, Config(), self.job.random(parts), len(self.graph.neighbours))
+            found = partition(context, Level(self.graph, degrees[:, None].astype(np.float64)), limits)
+            assert found is not None, "only a rival makes it give up"
+            homes = found
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
         volumes = np.bincount(homes, degrees, parts).astype(np.int64)
         if volumes.max() > self.max_volume:

@@ -9,20 +9,19 @@ from streamcut.plugin import (
     Assignment,
     Job,
     Plan,
-    Restream,
     Stage,
     State,
     hookimpl,
     keep_best,
     only_if,
     option,
-    part_loads,
+    restream_in_parallel,
 )
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
-from streamcut_plugins.sketch.presets import PRESETS
-from streamcut_plugins.sketch.starts import rival_starts
+from streamcut_plugins.sketch.starts import core_start, fennel_start, is_overfull
 
 
 class Sketch(Assignment):
@@ -40,19 +39,21 @@ class Sketch(Assignment):
     def plan(self, job: Job) -> Plan:
         if job.k == 1:
             return [lambda state: state.parts.fill(0)]
-        cycles = Cycles(job, PRESETS[job.preset], Budget(job, self.sketch_edges), job.objective.graph)
+        config = PRESETS[job.preset]
+        cycles = Cycles(job, config, Budget(job, config.budget, self.sketch_edges), job.objective.graph)
         if job.repartitions:
             starts = [*first_pass(job, pressure=0), *cycles.again(0), *_polish(cycles)]
         else:
             # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
             graphs = dict.fromkeys(("input", cycles.graph))
-            starts = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
-            starts += rival_starts(job, cycles.effort.rival_passes)
+            sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
+            starts = [*core_start(job, config.starts), *sketches, *fennel_start(job, config.starts)]
         return [*starts, keep_best, *only_if(_is_unsettled, _refinement(cycles))]
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
-    return [*cycles.fresh(), *cycles.job.objective.arrange(cycles.job), *_polish(cycles)]
+    finish = [*cycles.job.objective.arrange(cycles.job), *_polish(cycles)]
+    return [*cycles.fresh(), *only_if(lambda state: not state["sketch.gave_up"], finish)]
 
 
 def _polish(cycles: Cycles) -> Plan:
@@ -61,34 +62,27 @@ def _polish(cycles: Cycles) -> Plan:
 
     def is_solved(state: State) -> bool:
         exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
-        return exact and cycles.fits(state) and not _is_overfull(state)
+        return exact and cycles.fits(state) and not is_overfull(state)
 
     def settle(state: State) -> None:
         state["sketch.settled"] = state.parts.copy()
 
-    restreams = [Restream(job, pressure=0) for _ in range(job.passes or cycles.effort.restreams)]
-    rebalance = only_if(_is_overfull, [Appraise(job), Restream(job)])
-    return [
-        *only_if(is_solved, [settle]),
-        *only_if(_is_unsettled, [*rebalance, *restreams]),
-        Appraise(job),
-    ]
+    rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
+    passes = range(job.passes or cycles.config.restreams)
+    restreams = [stage for _ in passes for stage in restream_in_parallel(job, pressure=0)]
+    return [*only_if(is_solved, [settle, Appraise(job)]), *only_if(_is_unsettled, [*rebalance, *restreams])]
 
 
 def _refinement(cycles: Cycles) -> Plan:
     plan: list[Stage] = []
-    for number, kind in enumerate(cycles.effort.refinements, 1):
+    for number, kind in enumerate(cycles.config.refinements, 1):
         plan += cycles.band(number) if kind == "band" else cycles.again(number)
-        plan += [Restream(cycles.job, pressure=0), Appraise(cycles.job), keep_best]
+        plan += [*restream_in_parallel(cycles.job, pressure=0), keep_best]
     return plan
 
 
 def _is_unsettled(state: State) -> bool:
     return "sketch.settled" not in state or not np.array_equal(state["sketch.settled"], state.parts)
-
-
-def _is_overfull(state: State) -> bool:
-    return bool((part_loads(state.parts, state["weights"], len(state["limits"])) > state["limits"]).any())
 
 
 @hookimpl

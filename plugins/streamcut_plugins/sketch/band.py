@@ -1,8 +1,12 @@
 """The vertices around the cut, as many as fit the budget. The rest of each part is one pinned vertex."""
 
+from bisect import bisect_left
+from collections.abc import Callable
+
 import numpy as np
 
 from streamcut.plugin import (
+    Arcs,
     Arrays,
     Block,
     Job,
@@ -14,68 +18,58 @@ from streamcut.plugin import (
     arcs_of,
     concatenated,
     kernel,
+    neighbour_ahead,
     only_if,
+    part_loads,
+    prefetch,
     unsigned,
 )
+from streamcut_plugins.multilevel.coarsening.clustering import NO_GROUPS
 from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import BandConfig
 from streamcut_plugins.sketch.contraction import Contract, Sketched
 
-# Each pass widens the band by one edge.
-_WIDTH = 3
-# Nearness fades by this factor with each edge.
-_FADING = 0.125
+# Nearness is sorted by counting, into so many grades.
 _GRADES = 1 << 12
 
 
-def band(budget: Budget, graph: str, number: int) -> Plan:
-    """Stages that leave the band as the sketch."""
+def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
+    """Stages that leave the band as the sketch. Its first k vertices are the pinned ones."""
+    job = budget.job
 
-    def edges_left(state: State) -> int:
+    def has_room(state: State) -> bool:
         near = state["sketch.nearness"] > 0
-        return budget.edges(state, int(near.sum())) - int(state.degrees(graph)[near].sum(dtype=np.int64))
-
-    def start(state: State) -> None:
-        state["sketch.nearness"] = np.zeros(state.vertices(), np.float32)
+        return budget.edges(state, int(near.sum())) > state.degrees(graph).sum(dtype=np.int64, where=near)
 
     def choose(state: State) -> None:
-        nearness, k = state.pop("sketch.nearness"), budget.job.k
-        # Chance decides between vertices about as near, so that the next band is another one.
-        nearness *= 0.5 + 0.5 * budget.job.random(number).random(len(nearness), np.float32)
-        grades = np.ceil(np.sqrt(nearness) * (_GRADES - 1)).astype(np.int16)
+        nearness = state.pop("sketch.nearness")
         if len(state["pins"]):
-            grades[state["pins"] >= 0] = 0
+            nearness[state["pins"] >= 0] = 0
+        near = np.flatnonzero(nearness > 0).astype(np.int32)
+        nearness = nearness[near] * (1 - config.shuffle * job.random(number).random(len(near), np.float32))
+        grades = (np.sqrt(nearness) * (_GRADES - 1)).astype(np.int16)
         counts, arcs = (
             np.bincount(grades, weights, _GRADES)[::-1].cumsum()[::-1]
-            for weights in (None, state.degrees(graph))
+            for weights in (None, state.degrees(graph)[near])
         )
-        lowest = next((g for g in range(1, _GRADES) if arcs[g] <= budget.edges(state, counts[g])), _GRADES)
-        free = grades >= lowest
-        step = np.where(free, np.cumsum(free, dtype=np.int32) + np.int32(k - 1), state.parts)
-        pins = np.where(free, np.int32(-1), state.parts)
-        Sketched(np.empty(0, np.int32), state["weights"], pins, np.empty(0, np.int64)).merge(
-            state, step, k + int(free.sum())
-        )
-        Sketched.of(state).pins[:k] = np.arange(k)
+        lowest = bisect_left(range(_GRADES), True, key=lambda g: arcs[g] <= budget.edges(state, counts[g]))
+        free, step = near[grades >= lowest], state.parts.copy()
+        step[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
+        pins = np.concatenate([np.arange(job.k), np.full(len(free), -1)], dtype=np.int32)
+        state["sketch.step"] = step
+        Sketched(step, part_loads(step, state["weights"], len(pins)), pins, NO_GROUPS).save(state)
 
-    widen = only_if(lambda state: edges_left(state) > 0, [_Widen(budget.job, graph) for _ in range(_WIDTH)])
-    return [start, *widen, choose, Contract(graph)]
+    widen = only_if(has_room, [_Widen(job, graph, config.fading) for _ in range(config.width - 1)])
+    return [_FindBoundary(job, graph), *widen, choose, _ContractBand(graph, job.k)]
 
 
-class _Widen(Pass):
-    """A vertex's nearness is the share of its edges that is cut, or a fraction of a neighbour's nearness."""
+class _Nearness(Pass):
+    """A pass that raises the nearness of some vertices to the cut."""
 
     def __init__(self, job: Job, graph: str) -> None:
         self.job, self.graph = job, graph
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        known = state["sketch.nearness"]
-        known = known if known.any() else known[:0]
-
-        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            nearness = np.zeros(len(block.vertices), np.float32)
-            _measure_nearness(block, state.parts, known, nearness)
-            return block.vertices[nearness > 0], nearness[nearness > 0]
-
+    def raised(self, near: Callable[[Block], tuple[np.ndarray, np.ndarray]], stream: Stream) -> Arrays:
         found = list(self.job.map(near, stream))
         return {
             "vertices": concatenated([vertices for vertices, _ in found], np.int32),
@@ -83,18 +77,92 @@ class _Widen(Pass):
         }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
+        nearness = state.setdefault("sketch.nearness", np.zeros(state.vertices(), np.float32))
         for result in results:
-            state["sketch.nearness"][result["vertices"]] = result["nearness"]
+            np.maximum.at(nearness, result["vertices"], result["nearness"])
+
+
+class _FindBoundary(_Nearness):
+    """A vertex is as near as the share of its edges that is cut."""
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts
+
+        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
+            _measure_cut_shares(block, parts, shares := np.empty(len(block.vertices), np.float32))
+            return block.vertices[shares > 0], shares[shares > 0]
+
+        return self.raised(near, stream)
+
+
+class _Widen(_Nearness):
+    """Or it has a fraction of a neighbour's nearness."""
+
+    def __init__(self, job: Job, graph: str, fading: float) -> None:
+        super().__init__(job, graph)
+        self.fading = np.float32(fading)
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        known = state["sketch.nearness"]
+
+        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
+            rows = block.take(np.flatnonzero(known[block.vertices] > 0))
+            faded = self.fading * known[rows.sources()]
+            raises = faded > known[rows.neighbours]
+            return rows.neighbours[raises], faded[raises]
+
+        return self.raised(near, stream)
+
+
+class _ContractBand(Contract):
+    """Reads only the band's rows. Edges between pinned vertices are left out, since no move changes them."""
+
+    def __init__(self, graph: str, k: int) -> None:
+        self.graph, self.k = graph, k
+
+    def degrees(self, state: State) -> np.ndarray:
+        free = state.degrees(self.graph)[state["sketch.step"] >= self.k]
+        return np.concatenate([np.full(self.k, np.minimum(free, self.k).sum() // self.k), free])
+
+    def arcs(self, state: State, block: Block) -> Arcs:
+        step = state["sketch.step"]
+        rows = block.take(np.flatnonzero(step[block.vertices] >= self.k))
+        room = 2 * len(rows.neighbours)
+        sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        count = _band_arcs(rows, step, np.full(self.k, -1), sources, targets, weights)
+        return sources[:count], targets[:count], weights[:count]
 
 
 @kernel
-def _measure_nearness(block: Block, parts: np.ndarray, known: np.ndarray, nearness: np.ndarray) -> None:
+def _measure_cut_shares(block: Block, parts: np.ndarray, shares: np.ndarray) -> None:
     for row in range(len(block.vertices)):
         own = parts[block.vertices[row]]
-        total = cut = nearest = 0.0
+        total = cut = 0.0
         for arc in arcs_of(block, row):
-            neighbour = unsigned(block.neighbours[arc])
+            prefetch(parts, neighbour_ahead(block, arc, 32))
             total += arc_weight(block, arc)
-            cut += arc_weight(block, arc) * (parts[neighbour] != own)
-            nearest = max(nearest, known[neighbour]) if len(known) else 0.0
-        nearness[row] = max(cut / total if cut else 0.0, _FADING * nearest)
+            cut += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] != own)
+        shares[row] = cut / total if cut else 0.0
+
+
+@kernel
+def _band_arcs(
+    block: Block, step: np.ndarray, slots: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
+) -> int:
+    """A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next."""
+    count = 0
+    for row in range(len(block.vertices)):
+        source, row_start = step[block.vertices[row]], count
+        for arc in arcs_of(block, row):
+            prefetch(step, neighbour_ahead(block, arc, 32))
+            target, weight = step[unsigned(block.neighbours[arc])], arc_weight(block, arc)
+            if target < len(slots) and slots[target] >= row_start:
+                weights[slots[target]] += weight
+                weights[slots[target] + 1] += weight
+                continue
+            sources[count], targets[count], weights[count] = source, target, weight
+            count += 1
+            if target < len(slots):
+                sources[count], targets[count], weights[count] = target, source, weight
+                slots[target], count = count - 1, count + 1
+    return count

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from streamcut.plugin import Job, State
+from streamcut_plugins.sketch.config import BudgetConfig
 
 # Two weighted arcs take 24 bytes. The hierarchy takes as much again, and a contraction twice as much.
 _EDGE_BYTES = 96
@@ -14,14 +15,18 @@ _SPARE_SHARE = 0.75
 
 class Budget(NamedTuple):
     job: Job
+    config: BudgetConfig
     sketch_edges: int | None
 
     def edges(self, state: State, vertices: int) -> int:
-        """For a graph of so many vertices."""
+        """The most edges to hold in memory beside so many vertices."""
         if self.sketch_edges is not None:
             return self.sketch_edges
         spare = _SPARE_SHARE * self.job.spare_memory(state)
-        return int(max(spare - _VERTEX_BYTES * vertices, spare / 8) / _EDGE_BYTES)
+        fitting = max(spare - _VERTEX_BYTES * vertices, spare / 8) / _EDGE_BYTES
+        if (edges := state.edges()) <= self.config.whole_edges:
+            return int(fitting)
+        return int(min(fitting, max(self.config.edge_share * edges, self.config.least_edges)))
 
     def holds(self, state: State, graph: str) -> bool:
         vertices = state.vertices(graph)

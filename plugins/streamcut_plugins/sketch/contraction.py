@@ -9,6 +9,7 @@ from streamcut.plugin import (
     Arrays,
     Block,
     Derive,
+    Job,
     Pass,
     State,
     Stream,
@@ -20,8 +21,9 @@ from streamcut.plugin import (
     prefetch,
     unsigned,
 )
-from streamcut_plugins.sketch.clustering import Clustering, bulk_of, commit, propagate
-from streamcut_plugins.sketch.multilevel.level import coarse_labels
+from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weight
+from streamcut_plugins.multilevel.level import coarse_labels
+from streamcut_plugins.sketch.budget import Budget
 
 #: The name of the contracted graph.
 SKETCH = "sketch"
@@ -51,12 +53,16 @@ class Sketched(NamedTuple):
 
 
 class Contract(Derive):
+    """Merge the vertices by `sketch.step`. After a `Sparsify`, only a sample of the edges is kept."""
+
     target = SKETCH
 
     def __init__(self, graph: str) -> None:
         self.graph = graph
 
     def degrees(self, state: State) -> np.ndarray:
+        if "sketch.sample.degrees" in state:
+            return state["sketch.sample.degrees"]
         degrees = np.zeros(len(Sketched.of(state).weights), np.int64)
         _add_degrees(state["sketch.step"], state.degrees(self.graph), degrees)
         return degrees
@@ -67,62 +73,64 @@ class Contract(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         room = len(block.neighbours) + 1
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        count = _arcs_between(block, state["sketch.step"], sources, targets, weights)
+        thresholds = state.get("sketch.sample.thresholds", np.empty(0))
+        count = _arcs_between(block, state["sketch.step"], thresholds, sources, targets, weights)
         return sources[:count], targets[:count], weights[:count]
 
 
-def open_clustering(share: float, state: State) -> None:
-    """A cluster may weigh this share of a part."""
-    bulk = bulk_of(Sketched.of(state).weights, share * state["limits"].mean(axis=0))
-    state.put("sketch.clustering", {"bulk": bulk, "labels": np.arange(len(bulk), dtype=np.int32)})
+class Sparsify(Pass):
+    """Weigh the edges that leave each cluster, and decide which of them the `Contract` that follows may drop.
 
+    It is needed where the clusters have many edges each, which would then hardly shrink with the vertices.
+    """
 
-def close_clustering(state: State) -> None:
-    clustering = _clustering(state, state["sketch.clustering.labels"])
-    step, count = clustering._replace(favourites=state.take("sketch.clustering")["favourites"]).numbered()
-    del clustering
-    Sketched.of(state).merge(state, step, count)
+    def __init__(self, job: Job, budget: Budget, graph: str, degree: float) -> None:
+        self.job, self.budget, self.graph, self.least_degree = job, budget, graph, degree
 
-
-def _clustering(state: State, labels: np.ndarray) -> Clustering:
-    """The clusters' loads are not kept in the state, since this is where a run takes the most memory."""
-    return Clustering.of(state["sketch.clustering.bulk"], Sketched.of(state).groups, labels)
-
-
-class Cluster(Pass):
-    exchanges = 2
-
-    def __init__(self, graph: str, number: int, salt: int) -> None:
-        self.graph, self.number, self.salt = graph, number, salt
-
-    def begin(self, state: State) -> None:
-        state.pop("sketch.clustering.favourites", None)
+    def needed(self, state: State) -> bool:
+        return state.edges(self.graph) > self._degree(state) * len(Sketched.of(state).weights)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        own = _clustering(state, state["sketch.clustering.labels"].copy())
-        scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
-        seen = np.empty(state.degrees(self.graph).max() + 1, np.int32)
-        # Left to grow at once, a cluster would follow the stream into a long strip.
-        degree = max(2 * state.edges(self.graph) / state.vertices(self.graph), 4)
-        cap = min(float(own.bulk.mean()) * degree ** (self.number + 1), 1.0)
-        read = np.zeros(len(own.labels), bool)
-        for block in stream:
-            propagate(block, np.arange(len(block.vertices), dtype=np.int32), own, cap, scale, self.salt, seen)
-            read[block.vertices] = True
-        if stream.shards == 1:
-            return {"labels": own.labels, "favourites": own.favourites}
-        vertices = np.flatnonzero(read).astype(np.int32)
-        return {"vertices": vertices, "labels": own.labels[vertices], "favourites": own.favourites[vertices]}
+        step, outward = state["sketch.step"], np.zeros((2, len(Sketched.of(state).weights)))
+
+        def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
+            _weigh_outward(block, step, rows := np.empty((2, len(block.vertices))))
+            return step[block.vertices], rows
+
+        for clusters, rows in self.job.map(weighed, stream):
+            for sums, values in zip(outward, rows, strict=True):
+                np.add.at(sums, clusters, values)  # in order, so that sums round alike
+        return {"outward": outward}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        if len(results) == 1:
-            state.put("sketch.clustering", results[0])
-            return
-        clustering = _clustering(state, state["sketch.clustering.labels"])
-        favourites = state.setdefault("sketch.clustering.favourites", clustering.favourites)
-        for result in results:
-            favourites[result["vertices"]] = result["favourites"]
-            commit(clustering, result["vertices"], result["labels"])
+        (arcs, weights), degree = sum(result["outward"] for result in results), self._degree(state)
+        thresholds = np.where(arcs > degree, weights / degree, 0.0)
+        # Whole weights stay whole, and can then be added up in any order.
+        thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
+        # A cluster keeps its own choice of edges, and those that lighter ones choose.
+        kept = np.minimum(arcs, degree) + arcs * (np.minimum(arcs, degree).sum() / max(arcs.sum(), 1))
+        state.put("sketch.sample", {"thresholds": thresholds, "degrees": np.minimum(arcs, kept).astype(np.int64)})
+
+    def _degree(self, state: State) -> float:
+        clusters = len(Sketched.of(state).weights)
+        return max(self.least_degree, self.budget.edges(state, clusters) / clusters)
+
+
+def close_contraction(state: State) -> None:
+    state.take("sketch.sample")
+    del state["sketch.step"]
+
+
+@kernel
+def _weigh_outward(block: Block, step: np.ndarray, rows: np.ndarray) -> None:
+    """Put the number of each row's arcs that leave its cluster in `rows[0]`, and their weight in `rows[1]`."""
+    for row in range(len(block.vertices)):
+        own, arcs, weight = step[block.vertices[row]], 0, 0.0
+        for arc in arcs_of(block, row):
+            prefetch(step, neighbour_ahead(block, arc, 32))
+            leaves = step[unsigned(block.neighbours[arc])] != own
+            arcs, weight = arcs + leaves, weight + arc_weight(block, arc) * leaves
+        rows[0, row], rows[1, row] = arcs, weight
 
 
 @kernel
@@ -133,14 +141,18 @@ def _add_degrees(step: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> Non
 
 @kernel
 def _arcs_between(
-    block: Block, step: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
+    block: Block, step: np.ndarray, thresholds: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
 ) -> int:
     count = 0
     for row in range(len(block.vertices)):
         source = step[block.vertices[row]]
         for arc in arcs_of(block, row):
             prefetch(step, neighbour_ahead(block, arc, 32))
-            target, slot = step[unsigned(block.neighbours[arc])], np.uint64(count)
-            sources[slot], targets[slot], weights[slot] = source, target, arc_weight(block, arc)
-            count += target != source
+            neighbour, weight, slot = block.neighbours[arc], arc_weight(block, arc), np.uint64(count)
+            target = step[unsigned(neighbour)]
+            if len(thresholds):
+                threshold = min(thresholds[unsigned(source)], thresholds[unsigned(target)])
+                weight = sampled_weight(block.vertices[row], neighbour, weight, threshold)
+            sources[slot], targets[slot], weights[slot] = source, target, weight
+            count += (target != source) & (weight > 0)
     return count

@@ -7,27 +7,20 @@ from functools import partial
 import numpy as np
 
 from streamcut.plugin import Block, Job, Plan, Stage, State, gather, only_if
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.initial.splitting import Split
+from streamcut_plugins.multilevel.level import Level, coarse_labels
+from streamcut_plugins.multilevel.migration import improve_with_few_moves
+from streamcut_plugins.multilevel.search import partition
+from streamcut_plugins.multilevel.solver import improve
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.contraction import (
-    SKETCH,
-    Cluster,
-    Contract,
-    Sketched,
-    close_clustering,
-    open_clustering,
-)
-from streamcut_plugins.sketch.multilevel.level import Level, coarse_labels
-from streamcut_plugins.sketch.multilevel.migration import improve_with_few_moves
-from streamcut_plugins.sketch.multilevel.search import search
-from streamcut_plugins.sketch.multilevel.solver import Solver
-from streamcut_plugins.sketch.presets import Effort
+from streamcut_plugins.sketch.clustering import Cluster, close_clustering, open_clustering
+from streamcut_plugins.sketch.config import Config
+from streamcut_plugins.sketch.contraction import SKETCH, Contract, Sketched, Sparsify, close_contraction
 
-# The most that a cluster may weigh on each streamed level, as a share of a part. A sketch that is still
-# over the budget after the last is sampled. Sampling harms a sparse graph more than large clusters do.
-_CLUSTER_SHARES = (1 / 40, 1 / 40, 1 / 16, 1 / 6)
-
-Work = Callable[[State, Level, np.ndarray, Solver], np.ndarray]
+#: Gives parts for the level, given the level's vertex for each of the graph's; or None, if it gives up.
+Work = Callable[[State, Context, Level, np.ndarray], np.ndarray | None]
 
 
 @dataclass(frozen=True)
@@ -35,21 +28,22 @@ class Cycles:
     """Each method returns stages. Its `number` keeps their random choices apart from those of other calls."""
 
     job: Job
-    effort: Effort
+    config: Config
     budget: Budget
     graph: str
 
     def fresh(self) -> Plan:
-        """Partition the graph from nothing."""
-        return [partial(_open, by_part=False), *self._shrink(0), *self._in_memory(_partition, 0)]
+        """Partition the graph from nothing, unless it turns out that a rival start cannot be beaten."""
+        return [partial(_open, by_part=False), *self._shrink(0), *self._in_memory(self._partition, 0)]
 
     def again(self, number: int) -> Plan:
         """Improve the parts by moving clusters that lie inside them."""
         return [partial(_open, by_part=True), *self._shrink(number), *self._in_memory(_improve, number)]
 
     def band(self, number: int) -> Plan:
-        """Improve the parts by moving the vertices near the cut."""
-        return [*band(self.budget, self.graph, number), *self._in_memory(_improve, number, maybe_whole=False)]
+        """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
+        stages = only_if(lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number))
+        return [partial(_open, by_part=False), *stages, *self._in_memory(_improve, number)]
 
     def fits(self, state: State) -> bool:
         return self.budget.holds(state, self.graph)
@@ -59,20 +53,23 @@ class Cycles:
             graph = SKETCH if _is_contracted(state) else self.graph
             state["sketch.shrinking"] = np.array(not self.budget.holds(state, graph))
 
+        job, config = self.job, self.config
         plan: list[Stage] = []
-        for depth, share in enumerate(_CLUSTER_SHARES):
+        for depth, share in enumerate(config.shrinking.cluster_shares):
             graph = SKETCH if depth else self.graph
-            salts = self.job.random(number, depth).integers(2**62, size=self.effort.cluster_passes).tolist()
+            salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
             level: Plan = [
                 partial(open_clustering, share),
-                *(Cluster(graph, *numbered) for numbered in enumerate(salts)),
-                close_clustering,
+                *(Cluster(job, config, graph, *numbered) for numbered in enumerate(salts)),
+                partial(close_clustering, config),
+                Sparsify(job, self.budget, graph, config.in_memory.coarsening.sparse_degree),
                 Contract(graph),
+                close_contraction,
             ]
             plan += [over_budget, *only_if(lambda state: bool(state["sketch.shrinking"]), level)]
         return plan
 
-    def _in_memory(self, work: Work, number: int, maybe_whole: bool = True) -> Plan:
+    def _in_memory(self, work: Work, number: int) -> Plan:
         def edges(state: State) -> int:
             return self.budget.edges(state, len(Sketched.of(state).weights))
 
@@ -83,14 +80,24 @@ class Cycles:
             state.record(
                 sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
             )
-            solver = Solver(state["limits"], self.effort, self.job.random(number), room, self.job.map)
-            parts = work(state, Level(graph, weights, pins), coarse, solver)
-            state["parts"] = parts[coarse] if len(coarse) else parts
+            arcs = 2 * state.edges(self.graph)
+            context = Context(self.job, self.config.in_memory, self.job.random(number), arcs, room)
+            parts = work(state, context, Level(_without_unit_weights(graph), weights, pins), coarse)
+            state["sketch.gave_up"] = np.array(parts is None)
+            if parts is not None:
+                state["parts"] = parts[coarse] if len(coarse) else parts
 
-        plan = [*only_if(_is_contracted, gather(use, edges, SKETCH))]
-        if maybe_whole:  # then the sketch is still open, unless the stages before have used it
-            plan += only_if(_is_open, gather(use, edges, self.graph))
-        return plan
+        # The first closes the sketch, so that only one of the two runs.
+        contracted = only_if(_is_contracted, gather(use, edges, SKETCH))
+        return [*contracted, *only_if(_is_open, gather(use, edges, self.graph))]
+
+    def _partition(self, state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray | None:
+        rival = state.get("sketch.rival_cut", np.inf) if self.graph == self.job.objective.graph else np.inf
+        return partition(context, level, state["limits"], float(rival))
+
+
+def _without_unit_weights(graph: Block) -> Block:
+    return graph._replace(weights=np.empty(0)) if (graph.weights == 1).all() else graph
 
 
 def _is_open(state: State) -> bool:
@@ -110,20 +117,16 @@ def _open(state: State, by_part: bool) -> None:
     Sketched(np.empty(0, np.int32), state["weights"], state["pins"], groups).save(state)
 
 
-def _partition(state: State, level: Level, coarse: np.ndarray, solver: Solver) -> np.ndarray:
-    return search(solver, level).parts
-
-
-def _improve(state: State, level: Level, coarse: np.ndarray, solver: Solver) -> np.ndarray:
+def _improve(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
     def carried(labels: np.ndarray) -> np.ndarray:
         return coarse_labels(labels, coarse, level.vertices) if len(coarse) else labels.copy()
 
-    parts, previous = carried(state.parts), state["previous"]
+    parts, previous, limits = carried(state.parts), state["previous"], state["limits"]
     if len(level.pins):
         parts = np.where(level.pins < 0, parts, level.pins)  # a band may hold all of a part
     if not len(previous):
-        return solver.improve(level, parts).parts
-    homes = carried(np.where(previous < len(solver.limits), previous, -1))
+        return improve(context, level, Split.finished(limits), parts).parts
+    homes = carried(np.where(previous < len(limits), previous, -1))
     if len(level.pins):
         homes[level.pins >= 0] = -1
     members = (
@@ -131,4 +134,4 @@ def _improve(state: State, level: Level, coarse: np.ndarray, solver: Solver) -> 
     )
     spare = int(state["may_move"]) - int(((previous >= 0) & (previous != state.parts)).sum())
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
-    return improve_with_few_moves(solver, level, parts, homes, members, spare, unit)
+    return improve_with_few_moves(context, level, limits, parts, homes, members, spare, unit)

@@ -6,18 +6,17 @@ price of moving, which the refiners then weigh against the cut without knowing o
 
 import numpy as np
 
-from streamcut.plugin import Block, offsets_of
-from streamcut_plugins.sketch.multilevel.board import Board
-from streamcut_plugins.sketch.multilevel.level import Level
-from streamcut_plugins.sketch.multilevel.solver import Solver
-
-# In edges of mean weight. The first at which few enough vertices move is taken.
-_PRICES = (0.02, 0.15, 0.45, 0.9, 1.5, 3, 6, 15, 100)
+from streamcut.plugin import Block, offsets_of, part_loads
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.initial.splitting import Split
+from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.solver import improve
 
 
 def improve_with_few_moves(
-    solver: Solver,
+    context: Context,
     level: Level,
+    limits: np.ndarray,
     parts: np.ndarray,
     homes: np.ndarray,
     members: np.ndarray,
@@ -25,7 +24,7 @@ def improve_with_few_moves(
     unit: float,
 ) -> np.ndarray:
     """Vertex v stands for `members[v]` vertices from part `homes[v]`, or -1. `spare` more may leave."""
-    k = len(solver.limits)
+    k = len(limits)
 
     def moved(parts: np.ndarray) -> int:
         return int(members[(homes >= 0) & (homes != parts)].sum())
@@ -33,11 +32,12 @@ def improve_with_few_moves(
     anchors = np.arange(k, dtype=np.int32)
     start = np.concatenate([parts, anchors])
     groups = start.astype(np.int64) * (k + 1) + np.concatenate([homes + 1, anchors])
-    for price in _PRICES:
-        found = solver.improve(_anchored(level, homes, price * unit * members, k), start, groups).parts[:-k]
+    for price in context.config.migration_prices:
+        anchored = _anchored(level, homes, price * unit * members, k)
+        found = improve(context, anchored, Split.finished(limits), start, groups).parts[:-k]
         if moved(found) <= moved(parts) + spare:
             return found
-    is_overfull = Board.of(level, parts, solver.limits).rank()[0] > 0
+    is_overfull = (part_loads(parts, level.weights, k) > limits).any()
     return found if is_overfull else parts
 
 

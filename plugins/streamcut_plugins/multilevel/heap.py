@@ -15,13 +15,20 @@ class Heap(NamedTuple):
     places: np.ndarray  #: int32[n]
 
     @classmethod
-    def of(cls, vertices: int) -> "Heap":
-        return cls(np.zeros(vertices + 1, np.int32), np.empty(vertices + 1), np.zeros(vertices, np.int32))
+    def of(cls, vertices: int, places: np.ndarray | None = None) -> "Heap":
+        """Room for so many vertices. Heaps that never hold the same vertex can share their `places`."""
+        places = np.zeros(vertices, np.int32) if places is None else places
+        return cls(np.zeros(vertices + 1, np.int32), np.empty(vertices + 1), places)
 
 
 @inline
 def size(heap: Heap) -> int:
     return heap.vertices[0]
+
+
+@inline
+def top(heap: Heap) -> int:
+    return signed(heap.vertices[1])
 
 
 @inline
@@ -62,12 +69,12 @@ def push(heap: Heap, vertex: int, key: float) -> None:
 
 @inline
 def pop(heap: Heap) -> int:
-    top, last = heap.vertices[1], size(heap)
+    first, last = heap.vertices[1], size(heap)
     heap.vertices[0] -= 1
     if last > 1:
         _settle(heap, signed(1), signed(heap.vertices[last]), heap.keys[last])
-    heap.places[top] = 0
-    return signed(top)
+    heap.places[first] = 0
+    return signed(first)
 
 
 @inline

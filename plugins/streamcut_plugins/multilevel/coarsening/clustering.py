@@ -1,0 +1,257 @@
+"""Size-capped label propagation, for streamed blocks and for graphs in memory alike.
+
+Vertices propose a cluster against frozen labels, and `commit` makes the moves in order while there is room.
+Threads do that for each sub-round, and shards for each exchange.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Block,
+    Job,
+    arc_weight,
+    inline,
+    kernel,
+    mix,
+    neighbour_ahead,
+    prefetch,
+    signed,
+    unsigned,
+)
+from streamcut_plugins.multilevel.coarsening.ratings import Ratings, add_rating, mask_for, take_rating
+from streamcut_plugins.multilevel.config import ClusteringConfig
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level
+
+NO_GROUPS = np.empty(0, np.int64)
+
+#: The size of a full cluster. Sizes are whole numbers, so that loads add up exactly.
+FULL = 1 << 28
+
+_AT_ONCE = np.empty(0, np.int32)
+
+
+class Clustering(NamedTuple):
+    """A cluster is named after the vertex that it began with."""
+
+    labels: np.ndarray  #: int32[n]: each vertex's cluster
+    sizes: np.ndarray  #: int32[n]: how much of `FULL` each vertex takes
+    loads: np.ndarray  #: int32[n]: and each cluster
+    groups: np.ndarray  #: int64[n], or empty: only vertices of one group may share a cluster
+    favourites: np.ndarray  #: int32[n]: the best rated cluster next to each vertex, room or not, or -1
+
+    @classmethod
+    def of(cls, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None) -> "Clustering":
+        """Without `labels`, every vertex is alone."""
+        count = len(sizes)
+        labels = np.arange(count, dtype=np.int32) if labels is None else labels
+        _add_loads(labels, sizes, loads := np.zeros(count, np.int32))
+        return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
+
+    def numbered(self, config: ClusteringConfig) -> tuple[np.ndarray, int]:
+        """int32[n]: each vertex's cluster, numbered without gaps; and their number. This uses up `self`.
+
+        Leaves around a full cluster have nobody to join. If they keep the graph from shrinking, those with
+        the same favourite are put together.
+        """
+        if np.count_nonzero(self.loads) > config.least_shrinkage * len(self.loads):
+            _join_loners(self, np.full(len(self.loads) + 1, -1, np.int32))
+        return self.labels, _renumber(self.labels, self.loads)
+
+
+class Round(NamedTuple):
+    """The terms of one round of label propagation."""
+
+    cap: int  #: the load to which clusters fill, up to `FULL`
+    scale: float  #: brings edge weights near 1
+    salt: int  #: breaks ties
+    most_neighbours: int
+
+
+def sizes_of(weights: np.ndarray, caps: np.ndarray) -> np.ndarray:
+    """int32[n]: each vertex's largest share of a cap. A vertex of no weight still takes some room."""
+    sizes = np.empty(len(weights), np.int32)
+    _measure_sizes(weights, np.divide(FULL, caps, out=np.zeros_like(caps), where=caps > 1e-290), sizes)
+    return sizes
+
+
+def cluster(
+    context: Context, config: ClusteringConfig, level: Level, caps: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Cluster a graph in memory. Returns what `Clustering.numbered` does."""
+    graph, clustering = level.graph, Clustering.of(sizes_of(level.weights, caps), groups)
+    scale = 1 / max(graph.weights.mean(), 1e-300) if len(graph.weights) else 1.0
+    in_parallel = level.arcs >= config.least_parallel_arcs
+    order = _visiting_order(graph, config.run if in_parallel else 1, context.random)
+    count = max(level.arcs // config.sub_round_arcs, config.least_sub_rounds) if in_parallel else 1
+    sub_rounds = list(context.job.map(graph.take, np.array_split(order, count)))
+    for _ in range(config.rounds):
+        terms = Round(FULL, scale, context.salt(), config.most_neighbours)
+        if in_parallel:
+            moved = sum(propagate(context.job, block, clustering, terms) for block in sub_rounds)
+        else:
+            moved = _propose(sub_rounds[0], clustering, terms, _AT_ONCE, 0, level.vertices)
+        if moved < config.least_moved * level.vertices:
+            break
+    return clustering.numbered(config)
+
+
+def propagate(job: Job, block: Block, clustering: Clustering, terms: Round) -> int:
+    """One sub-round: each vertex joins the cluster with room that it has most weight to. Returns the moves."""
+    proposals = np.empty(len(block.vertices), np.int32)
+    job.map_spans(partial(_propose, block, clustering, terms, proposals), len(proposals), len(block.neighbours))
+    return commit(clustering, block.vertices, proposals, terms.cap)
+
+
+def _visiting_order(graph: Block, run: int, random: np.random.Generator) -> np.ndarray:
+    """Small vertices choose first, so that hubs do not drag their neighbourhoods together."""
+    count = len(graph.vertices)
+    order = np.empty(count, np.int32)
+    runs = random.permutation(-(-count // run))
+    _order_by_degree(graph.offsets, runs, random.permutation(run), np.zeros(65, np.int64), order)
+    return order
+
+
+@inline
+def _degree_class(offsets: np.ndarray, vertex: int) -> int:
+    """About the logarithm of the degree, read from the exponent of a float."""
+    degree = np.float64(offsets[vertex + 1] - offsets[vertex]) + 0.5
+    return (np.float64(degree).view(np.int64) >> 52) - 1022  # type: ignore[return-value]
+
+
+@kernel
+def _order_by_degree(
+    offsets: np.ndarray, runs: np.ndarray, within: np.ndarray, cursors: np.ndarray, order: np.ndarray
+) -> None:
+    for vertex in range(len(order)):
+        cursors[_degree_class(offsets, vertex) + 1] += 1
+    for place in range(1, len(cursors)):
+        cursors[place] += cursors[place - 1]
+    for run in runs:
+        for place in within:
+            vertex = run * len(within) + place
+            if vertex < len(order):
+                order[cursors[_degree_class(offsets, vertex)]] = vertex
+                cursors[_degree_class(offsets, vertex)] += 1
+
+
+def _propose(
+    block: Block, clustering: Clustering, terms: Round, proposals: np.ndarray, start: int, stop: int
+) -> int:
+    offsets = block.offsets[start : stop + 1]
+    longest = min(int((offsets[1:] - offsets[:-1]).max(initial=0)), terms.most_neighbours)
+    return _choose(block, start, stop, clustering, terms, Ratings.of(longest, len(clustering.labels)), proposals)
+
+
+@kernel
+def _choose(
+    block: Block,
+    start: int,
+    stop: int,
+    clustering: Clustering,
+    terms: Round,
+    ratings: Ratings,
+    proposals: np.ndarray,
+) -> int:
+    """Propose a cluster for each of these rows. With no room for proposals, move at once and count the moves."""
+    labels, loads, groups = clustering.labels, clustering.loads, clustering.groups
+    moved = 0
+    for row in range(start, stop):
+        vertex, first = unsigned(block.vertices[row]), block.offsets[row]
+        degree = block.offsets[row + 1] - first
+        stride = 1 if degree <= terms.most_neighbours else degree // terms.most_neighbours + 1
+        mask, count = mask_for(ratings, degree), 0
+        arc, end = np.uint64(first), np.uint64(first + degree)
+        while arc < end:
+            prefetch(labels, neighbour_ahead(block, arc, 40))
+            label = labels[unsigned(block.neighbours[arc])]
+            prefetch(loads, labels[neighbour_ahead(block, arc, 12)])
+            count = add_rating(ratings, mask, count, label, arc_weight(block, arc))
+            arc += np.uint64(stride)
+
+        own, room, dice = labels[vertex], terms.cap - clustering.sizes[vertex], mix(terms.salt, vertex) | 1
+        best, best_rank, favourite, top_rank = own, -1, np.int32(-1), -1
+        for index in range(count):
+            label, rating = take_rating(ratings, index)
+            # Positive floats order as their bits do. The bits below break ties at random.
+            rank = signed(np.float32(rating * terms.scale).view(np.int32)) << 32  # type: ignore[arg-type]
+            rank |= ((label + 1) * dice >> 24) & 0xFFFFFFFF
+            if len(groups):
+                rank |= -signed(groups[unsigned(label)] != groups[vertex])
+            favourite, top_rank = (label, rank) if rank > top_rank else (favourite, top_rank)
+            rank |= -signed((loads[unsigned(label)] > room) & (label != own))
+            best, best_rank = (label, rank) if rank > best_rank else (best, best_rank)
+        clustering.favourites[vertex] = favourite
+        if len(proposals):
+            proposals[row] = best
+        elif best != own:
+            _move(clustering, vertex, best)
+            moved += 1
+    return moved
+
+
+@inline
+def _move(clustering: Clustering, vertex: int, label: int) -> None:
+    size = clustering.sizes[unsigned(vertex)]
+    clustering.loads[unsigned(clustering.labels[unsigned(vertex)])] -= size
+    clustering.loads[unsigned(label)] += size
+    clustering.labels[unsigned(vertex)] = label
+
+
+@kernel
+def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> int:
+    """Make the moves in order, unless an earlier one has filled or emptied the cluster. Returns how many."""
+    moved = 0
+    for index in range(len(vertices)):
+        prefetch(clustering.loads, proposals[min(index + 16, len(vertices) - 1)])
+        vertex, label = unsigned(vertices[index]), proposals[index]
+        if label != clustering.labels[vertex] and 0 < clustering.loads[label] <= cap - clustering.sizes[vertex]:
+            _move(clustering, vertex, label)
+            moved += 1
+    return moved
+
+
+@kernel
+def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
+    for vertex in range(len(labels)):
+        loads[unsigned(labels[vertex])] += sizes[vertex]
+
+
+@kernel
+def _measure_sizes(weights: np.ndarray, scales: np.ndarray, sizes: np.ndarray) -> None:
+    least = max(FULL // max(len(sizes), 1), 1)
+    for vertex in range(len(sizes)):
+        size = float(least)
+        for constraint in range(len(scales)):
+            size = max(size, weights[vertex, constraint] * scales[constraint])
+        sizes[vertex] = min(size, 2.0 * FULL)
+
+
+@kernel
+def _join_loners(clustering: Clustering, leaders: np.ndarray) -> None:
+    """`leaders` holds the open cluster for each favourite, and last the one for vertices without any."""
+    groups = clustering.groups
+    for vertex in range(len(clustering.labels)):
+        own, favourite = clustering.labels[vertex], clustering.favourites[vertex]
+        if clustering.loads[own] != clustering.sizes[vertex]:
+            continue
+        leader = leaders[favourite]
+        fits = leader >= 0 and clustering.loads[leader] + clustering.sizes[vertex] <= FULL
+        if fits and not (len(groups) and groups[leader] != groups[vertex]):
+            _move(clustering, vertex, leader)
+        else:
+            leaders[favourite] = own
+
+
+@kernel
+def _renumber(labels: np.ndarray, loads: np.ndarray) -> int:
+    """Number the clusters that have a load, in order. `loads` is overwritten with the numbers."""
+    count = 0
+    for label in range(len(loads)):
+        loads[label], count = count, count + (loads[label] > 0)
+    for vertex in range(len(labels)):
+        labels[vertex] = loads[unsigned(labels[vertex])]
+    return count

@@ -1,0 +1,65 @@
+"""A hierarchy of ever smaller graphs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut_plugins.multilevel.coarsening.clustering import cluster
+from streamcut_plugins.multilevel.coarsening.contraction import contract
+from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
+from streamcut_plugins.multilevel.config import CoarseningConfig
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level, coarse_labels
+
+# Pins are below 2**24, so they fit under a group that is shifted by this many bits.
+_PIN_BITS = 25
+
+
+class Step(NamedTuple):
+    """From one level to the next."""
+
+    coarse: np.ndarray  #: int32: the vertex of `level` that each finer vertex became
+    level: Level
+
+
+def coarsen(
+    context: Context,
+    config: CoarseningConfig,
+    level: Level,
+    parts: int,
+    part_weight: np.ndarray,
+    groups: np.ndarray,
+    exact: bool = False,
+) -> list[Step]:
+    """Contract until there are few enough vertices for so many parts, or clusters have reached their caps.
+
+    Only vertices of one group are merged. Where edges do not shrink with the vertices, levels are dropped,
+    and unless cuts must stay `exact`, sparsified.
+    """
+    steps: list[Step] = []
+    arcs = [level.arcs]
+    if len(level.pins):
+        groups = level.pins.astype(np.int64) + (groups << _PIN_BITS if len(groups) else 0)
+    totals, caps, growth = level.weights.sum(axis=0), config.cluster_share * part_weight, config.growth
+    while level.vertices > config.vertices_per_part * parts:
+        step_caps = np.minimum(caps, growth * totals / level.vertices)
+        coarse, count = cluster(context, config.clustering, level, step_caps, groups)
+        if count > config.stalled * level.vertices:
+            if (step_caps == caps).all():
+                break
+            growth *= config.regrowth
+            continue
+        level, groups = contract(context.job, level, coarse, count), coarse_labels(groups, coarse, count)
+        if not exact:
+            level = sparsified_if_dense(context, config, level)
+        crowded = sum(step.level.arcs for step in steps) + level.arcs > context.room
+        if steps and (crowded or steps[-1].level.arcs > config.worth_keeping * arcs[len(steps) - 1]):
+            coarse = coarse[steps.pop().coarse]
+        arcs[len(steps) + 1 :] = [level.arcs]
+        steps.append(Step(coarse, level))
+    return steps
+
+
+def sparsified_if_dense(context: Context, config: CoarseningConfig, level: Level) -> Level:
+    is_dense = level.arcs > max(2 * config.sparse_degree * level.vertices, config.dense_work * context.sweep)
+    return sparsify(context.job, level, config.sparse_degree) if is_dense else level

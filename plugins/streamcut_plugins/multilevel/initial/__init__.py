@@ -1,0 +1,1 @@
+"""Making first parts, by bisecting those that there are."""

@@ -1,0 +1,32 @@
+"""A graph in memory, with the weights and pins of its vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import Block
+
+NO_PINS = np.empty(0, np.int32)
+
+
+class Level(NamedTuple):
+    graph: Block  #: row r is vertex r; a row's arcs need not be in order
+    weights: np.ndarray  #: float64[n, c]
+    pins: np.ndarray = NO_PINS  #: int32[n]: the part that a vertex must be in, or -1; or empty
+
+    @property
+    def vertices(self) -> int:
+        return len(self.weights)
+
+    @property
+    def arcs(self) -> int:
+        return len(self.graph.neighbours)
+
+
+def coarse_labels(labels: np.ndarray, coarse: np.ndarray, count: int) -> np.ndarray:
+    """The label of each coarse vertex, whose members all share it. No labels give none."""
+    if not len(labels):
+        return labels
+    carried = np.empty(count + 1, labels.dtype)  # the last slot takes those left out
+    carried[coarse] = labels
+    return carried[:-1]

@@ -1,0 +1,86 @@
+"""k-way Fiduccia-Mattheyses refinement, as many small searches that each keep their best prefix of moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
+from streamcut_plugins.multilevel.config import FmConfig
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
+from streamcut_plugins.multilevel.refinement.partitioned import Links, PartitionedGraph, move, rate
+
+
+class _Moves(NamedTuple):
+    vertices: np.ndarray  #: int32[n]: those moved in this search, in order
+    sources: np.ndarray  #: int32[n]: the parts that they left
+    locked: np.ndarray  #: bool[n]: whether a vertex is pinned, or has had its move in this round
+
+
+def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
+    config, count, gains = context.config.refinement.fm, len(partitioned.parts), partitioned.gains
+    if len(partitioned.graph.neighbours) > config.most_degree * count:
+        return
+    for _ in range(config.rounds):
+        before = partitioned.cut[0]
+        hopeful = ((partitioned.targets >= 0) | partitioned.stale) & (gains >= -config.depth * partitioned.inward)
+        moves = _Moves(np.empty(count, np.int32), np.empty(count, np.int32), gains == -np.inf)
+        seeds, links = context.random.permutation(np.flatnonzero(hopeful)), Links.of(len(partitioned.loads))
+        paid = _searches(partitioned, config, heap, links, moves, seeds, context.sweep)
+        if not paid or partitioned.cut[0] >= before * (1 - config.progress):
+            break
+
+
+@inline
+def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: Links, moves: _Moves) -> None:
+    graph, parts, gains, cut = partitioned.graph, partitioned.parts, partitioned.gains, partitioned.cut
+    made = kept = 0
+    best_cut, squares = cut[0], 0.0
+    while size(heap):
+        vertex = pop(heap)
+        target, gain, _ = rate(partitioned, links, vertex)
+        if target < 0:
+            continue
+        if gain < top_key(heap):
+            push(heap, vertex, gain)
+            continue
+        moves.vertices[made], moves.sources[made], moves.locked[vertex] = vertex, parts[vertex], True
+        made += 1
+        links.work[0] += 4 * move(partitioned, vertex, target)  # with the queueing, and mostly the undoing
+        squares += gain * gain
+        if cut[0] <= best_cut:
+            best_cut, kept, squares = cut[0], made, 0.0
+        # As a random walk: stop once the loss is too many deviations deep to be climbed out of by chance.
+        fruitless, loss = made - kept, cut[0] - best_cut
+        if fruitless >= config.most_fruitless or (fruitless >= config.least_fruitless and loss**2 > 2 * squares):
+            break
+        for arc in arcs_of(graph, vertex):
+            neighbour = unsigned(graph.neighbours[arc])
+            hopeful = parts[neighbour] != target and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
+            if (hopeful or heap.places[neighbour]) and not moves.locked[neighbour]:
+                push(heap, neighbour, gains[neighbour])
+    clear(heap)
+    for undone in range(made - 1, kept - 1, -1):
+        move(partitioned, signed(moves.vertices[undone]), signed(moves.sources[undone]))
+
+
+@kernel
+def _searches(
+    partitioned: PartitionedGraph,
+    config: FmConfig,
+    heap: Heap,
+    links: Links,
+    moves: _Moves,
+    seeds: np.ndarray,
+    sweep: int,
+) -> bool:
+    """Returns False if it gave up, since the gains did not pay for the work."""
+    before = partitioned.cut[0]
+    for index in range(len(seeds)):
+        if not moves.locked[seeds[index]]:
+            push(heap, seeds[index], partitioned.gains[seeds[index]])
+        if size(heap) == config.seeds or index == len(seeds) - 1:
+            _search(partitioned, config, heap, links, moves)
+            if before - partitioned.cut[0] < before * config.price * (links.work[0] / sweep - config.idle_work):
+                return False
+    return True

@@ -1,0 +1,114 @@
+"""Jet refinement (Gilbert, Madduri, Boman and Rajamanickam).
+
+Many vertices move at once, at a small loss and with no regard for balance; then balance is restored. That
+leaves optima which hold a refiner that makes one feasible move at a time. Threads propose and filter the moves
+against frozen parts, and one thread commits them.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import arc_weight, arcs_of, kernel, signed, unsigned
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.refinement.partitioned import Links, PartitionedGraph, move, rate, work_of
+from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
+from streamcut_plugins.multilevel.refinement.selection import select
+
+
+class _Round(NamedTuple):
+    number: int
+    temperature: float
+    proposals: np.ndarray  #: int32[n]: the part that a vertex would move to in this round, or -1
+    moved_in: np.ndarray  #: int16[n]: the round of its last move, after which it sits one out
+
+
+def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer, temperature: float) -> None:
+    """A vertex may try a move that loses up to `temperature` of its weight to its own part."""
+    job, config, count = context.job, context.config.refinement.jet, len(partitioned.parts)
+    proposals, moved_in, room = np.full(count, -1, np.int32), np.full(count, -2, np.int16), np.empty(count, np.int32)
+    best_parts, degree = partitioned.parts.copy(), len(partitioned.graph.neighbours) // count + 8
+    best = milestone = partitioned.rank()
+    idle_rounds = idle_work = 0
+    for number in range(config.most_rounds):
+        this_round = _Round(number, temperature, proposals, moved_in)
+        candidates, work = select(job, _propose, partitioned, this_round, room)
+        accepted = np.empty(len(candidates), bool)
+        judge = partial(_filter, partitioned, proposals, candidates, accepted)
+        work += sum(job.map_spans(judge, len(candidates), degree * len(candidates)))
+        moving = _commit(partitioned, this_round, candidates, accepted)
+        idle_rounds, idle_work = idle_rounds + 1, idle_work + work + moving + rebalancer.run()
+
+        if (rank := partitioned.rank()) <= best:
+            best, best_parts[:] = rank, partitioned.parts
+        due = config.progress + config.price * idle_work / context.sweep
+        if best[0] < milestone[0] or best[1] < milestone[1] * (1 - due):
+            milestone, idle_rounds, idle_work = best, 0, 0
+        is_stuck = not moving and idle_rounds > 1
+        if is_stuck or idle_rounds >= config.patience or idle_work > config.idle_work * context.sweep:
+            break
+    _return_to(partitioned, best_parts)
+
+
+@kernel
+def _propose(
+    partitioned: PartitionedGraph, this_round: _Round, links: Links, start: int, stop: int, candidates: np.ndarray
+) -> int:
+    gains, inward, count = partitioned.gains, partitioned.inward, 0
+    for vertex in range(np.uint64(start), np.uint64(stop)):
+        if gains[vertex] < -this_round.temperature * inward[vertex]:
+            continue
+        if this_round.moved_in[vertex] == this_round.number - 1:
+            continue
+        if partitioned.stale[vertex]:
+            rate(partitioned, links, signed(vertex))
+        if partitioned.targets[vertex] >= 0 and gains[vertex] >= -this_round.temperature * inward[vertex]:
+            this_round.proposals[vertex], candidates[count] = partitioned.targets[vertex], vertex
+            count += 1
+    return count
+
+
+@kernel
+def _filter(
+    partitioned: PartitionedGraph,
+    proposals: np.ndarray,
+    candidates: np.ndarray,
+    accepted: np.ndarray,
+    start: int,
+    stop: int,
+) -> int:
+    """Accept a move that loses nothing if the neighbours with better gains move first. Returns the work."""
+    graph, parts, gains, work = partitioned.graph, partitioned.parts, partitioned.gains, 0
+    for index in range(start, stop):
+        vertex = unsigned(candidates[index])
+        own, target, mine, gain = parts[vertex], proposals[vertex], gains[vertex], 0.0
+        for arc in arcs_of(graph, vertex):
+            neighbour = unsigned(graph.neighbours[arc])
+            theirs, proposal, part = gains[neighbour], proposals[neighbour], parts[neighbour]
+            moves_first = (proposal >= 0) & ((theirs > mine) | ((theirs == mine) & (neighbour < vertex)))
+            part += (proposal - part) * moves_first
+            gain += arc_weight(graph, arc) * (signed(part == target) - signed(part == own))
+        accepted[index] = gain >= 0
+        work += work_of(graph, vertex)
+    return work
+
+
+@kernel
+def _commit(partitioned: PartitionedGraph, this_round: _Round, candidates: np.ndarray, accepted: np.ndarray) -> int:
+    """Returns the work."""
+    work = 0
+    for index in range(len(candidates)):
+        vertex = signed(candidates[index])
+        if accepted[index]:
+            work += move(partitioned, vertex, signed(this_round.proposals[vertex]))
+            this_round.moved_in[vertex] = this_round.number
+        this_round.proposals[vertex] = -1
+    return work
+
+
+@kernel
+def _return_to(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
+    for vertex in range(len(parts)):
+        if partitioned.parts[vertex] != parts[vertex]:
+            move(partitioned, signed(vertex), signed(parts[vertex]))

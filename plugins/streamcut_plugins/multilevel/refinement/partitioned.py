@@ -1,0 +1,175 @@
+"""A partition under refinement, and the two things that every refiner does to it: rate a vertex, and move it.
+
+No gain table is kept, since it would take k numbers for each vertex. A move only raises a bound on each
+neighbour's gain, and a vertex is rated again when its bound makes it look worth moving. Rating writes only
+the vertex's own entries, so threads can rate at once. Moves are made by one thread.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Block,
+    Job,
+    add_load,
+    arc_weight,
+    arcs_of,
+    fits,
+    inline,
+    kernel,
+    part_loads,
+    signed,
+    unsigned,
+)
+from streamcut_plugins.multilevel.level import Level
+
+
+class Links(NamedTuple):
+    """A thread's scratch for one vertex's edge weight to each part."""
+
+    weights: np.ndarray  #: float64[k]; all 0 between vertices
+    parts: np.ndarray  #: int32[k + 1]: those with any
+    work: np.ndarray  #: int64[1]: the arcs that have been read with it
+
+    @classmethod
+    def of(cls, k: int) -> "Links":
+        return cls(np.zeros(k), np.empty(k + 1, np.int32), np.zeros(1, np.int64))
+
+
+class PartitionedGraph(NamedTuple):
+    graph: Block
+    weights: np.ndarray  #: float64[n, c]
+    parts: np.ndarray  #: int32[n]
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+    cut: np.ndarray  #: float64[1]
+    gains: np.ndarray  #: float64[n]: at least the gain of a vertex's best move; -inf if it is pinned
+    inward: np.ndarray  #: float64[n]: its edge weight to its own part, unless stale
+    targets: np.ndarray  #: int32[n]: the other part that it has most weight to, or -1, unless stale
+    stale: np.ndarray  #: bool[n]: whether it or a neighbour has moved since it was rated
+
+    @classmethod
+    def of(cls, job: Job, level: Level, parts: np.ndarray, limits: np.ndarray) -> "PartitionedGraph":
+        """Refiners change `parts` in place."""
+        count, k = level.vertices, len(limits)
+        partitioned = cls(
+            graph=level.graph,
+            weights=level.weights,
+            parts=parts,
+            loads=part_loads(parts, level.weights, k),
+            limits=np.ascontiguousarray(limits),
+            cut=np.zeros(1),
+            gains=np.empty(count),
+            inward=np.empty(count),
+            targets=np.empty(count, np.int32),
+            stale=np.empty(count, bool),
+        )
+        outward = np.empty(count)
+        job.map_spans(lambda *span: _rate_all(partitioned, Links.of(k), *span, outward), count, level.arcs)
+        partitioned.cut[0] = outward.sum() / 2
+        if len(level.pins):
+            partitioned.gains[level.pins >= 0] = -np.inf
+        return partitioned
+
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: balance first, and then the cut."""
+        return excess(self.loads, self.limits), float(self.cut[0])
+
+
+@kernel
+def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int, float, float]:
+    """Bring a vertex up to date.
+
+    Returns its best neighbouring part with room or -1, the gain of moving there, and its edge weight that is cut.
+    """
+    graph, loads, limits = partitioned.graph, partitioned.loads, partitioned.limits
+    count = 0
+    for arc in arcs_of(graph, vertex):
+        part = unsigned(partitioned.parts[unsigned(graph.neighbours[arc])])
+        links.parts[unsigned(count)] = part
+        # Comparing the bits spares a branch that no processor could predict.
+        count += (np.float64(links.weights[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
+        links.weights[part] += arc_weight(graph, arc)
+    links.work[0] += work_of(graph, vertex)
+
+    own = unsigned(partitioned.parts[unsigned(vertex)])
+    inward, links.weights[own] = links.weights[own], 0.0
+    best = roomy = -1
+    best_link = roomy_link = outward = 0.0
+    for index in range(count):
+        part = unsigned(links.parts[index])
+        link, links.weights[part] = links.weights[part], 0.0
+        outward += link
+        if link < roomy_link or link == 0:
+            continue
+        if link > best_link or (link == best_link and _room(partitioned, part) > _room(partitioned, best)):
+            best, best_link = signed(part), link
+        if (link > roomy_link or best == part) and fits(loads, limits, part, partitioned.weights, vertex):
+            roomy, roomy_link = signed(part), link
+    partitioned.gains[vertex], partitioned.inward[vertex] = best_link - inward, inward
+    partitioned.targets[vertex], partitioned.stale[vertex] = best, False
+    return roomy, roomy_link - inward, outward
+
+
+@inline
+def work_of(graph: Block, vertex: int) -> int:
+    """What reading a vertex's row costs, in arcs. Coming to the row takes as long as a few."""
+    return graph.offsets[unsigned(vertex + 1)] - graph.offsets[unsigned(vertex)] + 8
+
+
+@inline
+def _room(partitioned: PartitionedGraph, part: int) -> float:
+    return partitioned.limits[unsigned(part), 0] - partitioned.loads[unsigned(part), 0]
+
+
+@kernel
+def move(partitioned: PartitionedGraph, vertex: int, target: int) -> int:
+    """Returns the work that it took."""
+    graph, parts, gains = partitioned.graph, partitioned.parts, partitioned.gains
+    source, is_bisection, gain = parts[vertex], len(partitioned.loads) == 2, 0.0
+    for arc in arcs_of(graph, vertex):
+        neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
+        left, joined = signed(parts[neighbour] == source), signed(parts[neighbour] == target)
+        gain += weight * (joined - left)
+        gains[neighbour] += weight * (1 + left - (2 + is_bisection) * joined)
+        partitioned.stale[neighbour] = True
+    # With two parts its only move is back. Otherwise no part was better than the best before.
+    gains[vertex] = -gain if is_bisection else max(gains[vertex], 0.0) - gain
+    parts[vertex], partitioned.stale[vertex] = target, True
+    partitioned.cut[0] -= gain
+    add_load(partitioned.loads, source, partitioned.weights, vertex, -1.0)
+    add_load(partitioned.loads, target, partitioned.weights, vertex, 1.0)
+    return work_of(graph, vertex)
+
+
+@inline
+def excess_of(partitioned: PartitionedGraph, part: int, vertex: int, sign: float) -> float:
+    """By what share of its limits a part is over them, with the vertex added (1), taken (-1) or neither."""
+    total = 0.0
+    for constraint in range(partitioned.loads.shape[1]):
+        load = partitioned.loads[unsigned(part), constraint]
+        load += sign * partitioned.weights[unsigned(vertex), constraint]
+        total += _overload(load, partitioned.limits[unsigned(part), constraint])
+    return total
+
+
+@kernel
+def excess(loads: np.ndarray, limits: np.ndarray) -> float:
+    """The sum of `excess_of` over the parts."""
+    total = 0.0
+    for part in range(len(loads)):
+        for constraint in range(loads.shape[1]):
+            total += _overload(loads[part, constraint], limits[part, constraint])
+    return total
+
+
+@inline
+def _overload(load: float, limit: float) -> float:
+    return (load - limit) / max(limit, 1e-100) if load > limit else 0.0
+
+
+@kernel
+def _rate_all(partitioned: PartitionedGraph, links: Links, start: int, stop: int, outward: np.ndarray) -> None:
+    for vertex in range(start, stop):
+        outward[vertex] = rate(partitioned, links, vertex)[2]

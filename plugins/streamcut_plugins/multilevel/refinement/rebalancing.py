@@ -1,0 +1,167 @@
+"""Relieving overfull parts at the least loss for each unit of weight.
+
+Threads propose the vertices that could leave for less than a threshold, and one thread moves the cheapest of
+them. A part that is still overfull has its threshold raised. Each part remembers the threshold that it needed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import arcs_of, fits, inline, kernel, signed, unsigned
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
+from streamcut_plugins.multilevel.refinement.partitioned import (
+    Links,
+    PartitionedGraph,
+    excess,
+    excess_of,
+    move,
+    rate,
+)
+from streamcut_plugins.multilevel.refinement.selection import select
+
+
+class _Terms(NamedTuple):
+    sizes: np.ndarray  #: float64[n]: a vertex's weights as one number
+    least_gains: np.ndarray  #: float64[k]: the least gain for each unit of size; inf unless overfull
+    gains: np.ndarray  #: float64[n]: for a proposed vertex, the gain of its best move to a part with room
+    needed: np.ndarray  #: float64[k]: the least gain for each unit of size at which a part has had to move
+
+
+class Rebalancer:
+    def __init__(self, context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
+        self._context, self._partitioned, self._heap = context, partitioned, heap
+        weights, limits, graph = partitioned.weights, partitioned.limits, partitioned.graph
+        sizes = weights[:, 0] if weights.shape[1] == 1 else (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
+        k = len(limits)
+        self._terms = _Terms(np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k))
+        self._proposed, self._links = np.empty(len(sizes), np.int32), Links.of(k)
+        total = graph.weights.sum() if len(graph.weights) else len(graph.neighbours)
+        self._first_loss = context.config.refinement.rebalancing.first_loss * total / max(sizes.sum(), 1e-100)
+
+    def run(self) -> int:
+        """Bring the parts within their limits, if it can. Returns the work that it took."""
+        partitioned, terms, links = self._partitioned, self._terms, self._links
+        config, links.work[0], before = self._context.config.refinement.rebalancing, 0, np.inf
+        for attempt in range(config.attempts):
+            remaining = excess(partitioned.loads, partitioned.limits)
+            if remaining == 0 or (attempt > config.widenings and remaining >= before):
+                break
+            before = remaining
+            factor = np.inf if attempt >= config.widenings else config.widening if attempt else config.margin
+            _set_thresholds(partitioned, terms, factor, self._first_loss if attempt else 0.0)
+            proposed, work = select(self._context.job, _propose, partitioned, terms, self._proposed)
+            links.work[0] += work
+            _commit(partitioned, terms, proposed, self._heap, links, config.scanned_parts)
+        return int(links.work[0])
+
+
+@kernel
+def _set_thresholds(partitioned: PartitionedGraph, terms: _Terms, factor: float, least_loss: float) -> None:
+    for part in range(len(terms.needed)):
+        terms.least_gains[part] = np.inf
+        if excess_of(partitioned, part, 0, 0.0) > 0:
+            widened = -np.inf if factor == np.inf else min(factor * terms.needed[part], -least_loss)
+            terms.least_gains[part] = max(widened, -1e100)  # finite, so that it still bars pinned vertices
+
+
+@inline
+def _is_cheap(partitioned: PartitionedGraph, terms: _Terms, vertex: int, gain: float) -> bool:
+    return gain >= terms.least_gains[unsigned(partitioned.parts[unsigned(vertex)])] * terms.sizes[unsigned(vertex)]
+
+
+@kernel
+def _propose(
+    partitioned: PartitionedGraph, terms: _Terms, links: Links, start: int, stop: int, proposed: np.ndarray
+) -> int:
+    count = 0
+    for vertex in range(start, stop):
+        gain = partitioned.gains[unsigned(vertex)]
+        if not _is_cheap(partitioned, terms, vertex, gain):
+            continue
+        target = partitioned.targets[vertex]
+        is_full = target >= 0 and not fits(partitioned.loads, partitioned.limits, target, partitioned.weights, vertex)
+        if partitioned.stale[vertex] or is_full:
+            gain = rate(partitioned, links, vertex)[1]
+        proposed[count], terms.gains[vertex] = vertex, gain
+        count += _is_cheap(partitioned, terms, vertex, gain)
+    return count
+
+
+@inline
+def _urgency(partitioned: PartitionedGraph, vertex: int, gain: float) -> float:
+    """The order in which vertices leave; -inf for one whose leaving would not help."""
+    part, relief = unsigned(partitioned.parts[unsigned(vertex)]), 0.0
+    for constraint in range(partitioned.loads.shape[1]):
+        limit = partitioned.limits[part, constraint]
+        if partitioned.loads[part, constraint] > limit:
+            relief += partitioned.weights[unsigned(vertex), constraint] / max(limit, 1e-100)
+    if relief == 0:
+        return -np.inf
+    return gain * relief if gain > 0 else gain / relief
+
+
+@inline
+def _least_overloaded_part(partitioned: PartitionedGraph, vertex: int, after: int, scanned: int) -> int:
+    """The part that the vertex overfills least, and then the one with most room; -1 if none would help.
+
+    It looks at the parts that follow `after`, and settles for the best of `scanned` if that has room.
+    """
+    own, k = partitioned.parts[vertex], len(partitioned.loads)
+    relief = excess_of(partitioned, own, vertex, 0.0) - excess_of(partitioned, own, vertex, -1.0)
+    best, least, most_room = -1, relief * 0.999, 0.0
+    for step in range(k):
+        if step >= scanned and best >= 0 and least == 0:
+            break
+        part = after + 1 + step - (k if after + 1 + step >= k else 0)
+        harm = excess_of(partitioned, part, vertex, 1.0) - excess_of(partitioned, part, vertex, 0.0)
+        room = partitioned.limits[part, 0] - partitioned.loads[part, 0]
+        if part != own and (harm < least or (harm == least and best >= 0 and room > most_room)):
+            best, least, most_room = part, harm, room
+    return best
+
+
+@kernel
+def _commit(
+    partitioned: PartitionedGraph, terms: _Terms, proposed: np.ndarray, heap: Heap, links: Links, scanned: int
+) -> None:
+    graph, parts, gains = partitioned.graph, partitioned.parts, partitioned.gains
+    overfull, fallback = 0, -1
+    for part in range(len(terms.needed)):
+        if terms.least_gains[part] < np.inf:
+            overfull, terms.needed[part] = overfull + 1, 0.0
+    for vertex in proposed:
+        push(heap, vertex, _urgency(partitioned, vertex, terms.gains[vertex]))
+    links.work[0] += 4 * len(proposed)
+
+    while size(heap) and overfull > 0:
+        vertex = pop(heap)
+        if _urgency(partitioned, vertex, 0.0) == -np.inf:
+            continue
+        target, gain, _ = rate(partitioned, links, vertex)
+        if not _is_cheap(partitioned, terms, vertex, gain):
+            continue
+        if _urgency(partitioned, vertex, gain) < top_key(heap):
+            push(heap, vertex, _urgency(partitioned, vertex, gain))
+            continue
+        if target < 0:
+            if fallback < 0 or not fits(partitioned.loads, partitioned.limits, fallback, partitioned.weights, vertex):
+                fallback = _least_overloaded_part(partitioned, vertex, fallback, scanned)
+            target = fallback
+        if target < 0 or target == parts[vertex]:
+            continue
+        own = parts[vertex]
+        links.work[0] += 2 * move(partitioned, vertex, signed(target))
+        terms.needed[own] = min(terms.needed[own], gain / terms.sizes[vertex])
+        if excess_of(partitioned, own, vertex, 0.0) == 0:
+            overfull, terms.least_gains[own] = overfull - 1, np.inf
+            continue
+        for arc in arcs_of(graph, vertex):
+            neighbour = unsigned(graph.neighbours[arc])
+            if (parts[neighbour] == own) & _is_cheap(partitioned, terms, neighbour, gains[neighbour]):
+                push(heap, neighbour, _urgency(partitioned, neighbour, gains[neighbour]))
+    clear(heap)
+    for part in range(len(terms.needed)):
+        if terms.least_gains[part] < np.inf:
+            terms.needed[part] = terms.least_gains[part]

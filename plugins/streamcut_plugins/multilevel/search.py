@@ -1,0 +1,38 @@
+"""Several tries, where they are cheap, and the best of them carried on."""
+
+import math
+
+import numpy as np
+
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.solver import best_of, coarsen_for, improve, solve, uncoarsen
+
+
+def partition(context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf) -> np.ndarray | None:
+    """int32[n]: parts within limits[k, c], or None if a coarse level shows that they would lose to the rival's."""
+    config, k = context.config.search, len(limits)
+    work = min(config.work * context.sweep, context.room)
+    context.job.show(f"coarsening {level.vertices:,} vertices")
+    steps = coarsen_for(context, level, limits)
+    levels = [level, *(step.level for step in steps)]
+    depth = next((depth for depth, fork in enumerate(levels) if fork.arcs * config.tries <= work), len(steps))
+    fork, steps = levels[depth], steps[:depth]
+    del levels
+
+    cost = fork.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
+    tries = context.forks(int(np.clip(work // cost, 1, config.tries)))
+    found = list(context.job.map(lambda twin: solve(twin, fork, limits, finest=not steps), tries))
+    best, *others = sorted(found, key=lambda solution: solution.rank)
+    if best.rank[1] > config.hopeless * rival_cut:
+        return None
+    for other in others[: config.cycles]:
+        # Clusters that neither partition cuts let the better one take over pieces of the other.
+        groups = best.parts.astype(np.int64) * k + other.parts
+        best = best_of([best, improve(context, fork, best.split, best.parts, groups)])
+    if steps:
+        coarse = steps.pop().coarse
+        best = uncoarsen(context, level, steps, best.parts[coarse], best.split)
+    for _ in range(config.cycles):
+        best = best_of([best, improve(context, level, best.split, best.parts)])
+    return best.parts

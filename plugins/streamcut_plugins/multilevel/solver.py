@@ -1,0 +1,79 @@
+"""The multilevel scheme: coarsen, split the coarsest graph, and refine and split further on the way back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut_plugins.multilevel.coarsening.clustering import NO_GROUPS
+from streamcut_plugins.multilevel.coarsening.hierarchy import Step, coarsen
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.heap import Heap
+from streamcut_plugins.multilevel.initial.splitting import Split, bisect_parts
+from streamcut_plugins.multilevel.level import Level, coarse_labels
+from streamcut_plugins.multilevel.refinement.fm import fm
+from streamcut_plugins.multilevel.refinement.jet import jet
+from streamcut_plugins.multilevel.refinement.partitioned import PartitionedGraph
+from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
+
+
+class Solution(NamedTuple):
+    rank: tuple[float, float]  #: the excess over the limits, and the cut; lower is better
+    parts: np.ndarray  #: int32[n]
+    split: Split
+
+
+def best_of(solutions: list[Solution]) -> Solution:
+    return min(solutions, key=lambda solution: solution.rank)
+
+
+def solve(context: Context, level: Level, limits: np.ndarray, finest: bool = True) -> Solution:
+    """Partition from nothing. Unless the level is the `finest`, it gets only the parts that it is large enough for."""
+    steps = coarsen_for(context, level, limits)
+    coarsest = steps[-1].level if steps else level
+    return uncoarsen(context, level, steps, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest)
+
+
+def improve(
+    context: Context, level: Level, split: Split, parts: np.ndarray, groups: np.ndarray | None = None
+) -> Solution:
+    """A V-cycle: clusters stay inside parts, or inside finer `groups`, so that whole ones can move."""
+    groups, part_weight = parts.astype(np.int64) if groups is None else groups, split.capacities().mean(axis=0)
+    steps = coarsen(context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True)
+    for step in steps:
+        parts = coarse_labels(parts, step.coarse, step.level.vertices)
+    return uncoarsen(context, level, steps, parts.copy(), split, split.is_finished)
+
+
+def coarsen_for(context: Context, level: Level, limits: np.ndarray) -> list[Step]:
+    """A hierarchy down to the size at which the first parts are made."""
+    parts = min(len(limits), context.config.initial.most_parts)
+    return coarsen(context, context.config.coarsening, level, parts, limits.sum(axis=0) / parts, NO_GROUPS)
+
+
+def uncoarsen(
+    context: Context, level: Level, steps: list[Step], parts: np.ndarray, split: Split, finest: bool = True
+) -> Solution:
+    """Split and refine the coarsest level's parts, and then each finer level's. This uses the steps up."""
+    while steps:
+        coarse, coarser = steps.pop()
+        _, parts, split = _split_and_refine(context, coarser, parts, split, finest=False)
+        parts = parts[coarse]
+    return _split_and_refine(context, level, parts, split, finest)
+
+
+def _split_and_refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
+    config = context.config
+    enough = max(level.vertices // config.coarsening.vertices_per_part, config.initial.most_parts)
+    while not split.is_finished and (finest or 2 * split.parts <= enough):
+        context.job.show(f"bisecting {split.parts:,} parts of {level.vertices:,} vertices")
+        parts, split = bisect_parts(context, level, parts, split), split.halved()
+
+    context.job.show(f"refining {split.parts:,} parts of {level.vertices:,} vertices")
+    partitioned = PartitionedGraph.of(context.job, split.pinned(level), parts, split.limits(level))
+    heap = Heap.of(level.vertices)
+    rebalancer = Rebalancer(context, partitioned, heap)
+    rebalancer.run()
+    for temperature in config.refinement.jet.temperatures:
+        jet(context, partitioned, rebalancer, temperature * (config.refinement.jet.cooling if finest else 1.0))
+    fm(context, partitioned, heap)
+    return Solution(partitioned.rank(), parts, split)

@@ -1,0 +1,88 @@
+"""What --preset means: one tree of every tuning number, with the multilevel partitioner's as a branch."""
+
+from typing import NamedTuple
+
+from streamcut_plugins.multilevel import config as multilevel
+from streamcut_plugins.multilevel.config import (
+    CoarseningConfig,
+    FmConfig,
+    InitialConfig,
+    JetConfig,
+    RefinementConfig,
+    SearchConfig,
+)
+
+
+class BudgetConfig(NamedTuple):
+    #: A graph of up to so many edges is solved whole. A larger one's sketch is kept to `edge_share` of its
+    #: edges, or to `least_edges`, however much memory there is: more would cost time and buy next to no cut.
+    whole_edges: float = 4e6
+    edge_share: float = 1 / 8
+    least_edges: float = 2e6
+
+
+class ShrinkingConfig(NamedTuple):
+    passes: int = 3  #: of label propagation, for each streamed level
+    #: The most that a cluster may weigh on each streamed level, as a share of a part. A sketch that is still
+    #: over the budget after the last is sampled. That harms a sparse graph more than large clusters do.
+    cluster_shares: tuple[float, ...] = (1 / 40, 1 / 40, 1 / 16, 1 / 6)
+    least_growth: float = 4.0  #: the cap grows with each pass by the mean degree, or at least by this
+
+
+class StartsConfig(NamedTuple):
+    #: Parts are first filled by falling degree if degrees alone promise to keep this share of the edges uncut,
+    #: beyond what chance does.
+    dense_core: float = 0.15
+    restreams: int = 3  #: the most that follow
+    progress: float = 0.005  #: one that takes a smaller share off the cut is the last
+    fennel_restreams: int = 3  #: for restreamed Fennel as a start; 0 does without it
+    #: Below this share of hashing's cut, Fennel is far behind: it only competes where clustering finds little.
+    weak_communities: float = 0.2
+    hopeless: float = 1.6  #: restreaming takes about a third off a first cut, so one further behind is given up
+
+
+class BandConfig(NamedTuple):
+    width: int = 3  #: in edges from the cut
+    fading: float = 0.125  #: the factor on nearness with each edge
+    shuffle: float = 0.5  #: chance takes up to this share off a nearness, so that the next band is another
+
+
+class Config(NamedTuple):
+    budget: BudgetConfig = BudgetConfig()
+    starts: StartsConfig = StartsConfig()
+    shrinking: ShrinkingConfig = ShrinkingConfig()
+    in_memory: multilevel.Config = multilevel.Config()
+    restreams: int = 1  #: refining passes after the sketch's start, unless --passes says otherwise
+    refinements: tuple[str, ...] = ("band",)  #: "band" and "cycle" in order, unless all was solved in memory
+    band: BandConfig = BandConfig()
+
+
+PRESETS = {
+    "fast": Config(
+        starts=StartsConfig(restreams=1, fennel_restreams=0),
+        in_memory=multilevel.Config(
+            coarsening=CoarseningConfig(growth=64.0),
+            initial=InitialConfig(seeds=2),
+            refinement=RefinementConfig(JetConfig(patience=3, idle_work=0.5), FmConfig(rounds=1)),
+            search=SearchConfig(tries=2, work=0.1),
+        ),
+        refinements=(),
+    ),
+    "default": Config(),
+    "strong": Config(
+        budget=BudgetConfig(whole_edges=float("inf")),
+        starts=StartsConfig(dense_core=0.05, restreams=5, progress=0.001, fennel_restreams=5),
+        shrinking=ShrinkingConfig(passes=4),
+        in_memory=multilevel.Config(
+            coarsening=CoarseningConfig(growth=8.0, sparse_degree=192.0),
+            initial=InitialConfig(seeds=8),
+            refinement=RefinementConfig(
+                JetConfig(temperatures=(0.75, 0.4), price=0.0, patience=12, idle_work=12.0),
+                FmConfig(rounds=4, price=0.0),
+            ),
+            search=SearchConfig(tries=12, work=6.0, cycles=2, hopeless=1.5),
+        ),
+        restreams=3,
+        refinements=("band", "cycle", "band"),
+    ),
+}
