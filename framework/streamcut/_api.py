@@ -66,7 +66,7 @@ def partition(
         if beam_options:
             raise StreamcutError("Beam options need a runner")
         run = Run.of_partition(graph, settings, reading)
-        result = Partition(run.locally(checkpoint), run.input.originals)
+        result = Partition(run.locally(checkpoint), run.input.originals, run.job._threads)
     elif checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
     else:

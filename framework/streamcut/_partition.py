@@ -26,7 +26,8 @@ class Partition:
     #: The summary that `--json` prints.
     metrics: dict[str, Any]
 
-    def __init__(self, state: State, originals: dict[Any, Any] | None = None) -> None:
+    def __init__(self, state: State, originals: dict[Any, Any] | None = None, threads: int = 1) -> None:
+        self._threads = threads
         self._table, self._originals = table_of(state), originals
         self._traffic = state["traffic"]
         self.metrics = metrics_of(state)
@@ -65,7 +66,7 @@ class Partition:
     def _write(self, path: str, storage: Storage) -> None:
         suffix = output_suffix(path)
         with storage.create(path) as file:
-            write_table(self.to_arrow(), suffix, file)
+            write_table(self.to_arrow(), suffix, file, self._threads)
 
 
 def metrics_of(state: State) -> dict[str, Any]:

@@ -59,6 +59,8 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     # streamcut does its own threading. Idle BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage, and a run then makes few objects at all.
+    gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     status = run(sys.argv[1:])
     gc.freeze()  # or the exit would search all our libraries' objects for cycles

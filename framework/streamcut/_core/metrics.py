@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._core.loads import narrowed, part_loads
-from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
+from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.subrounds import windows
-from streamcut._jit import kernel, prefetch, unsigned
+from streamcut._jit import kernel
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
 from streamcut._plan.state import Arrays, State
@@ -43,7 +43,7 @@ class Measure(Pass):
         def measured(window: list[Block]) -> _Totals:
             found, last_seen = _Totals.of(k), np.full(k, -1, np.int32)
             for block in window:
-                _measure(block, parts, sizes, group_of, last_seen, found)
+                _measure(block, parts, block.neighbour_labels(parts), sizes, group_of, last_seen, found)
             return found
 
         totals = _Totals.of(k)
@@ -94,6 +94,7 @@ def _plain(values: np.ndarray | float) -> np.ndarray:
 def _measure(
     block: Block,
     parts: np.ndarray,
+    neighbour_parts: np.ndarray,
     sizes: np.ndarray,
     group_of: np.ndarray,
     last_seen: np.ndarray,
@@ -104,8 +105,7 @@ def _measure(
         own = parts[vertex]
         cut, arcs, others = 0.0, 0, 0
         for arc in arcs_of(block, row):
-            prefetch(parts, neighbour_ahead(block, arc, 32))
-            part = parts[unsigned(block.neighbours[arc])]
+            part = neighbour_parts[arc]
             if part != own:
                 cut += arc_weight(block, arc)
                 arcs += 1

@@ -4,8 +4,7 @@ In each sub-round the threads find the vertices that a move would help, against 
 then placed in order by the sequential rule, so limits hold, and a move that a neighbour spoilt is not made.
 """
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,28 +22,25 @@ from streamcut._core.scoring import (
     score_of,
     tally_row,
 )
-from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
+from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead, take_rows
+from streamcut._graph.subrounds import windows
 from streamcut._jit import inline, kernel, prefetch, signed, unsigned
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Plan, Stream
 from streamcut._plan.state import Arrays, State
 
-# Any size gives valid moves. This one keeps the threads busy for some milliseconds between commits.
-_SUB_ROUND_ARCS = 1 << 19
+# The more sub-rounds, the sooner a vertex sees its neighbours' moves; the larger, the more threads have work.
+_LEAST_SUB_ROUNDS = 16
+_SUB_ROUND_ARCS = (1 << 12, 1 << 21)
 
 
 def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
     """Stages that work like `Restream` and then `Appraise`, on all threads and mostly in a single pass.
 
-    They are for improving parts: vertices that have none yet are placed by one thread.
+    Every vertex must have a part already.
     """
     restream = _ParallelRestream(job, pressure)
     return [restream] if restream.counts_cut else [restream, Appraise(job)]
-
-
-class _Proposals(NamedTuple):
-    wanted: np.ndarray  #: bool[rows]: whether a move seems to help
-    weights: np.ndarray  #: float64[rows, 2]: the weight of the row's arcs, and of those inside its part
 
 
 class _ParallelRestream(Restream):
@@ -53,29 +49,38 @@ class _ParallelRestream(Restream):
         # A shard does not see the others' moves, and an objective's own gain is no sum over the edges.
         self.counts_cut = job.shards == 1 and type(job.objective).gain is None
 
+    def begin(self, state: State) -> None:
+        if state.parts.min() < 0:
+            raise ValueError("restream_in_parallel needs every vertex to have a part; begin with a Restream")
+        super().begin(state)
+
     def scan(self, state: State, stream: Stream) -> Arrays:
         placer, frozen = Placer(self.job, self.pressure, state, stream), narrowed(state.parts, self.job.k)
         counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
 
-        def propose(block: Block, proposals: _Proposals, start: int, stop: int) -> None:
-            rules = placer.vertices, placer.ledger, placer.rule, Tally.of(self.job.k), placer.gain
-            _propose(block, start, stop, frozen, *rules, proposals)
-
-        for block in self.job.sub_rounds(stream, max(_SUB_ROUND_ARCS, self.job.k)):
-            rows = len(block.vertices)
-            proposals = _Proposals(np.empty(rows, bool), np.empty((rows, 2)))
-            self.job.map_spans(partial(propose, block, proposals), rows, len(block.neighbours))
-            movers = block.take(np.flatnonzero(proposals.wanted))
-            placer.place(movers)
+        def propose(block: Block) -> tuple[Block, np.ndarray]:
+            weights, rule = block.inward_weights(frozen), placer.rule
+            # Most vertices of a refined partition have most of their weight at home, and only sizes could move them.
+            may_gain = (2 * weights[0] <= weights[1]) | (self.pressure > 0 or rule.own_gain)
+            doubtful = block if may_gain.all() else block.take(np.flatnonzero(may_gain))
+            wanted, tally = np.empty(len(doubtful.vertices), bool), Tally.of(self.job.k)
+            _propose(doubtful, frozen, placer.vertices, placer.ledger, rule, tally, placer.gain, wanted)
             counted[block.vertices] = True
-            totals += proposals.weights[:, 0].sum(), proposals.weights[:, 1].sum()
-            totals[1] += _publish(movers, placer.vertices.parts, frozen, counted)
+            return doubtful.take(np.flatnonzero(wanted)), weights
+
+        arcs = np.clip(2 * state.edges(self.graph) // _LEAST_SUB_ROUNDS, *_SUB_ROUND_ARCS)
+        for window in windows(stream, int(arcs)):
+            movers, weights = zip(*self.job.map(propose, window), strict=True)
+            totals += np.concatenate(weights, axis=1).sum(axis=1)
+            moving = take_rows(movers, [np.arange(len(block.vertices), dtype=np.int32) for block in movers])
+            placer.place(moving)
+            totals[0] += _publish(moving, placer.vertices.parts, frozen, counted)
         return {**placer.result(), "totals": totals}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         super().merge(state, results)
         if self.counts_cut:
-            total, inward = results[0]["totals"]
+            inward, total = results[0]["totals"]
             remember_if_best(state, max(total - inward, 0.0) / max(total, 1e-300), inward)
 
 
@@ -104,30 +109,25 @@ def _would_move(
 @kernel
 def _propose(
     block: Block,
-    start: int,
-    stop: int,
     frozen: np.ndarray,
     vertices: Vertices,
     ledger: Ledger,
     rule: Rule,
     tally: Tally,
     gain: Any,
-    proposals: _Proposals,
+    wanted: np.ndarray,
 ) -> None:
-    for row in range(start, stop):
+    for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         touched, own, edges = tally_row(block, row, frozen, tally), vertices.parts[vertex], 0.0
         for index in range(touched):
             edges += tally.weights[unsigned(tally.touched[index])]
-        proposals.weights[row, 0], proposals.weights[row, 1] = edges, tally.weights[own] if own >= 0 else 0.0
-        if own < 0:
-            proposals.wanted[row] = True
-        elif rule.pressure == 0 and not rule.own_gain and leads(tally, touched, own):
-            proposals.wanted[row] = False
+        if rule.pressure == 0 and not rule.own_gain and leads(tally, touched, own):
+            wanted[row] = False
         else:
             if rule.own_gain:
                 rewrite_gains(vertex, vertices.parts, tally, rule.tables, gain)
-            proposals.wanted[row] = _would_move(vertex, touched, edges, vertices, ledger, rule, tally)
+            wanted[row] = _would_move(vertex, touched, edges, vertices, ledger, rule, tally)
         clear_tally(tally, touched)
 
 
@@ -140,11 +140,10 @@ def _publish(movers: Block, parts: np.ndarray, frozen: np.ndarray, counted: np.n
         source, target = frozen[vertex], parts[vertex]
         if source == target:
             continue
-        was_placed = source < np.iinfo(frozen.dtype).max
         for arc in arcs_of(movers, row):
             prefetch(counted, neighbour_ahead(movers, arc, 16))
             neighbour = unsigned(movers.neighbours[arc])
-            change = signed(frozen[neighbour] == target) - signed((frozen[neighbour] == source) & was_placed)
+            change = signed(frozen[neighbour] == target) - signed(frozen[neighbour] == source)
             added += arc_weight(movers, arc) * change * (1 + counted[neighbour])
         frozen[vertex] = target
     return added

@@ -19,8 +19,8 @@ from streamcut._core.scoring import (
     rewrite_gains,
     tally_row,
 )
-from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
-from streamcut._jit import kernel, prefetch, unsigned
+from streamcut._graph.block import Block
+from streamcut._jit import kernel
 from streamcut._plan.job import Job
 from streamcut._plan.stages import Pass, Stream
 from streamcut._plan.state import Arrays, State
@@ -151,8 +151,7 @@ class Appraise(Pass):
         parts = narrowed(state.parts, self.job.k)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
-            _weigh_rows(block, parts, rows := np.zeros((len(block.vertices), 2)))
-            return block, rows
+            return block, np.ascontiguousarray(block.inward_weights(parts).T)
 
         for block, rows in self.job.map(weighed, stream):
             add_up(state.parts[block.vertices], rows, edges)  # in order, so that sums round alike
@@ -160,11 +159,11 @@ class Appraise(Pass):
                 _add_gains(block, state.parts, tally, tables, compiled(objective)[0], value)
         return {
             "edges": edges,
-            "value": value if type(objective).gain is not None else edges[:, 1].sum(keepdims=True),
+            "value": value if type(objective).gain is not None else edges[:, 0].sum(keepdims=True),
         }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        volumes, inward = np.sum([result["edges"] for result in results], axis=0).T
+        inward, volumes = np.sum([result["edges"] for result in results], axis=0).T
         _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
         state["restream.sizes"] = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
         if state.parts.min() >= 0:
@@ -186,19 +185,6 @@ def keep_best(state: State) -> None:
     """Go back to the best parts that any `Appraise` has seen."""
     if "best.parts" in state:
         state["parts"] = state["best.parts"].copy()
-
-
-@kernel
-def _weigh_rows(block: Block, parts: np.ndarray, rows: np.ndarray) -> None:
-    """Put the weight of each row's arcs in `rows[row, 0]`, and of those inside its part in `rows[row, 1]`."""
-    for row in range(len(block.vertices)):
-        own = parts[block.vertices[row]]
-        total = inward = 0.0
-        for arc in arcs_of(block, row):
-            prefetch(parts, neighbour_ahead(block, arc, 32))
-            total += arc_weight(block, arc)
-            inward += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] == own)
-        rows[row, 0], rows[row, 1] = total, inward
 
 
 @kernel

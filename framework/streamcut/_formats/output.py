@@ -1,6 +1,7 @@
 """Writing a table as Parquet, CSV or TSV."""
 
 import os
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -11,9 +12,11 @@ from streamcut._formats.table import FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Text
 from streamcut._jit import kernel
+from streamcut._threads import thread_map
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _ROWS_AT_ONCE = 1 << 16
+_INTEGER_BYTES = 21  # a sign, 19 digits and a delimiter
 _QUOTE_MARK, _LF = b'"\n'
 
 
@@ -24,7 +27,7 @@ def output_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def write_table(table: pa.Table, suffix: str, file: BinaryIO) -> None:
+def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) -> None:
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
@@ -32,12 +35,17 @@ def write_table(table: pa.Table, suffix: str, file: BinaryIO) -> None:
         pq.write_table(table, file, use_dictionary=table.column_names[1:])
         return
     file.write((_DELIMITERS[suffix].join(table.column_names) + "\n").encode())
-    for batch in table.to_batches(_ROWS_AT_ONCE):
-        file.write(delimited(batch.columns, _DELIMITERS[suffix]).data)
+    runs = (batch.columns for batch in table.to_batches(_ROWS_AT_ONCE))
+    for lines in thread_map(partial(delimited, delimiter=_DELIMITERS[suffix]), runs, threads):
+        file.write(lines.data)
 
 
 def delimited(columns: list[pa.Array], delimiter: str) -> np.ndarray:
     """uint8: one line for each row. Arrow's writer would quote either all text or none."""
+    if all(pa.types.is_signed_integer(column.type) and not column.null_count for column in columns):
+        numbers = np.stack([ids.to_numpy(column) for column in columns], axis=1, dtype=np.int64)
+        lines = np.empty(_INTEGER_BYTES * numbers.size, np.uint8)
+        return lines[_join_integers(numbers, ord(delimiter), lines) :]
     texts = [Text.of(ids.as_text(column)) for column in columns]
     # A field is quoted where a reader could take it for something else.
     special = np.zeros(256, np.uint8)
@@ -47,6 +55,26 @@ def delimited(columns: list[pa.Array], delimiter: str) -> np.ndarray:
     lines = np.empty(2 * starts[-1] + 3 * offsets.size, np.uint8)
     data = np.concatenate([text.data for text in texts])
     return lines[: _join_fields(offsets, data, special, ord(delimiter), lines)]
+
+
+@kernel
+def _join_integers(numbers: np.ndarray, delimiter: int, lines: np.ndarray) -> int:
+    """Write backwards from the end of `lines`, as the digits come. Returns where the text begins."""
+    place, ten = len(lines), np.uint64(10)
+    for row in range(len(numbers) - 1, -1, -1):
+        for column in range(numbers.shape[1] - 1, -1, -1):
+            place -= 1
+            lines[place] = _LF if column == numbers.shape[1] - 1 else delimiter
+            rest = np.uint64(abs(numbers[row, column]))
+            while True:
+                place -= 1
+                lines[np.uint64(place)], rest = np.uint64(ord("0")) + rest % ten, rest // ten
+                if not rest:
+                    break
+            if numbers[row, column] < 0:
+                place -= 1
+                lines[place] = ord("-")
+    return place
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._jit import inline, kernel, unsigned
+from streamcut._jit import inline, kernel, prefetch, unsigned
 
 UNWEIGHTED = np.empty(0, np.float64)
 
@@ -30,6 +30,16 @@ class Block(NamedTuple):
     def arc_weights(self) -> np.ndarray:
         """float64[arcs], also in an unweighted graph."""
         return self.weights if len(self.weights) else np.ones(len(self.neighbours))
+
+    def inward_weights(self, labels: np.ndarray) -> np.ndarray:
+        """float64[2, rows]: the weight of each row's arcs to neighbours with its own label, and of all of them."""
+        _weigh_rows(self, labels, self.neighbour_labels(labels), rows := np.empty((2, len(self.vertices))))
+        return rows
+
+    def neighbour_labels(self, labels: np.ndarray) -> np.ndarray:
+        """`labels[neighbours]`, unchecked. Fetching these first is often twice as fast as one at a time."""
+        _gather(labels, self.neighbours, found := np.empty(len(self.neighbours), labels.dtype))
+        return found
 
     def take(self, rows: np.ndarray) -> "Block":
         """A copy of these rows, in this order."""
@@ -83,6 +93,34 @@ def take_rows(blocks: Sequence[Block], rows: Sequence[np.ndarray]) -> Block:
 
 
 @kernel
+def _gather(labels: np.ndarray, vertices: np.ndarray, found: np.ndarray) -> None:
+    # With nothing else in the loop, the cache misses overlap.
+    for index in range(len(vertices)):
+        prefetch(labels, vertices[unsigned(min(index + 32, len(vertices) - 1))])
+        found[index] = labels[unsigned(vertices[index])]
+
+
+@inline
+def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: int) -> tuple[float, float]:
+    """The weight of a row's arcs to neighbours with this label, and of all its arcs."""
+    if not len(block.weights):
+        count = 0
+        for arc in arcs_of(block, row):
+            count += neighbour_labels[arc] == label
+        return float(count), float(block.offsets[unsigned(row + 1)] - block.offsets[unsigned(row)])
+    inward = total = 0.0
+    for arc in arcs_of(block, row):
+        inward, total = inward + block.weights[arc] * (neighbour_labels[arc] == label), total + block.weights[arc]
+    return inward, total
+
+
+@kernel
+def _weigh_rows(block: Block, labels: np.ndarray, neighbour_labels: np.ndarray, rows: np.ndarray) -> None:
+    for row in range(len(block.vertices)):
+        rows[0, row], rows[1, row] = _inward_weight(block, row, neighbour_labels, labels[unsigned(block.vertices[row])])
+
+
+@kernel
 def _count_arcs(block: Block, rows: np.ndarray) -> int:
     arcs = 0
     for row in rows:
@@ -94,6 +132,10 @@ def _count_arcs(block: Block, rows: np.ndarray) -> int:
 def _append_rows(block: Block, rows: np.ndarray, taken: Block, filled: int) -> None:
     slot = np.uint64(taken.offsets[filled])
     for index in range(len(rows)):
+        prefetch(block.offsets, rows[min(index + 16, len(rows) - 1)])
+        ahead = block.offsets[unsigned(rows[min(index + 8, len(rows) - 1)])]
+        prefetch(block.neighbours, ahead)
+        prefetch(block.neighbours, ahead + 16)
         for arc in arcs_of(block, rows[index]):
             taken.neighbours[slot] = block.neighbours[arc]
             if len(taken.weights):

@@ -10,10 +10,11 @@ import numpy as np
 
 from streamcut._graph.block import UNWEIGHTED, Block, arcs_of, concatenated, offsets_of
 from streamcut._graph.layout import Layout
-from streamcut._jit import inline, kernel
+from streamcut._jit import inline, kernel, unsigned
 
 _DIGIT_BITS = 11  # 2,048 write positions stay in the first-level cache
 _GUIDE_BITS = 14  # likewise for the table that takes a place to its block
+_INSERTION_STEPS = 8  # for each arc, take about as long as a full sort
 
 
 class Piece(NamedTuple):
@@ -71,7 +72,7 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
             by_weight = np.argsort(weights)
             keys, weights = keys[by_weight], weights[by_weight]
     keys -= start << 32
-    keys, weights = _sort(keys, weights)
+    keys, weights = _sort(keys, weights, len(vertices))
     offsets = np.zeros(len(vertices) + 1, np.int64)
     neighbours = np.empty(len(keys), np.int32)
     arcs = _merge_repeats(keys, weights, offsets, neighbours)
@@ -123,11 +124,11 @@ class _Route(NamedTuple):
 
 @inline
 def _locate(route: _Route, vertex: int) -> tuple[int, int]:
-    place = route.places[vertex] if len(route.places) else vertex
-    block = route.guide[place >> route.shift]
-    while route.starts[block + 1] <= place:
+    place = route.places[unsigned(vertex)] if len(route.places) else vertex
+    block = route.guide[unsigned(place >> route.shift)]
+    while route.starts[unsigned(block + 1)] <= place:
         block += 1
-    return place, block
+    return place, unsigned(block)
 
 
 @kernel
@@ -157,25 +158,57 @@ def _deal_arcs(
             continue
         for mirrored in range(1 + mirror):
             place, block = _locate(route, row)
-            dealt.keys[cursors[block]] = (np.int64(place) << 32) | (np.int64(neighbour) << 1) | mirrored
+            slot = np.uint64(cursors[block])
+            dealt.keys[slot] = (np.int64(place) << 32) | (np.int64(neighbour) << 1) | mirrored
             if len(weights):
-                dealt.weights[cursors[block]] = weights[arc]
+                dealt.weights[slot] = weights[arc]
             cursors[block] += 1
             row, neighbour = neighbour, row
 
 
-def _sort(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A stable radix sort over only the bits that are in use."""
-    in_use = 0 if (keys[:-1] <= keys[1:]).all() else int(np.bitwise_or.reduce(keys))
-    if not len(weights):
-        in_use &= ~1  # without weights, the direction of an arc does not matter
+def _sort(keys: np.ndarray, weights: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """A stable sort. Short rows, and those that came nearly in order, need only one pass of a radix sort."""
+    if (keys[:-1] <= keys[1:]).all():
+        return keys, weights
     spare = np.empty_like(keys), np.empty_like(weights)
+    _sort_by_digit(keys, weights, 32, np.zeros(1 << rows.bit_length(), np.int64), *spare)
+    if _sort_by_insertion(*spare):
+        return spare
+    if not len(weights):
+        keys.sort()
+        return keys, weights
+    in_use = int(np.bitwise_or.reduce(keys)) & (2**32 - 1)
     while in_use:
         shift = (in_use & -in_use).bit_length() - 1
-        _sort_by_digit(keys, weights, shift, np.zeros(1 << _DIGIT_BITS, np.int64), *spare)
+        _sort_by_digit(keys, weights, shift, np.zeros(1 << min(_DIGIT_BITS, 32 - shift), np.int64), *spare)
         (keys, weights), spare = spare, (keys, weights)
         in_use &= -1 << (shift + _DIGIT_BITS)
-    return keys, weights
+    _sort_by_digit(keys, weights, 32, np.zeros(1 << rows.bit_length(), np.int64), *spare)
+    return spare
+
+
+@kernel
+def _sort_by_insertion(keys: np.ndarray, weights: np.ndarray) -> bool:
+    """Returns False, with the work unfinished, as soon as it proves slower than a full sort would be."""
+    allowance = len(keys) // 8
+    for index in range(1, len(keys)):
+        key, place = keys[index], index
+        allowance += _INSERTION_STEPS
+        if keys[index - 1] <= key:
+            continue
+        weight = weights[index] if len(weights) else 0.0
+        while place > 0 and keys[np.uint64(place - 1)] > key:
+            keys[np.uint64(place)] = keys[np.uint64(place - 1)]
+            if len(weights):
+                weights[np.uint64(place)] = weights[np.uint64(place - 1)]
+            place -= 1
+        keys[place] = key
+        if len(weights):
+            weights[place] = weight
+        allowance -= index - place
+        if allowance < 0:
+            return False
+    return True
 
 
 @kernel
@@ -187,14 +220,14 @@ def _sort_by_digit(
     sorted_keys: np.ndarray,
     sorted_weights: np.ndarray,
 ) -> None:
-    mask = (1 << _DIGIT_BITS) - 1
+    mask = len(cursors) - 1
     for index in range(len(keys)):
-        cursors[(keys[index] >> shift) & mask] += 1
+        cursors[unsigned((keys[index] >> shift) & mask)] += 1
     total = 0
     for digit in range(len(cursors)):
         cursors[digit], total = total, total + cursors[digit]
     for index in range(len(keys)):
-        digit = (keys[index] >> shift) & mask
+        digit = unsigned((keys[index] >> shift) & mask)
         slot = np.uint64(cursors[digit])
         cursors[digit] += 1
         sorted_keys[slot] = keys[index]

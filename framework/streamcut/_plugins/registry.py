@@ -1,6 +1,7 @@
 """Finding plugins by entry point, and making them from names and options."""
 
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -35,24 +36,33 @@ class Registry:
                 )
 
     def _add(self, entry: EntryPoint, package: str) -> None:
-        manager = pluggy.PluginManager("streamcut")
-        manager.add_hookspecs(hookspec)
-        manager.register(entry.load())
-        manager.check_pending()
-        for kind, base in KINDS.items():
-            for offered in getattr(manager.hook, f"streamcut_{kind}s")():
-                for plugin in offered:
-                    if not (isinstance(plugin, type) and issubclass(plugin, base)):
-                        raise TypeError(f"{plugin!r} is not a subclass of {base.__name__}")
-                    options_of(plugin)  # fails now if its annotations cannot be read
-                    if self.plugins[kind].setdefault(plugin.name, plugin) is not plugin:
-                        raise ValueError(f"there already is an {kind} named {plugin.name!r}")
-                    self.packages[plugin] = package
+        for kind, plugin in _offered_by(entry.load()):
+            if self.plugins[kind].setdefault(plugin.name, plugin) is not plugin:
+                raise ValueError(f"there already is an {kind} named {plugin.name!r}")
+            self.packages[plugin] = package
 
     def find(self, kind: str, name: str) -> type[Plugin]:
         if name not in self.plugins[kind]:
             raise unknown(kind, name, self.plugins[kind])
         return self.plugins[kind][name]
+
+
+@cache
+def _offered_by(module: object) -> list[tuple[str, type[Plugin]]]:
+    """The plugins that a module's hooks return, each with its kind."""
+    manager = pluggy.PluginManager("streamcut")
+    manager.add_hookspecs(hookspec)
+    manager.register(module)
+    manager.check_pending()
+    found = []
+    for kind, base in KINDS.items():
+        for offered in getattr(manager.hook, f"streamcut_{kind}s")():
+            for plugin in offered:
+                if not (isinstance(plugin, type) and issubclass(plugin, base)):
+                    raise TypeError(f"{plugin!r} is not a subclass of {base.__name__}")
+                options_of(plugin)  # fails now if its annotations cannot be read
+                found.append((kind, plugin))
+    return found
 
 
 def configure(plugins: list[type[Plugin]], values: Mapping[str, Any]) -> list[Any]:

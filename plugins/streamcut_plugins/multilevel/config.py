@@ -13,7 +13,8 @@ class ClusteringConfig(NamedTuple):
     most_neighbours: int = 4096  #: a hub chooses by a sample of so many
     sub_round_arcs: int = 1 << 18
     least_sub_rounds: int = 16  #: with fewer, too many neighbours would choose blind to each other
-    least_parallel_arcs: int = 1 << 19  #: a smaller graph is clustered one vertex after another
+    least_parallel_arcs: int = 1 << 19  #: a smaller graph is clustered by one thread
+    sequential_batches: int = 256  #: which commits so often in a round, or more
     run: int = 32  #: a large graph is visited in runs of so many vertices, which are near in memory
     least_shrinkage: float = 0.5  #: lone vertices are put together if over this share would remain
 

@@ -21,7 +21,7 @@ from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
-from streamcut_plugins.sketch.starts import core_start, fennel_start, is_overfull
+from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
 
 
 class Sketch(Assignment):
@@ -47,7 +47,8 @@ class Sketch(Assignment):
             # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
             graphs = dict.fromkeys(("input", cycles.graph))
             sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
-            starts = [*core_start(job, config.starts), *sketches, *fennel_start(job, config.starts)]
+            starts = [*core_start(job, config.starts), *sketches]
+            starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
         return [*starts, keep_best, *only_if(_is_unsettled, _refinement(cycles))]
 
 

@@ -89,8 +89,9 @@ class _FindBoundary(_Nearness):
         parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts
 
         def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            _measure_cut_shares(block, parts, shares := np.empty(len(block.vertices), np.float32))
-            return block.vertices[shares > 0], shares[shares > 0]
+            inward, total = block.inward_weights(parts)
+            rows = np.flatnonzero(inward < total)
+            return block.vertices[rows], (1 - inward[rows] / total[rows]).astype(np.float32)
 
         return self.raised(near, stream)
 
@@ -131,18 +132,6 @@ class _ContractBand(Contract):
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         count = _band_arcs(rows, step, np.full(self.k, -1), sources, targets, weights)
         return sources[:count], targets[:count], weights[:count]
-
-
-@kernel
-def _measure_cut_shares(block: Block, parts: np.ndarray, shares: np.ndarray) -> None:
-    for row in range(len(block.vertices)):
-        own = parts[block.vertices[row]]
-        total = cut = 0.0
-        for arc in arcs_of(block, row):
-            prefetch(parts, neighbour_ahead(block, arc, 32))
-            total += arc_weight(block, arc)
-            cut += arc_weight(block, arc) * (parts[unsigned(block.neighbours[arc])] != own)
-        shares[row] = cut / total if cut else 0.0
 
 
 @kernel

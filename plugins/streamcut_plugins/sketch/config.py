@@ -33,12 +33,12 @@ class StartsConfig(NamedTuple):
     #: Parts are first filled by falling degree if degrees alone promise to keep this share of the edges uncut,
     #: beyond what chance does.
     dense_core: float = 0.15
-    restreams: int = 3  #: the most that follow
+    core_behind: float = 1.2  #: that start is restreamed if it cuts at most so many times the best
+    core_restreams: int = 3
     progress: float = 0.005  #: one that takes a smaller share off the cut is the last
-    fennel_restreams: int = 3  #: for restreamed Fennel as a start; 0 does without it
-    #: Below this share of hashing's cut, Fennel is far behind: it only competes where clustering finds little.
-    weak_communities: float = 0.2
-    hopeless: float = 1.6  #: restreaming takes about a third off a first cut, so one further behind is given up
+    weak_communities: float = 0.4  #: Fennel is tried if the best cut is over this share of hashing's
+    fennel_behind: float = 1.3  #: and restreamed while it cuts at most so many times the best
+    fennel_restreams: int = 2  #: 0 does without Fennel
 
 
 class BandConfig(NamedTuple):
@@ -59,7 +59,7 @@ class Config(NamedTuple):
 
 PRESETS = {
     "fast": Config(
-        starts=StartsConfig(restreams=1, fennel_restreams=0),
+        starts=StartsConfig(core_restreams=1, fennel_restreams=0),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=64.0),
             initial=InitialConfig(seeds=2),
@@ -71,7 +71,7 @@ PRESETS = {
     "default": Config(),
     "strong": Config(
         budget=BudgetConfig(whole_edges=float("inf")),
-        starts=StartsConfig(dense_core=0.05, restreams=5, progress=0.001, fennel_restreams=5),
+        starts=StartsConfig(dense_core=0.05, core_behind=1.6, core_restreams=5, progress=0.001, weak_communities=0.2, fennel_behind=1.6, fennel_restreams=4),
         shrinking=ShrinkingConfig(passes=4),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=8.0, sparse_degree=192.0),

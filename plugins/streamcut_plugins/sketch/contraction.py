@@ -16,9 +16,7 @@ from streamcut.plugin import (
     arc_weight,
     arcs_of,
     kernel,
-    neighbour_ahead,
     part_loads,
-    prefetch,
     unsigned,
 )
 from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weight
@@ -74,8 +72,9 @@ class Contract(Derive):
         room = len(block.neighbours) + 1
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         thresholds = state.get("sketch.sample.thresholds", np.empty(0))
-        count = _arcs_between(block, state["sketch.step"], thresholds, sources, targets, weights)
-        return sources[:count], targets[:count], weights[:count]
+        step = state["sketch.step"]
+        count = _arcs_between(block, step, block.neighbour_labels(step), thresholds, sources, targets, weights)
+        return sources[:count].copy(), targets[:count].copy(), weights[:count].copy()
 
 
 class Sparsify(Pass):
@@ -94,8 +93,9 @@ class Sparsify(Pass):
         step, outward = state["sketch.step"], np.zeros((2, len(Sketched.of(state).weights)))
 
         def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            _weigh_outward(block, step, rows := np.empty((2, len(block.vertices))))
-            return step[block.vertices], rows
+            weights = block.inward_weights(step)
+            arcs = block._replace(weights=block.weights[:0]).inward_weights(step) if len(block.weights) else weights
+            return step[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
 
         for clusters, rows in self.job.map(weighed, stream):
             for sums, values in zip(outward, rows, strict=True):
@@ -122,18 +122,6 @@ def close_contraction(state: State) -> None:
 
 
 @kernel
-def _weigh_outward(block: Block, step: np.ndarray, rows: np.ndarray) -> None:
-    """Put the number of each row's arcs that leave its cluster in `rows[0]`, and their weight in `rows[1]`."""
-    for row in range(len(block.vertices)):
-        own, arcs, weight = step[block.vertices[row]], 0, 0.0
-        for arc in arcs_of(block, row):
-            prefetch(step, neighbour_ahead(block, arc, 32))
-            leaves = step[unsigned(block.neighbours[arc])] != own
-            arcs, weight = arcs + leaves, weight + arc_weight(block, arc) * leaves
-        rows[0, row], rows[1, row] = arcs, weight
-
-
-@kernel
 def _add_degrees(step: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> None:
     for vertex in range(len(step)):
         sums[step[vertex]] += degrees[vertex]
@@ -141,18 +129,24 @@ def _add_degrees(step: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> Non
 
 @kernel
 def _arcs_between(
-    block: Block, step: np.ndarray, thresholds: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
+    block: Block, step: np.ndarray, clusters: np.ndarray, thresholds: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
 ) -> int:
+    """`clusters` is the step of each arc's neighbour."""
     count = 0
     for row in range(len(block.vertices)):
-        source = step[block.vertices[row]]
+        vertex, row_start = block.vertices[row], count
+        source = step[vertex]
         for arc in arcs_of(block, row):
-            prefetch(step, neighbour_ahead(block, arc, 32))
-            neighbour, weight, slot = block.neighbours[arc], arc_weight(block, arc), np.uint64(count)
-            target = step[unsigned(neighbour)]
+            slot = np.uint64(count)
+            # Until the row is sampled, `sources` holds the neighbours, on which an edge's luck depends.
+            sources[slot], targets[slot], weights[slot] = block.neighbours[arc], clusters[arc], arc_weight(block, arc)
+            count += clusters[arc] != source
+        leaving, count = count, row_start
+        for index in range(np.uint64(row_start), np.uint64(leaving)):
+            target, weight, slot = targets[index], weights[index], np.uint64(count)
             if len(thresholds):
                 threshold = min(thresholds[unsigned(source)], thresholds[unsigned(target)])
-                weight = sampled_weight(block.vertices[row], neighbour, weight, threshold)
+                weight = sampled_weight(vertex, sources[index], weight, threshold)
             sources[slot], targets[slot], weights[slot] = source, target, weight
-            count += (target != source) & (weight > 0)
+            count += weight > 0
     return count

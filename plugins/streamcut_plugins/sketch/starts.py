@@ -15,35 +15,51 @@ _TOP_DEGREE = 2**16 - 1
 def core_start(job: Job, config: StartsConfig) -> Plan:
     """Where most edges lie in a dense core, the best partition keeps the core in one part.
 
-    This start is cheap, so it goes first, and leaves its cut for the sketch's start to beat.
+    This start takes one pass, so it goes first, and leaves its cut for the sketch's start to beat.
     """
 
-    def is_gaining(state: State) -> bool:
-        cuts = state["measure.pass_cuts"]
-        return bool(len(cuts) < 2 or cuts[-1] < (1 - config.progress) * cuts[-2])
-
-    def leave_cut(state: State) -> None:
-        if type(job.objective).gain is None and not is_overfull(state):
-            state["sketch.rival_cut"] = state["measure.pass_cuts"][-1] * np.array(state.edge_weight(job.objective.graph))
-
-    def look(state: State) -> None:
+    def look_for_core(state: State) -> None:
         state["sketch.has_core"] = np.array(_uncut_by_degrees(state) > config.dense_core)
 
-    restreams = only_if(is_gaining, _restreams(job, config.restreams))
-    start: Plan = [_fill_by_degree, Appraise(job), *restreams, leave_cut]
-    return [look, *only_if(lambda state: bool(state["sketch.has_core"]), start)]
+    def leave_cut(state: State) -> None:
+        state["sketch.core_cut"] = cut = np.array(state["measure.pass_cuts"][-1])
+        if type(job.objective).gain is None and not is_overfull(state):
+            state["sketch.rival_cut"] = np.array(cut * state.edge_weight(job.objective.graph))
+
+    start: Plan = [_fill_by_degree, Appraise(job), leave_cut]
+    return [look_for_core, *only_if(lambda state: bool(state["sketch.has_core"]), start)]
+
+
+def core_restreams(job: Job, config: StartsConfig) -> Plan:
+    """Go back to the core's start and improve it, if the sketch's has not left it too far behind."""
+
+    def is_close(state: State) -> bool:
+        return bool(state.get("sketch.core_cut", np.inf) <= config.core_behind * state["measure.pass_cuts"].min())
+
+    def is_gaining(state: State) -> bool:
+        *_, before, last = 1.0, *state["measure.pass_cuts"]
+        return bool(last < (1 - config.progress) * before)
+
+    again = only_if(lambda state: not state["sketch.gave_up"], [_fill_by_degree, Appraise(job)])
+    more = only_if(is_gaining, _restreams(job, config.core_restreams - 1))
+    return only_if(is_close, [*again, *_restreams(job, 1), *more])
 
 
 def fennel_start(job: Job, config: StartsConfig) -> Plan:
-    def is_hopeful(state: State) -> bool:
+    """Restreamed Fennel competes where a sketch could find little: on weak communities that did not fit."""
+
+    def may_win(state: State) -> bool:
+        was_contracted = "sketch.settled" not in state and not state["sketch.gave_up"]
+        return was_contracted and state["measure.pass_cuts"].min() > config.weak_communities * (1 - 1 / job.k)
+
+    def is_close(state: State) -> bool:
         cuts = state["measure.pass_cuts"]
-        return bool(cuts[-1] <= config.hopeless * cuts.min())
+        return bool(cuts[-1] <= config.fennel_behind * cuts.min())
 
     if not config.fennel_restreams:
         return []
-    restreams = only_if(is_hopeful, _restreams(job, config.fennel_restreams - 1))
-    start: Plan = [_forget_parts, *first_pass(job), Appraise(job), *restreams]
-    return only_if(partial(_has_weak_communities, job.k, config), start)
+    restreams = only_if(is_close, _restreams(job, config.fennel_restreams))
+    return only_if(may_win, [_forget_parts, *first_pass(job), Appraise(job), *restreams])
 
 
 def is_overfull(state: State) -> bool:
@@ -52,11 +68,6 @@ def is_overfull(state: State) -> bool:
 
 def _restreams(job: Job, count: int) -> Plan:
     return [stage for _ in range(count) for stage in restream_in_parallel(job)]
-
-
-def _has_weak_communities(k: int, config: StartsConfig, state: State) -> bool:
-    """Whether even the best cut is a large share of a random partition's."""
-    return bool(state["measure.pass_cuts"].min() > config.weak_communities * (1 - 1 / k))
 
 
 def _forget_parts(state: State) -> None:

@@ -31,7 +31,8 @@ NO_GROUPS = np.empty(0, np.int64)
 #: The size of a full cluster. Sizes are whole numbers, so that loads add up exactly.
 FULL = 1 << 28
 
-_AT_ONCE = np.empty(0, np.int32)
+_GATHERED_ARCS = 1024
+_LABEL_BITS = 2**31 - 1
 
 
 class Clustering(NamedTuple):
@@ -93,7 +94,8 @@ def cluster(
         if in_parallel:
             moved = sum(propagate(context.job, block, clustering, terms) for block in sub_rounds)
         else:
-            moved = _propose(sub_rounds[0], clustering, terms, _AT_ONCE, 0, level.vertices)
+            batch = level.vertices // config.sequential_batches + 1
+            moved = _propose(sub_rounds[0], clustering, terms, np.empty_like(order), 0, level.vertices, batch)
         if moved < config.least_moved * level.vertices:
             break
     return clustering.numbered(config)
@@ -139,57 +141,88 @@ def _order_by_degree(
 
 
 def _propose(
-    block: Block, clustering: Clustering, terms: Round, proposals: np.ndarray, start: int, stop: int
+    block: Block, clustering: Clustering, terms: Round, proposals: np.ndarray, start: int, stop: int, batch: int = 0
 ) -> int:
+    """Propose a cluster for these rows. With a `batch`, commit after so many rows, and count the moves."""
     offsets = block.offsets[start : stop + 1]
     longest = min(int((offsets[1:] - offsets[:-1]).max(initial=0)), terms.most_neighbours)
-    return _choose(block, start, stop, clustering, terms, Ratings.of(longest, len(clustering.labels)), proposals)
+    scratch = Ratings.of(longest, len(clustering.labels)), np.empty(max(longest, _GATHERED_ARCS), np.int32)
+    return _propose_in_batches(block, clustering, terms, proposals, start, stop, batch, *scratch)
+
+
+@inline
+def _gather(block: Block, clustering: Clustering, arcs: range, gathered: np.ndarray) -> None:
+    """Fetch the labels at the ends of some arcs. In a loop that does nothing else, the cache misses overlap."""
+    count = np.uint64(0)
+    for arc in arcs:
+        prefetch(clustering.labels, neighbour_ahead(block, arc, 32))
+        gathered[count] = clustering.labels[unsigned(block.neighbours[np.uint64(arc)])]
+        count += np.uint64(1)
+
+
+@inline
+def _best_cluster(
+    clustering: Clustering, terms: Round, ratings: Ratings, count: int, vertex: int, with_room: bool
+) -> int:
+    """The best rated of `count` clusters, perhaps only among those `with_room`; or -1. It clears the ratings."""
+    dice, groups, best = mix(terms.salt, vertex) & _LABEL_BITS, clustering.groups, -1
+    for index in range(count):
+        label, rating = take_rating(ratings, index)
+        # A rank is the rating's bits, which order as positive floats do, above the label, which the dice
+        # scramble to break ties. All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
+        rank = signed(np.float32(rating * terms.scale).view(np.int32)) << 32 | (label ^ dice)  # type: ignore[arg-type]
+        if len(groups):
+            rank |= -signed(groups[unsigned(label)] != groups[vertex])
+        if with_room:
+            rank |= -signed(_is_too_full(clustering, terms.cap, label, vertex))
+        best = max(best, rank)
+    return (best & _LABEL_BITS) ^ dice if best >= 0 else -1
+
+
+@inline
+def _is_too_full(clustering: Clustering, cap: int, label: int, vertex: int) -> bool:
+    lacks_room = clustering.loads[unsigned(label)] > cap - clustering.sizes[vertex]
+    return lacks_room & (label != clustering.labels[vertex])
 
 
 @kernel
-def _choose(
+def _propose_in_batches(
     block: Block,
-    start: int,
-    stop: int,
     clustering: Clustering,
     terms: Round,
-    ratings: Ratings,
     proposals: np.ndarray,
+    start: int,
+    stop: int,
+    batch: int,
+    ratings: Ratings,
+    gathered: np.ndarray,
 ) -> int:
-    """Propose a cluster for each of these rows. With no room for proposals, move at once and count the moves."""
-    labels, loads, groups = clustering.labels, clustering.loads, clustering.groups
-    moved = 0
-    for row in range(start, stop):
-        vertex, first = unsigned(block.vertices[row]), block.offsets[row]
-        degree = block.offsets[row + 1] - first
-        stride = 1 if degree <= terms.most_neighbours else degree // terms.most_neighbours + 1
-        mask, count = mask_for(ratings, degree), 0
-        arc, end = np.uint64(first), np.uint64(first + degree)
-        while arc < end:
-            prefetch(labels, neighbour_ahead(block, arc, 40))
-            label = labels[unsigned(block.neighbours[arc])]
-            prefetch(loads, labels[neighbour_ahead(block, arc, 12)])
-            count = add_rating(ratings, mask, count, label, arc_weight(block, arc))
-            arc += np.uint64(stride)
-
-        own, room, dice = labels[vertex], terms.cap - clustering.sizes[vertex], mix(terms.salt, vertex) | 1
-        best, best_rank, favourite, top_rank = own, -1, np.int32(-1), -1
-        for index in range(count):
-            label, rating = take_rating(ratings, index)
-            # Positive floats order as their bits do. The bits below break ties at random.
-            rank = signed(np.float32(rating * terms.scale).view(np.int32)) << 32  # type: ignore[arg-type]
-            rank |= ((label + 1) * dice >> 24) & 0xFFFFFFFF
-            if len(groups):
-                rank |= -signed(groups[unsigned(label)] != groups[vertex])
-            favourite, top_rank = (label, rank) if rank > top_rank else (favourite, top_rank)
-            rank |= -signed((loads[unsigned(label)] > room) & (label != own))
-            best, best_rank = (label, rank) if rank > best_rank else (best, best_rank)
-        clustering.favourites[vertex] = favourite
-        if len(proposals):
-            proposals[row] = best
-        elif best != own:
-            _move(clustering, vertex, best)
-            moved += 1
+    offsets, moved = block.offsets, 0
+    while start < stop:
+        end, last = start + 1, min(start + batch, stop) if batch else stop
+        while end < last and offsets[end + 1] - offsets[start] <= _GATHERED_ARCS:
+            end += 1
+        first_arc, arcs = offsets[start], offsets[end] - offsets[start]
+        stride = 1 if arcs <= len(gathered) else (arcs - 1) // len(gathered) + 1  # over 1 only for a lone hub
+        _gather(block, clustering, range(first_arc, first_arc + arcs, stride), gathered)
+        # Looking up every cluster's load would double the cache misses, and mostly the favourite has room.
+        for with_room in (False, True):
+            for row in range(start, end):
+                vertex = unsigned(block.vertices[row])
+                if with_room and (proposals[row] < 0 or not _is_too_full(clustering, terms.cap, proposals[row], vertex)):
+                    continue
+                count, mask = 0, mask_for(ratings, offsets[row + 1] - offsets[row])
+                slot, arc = np.uint64(offsets[row] - first_arc), np.uint64(offsets[row])
+                while arc < np.uint64(offsets[row + 1]):
+                    count = add_rating(ratings, mask, count, gathered[slot], arc_weight(block, arc))
+                    slot, arc = slot + np.uint64(1), arc + np.uint64(stride)
+                proposals[row] = _best_cluster(clustering, terms, ratings, count, vertex, with_room)
+                prefetch(clustering.loads, proposals[row])
+                if not with_room:
+                    clustering.favourites[vertex] = proposals[row]
+        if batch:
+            moved += commit(clustering, block.vertices[start:end], proposals[start:end], terms.cap)
+        start = end
     return moved
 
 
@@ -208,7 +241,9 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
     for index in range(len(vertices)):
         prefetch(clustering.loads, proposals[min(index + 16, len(vertices) - 1)])
         vertex, label = unsigned(vertices[index]), proposals[index]
-        if label != clustering.labels[vertex] and 0 < clustering.loads[label] <= cap - clustering.sizes[vertex]:
+        if label < 0 or label == clustering.labels[vertex]:
+            continue
+        if 0 < clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]:
             _move(clustering, vertex, label)
             moved += 1
     return moved

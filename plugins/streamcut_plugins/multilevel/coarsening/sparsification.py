@@ -15,7 +15,7 @@ from streamcut_plugins.multilevel.level import Level
 def sampled_weight(first: int, second: int, weight: float, threshold: float) -> float:
     """The weight of an edge in the sample, or 0. One below the threshold is raised to it, or dropped."""
     stays = weight >= threshold * uniform(min(first, second), max(first, second))
-    return max(weight, threshold) if stays else 0.0
+    return max(weight, threshold) * stays
 
 
 def sparsify(job: Job, level: Level, degree: float) -> Level:

@@ -38,7 +38,7 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: 
     best_cut, squares = cut[0], 0.0
     while size(heap):
         vertex = pop(heap)
-        target, gain, _ = rate(partitioned, links, vertex)
+        target, gain = rate(partitioned, links, vertex)
         if target < 0:
             continue
         if gain < top_key(heap):

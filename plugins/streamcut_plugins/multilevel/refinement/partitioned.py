@@ -18,7 +18,9 @@ from streamcut.plugin import (
     fits,
     inline,
     kernel,
+    neighbour_ahead,
     part_loads,
+    prefetch,
     signed,
     unsigned,
 )
@@ -66,7 +68,7 @@ class PartitionedGraph(NamedTuple):
             stale=np.empty(count, bool),
         )
         outward = np.empty(count)
-        job.map_spans(lambda *span: _rate_all(partitioned, Links.of(k), *span, outward), count, level.arcs)
+        job.map_spans(lambda *span: _bound_gains(partitioned, *span, outward), count, level.arcs)
         partitioned.cut[0] = outward.sum() / 2
         if len(level.pins):
             partitioned.gains[level.pins >= 0] = -np.inf
@@ -78,11 +80,8 @@ class PartitionedGraph(NamedTuple):
 
 
 @kernel
-def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int, float, float]:
-    """Bring a vertex up to date.
-
-    Returns its best neighbouring part with room or -1, the gain of moving there, and its edge weight that is cut.
-    """
+def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int, float]:
+    """Bring a vertex up to date. Returns its best neighbouring part with room or -1, and that move's gain."""
     graph, loads, limits = partitioned.graph, partitioned.loads, partitioned.limits
     count = 0
     for arc in arcs_of(graph, vertex):
@@ -96,11 +95,10 @@ def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int,
     own = unsigned(partitioned.parts[unsigned(vertex)])
     inward, links.weights[own] = links.weights[own], 0.0
     best = roomy = -1
-    best_link = roomy_link = outward = 0.0
+    best_link = roomy_link = 0.0
     for index in range(count):
         part = unsigned(links.parts[index])
         link, links.weights[part] = links.weights[part], 0.0
-        outward += link
         if link < roomy_link or link == 0:
             continue
         if link > best_link or (link == best_link and _room(partitioned, part) > _room(partitioned, best)):
@@ -109,7 +107,7 @@ def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int,
             roomy, roomy_link = signed(part), link
     partitioned.gains[vertex], partitioned.inward[vertex] = best_link - inward, inward
     partitioned.targets[vertex], partitioned.stale[vertex] = best, False
-    return roomy, roomy_link - inward, outward
+    return roomy, roomy_link - inward
 
 
 @inline
@@ -170,6 +168,14 @@ def _overload(load: float, limit: float) -> float:
 
 
 @kernel
-def _rate_all(partitioned: PartitionedGraph, links: Links, start: int, stop: int, outward: np.ndarray) -> None:
+def _bound_gains(partitioned: PartitionedGraph, start: int, stop: int, outward: np.ndarray) -> None:
+    """No move gains more than all of a vertex's cut edges. That spares most vertices from ever being rated."""
+    graph, parts = partitioned.graph, partitioned.parts
     for vertex in range(start, stop):
-        outward[vertex] = rate(partitioned, links, vertex)[2]
+        own, inward, cut = parts[vertex], 0.0, 0.0
+        for arc in arcs_of(graph, vertex):
+            prefetch(parts, neighbour_ahead(graph, arc, 32))
+            weight = arc_weight(graph, arc) * (parts[unsigned(graph.neighbours[arc])] == own)
+            inward, cut = inward + weight, cut + (arc_weight(graph, arc) - weight)
+        partitioned.gains[vertex], partitioned.inward[vertex], outward[vertex] = cut - inward, inward, cut
+        partitioned.targets[vertex], partitioned.stale[vertex] = -1, cut > 0

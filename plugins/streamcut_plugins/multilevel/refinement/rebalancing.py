@@ -139,7 +139,7 @@ def _commit(
         vertex = pop(heap)
         if _urgency(partitioned, vertex, 0.0) == -np.inf:
             continue
-        target, gain, _ = rate(partitioned, links, vertex)
+        target, gain = rate(partitioned, links, vertex)
         if not _is_cheap(partitioned, terms, vertex, gain):
             continue
         if _urgency(partitioned, vertex, gain) < top_key(heap):
