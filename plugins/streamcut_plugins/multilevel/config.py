@@ -1,7 +1,7 @@
 """Every number that tunes the multilevel partitioner. The defaults are those of `--preset default`.
 
-Work is counted in arcs read, never in seconds, so that results repeat. A "sweep" is as many arcs as the whole
-input has, of which the graph in memory may be only a sketch.
+Work is counted in arcs read, never in seconds, so that results repeat. A "sweep" is as many arcs as the finest
+level has.
 """
 
 from typing import NamedTuple
@@ -85,6 +85,7 @@ class RefinementConfig(NamedTuple):
 
 class SearchConfig(NamedTuple):
     tries: int = 4  #: independent partitions of a coarse level, of which the best goes on
+    least_tries: int = 2
     work: float = 0.5  #: the sweeps that the tries may start from in all
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
     cycles: int = 0  #: V-cycles on the result

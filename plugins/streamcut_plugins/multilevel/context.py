@@ -14,13 +14,13 @@ class Context:
     job: Job  #: only for its threads and its progress line
     config: Config
     random: np.random.Generator
-    input_arcs: int  #: of the whole input, by which work is measured
+    arcs: int  #: of the finest level, by which work is measured
     room: float = math.inf  #: the arcs that a hierarchy may hold
 
     @property
     def sweep(self) -> int:
         """The arcs in one unit of work."""
-        return max(self.input_arcs, self.config.least_sweep)
+        return max(self.arcs, self.config.least_sweep)
 
     def forks(self, count: int) -> list["Context"]:
         """Copies with generators of their own, which can work side by side."""

@@ -21,7 +21,8 @@ def partition(context: Context, level: Level, limits: np.ndarray, rival_cut: flo
     del levels
 
     cost = fork.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
-    tries = context.forks(int(np.clip(work // cost, 1, config.tries)))
+    # In pairs, since most machines have an even number of cores.
+    tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
     found = list(context.job.map(lambda twin: solve(twin, fork, limits, finest=not steps), tries))
     best, *others = sorted(found, key=lambda solution: solution.rank)
     if best.rank[1] > config.hopeless * rival_cut:

@@ -80,7 +80,7 @@ class Cycles:
             state.record(
                 sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
             )
-            arcs = 2 * state.edges(self.graph)
+            arcs = len(graph.neighbours)
             context = Context(self.job, self.config.in_memory, self.job.random(number), arcs, room)
             parts = work(state, context, Level(_without_unit_weights(graph), weights, pins), coarse)
             state["sketch.gave_up"] = np.array(parts is None)
