@@ -6,6 +6,9 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
+from scipy import sparse
+
+from streamcut.plugin import Block
 
 
 def planted(groups=4, size=50, inside=0.3, between=0.01, seed=0):
@@ -14,6 +17,16 @@ def planted(groups=4, size=50, inside=0.3, between=0.01, seed=0):
 
 def edges_of(graph):
     return np.array(graph.edges, np.int64).reshape(-1, 2)
+
+
+def block_of(graph):
+    """A NetworkX graph of the vertices from 0, or a symmetric matrix, as one block."""
+    matrix = (
+        graph if sparse.issparse(graph) else nx.to_scipy_sparse_array(graph, range(len(graph)), np.float64)
+    )
+    matrix = sparse.csr_array(matrix)
+    rows = np.arange(matrix.shape[0], dtype=np.int32)
+    return Block(0, rows, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
 
 
 def parts_of(result):

@@ -46,9 +46,9 @@ PHASES = {
     "reading": ("streamcut._graph.numbering:Census.add", 1),
     "sorting": ("streamcut._local.building:assemble", 2),
     "saving": ("os:fsync", 5),
-    "clustering": ("streamcut_plugins.sketch.contraction:Cluster.merge", 2),
+    "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
-    "solving": ("streamcut_plugins.sketch.cycles:search", 1),
+    "solving": ("streamcut_plugins.sketch.cycles:partition", 1),
     "restreaming": ("streamcut._core.restream:Restream.merge", 2),
     "writing": ("streamcut._partition:write_table", 1),
 }

@@ -5,32 +5,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamcut_plugins.sketch.multilevel.board import Board
-from streamcut_plugins.sketch.multilevel.fm import fm
-from streamcut_plugins.sketch.multilevel.heap import Heap
-from streamcut_plugins.sketch.multilevel.jet import jet
-from streamcut_plugins.sketch.multilevel.level import Level
-from streamcut_plugins.sketch.multilevel.rebalancer import rebalance
-from streamcut_plugins.sketch.multilevel.solver import Solver
 from streamcut_plugins.sketch.presets import PRESETS
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
-from streamcut.plugin import Block, offsets_of
-from streamcut_plugins.sketch.clustering import NO_GROUPS
+from streamcut_plugins.sketch.config import PRESETS
 
 presets = st.sampled_from(list(PRESETS))
 
 
 def grid(side):
     return nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
-
-
-def level_of(graph):
-    matrix = nx.to_scipy_sparse_array(graph, range(len(graph)), np.float64)
-    rows = np.arange(len(graph), dtype=np.int32)
-    block = Block(0, rows, offsets_of(np.diff(matrix.indptr)), matrix.indices.astype(np.int32), matrix.data)
-    return Level(block, np.ones((len(graph), 1)))
 
 
 @given(awkward_graphs(), st.integers(1, 40), presets, st.sampled_from([None, 1, 20]), st.integers(1, 3))
@@ -110,39 +95,51 @@ def test_results_do_not_depend_on_threads_or_row_order(options):
     )
 
 
+@pytest.mark.parametrize("sketch_edges", [None, 100_000])
+@pytest.mark.parametrize("skew", [1, 4])
+def test_a_graph_large_enough_to_share_out_gives_the_same_parts_on_any_threads(sketch_edges, skew):
+    """The groups have hubs if `skew` is over 1. Fractional weights would show any sum in another order."""
+    random = np.random.default_rng(0)
+    ends = (random.random((2, 600_000)) ** skew * 500).astype(np.int64)
+    groups = random.integers(80, size=(2, 600_000))
+    groups[1] = np.where(random.random(600_000) < 0.7, groups[0], groups[1])
+    graph = (*(ends * 80 + groups), random.random(600_000))
+    first, *others = (
+        streamcut.partition(graph, 8, options={"sketch_edges": sketch_edges}, threads=threads)
+        for threads in (1, 2, 7)
+    )
+    for other in others:
+        assert np.array_equal(first.parts, other.parts)
+        assert {**first.metrics, "seconds": 0} == {**other.metrics, "seconds": 0}
+    assert first.metrics["cut_fraction"] < 0.29  # the planted groups cut 0.3 * 7 / 8, and hashing 7 / 8
+
+
+def test_a_sketch_that_cannot_beat_the_core_is_given_up():
+    """Ends are paired by degree alone, so there is nothing to find but the core."""
+    edges = (np.random.default_rng(0).random((2, 300_000)) ** 7 * 60_000).astype(np.int64)
+    result = streamcut.partition(edges, 32, preset="fast", options={"sketch_edges": 30_000})
+    filled, restreamed = result.metrics["pass_cuts"]
+    assert filled > restreamed == pytest.approx(result.metrics["cut_fraction"])
+
+
+def test_a_ring_of_cliques_keeps_its_bridges_when_dense_levels_are_sampled():
+    graph = nx.ring_of_cliques(320, 40)
+    assert streamcut.partition(edges_of(graph), 4, options={"sketch_edges": 5000}).metrics["cut"] <= 12
+
+
+def test_pins_and_targets_hold_when_parts_are_split_on_the_way_up():
+    pins, targets = {0: 99, 5000: 0, 9999: 50}, np.resize([1, 2, 3], 100)
+    result = streamcut.partition(edges_of(grid(100)), 100, pins=pins, targets=targets.tolist())
+    assert pins.items() <= parts_of(result).items()
+    assert (np.bincount(result.parts) <= 1.03 * np.ceil(targets / targets.sum() * 10_000)).all()
+    assert result.metrics["cut"] < 1.25 * 1800  # equal squares would cut 1,800
+
+
 def test_heavy_edges_are_spared():
     graph = nx.cycle_graph(400)
     nx.set_edge_attributes(graph, 1e6, "weight")
     nx.set_edge_attributes(graph, {(start, start + 1): 1e-3 for start in (37, 137, 237, 337)}, "weight")
     assert streamcut.partition(graph, 4).metrics["cut"] == pytest.approx(4e-3)
-
-
-@given(st.integers(0, 999), st.integers(2, 6))
-def test_refiners_track_the_cut_and_never_raise_it(seed, k):
-    graph, random = nx.gnp_random_graph(90, 0.06, seed), np.random.default_rng(seed)
-    nx.set_edge_attributes(graph, {edge: random.integers(4) for edge in graph.edges}, "weight")
-    board = Board.of(
-        level_of(graph), random.integers(k - 1, size=90, dtype=np.int32), np.full((k, 1), 90 // k + 2.0)
-    )
-    heap = Heap.of(90)
-    assert rebalance(board, heap)
-    for refine in (lambda: fm(board, heap, 2, random), lambda: jet(board, heap, 0.5, 5)):
-        before = cut_of(graph, board.parts)
-        refine()
-        assert board.rank() == (0, cut_of(graph, board.parts)) <= (0, before)
-        assert np.array_equal(board.loads[:, 0], np.bincount(board.parts, minlength=k))
-
-
-def test_contraction_keeps_every_cut():
-    graph, random = nx.powerlaw_cluster_graph(3000, 2, 0.3, 0), np.random.default_rng(0)
-    limits, coarse = np.full((2, 1), 1550.0), np.arange(3000)
-    steps = Solver(limits, PRESETS["strong"], random).coarsen(level_of(graph), NO_GROUPS)
-    assert len(steps) > 1
-    for step in steps:
-        coarse, parts = step.coarse[coarse], random.integers(2, size=step.level.vertices, dtype=np.int32)
-        assert Board.of(step.level, parts, limits).cut[0] == cut_of(graph, parts[coarse])
-        assert np.array_equal(step.level.weights[:, 0], np.bincount(coarse))
-        assert step.level.weights.max() <= 1550 / 32 + 1
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from streamcut._formats.output import output_suffix, write_table
 from streamcut._graph import ids
 from streamcut._graph.numbering import Numbering
 from streamcut._plan.state import State
+from streamcut._progress import phase
 from streamcut._storage import LOCAL, Storage
 
 _SUMMARY_FIRST = ("vertices", "edges", "k", "cut", "cut_fraction", "balance")
@@ -65,7 +66,7 @@ class Partition:
 
     def _write(self, path: str, storage: Storage) -> None:
         suffix = output_suffix(path)
-        with storage.create(path) as file:
+        with phase("writing"), storage.create(path) as file:
             write_table(self.to_arrow(), suffix, file, self._threads)
 
 

@@ -46,7 +46,8 @@ class _Line(logging.Filter):
 
     def close(self, phase: Phase) -> None:
         with self._lock:
-            self.phases.remove(phase)
+            # An error leaves the phases of unfinished generators open, so the outermost closes them all.
+            self.phases = [] if self.phases[:1] == [phase] else [p for p in self.phases if p is not phase]
             if not self.phases:
                 self._stop.set()
                 if self._bar is not None:
@@ -70,7 +71,7 @@ class _Line(logging.Filter):
                 if self._bar is None:
                     self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
                 doing = ", ".join(dict.fromkeys(filter(None, map(str, self.phases))))
-                self._bar.set_description_str(f"[{time.monotonic() - started:.1f} s] {doing}")
+                self._bar.set_description_str(f"[{time.monotonic() - started:.1f} s] {doing or 'working'}")
 
 
 _line = _Line()

@@ -22,6 +22,7 @@ from streamcut._plan.settings import Settings
 from streamcut._plan.stages import Plan
 from streamcut._plan.state import State
 from streamcut._plugins.kinds import Shape
+from streamcut._progress import phase
 from streamcut._storage import LOCAL, Storage
 
 
@@ -59,7 +60,7 @@ class Run(NamedTuple):
         yield from listed_vertices(self.job)
 
     def locally(self, checkpoint: str | os.PathLike[str] | None = None) -> State:
-        with closing(LocalDriver(self.job)) as driver:
+        with phase(), closing(LocalDriver(self.job)) as driver:
             if checkpoint is None:
                 self.on(driver)
             else:

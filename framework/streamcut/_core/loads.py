@@ -15,8 +15,8 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
 
 
 def narrowed(parts: np.ndarray, k: int) -> np.ndarray:
-    """A copy in which -1 is the type's largest number. Bytes stay in the cache, and read three times as fast."""
-    return parts.astype(np.uint8 if k < 255 else np.uint32)
+    """A copy to read from. Bytes, where -1 becomes 255, stay in the cache and read three times as fast."""
+    return parts.astype(np.uint8 if k < 255 else np.int32)
 
 
 @inline

@@ -71,7 +71,9 @@ class Placer:
         self.rule = Rule(constants, _tables(objective, state), growth, pressure, own_gain)
         self.ledger = _ledger(job, state, stream)
         may_move = np.array([_spare_moves(state, self.ledger.loads) // stream.shards])
-        self.vertices = Vertices(state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move)
+        self.vertices = Vertices(
+            state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move
+        )
         self._given, self._sizes, self._tally = state.parts, self.ledger.sizes.copy(), Tally.of(job.k)
         open_ledger(self.ledger, self.rule, *self._size_rules)
 
@@ -81,7 +83,11 @@ class Placer:
     def result(self) -> Arrays:
         """The moves that it has made, for `Restream.merge`."""
         moved = np.flatnonzero(self.vertices.parts != self._given).astype(np.int32)
-        return {"vertices": moved, "parts": self.vertices.parts[moved], "growth": self.ledger.sizes - self._sizes}
+        return {
+            "vertices": moved,
+            "parts": self.vertices.parts[moved],
+            "growth": self.ledger.sizes - self._sizes,
+        }
 
 
 def _ledger(job: Job, state: State, stream: Stream) -> Ledger:

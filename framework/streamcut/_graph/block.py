@@ -110,14 +110,19 @@ def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: 
         return float(count), float(block.offsets[unsigned(row + 1)] - block.offsets[unsigned(row)])
     inward = total = 0.0
     for arc in arcs_of(block, row):
-        inward, total = inward + block.weights[arc] * (neighbour_labels[arc] == label), total + block.weights[arc]
+        inward, total = (
+            inward + block.weights[arc] * (neighbour_labels[arc] == label),
+            total + block.weights[arc],
+        )
     return inward, total
 
 
 @kernel
 def _weigh_rows(block: Block, labels: np.ndarray, neighbour_labels: np.ndarray, rows: np.ndarray) -> None:
     for row in range(len(block.vertices)):
-        rows[0, row], rows[1, row] = _inward_weight(block, row, neighbour_labels, labels[unsigned(block.vertices[row])])
+        rows[0, row], rows[1, row] = _inward_weight(
+            block, row, neighbour_labels, labels[unsigned(block.vertices[row])]
+        )
 
 
 @kernel

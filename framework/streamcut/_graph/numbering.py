@@ -147,6 +147,7 @@ def describe(state: State, graph: str, vertices: int, surveys: Iterable[Arrays])
     if not np.isfinite(total):
         raise StreamcutError("the edge weights are too large to add up; scale them down")
     state.put(graph, {"degrees": degrees, "edge_weight": np.array(total), "weighted": np.array(weighted)})
+    state[f"_edges.{graph}"] = np.array(degrees.sum(dtype=np.int64) // 2)
 
 
 def describe_input(state: State, vertices: int, surveys: Iterable[Arrays], loopless: int) -> None:

@@ -34,7 +34,9 @@ def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[
         ]
         return take_rows(window, rows)
 
-    turns = ((window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED))
+    turns = (
+        (window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED)
+    )
     return (block for block in each(dealt, turns) if len(block.vertices))
 
 

@@ -20,11 +20,13 @@ from streamcut._plan.state import Arrays, State
 from streamcut._progress import track
 
 # A block is sorted fastest while it fits the processor's cache. But every block takes a piece of every
-# batch, so their number must not grow with the edges until memory forces it to.
+# batch, so their numbers must not grow with the edges until memory forces it to.
 _LEAST_BLOCK_ARCS = 1 << 17
 _MOST_BLOCKS = 1024
-_MOST_BATCH_ARCS = 1 << 20
+_LEAST_BATCH_ARCS = 1 << 20
+_MOST_BATCHES = 512
 _SORTING_BYTES = 128  # for each arc of each batch or block that is under way
+_LEAST_FANOUT = 1 / 3  # the blocks that are read take room too
 
 
 def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, SpooledGraph]:
@@ -36,7 +38,8 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
         spool.limit(_quota(job, vertices) // 2)
         if not (mirror or records.are_lists):
             counts //= 2  # each arc was counted at both its ends
-        layout = Layout.of(counts, None, job.shards, _block_arcs(job, vertices, int(counts.sum())))
+        arcs = int(counts.sum())
+        layout = Layout.of(counts, None, job.shards, _block_arcs(job, vertices, arcs))
         del counts
         release_freed_memory()
         numbering = Numbering(state)
@@ -45,13 +48,15 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
         sorter = _Sorter(job, layout, vertices)
         sorter.add(
             lambda batch: numbering.deal(batch, layout, mirror),
-            coalesced(records.batches(), _batch_arcs(job, vertices) // 2),
+            coalesced(records.batches(), _batch_arcs(job, vertices, arcs) // 2),
         )
     describe_input(state, vertices, sorter.surveys(), sorter.arcs // (1 + mirror))
     return state, sorter.graph
 
 
-def _copy_lists(job: Job, records: Records, numbering: Numbering, layout: Layout, state: State) -> SpooledGraph:
+def _copy_lists(
+    job: Job, records: Records, numbering: Numbering, layout: Layout, state: State
+) -> SpooledGraph:
     """Make the graph "input" of records that need no sorting, and enter it in the state."""
     vertices = int(layout.starts[-1])
     graph, loopless = new_graph(job, vertices), np.zeros(layout.blocks, np.int64)
@@ -78,7 +83,8 @@ def _fill(job: Job, graph: SpooledGraph, build: Callable[[int], Block], blocks: 
 
 def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> SpooledGraph:
     degrees = stage.degrees(state)
-    block_arcs = _block_arcs(job, state.vertices(), int(degrees.sum(dtype=np.int64)))
+    arcs = int(degrees.sum(dtype=np.int64))
+    block_arcs = _block_arcs(job, state.vertices(), arcs)
     layout = Layout.of(degrees, stage.order(state), job.shards, block_arcs)
     sorter = _Sorter(job, layout, state.vertices())
 
@@ -86,9 +92,9 @@ def derive(job: Job, stage: Derive, state: State, source: SpooledGraph) -> Spool
         batch = next(coalesced((Batch(*stage.arcs(state, block)) for block in blocks), sys.maxsize), Batch())
         return deal(layout, batch.sources, batch.targets, batch.weights, mirror=False)
 
-    # A run that gives many more arcs than it reads must still fit.
-    fanout = max(1, degrees.sum(dtype=np.int64) // max(2 * state.edges(stage.graph), 1))
-    sorter.add(deal_run, _runs(source, _batch_arcs(job, state.vertices()) // fanout))
+    # A run of blocks should give about a batch of arcs, be that many more than it reads or fewer.
+    fanout = max(arcs / max(2 * state.edges(stage.graph), 1), _LEAST_FANOUT)
+    sorter.add(deal_run, _runs(source, int(_batch_arcs(job, state.vertices(), arcs) / fanout)))
     describe(state, stage.target, len(degrees), sorter.surveys())
     return sorter.graph
 
@@ -143,9 +149,13 @@ def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
     yield run
 
 
-def _batch_arcs(job: Job, vertices: int) -> int:
+def _batch_arcs(job: Job, vertices: int, arcs: int) -> int:
+    return min(max(arcs // _MOST_BATCHES, _LEAST_BATCH_ARCS), _affordable_arcs(job, vertices))
+
+
+def _affordable_arcs(job: Job, vertices: int) -> int:
     under_way = job._threads + 2
-    return min(max(job._spare_memory(vertices) // (_SORTING_BYTES * under_way), 1 << 10), _MOST_BATCH_ARCS)
+    return max(job._spare_memory(vertices) // (_SORTING_BYTES * under_way), 1 << 10)
 
 
 def _quota(job: Job, vertices: int) -> int:
@@ -153,4 +163,4 @@ def _quota(job: Job, vertices: int) -> int:
 
 
 def _block_arcs(job: Job, vertices: int, arcs: int) -> int:
-    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _batch_arcs(job, vertices))
+    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _affordable_arcs(job, vertices))

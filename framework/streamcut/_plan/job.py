@@ -31,6 +31,8 @@ _REFUSABLE = ("objective", "ordering", "passes", "preset", "balance", "targets",
 _PROCESS_BYTES = 240 << 20
 # An id, a weight, a degree, and the few copies of the labels that a pass holds.
 _VERTEX_BYTES = 48
+# The buffers that a thread keeps under way, above all while text is read.
+_THREAD_BYTES = 48 << 20
 # Small budgets would otherwise leave nothing to work in.
 _LEAST_SPARE_SHARE = 1 / 8
 
@@ -64,7 +66,8 @@ class Job:
         self.repartitions = settings.previous is not None
         self._settings, self._storage = settings, storage
         self._memory = bytes_of(settings.memory)
-        self._threads = settings.threads or available_cores()
+        affordable = max(self._spare_memory(0) // _THREAD_BYTES, 2)
+        self._threads = min(settings.threads or available_cores(), affordable)
 
     def spare_memory(self, state: State) -> int:
         """The bytes of `--memory` that are left for a plugin's own use, once the vertices are held."""

@@ -41,6 +41,8 @@ class State(Arrays):
         return len(self.degrees(graph))
 
     def edges(self, graph: str = "input") -> int:
+        if (edges := self.get(f"_edges.{graph}")) is not None:  # a stored state may lack it
+            return int(edges)
         return int(self.degrees(graph).sum(dtype=np.int64)) // 2
 
     def edge_weight(self, graph: str = "input") -> float:

@@ -31,9 +31,7 @@ class Registry:
                 self._add(entry, package)
             except (Exception, SystemExit) as error:
                 cause = f"{type(error).__name__}: {error}"
-                log.warning(
-                    "plugin %r of %s is broken and was skipped (%s)", entry.name, package, cause
-                )
+                log.warning("plugin %r of %s is broken and was skipped (%s)", entry.name, package, cause)
 
     def _add(self, entry: EntryPoint, package: str) -> None:
         for kind, plugin in _offered_by(entry.load()):

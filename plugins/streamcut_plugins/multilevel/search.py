@@ -9,7 +9,9 @@ from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.solver import best_of, coarsen_for, improve, solve, uncoarsen
 
 
-def partition(context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf) -> np.ndarray | None:
+def partition(
+    context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf
+) -> np.ndarray | None:
     """int32[n]: parts within limits[k, c], or None if a coarse level shows that they would lose to the rival's."""
     config, k = context.config.search, len(limits)
     work = min(config.work * context.sweep, context.room)

@@ -30,14 +30,19 @@ def solve(context: Context, level: Level, limits: np.ndarray, finest: bool = Tru
     """Partition from nothing. Unless the level is the `finest`, it gets only the parts that it is large enough for."""
     steps = coarsen_for(context, level, limits)
     coarsest = steps[-1].level if steps else level
-    return uncoarsen(context, level, steps, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest)
+    return uncoarsen(
+        context, level, steps, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest
+    )
 
 
 def improve(
     context: Context, level: Level, split: Split, parts: np.ndarray, groups: np.ndarray | None = None
 ) -> Solution:
     """A V-cycle: clusters stay inside parts, or inside finer `groups`, so that whole ones can move."""
-    groups, part_weight = parts.astype(np.int64) if groups is None else groups, split.capacities().mean(axis=0)
+    groups, part_weight = (
+        parts.astype(np.int64) if groups is None else groups,
+        split.capacities().mean(axis=0),
+    )
     steps = coarsen(context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True)
     for step in steps:
         parts = coarse_labels(parts, step.coarse, step.level.vertices)
@@ -61,7 +66,9 @@ def uncoarsen(
     return _split_and_refine(context, level, parts, split, finest)
 
 
-def _split_and_refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
+def _split_and_refine(
+    context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool
+) -> Solution:
     config = context.config
     enough = max(level.vertices // config.coarsening.vertices_per_part, config.initial.most_parts)
     while not split.is_finished and (finest or 2 * split.parts <= enough):
@@ -74,6 +81,8 @@ def _split_and_refine(context: Context, level: Level, parts: np.ndarray, split: 
     rebalancer = Rebalancer(context, partitioned, heap)
     rebalancer.run()
     for temperature in config.refinement.jet.temperatures:
-        jet(context, partitioned, rebalancer, temperature * (config.refinement.jet.cooling if finest else 1.0))
+        jet(
+            context, partitioned, rebalancer, temperature * (config.refinement.jet.cooling if finest else 1.0)
+        )
     fm(context, partitioned, heap)
     return Solution(partitioned.rank(), parts, split)

@@ -86,7 +86,7 @@ class _FindBoundary(_Nearness):
     """A vertex is as near as the share of its edges that is cut."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts
+        parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts  # bytes stay in the cache
 
         def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
             inward, total = block.inward_weights(parts)
@@ -136,7 +136,12 @@ class _ContractBand(Contract):
 
 @kernel
 def _band_arcs(
-    block: Block, step: np.ndarray, slots: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
+    block: Block,
+    step: np.ndarray,
+    slots: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
 ) -> int:
     """A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next."""
     count = 0

@@ -51,9 +51,13 @@ class Cluster(Pass):
         # Left to grow at once, a cluster would follow the stream into a long strip.
         growth = max(2 * edges / state.vertices(self.graph), self.config.shrinking.least_growth)
         cap = int(min(own.sizes.mean() * growth ** (self.number + 1), FULL))
-        terms = Round(cap, edges / max(state.edge_weight(self.graph), 1e-280), self.salt, config.most_neighbours)
+        terms = Round(
+            cap, edges / max(state.edge_weight(self.graph), 1e-280), self.salt, config.most_neighbours
+        )
         read = []
-        for block in self.job.sub_rounds(stream, min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)):
+        for block in self.job.sub_rounds(
+            stream, min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
+        ):
             propagate(self.job, block, own, terms)
             read += [block.vertices] if stream.shards > 1 else []
         if stream.shards == 1:

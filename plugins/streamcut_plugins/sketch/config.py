@@ -60,6 +60,7 @@ class Config(NamedTuple):
 PRESETS = {
     "fast": Config(
         starts=StartsConfig(core_restreams=1, fennel_restreams=0),
+        shrinking=ShrinkingConfig(passes=2),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=64.0),
             initial=InitialConfig(seeds=2),
@@ -71,7 +72,15 @@ PRESETS = {
     "default": Config(),
     "strong": Config(
         budget=BudgetConfig(whole_edges=float("inf")),
-        starts=StartsConfig(dense_core=0.05, core_behind=1.6, core_restreams=5, progress=0.001, weak_communities=0.2, fennel_behind=1.6, fennel_restreams=4),
+        starts=StartsConfig(
+            dense_core=0.05,
+            core_behind=1.6,
+            core_restreams=5,
+            progress=0.001,
+            weak_communities=0.2,
+            fennel_behind=1.6,
+            fennel_restreams=4,
+        ),
         shrinking=ShrinkingConfig(passes=4),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=8.0, sparse_degree=192.0),

@@ -73,7 +73,9 @@ class Contract(Derive):
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         thresholds = state.get("sketch.sample.thresholds", np.empty(0))
         step = state["sketch.step"]
-        count = _arcs_between(block, step, block.neighbour_labels(step), thresholds, sources, targets, weights)
+        count = _arcs_between(
+            block, step, block.neighbour_labels(step), thresholds, sources, targets, weights
+        )
         return sources[:count].copy(), targets[:count].copy(), weights[:count].copy()
 
 
@@ -94,7 +96,11 @@ class Sparsify(Pass):
 
         def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
             weights = block.inward_weights(step)
-            arcs = block._replace(weights=block.weights[:0]).inward_weights(step) if len(block.weights) else weights
+            arcs = (
+                block._replace(weights=block.weights[:0]).inward_weights(step)
+                if len(block.weights)
+                else weights
+            )
             return step[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
 
         for clusters, rows in self.job.map(weighed, stream):
@@ -109,7 +115,9 @@ class Sparsify(Pass):
         thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
         # A cluster keeps its own choice of edges, and those that lighter ones choose.
         kept = np.minimum(arcs, degree) + arcs * (np.minimum(arcs, degree).sum() / max(arcs.sum(), 1))
-        state.put("sketch.sample", {"thresholds": thresholds, "degrees": np.minimum(arcs, kept).astype(np.int64)})
+        state.put(
+            "sketch.sample", {"thresholds": thresholds, "degrees": np.minimum(arcs, kept).astype(np.int64)}
+        )
 
     def _degree(self, state: State) -> float:
         clusters = len(Sketched.of(state).weights)
@@ -129,7 +137,13 @@ def _add_degrees(step: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> Non
 
 @kernel
 def _arcs_between(
-    block: Block, step: np.ndarray, clusters: np.ndarray, thresholds: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
+    block: Block,
+    step: np.ndarray,
+    clusters: np.ndarray,
+    thresholds: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
 ) -> int:
     """`clusters` is the step of each arc's neighbour."""
     count = 0
@@ -139,7 +153,11 @@ def _arcs_between(
         for arc in arcs_of(block, row):
             slot = np.uint64(count)
             # Until the row is sampled, `sources` holds the neighbours, on which an edge's luck depends.
-            sources[slot], targets[slot], weights[slot] = block.neighbours[arc], clusters[arc], arc_weight(block, arc)
+            sources[slot], targets[slot], weights[slot] = (
+                block.neighbours[arc],
+                clusters[arc],
+                arc_weight(block, arc),
+            )
             count += clusters[arc] != source
         leaving, count = count, row_start
         for index in range(np.uint64(row_start), np.uint64(leaving)):

@@ -42,7 +42,9 @@ class Cycles:
 
     def band(self, number: int) -> Plan:
         """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
-        stages = only_if(lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number))
+        stages = only_if(
+            lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number)
+        )
         return [partial(_open, by_part=False), *stages, *self._in_memory(_improve, number)]
 
     def fits(self, state: State) -> bool:
@@ -91,7 +93,9 @@ class Cycles:
         contracted = only_if(_is_contracted, gather(use, edges, SKETCH))
         return [*contracted, *only_if(_is_open, gather(use, edges, self.graph))]
 
-    def _partition(self, state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray | None:
+    def _partition(
+        self, state: State, context: Context, level: Level, coarse: np.ndarray
+    ) -> np.ndarray | None:
         rival = state.get("sketch.rival_cut", np.inf) if self.graph == self.job.objective.graph else np.inf
         return partition(context, level, state["limits"], float(rival))
 

@@ -1,7 +1,5 @@
 """The starts that compete with the sketch's. They need no more memory than the vertices."""
 
-from functools import partial
-
 import numpy as np
 
 from streamcut.plugin import Appraise, Job, Plan, State, kernel, only_if, part_loads, restream_in_parallel
@@ -34,7 +32,9 @@ def core_restreams(job: Job, config: StartsConfig) -> Plan:
     """Go back to the core's start and improve it, if the sketch's has not left it too far behind."""
 
     def is_close(state: State) -> bool:
-        return bool(state.get("sketch.core_cut", np.inf) <= config.core_behind * state["measure.pass_cuts"].min())
+        return bool(
+            state.get("sketch.core_cut", np.inf) <= config.core_behind * state["measure.pass_cuts"].min()
+        )
 
     def is_gaining(state: State) -> bool:
         *_, before, last = 1.0, *state["measure.pass_cuts"]

@@ -104,7 +104,9 @@ def cluster(
 def propagate(job: Job, block: Block, clustering: Clustering, terms: Round) -> int:
     """One sub-round: each vertex joins the cluster with room that it has most weight to. Returns the moves."""
     proposals = np.empty(len(block.vertices), np.int32)
-    job.map_spans(partial(_propose, block, clustering, terms, proposals), len(proposals), len(block.neighbours))
+    job.map_spans(
+        partial(_propose, block, clustering, terms, proposals), len(proposals), len(block.neighbours)
+    )
     return commit(clustering, block.vertices, proposals, terms.cap)
 
 
@@ -141,7 +143,13 @@ def _order_by_degree(
 
 
 def _propose(
-    block: Block, clustering: Clustering, terms: Round, proposals: np.ndarray, start: int, stop: int, batch: int = 0
+    block: Block,
+    clustering: Clustering,
+    terms: Round,
+    proposals: np.ndarray,
+    start: int,
+    stop: int,
+    batch: int = 0,
 ) -> int:
     """Propose a cluster for these rows. With a `batch`, commit after so many rows, and count the moves."""
     offsets = block.offsets[start : stop + 1]
@@ -209,7 +217,9 @@ def _propose_in_batches(
         for with_room in (False, True):
             for row in range(start, end):
                 vertex = unsigned(block.vertices[row])
-                if with_room and (proposals[row] < 0 or not _is_too_full(clustering, terms.cap, proposals[row], vertex)):
+                if with_room and (
+                    proposals[row] < 0 or not _is_too_full(clustering, terms.cap, proposals[row], vertex)
+                ):
                     continue
                 count, mask = 0, mask_for(ratings, offsets[row + 1] - offsets[row])
                 slot, arc = np.uint64(offsets[row] - first_arc), np.uint64(offsets[row])

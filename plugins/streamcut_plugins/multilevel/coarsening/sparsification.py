@@ -21,9 +21,14 @@ def sampled_weight(first: int, second: int, weight: float, threshold: float) -> 
 def sparsify(job: Job, level: Level, degree: float) -> Level:
     """A sample in which each vertex keeps about `degree` edges of its own choosing."""
     graph, thresholds = level.graph, np.empty(level.vertices)
-    job.map_spans(lambda start, stop: _weigh(graph, start, stop, degree, thresholds), level.vertices, level.arcs)
+    job.map_spans(
+        lambda start, stop: _weigh(graph, start, stop, degree, thresholds), level.vertices, level.arcs
+    )
     sample = build_graph(
-        job, graph.offsets, lambda start, stop, rows: _sample(graph, thresholds, start, stop, rows), level.arcs
+        job,
+        graph.offsets,
+        lambda start, stop, rows: _sample(graph, thresholds, start, stop, rows),
+        level.arcs,
     )
     return level._replace(graph=sample)
 

@@ -50,7 +50,9 @@ def bisect(
     def solve(first: int, last: int) -> None:
         heaps = Heap.of(largest, places), Heap.of(largest, places)
         effort = seeds, config.passes, config.fruitless
-        _bisect_each(shared, starts[first : last + 1], limits[first:last], limits[0].copy(), heaps, *effort, salt)
+        _bisect_each(
+            shared, starts[first : last + 1], limits[first:last], limits[0].copy(), heaps, *effort, salt
+        )
 
     context.job.map_spans(solve, len(limits), (level.arcs + count) * config.passes * max(seeds, 1))
     return sides
@@ -126,7 +128,9 @@ def _pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) -> 
     while moves - kept < fruitless:
         side = _fuller_side(problem)
         if excess == 0 and top_key(heaps[1 - side]) > top_key(heaps[side]):
-            side = 1 - side if fits(problem.loads, problem.limits, side, weights, top(heaps[1 - side])) else side
+            side = (
+                1 - side if fits(problem.loads, problem.limits, side, weights, top(heaps[1 - side])) else side
+            )
         if size(heaps[side]):
             vertex = pop(heaps[side])
         elif excess > 0 and offered < count:  # a new seed, since the boundary is used up

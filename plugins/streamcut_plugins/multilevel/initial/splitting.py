@@ -104,7 +104,9 @@ def _side_limits(
     fullness = np.clip(totals / room, 1e-9, 1.0)
     depths = np.ceil(np.log2(np.diff(split.bounds))).clip(1)[:, None]
     slack = fullness ** (-1 / depths)
-    slack = np.where((depths > 1) | (totals > room), slack.clip(1 + context.config.initial.least_slack), slack)
+    slack = np.where(
+        (depths > 1) | (totals > room), slack.clip(1 + context.config.initial.least_slack), slack
+    )
     return sides / room[:, None] * slack[:, None] * _ROUNDING
 
 
@@ -121,7 +123,9 @@ def _inner_graph(context: Context, level: Level, parts: np.ndarray, order: np.nd
 
 
 @kernel
-def _inner_rows(graph: Block, parts: np.ndarray, numbers: np.ndarray, vertices: np.ndarray, rows: Rows) -> int:
+def _inner_rows(
+    graph: Block, parts: np.ndarray, numbers: np.ndarray, vertices: np.ndarray, rows: Rows
+) -> int:
     arcs = 0
     for row in range(len(vertices)):
         own, row_start = parts[vertices[row]], arcs

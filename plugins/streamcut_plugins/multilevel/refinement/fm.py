@@ -23,7 +23,9 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         return
     for _ in range(config.rounds):
         before = partitioned.cut[0]
-        hopeful = ((partitioned.targets >= 0) | partitioned.stale) & (gains >= -config.depth * partitioned.inward)
+        hopeful = ((partitioned.targets >= 0) | partitioned.stale) & (
+            gains >= -config.depth * partitioned.inward
+        )
         moves = _Moves(np.empty(count, np.int32), np.empty(count, np.int32), gains == -np.inf)
         seeds, links = context.random.permutation(np.flatnonzero(hopeful)), Links.of(len(partitioned.loads))
         paid = _searches(partitioned, config, heap, links, moves, seeds, context.sweep)
@@ -52,11 +54,16 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: 
             best_cut, kept, squares = cut[0], made, 0.0
         # As a random walk: stop once the loss is too many deviations deep to be climbed out of by chance.
         fruitless, loss = made - kept, cut[0] - best_cut
-        if fruitless >= config.most_fruitless or (fruitless >= config.least_fruitless and loss**2 > 2 * squares):
+        if fruitless >= config.most_fruitless or (
+            fruitless >= config.least_fruitless and loss**2 > 2 * squares
+        ):
             break
         for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
-            hopeful = parts[neighbour] != target and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
+            hopeful = (
+                parts[neighbour] != target
+                and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
+            )
             if (hopeful or heap.places[neighbour]) and not moves.locked[neighbour]:
                 push(heap, neighbour, gains[neighbour])
     clear(heap)
@@ -81,6 +88,8 @@ def _searches(
             push(heap, seeds[index], partitioned.gains[seeds[index]])
         if size(heap) == config.seeds or index == len(seeds) - 1:
             _search(partitioned, config, heap, links, moves)
-            if before - partitioned.cut[0] < before * config.price * (links.work[0] / sweep - config.idle_work):
+            if before - partitioned.cut[0] < before * config.price * (
+                links.work[0] / sweep - config.idle_work
+            ):
                 return False
     return True

@@ -27,7 +27,11 @@ class _Round(NamedTuple):
 def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer, temperature: float) -> None:
     """A vertex may try a move that loses up to `temperature` of its weight to its own part."""
     job, config, count = context.job, context.config.refinement.jet, len(partitioned.parts)
-    proposals, moved_in, room = np.full(count, -1, np.int32), np.full(count, -2, np.int16), np.empty(count, np.int32)
+    proposals, moved_in, room = (
+        np.full(count, -1, np.int32),
+        np.full(count, -2, np.int16),
+        np.empty(count, np.int32),
+    )
     best_parts, degree = partitioned.parts.copy(), len(partitioned.graph.neighbours) // count + 8
     best = milestone = partitioned.rank()
     idle_rounds = idle_work = 0
@@ -53,7 +57,12 @@ def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer,
 
 @kernel
 def _propose(
-    partitioned: PartitionedGraph, this_round: _Round, links: Links, start: int, stop: int, candidates: np.ndarray
+    partitioned: PartitionedGraph,
+    this_round: _Round,
+    links: Links,
+    start: int,
+    stop: int,
+    candidates: np.ndarray,
 ) -> int:
     gains, inward, count = partitioned.gains, partitioned.inward, 0
     for vertex in range(np.uint64(start), np.uint64(stop)):
@@ -95,7 +104,9 @@ def _filter(
 
 
 @kernel
-def _commit(partitioned: PartitionedGraph, this_round: _Round, candidates: np.ndarray, accepted: np.ndarray) -> int:
+def _commit(
+    partitioned: PartitionedGraph, this_round: _Round, candidates: np.ndarray, accepted: np.ndarray
+) -> int:
     """Returns the work."""
     work = 0
     for index in range(len(candidates)):

@@ -33,7 +33,11 @@ class Rebalancer:
     def __init__(self, context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         self._context, self._partitioned, self._heap = context, partitioned, heap
         weights, limits, graph = partitioned.weights, partitioned.limits, partitioned.graph
-        sizes = weights[:, 0] if weights.shape[1] == 1 else (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
+        sizes = (
+            weights[:, 0]
+            if weights.shape[1] == 1
+            else (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
+        )
         k = len(limits)
         self._terms = _Terms(np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k))
         self._proposed, self._links = np.empty(len(sizes), np.int32), Links.of(k)
@@ -68,7 +72,10 @@ def _set_thresholds(partitioned: PartitionedGraph, terms: _Terms, factor: float,
 
 @inline
 def _is_cheap(partitioned: PartitionedGraph, terms: _Terms, vertex: int, gain: float) -> bool:
-    return gain >= terms.least_gains[unsigned(partitioned.parts[unsigned(vertex)])] * terms.sizes[unsigned(vertex)]
+    return (
+        gain
+        >= terms.least_gains[unsigned(partitioned.parts[unsigned(vertex)])] * terms.sizes[unsigned(vertex)]
+    )
 
 
 @kernel
@@ -81,7 +88,9 @@ def _propose(
         if not _is_cheap(partitioned, terms, vertex, gain):
             continue
         target = partitioned.targets[vertex]
-        is_full = target >= 0 and not fits(partitioned.loads, partitioned.limits, target, partitioned.weights, vertex)
+        is_full = target >= 0 and not fits(
+            partitioned.loads, partitioned.limits, target, partitioned.weights, vertex
+        )
         if partitioned.stale[vertex] or is_full:
             gain = rate(partitioned, links, vertex)[1]
         proposed[count], terms.gains[vertex] = vertex, gain
@@ -146,7 +155,9 @@ def _commit(
             push(heap, vertex, _urgency(partitioned, vertex, gain))
             continue
         if target < 0:
-            if fallback < 0 or not fits(partitioned.loads, partitioned.limits, fallback, partitioned.weights, vertex):
+            if fallback < 0 or not fits(
+                partitioned.loads, partitioned.limits, fallback, partitioned.weights, vertex
+            ):
                 fallback = _least_overloaded_part(partitioned, vertex, fallback, scanned)
             target = fallback
         if target < 0 or target == parts[vertex]:
