@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamcut_plugins.sketch.presets import PRESETS
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted

@@ -1,14 +1,15 @@
 """Restreaming on every thread, and counting the cut on the way.
 
-In each sub-round the threads find the vertices that a move would help, against frozen parts. Those few are
-then placed in order by the sequential rule, so limits hold, and a move that a neighbour spoilt is not made.
+In each sub-round the threads find the vertices that a move would help, against frozen parts. Those that will
+find room are then placed in order by the sequential rule, so limits hold, and a move that a neighbour spoilt
+is not made.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import fits, narrowed
+from streamcut._core.loads import add_load, fits, narrowed
 from streamcut._core.restream import Appraise, Placer, Restream, remember_if_best
 from streamcut._core.scoring import (
     Ledger,
@@ -43,6 +44,12 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
     return [restream] if restream.counts_cut else [restream, Appraise(job)]
 
 
+class _Proposals(NamedTuple):
+    block: Block
+    targets: np.ndarray  #: int32[rows]: the best part that outscores the row's own, with room or not; or -1
+    movers: np.ndarray  #: bool[rows]: whether the row is to be placed again
+
+
 class _ParallelRestream(Restream):
     def __init__(self, job: Job, pressure: float) -> None:
         super().__init__(job, pressure)
@@ -58,22 +65,26 @@ class _ParallelRestream(Restream):
         placer, frozen = Placer(self.job, self.pressure, state, stream), narrowed(state.parts, self.job.k)
         counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
 
-        def propose(block: Block) -> tuple[Block, np.ndarray]:
+        def propose(block: Block) -> tuple[_Proposals, np.ndarray]:
             weights, rule = block.inward_weights(frozen), placer.rule
-            # Most vertices of a refined partition have most of their weight at home, and only sizes could move them.
+            # A vertex with most of its weight at home can only be moved by the parts' sizes.
             may_gain = (2 * weights[0] <= weights[1]) | (self.pressure > 0 or rule.own_gain)
             doubtful = block if may_gain.all() else block.take(np.flatnonzero(may_gain))
-            wanted, tally = np.empty(len(doubtful.vertices), bool), Tally.of(self.job.k)
-            _propose(doubtful, frozen, placer.vertices, placer.ledger, rule, tally, placer.gain, wanted)
+            rows, tally = len(doubtful.vertices), Tally.of(self.job.k)
+            proposals = _Proposals(doubtful, np.full(rows, -1, np.int32), np.zeros(rows, bool))
+            _propose(proposals, frozen, placer.vertices, placer.ledger, rule, tally, placer.gain)
             counted[block.vertices] = True
-            return doubtful.take(np.flatnonzero(wanted)), weights
+            return proposals, weights
 
         arcs = np.clip(2 * state.edges(self.graph) // _LEAST_SUB_ROUNDS, *_SUB_ROUND_ARCS)
         for window in windows(stream, int(arcs)):
-            movers, weights = zip(*self.job.map(propose, window), strict=True)
+            proposed, weights = zip(*self.job.map(propose, window), strict=True)
             totals += np.concatenate(weights, axis=1).sum(axis=1)
-            moving = take_rows(movers, [np.arange(len(block.vertices), dtype=np.int32) for block in movers])
-            placer.place(moving)
+            loads = placer.ledger.loads.copy()
+            for proposals in proposed:
+                _admit(proposals, placer.vertices, loads, placer.ledger.limits)
+            rows = [np.flatnonzero(proposals.movers).astype(np.int32) for proposals in proposed]
+            placer.place(moving := take_rows([proposals.block for proposals in proposed], rows))
             totals[0] += _publish(moving, placer.vertices.parts, frozen, counted)
         return {**placer.result(), "totals": totals}
 
@@ -85,50 +96,65 @@ class _ParallelRestream(Restream):
 
 
 @inline
-def _would_move(
+def _best_move(
     vertex: int, touched: int, edges: float, vertices: Vertices, ledger: Ledger, rule: Rule, tally: Tally
-) -> bool:
-    """Whether a part with room outscores the vertex's own. It errs towards yes, since its own is priced with it."""
+) -> tuple[int, bool]:
+    """The best part that outscores the vertex's own, or -1; and whether it can leave, or has to.
+
+    It errs towards moving, as its own part is priced with the vertex in it.
+    """
     own, weights, k = vertices.parts[vertex], vertices.weights, len(ledger.fullness)
-    for constraint in range(weights.shape[1] if rule.pressure > 0 else 0):
-        if ledger.loads[own, constraint] > ledger.limits[own, constraint]:
-            return True
     staying = score_of(own, ledger, rule, tally, weights, vertex, edges)
+    best, best_score, leaves = -1, -np.inf, False
+    for constraint in range(weights.shape[1] if rule.pressure > 0 else 0):
+        leaves |= ledger.loads[own, constraint] > ledger.limits[own, constraint]
     tally.touched[touched] = ledger.lightest[1]
     for index in range(k if rule.own_gain else touched + 1):
         part = index if rule.own_gain else tally.touched[index]
         if part == k or part == own:  # noqa: SIM109
             continue
         score = score_of(part, ledger, rule, tally, weights, vertex, edges)
-        is_better = score > staying or (score == staying and is_lighter(ledger, part, own))
-        if is_better and fits(ledger.loads, ledger.limits, part, weights, vertex):
-            return True
-    return False
+        if score > staying or (score == staying and is_lighter(ledger, part, own)):
+            leaves = leaves or fits(ledger.loads, ledger.limits, part, weights, vertex)
+            if score > best_score:
+                best, best_score = part, score
+    return best, leaves
 
 
 @kernel
 def _propose(
-    block: Block,
+    proposals: _Proposals,
     frozen: np.ndarray,
     vertices: Vertices,
     ledger: Ledger,
     rule: Rule,
     tally: Tally,
     gain: Any,
-    wanted: np.ndarray,
 ) -> None:
+    block = proposals.block
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         touched, own, edges = tally_row(block, row, frozen, tally), vertices.parts[vertex], 0.0
         for index in range(touched):
             edges += tally.weights[unsigned(tally.touched[index])]
-        if rule.pressure == 0 and not rule.own_gain and leads(tally, touched, own):
-            wanted[row] = False
-        else:
+        if rule.pressure > 0 or rule.own_gain or not leads(tally, touched, own):
             if rule.own_gain:
                 rewrite_gains(vertex, vertices.parts, tally, rule.tables, gain)
-            wanted[row] = _would_move(vertex, touched, edges, vertices, ledger, rule, tally)
+            move = _best_move(vertex, touched, edges, vertices, ledger, rule, tally)
+            proposals.targets[row], proposals.movers[row] = move
         clear_tally(tally, touched)
+
+
+@kernel
+def _admit(proposals: _Proposals, vertices: Vertices, loads: np.ndarray, limits: np.ndarray) -> None:
+    """Play the moves through on a copy of the loads, and add the rows that earlier movers make room for."""
+    for row in range(len(proposals.targets)):
+        vertex, target = proposals.block.vertices[row], proposals.targets[row]
+        if target >= 0 and fits(loads, limits, target, vertices.weights, vertex):
+            add_load(loads, target, vertices.weights, vertex, 1.0)
+            proposals.movers[row] = True
+        if proposals.movers[row]:
+            add_load(loads, vertices.parts[vertex], vertices.weights, vertex, -1.0)
 
 
 @kernel

@@ -178,7 +178,7 @@ class Appraise(Pass):
 
 
 def remember_if_best(state: State, cut: float, value: float) -> None:
-    """Record the share of the edges that the parts cut, and keep them if their balance and value are the best."""
+    """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
     state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
     limits = state["limits"]
     over = (part_loads(state.parts, state["weights"], len(limits)) - limits).clip(0)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from streamcut._errors import StreamcutError
 from streamcut._formats.table import FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
-from streamcut._graph.ids import Text
+from streamcut._graph.ids import Ids, Text
 from streamcut._jit import kernel
 from streamcut._threads import thread_map
 
@@ -40,13 +40,14 @@ def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) 
         file.write(lines.data)
 
 
-def delimited(columns: list[pa.Array], delimiter: str) -> np.ndarray:
+def delimited(columns: list[Ids], delimiter: str) -> np.ndarray:
     """uint8: one line for each row. Arrow's writer would quote either all text or none."""
-    if all(pa.types.is_signed_integer(column.type) and not column.null_count for column in columns):
-        numbers = np.stack([ids.to_numpy(column) for column in columns], axis=1, dtype=np.int64)
+    arrays = [ids.to_arrow(column) for column in columns]
+    if all(pa.types.is_signed_integer(array.type) and not array.null_count for array in arrays):
+        numbers = np.stack([ids.to_numpy(array) for array in arrays], axis=1, dtype=np.int64)
         lines = np.empty(_INTEGER_BYTES * numbers.size, np.uint8)
         return lines[_join_integers(numbers, ord(delimiter), lines) :]
-    texts = [Text.of(ids.as_text(column)) for column in columns]
+    texts = [Text.of(ids.as_text(array)) for array in arrays]
     # A field is quoted where a reader could take it for something else.
     special = np.zeros(256, np.uint8)
     special[list(b" #%")], special[list(b'"\r\n\t;,|')] = 1, 2

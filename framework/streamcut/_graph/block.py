@@ -32,7 +32,7 @@ class Block(NamedTuple):
         return self.weights if len(self.weights) else np.ones(len(self.neighbours))
 
     def inward_weights(self, labels: np.ndarray) -> np.ndarray:
-        """float64[2, rows]: the weight of each row's arcs to neighbours with its own label, and of all of them."""
+        """float64[2, rows]: each row's weight to neighbours with its own label, and its whole weight."""
         _weigh_rows(self, labels, self.neighbour_labels(labels), rows := np.empty((2, len(self.vertices))))
         return rows
 

@@ -87,7 +87,7 @@ class Job:
     def sub_rounds(self, blocks: Iterable[Block], arcs: int) -> Iterator[Block]:
         """A stream's rows in blocks of about so many arcs, which do not depend on where its own blocks end.
 
-        Propose moves for each with `map_spans`, against labels that stand still, and then commit them in order.
+        Propose moves for each with `map_spans`, against labels that stand still, then commit them in order.
         """
         return sub_rounds(blocks, arcs, self.map)
 

@@ -1,7 +1,7 @@
 """Every number that tunes the multilevel partitioner. The defaults are those of `--preset default`.
 
-Work is counted in arcs read, never in seconds, so that results repeat. A "sweep" is as many arcs as the finest
-level has.
+Work is counted in arcs read, never in seconds, so that results repeat. A "sweep" is as many arcs as the
+finest level has.
 """
 
 from typing import NamedTuple

@@ -12,7 +12,7 @@ from streamcut_plugins.multilevel.solver import best_of, coarsen_for, improve, s
 def partition(
     context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf
 ) -> np.ndarray | None:
-    """int32[n]: parts within limits[k, c], or None if a coarse level shows that they would lose to the rival's."""
+    """int32[n]: parts within limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
     config, k = context.config.search, len(limits)
     work = min(config.work * context.sweep, context.room)
     context.job.show(f"coarsening {level.vertices:,} vertices")

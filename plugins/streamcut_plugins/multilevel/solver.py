@@ -27,7 +27,7 @@ def best_of(solutions: list[Solution]) -> Solution:
 
 
 def solve(context: Context, level: Level, limits: np.ndarray, finest: bool = True) -> Solution:
-    """Partition from nothing. Unless the level is the `finest`, it gets only the parts that it is large enough for."""
+    """Partition from nothing. A level that is not the `finest` gets only the parts that it has room for."""
     steps = coarsen_for(context, level, limits)
     coarsest = steps[-1].level if steps else level
     return uncoarsen(

@@ -30,8 +30,8 @@ class ShrinkingConfig(NamedTuple):
 
 
 class StartsConfig(NamedTuple):
-    #: Parts are first filled by falling degree if degrees alone promise to keep this share of the edges uncut,
-    #: beyond what chance does.
+    #: Parts are first filled by falling degree if degrees alone promise to keep this share of the edges
+    #: uncut, beyond what chance does.
     dense_core: float = 0.15
     core_behind: float = 1.2  #: that start is restreamed if it cuts at most so many times the best
     core_restreams: int = 3

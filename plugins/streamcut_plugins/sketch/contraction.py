@@ -1,5 +1,6 @@
 """The streamed graph that stands for a larger one, and the passes that make it."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from streamcut.plugin import (
 from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weight
 from streamcut_plugins.multilevel.level import coarse_labels
 from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import Config
 
 #: The name of the contracted graph.
 SKETCH = "sketch"
@@ -85,11 +87,12 @@ class Sparsify(Pass):
     It is needed where the clusters have many edges each, which would then hardly shrink with the vertices.
     """
 
-    def __init__(self, job: Job, budget: Budget, graph: str, degree: float) -> None:
-        self.job, self.budget, self.graph, self.least_degree = job, budget, graph, degree
+    def __init__(self, job: Job, config: Config, budget: Budget, graph: str) -> None:
+        self.job, self.config, self.budget, self.graph = job, config, budget, graph
 
     def needed(self, state: State) -> bool:
-        return state.edges(self.graph) > self._degree(state) * len(Sketched.of(state).weights)
+        clusters = len(Sketched.of(state).weights)
+        return min(state.edges(self.graph) / clusters, (clusters - 1) / 2) > self._degree(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         step, outward = state["sketch.step"], np.zeros((2, len(Sketched.of(state).weights)))
@@ -109,7 +112,8 @@ class Sparsify(Pass):
         return {"outward": outward}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        (arcs, weights), degree = sum(result["outward"] for result in results), self._degree(state)
+        arcs, weights = reduce(np.add, (result["outward"] for result in results))
+        degree = self._degree(state)
         thresholds = np.where(arcs > degree, weights / degree, 0.0)
         # Whole weights stay whole, and can then be added up in any order.
         thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
@@ -121,7 +125,8 @@ class Sparsify(Pass):
 
     def _degree(self, state: State) -> float:
         clusters = len(Sketched.of(state).weights)
-        return max(self.least_degree, self.budget.edges(state, clusters) / clusters)
+        least = self.config.in_memory.coarsening.sparse_degree
+        return max(least, self.budget.edges(state, clusters) / clusters)
 
 
 def close_contraction(state: State) -> None:

@@ -64,7 +64,7 @@ class Cycles:
                 partial(open_clustering, share),
                 *(Cluster(job, config, graph, *numbered) for numbered in enumerate(salts)),
                 partial(close_clustering, config),
-                Sparsify(job, self.budget, graph, config.in_memory.coarsening.sparse_degree),
+                Sparsify(job, config, self.budget, graph),
                 Contract(graph),
                 close_contraction,
             ]

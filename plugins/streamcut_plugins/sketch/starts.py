@@ -75,7 +75,7 @@ def _forget_parts(state: State) -> None:
 
 
 def _uncut_by_degrees(state: State) -> float:
-    """The share of the edges that filling by degree keeps uncut beyond chance, if ends were paired at random."""
+    """The share of the edges that filling by degree keeps uncut beyond chance, if ends pair at random."""
     degrees, shares = state.degrees(), state["shares"][:, 0]
     _count_degrees(degrees, counts := np.zeros(min(degrees.max(), _TOP_DEGREE) + 1, np.int64))
     volumes = counts * np.arange(len(counts), dtype=np.float64)

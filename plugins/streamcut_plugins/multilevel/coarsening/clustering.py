@@ -33,6 +33,9 @@ FULL = 1 << 28
 
 _GATHERED_ARCS = 1024
 _LABEL_BITS = 2**31 - 1
+# Multiplying spreads close labels apart. Left together, they would lose most ties to a label far from them.
+_SPREAD = 0x1E3779B1
+_UNSPREAD = pow(_SPREAD, -1, 2**31)
 
 
 class Clustering(NamedTuple):
@@ -102,7 +105,7 @@ def cluster(
 
 
 def propagate(job: Job, block: Block, clustering: Clustering, terms: Round) -> int:
-    """One sub-round: each vertex joins the cluster with room that it has most weight to. Returns the moves."""
+    """One sub-round: each vertex joins its best rated cluster with room. Returns how many moved."""
     proposals = np.empty(len(block.vertices), np.int32)
     job.map_spans(
         partial(_propose, block, clustering, terms, proposals), len(proposals), len(block.neighbours)
@@ -160,7 +163,7 @@ def _propose(
 
 @inline
 def _gather(block: Block, clustering: Clustering, arcs: range, gathered: np.ndarray) -> None:
-    """Fetch the labels at the ends of some arcs. In a loop that does nothing else, the cache misses overlap."""
+    """Fetch the labels at the ends of some arcs. In a loop of their own, the cache misses overlap."""
     count = np.uint64(0)
     for arc in arcs:
         prefetch(clustering.labels, neighbour_ahead(block, arc, 32))
@@ -172,19 +175,20 @@ def _gather(block: Block, clustering: Clustering, arcs: range, gathered: np.ndar
 def _best_cluster(
     clustering: Clustering, terms: Round, ratings: Ratings, count: int, vertex: int, with_room: bool
 ) -> int:
-    """The best rated of `count` clusters, perhaps only among those `with_room`; or -1. It clears the ratings."""
+    """The best rated of `count` clusters, or of those `with_room`; or -1. It clears the ratings."""
     dice, groups, best = mix(terms.salt, vertex) & _LABEL_BITS, clustering.groups, -1
     for index in range(count):
         label, rating = take_rating(ratings, index)
-        # A rank is the rating's bits, which order as positive floats do, above the label, which the dice
-        # scramble to break ties. All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
-        rank = signed(np.float32(rating * terms.scale).view(np.int32)) << 32 | (label ^ dice)  # type: ignore[arg-type]
+        # A rank is the rating's bits, which order as positive floats do, above the label, which is scrambled
+        # to break ties. All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
+        rank = signed(np.float32(rating * terms.scale).view(np.int32)) << 32  # type: ignore[arg-type]
+        rank |= (label ^ dice) * _SPREAD & _LABEL_BITS
         if len(groups):
             rank |= -signed(groups[unsigned(label)] != groups[vertex])
         if with_room:
             rank |= -signed(_is_too_full(clustering, terms.cap, label, vertex))
         best = max(best, rank)
-    return (best & _LABEL_BITS) ^ dice if best >= 0 else -1
+    return ((best & _LABEL_BITS) * _UNSPREAD & _LABEL_BITS) ^ dice if best >= 0 else -1
 
 
 @inline
@@ -224,7 +228,7 @@ def _propose_in_batches(
                 count, mask = 0, mask_for(ratings, offsets[row + 1] - offsets[row])
                 slot, arc = np.uint64(offsets[row] - first_arc), np.uint64(offsets[row])
                 while arc < np.uint64(offsets[row + 1]):
-                    count = add_rating(ratings, mask, count, gathered[slot], arc_weight(block, arc))
+                    count = add_rating(ratings, mask, count, gathered[slot], arc_weight(block, arc))  # type: ignore[arg-type]
                     slot, arc = slot + np.uint64(1), arc + np.uint64(stride)
                 proposals[row] = _best_cluster(clustering, terms, ratings, count, vertex, with_room)
                 prefetch(clustering.loads, proposals[row])

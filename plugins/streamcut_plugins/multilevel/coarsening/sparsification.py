@@ -1,7 +1,7 @@
 """Sampling the edges of a dense graph, so that every cut keeps its expected weight.
 
-An edge's chance is its share of the weight at its lighter end, times the degree that is wanted (after Spielman
-and Teng). So heavy edges stay as they are, and so do all the edges of a vertex that has few.
+An edge's chance is its share of the weight at its lighter end, times the degree that is wanted (after
+Spielman and Teng). So heavy edges stay as they are, and so do all the edges of a vertex that has few.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Jet refinement (Gilbert, Madduri, Boman and Rajamanickam).
 
 Many vertices move at once, at a small loss and with no regard for balance; then balance is restored. That
-leaves optima which hold a refiner that makes one feasible move at a time. Threads propose and filter the moves
-against frozen parts, and one thread commits them.
+leaves optima which hold a refiner that makes one feasible move at a time. Threads propose and filter the
+moves against frozen parts, and one thread commits them.
 """
 
 from functools import partial

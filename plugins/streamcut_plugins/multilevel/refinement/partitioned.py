@@ -5,6 +5,7 @@ neighbour's gain, and a vertex is rated again when its bound makes it look worth
 the vertex's own entries, so threads can rate at once. Moves are made by one thread.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ class PartitionedGraph(NamedTuple):
             stale=np.empty(count, bool),
         )
         outward = np.empty(count)
-        job.map_spans(lambda *span: _bound_gains(partitioned, *span, outward), count, level.arcs)
+        job.map_spans(partial(_bound_gains, partitioned, outward), count, level.arcs)
         partitioned.cut[0] = outward.sum() / 2
         if len(level.pins):
             partitioned.gains[level.pins >= 0] = -np.inf
@@ -168,8 +169,8 @@ def _overload(load: float, limit: float) -> float:
 
 
 @kernel
-def _bound_gains(partitioned: PartitionedGraph, start: int, stop: int, outward: np.ndarray) -> None:
-    """No move gains more than all of a vertex's cut edges. That spares most vertices from ever being rated."""
+def _bound_gains(partitioned: PartitionedGraph, outward: np.ndarray, start: int, stop: int) -> None:
+    """No move gains more than all of a vertex's cut edges. So most vertices need never be rated."""
     graph, parts = partitioned.graph, partitioned.parts
     for vertex in range(start, stop):
         own, inward, cut = parts[vertex], 0.0, 0.0

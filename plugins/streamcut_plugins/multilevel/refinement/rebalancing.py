@@ -1,7 +1,7 @@
 """Relieving overfull parts at the least loss for each unit of weight.
 
 Threads propose the vertices that could leave for less than a threshold, and one thread moves the cheapest of
-them. A part that is still overfull has its threshold raised. Each part remembers the threshold that it needed.
+them. A part that is still overfull has its threshold raised. Each part remembers the one that it needed.
 """
 
 from typing import NamedTuple
