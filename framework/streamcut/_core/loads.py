@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut._jit import inline, kernel
+from streamcut._jit import inline, kernel, unsigned
 
 
 def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
@@ -50,6 +50,7 @@ def fullness_with(
 
 @kernel
 def add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
-    for vertex in range(len(parts)):
-        if parts[vertex] >= 0:
-            add_load(loads, parts[vertex], weights, vertex, 1.0)
+    for constraint in range(weights.shape[1]):  # outside, since a loop of one turn costs more than its body
+        for vertex in range(len(parts)):
+            if parts[vertex] >= 0:
+                loads[unsigned(parts[vertex]), constraint] += weights[vertex, constraint]

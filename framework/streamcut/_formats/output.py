@@ -44,7 +44,7 @@ def delimited(columns: list[Ids], delimiter: str) -> np.ndarray:
     """uint8: one line for each row. Arrow's writer would quote either all text or none."""
     arrays = [ids.to_arrow(column) for column in columns]
     if all(pa.types.is_signed_integer(array.type) and not array.null_count for array in arrays):
-        numbers = np.stack([ids.to_numpy(array) for array in arrays], axis=1, dtype=np.int64)
+        numbers = np.stack([ids.to_numpy(array) for array in arrays], dtype=np.int64)
         lines = np.empty(_INTEGER_BYTES * numbers.size, np.uint8)
         return lines[_join_integers(numbers, ord(delimiter), lines) :]
     texts = [Text.of(ids.as_text(array)) for array in arrays]
@@ -62,17 +62,17 @@ def delimited(columns: list[Ids], delimiter: str) -> np.ndarray:
 def _join_integers(numbers: np.ndarray, delimiter: int, lines: np.ndarray) -> int:
     """Write backwards from the end of `lines`, as the digits come. Returns where the text begins."""
     place, ten = len(lines), np.uint64(10)
-    for row in range(len(numbers) - 1, -1, -1):
-        for column in range(numbers.shape[1] - 1, -1, -1):
+    for row in range(numbers.shape[1] - 1, -1, -1):
+        for column in range(len(numbers) - 1, -1, -1):
             place -= 1
-            lines[place] = _LF if column == numbers.shape[1] - 1 else delimiter
-            rest = np.uint64(abs(numbers[row, column]))
+            lines[place] = _LF if column == len(numbers) - 1 else delimiter
+            rest = np.uint64(abs(numbers[column, row]))
             while True:
                 place -= 1
                 lines[np.uint64(place)], rest = np.uint64(ord("0")) + rest % ten, rest // ten
                 if not rest:
                     break
-            if numbers[row, column] < 0:
+            if numbers[column, row] < 0:
                 place -= 1
                 lines[place] = ord("-")
     return place

@@ -11,7 +11,7 @@ class ClusteringConfig(NamedTuple):
     rounds: int = 3  #: of label propagation, for each level
     least_moved: float = 0.05  #: a round that moves a smaller share of the vertices is the last
     most_neighbours: int = 4096  #: a hub chooses by a sample of so many
-    sub_round_arcs: int = 1 << 18
+    sub_round_arcs: int = 1 << 19
     least_sub_rounds: int = 16  #: with fewer, too many neighbours would choose blind to each other
     least_parallel_arcs: int = 1 << 19  #: a smaller graph is clustered by one thread
     sequential_batches: int = 256  #: which commits so often in a round, or more

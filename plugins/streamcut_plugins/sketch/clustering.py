@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated
+from streamcut.plugin import Arrays, Pass, State, Stream, concatenated
 from streamcut_plugins.multilevel.coarsening.clustering import (
     FULL,
     Clustering,
@@ -11,6 +11,7 @@ from streamcut_plugins.multilevel.coarsening.clustering import (
     propagate,
     sizes_of,
 )
+from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import Sketched
 
@@ -39,8 +40,16 @@ class Cluster(Pass):
 
     exchanges = 2
 
-    def __init__(self, job: Job, config: Config, graph: str, number: int, salt: int) -> None:
-        self.job, self.config, self.graph, self.number, self.salt = job, config, graph, number, salt
+    def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
+        self.job, self.config, self.budget = budget.job, config, budget
+        self.graph, self.number, self.salt = graph, number, salt
+
+    def needed(self, state: State) -> bool:
+        config, degree = self.config.shrinking, self._mean_degree(state)
+        if self.number < config.least_passes or degree > config.low_degree:
+            return True
+        clusters = int(state["sketch.clustering.count"])
+        return clusters * degree > self.budget.edges(state, clusters)
 
     def begin(self, state: State) -> None:
         state.pop("sketch.clustering.favourites", None)
@@ -49,7 +58,7 @@ class Cluster(Pass):
         config, edges = self.config.in_memory.coarsening.clustering, state.edges(self.graph)
         own = _clustering(state, state["sketch.clustering.labels"].copy())
         # Left to grow at once, a cluster would follow the stream into a long strip.
-        growth = max(2 * edges / state.vertices(self.graph), self.config.shrinking.least_growth)
+        growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
         cap = int(min(own.sizes.mean() * growth ** (self.number + 1), FULL))
         terms = Round(
             cap, edges / max(state.edge_weight(self.graph), 1e-280), self.salt, config.most_neighbours
@@ -61,7 +70,7 @@ class Cluster(Pass):
             propagate(self.job, block, own, terms)
             read += [block.vertices] if stream.shards > 1 else []
         if stream.shards == 1:
-            return {"labels": own.labels, "favourites": own.favourites}
+            return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}
         vertices = concatenated(read, np.int32)
         return {"vertices": vertices, "labels": own.labels[vertices], "favourites": own.favourites[vertices]}
 
@@ -74,3 +83,7 @@ class Cluster(Pass):
         for result in results:
             favourites[result["vertices"]] = result["favourites"]
             commit(clustering, result["vertices"], result["labels"], FULL)
+        state["sketch.clustering.count"] = np.array(clustering.clusters())
+
+    def _mean_degree(self, state: State) -> float:
+        return 2 * state.edges(self.graph) / state.vertices(self.graph)

@@ -23,10 +23,14 @@ class BudgetConfig(NamedTuple):
 
 class ShrinkingConfig(NamedTuple):
     passes: int = 3  #: of label propagation, for each streamed level
+    #: Up to this mean degree the edges shrink with the vertices. Such a level is not sparsified, and gets
+    #: only `least_passes` if they leave few enough clusters for the budget.
+    low_degree: float = 8.0
+    least_passes: int = 2
     #: The most that a cluster may weigh on each streamed level, as a share of a part. A sketch that is still
     #: over the budget after the last is sampled. That harms a sparse graph more than large clusters do.
     cluster_shares: tuple[float, ...] = (1 / 40, 1 / 40, 1 / 16, 1 / 6)
-    least_growth: float = 4.0  #: the cap grows with each pass by the mean degree, or at least by this
+    least_growth: float = 16.0  #: the cap grows with each pass by the mean degree, or at least by this
 
 
 class StartsConfig(NamedTuple):
@@ -59,10 +63,11 @@ class Config(NamedTuple):
 
 PRESETS = {
     "fast": Config(
+        budget=BudgetConfig(edge_share=1 / 16, least_edges=1e6),
         starts=StartsConfig(core_restreams=1, fennel_restreams=0),
         shrinking=ShrinkingConfig(passes=2),
         in_memory=multilevel.Config(
-            coarsening=CoarseningConfig(growth=64.0),
+            coarsening=CoarseningConfig(growth=64.0, sparse_degree=16.0),
             initial=InitialConfig(seeds=2),
             refinement=RefinementConfig(JetConfig(patience=3, idle_work=0.5), FmConfig(rounds=1)),
             search=SearchConfig(tries=2, work=0.1),
@@ -81,7 +86,7 @@ PRESETS = {
             fennel_behind=1.6,
             fennel_restreams=4,
         ),
-        shrinking=ShrinkingConfig(passes=4),
+        shrinking=ShrinkingConfig(passes=4, least_passes=4),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=8.0, sparse_degree=192.0),
             initial=InitialConfig(seeds=8),

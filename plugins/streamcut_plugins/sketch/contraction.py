@@ -10,7 +10,6 @@ from streamcut.plugin import (
     Arrays,
     Block,
     Derive,
-    Job,
     Pass,
     State,
     Stream,
@@ -87,12 +86,14 @@ class Sparsify(Pass):
     It is needed where the clusters have many edges each, which would then hardly shrink with the vertices.
     """
 
-    def __init__(self, job: Job, config: Config, budget: Budget, graph: str) -> None:
-        self.job, self.config, self.budget, self.graph = job, config, budget, graph
+    def __init__(self, config: Config, budget: Budget, graph: str) -> None:
+        self.job, self.config, self.budget, self.graph = budget.job, config, budget, graph
 
     def needed(self, state: State) -> bool:
-        clusters = len(Sketched.of(state).weights)
-        return min(state.edges(self.graph) / clusters, (clusters - 1) / 2) > self._degree(state)
+        edges, clusters = state.edges(self.graph), len(Sketched.of(state).weights)
+        if 2 * edges <= self.config.shrinking.low_degree * state.vertices(self.graph):
+            return False
+        return min(edges / clusters, (clusters - 1) / 2) > self._degree(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         step, outward = state["sketch.step"], np.zeros((2, len(Sketched.of(state).weights)))

@@ -62,9 +62,9 @@ class Cycles:
             salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
             level: Plan = [
                 partial(open_clustering, share),
-                *(Cluster(job, config, graph, *numbered) for numbered in enumerate(salts)),
+                *(Cluster(config, self.budget, graph, *numbered) for numbered in enumerate(salts)),
                 partial(close_clustering, config),
-                Sparsify(job, config, self.budget, graph),
+                Sparsify(config, self.budget, graph),
                 Contract(graph),
                 close_contraction,
             ]

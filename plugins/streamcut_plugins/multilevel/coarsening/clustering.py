@@ -55,13 +55,16 @@ class Clustering(NamedTuple):
         _add_loads(labels, sizes, loads := np.zeros(count, np.int32))
         return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
 
+    def clusters(self) -> int:
+        return int(np.count_nonzero(self.loads))
+
     def numbered(self, config: ClusteringConfig) -> tuple[np.ndarray, int]:
         """int32[n]: each vertex's cluster, numbered without gaps; and their number. This uses up `self`.
 
         Leaves around a full cluster have nobody to join. If they keep the graph from shrinking, those with
         the same favourite are put together.
         """
-        if np.count_nonzero(self.loads) > config.least_shrinkage * len(self.loads):
+        if self.clusters() > config.least_shrinkage * len(self.loads):
             _join_loners(self, np.full(len(self.loads) + 1, -1, np.int32))
         return self.labels, _renumber(self.labels, self.loads)
 
@@ -155,10 +158,17 @@ def _propose(
     batch: int = 0,
 ) -> int:
     """Propose a cluster for these rows. With a `batch`, commit after so many rows, and count the moves."""
-    offsets = block.offsets[start : stop + 1]
-    longest = min(int((offsets[1:] - offsets[:-1]).max(initial=0)), terms.most_neighbours)
+    longest = min(_longest_row(block.offsets[start : stop + 1]), terms.most_neighbours)
     scratch = Ratings.of(longest, len(clustering.labels)), np.empty(max(longest, _GATHERED_ARCS), np.int32)
     return _propose_in_batches(block, clustering, terms, proposals, start, stop, batch, *scratch)
+
+
+@kernel
+def _longest_row(offsets: np.ndarray) -> int:
+    longest = 0
+    for row in range(1, len(offsets)):
+        longest = max(longest, offsets[row] - offsets[row - 1])
+    return longest
 
 
 @inline
@@ -253,7 +263,9 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
     """Make the moves in order, unless an earlier one has filled or emptied the cluster. Returns how many."""
     moved = 0
     for index in range(len(vertices)):
-        prefetch(clustering.loads, proposals[min(index + 16, len(vertices) - 1)])
+        ahead = unsigned(min(index + 16, len(vertices) - 1))
+        prefetch(clustering.loads, proposals[ahead])
+        prefetch(clustering.loads, clustering.labels[unsigned(vertices[ahead])])
         vertex, label = unsigned(vertices[index]), proposals[index]
         if label < 0 or label == clustering.labels[vertex]:
             continue
@@ -266,6 +278,7 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
 @kernel
 def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
     for vertex in range(len(labels)):
+        prefetch(loads, labels[unsigned(min(vertex + 32, len(labels) - 1))])
         loads[unsigned(labels[vertex])] += sizes[vertex]
 
 
