@@ -83,6 +83,18 @@ def test_a_vertex_proposes_the_best_cluster_with_room(graph, seed, cap):
         assert clustering.labels[vertex] in (best or [labels[vertex]])
 
 
+def test_a_tie_does_not_favour_a_label_far_from_the_others():
+    graph = nx.empty_graph(4001)
+    graph.add_edges_from((0, leaf) for leaf in (*range(1, 10), 4000))
+    level, chosen = level_of(graph), Counter()
+    job, hub = context_of(level).job, level.graph.take(np.array([0]))
+    for salt in range(1000):
+        clustering = Clustering.of(np.ones(4001, np.int32), NO_GROUPS)
+        propagate(job, hub, clustering, Round(2, 1.0, salt, 4096))
+        chosen[clustering.labels[0]] += 1
+    assert len(chosen) == 10 and 50 < min(chosen.values()) <= max(chosen.values()) < 170
+
+
 def test_moves_that_were_proposed_together_do_not_overfill_a_cluster():
     level = level_of(nx.star_graph(10_000))  # more leaves than a hub looks at
     clustering = Clustering.of(np.full(10_001, FULL // 10, np.int32), NO_GROUPS)

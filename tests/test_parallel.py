@@ -120,6 +120,19 @@ def test_a_parallel_restream_gains_nearly_what_a_sequential_one_does(pressure):
     assert gains[0] > 0.9 * gains[1] > 0
 
 
+def test_a_parallel_restream_fills_the_room_that_an_earlier_move_made():
+    """Part 0 is full until vertex 0 leaves it, and vertex 11 waits for that."""
+    graph = nx.disjoint_union_all(
+        [nx.empty_graph(1), nx.complete_graph(4), nx.complete_graph(3), nx.empty_graph(4)]
+    )
+    graph.add_edges_from([(0, 5), (11, 1)])
+    driver = driver_for(graph, 3, imbalance=0.25)
+    driver.state.parts = np.array([0, 0, 0, 0, 0, 1, 1, 1, 2, 2, 2, 2], np.int32)
+    for stage in restream_in_parallel(driver.job, pressure=0):
+        driver.run(stage)
+    assert cut_of(graph, driver.state.parts) == 0
+
+
 def test_a_parallel_restream_refuses_vertices_without_a_part():
     driver = driver_for(nx.path_graph(9), 2)
     with pytest.raises(ValueError, match="every vertex to have a part"):

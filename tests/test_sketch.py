@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
 from streamcut_plugins.sketch.config import PRESETS
+from streamcut_plugins.sketch.contraction import Sparsify
 
 presets = st.sampled_from(list(PRESETS))
 
@@ -110,18 +111,36 @@ def test_a_graph_large_enough_to_share_out_gives_the_same_parts_on_any_threads(s
     for other in others:
         assert np.array_equal(first.parts, other.parts)
         assert {**first.metrics, "seconds": 0} == {**other.metrics, "seconds": 0}
-    assert first.metrics["cut_fraction"] < 0.29  # the planted groups cut 0.3 * 7 / 8, and hashing 7 / 8
+    # The planted groups cut 0.3 * 7 / 8, and hashing 7 / 8. Edges given both ways count once.
+    assert first.metrics["cut_fraction"] < 0.3
 
 
 def test_a_sketch_that_cannot_beat_the_core_is_given_up():
-    """Ends are paired by degree alone, so there is nothing to find but the core."""
-    edges = (np.random.default_rng(0).random((2, 300_000)) ** 7 * 60_000).astype(np.int64)
-    result = streamcut.partition(edges, 32, preset="fast", options={"sketch_edges": 30_000})
+    """R-MAT has a dense core and no communities, so only the core's start is measured."""
+    quadrants = np.random.default_rng(0).choice(4, (200_000, 14), p=[0.57, 0.19, 0.19, 0.05])
+    edges = tuple(bits @ 2 ** np.arange(14) for bits in np.divmod(quadrants, 2))
+    result = streamcut.partition(edges, 32, preset="fast", options={"sketch_edges": 20_000})
     filled, restreamed = result.metrics["pass_cuts"]
     assert filled > restreamed == pytest.approx(result.metrics["cut_fraction"])
 
 
-def test_a_ring_of_cliques_keeps_its_bridges_when_dense_levels_are_sampled():
+@pytest.mark.parametrize("shards", [1, 3])
+def test_a_sparsified_sketch_keeps_planted_groups(shards, monkeypatch):
+    """Most edges survive contraction, since they are spread over groups of 20,000 vertices."""
+    random, sampled, merge = np.random.default_rng(0), [], Sparsify.merge
+    monkeypatch.setattr(Sparsify, "merge", lambda *arguments: sampled.append(merge(*arguments)))
+    ends, groups = random.integers(50, size=(2, 1_000_000)), random.integers(1600, size=(2, 1_000_000))
+    chance = random.random(1_000_000)
+    groups[1] = np.select(
+        [chance < 0.4, chance < 0.95], [groups[0], groups[1] // 4 * 4 + groups[0] % 4], groups[1]
+    )
+    edges = tuple(ends * 1600 + groups)
+    result = streamcut.partition(edges, 4, options={"sketch_edges": 100_000}, shards=shards)
+    assert sampled
+    assert result.metrics["cut"] <= 1.02 * np.count_nonzero(edges[0] % 4 != edges[1] % 4)
+
+
+def test_a_ring_of_cliques_is_cut_at_its_bridges():
     graph = nx.ring_of_cliques(320, 40)
     assert streamcut.partition(edges_of(graph), 4, options={"sketch_edges": 5000}).metrics["cut"] <= 12
 

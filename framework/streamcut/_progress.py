@@ -14,6 +14,8 @@ from streamcut._errors import log
 Item = TypeVar("Item")
 
 _TICK_SECONDS = 0.25
+# A notice is written after its filter has cleared the line, which must stay clear until then.
+_NOTICE_SECONDS = 0.05
 
 
 @dataclass(eq=False)
@@ -36,6 +38,7 @@ class _Line(logging.Filter):
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._bar: Any = None
+        self._quiet_until = 0.0
 
     def open(self, phase: Phase) -> None:
         with self._lock:
@@ -58,6 +61,7 @@ class _Line(logging.Filter):
         with self._lock:
             if self._bar is not None:
                 self._bar.clear()
+            self._quiet_until = time.monotonic() + _NOTICE_SECONDS
         return True
 
     def _tick(self, stop: threading.Event) -> None:
@@ -68,6 +72,8 @@ class _Line(logging.Filter):
             with self._lock:
                 if stop.is_set():
                     return
+                if time.monotonic() < self._quiet_until:
+                    continue
                 if self._bar is None:
                     self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
                 doing = ", ".join(dict.fromkeys(filter(None, map(str, self.phases))))

@@ -85,7 +85,7 @@ class RefinementConfig(NamedTuple):
 
 class SearchConfig(NamedTuple):
     tries: int = 4  #: independent partitions of a coarse level, of which the best goes on
-    least_tries: int = 2
+    least_tries: int = 2  #: after so many, a rival's cut may end the search
     work: float = 0.5  #: the sweeps that the tries may start from in all
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
     cycles: int = 0  #: V-cycles on the result

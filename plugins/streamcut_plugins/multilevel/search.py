@@ -1,6 +1,7 @@
 """Several tries, where they are cheap, and the best of them carried on."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,10 +26,12 @@ def partition(
     cost = fork.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
     # In pairs, since most machines have an even number of cores.
     tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
-    found = list(context.job.map(lambda twin: solve(twin, fork, limits, finest=not steps), tries))
-    best, *others = sorted(found, key=lambda solution: solution.rank)
-    if best.rank[1] > config.hopeless * rival_cut:
+    attempt = partial(solve, level=fork, limits=limits, finest=not steps)
+    early = config.least_tries if rival_cut < math.inf else len(tries)
+    found = list(context.job.map(attempt, tries[:early]))
+    if best_of(found).rank[1] > config.hopeless * rival_cut:
         return None
+    best, *others = sorted([*found, *context.job.map(attempt, tries[early:])], key=lambda one: one.rank)
     for other in others[: config.cycles]:
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts.astype(np.int64) * k + other.parts

@@ -49,7 +49,7 @@ class Sketch(Assignment):
             sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
             starts = [*core_start(job, config.starts), *sketches]
             starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
-        return [*starts, keep_best, *only_if(_is_unsettled, _refinement(cycles))]
+        return [*starts, keep_best, *_refinement(cycles)]
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
@@ -75,11 +75,15 @@ def _polish(cycles: Cycles) -> Plan:
 
 
 def _refinement(cycles: Cycles) -> Plan:
+    def may_pay(state: State) -> bool:
+        is_core = bool(state["sketch.gave_up"]) and not cycles.fits(state)
+        return _is_unsettled(state) and (cycles.config.refines_core or not is_core)
+
     plan: list[Stage] = []
     for number, kind in enumerate(cycles.config.refinements, 1):
         plan += cycles.band(number) if kind == "band" else cycles.again(number)
         plan += [*restream_in_parallel(cycles.job, pressure=0), keep_best]
-    return plan
+    return only_if(may_pay, plan)
 
 
 def _is_unsettled(state: State) -> bool:

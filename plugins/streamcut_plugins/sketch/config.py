@@ -58,6 +58,8 @@ class Config(NamedTuple):
     in_memory: multilevel.Config = multilevel.Config()
     restreams: int = 1  #: refining passes after the sketch's start, unless --passes says otherwise
     refinements: tuple[str, ...] = ("band",)  #: "band" and "cycle" in order, unless all was solved in memory
+    #: Whether they also follow a streamed core start that made the sketch give up. It gains next to nothing.
+    refines_core: bool = False
     band: BandConfig = BandConfig()
 
 
@@ -70,7 +72,7 @@ PRESETS = {
             coarsening=CoarseningConfig(growth=64.0, sparse_degree=16.0),
             initial=InitialConfig(seeds=2),
             refinement=RefinementConfig(JetConfig(patience=3, idle_work=0.5), FmConfig(rounds=1)),
-            search=SearchConfig(tries=2, work=0.1),
+            search=SearchConfig(tries=2, work=0.1, hopeless=1.1),
         ),
         refinements=(),
     ),
@@ -98,5 +100,6 @@ PRESETS = {
         ),
         restreams=3,
         refinements=("band", "cycle", "band"),
+        refines_core=True,
     ),
 }

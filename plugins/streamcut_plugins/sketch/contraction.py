@@ -126,8 +126,9 @@ class Sparsify(Pass):
 
     def _degree(self, state: State) -> float:
         clusters = len(Sketched.of(state).weights)
-        least = self.config.in_memory.coarsening.sparse_degree
-        return max(least, self.budget.edges(state, clusters) / clusters)
+        # A sample is noisy, and on a small graph would save no time to speak of.
+        edges = max(self.budget.edges(state, clusters), self.config.in_memory.least_sweep)
+        return max(self.config.in_memory.coarsening.sparse_degree, edges / clusters)
 
 
 def close_contraction(state: State) -> None:
