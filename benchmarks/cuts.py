@@ -76,12 +76,13 @@ class Method(NamedTuple):
     prepare: Callable[[Forms, int, int], Callable[[], Any]]
     target: float | None = None
     seeds: int = 1
+    time_target: float | None = None
 
 
 DEFAULT, TENTH = "streamcut", "streamcut, a tenth in memory"
 METHODS = {
     "streamcut strong": Method(partial(ours, preset="strong"), 0.90),
-    DEFAULT: Method(ours, 0.95, seeds=3),
+    DEFAULT: Method(ours, 0.877, seeds=3, time_target=1.5),
     "streamcut fast": Method(partial(ours, preset="fast"), 1.10),
     TENTH: Method(partial(ours, tenth=True), 1.15),
     "KaMinPar": Method(kaminpar_default),
@@ -112,7 +113,7 @@ class Trial(NamedTuple):
 
 def trials(name: str, ids: str, graph: Forms) -> Iterator[Trial]:
     for k, (shards, methods) in itertools.product((4, 32), ((1, METHODS), (16, SHARDED))):
-        for method, (prepare, _, seeds) in methods.items():
+        for method, (prepare, _, seeds, _) in methods.items():
             for seed in range(seeds):
                 solve = prepare(graph, k, seed)
                 with Stopwatch() as watch:
@@ -137,17 +138,28 @@ def report(runs: pd.DataFrame, plot: str | None) -> None:
     cut, slowness = cuts.agg(gmean), seconds.agg(gmean)
     over = 1 - runs[runs.shards == 1].groupby("method").balanced.mean()
     print_table(
-        ["Method", "Cut / METIS", "Target", "Worst case", "Time / METIS", "Runs out of balance"],
+        [
+            "Method",
+            "Cut / METIS",
+            "Target",
+            "Median",
+            "Worst case",
+            "Time / METIS",
+            "Target",
+            "Runs out of balance",
+        ],
         (
             [
                 name,
                 f"{cut[name]:.3f}",
                 against(cut[name], target) if target else "",
+                f"{cuts[name].median():.2f}",
                 f"{cuts[name].max():.2f}",
                 f"{slowness[name]:.2f}",
+                against(slowness[name], time_target) if time_target else "",
                 f"{over[name]:.0%}",
             ]
-            for name, (_, target, _) in METHODS.items()
+            for name, (_, target, _, time_target) in METHODS.items()
         ),
     )
     shown = [DEFAULT, TENTH, "KaMinPar", "BuffCut, 3 passes"]
@@ -173,6 +185,24 @@ def report(runs: pd.DataFrame, plot: str | None) -> None:
     )
     if plot:
         draw(cut, slowness, plot)
+
+
+def many_parts(matrix: sparse.csr_array, file: Path) -> Iterator[list[object]]:
+    """Medians of five runs in turn."""
+    write_metis(matrix, file)
+    graph, cuts = Forms(matrix, sparse.triu(matrix).coords, file), {}
+    seconds: dict[int, list[float]] = {32: [], 4096: []}
+    for seed, k in itertools.product(range(5), seconds):
+        solve = ours(graph, k, seed)
+        with Stopwatch() as watch:
+            parts = solve()
+        seconds[k].append(watch.seconds)
+        cuts[k] = score(matrix, parts, k)[0]
+    for k in seconds:
+        ratio = np.median(seconds[k]) / np.median(seconds[32])
+        peers = (score(matrix, peer(graph, k, 0)(), k)[0] for peer in (metis, kaminpar_default))
+        times = f"{np.median(seconds[k]):.2f}", f"{ratio:.2f}", against(ratio, 4) if k > 32 else ""
+        yield [k, *(f"{cut:.2%}" for cut in (cuts[k], *peers)), *times]
 
 
 def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
@@ -208,6 +238,10 @@ def main(data: str, plot: str | None = None) -> None:
     streamcut.partition(warm_up, 4, shards=2, options={"sketch_edges": 999})
     with tempfile.TemporaryDirectory() as folder:
         report(pd.DataFrame(measure(Path(data), Path(folder, "graph"))), plot)
+        print_table(
+            ["k", "Cut", "METIS", "KaMinPar", "Seconds", "Over k = 32", "Target"],
+            many_parts(read_graph(Path(data, "graphs", GRAPHS["com-dblp"])), Path(folder, "graph")),
+        )
 
 
 if __name__ == "__main__":

@@ -80,12 +80,11 @@ class Process(NamedTuple):
 
 def run(*command: object, repeats: int = 1, **environment: str) -> Process:
     """The fastest of some runs of a whole process."""
-    found = []
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    found, environment = [], {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **environment}
     for _ in range(repeats):
         arguments = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
-        *lines, last = subprocess.check_output(
-            arguments, text=True, env=os.environ | environment
-        ).splitlines()
+        *lines, last = subprocess.check_output(arguments, text=True, env=environment).splitlines()
         found.append(Process(float(last.split()[0]), int(last.split()[1]), "\n".join(lines)))
     return min(found)
 
@@ -99,8 +98,9 @@ class Stopwatch:
         self.seconds += time.perf_counter()
 
 
-def against(value: float, target: float) -> str:
-    return f"{target:g}, {'met' if value <= target else '**missed**'}"
+def against(value: float, target: float, at_least: bool = False) -> str:
+    is_met = value >= target if at_least else value <= target
+    return f"{target:g}, {'met' if is_met else '**missed**'}"
 
 
 def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

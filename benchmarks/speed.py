@@ -1,137 +1,162 @@
-"""Time and memory on generated graphs of two million vertices, as ratios to peers: `speed.py`."""
+"""Whole processes beside KaMinPar, and with other threads and memory: `speed.py [FOLDER]`.
 
+The graphs are made in FOLDER as NAME.graph, unless it has them already.
+"""
+
+import hashlib
 import json
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
-import numba
-import numpy as np
-import pandas as pd
-
-from harness import (
-    STREAMCUT,
-    Stopwatch,
-    against,
-    print_table,
-    run,
-    shuffled,
-    simple_graph,
-    write_metis,
-)
-from streamcut._core.constraints import set_up
-from streamcut._local.driver import LocalDriver
-from streamcut._plan.job import Job
-from streamcut._run import Run, split_arguments
-from streamcut.plugin import Restream
-
-sys.path.append(str(Path(__file__).parents[1] / "examples/plugin"))
-from streamcut_example.objective import Headroom
+import hard_graphs
+from harness import STREAMCUT, against, print_table, run, write_metis
 
 K = 32
-VERTICES = 2_000_000
-# A sixth of the edges that are drawn are repeats, which leaves 20 million.
-MODELS = {"communities": ["communities", "-m", 24_700_000], "mesh": ["mesh"]}
-TINY = Path(__file__).parents[1] / "examples/towns.csv"
-ROUNDS = 4
-GREEDY = "greedy, from an edge list"
-TARGETS = {"default": 1.0, "fast": 0.5, GREEDY: 0.35}
+ROUNDS = 5
+SERVER_CORES = 16
+HARD = {"communities": hard_graphs.communities, "rmat": hard_graphs.rmat, "mesh": hard_graphs.mesh}
+PEER, PEER_ALONE, ALONE, SEVEN = "KaMinPar", "KaMinPar, 1 thread", "1 thread", "7 threads"
+FLAGS = {
+    "default": [],
+    "fast": ["--preset", "fast"],
+    "greedy": ["--assignment", "greedy"],
+    ALONE: ["--threads", 1],
+    SEVEN: ["--threads", 7],
+    "400M": ["--memory", "400M"],
+    "8G": ["--memory", "8G"],
+}
+# For each method, the most time and the most cut, relative to KaMinPar's.
+TARGETS = {
+    "communities": {"default": (0.8, 1.01), "fast": (0.5, 1.08), "greedy": (0.35, None)},
+    "rmat": {"default": (1.0, 0.695), "fast": (0.6, 1.08)},
+    "mesh": {"default": (1.0, 0.93), "fast": (0.7, 1.08)},
+    "grid": {"default": (1.0, 0.93), "fast": (0.7, 1.08)},
+}
+SCALED = ("communities", "rmat")
 
 KAMINPAR = """
 import json, sys, kaminpar
-graph = kaminpar.load_graph(sys.argv[1], kaminpar.GraphFileFormat.METIS)
-parts = kaminpar.KaMinPar(2, kaminpar.default_context()).compute_partition(graph, int(sys.argv[2]), 0.03)
-open(sys.argv[3], "w").write("\\n".join(map(str, parts)))
-print(json.dumps({"cut_fraction": 2 * kaminpar.edge_cut(graph, parts) / graph.m()}))
+path, k, threads, output = sys.argv[1:]
+graph = kaminpar.load_graph(path, kaminpar.GraphFileFormat.METIS)
+parts = kaminpar.KaMinPar(int(threads), kaminpar.default_context()).compute_partition(graph, int(k), 0.03)
+open(output, "w").write("\\n".join(map(str, parts)))
+print(json.dumps({"cut": kaminpar.edge_cut(graph, parts)}))
 """
 
 
+class Runs(NamedTuple):
+    """What the runs of one command came to."""
+
+    seconds: float  #: the median
+    slowest: float
+    cut: float  #: the median
+    mebibytes: int  #: the highest peak
+    digests: set[bytes]
+
+
+Results = dict[str, dict[str, Runs]]
+
+
 def generate(folder: Path) -> None:
-    for name, model in MODELS.items():
-        for suffix in (".graph", ".txt"):
-            run(*STREAMCUT, "generate", *model, "-n", VERTICES, "-o", folder / f"{name}{suffix}")
-    ends = pd.read_csv(folder / "mesh.txt", sep=" ", header=None).to_numpy().T
-    write_metis(shuffled(simple_graph(*ends, VERTICES)), folder / "shuffled mesh.graph")
+    for name, model in HARD.items():
+        if not (path := folder / f"{name}.graph").exists():
+            write_metis(model(), path)
+    if not (path := folder / "grid.graph").exists():
+        run(*STREAMCUT, "generate", "mesh", "-n", 2_000_000, "-o", path)
     os.sync()
 
 
-def whole_processes(folder: Path) -> Iterator[list[object]]:
-    def ours(file: str, *flags: str) -> list[object]:
-        common = ["-k", K, "-o", folder / "parts.csv", "--threads", 2, "--json"]
-        return [*STREAMCUT, "partition", folder / file, *common, *flags]
+def measure(graph: Path, output: Path) -> dict[str, Runs]:
+    def command(method: str) -> list[object]:
+        if method in (PEER, PEER_ALONE):
+            return [sys.executable, "-c", KAMINPAR, graph, K, 2 if method == PEER else 1, output]
+        return [
+            *STREAMCUT,
+            "partition",
+            graph,
+            "-k",
+            K,
+            "-o",
+            output,
+            "--json",
+            "--threads",
+            2,
+            *FLAGS[method],
+        ]
 
-    for name in ("communities", "shuffled mesh", "mesh"):
-        commands = {
-            "KaMinPar": [sys.executable, "-c", KAMINPAR, folder / f"{name}.graph", K, folder / "parts"],
-            "default": ours(f"{name}.graph"),
-            "fast": ours(f"{name}.graph", "--preset", "fast"),
-        }
-        if name == "communities":
-            commands[GREEDY] = ours(f"{name}.txt", "--assignment", "greedy")
-        # In turns, so that a slow spell of the machine falls on all of them.
-        rounds = [[run(*command) for command in commands.values()] for _ in range(ROUNDS)]
-        best = dict(zip(commands, map(min, zip(*rounds, strict=True)), strict=True))
-        for method, (seconds, mebibytes, output) in best.items():
-            ratio, cut = seconds / best["KaMinPar"].seconds, json.loads(output)["cut_fraction"]
-            verdict = against(ratio, TARGETS[method]) if method in TARGETS else ""
-            yield [name, method, f"{cut:.2%}", f"{seconds:.1f}", f"{ratio:.2f}", verdict, mebibytes]
+    def once(method: str) -> tuple[float, int, int, bytes]:
+        seconds, mebibytes, printed = run(*command(method))
+        return seconds, json.loads(printed)["cut"], mebibytes, hashlib.sha256(output.read_bytes()).digest()
 
-
-@numba.njit
-def read_labels(neighbours: np.ndarray, parts: np.ndarray) -> int:
-    total = 0
-    for neighbour in neighbours:
-        total += parts[np.uint32(neighbour)]
-    return total
-
-
-def passes(path: Path) -> Iterator[list[object]]:
-    """One pass over blocks in memory."""
-
-    def time_of(k: int, objective: Headroom | None = None) -> float:
-        driver.job = job = Job(replace(settings, k=k))
-        job.objective = objective or job.objective
-        set_up(job, driver.state)
-        with Stopwatch() as watch:
-            driver.run(Restream(job))
-        return watch.seconds
-
-    def bare_time() -> float:
-        with Stopwatch() as watch:
-            for block in driver.graphs["input"]:
-                read_labels(block.neighbours, driver.state.parts)
-        return watch.seconds
-
-    settings, reading = split_arguments({"k": K, "assignment": "greedy", "memory": "8G"})
-    loading = Run.of_partition(path, settings, reading)
-    with closing(LocalDriver(loading.job)) as driver:
-        driver.load(loading.batches(), bipartite=False)
-        rounds = [(time_of(K), bare_time(), time_of(1024), time_of(K, Headroom())) for _ in range(6)]
-    fennel, bare, many, example = np.min(rounds, axis=0)
-    for name, seconds, ratio, target in (
-        ("Fennel at k=32, over a loop that only reads each neighbour's label", fennel, fennel / bare, 6),
-        ("Fennel at k=1024, over k=32", many, many / fennel, 1.5),
-        ("The example's objective, over Fennel", example, example / fennel, 1.5),
-    ):
-        yield [name, f"{seconds:.2f}", f"{ratio:.2f}", against(ratio, target)]
+    methods = [PEER, *TARGETS[graph.stem]]
+    methods += [PEER_ALONE, ALONE, SEVEN] * (graph.stem in SCALED) + ["400M", "8G"] * (graph.stem in HARD)
+    for method in TARGETS[graph.stem]:
+        once(method)  # compiling is not timed
+    # In turns, so that a slow spell of the machine falls on all of them.
+    rounds = [{method: once(method) for method in methods} for _ in range(ROUNDS)]
+    results = {}
+    for method in methods:
+        seconds, cuts, peaks, digests = zip(*(found[method] for found in rounds), strict=True)
+        results[method] = Runs(median(seconds), max(seconds), median(cuts), max(peaks), set(digests))
+    return results
 
 
-def starts(folder: Path) -> Iterator[list[object]]:
-    command = [*STREAMCUT, "partition", TINY, "-k", 4, "-o", folder / "parts.csv"]
-    streamed = run(*command, "--set", "sketch_edges=50", NUMBA_CACHE_DIR=str(folder / "cache")).seconds
-    yield ["First run, compiling every kernel of `sketch`", f"{streamed:.1f}", against(streamed, 45)]
-    again = run(*command, repeats=5, NUMBA_CACHE_DIR=str(folder / "cache")).seconds
-    yield ["A later run on a tiny graph", f"{again:.2f}", against(again, 1.5)]
+def beside_peer(results: Results) -> Iterator[list[object]]:
+    for graph, found in results.items():
+        for method, targets in {PEER: (None, None), **TARGETS[graph]}.items():
+            runs, peer = found[method], found[PEER]
+            time, cut = (
+                [f"{ratio:.{digits}f}", against(ratio, target) if target else ""]
+                for ratio, target, digits in zip(
+                    (runs.seconds / peer.seconds, runs.cut / peer.cut), targets, (2, 3), strict=True
+                )
+            )
+            seconds = f"{runs.seconds:.1f} ({runs.slowest:.1f})"
+            yield [graph, method, seconds, *time, f"{runs.cut:,}", *cut, runs.mebibytes]
+
+
+def with_threads(results: Results) -> Iterator[list[object]]:
+    """The serial share is the one with which Amdahl's law gives the speed-up found (Karp and Flatt)."""
+    for graph in SCALED:
+        found = results[graph]
+        same = len(found[ALONE].digests | found["default"].digests | found[SEVEN].digests) == 1
+        for method, alone in (("default", found[ALONE].seconds), (PEER, found[PEER_ALONE].seconds)):
+            speed_up = alone / found[method].seconds
+            serial = max(2 / speed_up - 1, 0)
+            expected = alone * (serial + (1 - serial) / SERVER_CORES)
+            verdicts = [against(speed_up, 1.7, at_least=True), "yes" if same else "**no**"]
+            figures = [f"{alone:.1f}", f"{speed_up:.2f}", f"{serial:.0%}", f"{expected:.1f}"]
+            yield [graph, method, *figures, *(["", ""] if method == PEER else verdicts)]
+
+
+def with_memory(results: Results) -> Iterator[list[object]]:
+    for graph in HARD:
+        fastest = float("inf")
+        for memory, method, budget in (("400M", "400M", 400), ("1G", "default", 1024), ("8G", "8G", 8192)):
+            runs = results[graph][method]
+            ratio, fastest = runs.seconds / fastest, min(fastest, runs.seconds)
+            slowing = [f"{ratio:.2f}", against(ratio, 1.3)] if ratio else ["", ""]
+            peak = [runs.mebibytes, against(runs.mebibytes, budget - 1)]
+            yield [graph, memory, f"{runs.cut:,}", f"{runs.seconds:.1f}", *slowing, *peak]
+
+
+def main(folder: Path, output: Path) -> None:
+    generate(folder)
+    results = {name: measure(folder / f"{name}.graph", output) for name in TARGETS}
+    relative = [f"Over {PEER}", "Target"]
+    heads = ["Seconds (slowest)", *relative, "Cut", *relative, "Peak MiB"]
+    print_table(["Graph", "Method", *heads], beside_peer(results))
+    heads = ["Seconds on 1 thread", "Speed-up on 2", "Serial share", f"Seconds to expect on {SERVER_CORES}"]
+    print_table(["Graph", "Method", *heads, "Target", "Same bytes on 1, 2 and 7"], with_threads(results))
+    heads = ["Cut", "Seconds", "Over the fastest with less", "Target", "Peak MiB", "Target"]
+    print_table(["Graph", "`--memory`", *heads], with_memory(results))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(["Start-up", "Seconds", "Target"], starts(Path(scratch)))
-        generate(Path(scratch))
-        print_table(["One pass", "Seconds", "Ratio", "Target"], passes(Path(scratch, "communities.graph")))
-        heads = ["Graph", "Method", "Cut", "Seconds", "Over KaMinPar", "Target", "Peak MiB"]
-        print_table(heads, whole_processes(Path(scratch)))
+        main(Path(*sys.argv[1:2] or [scratch]), Path(scratch, "parts.csv"))
