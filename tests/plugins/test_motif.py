@@ -71,9 +71,10 @@ def test_a_large_star_is_counted_at_once():
 
 
 @pytest.mark.parametrize(("memory", "sampled"), [("16M", False), ("4M", True)])
-def test_little_memory_samples_the_occurrences_and_then_the_graph(memory, sampled, caplog):
+@pytest.mark.parametrize("seed", range(4))
+def test_little_memory_samples_the_occurrences_and_then_the_graph(memory, sampled, seed, caplog):
     graph = planted(4, 100, 0.5, 0.01)
-    result = streamcut.partition(graph, 4, objective="motif", memory=memory)
+    result = streamcut.partition(graph, 4, objective="motif", memory=memory, seed=seed)
     assert "sample" in caplog.text and result.metrics["motifs_sampled"] == sampled
     assert result.metrics["motifs"] == pytest.approx(sum(nx.triangles(graph).values()) / 3, rel=0.3 * sampled)
     assert result.metrics["motifs_split_fraction"] < 0.05

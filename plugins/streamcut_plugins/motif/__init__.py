@@ -33,16 +33,20 @@ class Motif(Fennel):
     induced: bool = option(False, "count an occurrence only if its vertices have no further edges")
 
     def prepare(self, job: Job) -> Plan:
-        return [*index_occurrences(job, pattern_of(self.motif, self.induced)), WeighEdges()]
+        return [*index_occurrences(job, pattern_of(self.motif, self.induced)), WeighEdges(job)]
 
     def measure(self, job: Job) -> Plan:
         return measure_splits(job, pattern_of(self.motif, self.induced))
 
     def tables(self, state: State) -> Tables:
-        return index_in(state)
+        """Empty for a sample within colours, which parts of one colour each would keep whole."""
+        index = index_in(state)
+        return index._replace(offsets=index.offsets[:0]) if "motif.mean_shared" in state else index
 
     @staticmethod
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+        if not len(tables.offsets):
+            return
         for part in range(len(gains)):
             gains[part] *= _TIE_BREAK
         # An occurrence is worth what it adds to the vertex's edges, which Fennel's penalty is scaled to.

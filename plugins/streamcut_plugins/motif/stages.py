@@ -1,6 +1,7 @@
 """The stages that index a motif's occurrences, weigh the edges by them, and count the split ones."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,8 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
         members, weights = find(graph, pattern, max(min(affordable, useful), 1), seed)
         if scale > 1:
             weights = scale * (weights if len(weights) else np.ones(len(members)))
+            edges = np.bitwise_count(pattern.joined).sum()
+            state["motif.mean_shared"] = np.array(weights.sum() * edges / state.edges())
         index = index_of(Occurrences(members, weights), state.vertices())
         state.put("motif.index", index._asdict())
         state["motif.exact"] = np.array(scale == 1 and not is_sample(index))
@@ -78,12 +81,18 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
     ]
 
 
+def colours_for(job: Job, state: State) -> int:
+    """Over 1 if the graph is too large to search whole, so that only the edges within a colour are."""
+    return -(-state.edges() * _EDGE_BYTES // max(int(job.spare_memory(state) * _MEMORY_SHARE), 1))
+
+
+def _seed(job: Job, purpose: int) -> int:
+    return int(job.random(purpose).integers(2**62))
+
+
 def _with_graph(job: Job, size: int, purpose: int, use: Callable[[State, Ranked, float, int], None]) -> Plan:
     """Call `use(state, graph, scale, seed)`, where an occurrence in `graph` stands for `scale`."""
-    seed = int(job.random(purpose).integers(2**62))
-
-    def colours(state: State) -> int:
-        return -(-state.edges() * _EDGE_BYTES // max(int(job.spare_memory(state) * _MEMORY_SHARE), 1))
+    seed, colours = _seed(job, purpose), partial(colours_for, job)
 
     def ranked(state: State, graph: Block) -> None:
         use(state, Ranked.of(graph), float(max(colours(state), 1)) ** (size - 1), seed)
@@ -125,7 +134,15 @@ class WeighEdges(Derive):
 
     target = "motif"
 
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
     def arcs(self, state: State, block: Block) -> Arcs:
-        shared = np.empty(len(block.neighbours))
-        shared_by_ends(block, index_in(state), np.zeros(state.vertices()), shared)
-        return block.sources(), block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)
+        sources, shared, index = block.sources(), np.empty(len(block.neighbours)), index_in(state)
+        shared_by_ends(block, index, np.zeros(state.vertices()), shared)
+        if (colours := colours_for(self.job, state)) > 1:
+            # Edges between colours were not searched. They get the mean, or parts would follow colours.
+            searched = np.empty(len(shared), bool)
+            _match_colours(sources, block.neighbours, colours, _seed(self.job, _FINDING), searched)
+            shared = np.where(searched, shared / colours, state["motif.mean_shared"])
+        return sources, block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)
