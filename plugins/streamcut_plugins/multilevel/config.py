@@ -98,5 +98,6 @@ class Config(NamedTuple):
     refinement: RefinementConfig = RefinementConfig()
     search: SearchConfig = SearchConfig()
     least_sweep: int = 200_000  #: a small graph gets the work of one with so many arcs; nobody would notice
+    constrained_sweep: int = 6  #: its factor with several constraints, under which gains come slowly
     #: What a move away from home costs, in edges of mean weight. The first that moves few enough is taken.
     migration_prices: tuple[float, ...] = (0.02, 0.15, 0.45, 0.9, 1.5, 3, 6, 15, 100)

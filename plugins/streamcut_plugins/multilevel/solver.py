@@ -72,9 +72,17 @@ def _split_and_refine(
     config = context.config
     enough = max(level.vertices // config.coarsening.vertices_per_part, config.initial.most_parts)
     while not split.is_finished and (finest or 2 * split.parts <= enough):
-        context.job.show(f"bisecting {split.parts:,} parts of {level.vertices:,} vertices")
+        if split.parts > 1 and level.weights.shape[1] > 1:
+            # Two-way FM often has no single move that keeps every constraint, while Jet moves many at once.
+            _refine(context, level, parts, split, finest=False)
+        context.job.show(f"splitting {level.vertices:,} vertices into {split.halved().parts:,} parts")
         parts, split = bisect_parts(context, level, parts, split), split.halved()
+    return _refine(context, level, parts, split, finest)
 
+
+def _refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
+    """Changes `parts` in place."""
+    config = context.config
     context.job.show(f"refining {split.parts:,} parts of {level.vertices:,} vertices")
     partitioned = PartitionedGraph.of(context.job, split.pinned(level), parts, split.limits(level))
     heap = Heap.of(level.vertices)

@@ -82,8 +82,8 @@ class Cycles:
             state.record(
                 sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
             )
-            arcs = len(graph.neighbours)
-            context = Context(self.job, self.config.in_memory, self.job.random(number), arcs, room)
+            arcs, random = len(graph.neighbours), self.job.random(number)
+            context = Context(self.job, self.config.in_memory, random, arcs, room, weights.shape[1])
             parts = work(state, context, Level(_without_unit_weights(graph), weights, pins), coarse)
             state["sketch.gave_up"] = np.array(parts is None)
             if parts is not None:
