@@ -33,7 +33,11 @@ def load(job: Job, batches: Iterable[Batch], bipartite: bool) -> tuple[State, Sp
     """Number the vertices, and sort the records into the graph "input"."""
     with closing(Spool(_quota(job, 0) // 2)) as spool:
         records = Records(spool, bipartite)
-        state, counts = records.read(job, track(batches, "reading", lambda b: len(b.sources))).conclude()
+        census = records.read(job, track(batches, "reading", lambda b: len(b.sources)))
+        if not records.are_lists:
+            release_freed_memory()  # what hashing the ids left, since numbering them is the peak of loading
+        state, counts = census.conclude()
+        del census
         vertices, mirror = len(counts), not records.are_symmetric
         spool.limit(_quota(job, vertices) // 2)
         if not (mirror or records.are_lists):
