@@ -140,9 +140,9 @@ class WeighEdges(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         sources, shared, index = block.sources(), np.empty(len(block.neighbours)), index_in(state)
         shared_by_ends(block, index, np.zeros(state.vertices()), shared)
-        if (colours := colours_for(self.job, state)) > 1:
+        if "motif.mean_shared" in state:
             # Edges between colours were not searched. They get the mean, or parts would follow colours.
-            searched = np.empty(len(shared), bool)
+            colours, searched = colours_for(self.job, state), np.empty(len(shared), bool)
             _match_colours(sources, block.neighbours, colours, _seed(self.job, _FINDING), searched)
             shared = np.where(searched, shared / colours, state["motif.mean_shared"])
         return sources, block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)
