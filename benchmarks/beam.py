@@ -23,7 +23,7 @@ WITH_RUNNER = Path(__file__).resolve().parent.parent / "tools" / "with_runner.py
 
 def launch(graph, output, arguments, runner, options):
     """What the command does with --runner. Prints the counters."""
-    from streamcut._run import split_arguments
+    from streamcut._job.run import split_arguments
     from streamcut_beam._launch import launch
 
     outcome = launch(graph, *split_arguments({"k": K, **arguments}), runner, options, output, whole=False)
@@ -36,7 +36,8 @@ def launch(graph, output, arguments, runner, options):
 
 def trace(*arguments):
     """The same, and print the most memory that each call in each role took."""
-    from streamcut_beam import _loading, _rounds
+    from streamcut_beam._loading import numbering
+    from streamcut_beam._rounds import chain
 
     def traced(role, work):
         def call(*given):
@@ -47,9 +48,9 @@ def trace(*arguments):
 
         return call
 
-    _loading._number = traced("coordinator", _loading._number)
-    _rounds.coordinate = traced("coordinator", _rounds.coordinate)
-    _rounds.carry_out = traced("shard", _rounds.carry_out)
+    numbering._number = traced("coordinator", numbering._number)
+    chain.coordinate = traced("coordinator", chain.coordinate)
+    chain.run_tasks = traced("shard", chain.run_tasks)
     tracemalloc.start()
     launch(*arguments)
 

@@ -17,7 +17,7 @@ from scipy import sparse
 import streamcut
 from harness import STREAMCUT, print_table, run
 from streamcut._formats.input import open_input
-from streamcut._formats.reader import Reading
+from streamcut._formats.reader import ReadOptions
 
 K = 16
 FILES = {"news20": "news20-multiclass.gz", "ibm01": "ibm01.hgr"}
@@ -31,7 +31,7 @@ MILLIONS = (10, 30, 100)
 
 
 def matrix_of(path):
-    sides = zip(*(batch[:2] for batch in open_input(path, Reading()).batches()), strict=True)
+    sides = zip(*(batch[:2] for batch in open_input(path, ReadOptions()).batches()), strict=True)
     ends = tuple(np.unique(np.concatenate(ids), return_inverse=True)[1] for ids in sides)
     return sparse.csr_array((np.ones(len(ends[0])), ends))
 

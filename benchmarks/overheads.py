@@ -11,10 +11,10 @@ import numba
 import numpy as np
 
 from harness import STREAMCUT, Stopwatch, against, print_table, run
-from streamcut._core.constraints import set_up
+from streamcut._job.constraints import set_up
+from streamcut._job.request import Request
+from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
-from streamcut._plan.job import Job
-from streamcut._run import Run, split_arguments
 from streamcut.plugin import Restream
 
 sys.path.append(str(Path(__file__).parents[1] / "examples/plugin"))
@@ -38,9 +38,10 @@ def passes(path: Path) -> Iterator[list[object]]:
     """One pass over blocks in memory."""
 
     def time_of(k: int, objective: Headroom | None = None) -> float:
-        driver.job = job = Job(replace(settings, k=k))
+        request = Request(replace(settings, k=k))
+        job = request.job
         job.objective = objective or job.objective
-        set_up(job, driver.state)
+        set_up(request, driver.state)
         with Stopwatch() as watch:
             driver.run(Restream(job))
         return watch.seconds
@@ -53,8 +54,8 @@ def passes(path: Path) -> Iterator[list[object]]:
 
     settings, reading = split_arguments({"k": K, "assignment": "greedy", "memory": "8G"})
     loading = Run.of_partition(path, settings, reading)
-    with closing(LocalDriver(loading.job)) as driver:
-        driver.load(loading.batches(), bipartite=False)
+    with closing(LocalDriver(loading)) as driver:
+        driver.load()
         rounds = [(time_of(K), bare_time(), time_of(1024), time_of(K, Headroom())) for _ in range(6)]
     fennel, bare, many, example = np.min(rounds, axis=0)
     for name, seconds, ratio, target in (

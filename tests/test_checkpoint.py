@@ -11,7 +11,7 @@ import pytest
 import streamcut
 from graphs import edges_of, planted
 from streamcut._local.checkpoint import Checkpoint
-from streamcut._storage import locked
+from streamcut._support.storage import locked
 
 FLAGS = [
     "partition",
@@ -43,14 +43,14 @@ streamcut._cli.main()
 """
 
 PHASES = {
-    "reading": ("streamcut._graph.numbering:Census.add", 1),
-    "sorting": ("streamcut._local.building:assemble", 2),
+    "reading": ("streamcut._graph.census:Census.add", 1),
+    "sorting": ("streamcut._executor.building:assemble", 2),
     "saving": ("os:fsync", 5),
     "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
     "solving": ("streamcut_plugins.sketch.cycles:partition", 1),
     "restreaming": ("streamcut._core.restream:Restream.merge", 2),
-    "writing": ("streamcut._partition:write_table", 1),
+    "writing": ("streamcut._formats.output:write_table", 1),
 }
 
 
@@ -121,6 +121,6 @@ def test_a_damaged_checkpoint_is_refused(cli, expected, pattern):
 
 def test_another_release_goes_on_from_the_sorted_input(cli, expected, monkeypatch):
     cli(*FLAGS, "--checkpoint", "saved")
-    monkeypatch.setattr(streamcut, "__version__", "99.0")
+    monkeypatch.setattr("streamcut._local.checkpoint.__version__", "99.0")
     assert "after stage 0 of" in cli(*FLAGS, "--checkpoint", "saved", "-o", "p.csv").err
     assert Path("p.csv").read_bytes() == expected

@@ -2,7 +2,7 @@
 
 import pytest
 
-from streamcut._plugins.registry import Registry
+from streamcut._job.registry import Registry
 from streamcut.testing import Conformance
 
 OPTIONS = {

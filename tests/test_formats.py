@@ -22,9 +22,9 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import edges_of
 from streamcut import StreamcutError
-from streamcut._formats import text
 from streamcut._formats.input import open_input
-from streamcut._formats.reader import Reading
+from streamcut._formats.reader import ReadOptions
+from streamcut._formats.text import file as text
 from streamcut._graph.ids import as_text
 
 GRAPH = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: vertex + 1)
@@ -104,7 +104,7 @@ OTHER_FILES = {
 
 
 def records(graph, span_size=None, **reading):
-    opened, found = open_input(graph, Reading(**reading)), Counter()
+    opened, found = open_input(graph, ReadOptions(**reading)), Counter()
     spans = (
         (reader, span)
         for reader in opened.readers
@@ -145,7 +145,7 @@ def test_a_saved_form_reads_as_the_clean_file(file, name, form):
 @pytest.mark.parametrize("form", ["crlf", "cr", "blank rows at the ends", "byte-order mark"])
 def test_chunks_and_spans_can_end_anywhere(file, monkeypatch, name, form):
     path = file(FORMS[form](SAMPLES[name][0]))
-    whole, reader = records(path), open_input(path, Reading()).readers[0]
+    whole, reader = records(path), open_input(path, ReadOptions()).readers[0]
     assert records(path, span_size=23) == whole
     monkeypatch.setattr(text, "CHUNK_BYTES", 7)
     assert sum(len(batch.sources) for batch in reader.batches(threads=2)) == whole.total()

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from graphs import awkward_graphs, block_of, cut_of
-from streamcut._plan.settings import Settings
-from streamcut.plugin import Job
+from streamcut._job.request import Request
+from streamcut._job.settings import Settings
 from streamcut_plugins.multilevel.coarsening.clustering import (
     FULL,
     NO_GROUPS,
@@ -39,7 +39,9 @@ CONFIG = Config()
 
 
 def context_of(level, threads=1, seed=0):
-    return Context(Job(Settings(k=2, threads=threads)), CONFIG, np.random.default_rng(seed), level.arcs)
+    return Context(
+        Request(Settings(k=2, threads=threads)).job, CONFIG, np.random.default_rng(seed), level.arcs
+    )
 
 
 def level_of(graph):

@@ -12,17 +12,18 @@ from hypothesis import strategies as st
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, block_of, cut_of, edges_of, planted
+from streamcut._executor.spool import Spool
 from streamcut._formats.output import write_table
 from streamcut._graph.batch import Batch
-from streamcut._graph.sorting import Piece, assemble
+from streamcut._graph.bucketing import Piece
+from streamcut._graph.sorting import assemble
 from streamcut._graph.subrounds import sub_rounds
-from streamcut._local import building
+from streamcut._job.run import Run, split_arguments
+from streamcut._local import loading
 from streamcut._local.driver import LocalDriver
-from streamcut._local.spool import Spool
-from streamcut._plan.settings import Settings
-from streamcut._run import Run, split_arguments
-from streamcut._threads import span_map, thread_map
-from streamcut.plugin import Job, Restream, restream_in_parallel
+from streamcut._support.resources import Resources
+from streamcut._support.threads import span_map, thread_map
+from streamcut.plugin import Restream, restream_in_parallel
 
 
 @given(st.integers(0, 5000), st.integers(0, 10**8), st.integers(1, 9))
@@ -86,20 +87,20 @@ def test_a_block_refuses_rows_that_it_lacks():
 
 def driver_for(graph, k, **arguments):
     run = Run.of_partition(graph, *split_arguments({"k": k, "assignment": "greedy", **arguments}))
-    driver = LocalDriver(run.job)
-    driver.load(run.batches(), bipartite=False)
+    driver = LocalDriver(run)
+    driver.load()
     driver.run(run.plan[0])
-    return driver
+    return driver, run.job
 
 
 @given(st.integers(0, 999), st.sampled_from([2, 5, 300]), st.sampled_from([0, 1]), st.integers(1, 2))
 def test_a_parallel_restream_counts_its_cut_and_keeps_the_limits(seed, k, pressure, shards):
     graph, random = nx.gnm_random_graph(1500, 6000, seed), np.random.default_rng(seed)
     nx.set_edge_attributes(graph, {edge: random.integers(1, 4) for edge in graph.edges}, "weight")
-    driver = driver_for(graph, k, shards=shards, imbalance=0.2)
+    driver, job = driver_for(graph, k, shards=shards, imbalance=0.2)
     driver.state.parts = random.permutation(1500).astype(np.int32) % k
     before = cut_of(graph, driver.state.parts)
-    for stage in restream_in_parallel(driver.job, pressure):
+    for stage in restream_in_parallel(job, pressure):
         driver.run(stage)
     after = cut_of(graph, driver.state.parts)
     assert driver.state.measures()["pass_cuts"] == [pytest.approx(after / graph.size("weight"))]
@@ -111,9 +112,9 @@ def test_a_parallel_restream_gains_nearly_what_a_sequential_one_does(pressure):
     graph, gains = planted(8, 500, 0.03, 0.001), []
     start = np.where(np.arange(4000) % 3, np.arange(4000) // 500, np.arange(4000) % 8).astype(np.int32)
     for plan in (restream_in_parallel, lambda *given: [Restream(*given)]):
-        driver = driver_for(graph, 8, imbalance=0.1)
+        driver, job = driver_for(graph, 8, imbalance=0.1)
         driver.state.parts = start.copy()
-        for stage in plan(driver.job, pressure):
+        for stage in plan(job, pressure):
             driver.run(stage)
         assert_balanced(dict(enumerate(driver.state.parts)), 8, imbalance=0.1)
         gains.append(cut_of(graph, start) - cut_of(graph, driver.state.parts))
@@ -126,17 +127,17 @@ def test_a_parallel_restream_fills_the_room_that_an_earlier_move_made():
         [nx.empty_graph(1), nx.complete_graph(4), nx.complete_graph(3), nx.empty_graph(4)]
     )
     graph.add_edges_from([(0, 5), (11, 1)])
-    driver = driver_for(graph, 3, imbalance=0.25)
+    driver, job = driver_for(graph, 3, imbalance=0.25)
     driver.state.parts = np.array([0, 0, 0, 0, 0, 1, 1, 1, 2, 2, 2, 2], np.int32)
-    for stage in restream_in_parallel(driver.job, pressure=0):
+    for stage in restream_in_parallel(job, pressure=0):
         driver.run(stage)
     assert cut_of(graph, driver.state.parts) == 0
 
 
 def test_a_parallel_restream_refuses_vertices_without_a_part():
-    driver = driver_for(nx.path_graph(9), 2)
+    driver, job = driver_for(nx.path_graph(9), 2)
     with pytest.raises(ValueError, match="every vertex to have a part"):
-        driver.run(restream_in_parallel(driver.job)[0])
+        driver.run(restream_in_parallel(job)[0])
 
 
 edge_lists = st.lists(
@@ -161,8 +162,9 @@ def test_lists_load_as_the_same_graph_as_their_records_in_any_order(
             Batch(run[:, 0] * spacing, run[:, 1] * spacing, run[: len(run) * weighted, 2].astype(float))
             for run in np.split(records, sorted(ends))
         ]
-        job = Job(Settings(k=1, shards=2, memory=1 << 10))
-        state, graph = building.load(job, [*batches, Batch(vertices=np.array([30]))], bipartite=False)
+        state, graph = loading.load(
+            Resources(1 << 10), 2, [*batches, Batch(vertices=np.array([30]))], bipartite=False
+        )
         return rows_of(graph), state.measures(), state.edge_weight()
 
     records = np.array(edges + [(v, u, weight) for u, v, weight in edges] * both_ways)
@@ -172,7 +174,7 @@ def test_lists_load_as_the_same_graph_as_their_records_in_any_order(
 
 def test_a_metis_file_is_not_sorted_again(tmp_path, monkeypatch):
     (tmp_path / "g.graph").write_text("4 3\n3 2\n1\n1 4\n3\n")
-    monkeypatch.delattr(building, "_Sorter")
+    monkeypatch.delattr(loading, "Sorter")
     assert streamcut.partition(tmp_path / "g.graph", 2, assignment="hash").metrics["edges"] == 3
 
 

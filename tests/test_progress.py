@@ -14,11 +14,12 @@ from graphs import planted
 # Stands for a kernel that is not in the cache, and for a long solve in memory.
 SLOW_RUN = """
 import time
-from streamcut import _cli, _progress
+from streamcut import _cli
+from streamcut._support import progress
 from streamcut.plugin import kernel
 from streamcut_plugins.multilevel import solver
 
-_progress._TICK_SECONDS = 0.005
+progress._TICK_SECONDS = 0.005
 fm = solver.fm
 
 @kernel

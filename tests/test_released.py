@@ -17,7 +17,7 @@ import streamcut_beam
 from graphs import assert_balanced, cut_of, parts_of
 from streamcut._cli import commands
 from streamcut._cli.plugins import describe_plugins
-from streamcut._plugins import hookspec
+from streamcut._model import hookspec
 
 RELEASED = Path(__file__).with_name("released")
 EDGES = RELEASED / "edges.csv"

@@ -16,18 +16,18 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(Path(__file__).pare
 import atheris
 
 # Numba cannot compile instrumented bytecode, so the modules with kernels are imported first.
-import streamcut._formats.tokens
-import streamcut._graph.numbering
-import streamcut._threads  # noqa: F401
+import streamcut._formats.text.tokens
+import streamcut._graph.census
+import streamcut._support.threads  # noqa: F401
 
 with atheris.instrument_imports(include=["streamcut"]):
-    from streamcut._errors import StreamcutError
-    from streamcut._formats.detect import TEXT_FORMATS
+    from streamcut._formats.graphs.detect import TEXT_FORMATS
     from streamcut._formats.input import open_input
-    from streamcut._formats.reader import Reading
-    from streamcut._formats.table import read_table
-    from streamcut._graph.numbering import Census
-    from streamcut._storage import LOCAL
+    from streamcut._formats.reader import ReadOptions
+    from streamcut._formats.tables.reading import SideTables
+    from streamcut._graph.census import Census
+    from streamcut._support.errors import StreamcutError
+    from streamcut._support.storage import LOCAL
 
 FORMATS = [*TEXT_FORMATS, *[None] * len(TEXT_FORMATS)]
 
@@ -38,7 +38,7 @@ def read(path: Path, data: bytes) -> None:
     path.write_bytes(data[1:])
     with contextlib.suppress(StreamcutError):
         opened = open_input(
-            path, Reading(format=FORMATS[flags % len(FORMATS)], weight=3 if flags > 200 else None)
+            path, ReadOptions(format=FORMATS[flags % len(FORMATS)], weight=3 if flags > 200 else None)
         )
         census = Census(opened.bipartite)
         for batch in opened.batches():
@@ -46,7 +46,7 @@ def read(path: Path, data: bytes) -> None:
             census.add(batch)
         census.conclude()
     with contextlib.suppress(StreamcutError):
-        table = read_table(path, LOCAL, ["part"])
+        table = SideTables(LOCAL).table(path, ["part"])
         table.ids(table.key), table.weights(table.names[-1])
 
 

@@ -3,14 +3,14 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from streamcut._errors import StreamcutError
+from streamcut._support.errors import StreamcutError
+from streamcut._support.version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from streamcut._api import evaluate, export, partition
     from streamcut._partition import Partition
 
 __all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
-__version__ = "0.1.0"
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
 _HOMES = {"Partition": "_partition", "evaluate": "_api", "export": "_api", "partition": "_api"}

@@ -5,10 +5,12 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from streamcut._errors import StreamcutError
-from streamcut._partition import Partition, metrics_of
-from streamcut._plugins.kinds import Preset
-from streamcut._run import Run, split_arguments
+from streamcut._dispatch import run_partition
+from streamcut._job.result import metrics_of
+from streamcut._job.run import Run
+from streamcut._local.driver import run_locally
+from streamcut._model.interface import Preset
+from streamcut._partition import Partition
 
 
 def partition(
@@ -57,20 +59,9 @@ def partition(
 
     Raises StreamcutError for bad input or arguments. Notices go to the logger "streamcut".
     """
-    arguments = dict(locals())
-    for name in ("graph", "checkpoint", "runner", "beam_options"):
-        del arguments[name]
+    arguments = {name: value for name, value in locals().items() if name != "graph"}
     started = time.perf_counter()
-    settings, reading = split_arguments(arguments)
-    if runner is None:
-        if beam_options:
-            raise StreamcutError("Beam options need a runner")
-        run = Run.of_partition(graph, settings, reading)
-        result = Partition(run.locally(checkpoint), run.input.originals, run.job._threads)
-    elif checkpoint is not None:
-        raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
-    else:
-        result = beam_launcher().partition(graph, settings, reading, runner, beam_options)
+    result = Partition(*run_partition(graph, **arguments))
     result.metrics["seconds"] = time.perf_counter() - started
     return result
 
@@ -106,7 +97,7 @@ def evaluate(
     """
     arguments = {name: value for name, value in locals().items() if name not in ("graph", "partition")}
     started = time.perf_counter()
-    metrics = metrics_of(Run.of_evaluation(graph, partition, arguments).locally())
+    metrics = metrics_of(run_locally(Run.of_evaluation(graph, partition, arguments)))
     return {**metrics, "seconds": time.perf_counter() - started}
 
 
@@ -135,11 +126,4 @@ def export(
     arguments = {name: value for name, value in locals().items() if name not in (*own, "own")}
     from streamcut import _export
 
-    return _export.export(Run.of_evaluation(graph, partition, arguments), folder, layout, halo, type_column)
-
-
-def beam_launcher() -> Any:
-    """Beam takes two seconds to import, so it waits until a runner is named."""
-    import streamcut_beam._launch
-
-    return streamcut_beam._launch
+    return _export.export(Run.of_evaluation(graph, partition, arguments, type_column), folder, layout, halo)

@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.output import output_suffix, write_table
-from streamcut._graph import ids
-from streamcut._graph.numbering import Numbering
-from streamcut._plan.state import State
-from streamcut._progress import phase
-from streamcut._storage import LOCAL, Storage
-
-_SUMMARY_FIRST = ("vertices", "edges", "k", "cut", "cut_fraction", "balance")
+from streamcut._formats.output import write_partition
+from streamcut._graph.state import State
+from streamcut._job.result import LEADING_MEASURES, metrics_of, table_of
+from streamcut._support.storage import LOCAL
 
 
 class Partition:
@@ -30,11 +26,14 @@ class Partition:
     def __init__(self, state: State, originals: dict[Any, Any] | None = None, threads: int = 1) -> None:
         self._threads = threads
         self._table, self._originals = table_of(state), originals
-        self._traffic = state["traffic"]
         self.metrics = metrics_of(state)
 
     def __repr__(self) -> str:
-        return f"Partition({', '.join(f'{name}={self.metrics[name]:.7g}' for name in _SUMMARY_FIRST)})"
+        return f"Partition({', '.join(f'{name}={self.metrics[name]:.7g}' for name in LEADING_MEASURES)})"
+
+    def __streamcut_table__(self) -> pa.Table:
+        """The table that streamcut reads when it is given this result. Any made-up ids stay as they are."""
+        return self._table
 
     @cached_property
     def vertices(self) -> np.ndarray:
@@ -62,36 +61,4 @@ class Partition:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a .parquet, .csv or .tsv file, which appears whole or not at all."""
-        self._write(os.fspath(path), LOCAL)
-
-    def _write(self, path: str, storage: Storage) -> None:
-        suffix = output_suffix(path)
-        with phase("writing"), storage.create(path) as file:
-            write_table(self.to_arrow(), suffix, file, self._threads)
-
-
-def metrics_of(state: State) -> dict[str, Any]:
-    measures = state.measures()
-    return {name: measures[name] for name in (*_SUMMARY_FIRST, *sorted(measures))}
-
-
-def vertex_table(state: State) -> pa.Table:
-    """One row for each vertex, by its number."""
-    names = Numbering(state).ids()
-    names = ids.to_arrow(names.astype(np.int64, copy=False) if isinstance(names, np.ndarray) else names)
-    columns = {"vertex": names, "part": ids.to_arrow(state.parts)}
-    if "rows" in state:
-        is_column = (np.arange(state.vertices()) >= state["rows"]).astype(np.int8)
-        columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column))
-    return pa.table(columns)
-
-
-def table_of(state: State) -> pa.Table:
-    table = vertex_table(state)
-    if "replicas" not in state:
-        return table
-    vertices = np.concatenate([np.arange(state.vertices()), state["replicas"][:, 0]])
-    parts = np.concatenate([state.parts, state["replicas"][:, 1]], dtype=np.int32)
-    order = np.lexsort((parts, vertices))
-    table = table.take(vertices[order]).set_column(1, "part", ids.to_arrow(parts[order]))
-    return table.append_column("home", pa.array(order < state.vertices()))
+        write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads)

@@ -4,16 +4,15 @@ from streamcut._core.gather import gather
 from streamcut._core.loads import add_load, fits, part_loads
 from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
-from streamcut._errors import StreamcutError
-from streamcut._formats.table import Lists, Table
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
-from streamcut._jit import inline, kernel, mix, prefetch, signed, uniform, unsigned
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
-from streamcut._plan.state import Arrays, State
-from streamcut._plugins.hookspec import hookimpl
-from streamcut._plugins.kinds import Assignment, Objective, Ordering, Size, Tables
-from streamcut._plugins.options import option
+from streamcut._graph.state import Arrays, State
+from streamcut._model.hookspec import hookimpl
+from streamcut._model.interface import Assignment, Job, Objective, Ordering, Size, Tables
+from streamcut._model.options import option
+from streamcut._model.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
+from streamcut._model.table import Lists, Table
+from streamcut._support.errors import StreamcutError
+from streamcut._support.jit import inline, kernel, mix, prefetch, signed, uniform, unsigned
 
 __all__ = [
     "Appraise",

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from streamcut._api import partition
+from streamcut._executor.executor import Graph
+from streamcut._executor.spool import SpooledGraph
 from streamcut._graph.block import Block
+from streamcut._graph.state import Arrays, State
+from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
-from streamcut._local.spool import SpooledGraph
+from streamcut._model.stages import Pass, Stream, label_of
 from streamcut._partition import Partition
-from streamcut._plan.stages import Pass, Stream, label_of
-from streamcut._plan.state import Arrays, State
-from streamcut._run import Run, split_arguments
 
 __all__ = ["Conformance"]
 
@@ -69,8 +70,8 @@ class Conformance:
 
     def test_blocks_can_end_anywhere(self) -> None:
         run = self._run()
-        with closing(LocalDriver(run.job)) as driver:
-            driver.load(run.batches(), run.input.bipartite)
+        with closing(LocalDriver(run)) as driver:
+            driver.load()
             for stage in run.plan:
                 driver.graphs = {name: _row_by_row(graph) for name, graph in driver.graphs.items()}
                 driver.run(stage)
@@ -79,8 +80,8 @@ class Conformance:
     def test_state_survives_saving(self) -> None:
         """Each stage runs on a state that was just loaded, in a plan that was just made."""
         run = self._run(shards=2)
-        with closing(LocalDriver(run.job)) as driver:
-            driver.load(run.batches(), run.input.bipartite)
+        with closing(LocalDriver(run)) as driver:
+            driver.load()
             for number in range(len(run.plan)):
                 stage = self._run(shards=2).plan[number]
                 driver.state = _saved_and_loaded(driver.state)
@@ -136,7 +137,7 @@ def _bytes(state: State, name: str) -> bytes | None:
     return np.asarray(state[name]).tobytes() if name in state else None
 
 
-def _row_by_row(graph: SpooledGraph) -> SpooledGraph:
+def _row_by_row(graph: Graph) -> SpooledGraph:
     def rows(block: Block) -> Iterator[Block]:
         for row in range(len(block.vertices)):
             ends = block.offsets[row : row + 2]

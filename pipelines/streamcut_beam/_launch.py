@@ -10,20 +10,25 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import runner as runners
 
-from streamcut._errors import StreamcutError, log, unknown
-from streamcut._formats.input import Input
-from streamcut._formats.reader import Reading
-from streamcut._graph.batch import Batch
-from streamcut._partition import Partition
-from streamcut._plan.settings import Settings
-from streamcut._plan.state import State
-from streamcut_beam import _counters
-from streamcut_beam._batches import ReadBatches, elements_of
-from streamcut_beam._logs import without_beam_logs, without_repeats, without_tracebacks
-from streamcut_beam._recipe import Recipe
-from streamcut_beam._results import last_state
-from streamcut_beam._scratch import Scratch
-from streamcut_beam._transforms import checked_output, open_graph, run_plan
+from streamcut._driver import (
+    Batch,
+    Input,
+    ReadOptions,
+    Settings,
+    State,
+    StreamcutError,
+    log,
+    unknown,
+)
+from streamcut_beam._io import counters
+from streamcut_beam._io.elements import elements_of
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.logs import without_beam_logs, without_repeats, without_tracebacks
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._loading.files import ReadBatches
+from streamcut_beam._transforms.paths import checked_output, open_graph
+from streamcut_beam._transforms.plan import RunPlan
+from streamcut_beam._transforms.results import last_state
 
 _RUNNERS = ("DirectRunner", "FnApiRunner", "PrismRunner", "FlinkRunner", "PortableRunner", "DataflowRunner")
 # Beam knows its in-process runner only by this path.
@@ -32,54 +37,35 @@ _REPORT = "report"
 _SUMMARY = ("measure.", "traffic", "notices")
 
 
-class Outcome(NamedTuple):
+class Launched(NamedTuple):
     state: State
     originals: dict[Any, Any]
     result: Any  #: Beam's, which has the counters
 
 
-def partition(
-    graph: Any, settings: Settings, reading: Reading, runner: str, beam_options: Sequence[str]
-) -> Partition:
-    outcome = launch(graph, settings, reading, runner, beam_options, None, whole=True)
-    return Partition(outcome.state, outcome.originals)
-
-
-def write(
-    graph: Any,
-    settings: Settings,
-    reading: Reading,
-    runner: str,
-    beam_options: Sequence[str],
-    output: str | None,
-) -> State:
-    """The pipeline writes the output, and only the summary comes back."""
-    return launch(graph, settings, reading, runner, beam_options, output, whole=False).state
-
-
 def launch(
     graph: Any,
     settings: Settings,
-    reading: Reading,
+    read_options: ReadOptions,
     runner: str,
     beam_options: Sequence[str],
     output: str | None,
     whole: bool,
-) -> Outcome:
+) -> Launched:
     with without_beam_logs(), without_repeats(), without_tracebacks():
         pipeline = _pipeline(runner, beam_options)  # first, since its options set up the file systems
         output, scratch = checked_output(output), Scratch.of(pipeline)
-        opened, recipe = open_graph(graph, settings, reading)
+        opened, spec = open_graph(graph, settings, read_options)
         try:
-            last = run_plan(_batches(pipeline, opened, scratch), recipe, scratch)
-            _ = last | "Report" >> beam.Map(_report, recipe, scratch, output, whole)
+            last = _batches(pipeline, opened, scratch) | "Run" >> RunPlan(spec, scratch)
+            _ = last | "Report" >> beam.Map(_report, spec, scratch, output, whole)
             result = _run(pipeline)
             state = scratch.get(_REPORT)
         finally:
-            _tidy(scratch)
+            _remove_scratch(scratch)
         for notice in state.notices():
             log.warning("%s", notice)
-    return Outcome(state, opened.originals, result)
+    return Launched(state, opened.originals, result)
 
 
 def _pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
@@ -117,14 +103,14 @@ def _batches(pipeline: beam.Pipeline, opened: Input, scratch: Scratch) -> beam.P
 
 def _read_scratch(name: str, scratch: Scratch) -> Iterator[bytes]:
     batch = Batch.unpack(scratch.get(name))
-    _counters.RECORDS_READ.inc(len(batch.sources))
+    counters.RECORDS_READ.inc(len(batch.sources))
     return elements_of(batch)
 
 
 def _report(
-    group: tuple[int, Iterable[bytes]], recipe: Recipe, scratch: Scratch, output: str | None, whole: bool
+    group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch, output: str | None, whole: bool
 ) -> None:
-    state = last_state(group[1], recipe, output)
+    state = last_state(group[1], spec, output)
     scratch.put({name: array for name, array in state.items() if whole or name.startswith(_SUMMARY)}, _REPORT)
 
 
@@ -155,7 +141,7 @@ def cause_of(error: Exception) -> str:
     return f"the pipeline failed: {faults[-1]}"
 
 
-def _tidy(scratch: Scratch) -> None:
+def _remove_scratch(scratch: Scratch) -> None:
     try:
         scratch.remove()
     except StreamcutError as error:

@@ -15,17 +15,20 @@ from beam_harness import IN_PROCESS, Runner, assert_same, small_edges, write_edg
 import streamcut
 from graphs import assert_balanced, parts_of
 from streamcut import StreamcutError
-from streamcut_beam import PartitionFiles, _batches, _coordinator, _parcels, _shard, _sorting
+from streamcut_beam import PartitionFiles
+from streamcut_beam._io import blocks, messages
+from streamcut_beam._loading import files
+from streamcut_beam._rounds import coordinator, shard
 
 
 @pytest.fixture
 def tiny_pieces(monkeypatch):
     """Make a small graph take the paths of a large one."""
-    monkeypatch.setattr(_parcels, "PAGE_BYTES", 4096)
-    monkeypatch.setattr(_batches, "SPAN_BYTES", 3000)
-    monkeypatch.setattr(_sorting, "DEALT_ARCS", 1000)
-    monkeypatch.setattr(_sorting, "LEAST_BLOCK_ARCS", 300)
-    monkeypatch.setattr(_coordinator, "SMALL_EDGES", 0)
+    monkeypatch.setattr(messages, "PAGE_BYTES", 4096)
+    monkeypatch.setattr(files, "SPAN_BYTES", 3000)
+    monkeypatch.setattr(blocks, "BUCKETED_ARCS", 1000)
+    monkeypatch.setattr(blocks, "LEAST_BLOCK_ARCS", 300)
+    monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
 
 
 @pytest.fixture
@@ -37,9 +40,9 @@ def pages_seen(monkeypatch):
         pages = list(pages)
         random.Random(1).shuffle(pages)
         sizes.extend(map(len, pages))
-        return _parcels.opened(pages)
+        return messages.messages_in(pages)
 
-    monkeypatch.setattr(_shard, "opened", shuffled)
+    monkeypatch.setattr(shard, "messages_in", shuffled)
     return sizes
 
 
@@ -98,19 +101,19 @@ def test_small_derived_graphs_take_no_rounds(tmp_path):
 
 @pytest.mark.parametrize("shards", [1, 2])
 def test_a_hub_of_millions_travels_in_pages(monkeypatch, shards):
-    sizes, pages = [], _parcels.Parcel.pages
+    sizes, pages = [], messages.Message.pages
 
-    def measured(parcel):
-        for page in pages(parcel):
+    def measured(message):
+        for page in pages(message):
             sizes.append(len(page))
             yield page
 
-    monkeypatch.setattr(_parcels.Parcel, "pages", measured)
+    monkeypatch.setattr(messages.Message, "pages", measured)
     leaves = np.arange(1, 2_200_000)
     star = (np.zeros_like(leaves), leaves, 1.0 + leaves % 3)
     found = IN_PROCESS.partition(star, 4, assignment="greedy", shards=shards)
     assert_same(found, streamcut.partition(star, 4, assignment="greedy", shards=shards))
-    assert max(sizes) == _parcels.PAGE_BYTES <= 32 << 20
+    assert max(sizes) == messages.PAGE_BYTES <= 32 << 20
 
 
 def test_a_partition_in_memory_can_be_the_start():

@@ -11,8 +11,8 @@ from beam_harness import IN_PROCESS, small_edges, write_edges
 
 import streamcut
 from streamcut import StreamcutError
-from streamcut_beam import _batches
-from streamcut_beam._storage import BeamStorage
+from streamcut_beam._io.storage import BeamStorage
+from streamcut_beam._loading import files
 
 OBJECTS = {}
 
@@ -72,7 +72,7 @@ def empty_bucket():
 
 
 def test_input_tables_scratch_and_output_can_all_be_remote(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(_batches, "SPAN_BYTES", 2000)
+    monkeypatch.setattr(files, "SPAN_BYTES", 2000)
     edges = small_edges()
     pq.write_table(pa.table({"src": edges[2::3, 0], "dst": edges[2::3, 1]}), "c", row_group_size=50)
     given = {

@@ -21,8 +21,8 @@ from streamcut import StreamcutError
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut_beam import PartitionStream
-from streamcut_beam._batches import elements_of
-from streamcut_beam._roster import Roster
+from streamcut_beam._io.elements import elements_of
+from streamcut_beam._streaming.known_parts import KnownParts
 
 STREAMING = Runner("BundleBasedDirectRunner", ["--streaming"])
 RELEASED = Path(__file__).parents[1] / "released"
@@ -171,11 +171,11 @@ def test_the_roster_is_a_dictionary(runs):
     def as_ids(run):
         return ids.simplest(pa.array(map(str, run), pa.large_string()))
 
-    roster, expected = Roster(), {}
+    known_parts, expected = KnownParts(), {}
     for number, run in enumerate(runs):
-        assert roster.parts_of(as_ids(run)).tolist() == [expected.get(vertex, -1) for vertex in run]
+        assert known_parts.parts_of(as_ids(run)).tolist() == [expected.get(vertex, -1) for vertex in run]
         new = {vertex: number + place for place, vertex in enumerate(run) if vertex not in expected}
-        roster = roster.plus(as_ids(new), np.array(list(new.values()), np.int32))
+        known_parts = known_parts.plus(as_ids(new), np.array(list(new.values()), np.int32))
         expected |= new
 
 

@@ -14,7 +14,8 @@ from beam_harness import FRAGILE_PLUGIN, IN_PROCESS, assert_same, install_plugin
 
 import streamcut
 from streamcut import StreamcutError
-from streamcut_beam import PartitionFiles, _recipe
+from streamcut_beam import PartitionFiles
+from streamcut_beam._io import job_spec
 
 
 @pytest.fixture
@@ -92,7 +93,7 @@ def test_a_worker_checks_its_packages(tmp_path, launchers_plugin, change, messag
     _ = pipeline | PartitionFiles(write_edges(tmp_path / "edges.txt", small_edges()), 8, assignment="fragile")
     (file,) = launchers_plugin.glob(f"*/{change}")
     file.write_text(file.read_text().replace("1.0", "0.9").replace("[streamcut]", "[other]"))
-    _recipe._prepared.cache_clear()
+    job_spec._prepared.cache_clear()
     with pytest.raises(Exception, match=message):
         pipeline.run()
 

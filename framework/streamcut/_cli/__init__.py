@@ -10,14 +10,14 @@ from typing import NoReturn
 
 import click
 
-import streamcut
 from streamcut._cli.compare import compare
 from streamcut._cli.export import export
 from streamcut._cli.generate import generate
 from streamcut._cli.gpmetis import gpmetis
 from streamcut._cli.partition import evaluate, partition
 from streamcut._cli.plugins import plugins
-from streamcut._errors import StreamcutError, log
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.version import __version__
 
 
 @click.group(
@@ -25,7 +25,7 @@ from streamcut._errors import StreamcutError, log
     commands=[partition, evaluate, export, compare, plugins, generate, gpmetis],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-@click.version_option(streamcut.__version__, message="%(prog)s %(version)s")
+@click.version_option(__version__, message="%(prog)s %(version)s")
 def commands() -> None:
     """Split a graph into k balanced parts with few edges between them, while only streaming the edges."""
 

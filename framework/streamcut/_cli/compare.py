@@ -6,6 +6,7 @@ import multiprocessing
 import resource
 import shlex
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ import click
 from streamcut._cli import flags
 from streamcut._cli.partition import check_writable, partition
 from streamcut._cli.summary import print_table
-from streamcut._errors import StreamcutError, log
-from streamcut._wording import comparison_table
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.wording import comparison_table
 
 _METHODS = (
     "hash",
@@ -54,8 +55,8 @@ def compare(
     Each runs in a process of its own. Its time includes reading the graph, but no compiling.
     """
     from streamcut._formats.input import open_input
+    from streamcut._job.run import split_arguments
     from streamcut._report import Result, write_report
-    from streamcut._run import split_arguments
 
     check_writable(report, inputs)
     if "-" in inputs:
@@ -100,11 +101,15 @@ def _in_own_process(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple
 
 def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:
     """The measures and the traffic, and whether anything had to be compiled."""
-    from streamcut import _api, _jit
+    from streamcut._dispatch import run_partition
+    from streamcut._job.result import metrics_of
+    from streamcut._support.jit import has_compiled
 
     log.setLevel(logging.ERROR)  # the parent has given the input's notices
-    result = _api.partition(inputs, **arguments)
-    return {**result.metrics, "peak_memory": _peak_memory()}, result._traffic, _jit.has_compiled()
+    started = time.perf_counter()
+    state = run_partition(inputs, **arguments).state
+    costs = {"seconds": time.perf_counter() - started, "peak_memory": _peak_memory()}
+    return {**metrics_of(state), **costs}, state["traffic"], has_compiled()
 
 
 def _peak_memory() -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from streamcut._cli.partition import check_writable
-from streamcut._errors import StreamcutError, log, unknown
+from streamcut._support.errors import StreamcutError, log, unknown
 
 _TUNING = ("ptype", "ctype", "iptype", "rtype", "niter", "ncuts", "niparts", "dbglvl")
 _TUNING_SWITCHES = ("no2hop", "balance", "ondisk", "dropedges")
@@ -49,7 +49,7 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
 
     from streamcut import _api
     from streamcut._formats.output import delimited
-    from streamcut._storage import LOCAL
+    from streamcut._support.storage import LOCAL
 
     result = _api.partition(graph, k, format="metis", **_arguments(given, graph, k))
     if output is not None:
@@ -107,9 +107,9 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
 
 def _constraints(graph: str) -> int:
     from streamcut._formats.input import open_input
-    from streamcut._formats.reader import Reading
+    from streamcut._formats.reader import ReadOptions
 
-    metis: Any = open_input(graph, Reading(format="metis")).readers[0]
+    metis: Any = open_input(graph, ReadOptions(format="metis")).readers[0]
     return max(metis.constraints, 1)
 
 

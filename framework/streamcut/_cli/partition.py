@@ -9,8 +9,8 @@ import click
 
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
-from streamcut._errors import StreamcutError
-from streamcut._storage import LOCAL
+from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import LOCAL
 
 
 class _WithBeamOptions(click.Command):
@@ -65,10 +65,10 @@ def partition(
     INPUT is a file, a folder, a glob, or - for standard input.
     """
     started = time.perf_counter()
-    from streamcut import _api
+    from streamcut._dispatch import run_partition, write_on_runner
     from streamcut._formats.output import output_suffix
-    from streamcut._partition import metrics_of
-    from streamcut._run import split_arguments
+    from streamcut._job.result import metrics_of
+    from streamcut._partition import Partition
 
     if output is not None:
         output_suffix(output)
@@ -76,16 +76,15 @@ def partition(
     check_writable(output, read, remote_allowed=bool(arguments["runner"]))
     check_writable(report, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
-        runner, beam_options, _ = map(arguments.pop, ("runner", "beam_options", "checkpoint"))
-        state = _api.beam_launcher().write(inputs, *split_arguments(arguments), runner, beam_options, output)
-        metrics, traffic = metrics_of(state), state["traffic"]
+        del arguments["checkpoint"]
+        state = write_on_runner(inputs, output, **arguments)
     else:
-        result = _api.partition(inputs, **arguments)
-        metrics, traffic = result.metrics, result._traffic
+        outcome = run_partition(inputs, **arguments)
+        state = outcome.state
         if output is not None:
-            result.write(output)
-    metrics["seconds"] = time.perf_counter() - started
-    _write_report(report, inputs, arguments["assignment"] or "Result", metrics, traffic)
+            Partition(*outcome).write(output)
+    metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
+    _write_report(report, inputs, arguments["assignment"] or "Result", metrics, state["traffic"])
     print_summary(metrics, as_json)
 
 
@@ -111,11 +110,12 @@ def evaluate(
     PARTITION is a table of vertex and part, or one part on each line as gpmetis writes it.
     """
     started = time.perf_counter()
-    from streamcut._partition import metrics_of
-    from streamcut._run import Run
+    from streamcut._job.result import metrics_of
+    from streamcut._job.run import Run
+    from streamcut._local.driver import run_locally
 
     check_writable(report, (*inputs, partition, arguments["previous"], *_tables_in(arguments)))
-    state = Run.of_evaluation(inputs, partition, arguments).locally()
+    state = run_locally(Run.of_evaluation(inputs, partition, arguments))
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, partition, metrics, state["traffic"])
     print_summary(metrics, as_json, each_part=True)

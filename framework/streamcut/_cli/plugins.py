@@ -28,8 +28,8 @@ def plugins(as_json: bool) -> None:
 
 
 def describe_plugins() -> dict[str, list[dict[str, Any]]]:
-    from streamcut._plugins.options import options_of
-    from streamcut._plugins.registry import Registry
+    from streamcut._job.registry import Registry
+    from streamcut._model.options import options_of
 
     registry = Registry()
 

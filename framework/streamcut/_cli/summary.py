@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from streamcut._wording import number, part_table, summary_rows
+from streamcut._support.wording import number, part_table, summary_rows
 
 
 def print_summary(metrics: dict[str, Any], as_json: bool, each_part: bool = False) -> None:

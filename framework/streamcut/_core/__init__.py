@@ -1,1 +1,1 @@
-"""The stages that plans have in common, and their kernels."""
+"""The stages that plans have in common, and their kernels. They see blocks and the state, and no file."""

@@ -11,12 +11,12 @@ import numpy as np
 from streamcut._core.gather import gather
 from streamcut._core.loads import add_load, fullness_with, part_loads
 from streamcut._core.scoring import Tally, clear_tally, tally_row
-from streamcut._errors import StreamcutError
 from streamcut._graph.block import Block
-from streamcut._jit import inline, kernel
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Plan
-from streamcut._plan.state import State
+from streamcut._graph.state import State
+from streamcut._model.interface import Job
+from streamcut._model.stages import Plan
+from streamcut._support.errors import StreamcutError
+from streamcut._support.jit import inline, kernel
 
 _EDGE_BYTES = 48
 _ROUNDS = 400
@@ -36,9 +36,6 @@ class _Pieces(NamedTuple):
 
 
 def connect_parts(job: Job) -> Plan:
-    if job._settings.pins is not None or job.repartitions:
-        raise StreamcutError("--contiguous does not go with --pins or --from")
-
     def budget(state: State) -> int:
         if state.edges() * _EDGE_BYTES > job.spare_memory(state):
             raise StreamcutError(

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, offsets_of
-from streamcut._jit import inline, kernel, uniform
-from streamcut._plan.stages import Pass, Plan, Stream
-from streamcut._plan.state import Arrays, State
+from streamcut._graph.state import Arrays, State
+from streamcut._model.stages import Pass, Plan, Stream
+from streamcut._support.jit import inline, kernel, uniform
 
 # Priorities are counted by their leading bits. With 64 bins to a doubling, a sample fills 99% of its budget.
 _BIN_SHIFT = 46

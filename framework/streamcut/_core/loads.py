@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from streamcut._jit import inline, kernel, unsigned
+from streamcut._graph.state import State
+from streamcut._model.interface import Job
+from streamcut._support.jit import inline, kernel, unsigned
 
 
 def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
@@ -12,6 +14,17 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     loads = np.zeros((k, weights.shape[1]))
     add_up(parts.astype(np.int32, copy=False), weights, loads)
     return loads
+
+
+def balanced_vertices(job: Job, state: State) -> int:
+    """How many vertices, from the first, count towards balance: the rows if bipartite, and else all."""
+    return int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
+
+
+def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:
+    """How many vertices of their parts' mean weight must leave for the limits to hold."""
+    share_over = ((loads - limits) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
+    return float(share_over @ np.bincount(parts + 1, minlength=len(loads) + 1)[1:])
 
 
 def narrowed(parts: np.ndarray, k: int) -> np.ndarray:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import narrowed, part_loads
+from streamcut._core.loads import balanced_vertices, narrowed, part_loads
 from streamcut._graph.block import Block, arc_weight, arcs_of
+from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._graph.subrounds import windows
-from streamcut._jit import kernel
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Pass, Stream
-from streamcut._plan.state import Arrays, State
+from streamcut._model.interface import Job
+from streamcut._model.stages import Pass, Stream
+from streamcut._support.jit import kernel
 
 #: Traffic is kept between at most this many runs of parts. A heat map could show no more.
 TRAFFIC_GROUPS = 64
@@ -37,7 +37,7 @@ class Measure(Pass):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         k, parts = self.job.k, narrowed(state.parts, self.job.k)
-        sizes = state["sizes"][:, 0].copy() if "sizes" in state else np.empty(0)
+        sizes = state.get("sizes", np.empty((0, 1)))[:, 0].copy()
         group_of = np.arange(k) * min(k, TRAFFIC_GROUPS) // k
 
         def measured(window: list[Block]) -> _Totals:
@@ -56,7 +56,7 @@ class Measure(Pass):
     def merge(self, state: State, results: list[Arrays]) -> None:
         totals = _Totals(*(np.sum([result[name] for result in results], axis=0) for name in _Totals._fields))
         k, weights, cut = self.job.k, state["weights"], totals.cuts.sum() / 2
-        counted = int(state["rows"]) if self.job.assignment.shape == "bipartite" else state.vertices()
+        counted = balanced_vertices(self.job, state)
         loads, targets = part_loads(state.parts, weights, k), state["shares"] * weights.sum(axis=0)
         balances = np.divide(loads, targets, out=np.ones_like(loads), where=targets > 0).max(axis=0)
         state["traffic"] = totals.traffic
@@ -74,7 +74,7 @@ class Measure(Pass):
             part_cuts=_plain(totals.cuts),
             part_boundaries=totals.boundaries,
         )
-        if "rows" in state:
+        if is_bipartite(state):
             state.record(rows=state["rows"], columns=state.vertices() - state["rows"])
         if state["input.weighted"]:
             state.record(edge_weight=_plain(state.edge_weight()), cut_edges=totals.cut_arcs[0] // 2)

@@ -24,11 +24,11 @@ from streamcut._core.scoring import (
     tally_row,
 )
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead, take_rows
+from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import windows
-from streamcut._jit import inline, kernel, prefetch, signed, unsigned
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Plan, Stream
-from streamcut._plan.state import Arrays, State
+from streamcut._model.interface import Job
+from streamcut._model.stages import Plan, Stream
+from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
 
 # The more sub-rounds, the sooner a vertex sees its neighbours' moves; the larger, the more threads have work.
 _LEAST_SUB_ROUNDS = 16

@@ -3,12 +3,11 @@
 import numpy as np
 
 from streamcut._core.gather import gather
-from streamcut._errors import StreamcutError
 from streamcut._graph.block import Block
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Arcs, Derive, Plan
-from streamcut._plan.state import State
-from streamcut._plugins.kinds import Ordering
+from streamcut._graph.state import State
+from streamcut._model.interface import Job, Ordering
+from streamcut._model.stages import Arcs, Derive, Plan
+from streamcut._support.errors import StreamcutError
 
 # Two arcs with weights, held twice while the shards' results are joined.
 _EDGE_BYTES = 48

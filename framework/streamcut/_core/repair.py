@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import add_load, fits, fullness_with, part_loads
-from streamcut._errors import StreamcutError
-from streamcut._jit import inline, kernel
-from streamcut._plan.job import Job
-from streamcut._plan.state import State
+from streamcut._core.loads import add_load, balanced_vertices, fits, fullness_with, part_loads
+from streamcut._graph.state import State
+from streamcut._model.interface import Job
+from streamcut._support.errors import StreamcutError
+from streamcut._support.jit import inline, kernel
 
 _LEVELLING_ROUNDS = 12
 # The exhaustive search gives up after this many placements, which take about a tenth of a second.
@@ -98,7 +98,7 @@ def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
 
 
 def _fill_empty_parts(job: Job, state: State) -> None:
-    counted = int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
+    counted = balanced_vertices(job, state)
     counts = np.bincount(state.parts[:counted], minlength=job.k)
     if counts.all():
         return

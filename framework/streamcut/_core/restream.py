@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._core.loads import add_up, narrowed, part_loads
+from streamcut._core.loads import add_up, narrowed, part_loads, surplus_vertices
 from streamcut._core.repair import level
 from streamcut._core.scoring import (
     GROWTH,
@@ -20,11 +20,10 @@ from streamcut._core.scoring import (
     tally_row,
 )
 from streamcut._graph.block import Block
-from streamcut._jit import kernel
-from streamcut._plan.job import Job
-from streamcut._plan.stages import Pass, Stream
-from streamcut._plan.state import Arrays, State
-from streamcut._plugins.kinds import Objective, Tables
+from streamcut._graph.state import Arrays, State
+from streamcut._model.interface import Job, Objective, Tables
+from streamcut._model.stages import Pass, Stream
+from streamcut._support.jit import kernel
 
 
 class Restream(Pass):
@@ -126,8 +125,7 @@ def _spare_moves(state: State, loads: np.ndarray) -> int:
     previous = state["previous"]
     if not len(previous):
         return 0
-    over = ((loads - state["limits"]) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
-    forced = np.ceil(over @ np.bincount(state.parts + 1, minlength=len(loads) + 1)[1:])
+    forced = np.ceil(surplus_vertices(state.parts, loads, state["limits"]))
     return int(state["may_move"] - np.count_nonzero((previous >= 0) & (previous != state.parts)) - forced)
 
 

@@ -7,8 +7,8 @@ from numba import types
 
 from streamcut._core.loads import add_load, fits, fullness_with
 from streamcut._graph.block import Block, arcs_of, neighbour_ahead
-from streamcut._jit import callback, inline, kernel, prefetch, unsigned
-from streamcut._plugins.kinds import Objective, Tables
+from streamcut._model.interface import Objective, Tables
+from streamcut._support.jit import callback, inline, kernel, prefetch, unsigned
 
 _FLOATS, _INTS = types.float64[::1], types.int32[::1]
 _SIZE_RULE = types.float64(types.float64, types.float64, _FLOATS)

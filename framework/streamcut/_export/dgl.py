@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from streamcut._errors import StreamcutError, log
 from streamcut._formats.output import delimited, write_table
 from streamcut._graph import ids
 from streamcut._graph.numbering import Numbering
-from streamcut._plan.job import Job
-from streamcut._plan.state import State
+from streamcut._graph.state import State, is_overlapping
+from streamcut._job.request import Request
+from streamcut._support.errors import StreamcutError, log
 
 # DGL's name for the only node type of a graph that has no types.
 _UNTYPED = "_N"
@@ -22,10 +22,11 @@ _LINES_AT_ONCE = 1 << 20
 _LEAST_DENSITY = 0.5
 
 
-def write_assignment(job: Job, state: State, type_column: str | None, folder: Path) -> None:
-    if "replicas" in state:
+def write_assignment(request: Request, state: State, folder: Path) -> None:
+    job, type_column = request.job, request.type_column
+    if is_overlapping(state):
         log.warning("DGL takes one part for each node, so only the homes are exported")
-    for name, names, parts in _node_types(job, state, type_column):
+    for name, names, parts in _node_types(request, state):
         if not (counts := np.bincount(parts, minlength=job.k)).all():
             advice = f"--balance {type_column}:each" if type_column else "fewer parts"
             raise StreamcutError(
@@ -48,14 +49,16 @@ def write_assignment(job: Job, state: State, type_column: str | None, folder: Pa
     (folder / "partition_meta.json").write_text(json.dumps(meta, indent=2) + "\n")
 
 
-def _node_types(job: Job, state: State, column: str | None) -> Iterator[tuple[str, ids.Ids, np.ndarray]]:
+def _node_types(request: Request, state: State) -> Iterator[tuple[str, ids.Ids, np.ndarray]]:
     """Each type's name, and the ids and parts of its vertices."""
+    job, column = request.job, request.type_column
     sides = [side.ids for side in Numbering(state).sides]
     if column is None:
         names = [_UNTYPED] if len(sides) == 1 else ["row", "column"]
         yield from zip(names, sides, np.split(state.parts, [len(sides[0])]), strict=False)
         return
-    table = job.read_table(job._settings.vertex_table, [column])
+    table = request.vertex_table()
+    assert table is not None
     codes, types = table.codes(column), np.full(state.vertices(), -1)
     types[job.find(state, table.ids(table.key))] = codes
     if types.min() < 0:

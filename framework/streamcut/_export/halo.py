@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._graph.block import Block
-from streamcut._jit import kernel
-from streamcut._plan.state import State
+from streamcut._graph.state import State
+from streamcut._support.jit import kernel
 
 MOST_PARTS = 64
 

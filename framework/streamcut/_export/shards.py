@@ -13,17 +13,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from streamcut._executor.spool import Spool
 from streamcut._export.halo import MOST_PARTS, Reach
-from streamcut._formats.lists import Libsvm
+from streamcut._formats.graphs.lists import Libsvm
 from streamcut._graph import ids
 from streamcut._graph.batch import coalesced
 from streamcut._graph.numbering import Numbering
+from streamcut._graph.state import State
+from streamcut._job.result import table_by_vertex
+from streamcut._job.run import Run
 from streamcut._local.driver import LocalDriver
-from streamcut._local.spool import Spool
-from streamcut._partition import vertex_table
-from streamcut._plan.state import State
-from streamcut._progress import track
-from streamcut._run import Run
+from streamcut._support.progress import track
 
 FORMAT_VERSION = 1
 
@@ -44,8 +44,8 @@ def write_shards(run: Run, driver: LocalDriver, halo: int, folder: Path) -> None
     state, k = driver.state, run.job.k
     spare = run.job.spare_memory(state)
     with closing(Spool(spare // 8)) as spool:
-        tickets = [[spool.add(column) for column in records] for records in _numbered(run, state)]
-        writer = _Writer(state, folder, spool, tickets, by_rows=run.job.assignment.shape == "bipartite")
+        handles = [[spool.add(column) for column in records] for records in _numbered(run, state)]
+        writer = _Writer(state, folder, spool, handles, by_rows=run.job.assignment.shape == "bipartite")
         for first in range(0, k, MOST_PARTS):
             reach = Reach.of(state, driver.graphs["input"], range(first, min(first + MOST_PARTS, k)), halo)
             if writer.by_rows:
@@ -72,7 +72,7 @@ def write_shards(run: Run, driver: LocalDriver, halo: int, folder: Path) -> None
 
 def _numbered(run: Run, state: State) -> Iterator[_Records]:
     numbering = Numbering(state)
-    for batch in coalesced(run.input.batches(run.job._threads), _BATCH_RECORDS):
+    for batch in coalesced(run.input.batches(run.request.resources.threads), _BATCH_RECORDS):
         lacks_weights = state["input.weighted"] and not len(batch.weights)
         weights = np.ones(len(batch.sources)) if lacks_weights else batch.weights
         yield _Records(numbering.find(batch.sources), numbering.find(batch.targets, columns=True), weights)
@@ -84,11 +84,11 @@ def _folder_of(folder: Path, part: int) -> Path:
 
 class _Writer:
     def __init__(
-        self, state: State, folder: Path, spool: Spool, tickets: list[list[int]], by_rows: bool
+        self, state: State, folder: Path, spool: Spool, handles: list[list[int]], by_rows: bool
     ) -> None:
-        self._state, self._folder, self._spool, self._tickets = state, folder, spool, tickets
+        self._state, self._folder, self._spool, self._handles = state, folder, spool, handles
         self.by_rows = by_rows
-        self._vertices = vertex_table(state)
+        self._vertices = table_by_vertex(state)
         self._weight = {"weight": pa.float64()} if state["input.weighted"] else {}
 
     def write_parts(self, reach: Reach, parts: list[int]) -> None:
@@ -142,7 +142,7 @@ class _Writer:
         return members, locals_
 
     def _records(self) -> Iterator[_Records]:
-        batches = (_Records(*map(self._spool.get, tickets)) for tickets in self._tickets)
+        batches = (_Records(*map(self._spool.get, handles)) for handles in self._handles)
         return track(batches, "exporting", lambda records: len(records.sources))
 
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamcut._errors import StreamcutError, unknown
-from streamcut._formats.reader import Column, Reading
+from streamcut._formats.reader import ReadOptions
+from streamcut._support.column_names import normalised, position_of
+from streamcut._support.errors import StreamcutError
 
 _SUFFIXES = r"_?(node|vertex)?_?(id|idx|index)?"
 # The likeliest pair comes first: a table may have `from` and `to`, and `start` and `end` for its times.
@@ -32,10 +33,6 @@ class EdgeColumns(NamedTuple):
         return [f"ignoring column{'s' * (len(ignored) > 1)} {listed}{advice}"] if ignored else []
 
 
-def normal(name: str) -> str:
-    return re.sub(r"[\s-]+", "_", name.strip().casefold())
-
-
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
     for patterns in _END_NAMES:
         source, target = (_matching(names, pattern) for pattern in patterns)
@@ -44,26 +41,13 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def position_of(column: Column, names: Sequence[str], where: str) -> int:
-    """A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too."""
-    if isinstance(column, str):
-        if column in names:
-            return names.index(column)
-        for spell in (normal, lambda name: normal(name).split(":")[0]):
-            if spell(column) and spell(column) in (spelt := [spell(name) for name in names]):
-                return spelt.index(spell(column))
-    if re.fullmatch(r"[0-9]{1,9}", str(column)) and 1 <= int(column) <= len(names):
-        return int(column) - 1
-    raise StreamcutError(f"{where}: {unknown('column', str(column), names)}")
-
-
 def choose_columns(
-    names: Sequence[str], reading: Reading, where: str, empty: Sequence[int] = ()
+    names: Sequence[str], read_options: ReadOptions, where: str, empty: Sequence[int] = ()
 ) -> EdgeColumns:
     """A table without a header has the names 1, 2, 3 and so on. Only a name picks an `empty` column."""
     source, target, weight = (
         None if column is None else position_of(column, names, where)
-        for column in (reading.source, reading.target, reading.weight)
+        for column in (read_options.source, read_options.target, read_options.weight)
     )
     weight = _matching(names, _WEIGHT_NAME) if weight is None else weight
     # pandas writes its index as a first column without a name.
@@ -79,10 +63,10 @@ def choose_columns(
         )
     if len({*ends, weight}) < 3:
         raise StreamcutError(f"{where}: --source, --target and --weight must name different columns")
-    return EdgeColumns(ends[0], ends[1], None if reading.unweighted else weight)
+    return EdgeColumns(ends[0], ends[1], weight if read_options.uses_weights(by_default=True) else None)
 
 
 def _matching(names: Sequence[str], pattern: str) -> int | None:
     return next(
-        (position for position, name in enumerate(names) if re.fullmatch(pattern, normal(name))), None
+        (position for position, name in enumerate(names) if re.fullmatch(pattern, normalised(name))), None
     )

@@ -9,13 +9,13 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, BinaryIO
 
 import pyarrow as pa
 
-from streamcut._errors import StreamcutError
-from streamcut._storage import Storage
+from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import Storage
 
 #: What the decompressors raise for a damaged or truncated archive.
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
@@ -29,6 +29,14 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
     (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+
+
+_MAGIC = {b"PAR1": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow", b"\x93NUMPY": "npy"}
+_REFUSED = {
+    b"PK\x03\x04": "a zip archive, a workbook or an .npz file; unpack it, or save it as CSV",
+    b"<?xml": "XML; save the edges as CSV",
+    b"<graphml": "GraphML; save the edges as CSV",
+}
 
 
 class File:
@@ -88,3 +96,28 @@ class File:
         except DAMAGE as error:
             raise StreamcutError(f"{self.name}: cannot copy it to scratch space: {error}") from None
         return copy
+
+
+def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
+    paths = []
+    for pattern in map(os.fspath, patterns):
+        if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
+            raise StreamcutError(f"{pattern}: no such file")
+        paths += matches
+    return [File(path, storage) for path in dict.fromkeys(paths)]
+
+
+def binary_format(file: File) -> str | None:
+    head = file.head(8)
+    for magic, what in _REFUSED.items():
+        if head.startswith(magic):
+            raise StreamcutError(f"{file.name} is {what}")
+    is_text = head[4:5].isalnum() or head[4:5] in b" \t,;_"  # PAR1 is also a gene
+    return next(
+        (
+            name
+            for magic, name in _MAGIC.items()
+            if head.startswith(magic) and (magic != b"PAR1" or not is_text)
+        ),
+        None,
+    )

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from streamcut._errors import StreamcutError, log
-from streamcut._formats.detect import open_reader
-from streamcut._formats.files import File
-from streamcut._formats.lists import Libsvm
-from streamcut._formats.memory import reader_of
-from streamcut._formats.reader import Reader, Reading, TwoSided
+from streamcut._formats.files import File, open_files
+from streamcut._formats.graphs.detect import open_reader
+from streamcut._formats.graphs.lists import Libsvm
+from streamcut._formats.objects.graphs import reader_of
+from streamcut._formats.reader import Reader, ReadOptions, TwoSided
 from streamcut._graph.batch import Batch
-from streamcut._storage import LOCAL, Storage
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.storage import LOCAL, Storage
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Input:
     readers: Sequence[Reader]
     files: Sequence[File] = ()  #: empty for a graph in memory
     originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
-    reading: Reading = field(default_factory=Reading)
+    read_options: ReadOptions = field(default_factory=ReadOptions)
 
     @property
     def bipartite(self) -> bool:
@@ -36,17 +36,17 @@ class Input:
             yield from reader.batches(threads=threads)
 
 
-def open_input(graph: Any, reading: Reading, storage: Storage = LOCAL) -> Input:
+def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) -> Input:
     """Looks only at the head of each file, and gives notice of what it concludes."""
     patterns = graph if isinstance(graph, list | tuple) else [graph]
     if patterns and all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
         files = open_files(patterns, storage)
-        opened = Input(_readers(files, reading), files, reading=reading)
+        opened = Input(_readers(files, read_options), files, read_options=read_options)
     else:
-        reader = reader_of(graph, reading)
-        opened = Input([reader], originals=getattr(reader, "originals", {}), reading=reading)
+        reader = reader_of(graph, read_options)
+        opened = Input([reader], originals=getattr(reader, "originals", {}), read_options=read_options)
     _give_notices(opened.readers)
-    if reading.bipartite:
+    if read_options.bipartite:
         return opened.two_sided()
     for reader in opened.readers:
         if reader.bipartite != opened.bipartite:
@@ -54,19 +54,10 @@ def open_input(graph: Any, reading: Reading, storage: Storage = LOCAL) -> Input:
     return opened
 
 
-def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
-    paths = []
-    for pattern in map(os.fspath, patterns):
-        if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
-            raise StreamcutError(f"{pattern}: no such file")
-        paths += matches
-    return [File(path, storage) for path in dict.fromkeys(paths)]
-
-
-def _readers(files: list[File], reading: Reading) -> list[Reader]:
+def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
     """Empty files are passed over, since a job's output folder often has some."""
     readers: list[Reader] = []
-    for reader in filter(None, (open_reader(file, reading) for file in files)):
+    for reader in filter(None, (open_reader(file, read_options) for file in files)):
         first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
         if first and isinstance(reader, Libsvm):
             first.append(reader)

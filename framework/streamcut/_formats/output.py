@@ -7,12 +7,14 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._errors import StreamcutError
-from streamcut._formats.table import FORMAT_KEY, FORMAT_VERSION
+from streamcut._formats.tables.binary import FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
-from streamcut._jit import kernel
-from streamcut._threads import thread_map
+from streamcut._support.errors import StreamcutError
+from streamcut._support.jit import kernel
+from streamcut._support.progress import phase
+from streamcut._support.storage import Storage
+from streamcut._support.threads import thread_map
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _ROWS_AT_ONCE = 1 << 16
@@ -25,6 +27,13 @@ def output_suffix(path: str | os.PathLike[str]) -> str:
     if suffix not in (".parquet", *_DELIMITERS):
         raise StreamcutError(f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv")
     return suffix
+
+
+def write_partition(table: pa.Table, path: str, storage: Storage, threads: int = 1) -> None:
+    """Write a result's table to a file that appears whole or not at all."""
+    suffix = output_suffix(path)
+    with phase("writing"), storage.create(path) as file:
+        write_table(table, suffix, file, threads)
 
 
 def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) -> None:

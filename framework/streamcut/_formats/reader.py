@@ -4,17 +4,16 @@ import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from streamcut._errors import StreamcutError
 from streamcut._graph.batch import Batch
+from streamcut._support.column_names import Column
+from streamcut._support.errors import StreamcutError
 
 #: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
 Span = tuple[int, int] | None
 
-Column = str | int
-
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """None leaves a choice to the file's content. A column is a name, or a position from 1."""
 
     format: str | None = None
@@ -35,6 +34,10 @@ class Reading:
         except LookupError:
             raise StreamcutError(f"unknown encoding {self.encoding!r}") from None
 
+    def uses_weights(self, by_default: bool) -> bool:
+        """Whether to read edge weights, from a file that has them `by_default` or only on request."""
+        return self.weight is not None or (by_default and not self.unweighted)
+
 
 class Reader:
     """One file. Making a reader looks only at the file's head; it can then be sent to a worker."""
@@ -52,9 +55,9 @@ class Reader:
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         raise NotImplementedError
 
-    def refuse_columns(self, reading: Reading, format: str, weight_allowed: bool = False) -> None:
+    def refuse_columns(self, read_options: ReadOptions, format: str, weight_allowed: bool = False) -> None:
         for flag in ("source", "target", "header") + ("weight",) * (not weight_allowed):
-            if getattr(reading, flag) is not None:
+            if getattr(read_options, flag) is not None:
                 raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")
 
 

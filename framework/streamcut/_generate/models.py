@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from streamcut._errors import StreamcutError
 from streamcut._graph.numbering import MAX_VERTICES
+from streamcut._support.errors import StreamcutError
 
 CHUNK_EDGES = 1 << 20
 

@@ -9,20 +9,20 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._errors import StreamcutError
 from streamcut._formats.output import delimited, output_suffix, write_table
 from streamcut._generate.models import MODELS, Edges, Model
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
-from streamcut._local.building import load
-from streamcut._plan.job import Job
-from streamcut._plan.settings import Settings
-from streamcut._progress import track
-from streamcut._storage import LOCAL
-from streamcut._threads import available_cores, thread_map
+from streamcut._local.loading import load
+from streamcut._support.errors import StreamcutError
+from streamcut._support.progress import track
+from streamcut._support.resources import Resources
+from streamcut._support.storage import LOCAL
+from streamcut._support.threads import available_cores, thread_map
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
+_SORTING_MEMORY = 1 << 30
 
 
 def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: str | None) -> dict[str, Any]:
@@ -85,11 +85,11 @@ def _write_metis(model: Model, suffix: str, file: BinaryIO) -> int:
         yield Batch(vertices=np.arange(model.vertices))
         yield from (Batch(*edges) for edges in _chunks(model))
 
-    job = Job(Settings(k=1, assignment="hash"))
-    state, graph = load(job, batches(), bipartite=False)
+    resources = Resources(_SORTING_MEMORY)
+    state, graph = load(resources, 1, batches(), bipartite=False)
     with closing(graph):
         file.write(f"{model.vertices} {state.edges()}\n".encode())
-        for lines in job.map(_metis_lines, graph):
+        for lines in resources.map(_metis_lines, graph):
             file.write(lines.data)
     return state.edges()
 

@@ -1,1 +1,1 @@
-"""From edge records to blocks: numbering, symmetrising and sorting, shared by both drivers."""
+"""The data: the state, ids and blocks, and the numbering and sorting that turn edge records into blocks."""

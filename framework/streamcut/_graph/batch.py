@@ -8,7 +8,7 @@ import numpy as np
 from streamcut._graph import ids
 from streamcut._graph.block import UNWEIGHTED
 from streamcut._graph.ids import NO_IDS, Ids
-from streamcut._plan.state import Arrays, State
+from streamcut._graph.state import Arrays, State
 
 _ID_FIELDS = ("sources", "targets", "vertices")
 _NO_VALUES = np.empty((0, 0))
@@ -50,7 +50,7 @@ def coalesced(batches: Iterable[Batch], records: int) -> Iterator[Batch]:
     held: list[Batch] = []
     count = 0
     for batch in batches:
-        held.append(batch)
+        held += [batch] if len(batch.sources) else []
         count += len(batch.sources)
         if count >= records:
             yield _edges_of(held)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._jit import inline, kernel, prefetch, unsigned
+from streamcut._support.jit import inline, kernel, prefetch, unsigned
 
 UNWEIGHTED = np.empty(0, np.float64)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph.ids import NO_IDS, Ids, joined, to_arrow, to_numpy
-from streamcut._jit import kernel, prefetch
+from streamcut._support.jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
 _WAITING_IDS = 1 << 22

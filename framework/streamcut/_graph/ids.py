@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._jit import inline, kernel, mix, prefetch
-from streamcut._plan.state import Arrays
+from streamcut._graph.state import Arrays
+from streamcut._support.jit import inline, kernel, mix, prefetch
 
 Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
 

@@ -4,6 +4,8 @@ The stream is cut into slices of equally many vertices, and these are dealt to t
 shard sees between two exchanges depends only on the order and the number of shards. Blocks subdivide slices.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +45,15 @@ class Layout(NamedTuple):
         return self.order[start:stop].copy() if len(self.order) else np.arange(start, stop, dtype=np.int32)
 
 
-def turn_of(start: int, vertices: int, shards: int, exchanges: int) -> tuple[int, int]:
-    """The exchange and the shard that read the block at place `start` of a stream of so many vertices."""
-    if shards == 1:
-        return 0, 0
-    lap, shard = divmod(start * shards * SLICES_PER_SHARD // vertices, shards)
-    return lap * exchanges // SLICES_PER_SHARD, shard
+def schedule_of(
+    starts: Sequence[int], vertices: int, shards: int, exchanges: int
+) -> dict[tuple[int, int], list[int]]:
+    """The blocks that are read in each (exchange, shard), given where in the stream each block starts."""
+    schedule: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for block, start in enumerate(starts):
+        lap, shard = divmod(start * shards * SLICES_PER_SHARD // vertices, shards)
+        schedule[lap * exchanges // SLICES_PER_SHARD, shard].append(block)
+    return schedule
 
 
 def _slice_starts(vertices: int, shards: int) -> np.ndarray:

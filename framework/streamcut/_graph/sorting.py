@@ -3,59 +3,16 @@
 An arc travels as one integer: its row's place, its neighbour, and whether it mirrors a record.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from streamcut._graph.block import UNWEIGHTED, Block, arcs_of, concatenated, offsets_of
-from streamcut._graph.layout import Layout
-from streamcut._jit import inline, kernel, unsigned
+from streamcut._graph.block import UNWEIGHTED, Block, arcs_of, concatenated
+from streamcut._graph.bucketing import Piece, checked_ends
+from streamcut._support.jit import kernel, unsigned
 
 _DIGIT_BITS = 11  # 2,048 write positions stay in the first-level cache
-_GUIDE_BITS = 14  # likewise for the table that takes a place to its block
 _INSERTION_STEPS = 8  # for each arc, take about as long as a full sort
-
-
-class Piece(NamedTuple):
-    """Arcs on their way to one block."""
-
-    keys: np.ndarray  #: int64[arcs]
-    weights: np.ndarray  #: float64[arcs], or empty if all weigh 1
-
-
-class Dealt(NamedTuple):
-    """One batch's arcs, grouped by block."""
-
-    offsets: np.ndarray  #: int64[blocks + 1]
-    keys: np.ndarray
-    weights: np.ndarray
-
-    def pieces(self) -> Iterator[tuple[int, Piece]]:
-        for block in np.flatnonzero(np.diff(self.offsets)).tolist():
-            span = slice(self.offsets[block], self.offsets[block + 1])
-            yield block, Piece(self.keys[span], self.weights[span])
-
-
-def deal(
-    layout: Layout, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, mirror: bool
-) -> Dealt:
-    """Group arcs by their source's block, without self loops. `mirror` adds each arc's reverse."""
-    vertices = int(layout.starts[-1])
-    sources, targets = (_checked(ends, vertices) for ends in (sources, targets))
-    weights = np.ascontiguousarray(weights, np.float64)
-    if len(targets) != len(sources) or len(weights) not in (0, len(sources)):
-        raise ValueError("the arcs' sources, targets and weights differ in length")
-    shift = max(vertices.bit_length() - _GUIDE_BITS, 0)
-    guide = np.searchsorted(layout.starts, np.arange(0, vertices, 1 << shift), side="right") - 1
-    route = _Route(layout.starts, layout.places, guide.astype(np.int32), shift)
-
-    counts = np.zeros(layout.blocks, np.int64)
-    _count_arcs(route, sources, targets, mirror, counts)
-    offsets = offsets_of(counts)
-    dealt = Dealt(offsets, np.empty(offsets[-1], np.int64), np.empty(offsets[-1] if len(weights) else 0))
-    _deal_arcs(route, sources, targets, weights, mirror, offsets.copy(), dealt)
-    return dealt
 
 
 def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block:
@@ -79,91 +36,26 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
     return Block(start, vertices, np.cumsum(offsets), neighbours[:arcs].copy(), weights[:arcs].copy())
 
 
-def tidied(lists: Block) -> tuple[Block, int]:
+def sorted_lists(lists: Block) -> tuple[Block, int]:
     """Adjacency lists as a block in order and without repeats, and how many arcs were no self loops."""
-    if _is_tidy(lists):
+    if _is_sorted(lists):
         return lists, len(lists.neighbours)
     sources = lists.sources()
-    proper = sources != _checked(lists.neighbours, 2**31)
+    proper = sources != checked_ends(lists.neighbours, 2**31)
     keys = (sources.astype(np.int64) << 32) | (lists.neighbours.astype(np.int64) << 1)
     piece = Piece(keys[proper], lists.weights[proper] if len(lists.weights) else UNWEIGHTED)
     return assemble(lists.start, lists.vertices, [piece]), len(piece.keys)
 
 
 @kernel
-def _is_tidy(lists: Block) -> bool:
-    tidy = True
+def _is_sorted(lists: Block) -> bool:
+    in_order = True
     for row in range(len(lists.vertices)):
         previous = -1
         for arc in arcs_of(lists, row):
-            tidy &= (lists.neighbours[arc] > previous) & (lists.neighbours[arc] != lists.vertices[row])
+            in_order &= (lists.neighbours[arc] > previous) & (lists.neighbours[arc] != lists.vertices[row])
             previous = lists.neighbours[arc]
-    return tidy
-
-
-def row_weights(block: Block) -> np.ndarray:
-    """float64[rows]: the total weight of each row's arcs."""
-    degrees = np.diff(block.offsets)
-    if not len(block.weights):
-        return degrees.astype(np.float64)
-    return np.bincount(np.repeat(np.arange(len(degrees)), degrees), block.weights, len(degrees))
-
-
-def _checked(ends: np.ndarray, vertices: int) -> np.ndarray:
-    if len(ends) and not 0 <= ends.min() <= ends.max() < vertices:
-        raise IndexError(f"an arc ends outside the graph's {vertices} vertices")
-    return np.ascontiguousarray(ends, np.int32)
-
-
-class _Route(NamedTuple):
-    starts: np.ndarray
-    places: np.ndarray
-    guide: np.ndarray  # the block of every 2**shift-th place
-    shift: int
-
-
-@inline
-def _locate(route: _Route, vertex: int) -> tuple[int, int]:
-    place = route.places[unsigned(vertex)] if len(route.places) else vertex
-    block = route.guide[unsigned(place >> route.shift)]
-    while route.starts[unsigned(block + 1)] <= place:
-        block += 1
-    return place, unsigned(block)
-
-
-@kernel
-def _count_arcs(
-    route: _Route, sources: np.ndarray, targets: np.ndarray, mirror: bool, counts: np.ndarray
-) -> None:
-    for arc in range(len(sources)):
-        if sources[arc] != targets[arc]:
-            counts[_locate(route, sources[arc])[1]] += 1
-            if mirror:
-                counts[_locate(route, targets[arc])[1]] += 1
-
-
-@kernel
-def _deal_arcs(
-    route: _Route,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    mirror: bool,
-    cursors: np.ndarray,
-    dealt: Dealt,
-) -> None:
-    for arc in range(len(sources)):
-        row, neighbour = sources[arc], targets[arc]
-        if row == neighbour:
-            continue
-        for mirrored in range(1 + mirror):
-            place, block = _locate(route, row)
-            slot = np.uint64(cursors[block])
-            dealt.keys[slot] = (np.int64(place) << 32) | (np.int64(neighbour) << 1) | mirrored
-            if len(weights):
-                dealt.weights[slot] = weights[arc]
-            cursors[block] += 1
-            row, neighbour = neighbour, row
+    return in_order
 
 
 def _sort(keys: np.ndarray, weights: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:

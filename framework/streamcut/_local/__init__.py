@@ -1,1 +1,1 @@
-"""The driver for one machine."""
+"""The driver for one machine: it loads the input, runs the plan, and keeps checkpoints."""

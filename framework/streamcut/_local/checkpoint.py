@@ -10,15 +10,20 @@ from typing import Any
 
 import numpy as np
 
-import streamcut
-from streamcut._errors import StreamcutError, log
-from streamcut._graph.block import Block
-from streamcut._local.building import new_graph
-from streamcut._local.driver import LocalDriver
-from streamcut._local.spool import SpooledGraph
-from streamcut._plan.stages import Plan, label_of
-from streamcut._plan.state import State
-from streamcut._storage import LOCAL, locked
+from streamcut._driver import (
+    LOCAL,
+    Block,
+    Executor,
+    Graph,
+    Plan,
+    State,
+    StreamcutError,
+    __version__,
+    label_of,
+    locked,
+    log,
+    new_graph,
+)
 
 FORMAT_VERSION = 1
 
@@ -30,8 +35,8 @@ _HEADER = "checkpoint.json"
 class Checkpoint:
     def __init__(self, folder: Path, fingerprint: dict[str, str], plan: Plan) -> None:
         self._folder, self._fingerprint = folder, fingerprint
-        self._plan = [streamcut.__version__, *map(label_of, plan)]
-        self._saved: dict[str, tuple[SpooledGraph, str]] = {}
+        self._plan = [__version__, *map(label_of, plan)]
+        self._saved: dict[str, tuple[Graph, str]] = {}
 
     @classmethod
     @contextlib.contextmanager
@@ -50,7 +55,7 @@ class Checkpoint:
                 ) from None
             yield cls(Path(path), fingerprint, plan)
 
-    def restore(self, driver: LocalDriver) -> int | None:
+    def restore(self, executor: Executor) -> int | None:
         """The number of stages that are done, or None if nothing is saved yet."""
         for name in (_LATEST, _LOADED):
             if not (self._folder / name).exists():
@@ -64,9 +69,9 @@ class Checkpoint:
                             "the checkpoint is from another release, so only its sorted input is used"
                         )
                         continue
-                    driver.state = State({key: saved[key] for key in saved.files if key != _HEADER})
+                    executor.state = State({key: saved[key] for key in saved.files if key != _HEADER})
                 for graph, file in header["graphs"].items():
-                    driver.graphs[graph] = self._read_graph(driver, graph, Path(file).name)
+                    executor.graphs[graph] = self._read_graph(executor, graph, Path(file).name)
             except StreamcutError:
                 raise
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
@@ -79,9 +84,9 @@ class Checkpoint:
             return header["done"]
         return None
 
-    def save(self, driver: LocalDriver, done: int) -> None:
+    def save(self, executor: Executor, done: int) -> None:
         """Graphs go first, so that the file that names them never names one that is missing."""
-        for name, graph in driver.graphs.items():
+        for name, graph in executor.graphs.items():
             if name not in self._saved or self._saved[name][0] is not graph:
                 self._saved[name] = graph, self._write_graph(graph, f"graph-{done}.blocks")
         graphs = {name: file for name, (_, file) in self._saved.items()}
@@ -93,7 +98,7 @@ class Checkpoint:
             "graphs": graphs,
         }
         with LOCAL.create(str(self._folder / (_LATEST if done else _LOADED))) as file:
-            arrays: dict[str, Any] = {**driver.state, _HEADER: np.array(json.dumps(header))}
+            arrays: dict[str, Any] = {**executor.state, _HEADER: np.array(json.dumps(header))}
             np.savez(file, allow_pickle=False, **arrays)
         for path in self._folder.glob("graph-*.blocks"):
             if path.name not in (*graphs.values(), "graph-0.blocks"):
@@ -109,20 +114,24 @@ class Checkpoint:
                 f"({', '.join(differing)}); remove it, or name another folder"
             )
 
-    def _write_graph(self, graph: SpooledGraph, name: str) -> str:
+    def _write_graph(self, graph: Graph, name: str) -> str:
         with LOCAL.create(str(self._folder / name)) as file:
             for block in graph:
                 for array in block:
                     np.save(file, array, allow_pickle=False)
         return name
 
-    def _read_graph(self, driver: LocalDriver, name: str, file_name: str) -> SpooledGraph:
-        graph, vertices, read = new_graph(driver.job, driver.state.vertices()), driver.state.vertices(name), 0
+    def _read_graph(self, executor: Executor, name: str, file_name: str) -> Graph:
+        graph, vertices, read = (
+            new_graph(executor.resources, executor.state.vertices()),
+            executor.state.vertices(name),
+            0,
+        )
         with open(self._folder / file_name, "rb") as file:
             while read < vertices:
                 start, *arrays = (np.load(file, allow_pickle=False) for _ in Block._fields)
                 block = Block(int(start), *arrays)
-                if block.start != read or not _is_sound(block, driver.state.degrees(name)):
+                if block.start != read or not _is_sound(block, executor.state.degrees(name)):
                     raise ValueError(f"{file_name} does not hold the graph")
                 graph.add(block)
                 read += len(block.vertices)

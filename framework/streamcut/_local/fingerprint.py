@@ -9,18 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._errors import StreamcutError
-from streamcut._formats.files import File
-from streamcut._formats.input import Input, open_files
-from streamcut._formats.reader import Reading
-from streamcut._graph import ids
-from streamcut._plan.job import Job
-from streamcut._storage import LOCAL
+from streamcut._driver import (
+    LOCAL,
+    File,
+    Input,
+    Job,
+    ReadOptions,
+    Request,
+    Settings,
+    StreamcutError,
+    ids,
+    one_array,
+    open_files,
+)
 
 _TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
 
 
-def fingerprint(opened: Input, job: Job) -> dict[str, str]:
+def fingerprint(opened: Input, request: Request) -> dict[str, str]:
     """Settings at their defaults are left out, so that a later release can add some."""
     if opened.files:
         digests = {"input": _of_files(opened.files)}
@@ -28,9 +34,11 @@ def fingerprint(opened: Input, job: Job) -> dict[str, str]:
         digests = {
             "input": _of_arrays(array for batch in opened.batches() for array in batch.pack().values())
         }
-    for given, usual in ((job._settings, type(job._settings)(k=1)), (opened.reading, Reading())):
+    for given, usual in ((request.settings, Settings(k=1)), (opened.read_options, ReadOptions())):
         for name in (field.name for field in dataclasses.fields(given) if field.name != "threads"):
-            digest, plain = (_of_value(getattr(held, name), job, name in _TABLES) for held in (given, usual))
+            digest, plain = (
+                _of_value(getattr(held, name), request.job, name in _TABLES) for held in (given, usual)
+            )
             digests.update({name: digest} if digest != plain else {})
     return digests
 
@@ -51,11 +59,11 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
         parts = [_of_value(item, job, False) for item in value]
     else:
         try:
-            texts = (
-                ids.Text.of(ids.as_text(column).fill_null("")) for column in job.read_table(value)._arrays()
-            )
+            table = job.read_table(value)
         except StreamcutError:
             return repr(value)
+        columns = (one_array([table.column(name)]) for name in table.names)
+        texts = (ids.Text.of(ids.as_text(column).fill_null("")) for column in columns)
         return _of_arrays(array for text in texts for array in text)
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 

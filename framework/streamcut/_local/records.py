@@ -6,20 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._graph import ids
-from streamcut._graph.batch import Batch
-from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
-from streamcut._graph.ids import NO_IDS
-from streamcut._graph.numbering import Census, Numbering
-from streamcut._jit import kernel, mix
-from streamcut._local.spool import Spool
-from streamcut._plan.job import Job
+from streamcut._driver import (
+    NO_IDS,
+    UNWEIGHTED,
+    Batch,
+    Block,
+    Census,
+    Numbering,
+    Resources,
+    Spool,
+    concatenated,
+    ids,
+    kernel,
+    mix,
+    offsets_of,
+)
 
 
 class _Kept(NamedTuple):
     """A batch's edges in the spool. Integer sources in order are kept once each, as `heads` and `offsets`."""
 
-    tickets: dict[str, int]
+    handles: dict[str, int]
     first: int  #: the first source, if the tickets have `heads`
     last: int
     asymmetry: int
@@ -45,14 +52,14 @@ class Records:
     def are_lists(self) -> bool:
         return self._in_order and self.are_symmetric
 
-    def read(self, job: Job, batches: Iterable[Batch]) -> Census:
+    def read(self, resources: Resources, batches: Iterable[Batch]) -> Census:
         """Keep the batches' edges. The census has each end of a record, or only the source in lists."""
         census, uncounted = Census(self._bipartite), []
-        for batch, kept in job.map(self._keep, batches):
+        for batch, kept in resources.map(self._keep, batches):
             self._in_order &= isinstance(batch.vertices, np.ndarray)
             if len(batch.sources):
                 follows = not self._kept or self._kept[-1].last <= kept.first
-                self._in_order &= follows and "heads" in kept.tickets
+                self._in_order &= follows and "heads" in kept.handles
                 self._kept.append(kept)
             if self._in_order and len(batch.sources):
                 census.add_sources(batch, self._get(kept, "heads"), np.diff(self._get(kept, "offsets")))
@@ -65,7 +72,7 @@ class Records:
 
     def batches(self) -> Iterator[Batch]:
         for kept in self._kept:
-            arrays = {name: self._get(kept, name) for name in kept.tickets}
+            arrays = {name: self._get(kept, name) for name in kept.handles}
             if "heads" in arrays:
                 arrays["sources.integers"] = np.repeat(arrays["heads"], np.diff(arrays["offsets"]))
             yield Batch.unpack(arrays)
@@ -96,7 +103,7 @@ class Records:
         )
 
     def _get(self, kept: _Kept, name: str, start: int = 0, stop: int | None = None) -> np.ndarray:
-        return self._spool.get(kept.tickets[name], start, stop)
+        return self._spool.get(kept.handles[name], start, stop)
 
     def _keep(self, batch: Batch) -> tuple[Batch, _Kept]:
         edges, lists = Batch(batch.sources, batch.targets, batch.weights), {}
@@ -110,8 +117,8 @@ class Records:
                 )
                 lists = {"heads": ids.pack(sources[offsets[:-1]])["integers"], "offsets": offsets}
                 edges, first, last = edges._replace(sources=NO_IDS), int(sources[0]), int(sources[-1])
-        tickets = {name: self._spool.add(array) for name, array in {**edges.pack(), **lists}.items()}
-        return batch, _Kept(tickets, first, last, asymmetry)
+        handles = {name: self._spool.add(array) for name, array in {**edges.pack(), **lists}.items()}
+        return batch, _Kept(handles, first, last, asymmetry)
 
 
 @kernel

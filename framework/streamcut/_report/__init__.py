@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcut._report import charts
-from streamcut._storage import LOCAL
-from streamcut._wording import comparison_table, number, part_table, summary_rows
+from streamcut._support.storage import LOCAL
+from streamcut._support.wording import comparison_table, number, part_table, summary_rows
 
 # Beyond this many parts the table would be most of the page's size.
 _MOST_TABLE_ROWS = 4096

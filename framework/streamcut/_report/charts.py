@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamcut._wording import number
+from streamcut._support.wording import number
 
 _WIDTH, _HEIGHT = 520, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 72, 506, 22, 262

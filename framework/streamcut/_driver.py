@@ -1,0 +1,138 @@
+"""Everything that a driver needs. The local driver and the Beam one import nothing else from streamcut."""
+
+from streamcut._core.restream import Restream
+from streamcut._executor.building import (
+    Sorter,
+    add_blocks,
+    arcs_per_batch,
+    arcs_per_block,
+    new_graph,
+    spool_quota,
+)
+from streamcut._executor.executor import Executor, Graph
+from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
+from streamcut._formats.arrow import BATCH_ROWS, arrow_of, batch_of, one_array
+from streamcut._formats.columns import EdgeColumns, choose_columns, named_ends
+from streamcut._formats.files import File, open_files
+from streamcut._formats.input import Input, open_input
+from streamcut._formats.output import output_suffix, write_partition
+from streamcut._formats.reader import Reader, ReadOptions, Span
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
+from streamcut._graph.bucketing import Buckets, Piece, bucket_arcs
+from streamcut._graph.census import Census
+from streamcut._graph.counting import Counter
+from streamcut._graph.ids import NO_IDS, Dictionary, Ids
+from streamcut._graph.layout import Layout, schedule_of
+from streamcut._graph.numbering import Numbering
+from streamcut._graph.sorting import assemble, sorted_lists
+from streamcut._graph.state import Arrays, State
+from streamcut._graph.summaries import count_records, register_graph, register_input, summarise
+from streamcut._graph.values import shown
+from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
+from streamcut._job.plans import partition_plan
+from streamcut._job.registry import KINDS, Registry
+from streamcut._job.request import Request
+from streamcut._job.result import metrics_of, table_of
+from streamcut._job.run import Run, split_arguments
+from streamcut._job.settings import Settings
+from streamcut._model.interface import Job, Shape
+from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of
+from streamcut._support.errors import StreamcutError, log, unknown
+from streamcut._support.jit import kernel, mix
+from streamcut._support.progress import phase, track
+from streamcut._support.resources import Resources
+from streamcut._support.storage import LOCAL, Storage, is_data_file, locked
+from streamcut._support.version import __version__
+
+__all__ = [
+    "BATCH_ROWS",
+    "KINDS",
+    "LOCAL",
+    "NO_IDS",
+    "PARTITION_COLUMNS",
+    "UNWEIGHTED",
+    "Arrays",
+    "Batch",
+    "Block",
+    "Buckets",
+    "Census",
+    "Counter",
+    "Derive",
+    "Dictionary",
+    "EdgeColumns",
+    "Executor",
+    "File",
+    "Graph",
+    "Ids",
+    "Input",
+    "Job",
+    "Layout",
+    "Numbering",
+    "Pass",
+    "Piece",
+    "Plan",
+    "ReadOptions",
+    "Reader",
+    "Registry",
+    "Request",
+    "Resources",
+    "Restream",
+    "Run",
+    "Settings",
+    "Shape",
+    "Sorter",
+    "Span",
+    "Spool",
+    "SpooledGraph",
+    "Stage",
+    "State",
+    "Storage",
+    "Stream",
+    "StreamcutError",
+    "__version__",
+    "add_blocks",
+    "arcs_per_batch",
+    "arcs_per_block",
+    "arrow_of",
+    "assemble",
+    "batch_of",
+    "bucket_arcs",
+    "choose_columns",
+    "coalesced",
+    "concatenated",
+    "count_records",
+    "exchanges_of",
+    "ids",
+    "is_data_file",
+    "kernel",
+    "label_of",
+    "locked",
+    "log",
+    "metrics_of",
+    "mix",
+    "named_ends",
+    "new_graph",
+    "offsets_of",
+    "one_array",
+    "open_files",
+    "open_input",
+    "output_suffix",
+    "partition_plan",
+    "parts_in",
+    "phase",
+    "register_graph",
+    "register_input",
+    "release_freed_memory",
+    "schedule_of",
+    "shown",
+    "sorted_lists",
+    "split_arguments",
+    "spool_quota",
+    "summarise",
+    "table_of",
+    "track",
+    "unknown",
+    "write_partition",
+]

@@ -1,0 +1,84 @@
+"""Running a plan on one machine."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Protocol
+
+from streamcut._executor.building import derive
+from streamcut._executor.spool import release_freed_memory
+from streamcut._graph.block import Block
+from streamcut._graph.layout import schedule_of
+from streamcut._graph.state import Arrays, State
+from streamcut._model.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
+from streamcut._support.errors import log
+from streamcut._support.progress import Phase, counted, phase
+from streamcut._support.resources import Resources
+
+# With fewer, what a pass leaves behind is too little to be worth fetching from the system again.
+_MANY_VERTICES = 4_000_000
+
+
+class Graph(Protocol):
+    """A graph's blocks in stream order, wherever they are kept."""
+
+    def starts(self) -> list[int]:
+        """The place in the stream of each block's first row."""
+
+    def __getitem__(self, index: int) -> Block: ...
+
+    def __iter__(self) -> Iterator[Block]: ...
+
+    def close(self) -> None: ...
+
+
+class Executor:
+    """A state, and the graphs that its stages read. Close it to free their scratch space."""
+
+    def __init__(self, resources: Resources, shards: int) -> None:
+        self.resources, self.shards = resources, shards
+        self.state = State()
+        self.graphs: dict[str, Graph] = {}
+        self._notices = 0
+
+    def run(self, stage: Stage) -> bool:
+        """Returns whether the stage read a graph."""
+        reads = isinstance(stage, Pass | Derive) and stage.needed(self.state)
+        if callable(stage):
+            stage(self.state)
+        elif reads and isinstance(stage, Pass):
+            with phase(label_of(stage), self.state.edges(stage.graph)) as progress:
+                self._run_pass(stage, progress)
+        elif reads and isinstance(stage, Derive):
+            with phase(label_of(stage)):
+                derived = derive(self.resources, self.shards, stage, self.state, self.graphs[stage.graph])
+            if stage.target in self.graphs:
+                self.graphs[stage.target].close()
+            self.graphs[stage.target] = derived
+        if reads and self.state.vertices() > _MANY_VERTICES:
+            release_freed_memory()
+        for notice in self.state.notices()[self._notices :]:
+            log.warning("%s", notice)
+            self._notices += 1
+        return reads
+
+    def close(self) -> None:
+        for graph in self.graphs.values():
+            graph.close()
+
+    def _run_pass(self, stage: Pass, progress: Phase) -> None:
+        state, graph, shards = self.state, self.graphs[stage.graph], self.shards
+        exchanges = exchanges_of(stage, shards)
+        schedule = schedule_of(graph.starts(), state.vertices(stage.graph), shards, exchanges)
+
+        def scan(exchange: int, shard: int) -> Arrays:
+            # The next blocks are fetched while this one is read.
+            blocks = self.resources.map(graph.__getitem__, schedule[exchange, shard])
+            blocks = counted(blocks, progress, lambda block: len(block.neighbours) // 2)
+            return stage.scan(state, Stream(blocks, shard, shards, exchange, exchanges))
+
+        stage.begin(state)
+        # A lone shard stays on this thread, so that the pass can use all the others.
+        each = map if shards == 1 else self.resources.map
+        for exchange in range(exchanges):
+            stage.merge(state, list(each(partial(scan, exchange), range(shards))))
+        stage.end(state)

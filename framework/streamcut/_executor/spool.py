@@ -1,0 +1,139 @@
+"""Arrays kept for later: in memory while they fit, and otherwise on disk."""
+
+import ctypes
+import os
+import tempfile
+import threading
+from bisect import insort
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._graph.block import Block
+from streamcut._support.errors import StreamcutError
+
+# The C library of Linux keeps freed memory to use again, as Arrow does, which counts against --memory.
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda slack: 0)
+
+
+def release_freed_memory() -> None:
+    _trim(0)
+    pa.default_memory_pool().release_unused()
+
+
+class _OnDisk(NamedTuple):
+    position: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+
+class _Ones(NamedTuple):
+    """Stands for weights that are all 1."""
+
+    length: int
+
+
+class Spool:
+    """What goes over its quota is written to a file, whose caching is left to the operating system.
+
+    The file has no name, so it goes when the process does, however that ends. Threads may add at once.
+    """
+
+    def __init__(self, quota: int) -> None:
+        self._quota = quota
+        self._entries: list[np.ndarray | _OnDisk | _Ones] = []
+        self._held = self._written = 0
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def add(self, array: np.ndarray) -> int:
+        """Returns the ticket for `get`."""
+        entry = _Ones(len(array)) if _is_ones(array) else array if self._hold(array) else self._write(array)
+        with self._lock:
+            self._entries.append(entry)
+            return len(self._entries) - 1
+
+    def limit(self, quota: int) -> None:
+        self._quota = quota
+        for handle, entry in enumerate(self._entries):
+            if self._held > quota and isinstance(entry, np.ndarray) and entry.size:
+                self._entries[handle], self._held = self._write(entry), self._held - entry.nbytes
+
+    def get(self, handle: int, start: int = 0, stop: int | None = None) -> np.ndarray:
+        entry = self._entries[handle]
+        if isinstance(entry, np.ndarray):
+            return entry[start:stop]
+        if isinstance(entry, _Ones):
+            return np.ones(len(range(entry.length)[start:stop]))
+        assert self._file is not None
+        rows = len(range(entry.shape[0])[start:stop])
+        array = np.empty((rows, *entry.shape[1:]), entry.dtype)
+        unread, position = array.reshape(-1).view(np.uint8), entry.position + start * array.strides[0]
+        while len(unread):
+            count = os.preadv(self._file.fileno(), [unread.data], position)
+            unread, position = unread[count:], position + count
+        return array
+
+    def close(self) -> None:
+        self._entries = []
+        if self._file is not None:
+            self._file.close()
+        release_freed_memory()
+
+    def _hold(self, array: np.ndarray) -> bool:
+        """Count the array against the quota, if it fits."""
+        with self._lock:
+            fits = self._held + array.nbytes <= self._quota or not array.size
+            self._held += array.nbytes * fits
+            return fits
+
+    def _write(self, array: np.ndarray) -> _OnDisk:
+        try:
+            with self._lock:
+                self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                entry = _OnDisk(self._written, array.dtype, array.shape)
+                self._written += array.nbytes
+            unwritten, position = np.ascontiguousarray(array).reshape(-1).view(np.uint8), entry.position
+            while len(unwritten):
+                count = os.pwrite(self._file.fileno(), unwritten.data, position)
+                unwritten, position = unwritten[count:], position + count
+        except OSError as error:
+            where = tempfile.tempdir or "the temporary folder"
+            raise StreamcutError(
+                f"cannot write scratch data in {where}: {error.strerror}; set TMPDIR"
+            ) from None
+        return entry
+
+
+def _is_ones(array: np.ndarray) -> bool:
+    are_weights = array.dtype == np.float64 and array.ndim == 1 and len(array) > 0
+    return bool(are_weights and array[0] == 1 and (array == 1).all())
+
+
+class SpooledGraph:
+    """A graph's blocks, in stream order. They can be added in any order, and by several threads at once."""
+
+    def __init__(self, quota: int) -> None:
+        self._spool = Spool(quota)
+        self._blocks: list[tuple[int, list[int]]] = []
+        self._lock = threading.Lock()
+
+    def add(self, block: Block) -> None:
+        entry = block.start, [self._spool.add(array) for array in block[1:]]
+        with self._lock:
+            insort(self._blocks, entry)
+
+    def starts(self) -> list[int]:
+        return [start for start, _ in self._blocks]
+
+    def __getitem__(self, index: int) -> Block:
+        start, handles = self._blocks[index]
+        return Block(start, *map(self._spool.get, handles))
+
+    def __iter__(self) -> Iterator[Block]:
+        return map(self.__getitem__, range(len(self._blocks)))
+
+    def close(self) -> None:
+        self._spool.close()

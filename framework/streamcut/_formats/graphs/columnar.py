@@ -1,0 +1,103 @@
+"""Formats with typed columns: Parquet, Arrow IPC, JSON Lines and NumPy arrays."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from streamcut._formats.arrow import (
+    BATCH_ROWS,
+    ColumnReader,
+    arrow_of,
+    damage_reported,
+    edges_run_across,
+    open_ipc,
+)
+from streamcut._formats.files import File
+from streamcut._formats.reader import ReadOptions, Span
+from streamcut._support.errors import StreamcutError
+
+
+class Parquet(ColumnReader):
+    def __init__(self, file: File, read_options: ReadOptions) -> None:
+        self._file = file
+        with damage_reported(file.name), self._open() as table:
+            groups = [table.metadata.row_group(index) for index in range(table.num_row_groups)]
+            self._groups = [(group.num_rows, group.total_byte_size) for group in groups]
+            super().__init__(file.name, table.schema_arrow.names, read_options)
+
+    def spans(self, size: int) -> list[Span]:
+        starts, held = [0], 0
+        for index, (rows, stored) in enumerate(self._groups):
+            if held >= size:
+                starts, held = [*starts, index], 0
+            held += max(stored, 8 * rows)
+        return list(zip(starts, [*starts[1:], len(self._groups)], strict=True))
+
+    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+        start, stop = span or (0, len(self._groups))
+        first = sum(rows for rows, _ in self._groups[:start])
+        with self._open() as table:
+            for group in range(start, stop):
+                for run in table.iter_batches(BATCH_ROWS, [group], self._names, use_threads=False):
+                    yield first, [run.column(name) for name in self._names]
+                    first += len(run)
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        import pyarrow.parquet as pq
+
+        with self._file.open_seekable() as stream:
+            yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+
+
+class ArrowIpc(ColumnReader):
+    def __init__(self, file: File, read_options: ReadOptions) -> None:
+        self._file = file
+        with damage_reported(file.name), file.open_seekable() as stream:
+            super().__init__(file.name, open_ipc(stream)[0].names, read_options)
+
+    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+        first = 0
+        with self._file.open_seekable() as stream:
+            for batch in open_ipc(stream)[1]:
+                batch.validate(full=True)  # Arrow trusts the offsets in the file
+                for start in range(0, len(batch), BATCH_ROWS):
+                    yield first + start, [batch.column(i).slice(start, BATCH_ROWS) for i in self._positions]
+                first += len(batch)
+
+
+class Npy(ColumnReader):
+    def __init__(self, file: File, read_options: ReadOptions) -> None:
+        self._file = file
+        with damage_reported(file.name), file.open() as stream:
+            version = np.lib.format.read_magic(stream)
+            read_header = (
+                np.lib.format.read_array_header_1_0
+                if version == (1, 0)
+                else np.lib.format.read_array_header_2_0
+            )
+            shape, fortran, self._dtype = read_header(stream)
+            self._start = stream.tell()
+        if self._dtype.kind not in "iufU":
+            raise StreamcutError(f"{file.name}: an edge array holds numbers or text, not {self._dtype}")
+        across = edges_run_across(shape, self._dtype, file.name)
+        self._rows, self._width = shape[::-1] if across else shape
+        self._by_column = across != fortran
+        super().__init__(file.name, [str(number + 1) for number in range(self._width)], read_options)
+
+    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+        with self._file.open_seekable() as stream:
+            for first in range(0, self._rows, BATCH_ROWS):
+                count = min(BATCH_ROWS, self._rows - first)
+                if self._by_column:
+                    columns = [self._read(stream, i * self._rows + first, count) for i in self._positions]
+                else:
+                    run = self._read(stream, first * self._width, count * self._width)
+                    columns = [run[position :: self._width] for position in self._positions]
+                yield first, list(map(arrow_of, columns))
+
+    def _read(self, stream: IO[bytes], start: int, count: int) -> np.ndarray:
+        stream.seek(self._start + start * self._dtype.itemsize)
+        return np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype, count)

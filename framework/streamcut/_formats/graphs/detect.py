@@ -1,0 +1,173 @@
+"""Telling a file's format: by its content first, and by its name where content leaves a doubt."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from streamcut._formats.files import File, binary_format
+from streamcut._formats.graphs.columnar import ArrowIpc, Npy, Parquet
+from streamcut._formats.graphs.edge_list import KONECT_BANNER, EdgeList, Konect
+from streamcut._formats.graphs.json_lines import JsonLines
+from streamcut._formats.graphs.lists import LIBSVM_LINE, AdjacencyList, Libsvm
+from streamcut._formats.graphs.matrices import (
+    DIMACS_PROBLEM,
+    MATRIX_MARKET_BANNER,
+    PAJEK_VERTICES,
+    Dimacs,
+    MatrixMarket,
+    Pajek,
+)
+from streamcut._formats.graphs.metis import HMetis, Metis, header_of
+from streamcut._formats.reader import Reader, ReadOptions
+from streamcut._formats.text.file import TextFile
+from streamcut._formats.text.sample import Sample
+from streamcut._support.errors import StreamcutError, unknown
+
+BINARY_FORMATS: dict[str, Callable[[File, ReadOptions], Reader]] = {
+    "parquet": Parquet,
+    "arrow": ArrowIpc,
+    "npy": Npy,
+}
+TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
+    "edgelist": EdgeList,
+    "csv": EdgeList,
+    "tsv": EdgeList,
+    "konect": Konect,
+    "adjlist": AdjacencyList,
+    "metis": Metis,
+    "hmetis": HMetis,
+    "mtx": MatrixMarket,
+    "dimacs": Dimacs,
+    "pajek": Pajek,
+    "libsvm": Libsvm,
+    "jsonl": JsonLines,
+}
+
+_SUFFIXES = {
+    **dict.fromkeys((".graph", ".mgraph", ".metis"), "metis"),
+    **dict.fromkeys((".hgr", ".hmetis"), "hmetis"),
+    **dict.fromkeys((".adj", ".adjlist"), "adjlist"),
+    **dict.fromkeys((".svm", ".libsvm"), "libsvm"),
+}
+_BANNERS = {"mtx": MATRIX_MARKET_BANNER, "pajek": PAJEK_VERTICES, "konect": KONECT_BANNER}
+
+
+def open_reader(file: File, read_options: ReadOptions) -> Reader | None:
+    """None for a file with nothing but comments."""
+    if read_options.format not in (None, *BINARY_FORMATS, *TEXT_FORMATS):
+        raise unknown("format", str(read_options.format), [*BINARY_FORMATS, *TEXT_FORMATS])
+    if (format := read_options.format or binary_format(file)) in BINARY_FORMATS:
+        return BINARY_FORMATS[str(format)](file, read_options)
+    sample = Sample(TextFile(file, read_options.encoding))
+    if not sample.content and all(re.match(r"[#%]([\s#%]|\S*$)", line.text) for line in sample.lines):
+        return None
+    guessed = format or _text_format(sample, read_options)
+    reader = TEXT_FORMATS[guessed](sample, read_options)
+    if not format and guessed in ("metis", "hmetis", "adjlist") and _SUFFIXES.get(file.suffix) != guessed:
+        reader.notices.append(f"read as --format {guessed}")
+    return reader
+
+
+def _text_format(sample: Sample, read_options: ReadOptions) -> str:
+    for name, banner in _BANNERS.items():
+        if sample.find(banner, among=3):
+            return name
+    problem = sample.find(DIMACS_PROBLEM, among=len(sample.lines))
+    if problem and all(
+        line.text.lstrip('"')[0] in "cC" for line in sample.content[2:] if line.number < problem.number
+    ):
+        return "dimacs"
+    if re.match(r'\{\s*["}]|\{$|\[\s*["\d{-].*\],?$|\[$', sample.lines[0].text):
+        return "jsonl"
+    named = _SUFFIXES.get(sample.text.file.suffix)
+    if _is_libsvm(sample) or named in ("libsvm", "adjlist", "hmetis"):
+        return named or "libsvm"
+    has_columns = (read_options.source, read_options.target, read_options.weight, read_options.header) != (
+        None,
+    ) * 4
+    if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):
+        return "edgelist"
+    return _list_format(sample, named)
+
+
+def _holds_lists(sample: Sample) -> bool:
+    """Whether a table's rows are whole numbers, and differ too much in length to be edges."""
+    rows = [line.words() for line in sample.content[2:]]
+    return len(set(map(len, rows))) > 2 and all(word.isdecimal() for row in rows for word in row)
+
+
+def _is_libsvm(sample: Sample) -> bool:
+    """Times of day and `host:port` ids have colons too, but not after a bare label."""
+    lines = [line.text.replace('"', "") for line in sample.content[:50]]
+    labelled = sum(
+        bool((match := re.match(LIBSVM_LINE, line)) and (match[1] or line.count(":") > 2)) for line in lines
+    )
+    return 2 * labelled >= len(lines) > 0 or (
+        labelled > 0 and all(" " not in line or ":" in line for line in lines)
+    )
+
+
+def _list_format(sample: Sample, named: str | None) -> str:
+    """Edge lists, METIS, hMETIS and adjacency lists can all be nothing but numbers."""
+    header = header_of(sample)
+    rows = sample.rows(
+        sample.loose_dialect(),
+        header[0].number if header else sample.content[0].number - 1 if sample.content else 0,
+    )
+    widths = {*rows.widths.tolist(), *([len(header[1])] if header else [])}
+    if header and _looks_like_metis(
+        sample, header[0].number, header[1], even=len(widths) == 1, named=bool(named)
+    ):
+        return "metis"
+    if len(widths) == 1:
+        return "edgelist"
+    if named:
+        return named
+    if (
+        header
+        and len(header[1]) < 4
+        and _looks_like_hmetis(sample, len(rows), rows.tokens.integers, header[1], widths)
+    ):
+        return "hmetis"
+    heads = rows.tokens.text(rows.firsts).to_arrow()
+    distinct = len(heads.unique()) == len(heads)
+    return "adjlist" if distinct and len(set(rows.widths[1:].tolist())) > 2 else "edgelist"
+
+
+def _looks_like_metis(sample: Sample, skip: int, counts: list[int], even: bool, named: bool) -> bool:
+    """Lines of even length are an edge list, unless the lists agree with the header and with each other."""
+    try:
+        reader = Metis(sample, ReadOptions())
+        rows = sample.rows(sample.loose_dialect(keeps_blank_lines=True), skip)
+        batch = reader.batch(rows[: counts[0]], 1)
+    except StreamcutError:
+        return False
+    if rows.widths[counts[0] :].any():
+        return False
+    if (
+        sample.complete
+        and (len(rows) < counts[0] - 1 or len(batch.sources) != 2 * counts[1])
+        and even
+        and not named
+    ):
+        return False
+    seen = batch.targets <= len(rows)
+    sources, targets = batch.sources[seen], batch.targets[seen]
+    returned = np.isin(sources << 32 | targets, targets << 32 | sources)
+    if even:
+        return bool(returned.all() and (len(returned) or named))
+    return bool(2 * returned.sum() >= len(returned))
+
+
+def _looks_like_hmetis(
+    sample: Sample, lines: int, numbers: np.ndarray, counts: list[int], widths: set[int]
+) -> bool:
+    nets, cells, fmt = (*counts, 0)[:3]
+    expected = nets + cells * (fmt >= 10)
+    in_range = fmt > 0 or 1 <= numbers.min(initial=1) <= numbers.max(initial=1) <= cells
+    return (
+        fmt in (0, 1, 10, 11)
+        and in_range
+        and (lines == expected if sample.complete else lines < expected and len(widths) > 2)
+    )

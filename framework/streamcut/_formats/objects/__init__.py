@@ -1,0 +1,1 @@
+"""Graphs and tables that are Python objects. Their libraries are recognised without being imported."""

@@ -1,0 +1,31 @@
+"""Side tables in Parquet, Arrow IPC and NumPy files."""
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._formats.arrow import arrow_of, damage_reported, open_ipc
+from streamcut._formats.files import File, binary_format
+from streamcut._formats.objects.tables import side_table_columns
+from streamcut._model.table import Table
+from streamcut._support.errors import StreamcutError
+
+#: The version of the Parquet partition format, stored in the file's metadata under this key.
+FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 1
+
+
+def binary_table(file: File) -> Table:
+    with damage_reported(file.name), file.open_seekable() as stream:
+        if binary_format(file) == "npy":
+            columns = side_table_columns(np.load(stream, allow_pickle=False))
+            return Table(file.name, {name: arrow_of(column) for name, column in columns.items()})
+        if binary_format(file) == "arrow":
+            schema, batches = open_ipc(stream)
+            table = pa.Table.from_batches(batches, schema)
+            table.validate(full=True)
+        else:
+            import pyarrow.parquet as pq
+
+            table = pq.ParquetFile(stream).read(use_threads=False)
+        if int((table.schema.metadata or {}).get(FORMAT_KEY, 0)) > FORMAT_VERSION:
+            raise StreamcutError(f"{file.name} was written by a newer streamcut; upgrade to read it")
+    return Table(file.name, dict(zip(table.column_names, table.columns, strict=True)))

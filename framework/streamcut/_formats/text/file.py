@@ -1,0 +1,214 @@
+"""A text file in any encoding and with any line ends, as chunks of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import BinaryIO
+
+from streamcut._formats.files import DAMAGE, File
+from streamcut._formats.reader import Span
+from streamcut._formats.text.rows import Origin, Rows
+from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.threads import thread_map
+
+MAX_LINE_BYTES = 256 << 20
+CHUNK_BYTES = 1 << 20
+
+_LINE_END = re.compile(rb"\r\n?|\n")
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# How far back a chunk's end looks for a line break that is outside quotes.
+_QUOTED_LINES = 1000
+
+
+class _Unreadable(Exception):
+    """Raised where line numbers are not known yet."""
+
+
+class TextFile:
+    def __init__(self, file: File, encoding: str | None) -> None:
+        self.file, self.name = file, file.name
+        self._encoding = encoding or _wide_encoding(file.head(64))
+        self._warned = False
+
+    def head(self) -> tuple[bytearray, bool]:
+        """The first lines, past any long run of comments, and whether they are all there is."""
+        head = bytearray()
+        try:
+            for chunk in self._chunks():
+                if len(head) >= CHUNK_BYTES // 2 and re.search(rb"(^|[\r\n])[^#%\r\n]", head):
+                    return head, False
+                head += chunk
+        except _Unreadable as error:
+            raise StreamcutError(f"{self.name}, line {_count_lines(head) + 1}: {error}") from None
+        return head, True
+
+    def spans(self, size: int) -> list[Span]:
+        if self.file.compressed or self._encoding:
+            return [None]
+        total, size = self.file.size(), max(size, 1)
+        return (
+            [(start, min(start + size, total)) for start in range(0, total, size)] if total > size else [None]
+        )
+
+    def rows(self, dialect: Dialect, skip: int = 0, span: Span = None, threads: int = 1) -> Iterator[Rows]:
+        """The rows after the first `skip` lines. A span has those that begin in it."""
+
+        def split(chunk: bytearray | _Unreadable) -> tuple[Tokens, bool] | _Unreadable:
+            return chunk if isinstance(chunk, _Unreadable) else tokenize(chunk, dialect)
+
+        start, line = self._body_start(skip, span), 0
+        for result in thread_map(split, self._body(skip, span and (start, span[1])), threads):
+            origin = Origin(self.name, partial(self._line_after, start, line + (0 if span else skip)))
+            if isinstance(result, _Unreadable):
+                raise StreamcutError(f"{origin.place(0)}: {result}")
+            tokens, closed = result
+            yield Rows(tokens, origin)
+            if not closed:
+                raise StreamcutError(
+                    f"{origin.place(tokens.lines[-1])}: a quoted field does not end where it should"
+                )
+            line += int(tokens.lines[-1])
+
+    def chunks(self) -> Iterator[tuple[int, bytearray]]:
+        """Each chunk with the number of its first line."""
+        line = 1
+        for chunk in self._body(0, None):
+            if isinstance(chunk, _Unreadable):
+                raise StreamcutError(f"{self.name}, line {line}: {chunk}")
+            yield line, chunk
+            line += _count_lines(chunk)
+
+    def _line_after(self, start: int, lines: int) -> int:
+        """The lines before a span are counted only when an error needs them."""
+        return (sum(map(_count_lines, self._chunks((0, start)))) if start else 0) + lines + 1
+
+    def _body_start(self, skip: int, span: Span) -> int:
+        if span is None:
+            return 0
+        start = 0
+        with self.file.open_raw() as stream:
+            for _ in range(skip):
+                start = _next_line(stream, start + 1)
+        return max(start, span[0])
+
+    def _body(self, skip: int, span: Span) -> Iterator[bytearray | _Unreadable]:
+        """A fault comes as the last item, so that it is reported after the lines before it."""
+        skip = 0 if span else skip
+        try:
+            for chunk in self._chunks(span):
+                start = 0
+                while skip and (end := _LINE_END.search(chunk, start)):
+                    start, skip = end.end(), skip - 1
+                if start < len(chunk):
+                    yield chunk[start:] if start else chunk
+        except _Unreadable as error:
+            yield error
+
+    def _chunks(self, span: Span = None) -> Iterator[bytearray]:
+        held = bytearray()
+        for piece in self._pieces(span):
+            held += piece
+            if len(held) >= CHUNK_BYTES and (end := _whole_lines(held, len(held) - len(piece))):
+                chunk, held = held, held[end:]
+                del chunk[end:]
+                yield self._as_utf8(chunk)
+            elif len(held) > MAX_LINE_BYTES:
+                raise _Unreadable(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
+        if held:
+            yield self._as_utf8(held if held.endswith((b"\n", b"\r")) else held + b"\n")
+
+    def _pieces(self, span: Span) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
+        try:
+            with self.file.open() as stream:
+                start, stop = (_next_line(stream, end) for end in span) if span else (0, 2**63)
+                if span:
+                    stream.seek(start)
+                while start < stop and (piece := stream.read(min(CHUNK_BYTES, stop - start))):
+                    start += len(piece)
+                    yield decoder.decode(piece).encode() if decoder else piece
+                yield decoder.decode(b"", final=True).encode() if decoder else b""
+        except UnicodeError:
+            raise _Unreadable(
+                f"the text from here on is not all {self._encoding}; name its --encoding"
+            ) from None
+        except DAMAGE as error:
+            raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
+
+    def _as_utf8(self, chunk: bytearray) -> bytearray:
+        if b"\0" in chunk:
+            raise _Unreadable("the file holds zero bytes from here on, so it is damaged or not text")
+        if chunk.isascii():
+            return chunk
+        # Files that were joined end to end have marks in the middle too.
+        chunk = chunk.replace(codecs.BOM_UTF8, b"")
+        try:
+            chunk.decode()
+        except UnicodeDecodeError:
+            if not self._warned:
+                self._warned = True
+                log.warning(
+                    "%s is not all UTF-8; the rest is read as Windows-1252, unless --encoding says otherwise",
+                    self.name,
+                )
+            # Byte by byte, so that an id reads the same whatever else its chunk holds.
+            return bytearray(chunk.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode())
+        return chunk
+
+
+# Python leaves five of the code page's bytes undefined. Here they stay apart, as in Latin-1.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 16:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _count_lines(text: bytearray) -> int:
+    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
+
+
+def _whole_lines(text: bytearray, unsearched: int) -> int:
+    """Where the last whole line ends, or 0. A final CR may be half of a CRLF."""
+
+    def line_end(start: int, stop: int) -> int:
+        return text.rfind(b"\n", start, stop) + 1 or text.rfind(b"\r", start, stop - 1) + 1
+
+    last = end = line_end(0 if unsearched < CHUNK_BYTES else unsearched - 1, len(text))
+    quotes = text.count(b'"', 0, end) if end and b'"' in text else 0
+    for _ in range(_QUOTED_LINES):
+        if quotes % 2 == 0:
+            return end or last
+        earlier = line_end(0, end - 1)
+        quotes, end = quotes - text.count(b'"', earlier, end), earlier
+    return last
+
+
+def _next_line(stream: BinaryIO, position: int) -> int:
+    """Where the first line at or after this byte begins."""
+    if position == 0:
+        return 0
+    position -= 1
+    while True:
+        stream.seek(position)
+        piece = stream.read(1 << 16)
+        end = _LINE_END.search(piece)
+        if len(piece) < 1 << 16 or (end and end.end() < len(piece)):
+            return position + (end.end() if end else len(piece))
+        position += len(piece) - 2

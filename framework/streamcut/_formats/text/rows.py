@@ -1,0 +1,120 @@
+"""A chunk of a text file as rows of fields, which knows the line of each."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
+from streamcut._graph import values
+from streamcut._graph.ids import NOT_AN_INTEGER, Ids
+
+
+class Origin(NamedTuple):
+    """Where a chunk is from."""
+
+    name: str = ""
+    first_line: Callable[[], int] = lambda: 1  #: may be slow to find out
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, line {self.first_line() + line}"
+
+
+class Rows:
+    """Fields are picked by their index among all the chunk's tokens."""
+
+    def __init__(self, tokens: Tokens, origin: Origin, chosen: np.ndarray | slice | None = None) -> None:
+        chosen = slice(None) if chosen is None else chosen
+        self.tokens, self._origin = tokens, origin
+        self.firsts = tokens.offsets[:-1][chosen]
+        self.widths = np.diff(tokens.offsets)[chosen]
+        self._chosen = chosen
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Rows":
+        return Rows(self.tokens, self._origin, self._numbers[chosen])
+
+    def fields(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every field of these rows, with its row and its position in the row."""
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), self.widths)
+        positions = (
+            np.arange(len(rows), dtype=np.int32)
+            - (np.cumsum(self.widths, dtype=np.int32) - self.widths)[rows]
+        )
+        return self.firsts[rows] + positions, rows, positions
+
+    def column(self, position: int) -> np.ndarray:
+        self.refuse(
+            self.widths <= position, lambda row: f"expected {position + 1} fields, found {self.widths[row]}"
+        )
+        return self.firsts + position
+
+    def initials(self) -> np.ndarray:
+        """uint8: the first byte of each row. No row may be blank."""
+        return self.tokens.data[self.tokens.starts[self.firsts]]
+
+    def words(self, row: int) -> list[str]:
+        fields = np.arange(self.firsts[row], self.firsts[row] + self.widths[row])
+        return self.tokens.text(fields).to_arrow().to_pylist()
+
+    def split_again(self, dialect: Dialect) -> "Rows":
+        """These rows of one field each, read in another dialect."""
+        text = self.tokens.text(self.firsts)
+        lines = np.insert(
+            np.where(np.isin(text.data, list(b"\r\n")), ord(" "), text.data), text.offsets[1:], ord("\n")
+        )
+        tokens, closed = tokenize(bytearray(lines.astype(np.uint8).data), dialect)
+        self.refuse(
+            np.arange(len(self)) == tokens.lines[-1] + closed, "a quoted field does not end where it should"
+        )
+        return Rows(tokens._replace(lines=self.tokens.lines[self._numbers][tokens.lines[:-1]]), self._origin)
+
+    def ids(self, fields: np.ndarray) -> Ids:
+        integers = self.tokens.integers[fields]
+        if integers.min(initial=0) != NOT_AN_INTEGER:
+            return integers
+        return values.ids_of(self.tokens.text(fields).to_arrow(), self.locator(fields))
+
+    def numbers(self, fields: np.ndarray) -> np.ndarray:
+        integers = self.tokens.integers[fields]
+        if integers.min(initial=0) != NOT_AN_INTEGER:
+            return integers.astype(np.float64)
+        return values.numbers_of(self.tokens.text(fields).to_arrow(), self.locator(fields))
+
+    def weights(self, fields: np.ndarray) -> np.ndarray:
+        return values.checked_weights(self.numbers(fields), self.locator(fields))
+
+    def indices(self, fields: np.ndarray | slice, low: int, high: int, noun: str = "a vertex") -> np.ndarray:
+        """int64: whole numbers in a range, however they are spelt."""
+        found = self.tokens.integers[fields]
+        if len(found) and not low <= found.min() <= found.max() <= high:
+            fields = np.arange(len(self.tokens.integers))[fields]
+            numbers = self.numbers(fields)
+            valid = (numbers >= low) & (numbers <= min(high, 2**53)) & (numbers == np.floor(numbers))
+            cause = f"{noun} must be a whole number from {low} to {high:,}, not "
+            values.refuse(~valid, self.locator(fields), lambda index: f"{cause}{numbers[index]:.15g}")
+            return numbers.astype(np.int64)
+        return found
+
+    def refuse(self, faulty_rows: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        values.refuse(faulty_rows, self.locate, cause)
+
+    def line_numbers(self) -> np.ndarray:
+        return self.tokens.lines[self._numbers] + np.int64(self._origin.first_line())
+
+    def locate(self, row: int) -> str:
+        return self._origin.place(int(self.tokens.lines[self._numbers[row]]))
+
+    def locator(self, fields: np.ndarray) -> values.Locate:
+        def locate(index: int) -> str:
+            row = np.searchsorted(self.tokens.offsets, fields[index], side="right") - 1
+            return self._origin.place(int(self.tokens.lines[row]))
+
+        return locate
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return np.arange(len(self.tokens.offsets) - 1)[self._chosen]

@@ -1,0 +1,105 @@
+"""The head of a text file, from which its format and dialect are told."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import accumulate, islice, product
+from typing import NamedTuple
+
+from streamcut._formats.columns import named_ends
+from streamcut._formats.text.file import TextFile
+from streamcut._formats.text.rows import Origin, Rows
+from streamcut._formats.text.tokens import Comments, Dialect, tokenize
+
+_LINES = 400
+_COMMENT = re.compile(r"[#%]")
+_QUOTED_FIELD = re.compile(r'"[^"]*"')
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t])\s*"')
+_QUOTED_LINES = 50
+
+
+class Line(NamedTuple):
+    number: int  #: from 1, which is also how many lines to skip to get past it
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text))
+
+    def fields(self, dialect: Dialect) -> list[str]:
+        tokens, closed = tokenize(
+            bytearray(self.text.encode() + b"\n"), dialect._replace(comments=Comments.NONE)
+        )
+        rows = Rows(tokens, Origin())
+        return rows.words(0) if closed and len(rows) else [self.text] * (not closed)
+
+    def words(self) -> list[str]:
+        """For the headers of formats without text fields, whatever a spreadsheet has done to them."""
+        return re.findall(r'[^\s,;"]+', self.text)
+
+
+def _records(lines: list[bytearray]) -> Iterator[Line]:
+    """The lines, with those that one quoted field spans joined."""
+    index = 0
+    while index < len(lines):
+        text, count = lines[index].decode(), 1
+        if _OPEN_QUOTE.search(_QUOTED_FIELD.sub("", text)) and not _COMMENT.match(text):
+            following = lines[index : index + _QUOTED_LINES]
+            quotes = accumulate(line.count(b'"') for line in following)
+            count = next((number for number, total in enumerate(quotes, 1) if total % 2 == 0), 1)
+            text = b"\n".join(following[:count]).decode()
+        yield Line(index + 1, text.strip(" \x1a"))
+        index += count
+
+
+class Sample:
+    def __init__(self, text: TextFile) -> None:
+        self.text = text
+        self._head, self.complete = text.head()
+        lines = _records(self._head.splitlines())
+        filled = (line for line in lines if line.text.strip(',;\t "'))
+        #: The first lines that are not blank.
+        self.lines: list[Line] = []
+        for line in filled:
+            self.lines.append(line)
+            if not line.is_comment:
+                break
+        self.lines += islice(filled, _LINES)
+        self.content = [line for line in self.lines if not line.is_comment]
+
+    def rows(self, dialect: Dialect, skip: int = 0) -> Rows:
+        """All of the head's rows, which may be many more than `lines`."""
+        body = bytearray(b"\n".join(self._head.splitlines()[skip:]) + b"\n")
+        return Rows(tokenize(body, dialect)[0], Origin(self.text.name, lambda: skip + 1))
+
+    def find(self, pattern: str, among: int = 10) -> Line | None:
+        """The first line that begins so, of the leading comments and the few lines after them."""
+        stop = len(self.lines) - len(self.content) + among
+        return next((line for line in self.lines[:stop] if re.match(pattern, line.text, re.IGNORECASE)), None)
+
+    @cached_property
+    def delimiter(self) -> str:
+        """Empty if blanks separate the fields."""
+        if declared := self.find(r'"?sep=[,;|\t]', among=1):  # as Excel writes it
+            return declared.text.partition("=")[2][0]
+        for line, mark in product(self.content[:3], "\t;,|"):
+            if named_ends(line.text.replace('"', "").split(mark)):
+                return mark
+        bare = [_QUOTED_FIELD.sub("0", line.text) for line in self.content or self.lines]
+        body = bare[len(bare) // 2 :]  # below any title
+        if all(re.match(r"-?\d+ +-?\d+(\s|$)", line) for line in body):
+            return ""
+        common = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in body) > len(body)]
+        if "\t" in common:
+            is_aligned = any(re.match(r"\t|[^\t]*\t\t", line) for line in body)
+            return "" if is_aligned else "\t"
+        return max(common, key=lambda mark: sum(mark in line for line in bare), default="")
+
+    def loose_dialect(self, keeps_blank_lines: bool = False) -> Dialect:
+        """For formats that have blanks between fields, unless they have been through a spreadsheet."""
+        return Dialect(blanks=self.delimiter, keeps_blank_lines=keeps_blank_lines)
+
+    def title_notice(self, first: Line) -> list[str]:
+        """A notice of the lines that are passed over to get to this one, unless they are comments."""
+        above = [line for line in self.content if line.number < first.number and "sep=" not in line.text]
+        return [f"line {above[0].number} ({above[0].text[:40]!r}) is taken for a title"] if above else []

@@ -1,0 +1,96 @@
+"""Counting the ids in all batches, from which a run's first state is made."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.counting import Counter
+from streamcut._graph.ids import Ids
+from streamcut._graph.numbering import MAX_VERTICES, Numbering
+from streamcut._graph.state import Arrays, State
+from streamcut._support.errors import StreamcutError
+
+
+class Census:
+    """What one reading of the batches tells. Censuses of different batches can be merged."""
+
+    def __init__(self, bipartite: bool) -> None:
+        self._sides = [Counter() for _ in range(1 + bipartite)]
+        self._values: dict[str, list[tuple[Ids, np.ndarray]]] = {"weights": [], "sizes": []}
+        self._records = 0
+
+    def add(self, batch: Batch) -> None:
+        self._sides[0].add(batch.sources)
+        self._sides[-1].add(batch.targets)
+        self._sides[0].add(batch.vertices)
+        self._records += len(batch.sources)
+        for name, values in (("weights", batch.vertex_weights), ("sizes", batch.vertex_sizes)):
+            if values.size:
+                self._values[name].append((batch.vertices, values))
+
+    def add_sources(self, batch: Batch, distinct: np.ndarray, counts: np.ndarray) -> None:
+        """Like `add` without the targets, for a batch whose distinct sources have been counted."""
+        self.add(batch._replace(sources=ids.NO_IDS, targets=ids.NO_IDS))
+        self._sides[0].add(distinct, counts)
+        self._records += len(batch.sources)
+
+    def pack(self) -> Arrays:
+        arrays = State(records=np.array(self._records))
+        for side, counter in enumerate(self._sides):
+            distinct, arrays[f"counts{side}"] = counter.totals()
+            arrays.put(f"ids{side}", ids.pack(distinct))
+        for name, vertices, values in self._vertex_values():
+            arrays[name] = values
+            arrays.put(name, ids.pack(vertices))
+        return arrays
+
+    def merge(self, packed: Arrays) -> None:
+        arrays = State(packed)
+        self._records += int(arrays["records"])
+        for side, counter in enumerate(self._sides):
+            counter.add(ids.unpack(arrays.under(f"ids{side}")), arrays[f"counts{side}"])
+        for name in self._values.keys() & arrays.keys():
+            self._values[name].append((ids.unpack(arrays.under(name)), arrays[name]))
+
+    def conclude(self) -> tuple[State, np.ndarray]:
+        """A run's first state, and at least each vertex's degree."""
+        totals = [counter.totals() for counter in self._sides]
+        counts = np.concatenate([counts for _, counts in totals])
+        if not len(counts):
+            raise StreamcutError("the input has no vertices")
+        if len(counts) > MAX_VERTICES:
+            raise StreamcutError(f"the input has {len(counts):,} vertices; the limit is {MAX_VERTICES:,}")
+        state = State(records=np.array(self._records))
+        for side, (distinct, _) in enumerate(totals):
+            state.put(f"ids.{side}", ids.pack(distinct))
+            _notify_of_non_integers(state, distinct)
+        if len(totals) == 2:
+            state["rows"] = np.array(len(totals[0][0]))
+        for name, vertices, values in self._vertex_values():
+            numbers = Numbering(state).find(vertices)
+            state[name] = np.ones((len(counts), values.shape[1]))
+            state[name][numbers] = values
+            if (state[name][numbers] != values).any():
+                raise StreamcutError(f"the input files give different {name} to the same vertex")
+        return state, counts
+
+    def _vertex_values(self) -> Iterator[tuple[str, Ids, np.ndarray]]:
+        for name, given in self._values.items():
+            if len({values.shape[1] for _, values in given}) > 1:
+                raise StreamcutError(f"the input files give different numbers of {name} per vertex")
+            if given:
+                yield name, ids.joined([run for run, _ in given]), np.concatenate([v for _, v in given])
+
+
+def _notify_of_non_integers(state: State, distinct: Ids) -> None:
+    """A few words among integers are more often a fault, such as NaN or a second header, than ids."""
+    if isinstance(distinct, np.ndarray):
+        return
+    words = np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER)
+    if 0 < 2 * len(words) < len(distinct):
+        state.notify(
+            f"most ids are integers, but not {distinct[int(words[0])].as_py()[:40]!r} "
+            f"({len(words):,} in all); each is a vertex of its own, as written"
+        )

@@ -1,0 +1,86 @@
+"""Everything that a run knows between stages."""
+
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+
+class State(Arrays):
+    """Named NumPy arrays, and nothing else, so that a driver can save and ship it.
+
+    Vertices are numbered from 0 in the order of their ids; in a bipartite graph the rows come first.
+    A plugin prefixes its own keys with its name. These are the framework's:
+
+        parts      int32[n]       each vertex's part, or -1
+        replicas   int32[r, 2]    (vertex, part) for the further copies in an overlapping result
+        weights    float64[n, c]  each vertex's weight in each of c balance constraints
+        limits     float64[k, c]  the most that each part may weigh
+        shares     float64[k, c]  each part's target share of the total
+        pins       int32[n]       the part that a vertex must stay in, or -1; empty if none is pinned
+        previous   int32[n]       the vertex's part in an earlier partition, or -1; empty if there is none
+        may_move   int64          how many vertices may leave their previous part
+        order      int32[n]       the vertices in the order of the stream; only if that is not their own
+        sizes      float64[n, 1]  the cost of sending a vertex to another part; only if the input gives it
+        rows       int64          the number of rows; only in a bipartite graph
+    """
+
+    @property
+    def parts(self) -> np.ndarray:
+        return self["parts"]
+
+    @parts.setter
+    def parts(self, parts: np.ndarray) -> None:
+        self["parts"] = parts
+
+    def degrees(self, graph: str = "input") -> np.ndarray:
+        """int32[n]: the number of distinct neighbours of each vertex."""
+        return self[f"{graph}.degrees"]
+
+    def vertices(self, graph: str = "input") -> int:
+        return len(self.degrees(graph))
+
+    def edges(self, graph: str = "input") -> int:
+        if (edges := self.get(f"_edges.{graph}")) is not None:  # a stored state may lack it
+            return int(edges)
+        return int(self.degrees(graph).sum(dtype=np.int64)) // 2
+
+    def edge_weight(self, graph: str = "input") -> float:
+        return float(self[f"{graph}.edge_weight"])
+
+    def record(self, **measures: Any) -> None:
+        """Add numbers, lists of numbers or text to the run's summary."""
+        self.update({f"measure.{name}": np.asarray(value) for name, value in measures.items()})
+
+    def measures(self) -> dict[str, Any]:
+        return {name: value.tolist() for name, value in self.under("measure").items()}
+
+    def notify(self, text: str) -> None:
+        """Tell the user something, wherever this stage runs."""
+        self["notices"] = np.array(list(dict.fromkeys([*self.notices(), text])))
+
+    def notices(self) -> list[str]:
+        return self["notices"].tolist() if "notices" in self else []
+
+    def under(self, prefix: str) -> Arrays:
+        """The arrays named `prefix.*`, by the rest of their names."""
+        start = f"{prefix}."
+        return {name.removeprefix(start): array for name, array in self.items() if name.startswith(start)}
+
+    def put(self, prefix: str, arrays: Arrays) -> None:
+        self.update({f"{prefix}.{name}": array for name, array in arrays.items()})
+
+    def take(self, prefix: str) -> Arrays:
+        """Like `under`, and remove them."""
+        return {name: self.pop(f"{prefix}.{name}") for name in self.under(prefix)}
+
+
+def is_bipartite(state: State) -> bool:
+    """Whether the graph has rows and columns."""
+    return "rows" in state
+
+
+def is_overlapping(state: State) -> bool:
+    """Whether the result may hold a vertex in several parts."""
+    return "replicas" in state

@@ -1,0 +1,98 @@
+"""Ids, numbers and weights out of Arrow arrays, whichever format they came from."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._graph import ids
+from streamcut._graph.ids import Ids
+from streamcut._support.errors import StreamcutError
+
+#: Names the place of a value, given its index: "edges.csv, line 7".
+Locate = Callable[[int], str]
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+def refuse(faulty: np.ndarray, locate: Locate, cause: str | Callable[[int], str]) -> None:
+    """Raise for the first faulty value, if there is one."""
+    if faulty.any():
+        index = int(faulty.argmax())
+        raise StreamcutError(f"{locate(index)}: {cause if isinstance(cause, str) else cause(index)}")
+
+
+def shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 42 else f"{text[:40]}..."
+
+
+def ids_of(values: pa.Array, locate: Locate) -> Ids:
+    values = _plain(values, locate, "an id")
+    if pa.types.is_floating(values.type):
+        floats = ids.to_numpy(values)
+        numbers, largest = floats.astype(np.float64), 2 ** (np.finfo(floats.dtype).nmant + 1)
+        exact = (numbers == np.floor(numbers)) & (np.abs(numbers) <= largest)
+        refuse(
+            ~exact, locate, lambda index: f"{numbers[index]} is no exact id; store ids as integers or text"
+        )
+        return numbers.astype(np.int64)
+    if pa.types.is_integer(values.type):
+        integers = ids.to_numpy(values)
+        if not len(integers) or (int(integers.max()) < 2**63 and int(integers.min()) != ids.NOT_AN_INTEGER):
+            return integers.astype(np.int64)
+    try:
+        text = values.cast(pa.large_string())
+    except pa.ArrowException:
+        raise StreamcutError(f"{locate(0)}: ids must be integers or text, not {values.type}") from None
+    refuse(np.diff(ids.Text.of(text).offsets) == 0, locate, "an id is missing")
+    return ids.simplest(text)
+
+
+def numbers_of(values: pa.Array, locate: Locate) -> np.ndarray:
+    """float64. Text may have a decimal comma, and true and false are 1 and 0."""
+    values = _plain(values, locate, "a number")
+    if values.type in (pa.string(), pa.large_string()):
+        text = ids.Text.of(values.cast(pa.large_string()))
+        text.data[text.data == ord(",")] = ord(".")
+        parsed = text.to_arrow()
+    else:
+        parsed = values
+    if (numbers := _as_numbers(parsed)) is not None:
+        return numbers
+    good, bad = 0, len(values)  # Arrow does not say which value it refused
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (good, middle) if _as_numbers(parsed[good:middle]) is None else (middle, bad)
+    raise StreamcutError(f"{locate(good)}: {shown(values[good].as_py())} is not a number")
+
+
+def checked_weights(weights: np.ndarray, locate: Locate) -> np.ndarray:
+    valid = np.isfinite(weights) & (weights >= 0)
+    refuse(~valid, locate, lambda index: f"a weight must be finite and not negative, not {weights[index]:g}")
+    return weights + 0.0  # makes -0.0 plain
+
+
+def _as_numbers(values: pa.Array) -> np.ndarray | None:
+    for steps in ([pa.float64()], [pa.bool_(), pa.float64()]):
+        try:
+            for kind in steps:
+                values = values.cast(kind, safe=False)
+            return ids.to_numpy(values).copy()
+        except pa.ArrowException:
+            continue
+    return None
+
+
+def _plain(values: pa.Array | pa.ChunkedArray, locate: Locate, noun: str) -> pa.Array:
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if values.null_count:
+        refuse(values.is_null().to_numpy(zero_copy_only=False), locate, f"{noun} is missing")
+    return values.cast(pa.large_string()) if values.type == pa.string_view() else values
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field))

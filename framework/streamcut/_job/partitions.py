@@ -1,0 +1,112 @@
+"""Partitions that the user brings: to measure, to start from, or to compare with."""
+
+from typing import Any
+
+import numpy as np
+
+from streamcut._graph.numbering import Numbering
+from streamcut._graph.state import State, is_bipartite
+from streamcut._job.request import Request
+from streamcut._job.settings import MAX_PARTS
+from streamcut._model.interface import Job
+from streamcut._model.table import Table, refuse_unknown_vertices
+from streamcut._support.errors import StreamcutError
+
+PARTITION_COLUMNS = ("vertex", "part", "side", "home")
+
+
+def part_column(table: Table) -> str:
+    """The column named part, or else the second, or the only one."""
+    return "part" if table.has("part") else table.names[:2][-1]
+
+
+def parts_in(table: Table, lowest: int = 0) -> np.ndarray:
+    """int32: the part in each row."""
+    parts = table.numbers(part_column(table))
+    valid = (parts >= lowest) & (parts < MAX_PARTS) & (parts == np.floor(parts))
+    table.refuse(~valid, f"a part must be a whole number from {lowest} to {MAX_PARTS - 1:,}")
+    return parts.astype(np.int32)
+
+
+def read_labels(job: Job, state: State, source: Any, unknown_allowed: bool = False) -> np.ndarray:
+    """int32[n]: the part that a table gives each vertex, or -1."""
+    table = job.read_table(source, PARTITION_COLUMNS)
+    vertices = _vertices(table, state, unknown_allowed)
+    return _spread(table, state, vertices, parts_in(table, lowest=-1))
+
+
+def load_partition(job: Job, source: Any, state: State) -> None:
+    table = job.read_table(source, PARTITION_COLUMNS)
+    vertices, parts = _vertices(table, state), parts_in(table)
+    table.refuse(parts >= job.k, f"k is {job.k}, so parts end at {job.k - 1}")
+    if table.has("home"):
+        home = table.numbers("home") != 0
+        state["replicas"] = np.column_stack([vertices, parts])[~home]
+        vertices = np.where(home, vertices, -1)
+    state["parts"] = _spread(table, state, vertices, parts)
+    if missing := np.count_nonzero(state.parts < 0):
+        first = job.id_of(state, int(state.parts.argmin()))
+        advice = _advice(table) if table.has("side") else ""
+        raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
+
+
+def count_moves(request: Request, state: State) -> None:
+    previous = state["previous"]
+    if len(previous):
+        moved = np.count_nonzero((previous >= 0) & (previous != state.parts))
+        share = moved / np.count_nonzero(previous >= 0)
+        if request.settings.max_moved is not None and moved > state["may_move"]:
+            raise StreamcutError(f"balance took moving {share:.1%} of the vertices; raise --max-moved")
+        state.record(moved=moved, moved_fraction=share)
+
+
+def compare_with_truth(request: Request, state: State) -> None:
+    """Pairwise precision: the share of vertex pairs that are rightly together or rightly apart."""
+    job, source = request.job, request.settings.truth
+    if source is None:
+        return
+    table = job.read_table(source, PARTITION_COLUMNS)
+    truth = _spread(table, state, _vertices(table, state, True), table.codes(part_column(table)))
+    truth, parts = truth[truth >= 0].astype(np.int64), state.parts[truth >= 0]
+    if len(truth) < 2:
+        raise StreamcutError(f"{table.source}: fewer than two of its vertices are in the graph")
+    wrong = _pairs_together(truth) + _pairs_together(parts) - 2 * _pairs_together(truth * job.k + parts)
+    state.record(precision=1 - wrong / (len(truth) * (len(truth) - 1) / 2))
+
+
+def _pairs_together(labels: np.ndarray) -> float:
+    sizes = np.unique(labels, return_counts=True)[1].astype(np.float64)
+    return float((sizes * (sizes - 1)).sum() / 2)
+
+
+def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.ndarray:
+    """The vertex of each row. A lone column, as gpmetis writes it, lists the vertices in order."""
+    if len(table.names) == 1:
+        if len(table) != state.vertices() and not (unknown_allowed and len(table) < state.vertices()):
+            raise StreamcutError(f"{table.source}: {len(table):,} parts for {state.vertices():,} vertices")
+        return np.arange(len(table), dtype=np.int32)
+    numbering, ids = Numbering(state), table.ids(table.key)
+    vertices = numbering.find(ids)
+    if table.has("side"):
+        if not is_bipartite(state):
+            raise StreamcutError(
+                f"{table.source} has rows and columns, but the graph has not; see --bipartite"
+            )
+        is_column = table.equals("side", "column")
+        table.refuse(~is_column & ~table.equals("side", "row"), "side must be row or column")
+        vertices = np.where(is_column, numbering.find(ids, columns=True), vertices)
+    if not unknown_allowed:
+        refuse_unknown_vertices(table, vertices, _advice(table))
+    return vertices
+
+
+def _advice(table: Table) -> str:
+    flag = "--bipartite" if table.has("side") else "a --vertex-table"
+    return f"; if the partition was made with {flag}, give that too"
+
+
+def _spread(table: Table, state: State, vertices: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    spread = np.full(state.vertices() + 1, -1, np.int32)  # the last slot takes the rows of vertex -1
+    spread[vertices] = labels
+    table.refuse((spread[vertices] != labels) & (vertices >= 0), "a later row gives this vertex another part")
+    return spread[:-1]

@@ -1,0 +1,80 @@
+"""Whole plans: the framework's stages around the plugins'."""
+
+from functools import partial
+from typing import Any
+
+from streamcut._core.contiguous import connect_parts
+from streamcut._core.metrics import Measure
+from streamcut._core.reorder import reorder
+from streamcut._core.repair import repair
+from streamcut._job.constraints import set_up
+from streamcut._job.partitions import compare_with_truth, count_moves, load_partition
+from streamcut._job.request import Request
+from streamcut._job.settings import Settings
+from streamcut._model.interface import Assignment
+from streamcut._model.stages import Plan
+from streamcut._support.errors import StreamcutError
+
+# The settings that an assignment must list in `accepts`, each with its flag.
+_REFUSABLE = {
+    **{name: name for name in ("objective", "ordering", "passes", "preset", "balance", "targets", "pins")},
+    "previous": "from",
+}
+
+
+def partition_plan(request: Request) -> Plan:
+    """The stages that make a partition and measure it. Refuses settings that do not go together."""
+    job = request.job
+    _refuse_unused_settings(request.settings, job.assignment)
+    return [
+        partial(set_up, request),
+        partial(job.assignment.admit, job),
+        *reorder(job),
+        *job.objective.prepare(job),
+        *job.assignment.plan(job),
+        partial(repair, job),
+        *job.objective.refine(job),
+        *_contiguity(request),
+        *job.objective.arrange(job),
+        *_measures(request),
+    ]
+
+
+def evaluation_plan(request: Request, partition: Any) -> Plan:
+    """The stages that measure a given partition."""
+    job = request.job
+    return [
+        partial(set_up, request, promised=False),
+        partial(load_partition, job, partition),
+        *job.objective.prepare(job),
+        *_measures(request),
+    ]
+
+
+def _contiguity(request: Request) -> Plan:
+    if not request.settings.contiguous:
+        return []
+    if request.settings.pins is not None or request.job.repartitions:
+        raise StreamcutError("--contiguous does not go with --pins or --from")
+    return connect_parts(request.job)
+
+
+def _measures(request: Request) -> Plan:
+    job = request.job
+    return [
+        Measure(job),
+        partial(count_moves, request),
+        partial(compare_with_truth, request),
+        *job.objective.measure(job),
+        *job.assignment.measure(job),
+    ]
+
+
+def _refuse_unused_settings(settings: Settings, assignment: Assignment) -> None:
+    for setting, flag in _REFUSABLE.items():
+        value = getattr(settings, setting)
+        given = len(value) > 0 if setting == "balance" else value is not None
+        if given and setting not in assignment.accepts:
+            raise StreamcutError(f"assignment {assignment.name!r} does not take --{flag}")
+    if settings.contiguous and assignment.shape != "disjoint":
+        raise StreamcutError(f"assignment {assignment.name!r} does not take --contiguous")

@@ -1,0 +1,83 @@
+"""Finding plugins by entry point, and making them from names and options."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from streamcut._model import hookspec
+from streamcut._model.interface import Assignment, Objective, Ordering, Plugin
+from streamcut._model.options import options_of
+from streamcut._support.errors import StreamcutError, log, unknown
+
+KINDS: dict[str, type[Plugin]] = {"objective": Objective, "ordering": Ordering, "assignment": Assignment}
+
+
+class Registry:
+    """The installed plugins. One that is broken is named in a warning and left out."""
+
+    def __init__(self) -> None:
+        self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
+        self.packages: dict[type[Plugin], str] = {}
+        entries = entry_points(group="streamcut")
+        # Each look at a distribution's name parses its whole metadata again.
+        names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
+        found = [(names[entry.dist] if entry.dist else entry.module, entry) for entry in entries]
+        # Built-ins go first, so that an installed package cannot take over their names.
+        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
+            try:
+                self._add(entry, package)
+            except (Exception, SystemExit) as error:
+                cause = f"{type(error).__name__}: {error}"
+                log.warning("plugin %r of %s is broken and was skipped (%s)", entry.name, package, cause)
+
+    def _add(self, entry: EntryPoint, package: str) -> None:
+        for kind, plugin in _offered_by(entry.load()):
+            if self.plugins[kind].setdefault(plugin.name, plugin) is not plugin:
+                raise ValueError(f"there already is an {kind} named {plugin.name!r}")
+            self.packages[plugin] = package
+
+    def find(self, kind: str, name: str) -> type[Plugin]:
+        if name not in self.plugins[kind]:
+            raise unknown(kind, name, self.plugins[kind])
+        return self.plugins[kind][name]
+
+
+@cache
+def _offered_by(module: object) -> list[tuple[str, type[Plugin]]]:
+    """The plugins that a module's hooks return, each with its kind."""
+    manager = pluggy.PluginManager("streamcut")
+    manager.add_hookspecs(hookspec)
+    manager.register(module)
+    manager.check_pending()
+    found = []
+    for kind, base in KINDS.items():
+        for offered in getattr(manager.hook, f"streamcut_{kind}s")():
+            for plugin in offered:
+                if not (isinstance(plugin, type) and issubclass(plugin, base)):
+                    raise TypeError(f"{plugin!r} is not a subclass of {base.__name__}")
+                options_of(plugin)  # fails now if its annotations cannot be read
+                found.append((kind, plugin))
+    return found
+
+
+def configure(plugins: list[type[Plugin]], values: Mapping[str, Any]) -> list[Any]:
+    """Make each plugin with its own options. `plugin.option` settles a name that two of them share."""
+    declared = {
+        f"{plugin.name}.{name}": (plugin, option)
+        for plugin in plugins
+        for name, option in options_of(plugin).items()
+    }
+    chosen: dict[type[Plugin], dict[str, Any]] = {plugin: {} for plugin in plugins}
+    for name, value in values.items():
+        matches = [full for full, (_, option) in declared.items() if name in (full, option.name)]
+        if not matches:
+            owners = ", ".join(plugin.name for plugin in plugins)
+            raise unknown(f"option of {owners}:", name, {option.name for _, option in declared.values()})
+        if len(matches) > 1:
+            raise StreamcutError(f"option {name!r} is ambiguous; write {' or '.join(matches)}")
+        plugin, option = declared[matches[0]]
+        chosen[plugin][option.name] = option.parse(value)
+    return [plugin(**chosen[plugin]) for plugin in plugins]

@@ -1,0 +1,79 @@
+"""Loading the input on one machine: from edge records to the first state and the graph "input"."""
+
+from collections.abc import Iterable
+from contextlib import closing
+
+import numpy as np
+
+from streamcut._driver import (
+    Batch,
+    Block,
+    Layout,
+    Numbering,
+    Resources,
+    Sorter,
+    Spool,
+    SpooledGraph,
+    State,
+    add_blocks,
+    arcs_per_batch,
+    arcs_per_block,
+    coalesced,
+    count_records,
+    new_graph,
+    register_graph,
+    register_input,
+    release_freed_memory,
+    sorted_lists,
+    spool_quota,
+    track,
+)
+from streamcut._local.records import Records
+
+
+def load(
+    resources: Resources, shards: int, batches: Iterable[Batch], bipartite: bool
+) -> tuple[State, SpooledGraph]:
+    """Number the vertices, and sort the records into the graph "input"."""
+    with closing(Spool(spool_quota(resources, 0) // 2)) as spool:
+        records = Records(spool, bipartite)
+        census = records.read(resources, track(batches, "reading", lambda b: len(b.sources)))
+        if not records.are_lists:
+            release_freed_memory()  # what hashing the ids left, since numbering them is the peak of loading
+        state, counts = census.conclude()
+        del census
+        vertices, mirror = len(counts), not records.are_symmetric
+        spool.limit(spool_quota(resources, vertices) // 2)
+        if not (mirror or records.are_lists):
+            counts //= 2  # each arc was counted at both its ends
+        arcs = int(counts.sum())
+        layout = Layout.of(counts, None, shards, arcs_per_block(resources, vertices, arcs))
+        del counts
+        release_freed_memory()
+        numbering = Numbering(state)
+        if records.are_lists:
+            return state, _copy_lists(resources, records, numbering, layout, state)
+        sorter = Sorter(resources, layout, vertices)
+        sorter.add(
+            lambda batch: numbering.bucket_arcs(batch, layout, mirror),
+            coalesced(records.batches(), arcs_per_batch(resources, vertices, arcs) // 2),
+        )
+    register_input(state, vertices, sorter.summaries(), sorter.arcs // (1 + mirror))
+    return state, sorter.graph
+
+
+def _copy_lists(
+    resources: Resources, records: Records, numbering: Numbering, layout: Layout, state: State
+) -> SpooledGraph:
+    """Make the graph "input" of records that need no sorting, and enter it in the state."""
+    vertices = int(layout.starts[-1])
+    graph, loopless = new_graph(resources, vertices), np.zeros(layout.blocks, np.int64)
+
+    def build(index: int) -> Block:
+        start, stop = layout.starts[index : index + 2].tolist()
+        block, loopless[index] = sorted_lists(records.lists_of(numbering, start, stop))
+        return block
+
+    register_graph(state, "input", vertices, add_blocks(resources, graph, build, layout.blocks))
+    count_records(state, int(loopless.sum()))
+    return graph

@@ -1,0 +1,76 @@
+"""Typed options: declared as fields of a plugin's class, given as text or as Python values."""
+
+import dataclasses
+import math
+import os
+import types
+import typing
+from typing import Any, Literal
+
+from streamcut._support.errors import StreamcutError, unknown
+
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def option(default: Any, help: str, *, minimum: float = -math.inf, maximum: float = math.inf) -> Any:
+    """Declare an option, for `--set name=value`.
+
+    Its annotation is bool, int, float, str, a Literal of words, or Any for a table; each may be `| None`.
+    """
+    return dataclasses.field(default=default, metadata={"help": help, "range": (minimum, maximum)})
+
+
+@dataclasses.dataclass(frozen=True)
+class Option:
+    name: str
+    type: Any
+    default: Any
+    help: str
+    range: tuple[float, float]
+
+    @property
+    def expects(self) -> str:
+        return "|".join(typing.get_args(self.type)) or _NAMES.get(self.type, "a file")
+
+    def parse(self, value: Any) -> Any:
+        if self.type is Any or (value is None and self.default is None):
+            return value
+        text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+        if typing.get_origin(self.type) is Literal:
+            if text not in typing.get_args(self.type):
+                raise unknown(self.name, text, typing.get_args(self.type))
+            return text
+        try:
+            return self._convert(text)
+        except (KeyError, ValueError, OverflowError):
+            low, high = self.range
+            limits = [f"at least {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (high < math.inf)
+            wanted = ", ".join([self.expects, *limits])
+            raise StreamcutError(f"{self.name} must be {wanted}, not {value!r}") from None
+
+    def _convert(self, text: str) -> Any:
+        if self.type is str:
+            return text
+        if self.type is bool:
+            return _BOOLEANS[text.lower()]
+        number = float(text)
+        in_range = math.isfinite(number) and self.range[0] <= number <= self.range[1]
+        if not in_range or (self.type is int and not number.is_integer()):
+            raise ValueError(text)
+        return int(text) if self.type is int and text.isdigit() else self.type(number)
+
+
+def options_of(plugin: type) -> dict[str, Option]:
+    hints = typing.get_type_hints(plugin)
+    return {
+        field.name: Option(field.name, _required(hints[field.name]), field.default, **field.metadata)
+        for field in dataclasses.fields(plugin)
+        if "help" in field.metadata
+    }
+
+
+def _required(hint: Any) -> Any:
+    """X, given `X | None`."""
+    optional = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    return typing.get_args(hint)[0] if optional else hint

@@ -1,0 +1,119 @@
+"""The three kinds of stage. A plan is a list of them, fixed before the graph is seen."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamcut._graph.block import Block
+from streamcut._graph.layout import SLICES_PER_SHARD
+from streamcut._graph.state import Arrays, State
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The blocks that one shard sees between two exchanges, in order. It can be read once.
+
+    Where blocks begin and end is the driver's choice: no result may depend on it.
+    """
+
+    blocks: Iterable[Block]
+    shard: int = 0
+    shards: int = 1
+    exchange: int = 0
+    exchanges: int = 1
+
+    def __iter__(self) -> Iterator[Block]:
+        return iter(self.blocks)
+
+
+class Pass:
+    """One reading of a graph: `begin`, then for each exchange a `scan` per shard and one `merge`, then `end`.
+
+    The methods may run in different processes, and more than once. They share only the state.
+    """
+
+    graph: str = "input"
+
+    #: How often in the pass several shards see each other's work: 1, 2, 4 or 8.
+    exchanges: int = 1
+
+    def needed(self, state: State) -> bool:
+        return True
+
+    def begin(self, state: State) -> None:
+        pass
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        """Read one shard's blocks and return what was found. Shards share the state: do not change it."""
+        raise NotImplementedError
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        """Fold the shards' results, which come in shard order, into the state."""
+        raise NotImplementedError
+
+    def end(self, state: State) -> None:
+        pass
+
+
+#: Rows, neighbours and weights, one entry per arc. Empty weights mean that every arc weighs 1.
+Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Derive:
+    """Make the graph `target` out of arcs computed from the blocks of `graph`.
+
+    Every arc must be given in both directions. Repeats add their weights, if they have any, and self loops
+    are dropped. The target replaces a graph of its name, unless the stage is not needed.
+    """
+
+    graph: str = "input"
+    target: str
+
+    def needed(self, state: State) -> bool:
+        return True
+
+    def degrees(self, state: State) -> np.ndarray:
+        """About how many arcs each vertex of the new graph will be given. This sizes its blocks."""
+        return state.degrees(self.graph)
+
+    def order(self, state: State) -> np.ndarray | None:
+        """The order in which to stream the new graph, or None for that of its vertices' numbers."""
+        order = state.get("order")
+        return order if order is not None and len(order) == len(self.degrees(state)) else None
+
+    def arcs(self, state: State, block: Block) -> Arcs:
+        raise NotImplementedError
+
+
+#: Work on the state alone, in one place.
+Step = Callable[[State], None]
+Stage = Pass | Derive | Step
+Plan = Sequence[Stage]
+
+
+def only_if(condition: Callable[[State], bool], plan: Plan) -> Plan:
+    """The same stages, each skipped unless the condition holds when its turn comes."""
+
+    def guarded(stage: Any) -> Stage:
+        if callable(stage):
+            return lambda state: stage(state) if condition(state) else None
+        twin = copy.copy(stage)
+        twin.needed = lambda state: condition(state) and stage.needed(state)
+        return twin
+
+    return [guarded(stage) for stage in plan]
+
+
+def exchanges_of(stage: Pass, shards: int) -> int:
+    """A lone shard has nobody to exchange with."""
+    if SLICES_PER_SHARD % stage.exchanges:
+        raise ValueError(f"{label_of(stage)}.exchanges must divide {SLICES_PER_SHARD}")
+    return stage.exchanges if shards > 1 else 1
+
+
+def label_of(stage: Stage) -> str:
+    function = getattr(stage, "func", stage)  # the function inside a `partial`
+    return getattr(function, "__name__", type(function).__name__).strip("_<>")

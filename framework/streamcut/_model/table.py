@@ -1,0 +1,104 @@
+"""The user's side tables, as plugins and the framework see them once they are read."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from streamcut._graph import ids, values
+from streamcut._graph.counting import Counter
+from streamcut._graph.ids import Ids
+from streamcut._graph.values import is_number
+from streamcut._support.column_names import normalised, position_of
+from streamcut._support.errors import StreamcutError
+
+#: The names that mark a column as the one of vertex ids.
+KEY_NAMES = ("vertex", "id", "node", "node_id", "vertex_id", "~id")
+
+
+class Table:
+    """Columns by name, in any letter case. Without a header the names are "1", "2" and so on.
+
+    A value that is not what is asked for raises StreamcutError with its file and line.
+    """
+
+    def __init__(self, source: str, columns: Mapping[str, Any], locate: values.Locate | None = None) -> None:
+        self.source, self.names = source, list(columns)
+        self._columns = list(columns.values())
+        self._locate = locate or (lambda row: f"{source}, row {row + 1}")
+        if not self._columns or not len(self):
+            raise StreamcutError(f"{source} is empty")
+        if any(len(column) != len(self) for column in self._columns):
+            raise StreamcutError(f"the columns of {source} differ in length")
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    @property
+    def key(self) -> str:
+        """The column of vertex ids: the one named so, or else the first."""
+        return next((name for name in KEY_NAMES if self.has(name)), self.names[0])
+
+    def has(self, name: str) -> bool:
+        return normalised(name) in map(normalised, self.names)
+
+    def column(self, name: str) -> Any:
+        """The column's values as they were read, in an Arrow array."""
+        return self._columns[position_of(name, self.names, self.source)]
+
+    def ids(self, name: str) -> Ids:
+        """For `Job.find`."""
+        return values.ids_of(self.column(name), self._locate_in(name))
+
+    def numbers(self, name: str) -> np.ndarray:
+        """float64. True and false are 1 and 0."""
+        return values.numbers_of(self.column(name), self._locate_in(name))
+
+    def weights(self, name: str) -> np.ndarray:
+        """Numbers that are finite and not negative."""
+        return values.checked_weights(self.numbers(name), self._locate_in(name))
+
+    def is_numeric(self, name: str) -> bool:
+        """Judged by the first row, so that a stray word further down is an error."""
+        first = str(self.column(name)[0].as_py()).lower()
+        return is_number(first) or first in ("true", "false", "nan", "inf", "", "none")
+
+    def codes(self, name: str) -> np.ndarray:
+        """int32: numbers from 0 that stand for the column's distinct values."""
+        labels, counter = self.ids(name), Counter()
+        counter.add(labels)
+        return ids.Dictionary(counter.totals()[0]).find(labels)
+
+    def equals(self, name: str, word: str) -> np.ndarray:
+        import pyarrow.compute as pc
+
+        return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self.ids(name))), word))
+
+    def refuse(self, faulty: np.ndarray, cause: str) -> None:
+        """Raise StreamcutError for the first row that is marked, if any is."""
+        values.refuse(faulty, self._locate, cause)
+
+    def _locate_in(self, name: str) -> values.Locate:
+        return lambda row: f"{self._locate(row)}, column {name or 1}"
+
+
+class Lists(NamedTuple):
+    """List i is `ids[offsets[i]:offsets[i + 1]]`."""
+
+    offsets: np.ndarray  #: int64[lists + 1]
+    ids: Ids  #: for `Job.find`
+
+
+class TableReader(Protocol):
+    """What `Job` reads with. The formats implement it."""
+
+    def table(self, source: Any, names: Sequence[str] = ()) -> Table: ...
+
+    def lists(self, source: Any) -> Lists: ...
+
+
+def refuse_unknown_vertices(table: Table, vertices: np.ndarray, advice: str = "") -> None:
+    """Raise StreamcutError for the first row whose id is not in the graph, and so has vertex -1."""
+    if (unknown := vertices < 0).any():
+        key = table.column(table.key)[int(unknown.argmax())].as_py()
+        table.refuse(unknown, f"vertex {values.shown(key)} is not in the graph{advice}")

@@ -1,0 +1,26 @@
+"""Finding a column by its name, however the user spelt it."""
+
+import re
+from collections.abc import Sequence
+
+from streamcut._support.errors import StreamcutError, unknown
+
+#: A name, or a position from 1.
+Column = str | int
+
+
+def normalised(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().casefold())
+
+
+def position_of(column: Column, names: Sequence[str], where: str) -> int:
+    """A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too."""
+    if isinstance(column, str):
+        if column in names:
+            return names.index(column)
+        for spell in (normalised, lambda name: normalised(name).split(":")[0]):
+            if spell(column) and spell(column) in (spelt := [spell(name) for name in names]):
+                return spelt.index(spell(column))
+    if re.fullmatch(r"[0-9]{1,9}", str(column)) and 1 <= int(column) <= len(names):
+        return int(column) - 1
+    raise StreamcutError(f"{where}: {unknown('column', str(column), names)}")

@@ -1,0 +1,37 @@
+"""Batches of edge records, and tables of results, as elements that each fit a page."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from streamcut._driver import Batch
+from streamcut_beam._io.messages import PAGE_BYTES, decode, encode
+
+#: The tag of the output that has a result's measures.
+METRICS = "metrics"
+
+
+def elements_of(batch: Batch) -> Iterator[bytes]:
+    """The batch in halves, until each fits a page."""
+    arrays, rows = batch.pack(), max(len(batch.sources), len(batch.vertices))
+    if rows <= 1 or sum(array.nbytes for array in arrays.values()) < PAGE_BYTES * 0.99:
+        yield encode(arrays)
+        return
+    for half in (slice(rows // 2), slice(rows // 2, rows)):
+        yield from elements_of(Batch(*(column[half] for column in batch)))
+
+
+def batch_in(element: bytes) -> Batch:
+    return Batch.unpack(decode(element))
+
+
+def table_elements(table: pa.Table) -> Iterator[bytes]:
+    """Arrow streams of at most a page each."""
+    if table.nbytes > PAGE_BYTES // 2 and len(table) > 1:
+        yield from table_elements(table.slice(0, len(table) // 2))
+        yield from table_elements(table.slice(len(table) // 2))
+        return
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    yield sink.getvalue().to_pybytes()

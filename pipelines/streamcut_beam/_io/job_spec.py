@@ -1,0 +1,89 @@
+"""What a worker is told of a run. Plans hold closures, so each worker makes its own from names."""
+
+import secrets
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib import metadata
+from typing import NamedTuple
+
+from streamcut._driver import (
+    KINDS,
+    Job,
+    Plan,
+    Registry,
+    Request,
+    Settings,
+    Shape,
+    StreamcutError,
+    partition_plan,
+)
+from streamcut_beam._io.storage import BeamStorage
+
+
+class _Requirement(NamedTuple):
+    kind: str
+    name: str
+    package: str
+    version: str | None
+
+
+@dataclass(frozen=True)
+class JobSpec:
+    """Copies of one spec are equal, so that a worker makes the plan once for all its transforms."""
+
+    settings: Settings = field(compare=False)
+    shape: Shape = field(compare=False)
+    storage: BeamStorage = field(compare=False)
+    requirements: tuple[_Requirement, ...] = field(compare=False)
+    identity: str = field(default_factory=secrets.token_hex)
+
+    @classmethod
+    def of(cls, settings: Settings, bipartite: bool = False) -> "JobSpec":
+        """Raises StreamcutError for settings that do not go together."""
+        shape: Shape = "bipartite" if bipartite else "disjoint"
+        storage, registry = BeamStorage(), Registry()
+        request = Request(settings, shape, storage)
+        partition_plan(request)
+        requirements = []
+        for kind in KINDS:
+            name = getattr(request.job, kind).name
+            package = registry.packages[registry.find(kind, name)]
+            requirements.append(_Requirement(kind, name, package, _version_of(package)))
+        return cls(settings, shape, storage, tuple(requirements))
+
+    @property
+    def request(self) -> Request:
+        return _prepared(self)[0]
+
+    @property
+    def job(self) -> Job:
+        return self.request.job
+
+    @property
+    def plan(self) -> Plan:
+        return _prepared(self)[1]
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether the graph has rows and columns by the time that it is numbered."""
+        return "bipartite" in (self.shape, self.job.assignment.shape)
+
+
+@lru_cache(maxsize=8)
+def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
+    installed = Registry().plugins
+    for kind, name, package, version in spec.requirements:
+        advice = "with --extra_package, or in the workers' image"
+        if name not in installed[kind]:
+            raise StreamcutError(f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}")
+        if (found := _version_of(package)) != version:
+            raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
+    request = Request(spec.settings, spec.shape, spec.storage)
+    return request, partition_plan(request)
+
+
+def _version_of(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None

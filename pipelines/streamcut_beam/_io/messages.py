@@ -1,0 +1,111 @@
+"""Arrays on their way through a pipeline.
+
+A message travels as pages of plain bytes, which every runner can shuffle and keep in state, and which may
+arrive in any order and mixed with those of other messages.
+"""
+
+import json
+import secrets
+import struct
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._driver import Arrays, State
+from streamcut_beam._io import counters
+
+#: Large enough to move at full speed. Flink 1.x shares its memory out among all rounds' sort buffers, each of
+#: which must hold a page.
+PAGE_BYTES = 2 << 20
+
+#: A key and a page: the element of every shuffle.
+KeyedPage = tuple[int, bytes]
+
+#: The key of what is for no block and no shard.
+COORDINATOR = -1
+
+_LENGTH = struct.Struct("<Q")
+_PAGE_HEADER = struct.Struct("<16sQQ")  # the message's identity, its size, and this page's place in it
+_ALIGNMENT = 16
+
+
+class Message(NamedTuple):
+    kind: str
+    arrays: Arrays
+    number: int = 0  #: its place among those of its kind
+
+    def pages(self) -> Iterator[bytes]:
+        runs = [memoryview(run) for run in encoded_pieces(self.arrays, [self.kind, self.number])]
+        identity, size = secrets.token_bytes(16), sum(map(len, runs))
+        room = PAGE_BYTES - _PAGE_HEADER.size
+        runs.reverse()
+        for place in range(0, size, room):
+            page, free = [memoryview(_PAGE_HEADER.pack(identity, size, place))], room
+            while free and runs:
+                run = runs.pop()
+                page.append(run[:free])
+                if len(run) > free:
+                    runs.append(run[free:])
+                free -= len(page[-1])
+            yield b"".join(page)
+
+    def to(self, key: int) -> Iterator[KeyedPage]:
+        for page in self.pages():
+            counters.SHUFFLED_BYTES.inc(len(page))
+            yield key, page
+
+
+def messages_in(pages: Iterable[bytes]) -> Iterator[Message]:
+    """Each message, as soon as all its pages have come."""
+    unfinished: dict[bytes, tuple[np.ndarray, int]] = {}
+    for page in pages:
+        identity, size, place = _PAGE_HEADER.unpack_from(page)
+        data, missing = unfinished.pop(identity, None) or (np.empty(size, np.uint8), size)
+        content = np.frombuffer(page, np.uint8, offset=_PAGE_HEADER.size)
+        data[place : place + len(content)] = content
+        if missing > len(content):
+            unfinished[identity] = data, missing - len(content)
+        else:
+            (kind, number), arrays = _parse(data)
+            yield Message(kind, arrays, number)
+    if unfinished:
+        raise RuntimeError(f"the runner lost pages of {len(unfinished)} messages")
+
+
+def encode(arrays: Arrays) -> bytes:
+    return b"".join(encoded_pieces(arrays))
+
+
+def decode(data: bytes | np.ndarray) -> State:
+    """Bytes are copied, since kernels are compiled for arrays that can be written."""
+    return _parse(data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8).copy())[1]
+
+
+def encoded_pieces(arrays: Arrays, label: list | None = None) -> Iterator[bytes | memoryview]:
+    """The encoding, without a copy: a JSON table of contents, and then each array's bytes."""
+    arrays = {name: np.asarray(array) for name, array in arrays.items()}
+    for name, array in arrays.items():
+        if array.dtype.kind in "OV":
+            raise TypeError(f"{name!r} is no plain array, so it cannot be sent to another worker")
+    contents = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+    header = json.dumps([label, contents]).encode()
+    yield _LENGTH.pack(len(header)) + header + _padding(_LENGTH.size + len(header))
+    for array in arrays.values():
+        yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        yield _padding(array.nbytes)
+
+
+def _parse(data: np.ndarray) -> tuple[list, State]:
+    place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
+    label, contents = json.loads(data[_LENGTH.size : place].tobytes())
+    arrays = State()
+    for name, dtype, shape in contents:
+        place += -place % _ALIGNMENT
+        arrays[name] = np.ndarray(shape, dtype, data.data, place)
+        place += arrays[name].nbytes
+    return label, arrays
+
+
+def _padding(size: int) -> bytes:
+    return bytes(-size % _ALIGNMENT)

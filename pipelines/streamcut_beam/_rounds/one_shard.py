@@ -1,0 +1,86 @@
+"""A run with one shard: all blocks go to one key, which runs the whole plan."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
+
+import apache_beam as beam
+import numpy as np
+
+from streamcut._driver import (
+    Executor,
+    Stage,
+    State,
+    new_graph,
+    register_input,
+    summarise,
+)
+from streamcut_beam._io import counters
+from streamcut_beam._io.blocks import assemble_block
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
+from streamcut_beam._io.scratch import block_of
+from streamcut_beam._rounds.shard import ShardFn
+
+_SHARD = 0
+
+
+class RunInOneShard(beam.PTransform):
+    """From batches to the pages of the last state."""
+
+    def __init__(self, spec: JobSpec) -> None:
+        super().__init__()
+        self._spec = spec
+
+    def expand(self, pages: beam.PCollection) -> beam.PCollection:
+        return (
+            pages
+            | "Sort" >> beam.GroupByKey()
+            | "Assemble" >> beam.FlatMap(_assemble)
+            | "Stream" >> beam.ParDo(ShardFn(partial(_run_plan, self._spec)))
+        )
+
+
+def send_state(state: State) -> Iterator[KeyedPage]:
+    return Message("state", state).to(COORDINATOR)
+
+
+def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
+    key, pages = group
+    if key == COORDINATOR:
+        (state,) = messages_in(pages)
+        return state.to(_SHARD)
+    block, arcs = assemble_block(messages_in(pages))
+    return Message("block", {**block._asdict(), "arcs": np.array(arcs)}).to(_SHARD)
+
+
+def _run_plan(spec: JobSpec, messages: Iterable[Message]) -> Iterator[KeyedPage]:
+    with closing(Executor(spec.request.resources, shards=1)) as executor:
+        _receive(executor, messages)
+        for stage in spec.plan:
+            arcs = _arcs_of(stage, executor)
+            counters.ARCS_STREAMED.inc(arcs * executor.run(stage))
+            counters.STAGES_DONE.inc()
+    return Message("state", executor.state).to(COORDINATOR)
+
+
+def _receive(executor: Executor, messages: Iterable[Message]) -> None:
+    graph = executor.graphs["input"] = new_graph(executor.resources, vertices=0)
+    summaries, arcs = [], 0
+    for message in messages:
+        if message.kind == "state":
+            executor.state = State(message.arrays)
+            continue
+        block = block_of(message.arrays)
+        graph.add(block)
+        # A view would keep the whole block in memory after the spool has let go of it.
+        summaries.append(summarise(block._replace(vertices=block.vertices.copy())))
+        arcs += int(message.arrays["arcs"])
+    register_input(executor.state, sum(len(found["vertices"]) for found in summaries), summaries, arcs // 2)
+
+
+def _arcs_of(stage: Stage, executor: Executor) -> int:
+    """The arcs that a stage reads if it is needed."""
+    if callable(stage) or stage.graph not in executor.graphs:
+        return 0
+    return 2 * executor.state.edges(stage.graph)

@@ -1,0 +1,41 @@
+"""The stateful DoFn, each of whose keys is a shard."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.coders import BytesCoder
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import BagStateSpec, TimerSpec, on_timer
+
+from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
+
+
+class ShardFn(beam.DoFn):
+    """Keeps a shard's pages until the watermark says that all have come, and then does `work` on them."""
+
+    # A bag, because that is the one kind of state that every runner has.
+    PAGES = BagStateSpec("pages", BytesCoder())
+    COMPLETE = TimerSpec("complete", TimeDomain.WATERMARK)
+
+    def __init__(self, work: Callable[[Iterable[Message]], Iterable[KeyedPage]]) -> None:
+        self._work = work
+
+    def process(
+        self,
+        element: KeyedPage,
+        window: Any = beam.DoFn.WindowParam,
+        pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
+        complete: Any = beam.DoFn.TimerParam(COMPLETE),  # noqa: B008
+    ) -> Iterator[KeyedPage]:
+        key, page = element
+        if key == COORDINATOR:
+            yield element
+        else:
+            pages.add(page)
+            complete.set(window.max_timestamp())
+
+    @on_timer(COMPLETE)
+    def on_complete(self, pages: Any = beam.DoFn.StateParam(PAGES)) -> Iterator[KeyedPage]:  # noqa: B008
+        yield from self._work(messages_in(pages.read()))
+        pages.clear()

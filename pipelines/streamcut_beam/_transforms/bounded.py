@@ -1,0 +1,99 @@
+"""The transforms for a bounded graph."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import apache_beam as beam
+
+from streamcut._driver import (
+    StreamcutError,
+    split_arguments,
+)
+from streamcut_beam._io.elements import METRICS
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._loading.files import ReadBatches
+from streamcut_beam._loading.records import BatchRecords
+from streamcut_beam._transforms.paths import FilePath, checked_output, open_graph
+from streamcut_beam._transforms.plan import RunPlan
+from streamcut_beam._transforms.results import Deliver, Partitioned, Unpack
+
+
+class _Partition(beam.PTransform):
+    def __init__(self, spec: JobSpec, output: FilePath | None, as_arrow: bool, text_ids: bool) -> None:
+        super().__init__()
+        self._spec, self._output = spec, checked_output(output)
+        self._unpack = Unpack(as_arrow, text_ids)
+
+    def _partition(self, batches: beam.PCollection, rejected: beam.PCollection) -> Partitioned:
+        scratch = Scratch.of(batches.pipeline) if self._spec.settings.shards > 1 else None
+        deliver = beam.ParDo(Deliver(self._spec, scratch, self._output)).with_outputs(METRICS, main="runs")
+        delivered = batches | "Run" >> RunPlan(self._spec, scratch) | "Deliver" >> deliver
+        return Partitioned(delivered.runs | beam.Reshuffle() | self._unpack, delivered[METRICS], rejected)
+
+
+class PartitionGraph(_Partition):
+    """Split the graph whose edges are a bounded PCollection into k balanced parts.
+
+    An element is (source, target) or (source, target, weight); a schema row or a dictionary, whose columns
+    are chosen as a file's are; or an Arrow batch or table of such rows.
+
+    `output` names a .parquet, .csv or .tsv file to write as well. `as_arrow` gives the assignments as Arrow
+    tables, and `text_ids` gives ids as text even if all are integers. With `dead_letters`, malformed records
+    go to `rejected` and do not fail the job. The other arguments are those of `streamcut.partition`.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        *,
+        output: FilePath | None = None,
+        as_arrow: bool = False,
+        text_ids: bool = False,
+        dead_letters: bool = False,
+        **arguments: Any,
+    ) -> None:
+        settings, read_options = split_arguments({"k": k, **arguments})
+        for name in ("format", "header", "encoding"):
+            if getattr(read_options, name) is not None:
+                raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
+        spec = JobSpec.of(settings, read_options.bipartite)
+        super().__init__(spec, output, as_arrow, text_ids)
+        self._batch = BatchRecords(
+            read_options, dead_letters, reverse=spec.bipartite and not read_options.bipartite
+        )
+
+    @beam.typehints.no_annotations
+    def expand(self, edges: beam.PCollection) -> Partitioned:
+        if not edges.is_bounded:
+            raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
+        return self._partition(*(edges | self._batch))
+
+
+class PartitionFiles(_Partition):
+    """Like `PartitionGraph`, for a graph in files of any format that streamcut reads. It starts a pipeline.
+
+    `files` is a path, a folder or a glob, or a list of them, on any of Beam's file systems.
+    """
+
+    def __init__(
+        self,
+        files: FilePath | Sequence[FilePath],
+        k: int,
+        *,
+        output: FilePath | None = None,
+        as_arrow: bool = False,
+        text_ids: bool = False,
+        **arguments: Any,
+    ) -> None:
+        paths = files if isinstance(files, list | tuple) else [files]
+        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
+        self._input, spec = open_graph(paths, *split_arguments({"k": k, **arguments}))
+        super().__init__(spec, output, as_arrow, text_ids)
+
+    @beam.typehints.no_annotations
+    def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
+        rejected = begin | "NoneRejected" >> beam.Create([])
+        return self._partition(begin | "Read" >> ReadBatches(self._input.readers), rejected)

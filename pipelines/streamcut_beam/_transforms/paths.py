@@ -1,0 +1,35 @@
+"""Checking a job's input and output before the pipeline runs."""
+
+import os
+from typing import Any
+
+from streamcut._driver import Input, ReadOptions, Settings, StreamcutError, open_input, output_suffix
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.storage import BeamStorage
+
+FilePath = str | os.PathLike[str]
+
+
+def open_graph(graph: Any, settings: Settings, read_options: ReadOptions) -> tuple[Input, JobSpec]:
+    """Looks only at the head of each file."""
+    storage = BeamStorage()
+    for path in graph if isinstance(graph, list | tuple) else [graph]:
+        if isinstance(path, str | os.PathLike):
+            _refuse_pipe(os.fspath(path), storage)
+    opened = open_input(graph, read_options, storage)
+    spec = JobSpec.of(settings, opened.bipartite)
+    return opened.two_sided() if spec.bipartite else opened, spec
+
+
+def _refuse_pipe(path: str, storage: BeamStorage) -> None:
+    if path == "-" or (storage.is_pipe(path) and not os.path.isdir(path)):
+        name = "standard input" if path == "-" else f"the pipe {path}"
+        raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
+
+
+def checked_output(output: FilePath | None) -> str | None:
+    if output is None:
+        return None
+    output_suffix(output)
+    BeamStorage().check_scheme(os.fspath(output))
+    return os.fspath(output)

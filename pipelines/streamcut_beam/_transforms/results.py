@@ -1,0 +1,100 @@
+"""From a run's last state to what the user asked for."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+import pyarrow as pa
+
+from streamcut._driver import State, log, metrics_of, table_of, write_partition
+from streamcut_beam._io import counters
+from streamcut_beam._io.elements import METRICS, table_elements
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.messages import messages_in
+from streamcut_beam._io.scratch import Scratch
+
+
+class VertexPart(NamedTuple):
+    """One row of a result."""
+
+    vertex: int | str
+    part: int
+    side: str | None = None  #: "row" or "column" in a bipartite result
+    home: bool = True  #: False for a vertex's further copies in an overlapping result
+
+
+class Partitioned(NamedTuple):
+    """The PCollections that a transform gives."""
+
+    assignments: beam.PCollection  #: a `VertexPart` for each row of the result, or Arrow tables of them
+    metrics: beam.PCollection  #: dictionaries: one for a bounded graph, and one for each flush of a stream
+    rejected: beam.PCollection  #: a `Rejected` for each malformed record, if dead letters were asked for
+
+
+class _VertexPartCoder(beam.coders.Coder):
+    """Deterministic, so that rows can be keys, and free of pickle."""
+
+    def encode(self, row: VertexPart) -> bytes:
+        return json.dumps(row, separators=(",", ":")).encode()
+
+    def decode(self, data: bytes) -> VertexPart:
+        return VertexPart(*json.loads(data))
+
+    def is_deterministic(self) -> bool:
+        return True
+
+    def to_type_hint(self) -> type:
+        return VertexPart
+
+
+beam.coders.registry.register_coder(VertexPart, _VertexPartCoder)
+
+
+def last_state(pages: Iterable[bytes], spec: JobSpec, output: str | None) -> State:
+    """Writes the output file, if there is one."""
+    (message,) = messages_in(pages)
+    state = State(message.arrays)
+    if output is not None:
+        write_partition(table_of(state), output, spec.storage)
+    counters.VERTICES_ASSIGNED.inc(state.vertices())
+    return state
+
+
+class Deliver(beam.DoFn):
+    """Gives the result's table in runs of rows, and its metrics under a tag."""
+
+    def __init__(self, spec: JobSpec, scratch: Scratch | None, output: str | None) -> None:
+        self._spec, self._scratch, self._output = spec, scratch, output
+
+    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
+        state = last_state(group[1], self._spec, self._output)
+        for notice in state.notices():
+            log.warning("%s", notice)
+        yield from table_elements(table_of(state))
+        yield beam.pvalue.TaggedOutput(METRICS, metrics_of(state))
+        if self._scratch is not None:
+            self._scratch.remove()
+
+
+class Unpack(beam.PTransform):
+    """From runs of rows to a `VertexPart` for each row, or to Arrow tables."""
+
+    def __init__(self, as_arrow: bool, text_ids: bool) -> None:
+        super().__init__()
+        self._as_arrow, self._text_ids = as_arrow, text_ids
+
+    def expand(self, runs: beam.PCollection) -> beam.PCollection:
+        if self._as_arrow:
+            return runs | "Tables" >> beam.Map(_table_in, self._text_ids).with_output_types(pa.Table)
+        return runs | "Rows" >> beam.FlatMap(_rows_in, self._text_ids).with_output_types(VertexPart)
+
+
+def _table_in(run: bytes, text_ids: bool) -> Any:
+    table = pa.ipc.open_stream(run).read_all()
+    return table.set_column(0, "vertex", table["vertex"].cast(pa.large_string())) if text_ids else table
+
+
+def _rows_in(run: bytes, text_ids: bool) -> Iterator[VertexPart]:
+    for row in _table_in(run, text_ids).to_pylist():
+        yield VertexPart(**row)

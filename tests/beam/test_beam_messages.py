@@ -1,0 +1,56 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+
+from streamcut._graph.state import State
+from streamcut_beam._io import messages
+from streamcut_beam._io.messages import Message, messages_in
+from streamcut_beam._io.scratch import Scratch, without_ids
+
+ANY_ARRAY = arrays.arrays(
+    st.sampled_from(["?", "u1", "i4", "i8", "f8", "U3"]),
+    arrays.array_shapes(min_dims=0, min_side=0, max_side=6),
+)
+
+
+def described(named):
+    return [(name, array.dtype, array.shape, array.tobytes()) for name, array in named.items()]
+
+
+@given(st.lists(st.dictionaries(st.text(max_size=5), ANY_ARRAY.map(np.transpose), max_size=4)), st.randoms())
+def test_messages_survive_any_mixing_of_their_pages(contents, random):
+    with mock.patch.object(messages, "PAGE_BYTES", 100):
+        pages = [page for n, named in enumerate(contents) for page in Message("kind", named, n).pages()]
+    random.shuffle(pages)
+    found = sorted(messages_in(pages), key=lambda message: message.number)
+    assert [described(message.arrays) for message in found] == list(map(described, contents))
+    assert all(len(page) <= 100 for page in pages)
+    assert all(a.flags.writeable and a.flags.aligned for message in found for a in message.arrays.values())
+
+
+def test_a_lost_page_is_noticed():
+    pages = list(Message("kind", {"big": np.zeros(messages.PAGE_BYTES)}).pages())
+    with pytest.raises(RuntimeError, match="lost pages"):
+        list(messages_in(pages[1:]))
+
+
+def test_objects_are_never_sent():
+    with pytest.raises(TypeError, match="'mine' is no plain array"):
+        messages.encode({"mine": np.array([{}])})
+
+
+def test_only_arrays_that_changed_are_written_again(tmp_path):
+    scratch = Scratch(str(tmp_path))
+    state = State({"parts": np.zeros(9999), "ids.0.integers": np.arange(9999), "k": np.array(3)})
+    first = scratch.save(state, {})
+    state["parts"][5] = 1
+    second = scratch.save(state, first)
+
+    assert len(list(tmp_path.glob("*/*"))) == 3
+    assert described(scratch.load(second)) == described(state)
+    assert not scratch.load(first)["parts"].any()  # as a retry of the earlier round needs it
+    assert list(scratch.load(without_ids(second))) == ["parts", "k"]
