@@ -48,7 +48,7 @@ def trace(*arguments):
 
         return call
 
-    numbering._number = traced("coordinator", numbering._number)
+    numbering.number_vertices = traced("coordinator", numbering.number_vertices)
     chain.coordinate = traced("coordinator", chain.coordinate)
     chain.run_tasks = traced("shard", chain.run_tasks)
     tracemalloc.start()

@@ -13,16 +13,10 @@ from scipy import sparse
 from graphs import awkward_graphs, block_of, cut_of
 from streamcut._job.request import Request
 from streamcut._job.settings import Settings
-from streamcut_plugins.multilevel.coarsening.clustering import (
-    FULL,
-    NO_GROUPS,
-    Clustering,
-    Round,
-    cluster,
-    propagate,
-)
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, cluster, propagate
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
@@ -31,7 +25,7 @@ from streamcut_plugins.multilevel.initial.bisection import bisect
 from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
-from streamcut_plugins.multilevel.refinement.partitioned import PartitionedGraph
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
 from streamcut_plugins.multilevel.search import partition
 

@@ -40,7 +40,8 @@ from streamcut._job.settings import Settings
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of
 from streamcut._support.errors import StreamcutError, log, unknown
-from streamcut._support.jit import kernel, mix
+from streamcut._support.hashing import mix
+from streamcut._support.jit import kernel
 from streamcut._support.progress import phase, track
 from streamcut._support.resources import Resources
 from streamcut._support.storage import LOCAL, Storage, is_data_file, locked

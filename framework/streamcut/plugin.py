@@ -1,9 +1,11 @@
 """Everything that a plugin needs. The built-in plugins import nothing else from streamcut."""
 
+from streamcut._core.appraisal import Appraise, keep_best
 from streamcut._core.gather import gather
-from streamcut._core.loads import add_load, fits, part_loads
+from streamcut._core.lightest import fill_lightest
+from streamcut._core.loads import add_load, fits, part_loads, share_of_room
 from streamcut._core.parallel import restream_in_parallel
-from streamcut._core.restream import Appraise, Restream, keep_best, share_of_room
+from streamcut._core.restream import Restream
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._graph.state import Arrays, State
 from streamcut._model.hookspec import hookimpl
@@ -12,7 +14,8 @@ from streamcut._model.options import option
 from streamcut._model.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
 from streamcut._model.table import Lists, Table
 from streamcut._support.errors import StreamcutError
-from streamcut._support.jit import inline, kernel, mix, prefetch, signed, uniform, unsigned
+from streamcut._support.hashing import mix, uniform
+from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
 
 __all__ = [
     "Appraise",
@@ -39,6 +42,7 @@ __all__ = [
     "arc_weight",
     "arcs_of",
     "concatenated",
+    "fill_lightest",
     "fits",
     "gather",
     "hookimpl",

@@ -71,7 +71,7 @@ class _Placement(NamedTuple):
 
 def _refine(job: Job, state: State, graph: Block) -> None:
     parts, weights = state.parts, state["weights"]
-    sizes = state["sizes"][:, 0].copy() if "sizes" in state else np.ones(len(parts))
+    sizes = state.get("sizes", np.ones((len(parts), 1)))[:, 0].copy()
     loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
     placement = _Placement(parts, sizes, weights, loads, state["limits"], members)
     contacts = _Contacts(

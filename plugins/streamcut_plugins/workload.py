@@ -158,10 +158,10 @@ class _MatchEdges(Pass):
             missing[result["found"]] = False
         if missing.all():
             raise StreamcutError("the workload visits no edge of this graph")
-        strangers, lost = float(state.pop("workload.strangers")[0]), visits[missing].sum() / 2
-        if strangers:
+        unknown, lost = float(state.pop("workload.strangers")[0]), visits[missing].sum() / 2
+        if unknown:
             state.notify(
-                f"ignoring {strangers:,.15g} visits of the workload to vertices that are not in the graph"
+                f"ignoring {unknown:,.15g} visits of the workload to vertices that are not in the graph"
             )
         if lost:
             place = int(missing.argmax())
@@ -175,7 +175,7 @@ class _MatchEdges(Pass):
                 f"such as {source} - {target}"
             )
         state["workload.visits"] = np.where(missing, 0.0, visits)
-        state.record(visits=state["workload.visits"].sum() / 2, visits_missing=strangers + lost)
+        state.record(visits=state["workload.visits"].sum() / 2, visits_missing=unknown + lost)
 
 
 class _WeighEdges(Derive):

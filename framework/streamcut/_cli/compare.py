@@ -103,7 +103,7 @@ def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[s
     """The measures and the traffic, and whether anything had to be compiled."""
     from streamcut._dispatch import run_partition
     from streamcut._job.result import metrics_of
-    from streamcut._support.jit import has_compiled
+    from streamcut._support.compile_notice import has_compiled
 
     log.setLevel(logging.ERROR)  # the parent has given the input's notices
     started = time.perf_counter()

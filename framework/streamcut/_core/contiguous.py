@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcut._core.connections import Connections, add_connections, clear_connections
 from streamcut._core.gather import gather
 from streamcut._core.loads import add_load, fullness_with, part_loads
-from streamcut._core.scoring import Tally, clear_tally, tally_row
 from streamcut._graph.block import Block
 from streamcut._graph.state import State
 from streamcut._model.interface import Job
@@ -22,7 +22,7 @@ _EDGE_BYTES = 48
 _ROUNDS = 400
 _POLISHING_ROUNDS = 4
 # Now and then a part may take more than it should, since some borders yield only in large lumps.
-_SHAKE_EVERY, _SHAKE = 25, 1.1
+_OVERFILL_EVERY, _OVERFILL = 25, 1.1
 
 
 class _Pieces(NamedTuple):
@@ -49,35 +49,37 @@ def connect_parts(job: Job) -> Plan:
 def _connect(job: Job, state: State, graph: Block) -> None:
     parts, weights, limits, random = state.parts, state["weights"], state["limits"], job.random()
     everyone, queue = np.arange(len(parts), dtype=np.int32), np.empty_like(parts)
-    components, _ = _reach(graph, np.zeros_like(parts), everyone, queue)
+    components, _ = _find_pieces(graph, np.zeros_like(parts), everyone, queue)
     if components.any():
         state.notify("the graph is not connected, so each part is connected within each component")
 
-    roots, _ = _reach(graph, parts, everyone, queue)
-    named = np.flatnonzero(roots == everyone)
-    heaviest_first = named[np.argsort(-np.bincount(roots, weights.sum(axis=1))[named], kind="stable")]
+    roots, _ = _find_pieces(graph, parts, everyone, queue)
+    all_roots = np.flatnonzero(roots == everyone)
+    heaviest_first = all_roots[np.argsort(-np.bincount(roots, weights.sum(axis=1))[all_roots], kind="stable")]
     _, firsts = np.unique(
         components[heaviest_first].astype(np.int64) * job.k + parts[heaviest_first], return_index=True
     )
     parts[~np.isin(roots, heaviest_first[firsts])] = -1
-    _adopt_strays(graph, parts, queue)
+    _grow_parts(graph, parts, queue)
 
-    tally, polished = Tally.of(job.k), 0
+    connections, polished = Connections.of(job.k), 0
     for attempt in range(_ROUNDS):
         loads = part_loads(parts, weights, job.k)
         balanced = bool((loads <= limits).all())
         if balanced and (polished := polished + 1) > _POLISHING_ROUNDS:
             return
         order = random.permutation(len(parts)).astype(np.int32)
-        pieces = _Pieces(graph, parts, weights, loads, limits, _reach(graph, parts, order, queue)[1], queue)
+        pieces = _Pieces(
+            graph, parts, weights, loads, limits, _find_pieces(graph, parts, order, queue)[1], queue
+        )
         # Failed rounds widen both the losses that are taken and the set of parts that give way.
         loss, crowded = (0.0, np.inf) if balanced else (min(attempt / 16, 1.0), 1 - 0.001 * attempt)
-        shaken = attempt % _SHAKE_EVERY == _SHAKE_EVERY - 1
-        _cross_borders(pieces, order, tally, loss, crowded, _SHAKE if shaken else 1 + 1e-9)
+        may_overfill = attempt % _OVERFILL_EVERY == _OVERFILL_EVERY - 1
+        _cross_borders(pieces, order, connections, loss, crowded, _OVERFILL if may_overfill else 1 + 1e-9)
     raise StreamcutError("found no balanced partition with connected parts; raise the imbalance, or lower k")
 
 
-def _reach(
+def _find_pieces(
     graph: Block, parts: np.ndarray, order: np.ndarray, queue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's root, which is the first of its piece in the order, and its distance from it."""
@@ -110,7 +112,7 @@ def _search_pieces(
 
 
 @kernel
-def _adopt_strays(graph: Block, parts: np.ndarray, queue: np.ndarray) -> None:
+def _grow_parts(graph: Block, parts: np.ndarray, queue: np.ndarray) -> None:
     """Grow the parts into the vertices that have none."""
     head = tail = 0
     for vertex in range(len(parts)):
@@ -136,7 +138,7 @@ def _fullness(pieces: _Pieces, part: int) -> float:
 
 
 @inline
-def _shallowest(pieces: _Pieces, vertex: int, part: int, enough: int) -> int:
+def _least_depth(pieces: _Pieces, vertex: int, part: int, enough: int) -> int:
     """The least depth of a neighbour in the part, or the first that is below `enough`."""
     least = 2**31 - 2
     for arc in range(pieces.graph.offsets[vertex], pieces.graph.offsets[vertex + 1]):
@@ -158,7 +160,7 @@ def _shift(pieces: _Pieces, vertex: int, part: int) -> None:
 def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: float, alone: bool) -> None:
     """Move a vertex and all that hang on it, unless that would make the target fuller than `ceiling`."""
     graph, source, queue = pieces.graph, pieces.parts[vertex], pieces.queue
-    depth = _shallowest(pieces, vertex, target, 0) + 1
+    depth = _least_depth(pieces, vertex, target, 0) + 1
     queue[0], head, tail = vertex, 0, 1
     _shift(pieces, vertex, target)
     while head < tail and _fullness(pieces, target) <= ceiling:
@@ -168,16 +170,16 @@ def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: fl
             )
             if (
                 below
-                and _shallowest(pieces, neighbour, source, pieces.depths[neighbour])
+                and _least_depth(pieces, neighbour, source, pieces.depths[neighbour])
                 >= pieces.depths[neighbour]
             ):
                 _shift(pieces, neighbour, target)
                 queue[tail] = neighbour
                 tail += 1
         head += 1
-    stands = _fullness(pieces, target) <= ceiling and not (alone and tail > 1)
+    is_kept = _fullness(pieces, target) <= ceiling and not (alone and tail > 1)
     for place in range(tail):
-        if stands:
+        if is_kept:
             pieces.depths[queue[place]] = depth + place
         else:
             _shift(pieces, queue[place], source)
@@ -185,7 +187,7 @@ def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: fl
 
 @kernel
 def _cross_borders(
-    pieces: _Pieces, order: np.ndarray, tally: Tally, loss: float, crowded: float, uphill: float
+    pieces: _Pieces, order: np.ndarray, connections: Connections, loss: float, crowded: float, uphill: float
 ) -> None:
     """Vertices leave parts fuller than `crowded` for those that stay within `uphill` times as full, losing
     at most the share `loss` of their edges. The others move only for gain."""
@@ -193,16 +195,16 @@ def _cross_borders(
         own = pieces.parts[vertex]
         gives_way = _fullness(pieces, own) > crowded
         ceiling = _fullness(pieces, own) * uphill if gives_way else min(crowded, 1.0)
-        touched = tally_row(pieces.graph, vertex, pieces.parts, tally)
-        target, best = -1, tally.weights[own] * (1 - loss if gives_way else 1)
-        for part in tally.touched[:touched]:
+        touched = add_connections(pieces.graph, vertex, pieces.parts, connections)
+        target, best = -1, connections.weights[own] * (1 - loss if gives_way else 1)
+        for part in connections.touched[:touched]:
             roomy = fullness_with(pieces.loads, pieces.limits, part, pieces.weights, vertex) <= ceiling
             if (
                 part != own
                 and roomy
-                and (tally.weights[part] > best or (gives_way and tally.weights[part] == best))
+                and (connections.weights[part] > best or (gives_way and connections.weights[part] == best))
             ):
-                target, best = part, tally.weights[part]
-        clear_tally(tally, touched)
+                target, best = part, connections.weights[part]
+        clear_connections(connections, touched)
         if target >= 0 and pieces.depths[vertex] > 0:
             _move_with_dependants(pieces, vertex, target, ceiling, not gives_way)

@@ -7,7 +7,8 @@ import numpy as np
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, offsets_of
 from streamcut._graph.state import Arrays, State
 from streamcut._model.stages import Pass, Plan, Stream
-from streamcut._support.jit import inline, kernel, uniform
+from streamcut._support.hashing import uniform
+from streamcut._support.jit import inline, kernel
 
 # Priorities are counted by their leading bits. With 64 bins to a doubling, a sample fills 99% of its budget.
 _BIN_SHIFT = 46

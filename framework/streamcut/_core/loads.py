@@ -4,6 +4,7 @@ import numpy as np
 
 from streamcut._graph.state import State
 from streamcut._model.interface import Job
+from streamcut._model.stages import Stream
 from streamcut._support.jit import inline, kernel, unsigned
 
 
@@ -67,3 +68,13 @@ def add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
         for vertex in range(len(parts)):
             if parts[vertex] >= 0:
                 loads[unsigned(parts[vertex]), constraint] += weights[vertex, constraint]
+
+
+def share_of_room(loads: np.ndarray, limits: np.ndarray, stream: Stream) -> np.ndarray:
+    """float64[k, c]: limits for one shard, such that the real ones hold whatever the others do."""
+    if stream.shards == 1:
+        return limits
+    room = limits - loads
+    turn = (np.arange(len(room))[:, None] + stream.shard + stream.exchange) % stream.shards
+    whole = (room == np.floor(room)).all(axis=0)
+    return loads + np.where(whole, (room + turn) // stream.shards, room / stream.shards)

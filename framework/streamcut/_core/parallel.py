@@ -5,23 +5,28 @@ find room are then placed in order by the sequential rule, so limits hold, and a
 is not made.
 """
 
+import threading
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import add_load, fits, narrowed
-from streamcut._core.restream import Appraise, Placer, Restream, remember_if_best
+from streamcut._core.appraisal import Appraise, remember_if_best
+from streamcut._core.connections import Connections, add_connections, clear_connections, is_strongest
+from streamcut._core.lightest import is_lighter, lightest
+from streamcut._core.loads import (
+    add_load,
+    fits,
+    narrowed,
+)
+from streamcut._core.placement import Placer, Vertices
+from streamcut._core.restream import Restream
 from streamcut._core.scoring import (
-    Ledger,
+    PartStats,
     Rule,
-    Tally,
-    Vertices,
-    clear_tally,
-    is_lighter,
-    leads,
     rewrite_gains,
     score_of,
-    tally_row,
+    tables_of,
 )
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead, take_rows
 from streamcut._graph.state import Arrays, State
@@ -65,14 +70,19 @@ class _ParallelRestream(Restream):
         placer, frozen = Placer(self.job, self.pressure, state, stream), narrowed(state.parts, self.job.k)
         counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
 
+        @cache
+        def rule_for(thread: int) -> Rule:
+            """Each thread has its own tables, since an objective's `gain` may use them as scratch."""
+            return placer.rule._replace(tables=tables_of(self.job.objective, state))
+
         def propose(block: Block) -> tuple[_Proposals, np.ndarray]:
-            weights, rule = block.inward_weights(frozen), placer.rule
+            weights, rule = block.inward_weights(frozen), rule_for(threading.get_ident())
             # A vertex with most of its weight at home can only be moved by the parts' sizes.
             may_gain = (2 * weights[0] <= weights[1]) | (self.pressure > 0 or rule.own_gain)
             doubtful = block if may_gain.all() else block.take(np.flatnonzero(may_gain))
-            rows, tally = len(doubtful.vertices), Tally.of(self.job.k)
+            rows, connections = len(doubtful.vertices), Connections.of(self.job.k)
             proposals = _Proposals(doubtful, np.full(rows, -1, np.int32), np.zeros(rows, bool))
-            _propose(proposals, frozen, placer.vertices, placer.ledger, rule, tally, placer.gain)
+            _propose(proposals, frozen, placer.vertices, placer.stats, rule, connections, placer.gain)
             counted[block.vertices] = True
             return proposals, weights
 
@@ -80,9 +90,9 @@ class _ParallelRestream(Restream):
         for window in windows(stream, int(arcs)):
             proposed, weights = zip(*self.job.map(propose, window), strict=True)
             totals += np.concatenate(weights, axis=1).sum(axis=1)
-            loads = placer.ledger.loads.copy()
+            loads = placer.stats.loads.copy()
             for proposals in proposed:
-                _admit(proposals, placer.vertices, loads, placer.ledger.limits)
+                _admit(proposals, placer.vertices, loads, placer.stats.limits)
             rows = [np.flatnonzero(proposals.movers).astype(np.int32) for proposals in proposed]
             placer.place(moving := take_rows([proposals.block for proposals in proposed], rows))
             totals[0] += _publish(moving, placer.vertices.parts, frozen, counted)
@@ -97,25 +107,31 @@ class _ParallelRestream(Restream):
 
 @inline
 def _best_move(
-    vertex: int, touched: int, edges: float, vertices: Vertices, ledger: Ledger, rule: Rule, tally: Tally
+    vertex: int,
+    touched: int,
+    edges: float,
+    vertices: Vertices,
+    stats: PartStats,
+    rule: Rule,
+    connections: Connections,
 ) -> tuple[int, bool]:
     """The best part that outscores the vertex's own, or -1; and whether it can leave, or has to.
 
     It errs towards moving, as its own part is priced with the vertex in it.
     """
-    own, weights, k = vertices.parts[vertex], vertices.weights, len(ledger.fullness)
-    staying = score_of(own, ledger, rule, tally, weights, vertex, edges)
+    own, weights, k = vertices.parts[vertex], vertices.weights, len(stats.loads)
+    staying = score_of(own, stats, rule, connections, weights, vertex, edges)
     best, best_score, leaves = -1, -np.inf, False
     for constraint in range(weights.shape[1] if rule.pressure > 0 else 0):
-        leaves |= ledger.loads[own, constraint] > ledger.limits[own, constraint]
-    tally.touched[touched] = ledger.lightest[1]
+        leaves |= stats.loads[own, constraint] > stats.limits[own, constraint]
+    connections.touched[touched] = lightest(stats.tournament)
     for index in range(k if rule.own_gain else touched + 1):
-        part = index if rule.own_gain else tally.touched[index]
+        part = index if rule.own_gain else connections.touched[index]
         if part == k or part == own:  # noqa: SIM109
             continue
-        score = score_of(part, ledger, rule, tally, weights, vertex, edges)
-        if score > staying or (score == staying and is_lighter(ledger, part, own)):
-            leaves = leaves or fits(ledger.loads, ledger.limits, part, weights, vertex)
+        score = score_of(part, stats, rule, connections, weights, vertex, edges)
+        if score > staying or (score == staying and is_lighter(stats.tournament, part, own)):
+            leaves = leaves or fits(stats.loads, stats.limits, part, weights, vertex)
             if score > best_score:
                 best, best_score = part, score
     return best, leaves
@@ -126,23 +142,23 @@ def _propose(
     proposals: _Proposals,
     frozen: np.ndarray,
     vertices: Vertices,
-    ledger: Ledger,
+    stats: PartStats,
     rule: Rule,
-    tally: Tally,
+    connections: Connections,
     gain: Any,
 ) -> None:
     block = proposals.block
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
-        touched, own, edges = tally_row(block, row, frozen, tally), vertices.parts[vertex], 0.0
+        touched, own, edges = add_connections(block, row, frozen, connections), vertices.parts[vertex], 0.0
         for index in range(touched):
-            edges += tally.weights[unsigned(tally.touched[index])]
-        if rule.pressure > 0 or rule.own_gain or not leads(tally, touched, own):
+            edges += connections.weights[unsigned(connections.touched[index])]
+        if rule.pressure > 0 or rule.own_gain or not is_strongest(connections, touched, own):
             if rule.own_gain:
-                rewrite_gains(vertex, vertices.parts, tally, rule.tables, gain)
-            move = _best_move(vertex, touched, edges, vertices, ledger, rule, tally)
+                rewrite_gains(vertex, vertices.parts, connections, rule.tables, gain)
+            move = _best_move(vertex, touched, edges, vertices, stats, rule, connections)
             proposals.targets[row], proposals.movers[row] = move
-        clear_tally(tally, touched)
+        clear_connections(connections, touched)
 
 
 @kernel

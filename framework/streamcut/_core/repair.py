@@ -10,7 +10,7 @@ from streamcut._model.interface import Job
 from streamcut._support.errors import StreamcutError
 from streamcut._support.jit import inline, kernel
 
-_LEVELLING_ROUNDS = 12
+_REBALANCING_ROUNDS = 12
 # The exhaustive search gives up after this many placements, which take about a tenth of a second.
 _SEARCH_STEPS = 5_000_000
 
@@ -45,11 +45,13 @@ def repair(job: Job, state: State) -> None:
         _fill_empty_parts(job, state)
 
 
-def level(state: State, parts: np.ndarray) -> None:
+def rebalance(state: State, parts: np.ndarray) -> None:
     """Bring the parts within their limits, as far as moving one vertex at a time can."""
     packing = _Packing.of(state, parts)
     if (packing.loads > packing.limits).any():
-        _level(packing, state["shares"] * packing.weights.sum(axis=0), _cheapest_first(state, parts))
+        _relieve_overfull(
+            packing, state["shares"] * packing.weights.sum(axis=0), _cheapest_first(state, parts)
+        )
 
 
 def _fit_limits(job: Job, state: State) -> None:
@@ -63,21 +65,21 @@ def _fit_limits(job: Job, state: State) -> None:
     given = state.parts
     if holds(given):
         return
-    level(state, parts := given.copy())
+    rebalance(state, parts := given.copy())
     if holds(parts):
         return
     free = _free(state)
     movable = np.flatnonzero(free)
-    bulk = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
-    heaviest = movable[np.argsort(-bulk[movable], kind="stable")]
+    largest_share = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
+    heaviest = movable[np.argsort(-largest_share[movable], kind="stable")]
     for preferred in (given, np.full_like(given, -1)):
         parts = np.where(free, -1, given)
-        _pack(_Packing.of(state, parts), preferred, heaviest)
-        level(state, parts)
+        _repack(_Packing.of(state, parts), preferred, heaviest)
+        rebalance(state, parts)
         if holds(parts):
             return
     parts = np.where(free, -1, given)
-    stuck = _search(_Packing.of(state, parts), heaviest, bool((limits == limits[0]).all()))
+    stuck = _backtrack(_Packing.of(state, parts), heaviest, bool((limits == limits[0]).all()))
     if not holds(parts):
         weight = ", ".join(f"{value:.15g}" for value in weights[heaviest[stuck]])
         raise StreamcutError(
@@ -112,7 +114,7 @@ def _fill_empty_parts(job: Job, state: State) -> None:
 
 
 @inline
-def _strain(packing: _Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
+def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
     """How much the part's squared excess over its target grows if the vertex joins it (1) or leaves (-1)."""
     change = 0.0
     for constraint in range(targets.shape[1]):
@@ -133,21 +135,21 @@ def _is_over(packing: _Packing, part: int) -> bool:
 
 
 @kernel
-def _level(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
+def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
     """Move vertices out of overfull parts. After the first round, others make room for them too."""
     over = 0
     for part in range(len(targets)):
         over += _is_over(packing, part)
-    for attempt in range(_LEVELLING_ROUNDS):
+    for attempt in range(_REBALANCING_ROUNDS):
         for vertex in order:
             own = packing.parts[vertex]
             if over == 0:
                 return
             if attempt == 0 and not _is_over(packing, own):
                 continue
-            best, least = own, -_strain(packing, targets, own, vertex, -1.0)
+            best, least = own, -_excess_change(packing, targets, own, vertex, -1.0)
             for part in range(len(targets) if least > 0 else 0):
-                strain = _strain(packing, targets, part, vertex, 1.0)
+                strain = _excess_change(packing, targets, part, vertex, 1.0)
                 if strain < least * (1 - 1e-9) and part != own:
                     best, least = part, strain
             if best != own:
@@ -159,7 +161,7 @@ def _level(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
 
 
 @kernel
-def _pack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
+def _repack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
     """Put each vertex in its preferred part if it fits, and else in the emptiest."""
     for vertex in order:
         best, least = preferred[vertex], np.inf
@@ -173,7 +175,7 @@ def _pack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
 
 
 @kernel
-def _search(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
+def _backtrack(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
     """First fit with backtracking. Returns the furthest place in the order that it reached."""
     place = furthest = 0
     for _ in range(len(order) + _SEARCH_STEPS // len(packing.loads)):

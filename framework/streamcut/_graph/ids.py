@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph.state import Arrays
-from streamcut._support.jit import inline, kernel, mix, prefetch
+from streamcut._support.hashing import mix
+from streamcut._support.jit import inline, kernel, prefetch
 
 Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
 

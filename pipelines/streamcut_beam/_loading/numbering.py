@@ -15,7 +15,10 @@ from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, message
 
 
 class NumberAndBucket(beam.PTransform):
-    """Gives each block's frame and pieces under its key, and whatever `send_state` makes of the first state."""
+    """Number the ids, and bucket the arcs by block.
+
+    It gives each block's header and pieces under its key, and what `send_state` makes of the first state.
+    """
 
     def __init__(self, spec: JobSpec, send_state: Callable[[State], Iterable[KeyedPage]]) -> None:
         super().__init__()
@@ -31,7 +34,9 @@ class NumberAndBucket(beam.PTransform):
         ) | "Censuses" >> beam.Flatten()
         if shards > 1:
             censuses = censuses | "GroupCounts" >> beam.GroupByKey() | "Merge" >> beam.FlatMap(_merge, spec)
-        numbering = censuses | "GatherCounts" >> beam.GroupByKey() | "Number" >> beam.FlatMap(_number, spec)
+        numbering = (
+            censuses | "GatherCounts" >> beam.GroupByKey() | "Number" >> beam.FlatMap(number_vertices, spec)
+        )
         # The blocks' headers come out of the same transform as the pieces. To flatten the two afterwards
         # would cost some runners another copy of every arc.
         bucket = beam.ParDo(_BucketArcs(self._send_state), beam.pvalue.AsIter(numbering))
@@ -78,7 +83,7 @@ def _merge(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[KeyedP
     return Message("census", _merged(group[1], spec).pack()).to(COORDINATOR)
 
 
-def _number(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[bytes]:
+def number_vertices(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[bytes]:
     """The pages of the guide for dealing: the first state, and the layout."""
     state, counts = _merged(group[1], spec).conclude()
     state.put("layout", layout_of(counts, None, spec.settings.shards)._asdict())

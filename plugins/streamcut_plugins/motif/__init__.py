@@ -8,10 +8,11 @@ import numpy as np
 
 from streamcut.plugin import Job, Objective, Plan, State, Tables, hookimpl, option
 from streamcut_plugins.fennel import Fennel
-from streamcut_plugins.motif.index import add_whole
+from streamcut_plugins.motif.index import add_whole, others_per_entry
 from streamcut_plugins.motif.pattern import NAMED, pattern_of
 from streamcut_plugins.motif.stages import (
     OCCURRENCE_WEIGHT,
+    Sampling,
     WeighEdges,
     index_in,
     index_occurrences,
@@ -41,7 +42,7 @@ class Motif(Fennel):
     def tables(self, state: State) -> Tables:
         """Empty for a sample within colours, which parts of one colour each would keep whole."""
         index = index_in(state)
-        return index._replace(offsets=index.offsets[:0]) if "motif.mean_shared" in state else index
+        return index._replace(offsets=index.offsets[:0]) if Sampling.of(state).is_by_colour else index
 
     @staticmethod
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
@@ -50,7 +51,7 @@ class Motif(Fennel):
         for part in range(len(gains)):
             gains[part] *= _TIE_BREAK
         # An occurrence is worth what it adds to the vertex's edges, which Fennel's penalty is scaled to.
-        add_whole(vertex, parts, tables, OCCURRENCE_WEIGHT * tables.values[0], True, gains)
+        add_whole(vertex, parts, tables, OCCURRENCE_WEIGHT * others_per_entry(tables), True, gains)
 
 
 class Triangles(Objective):

@@ -1,8 +1,8 @@
 """The occurrences that each vertex is in, as an objective's `Tables`, and what can be read from them.
 
 Vertex v's entries are `offsets[v]` to `offsets[v + 1]`. With s vertices to a motif, entry e names the other
-members in `indices[e * (s - 1) : (e + 1) * (s - 1)]`. `values` is s - 1, and then, in a
-sample, each entry's weight.
+members in `indices[e * (s - 1) : (e + 1) * (s - 1)]`. In a sample, `values[e]` is the number of occurrences
+that the entry stands for. Otherwise `values` is empty.
 """
 
 import numpy as np
@@ -20,44 +20,50 @@ def index_of(occurrences: Occurrences, vertices: int) -> Tables:
     members, others = occurrences.members, occurrences.members.shape[1] - 1
     counts = np.zeros(vertices, np.int64)
     _count_entries(members, counts)
-    values = np.full(1 + members.size * (len(occurrences.weights) > 0), float(others))
+    values = np.empty(members.size if len(occurrences.weights) else 0)
     index = Tables(offsets_of(counts), np.empty(members.size * others, np.int32), values)
     _fill_entries(occurrences, index.offsets.copy(), index)
     return index
 
 
 def is_sample(index: Tables) -> bool:
-    return len(index.values) > 1
+    return len(index.values) > 0
+
+
+@inline
+def others_per_entry(index: Tables) -> int:
+    """The size of the motif, less one."""
+    return len(index.indices) // max(index.offsets[-1], 1)
 
 
 @inline
 def _weight(index: Tables, entry: int) -> float:
-    return index.values[1 + entry] if len(index.values) > 1 else 1.0
+    return index.values[entry] if len(index.values) > 0 else 1.0
 
 
 @inline
 def add_whole(
-    vertex: int, parts: np.ndarray, index: Tables, worth: float, hopeful: bool, gains: np.ndarray
+    vertex: int, parts: np.ndarray, index: Tables, worth: float, ignore_unplaced: bool, gains: np.ndarray
 ) -> None:
     """Add `worth` to a part's gain for each occurrence that stays whole if the vertex goes there.
 
-    If `hopeful`, members without a part do not spoil an occurrence.
+    If `ignore_unplaced`, members without a part do not spoil an occurrence.
     """
-    others = np.int64(index.values[0])
+    others = others_per_entry(index)
     for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
         highest, lowest, placed = -1, len(gains), 0
         for place in range(entry * others, (entry + 1) * others):
             part = parts[unsigned(index.indices[np.uint64(place)])]
             highest, lowest = max(highest, part), min(lowest, unsigned(part))
             placed += part >= 0
-        if lowest == highest and (hopeful or placed == others):
+        if lowest == highest and (ignore_unplaced or placed == others):
             gains[unsigned(highest)] += worth * _weight(index, entry)
 
 
 @kernel
 def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.ndarray) -> None:
     """Give each arc the number of occurrences that hold both its ends. `shared` is float64[n] to work in."""
-    others = np.int64(index.values[0])
+    others = others_per_entry(index)
     for row, vertex in enumerate(block.vertices):
         for arc in arcs_of(block, row):
             shared[block.neighbours[arc]] = 0
@@ -71,7 +77,7 @@ def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.
 @kernel
 def count_whole(index: Tables, parts: np.ndarray) -> int:
     """The entries whose members share a part."""
-    others, whole = np.int64(index.values[0]), 0
+    others, whole = others_per_entry(index), 0
     for vertex in range(len(parts)):
         for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
             together = True
@@ -98,4 +104,4 @@ def _fill_entries(occurrences: Occurrences, cursors: np.ndarray, index: Tables) 
             for other in range(size - 1):
                 index.indices[entry * (size - 1) + other] = members[other + (other >= own)]
             if len(occurrences.weights):
-                index.values[1 + entry] = occurrences.weights[number]
+                index.values[entry] = occurrences.weights[number]

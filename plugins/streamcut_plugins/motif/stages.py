@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,25 @@ OCCURRENCE_WEIGHT = 16
 _FINDING, _COUNTING = 1, 2  # a measure must not use the sample that was optimised
 
 
+class Sampling(NamedTuple):
+    """How the index in the state was made."""
+
+    is_exact: bool  #: whether it holds every occurrence
+    is_by_colour: bool  #: whether only the edges within a colour were searched
+    mean_shared: float  #: if so, the estimated number of occurrences on an edge
+
+    @classmethod
+    def of(cls, state: State) -> "Sampling":
+        mean_shared = state.get("motif.mean_shared")
+        return cls(bool(state["motif.exact"]), mean_shared is not None, float(mean_shared or 0))
+
+
 def index_in(state: State) -> Tables:
-    return Tables(**state.under("motif.index"))
+    """The index that `index_occurrences` left in the state."""
+    index = Tables(**state.under("motif.index"))
+    # A checkpoint of the first release has one more value, the motif's size, before the weights.
+    has_size = len(index.values) not in (0, index.offsets[-1])
+    return index._replace(values=index.values[1:]) if has_size else index
 
 
 def index_occurrences(job: Job, pattern: Pattern) -> Plan:
@@ -66,18 +84,21 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
         )
 
     def from_index(state: State) -> None:
-        index = Tables(**state.take("motif.index"))
-        if state["motif.exact"]:
+        index = index_in(state)
+        state.take("motif.index")
+        if Sampling.of(state).is_exact:
             entries = index.offsets[-1]
             record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
 
-    def afresh(state: State, graph: Ranked, scale: float, seed: int) -> None:
+    def count_afresh(state: State, graph: Ranked, scale: float, seed: int) -> None:
         total, split, exact = count(graph, pattern, state.parts, seed)
         record(state, scale * total, scale * split, exact and scale == 1)
 
     return [
         from_index,
-        *only_if(lambda state: not state["motif.exact"], _with_graph(job, size, _COUNTING, afresh)),
+        *only_if(
+            lambda state: not Sampling.of(state).is_exact, _with_graph(job, size, _COUNTING, count_afresh)
+        ),
     ]
 
 
@@ -140,9 +161,9 @@ class WeighEdges(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         sources, shared, index = block.sources(), np.empty(len(block.neighbours)), index_in(state)
         shared_by_ends(block, index, np.zeros(state.vertices()), shared)
-        if "motif.mean_shared" in state:
+        if (sampling := Sampling.of(state)).is_by_colour:
             # Edges between colours were not searched. They get the mean, or parts would follow colours.
             colours, searched = colours_for(self.job, state), np.empty(len(shared), bool)
             _match_colours(sources, block.neighbours, colours, _seed(self.job, _FINDING), searched)
-            shared = np.where(searched, shared / colours, state["motif.mean_shared"])
+            shared = np.where(searched, shared / colours, sampling.mean_shared)
         return sources, block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)

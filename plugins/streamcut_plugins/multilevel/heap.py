@@ -10,7 +10,8 @@ from streamcut.plugin import inline, kernel, signed, unsigned
 class Heap(NamedTuple):
     """The root is at 1, and `places[v]` is 0 for a vertex that is not in the heap."""
 
-    vertices: np.ndarray  #: int32[n + 1]; entry 0 is the size
+    size: np.ndarray  #: int32[1]
+    vertices: np.ndarray  #: int32[n + 1], by place
     keys: np.ndarray  #: float64[n + 1], by place
     places: np.ndarray  #: int32[n]
 
@@ -18,12 +19,12 @@ class Heap(NamedTuple):
     def of(cls, vertices: int, places: np.ndarray | None = None) -> "Heap":
         """Room for so many vertices. Heaps that never hold the same vertex can share their `places`."""
         places = np.zeros(vertices, np.int32) if places is None else places
-        return cls(np.zeros(vertices + 1, np.int32), np.empty(vertices + 1), places)
+        return cls(np.zeros(1, np.int32), np.zeros(vertices + 1, np.int32), np.empty(vertices + 1), places)
 
 
 @inline
 def size(heap: Heap) -> int:
-    return heap.vertices[0]
+    return heap.size[0]
 
 
 @inline
@@ -43,7 +44,7 @@ def _put(heap: Heap, place: int, vertex: int, key: float) -> None:
 
 
 @kernel
-def _settle(heap: Heap, place: int, vertex: int, key: float) -> None:
+def _sift(heap: Heap, place: int, vertex: int, key: float) -> None:
     while place > 1 and heap.keys[unsigned(place >> 1)] < key:
         _put(heap, place, heap.vertices[unsigned(place >> 1)], heap.keys[unsigned(place >> 1)])
         place >>= 1
@@ -62,17 +63,17 @@ def push(heap: Heap, vertex: int, key: float) -> None:
     """Add the vertex, or change its key."""
     place = heap.places[unsigned(vertex)]
     if place == 0:
-        heap.vertices[0] += 1
+        heap.size[0] += 1
         place = size(heap)
-    _settle(heap, signed(place), signed(vertex), key)
+    _sift(heap, signed(place), signed(vertex), key)
 
 
 @inline
 def pop(heap: Heap) -> int:
     first, last = heap.vertices[1], size(heap)
-    heap.vertices[0] -= 1
+    heap.size[0] -= 1
     if last > 1:
-        _settle(heap, signed(1), signed(heap.vertices[last]), heap.keys[last])
+        _sift(heap, signed(1), signed(heap.vertices[last]), heap.keys[last])
     heap.places[first] = 0
     return signed(first)
 
@@ -81,4 +82,4 @@ def pop(heap: Heap) -> int:
 def clear(heap: Heap) -> None:
     for place in range(1, size(heap) + 1):
         heap.places[unsigned(heap.vertices[place])] = 0
-    heap.vertices[0] = 0
+    heap.size[0] = 0

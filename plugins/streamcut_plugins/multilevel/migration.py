@@ -1,4 +1,4 @@
-"""Improving a partition while few vertices leave their homes.
+"""Improving a partition while few vertices leave their previous parts.
 
 Each part gets a pinned anchor, and each vertex an edge to its home's anchor. That edge's weight is the
 price of moving, which the refiners then weigh against the cut without knowing of it.
@@ -18,22 +18,26 @@ def improve_with_few_moves(
     level: Level,
     limits: np.ndarray,
     parts: np.ndarray,
-    homes: np.ndarray,
+    previous_parts: np.ndarray,
     members: np.ndarray,
     spare: int,
     unit: float,
 ) -> np.ndarray:
-    """Vertex v stands for `members[v]` vertices from part `homes[v]`, or -1. `spare` more may leave."""
+    """Improve the parts at the lowest price that moves at most `spare` more vertices.
+
+    Vertex v stands for `members[v]` vertices whose previous part is `previous_parts[v]`, or -1. `unit` is
+    the mean weight of an edge.
+    """
     k = len(limits)
 
     def moved(parts: np.ndarray) -> int:
-        return int(members[(homes >= 0) & (homes != parts)].sum())
+        return int(members[(previous_parts >= 0) & (previous_parts != parts)].sum())
 
     anchors = np.arange(k, dtype=np.int32)
     start = np.concatenate([parts, anchors])
-    groups = start.astype(np.int64) * (k + 1) + np.concatenate([homes + 1, anchors])
+    groups = start.astype(np.int64) * (k + 1) + np.concatenate([previous_parts + 1, anchors])
     for price in context.config.migration_prices:
-        anchored = _anchored(level, homes, price * unit * members, k)
+        anchored = _anchored(level, previous_parts, price * unit * members, k)
         found = improve(context, anchored, Split.finished(limits), start, groups).parts[:-k]
         if moved(found) <= moved(parts) + spare:
             return found
@@ -41,14 +45,16 @@ def improve_with_few_moves(
     return found if is_overfull else parts
 
 
-def _anchored(level: Level, homes: np.ndarray, prices: np.ndarray, k: int) -> Level:
+def _anchored(level: Level, previous_parts: np.ndarray, prices: np.ndarray, k: int) -> Level:
     graph, count = level.graph, level.vertices
-    housed = np.flatnonzero(homes >= 0).astype(np.int32)
-    by_home = housed[np.argsort(homes[housed], kind="stable")]
-    row_ends = graph.offsets[housed + 1]
-    neighbours = np.concatenate([np.insert(graph.neighbours, row_ends, count + homes[housed]), by_home])
-    weights = np.concatenate([np.insert(graph.arc_weights(), row_ends, prices[housed]), prices[by_home]])
-    degrees = np.concatenate([np.diff(graph.offsets) + (homes >= 0), np.bincount(homes[housed], minlength=k)])
+    old = np.flatnonzero(previous_parts >= 0).astype(np.int32)
+    by_part = old[np.argsort(previous_parts[old], kind="stable")]
+    row_ends = graph.offsets[old + 1]
+    neighbours = np.concatenate([np.insert(graph.neighbours, row_ends, count + previous_parts[old]), by_part])
+    weights = np.concatenate([np.insert(graph.arc_weights(), row_ends, prices[old]), prices[by_part]])
+    degrees = np.concatenate(
+        [np.diff(graph.offsets) + (previous_parts >= 0), np.bincount(previous_parts[old], minlength=k)]
+    )
     pins = level.pins if len(level.pins) else np.full(count, -1, np.int32)
     return Level(
         Block(0, np.arange(count + k, dtype=np.int32), offsets_of(degrees), neighbours, weights),

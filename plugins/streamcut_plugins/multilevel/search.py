@@ -17,16 +17,18 @@ def partition(
     config, k = context.config.search, len(limits)
     work = min(config.work * context.sweep, context.room)
     context.job.show(f"coarsening {level.vertices:,} vertices")
-    steps = coarsen_for(context, level, limits)
-    levels = [level, *(step.level for step in steps)]
-    depth = next((depth for depth, fork in enumerate(levels) if fork.arcs * config.tries <= work), len(steps))
-    fork, steps = levels[depth], steps[:depth]
+    hierarchy = coarsen_for(context, level, limits)
+    levels = [level, *(contraction.level for contraction in hierarchy)]
+    depth = next(
+        (depth for depth, start in enumerate(levels) if start.arcs * config.tries <= work), len(hierarchy)
+    )
+    start, hierarchy = levels[depth], hierarchy[:depth]
     del levels
 
-    cost = fork.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
+    cost = start.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
     # In pairs, since most machines have an even number of cores.
     tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
-    attempt = partial(solve, level=fork, limits=limits, finest=not steps)
+    attempt = partial(solve, level=start, limits=limits, finest=not hierarchy)
     early = config.least_tries if rival_cut < math.inf else len(tries)
     found = list(context.job.map(attempt, tries[:early]))
     if best_of(found).rank[1] > config.hopeless * rival_cut:
@@ -35,10 +37,10 @@ def partition(
     for other in others[: config.cycles]:
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts.astype(np.int64) * k + other.parts
-        best = best_of([best, improve(context, fork, best.split, best.parts, groups)])
-    if steps:
-        coarse = steps.pop().coarse
-        best = uncoarsen(context, level, steps, best.parts[coarse], best.split)
+        best = best_of([best, improve(context, start, best.split, best.parts, groups)])
+    if hierarchy:
+        coarse = hierarchy.pop().coarse
+        best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
     for _ in range(config.cycles):
         best = best_of([best, improve(context, level, best.split, best.parts)])
     return best.parts

@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut_plugins.multilevel.coarsening.clustering import NO_GROUPS
-from streamcut_plugins.multilevel.coarsening.hierarchy import Step, coarsen
+from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
+from streamcut_plugins.multilevel.coarsening.hierarchy import Contraction, coarsen
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.heap import Heap
 from streamcut_plugins.multilevel.initial.splitting import Split, bisect_parts
 from streamcut_plugins.multilevel.level import Level, coarse_labels
-from streamcut_plugins.multilevel.refinement.fm import fm
-from streamcut_plugins.multilevel.refinement.jet import jet
-from streamcut_plugins.multilevel.refinement.partitioned import PartitionedGraph
-from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
+from streamcut_plugins.multilevel.refinement.refiners import refine
 
 
 class Solution(NamedTuple):
@@ -28,10 +25,10 @@ def best_of(solutions: list[Solution]) -> Solution:
 
 def solve(context: Context, level: Level, limits: np.ndarray, finest: bool = True) -> Solution:
     """Partition from nothing. A level that is not the `finest` gets only the parts that it has room for."""
-    steps = coarsen_for(context, level, limits)
-    coarsest = steps[-1].level if steps else level
+    hierarchy = coarsen_for(context, level, limits)
+    coarsest = hierarchy[-1].level if hierarchy else level
     return uncoarsen(
-        context, level, steps, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest
+        context, level, hierarchy, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest
     )
 
 
@@ -43,24 +40,31 @@ def improve(
         parts.astype(np.int64) if groups is None else groups,
         split.capacities().mean(axis=0),
     )
-    steps = coarsen(context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True)
-    for step in steps:
-        parts = coarse_labels(parts, step.coarse, step.level.vertices)
-    return uncoarsen(context, level, steps, parts.copy(), split, split.is_finished)
+    hierarchy = coarsen(
+        context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True
+    )
+    for contraction in hierarchy:
+        parts = coarse_labels(parts, contraction.coarse, contraction.level.vertices)
+    return uncoarsen(context, level, hierarchy, parts.copy(), split, split.is_finished)
 
 
-def coarsen_for(context: Context, level: Level, limits: np.ndarray) -> list[Step]:
+def coarsen_for(context: Context, level: Level, limits: np.ndarray) -> list[Contraction]:
     """A hierarchy down to the size at which the first parts are made."""
     parts = min(len(limits), context.config.initial.most_parts)
     return coarsen(context, context.config.coarsening, level, parts, limits.sum(axis=0) / parts, NO_GROUPS)
 
 
 def uncoarsen(
-    context: Context, level: Level, steps: list[Step], parts: np.ndarray, split: Split, finest: bool = True
+    context: Context,
+    level: Level,
+    hierarchy: list[Contraction],
+    parts: np.ndarray,
+    split: Split,
+    finest: bool = True,
 ) -> Solution:
     """Split and refine the coarsest level's parts, and then each finer level's. This uses the steps up."""
-    while steps:
-        coarse, coarser = steps.pop()
+    while hierarchy:
+        coarse, coarser = hierarchy.pop()
         _, parts, split = _split_and_refine(context, coarser, parts, split, finest=False)
         parts = parts[coarse]
     return _split_and_refine(context, level, parts, split, finest)
@@ -82,15 +86,7 @@ def _split_and_refine(
 
 def _refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
     """Changes `parts` in place."""
-    config = context.config
     context.job.show(f"refining {split.parts:,} parts of {level.vertices:,} vertices")
     partitioned = PartitionedGraph.of(context.job, split.pinned(level), parts, split.limits(level))
-    heap = Heap.of(level.vertices)
-    rebalancer = Rebalancer(context, partitioned, heap)
-    rebalancer.run()
-    for temperature in config.refinement.jet.temperatures:
-        jet(
-            context, partitioned, rebalancer, temperature * (config.refinement.jet.cooling if finest else 1.0)
-        )
-    fm(context, partitioned, heap)
+    refine(context, partitioned, finest)
     return Solution(partitioned.rank(), parts, split)

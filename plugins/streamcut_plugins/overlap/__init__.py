@@ -115,12 +115,13 @@ def _measure(job: Job, state: State, graph: Block) -> None:
     volumes, costs = np.array([volume_of(graph, cluster) for cluster in cover.clusters]), _costs(graph, cover)
     ratio = volumes.sum() / len(graph.neighbours) if len(graph.neighbours) else 1.0
     state.record(**costs, volume_ratio=ratio, max_volume=volumes.max(), part_volumes=volumes)
-    if "measure.disjoint_k" in state:
+    disjoint_k = state.get("measure.disjoint_k")  # None if the clusters were given, and not made
+    if disjoint_k is not None:
         no_better = [name for name, cost in costs.items() if cost >= state[f"measure.disjoint_{name}"]]
         state.record(overlap_helps=not no_better)
         if no_better:
             state.notify(
-                f"overlap does not help here: {state['measure.disjoint_k']} disjoint parts "
+                f"overlap does not help here: {disjoint_k} disjoint parts "
                 f"within the same volume do as well in {' and '.join(no_better).replace('_', ' ')}"
             )
 

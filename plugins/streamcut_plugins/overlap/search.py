@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamcut.plugin import Block, Job, kernel
+from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.level import Level
@@ -45,7 +46,8 @@ class Search:
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
         volumes = np.bincount(homes, degrees, parts).astype(np.int64)
         if volumes.max() > self.max_volume:
-            _unload(np.argsort(-degrees, kind="stable"), degrees, self.max_volume, volumes, homes)
+            order = np.argsort(-degrees, kind="stable")
+            _relieve_overfull(order, degrees, self.max_volume, np.ones(parts, np.int64), volumes, homes)
         return Cover.of(homes, parts) if volumes.max() <= self.max_volume else None
 
     def rival(self) -> Cover | None:
@@ -73,7 +75,7 @@ class Search:
         around_seeds = pagerank_clusters(
             self.graph, soonest_to_leave.astype(np.int32), self.max_volume, self.job.k
         )
-        candidates = from_parts + self._timed([*rival.clusters, *around_seeds])
+        candidates = from_parts + self._with_leave_times([*rival.clusters, *around_seeds])
         for containment in _CONTAINMENTS:
             chosen = cover_by_cores(self.graph, candidates, containment)
             chosen += [members for members, _ in from_parts[len(chosen) :]]  # no cluster stays empty
@@ -81,13 +83,15 @@ class Search:
                 yield self._with_homes(self._grow(clusters))
                 return
 
-    def _timed(self, clusters: Sequence[Cluster]) -> list[Candidate]:
+    def _with_leave_times(self, clusters: Sequence[Cluster]) -> list[Candidate]:
         return list(
             self.job.map(lambda cluster: Candidate(cluster, leave_times(self.graph, cluster)), clusters)
         )
 
     def _grow(self, cores: Sequence[Cluster]) -> list[Candidate]:
-        return self._timed(list(self.job.map(lambda core: grown(self.graph, core, self.max_volume), cores)))
+        return self._with_leave_times(
+            list(self.job.map(lambda core: grown(self.graph, core, self.max_volume), cores))
+        )
 
     def _with_homes(self, candidates: Sequence[Candidate]) -> Cover:
         """A cluster that would be nobody's home takes its best member from a cluster that can spare it."""
@@ -111,15 +115,18 @@ def _parts_of(homes: np.ndarray, k: int) -> list[Cluster]:
 
 
 @kernel
-def _unload(
-    order: np.ndarray, degrees: np.ndarray, limit: int, volumes: np.ndarray, homes: np.ndarray
+def _relieve_overfull(
+    order: np.ndarray,
+    degrees: np.ndarray,
+    limit: int,
+    shares: np.ndarray,
+    volumes: np.ndarray,
+    homes: np.ndarray,
 ) -> None:
     """Move vertices out of the parts that are over the limit, wherever the lightest part has room."""
     for vertex in order:
         if volumes[homes[vertex]] > limit:
-            lightest = 0
-            for part in range(len(volumes)):
-                lightest = part if volumes[part] < volumes[lightest] else lightest
+            lightest = lightest_part(volumes, shares)
             if volumes[lightest] + degrees[vertex] <= limit:
                 volumes[homes[vertex]] -= degrees[vertex]
                 volumes[lightest] += degrees[vertex]

@@ -48,15 +48,15 @@ _COST, _BEFORE, _AFTER = range(3)
 class _Turns(NamedTuple):
     """The next turn goes to the part that is owed the most, and of those to the one with the largest set."""
 
-    owed: np.ndarray  #: float64[k]: weight of rows
+    quotas: np.ndarray  #: float64[k]: weight of rows
     sizes: np.ndarray  #: int64[k]: of the neighbour sets
 
 
 def place(
-    subgraph: Subgraph, sets: np.ndarray, weights: np.ndarray, owed: np.ndarray, shard: int = 0
+    subgraph: Subgraph, sets: np.ndarray, weights: np.ndarray, quotas: np.ndarray, shard: int = 0
 ) -> np.ndarray:
-    """int32[r]: each row's part, given their weights. `sets` and `owed` are brought up to date."""
-    k, rows = len(owed), len(subgraph.rows)
+    """int32[r]: each row's part, given their weights. `sets` and `quotas` are brought up to date."""
+    k, rows = len(quotas), len(subgraph.rows)
     users = _Users(np.zeros(len(sets), np.int32), np.zeros(len(sets), np.int64), subgraph.columns.copy())
     _list_users(subgraph, users)
     buckets = _Buckets(
@@ -69,7 +69,7 @@ def place(
     # If all shards left their dearest rows to the same part, it would soon be the largest.
     smaller = np.argsort(sizes, kind="stable")[: -(-k // 2)]
     sizes[smaller] = np.roll(sizes[smaller], shard)
-    _take_turns(subgraph, users, sets, weights, _Turns(owed, sizes), buckets, parts)
+    _take_turns(subgraph, users, sets, weights, _Turns(quotas, sizes), buckets, parts)
     return parts
 
 
@@ -127,8 +127,8 @@ def _fill(
 @inline
 def _next_turn(turns: _Turns) -> int:
     first = 0
-    for part in range(len(turns.owed)):
-        if (turns.owed[part], turns.sizes[part]) > (turns.owed[first], turns.sizes[first]):
+    for part in range(len(turns.quotas)):
+        if (turns.quotas[part], turns.sizes[part]) > (turns.quotas[first], turns.sizes[first]):
             first = part
     return unsigned(first)
 
@@ -149,9 +149,9 @@ def _take_turns(
             buckets.cheapest[part] += 1
         row = buckets.heads[part, buckets.cheapest[part]]
         parts[row] = part
-        turns.owed[part] -= weights[row]
+        turns.quotas[part] -= weights[row]
         turns.sizes[part] += buckets.cheapest[part]
-        for other in range(len(turns.owed)):
+        for other in range(len(turns.quotas)):
             _unlink(buckets, other, row)
         for column in subgraph.columns[subgraph.offsets[row] : subgraph.offsets[row + 1]]:
             if needs(sets, column, part):

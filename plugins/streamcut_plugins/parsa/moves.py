@@ -40,7 +40,7 @@ _PRESSURE = 0.05
 _HEADROOM = 0.01
 
 
-class _Tally(NamedTuple):
+class _Usage(NamedTuple):
     users: np.ndarray  #: int32[columns, k]: the rows of each part that use each column
     memory: np.ndarray  #: int64[k]: the columns that each part needs
     most_memory: np.ndarray  #: int64[k]
@@ -67,9 +67,8 @@ def _memory(state: State) -> np.ndarray:
 
 def _remember_if_best(state: State) -> None:
     memory = _memory(state)
-    if "parsa.best_memory" not in state or (
-        memory.sum() <= state["parsa.best_memory"].sum() and memory.max() <= state["parsa.most_memory"]
-    ):
+    best = state.get("parsa.best_memory", memory)
+    if memory.sum() <= best.sum() and memory.max() <= state["parsa.most_memory"]:
         state.put("parsa", {"best_memory": memory, "best_parts": state.parts.copy()})
 
 
@@ -113,7 +112,7 @@ class _MoveRows(Pass):
         loads = part_loads(state.parts, weights, self.job.k)
         ceiling = int(state["parsa.most_memory"] * (1 - _HEADROOM * (stream.shards > 1)))
         most_memory = share_of_room(memory, np.full_like(memory, ceiling), stream)
-        tally = _Tally(
+        usage = _Usage(
             users=state["parsa.users"].copy(),
             memory=memory[:, 0].copy(),
             most_memory=most_memory[:, 0].astype(np.int64),
@@ -123,10 +122,10 @@ class _MoveRows(Pass):
         parts, costs = state.parts.copy(), np.empty((2, self.job.k), np.float32)
         prices, movable = self._prices(state, loads[:, 0], stream.shards), state["parsa.dealt"] >= 0
         for block in stream:
-            _move_rows(block, rows_of(state), movable, weights, prices, costs, tally, parts)
+            _move_rows(block, rows_of(state), movable, weights, prices, costs, usage, parts)
         moved = np.flatnonzero(parts != state.parts)
-        cells = np.flatnonzero(tally.users != state["parsa.users"])
-        changes = tally.users.ravel()[cells] - state["parsa.users"].ravel()[cells]
+        cells = np.flatnonzero(usage.users != state["parsa.users"])
+        changes = usage.users.ravel()[cells] - state["parsa.users"].ravel()[cells]
         return {"rows": moved, "parts": parts[moved], "cells": cells, "changes": changes}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
@@ -157,20 +156,20 @@ def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) 
 
 
 @inline
-def _book(tally: _Tally, columns: np.ndarray, rows: int, part: int, sign: int) -> None:
+def _add_row(usage: _Usage, columns: np.ndarray, rows: int, part: int, sign: int) -> None:
     for column in columns:
-        before = tally.users[unsigned(column - rows), part]
-        tally.users[unsigned(column - rows), part] = before + sign
-        tally.memory[part] += sign * (min(before, before + sign) == 0)
+        before = usage.users[unsigned(column - rows), part]
+        usage.users[unsigned(column - rows), part] = before + sign
+        usage.memory[part] += sign * (min(before, before + sign) == 0)
 
 
 @inline
-def _add_up_costs(tally: _Tally, columns: np.ndarray, rows: int, prices: _Prices, costs: np.ndarray) -> None:
+def _add_up_costs(usage: _Usage, columns: np.ndarray, rows: int, prices: _Prices, costs: np.ndarray) -> None:
     """`costs` is float32[2, k]: the columns that a row would add to each part, and their smoothed cost."""
     costs[:] = 0
     for column in columns:
         for part in range(costs.shape[1]):
-            users = tally.users[unsigned(column - rows), part]
+            users = usage.users[unsigned(column - rows), part]
             costs[0, part] += users == 0
             costs[1, part] += prices.columns[unsigned(min(users, _USERS_CHARGED))]
 
@@ -183,7 +182,7 @@ def _move_rows(
     weights: np.ndarray,
     prices: _Prices,
     costs: np.ndarray,
-    tally: _Tally,
+    usage: _Usage,
     parts: np.ndarray,
 ) -> None:
     for index in range(len(block.vertices)):
@@ -191,17 +190,17 @@ def _move_rows(
         if not movable[row]:
             continue
         columns, own = block.neighbours[block.offsets[index] : block.offsets[index + 1]], parts[row]
-        _book(tally, columns, rows, own, -1)
-        add_load(tally.loads, own, weights, row, -1.0)
-        _add_up_costs(tally, columns, rows, prices, costs)
+        _add_row(usage, columns, rows, own, -1)
+        add_load(usage.loads, own, weights, row, -1.0)
+        _add_up_costs(usage, columns, rows, prices, costs)
         best, least = own, np.inf
         for part in range(costs.shape[1]):
-            excess = tally.loads[part, 0] - prices.targets[part]
+            excess = usage.loads[part, 0] - prices.targets[part]
             cost = costs[1, part] + prices.excess[part] * weights[row, 0] * excess
-            has_memory = costs[0, part] <= max(tally.most_memory[part] - tally.memory[part], 0)
-            allowed = part == own or (has_memory and fits(tally.loads, tally.limits, part, weights, row))
+            has_memory = costs[0, part] <= max(usage.most_memory[part] - usage.memory[part], 0)
+            allowed = part == own or (has_memory and fits(usage.loads, usage.limits, part, weights, row))
             if allowed and (cost < least or (cost == least and part == own)):
                 best, least = part, cost
         parts[row] = best
-        _book(tally, columns, rows, best, 1)
-        add_load(tally.loads, best, weights, row, 1.0)
+        _add_row(usage, columns, rows, best, 1)
+        add_load(usage.loads, best, weights, row, 1.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated, kernel, offsets_of, part_loads
+from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
 from streamcut_plugins.parsa.sets import add_need, columns_of, require_memory, rows_of, union
 
@@ -30,7 +31,7 @@ def deal_rows(job: Job, state: State) -> None:
     _evict(free, weights, loads, state["limits"][:, 0].copy(), state.parts)
     waiting = order[state.parts[order] < 0]
     state["parsa.dealt"] = np.full(state.vertices(), -1, np.int32)
-    _deal(waiting, weights, loads, state["shares"][:, 0].copy(), state["parsa.dealt"])
+    _allot(waiting, weights, loads, state["shares"][:, 0].copy(), state["parsa.dealt"])
     state["parsa.waiting"] = waiting
 
 
@@ -50,15 +51,12 @@ def _evict(
 
 
 @kernel
-def _deal(
-    rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, shares: np.ndarray, dealt: np.ndarray
+def _allot(
+    rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, shares: np.ndarray, allotted: np.ndarray
 ) -> None:
     for row in rows:
-        lightest = 0
-        for part in range(len(loads)):
-            if loads[part] * shares[lightest] < loads[lightest] * shares[part]:
-                lightest = part
-        dealt[row] = lightest
+        lightest = lightest_part(loads, shares)
+        allotted[row] = lightest
         loads[lightest] += weights[row]
 
 
@@ -116,15 +114,15 @@ def _joined(pieces: list[Subgraph]) -> Subgraph:
     )
 
 
-def _placed(
+def _place_each(
     state: State, subgraphs: Iterable[Subgraph], sets: np.ndarray, shard: int = 0
 ) -> Iterator[tuple[Subgraph, np.ndarray]]:
     """Each subgraph with its rows' parts. `sets` grows as they are placed."""
-    owed, row_weights = np.zeros(len(state["limits"])), _row_weights(state)
+    quotas, row_weights = np.zeros(len(state["limits"])), _row_weights(state)
     for subgraph in subgraphs:
         weights = row_weights[subgraph.rows]
-        owed += np.bincount(state["parsa.dealt"][subgraph.rows], weights, len(owed))
-        yield subgraph, place(subgraph, sets, weights, owed, shard)
+        quotas += np.bincount(state["parsa.dealt"][subgraph.rows], weights, len(quotas))
+        yield subgraph, place(subgraph, sets, weights, quotas, shard)
 
 
 def _warmed_up(state: State, subgraphs: Iterable[Subgraph]) -> np.ndarray:
@@ -133,7 +131,7 @@ def _warmed_up(state: State, subgraphs: Iterable[Subgraph]) -> np.ndarray:
     Older ones are forgotten, or every row would later go back to the part that it had here.
     """
     sets = state["parsa.sets"].copy()
-    for subgraph, parts in _placed(state, subgraphs, sets):
+    for subgraph, parts in _place_each(state, subgraphs, sets):
         sets[:] = 0
         _add_subgraph(subgraph, parts, sets)
     return sets
@@ -219,7 +217,7 @@ def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndar
         if int(exchange) != stream.exchange:
             sets |= published
     placed, chosen = [], []
-    for subgraph, parts in _placed(
+    for subgraph, parts in _place_each(
         state, schedule.cut(state, _pieces(state, stream, rows)), sets, stream.shard
     ):
         _add_subgraph(subgraph, parts, added)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import Block, Job, State, StreamcutError
-from streamcut_plugins.motif.stages import index_in
+from streamcut_plugins.motif.stages import Sampling, index_in
 from streamcut_plugins.workload import visits_in
 
 #: What the groups are, for each objective that has a relaxation.
@@ -51,11 +51,11 @@ def _motifs(state: State) -> tuple[np.ndarray, np.ndarray]:
     """Occurrences on the same vertices are one group."""
     index = index_in(state)
     owners = np.repeat(np.arange(state.vertices()), np.diff(index.offsets))
-    others = index.indices.reshape(len(owners), int(index.values[0]))
+    others = index.indices.reshape(len(owners), -1 if len(owners) else 1)
     first = (owners[:, None] < others).all(axis=1)
     members = np.column_stack([owners[first], np.sort(others[first], axis=1)])
     groups, counts = np.unique(members, axis=0, return_counts=True)
-    if len(groups) > _MOST_MOTIFS or not state["motif.exact"]:
+    if len(groups) > _MOST_MOTIFS or not Sampling.of(state).is_exact:
         raise StreamcutError(
             f"assignment 'sdp' takes at most {_MOST_MOTIFS:,} motifs; use --assignment sketch"
         )

@@ -22,6 +22,7 @@ from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
+from streamcut_plugins.sketch.status import Status, set_status
 
 
 class Sketch(Assignment):
@@ -42,7 +43,7 @@ class Sketch(Assignment):
         config = PRESETS[job.preset]
         cycles = Cycles(job, config, Budget(job, config.budget, self.sketch_edges), job.objective.graph)
         if job.repartitions:
-            starts = [*first_pass(job, pressure=0), *cycles.again(0), *_polish(cycles)]
+            starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
         else:
             # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
             graphs = dict.fromkeys(("input", cycles.graph))
@@ -53,11 +54,11 @@ class Sketch(Assignment):
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
-    finish = [*cycles.job.objective.arrange(cycles.job), *_polish(cycles)]
-    return [*cycles.fresh(), *only_if(lambda state: not state["sketch.gave_up"], finish)]
+    finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
+    return [*cycles.from_scratch(), *only_if(lambda state: not Status.of(state).gave_up, finish)]
 
 
-def _polish(cycles: Cycles) -> Plan:
+def _restream_result(cycles: Cycles) -> Plan:
     """Restream what came out of memory, unless memory held the whole problem."""
     job = cycles.job
 
@@ -65,29 +66,33 @@ def _polish(cycles: Cycles) -> Plan:
         exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
         return exact and cycles.fits(state) and not is_overfull(state)
 
-    def settle(state: State) -> None:
-        state["sketch.settled"] = state.parts.copy()
+    def remember_solution(state: State) -> None:
+        state["sketch.solved_parts"] = state.parts.copy()
+        set_status(state, was_solved=True)
 
     rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
     passes = range(job.passes or cycles.config.restreams)
     restreams = [stage for _ in passes for stage in restream_in_parallel(job, pressure=0)]
-    return [*only_if(is_solved, [settle, Appraise(job)]), *only_if(_is_unsettled, [*rebalance, *restreams])]
+    return [
+        *only_if(is_solved, [remember_solution, Appraise(job)]),
+        *only_if(_may_improve, [*rebalance, *restreams]),
+    ]
 
 
 def _refinement(cycles: Cycles) -> Plan:
     def may_pay(state: State) -> bool:
-        is_core = bool(state["sketch.gave_up"]) and not cycles.fits(state)
-        return _is_unsettled(state) and (cycles.config.refines_core or not is_core)
+        is_core = Status.of(state).gave_up and not cycles.fits(state)
+        return _may_improve(state) and (cycles.config.refines_core or not is_core)
 
     plan: list[Stage] = []
     for number, kind in enumerate(cycles.config.refinements, 1):
-        plan += cycles.band(number) if kind == "band" else cycles.again(number)
+        plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
         plan += [*restream_in_parallel(cycles.job, pressure=0), keep_best]
     return only_if(may_pay, plan)
 
 
-def _is_unsettled(state: State) -> bool:
-    return "sketch.settled" not in state or not np.array_equal(state["sketch.settled"], state.parts)
+def _may_improve(state: State) -> bool:
+    return not (Status.of(state).was_solved and np.array_equal(state["sketch.solved_parts"], state.parts))
 
 
 @hookimpl

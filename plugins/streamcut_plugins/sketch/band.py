@@ -24,10 +24,10 @@ from streamcut.plugin import (
     prefetch,
     unsigned,
 )
-from streamcut_plugins.multilevel.coarsening.clustering import NO_GROUPS
+from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import BandConfig
-from streamcut_plugins.sketch.contraction import Contract, Sketched
+from streamcut_plugins.sketch.contraction import Contract, SketchVertices
 
 # Nearness is sorted by counting, into so many grades.
 _GRADES = 1 << 12
@@ -39,7 +39,7 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
 
     def has_room(state: State) -> bool:
         near = state["sketch.nearness"] > 0
-        return budget.edges(state, int(near.sum())) > state.degrees(graph).sum(dtype=np.int64, where=near)
+        return budget.max_edges(state, int(near.sum())) > state.degrees(graph).sum(dtype=np.int64, where=near)
 
     def choose(state: State) -> None:
         nearness = state.pop("sketch.nearness")
@@ -52,12 +52,14 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
             np.bincount(grades, weights, _GRADES)[::-1].cumsum()[::-1]
             for weights in (None, state.degrees(graph)[near])
         )
-        lowest = bisect_left(range(_GRADES), True, key=lambda g: arcs[g] <= budget.edges(state, counts[g]))
-        free, step = near[grades >= lowest], state.parts.copy()
-        step[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
+        lowest = bisect_left(
+            range(_GRADES), True, key=lambda g: arcs[g] <= budget.max_edges(state, counts[g])
+        )
+        free, mapping = near[grades >= lowest], state.parts.copy()
+        mapping[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
         pins = np.concatenate([np.arange(job.k), np.full(len(free), -1)], dtype=np.int32)
-        state["sketch.step"] = step
-        Sketched(step, part_loads(step, state["weights"], len(pins)), pins, NO_GROUPS).save(state)
+        state["sketch.mapping"] = mapping
+        SketchVertices(mapping, part_loads(mapping, state["weights"], len(pins)), pins, NO_GROUPS).save(state)
 
     widen = only_if(has_room, [_Widen(job, graph, config.fading) for _ in range(config.width - 1)])
     return [_FindBoundary(job, graph), *widen, choose, _ContractBand(graph, job.k)]
@@ -122,22 +124,22 @@ class _ContractBand(Contract):
         self.graph, self.k = graph, k
 
     def degrees(self, state: State) -> np.ndarray:
-        free = state.degrees(self.graph)[state["sketch.step"] >= self.k]
+        free = state.degrees(self.graph)[state["sketch.mapping"] >= self.k]
         return np.concatenate([np.full(self.k, np.minimum(free, self.k).sum() // self.k), free])
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        step = state["sketch.step"]
-        rows = block.take(np.flatnonzero(step[block.vertices] >= self.k))
+        mapping = state["sketch.mapping"]
+        rows = block.take(np.flatnonzero(mapping[block.vertices] >= self.k))
         room = 2 * len(rows.neighbours)
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        count = _band_arcs(rows, step, np.full(self.k, -1), sources, targets, weights)
+        count = _band_arcs(rows, mapping, np.full(self.k, -1), sources, targets, weights)
         return sources[:count], targets[:count], weights[:count]
 
 
 @kernel
 def _band_arcs(
     block: Block,
-    step: np.ndarray,
+    mapping: np.ndarray,
     slots: np.ndarray,
     sources: np.ndarray,
     targets: np.ndarray,
@@ -146,10 +148,10 @@ def _band_arcs(
     """A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next."""
     count = 0
     for row in range(len(block.vertices)):
-        source, row_start = step[block.vertices[row]], count
+        source, row_start = mapping[block.vertices[row]], count
         for arc in arcs_of(block, row):
-            prefetch(step, neighbour_ahead(block, arc, 32))
-            target, weight = step[unsigned(block.neighbours[arc])], arc_weight(block, arc)
+            prefetch(mapping, neighbour_ahead(block, arc, 32))
+            target, weight = mapping[unsigned(block.neighbours[arc])], arc_weight(block, arc)
             if target < len(slots) and slots[target] >= row_start:
                 weights[slots[target]] += weight
                 weights[slots[target] + 1] += weight

@@ -18,7 +18,7 @@ class Budget(NamedTuple):
     config: BudgetConfig
     sketch_edges: int | None
 
-    def edges(self, state: State, vertices: int) -> int:
+    def max_edges(self, state: State, vertices: int) -> int:
         """The most edges to hold in memory beside so many vertices."""
         if self.sketch_edges is not None:
             return self.sketch_edges
@@ -31,4 +31,4 @@ class Budget(NamedTuple):
     def holds(self, state: State, graph: str) -> bool:
         vertices = state.vertices(graph)
         too_many = self.sketch_edges is None and _VERTEX_BYTES * vertices > self.job.spare_memory(state)
-        return state.edges(graph) <= self.edges(state, vertices) and not too_many
+        return state.edges(graph) <= self.max_edges(state, vertices) and not too_many

@@ -3,36 +3,30 @@
 import numpy as np
 
 from streamcut.plugin import Arrays, Pass, State, Stream, concatenated
-from streamcut_plugins.multilevel.coarsening.clustering import (
-    FULL,
-    Clustering,
-    Round,
-    commit,
-    propagate,
-    sizes_of,
-)
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, sizes_of
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.contraction import Sketched
+from streamcut_plugins.sketch.contraction import SketchVertices
 
 
-def open_clustering(share: float, state: State) -> None:
+def begin_clustering(share: float, state: State) -> None:
     """A cluster may weigh this share of a part."""
-    sizes = sizes_of(Sketched.of(state).weights, share * state["limits"].mean(axis=0))
+    sizes = sizes_of(SketchVertices.of(state).weights, share * state["limits"].mean(axis=0))
     state.put("sketch.clustering", {"sizes": sizes, "labels": np.arange(len(sizes), dtype=np.int32)})
 
 
-def close_clustering(config: Config, state: State) -> None:
+def end_clustering(config: Config, state: State) -> None:
     clustering = _clustering(state, state["sketch.clustering.labels"])
     clustering = clustering._replace(favourites=state.take("sketch.clustering")["favourites"])
-    step, count = clustering.numbered(config.in_memory.coarsening.clustering)
+    mapping, count = clustering.numbered(config.in_memory.coarsening.clustering)
     del clustering
-    Sketched.of(state).merge(state, step, count)
+    SketchVertices.of(state).merge(state, mapping, count)
 
 
 def _clustering(state: State, labels: np.ndarray) -> Clustering:
     """The clusters' loads are not kept in the state, since this is where a run takes the most memory."""
-    return Clustering.of(state["sketch.clustering.sizes"], Sketched.of(state).groups, labels)
+    return Clustering.of(state["sketch.clustering.sizes"], SketchVertices.of(state).groups, labels)
 
 
 class Cluster(Pass):
@@ -49,7 +43,7 @@ class Cluster(Pass):
         if self.number < config.least_passes or degree > config.low_degree:
             return True
         clusters = int(state["sketch.clustering.count"])
-        return clusters * degree > self.budget.edges(state, clusters)
+        return clusters * degree > self.budget.max_edges(state, clusters)
 
     def begin(self, state: State) -> None:
         state.pop("sketch.clustering.favourites", None)
@@ -60,14 +54,14 @@ class Cluster(Pass):
         # Left to grow at once, a cluster would follow the stream into a long strip.
         growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
         cap = int(min(own.sizes.mean() * growth ** (self.number + 1), FULL))
-        terms = Round(
+        this_round = Round(
             cap, edges / max(state.edge_weight(self.graph), 1e-280), self.salt, config.most_neighbours
         )
         read = []
         for block in self.job.sub_rounds(
             stream, min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
         ):
-            propagate(self.job, block, own, terms)
+            propagate(self.job, block, own, this_round)
             read += [block.vertices] if stream.shards > 1 else []
         if stream.shards == 1:
             return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}

@@ -23,12 +23,13 @@ from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weigh
 from streamcut_plugins.multilevel.level import coarse_labels
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
+from streamcut_plugins.sketch.status import Status, set_status
 
 #: The name of the contracted graph.
 SKETCH = "sketch"
 
 
-class Sketched(NamedTuple):
+class SketchVertices(NamedTuple):
     """What is known of the sketch's vertices. Before any contraction they are the graph's own."""
 
     coarse: np.ndarray  #: int32[n]: the sketch's vertex for each of the graph's; empty before any contraction
@@ -37,22 +38,22 @@ class Sketched(NamedTuple):
     groups: np.ndarray  #: int64[vertices], or empty: only vertices of one group may be merged
 
     @classmethod
-    def of(cls, state: State) -> "Sketched":
+    def of(cls, state: State) -> "SketchVertices":
         return cls(**state.under("sketch.vertices"))
 
     def save(self, state: State) -> None:
         state.put("sketch.vertices", self._asdict())
 
-    def merge(self, state: State, step: np.ndarray, count: int) -> None:
-        """Save these vertices as merged by `step`, for the `Contract` that follows."""
-        state["sketch.step"] = step
-        coarse = step[self.coarse] if len(self.coarse) else step
-        pins, groups = (coarse_labels(labels, step, count) for labels in (self.pins, self.groups))
-        Sketched(coarse, part_loads(step, self.weights, count), pins, groups).save(state)
+    def merge(self, state: State, mapping: np.ndarray, count: int) -> None:
+        """Save these vertices as merged by `mapping`, for the `Contract` that follows."""
+        state["sketch.mapping"] = mapping
+        coarse = mapping[self.coarse] if len(self.coarse) else mapping
+        pins, groups = (coarse_labels(labels, mapping, count) for labels in (self.pins, self.groups))
+        SketchVertices(coarse, part_loads(mapping, self.weights, count), pins, groups).save(state)
 
 
 class Contract(Derive):
-    """Merge the vertices by `sketch.step`. After a `Sparsify`, only a sample of the edges is kept."""
+    """Merge the vertices by `sketch.mapping`. After a `Sparsify`, only a sample of the edges is kept."""
 
     target = SKETCH
 
@@ -60,10 +61,10 @@ class Contract(Derive):
         self.graph = graph
 
     def degrees(self, state: State) -> np.ndarray:
-        if "sketch.sample.degrees" in state:
+        if Status.of(state).is_sparsified:
             return state["sketch.sample.degrees"]
-        degrees = np.zeros(len(Sketched.of(state).weights), np.int64)
-        _add_degrees(state["sketch.step"], state.degrees(self.graph), degrees)
+        degrees = np.zeros(len(SketchVertices.of(state).weights), np.int64)
+        _add_degrees(state["sketch.mapping"], state.degrees(self.graph), degrees)
         return degrees
 
     def order(self, state: State) -> None:
@@ -72,10 +73,10 @@ class Contract(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         room = len(block.neighbours) + 1
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        thresholds = state.get("sketch.sample.thresholds", np.empty(0))
-        step = state["sketch.step"]
+        thresholds = state["sketch.sample.thresholds"] if Status.of(state).is_sparsified else np.empty(0)
+        mapping = state["sketch.mapping"]
         count = _arcs_between(
-            block, step, block.neighbour_labels(step), thresholds, sources, targets, weights
+            block, mapping, block.neighbour_labels(mapping), thresholds, sources, targets, weights
         )
         return sources[:count].copy(), targets[:count].copy(), weights[:count].copy()
 
@@ -90,22 +91,22 @@ class Sparsify(Pass):
         self.job, self.config, self.budget, self.graph = budget.job, config, budget, graph
 
     def needed(self, state: State) -> bool:
-        edges, clusters = state.edges(self.graph), len(Sketched.of(state).weights)
+        edges, clusters = state.edges(self.graph), len(SketchVertices.of(state).weights)
         if 2 * edges <= self.config.shrinking.low_degree * state.vertices(self.graph):
             return False
         return min(edges / clusters, (clusters - 1) / 2) > self._degree(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        step, outward = state["sketch.step"], np.zeros((2, len(Sketched.of(state).weights)))
+        mapping, outward = state["sketch.mapping"], np.zeros((2, len(SketchVertices.of(state).weights)))
 
         def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            weights = block.inward_weights(step)
+            weights = block.inward_weights(mapping)
             arcs = (
-                block._replace(weights=block.weights[:0]).inward_weights(step)
+                block._replace(weights=block.weights[:0]).inward_weights(mapping)
                 if len(block.weights)
                 else weights
             )
-            return step[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
+            return mapping[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
 
         for clusters, rows in self.job.map(weighed, stream):
             for sums, values in zip(outward, rows, strict=True):
@@ -123,29 +124,31 @@ class Sparsify(Pass):
         state.put(
             "sketch.sample", {"thresholds": thresholds, "degrees": np.minimum(arcs, kept).astype(np.int64)}
         )
+        set_status(state, is_sparsified=True)
 
     def _degree(self, state: State) -> float:
-        clusters = len(Sketched.of(state).weights)
+        clusters = len(SketchVertices.of(state).weights)
         # A sample is noisy, and on a small graph would save no time to speak of.
-        edges = max(self.budget.edges(state, clusters), self.config.in_memory.least_sweep)
+        edges = max(self.budget.max_edges(state, clusters), self.config.in_memory.least_sweep)
         return max(self.config.in_memory.coarsening.sparse_degree, edges / clusters)
 
 
-def close_contraction(state: State) -> None:
+def end_contraction(state: State) -> None:
     state.take("sketch.sample")
-    del state["sketch.step"]
+    del state["sketch.mapping"]
+    set_status(state, is_sparsified=False)
 
 
 @kernel
-def _add_degrees(step: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> None:
-    for vertex in range(len(step)):
-        sums[step[vertex]] += degrees[vertex]
+def _add_degrees(mapping: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> None:
+    for vertex in range(len(mapping)):
+        sums[mapping[vertex]] += degrees[vertex]
 
 
 @kernel
 def _arcs_between(
     block: Block,
-    step: np.ndarray,
+    mapping: np.ndarray,
     clusters: np.ndarray,
     thresholds: np.ndarray,
     sources: np.ndarray,
@@ -156,7 +159,7 @@ def _arcs_between(
     count = 0
     for row in range(len(block.vertices)):
         vertex, row_start = block.vertices[row], count
-        source = step[vertex]
+        source = mapping[vertex]
         for arc in arcs_of(block, row):
             slot = np.uint64(count)
             # Until the row is sampled, `sources` holds the neighbours, on which an edge's luck depends.

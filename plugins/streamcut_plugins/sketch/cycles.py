@@ -15,9 +15,10 @@ from streamcut_plugins.multilevel.search import partition
 from streamcut_plugins.multilevel.solver import improve
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.clustering import Cluster, close_clustering, open_clustering
+from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_clustering
 from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.contraction import SKETCH, Contract, Sketched, Sparsify, close_contraction
+from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
+from streamcut_plugins.sketch.status import Status, set_status
 
 #: Gives parts for the level, given the level's vertex for each of the graph's; or None, if it gives up.
 Work = Callable[[State, Context, Level, np.ndarray], np.ndarray | None]
@@ -32,28 +33,32 @@ class Cycles:
     budget: Budget
     graph: str
 
-    def fresh(self) -> Plan:
+    def from_scratch(self) -> Plan:
         """Partition the graph from nothing, unless it turns out that a rival start cannot be beaten."""
-        return [partial(_open, by_part=False), *self._shrink(0), *self._in_memory(self._partition, 0)]
+        return [partial(_begin_sketch, by_part=False), *self._shrink(0), *self._in_memory(self._partition, 0)]
 
-    def again(self, number: int) -> Plan:
+    def v_cycle(self, number: int) -> Plan:
         """Improve the parts by moving clusters that lie inside them."""
-        return [partial(_open, by_part=True), *self._shrink(number), *self._in_memory(_improve, number)]
+        return [
+            partial(_begin_sketch, by_part=True),
+            *self._shrink(number),
+            *self._in_memory(_improve, number),
+        ]
 
     def band(self, number: int) -> Plan:
         """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
         stages = only_if(
             lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number)
         )
-        return [partial(_open, by_part=False), *stages, *self._in_memory(_improve, number)]
+        return [partial(_begin_sketch, by_part=False), *stages, *self._in_memory(_improve, number)]
 
     def fits(self, state: State) -> bool:
         return self.budget.holds(state, self.graph)
 
     def _shrink(self, number: int) -> Plan:
-        def over_budget(state: State) -> None:
+        def check_budget(state: State) -> None:
             graph = SKETCH if _is_contracted(state) else self.graph
-            state["sketch.shrinking"] = np.array(not self.budget.holds(state, graph))
+            set_status(state, is_over_budget=not self.budget.holds(state, graph))
 
         job, config = self.job, self.config
         plan: list[Stage] = []
@@ -61,31 +66,31 @@ class Cycles:
             graph = SKETCH if depth else self.graph
             salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
             level: Plan = [
-                partial(open_clustering, share),
+                partial(begin_clustering, share),
                 *(Cluster(config, self.budget, graph, *numbered) for numbered in enumerate(salts)),
-                partial(close_clustering, config),
+                partial(end_clustering, config),
                 Sparsify(config, self.budget, graph),
                 Contract(graph),
-                close_contraction,
+                end_contraction,
             ]
-            plan += [over_budget, *only_if(lambda state: bool(state["sketch.shrinking"]), level)]
+            plan += [check_budget, *only_if(lambda state: Status.of(state).is_over_budget, level)]
         return plan
 
     def _in_memory(self, work: Work, number: int) -> Plan:
         def edges(state: State) -> int:
-            return self.budget.edges(state, len(Sketched.of(state).weights))
+            return self.budget.max_edges(state, len(SketchVertices.of(state).weights))
 
         def use(state: State, graph: Block) -> None:
             room = 2 * edges(state)
-            coarse, weights, pins, _ = Sketched(**state.take("sketch.vertices"))
-            state.pop("sketch.step", None)
+            coarse, weights, pins, _ = SketchVertices(**state.take("sketch.vertices"))
+            state.pop("sketch.mapping", None)
             state.record(
                 sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
             )
             arcs, random = len(graph.neighbours), self.job.random(number)
             context = Context(self.job, self.config.in_memory, random, arcs, room, weights.shape[1])
             parts = work(state, context, Level(_without_unit_weights(graph), weights, pins), coarse)
-            state["sketch.gave_up"] = np.array(parts is None)
+            set_status(state, is_open=False, gave_up=parts is None)
             if parts is not None:
                 state["parts"] = parts[coarse] if len(coarse) else parts
 
@@ -96,8 +101,8 @@ class Cycles:
     def _partition(
         self, state: State, context: Context, level: Level, coarse: np.ndarray
     ) -> np.ndarray | None:
-        rival = state.get("sketch.rival_cut", np.inf) if self.graph == self.job.objective.graph else np.inf
-        return partition(context, level, state["limits"], float(rival))
+        rival = Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
+        return partition(context, level, state["limits"], rival)
 
 
 def _without_unit_weights(graph: Block) -> Block:
@@ -105,20 +110,21 @@ def _without_unit_weights(graph: Block) -> Block:
 
 
 def _is_open(state: State) -> bool:
-    return "sketch.vertices.coarse" in state
+    return Status.of(state).is_open
 
 
 def _is_contracted(state: State) -> bool:
-    return _is_open(state) and len(Sketched.of(state).coarse) > 0
+    return _is_open(state) and len(SketchVertices.of(state).coarse) > 0
 
 
-def _open(state: State, by_part: bool) -> None:
+def _begin_sketch(state: State, by_part: bool) -> None:
     """Vertices are only merged with others that have the same pin, and if `by_part`, the same parts."""
     groups = np.empty(0, np.int64)
     for labels in (state["pins"], *((state.parts, state["previous"]) if by_part else ())):
         if len(labels):
             groups = labels + np.int64(1) + (groups * (labels.max() + 2) if len(groups) else 0)
-    Sketched(np.empty(0, np.int32), state["weights"], state["pins"], groups).save(state)
+    SketchVertices(np.empty(0, np.int32), state["weights"], state["pins"], groups).save(state)
+    set_status(state, is_open=True)
 
 
 def _improve(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
@@ -130,12 +136,12 @@ def _improve(state: State, context: Context, level: Level, coarse: np.ndarray) -
         parts = np.where(level.pins < 0, parts, level.pins)  # a band may hold all of a part
     if not len(previous):
         return improve(context, level, Split.finished(limits), parts).parts
-    homes = carried(np.where(previous < len(limits), previous, -1))
+    previous_parts = carried(np.where(previous < len(limits), previous, -1))
     if len(level.pins):
-        homes[level.pins >= 0] = -1
+        previous_parts[level.pins >= 0] = -1
     members = (
         np.bincount(coarse, minlength=level.vertices) if len(coarse) else np.ones(level.vertices, np.int64)
     )
     spare = int(state["may_move"]) - int(((previous >= 0) & (previous != state.parts)).sum())
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
-    return improve_with_few_moves(context, level, limits, parts, homes, members, spare, unit)
+    return improve_with_few_moves(context, level, limits, parts, previous_parts, members, spare, unit)

@@ -5,6 +5,7 @@ import numpy as np
 from streamcut.plugin import Appraise, Job, Plan, State, kernel, only_if, part_loads, restream_in_parallel
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.config import StartsConfig
+from streamcut_plugins.sketch.status import Status, set_status
 
 # Degrees are sorted by counting, and those from here up count as equal.
 _TOP_DEGREE = 2**16 - 1
@@ -17,40 +18,41 @@ def core_start(job: Job, config: StartsConfig) -> Plan:
     """
 
     def look_for_core(state: State) -> None:
-        state["sketch.has_core"] = np.array(_uncut_by_degrees(state) > config.dense_core)
+        set_status(state, has_core=_uncut_by_degrees(state) > config.dense_core)
 
-    def leave_cut(state: State) -> None:
-        state["sketch.core_cut"] = cut = np.array(state["measure.pass_cuts"][-1])
+    def record_cut(state: State) -> None:
+        cut = state["measure.pass_cuts"][-1]
+        set_status(state, core_cut=cut)
         if type(job.objective).gain is None and not is_overfull(state):
-            state["sketch.rival_cut"] = np.array(cut * state.edge_weight(job.objective.graph))
+            set_status(state, rival_cut=cut * state.edge_weight(job.objective.graph))
 
-    start: Plan = [_fill_by_degree, Appraise(job), leave_cut]
-    return [look_for_core, *only_if(lambda state: bool(state["sketch.has_core"]), start)]
+    start: Plan = [_fill_by_degree, Appraise(job), record_cut]
+    return [look_for_core, *only_if(lambda state: Status.of(state).has_core, start)]
 
 
 def core_restreams(job: Job, config: StartsConfig) -> Plan:
     """Go back to the core's start and improve it, if the sketch's has not left it too far behind."""
 
     def is_close(state: State) -> bool:
-        return bool(
-            state.get("sketch.core_cut", np.inf) <= config.core_behind * state["measure.pass_cuts"].min()
-        )
+        return bool(Status.of(state).core_cut <= config.core_behind * state["measure.pass_cuts"].min())
 
     def is_gaining(state: State) -> bool:
         *_, before, last = 1.0, *state["measure.pass_cuts"]
         return bool(last < (1 - config.progress) * before)
 
-    again = only_if(lambda state: not state["sketch.gave_up"], [_fill_by_degree, Appraise(job)])
+    refill = only_if(lambda state: not Status.of(state).gave_up, [_fill_by_degree, Appraise(job)])
     more = only_if(is_gaining, _restreams(job, config.core_restreams - 1))
-    return only_if(is_close, [*again, *_restreams(job, 1), *more])
+    return only_if(is_close, [*refill, *_restreams(job, 1), *more])
 
 
 def fennel_start(job: Job, config: StartsConfig) -> Plan:
     """Restreamed Fennel competes where a sketch could find little: on weak communities that did not fit."""
 
-    def may_win(state: State) -> bool:
-        was_contracted = "sketch.settled" not in state and not state["sketch.gave_up"]
-        return was_contracted and state["measure.pass_cuts"].min() > config.weak_communities * (1 - 1 / job.k)
+    def has_weak_communities(state: State) -> bool:
+        """Whether the best cut from a contracted sketch is over the set share of a random partition's."""
+        status, best_cut = Status.of(state), state["measure.pass_cuts"].min()
+        was_contracted = not status.was_solved and not status.gave_up
+        return was_contracted and best_cut > config.weak_communities * (1 - 1 / job.k)
 
     def is_close(state: State) -> bool:
         cuts = state["measure.pass_cuts"]
@@ -59,7 +61,7 @@ def fennel_start(job: Job, config: StartsConfig) -> Plan:
     if not config.fennel_restreams:
         return []
     restreams = only_if(is_close, _restreams(job, config.fennel_restreams))
-    return only_if(may_win, [_forget_parts, *first_pass(job), Appraise(job), *restreams])
+    return only_if(has_weak_communities, [_forget_parts, *first_pass(job), Appraise(job), *restreams])
 
 
 def is_overfull(state: State) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
+from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, inline, option
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.topology.annealing import anneal
 from streamcut_plugins.topology.costs import costs_of, levels_of, read_matrix
@@ -49,21 +49,28 @@ class Topology(Fennel):
         return [MeasureCost(job)]
 
     def tables(self, state: State) -> Tables:
-        """`values` is k numbers to work in, and then how near each two parts are: 1 for one and the same."""
+        """`values` is k + 1 rows of k. Row p is how near each part is to p, and the last row is scratch."""
         costs = state["topology.costs"]
         mean = costs.sum() / max(costs.size - len(costs), 1)
-        return Tables(values=np.concatenate([np.zeros(len(costs)), 1 - costs.ravel() / (mean or 1)]))
+        return Tables(values=np.vstack([1 - costs / (mean or 1), np.zeros(len(costs))]).ravel())
 
     @staticmethod
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
-        k, values = len(gains), tables.values
+        """Count each edge towards every part, by how near that is to the part at the edge's other end."""
+        k = len(gains)
+        weights = _row(tables, k, k)
         for part in range(k):
-            values[part], gains[part] = gains[part], 0.0
+            weights[part], gains[part] = gains[part], 0.0
         for other in range(k):
-            weight, nearness = values[other], values[k * (other + 1) : k * (other + 2)]
+            weight, nearness = weights[other], _row(tables, k, other)
             if weight:
                 for part in range(k):
                     gains[part] += weight * nearness[part]
+
+
+@inline
+def _row(tables: Tables, k: int, row: int) -> np.ndarray:
+    return tables.values[k * row : k * (row + 1)]
 
 
 @hookimpl

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut_plugins.multilevel.coarsening.clustering import cluster
 from streamcut_plugins.multilevel.coarsening.contraction import contract
+from streamcut_plugins.multilevel.coarsening.label_propagation import cluster
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
 from streamcut_plugins.multilevel.config import CoarseningConfig
 from streamcut_plugins.multilevel.context import Context
@@ -15,7 +15,7 @@ from streamcut_plugins.multilevel.level import Level, coarse_labels
 _PIN_BITS = 25
 
 
-class Step(NamedTuple):
+class Contraction(NamedTuple):
     """From one level to the next."""
 
     coarse: np.ndarray  #: int32: the vertex of `level` that each finer vertex became
@@ -30,13 +30,13 @@ def coarsen(
     part_weight: np.ndarray,
     groups: np.ndarray,
     exact: bool = False,
-) -> list[Step]:
+) -> list[Contraction]:
     """Contract until there are few enough vertices for so many parts, or clusters have reached their caps.
 
     Only vertices of one group are merged. Where edges do not shrink with the vertices, levels are dropped,
     and unless cuts must stay `exact`, sparsified.
     """
-    steps: list[Step] = []
+    hierarchy: list[Contraction] = []
     arcs = [level.arcs]
     if len(level.pins):
         groups = level.pins.astype(np.int64) + (groups << _PIN_BITS if len(groups) else 0)
@@ -52,12 +52,14 @@ def coarsen(
         level, groups = contract(context.job, level, coarse, count), coarse_labels(groups, coarse, count)
         if not exact:
             level = sparsified_if_dense(context, config, level)
-        crowded = sum(step.level.arcs for step in steps) + level.arcs > context.room
-        if steps and (crowded or steps[-1].level.arcs > config.worth_keeping * arcs[len(steps) - 1]):
-            coarse = coarse[steps.pop().coarse]
-        arcs[len(steps) + 1 :] = [level.arcs]
-        steps.append(Step(coarse, level))
-    return steps
+        crowded = sum(contraction.level.arcs for contraction in hierarchy) + level.arcs > context.room
+        if hierarchy and (
+            crowded or hierarchy[-1].level.arcs > config.worth_keeping * arcs[len(hierarchy) - 1]
+        ):
+            coarse = coarse[hierarchy.pop().coarse]
+        arcs[len(hierarchy) + 1 :] = [level.arcs]
+        hierarchy.append(Contraction(coarse, level))
+    return hierarchy
 
 
 def sparsified_if_dense(context: Context, config: CoarseningConfig, level: Level) -> Level:

@@ -96,7 +96,7 @@ def _flip(shared: _Bisections, problem: _Problem, vertex: int, queues: bool) -> 
 
 
 @inline
-def _open_pass(shared: _Bisections, problem: _Problem) -> float:
+def _begin_pass(shared: _Bisections, problem: _Problem) -> float:
     """Rate every vertex, and queue those on the boundary. Returns the cut."""
     graph, cut = shared.graph, 0.0
     for side in range(2):
@@ -116,13 +116,13 @@ def _open_pass(shared: _Bisections, problem: _Problem) -> float:
 
 
 @kernel
-def _pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) -> tuple[float, float, bool]:
+def _fm_pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) -> tuple[float, float, bool]:
     """One pass of FM. Returns the excess, the cut, and whether either fell.
 
     While a side is overfull, only moves that relieve it are made. From an empty side, that is greedy growing.
     """
     weights, heaps, count = shared.weights, problem.heaps, problem.stop - problem.start
-    cut, excess = _open_pass(shared, problem), _excess(problem, weights, problem.start, 0, 0.0)
+    cut, excess = _begin_pass(shared, problem), _excess(problem, weights, problem.start, 0, 0.0)
     opening = best = excess, cut
     moves = kept = offered = 0
     while moves - kept < fruitless:
@@ -176,8 +176,8 @@ def _bisect_each(
                 shared.sides[vertex] = shared.pins[vertex] if is_pinned else seed % 2
             excess = cut = np.inf
             for number in range(passes):
-                dice = signed(mix(salt + start, seed * passes + number) >> 8)
-                excess, cut, improved = _pass(shared, problem, fruitless, dice)
+                pass_salt = signed(mix(salt + start, seed * passes + number) >> 8)
+                excess, cut, improved = _fm_pass(shared, problem, fruitless, pass_salt)
                 if not improved:
                     break
             if (excess, cut) < best:

@@ -81,16 +81,16 @@ def bisect_parts(context: Context, level: Level, parts: np.ndarray, split: Split
     limits = _side_limits(context, split, halved.capacities(), firsts, totals)
 
     config, half = context.config.initial.coarsening, np.full(totals.shape[1], 0.5)
-    steps = coarsen(context, config, apart, 2 * int(is_open.sum()), half, owners.astype(np.int64))
-    levels, groups = [apart, *(step.level for step in steps)], [owners]
-    for step in steps:
-        groups.append(coarse_labels(groups[-1], step.coarse, step.level.vertices))
+    hierarchy = coarsen(context, config, apart, 2 * int(is_open.sum()), half, owners.astype(np.int64))
+    levels, groups = [apart, *(contraction.level for contraction in hierarchy)], [owners]
+    for contraction in hierarchy:
+        groups.append(coarse_labels(groups[-1], contraction.coarse, contraction.level.vertices))
     sides = None
     while levels:
         # A cluster is numbered like one of its first members, so each part's vertices stay together.
         starts = np.searchsorted(groups.pop(), np.arange(split.parts + 1))
         sides = bisect(context, levels.pop(), starts, limits, sides)
-        sides = sides[steps.pop().coarse] if steps else sides
+        sides = sides[hierarchy.pop().coarse] if hierarchy else sides
     found[order] += sides
     return found
 

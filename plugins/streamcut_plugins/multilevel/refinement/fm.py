@@ -8,7 +8,12 @@ from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.config import FmConfig
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
-from streamcut_plugins.multilevel.refinement.partitioned import Links, PartitionedGraph, move, rate
+from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+    Connections,
+    PartitionedGraph,
+    move,
+    update_gain,
+)
 
 
 class _Moves(NamedTuple):
@@ -23,24 +28,29 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         return
     for _ in range(config.rounds):
         before = partitioned.cut[0]
-        hopeful = ((partitioned.targets >= 0) | partitioned.stale) & (
+        is_promising = ((partitioned.targets >= 0) | partitioned.stale) & (
             gains >= -config.depth * partitioned.inward
         )
         moves = _Moves(np.empty(count, np.int32), np.empty(count, np.int32), gains == -np.inf)
-        seeds, links = context.random.permutation(np.flatnonzero(hopeful)), Links.of(len(partitioned.loads))
-        paid = _searches(partitioned, config, heap, links, moves, seeds, context.sweep)
+        seeds, connections = (
+            context.random.permutation(np.flatnonzero(is_promising)),
+            Connections.of(len(partitioned.loads)),
+        )
+        paid = _searches(partitioned, config, heap, connections, moves, seeds, context.sweep)
         if not paid or partitioned.cut[0] >= before * (1 - config.progress):
             break
 
 
 @inline
-def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: Links, moves: _Moves) -> None:
+def _search(
+    partitioned: PartitionedGraph, config: FmConfig, heap: Heap, connections: Connections, moves: _Moves
+) -> None:
     graph, parts, gains, cut = partitioned.graph, partitioned.parts, partitioned.gains, partitioned.cut
     made = kept = 0
     best_cut, squares = cut[0], 0.0
     while size(heap):
         vertex = pop(heap)
-        target, gain = rate(partitioned, links, vertex)
+        target, gain = update_gain(partitioned, connections, vertex)
         if target < 0:
             continue
         if gain < top_key(heap):
@@ -48,7 +58,9 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: 
             continue
         moves.vertices[made], moves.sources[made], moves.locked[vertex] = vertex, parts[vertex], True
         made += 1
-        links.work[0] += 4 * move(partitioned, vertex, target)  # with the queueing, and mostly the undoing
+        connections.work[0] += 4 * move(
+            partitioned, vertex, target
+        )  # with the queueing, and mostly the undoing
         squares += gain * gain
         if cut[0] <= best_cut:
             best_cut, kept, squares = cut[0], made, 0.0
@@ -60,11 +72,11 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, heap: Heap, links: 
             break
         for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
-            hopeful = (
+            is_promising = (
                 parts[neighbour] != target
                 and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
             )
-            if (hopeful or heap.places[neighbour]) and not moves.locked[neighbour]:
+            if (is_promising or heap.places[neighbour]) and not moves.locked[neighbour]:
                 push(heap, neighbour, gains[neighbour])
     clear(heap)
     for undone in range(made - 1, kept - 1, -1):
@@ -76,7 +88,7 @@ def _searches(
     partitioned: PartitionedGraph,
     config: FmConfig,
     heap: Heap,
-    links: Links,
+    connections: Connections,
     moves: _Moves,
     seeds: np.ndarray,
     sweep: int,
@@ -87,9 +99,9 @@ def _searches(
         if not moves.locked[seeds[index]]:
             push(heap, seeds[index], partitioned.gains[seeds[index]])
         if size(heap) == config.seeds or index == len(seeds) - 1:
-            _search(partitioned, config, heap, links, moves)
+            _search(partitioned, config, heap, connections, moves)
             if before - partitioned.cut[0] < before * config.price * (
-                links.work[0] / sweep - config.idle_work
+                connections.work[0] / sweep - config.idle_work
             ):
                 return False
     return True

@@ -12,7 +12,13 @@ import numpy as np
 
 from streamcut.plugin import arc_weight, arcs_of, kernel, signed, unsigned
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.refinement.partitioned import Links, PartitionedGraph, move, rate, work_of
+from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+    Connections,
+    PartitionedGraph,
+    move,
+    update_gain,
+    work_of,
+)
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
 from streamcut_plugins.multilevel.refinement.selection import select
 
@@ -27,7 +33,7 @@ class _Round(NamedTuple):
 def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer, temperature: float) -> None:
     """A vertex may try a move that loses up to `temperature` of its weight to its own part."""
     job, config, count = context.job, context.config.refinement.jet, len(partitioned.parts)
-    proposals, moved_in, room = (
+    proposals, moved_in, buffer = (
         np.full(count, -1, np.int32),
         np.full(count, -2, np.int16),
         np.empty(count, np.int32),
@@ -37,17 +43,17 @@ def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer,
     idle_rounds = idle_work = 0
     for number in range(config.most_rounds):
         this_round = _Round(number, temperature, proposals, moved_in)
-        candidates, work = select(job, _propose, partitioned, this_round, room)
+        candidates, work = select(job, _propose, partitioned, this_round, buffer)
         accepted = np.empty(len(candidates), bool)
-        judge = partial(_filter, partitioned, proposals, candidates, accepted)
-        work += sum(job.map_spans(judge, len(candidates), degree * len(candidates)))
+        filter_span = partial(_filter, partitioned, proposals, candidates, accepted)
+        work += sum(job.map_spans(filter_span, len(candidates), degree * len(candidates)))
         moving = _commit(partitioned, this_round, candidates, accepted)
         idle_rounds, idle_work = idle_rounds + 1, idle_work + work + moving + rebalancer.run()
 
         if (rank := partitioned.rank()) <= best:
             best, best_parts[:] = rank, partitioned.parts
-        due = config.progress + config.price * idle_work / context.sweep
-        if best[0] < milestone[0] or best[1] < milestone[1] * (1 - due):
+        least_progress = config.progress + config.price * idle_work / context.sweep
+        if best[0] < milestone[0] or best[1] < milestone[1] * (1 - least_progress):
             milestone, idle_rounds, idle_work = best, 0, 0
         is_stuck = not moving and idle_rounds > 1
         if is_stuck or idle_rounds >= config.patience or idle_work > config.idle_work * context.sweep:
@@ -59,7 +65,7 @@ def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer,
 def _propose(
     partitioned: PartitionedGraph,
     this_round: _Round,
-    links: Links,
+    connections: Connections,
     start: int,
     stop: int,
     candidates: np.ndarray,
@@ -71,7 +77,7 @@ def _propose(
         if this_round.moved_in[vertex] == this_round.number - 1:
             continue
         if partitioned.stale[vertex]:
-            rate(partitioned, links, signed(vertex))
+            update_gain(partitioned, connections, signed(vertex))
         if partitioned.targets[vertex] >= 0 and gains[vertex] >= -this_round.temperature * inward[vertex]:
             this_round.proposals[vertex], candidates[count] = partitioned.targets[vertex], vertex
             count += 1

@@ -11,18 +11,18 @@ import numpy as np
 from streamcut.plugin import arcs_of, fits, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
-from streamcut_plugins.multilevel.refinement.partitioned import (
-    Links,
+from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+    Connections,
     PartitionedGraph,
     excess,
     excess_of,
     move,
-    rate,
+    update_gain,
 )
 from streamcut_plugins.multilevel.refinement.selection import select
 
 
-class _Terms(NamedTuple):
+class _Thresholds(NamedTuple):
     sizes: np.ndarray  #: float64[n]: a vertex's weights as one number
     least_gains: np.ndarray  #: float64[k]: the least gain for each unit of size; inf unless overfull
     gains: np.ndarray  #: float64[n]: for a proposed vertex, the gain of its best move to a part with room
@@ -39,67 +39,79 @@ class Rebalancer:
             else (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
         )
         k = len(limits)
-        self._terms = _Terms(np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k))
-        self._proposed, self._links = np.empty(len(sizes), np.int32), Links.of(k)
+        self._thresholds = _Thresholds(
+            np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k)
+        )
+        self._proposed, self._connections = np.empty(len(sizes), np.int32), Connections.of(k)
         total = graph.weights.sum() if len(graph.weights) else len(graph.neighbours)
         self._first_loss = context.config.refinement.rebalancing.first_loss * total / max(sizes.sum(), 1e-100)
 
     def run(self) -> int:
         """Bring the parts within their limits, if it can. Returns the work that it took."""
-        partitioned, terms, links = self._partitioned, self._terms, self._links
-        config, links.work[0], before = self._context.config.refinement.rebalancing, 0, np.inf
+        partitioned, thresholds, connections = self._partitioned, self._thresholds, self._connections
+        config, connections.work[0], before = self._context.config.refinement.rebalancing, 0, np.inf
         for attempt in range(config.attempts):
             remaining = excess(partitioned.loads, partitioned.limits)
             if remaining == 0 or (attempt > config.widenings and remaining >= before):
                 break
             before = remaining
             factor = np.inf if attempt >= config.widenings else config.widening if attempt else config.margin
-            _set_thresholds(partitioned, terms, factor, self._first_loss if attempt else 0.0)
-            proposed, work = select(self._context.job, _propose, partitioned, terms, self._proposed)
-            links.work[0] += work
-            _commit(partitioned, terms, proposed, self._heap, links, config.scanned_parts)
-        return int(links.work[0])
+            _set_thresholds(partitioned, thresholds, factor, self._first_loss if attempt else 0.0)
+            proposed, work = select(self._context.job, _propose, partitioned, thresholds, self._proposed)
+            connections.work[0] += work
+            _commit(partitioned, thresholds, proposed, self._heap, connections, config.scanned_parts)
+        return int(connections.work[0])
 
 
 @kernel
-def _set_thresholds(partitioned: PartitionedGraph, terms: _Terms, factor: float, least_loss: float) -> None:
-    for part in range(len(terms.needed)):
-        terms.least_gains[part] = np.inf
+def _set_thresholds(
+    partitioned: PartitionedGraph, thresholds: _Thresholds, factor: float, least_loss: float
+) -> None:
+    for part in range(len(thresholds.needed)):
+        thresholds.least_gains[part] = np.inf
         if excess_of(partitioned, part, 0, 0.0) > 0:
-            widened = -np.inf if factor == np.inf else min(factor * terms.needed[part], -least_loss)
-            terms.least_gains[part] = max(widened, -1e100)  # finite, so that it still bars pinned vertices
+            widened = -np.inf if factor == np.inf else min(factor * thresholds.needed[part], -least_loss)
+            thresholds.least_gains[part] = max(
+                widened, -1e100
+            )  # finite, so that it still bars pinned vertices
 
 
 @inline
-def _is_cheap(partitioned: PartitionedGraph, terms: _Terms, vertex: int, gain: float) -> bool:
+def _is_cheap(partitioned: PartitionedGraph, thresholds: _Thresholds, vertex: int, gain: float) -> bool:
     return (
         gain
-        >= terms.least_gains[unsigned(partitioned.parts[unsigned(vertex)])] * terms.sizes[unsigned(vertex)]
+        >= thresholds.least_gains[unsigned(partitioned.parts[unsigned(vertex)])]
+        * thresholds.sizes[unsigned(vertex)]
     )
 
 
 @kernel
 def _propose(
-    partitioned: PartitionedGraph, terms: _Terms, links: Links, start: int, stop: int, proposed: np.ndarray
+    partitioned: PartitionedGraph,
+    thresholds: _Thresholds,
+    connections: Connections,
+    start: int,
+    stop: int,
+    proposed: np.ndarray,
 ) -> int:
     count = 0
     for vertex in range(start, stop):
         gain = partitioned.gains[unsigned(vertex)]
-        if not _is_cheap(partitioned, terms, vertex, gain):
+        if not _is_cheap(partitioned, thresholds, vertex, gain):
             continue
         target = partitioned.targets[vertex]
         is_full = target >= 0 and not fits(
             partitioned.loads, partitioned.limits, target, partitioned.weights, vertex
         )
         if partitioned.stale[vertex] or is_full:
-            gain = rate(partitioned, links, vertex)[1]
-        proposed[count], terms.gains[vertex] = vertex, gain
-        count += _is_cheap(partitioned, terms, vertex, gain)
+            gain = update_gain(partitioned, connections, vertex)[1]
+        proposed[count], thresholds.gains[vertex] = vertex, gain
+        count += _is_cheap(partitioned, thresholds, vertex, gain)
     return count
 
 
 @inline
-def _urgency(partitioned: PartitionedGraph, vertex: int, gain: float) -> float:
+def _priority(partitioned: PartitionedGraph, vertex: int, gain: float) -> float:
     """The order in which vertices leave; -inf for one whose leaving would not help."""
     part, relief = unsigned(partitioned.parts[unsigned(vertex)]), 0.0
     for constraint in range(partitioned.loads.shape[1]):
@@ -133,26 +145,31 @@ def _least_overloaded_part(partitioned: PartitionedGraph, vertex: int, after: in
 
 @kernel
 def _commit(
-    partitioned: PartitionedGraph, terms: _Terms, proposed: np.ndarray, heap: Heap, links: Links, scanned: int
+    partitioned: PartitionedGraph,
+    thresholds: _Thresholds,
+    proposed: np.ndarray,
+    heap: Heap,
+    connections: Connections,
+    scanned: int,
 ) -> None:
     graph, parts, gains = partitioned.graph, partitioned.parts, partitioned.gains
     overfull, fallback = 0, -1
-    for part in range(len(terms.needed)):
-        if terms.least_gains[part] < np.inf:
-            overfull, terms.needed[part] = overfull + 1, 0.0
+    for part in range(len(thresholds.needed)):
+        if thresholds.least_gains[part] < np.inf:
+            overfull, thresholds.needed[part] = overfull + 1, 0.0
     for vertex in proposed:
-        push(heap, vertex, _urgency(partitioned, vertex, terms.gains[vertex]))
-    links.work[0] += 4 * len(proposed)
+        push(heap, vertex, _priority(partitioned, vertex, thresholds.gains[vertex]))
+    connections.work[0] += 4 * len(proposed)
 
     while size(heap) and overfull > 0:
         vertex = pop(heap)
-        if _urgency(partitioned, vertex, 0.0) == -np.inf:
+        if _priority(partitioned, vertex, 0.0) == -np.inf:
             continue
-        target, gain = rate(partitioned, links, vertex)
-        if not _is_cheap(partitioned, terms, vertex, gain):
+        target, gain = update_gain(partitioned, connections, vertex)
+        if not _is_cheap(partitioned, thresholds, vertex, gain):
             continue
-        if _urgency(partitioned, vertex, gain) < top_key(heap):
-            push(heap, vertex, _urgency(partitioned, vertex, gain))
+        if _priority(partitioned, vertex, gain) < top_key(heap):
+            push(heap, vertex, _priority(partitioned, vertex, gain))
             continue
         if target < 0:
             if fallback < 0 or not fits(
@@ -163,16 +180,16 @@ def _commit(
         if target < 0 or target == parts[vertex]:
             continue
         own = parts[vertex]
-        links.work[0] += 2 * move(partitioned, vertex, signed(target))
-        terms.needed[own] = min(terms.needed[own], gain / terms.sizes[vertex])
+        connections.work[0] += 2 * move(partitioned, vertex, signed(target))
+        thresholds.needed[own] = min(thresholds.needed[own], gain / thresholds.sizes[vertex])
         if excess_of(partitioned, own, vertex, 0.0) == 0:
-            overfull, terms.least_gains[own] = overfull - 1, np.inf
+            overfull, thresholds.least_gains[own] = overfull - 1, np.inf
             continue
         for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
-            if (parts[neighbour] == own) & _is_cheap(partitioned, terms, neighbour, gains[neighbour]):
-                push(heap, neighbour, _urgency(partitioned, neighbour, gains[neighbour]))
+            if (parts[neighbour] == own) & _is_cheap(partitioned, thresholds, neighbour, gains[neighbour]):
+                push(heap, neighbour, _priority(partitioned, neighbour, gains[neighbour]))
     clear(heap)
-    for part in range(len(terms.needed)):
-        if terms.least_gains[part] < np.inf:
-            terms.needed[part] = terms.least_gains[part]
+    for part in range(len(thresholds.needed)):
+        if thresholds.least_gains[part] < np.inf:
+            thresholds.needed[part] = thresholds.least_gains[part]

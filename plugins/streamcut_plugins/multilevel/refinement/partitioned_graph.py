@@ -28,7 +28,7 @@ from streamcut.plugin import (
 from streamcut_plugins.multilevel.level import Level
 
 
-class Links(NamedTuple):
+class Connections(NamedTuple):
     """A thread's scratch for one vertex's edge weight to each part."""
 
     weights: np.ndarray  #: float64[k]; all 0 between vertices
@@ -36,7 +36,7 @@ class Links(NamedTuple):
     work: np.ndarray  #: int64[1]: the arcs that have been read with it
 
     @classmethod
-    def of(cls, k: int) -> "Links":
+    def of(cls, k: int) -> "Connections":
         return cls(np.zeros(k), np.empty(k + 1, np.int32), np.zeros(1, np.int64))
 
 
@@ -81,34 +81,36 @@ class PartitionedGraph(NamedTuple):
 
 
 @kernel
-def rate(partitioned: PartitionedGraph, links: Links, vertex: int) -> tuple[int, float]:
+def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex: int) -> tuple[int, float]:
     """Bring a vertex up to date. Returns its best neighbouring part with room or -1, and that move's gain."""
     graph, loads, limits = partitioned.graph, partitioned.loads, partitioned.limits
     count = 0
     for arc in arcs_of(graph, vertex):
         part = unsigned(partitioned.parts[unsigned(graph.neighbours[arc])])
-        links.parts[unsigned(count)] = part
+        connections.parts[unsigned(count)] = part
         # Comparing the bits spares a branch that no processor could predict.
-        count += (np.float64(links.weights[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
-        links.weights[part] += arc_weight(graph, arc)
-    links.work[0] += work_of(graph, vertex)
+        count += (np.float64(connections.weights[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
+        connections.weights[part] += arc_weight(graph, arc)
+    connections.work[0] += work_of(graph, vertex)
 
     own = unsigned(partitioned.parts[unsigned(vertex)])
-    inward, links.weights[own] = links.weights[own], 0.0
+    inward, connections.weights[own] = connections.weights[own], 0.0
     best = roomy = -1
-    best_link = roomy_link = 0.0
+    best_weight = roomy_weight = 0.0
     for index in range(count):
-        part = unsigned(links.parts[index])
-        link, links.weights[part] = links.weights[part], 0.0
-        if link < roomy_link or link == 0:
+        part = unsigned(connections.parts[index])
+        weight, connections.weights[part] = connections.weights[part], 0.0
+        if weight < roomy_weight or weight == 0:
             continue
-        if link > best_link or (link == best_link and _room(partitioned, part) > _room(partitioned, best)):
-            best, best_link = signed(part), link
-        if (link > roomy_link or best == part) and fits(loads, limits, part, partitioned.weights, vertex):
-            roomy, roomy_link = signed(part), link
-    partitioned.gains[vertex], partitioned.inward[vertex] = best_link - inward, inward
+        if weight > best_weight or (
+            weight == best_weight and _room(partitioned, part) > _room(partitioned, best)
+        ):
+            best, best_weight = signed(part), weight
+        if (weight > roomy_weight or best == part) and fits(loads, limits, part, partitioned.weights, vertex):
+            roomy, roomy_weight = signed(part), weight
+    partitioned.gains[vertex], partitioned.inward[vertex] = best_weight - inward, inward
     partitioned.targets[vertex], partitioned.stale[vertex] = best, False
-    return roomy, roomy_link - inward
+    return roomy, roomy_weight - inward
 
 
 @inline

@@ -1,0 +1,109 @@
+"""Compiling through Numba's private parts, which is faster than `numba_public` and has the same four names.
+
+Importing this fails if Numba is not a release that it was tested with, or lacks a part that it uses.
+"""
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numba.cpython.hashing  # has the only symbols that cached code could miss
+import numba.experimental.function_type  # lets kernels take callbacks
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.cpu import CPUTargetOptions
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
+
+# A private part can change its meaning and keep its name, so later releases must be tested first.
+_TESTED = (0, 62), (0, 68)
+
+# Kernels never allocate, so they can do without reference counts. Counting takes an atomic
+# operation for each array in each call, which costs more than a short helper's own work.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+_ATTRIBUTES = {
+    CPUTargetOptions: tuple(_HELPER_OPTIONS),
+    FunctionCache: ("load_overload", "flush"),
+    BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
+    rtsys: ("initialize",),
+    cgutils: ("pointer_add", "get_or_insert_function", "voidptr_t", "int32_t"),
+}
+
+
+def _check_numba() -> None:
+    """Raise ImportError unless Numba's private parts are as this module expects them."""
+    if not _TESTED[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= _TESTED[1]:
+        raise ImportError("it has not been tested")
+    for owner, names in _ATTRIBUTES.items():
+        if missing := [name for name in names if not hasattr(owner, name)]:
+            raise ImportError(f"it has no {missing[0]}")
+    for function, arguments in ((CFunc.__init__, 5), (FunctionCache.load_overload, 3), (rtsys.initialize, 1)):
+        if len(inspect.signature(function).parameters) != arguments:
+            raise ImportError(f"its {function.__qualname__} takes other arguments")
+
+
+_check_numba()
+
+
+def compile_kernel(function: Callable[..., Any]) -> Any:
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
+
+
+def compile_helper(function: Callable[..., Any]) -> Any:
+    return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def compile_callback(function: Callable[..., Any], signature: Any) -> Any:
+    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS), function)
+    compiled.compile()
+    return compiled
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """In a kernel, `prefetch(array, index)` starts loading a row of an array that will soon be needed."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        row = context.cast(builder, arguments[1], index, numba.intp)
+        step = builder.mul(row, builder.extract_value(view.strides, 0))
+        address = cgutils.pointer_add(builder, view.data, step, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        read_and_keep_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, *read_and_keep_data],
+        )
+        return context.get_dummy_value()
+
+    return numba.void(array, index), generate
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, without importing the whole compiler first, which takes a third of a small run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        context.refresh = lambda: None  # under the compiler's lock
+        try:
+            return super().load_overload(signature, context)
+        except (ImportError, AttributeError):  # an earlier release's entry names a class that has moved
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+        finally:
+            del context.refresh
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    """Give a compiled function a `_Cache`, if there is a place for one."""
+    with contextlib.suppress(RuntimeError):  # no folder is writable, or the function has no source file
+        compiled._cache = _Cache(function)  # noqa: SLF001
+    return compiled

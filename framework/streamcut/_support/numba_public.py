@@ -1,0 +1,29 @@
+"""Compiling through Numba's public API alone. It gives the results of `numba_private`, more slowly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def compile_kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:  # no folder is writable, or the function has no source file
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+def compile_helper(function: Callable[..., Any]) -> Any:
+    return numba.njit(error_model="numpy", forceinline=True)(function)
+
+
+def compile_callback(function: Callable[..., Any], signature: Any) -> Any:
+    try:
+        return numba.cfunc(signature, error_model="numpy", cache=True)(function)
+    except (RuntimeError, ImportError, AttributeError):  # or the cache names a class that has moved
+        return numba.cfunc(signature, error_model="numpy")(function)
+
+
+@compile_helper
+def prefetch(array: Any, index: int) -> None:
+    """Do nothing: the public API has no way to prefetch."""

@@ -1,0 +1,125 @@
+"""Clusters of capped size: their labels and loads, and the moves between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    inline,
+    kernel,
+    prefetch,
+    unsigned,
+)
+from streamcut_plugins.multilevel.config import ClusteringConfig
+
+NO_GROUPS = np.empty(0, np.int64)
+
+#: The size of a full cluster. Sizes are whole numbers, so that loads add up exactly.
+FULL = 1 << 28
+
+
+class Clustering(NamedTuple):
+    """A cluster is named after the vertex that it began with."""
+
+    labels: np.ndarray  #: int32[n]: each vertex's cluster
+    sizes: np.ndarray  #: int32[n]: how much of `FULL` each vertex takes
+    loads: np.ndarray  #: int32[n]: and each cluster
+    groups: np.ndarray  #: int64[n], or empty: only vertices of one group may share a cluster
+    favourites: np.ndarray  #: int32[n]: the best rated cluster next to each vertex, room or not, or -1
+
+    @classmethod
+    def of(cls, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None) -> "Clustering":
+        """Without `labels`, every vertex is alone."""
+        count = len(sizes)
+        labels = np.arange(count, dtype=np.int32) if labels is None else labels
+        _add_loads(labels, sizes, loads := np.zeros(count, np.int32))
+        return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
+
+    def clusters(self) -> int:
+        return int(np.count_nonzero(self.loads))
+
+    def numbered(self, config: ClusteringConfig) -> tuple[np.ndarray, int]:
+        """int32[n]: each vertex's cluster, numbered without gaps; and their number. This uses up `self`.
+
+        Leaves around a full cluster have nobody to join. If they keep the graph from shrinking, those with
+        the same favourite are put together.
+        """
+        if self.clusters() > config.least_shrinkage * len(self.loads):
+            _join_singletons(self, np.full(len(self.loads) + 1, -1, np.int32))
+        return self.labels, _renumber(self.labels, self.loads)
+
+
+def sizes_of(weights: np.ndarray, caps: np.ndarray) -> np.ndarray:
+    """int32[n]: each vertex's largest share of a cap. A vertex of no weight still takes some room."""
+    sizes = np.empty(len(weights), np.int32)
+    _measure_sizes(weights, np.divide(FULL, caps, out=np.zeros_like(caps), where=caps > 1e-290), sizes)
+    return sizes
+
+
+@inline
+def _move(clustering: Clustering, vertex: int, label: int) -> None:
+    size = clustering.sizes[unsigned(vertex)]
+    clustering.loads[unsigned(clustering.labels[unsigned(vertex)])] -= size
+    clustering.loads[unsigned(label)] += size
+    clustering.labels[unsigned(vertex)] = label
+
+
+@kernel
+def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> int:
+    """Make the moves in order, unless an earlier one has filled or emptied the cluster. Returns how many."""
+    moved = 0
+    for index in range(len(vertices)):
+        ahead = unsigned(min(index + 16, len(vertices) - 1))
+        prefetch(clustering.loads, proposals[ahead])
+        prefetch(clustering.loads, clustering.labels[unsigned(vertices[ahead])])
+        vertex, label = unsigned(vertices[index]), proposals[index]
+        if label < 0 or label == clustering.labels[vertex]:
+            continue
+        if 0 < clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]:
+            _move(clustering, vertex, label)
+            moved += 1
+    return moved
+
+
+@kernel
+def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
+    for vertex in range(len(labels)):
+        prefetch(loads, labels[unsigned(min(vertex + 32, len(labels) - 1))])
+        loads[unsigned(labels[vertex])] += sizes[vertex]
+
+
+@kernel
+def _measure_sizes(weights: np.ndarray, scales: np.ndarray, sizes: np.ndarray) -> None:
+    least = max(FULL // max(len(sizes), 1), 1)
+    for vertex in range(len(sizes)):
+        size = float(least)
+        for constraint in range(len(scales)):
+            size = max(size, weights[vertex, constraint] * scales[constraint])
+        sizes[vertex] = min(size, 2.0 * FULL)
+
+
+@kernel
+def _join_singletons(clustering: Clustering, leaders: np.ndarray) -> None:
+    """`leaders` holds the open cluster for each favourite, and last the one for vertices without any."""
+    groups = clustering.groups
+    for vertex in range(len(clustering.labels)):
+        own, favourite = clustering.labels[vertex], clustering.favourites[vertex]
+        if clustering.loads[own] != clustering.sizes[vertex]:
+            continue
+        leader = leaders[favourite]
+        fits = leader >= 0 and clustering.loads[leader] + clustering.sizes[vertex] <= FULL
+        if fits and not (len(groups) and groups[leader] != groups[vertex]):
+            _move(clustering, vertex, leader)
+        else:
+            leaders[favourite] = own
+
+
+@kernel
+def _renumber(labels: np.ndarray, loads: np.ndarray) -> int:
+    """Number the clusters that have a load, in order. `loads` is overwritten with the numbers."""
+    count = 0
+    for label in range(len(loads)):
+        loads[label], count = count, count + (loads[label] > 0)
+    for vertex in range(len(labels)):
+        labels[vertex] = loads[unsigned(labels[vertex])]
+    return count

@@ -1,0 +1,179 @@
+"""Size-capped label propagation, for streamed blocks and for graphs in memory alike.
+
+Vertices propose a cluster against frozen labels, and `commit` makes the moves in order while there is room.
+Threads do that for each sub-round, and shards for each exchange.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Block,
+    Job,
+    arc_weight,
+    inline,
+    kernel,
+    mix,
+    neighbour_ahead,
+    prefetch,
+    signed,
+    unsigned,
+)
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, sizes_of
+from streamcut_plugins.multilevel.coarsening.ratings import Ratings, add_rating, mask_for, take_rating
+from streamcut_plugins.multilevel.coarsening.visiting_order import visiting_order
+from streamcut_plugins.multilevel.config import ClusteringConfig
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level
+
+_GATHERED_ARCS = 1024
+_LABEL_BITS = 2**31 - 1
+# Multiplying spreads close labels apart. Left together, they would lose most ties to a label far from them.
+_SPREAD = 0x1E3779B1
+_UNSPREAD = pow(_SPREAD, -1, 2**31)
+
+
+class Round(NamedTuple):
+    """The terms of one round of label propagation."""
+
+    cap: int  #: the load to which clusters fill, up to `FULL`
+    scale: float  #: brings edge weights near 1
+    salt: int  #: breaks ties
+    most_neighbours: int
+
+
+def cluster(
+    context: Context, config: ClusteringConfig, level: Level, caps: np.ndarray, groups: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Cluster a graph in memory. Returns what `Clustering.numbered` does."""
+    graph, clustering = level.graph, Clustering.of(sizes_of(level.weights, caps), groups)
+    scale = 1 / max(graph.weights.mean(), 1e-300) if len(graph.weights) else 1.0
+    in_parallel = level.arcs >= config.least_parallel_arcs
+    order = visiting_order(graph, config.run if in_parallel else 1, context.random)
+    count = max(level.arcs // config.sub_round_arcs, config.least_sub_rounds) if in_parallel else 1
+    sub_rounds = list(context.job.map(graph.take, np.array_split(order, count)))
+    for _ in range(config.rounds):
+        this_round = Round(FULL, scale, context.salt(), config.most_neighbours)
+        if in_parallel:
+            moved = sum(propagate(context.job, block, clustering, this_round) for block in sub_rounds)
+        else:
+            batch = level.vertices // config.sequential_batches + 1
+            moved = _propose(
+                sub_rounds[0], clustering, this_round, np.empty_like(order), 0, level.vertices, batch
+            )
+        if moved < config.least_moved * level.vertices:
+            break
+    return clustering.numbered(config)
+
+
+def propagate(job: Job, block: Block, clustering: Clustering, this_round: Round) -> int:
+    """One sub-round: each vertex joins its best rated cluster with room. Returns how many moved."""
+    proposals = np.empty(len(block.vertices), np.int32)
+    job.map_spans(
+        partial(_propose, block, clustering, this_round, proposals), len(proposals), len(block.neighbours)
+    )
+    return commit(clustering, block.vertices, proposals, this_round.cap)
+
+
+def _propose(
+    block: Block,
+    clustering: Clustering,
+    this_round: Round,
+    proposals: np.ndarray,
+    start: int,
+    stop: int,
+    batch: int = 0,
+) -> int:
+    """Propose a cluster for these rows. With a `batch`, commit after so many rows, and count the moves."""
+    longest = min(_longest_row(block.offsets[start : stop + 1]), this_round.most_neighbours)
+    scratch = Ratings.of(longest, len(clustering.labels)), np.empty(max(longest, _GATHERED_ARCS), np.int32)
+    return _propose_in_batches(block, clustering, this_round, proposals, start, stop, batch, *scratch)
+
+
+@kernel
+def _longest_row(offsets: np.ndarray) -> int:
+    longest = 0
+    for row in range(1, len(offsets)):
+        longest = max(longest, offsets[row] - offsets[row - 1])
+    return longest
+
+
+@inline
+def _gather(block: Block, clustering: Clustering, arcs: range, gathered: np.ndarray) -> None:
+    """Fetch the labels at the ends of some arcs. In a loop of their own, the cache misses overlap."""
+    count = np.uint64(0)
+    for arc in arcs:
+        prefetch(clustering.labels, neighbour_ahead(block, arc, 32))
+        gathered[count] = clustering.labels[unsigned(block.neighbours[np.uint64(arc)])]
+        count += np.uint64(1)
+
+
+@inline
+def _best_cluster(
+    clustering: Clustering, this_round: Round, ratings: Ratings, count: int, vertex: int, with_room: bool
+) -> int:
+    """The best rated of `count` clusters, or of those `with_room`; or -1. It clears the ratings."""
+    tie_salt, groups, best = mix(this_round.salt, vertex) & _LABEL_BITS, clustering.groups, -1
+    for index in range(count):
+        label, rating = take_rating(ratings, index)
+        # A rank is the rating's bits, which order as positive floats do, above the label, which is scrambled
+        # to break ties. All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
+        rank = signed(np.float32(rating * this_round.scale).view(np.int32)) << 32  # type: ignore[arg-type]
+        rank |= (label ^ tie_salt) * _SPREAD & _LABEL_BITS
+        if len(groups):
+            rank |= -signed(groups[unsigned(label)] != groups[vertex])
+        if with_room:
+            rank |= -signed(_is_too_full(clustering, this_round.cap, label, vertex))
+        best = max(best, rank)
+    return ((best & _LABEL_BITS) * _UNSPREAD & _LABEL_BITS) ^ tie_salt if best >= 0 else -1
+
+
+@inline
+def _is_too_full(clustering: Clustering, cap: int, label: int, vertex: int) -> bool:
+    lacks_room = clustering.loads[unsigned(label)] > cap - clustering.sizes[vertex]
+    return lacks_room & (label != clustering.labels[vertex])
+
+
+@kernel
+def _propose_in_batches(
+    block: Block,
+    clustering: Clustering,
+    this_round: Round,
+    proposals: np.ndarray,
+    start: int,
+    stop: int,
+    batch: int,
+    ratings: Ratings,
+    gathered: np.ndarray,
+) -> int:
+    offsets, moved = block.offsets, 0
+    while start < stop:
+        end, last = start + 1, min(start + batch, stop) if batch else stop
+        while end < last and offsets[end + 1] - offsets[start] <= _GATHERED_ARCS:
+            end += 1
+        first_arc, arcs = offsets[start], offsets[end] - offsets[start]
+        stride = 1 if arcs <= len(gathered) else (arcs - 1) // len(gathered) + 1  # over 1 only for a lone hub
+        _gather(block, clustering, range(first_arc, first_arc + arcs, stride), gathered)
+        # Looking up every cluster's load would double the cache misses, and mostly the favourite has room.
+        for with_room in (False, True):
+            for row in range(start, end):
+                vertex = unsigned(block.vertices[row])
+                if with_room and (
+                    proposals[row] < 0 or not _is_too_full(clustering, this_round.cap, proposals[row], vertex)
+                ):
+                    continue
+                count, mask = 0, mask_for(ratings, offsets[row + 1] - offsets[row])
+                slot, arc = np.uint64(offsets[row] - first_arc), np.uint64(offsets[row])
+                while arc < np.uint64(offsets[row + 1]):
+                    count = add_rating(ratings, mask, count, gathered[slot], arc_weight(block, arc))  # type: ignore[arg-type]
+                    slot, arc = slot + np.uint64(1), arc + np.uint64(stride)
+                proposals[row] = _best_cluster(clustering, this_round, ratings, count, vertex, with_room)
+                prefetch(clustering.loads, proposals[row])
+                if not with_room:
+                    clustering.favourites[vertex] = proposals[row]
+        if batch:
+            moved += commit(clustering, block.vertices[start:end], proposals[start:end], this_round.cap)
+        start = end
+    return moved

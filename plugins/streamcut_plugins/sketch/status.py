@@ -1,0 +1,31 @@
+"""What a run of `sketch` has found so far, which decides the stages that are still needed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import State
+
+_PREFIX = "sketch.status"
+
+
+class Status(NamedTuple):
+    """A view of the state's `sketch.status.*`. A field that no stage has set has its default."""
+
+    has_core: bool = False  #: whether the degrees promise a dense core
+    core_cut: float = np.inf  #: the share of the edges that the core's start cut
+    rival_cut: float = np.inf  #: the same as a weight, if the sketch may give up on seeing it
+    is_open: bool = False  #: whether there is a sketch that has yet to be worked on in memory
+    is_over_budget: bool = False  #: whether that sketch needs the next level of contraction
+    is_sparsified: bool = False  #: whether that level keeps only a sample of its edges
+    gave_up: bool = False  #: whether the last work in memory found that it could not beat `rival_cut`
+    was_solved: bool = False  #: whether memory held the whole problem, whose parts are `sketch.solved_parts`
+
+    @classmethod
+    def of(cls, state: State) -> "Status":
+        return cls(**{name: value.item() for name, value in state.under(_PREFIX).items()})
+
+
+def set_status(state: State, **fields: Any) -> None:
+    """Change some fields of the `Status`."""
+    state.put(_PREFIX, {name: np.array(value) for name, value in fields.items()})
