@@ -1,4 +1,8 @@
-"""Split a graph into k balanced parts with few edges between them, while only streaming the edges."""
+"""Split a graph into k balanced parts with few edges between them, while only streaming the edges.
+
+This is the framework. Its public names are here, in `plugin` and in `testing`; docs/architecture.md has its
+layers.
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
@@ -13,10 +17,10 @@ if _TYPE_CHECKING:
 __all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
-_HOMES = {"Partition": "_partition", "evaluate": "_api", "export": "_api", "partition": "_api"}
+_MODULES = {"Partition": "_partition", "evaluate": "_api", "export": "_api", "partition": "_api"}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'streamcut' has no attribute {name!r}")
-    return getattr(_import_module(f"streamcut.{_HOMES[name]}"), name)
+    return getattr(_import_module(f"streamcut.{_MODULES[name]}"), name)

@@ -1,3 +1,5 @@
+"""`python -m streamcut`."""
+
 from streamcut._cli import main
 
 main()

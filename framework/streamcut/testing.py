@@ -120,6 +120,7 @@ def _saved_and_loaded(state: State) -> State:
 
 
 def _watched(stage: Any) -> Pass:
+    """Make a pass fail if its `scan` changes the state, or returns what cannot be saved."""
     scan = stage.scan
 
     def checked_scan(state: State, stream: Stream) -> Arrays:
@@ -138,6 +139,8 @@ def _bytes(state: State, name: str) -> bytes | None:
 
 
 def _row_by_row(graph: Graph) -> SpooledGraph:
+    """The same graph, with a block for each row."""
+
     def rows(block: Block) -> Iterator[Block]:
         for row in range(len(block.vertices)):
             ends = block.offsets[row : row + 2]

@@ -1,4 +1,7 @@
-"""streamcut as Apache Beam transforms."""
+"""streamcut as Apache Beam transforms.
+
+This is the Beam driver. Its public names are here; docs/architecture.md has its layers.
+"""
 
 from streamcut_beam._io.logs import without_beam_logs as _without_beam_logs
 

@@ -38,6 +38,8 @@ _SUMMARY = ("measure.", "traffic", "notices")
 
 
 class Launched(NamedTuple):
+    """What a pipeline brought back."""
+
     state: State
     originals: dict[Any, Any]
     result: Any  #: Beam's, which has the counters
@@ -52,6 +54,7 @@ def launch(
     output: str | None,
     whole: bool,
 ) -> Launched:
+    """Partition a graph on a runner and wait. Unless `whole`, only the summary's arrays come back."""
     with without_beam_logs(), without_repeats(), without_tracebacks():
         pipeline = _pipeline(runner, beam_options)  # first, since its options set up the file systems
         output, scratch = checked_output(output), Scratch.of(pipeline)
@@ -69,6 +72,7 @@ def launch(
 
 
 def _pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
+    """An empty pipeline for this runner. Raises StreamcutError for a runner or option that Beam refuses."""
     if isinstance(beam_options, str):
         raise StreamcutError("beam_options must be a list of flags, not one string")
     try:
@@ -94,6 +98,7 @@ def _pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
 
 
 def _batches(pipeline: beam.Pipeline, opened: Input, scratch: Scratch) -> beam.PCollection:
+    """The input as a PCollection of encoded batches."""
     if opened.files:
         return pipeline | "Read" >> ReadBatches(opened.readers)
     # A graph in memory would make the job's description too large for a runner to take.
@@ -110,11 +115,13 @@ def _read_scratch(name: str, scratch: Scratch) -> Iterator[bytes]:
 def _report(
     group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch, output: str | None, whole: bool
 ) -> None:
+    """Write the output, and leave the last state where the launcher will look for it."""
     state = last_state(group[1], spec, output)
     scratch.put({name: array for name, array in state.items() if whole or name.startswith(_SUMMARY)}, _REPORT)
 
 
 def _run(pipeline: beam.Pipeline) -> Any:
+    """Run a pipeline to its end, and cancel it on an interrupt. Returns Beam's result."""
     result = None
     try:
         result = pipeline.run()
@@ -133,7 +140,7 @@ def _run(pipeline: beam.Pipeline) -> Any:
 
 
 def cause_of(error: Exception) -> str:
-    """A worker's fault comes back as text, wrapped in the tracebacks of every process on its way."""
+    """The one line that matters in a worker's fault, which comes wrapped in several tracebacks."""
     text = f"{type(error).__name__}: {error}"
     if ours := re.findall(r"StreamcutError: (.+)", text):
         return re.sub(r" \[while running '.*", "", ours[-1])

@@ -1,1 +1,5 @@
-"""The built-in plugins. They are reached by name; nothing here is public."""
+"""The built-in objectives, orderings and assignments: one module or folder for each plugin.
+
+They are reached by name, so nothing here is public. `multilevel` and `lightest` are code that several
+share.
+"""

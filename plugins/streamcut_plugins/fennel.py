@@ -22,6 +22,7 @@ class Fennel(Objective):
         return self.size
 
     def constants(self, state: State, job: Job) -> tuple[float, float, float]:
+        """Gamma, alpha or -1 for its default, and the edge weight of an even share."""
         return self.gamma, -1 if self.alpha is None else self.alpha, state.edge_weight(self.graph) / job.k
 
     @staticmethod

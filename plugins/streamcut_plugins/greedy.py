@@ -25,7 +25,10 @@ class Greedy(Assignment):
 
 
 def first_pass(job: Job, pressure: float = 1.0, exchanges: int = Restream.exchanges) -> Plan:
-    """Pinned vertices, or those of an earlier partition, give the parts sizes before it begins."""
+    """Stages that stream the graph once.
+
+    Pinned vertices, or those of an earlier partition, give the parts sizes before it begins.
+    """
     restream = Restream(job, pressure)
     restream.exchanges = exchanges
     return [*only_if(lambda state: state.parts.max() >= 0, [Appraise(job)]), restream]

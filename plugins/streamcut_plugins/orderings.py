@@ -59,6 +59,7 @@ class DepthFirst(Ordering):
 
 @kernel
 def _breadth_first(graph: Block, roots: np.ndarray, seen: np.ndarray, order: np.ndarray) -> None:
+    """Fill `order` by a search from each root that is not yet seen. `order` is also the queue."""
     head = tail = 0
     for root in roots:
         if not seen[root]:
@@ -77,7 +78,7 @@ def _breadth_first(graph: Block, roots: np.ndarray, seen: np.ndarray, order: np.
 def _depth_first(
     graph: Block, roots: np.ndarray, next_arc: np.ndarray, path: np.ndarray, order: np.ndarray
 ) -> None:
-    """`next_arc` is -1 for a vertex that has not been reached."""
+    """Fill `order` by a search from each root. `next_arc` is -1 for a vertex not yet reached."""
     count = 0
     for root in roots:
         path[0], depth = root, 0 if next_arc[root] < 0 else -1

@@ -7,7 +7,7 @@ from streamcut.plugin import Job, Objective, State, hookimpl, inline
 
 @inline
 def _capacity(mean: float, constants: np.ndarray) -> float:
-    """In single precision, so that a whole number comes out whole."""
+    """A part's capacity. It is rounded to single precision, so that a whole number comes out whole."""
     return float(np.float32(mean * max(constants[0], 1.0)))
 
 

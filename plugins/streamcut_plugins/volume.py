@@ -61,6 +61,8 @@ class _Contacts(NamedTuple):
 
 
 class _Placement(NamedTuple):
+    """A partition under refinement, and what its vertices cost to send."""
+
     parts: np.ndarray  #: int32[n]
     sizes: np.ndarray  #: float64[n]: the cost of sending a vertex to one other part
     weights: np.ndarray  #: float64[n, c]
@@ -70,6 +72,7 @@ class _Placement(NamedTuple):
 
 
 def _refine(job: Job, state: State, graph: Block) -> None:
+    """Move vertices for their exact gain in volume, until a round gains little."""
     parts, weights = state.parts, state["weights"]
     sizes = state.get("sizes", np.ones((len(parts), 1)))[:, 0].copy()
     loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
@@ -88,6 +91,7 @@ def _refine(job: Job, state: State, graph: Block) -> None:
 
 @inline
 def _count(graph: Block, contacts: _Contacts, vertex: int, part: int, change: int) -> None:
+    """Change how many neighbours a vertex has in a part. A part with none leaves its contacts."""
     entry, end = graph.offsets[vertex], graph.offsets[vertex] + contacts.used[vertex]
     while entry < end and contacts.parts[entry] != part:
         entry += 1
@@ -111,7 +115,10 @@ def _list_contacts(graph: Block, parts: np.ndarray, contacts: _Contacts) -> None
 def _best_move(
     graph: Block, contacts: _Contacts, placement: _Placement, vertex: int, known: np.ndarray
 ) -> tuple[int, float]:
-    """`known[part]` sums the sizes of the neighbours that are in that part or already sent to it."""
+    """The neighbouring part with room that lowers the volume most, or -1; and that gain.
+
+    `known[part]` sums the sizes of the neighbours that are in that part or already sent to it.
+    """
     own, first = placement.parts[vertex], graph.offsets[vertex]
     candidates = contacts.parts[first : first + contacts.used[vertex]]
     known[own] = 0.0
@@ -143,6 +150,7 @@ def _best_move(
 def _move_for_gain(
     graph: Block, contacts: _Contacts, placement: _Placement, order: np.ndarray, known: np.ndarray
 ) -> float:
+    """Give each vertex in the order its best move, and return the total gain."""
     gained = 0.0
     for vertex in order:
         own = placement.parts[vertex]

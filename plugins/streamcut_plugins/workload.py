@@ -62,6 +62,7 @@ class Workload(Fennel):
         return [_measure]
 
     def _read(self, job: Job, state: State) -> None:
+        """Read the jobs and the paths, and store the visits between known vertices."""
         readers = ((_jobs, self.jobs), (_paths, self.paths))
         read = [reader(job, state, source) for reader, source in readers if source is not None]
         sources, targets, counts = map(np.concatenate, zip(*read, strict=True))
@@ -77,6 +78,7 @@ class Workload(Fennel):
 
 
 def _jobs(job: Job, state: State, source: Any) -> Visits:
+    """The visits in a table of jobs: each row's frequency times its visits."""
     table = job.read_table(source, _COLUMNS)
     named = table.has("source") and table.has("target")
     if not named and not (len(table.names) in (2, 3) and all(name.isdigit() for name in table.names)):
@@ -93,6 +95,7 @@ def _jobs(job: Job, state: State, source: Any) -> Visits:
 
 
 def _paths(job: Job, state: State, source: Any) -> Visits:
+    """The visits in a log of paths: one for each step."""
     paths = job.read_lists(source)
     vertices = job.find(state, paths.ids)
     starts_path = np.zeros(len(vertices) + 1, bool)
@@ -102,7 +105,10 @@ def _paths(job: Job, state: State, source: Any) -> Visits:
 
 
 def _store(state: State, visits: Visits) -> None:
-    """Add up the repeats before mirroring, so that both directions get the very same sum."""
+    """Put the visits in the state as CSR arrays.
+
+    Repeats are added up before mirroring, so that both directions get the very same sum.
+    """
     vertices, ends = state.vertices(), (visits.sources.astype(np.int64), visits.targets.astype(np.int64))
     pairs, which = np.unique(np.minimum(*ends) * vertices + np.maximum(*ends), return_inverse=True)
     low, high = np.divmod(pairs, vertices)
@@ -117,7 +123,7 @@ def _store(state: State, visits: Visits) -> None:
 
 
 def visits_in(state: State) -> Visits:
-    """Each visited edge once."""
+    """The visits that the state holds, with each edge once."""
     sources = np.repeat(np.arange(state.vertices(), dtype=np.int32), np.diff(state["workload.offsets"]))
     targets, counts = state["workload.neighbours"], state["workload.visits"]
     once = (sources < targets) & (counts > 0)
@@ -133,6 +139,7 @@ def _places(state: State, block: Block) -> np.ndarray:
 
 @kernel
 def _find_places(block: Block, offsets: np.ndarray, visited: np.ndarray, places: np.ndarray) -> None:
+    """Walk each row's arcs and its visited pairs side by side, since both are sorted."""
     for row, vertex in enumerate(block.vertices):
         place, stop = offsets[vertex], offsets[vertex + 1]
         for arc in arcs_of(block, row):
@@ -179,7 +186,7 @@ class _MatchEdges(Pass):
 
 
 class _WeighEdges(Derive):
-    """An average edge that nobody visits weighs 1."""
+    """Weigh each edge by its visits, on a scale where an average edge that nobody visits weighs 1."""
 
     target = Workload.graph
 
@@ -194,6 +201,7 @@ class _WeighEdges(Derive):
 
 
 def _measure(state: State) -> None:
+    """Record how many visits cross between parts."""
     visits = visits_in(state)
     cut = visits.counts[state.parts[visits.sources] != state.parts[visits.targets]].sum()
     state.record(visits_cut=cut, visits_cut_fraction=cut / visits.counts.sum())

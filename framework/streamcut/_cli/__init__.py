@@ -1,4 +1,7 @@
-"""The `streamcut` command. Commands import their work late, so that `--help` is instant."""
+"""The `streamcut` command: a module for each subcommand, and the flags and output that they share.
+
+Subcommands import their work late, so that `--help` is instant.
+"""
 
 import gc
 import logging
@@ -31,7 +34,7 @@ def commands() -> None:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Returns the exit status. A fault that the user can mend is one line on standard error."""
+    """Run a command line and return its exit status. A fault that the user can mend is one line of error."""
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("streamcut: %(message)s"))
     log.addHandler(handler)
@@ -57,6 +60,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    """The entry point of the `streamcut` script."""
     # streamcut does its own threading. Idle BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage, and a run then makes few objects at all.

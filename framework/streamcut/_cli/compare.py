@@ -77,6 +77,7 @@ def compare(
 
 
 def _arguments_of(method: str) -> dict[str, Any]:
+    """Parse a --method as flags of `partition`, and return only the arguments that it sets."""
     try:
         words = shlex.split(method)
     except ValueError as error:
@@ -100,7 +101,7 @@ def _in_own_process(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple
 
 
 def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:
-    """The measures and the traffic, and whether anything had to be compiled."""
+    """Run one method. Returns its measures and traffic, and whether anything had to be compiled."""
     from streamcut._dispatch import run_partition
     from streamcut._job.result import metrics_of
     from streamcut._support.compile_notice import has_compiled
@@ -113,6 +114,7 @@ def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[s
 
 
 def _peak_memory() -> int:
+    """The most bytes that this process has had resident."""
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     # There, getrusage would count the parent's peak too.

@@ -14,6 +14,8 @@ FORMATS = (
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """One decorator that adds these flags, in this order."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -23,6 +25,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def _assignments(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    """Parse the values of --set."""
     for value in values:
         if "=" not in value:
             raise click.BadParameter(f"expected OPTION=VALUE, not {value!r}")

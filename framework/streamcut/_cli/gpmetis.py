@@ -64,7 +64,11 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
 
 
 def _parse(words: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """As getopt_long_only does: one dash or two, any unique prefix, and a value after = or a space."""
+    """Split the words into flags and operands.
+
+    As in getopt_long_only, a flag has one dash or two and may be any unique prefix, and its value follows =
+    or a space.
+    """
     given, operands, rest = {}, [], iter(words)
     for word in rest:
         if not (flag := re.fullmatch(r"--?([a-z]\w*)(?:=(.*))?", word, re.DOTALL)):
@@ -81,6 +85,8 @@ def _parse(words: Sequence[str]) -> tuple[dict[str, str], list[str]]:
 
 
 def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
+    """Translate METIS's flags into the arguments of `streamcut.partition`."""
+
     def numbers(name: str, kind: type, default: str) -> list[Any]:
         try:
             return [kind(word) for word in given.get(name, default).split() or [""]]
@@ -106,6 +112,7 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
 
 
 def _constraints(graph: str) -> int:
+    """The number of balance constraints in a METIS file."""
     from streamcut._formats.input import open_input
     from streamcut._formats.reader import ReadOptions
 
@@ -114,7 +121,10 @@ def _constraints(graph: str) -> int:
 
 
 def _targets(path: str, k: int, graph: str) -> Any:
-    """Lines of `part[-part][:constraint[-constraint]] = share`. The parts not named share what is left."""
+    """Read the file of -tpwgts as float64[k, c].
+
+    Its lines are `part[-part][:constraint[-constraint]] = share`. The parts not named share what is left.
+    """
     import numpy as np
 
     shares = np.full((k, _constraints(graph)), np.nan)

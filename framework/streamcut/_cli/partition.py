@@ -14,7 +14,7 @@ from streamcut._support.storage import LOCAL
 
 
 class _WithBeamOptions(click.Command):
-    """Everything after `--` is for Beam."""
+    """A command that passes everything after `--` to Beam."""
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         split = arguments.index("--") if "--" in arguments else len(arguments)
@@ -122,7 +122,7 @@ def evaluate(
 
 
 def _tables_in(arguments: dict[str, Any]) -> list[str | None]:
-    """All that may name one, but for --from, which the output may replace."""
+    """The arguments that may name a table's file. --from is left out, as the output may replace it."""
     return [*map(arguments.get, ("vertex_table", "targets", "pins", "truth")), *arguments["options"].values()]
 
 
@@ -136,7 +136,7 @@ def _write_report(
 
 
 def check_writable(path: str | None, others: Sequence[str | None] = (), remote_allowed: bool = False) -> None:
-    """Find out before the work is done, not after. `others` are the run's other files."""
+    """Refuse a path that cannot be written, or is one of the run's `others`, before any work is done."""
     if path is None or ("://" in path and remote_allowed):
         return
     if "://" in path:

@@ -28,6 +28,7 @@ def plugins(as_json: bool) -> None:
 
 
 def describe_plugins() -> dict[str, list[dict[str, Any]]]:
+    """The installed plugins of each kind, as `--json` prints them."""
     from streamcut._job.registry import Registry
     from streamcut._model.options import options_of
 

@@ -10,6 +10,7 @@ from streamcut._support.wording import number, part_table, summary_rows
 
 
 def print_summary(metrics: dict[str, Any], as_json: bool, each_part: bool = False) -> None:
+    """Print a result's measures, and with `each_part` a table of its parts."""
     if as_json:
         click.echo(json.dumps(metrics))
         return
@@ -23,7 +24,7 @@ def print_summary(metrics: dict[str, Any], as_json: bool, each_part: bool = Fals
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """The first column is set to the left, and the others to the right."""
+    """Print rows in columns. The first is set to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for first, *others in rows:
         click.echo("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())

@@ -79,6 +79,7 @@ def keep_best(state: State) -> None:
 def _add_gains(
     block: Block, parts: np.ndarray, connections: Connections, tables: Tables, gain: Any, value: np.ndarray
 ) -> None:
+    """Add to `value` the objective's own gain of each of a block's vertices in its part."""
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         if parts[vertex] >= 0:

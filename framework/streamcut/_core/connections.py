@@ -22,15 +22,20 @@ class Connections(NamedTuple):
 
 @inline
 def add_connections(block: Block, row: int, parts: np.ndarray, connections: Connections) -> int:
-    """Returns how many parts it touches. No branch depends on a neighbour's part: that is a coin toss."""
+    """Add up a row's edge weight to each part, and return how many parts it touches.
+
+    No branch depends on a neighbour's part, which no processor could predict.
+    """
     touched = np.uint64(0)
     unplaced = unsigned(len(connections.weights) - 1)
     weighted = len(block.weights) > 0
     for arc in arcs_of(block, row):
         prefetch(parts, neighbour_ahead(block, arc, 32))
         weight = block.weights[arc] if weighted else 1.0
+        # As unsigned, an unplaced neighbour's -1 is huge, so `min` sends it to slot k.
         part = min(unsigned(parts[unsigned(block.neighbours[arc])]), unplaced)
         before = connections.weights[part]
+        # The part is always written, but counted only while its sum is 0, which is tested on the bits.
         connections.touched[touched] = part
         touched += np.uint64((np.float64(before).view(np.int64) == 0) & (weight > 0))
         connections.weights[part] = before + weight
@@ -39,7 +44,7 @@ def add_connections(block: Block, row: int, parts: np.ndarray, connections: Conn
 
 @inline
 def clear_connections(connections: Connections, touched: int) -> float:
-    """Returns the weight that it held."""
+    """Set the touched parts' weights back to 0, and return their sum."""
     total = 0.0
     for index in range(touched):
         part = unsigned(connections.touched[index])

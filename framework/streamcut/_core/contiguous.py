@@ -26,6 +26,8 @@ _OVERFILL_EVERY, _OVERFILL = 25, 1.1
 
 
 class _Pieces(NamedTuple):
+    """A partition whose parts are connected, with the depths that keep them so."""
+
     graph: Block
     parts: np.ndarray  #: int32[n]
     weights: np.ndarray  #: float64[n, c]
@@ -36,6 +38,8 @@ class _Pieces(NamedTuple):
 
 
 def connect_parts(job: Job) -> Plan:
+    """Stages that gather the graph, and make each part connected within its limits."""
+
     def budget(state: State) -> int:
         if state.edges() * _EDGE_BYTES > job.spare_memory(state):
             raise StreamcutError(
@@ -47,6 +51,7 @@ def connect_parts(job: Job) -> Plan:
 
 
 def _connect(job: Job, state: State, graph: Block) -> None:
+    """Keep each part's heaviest piece, regrow the parts from those, and bring them back into balance."""
     parts, weights, limits, random = state.parts, state["weights"], state["limits"], job.random()
     everyone, queue = np.arange(len(parts), dtype=np.int32), np.empty_like(parts)
     components, _ = _find_pieces(graph, np.zeros_like(parts), everyone, queue)
@@ -97,6 +102,7 @@ def _search_pieces(
     depths: np.ndarray,
     queue: np.ndarray,
 ) -> None:
+    """Search each piece breadth first, from its first vertex in the order."""
     head = tail = 0
     for root in order:
         if roots[root] < 0:
@@ -129,6 +135,7 @@ def _grow_parts(graph: Block, parts: np.ndarray, queue: np.ndarray) -> None:
 
 @inline
 def _fullness(pieces: _Pieces, part: int) -> float:
+    """The largest share of a limit that a part uses."""
     fullness = 0.0
     for constraint in range(pieces.loads.shape[1]):
         fullness = max(
@@ -189,8 +196,12 @@ def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: fl
 def _cross_borders(
     pieces: _Pieces, order: np.ndarray, connections: Connections, loss: float, crowded: float, uphill: float
 ) -> None:
-    """Vertices leave parts fuller than `crowded` for those that stay within `uphill` times as full, losing
-    at most the share `loss` of their edges. The others move only for gain."""
+    """Move vertices into neighbouring parts, for balance or for gain.
+
+    Vertices leave parts fuller than `crowded` for those that stay within `uphill` times as full, losing at
+    most the share `loss` of their edges. The others move only for gain. `repair` cannot do this, since it
+    sends a vertex to any part and so would break the pieces.
+    """
     for vertex in order:
         own = pieces.parts[vertex]
         gives_way = _fullness(pieces, own) > crowded

@@ -49,10 +49,13 @@ class _RankEdges(Pass):
         for result in results:
             counts[result["bins"]] += result["counts"]
         first = _BINS - np.searchsorted(np.cumsum(counts[::-1]), 2 * self.budget(state), side="right")
+        # The lowest bin that fits, turned back from leading bits into the float at which it begins.
         state["gather.threshold"] = np.array(first << _BIN_SHIFT, np.int64).view(np.float64)
 
 
 class _Gather(Pass):
+    """Join the shards' rows, or their samples, into one block, and call `use` with it."""
+
     def __init__(self, graph: str, use: Callable[[State, Block], None]) -> None:
         self.graph, self.use = graph, use
 
@@ -81,6 +84,7 @@ def _weights(state: State, graph: str, block: Block) -> np.ndarray:
 
 
 def _in_vertex_order(vertices: int, results: list[Arrays]) -> Block:
+    """One block of all the shards' rows, in which row r is vertex r."""
     numbers, degrees = np.arange(vertices, dtype=np.int32), np.zeros(vertices, np.int64)
     for result in results:
         degrees[result["vertices"]] = result["degrees"]
@@ -98,6 +102,7 @@ def _in_vertex_order(vertices: int, results: list[Arrays]) -> Block:
 
 
 def _sampled(block: Block, threshold: float) -> Block:
+    """The block with only the arcs whose priority reaches the threshold."""
     arcs = len(block.neighbours)
     sample = block._replace(
         offsets=np.zeros_like(block.offsets), neighbours=np.empty(arcs, np.int32), weights=np.empty(arcs)
@@ -108,13 +113,14 @@ def _sampled(block: Block, threshold: float) -> Block:
 
 @inline
 def _priority(block: Block, row: int, arc: int) -> float:
-    """The same for both arcs of an edge."""
+    """An edge's weight over a uniform number, which is the same for both its arcs."""
     vertex, neighbour = block.vertices[row], block.neighbours[arc]
     return min(arc_weight(block, arc) / (1 - uniform(min(vertex, neighbour), max(vertex, neighbour))), 1e300)
 
 
 @kernel
 def _count_priorities(block: Block, counts: np.ndarray) -> None:
+    """Count the arcs in bins of priority. A positive float's bits rise with its value."""
     for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
             counts[np.float64(abs(_priority(block, row, arc))).view(np.int64) >> _BIN_SHIFT] += 1
@@ -122,6 +128,7 @@ def _count_priorities(block: Block, counts: np.ndarray) -> None:
 
 @kernel
 def _sample(block: Block, threshold: float, sample: Block) -> int:
+    """Write the arcs that reach the threshold to `sample`, and return how many there are."""
     kept = 0
     for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
@@ -135,6 +142,7 @@ def _sample(block: Block, threshold: float, sample: Block) -> int:
 
 @kernel
 def _copy_rows(block: Block, whole: Block) -> None:
+    """Copy each of a block's rows to its vertex's place in the whole graph."""
     for row in range(len(block.vertices)):
         shift = whole.offsets[block.vertices[row]] - block.offsets[row]
         for arc in range(block.offsets[row], block.offsets[row + 1]):

@@ -45,6 +45,7 @@ def fits(loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, 
 
 @inline
 def add_load(loads: np.ndarray, part: int, weights: np.ndarray, vertex: int, sign: float) -> None:
+    """Add a vertex's weights to a part's loads (sign 1), or take them off (-1)."""
     for constraint in range(weights.shape[1]):
         loads[part, constraint] += sign * weights[vertex, constraint]
 
@@ -64,6 +65,7 @@ def fullness_with(
 
 @kernel
 def add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
+    """Add each vertex's weights to its part's loads."""
     for constraint in range(weights.shape[1]):  # outside, since a loop of one turn costs more than its body
         for vertex in range(len(parts)):
             if parts[vertex] >= 0:

@@ -19,6 +19,8 @@ _WINDOW_ARCS = 1 << 18
 
 
 class _Totals(NamedTuple):
+    """What some blocks add to the measures."""
+
     cuts: np.ndarray  #: float64[k]: the weight of the edges that leave each part
     volumes: np.ndarray  #: float64[k]: for each of its vertices, the other parts that it touches
     boundaries: np.ndarray  #: int64[k]: its vertices that touch another part
@@ -32,6 +34,8 @@ class _Totals(NamedTuple):
 
 
 class Measure(Pass):
+    """Record the cut, the balance and the communication volume, in all and for each part."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
 
@@ -100,6 +104,7 @@ def _measure(
     last_seen: np.ndarray,
     totals: _Totals,
 ) -> None:
+    """Add a block's cut arcs to the totals. `last_seen` is the last vertex that touched each part."""
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         own = parts[vertex]

@@ -50,12 +50,16 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
 
 
 class _Proposals(NamedTuple):
+    """The moves that a thread found for a block's rows."""
+
     block: Block
     targets: np.ndarray  #: int32[rows]: the best part that outscores the row's own, with room or not; or -1
     movers: np.ndarray  #: bool[rows]: whether the row is to be placed again
 
 
 class _ParallelRestream(Restream):
+    """A `Restream` in which threads pick the vertices, and only those are placed again."""
+
     def __init__(self, job: Job, pressure: float) -> None:
         super().__init__(job, pressure)
         # A shard does not see the others' moves, and an objective's own gain is no sum over the edges.
@@ -147,6 +151,7 @@ def _propose(
     connections: Connections,
     gain: Any,
 ) -> None:
+    """Find each row's best move against the frozen parts."""
     block = proposals.block
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]

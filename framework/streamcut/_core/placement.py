@@ -33,6 +33,8 @@ from streamcut._support.jit import inline, kernel, unsigned
 
 
 class Vertices(NamedTuple):
+    """What placing needs to know of each vertex."""
+
     parts: np.ndarray  #: int32[n]
     weights: np.ndarray  #: float64[n, c]
     pins: np.ndarray  #: int32[n], or empty
@@ -54,14 +56,12 @@ class Placer:
         self.vertices = Vertices(
             state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move
         )
-        self._given, self._sizes, self._connections = (
-            state.parts,
-            self.stats.sizes.copy(),
-            Connections.of(job.k),
-        )
+        self._given, self._sizes = state.parts, self.stats.sizes.copy()
+        self._connections = Connections.of(job.k)
         price_all(self.stats, self.rule, *self._size_rules)
 
     def place(self, block: Block) -> None:
+        """Put each of a block's vertices in its best part."""
         _place_block(
             block, self.vertices, self.stats, self.rule, self._connections, self.gain, *self._size_rules
         )
@@ -77,6 +77,7 @@ class Placer:
 
 
 def _part_stats(job: Job, state: State, stream: Stream) -> PartStats:
+    """The parts as one shard sees them when it starts, with its share of their room."""
     k, sized_by = job.k, job.objective.sized_by()
     loads = part_loads(state.parts, state["weights"], k)
     if sized_by == "vertices":
@@ -135,6 +136,7 @@ def _best_of(
 
 @inline
 def _least_overfilled(stats: PartStats, weights: np.ndarray, vertex: int) -> int:
+    """The part that would be least full with the vertex, for one that fits nowhere."""
     best, least = 0, np.inf
     for part in range(len(stats.loads)):
         fullness = fullness_with(stats.loads, stats.limits, part, weights, vertex)
@@ -154,7 +156,10 @@ def _place_block(
     discount: Any,
     penalty: Any,
 ) -> None:
-    """Among parts without a gain the lightest scores best, so a vertex costs its degree, whatever k is."""
+    """Take each vertex out of its part, and put it in the one with room that scores best.
+
+    Among parts without a gain the lightest scores best, so a vertex costs its degree, whatever k is.
+    """
     parts, weights, k = vertices.parts, vertices.weights, len(stats.loads)
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]

@@ -14,6 +14,7 @@ _EDGE_BYTES = 48
 
 
 def reorder(job: Job) -> Plan:
+    """Stages that sort the graph "input" into the job's ordering, unless that is the natural one."""
     if type(job.ordering).order is Ordering.order:
         return []
 
@@ -40,6 +41,8 @@ def _is_permutation(order: np.ndarray, count: int) -> bool:
 
 
 class _Reorder(Derive):
+    """Copy the graph, which puts its rows in the state's `order`."""
+
     target = "input"
 
     def arcs(self, state: State, block: Block) -> Arcs:

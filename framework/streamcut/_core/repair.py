@@ -16,6 +16,8 @@ _SEARCH_STEPS = 5_000_000
 
 
 class _Packing(NamedTuple):
+    """Vertices in parts, as a problem of bin packing."""
+
     parts: np.ndarray  #: int32[n]
     weights: np.ndarray  #: float64[n, c]
     loads: np.ndarray  #: float64[k, c]
@@ -28,6 +30,7 @@ class _Packing(NamedTuple):
 
 
 def repair(job: Job, state: State) -> None:
+    """Check the assignment's parts, restore the pins, and leave no part overfull or empty."""
     state.take("best")
     parts = state.parts
     placed = (
@@ -55,7 +58,11 @@ def rebalance(state: State, parts: np.ndarray) -> None:
 
 
 def _fit_limits(job: Job, state: State) -> None:
-    """Each attempt disturbs more than the one before."""
+    """Bring the parts within their limits, or raise StreamcutError.
+
+    It moves single vertices, then repacks them, then backtracks. Each attempt disturbs more than the one
+    before.
+    """
     weights, limits = state["weights"], state["limits"]
 
     def holds(parts: np.ndarray) -> bool:
@@ -89,17 +96,19 @@ def _fit_limits(job: Job, state: State) -> None:
 
 
 def _free(state: State) -> np.ndarray:
+    """bool[n]: whether each vertex may move."""
     return state["pins"] < 0 if len(state["pins"]) else np.ones(state.vertices(), bool)
 
 
 def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
-    """The free vertices. Moving one may cost its edges, and far more if it would leave its previous part."""
+    """The free vertices by rising degree, with those that are in their previous part last."""
     settled = state["previous"] == parts if len(state["previous"]) else False
     costs, movable = state.degrees() + np.int64(2**31) * settled, np.flatnonzero(_free(state))
     return movable[np.argsort(costs[movable], kind="stable")]
 
 
 def _fill_empty_parts(job: Job, state: State) -> None:
+    """Give each empty part a vertex, or raise StreamcutError."""
     counted = balanced_vertices(job, state)
     counts = np.bincount(state.parts[:counted], minlength=job.k)
     if counts.all():
@@ -136,7 +145,11 @@ def _is_over(packing: _Packing, part: int) -> bool:
 
 @kernel
 def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
-    """Move vertices out of overfull parts. After the first round, others make room for them too."""
+    """Move vertices out of overfull parts. After the first round, others make room for them too.
+
+    This serves any assignment on a graph of any size, so it reads no edges. Those that hold the edges in
+    memory relieve their parts themselves, at less cost to the cut.
+    """
     over = 0
     for part in range(len(targets)):
         over += _is_over(packing, part)
@@ -205,6 +218,7 @@ def _backtrack(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
 
 @kernel
 def _fill(packing: _Packing, counts: np.ndarray, order: np.ndarray) -> None:
+    """Move into each empty part the first vertex of the order that fits there and can be spared."""
     first = 0  # no vertex before this place can be spared
     for part in range(len(counts)):
         for place in range(first, len(order) if counts[part] == 0 else 0):

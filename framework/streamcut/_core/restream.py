@@ -1,4 +1,4 @@
-"""The passes that place vertices by an objective, and keep the best result."""
+"""The pass that places vertices by an objective."""
 
 import numpy as np
 

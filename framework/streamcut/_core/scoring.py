@@ -1,4 +1,4 @@
-"""The core's loop: score the parts that a vertex could join, and put it in the best."""
+"""Scoring the parts that a vertex could join, by an objective's gain, discount and penalty."""
 
 from typing import Any, NamedTuple
 
@@ -61,13 +61,14 @@ def compiled(objective: Objective) -> tuple[Any, Any, Any]:
 
 
 def _edge_weight_gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
-    pass
+    """Leave the gains as they are: the `gain` of an objective that has none."""
 
 
 @inline
 def rewrite_gains(
     vertex: int, parts: np.ndarray, connections: Connections, tables: Tables, gain: Any
 ) -> None:
+    """Let the objective turn a vertex's edge weights to the parts into its own gains."""
     for part in range(len(connections.gains)):
         connections.gains[part] = connections.weights[part]
     gain(vertex, parts, connections.gains, tables)
@@ -75,6 +76,7 @@ def rewrite_gains(
 
 @inline
 def _growth(rule: Rule, weight: float, edges: float, inward: float) -> float:
+    """What a vertex adds to a part's size."""
     return rule.growth[0] * weight + rule.growth[1] * edges + rule.growth[2] * inward
 
 
@@ -107,6 +109,7 @@ def add_vertex(
     inward: float,
     sign: float,
 ) -> None:
+    """Count a vertex in a part's loads and sizes (sign 1), or out of them (-1)."""
     add_load(stats.loads, part, weights, vertex, sign)
     for column in range(len(stats.means)):
         stats.sizes[part, column] += sign * _growth(rule, weights[vertex, column], edges, inward)
@@ -122,7 +125,7 @@ def score_of(
     vertex: int,
     edges: float,
 ) -> float:
-    """The objective's score for putting the tallied vertex in the part."""
+    """The objective's score for putting a vertex, whose connections are added up, in the part."""
     part = unsigned(part)
     score = (connections.gains[part] if rule.own_gain else connections.weights[part]) * stats.discounts[part]
     score -= stats.penalties[part, 0] * _growth(rule, weights[vertex, 0], edges, connections.weights[part])
@@ -133,12 +136,14 @@ def score_of(
 
 @kernel
 def price_all(stats: PartStats, rule: Rule, discount: Any, penalty: Any) -> None:
+    """Price every part, and find the lightest."""
     for part in range(len(stats.loads)):
         reprice(stats, part, rule, discount, penalty)
     play_all(stats.tournament)
 
 
 def tables_of(objective: Objective, state: State) -> Tables:
+    """The objective's tables, in the types and the layout that its `gain` was compiled for."""
     kinds = (np.int64, np.int32, np.float64)
     return Tables(
         *(

@@ -32,7 +32,7 @@ _LEAST_FANOUT = 1 / 3  # the blocks that are read take room too
 def add_blocks(
     resources: Resources, graph: SpooledGraph, build: Callable[[int], Block], blocks: int
 ) -> Iterator[Arrays]:
-    """Build each block and add it to the graph, and yield its survey."""
+    """Build each block and add it to the graph, and yield its summary."""
 
     def add(index: int) -> Arrays:
         graph.add(block := build(index))
@@ -44,6 +44,7 @@ def add_blocks(
 def derive(
     resources: Resources, shards: int, stage: Derive, state: State, source: Iterable[Block]
 ) -> SpooledGraph:
+    """Build the graph that a `Derive` makes of the source's blocks, and enter it in the state."""
     degrees = stage.degrees(state)
     arcs = int(degrees.sum(dtype=np.int64))
     block_arcs = arcs_per_block(resources, state.vertices(), arcs)
@@ -62,11 +63,12 @@ def derive(
 
 
 def new_graph(resources: Resources, vertices: int) -> SpooledGraph:
+    """An empty graph, which spills to disk beyond its share of the memory."""
     return SpooledGraph(spool_quota(resources, vertices))
 
 
 class Sorter:
-    """Holds dealt arcs until all are there, and then turns them into blocks."""
+    """Holds bucketed arcs until all are there, and then turns them into blocks."""
 
     def __init__(self, resources: Resources, layout: Layout, vertices: int) -> None:
         self._resources, self._layout = resources, layout
@@ -76,6 +78,8 @@ class Sorter:
         self.arcs = 0
 
     def add(self, bucket_batch: Callable[[Any], Buckets], batches: Iterable[Any]) -> None:
+        """Bucket each batch on the threads, and keep its arcs."""
+
         def keep(batch: Any) -> tuple[np.ndarray, int, int | None]:
             buckets = bucket_batch(batch)
             weights = self._spool.add(buckets.weights) if len(buckets.weights) else None
@@ -87,7 +91,7 @@ class Sorter:
         self.arcs = sum(int(offsets[-1]) for offsets, _, _ in self._batches)
 
     def summaries(self) -> Iterator[Arrays]:
-        """Fills `graph` as it goes."""
+        """Build the blocks of `graph`, and yield the summary of each."""
         with closing(self._spool):
             yield from add_blocks(self._resources, self.graph, self._assemble, self._layout.blocks)
 
@@ -102,6 +106,7 @@ class Sorter:
 
 
 def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
+    """Group the blocks into runs of up to so many arcs."""
     run: list[Block] = []
     held = 0
     for block in blocks:
@@ -114,17 +119,21 @@ def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
 
 
 def arcs_per_batch(resources: Resources, vertices: int, arcs: int) -> int:
+    """How many arcs to bucket at a time."""
     return min(max(arcs // _MOST_BATCHES, _LEAST_BATCH_ARCS), _affordable_arcs(resources, vertices))
 
 
 def _affordable_arcs(resources: Resources, vertices: int) -> int:
+    """The most arcs that each thread can sort at once."""
     under_way = resources.threads + 2
     return max(resources.spare_memory(vertices) // (_SORTING_BYTES * under_way), 1 << 10)
 
 
 def spool_quota(resources: Resources, vertices: int) -> int:
+    """The bytes that one spool may hold in memory."""
     return resources.spare_memory(vertices) // 4
 
 
 def arcs_per_block(resources: Resources, vertices: int, arcs: int) -> int:
+    """How many arcs a block should have."""
     return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _affordable_arcs(resources, vertices))

@@ -41,7 +41,7 @@ class Executor:
         self._notices = 0
 
     def run(self, stage: Stage) -> bool:
-        """Returns whether the stage read a graph."""
+        """Run a stage if it is needed, and log its notices. Returns whether it read a graph."""
         reads = isinstance(stage, Pass | Derive) and stage.needed(self.state)
         if callable(stage):
             stage(self.state)
@@ -66,6 +66,7 @@ class Executor:
             graph.close()
 
     def _run_pass(self, stage: Pass, progress: Phase) -> None:
+        """Scan each shard's blocks and merge the results, for one exchange after another."""
         state, graph, shards = self.state, self.graphs[stage.graph], self.shards
         exchanges = exchanges_of(stage, shards)
         schedule = schedule_of(graph.starts(), state.vertices(stage.graph), shards, exchanges)

@@ -19,11 +19,14 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda slack: 0)
 
 
 def release_freed_memory() -> None:
+    """Hand the memory that has been freed back to the operating system."""
     _trim(0)
     pa.default_memory_pool().release_unused()
 
 
 class _OnDisk(NamedTuple):
+    """Where an array is in the spool's file."""
+
     position: int
     dtype: np.dtype
     shape: tuple[int, ...]
@@ -36,9 +39,10 @@ class _Ones(NamedTuple):
 
 
 class Spool:
-    """What goes over its quota is written to a file, whose caching is left to the operating system.
+    """Keeps arrays in memory up to a quota, and in a file beyond it. Threads may add at once.
 
-    The file has no name, so it goes when the process does, however that ends. Threads may add at once.
+    Caching the file is left to the operating system. It has no name, so it goes when the process does,
+    however that ends.
     """
 
     def __init__(self, quota: int) -> None:
@@ -49,19 +53,21 @@ class Spool:
         self._lock = threading.Lock()
 
     def add(self, array: np.ndarray) -> int:
-        """Returns the ticket for `get`."""
+        """Keep an array, and return its handle for `get`."""
         entry = _Ones(len(array)) if _is_ones(array) else array if self._hold(array) else self._write(array)
         with self._lock:
             self._entries.append(entry)
             return len(self._entries) - 1
 
     def limit(self, quota: int) -> None:
+        """Change the quota, and write out what no longer fits."""
         self._quota = quota
         for handle, entry in enumerate(self._entries):
             if self._held > quota and isinstance(entry, np.ndarray) and entry.size:
                 self._entries[handle], self._held = self._write(entry), self._held - entry.nbytes
 
     def get(self, handle: int, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """The rows from `start` to `stop` of an array that was added."""
         entry = self._entries[handle]
         if isinstance(entry, np.ndarray):
             return entry[start:stop]

@@ -1,4 +1,4 @@
-"""From a partition to the files that the next job loads."""
+"""From a partition to the files that the next job loads: a module for each layout, and the halos."""
 
 import os
 from contextlib import closing
@@ -18,7 +18,7 @@ MAX_HALO = 254
 
 
 def export(run: Run, folder: str | os.PathLike[str], layout: str, halo: int) -> dict[str, Any]:
-    """`run` is the partition's evaluation. The folder appears whole or not at all."""
+    """Carry out a partition's evaluation, and write it to a folder that appears whole or not at all."""
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)
     if not (isinstance(halo, int) and 0 <= halo <= MAX_HALO):

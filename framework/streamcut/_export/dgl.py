@@ -23,6 +23,7 @@ _LEAST_DENSITY = 0.5
 
 
 def write_assignment(request: Request, state: State, folder: Path) -> None:
+    """Write a file for each node type, whose line i is the part of node i."""
     job, type_column = request.job, request.type_column
     if is_overlapping(state):
         log.warning("DGL takes one part for each node, so only the homes are exported")
@@ -74,7 +75,7 @@ def _node_types(request: Request, state: State) -> Iterator[tuple[str, ids.Ids, 
 
 
 def _with_gaps_filled(name: str, numbers: np.ndarray, parts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """An edge list does not name its isolated nodes, but line i must still be node i."""
+    """The parts by node number. Numbers that no edge names get the parts in turn."""
     missing = int(numbers[-1]) + 1 - len(numbers)
     if not missing:
         return parts

@@ -13,11 +13,14 @@ MOST_PARTS = 64
 
 
 class Reach(NamedTuple):
+    """Which of a run of parts hold each vertex. Bit i of a mask stands for part `parts[i]`."""
+
     parts: range
     masks: list[np.ndarray]  #: uint64[n] for each number of hops from 0: the parts that are at most so far
 
     @classmethod
     def of(cls, state: State, graph: Iterable[Block], parts: range, halo: int) -> "Reach":
+        """Spread each part's bit from its own vertices, for `halo` hops."""
         held = np.zeros(state.vertices(), np.uint64)
         copies = state.get("replicas", np.empty((0, 2), np.int32))
         for vertices, owners in ((np.arange(state.vertices(), dtype=np.int32), state.parts), copies.T):
@@ -52,6 +55,7 @@ class Reach(NamedTuple):
 
 @kernel
 def _spread(block: Block, near: np.ndarray, further: np.ndarray) -> None:
+    """Give each vertex's neighbours its bits in `further`."""
     for row in range(len(block.vertices)):
         if near[block.vertices[row]]:
             for neighbour in block.neighbours[block.offsets[row] : block.offsets[row + 1]]:

@@ -32,6 +32,8 @@ _MEMBER_BYTES = 8
 
 
 class _Records(NamedTuple):
+    """Edge records, with vertex numbers for their ends."""
+
     sources: np.ndarray
     targets: np.ndarray
     weights: np.ndarray  #: empty if the graph has none
@@ -41,6 +43,7 @@ class _Records(NamedTuple):
 
 
 def write_shards(run: Run, driver: LocalDriver, halo: int, folder: Path) -> None:
+    """Write each part's vertices and edges, and the manifest."""
     state, k = driver.state, run.job.k
     spare = run.job.spare_memory(state)
     with closing(Spool(spare // 8)) as spool:
@@ -71,6 +74,7 @@ def write_shards(run: Run, driver: LocalDriver, halo: int, folder: Path) -> None
 
 
 def _numbered(run: Run, state: State) -> Iterator[_Records]:
+    """Read the input again, as records of vertex numbers."""
     numbering = Numbering(state)
     for batch in coalesced(run.input.batches(run.request.resources.threads), _BATCH_RECORDS):
         lacks_weights = state["input.weighted"] and not len(batch.weights)
@@ -83,6 +87,8 @@ def _folder_of(folder: Path, part: int) -> Path:
 
 
 class _Writer:
+    """Writes the parts' files, from records that wait in a spool."""
+
     def __init__(
         self, state: State, folder: Path, spool: Spool, handles: list[list[int]], by_rows: bool
     ) -> None:
@@ -92,6 +98,7 @@ class _Writer:
         self._weight = {"weight": pa.float64()} if state["input.weighted"] else {}
 
     def write_parts(self, reach: Reach, parts: list[int]) -> None:
+        """Write the files of these parts, in one reading of the records."""
         schema = pa.schema({"source": pa.int32(), "target": pa.int32(), "owned": pa.bool_(), **self._weight})
         numbers = {part: self._write_vertices(reach, part) for part in parts}
         with ExitStack() as files:
@@ -112,7 +119,7 @@ class _Writer:
                         writers[part].write_table(pa.table(columns[: len(schema)], schema=schema))
 
     def write_cut_edges(self) -> None:
-        """Without a halo no part owns them, and nothing may be lost."""
+        """Write the cut edges to a file of their own, since without a halo no part has them."""
         names = self._vertices["vertex"]
         schema = pa.schema({"source": names.type, "target": names.type, **self._weight})
         with pq.ParquetWriter(self._folder / "cut_edges.parquet", schema) as writer:
@@ -126,7 +133,7 @@ class _Writer:
         return owned if halo else owned & (self._state.parts[records.targets] == part)
 
     def _write_vertices(self, reach: Reach, part: int) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the part's vertices in ascending order, and their local ids, which rise with the hops."""
+        """Write a part's vertices. Returns them in ascending order, with their local ids."""
         members, hops = reach.members(part)
         order = np.argsort(hops, kind="stable")
         locals_ = np.empty(len(members), np.int32)
@@ -147,7 +154,7 @@ class _Writer:
 
 
 def _split_lines(reader: Libsvm, parts: np.ndarray, folder: Path) -> None:
-    """A worker trains on labels and values too, so it gets its rows as they were written."""
+    """Copy each LIBSVM line to its row's part, since a worker trains on labels and values too."""
     read = 0
     for lines in reader.lines():
         owners = parts[read : read + len(lines)]

@@ -19,7 +19,7 @@ BATCH_ROWS = 1 << 18
 
 
 def batch_of(columns: Sequence[Any], locate: values.Locate) -> Batch:
-    """From Arrow arrays of sources, targets and perhaps weights."""
+    """Check Arrow arrays of sources, targets and perhaps weights, and make a batch of them."""
     weights = UNWEIGHTED
     if len(columns) > 2:
         weights = values.checked_weights(values.numbers_of(columns[2], locate), locate)
@@ -55,7 +55,7 @@ def damage_reported(name: str) -> Iterator[None]:
 
 
 class ColumnReader(Reader):
-    """A table that comes in runs of rows."""
+    """The base of readers whose table comes in runs of rows. A subclass gives `_runs`."""
 
     def __init__(self, name: str, names: Sequence[str], read_options: ReadOptions) -> None:
         super().__init__(name)
@@ -75,6 +75,7 @@ class ColumnReader(Reader):
 
 
 def open_ipc(stream: IO[bytes]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
+    """The schema and the batches of an Arrow file or stream."""
     is_file = stream.read(6) == b"ARROW1"
     stream.seek(0)
     if not is_file:
@@ -92,6 +93,7 @@ def edges_run_across(shape: tuple[int, ...], dtype: np.dtype, name: str) -> bool
 
 
 def one_array(pieces: Sequence[Any]) -> pa.Array:
+    """Join arrays into one, as text if their types differ."""
     arrays = [chunk for piece in pieces for chunk in getattr(piece, "chunks", [piece])]
     if len({array.type for array in arrays}) > 1:
         arrays = [array.cast(pa.large_string()) for array in arrays]

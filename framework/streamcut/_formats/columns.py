@@ -22,11 +22,14 @@ _WEIGHT_NAME = r"(edge_?)?weights?(:\w+)?"
 
 
 class EdgeColumns(NamedTuple):
+    """The positions of a table's chosen columns."""
+
     source: int
     target: int
     weight: int | None
 
     def ignored_notice(self, names: Sequence[str]) -> list[str]:
+        """A notice of the columns that were not chosen, if there are any."""
         ignored = [name for position, name in enumerate(names) if position not in self and name]
         listed = ", ".join(ignored[:6]) + ", ..." * (len(ignored) > 6)
         advice = "; --weight makes one the edge weight" * (self.weight is None)
@@ -34,6 +37,7 @@ class EdgeColumns(NamedTuple):
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The positions of two columns whose names mark them as an edge's ends, or None."""
     for patterns in _END_NAMES:
         source, target = (_matching(names, pattern) for pattern in patterns)
         if source is not None and target is not None:
@@ -44,7 +48,10 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 def choose_columns(
     names: Sequence[str], read_options: ReadOptions, where: str, empty: Sequence[int] = ()
 ) -> EdgeColumns:
-    """A table without a header has the names 1, 2, 3 and so on. Only a name picks an `empty` column."""
+    """Choose the ends and the weight: by the user's flags, then by their names, then by position.
+
+    A table without a header has the names 1, 2, 3 and so on. Only a name picks an `empty` column.
+    """
     source, target, weight = (
         None if column is None else position_of(column, names, where)
         for column in (read_options.source, read_options.target, read_options.weight)

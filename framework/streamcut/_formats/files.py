@@ -40,6 +40,8 @@ _REFUSED = {
 
 
 class File:
+    """An input file, which can be opened any number of times even if it came through a pipe."""
+
     def __init__(self, path: str, storage: Storage) -> None:
         self.name, self._path, self._storage = "standard input" if path == "-" else path, path, storage
         self._copy: IO[bytes] | None = None
@@ -53,7 +55,7 @@ class File:
 
     @property
     def suffix(self) -> str:
-        """In lower case, and the inner one of `.csv.gz`."""
+        """The name's suffix in lower case, and the inner one of `.csv.gz`."""
         stem, suffix = os.path.splitext(self._path.lower())
         return os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix
 
@@ -61,6 +63,7 @@ class File:
         return self._storage.size(self._path) if self._copy is None else os.fstat(self._copy.fileno()).st_size
 
     def open_raw(self) -> BinaryIO:
+        """Open the bytes as they are stored."""
         if self._copy is None:
             return self._storage.open(self._path)
         file = open(os.dup(self._copy.fileno()), "rb")  # noqa: SIM115
@@ -69,6 +72,7 @@ class File:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[BinaryIO]:
+        """Open the bytes with any compression undone."""
         with self.open_raw() as raw:
             for magics, decompressor in _DECOMPRESSORS.items():
                 if self._magic.startswith(magics):
@@ -79,11 +83,12 @@ class File:
 
     @contextlib.contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
+        """Like `open`, through a scratch copy if the file is compressed."""
         with self.open() as stream, self._scratch_copy(stream) if self.compressed else stream as file:
             yield file
 
     def head(self, size: int) -> bytes:
-        """Less than asked for if the file is short, or damaged; reading it says where."""
+        """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
         with contextlib.suppress(*DAMAGE), self.open() as stream:
             return stream.read(size)
         return b""
@@ -99,6 +104,7 @@ class File:
 
 
 def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
+    """The files that these paths, folders and globs stand for, each once."""
     paths = []
     for pattern in map(os.fspath, patterns):
         if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
@@ -108,6 +114,7 @@ def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
 
 
 def binary_format(file: File) -> str | None:
+    """The binary format that a file's first bytes show, or None for text."""
     head = file.head(8)
     for magic, what in _REFUSED.items():
         if head.startswith(magic):

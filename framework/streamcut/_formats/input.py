@@ -18,6 +18,8 @@ from streamcut._support.storage import LOCAL, Storage
 
 @dataclass(frozen=True)
 class Input:
+    """A graph that has been opened: a reader for each of its files, or one for an object."""
+
     readers: Sequence[Reader]
     files: Sequence[File] = ()  #: empty for a graph in memory
     originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
@@ -28,6 +30,7 @@ class Input:
         return self.readers[0].bipartite
 
     def two_sided(self) -> "Input":
+        """The same input as rows and columns."""
         readers = [reader if reader.bipartite else TwoSided(reader) for reader in self.readers]
         return replace(self, readers=readers)
 
@@ -37,7 +40,7 @@ class Input:
 
 
 def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) -> Input:
-    """Looks only at the head of each file, and gives notice of what it concludes."""
+    """Open files or an object. It looks only at each file's head, and gives notice of its guesses."""
     patterns = graph if isinstance(graph, list | tuple) else [graph]
     if patterns and all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
         files = open_files(patterns, storage)
@@ -55,7 +58,7 @@ def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) 
 
 
 def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
-    """Empty files are passed over, since a job's output folder often has some."""
+    """A reader for each file. Empty ones are passed over, since a job's output folder often has some."""
     readers: list[Reader] = []
     for reader in filter(None, (open_reader(file, read_options) for file in files)):
         first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
@@ -69,6 +72,7 @@ def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
 
 
 def _give_notices(readers: Sequence[Reader]) -> None:
+    """Log each notice once, however many files it holds for."""
     names = defaultdict(list)
     for reader in readers:
         for notice in reader.notices:

@@ -23,6 +23,7 @@ _QUOTE_MARK, _LF = b'"\n'
 
 
 def output_suffix(path: str | os.PathLike[str]) -> str:
+    """The suffix that decides an output's format. Raises StreamcutError for an unknown one."""
     suffix = os.path.splitext(path)[1].lower()
     if suffix not in (".parquet", *_DELIMITERS):
         raise StreamcutError(f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv")
@@ -37,6 +38,7 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
 
 
 def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) -> None:
+    """Write a table in the format of this suffix."""
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
@@ -91,7 +93,10 @@ def _join_integers(numbers: np.ndarray, delimiter: int, lines: np.ndarray) -> in
 def _join_fields(
     offsets: np.ndarray, data: np.ndarray, special: np.ndarray, delimiter: int, lines: np.ndarray
 ) -> int:
-    """`special` is 2 for bytes that need quotes anywhere in a field, and 1 for those that do at its ends."""
+    """Write text fields as lines, quoted where they need it. Returns the number of bytes.
+
+    `special` is 2 for bytes that need quotes anywhere in a field, and 1 for those that do at its ends.
+    """
     size = 0
     for row in range(offsets.shape[1] - 1):
         for column in range(len(offsets)):

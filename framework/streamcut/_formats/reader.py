@@ -14,7 +14,10 @@ Span = tuple[int, int] | None
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """None leaves a choice to the file's content. A column is a name, or a position from 1."""
+    """What the user has said of the input's files.
+
+    None leaves a choice to the file's content. A column is a name, or a position from 1.
+    """
 
     format: str | None = None
     source: Column | None = None
@@ -40,7 +43,7 @@ class ReadOptions:
 
 
 class Reader:
-    """One file. Making a reader looks only at the file's head; it can then be sent to a worker."""
+    """Reads the edges of one file. Making it looks only at the file's head; it can then go to a worker."""
 
     bipartite = False
 
@@ -53,9 +56,11 @@ class Reader:
         return [None]
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        """Yield the records of a span, or of the whole file."""
         raise NotImplementedError
 
     def refuse_columns(self, read_options: ReadOptions, format: str, weight_allowed: bool = False) -> None:
+        """Raise StreamcutError if the user chose columns, in a format that has none."""
         for flag in ("source", "target", "header") + ("weight",) * (not weight_allowed):
             if getattr(read_options, flag) is not None:
                 raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")

@@ -1,1 +1,1 @@
-"""Random graphs for tests and benchmarks."""
+"""Random graphs for tests and benchmarks: the models that draw them, and writing them to files."""

@@ -21,6 +21,8 @@ def _require(holds: bool, message: str) -> None:
 
 @dataclass(kw_only=True)
 class Model:
+    """A random graph, whose fields are its parameters."""
+
     vertices: int
     seed: int = 0
 
@@ -29,12 +31,15 @@ class Model:
         _require(self.seed >= 0, "the seed must not be negative")
 
     def chunks(self) -> int:
+        """How many chunks its edges come in."""
         raise NotImplementedError
 
     def chunk(self, number: int) -> Edges:
+        """Draw one chunk of edges. It depends only on the parameters and its number."""
         raise NotImplementedError
 
     def truth(self) -> np.ndarray | None:
+        """int32[n]: each vertex's planted group, or None if the model has none."""
         return None
 
     def _random(self, *purpose: int) -> np.random.Generator:
@@ -122,7 +127,7 @@ class ChungLu(Model):
         return self._rank(random, count, self.vertices), self._rank(random, count, self.vertices)
 
     def _rank(self, random: np.random.Generator, count: int, among: int | np.ndarray) -> np.ndarray:
-        """Rank r has weight r^(-1 / (exponent - 1)). This inverts the weights' running sum."""
+        """Draw ranks, of which r has weight r^(-1 / (exponent - 1)), by inverting the running sum."""
         return (among * random.random(count) ** ((self.exponent - 1) / (self.exponent - 2))).astype(np.int64)
 
 

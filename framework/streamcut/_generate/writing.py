@@ -26,7 +26,7 @@ _SORTING_MEMORY = 1 << 30
 
 
 def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: str | None) -> dict[str, Any]:
-    """Returns a summary. Only a METIS file has the vertices without edges, and no repeats."""
+    """Write a model's graph and return its size. Only METIS files keep lone vertices and merge repeats."""
     for parameter in parameters.keys() - {field.name for field in dataclasses.fields(MODELS[name])}:
         raise StreamcutError(f"the model {name} has no parameter {parameter}")
     model, suffix = MODELS[name](**parameters), os.path.splitext(path)[1].lower()
@@ -95,7 +95,7 @@ def _write_metis(model: Model, suffix: str, file: BinaryIO) -> int:
 
 
 def _metis_lines(block: Block) -> np.ndarray:
-    """Each neighbour ends in a space, and each row in a line break."""
+    """uint8: a block's lines. Each neighbour ends in a space, and each row in a line break."""
     text = ids.Text.of(ids.as_text(block.neighbours + 1))
     spaced = np.insert(text.data, text.offsets[1:], ord(" "))
     return np.insert(spaced, text.offsets[block.offsets[1:]] + block.offsets[1:], ord("\n"))

@@ -15,7 +15,10 @@ _NO_VALUES = np.empty((0, 0))
 
 
 class Batch(NamedTuple):
-    """In a bipartite graph the sources and `vertices` are rows, and the targets are columns."""
+    """Some edge records, and any vertices that the input lists.
+
+    In a bipartite graph the sources and `vertices` are rows, and the targets are columns.
+    """
 
     sources: Ids = NO_IDS
     targets: Ids = NO_IDS
@@ -25,6 +28,7 @@ class Batch(NamedTuple):
     vertex_sizes: np.ndarray = _NO_VALUES  #: float64[len(vertices), 1], or empty: the cost of sending one
 
     def pack(self) -> Arrays:
+        """The batch as plain arrays, which can be stored or sent."""
         arrays = State(
             weights=self.weights, vertex_weights=self.vertex_weights, vertex_sizes=self.vertex_sizes
         )

@@ -119,6 +119,7 @@ def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: 
 
 @kernel
 def _weigh_rows(block: Block, labels: np.ndarray, neighbour_labels: np.ndarray, rows: np.ndarray) -> None:
+    """Fill in what `Block.inward_weights` returns."""
     for row in range(len(block.vertices)):
         rows[0, row], rows[1, row] = _inward_weight(
             block, row, neighbour_labels, labels[unsigned(block.vertices[row])]
@@ -135,6 +136,7 @@ def _count_arcs(block: Block, rows: np.ndarray) -> int:
 
 @kernel
 def _append_rows(block: Block, rows: np.ndarray, taken: Block, filled: int) -> None:
+    """Copy these rows of a block into `taken`, after the rows that are `filled`."""
     slot = np.uint64(taken.offsets[filled])
     for index in range(len(rows)):
         prefetch(block.offsets, rows[min(index + 16, len(rows) - 1)])

@@ -13,7 +13,7 @@ from streamcut._graph.block import offsets_of
 from streamcut._graph.layout import Layout
 from streamcut._support.jit import inline, kernel, unsigned
 
-_SHORTCUT_BITS = 14  # likewise for the table that takes a place to its block
+_SHORTCUT_BITS = 14  # the table that takes a place to its block then stays in the cache
 
 
 class Piece(NamedTuple):
@@ -31,6 +31,7 @@ class Buckets(NamedTuple):
     weights: np.ndarray
 
     def pieces(self) -> Iterator[tuple[int, Piece]]:
+        """Yield the index and the arcs of each block that has any."""
         for block in np.flatnonzero(np.diff(self.offsets)).tolist():
             span = slice(self.offsets[block], self.offsets[block + 1])
             yield block, Piece(self.keys[span], self.weights[span])
@@ -58,12 +59,15 @@ def bucket_arcs(
 
 
 def checked_ends(ends: np.ndarray, vertices: int) -> np.ndarray:
+    """The ends of some arcs as int32, once they are known to be vertices. Kernels trust them."""
     if len(ends) and not 0 <= ends.min() <= ends.max() < vertices:
         raise IndexError(f"an arc ends outside the graph's {vertices} vertices")
     return np.ascontiguousarray(ends, np.int32)
 
 
 class _BlockFinder(NamedTuple):
+    """A layout, with a table that finds a place's block in a step or two."""
+
     starts: np.ndarray
     places: np.ndarray
     shortcuts: np.ndarray  # the block of every 2**shift-th place
@@ -72,6 +76,7 @@ class _BlockFinder(NamedTuple):
 
 @inline
 def _locate(finder: _BlockFinder, vertex: int) -> tuple[int, int]:
+    """A vertex's place in the stream, and its block."""
     place = finder.places[unsigned(vertex)] if len(finder.places) else vertex
     block = finder.shortcuts[unsigned(place >> finder.shift)]
     while finder.starts[unsigned(block + 1)] <= place:
@@ -100,6 +105,7 @@ def _fill_buckets(
     cursors: np.ndarray,
     buckets: Buckets,
 ) -> None:
+    """Write each arc's key, and perhaps its mirror's, at its block's cursor."""
     for arc in range(len(sources)):
         row, neighbour = sources[arc], targets[arc]
         if row == neighbour:

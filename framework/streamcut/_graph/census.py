@@ -14,7 +14,7 @@ from streamcut._support.errors import StreamcutError
 
 
 class Census:
-    """What one reading of the batches tells. Censuses of different batches can be merged."""
+    """The ids in some batches, with their counts and weights. Censuses of different batches can merge."""
 
     def __init__(self, bipartite: bool) -> None:
         self._sides = [Counter() for _ in range(1 + bipartite)]
@@ -37,6 +37,7 @@ class Census:
         self._records += len(batch.sources)
 
     def pack(self) -> Arrays:
+        """The census as plain arrays, for `merge`."""
         arrays = State(records=np.array(self._records))
         for side, counter in enumerate(self._sides):
             distinct, arrays[f"counts{side}"] = counter.totals()
@@ -55,7 +56,7 @@ class Census:
             self._values[name].append((ids.unpack(arrays.under(name)), arrays[name]))
 
     def conclude(self) -> tuple[State, np.ndarray]:
-        """A run's first state, and at least each vertex's degree."""
+        """Number the ids. Returns a run's first state, and a bound on each vertex's degree."""
         totals = [counter.totals() for counter in self._sides]
         counts = np.concatenate([counts for _, counts in totals])
         if not len(counts):
@@ -77,6 +78,7 @@ class Census:
         return state, counts
 
     def _vertex_values(self) -> Iterator[tuple[str, Ids, np.ndarray]]:
+        """Yield the name, the ids and the values of the weights and the sizes that were given."""
         for name, given in self._values.items():
             if len({values.shape[1] for _, values in given}) > 1:
                 raise StreamcutError(f"the input files give different numbers of {name} per vertex")
@@ -85,7 +87,7 @@ class Census:
 
 
 def _notify_of_non_integers(state: State, distinct: Ids) -> None:
-    """A few words among integers are more often a fault, such as NaN or a second header, than ids."""
+    """Give notice of a few words among integer ids. They often are NaN or a second header."""
     if isinstance(distinct, np.ndarray):
         return
     words = np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER)

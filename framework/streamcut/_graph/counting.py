@@ -13,7 +13,7 @@ _DENSE_SLOTS = 2
 
 
 class Counter:
-    """How often each id occurs."""
+    """Counts how often each id occurs: in a table while the ids are dense, and else by hashing."""
 
     def __init__(self) -> None:
         self._waiting: list[tuple[Ids, np.ndarray]] = []
@@ -21,7 +21,7 @@ class Counter:
         self._table, self._low = NO_IDS, 0  # counts by id, for the range where ids have proved dense
 
     def add(self, run: Ids, counts: np.ndarray = NO_IDS) -> None:
-        """Each id counts once, unless `counts` says otherwise."""
+        """Count each id once, or as often as `counts` says."""
         if not len(run):
             return
         low, high = self._low, self._low + len(self._table)
@@ -43,6 +43,7 @@ class Counter:
         return present + self._low, self._table[present]
 
     def _merge(self) -> None:
+        """Fold the waiting ids into a larger table if they are dense, or else into one sorted run."""
         if self._waiting_ids == self._known:
             return
         waiting, old, old_low = self._waiting, self._table, self._low
@@ -63,6 +64,7 @@ class Counter:
 
 
 def _count_by_hashing(runs: list[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
+    """The distinct ids of these runs in order, and their total counts."""
     import pyarrow.compute as pc
 
     encoded = to_arrow(joined([run for run, _ in runs])).dictionary_encode()

@@ -25,6 +25,8 @@ _DENSE_SLOTS = 4
 
 
 class Text(NamedTuple):
+    """Strings as kernels take them: string i is `data[offsets[i]:offsets[i + 1]]`."""
+
     offsets: np.ndarray  #: int64[count + 1]
     data: np.ndarray  #: uint8
 
@@ -75,12 +77,14 @@ def simplest(text: pa.Array) -> Ids:
 
 
 def joined(runs: Sequence[Ids]) -> Ids:
+    """One run of all these ids, as text if any of them is."""
     if all(isinstance(run, np.ndarray) for run in runs):
         return np.concatenate(runs) if runs else NO_IDS
     return pa.concat_arrays([as_text(run) for run in runs])
 
 
 def pack(ids: Ids) -> Arrays:
+    """Ids as plain arrays. Integers take four bytes each if they can."""
     if not isinstance(ids, np.ndarray):
         return Text.of(ids)._asdict()
     narrow = ids.dtype == np.int32 or (len(ids) and ids.min() >= -(2**31) and ids.max() < 2**31)
@@ -118,7 +122,7 @@ class Dictionary:
 
     @cached_property
     def _dense_table(self) -> np.ndarray:
-        """Empty where the ids have no gaps, and a subtraction will do."""
+        """The number of each id, by its distance from the first. Empty if there are no gaps."""
         span = int(self.ids[-1]) - int(self.ids[0]) + 1
         if span == len(self):
             return np.empty(0, np.int32)
@@ -128,6 +132,7 @@ class Dictionary:
 
     @cached_property
     def _hash_table(self) -> tuple[Text, np.ndarray]:
+        """The ids' bytes, and slots with their numbers. At least half the slots are free."""
         # Arrow's `index_in` would build its table again for every batch.
         known, slots = Text.of(self.ids), np.full(2 << len(self).bit_length(), -1, np.int32)
         _fill_slots(known, slots)
@@ -171,7 +176,7 @@ def _look_up_dense(table: np.ndarray, low: int, high: int, ids: np.ndarray, numb
 def _slot_of(known: Text, slots: np.ndarray, wanted: Text, index: int) -> int:
     """The slot that holds the wanted id's number, or the free one where it belongs."""
     start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]
-    slot = length
+    slot = length  # a polynomial hash with FNV's prime, which `mix` then spreads over the low bits
     for byte in range(length):
         slot = slot * 1099511628211 + wanted.data[start + byte]
     slot = mix(slot, 0) & (len(slots) - 1)

@@ -1,6 +1,6 @@
 """Which vertices go into which block, and which blocks to which shard.
 
-The stream is cut into slices of equally many vertices, and these are dealt to the shards in turn. So what a
+The stream is cut into slices of equally many vertices, and these go to the shards in turn. So what a
 shard sees between two exchanges depends only on the order and the number of shards. Blocks subdivide slices.
 """
 
@@ -19,6 +19,8 @@ _NATURAL = np.empty(0, np.int32)
 
 
 class Layout(NamedTuple):
+    """Where each vertex is in the stream, and where the stream is cut into blocks."""
+
     starts: np.ndarray  #: int64[blocks + 1]: each block's first place in the stream
     places: np.ndarray  #: int32[n]: each vertex's place in the stream; empty if that is its number
     order: np.ndarray  #: int32[n]: the inverse of `places`
@@ -41,6 +43,7 @@ class Layout(NamedTuple):
         return len(self.starts) - 1
 
     def vertices(self, block: int) -> np.ndarray:
+        """int32: a block's vertices, in stream order."""
         start, stop = self.starts[block : block + 2]
         return self.order[start:stop].copy() if len(self.order) else np.arange(start, stop, dtype=np.int32)
 
@@ -57,5 +60,6 @@ def schedule_of(
 
 
 def _slice_starts(vertices: int, shards: int) -> np.ndarray:
+    """The place at which each slice begins, and last the number of vertices."""
     slices = shards * SLICES_PER_SHARD if shards > 1 else 1
     return -(-np.arange(slices + 1) * vertices // slices)

@@ -13,7 +13,7 @@ MAX_VERTICES = 2**31 - 2
 
 
 class Numbering:
-    """Between ids and vertex numbers. It needs only the state's `ids.*` arrays."""
+    """Translates between ids and vertex numbers. It needs only the state's `ids.*` arrays."""
 
     def __init__(self, state: State) -> None:
         packed = (state.under(f"ids.{side}") for side in range(2))
@@ -31,9 +31,10 @@ class Numbering:
         return self.sides[0].ids if len(self.sides) == 1 else ids.joined([side.ids for side in self.sides])
 
     def name(self, vertex: int) -> int | str:
+        """The id of one vertex."""
         return ids.to_arrow(self.ids())[int(vertex)].as_py()
 
     def bucket_arcs(self, batch: Batch, layout: Layout, mirror: bool = True) -> Buckets:
-        """`mirror` may be False if every record of the input is matched by its reverse."""
+        """Number a batch's ends and bucket its arcs. Input that has every reverse needs no `mirror`."""
         sources, targets = self.find(batch.sources), self.find(batch.targets, columns=True)
         return bucket_arcs(layout, sources, targets, batch.weights, mirror)

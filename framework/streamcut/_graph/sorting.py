@@ -1,6 +1,6 @@
-"""Sorting arcs into blocks: deal each batch out to the blocks, then sort and merge each block alone.
+"""The second half of sorting: ordering one block's arcs, and merging their repeats.
 
-An arc travels as one integer: its row's place, its neighbour, and whether it mirrors a record.
+`bucketing` describes the keys as which the arcs come.
 """
 
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
             # Such sums round, so their terms need an order of their own.
             by_weight = np.argsort(weights)
             keys, weights = keys[by_weight], weights[by_weight]
-    keys -= start << 32
+    keys -= start << 32  # from places in the stream to rows of the block
     keys, weights = _sort(keys, weights, len(vertices))
     offsets = np.zeros(len(vertices) + 1, np.int64)
     neighbours = np.empty(len(keys), np.int32)
@@ -49,6 +49,7 @@ def sorted_lists(lists: Block) -> tuple[Block, int]:
 
 @kernel
 def _is_sorted(lists: Block) -> bool:
+    """Whether each row's neighbours rise, without repeats or self loops."""
     in_order = True
     for row in range(len(lists.vertices)):
         previous = -1
@@ -59,7 +60,10 @@ def _is_sorted(lists: Block) -> bool:
 
 
 def _sort(keys: np.ndarray, weights: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """A stable sort. Short rows, and those that came nearly in order, need only one pass of a radix sort."""
+    """Sort the keys and their weights, stably.
+
+    Short rows, and those that came nearly in order, need only one pass of a radix sort.
+    """
     if (keys[:-1] <= keys[1:]).all():
         return keys, weights
     spare = np.empty_like(keys), np.empty_like(weights)
@@ -69,9 +73,10 @@ def _sort(keys: np.ndarray, weights: np.ndarray, rows: int) -> tuple[np.ndarray,
     if not len(weights):
         keys.sort()
         return keys, weights
+    # Sort by the neighbour's digits from the lowest, skipping bits that no key has set, and last by the row.
     in_use = int(np.bitwise_or.reduce(keys)) & (2**32 - 1)
     while in_use:
-        shift = (in_use & -in_use).bit_length() - 1
+        shift = (in_use & -in_use).bit_length() - 1  # the lowest bit that is set
         _sort_by_digit(keys, weights, shift, np.zeros(1 << min(_DIGIT_BITS, 32 - shift), np.int64), *spare)
         (keys, weights), spare = spare, (keys, weights)
         in_use &= -1 << (shift + _DIGIT_BITS)
@@ -81,7 +86,7 @@ def _sort(keys: np.ndarray, weights: np.ndarray, rows: int) -> tuple[np.ndarray,
 
 @kernel
 def _sort_by_insertion(keys: np.ndarray, weights: np.ndarray) -> bool:
-    """Returns False, with the work unfinished, as soon as it proves slower than a full sort would be."""
+    """Sort in place, or give up and return False once that proves slower than a full sort."""
     allowance = len(keys) // 8
     for index in range(1, len(keys)):
         key, place = keys[index], index
@@ -112,6 +117,7 @@ def _sort_by_digit(
     sorted_keys: np.ndarray,
     sorted_weights: np.ndarray,
 ) -> None:
+    """One pass of a radix sort, on the bits from `shift` up. `cursors` has a slot for each digit."""
     mask = len(cursors) - 1
     for index in range(len(keys)):
         cursors[unsigned((keys[index] >> shift) & mask)] += 1
@@ -135,7 +141,7 @@ def _merge_repeats(keys: np.ndarray, weights: np.ndarray, degrees: np.ndarray, n
     given = mirrored = 0.0
     for index in range(len(keys)):
         key = keys[index]
-        if key >> 1 != previous:
+        if key >> 1 != previous:  # another row or neighbour, whatever the mirror bit says
             previous = key >> 1
             degrees[(key >> 32) + 1] += 1
             neighbours[arcs] = previous & 0x7FFFFFFF

@@ -47,6 +47,7 @@ class State(Arrays):
         return int(self.degrees(graph).sum(dtype=np.int64)) // 2
 
     def edge_weight(self, graph: str = "input") -> float:
+        """The total weight of a graph's edges."""
         return float(self[f"{graph}.edge_weight"])
 
     def record(self, **measures: Any) -> None:
@@ -54,6 +55,7 @@ class State(Arrays):
         self.update({f"measure.{name}": np.asarray(value) for name, value in measures.items()})
 
     def measures(self) -> dict[str, Any]:
+        """What has been recorded, as plain Python values."""
         return {name: value.tolist() for name, value in self.under("measure").items()}
 
     def notify(self, text: str) -> None:
@@ -69,6 +71,7 @@ class State(Arrays):
         return {name.removeprefix(start): array for name, array in self.items() if name.startswith(start)}
 
     def put(self, prefix: str, arrays: Arrays) -> None:
+        """Store arrays under the names `prefix.*`."""
         self.update({f"{prefix}.{name}": array for name, array in arrays.items()})
 
     def take(self, prefix: str) -> Arrays:

@@ -17,7 +17,7 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 # A row takes about as long as so many arcs.
 _ROW_ARCS = 4
-# Neighbours often have close ids, and would propose blind to each other. So a window's rows are dealt in turn
+# Neighbours often have close ids, and would propose blind to each other. So a window's rows go in turn
 # to this many sub-rounds. A prime is unlikely to divide the width of a grid.
 _INTERLEAVED = 7
 
@@ -25,7 +25,7 @@ _INTERLEAVED = 7
 def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[Block]:
     """The stream's rows again, in blocks of about `arcs` arcs. `each` copies them ahead of their turn."""
 
-    def dealt(task: tuple[list[Block], int]) -> Block:
+    def interleaved(task: tuple[list[Block], int]) -> Block:
         window, turn = task
         places = np.cumsum([0, *(len(piece.vertices) for piece in window)]).tolist()
         rows = [
@@ -37,7 +37,7 @@ def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[
     turns = (
         (window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED)
     )
-    return (block for block in each(dealt, turns) if len(block.vertices))
+    return (block for block in each(interleaved, turns) if len(block.vertices))
 
 
 def windows(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
@@ -63,6 +63,7 @@ def windows(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
 
 
 def _piece(block: Block, start: int, stop: int) -> Block:
+    """A view of a block's rows from `start` to `stop`."""
     if stop - start == len(block.vertices):
         return block
     offsets = block.offsets[start : stop + 1]

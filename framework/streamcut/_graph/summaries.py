@@ -17,7 +17,7 @@ def summarise(block: Block) -> Arrays:
 
 
 def register_graph(state: State, graph: str, vertices: int, summaries: Iterable[Arrays]) -> None:
-    """Enter a new graph in the state, from the surveys of its blocks in any order."""
+    """Enter a new graph in the state, from the summaries of its blocks in any order."""
     degrees, weights = np.zeros(vertices, np.int32), np.zeros(vertices)
     weighted = False
     for found in summaries:

@@ -23,11 +23,13 @@ def refuse(faulty: np.ndarray, locate: Locate, cause: str | Callable[[int], str]
 
 
 def shown(value: object) -> str:
+    """A value as a message quotes it, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= 42 else f"{text[:40]}..."
 
 
 def ids_of(values: pa.Array, locate: Locate) -> Ids:
+    """The values as ids. Raises StreamcutError for one that is missing, or is an inexact float."""
     values = _plain(values, locate, "an id")
     if pa.types.is_floating(values.type):
         floats = ids.to_numpy(values)
@@ -68,12 +70,14 @@ def numbers_of(values: pa.Array, locate: Locate) -> np.ndarray:
 
 
 def checked_weights(weights: np.ndarray, locate: Locate) -> np.ndarray:
+    """The weights, once they are known to be finite and not negative."""
     valid = np.isfinite(weights) & (weights >= 0)
     refuse(~valid, locate, lambda index: f"a weight must be finite and not negative, not {weights[index]:g}")
     return weights + 0.0  # makes -0.0 plain
 
 
 def _as_numbers(values: pa.Array) -> np.ndarray | None:
+    """The values as float64, or None if any is neither a number nor true or false."""
     for steps in ([pa.float64()], [pa.bool_(), pa.float64()]):
         try:
             for kind in steps:
@@ -85,6 +89,7 @@ def _as_numbers(values: pa.Array) -> np.ndarray | None:
 
 
 def _plain(values: pa.Array | pa.ChunkedArray, locate: Locate, noun: str) -> pa.Array:
+    """The values as one array without a dictionary. Raises StreamcutError for a null."""
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if pa.types.is_dictionary(values.type):

@@ -58,6 +58,7 @@ def _notify_of_doubtful_settings(request: Request, state: State) -> None:
 
 
 def _weights(request: Request, state: State) -> np.ndarray:
+    """float64[n, c]: each vertex's weight in each constraint."""
     job, settings, vertices = request.job, request.settings, state.vertices()
     if settings.balance:
         table = request.vertex_table()
@@ -108,6 +109,7 @@ def _constraint(job: Job, state: State, table: Table | None, name: str) -> np.nd
 
 
 def _shares(request: Request, constraints: int) -> np.ndarray:
+    """float64[k, c]: each part's target share of the total weight."""
     job, targets = request.job, request.settings.targets
     if targets is None:
         return np.full((job.k, constraints), 1 / job.k)
@@ -127,6 +129,7 @@ def _shares(request: Request, constraints: int) -> np.ndarray:
 
 
 def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """float64[k, c]: the most that each part may weigh."""
     imbalance = np.array(request.settings.imbalance)
     if len(imbalance) not in (1, weights.shape[1]):
         raise StreamcutError(
@@ -143,6 +146,7 @@ def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.nda
 
 
 def _pins(request: Request, state: State) -> np.ndarray:
+    """Read the pins, and refuse those that no balanced partition could keep."""
     job = request.job
     pins = read_labels(job, state, request.settings.pins)
     if pins.max() >= job.k:

@@ -36,6 +36,7 @@ def read_labels(job: Job, state: State, source: Any, unknown_allowed: bool = Fal
 
 
 def load_partition(job: Job, source: Any, state: State) -> None:
+    """Make a given partition the state's, with its further copies if it overlaps."""
     table = job.read_table(source, PARTITION_COLUMNS)
     vertices, parts = _vertices(table, state), parts_in(table)
     table.refuse(parts >= job.k, f"k is {job.k}, so parts end at {job.k - 1}")
@@ -51,6 +52,7 @@ def load_partition(job: Job, source: Any, state: State) -> None:
 
 
 def count_moves(request: Request, state: State) -> None:
+    """Record how many vertices left their previous part, and refuse more than --max-moved."""
     previous = state["previous"]
     if len(previous):
         moved = np.count_nonzero((previous >= 0) & (previous != state.parts))
@@ -75,6 +77,7 @@ def compare_with_truth(request: Request, state: State) -> None:
 
 
 def _pairs_together(labels: np.ndarray) -> float:
+    """How many pairs of vertices share a label."""
     sizes = np.unique(labels, return_counts=True)[1].astype(np.float64)
     return float((sizes * (sizes - 1)).sum() / 2)
 
@@ -106,6 +109,7 @@ def _advice(table: Table) -> str:
 
 
 def _spread(table: Table, state: State, vertices: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """int32[n]: the rows' labels by vertex, or -1. Raises StreamcutError if two rows disagree."""
     spread = np.full(state.vertices() + 1, -1, np.int32)  # the last slot takes the rows of vertex -1
     spread[vertices] = labels
     table.refuse((spread[vertices] != labels) & (vertices >= 0), "a later row gives this vertex another part")

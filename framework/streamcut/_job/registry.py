@@ -40,6 +40,7 @@ class Registry:
             self.packages[plugin] = package
 
     def find(self, kind: str, name: str) -> type[Plugin]:
+        """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
         if name not in self.plugins[kind]:
             raise unknown(kind, name, self.plugins[kind])
         return self.plugins[kind][name]

@@ -13,6 +13,7 @@ LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance")
 
 
 def metrics_of(state: State) -> dict[str, Any]:
+    """A result's measures, with the main ones first."""
     measures = state.measures()
     return {name: measures[name] for name in (*LEADING_MEASURES, *sorted(measures))}
 
@@ -29,6 +30,7 @@ def table_by_vertex(state: State) -> pa.Table:
 
 
 def table_of(state: State) -> pa.Table:
+    """A result's table: a row for each vertex, or for each copy if parts overlap."""
     table = table_by_vertex(state)
     if not is_overlapping(state):
         return table

@@ -58,6 +58,7 @@ class Run(NamedTuple):
 
 
 def split_arguments(arguments: dict[str, Any]) -> tuple[Settings, ReadOptions]:
+    """Sort the keyword arguments of a public function into settings and options for reading."""
     settings, read_options = (
         {field.name for field in dataclasses.fields(kind)} for kind in (Settings, ReadOptions)
     )

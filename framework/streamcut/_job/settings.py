@@ -19,8 +19,9 @@ _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 @dataclass(kw_only=True)
 class Settings:
-    """Plain values only: plugins are named, so that a worker can look them up for itself.
+    """The options of a run, other than how to read its input.
 
+    They are plain values, and plugins are named, so that a worker can look them up for itself.
     `vertex_table`, `pins`, `previous` and `truth` are tables: a path, or data in memory.
     """
 
@@ -65,7 +66,7 @@ class Settings:
 
 
 def bytes_of(size: int | str) -> int:
-    """512M and 1.5GiB count in powers of 1024."""
+    """Parse a size of memory. 512M and 1.5GiB count in powers of 1024."""
     match = re.fullmatch(r"(\d+\.?\d*) ?([kmgt]?)(i?b)?", str(size).strip().lower())
     if not match or not (count := int(float(match[1]) * 2 ** _UNITS[match[2]])):
         raise StreamcutError(f"memory must be a size such as 512M or 4G, not {size!r}")

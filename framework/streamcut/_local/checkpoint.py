@@ -33,6 +33,8 @@ _HEADER = "checkpoint.json"
 
 
 class Checkpoint:
+    """Saves an executor's state and graphs in a folder, and restores them."""
+
     def __init__(self, folder: Path, fingerprint: dict[str, str], plan: Plan) -> None:
         self._folder, self._fingerprint = folder, fingerprint
         self._plan = [__version__, *map(label_of, plan)]
@@ -43,6 +45,7 @@ class Checkpoint:
     def open(
         cls, path: str | os.PathLike[str], fingerprint: dict[str, str], plan: Plan
     ) -> Iterator["Checkpoint"]:
+        """Make the folder if need be, and lock it against other runs."""
         with contextlib.ExitStack() as held:
             try:
                 Path(path).mkdir(parents=True, exist_ok=True)
@@ -56,7 +59,7 @@ class Checkpoint:
             yield cls(Path(path), fingerprint, plan)
 
     def restore(self, executor: Executor) -> int | None:
-        """The number of stages that are done, or None if nothing is saved yet."""
+        """Load the latest save that suits the plan. Returns the stages done, or None if there is none."""
         for name in (_LATEST, _LOADED):
             if not (self._folder / name).exists():
                 continue
@@ -85,7 +88,7 @@ class Checkpoint:
         return None
 
     def save(self, executor: Executor, done: int) -> None:
-        """Graphs go first, so that the file that names them never names one that is missing."""
+        """Save the run after so many stages. Graphs go first, so that the state never names a missing one."""
         for name, graph in executor.graphs.items():
             if name not in self._saved or self._saved[name][0] is not graph:
                 self._saved[name] = graph, self._write_graph(graph, f"graph-{done}.blocks")
@@ -105,6 +108,7 @@ class Checkpoint:
                 path.unlink()
 
     def _refuse_strange(self, header: dict[str, Any]) -> None:
+        """Raise StreamcutError for a checkpoint of a newer format, or of another run."""
         if header["format"] > FORMAT_VERSION:
             raise StreamcutError(f"the checkpoint {self._folder} was written by a newer streamcut")
         saved, given = header["fingerprint"], self._fingerprint
@@ -122,11 +126,9 @@ class Checkpoint:
         return name
 
     def _read_graph(self, executor: Executor, name: str, file_name: str) -> Graph:
-        graph, vertices, read = (
-            new_graph(executor.resources, executor.state.vertices()),
-            executor.state.vertices(name),
-            0,
-        )
+        """Load a graph's blocks, and check each against the state."""
+        graph = new_graph(executor.resources, executor.state.vertices())
+        vertices, read = executor.state.vertices(name), 0
         with open(self._folder / file_name, "rb") as file:
             while read < vertices:
                 start, *arrays = (np.load(file, allow_pickle=False) for _ in Block._fields)
@@ -140,7 +142,7 @@ class Checkpoint:
 
 
 def _is_sound(block: Block, degrees: np.ndarray) -> bool:
-    """Kernels trust their indices, and unlike the state's archive this file has no checksum."""
+    """Whether a stored block agrees with the degrees. Kernels trust it, and its file has no checksum."""
     in_range = all(
         ends.min(initial=0) >= 0 and ends.max(initial=0) < len(degrees)
         for ends in (block.vertices, block.neighbours)

@@ -27,7 +27,7 @@ _TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
 
 
 def fingerprint(opened: Input, request: Request) -> dict[str, str]:
-    """Settings at their defaults are left out, so that a later release can add some."""
+    """Digests of the input and each setting. Defaults are left out, so that a release can add settings."""
     if opened.files:
         digests = {"input": _of_files(opened.files)}
     else:
@@ -44,6 +44,7 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
 
 
 def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
+    """The digest of a setting. For a table that is its content, and not its path."""
     if (
         may_be_table
         and isinstance(value, str | os.PathLike)

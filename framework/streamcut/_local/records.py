@@ -27,15 +27,16 @@ class _Kept(NamedTuple):
     """A batch's edges in the spool. Integer sources in order are kept once each, as `heads` and `offsets`."""
 
     handles: dict[str, int]
-    first: int  #: the first source, if the tickets have `heads`
+    first: int  #: the first source, if the handles have `heads`
     last: int
     asymmetry: int
 
 
 class Records:
-    """Notices whether the records already are adjacency lists: in order of source, and each edge both ways.
+    """Keeps the edge records in a spool, and notices whether they already are adjacency lists.
 
-    Such input, as METIS files and sparse matrices are, needs no sorting, and its sources name all its ids.
+    Lists are in order of source, and have each edge both ways. Such input, as METIS files and sparse
+    matrices are, needs no sorting, and its sources name all its ids.
     """
 
     def __init__(self, spool: Spool, bipartite: bool) -> None:
@@ -50,6 +51,7 @@ class Records:
 
     @property
     def are_lists(self) -> bool:
+        """Whether the records are in order of source, and each has its reverse."""
         return self._in_order and self.are_symmetric
 
     def read(self, resources: Resources, batches: Iterable[Batch]) -> Census:
@@ -71,6 +73,7 @@ class Records:
         return census
 
     def batches(self) -> Iterator[Batch]:
+        """Yield the edges that were kept."""
         for kept in self._kept:
             arrays = {name: self._get(kept, name) for name in kept.handles}
             if "heads" in arrays:
@@ -106,6 +109,7 @@ class Records:
         return self._spool.get(kept.handles[name], start, stop)
 
     def _keep(self, batch: Batch) -> tuple[Batch, _Kept]:
+        """Put a batch's edges in the spool, and note their order and their asymmetry."""
         edges, lists = Batch(batch.sources, batch.targets, batch.weights), {}
         first, last, asymmetry = 0, 0, 1
         if len(batch.sources) and all(isinstance(ends, np.ndarray) for ends in edges[:2]):
@@ -123,7 +127,10 @@ class Records:
 
 @kernel
 def _sum_signed_hashes(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.uint64:
-    """An edge's two directions cancel, so the sum is 0 over an input that lists every edge both ways."""
+    """Add up a hash of each edge, with the sign of its direction.
+
+    An edge's two directions cancel, so the sum is 0 over an input that lists every edge both ways.
+    """
     total = np.uint64(0)
     for record in range(len(sources)):
         low, high = min(sources[record], targets[record]), max(sources[record], targets[record])

@@ -31,6 +31,8 @@ Preset = Literal["fast", "default", "strong"]
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Plugin:
+    """The base of the three kinds. Each subclass becomes a frozen dataclass of its options."""
+
     name: ClassVar[str]
 
     def __init_subclass__(cls) -> None:
@@ -73,12 +75,15 @@ class Objective(Plugin):
         return 0.0
 
     def sized_by(self) -> Size:
+        """What a part's size counts."""
         return "vertices"
 
     def constants(self, state: State, job: Job) -> Sequence[float]:
+        """The numbers that `discount` and `penalty` are given."""
         return ()
 
     def tables(self, state: State) -> Tables:
+        """The arrays that `gain` is given. Each thread asks for its own."""
         return Tables()
 
     def prepare(self, job: Job) -> Plan:

@@ -23,6 +23,8 @@ def option(default: Any, help: str, *, minimum: float = -math.inf, maximum: floa
 
 @dataclasses.dataclass(frozen=True)
 class Option:
+    """One declared option of a plugin."""
+
     name: str
     type: Any
     default: Any
@@ -31,9 +33,11 @@ class Option:
 
     @property
     def expects(self) -> str:
+        """What its values look like, for help and errors."""
         return "|".join(typing.get_args(self.type)) or _NAMES.get(self.type, "a file")
 
     def parse(self, value: Any) -> Any:
+        """Convert a given value to the option's type, or raise StreamcutError."""
         if self.type is Any or (value is None and self.default is None):
             return value
         text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
@@ -62,6 +66,7 @@ class Option:
 
 
 def options_of(plugin: type) -> dict[str, Option]:
+    """The options that a plugin's class declares, by name."""
     hints = typing.get_type_hints(plugin)
     return {
         field.name: Option(field.name, _required(hints[field.name]), field.default, **field.metadata)

@@ -41,10 +41,11 @@ class Pass:
     exchanges: int = 1
 
     def needed(self, state: State) -> bool:
+        """Whether to run the pass, now that its turn has come."""
         return True
 
     def begin(self, state: State) -> None:
-        pass
+        """Prepare the state, before any shard reads."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         """Read one shard's blocks and return what was found. Shards share the state: do not change it."""
@@ -55,7 +56,7 @@ class Pass:
         raise NotImplementedError
 
     def end(self, state: State) -> None:
-        pass
+        """Finish, after the last exchange has been merged."""
 
 
 #: Rows, neighbours and weights, one entry per arc. Empty weights mean that every arc weighs 1.
@@ -73,6 +74,7 @@ class Derive:
     target: str
 
     def needed(self, state: State) -> bool:
+        """Whether to make the graph, now that its turn has come."""
         return True
 
     def degrees(self, state: State) -> np.ndarray:
@@ -85,6 +87,7 @@ class Derive:
         return order if order is not None and len(order) == len(self.degrees(state)) else None
 
     def arcs(self, state: State, block: Block) -> Arcs:
+        """The arcs that one block gives the new graph."""
         raise NotImplementedError
 
 
@@ -108,12 +111,13 @@ def only_if(condition: Callable[[State], bool], plan: Plan) -> Plan:
 
 
 def exchanges_of(stage: Pass, shards: int) -> int:
-    """A lone shard has nobody to exchange with."""
+    """How many exchanges a pass has on so many shards. A lone shard needs only one."""
     if SLICES_PER_SHARD % stage.exchanges:
         raise ValueError(f"{label_of(stage)}.exchanges must divide {SLICES_PER_SHARD}")
     return stage.exchanges if shards > 1 else 1
 
 
 def label_of(stage: Stage) -> str:
+    """A stage's name, for the progress line and for checkpoints."""
     function = getattr(stage, "func", stage)  # the function inside a `partial`
     return getattr(function, "__name__", type(function).__name__).strip("_<>")

@@ -47,19 +47,19 @@ class Table:
         return self._columns[position_of(name, self.names, self.source)]
 
     def ids(self, name: str) -> Ids:
-        """For `Job.find`."""
+        """The column as ids, for `Job.find`."""
         return values.ids_of(self.column(name), self._locate_in(name))
 
     def numbers(self, name: str) -> np.ndarray:
-        """float64. True and false are 1 and 0."""
+        """The column as float64. True and false are 1 and 0."""
         return values.numbers_of(self.column(name), self._locate_in(name))
 
     def weights(self, name: str) -> np.ndarray:
-        """Numbers that are finite and not negative."""
+        """The column as numbers that are finite and not negative."""
         return values.checked_weights(self.numbers(name), self._locate_in(name))
 
     def is_numeric(self, name: str) -> bool:
-        """Judged by the first row, so that a stray word further down is an error."""
+        """Whether the first row has a number there. A stray word further down is then an error."""
         first = str(self.column(name)[0].as_py()).lower()
         return is_number(first) or first in ("true", "false", "nan", "inf", "", "none")
 
@@ -70,6 +70,7 @@ class Table:
         return ids.Dictionary(counter.totals()[0]).find(labels)
 
     def equals(self, name: str, word: str) -> np.ndarray:
+        """bool[rows]: where the column holds this lower-case word, in any letter case."""
         import pyarrow.compute as pc
 
         return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self.ids(name))), word))
@@ -83,7 +84,7 @@ class Table:
 
 
 class Lists(NamedTuple):
-    """List i is `ids[offsets[i]:offsets[i + 1]]`."""
+    """Lists of ids, laid end to end: list i is `ids[offsets[i]:offsets[i + 1]]`."""
 
     offsets: np.ndarray  #: int64[lists + 1]
     ids: Ids  #: for `Job.find`

@@ -1,4 +1,7 @@
-"""One self-contained HTML page about one result, or about several side by side. It has no scripts."""
+"""The report: one self-contained HTML page about one result, or about several side by side.
+
+The page is laid out here, and `charts` draws its figures. It has no scripts.
+"""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -16,12 +19,15 @@ _MOST_TABLE_ROWS = 4096
 
 
 class Result(NamedTuple):
+    """What the report shows of one run."""
+
     name: str
     metrics: dict[str, Any]
     traffic: np.ndarray  #: float64[groups, groups]
 
 
 def write_report(path: str, inputs: Sequence[str], results: Sequence[Result]) -> None:
+    """Write the page, which appears whole or not at all."""
     title = f"{', '.join(inputs[:3])}{', ...' * (len(inputs) > 3)} in {results[0].metrics['k']:,} parts"
     body = _comparison(results) if len(results) > 1 else ""
     page = f"""<!doctype html>
@@ -48,6 +54,7 @@ def _comparison(results: Sequence[Result]) -> str:
 
 
 def _section(result: Result) -> str:
+    """The HTML of one result: its headline, its figures and its table of parts."""
     metrics, groups = result.metrics, len(result.traffic)
     k, cut, hashed = metrics["k"], metrics["cut_fraction"], _hashed_cut(metrics)
     loads = np.array(metrics.get("part_weights", metrics["part_sizes"])).reshape(k, -1)

@@ -15,7 +15,10 @@ _MOST_BARS = 128
 
 
 def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
-    """With many parts, a bar is the largest of a run, and its darker foot the smallest."""
+    """A bar chart of the parts' loads, against their limits.
+
+    With many parts, a bar is the largest of a run, and its darker foot the smallest.
+    """
     k, top = len(loads), 1.08 * float(max(loads.max(), limits.max())) or 1.0
     runs = np.array_split(np.arange(k), min(k, _MOST_BARS))
     step, shapes, bound = (_RIGHT - _LEFT) / k, [], []
@@ -58,7 +61,10 @@ def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
 
 
 def heat_map(traffic: np.ndarray, k: int) -> str:
-    """Shades follow the square root, or a few heavy pairs would leave the rest blank."""
+    """A heat map of the traffic between parts.
+
+    Shades follow the square root, or a few heavy pairs would leave the rest blank.
+    """
     groups, side, most = len(traffic), _BOTTOM - 8, float(traffic.max())
     cell, firsts = side / groups, -(-np.arange(groups + 1) * k // groups)
     names = [str(first) if stop == first + 1 else f"{first}-{stop - 1}" for first, stop in pairwise(firsts)]
@@ -93,6 +99,7 @@ def heat_map(traffic: np.ndarray, k: int) -> str:
 
 
 def passes(cuts: Sequence[float], final: float, hashed: float) -> str:
+    """A chart of the cut after each pass, against that of hashing."""
     cuts, top = [*cuts, final], 1.1 * max(hashed, final, *cuts) or 1.0
     places = _LEFT + (np.arange(len(cuts)) + 0.5) * (_RIGHT - _LEFT) / len(cuts)
     lowest = [*np.minimum.accumulate(cuts[:-1]), final]
@@ -122,6 +129,7 @@ def passes(cuts: Sequence[float], final: float, hashed: float) -> str:
 
 
 def bars(shares: Mapping[str, float]) -> str:
+    """A bar for each named share."""
     top, shapes = max(shares.values()) or 1.0, []
     for row, (name, share) in enumerate(shares.items()):
         length = 220 * share / top
@@ -134,10 +142,12 @@ def bars(shares: Mapping[str, float]) -> str:
 
 
 def _height(share: float) -> float:
+    """The y coordinate of a share of the plot's height."""
     return _BOTTOM - share * (_BOTTOM - _TOP)
 
 
 def _round_step(span: float, ticks: int) -> float:
+    """The least of 1, 2 or 5 times a power of ten that covers the span in so many ticks."""
     unit = 10.0 ** math.floor(math.log10(span / ticks))
     return next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * ticks >= span)
 

@@ -10,11 +10,15 @@ Column = str | int
 
 
 def normalised(name: str) -> str:
+    """A name in lower case, with underscores for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", name.strip().casefold())
 
 
 def position_of(column: Column, names: Sequence[str], where: str) -> int:
-    """A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too."""
+    """The position from 0 of a column that the user named or numbered.
+
+    A name wins over a position that is spelt the same. Neo4j's `cost:int` answers to `cost` too.
+    """
     if isinstance(column, str):
         if column in names:
             return names.index(column)

@@ -20,6 +20,8 @@ _NOTICE_SECONDS = 0.05
 
 @dataclass(eq=False)
 class Phase:
+    """One thing that the run is doing, and how far it has come."""
+
     label: str
     detail: str = ""
     edges: int = 0
@@ -65,6 +67,7 @@ class _Line(logging.Filter):
         return True
 
     def _tick(self, stop: threading.Event) -> None:
+        """Redraw the line a few times a second, until the outermost phase ends."""
         started = time.monotonic()
         while not stop.wait(_TICK_SECONDS):
             from tqdm import tqdm  # late, since a short run shows nothing

@@ -16,7 +16,7 @@ _DRAFT = ".streamcut-draft"
 
 
 class Storage:
-    """The local file system."""
+    """Finds, opens and creates files on the local file system."""
 
     def match(self, pattern: str) -> list[str]:
         """The data files that a path, a folder or a glob stands for, in order."""
@@ -50,7 +50,7 @@ LOCAL = Storage()
 
 
 def is_data_file(name: str) -> bool:
-    """Spark and Hadoop leave `_SUCCESS` and `.crc` files beside their part files."""
+    """Whether a file in a folder holds data, unlike the `_SUCCESS` and `.crc` of Spark and Hadoop."""
     return not name.startswith(("_", "."))
 
 
@@ -92,6 +92,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def _remove_abandoned_drafts(target: Path) -> None:
+    """Remove the drafts of this target that no living process has locked."""
     for name in target.parent.glob(f".{glob.escape(target.name[:64])}.*{_DRAFT}"):
         with contextlib.suppress(OSError), locked(name):
             _remove(name)

@@ -86,6 +86,7 @@ class _Task(Generic[Result]):
         self._unfinished.acquire()
 
     def run(self) -> None:
+        """Make the call and keep its outcome, unless another thread has begun it."""
         try:
             call = self._call.pop()
         except IndexError:

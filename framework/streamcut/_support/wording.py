@@ -14,6 +14,7 @@ _QUIET_IF_ZERO = ("self_loops", "merged_edges")
 
 
 def number(value: Any) -> str:
+    """A measure's value as it is printed."""
     if isinstance(value, list):
         return " / ".join(map(number, value))
     if isinstance(value, float):

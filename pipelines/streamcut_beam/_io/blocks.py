@@ -17,6 +17,7 @@ _MOST_BLOCKS = 2048
 
 
 def layout_of(degrees: np.ndarray, order: np.ndarray | None, shards: int) -> Layout:
+    """The layout of a graph with these degrees, in blocks of a size that suits a shuffle."""
     block_arcs = max(int(degrees.sum(dtype=np.int64)) // _MOST_BLOCKS, LEAST_BLOCK_ARCS)
     return Layout.of(degrees, order, shards, min(block_arcs, _MOST_BLOCK_ARCS))
 
@@ -30,12 +31,13 @@ def block_headers(layout: Layout, blocks: Iterable[int]) -> Iterator[KeyedPage]:
 
 
 def block_pieces(buckets: Buckets) -> Iterator[KeyedPage]:
+    """Send each block its arcs."""
     for block, piece in buckets.pieces():
         yield from Message("piece", piece._asdict()).to(block)
 
 
 def assemble_block(messages: Iterable[Message]) -> tuple[Block, int]:
-    """The block of a frame and its pieces, and how many arcs it had before repeats were merged."""
+    """The block of a header and its pieces, and how many arcs it had before repeats were merged."""
     held = list(messages)
     (header,) = (message for message in held if message.kind == "header")
     arcs = [Piece(**message.arrays) for message in held if message.kind == "piece"]

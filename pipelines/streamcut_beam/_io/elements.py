@@ -12,7 +12,7 @@ METRICS = "metrics"
 
 
 def elements_of(batch: Batch) -> Iterator[bytes]:
-    """The batch in halves, until each fits a page."""
+    """Encode a batch, halving it until each piece fits a page."""
     arrays, rows = batch.pack(), max(len(batch.sources), len(batch.vertices))
     if rows <= 1 or sum(array.nbytes for array in arrays.values()) < PAGE_BYTES * 0.99:
         yield encode(arrays)
@@ -22,11 +22,12 @@ def elements_of(batch: Batch) -> Iterator[bytes]:
 
 
 def batch_in(element: bytes) -> Batch:
+    """Decode one of `elements_of`."""
     return Batch.unpack(decode(element))
 
 
 def table_elements(table: pa.Table) -> Iterator[bytes]:
-    """Arrow streams of at most a page each."""
+    """Encode a table as Arrow streams of at most a page each."""
     if table.nbytes > PAGE_BYTES // 2 and len(table) > 1:
         yield from table_elements(table.slice(0, len(table) // 2))
         yield from table_elements(table.slice(len(table) // 2))

@@ -21,6 +21,8 @@ from streamcut_beam._io.storage import BeamStorage
 
 
 class _Requirement(NamedTuple):
+    """A plugin that the job uses, and the release of its package that the launcher has."""
+
     kind: str
     name: str
     package: str
@@ -29,7 +31,10 @@ class _Requirement(NamedTuple):
 
 @dataclass(frozen=True)
 class JobSpec:
-    """Copies of one spec are equal, so that a worker makes the plan once for all its transforms."""
+    """A job as plain values, from which a worker makes the request and the plan.
+
+    Copies of one spec are equal, so that a worker does that once for all its transforms.
+    """
 
     settings: Settings = field(compare=False)
     shape: Shape = field(compare=False)
@@ -39,7 +44,7 @@ class JobSpec:
 
     @classmethod
     def of(cls, settings: Settings, bipartite: bool = False) -> "JobSpec":
-        """Raises StreamcutError for settings that do not go together."""
+        """The spec for these settings. Raises StreamcutError if they do not go together."""
         shape: Shape = "bipartite" if bipartite else "disjoint"
         storage, registry = BeamStorage(), Registry()
         request = Request(settings, shape, storage)
@@ -71,6 +76,7 @@ class JobSpec:
 
 @lru_cache(maxsize=8)
 def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
+    """Make a spec's request and plan, once this worker is known to have the launcher's plugins."""
     installed = Registry().plugins
     for kind, name, package, version in spec.requirements:
         advice = "with --extra_package, or in the workers' image"

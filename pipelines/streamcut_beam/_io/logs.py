@@ -14,7 +14,7 @@ _SILENCE = logging.NullHandler()
 
 @contextlib.contextmanager
 def without_beam_logs() -> Iterator[None]:
-    """Beam sets up logging to standard error if nobody has. What the user did set up is left as it is."""
+    """Keep Beam from setting up logging to standard error. The user's own set-up stays."""
     root = logging.getLogger()
     # With any handler on the root, Python no longer prints our own notices by itself.
     handler = logging.NullHandler() if root.handlers or log.handlers else logging.StreamHandler()
@@ -30,7 +30,7 @@ def without_beam_logs() -> Iterator[None]:
 
 @contextlib.contextmanager
 def without_repeats() -> Iterator[None]:
-    """A worker in the launcher's process gives the same notices as the launcher."""
+    """Log each notice once, since a worker in the launcher's process gives the launcher's again."""
     said: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -47,7 +47,7 @@ def without_repeats() -> Iterator[None]:
 
 @contextlib.contextmanager
 def without_tracebacks() -> Iterator[None]:
-    """A worker in the launcher's process prints its faults, which the runner then reports again.
+    """Hide the tracebacks of a worker in the launcher's process, whose faults the runner reports again.
 
     Its threads also fail, noisily, when the runner hangs up on them.
     """
@@ -66,6 +66,8 @@ def without_tracebacks() -> Iterator[None]:
 
 
 class _TracebackFilter:
+    """A text stream that drops the tracebacks of Beam's worker, and passes on all else."""
+
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._dropped = stream, False
 

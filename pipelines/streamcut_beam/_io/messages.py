@@ -31,11 +31,14 @@ _ALIGNMENT = 16
 
 
 class Message(NamedTuple):
+    """Named arrays, with a word that tells the receiver what they are."""
+
     kind: str
     arrays: Arrays
     number: int = 0  #: its place among those of its kind
 
     def pages(self) -> Iterator[bytes]:
+        """Encode the message, and cut it into pages that each say where they belong."""
         runs = [memoryview(run) for run in encoded_pieces(self.arrays, [self.kind, self.number])]
         identity, size = secrets.token_bytes(16), sum(map(len, runs))
         room = PAGE_BYTES - _PAGE_HEADER.size
@@ -51,6 +54,7 @@ class Message(NamedTuple):
             yield b"".join(page)
 
     def to(self, key: int) -> Iterator[KeyedPage]:
+        """The message's pages under a key, for a shuffle."""
         for page in self.pages():
             counters.SHUFFLED_BYTES.inc(len(page))
             yield key, page
@@ -74,11 +78,12 @@ def messages_in(pages: Iterable[bytes]) -> Iterator[Message]:
 
 
 def encode(arrays: Arrays) -> bytes:
+    """Arrays as bytes, for `decode`."""
     return b"".join(encoded_pieces(arrays))
 
 
 def decode(data: bytes | np.ndarray) -> State:
-    """Bytes are copied, since kernels are compiled for arrays that can be written."""
+    """The arrays in an encoding. Bytes are copied, since kernels are compiled for writable arrays."""
     return _parse(data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8).copy())[1]
 
 
@@ -97,6 +102,7 @@ def encoded_pieces(arrays: Arrays, label: list | None = None) -> Iterator[bytes 
 
 
 def _parse(data: np.ndarray) -> tuple[list, State]:
+    """The label and the arrays of an encoding. The arrays are views of `data`."""
     place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
     label, contents = json.loads(data[_LENGTH.size : place].tobytes())
     arrays = State()

@@ -20,7 +20,7 @@ from streamcut_beam._io import counters
 from streamcut_beam._io.messages import decode, encoded_pieces
 from streamcut_beam._io.storage import BeamStorage
 
-# Sending this much along with every order is cheaper than a request to an object store.
+# Sending this much along with every task is cheaper than a request to an object store.
 _INLINE_BYTES = 1 << 14
 _READ_BYTES = 16 << 20
 
@@ -37,6 +37,7 @@ class Scratch:
 
     @classmethod
     def of(cls, pipeline: beam.Pipeline) -> "Scratch":
+        """A scratch folder under --temp_location, or under the temporary one if the workers are local."""
         options = pipeline.options.get_all_options()
         if options["temp_location"]:
             return cls(options["temp_location"])
@@ -47,7 +48,7 @@ class Scratch:
         return cls(tempfile.gettempdir())
 
     def put(self, arrays: Arrays, name: str | None = None) -> str:
-        """Returns the name for `get`."""
+        """Write arrays to a new file, and return its name for `get`."""
         name = name or secrets.token_hex(12)
         with self._storage.create_in_place(f"{self.folder}/{name}") as file:
             for run in encoded_pieces(arrays):
@@ -69,7 +70,7 @@ class Scratch:
         return block_of(self.get(name))
 
     def save(self, state: State, earlier: Arrays) -> Arrays:
-        """A manifest of the state. Only the arrays that differ from the earlier manifest's are written."""
+        """Write the arrays that differ from the earlier manifest's, and return the state's manifest."""
         manifest = {}
         for name, array in state.items():
             if np.asarray(array).nbytes <= _INLINE_BYTES:
@@ -82,6 +83,7 @@ class Scratch:
         return manifest
 
     def load(self, manifest: Arrays) -> State:
+        """The state that a manifest describes."""
         state = State()
         for key, entry in manifest.items():
             place, _, name = key.partition(".")
@@ -108,7 +110,7 @@ class StoredGraph:
         return map(self._scratch.get_block, self.names)
 
     def close(self) -> None:
-        """The files stay, for a retry."""
+        """Do nothing: the files stay, for a retry."""
 
 
 def block_of(arrays: Arrays) -> Block:
@@ -116,7 +118,7 @@ def block_of(arrays: Arrays) -> Block:
 
 
 def without_ids(manifest: Arrays) -> Arrays:
-    """Text ids can outweigh all the rest, and no shard needs them."""
+    """The manifest less the ids, which can outweigh all the rest and which no shard needs."""
     return {key: entry for key, entry in manifest.items() if not key.partition(".")[2].startswith("ids.")}
 
 
@@ -128,6 +130,7 @@ def _digest(array: np.ndarray) -> str:
 
 
 def _workers_are_here(runner: Any, options: PipelineOptions) -> bool:
+    """Whether the workers run on the launcher's machine, and so see its folders."""
     environment = options.get_all_options()["environment_type"]
     return environment == "LOOPBACK" or (
         not environment and type(runner).__name__.endswith(_RUNNERS_ON_THIS_MACHINE)

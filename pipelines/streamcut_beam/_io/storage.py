@@ -22,7 +22,7 @@ def is_remote(path: str) -> bool:
 
 
 class BeamStorage(Storage):
-    """On every worker, a relative path starts from the folder in which this was made."""
+    """Local and remote files. On every worker, a relative path starts from where this was made."""
 
     def __init__(self) -> None:
         self._folder = os.getcwd()
@@ -74,7 +74,7 @@ class BeamStorage(Storage):
 
     @contextlib.contextmanager
     def create_in_place(self, path: str) -> Iterator[BinaryIO]:
-        """For a file that nobody looks for until it is whole. Missing folders are made."""
+        """Create a file that nobody looks for until it is whole, and any missing folders."""
         with _reported(f"cannot write {path}"):
             if not is_remote(path):
                 path = self._local(path)
@@ -91,7 +91,7 @@ class BeamStorage(Storage):
                 FileSystems.delete(paths)
 
     def check_scheme(self, path: str) -> None:
-        """Find out before the work is done, not after."""
+        """Raise StreamcutError if Beam has no file system for a path, before any work is done."""
         with _reported(path):
             FileSystems.get_filesystem(path)
 
@@ -106,7 +106,7 @@ def _matches(pattern: str) -> list[str]:
 
 @contextlib.contextmanager
 def _reported(subject: str) -> Iterator[None]:
-    """Each file system raises the errors of its own client library."""
+    """Turn an error of any file system's client library into a StreamcutError."""
     try:
         yield
     except (StreamcutError, MemoryError):

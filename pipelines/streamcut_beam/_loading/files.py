@@ -1,4 +1,4 @@
-"""Batches of edge records as elements, and reading them from files."""
+"""Reading files into batches of edge records."""
 
 from collections.abc import Sequence
 

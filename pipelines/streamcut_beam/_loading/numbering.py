@@ -1,4 +1,4 @@
-"""From batches to the input graph's arcs: count the ids, number them, and deal the arcs to their blocks."""
+"""From batches to the input graph's arcs: count the ids, number them, and bucket the arcs by block."""
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator
@@ -46,13 +46,13 @@ class NumberAndBucket(beam.PTransform):
 
 
 def _listed_vertices(_: bytes, spec: JobSpec) -> Iterator[bytes]:
-    """At least one batch, so that an empty input is counted too, and refused."""
+    """The vertex table's ids, in at least one batch, so that an empty input is counted and refused."""
     for batch in (Batch(), *spec.request.listed_vertices()):
         yield from elements_of(batch)
 
 
 class _Count(beam.DoFn):
-    """One census for each bundle, sent to any of as many mergers as there are shards."""
+    """Counts the ids of each bundle, and sends the census to any of as many mergers as there are shards."""
 
     def __init__(self, spec: JobSpec) -> None:
         self._spec = spec
@@ -80,18 +80,22 @@ def _merged(pages: Iterable[bytes], spec: JobSpec) -> Census:
 
 
 def _merge(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[KeyedPage]:
+    """Merge some censuses, and send the result on to be numbered."""
     return Message("census", _merged(group[1], spec).pack()).to(COORDINATOR)
 
 
 def number_vertices(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[bytes]:
-    """The pages of the guide for dealing: the first state, and the layout."""
+    """Number the ids of all the censuses. Gives the pages of the first state and the layout."""
     state, counts = _merged(group[1], spec).conclude()
     state.put("layout", layout_of(counts, None, spec.settings.shards)._asdict())
     return Message("numbering", state).pages()
 
 
 class _BucketArcs(beam.DoFn):
-    """Holds batches until they make a deal of a good size. An empty element is the cue for the frames."""
+    """Numbers the ends of batches, and sends their arcs to the blocks once it holds enough of them.
+
+    The one empty element makes it send the blocks' headers and the first state.
+    """
 
     def __init__(self, send_state: Callable[[State], Iterable[KeyedPage]]) -> None:
         self._send_state = send_state

@@ -58,13 +58,11 @@ class BatchRecords(beam.PTransform):
 
 
 class _Batcher(beam.DoFn):
+    """Checks records one at a time, and gives them out as encoded batches."""
+
     def __init__(self, read_options: ReadOptions, dead_letters: bool, reverse: bool, most: int) -> None:
-        self._read_options, self._dead_letters, self._reverse, self._most = (
-            read_options,
-            dead_letters,
-            reverse,
-            most,
-        )
+        self._read_options, self._dead_letters = read_options, dead_letters
+        self._reverse, self._most = reverse, most
         self._chosen: dict[tuple[str, ...], EdgeColumns] = {}
 
     def start_bundle(self) -> None:
@@ -91,6 +89,7 @@ class _Batcher(beam.DoFn):
             yield GlobalWindows.windowed_value(element, self._earliest)
 
     def _edge_of(self, record: Any) -> _Edge:
+        """A record's source, target and weight. Raises _Malformed if it is no edge."""
         if isinstance(record, Mapping):
             names, values = tuple(map(str, record)), list(record.values())
             if not self._names_ends(names):
@@ -107,7 +106,7 @@ class _Batcher(beam.DoFn):
         return _id(values[source]), _id(values[target]), None if weight is None else _weight(values[weight])
 
     def _names_ends(self, names: tuple[str, ...]) -> bool:
-        """Or has only the two ends, of an edge without sides."""
+        """Whether these names say which columns are the ends, or there is no other choice."""
         if names in self._chosen or (len(names) <= 2 and not self._read_options.bipartite):
             return True
         return bool(named_ends(names)) or None not in (self._read_options.source, self._read_options.target)
@@ -121,6 +120,7 @@ class _Batcher(beam.DoFn):
         return self._chosen[names]
 
     def _release(self) -> Iterator[bytes]:
+        """Give out the records that are held, as one batch."""
         held, self._held = self._held, []
         if held:
             sources, targets, weights = map(list, zip(*held, strict=True))
@@ -147,6 +147,7 @@ class _Batcher(beam.DoFn):
         return elements_of(batch.with_reverses() if self._reverse else batch)
 
     def _rejected(self, record: Any, cause: str) -> Any:
+        """The dead letter for a record. Raises StreamcutError if the user asked for none."""
         if not self._dead_letters:
             raise StreamcutError(f"the edge record {shown(record)}: {cause}") from None
         counters.RECORDS_REJECTED.inc()
@@ -154,7 +155,7 @@ class _Batcher(beam.DoFn):
 
 
 class _Malformed(Exception):
-    """The cause alone."""
+    """What is wrong with a record, without saying which."""
 
 
 def _cause_of(error: StreamcutError) -> str:

@@ -29,6 +29,8 @@ _FLINK_RUNNERS = ("FlinkRunner", "PortableRunner")
 
 
 class RoundOptions(PipelineOptions):
+    """The Beam option --max_rounds."""
+
     @classmethod
     def _add_argparse_args(cls, parser: Any) -> None:
         parser.add_argument(
@@ -39,7 +41,7 @@ class RoundOptions(PipelineOptions):
 
 
 class RunInRounds(beam.PTransform):
-    """From batches to the pages of the last state."""
+    """Run the plan on several shards: from the blocks' pieces to the pages of the last state."""
 
     def __init__(self, spec: JobSpec, scratch: Scratch) -> None:
         super().__init__()
@@ -71,7 +73,7 @@ def _most_rounds(pipeline: beam.Pipeline) -> int:
 
 
 class _CoordinateOrAssemble(beam.DoFn):
-    """Every key but the coordinator's is a block of a new graph."""
+    """Runs the coordinator under its key, and builds a new graph's block under any other."""
 
     def __init__(self, spec: JobSpec, scratch: Scratch, rounds_left: int) -> None:
         self._spec, self._scratch, self._rounds_left = spec, scratch, rounds_left

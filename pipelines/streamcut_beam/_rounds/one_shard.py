@@ -26,7 +26,7 @@ _SHARD = 0
 
 
 class RunInOneShard(beam.PTransform):
-    """From batches to the pages of the last state."""
+    """Run the plan under one key: from the blocks' pieces to the pages of the last state."""
 
     def __init__(self, spec: JobSpec) -> None:
         super().__init__()
@@ -42,10 +42,12 @@ class RunInOneShard(beam.PTransform):
 
 
 def send_state(state: State) -> Iterator[KeyedPage]:
+    """Send a run's first state along with the blocks' pieces."""
     return Message("state", state).to(COORDINATOR)
 
 
 def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
+    """Build a block of its pieces and send it to the shard, or pass the first state on to it."""
     key, pages = group
     if key == COORDINATOR:
         (state,) = messages_in(pages)
@@ -55,6 +57,7 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
 
 
 def _run_plan(spec: JobSpec, messages: Iterable[Message]) -> Iterator[KeyedPage]:
+    """Run every stage on the blocks that have come, and give the last state."""
     with closing(Executor(spec.request.resources, shards=1)) as executor:
         _receive(executor, messages)
         for stage in spec.plan:
@@ -65,6 +68,7 @@ def _run_plan(spec: JobSpec, messages: Iterable[Message]) -> Iterator[KeyedPage]
 
 
 def _receive(executor: Executor, messages: Iterable[Message]) -> None:
+    """Fill an executor with the first state and the graph "input"."""
     graph = executor.graphs["input"] = new_graph(executor.resources, vertices=0)
     summaries, arcs = [], 0
     for message in messages:

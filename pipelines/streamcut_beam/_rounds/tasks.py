@@ -70,6 +70,7 @@ def run_tasks(spec: JobSpec, scratch: Scratch, messages: Iterable[Message]) -> I
 
 
 def _counted(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yield the blocks, and count their arcs for the runner's console."""
     for block in blocks:
         counters.ARCS_STREAMED.inc(len(block.neighbours))
         yield block

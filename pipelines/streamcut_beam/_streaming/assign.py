@@ -1,4 +1,4 @@
-"""The transform for an unbounded stream of edges."""
+"""The stateful DoFn that buffers an unbounded stream's edges, and places their vertices."""
 
 import secrets
 from collections.abc import Iterable, Iterator
@@ -37,10 +37,11 @@ class _LogCache:
 
 
 class AssignArrivals(beam.DoFn):
-    """A flush appends its new vertices to the log, and so never writes again what is known.
+    """Buffers edges, and places their new vertices when the buffer is full or overdue.
 
-    The runner commits the log, the totals and the output together. What a failed bundle left in memory has a
-    stamp that was never committed, so the retry reads the log again.
+    A flush appends its vertices to the log, and so never writes again what is known. The runner commits the
+    log, the totals and the output together. What a failed bundle left in memory has a stamp that was never
+    committed, so the retry reads the log again.
     """
 
     BUFFER = BagStateSpec("buffer", BytesCoder())
@@ -101,6 +102,7 @@ class AssignArrivals(beam.DoFn):
         return self._flush(buffer, waiting, log, totals)
 
     def _flush(self, buffer: Any, waiting: Any, log: Any, totals: Any) -> Iterator[Any]:
+        """Place the buffer's new vertices, log them, and give them out with the metrics."""
         if not waiting.read():
             return
         batches = [batch_in(element) for element in buffer.read()]
@@ -115,6 +117,7 @@ class AssignArrivals(beam.DoFn):
         yield beam.pvalue.TaggedOutput(METRICS, placed.totals.metrics())
 
     def _read_log(self, log: Any, totals: Any) -> tuple[KnownParts, Totals]:
+        """The parts and the totals so far: from the cache if it is current, or else from the log."""
         if (committed := totals.read()) is None:
             start = saved_partition(self._spec.request)
             return self._append_to_log(KnownParts(), start, log, totals), start.totals
@@ -126,6 +129,7 @@ class AssignArrivals(beam.DoFn):
         return known_parts, Totals(**arrays)  # type: ignore[arg-type]
 
     def _append_to_log(self, known_parts: KnownParts, placed: Placed, log: Any, totals: Any) -> KnownParts:
+        """Write new parts and totals to Beam's state and the cache, under a new stamp."""
         stamp, known_parts = secrets.token_hex(16), known_parts.plus(placed.vertices, placed.parts)
         self._cache.held = stamp, known_parts
         if len(placed.parts):
@@ -145,7 +149,7 @@ def _known_parts_in(log: Iterable[bytes]) -> KnownParts:
 
 
 def _tables(placed: Placed) -> Iterator[pa.Table]:
-    """Integer ids stay integers, whatever other ids share their buffer."""
+    """The placed vertices as tables. Integer ids stay integers, whatever other ids share their buffer."""
     vertices = placed.vertices
     integers = vertices.astype(np.int64) if isinstance(vertices, np.ndarray) else ids.as_integers(vertices)
     is_text = integers == ids.NOT_AN_INTEGER

@@ -6,6 +6,7 @@ from streamcut._driver import Counter, Dictionary, Ids, ids
 
 
 def dictionary_of(*runs: Ids) -> Dictionary:
+    """The distinct ids of these runs, in order."""
     counter = Counter()
     for run in runs:
         counter.add(run)
@@ -13,9 +14,10 @@ def dictionary_of(*runs: Ids) -> Dictionary:
 
 
 class KnownParts:
-    """Sorted runs, each at most half as long as the one before, so that adding ids seldom sorts them all.
+    """A map from ids to parts that never changes, so that two attempts at one bundle can share it.
 
-    It never changes, so two attempts at one bundle can start from the same known_parts.
+    It is kept as sorted runs, each at most half as long as the one before, so that adding ids seldom sorts
+    them all.
     """
 
     def __init__(self, runs: tuple[tuple[Dictionary, np.ndarray], ...] = ()) -> None:
@@ -30,7 +32,7 @@ class KnownParts:
         return parts
 
     def plus(self, vertices: Ids, parts: np.ndarray) -> "KnownParts":
-        """The vertices are new, and distinct."""
+        """A map that also has these vertices, which must be new and distinct."""
         if not len(vertices):
             return self
         runs = list(self._runs)

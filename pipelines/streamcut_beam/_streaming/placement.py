@@ -32,7 +32,7 @@ _PASSES = 3
 
 
 class Totals(NamedTuple):
-    """Of the stream so far. An edge that comes again in a later buffer counts again."""
+    """The measures of the stream so far. An edge that comes again in a later buffer counts again."""
 
     sizes: np.ndarray  #: int64[k]
     edges: int = 0
@@ -53,19 +53,22 @@ class Totals(NamedTuple):
 
 
 class Placed(NamedTuple):
+    """Vertices that have just got their parts, and the totals with them."""
+
     vertices: Ids
     parts: np.ndarray  #: int32
     totals: Totals
 
 
 def refuse_whole_graph_objective(job: Job) -> None:
+    """Raise StreamcutError for an objective that a stream cannot serve."""
     objective = job.objective
     if objective.prepare(job) or objective.sized_by() != "vertices" or type(objective).gain is not None:
         raise StreamcutError(f"objective {objective.name!r} needs the whole graph, which a stream never has")
 
 
 def saved_partition(request: Request) -> Placed:
-    """What the stream starts from."""
+    """Read and check the partition that the stream starts from, if there is one."""
     job, previous = request.job, request.settings.previous
     if previous is None:
         return Placed(ids.NO_IDS, np.empty(0, np.int32), Totals(np.zeros(job.k, np.int64)))
@@ -82,7 +85,10 @@ def saved_partition(request: Request) -> Placed:
 
 
 def place(request: Request, known_parts: KnownParts, totals: Totals, batches: Sequence[Batch]) -> Placed:
-    """The buffer is a small graph whose known vertices are pinned. The objective sees n and m so far."""
+    """Place the new vertices of one buffer.
+
+    The buffer is a small graph whose known vertices are pinned. The objective sees n and m so far.
+    """
     job = request.job
     vertices, block = _graph_of(batches)
     known = known_parts.parts_of(vertices)
@@ -104,6 +110,7 @@ def place(request: Request, known_parts: KnownParts, totals: Totals, batches: Se
 
 
 def _graph_of(batches: Sequence[Batch]) -> tuple[Ids, Block]:
+    """The ids of a buffer's vertices, and its edges as one block."""
     (edges,) = coalesced(batches, sys.maxsize)
     numbers = dictionary_of(edges.sources, edges.targets)
     layout = Layout.of(np.zeros(len(numbers), np.int64), None, shards=1, block_arcs=sys.maxsize)
@@ -114,7 +121,10 @@ def _graph_of(batches: Sequence[Batch]) -> tuple[Ids, Block]:
 
 
 def _state_of(request: Request, known: np.ndarray, block: Block, totals: Totals) -> State:
-    """One more vertex in each part weighs as much as all those of the part that are not in the buffer."""
+    """The state in which `Restream` places a buffer's new vertices.
+
+    One more vertex in each part weighs as much as all those of the part that are not in the buffer.
+    """
     k, (imbalance,) = request.job.k, np.ravel(request.settings.imbalance)
     absent = totals.sizes - np.bincount(known[known >= 0], minlength=k)
     pins = np.concatenate([known, np.arange(k)], dtype=np.int32)

@@ -21,6 +21,8 @@ from streamcut_beam._transforms.results import Deliver, Partitioned, Unpack
 
 
 class _Partition(beam.PTransform):
+    """What the two bounded transforms share: running the plan on batches, and giving out its result."""
+
     def __init__(self, spec: JobSpec, output: FilePath | None, as_arrow: bool, text_ids: bool) -> None:
         super().__init__()
         self._spec, self._output = spec, checked_output(output)

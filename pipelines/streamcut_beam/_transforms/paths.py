@@ -11,7 +11,7 @@ FilePath = str | os.PathLike[str]
 
 
 def open_graph(graph: Any, settings: Settings, read_options: ReadOptions) -> tuple[Input, JobSpec]:
-    """Looks only at the head of each file."""
+    """Open a graph's files, looking only at their heads, and make the job's spec."""
     storage = BeamStorage()
     for path in graph if isinstance(graph, list | tuple) else [graph]:
         if isinstance(path, str | os.PathLike):
@@ -28,6 +28,7 @@ def _refuse_pipe(path: str, storage: BeamStorage) -> None:
 
 
 def checked_output(output: FilePath | None) -> str | None:
+    """The output's path, once its format and its file system are known to exist."""
     if output is None:
         return None
     output_suffix(output)

@@ -33,7 +33,7 @@ class Partitioned(NamedTuple):
 
 
 class _VertexPartCoder(beam.coders.Coder):
-    """Deterministic, so that rows can be keys, and free of pickle."""
+    """Encodes a row as JSON, which is deterministic, so that rows can be keys, and needs no pickle."""
 
     def encode(self, row: VertexPart) -> bytes:
         return json.dumps(row, separators=(",", ":")).encode()
@@ -52,7 +52,7 @@ beam.coders.registry.register_coder(VertexPart, _VertexPartCoder)
 
 
 def last_state(pages: Iterable[bytes], spec: JobSpec, output: str | None) -> State:
-    """Writes the output file, if there is one."""
+    """Decode a run's last state, and write the output file if there is one."""
     (message,) = messages_in(pages)
     state = State(message.arrays)
     if output is not None:

@@ -37,7 +37,10 @@ class _Lists(NamedTuple):
 
 
 class GroupBuffer(Pass):
-    """Sets `egypt.buffer`, and the walks of length 0 from each group."""
+    """Gather the first vertices' adjacency lists, and cluster those vertices into k groups.
+
+    It sets `egypt.buffer`, and the walks of length 0 from each group.
+    """
 
     def __init__(self, job: Job, size: int | None, within_buffer: bool) -> None:
         if size is not None and size < job.k:

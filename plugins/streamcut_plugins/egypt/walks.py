@@ -33,6 +33,8 @@ _COPIES = 3
 
 
 class _Walks(NamedTuple):
+    """The state's walks, in a form that kernels can look up by vertex."""
+
     slots: np.ndarray  #: int32[n]: each vertex's row in `counts`, or -1
     counts: np.ndarray  #: float32[reached, k]
 
@@ -44,12 +46,14 @@ class _Walks(NamedTuple):
 
 
 def _normalise(state: State) -> None:
-    """Count walks as shares of the group's, or the group with the most edges would draw every vertex."""
+    """Turn each group's counts into shares, or the group with the most edges would draw every vertex."""
     totals = state["egypt.walks"].sum(axis=0, dtype=np.float64)
     state["egypt.walks"] = state["egypt.walks"] / np.where(totals > 0, totals, 1).astype(np.float32)
 
 
 class ExtendWalks(Pass):
+    """Make every walk one edge longer."""
+
     def __init__(self, job: Job, within_buffer: bool) -> None:
         self.job, self.within_buffer = job, within_buffer
 
@@ -79,13 +83,18 @@ class ExtendWalks(Pass):
 
 
 class _Room(NamedTuple):
+    """One shard's loads and limits, and the weights of the vertices that it places."""
+
     loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray  #: float64[k, c]
     weights: np.ndarray  #: float64[n, c]
 
 
 class Place(Pass):
-    """The last step of each walk. A vertex with no walk to a part with room goes by its placed neighbours."""
+    """Take the last step of each walk, and put each vertex in the part that most of its walks lead to.
+
+    A vertex with no walk to a part with room goes by its placed neighbours.
+    """
 
     exchanges = 4
 
@@ -115,6 +124,7 @@ class Place(Pass):
 
 @inline
 def _step(block: Block, row: int, walks: _Walks, scores: np.ndarray) -> None:
+    """Set `scores` to the row's walks to each group, through any of its neighbours."""
     scores[:] = 0
     for arc in arcs_of(block, row):
         slot = walks.slots[unsigned(block.neighbours[arc])]
@@ -127,6 +137,7 @@ def _step(block: Block, row: int, walks: _Walks, scores: np.ndarray) -> None:
 def _extend(
     block: Block, rows: np.ndarray, walks: _Walks, unit: float, scores: np.ndarray, counts: np.ndarray
 ) -> None:
+    """Fill `counts` with the walks of these rows. `unit` is the mean weight of an edge."""
     for index, row in enumerate(rows):
         _step(block, row, walks, scores)
         for group in range(len(scores)):
@@ -135,7 +146,7 @@ def _extend(
 
 @inline
 def _best(scores: np.ndarray, room: _Room, vertex: int) -> int:
-    """Having room comes first, then the score, and then being light."""
+    """Choose a vertex's part. Having room comes first, then the score, and then being light."""
     best, best_rank = 0, (False, -np.inf, -np.inf)
     for part in range(len(scores)):
         rank = (fits(room.loads, room.limits, part, room.weights, vertex), scores[part], -room.loads[part, 0])
@@ -146,7 +157,7 @@ def _best(scores: np.ndarray, room: _Room, vertex: int) -> int:
 
 @kernel
 def _place(block: Block, walks: _Walks, room: _Room, scores: np.ndarray, parts: np.ndarray) -> int:
-    """Returns how many vertices had no walk."""
+    """Place a block's vertices, and return how many had no walk."""
     walkless = 0
     for row, vertex in enumerate(block.vertices):
         _step(block, row, walks, scores)

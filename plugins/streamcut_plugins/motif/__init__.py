@@ -40,7 +40,7 @@ class Motif(Fennel):
         return measure_splits(job, pattern_of(self.motif, self.induced))
 
     def tables(self, state: State) -> Tables:
-        """Empty for a sample within colours, which parts of one colour each would keep whole."""
+        """The index, or none if it sampled within colours: parts of one colour would keep all that whole."""
         index = index_in(state)
         return index._replace(offsets=index.offsets[:0]) if Sampling.of(state).is_by_colour else index
 

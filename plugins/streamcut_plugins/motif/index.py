@@ -12,11 +12,12 @@ from streamcut_plugins.motif.search import Occurrences
 
 
 def bytes_per_occurrence(size: int) -> int:
-    """As it is found, and in each member's entry."""
+    """The memory that one occurrence takes: as it is found, and in each member's entry."""
     return (4 * size + 8) + size * (4 * (size - 1) + 8)
 
 
 def index_of(occurrences: Occurrences, vertices: int) -> Tables:
+    """List the occurrences by vertex."""
     members, others = occurrences.members, occurrences.members.shape[1] - 1
     counts = np.zeros(vertices, np.int64)
     _count_entries(members, counts)
@@ -27,6 +28,7 @@ def index_of(occurrences: Occurrences, vertices: int) -> Tables:
 
 
 def is_sample(index: Tables) -> bool:
+    """Whether each entry stands for several occurrences."""
     return len(index.values) > 0
 
 
@@ -51,6 +53,7 @@ def add_whole(
     """
     others = others_per_entry(index)
     for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
+        # As unsigned, an unplaced member's -1 is the largest number, so it changes neither extreme.
         highest, lowest, placed = -1, len(gains), 0
         for place in range(entry * others, (entry + 1) * others):
             part = parts[unsigned(index.indices[np.uint64(place)])]
@@ -76,7 +79,7 @@ def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.
 
 @kernel
 def count_whole(index: Tables, parts: np.ndarray) -> int:
-    """The entries whose members share a part."""
+    """Count the entries whose members all share a part."""
     others, whole = others_per_entry(index), 0
     for vertex in range(len(parts)):
         for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
@@ -96,6 +99,7 @@ def _count_entries(members: np.ndarray, counts: np.ndarray) -> None:
 
 @kernel
 def _fill_entries(occurrences: Occurrences, cursors: np.ndarray, index: Tables) -> None:
+    """Write each occurrence into the entries of each of its members, without that member."""
     size = occurrences.members.shape[1]
     for number, members in enumerate(occurrences.members):
         for own in range(size):

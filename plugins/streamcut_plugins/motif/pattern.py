@@ -23,7 +23,10 @@ Edges = frozenset[frozenset[Any]]
 
 
 class Pattern(NamedTuple):
-    """What the vertex at each level of the search must be to the earlier ones. Each is a bitmask."""
+    """What the vertex at each level of the search must be to the earlier ones.
+
+    Each entry is a bitmask, in which bit i stands for the vertex at level i.
+    """
 
     joined: np.ndarray  #: int64[size]: a neighbour of these
     apart: np.ndarray  #: int64[size]: not a neighbour of these
@@ -31,6 +34,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_of(motif: str, induced: bool = False) -> Pattern:
+    """The pattern of a named motif, or of one given by its edges."""
     edges = _parse(motif)
     order = _search_order(edges)
     level = {vertex: index for index, vertex in enumerate(order)}
@@ -42,6 +46,7 @@ def pattern_of(motif: str, induced: bool = False) -> Pattern:
 
 
 def _parse(motif: str) -> Edges:
+    """The edges of a motif, once it is known to be connected and to have 3 or 4 vertices."""
     text = NAMED.get(motif.strip().lower(), motif)
     ends = re.findall(r"\w+", text)
     pairs = [frozenset(pair) for pair in zip(ends[::2], ends[1::2], strict=False)]
@@ -57,7 +62,7 @@ def _parse(motif: str) -> Edges:
 
 
 def _search_order(edges: Edges) -> tuple[Any, ...]:
-    """Each vertex is tied to as many earlier ones as can be, and the names of the vertices play no part."""
+    """Order a motif's vertices so that each has many edges to earlier ones, whatever their names."""
 
     def merit(order: tuple[Any, ...]) -> tuple[Any, ...]:
         links = [[{order[i], order[j]} in edges for i in reversed(range(j))] for j in range(len(order))]
@@ -68,7 +73,10 @@ def _search_order(edges: Edges) -> tuple[Any, ...]:
 
 
 def _symmetry_breaks(edges: Edges, size: int) -> np.ndarray:
-    """Grochow and Kellis's conditions: a vertex leads all that a remaining symmetry could swap it with."""
+    """The masks `Pattern.below`, by Grochow and Kellis's conditions.
+
+    A vertex must be above all that a remaining symmetry could swap it with.
+    """
     symmetries = [
         image
         for image in itertools.permutations(range(size))

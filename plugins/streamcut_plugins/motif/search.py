@@ -36,17 +36,23 @@ class Ranked(NamedTuple):
 
 
 class Occurrences(NamedTuple):
+    """The places where a motif occurs in the graph."""
+
     members: np.ndarray  #: int32[count, size]
     weights: np.ndarray  #: float64[count]: how many occurrences each stands for; empty if only for itself
 
 
 class Count(NamedTuple):
+    """How many occurrences there are, and how many of them a partition splits."""
+
     total: float
     split: float
     exact: bool
 
 
 class _Rules(NamedTuple):
+    """How one search samples."""
+
     breadth: int
     keep: float  #: the chance that an occurrence, once found, is stored
     seed: int
@@ -70,7 +76,7 @@ _NO_PARTS = np.empty(0, np.int32)
 
 
 def find(graph: Ranked, pattern: Pattern, room: int, seed: int) -> Occurrences:
-    """All occurrences if there is time and `room` for them, and else a sample."""
+    """Find all occurrences if there is time and `room` for them, and else a sample."""
     rules = _Rules(_breadth(graph, pattern, seed), 1.0, seed)
     stored = Occurrences(np.empty((room, len(pattern.joined)), np.int32), np.empty(room))
     totals = _run(graph, pattern, rules, stored)
@@ -82,13 +88,13 @@ def find(graph: Ranked, pattern: Pattern, room: int, seed: int) -> Occurrences:
 
 
 def count(graph: Ranked, pattern: Pattern, parts: np.ndarray, seed: int) -> Count:
-    """Stores nothing, so it is exact whenever there is time."""
+    """Count the occurrences and the split ones. It stores nothing, so only time can make it sample."""
     totals = _run(graph, pattern, _Rules(_breadth(graph, pattern, seed), 1.0, seed), parts=parts)
     return Count(totals["total"], totals["split"], totals["steps"] == totals["exact_steps"])
 
 
 def _breadth(graph: Ranked, pattern: Pattern, seed: int) -> int:
-    """The widest that the time allows. A narrow search also estimates the work of a full one."""
+    """Choose the widest search that the time allows, from narrow ones that estimate the work."""
     budget = max(_LEAST_STEPS, _STEPS_PER_EDGE * len(graph.neighbours) // 2)
     breadth, totals = 1, _run(graph, pattern, _Rules(1, 1.0, seed))
     if totals["exact_steps"] <= budget:
@@ -107,6 +113,7 @@ def _run(
     stored: Occurrences = _NOTHING,
     parts: np.ndarray = _NO_PARTS,
 ) -> np.void:
+    """Search once, storing occurrences and counting split ones as asked. Returns the `_TOTALS`."""
     kinds = (np.int32, np.float64, np.float64, np.int64, np.int64, np.float64)
     levels = [np.ones(len(pattern.joined), kind) for kind in kinds]
     path, totals = _Path._make([*levels, np.full(len(graph.vertices), -1, np.int32)]), np.zeros(1, _TOTALS)
@@ -116,6 +123,7 @@ def _run(
 
 @kernel
 def _renumber(graph: Block, ranks: np.ndarray, cursors: np.ndarray, ranked: Ranked) -> None:
+    """Fill the ranked lists. Visiting the vertices by rank leaves each list sorted."""
     for rank, vertex in enumerate(ranked.vertices):
         for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
             ranked.neighbours[cursors[ranks[neighbour]]] = rank
@@ -134,7 +142,7 @@ def _first_from(graph: Ranked, vertex: int, least: int) -> int:
 
 @inline
 def _open_level(graph: Ranked, pattern: Pattern, rules: _Rules, path: _Path, level: int, salt: int) -> None:
-    """Take the candidates from the shortest list that must hold them."""
+    """Begin a level of the search, with candidates from the shortest list that must hold them."""
     ceiling, shortest = len(graph.vertices), _UNLIMITED
     for earlier in range(level):
         if pattern.below[level] >> earlier & 1:
@@ -157,6 +165,7 @@ def _open_level(graph: Ranked, pattern: Pattern, rules: _Rules, path: _Path, lev
 
 @inline
 def _matches(graph: Ranked, pattern: Pattern, path: _Path, level: int, candidate: int) -> bool:
+    """Whether a candidate has the edges to the earlier levels that the pattern asks for."""
     for earlier in range(level):
         other, wanted = path.images[earlier], pattern.joined[level] >> earlier & 1
         if candidate == other:
@@ -178,6 +187,7 @@ def _matches(graph: Ranked, pattern: Pattern, path: _Path, level: int, candidate
 def _report(
     graph: Ranked, rules: _Rules, path: _Path, parts: np.ndarray, stored: Occurrences, totals: np.void
 ) -> None:
+    """Count the occurrence that the path has completed, and perhaps store it."""
     weight = path.weights[-1]
     totals["total"] += weight
     if len(parts):
@@ -204,6 +214,7 @@ def _search(
     stored: Occurrences,
     record: np.ndarray,
 ) -> None:
+    """Match the pattern from each vertex by backtracking, and report each occurrence."""
     totals, last = record[0], len(pattern.joined) - 1
     for first in range(len(graph.vertices)):
         for neighbour in graph.neighbours[graph.offsets[first] : graph.offsets[first + 1]]:

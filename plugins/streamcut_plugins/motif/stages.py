@@ -53,6 +53,7 @@ def index_in(state: State) -> Tables:
 
 
 def index_occurrences(job: Job, pattern: Pattern) -> Plan:
+    """Stages that find the motif's occurrences, and leave their index in the state."""
     size = len(pattern.joined)
 
     def build(state: State, graph: Ranked, scale: float, seed: int) -> None:
@@ -73,6 +74,7 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
 
 
 def measure_splits(job: Job, pattern: Pattern) -> Plan:
+    """Stages that count the split occurrences: from the index if it is exact, and else afresh."""
     size = len(pattern.joined)
 
     def record(state: State, total: float, split: float, exact: bool) -> None:
@@ -103,7 +105,7 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
 
 
 def colours_for(job: Job, state: State) -> int:
-    """Over 1 if the graph is too large to search whole, so that only the edges within a colour are."""
+    """How many colours the graph needs for the edges within them to fit in memory. 1 if all fit."""
     return -(-state.edges() * _EDGE_BYTES // max(int(job.spare_memory(state) * _MEMORY_SHARE), 1))
 
 
@@ -146,12 +148,16 @@ class _KeepOneColoured(Derive):
 def _match_colours(
     sources: np.ndarray, targets: np.ndarray, colours: int, seed: int, same: np.ndarray
 ) -> None:
+    """Mark the arcs whose ends have the same colour. A colour is a hash of the vertex."""
     for arc in range(len(same)):
         same[arc] = mix(seed, sources[arc]) % colours == mix(seed, targets[arc]) % colours
 
 
 class WeighEdges(Derive):
-    """For triangles, the weight cut in this graph is nearly in proportion to the number split."""
+    """Weigh each edge by the occurrences that hold both its ends.
+
+    For triangles, the weight cut in this graph is nearly in proportion to the number split.
+    """
 
     target = "motif"
 

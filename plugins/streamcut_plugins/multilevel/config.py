@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class ClusteringConfig(NamedTuple):
+    """Label propagation on one level."""
+
     rounds: int = 3  #: of label propagation, for each level
     least_moved: float = 0.05  #: a round that moves a smaller share of the vertices is the last
     most_neighbours: int = 4096  #: a hub chooses by a sample of so many
@@ -20,6 +22,8 @@ class ClusteringConfig(NamedTuple):
 
 
 class CoarseningConfig(NamedTuple):
+    """How fast and how far a graph is contracted."""
+
     clustering: ClusteringConfig = ClusteringConfig()
     vertices_per_part: int = 60  #: coarsening stops at so many
     #: The most that a cluster weighs, as a share of a part: about the usual slack, so that it can still move.
@@ -34,6 +38,8 @@ class CoarseningConfig(NamedTuple):
 
 
 class InitialConfig(NamedTuple):
+    """The bisections that make the first parts."""
+
     coarsening: CoarseningConfig = CoarseningConfig(
         ClusteringConfig(rounds=2), vertices_per_part=30, cluster_share=1 / 16, growth=4.0
     )
@@ -45,6 +51,8 @@ class InitialConfig(NamedTuple):
 
 
 class JetConfig(NamedTuple):
+    """How bold Jet is, and when it stops."""
+
     #: One run for each. A vertex may try a move that loses this share of its weight to its own part.
     temperatures: tuple[float, ...] = (0.75,)
     cooling: float = 1 / 3  #: their factor on the finest level, whose vertices have fewer edges to lose
@@ -56,6 +64,8 @@ class JetConfig(NamedTuple):
 
 
 class FmConfig(NamedTuple):
+    """How far k-way FM searches, and when it stops."""
+
     rounds: int = 2
     progress: float = 0.002  #: another round follows if the last took this share off the cut
     most_degree: float = 32.0  #: above this mean degree it takes longer than Jet, and finds next to nothing
@@ -68,6 +78,8 @@ class FmConfig(NamedTuple):
 
 
 class RebalancingConfig(NamedTuple):
+    """How the rebalancer widens the losses that it accepts."""
+
     first_loss: float = 1 / 16  #: the first loss that is tried beyond none, as a share of a mean degree
     widening: float = 4.0  #: the factor on that after each attempt that falls short
     margin: float = 1.25  #: the next time starts at the last loss that was needed, times this
@@ -78,12 +90,16 @@ class RebalancingConfig(NamedTuple):
 
 
 class RefinementConfig(NamedTuple):
+    """A branch for each refiner."""
+
     jet: JetConfig = JetConfig()
     fm: FmConfig = FmConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()
 
 
 class SearchConfig(NamedTuple):
+    """How many tries are made, and what follows them."""
+
     tries: int = 4  #: independent partitions of a coarse level, of which the best goes on
     least_tries: int = 2  #: after so many, a rival's cut may end the search
     work: float = 0.5  #: the sweeps that the tries may start from in all
@@ -93,11 +109,13 @@ class SearchConfig(NamedTuple):
 
 
 class Config(NamedTuple):
+    """The whole tree."""
+
     coarsening: CoarseningConfig = CoarseningConfig()
     initial: InitialConfig = InitialConfig()
     refinement: RefinementConfig = RefinementConfig()
     search: SearchConfig = SearchConfig()
     least_sweep: int = 200_000  #: a small graph gets the work of one with so many arcs; nobody would notice
     constrained_sweep: int = 6  #: its factor with several constraints, under which gains come slowly
-    #: What a move away from home costs, in edges of mean weight. The first that moves few enough is taken.
+    #: What leaving the previous part costs, in mean edge weights. The first that moves few enough is taken.
     migration_prices: tuple[float, ...] = (0.02, 0.15, 0.45, 0.9, 1.5, 3, 6, 15, 100)

@@ -11,6 +11,8 @@ from streamcut_plugins.multilevel.config import Config
 
 @dataclass(frozen=True)
 class Context:
+    """The threads, the configuration, the randomness and the budgets of one piece of work."""
+
     job: Job  #: only for its threads and its progress line
     config: Config
     random: np.random.Generator

@@ -8,7 +8,7 @@ from streamcut.plugin import inline, kernel, signed, unsigned
 
 
 class Heap(NamedTuple):
-    """The root is at 1, and `places[v]` is 0 for a vertex that is not in the heap."""
+    """A max-heap of vertices. The root is at 1, and `places[v]` is 0 for a vertex that is not in it."""
 
     size: np.ndarray  #: int32[1]
     vertices: np.ndarray  #: int32[n + 1], by place
@@ -45,6 +45,7 @@ def _put(heap: Heap, place: int, vertex: int, key: float) -> None:
 
 @kernel
 def _sift(heap: Heap, place: int, vertex: int, key: float) -> None:
+    """Put a vertex in the hole at `place`, moving it up or down to where its key belongs."""
     while place > 1 and heap.keys[unsigned(place >> 1)] < key:
         _put(heap, place, heap.vertices[unsigned(place >> 1)], heap.keys[unsigned(place >> 1)])
         place >>= 1
@@ -70,6 +71,7 @@ def push(heap: Heap, vertex: int, key: float) -> None:
 
 @inline
 def pop(heap: Heap) -> int:
+    """Remove and return the vertex with the highest key."""
     first, last = heap.vertices[1], size(heap)
     heap.size[0] -= 1
     if last > 1:

@@ -10,6 +10,8 @@ NO_PINS = np.empty(0, np.int32)
 
 
 class Level(NamedTuple):
+    """One graph of the multilevel hierarchy."""
+
     graph: Block  #: row r is vertex r; a row's arcs need not be in order
     weights: np.ndarray  #: float64[n, c]
     pins: np.ndarray = NO_PINS  #: int32[n]: the part that a vertex must be in, or -1; or empty

@@ -1,7 +1,7 @@
 """Improving a partition while few vertices leave their previous parts.
 
-Each part gets a pinned anchor, and each vertex an edge to its home's anchor. That edge's weight is the
-price of moving, which the refiners then weigh against the cut without knowing of it.
+Each part gets a pinned anchor, and each vertex an edge to its previous part's anchor. That edge's weight
+is the price of moving, which the refiners then weigh against the cut without knowing of it.
 """
 
 import numpy as np
@@ -46,6 +46,7 @@ def improve_with_few_moves(
 
 
 def _anchored(level: Level, previous_parts: np.ndarray, prices: np.ndarray, k: int) -> Level:
+    """The level with k pinned anchors, and an edge from each vertex to its previous part's."""
     graph, count = level.graph, level.vertices
     old = np.flatnonzero(previous_parts >= 0).astype(np.int32)
     by_part = old[np.argsort(previous_parts[old], kind="stable")]

@@ -14,6 +14,8 @@ from streamcut_plugins.multilevel.refinement.refiners import refine
 
 
 class Solution(NamedTuple):
+    """Parts for a level, and how good they are."""
+
     rank: tuple[float, float]  #: the excess over the limits, and the cut; lower is better
     parts: np.ndarray  #: int32[n]
     split: Split
@@ -36,10 +38,8 @@ def improve(
     context: Context, level: Level, split: Split, parts: np.ndarray, groups: np.ndarray | None = None
 ) -> Solution:
     """A V-cycle: clusters stay inside parts, or inside finer `groups`, so that whole ones can move."""
-    groups, part_weight = (
-        parts.astype(np.int64) if groups is None else groups,
-        split.capacities().mean(axis=0),
-    )
+    groups = parts.astype(np.int64) if groups is None else groups
+    part_weight = split.capacities().mean(axis=0)
     hierarchy = coarsen(
         context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True
     )
@@ -62,7 +62,7 @@ def uncoarsen(
     split: Split,
     finest: bool = True,
 ) -> Solution:
-    """Split and refine the coarsest level's parts, and then each finer level's. This uses the steps up."""
+    """Split and refine the coarsest level's parts, then each finer level's. This empties `hierarchy`."""
     while hierarchy:
         coarse, coarser = hierarchy.pop()
         _, parts, split = _split_and_refine(context, coarser, parts, split, finest=False)
@@ -73,6 +73,7 @@ def uncoarsen(
 def _split_and_refine(
     context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool
 ) -> Solution:
+    """Bisect the parts for as long as the level has vertices enough, and then refine them."""
     config = context.config
     enough = max(level.vertices // config.coarsening.vertices_per_part, config.initial.most_parts)
     while not split.is_finished and (finest or 2 * split.parts <= enough):
@@ -85,7 +86,7 @@ def _split_and_refine(
 
 
 def _refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
-    """Changes `parts` in place."""
+    """Run the refiners on a level, changing `parts` in place."""
     context.job.show(f"refining {split.parts:,} parts of {level.vertices:,} vertices")
     partitioned = PartitionedGraph.of(context.job, split.pinned(level), parts, split.limits(level))
     refine(context, partitioned, finest)

@@ -76,6 +76,7 @@ class Overlap(Assignment):
         return False
 
     def _max_volume(self, job: Job, state: State) -> int:
+        """The most that one cluster may store."""
         volume = 2 * state.edges()
         by_ratio = max(
             int(min(self.volume_ratio or _DEFAULT_RATIO, job.k) * volume / job.k), -(-volume // job.k)
@@ -96,13 +97,14 @@ class Overlap(Assignment):
 
 
 def _memory_shortage(job: Job, state: State, copies: float) -> str | None:
-    missing = copies * (_ARC_BYTES * 2 * state.edges() + _VERTEX_BYTES * state.vertices()) - job.spare_memory(
-        state
-    )
+    """Advice for the user if so many copies of the graph do not fit in memory, or else None."""
+    needed = copies * (_ARC_BYTES * 2 * state.edges() + _VERTEX_BYTES * state.vertices())
+    missing = needed - job.spare_memory(state)
     return f"raise --memory by {math.ceil(missing / 2**20):,}M" if missing > 0 else None
 
 
 def _costs(graph: Block, cover: Cover, prefix: str = "") -> dict[str, float]:
+    """The two measures of a cover, by their names."""
     copies = Copies.of(graph, cover.clusters)
     return {
         f"{prefix}swap_probability": swap_probability(copies, cover),
@@ -111,6 +113,7 @@ def _costs(graph: Block, cover: Cover, prefix: str = "") -> dict[str, float]:
 
 
 def _measure(job: Job, state: State, graph: Block) -> None:
+    """Record a cover's costs and volumes, and whether it beats the disjoint parts."""
     cover = Cover.of(state.parts, job.k, state["replicas"])
     volumes, costs = np.array([volume_of(graph, cluster) for cluster in cover.clusters]), _costs(graph, cover)
     ratio = volumes.sum() / len(graph.neighbours) if len(graph.neighbours) else 1.0

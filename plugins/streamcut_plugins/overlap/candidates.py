@@ -18,7 +18,7 @@ _MOST_PASSES = 200
 
 
 def grown(graph: Block, core: Cluster, max_volume: int) -> Cluster:
-    """The core, and around it the vertices from which a walk spends the most time in the core."""
+    """Add to a core the vertices from which a walk spends the most time in it, up to the volume."""
     room = max_volume - volume_of(graph, core)
     ball = np.empty(len(graph.vertices), np.int32)
     ball = ball[: _breadth_first(graph, core, int(_REACH * room), np.zeros(len(ball), bool), ball)]
@@ -32,7 +32,7 @@ def grown(graph: Block, core: Cluster, max_volume: int) -> Cluster:
 
 @kernel
 def _breadth_first(graph: Block, core: Cluster, room: int, seen: np.ndarray, ball: np.ndarray) -> int:
-    """Returns the size of the ball, which begins with the core."""
+    """Fill `ball` with the core and then its surroundings, and return their number."""
     for index, vertex in enumerate(core):
         ball[index], seen[vertex] = vertex, True
     head, size = 0, len(core)
@@ -47,7 +47,7 @@ def _breadth_first(graph: Block, core: Cluster, room: int, seen: np.ndarray, bal
 
 
 class _Push(NamedTuple):
-    """Between seeds, all but `strengths` are zero or unused."""
+    """The arrays of push PageRank. Between seeds, all but `strengths` are zero or unused."""
 
     strengths: np.ndarray  #: float64[n]
     ranks: np.ndarray  #: float64[n]
@@ -61,9 +61,8 @@ def pagerank_clusters(graph: Block, seeds: np.ndarray, max_volume: int, k: int) 
     count, arcs = len(graph.vertices), len(graph.neighbours)
     strengths = np.bincount(graph.sources(), graph.arc_weights(), count).astype(np.float64)
     push = _Push(strengths, np.zeros(count), np.zeros(count), *np.empty((2, count), np.int32))
-    threshold = (
-        arcs / (strengths.sum() or 1) / (8 * max(max_volume, 1))
-    )  # which reaches past the largest cluster
+    # A push down to this threshold reaches past the largest cluster.
+    threshold = arcs / (strengths.sum() or 1) / (8 * max(max_volume, 1))
     clusters, inside, work = [], np.zeros(count, bool), 0
     seeds = seeds[strengths[seeds] > 0]
     for _ in range(_SEEDS_PER_PART * k):
@@ -82,12 +81,13 @@ def pagerank_clusters(graph: Block, seeds: np.ndarray, max_volume: int, k: int) 
 
 @inline
 def _is_due(push: _Push, vertex: int, threshold: float) -> bool:
+    """Whether a vertex holds enough residual to be pushed."""
     return push.residuals[vertex] >= threshold * push.strengths[vertex]
 
 
 @kernel
 def _push_from(graph: Block, seed: int, threshold: float, push: _Push) -> tuple[int, int]:
-    """Returns how many vertices it touched, and how many arcs it followed."""
+    """Approximate a seed's personalised PageRank. Returns the vertices touched and the arcs followed."""
     push.residuals[seed], push.queue[0], push.touched[0] = 1.0, seed, seed
     head, tail, size, work = 0, 1, 1, 0
     while head < tail:

@@ -12,7 +12,9 @@ Cluster = np.ndarray
 
 
 class Copies(NamedTuple):
-    """An arc that leaves a cluster ends at a *ghost*: one for each cluster and outside neighbour.
+    """The vertices of some clusters as one graph, with a row for each copy.
+
+    An arc that leaves a cluster ends at a *ghost*: one for each cluster and outside neighbour.
 
     Ghosts are numbered after the c copies, so a vector with a value for each needs no test for them.
     """
@@ -38,12 +40,17 @@ class Copies(NamedTuple):
 
 
 class Cover(NamedTuple):
+    """Clusters that hold every vertex between them, and each vertex's home."""
+
     clusters: list[Cluster]
     homes: np.ndarray  #: int32[n]: a cluster that holds the vertex
 
     @classmethod
     def of(cls, homes: np.ndarray, k: int, replicas: np.ndarray | None = None) -> "Cover":
-        """`replicas` is int32[r, 2]: a vertex and a further cluster that holds it."""
+        """The cover whose clusters are the k parts of `homes`, with any further copies.
+
+        `replicas` is int32[r, 2]: a vertex and a further cluster that holds it.
+        """
         keys = homes.astype(np.int64) * len(homes) + np.arange(len(homes))
         if replicas is not None:
             keys = np.concatenate([keys, replicas[:, 1].astype(np.int64) * len(homes) + replicas[:, 0]])
@@ -57,18 +64,22 @@ class Cover(NamedTuple):
         return np.column_stack([concatenated(self.clusters, np.int32), owners]).astype(np.int32)
 
     def at_home(self) -> np.ndarray:
-        """bool[c]."""
+        """bool[c]: whether each copy is in its vertex's home cluster."""
         vertices, owners = self.pairs().T
         return self.homes[vertices] == owners
 
 
 def volume_of(graph: Block, cluster: Cluster) -> int:
+    """The sum of the degrees of a cluster's members."""
     return int((graph.offsets[cluster + 1] - graph.offsets[cluster]).sum())
 
 
 @kernel
 def _unfold(graph: Block, starts: np.ndarray, slots: np.ndarray, copies: Copies) -> int:
-    """Returns the number of ghosts. `slots` is a vertex's copy or ghost in the cluster at hand, plus 1."""
+    """Fill in the copies' arcs, and return the number of ghosts.
+
+    `slots` is 1 more than a vertex's copy or ghost in the cluster at hand, or 0.
+    """
     rows, ghosts = copies.graph, 0
     for cluster in range(len(starts) - 1):
         first_ghost = ghosts

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-4
 
 
 def communication(copies: Copies, cover: Cover) -> int:
-    """The number of values sent."""
+    """Run the PageRank, and count the values that clusters send each other."""
     at_home, count = np.flatnonzero(cover.at_home()), len(copies.strengths)
     home_copies = np.empty(len(cover.homes), np.int64)
     home_copies[copies.graph.vertices[at_home]] = at_home
@@ -33,6 +33,7 @@ def communication(copies: Copies, cover: Cover) -> int:
 
 @kernel
 def _push_until_settled(copies: Copies, residuals: np.ndarray) -> None:
+    """Push rank along the arcs until only ghosts hold more than the tolerance."""
     graph, settled = copies.graph, False
     while not settled:
         settled = True

@@ -29,12 +29,14 @@ _ACCURACY = 1e-4
 
 @dataclass(frozen=True)
 class Search:
+    """The search for k clusters of at most `max_volume` that walks seldom leave."""
+
     job: Job
     graph: Block
     max_volume: int
 
     def disjoint(self, parts: int, limit: float) -> Cover | None:
-        """Parts of at most this volume, or None if none were found."""
+        """Partition the graph into parts of at most this volume. Returns None if it finds none."""
         degrees = np.diff(self.graph.offsets)
         limits = np.full((parts, 1), float(min(max(limit, degrees.max()), self.max_volume)))
         homes = np.zeros(len(degrees), np.int32)
@@ -57,6 +59,7 @@ class Search:
         return self.disjoint(1 if whole else min(fewest, self.job.k), self.max_volume)
 
     def best_cover(self, rival: Cover) -> Cover:
+        """The cover on which a walk swaps least."""
         k = self.job.k
         start = self.disjoint(k, _CORE_SLACK * len(self.graph.neighbours) / k) or rival
         return min(self._covers(_parts_of(start.homes, k), rival), key=self._swaps)
@@ -65,7 +68,7 @@ class Search:
         return swap_probability(Copies.of(self.graph, cover.clusters), cover, _ACCURACY)
 
     def _covers(self, parts: list[Cluster], rival: Cover) -> Iterator[Cover]:
-        """The grown parts are a cover by themselves. The set cover may find a better one."""
+        """Yield the covers worth comparing: the parts as they grow, and then a set cover if one fits."""
         first = self._with_homes(self._grow(parts))
         yield first
         # Homes settle where the clusters protect them best. Growing from those saves up to a sixth on roads.
@@ -94,7 +97,10 @@ class Search:
         )
 
     def _with_homes(self, candidates: Sequence[Candidate]) -> Cover:
-        """A cluster that would be nobody's home takes its best member from a cluster that can spare it."""
+        """Give each vertex its home among the candidates.
+
+        A cluster that would be nobody's home takes its best member from a cluster that can spare it.
+        """
         homes = homes_among(candidates, len(self.graph.vertices))[0]
         sizes = np.bincount(homes, minlength=len(candidates))
         for empty in np.flatnonzero(sizes == 0).tolist():
@@ -107,7 +113,7 @@ class Search:
 
 
 def _parts_of(homes: np.ndarray, k: int) -> list[Cluster]:
-    """A cluster grows from its part, so an empty part takes a vertex of the largest."""
+    """The k parts as clusters. An empty one takes a vertex of the largest, to grow from."""
     homes = homes.copy()
     for empty in np.flatnonzero(np.bincount(homes, minlength=k) == 0):
         homes[np.argmax(homes == np.bincount(homes).argmax())] = empty
@@ -123,7 +129,11 @@ def _relieve_overfull(
     volumes: np.ndarray,
     homes: np.ndarray,
 ) -> None:
-    """Move vertices out of the parts that are over the limit, wherever the lightest part has room."""
+    """Move vertices out of the parts that are over the limit, wherever the lightest part has room.
+
+    The framework's repair cannot do this: these parts are no result, and their number and limit are not the
+    job's.
+    """
     for vertex in order:
         if volumes[homes[vertex]] > limit:
             lightest = lightest_part(volumes, shares)

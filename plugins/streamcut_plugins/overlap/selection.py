@@ -11,6 +11,8 @@ from streamcut_plugins.overlap.copies import Cluster, volume_of
 
 
 class Candidate(NamedTuple):
+    """A cluster, and how many steps a walk from each member takes to leave it."""
+
     members: Cluster
     leave_times: np.ndarray  #: float64[members]
 
@@ -49,11 +51,12 @@ def cover_by_cores(graph: Block, candidates: Sequence[Candidate], containment: f
 
 
 def combine(graph: Block, clusters: Sequence[Cluster], k: int, max_volume: int) -> list[Cluster] | None:
-    """k unions of at least k clusters, or None if they do not fit.
+    """Merge at least k clusters into k, or return None if they do not fit.
 
     The k largest start one each. Every other goes where it adds the least volume, so neighbours join up.
     """
     clusters = sorted(clusters, key=lambda cluster: -volume_of(graph, cluster))
+    # Bit u of a vertex's row says that union u holds it.
     held = np.zeros((len(graph.vertices), -(-k // 8)), np.uint8)
     degrees, volumes = np.diff(graph.offsets), np.zeros(k, np.int64)
     unions: list[list[Cluster]] = [[] for _ in range(k)]

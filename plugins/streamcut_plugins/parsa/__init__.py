@@ -64,6 +64,7 @@ class Parsa(Assignment):
 
 
 def _tidy_up(state: State) -> None:
+    """Drop the plugin's arrays from the state."""
     state.take("parsa")
 
 

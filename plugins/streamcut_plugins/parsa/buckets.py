@@ -46,7 +46,10 @@ _COST, _BEFORE, _AFTER = range(3)
 
 
 class _Turns(NamedTuple):
-    """The next turn goes to the part that is owed the most, and of those to the one with the largest set."""
+    """What decides which part takes the next row.
+
+    The next turn goes to the part that is owed the most, and of those to the one with the largest set.
+    """
 
     quotas: np.ndarray  #: float64[k]: weight of rows
     sizes: np.ndarray  #: int64[k]: of the neighbour sets
@@ -75,6 +78,7 @@ def place(
 
 @kernel
 def _list_users(subgraph: Subgraph, users: _Users) -> None:
+    """Transpose the subgraph, by a counting sort."""
     for column in subgraph.columns:
         users.counts[column] += 1
     for column in range(1, len(users.counts)):
@@ -87,6 +91,7 @@ def _list_users(subgraph: Subgraph, users: _Users) -> None:
 
 @inline
 def _link(buckets: _Buckets, part: int, row: int, cost: int) -> None:
+    """Put a row at the head of a part's list for this cost."""
     nodes, head = buckets.nodes, buckets.heads[part, unsigned(cost)]
     nodes[part, row, _COST], nodes[part, row, _BEFORE], nodes[part, row, _AFTER] = cost, _NONE, head
     if head != _NONE:
@@ -97,6 +102,7 @@ def _link(buckets: _Buckets, part: int, row: int, cost: int) -> None:
 
 @inline
 def _unlink(buckets: _Buckets, part: int, row: int) -> None:
+    """Take a row out of a part's lists."""
     nodes = buckets.nodes
     before, after = nodes[part, row, _BEFORE], nodes[part, row, _AFTER]
     if before == _NONE:
@@ -111,7 +117,11 @@ def _unlink(buckets: _Buckets, part: int, row: int) -> None:
 def _fill(
     subgraph: Subgraph, sets: np.ndarray, bits: np.ndarray, held: np.ndarray, buckets: _Buckets
 ) -> None:
-    """Link the rows from last to first, so that a tie goes to the earliest."""
+    """Find each row's cost in each part, and link it there.
+
+    Rows are linked from last to first, so that a tie goes to the earliest. `held[byte, bit]` counts the
+    row's columns that part `8 * byte + bit` already needs.
+    """
     for row in range(len(subgraph.rows) - 1, -1, -1):
         columns = subgraph.columns[subgraph.offsets[row] : subgraph.offsets[row + 1]]
         held[:] = 0
@@ -143,6 +153,7 @@ def _take_turns(
     buckets: _Buckets,
     parts: np.ndarray,
 ) -> None:
+    """Let the parts take their cheapest rows in turn, until every row has a part."""
     for _ in range(len(parts)):
         part = _next_turn(turns)
         while buckets.heads[part, buckets.cheapest[part]] == _NONE:

@@ -10,7 +10,7 @@ _MOST_SWEEPS = 32
 
 
 def place_columns(job: Job, state: State) -> None:
-    """A column that has a server already, from an earlier partition or a pin, stays on it."""
+    """Give each column a server. One that has one, from an earlier partition or a pin, keeps it."""
     sets, servers = state["parsa.sets"], state.parts[rows_of(state) :]
     traffic, users = np.zeros(job.k, np.int64), np.zeros(len(sets), np.int32)
     _start_traffic(sets, servers, users, traffic)
@@ -24,6 +24,7 @@ def place_columns(job: Job, state: State) -> None:
 
 @kernel
 def _start_traffic(sets: np.ndarray, servers: np.ndarray, users: np.ndarray, traffic: np.ndarray) -> None:
+    """Count each column's users, and each part's traffic with the servers chosen so far."""
     for column in range(len(sets)):
         for part in range(len(traffic)):
             users[column] += needs(sets, column, part)

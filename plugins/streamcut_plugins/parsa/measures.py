@@ -11,11 +11,15 @@ _RANDOM_PLACEMENT = 1  # keeps its random numbers apart from the ordering's
 
 
 class _Totals(NamedTuple):
+    """What a placement costs each part."""
+
     memory: np.ndarray  #: int64[k]: the columns that each part needs
     traffic: np.ndarray  #: int64[k]: those that it fetches, and the requests that it answers
 
 
 class MeasureTraffic(Pass):
+    """Record the paper's measures, and how much better they are than a random placement's."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
 
@@ -52,6 +56,7 @@ def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
 
 @kernel
 def _add_columns(block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarray, totals: _Totals) -> None:
+    """Add the costs of a block's columns. `last_seen` is the last column that each part needed."""
     for index in range(len(block.vertices)):
         column = block.vertices[index]
         if column < rows:

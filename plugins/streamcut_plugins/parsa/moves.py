@@ -41,6 +41,8 @@ _HEADROOM = 0.01
 
 
 class _Usage(NamedTuple):
+    """What the parts hold and may hold, as one shard sees it."""
+
     users: np.ndarray  #: int32[columns, k]: the rows of each part that use each column
     memory: np.ndarray  #: int64[k]: the columns that each part needs
     most_memory: np.ndarray  #: int64[k]
@@ -49,12 +51,15 @@ class _Usage(NamedTuple):
 
 
 class _Prices(NamedTuple):
+    """What a row pays for joining a part."""
+
     columns: np.ndarray  #: float32: a column's cost, by the number of the part's other rows that use it
     excess: np.ndarray  #: float64[k]: the cost of a unit of weight, for each unit that a part is over target
     targets: np.ndarray  #: float64[k]
 
 
 def restream(job: Job, passes: int) -> Plan:
+    """Stages that move rows for so many passes, and keep the best."""
     if not passes:
         return []
     smoothings = np.linspace(0, _SMOOTHING, passes)[::-1]
@@ -62,10 +67,12 @@ def restream(job: Job, passes: int) -> Plan:
 
 
 def _memory(state: State) -> np.ndarray:
+    """int64[k]: how many columns each part needs."""
     return np.count_nonzero(state["parsa.users"], axis=0)
 
 
 def _remember_if_best(state: State) -> None:
+    """Keep the parts if they need the fewest columns so far, and no part needs too many."""
     memory = _memory(state)
     best = state.get("parsa.best_memory", memory)
     if memory.sum() <= best.sum() and memory.max() <= state["parsa.most_memory"]:
@@ -78,6 +85,8 @@ def _keep_best(state: State) -> None:
 
 
 class _CountUsers(Pass):
+    """Count the rows of each part that use each column."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
 
@@ -102,6 +111,8 @@ class _CountUsers(Pass):
 
 
 class _MoveRows(Pass):
+    """One pass in which each row moves to its cheapest part."""
+
     exchanges = 8  # two rows that move at once can undo each other's gain
 
     def __init__(self, job: Job, smoothing: float) -> None:
@@ -137,7 +148,7 @@ class _MoveRows(Pass):
         _remember_if_best(state)
 
     def _prices(self, state: State, loads: np.ndarray, shards: int) -> _Prices:
-        """Each shard answers for its share of a part's excess."""
+        """The prices for one shard, which answers for its share of each part's excess."""
         total = max(state["weights"][:, 0].sum(), 1e-300)
         targets = state["shares"][:, 0] * total
         slack = np.maximum(state["limits"][:, 0] - targets, total / rows_of(state)) / shards
@@ -157,6 +168,7 @@ def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) 
 
 @inline
 def _add_row(usage: _Usage, columns: np.ndarray, rows: int, part: int, sign: int) -> None:
+    """Count a row's columns in a part (sign 1), or out of it (-1)."""
     for column in columns:
         before = usage.users[unsigned(column - rows), part]
         usage.users[unsigned(column - rows), part] = before + sign
@@ -165,7 +177,7 @@ def _add_row(usage: _Usage, columns: np.ndarray, rows: int, part: int, sign: int
 
 @inline
 def _add_up_costs(usage: _Usage, columns: np.ndarray, rows: int, prices: _Prices, costs: np.ndarray) -> None:
-    """`costs` is float32[2, k]: the columns that a row would add to each part, and their smoothed cost."""
+    """Fill `costs`, float32[2, k]: the columns that a row would add to each part, and their price."""
     costs[:] = 0
     for column in columns:
         for part in range(costs.shape[1]):
@@ -185,6 +197,7 @@ def _move_rows(
     usage: _Usage,
     parts: np.ndarray,
 ) -> None:
+    """Move each of a block's rows to the cheapest part that has room and memory for it."""
     for index in range(len(block.vertices)):
         row = block.vertices[index]
         if not movable[row]:

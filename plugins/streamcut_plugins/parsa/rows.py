@@ -17,9 +17,10 @@ _MOST_SUBGRAPH_BYTES = 32 << 20
 
 
 def deal_rows(job: Job, state: State) -> None:
-    """Deal the rows without a part to the lightest part in turn, ignoring their columns.
+    """Allot the rows without a part to the lightest part in turn, ignoring their columns.
 
-    A subgraph owes each part what was dealt to it, so the sizes come out even however shards divide the work.
+    A subgraph owes each part what was allotted to it, so the sizes come out even however shards divide the
+    work. Stored checkpoints know this step and `parsa.dealt` by their names.
     """
     rows, width = rows_of(state), -(-job.k // 8)
     require_memory(job, state, columns_of(state) * width, "the neighbour sets")
@@ -43,7 +44,10 @@ def _row_weights(state: State) -> np.ndarray:
 def _evict(
     rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, limits: np.ndarray, parts: np.ndarray
 ) -> None:
-    """An earlier partition may be over today's limits, as it is when k has grown."""
+    """Take rows out of the parts that are over their limits, as an earlier partition's are when k has grown.
+
+    Unlike the framework's repair it chooses no new part, since the greedy rule will do that better.
+    """
     for row in rows:
         if parts[row] >= 0 and loads[parts[row]] > limits[parts[row]]:
             loads[parts[row]] -= weights[row]
@@ -54,6 +58,7 @@ def _evict(
 def _allot(
     rows: np.ndarray, weights: np.ndarray, loads: np.ndarray, shares: np.ndarray, allotted: np.ndarray
 ) -> None:
+    """Give each row to the part that is then lightest."""
     for row in rows:
         lightest = lightest_part(loads, shares)
         allotted[row] = lightest
@@ -68,9 +73,11 @@ class Schedule(NamedTuple):
     exchanges: int
 
     def budget(self, state: State) -> int:
+        """The bytes that the subgraphs in memory may take."""
         return int(self.job.spare_memory(state) * _SUBGRAPH_MEMORY_SHARE)
 
     def bytes_of(self, degrees: np.ndarray) -> np.ndarray:
+        """The memory that placing rows of these degrees takes."""
         return ROW_BYTES * self.job.k + NONZERO_BYTES * degrees.astype(np.int64)
 
     def cut(self, state: State, pieces: Iterable[Subgraph]) -> Iterator[Subgraph]:
@@ -92,7 +99,7 @@ class Schedule(NamedTuple):
 
 
 def _pieces(state: State, stream: Stream, rows: np.ndarray) -> Iterator[Subgraph]:
-    """What each block holds of these rows."""
+    """Yield what each block holds of these rows."""
     wanted = np.zeros(state.vertices(), bool)
     wanted[rows] = True
     for block in stream:
@@ -117,7 +124,7 @@ def _joined(pieces: list[Subgraph]) -> Subgraph:
 def _place_each(
     state: State, subgraphs: Iterable[Subgraph], sets: np.ndarray, shard: int = 0
 ) -> Iterator[tuple[Subgraph, np.ndarray]]:
-    """Each subgraph with its rows' parts. `sets` grows as they are placed."""
+    """Place the subgraphs in turn, and yield each with its rows' parts. `sets` grows meanwhile."""
     quotas, row_weights = np.zeros(len(state["limits"])), _row_weights(state)
     for subgraph in subgraphs:
         weights = row_weights[subgraph.rows]
@@ -148,7 +155,7 @@ class _Seeding(Pass):
         return waiting[: round(self.share * len(waiting))]
 
     def needed(self, state: State) -> bool:
-        """An earlier partition is a better seed than any that a warm-up finds."""
+        """Whether there are rows to seed with, and no earlier partition, which is the better seed."""
         return state.parts[: rows_of(state)].max() < 0 and len(self.rows(state)) > 0
 
 
@@ -211,7 +218,10 @@ class PlaceRows(Pass):
 
 
 def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndarray) -> Arrays:
-    """The shard sees the sets of every exchange but this one, whose rows would only go back."""
+    """Place a shard's share of these rows, and return their parts and the sets that they add.
+
+    The shard sees the sets of every exchange but this one, whose rows would only go back.
+    """
     sets, added = state["parsa.sets"].copy(), np.zeros_like(state["parsa.sets"])
     for exchange, published in state.under("parsa.exchange").items():
         if int(exchange) != stream.exchange:
@@ -232,11 +242,13 @@ def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndar
 
 
 def _publish(state: State, results: list[Arrays]) -> None:
+    """Let later exchanges see the neighbour sets that the shards added in this one."""
     state[f"parsa.exchange.{results[0]['exchange']}"] = union(results)
 
 
 @kernel
 def _add_subgraph(subgraph: Subgraph, parts: np.ndarray, sets: np.ndarray) -> None:
+    """Add each row's columns to its part's neighbour set."""
     for row in range(len(parts)):
         for column in subgraph.columns[subgraph.offsets[row] : subgraph.offsets[row + 1]]:
             add_need(sets, column, parts[row])

@@ -32,6 +32,7 @@ def columns_of(state: State) -> int:
 
 
 def require_memory(job: Job, state: State, size: int, purpose: str) -> None:
+    """Raise StreamcutError unless the copies of an array of `size` bytes fit in memory."""
     if _COPIES * size > job.spare_memory(state):
         raise StreamcutError(
             f"parsa needs {_COPIES * size / 2**20:,.0f} MB for {purpose} of {columns_of(state):,} columns "
@@ -41,11 +42,13 @@ def require_memory(job: Job, state: State, size: int, purpose: str) -> None:
 
 @inline
 def needs(sets: np.ndarray, column: int, part: int) -> int:
+    """1 if the part needs the column, and else 0. Part p is bit p % 8 of byte p // 8."""
     return (sets[unsigned(column), unsigned(part >> 3)] >> (part & 7)) & 1
 
 
 @inline
 def add_need(sets: np.ndarray, column: int, part: int) -> None:
+    """Put the column in the part's neighbour set."""
     sets[unsigned(column), unsigned(part >> 3)] |= 1 << (part & 7)
 
 
@@ -55,6 +58,7 @@ def set_sizes(sets: np.ndarray, k: int) -> np.ndarray:
 
 
 def union(results: list[Arrays]) -> np.ndarray:
+    """Merge the neighbour sets that the shards returned."""
     return np.bitwise_or.reduce([result["sets"] for result in results])
 
 
@@ -79,6 +83,7 @@ class FindSets(Pass):
 
 @kernel
 def _add_rows(block: Block, parts: np.ndarray, rows: int, sets: np.ndarray) -> None:
+    """Add the columns of a block's placed rows to their parts' neighbour sets."""
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         if vertex < rows and parts[vertex] >= 0:

@@ -47,7 +47,7 @@ class Sdp(Assignment):
             )
 
     def measure(self, job: Job) -> Plan:
-        """The value is taken last, when nothing can change the parts any more."""
+        """Record the value of the result. That comes last, when nothing can change the parts any more."""
 
         def record_value(state: State) -> None:
             problem = Problem(**state.take("sdp"))
@@ -65,13 +65,11 @@ class Sdp(Assignment):
         return self.relaxation or ("fennel" if job.objective.name == "fennel" else "spreading")
 
     def _solve(self, job: Job, state: State, graph: Block) -> None:
+        """Solve the relaxation, round it to parts, and record its bound."""
         from streamcut_plugins.sdp import relaxation, rounding  # CVXPY takes a second to import
 
-        vertices, noun, is_fennel = (
-            state.vertices(),
-            NOUNS[job.objective.name],
-            self._relaxation(job) == "fennel",
-        )
+        vertices, noun = state.vertices(), NOUNS[job.objective.name]
+        is_fennel = self._relaxation(job) == "fennel"
         groups, costs = groups_of(job, state, graph)
         density = costs.sum() / max(vertices * (vertices - 1) / 2, 1)
         pair_cost = (density if self.pair_cost is None else self.pair_cost) if is_fennel else 0.0

@@ -16,12 +16,15 @@ _MOST_MOTIFS = 20_000
 
 
 class Problem(NamedTuple):
+    """What a partition of a small graph pays for."""
+
     groups: np.ndarray  #: int64[g, size]: edges or motifs
     costs: np.ndarray  #: float64[g]
     pair_cost: np.ndarray  #: float64: the charge for any two vertices that share a part
     weights: np.ndarray  #: float64[n, c]
 
     def loss(self, parts: np.ndarray) -> float:
+        """The cost of the split groups, and of the pairs of vertices that share a part."""
         split = (parts[self.groups] != parts[self.groups[:, :1]]).any(axis=1)
         sizes = np.bincount(parts)
         return float(self.costs[split].sum() + self.pair_cost * (sizes * (sizes - 1)).sum() / 2)
@@ -37,6 +40,7 @@ class Problem(NamedTuple):
 
 
 def groups_of(job: Job, state: State, graph: Block) -> tuple[np.ndarray, np.ndarray]:
+    """The groups and the costs that stand for the job's objective."""
     if job.objective.name == "motif":
         return _motifs(state)
     if job.objective.name == "workload":
@@ -48,7 +52,7 @@ def groups_of(job: Job, state: State, graph: Block) -> tuple[np.ndarray, np.ndar
 
 
 def _motifs(state: State) -> tuple[np.ndarray, np.ndarray]:
-    """Occurrences on the same vertices are one group."""
+    """The motif's occurrences as groups. Those on the same vertices are one group, which costs more."""
     index = index_in(state)
     owners = np.repeat(np.arange(state.vertices()), np.diff(index.offsets))
     others = index.indices.reshape(len(owners), -1 if len(owners) else 1)

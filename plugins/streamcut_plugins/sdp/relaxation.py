@@ -23,19 +23,21 @@ _ACCURACY, _ITERATIONS = 1e-4, 2500
 
 
 class Solution(NamedTuple):
+    """A unit vector for each vertex, and the bound that the relaxation proves."""
+
     vectors: np.ndarray  #: float64[n, n]
     bound: float  #: no partition that the relaxation covers has a smaller loss
 
 
 class _Rows(NamedTuple):
-    """`matrix @ x <= bounds`, where x is Y, flattened, and then each motif's split share."""
+    """Linear constraints `matrix @ x <= bounds`, where x is Y, flattened, and each motif's split share."""
 
     matrix: sparse.csr_array
     bounds: np.ndarray
 
 
 def solve(problem: Problem, limit: float | None) -> Solution:
-    """With the `limit` on a part's weight this is the spreading relaxation, and without it Fennel's."""
+    """Solve the spreading relaxation for this `limit` on a part's weight, or without one, Fennel's."""
     scale = max(problem.costs.max(initial=0), float(problem.pair_cost)) or 1.0
     objective, constant, rows = _program(problem)
     bound = 0.0
@@ -80,7 +82,7 @@ def _program(problem: Problem) -> tuple[np.ndarray, float, list[_Rows]]:
 
 
 def _minimise(objective: np.ndarray, rows: list[_Rows], vertices: int) -> tuple[np.ndarray, float]:
-    """Y, and a lower bound on the minimum that holds however inexact the solver was."""
+    """Solve once. Returns Y, and a bound on the minimum that holds however inexact the solver was."""
     matrix = sparse.vstack([found.matrix for found in rows], "csr")
     bounds = np.concatenate([found.bounds for found in rows])
     if vertices == 1:
@@ -108,7 +110,10 @@ def _minimise(objective: np.ndarray, rows: list[_Rows], vertices: int) -> tuple[
 
 
 def _spreading(together: np.ndarray, weights: np.ndarray, limit: float, width: int) -> _Rows:
-    """No set of vertices may have over a part's weight together with v. The worst is those nearest to v."""
+    """The spreading constraints that Y violates.
+
+    No set of vertices may have over a part's weight together with v. The worst is those nearest to v.
+    """
     vertices, shares = len(together), weights / (limit or 1)
     nearest = np.argsort(-together, axis=1, kind="stable")
     prefixes = np.cumsum(np.take_along_axis(together, nearest, axis=1) * shares[nearest], axis=1)
@@ -120,7 +125,10 @@ def _spreading(together: np.ndarray, weights: np.ndarray, limit: float, width: i
 
 
 def _triangles(together: np.ndarray, width: int) -> _Rows:
-    """If u is with v and v with w, u is with w. The worst pairs u, w each give their worst v."""
+    """The triangle constraints that Y violates most.
+
+    If u is with v and v with w, u is with w. The worst pairs u, w each give their worst v.
+    """
     vertices = len(together)
     first, last = np.triu_indices(vertices, 1)
     excess = together[first] + together[last] - together[first, last][:, None] - 1

@@ -21,6 +21,7 @@ def by_hyperplanes(
 ) -> np.ndarray:
     """The regions that ceil(log2 k) random hyperplanes make."""
     planes = (k - 1).bit_length()
+    # Each plane gives one bit of a region's number.
     return (vectors @ random.standard_normal((len(vectors), planes)) > 0) @ (1 << np.arange(planes))
 
 
@@ -38,7 +39,7 @@ def by_separators(
 def best_of(
     draw: Draw, vectors: np.ndarray, problem: Problem, k: int, limits: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """int32[n]. `limits` is float64[c], the same for every part."""
+    """Round the vectors many times, and return the best parts. `limits` is float64[c], for every part."""
     affinity = np.zeros((len(vectors), len(vectors)))
     np.add.at(affinity, problem.pairs(), problem.costs[:, None])
     affinity += affinity.T - problem.pair_cost
@@ -67,6 +68,7 @@ def _merged(sets: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
 
 @kernel
 def _separate(passing: np.ndarray, weights: np.ndarray, most: float, sets: np.ndarray) -> None:
+    """Let each draw in turn take the free vertices that pass it, unless they weigh over `most`."""
     for draw in range(len(passing)):
         weight = 0.0
         for vertex in range(len(sets)):
@@ -78,6 +80,7 @@ def _separate(passing: np.ndarray, weights: np.ndarray, most: float, sets: np.nd
 
 @inline
 def _relieves(loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
+    """Whether the vertex has weight in a constraint in which the part is overfull."""
     for constraint in range(weights.shape[1]):
         if loads[part, constraint] > limits[part, constraint] and weights[vertex, constraint] > 0:
             return True
@@ -96,7 +99,9 @@ def _repair(
 ) -> None:
     """Make the cheapest move out of an overfull part or into an empty one, while there is any.
 
-    `ties` is float64[n, k]: each vertex's affinity to each part.
+    The framework's repair knows only degrees. This one prices each move by the relaxation's own loss, in
+    O(nk), which only so small a graph affords. `ties` is float64[n, k]: each vertex's affinity to each
+    part.
     """
     while True:
         mover, target, least = -1, -1, np.inf

@@ -54,6 +54,7 @@ class Sketch(Assignment):
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
+    """Stages that partition the graph through a sketch, and restream the result."""
     finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
     return [*cycles.from_scratch(), *only_if(lambda state: not Status.of(state).gave_up, finish)]
 
@@ -80,6 +81,8 @@ def _restream_result(cycles: Cycles) -> Plan:
 
 
 def _refinement(cycles: Cycles) -> Plan:
+    """Stages that improve the best start, by the preset's bands and V-cycles."""
+
     def may_pay(state: State) -> bool:
         is_core = Status.of(state).gave_up and not cycles.fits(state)
         return _may_improve(state) and (cycles.config.refines_core or not is_core)
@@ -92,6 +95,7 @@ def _refinement(cycles: Cycles) -> Plan:
 
 
 def _may_improve(state: State) -> bool:
+    """Whether the parts are other than those that were solved whole in memory."""
     return not (Status.of(state).was_solved and np.array_equal(state["sketch.solved_parts"], state.parts))
 
 

@@ -38,10 +38,12 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
     job = budget.job
 
     def has_room(state: State) -> bool:
+        """Whether the budget holds more than the vertices that are near so far."""
         near = state["sketch.nearness"] > 0
         return budget.max_edges(state, int(near.sum())) > state.degrees(graph).sum(dtype=np.int64, where=near)
 
     def choose(state: State) -> None:
+        """Free the nearest vertices that fit the budget, and map each other one to its part's pin."""
         nearness = state.pop("sketch.nearness")
         if len(state["pins"]):
             nearness[state["pins"] >= 0] = 0
@@ -72,6 +74,7 @@ class _Nearness(Pass):
         self.job, self.graph = job, graph
 
     def raised(self, near: Callable[[Block], tuple[np.ndarray, np.ndarray]], stream: Stream) -> Arrays:
+        """Collect the vertices and the nearness that `near` finds in each block."""
         found = list(self.job.map(near, stream))
         return {
             "vertices": concatenated([vertices for vertices, _ in found], np.int32),
@@ -85,7 +88,7 @@ class _Nearness(Pass):
 
 
 class _FindBoundary(_Nearness):
-    """A vertex is as near as the share of its edges that is cut."""
+    """Give each vertex the share of its edges that is cut, as its nearness."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts  # bytes stay in the cache
@@ -99,7 +102,7 @@ class _FindBoundary(_Nearness):
 
 
 class _Widen(_Nearness):
-    """Or it has a fraction of a neighbour's nearness."""
+    """Give each vertex a fraction of a neighbour's nearness, if that is more than its own."""
 
     def __init__(self, job: Job, graph: str, fading: float) -> None:
         super().__init__(job, graph)
@@ -118,7 +121,10 @@ class _Widen(_Nearness):
 
 
 class _ContractBand(Contract):
-    """Reads only the band's rows. Edges between pinned vertices are left out, since no move changes them."""
+    """Make the band's graph, reading only its rows.
+
+    Edges between pinned vertices are left out, since no move changes them.
+    """
 
     def __init__(self, graph: str, k: int) -> None:
         self.graph, self.k = graph, k
@@ -145,7 +151,10 @@ def _band_arcs(
     targets: np.ndarray,
     weights: np.ndarray,
 ) -> int:
-    """A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next."""
+    """Write the band's arcs from a block, and return how many there are.
+
+    A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next.
+    """
     count = 0
     for row in range(len(block.vertices)):
         source, row_start = mapping[block.vertices[row]], count

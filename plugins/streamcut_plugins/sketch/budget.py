@@ -14,6 +14,8 @@ _SPARE_SHARE = 0.75
 
 
 class Budget(NamedTuple):
+    """The number of edges that may be in memory, by --memory or by the option `sketch_edges`."""
+
     job: Job
     config: BudgetConfig
     sketch_edges: int | None
@@ -29,6 +31,7 @@ class Budget(NamedTuple):
         return int(min(fitting, max(self.config.edge_share * edges, self.config.least_edges)))
 
     def holds(self, state: State, graph: str) -> bool:
+        """Whether all of a graph fits."""
         vertices = state.vertices(graph)
         too_many = self.sketch_edges is None and _VERTEX_BYTES * vertices > self.job.spare_memory(state)
         return state.edges(graph) <= self.max_edges(state, vertices) and not too_many

@@ -11,12 +11,13 @@ from streamcut_plugins.sketch.contraction import SketchVertices
 
 
 def begin_clustering(share: float, state: State) -> None:
-    """A cluster may weigh this share of a part."""
+    """Put each vertex in a cluster of its own, which may grow to this share of a part."""
     sizes = sizes_of(SketchVertices.of(state).weights, share * state["limits"].mean(axis=0))
     state.put("sketch.clustering", {"sizes": sizes, "labels": np.arange(len(sizes), dtype=np.int32)})
 
 
 def end_clustering(config: Config, state: State) -> None:
+    """Number the clusters, and make them the sketch's vertices."""
     clustering = _clustering(state, state["sketch.clustering.labels"])
     clustering = clustering._replace(favourites=state.take("sketch.clustering")["favourites"])
     mapping, count = clustering.numbered(config.in_memory.coarsening.clustering)
@@ -25,7 +26,7 @@ def end_clustering(config: Config, state: State) -> None:
 
 
 def _clustering(state: State, labels: np.ndarray) -> Clustering:
-    """The clusters' loads are not kept in the state, since this is where a run takes the most memory."""
+    """The state's clustering. Its loads are summed afresh, since a run takes the most memory here."""
     return Clustering.of(state["sketch.clustering.sizes"], SketchVertices.of(state).groups, labels)
 
 
@@ -39,6 +40,7 @@ class Cluster(Pass):
         self.graph, self.number, self.salt = graph, number, salt
 
     def needed(self, state: State) -> bool:
+        """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""
         config, degree = self.config.shrinking, self._mean_degree(state)
         if self.number < config.least_passes or degree > config.low_degree:
             return True

@@ -14,6 +14,8 @@ from streamcut_plugins.multilevel.config import (
 
 
 class BudgetConfig(NamedTuple):
+    """How large a sketch may be, beyond what memory allows."""
+
     #: A graph of up to so many edges is solved whole. A larger one's sketch is kept to `edge_share` of its
     #: edges, or to `least_edges`, however much memory there is: more would cost time and buy next to no cut.
     whole_edges: float = 4e6
@@ -22,6 +24,8 @@ class BudgetConfig(NamedTuple):
 
 
 class ShrinkingConfig(NamedTuple):
+    """How the streamed graph is clustered and contracted."""
+
     passes: int = 3  #: of label propagation, for each streamed level
     #: Up to this mean degree the edges shrink with the vertices. Such a level is not sparsified, and gets
     #: only `least_passes` if they leave few enough clusters for the budget.
@@ -34,6 +38,8 @@ class ShrinkingConfig(NamedTuple):
 
 
 class StartsConfig(NamedTuple):
+    """When the dense core and Fennel compete with the sketch."""
+
     #: Parts are first filled by falling degree if degrees alone promise to keep this share of the edges
     #: uncut, beyond what chance does.
     dense_core: float = 0.15
@@ -46,12 +52,16 @@ class StartsConfig(NamedTuple):
 
 
 class BandConfig(NamedTuple):
+    """Which vertices near the cut go back into memory."""
+
     width: int = 3  #: in edges from the cut
     fading: float = 0.125  #: the factor on nearness with each edge
     shuffle: float = 0.5  #: chance takes up to this share off a nearness, so that the next band is another
 
 
 class Config(NamedTuple):
+    """One preset."""
+
     budget: BudgetConfig = BudgetConfig()
     starts: StartsConfig = StartsConfig()
     shrinking: ShrinkingConfig = ShrinkingConfig()

@@ -127,6 +127,7 @@ class Sparsify(Pass):
         set_status(state, is_sparsified=True)
 
     def _degree(self, state: State) -> float:
+        """About how many edges each cluster may keep."""
         clusters = len(SketchVertices.of(state).weights)
         # A sample is noisy, and on a small graph would save no time to speak of.
         edges = max(self.budget.max_edges(state, clusters), self.config.in_memory.least_sweep)
@@ -134,6 +135,7 @@ class Sparsify(Pass):
 
 
 def end_contraction(state: State) -> None:
+    """Drop what only the `Contract` before it needed."""
     state.take("sketch.sample")
     del state["sketch.mapping"]
     set_status(state, is_sparsified=False)
@@ -155,7 +157,10 @@ def _arcs_between(
     targets: np.ndarray,
     weights: np.ndarray,
 ) -> int:
-    """`clusters` is the step of each arc's neighbour."""
+    """Write a block's arcs between different clusters, and return how many there are.
+
+    `clusters` has the cluster of each arc's neighbour. With `thresholds`, only a sample is written.
+    """
     count = 0
     for row in range(len(block.vertices)):
         vertex, row_start = block.vertices[row], count

@@ -26,7 +26,10 @@ Work = Callable[[State, Context, Level, np.ndarray], np.ndarray | None]
 
 @dataclass(frozen=True)
 class Cycles:
-    """Each method returns stages. Its `number` keeps their random choices apart from those of other calls."""
+    """Makes the stages of each trip from the stream into memory and back.
+
+    A method's `number` keeps its random choices apart from those of other calls.
+    """
 
     job: Job
     config: Config
@@ -53,9 +56,12 @@ class Cycles:
         return [partial(_begin_sketch, by_part=False), *stages, *self._in_memory(_improve, number)]
 
     def fits(self, state: State) -> bool:
+        """Whether the whole graph fits the budget."""
         return self.budget.holds(state, self.graph)
 
     def _shrink(self, number: int) -> Plan:
+        """Stages that cluster and contract, level after level, while the sketch is over the budget."""
+
         def check_budget(state: State) -> None:
             graph = SKETCH if _is_contracted(state) else self.graph
             set_status(state, is_over_budget=not self.budget.holds(state, graph))
@@ -77,6 +83,8 @@ class Cycles:
         return plan
 
     def _in_memory(self, work: Work, number: int) -> Plan:
+        """Stages that gather the sketch, do `work` on it, and project its parts onto the graph."""
+
         def edges(state: State) -> int:
             return self.budget.max_edges(state, len(SketchVertices.of(state).weights))
 
@@ -118,7 +126,10 @@ def _is_contracted(state: State) -> bool:
 
 
 def _begin_sketch(state: State, by_part: bool) -> None:
-    """Vertices are only merged with others that have the same pin, and if `by_part`, the same parts."""
+    """Start a sketch whose vertices are the graph's own.
+
+    They will be merged only with others that have the same pin, and if `by_part`, the same parts.
+    """
     groups = np.empty(0, np.int64)
     for labels in (state["pins"], *((state.parts, state["previous"]) if by_part else ())):
         if len(labels):
@@ -128,6 +139,8 @@ def _begin_sketch(state: State, by_part: bool) -> None:
 
 
 def _improve(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
+    """Refine the present parts on the sketch. A repartition keeps within its allowance of moves."""
+
     def carried(labels: np.ndarray) -> np.ndarray:
         return coarse_labels(labels, coarse, level.vertices) if len(coarse) else labels.copy()
 

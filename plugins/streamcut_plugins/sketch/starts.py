@@ -12,9 +12,10 @@ _TOP_DEGREE = 2**16 - 1
 
 
 def core_start(job: Job, config: StartsConfig) -> Plan:
-    """Where most edges lie in a dense core, the best partition keeps the core in one part.
+    """Stages that fill the parts by falling degree, if most edges seem to lie in a dense core.
 
-    This start takes one pass, so it goes first, and leaves its cut for the sketch's start to beat.
+    The best partition then keeps the core in one part. This start takes one pass, so it goes first, and
+    leaves its cut for the sketch's start to beat.
     """
 
     def look_for_core(state: State) -> None:
@@ -46,7 +47,7 @@ def core_restreams(job: Job, config: StartsConfig) -> Plan:
 
 
 def fennel_start(job: Job, config: StartsConfig) -> Plan:
-    """Restreamed Fennel competes where a sketch could find little: on weak communities that did not fit."""
+    """Stages that try restreamed Fennel, on a graph with weak communities that did not fit."""
 
     def has_weak_communities(state: State) -> bool:
         """Whether the best cut from a contracted sketch is over the set share of a random partition's."""
@@ -65,6 +66,7 @@ def fennel_start(job: Job, config: StartsConfig) -> Plan:
 
 
 def is_overfull(state: State) -> bool:
+    """Whether any part is over a limit."""
     return bool((part_loads(state.parts, state["weights"], len(state["limits"])) > state["limits"]).any())
 
 
@@ -89,6 +91,8 @@ def _uncut_by_degrees(state: State) -> float:
 
 
 def _fill_by_degree(state: State) -> None:
+    """Fill one part after another with the vertices, from the highest degree down."""
+    # Inverting the bits reverses the order, and NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(~state.degrees().clip(max=_TOP_DEGREE).astype(np.uint16), kind="stable")
     constraint = int(state["limits"].any(axis=0).argmax())
     filled = state["weights"][order, constraint]

@@ -38,6 +38,8 @@ _HEAT = 0.08
 
 
 class _Parts(NamedTuple):
+    """A partition under annealing."""
+
     of: np.ndarray  #: int32[n]
     sizes: np.ndarray  #: int64[k]
     loads: np.ndarray  #: float64[k, c]
@@ -46,6 +48,8 @@ class _Parts(NamedTuple):
 
 
 def anneal(job: Job) -> Plan:
+    """Stages that anneal the partition, if the graph fits in memory."""
+
     def is_possible(state: State) -> bool:
         """A repartition has no moves to spare."""
         return 0 < state.edges() * _EDGE_BYTES <= job.spare_memory(state) and not len(state["previous"])
@@ -65,6 +69,7 @@ def _anneal(job: Job, state: State, graph: Block) -> None:
 
 @inline
 def _change(graph: Block, vertex: int, target: int, costs: np.ndarray, parts: np.ndarray) -> float:
+    """What moving a vertex to the target would add to the cost."""
     change, own = 0.0, unsigned(parts[vertex])
     for arc in arcs_of(graph, vertex):
         other = unsigned(parts[unsigned(graph.neighbours[arc])])
@@ -82,6 +87,7 @@ def _sweep(
         salt = mix(seed, sweep)
         for vertex in vertices:
             bits, degree = mix(salt, vertex), graph.offsets[vertex + 1] - graph.offsets[vertex]
+            # The hash's top 32 bits, as a fraction of the degree, pick an arc without a division.
             neighbour = graph.neighbours[graph.offsets[vertex] + ((bits >> 31) * degree >> 32)]
             own, target = unsigned(parts.of[vertex]), unsigned(parts.of[unsigned(neighbour)])
             if (

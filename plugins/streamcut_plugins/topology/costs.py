@@ -13,6 +13,7 @@ _LEVEL_FACTOR = 10.0
 
 
 def levels_of(hierarchy: str, distances: str | None, k: int) -> tuple[list[int], list[float]]:
+    """Parse the options into the size of each level of the network, and the cost of crossing it."""
     if not re.fullmatch(r"\d{1,9}([x:,]\d{1,9})*", hierarchy):
         raise StreamcutError(f"hierarchy must be sizes from the top down, such as 4x8, not {hierarchy!r}")
     sizes = [int(size) for size in re.split("[x:,]", hierarchy)]
@@ -30,7 +31,7 @@ def levels_of(hierarchy: str, distances: str | None, k: int) -> tuple[list[int],
 
 
 def costs_of(sizes: list[int], distances: list[float]) -> np.ndarray:
-    """Parts are numbered rack by rack. Two pay for the highest level at which they differ."""
+    """float64[k, k]: two parts pay for the highest level at which they differ. They go rack by rack."""
     k = math.prod(sizes)
     costs = np.zeros((k, k))
     for level in reversed(range(len(sizes))):
@@ -40,6 +41,7 @@ def costs_of(sizes: list[int], distances: list[float]) -> np.ndarray:
 
 
 def read_matrix(job: Job, source: Any) -> np.ndarray:
+    """Read and check the user's costs, as a symmetric float64[k, k]."""
     table, k = job.read_table(source), job.k
     if (len(table), len(table.names)) != (k, k):
         raise StreamcutError(f"{table.source}: the costs are {len(table)} x {len(table.names)}, but k is {k}")

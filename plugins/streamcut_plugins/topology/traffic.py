@@ -24,7 +24,7 @@ _MOST_OPERATIONS = 1 << 28
 
 
 class _Traffic(Pass):
-    """Its results add up to float64[k, k]: the weight of the arcs from each part to each."""
+    """A pass whose results add up to float64[k, k]: the weight of the arcs from each part to each."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -37,6 +37,8 @@ class _Traffic(Pass):
 
 
 class MeasureCost(_Traffic):
+    """Record the traffic times its cost, in all and for each part."""
+
     def merge(self, state: State, results: list[Arrays]) -> None:
         paid = sum(result["traffic"] for result in results) * state["topology.costs"]
         state.record(topology_cost=paid.sum() / 2, part_costs=paid.sum(axis=1))
@@ -75,6 +77,7 @@ def _add_traffic(block: Block, parts: np.ndarray, traffic: np.ndarray) -> None:
 def _swap_cost(
     traffic: np.ndarray, costs: np.ndarray, machines: np.ndarray, first: int, second: int
 ) -> float:
+    """What it would add to the cost if two parts traded machines."""
     change = 2 * traffic[first, second] * costs[machines[first], machines[second]]  # which the loop takes off
     for part, machine in enumerate(machines):
         farther = costs[machines[second], unsigned(machine)] - costs[machines[first], unsigned(machine)]
@@ -93,9 +96,10 @@ def _anneal(
     machines: np.ndarray,
     best: np.ndarray,
 ) -> None:
+    """Swap the machines of random pairs of parts while cooling, and leave the cheapest order in `best`."""
     above_best = 0.0
     for attempt in range(tries):
-        bits = mix(seed, attempt)
+        bits = mix(seed, attempt)  # one hash picks both parts, the second by its top half
         first, second = bits % len(machines), (bits >> 32) % len(machines)
         if first == second or kinds[first] != kinds[second]:
             continue

@@ -1,4 +1,4 @@
-"""Formats with typed columns: Parquet, Arrow IPC, JSON Lines and NumPy arrays."""
+"""Formats with typed columns: Parquet, Arrow IPC and NumPy arrays."""
 
 import contextlib
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ from streamcut._support.errors import StreamcutError
 
 
 class Parquet(ColumnReader):
+    """Reads a Parquet file. A span is a range of its row groups."""
+
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
         with damage_reported(file.name), self._open() as table:
@@ -53,6 +55,8 @@ class Parquet(ColumnReader):
 
 
 class ArrowIpc(ColumnReader):
+    """Reads an Arrow IPC file or stream."""
+
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
         with damage_reported(file.name), file.open_seekable() as stream:
@@ -69,6 +73,8 @@ class ArrowIpc(ColumnReader):
 
 
 class Npy(ColumnReader):
+    """Reads a NumPy array with an edge in each row, or in each column."""
+
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
         with damage_reported(file.name), file.open() as stream:

@@ -54,7 +54,7 @@ _BANNERS = {"mtx": MATRIX_MARKET_BANNER, "pajek": PAJEK_VERTICES, "konect": KONE
 
 
 def open_reader(file: File, read_options: ReadOptions) -> Reader | None:
-    """None for a file with nothing but comments."""
+    """The reader for a file's format, or None for a file with nothing but comments."""
     if read_options.format not in (None, *BINARY_FORMATS, *TEXT_FORMATS):
         raise unknown("format", str(read_options.format), [*BINARY_FORMATS, *TEXT_FORMATS])
     if (format := read_options.format or binary_format(file)) in BINARY_FORMATS:
@@ -70,6 +70,7 @@ def open_reader(file: File, read_options: ReadOptions) -> Reader | None:
 
 
 def _text_format(sample: Sample, read_options: ReadOptions) -> str:
+    """Tell a text file's format: by a banner, then by its lines and its suffix."""
     for name, banner in _BANNERS.items():
         if sample.find(banner, among=3):
             return name
@@ -83,9 +84,8 @@ def _text_format(sample: Sample, read_options: ReadOptions) -> str:
     named = _SUFFIXES.get(sample.text.file.suffix)
     if _is_libsvm(sample) or named in ("libsvm", "adjlist", "hmetis"):
         return named or "libsvm"
-    has_columns = (read_options.source, read_options.target, read_options.weight, read_options.header) != (
-        None,
-    ) * 4
+    choices = read_options.source, read_options.target, read_options.weight, read_options.header
+    has_columns = any(choice is not None for choice in choices)
     if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):
         return "edgelist"
     return _list_format(sample, named)
@@ -98,7 +98,7 @@ def _holds_lists(sample: Sample) -> bool:
 
 
 def _is_libsvm(sample: Sample) -> bool:
-    """Times of day and `host:port` ids have colons too, but not after a bare label."""
+    """Whether lines have index:value pairs after a bare label, as times and `host:port` ids do not."""
     lines = [line.text.replace('"', "") for line in sample.content[:50]]
     labelled = sum(
         bool((match := re.match(LIBSVM_LINE, line)) and (match[1] or line.count(":") > 2)) for line in lines
@@ -109,7 +109,7 @@ def _is_libsvm(sample: Sample) -> bool:
 
 
 def _list_format(sample: Sample, named: str | None) -> str:
-    """Edge lists, METIS, hMETIS and adjacency lists can all be nothing but numbers."""
+    """Tell apart edge lists, METIS, hMETIS and adjacency lists, which can all be only numbers."""
     header = header_of(sample)
     rows = sample.rows(
         sample.loose_dialect(),
@@ -136,7 +136,10 @@ def _list_format(sample: Sample, named: str | None) -> str:
 
 
 def _looks_like_metis(sample: Sample, skip: int, counts: list[int], even: bool, named: bool) -> bool:
-    """Lines of even length are an edge list, unless the lists agree with the header and with each other."""
+    """Whether the lines after a header of counts read as a METIS graph.
+
+    Lines of even length are an edge list, unless the lists agree with the header and with each other.
+    """
     try:
         reader = Metis(sample, ReadOptions())
         rows = sample.rows(sample.loose_dialect(keeps_blank_lines=True), skip)
@@ -154,6 +157,7 @@ def _looks_like_metis(sample: Sample, skip: int, counts: list[int], even: bool, 
         return False
     seen = batch.targets <= len(rows)
     sources, targets = batch.sources[seen], batch.targets[seen]
+    # With each arc's two ends in one integer, this marks the arcs whose reverse is listed too.
     returned = np.isin(sources << 32 | targets, targets << 32 | sources)
     if even:
         return bool(returned.all() and (len(returned) or named))
@@ -163,6 +167,7 @@ def _looks_like_metis(sample: Sample, skip: int, counts: list[int], even: bool, 
 def _looks_like_hmetis(
     sample: Sample, lines: int, numbers: np.ndarray, counts: list[int], widths: set[int]
 ) -> bool:
+    """Whether the number of lines and their numbers agree with a header of nets and cells."""
     nets, cells, fmt = (*counts, 0)[:3]
     expected = nets + cells * (fmt >= 10)
     in_range = fmt > 0 or 1 <= numbers.min(initial=1) <= numbers.max(initial=1) <= cells

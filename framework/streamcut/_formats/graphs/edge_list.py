@@ -26,11 +26,15 @@ KONECT_BANNER = r"%\s*(a?sym|bip)\s+(\w+)"
 
 
 class _Row(NamedTuple):
+    """A line of the sample, split into fields."""
+
     line: Line
     fields: list[str]
 
 
 class EdgeList(Reader):
+    """Reads a text file with an edge on each line. Its head tells the delimiter, header and columns."""
+
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample.text.name)
         self._text, self.bipartite = sample.text, read_options.bipartite
@@ -81,6 +85,7 @@ class EdgeList(Reader):
         return Batch(rows.ids(rows.column(source)), targets, weights)
 
     def _names(self, sample: Sample, first: _Row, body: list[_Row], has_header: bool) -> list[str]:
+        """The names of the columns: from the header or a comment, or else their positions."""
         delimiter = self._dialect.delimiter
         if has_header:
             # R leaves its row names without a heading.
@@ -91,6 +96,7 @@ class EdgeList(Reader):
         return names + [str(number + 1) for number in range(len(names), width)]
 
     def _data_rows(self, sample: Sample) -> list[_Row]:
+        """The sample's first rows that are no comments."""
         eager = self._dialect.comments == Comments.ALL
         lines = [
             line for line in sample.lines if not line.is_comment or not (eager or _is_spaced_comment(line))
@@ -162,7 +168,7 @@ class EdgeList(Reader):
 
 
 class Konect(EdgeList):
-    """The banner says whether the graph has two sides, and whether the third column is a weight."""
+    """Reads an edge list whose banner says if it has two sides, and if the third column is a weight."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         banner = sample.find(KONECT_BANNER)
@@ -189,6 +195,7 @@ def _is_spaced_comment(line: Line) -> bool:
 
 
 def _before_comment(fields: list[str], eager: bool) -> list[str]:
+    """A line's fields, up to any comment at its end."""
     starts = (
         index for index, field in enumerate(fields) if re.match(r"[#%]" if eager else r"[#%]([#%]|$)", field)
     )
@@ -196,21 +203,21 @@ def _before_comment(fields: list[str], eager: bool) -> list[str]:
 
 
 def _comments(sample: Sample, dialect: Dialect) -> Comments:
-    """Where ids are text, `#tag` may be one."""
+    """Which lines count as comments. Where ids are text, `#tag` may be an id."""
     lines = sample.content[-3:][-max(len(sample.content) - 1, 1) :]
     numeric = lines and all(sum(map(is_number, line.fields(dialect)[:2])) == 2 for line in lines)
     return Comments.ALL if numeric else Comments.SPACED
 
 
 def _commented_header(sample: Sample, first: _Row, dialect: Dialect) -> list[str] | None:
-    """SNAP and NumPy put the header in the last comment."""
+    """The column names in the last comment above the data, where SNAP and NumPy put them."""
     above = [line for line in sample.lines if line.number < first.line.number and line.is_comment]
     names = Line(0, above[-1].text.lstrip("#% \t")).fields(dialect) if above else []
     return names if len(names) == len(first.fields) and named_ends(names) else None
 
 
 def _may_count_the_rest(first: _Row, sample: Sample, dialect: Dialect) -> bool:
-    """Some edge lists begin with their numbers of vertices and edges."""
+    """Whether the first row could be the numbers of vertices and edges, and not an edge."""
     if len(first.fields) != 2 or not all(map(str.isdecimal, first.fields)) or len(first.line.text) > 40:
         return False
     rest = sample.rows(dialect, first.line.number)

@@ -1,4 +1,4 @@
-"""JSON Lines."""
+"""Edges as JSON Lines."""
 
 import json
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from streamcut._support.errors import StreamcutError
 
 
 class JsonLines(ColumnReader):
-    """One object, or one array, on each line."""
+    """Reads a file with one object, or one array, on each line."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         self._text = sample.text
@@ -32,6 +32,7 @@ class JsonLines(ColumnReader):
                 yield self._parse_each_line(line, chunk)
 
     def _parse_with_arrow(self, chunk: bytearray) -> list[Any]:
+        """Parse a chunk quickly, with ids that are all integers or all text."""
         import pyarrow.json
 
         def parse(kind: pa.DataType) -> list[Any]:
@@ -45,7 +46,7 @@ class JsonLines(ColumnReader):
             return parse(pa.string())
 
     def _parse_each_line(self, first: int, chunk: bytearray) -> Batch:
-        """Slow, but it takes ids of mixed types, and can name the line of a fault."""
+        """Parse a chunk in Python, which takes ids of mixed types and can name a faulty line."""
         lines = [(number, text) for number, text in enumerate(chunk.splitlines(), first) if text.strip()]
         keys: list[Any] = self._names if self._keyed else self._positions
         columns: list[list[str | None]] = [[] for _ in keys]
@@ -60,7 +61,7 @@ class JsonLines(ColumnReader):
 
 
 def _record(name: str, number: int, text: str) -> dict[str, Any] | list[Any]:
-    """Numbers stay text, so that no id is rounded."""
+    """Parse one line. Numbers stay text, so that no id is rounded."""
     try:
         record = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     except (ValueError, RecursionError):

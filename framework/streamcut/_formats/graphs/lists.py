@@ -17,7 +17,7 @@ LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
 
 
 class AdjacencyList(Reader):
-    """A vertex and then its neighbours."""
+    """Reads lines of a vertex and then its neighbours."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample.text.name)
@@ -44,7 +44,10 @@ class AdjacencyList(Reader):
 
 
 class Libsvm(Reader):
-    """Rows are named from 0 through all the files, and columns as written, so either base reads the same."""
+    """Reads lines of a label and index:value pairs, as rows and their columns.
+
+    Rows are named from 0 through all the files, and columns as written, so either base reads the same.
+    """
 
     bipartite = True
 
@@ -59,6 +62,7 @@ class Libsvm(Reader):
         self.texts = [(sample.text, first.number - 1 if first else 0)]
 
     def append(self, following: "Libsvm") -> None:
+        """Read another file's rows after this one's."""
         self.texts += following.texts
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:

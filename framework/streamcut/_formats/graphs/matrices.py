@@ -24,6 +24,8 @@ PAJEK_VERTICES = r'"?\*vertices[\s,;"]+\d'
 
 
 class _Entries(Reader):
+    """The base of readers whose header gives the graph's size, and whose entries are numbered from 1."""
+
     def __init__(self, sample: Sample, read_options: ReadOptions, format: str) -> None:
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, format, weight_allowed=True)
@@ -35,6 +37,7 @@ class _Entries(Reader):
         self._weighted = read_options.uses_weights(by_default=False)
 
     def _start_after(self, header: Line, counts: list[str]) -> list[int]:
+        """Begin reading below this header, and return its counts as numbers."""
         self._skip, self._header = header.number, f"{self.name}, line {header.number}"
         if not counts or not all(re.fullmatch(r"[0-9]{1,18}", count) for count in counts):
             raise StreamcutError(f"{self._header}: expected the graph's size, found {header.text[:40]!r}")
@@ -45,7 +48,7 @@ class _Entries(Reader):
             self.notices.append("ignoring the entries' values; --weight 3 makes them edge weights")
 
     def _edges(self, rows: Rows, first: int, sources: int, targets: int) -> Batch:
-        """Rows whose two ends are at position `first`, and no larger than these."""
+        """The edges of rows whose two ends are at position `first`, and no larger than these."""
         ends = rows.indices(rows.column(first + 1), 1, targets)
         weights = rows.weights(rows.column(first + 2)) if self._weighted else UNWEIGHTED
         return Batch(rows.indices(rows.column(first), 1, sources), ends, weights)
@@ -58,7 +61,7 @@ class _Entries(Reader):
 
 
 class MatrixMarket(_Entries):
-    """A square matrix is a graph, unless the user asks for two sides."""
+    """Reads a sparse matrix. A square one is a graph, unless the user asks for two sides."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample, read_options, "Matrix Market")
@@ -95,6 +98,8 @@ class MatrixMarket(_Entries):
 
 
 class Dimacs(_Entries):
+    """Reads the arcs and edges of a DIMACS problem."""
+
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample, read_options, "DIMACS")
         if not (problem := sample.find(DIMACS_PROBLEM, among=len(sample.lines))):
@@ -109,7 +114,7 @@ class Dimacs(_Entries):
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         found = 0
         for rows in self._text.rows(self._dialect, self._skip, threads=threads):
-            kinds = rows.initials() | 0x20  # in lower case
+            kinds = rows.initials() | 0x20  # this bit makes an ASCII letter lower case
             rows.refuse(~np.isin(kinds, list(b"acen")), "a DIMACS line begins with a, e, n or c")
             edges = rows[np.isin(kinds, list(b"ae"))]
             found += len(edges)
@@ -120,7 +125,7 @@ class Dimacs(_Entries):
 
 
 class Pajek(_Entries):
-    """Vertices are named by their numbers, since labels need not differ."""
+    """Reads a Pajek network. Vertices are named by their numbers, since labels need not differ."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample, read_options, "Pajek")

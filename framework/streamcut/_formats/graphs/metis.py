@@ -28,6 +28,8 @@ def header_of(sample: Sample) -> tuple[Line, list[int]] | None:
 
 
 class _Counted(Reader):
+    """The base of readers whose first line has counts and a `fmt` field."""
+
     def __init__(self, sample: Sample, read_options: ReadOptions, format: str, form: str) -> None:
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, format)
@@ -42,6 +44,7 @@ class _Counted(Reader):
         self.notices += sample.title_notice(line)
 
     def _flags(self, digits: int) -> list[bool]:
+        """The binary digits of the header's `fmt`."""
         fmt = f"{(*self._counts, 0)[2]:0{digits}}"
         if not re.fullmatch("[01]" * digits, fmt):
             raise StreamcutError(
@@ -57,7 +60,7 @@ class _Counted(Reader):
 
 
 class Metis(_Counted):
-    """Vertices are named 1 to n."""
+    """Reads a line of weights and neighbours for each vertex. Vertices are named 1 to n."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample, read_options, "METIS", "n m [fmt [ncon]]")
@@ -97,7 +100,7 @@ class Metis(_Counted):
             raise StreamcutError(f"{self._header}: {cause}")
 
     def batch(self, rows: Rows, first: int) -> Batch:
-        """The lines of the vertices from `first` on."""
+        """Parse the lines of the vertices from `first` on."""
         leading, step = self._sized + self.constraints, 1 + self._lists_weights
         rows.refuse(rows.widths < leading, f"the line must begin with {leading} vertex weights")
         rows.refuse((rows.widths - leading) % step != 0, "a neighbour has no edge weight")
@@ -121,7 +124,10 @@ class Metis(_Counted):
 
 
 class HMetis(_Counted):
-    """Cells are the rows and nets the columns, both named from 1. Each pin has its net's weight."""
+    """Reads a line of cells for each net.
+
+    Cells are the rows and nets the columns, both named from 1. Each pin has its net's weight.
+    """
 
     bipartite = True
 

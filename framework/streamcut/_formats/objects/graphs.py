@@ -18,6 +18,8 @@ _NAME = "the graph"
 
 
 class _InMemory(ColumnReader):
+    """Reads edges from columns in memory, with any vertices that they do not name."""
+
     def __init__(self, columns: Mapping[str, Any], read_options: ReadOptions, vertices: Ids = NO_IDS) -> None:
         super().__init__(_NAME, list(columns), read_options)
         self._columns = [arrow_of(columns[name]) for name in self._names]
@@ -37,6 +39,7 @@ class _InMemory(ColumnReader):
 
 
 def reader_of(graph: Any, read_options: ReadOptions) -> Reader:
+    """The reader for a graph that is a Python object."""
     if hasattr(graph, "tocoo"):
         return _from_scipy(graph.tocoo(), read_options)
     if hasattr(graph, "adj") and hasattr(graph, "nodes"):
@@ -62,7 +65,7 @@ def reader_of(graph: Any, read_options: ReadOptions) -> Reader:
 
 
 def _columns_of_edges(graph: Any) -> dict[str, Any]:
-    """From any collection of pairs or triples, or from two lists of ends."""
+    """The columns of any collection of pairs or triples, or of two lists of ends."""
     edges: list[Any] = list(graph) if isinstance(graph, Iterable) and not isinstance(graph, dict) else [None]
     if not all(isinstance(edge, list | tuple | np.ndarray) for edge in edges):
         raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
@@ -75,7 +78,7 @@ def _columns_of_edges(graph: Any) -> dict[str, Any]:
 
 
 def _from_scipy(matrix: Any, read_options: ReadOptions) -> Reader:
-    """As in a Matrix Market file, the values are weights only on request."""
+    """Read a sparse matrix. As in a Matrix Market file, the values are weights only on request."""
     columns = {"row": matrix.row, "column": matrix.col}
     if read_options.weight is not None or (matrix.data != 1).any():
         columns["value"] = matrix.data
@@ -87,7 +90,7 @@ def _from_scipy(matrix: Any, read_options: ReadOptions) -> Reader:
 
 
 def _from_networkx(graph: Any, read_options: ReadOptions) -> Reader:
-    """Edges weigh their `weight` attribute, as everywhere in NetworkX."""
+    """Read a NetworkX graph. Edges weigh their `weight` attribute, as everywhere in NetworkX."""
     nodes = list(graph.nodes)
     plain = all(isinstance(node, int | np.integer) and not isinstance(node, bool) for node in nodes)
     names: dict[Any, Any] = {node: node if plain else str(node) for node in nodes}

@@ -37,14 +37,17 @@ def columns_of(table: Any) -> dict[str, Any] | None:
 
 
 def without_tensor(column: Any) -> Any:
+    """A PyTorch tensor as a NumPy array, and anything else as it is."""
     return column.detach().cpu().numpy() if hasattr(column, "detach") else column
 
 
 def by_position(columns: Sequence[Any] | np.ndarray) -> dict[str, Any]:
+    """Name columns "1", "2" and so on."""
     return {str(number): column for number, column in enumerate(columns, 1)}
 
 
 def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, Any]:
+    """The columns of any object that may stand for a side table."""
     if hasattr(source, "__streamcut_table__"):  # a Partition
         source = source.__streamcut_table__()
     if (columns := columns_of(source)) is not None:

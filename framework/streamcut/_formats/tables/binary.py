@@ -14,6 +14,7 @@ FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 1
 
 
 def binary_table(file: File) -> Table:
+    """Read a whole Parquet, Arrow or NumPy file."""
     with damage_reported(file.name), file.open_seekable() as stream:
         if binary_format(file) == "npy":
             columns = side_table_columns(np.load(stream, allow_pickle=False))

@@ -19,6 +19,7 @@ from streamcut._support.column_names import normalised
 
 
 def text_table(file: File, expected: Sequence[str]) -> Table:
+    """Read a whole text file. The `expected` names help to tell a header from a first row."""
     sample = Sample(TextFile(file, None))
     dialect = Dialect(sample.delimiter, comments=Comments.SPACED)
     leading = [(line, line.fields(dialect)) for line in sample.content[:12]]
@@ -50,11 +51,13 @@ def text_table(file: File, expected: Sequence[str]) -> Table:
 
 
 def _names_columns(fields: list[str], known: set[str], is_first: bool) -> bool:
+    """Whether a line is a header: it has known names and no number."""
     hits = len(known & set(map(normalised, fields)))
     return hits >= 2 - is_first and not any(map(is_number, fields))
 
 
 def _text_column(rows: Rows, position: int) -> pa.Array:
+    """One column of some rows, as integers if all are, and else as text."""
     present = rows.widths > position
     fields = rows.firsts[present] + position
     integers = rows.tokens.integers[fields]

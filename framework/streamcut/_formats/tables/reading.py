@@ -28,6 +28,7 @@ class SideTables:
         self._storage = storage
 
     def table(self, source: Any, names: Sequence[str] = ()) -> Table:
+        """Read an object, or all the files of a path, as one table."""
         if isinstance(source, Table):
             return source
         if not isinstance(source, str | os.PathLike):
@@ -48,6 +49,7 @@ class SideTables:
         )
 
     def lists(self, source: Any) -> Lists:
+        """Read lines of ids, or a list of lists."""
         if not isinstance(source, str | os.PathLike):
             flat = arrow_of([item for items in source for item in items])
             lengths = np.array([len(items) for items in source], np.int64)

@@ -29,10 +29,12 @@ _QUOTED_LINES = 1000
 
 
 class _Unreadable(Exception):
-    """Raised where line numbers are not known yet."""
+    """A fault in the text, raised where its line number is not known yet."""
 
 
 class TextFile:
+    """Reads a file as rows of fields, whatever its encoding and line ends."""
+
     def __init__(self, file: File, encoding: str | None) -> None:
         self.file, self.name = file, file.name
         self._encoding = encoding or _wide_encoding(file.head(64))
@@ -51,6 +53,7 @@ class TextFile:
         return head, True
 
     def spans(self, size: int) -> list[Span]:
+        """Ranges of about `size` bytes, unless the file can only be read from its start."""
         if self.file.compressed or self._encoding:
             return [None]
         total, size = self.file.size(), max(size, 1)
@@ -87,10 +90,11 @@ class TextFile:
             line += _count_lines(chunk)
 
     def _line_after(self, start: int, lines: int) -> int:
-        """The lines before a span are counted only when an error needs them."""
+        """The number of the line that is so many past byte `start`. Only an error needs it."""
         return (sum(map(_count_lines, self._chunks((0, start)))) if start else 0) + lines + 1
 
     def _body_start(self, skip: int, span: Span) -> int:
+        """The byte at which a span's rows begin, past the first `skip` lines of the file."""
         if span is None:
             return 0
         start = 0
@@ -100,7 +104,7 @@ class TextFile:
         return max(start, span[0])
 
     def _body(self, skip: int, span: Span) -> Iterator[bytearray | _Unreadable]:
-        """A fault comes as the last item, so that it is reported after the lines before it."""
+        """Yield the chunks after `skip` lines. A fault comes last, to be reported after those before it."""
         skip = 0 if span else skip
         try:
             for chunk in self._chunks(span):
@@ -113,6 +117,7 @@ class TextFile:
             yield error
 
     def _chunks(self, span: Span = None) -> Iterator[bytearray]:
+        """Yield runs of whole lines, of about `CHUNK_BYTES` each."""
         held = bytearray()
         for piece in self._pieces(span):
             held += piece
@@ -126,6 +131,7 @@ class TextFile:
             yield self._as_utf8(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
     def _pieces(self, span: Span) -> Iterator[bytes]:
+        """Yield the bytes of the lines that begin in a span, in pieces that may end anywhere."""
         decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
         try:
             with self.file.open() as stream:
@@ -144,6 +150,7 @@ class TextFile:
             raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
 
     def _as_utf8(self, chunk: bytearray) -> bytearray:
+        """The chunk as valid UTF-8, with any stray bytes read as Windows-1252."""
         if b"\0" in chunk:
             raise _Unreadable("the file holds zero bytes from here on, so it is damaged or not text")
         if chunk.isascii():
@@ -171,6 +178,7 @@ _STRAY_BYTES = {
 
 
 def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte order mark or the pattern of zero bytes shows it."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -22,7 +22,7 @@ class Origin(NamedTuple):
 
 
 class Rows:
-    """Fields are picked by their index among all the chunk's tokens."""
+    """Some rows of a chunk. A field is picked by its index among all the chunk's tokens."""
 
     def __init__(self, tokens: Tokens, origin: Origin, chosen: np.ndarray | slice | None = None) -> None:
         chosen = slice(None) if chosen is None else chosen
@@ -47,6 +47,7 @@ class Rows:
         return self.firsts[rows] + positions, rows, positions
 
     def column(self, position: int) -> np.ndarray:
+        """The field at this position in each row. Raises StreamcutError for a row that lacks it."""
         self.refuse(
             self.widths <= position, lambda row: f"expected {position + 1} fields, found {self.widths[row]}"
         )
@@ -57,6 +58,7 @@ class Rows:
         return self.tokens.data[self.tokens.starts[self.firsts]]
 
     def words(self, row: int) -> list[str]:
+        """The fields of one row, as text."""
         fields = np.arange(self.firsts[row], self.firsts[row] + self.widths[row])
         return self.tokens.text(fields).to_arrow().to_pylist()
 
@@ -73,6 +75,7 @@ class Rows:
         return Rows(tokens._replace(lines=self.tokens.lines[self._numbers][tokens.lines[:-1]]), self._origin)
 
     def ids(self, fields: np.ndarray) -> Ids:
+        """These fields as ids: integers if all are, and else text."""
         integers = self.tokens.integers[fields]
         if integers.min(initial=0) != NOT_AN_INTEGER:
             return integers
@@ -100,15 +103,19 @@ class Rows:
         return found
 
     def refuse(self, faulty_rows: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        """Raise StreamcutError for the first row that is marked, if any is."""
         values.refuse(faulty_rows, self.locate, cause)
 
     def line_numbers(self) -> np.ndarray:
         return self.tokens.lines[self._numbers] + np.int64(self._origin.first_line())
 
     def locate(self, row: int) -> str:
+        """The file and the line of a row, for a message."""
         return self._origin.place(int(self.tokens.lines[self._numbers[row]]))
 
     def locator(self, fields: np.ndarray) -> values.Locate:
+        """A function that gives the file and the line of each of these fields."""
+
         def locate(index: int) -> str:
             row = np.searchsorted(self.tokens.offsets, fields[index], side="right") - 1
             return self._origin.place(int(self.tokens.lines[row]))

@@ -19,6 +19,8 @@ _QUOTED_LINES = 50
 
 
 class Line(NamedTuple):
+    """One line of the sample."""
+
     number: int  #: from 1, which is also how many lines to skip to get past it
     text: str
 
@@ -27,6 +29,7 @@ class Line(NamedTuple):
         return bool(_COMMENT.match(self.text))
 
     def fields(self, dialect: Dialect) -> list[str]:
+        """Split the line as the tokenizer would."""
         tokens, closed = tokenize(
             bytearray(self.text.encode() + b"\n"), dialect._replace(comments=Comments.NONE)
         )
@@ -34,7 +37,7 @@ class Line(NamedTuple):
         return rows.words(0) if closed and len(rows) else [self.text] * (not closed)
 
     def words(self) -> list[str]:
-        """For the headers of formats without text fields, whatever a spreadsheet has done to them."""
+        """Split a header of numbers or keywords, whatever a spreadsheet has done to it."""
         return re.findall(r'[^\s,;"]+', self.text)
 
 
@@ -53,6 +56,8 @@ def _records(lines: list[bytearray]) -> Iterator[Line]:
 
 
 class Sample:
+    """The first lines of a text file. `complete` says whether its head is all that there is."""
+
     def __init__(self, text: TextFile) -> None:
         self.text = text
         self._head, self.complete = text.head()
@@ -79,7 +84,7 @@ class Sample:
 
     @cached_property
     def delimiter(self) -> str:
-        """Empty if blanks separate the fields."""
+        """The character between the fields, or "" if blanks separate them."""
         if declared := self.find(r'"?sep=[,;|\t]', among=1):  # as Excel writes it
             return declared.text.partition("=")[2][0]
         for line, mark in product(self.content[:3], "\t;,|"):
@@ -96,7 +101,7 @@ class Sample:
         return max(common, key=lambda mark: sum(mark in line for line in bare), default="")
 
     def loose_dialect(self, keeps_blank_lines: bool = False) -> Dialect:
-        """For formats that have blanks between fields, unless they have been through a spreadsheet."""
+        """The dialect of formats with blanks between fields, where a delimiter counts as one too."""
         return Dialect(blanks=self.delimiter, keeps_blank_lines=keeps_blank_lines)
 
     def title_notice(self, first: Line) -> list[str]:

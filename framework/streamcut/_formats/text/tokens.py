@@ -15,18 +15,23 @@ _LF, _CR, _QUOTE_MARK, _ZERO = b'\n\r"0'
 
 
 class Comments(IntEnum):
+    """Which lines that begin with # or % are comments."""
+
     NONE = 0
     SPACED = 1  #: `# note` is a comment, but `#tag` is an id
     ALL = 2
 
 
 class Dialect(NamedTuple):
+    """How a format's text is split into rows and fields."""
+
     delimiter: str = ""  #: empty if runs of blanks separate the fields
     blanks: str = ""  #: further characters that count as spaces
     comments: Comments = Comments.ALL
     keeps_blank_lines: bool = False
 
     def classes(self) -> np.ndarray:
+        """uint8[256]: what each byte means to the tokenizer."""
         classes = np.zeros(256, np.uint8)
         comment_marks = "#%" if self.comments else ""
         members = ("", '"', comment_marks, " \t\v\f\x1a" + self.blanks, self.delimiter, "\r\n")
@@ -36,7 +41,10 @@ class Dialect(NamedTuple):
 
 
 class Tokens(NamedTuple):
-    """Comments and blank lines make no row, and empty fields at the end of a row make no token."""
+    """The fields of a chunk, by row.
+
+    Comments and blank lines make no row, and empty fields at the end of a row make no token.
+    """
 
     data: np.ndarray  #: uint8: the text, with quoted fields unescaped in place
     starts: np.ndarray  #: int32[tokens]
@@ -46,6 +54,7 @@ class Tokens(NamedTuple):
     lines: np.ndarray  #: int32[rows + 1]: each row's line from 0, and last the number of lines read
 
     def text(self, tokens: np.ndarray) -> Text:
+        """A copy of the bytes of these tokens."""
         starts = self.starts[tokens]
         offsets = offsets_of(self.stops[tokens] - starts)
         text = Text(offsets, np.empty(offsets[-1], np.uint8))
@@ -73,7 +82,10 @@ def tokenize(chunk: bytearray, dialect: Dialect) -> tuple[Tokens, bool]:
 
 @inline
 def _unquote(data: np.ndarray, start: int, multiline: bool) -> tuple[int, int, int]:
-    """For the field after the quote at `start - 1`: its end, where to go on (or -1), and its line breaks."""
+    """Unescape, in place, the field after the quote at `start - 1`.
+
+    Returns its end, where to go on (or -1 if it is not closed), and the number of its line breaks.
+    """
     stop = place = start
     breaks = 0
     while place < len(data) - 1:
@@ -94,7 +106,7 @@ def _unquote(data: np.ndarray, start: int, multiline: bool) -> tuple[int, int, i
 
 @inline
 def _plain_field(data: np.ndarray, start: int, classes: np.ndarray, ending: int) -> tuple[int, int, int]:
-    """The field's end, where to go on, and its value. Most fields are short runs of digits."""
+    """Read a field without quotes. Returns its end, where to go on, and its value as an integer."""
     place, value = np.uint64(start), np.uint64(0)
     while _ZERO <= data[place] <= _ZERO + 9:
         value = value * np.uint64(10) + np.uint64(data[place] - _ZERO)
@@ -114,6 +126,7 @@ def _plain_field(data: np.ndarray, start: int, classes: np.ndarray, ending: int)
 def _tokenize(
     tokens: Tokens, classes: np.ndarray, delimited: bool, eager_comments: bool, keeps_blank_lines: bool
 ) -> tuple[int, bool]:
+    """Fill in the tokens. Returns the number of rows, and False if it stopped at an unclosed quote."""
     data = tokens.data
     ending = _DELIMITER if delimited else _BLANK
     place = rows = count = line = 0

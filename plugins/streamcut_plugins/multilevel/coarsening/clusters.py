@@ -19,7 +19,7 @@ FULL = 1 << 28
 
 
 class Clustering(NamedTuple):
-    """A cluster is named after the vertex that it began with."""
+    """Which cluster each vertex is in. A cluster is named after the vertex that it began with."""
 
     labels: np.ndarray  #: int32[n]: each vertex's cluster
     sizes: np.ndarray  #: int32[n]: how much of `FULL` each vertex takes
@@ -29,13 +29,14 @@ class Clustering(NamedTuple):
 
     @classmethod
     def of(cls, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None) -> "Clustering":
-        """Without `labels`, every vertex is alone."""
+        """The clustering with these labels, or without any, with every vertex alone."""
         count = len(sizes)
         labels = np.arange(count, dtype=np.int32) if labels is None else labels
         _add_loads(labels, sizes, loads := np.zeros(count, np.int32))
         return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
 
     def clusters(self) -> int:
+        """How many clusters have a member."""
         return int(np.count_nonzero(self.loads))
 
     def numbered(self, config: ClusteringConfig) -> tuple[np.ndarray, int]:
@@ -100,7 +101,10 @@ def _measure_sizes(weights: np.ndarray, scales: np.ndarray, sizes: np.ndarray) -
 
 @kernel
 def _join_singletons(clustering: Clustering, leaders: np.ndarray) -> None:
-    """`leaders` holds the open cluster for each favourite, and last the one for vertices without any."""
+    """Put lone vertices together if they have the same favourite, while there is room.
+
+    `leaders` holds the open cluster for each favourite, and last the one for vertices without any.
+    """
     groups = clustering.groups
     for vertex in range(len(clustering.labels)):
         own, favourite = clustering.labels[vertex], clustering.favourites[vertex]

@@ -29,6 +29,8 @@ class Rows(NamedTuple):
 
 
 class _Members(NamedTuple):
+    """The vertices of each cluster."""
+
     starts: np.ndarray  #: int64[clusters + 1]
     vertices: np.ndarray  #: int32: those of each cluster in turn
     arcs: np.ndarray  #: int64[clusters]: the sum of its members' degrees
@@ -84,7 +86,10 @@ def build_graph(job: Job, room: np.ndarray, write: Callable[[int, int, Rows], in
 
 @kernel
 def _list_members(graph: Block, coarse: np.ndarray, members: _Members) -> None:
-    """A counting sort. Cluster c's cursor is `starts[c + 1]`, which ends where the next cluster starts."""
+    """List each cluster's members, by a counting sort.
+
+    Cluster c's cursor is `starts[c + 1]`, which ends where the next cluster starts.
+    """
     starts = members.starts
     for vertex in range(len(coarse)):
         starts[unsigned(coarse[vertex] + 2)] += 1
@@ -100,6 +105,7 @@ def _list_members(graph: Block, coarse: np.ndarray, members: _Members) -> None:
 def _merge_rows(
     graph: Block, coarse: np.ndarray, members: _Members, start: int, stop: int, ratings: Ratings, rows: Rows
 ) -> int:
+    """Write the rows of the clusters from `start` to `stop`, and return the number of their arcs."""
     arcs, last = 0, len(members.vertices) - 1
     for cluster in range(start, stop):
         mask, count, row_start = mask_for(ratings, members.arcs[cluster]), 0, arcs

@@ -16,7 +16,7 @@ _PIN_BITS = 25
 
 
 class Contraction(NamedTuple):
-    """From one level to the next."""
+    """A coarser level, and how the vertices of the one before map to it."""
 
     coarse: np.ndarray  #: int32: the vertex of `level` that each finer vertex became
     level: Level
@@ -63,5 +63,6 @@ def coarsen(
 
 
 def sparsified_if_dense(context: Context, config: CoarseningConfig, level: Level) -> Level:
+    """The level, or a sample of its edges if it is both dense and large."""
     is_dense = level.arcs > max(2 * config.sparse_degree * level.vertices, config.dense_work * context.sweep)
     return sparsify(context.job, level, config.sparse_degree) if is_dense else level

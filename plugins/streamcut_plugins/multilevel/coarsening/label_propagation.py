@@ -127,11 +127,13 @@ def _best_cluster(
         if with_room:
             rank |= -signed(_is_too_full(clustering, this_round.cap, label, vertex))
         best = max(best, rank)
+    # Undo the scrambling: `_UNSPREAD` is the inverse of `_SPREAD`, modulo 2**31.
     return ((best & _LABEL_BITS) * _UNSPREAD & _LABEL_BITS) ^ tie_salt if best >= 0 else -1
 
 
 @inline
 def _is_too_full(clustering: Clustering, cap: int, label: int, vertex: int) -> bool:
+    """Whether a cluster other than the vertex's own has no room for it."""
     lacks_room = clustering.loads[unsigned(label)] > cap - clustering.sizes[vertex]
     return lacks_room & (label != clustering.labels[vertex])
 
@@ -148,6 +150,10 @@ def _propose_in_batches(
     ratings: Ratings,
     gathered: np.ndarray,
 ) -> int:
+    """Do the work of `_propose` in runs of rows, whose neighbours' labels are fetched first.
+
+    A hub with more arcs than `gathered` holds is judged by every so-manyth of them.
+    """
     offsets, moved = block.offsets, 0
     while start < stop:
         end, last = start + 1, min(start + batch, stop) if batch else stop

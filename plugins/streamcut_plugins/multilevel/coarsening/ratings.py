@@ -14,7 +14,7 @@ _PROBE = 40503
 
 
 class Ratings(NamedTuple):
-    """Between rows every slot is clear."""
+    """One row's edge weight to each cluster, by open addressing. Between rows every slot is clear."""
 
     keys: np.ndarray  #: int32[slots]: a cluster, or -1
     sums: np.ndarray  #: float64[slots]
@@ -22,6 +22,7 @@ class Ratings(NamedTuple):
 
     @classmethod
     def of(cls, longest_row: int, clusters: int) -> "Ratings":
+        """An empty table for rows of up to so many arcs."""
         longest_row = min(longest_row, clusters)
         slots = 1 << (min(max(_SLOTS_PER_KEY * longest_row, _LEAST_SLOTS), clusters) - 1).bit_length()
         return cls(np.full(slots, -1, np.int32), np.zeros(slots), np.empty(longest_row + 1, np.int32))
@@ -39,10 +40,12 @@ def mask_for(ratings: Ratings, arcs: int) -> int:
 @inline
 def add_rating(ratings: Ratings, mask: int, count: int, key: int, weight: float) -> int:
     """Add weight to a key, with `count` slots in use. Returns how many then are."""
-    # Only the bits above the mask are hashed, so the clusters of a small graph never collide.
+    # Only the bits above the mask are hashed, so the clusters of a small graph never collide. The factor is
+    # 2**64 over the golden ratio, which leaves the product's top bits well mixed.
     high = np.uint64(unsigned(key) & ~mask) * np.uint64(0x9E3779B97F4A7C15)
     slot = unsigned((np.uint64(key) + (high >> np.uint64(36))) & mask)  # type: ignore[arg-type]
-    while min(unsigned(ratings.keys[slot] ^ key), unsigned(ratings.keys[slot] + 1)):  # neither it nor free
+    # `^ key` is 0 at the key's own slot and `+ 1` at a free one, so one test finds either.
+    while min(unsigned(ratings.keys[slot] ^ key), unsigned(ratings.keys[slot] + 1)):
         slot = unsigned((slot + _PROBE) & mask)
     is_new = ratings.keys[slot] < 0
     ratings.used[unsigned(count)], ratings.keys[slot] = slot, key

@@ -35,6 +35,7 @@ def sparsify(job: Job, level: Level, degree: float) -> Level:
 
 @kernel
 def _weigh(graph: Block, start: int, stop: int, degree: float, thresholds: np.ndarray) -> None:
+    """Find the weight below which each vertex lets its edges be sampled."""
     for vertex in range(start, stop):
         total = 0.0
         for arc in arcs_of(graph, vertex):
@@ -44,6 +45,7 @@ def _weigh(graph: Block, start: int, stop: int, degree: float, thresholds: np.nd
 
 @kernel
 def _sample(graph: Block, thresholds: np.ndarray, start: int, stop: int, rows: Rows) -> int:
+    """Write the sampled rows from `start` to `stop`, and return the number of their arcs."""
     arcs = 0
     for vertex in range(start, stop):
         row_start = arcs

@@ -11,7 +11,7 @@ from streamcut_plugins.multilevel.level import Level
 
 
 class _Bisections(NamedTuple):
-    """Threads share these arrays, since each has its own graphs' entries."""
+    """All the graphs and their sides. Threads share the arrays, as each has its own graphs' entries."""
 
     graph: Block
     weights: np.ndarray  #: float64[n, c]
@@ -24,7 +24,7 @@ class _Bisections(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    """One of the graphs."""
+    """One of the graphs: its range of vertices, and its two sides."""
 
     start: int
     stop: int
@@ -71,6 +71,7 @@ def _excess(problem: _Problem, weights: np.ndarray, vertex: int, side: int, sign
 
 @inline
 def _fuller_side(problem: _Problem) -> int:
+    """The side that is furthest over a limit, or nearest to one."""
     side, most = 0, -np.inf
     for constraint in range(problem.loads.shape[1]):
         for candidate in range(2):
@@ -90,6 +91,7 @@ def _flip(shared: _Bisections, problem: _Problem, vertex: int, queues: bool) -> 
     for arc in arcs_of(graph, vertex):
         neighbour = unsigned(graph.neighbours[arc])
         theirs = shared.sides[neighbour]
+        # Sides are 0 and 1, so this is +2 for a neighbour that is left behind and -2 for one that is joined.
         shared.gains[neighbour] += arc_weight(graph, arc) * (2 - 4 * (theirs ^ side))
         if queues and not shared.locked[neighbour]:
             push(problem.heaps[theirs], neighbour, shared.gains[neighbour])
@@ -97,7 +99,7 @@ def _flip(shared: _Bisections, problem: _Problem, vertex: int, queues: bool) -> 
 
 @inline
 def _begin_pass(shared: _Bisections, problem: _Problem) -> float:
-    """Rate every vertex, and queue those on the boundary. Returns the cut."""
+    """Find every vertex's gain, and queue those on the boundary. Returns the cut."""
     graph, cut = shared.graph, 0.0
     for side in range(2):
         for constraint in range(problem.loads.shape[1]):
@@ -167,6 +169,7 @@ def _bisect_each(
     fruitless: int,
     salt: int,
 ) -> None:
+    """Bisect each graph from several seeds and keep the best. With no seeds, improve its sides."""
     for index in range(len(limits)):
         start, stop = starts[index], starts[index + 1]
         problem, best = _Problem(start, stop, limits[index], loads, heaps), (np.inf, np.inf)

@@ -27,10 +27,12 @@ class Split(NamedTuple):
 
     @classmethod
     def whole(cls, limits: np.ndarray) -> "Split":
+        """One part that stands for all."""
         return cls(np.array([0, len(limits)]), limits)
 
     @classmethod
     def finished(cls, limits: np.ndarray) -> "Split":
+        """Each final part by itself."""
         return cls(np.arange(len(limits) + 1), limits)
 
     @property
@@ -42,6 +44,7 @@ class Split(NamedTuple):
         return self.parts == len(self.final_limits)
 
     def halved(self) -> "Split":
+        """The split after each part that stands for several has been bisected."""
         return self._replace(bounds=np.union1d(self.bounds, (self.bounds[:-1] + self.bounds[1:]) // 2))
 
     def capacities(self) -> np.ndarray:
@@ -126,6 +129,7 @@ def _inner_graph(context: Context, level: Level, parts: np.ndarray, order: np.nd
 def _inner_rows(
     graph: Block, parts: np.ndarray, numbers: np.ndarray, vertices: np.ndarray, rows: Rows
 ) -> int:
+    """Write these vertices' arcs within their own parts, and return how many there are."""
     arcs = 0
     for row in range(len(vertices)):
         own, row_start = parts[vertices[row]], arcs

@@ -17,12 +17,15 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import (
 
 
 class _Moves(NamedTuple):
+    """The log of one search, from which moves are undone."""
+
     vertices: np.ndarray  #: int32[n]: those moved in this search, in order
     sources: np.ndarray  #: int32[n]: the parts that they left
     locked: np.ndarray  #: bool[n]: whether a vertex is pinned, or has had its move in this round
 
 
 def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
+    """Lower the cut by rounds of local searches, each from a few promising vertices."""
     config, count, gains = context.config.refinement.fm, len(partitioned.parts), partitioned.gains
     if len(partitioned.graph.neighbours) > config.most_degree * count:
         return
@@ -32,10 +35,8 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
             gains >= -config.depth * partitioned.inward
         )
         moves = _Moves(np.empty(count, np.int32), np.empty(count, np.int32), gains == -np.inf)
-        seeds, connections = (
-            context.random.permutation(np.flatnonzero(is_promising)),
-            Connections.of(len(partitioned.loads)),
-        )
+        seeds = context.random.permutation(np.flatnonzero(is_promising))
+        connections = Connections.of(len(partitioned.loads))
         paid = _searches(partitioned, config, heap, connections, moves, seeds, context.sweep)
         if not paid or partitioned.cut[0] >= before * (1 - config.progress):
             break
@@ -45,6 +46,7 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
 def _search(
     partitioned: PartitionedGraph, config: FmConfig, heap: Heap, connections: Connections, moves: _Moves
 ) -> None:
+    """Make the best moves from the vertices in the heap, then undo those after the lowest cut."""
     graph, parts, gains, cut = partitioned.graph, partitioned.parts, partitioned.gains, partitioned.cut
     made = kept = 0
     best_cut, squares = cut[0], 0.0
@@ -58,9 +60,8 @@ def _search(
             continue
         moves.vertices[made], moves.sources[made], moves.locked[vertex] = vertex, parts[vertex], True
         made += 1
-        connections.work[0] += 4 * move(
-            partitioned, vertex, target
-        )  # with the queueing, and mostly the undoing
+        # A move counts four times: with its queueing, and mostly its undoing.
+        connections.work[0] += 4 * move(partitioned, vertex, target)
         squares += gain * gain
         if cut[0] <= best_cut:
             best_cut, kept, squares = cut[0], made, 0.0
@@ -93,7 +94,7 @@ def _searches(
     seeds: np.ndarray,
     sweep: int,
 ) -> bool:
-    """Returns False if it gave up, since the gains did not pay for the work."""
+    """Search from the seeds, a few at a time. Returns False if the gains stopped paying for the work."""
     before = partitioned.cut[0]
     for index in range(len(seeds)):
         if not moves.locked[seeds[index]]:

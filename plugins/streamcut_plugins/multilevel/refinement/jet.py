@@ -24,6 +24,8 @@ from streamcut_plugins.multilevel.refinement.selection import select
 
 
 class _Round(NamedTuple):
+    """One round of Jet, and the arrays that last from round to round."""
+
     number: int
     temperature: float
     proposals: np.ndarray  #: int32[n]: the part that a vertex would move to in this round, or -1
@@ -31,13 +33,13 @@ class _Round(NamedTuple):
 
 
 def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer, temperature: float) -> None:
-    """A vertex may try a move that loses up to `temperature` of its weight to its own part."""
+    """Lower the cut by rounds of moves and rebalancing, and end on the best parts seen.
+
+    A vertex may try a move that loses up to `temperature` of its weight to its own part.
+    """
     job, config, count = context.job, context.config.refinement.jet, len(partitioned.parts)
-    proposals, moved_in, buffer = (
-        np.full(count, -1, np.int32),
-        np.full(count, -2, np.int16),
-        np.empty(count, np.int32),
-    )
+    proposals, moved_in = np.full(count, -1, np.int32), np.full(count, -2, np.int16)
+    buffer = np.empty(count, np.int32)
     best_parts, degree = partitioned.parts.copy(), len(partitioned.graph.neighbours) // count + 8
     best = milestone = partitioned.rank()
     idle_rounds = idle_work = 0
@@ -70,6 +72,7 @@ def _propose(
     stop: int,
     candidates: np.ndarray,
 ) -> int:
+    """List the span's vertices whose best move loses little enough, and return how many there are."""
     gains, inward, count = partitioned.gains, partitioned.inward, 0
     for vertex in range(np.uint64(start), np.uint64(stop)):
         if gains[vertex] < -this_round.temperature * inward[vertex]:
@@ -102,7 +105,7 @@ def _filter(
             neighbour = unsigned(graph.neighbours[arc])
             theirs, proposal, part = gains[neighbour], proposals[neighbour], parts[neighbour]
             moves_first = (proposal >= 0) & ((theirs > mine) | ((theirs == mine) & (neighbour < vertex)))
-            part += (proposal - part) * moves_first
+            part += (proposal - part) * moves_first  # its proposal if it moves first, without a branch
             gain += arc_weight(graph, arc) * (signed(part == target) - signed(part == own))
         accepted[index] = gain >= 0
         work += work_of(graph, vertex)
@@ -113,7 +116,7 @@ def _filter(
 def _commit(
     partitioned: PartitionedGraph, this_round: _Round, candidates: np.ndarray, accepted: np.ndarray
 ) -> int:
-    """Returns the work."""
+    """Make the accepted moves, and return the work that they took."""
     work = 0
     for index in range(len(candidates)):
         vertex = signed(candidates[index])
@@ -126,6 +129,7 @@ def _commit(
 
 @kernel
 def _return_to(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
+    """Move vertices until the partition has these parts."""
     for vertex in range(len(parts)):
         if partitioned.parts[vertex] != parts[vertex]:
             move(partitioned, signed(vertex), signed(parts[vertex]))

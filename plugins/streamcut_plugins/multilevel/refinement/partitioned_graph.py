@@ -1,8 +1,8 @@
-"""A partition under refinement, and the two things that every refiner does to it: rate a vertex, and move it.
+"""A partition under refinement, and what every refiner does to it: update a vertex's gain, and move it.
 
 No gain table is kept, since it would take k numbers for each vertex. A move only raises a bound on each
-neighbour's gain, and a vertex is rated again when its bound makes it look worth moving. Rating writes only
-the vertex's own entries, so threads can rate at once. Moves are made by one thread.
+neighbour's gain, which is updated when the bound makes the vertex look worth moving. An update writes only
+the vertex's own entries, so threads can update at once. Moves are made by one thread.
 """
 
 from functools import partial
@@ -29,7 +29,11 @@ from streamcut_plugins.multilevel.level import Level
 
 
 class Connections(NamedTuple):
-    """A thread's scratch for one vertex's edge weight to each part."""
+    """A thread's scratch for one vertex's edge weight to each part.
+
+    The framework's core has a private one too. This one counts work, and needs no slot for unplaced
+    vertices.
+    """
 
     weights: np.ndarray  #: float64[k]; all 0 between vertices
     parts: np.ndarray  #: int32[k + 1]: those with any
@@ -41,6 +45,8 @@ class Connections(NamedTuple):
 
 
 class PartitionedGraph(NamedTuple):
+    """A graph with its parts, their loads, the cut, and a bound on each vertex's gain."""
+
     graph: Block
     weights: np.ndarray  #: float64[n, c]
     parts: np.ndarray  #: int32[n]
@@ -50,11 +56,11 @@ class PartitionedGraph(NamedTuple):
     gains: np.ndarray  #: float64[n]: at least the gain of a vertex's best move; -inf if it is pinned
     inward: np.ndarray  #: float64[n]: its edge weight to its own part, unless stale
     targets: np.ndarray  #: int32[n]: the other part that it has most weight to, or -1, unless stale
-    stale: np.ndarray  #: bool[n]: whether it or a neighbour has moved since it was rated
+    stale: np.ndarray  #: bool[n]: whether it or a neighbour has moved since its gain was updated
 
     @classmethod
     def of(cls, job: Job, level: Level, parts: np.ndarray, limits: np.ndarray) -> "PartitionedGraph":
-        """Refiners change `parts` in place."""
+        """A level with these parts, which refiners will change in place."""
         count, k = level.vertices, len(limits)
         partitioned = cls(
             graph=level.graph,
@@ -76,7 +82,7 @@ class PartitionedGraph(NamedTuple):
         return partitioned
 
     def rank(self) -> tuple[float, float]:
-        """Lower is better: balance first, and then the cut."""
+        """The excess over the limits, and then the cut. Lower is better."""
         return excess(self.loads, self.limits), float(self.cut[0])
 
 
@@ -88,7 +94,8 @@ def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex:
     for arc in arcs_of(graph, vertex):
         part = unsigned(partitioned.parts[unsigned(graph.neighbours[arc])])
         connections.parts[unsigned(count)] = part
-        # Comparing the bits spares a branch that no processor could predict.
+        # A part is listed only at its first arc, when its sum is still 0. Comparing the float's bits as an
+        # integer spares a branch that no processor could predict.
         count += (np.float64(connections.weights[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
         connections.weights[part] += arc_weight(graph, arc)
     connections.work[0] += work_of(graph, vertex)
@@ -126,13 +133,15 @@ def _room(partitioned: PartitionedGraph, part: int) -> float:
 
 @kernel
 def move(partitioned: PartitionedGraph, vertex: int, target: int) -> int:
-    """Returns the work that it took."""
+    """Move a vertex, raise the bounds on its neighbours' gains, and return the work that it took."""
     graph, parts, gains = partitioned.graph, partitioned.parts, partitioned.gains
     source, is_bisection, gain = parts[vertex], len(partitioned.loads) == 2, 0.0
     for arc in arcs_of(graph, vertex):
         neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
         left, joined = signed(parts[neighbour] == source), signed(parts[neighbour] == target)
         gain += weight * (joined - left)
+        # The most that the edge can add to the neighbour's gain: 2 if the vertex left its part, 1 if neither
+        # part is its own, and -1 if the vertex joined it (-2 in a bisection, where the bound is exact).
         gains[neighbour] += weight * (1 + left - (2 + is_bisection) * joined)
         partitioned.stale[neighbour] = True
     # With two parts its only move is back. Otherwise no part was better than the best before.
@@ -172,7 +181,7 @@ def _overload(load: float, limit: float) -> float:
 
 @kernel
 def _bound_gains(partitioned: PartitionedGraph, outward: np.ndarray, start: int, stop: int) -> None:
-    """No move gains more than all of a vertex's cut edges. So most vertices need never be rated."""
+    """Bound each gain by the vertex's cut edges less its inner ones. Most then never need an update."""
     graph, parts = partitioned.graph, partitioned.parts
     for vertex in range(start, stop):
         own, inward, cut = parts[vertex], 0.0, 0.0

@@ -23,6 +23,8 @@ from streamcut_plugins.multilevel.refinement.selection import select
 
 
 class _Thresholds(NamedTuple):
+    """How much each overfull part may lose on a vertex that leaves it."""
+
     sizes: np.ndarray  #: float64[n]: a vertex's weights as one number
     least_gains: np.ndarray  #: float64[k]: the least gain for each unit of size; inf unless overfull
     gains: np.ndarray  #: float64[n]: for a proposed vertex, the gain of its best move to a part with room
@@ -30,6 +32,12 @@ class _Thresholds(NamedTuple):
 
 
 class Rebalancer:
+    """Brings a level's parts back within their limits, as often as it is asked to.
+
+    Jet calls it in every round, so it goes by true gains and needs the edges in memory. The framework's
+    repair is the last resort: it sees only degrees, and runs once.
+    """
+
     def __init__(self, context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         self._context, self._partitioned, self._heap = context, partitioned, heap
         weights, limits, graph = partitioned.weights, partitioned.limits, partitioned.graph
@@ -67,17 +75,18 @@ class Rebalancer:
 def _set_thresholds(
     partitioned: PartitionedGraph, thresholds: _Thresholds, factor: float, least_loss: float
 ) -> None:
+    """Let each overfull part lose `factor` times what it last had to, and at least `least_loss`."""
     for part in range(len(thresholds.needed)):
         thresholds.least_gains[part] = np.inf
         if excess_of(partitioned, part, 0, 0.0) > 0:
             widened = -np.inf if factor == np.inf else min(factor * thresholds.needed[part], -least_loss)
-            thresholds.least_gains[part] = max(
-                widened, -1e100
-            )  # finite, so that it still bars pinned vertices
+            # It stays finite, so that it still bars pinned vertices.
+            thresholds.least_gains[part] = max(widened, -1e100)
 
 
 @inline
 def _is_cheap(partitioned: PartitionedGraph, thresholds: _Thresholds, vertex: int, gain: float) -> bool:
+    """Whether a move with this gain is within the threshold of the vertex's part."""
     return (
         gain
         >= thresholds.least_gains[unsigned(partitioned.parts[unsigned(vertex)])]
@@ -94,6 +103,7 @@ def _propose(
     stop: int,
     proposed: np.ndarray,
 ) -> int:
+    """List the span's vertices that could leave cheaply, and return how many there are."""
     count = 0
     for vertex in range(start, stop):
         gain = partitioned.gains[unsigned(vertex)]
@@ -152,6 +162,7 @@ def _commit(
     connections: Connections,
     scanned: int,
 ) -> None:
+    """Move the proposed vertices, cheapest first, until no part is overfull or none is left."""
     graph, parts, gains = partitioned.graph, partitioned.parts, partitioned.gains
     overfull, fallback = 0, -1
     for part in range(len(thresholds.needed)):

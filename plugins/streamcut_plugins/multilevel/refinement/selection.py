@@ -1,4 +1,4 @@
-"""The proposing half of a parallel refiner: threads pick vertices, and only rate them on the way."""
+"""The proposing half of a parallel refiner: threads pick vertices, and change only their gains."""
 
 from collections.abc import Callable
 from typing import Any
