@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from streamcut.plugin import Block, arc_weight, arcs_of, inline, kernel, unsigned
+from streamcut_plugins.blas import one_blas_thread
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 
 # Walks end with this chance at each step, so that one in a cluster with no way out has a finite time too.
 _DECAY = 1e-8
 # Leave times only rank clusters and vertices. A swap probability is reported, to about four digits.
 _ROUGH, _FINE = 1e-2, 1e-6
-_MOST_ITERATIONS = 20_000
+_MOST_ITERATIONS, _MOST_RESTARTS = 20_000, 100
 
 
 def leave_times(graph: Block, cluster: Cluster) -> np.ndarray:
@@ -21,12 +22,21 @@ def leave_times(graph: Block, cluster: Cluster) -> np.ndarray:
 
 def visits(graph: Block, cluster: Cluster, counted: np.ndarray) -> np.ndarray:
     """float64: how often a walk from each member is at a counted one before it leaves."""
-    copies = Copies.of(graph, [cluster])
-    solution = np.zeros(len(cluster))
-    _conjugate_gradients(
-        copies, counted.astype(np.float64), copies.vector(), np.empty(len(cluster)), solution
-    )
-    return solution
+    from scipy.sparse.linalg import LinearOperator, cg  # late, since every run imports every plugin
+
+    copies, count = Copies.of(graph, [cluster]), len(cluster)
+    # Conjugate gradients need a symmetric matrix. I - P is one in units of the strengths' square roots.
+    scales, values = np.sqrt(copies.strengths), copies.vector()
+
+    def apply(scaled: np.ndarray) -> np.ndarray:
+        _less_means(copies, scales, scaled, values, result := np.empty(count))
+        return result
+
+    operator = LinearOperator((count, count), apply, dtype=np.float64)
+    with one_blas_thread():
+        scaled, _ = cg(operator, scales * counted, rtol=_ROUGH, maxiter=_MOST_ITERATIONS)
+    # Members that are alike must tie, whichever way a processor rounds its sums.
+    return (scaled / scales).astype(np.float32).astype(np.float64)
 
 
 def swap_probability(copies: Copies, cover: Cover, accuracy: float = _FINE) -> float:
@@ -48,46 +58,29 @@ def swap_probability(copies: Copies, cover: Cover, accuracy: float = _FINE) -> f
     whole, from_homes = copies.vector(), np.empty(len(replicas))
     whole[home_copies] = 1
     _means(copies, replicas, whole, from_homes)
-    imbalance(_bicgstab(imbalance, from_homes, accuracy))  # which leaves the solution's shares in `shares`
+    imbalance(_solve(imbalance, from_homes, accuracy))  # which leaves the solution's shares in `shares`
     leaving, weights = copies.graph.neighbours >= len(vertices), copies.graph.arc_weights()
     degrees = np.diff(copies.graph.offsets)
     swaps = (np.repeat((whole + shares)[: len(vertices)], degrees) * weights)[leaving].sum()
     return float(max(swaps, 0) / (weights[np.repeat(at_home, degrees)].sum() or 1))
 
 
-def _bicgstab(apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, accuracy: float) -> np.ndarray:
-    """Solve apply(x) = target, starting afresh from the last x whenever the method breaks down."""
-    solution, residual = np.zeros_like(target), target.copy()
-    enough, rho = accuracy**2 * _dot(target, target), 0.0
-    for _ in range(_MOST_ITERATIONS):
-        size = _dot(residual, residual)
-        if size <= enough:
-            break
-        if abs(rho) <= 1e-12 * size:
-            shadow, direction, rho = residual.copy(), residual.copy(), size
-        image = apply(direction)
-        step = rho / (_dot(shadow, image) or rho)
-        residual -= step * image
-        turned = apply(residual)
-        smoothing = _dot(turned, residual) / (_dot(turned, turned) or 1) or 1.0
-        solution += step * direction + smoothing * residual
-        residual -= smoothing * turned
-        rho, before = _dot(shadow, residual), rho
-        direction = residual + rho / before * step / smoothing * (direction - smoothing * image)
+def _solve(apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, accuracy: float) -> np.ndarray:
+    """Solve apply(x) = target by BiCGSTAB, which starts afresh from its last x whenever it breaks down."""
+    from scipy.sparse.linalg import LinearOperator, bicgstab
+
+    operator, solution = LinearOperator((len(target),) * 2, apply, dtype=np.float64), np.zeros_like(target)
+    with one_blas_thread():
+        for _ in range(_MOST_RESTARTS):
+            solution, outcome = bicgstab(operator, target, solution, rtol=accuracy, maxiter=_MOST_ITERATIONS)
+            if outcome >= 0:
+                break
     return solution
-
-
-@kernel
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    """BLAS would round differently on each number of threads."""
-    total = 0.0
-    for index in range(len(first)):
-        total += first[index] * second[index]
-    return total
 
 
 @inline
 def _mean(copies: Copies, copy: int, values: np.ndarray) -> float:
+    """The mean of the values at a copy's neighbours, by edge weight: one row of P times a vector."""
     graph, total = copies.graph, 0.0
     for arc in arcs_of(graph, copy):
         total += arc_weight(graph, arc) * values[unsigned(graph.neighbours[arc])]
@@ -119,26 +112,11 @@ def _spread_and_compare(
 
 
 @kernel
-def _conjugate_gradients(
-    copies: Copies, residual: np.ndarray, direction: np.ndarray, image: np.ndarray, solution: np.ndarray
+def _less_means(
+    copies: Copies, scales: np.ndarray, scaled: np.ndarray, values: np.ndarray, result: np.ndarray
 ) -> None:
-    """I - P is symmetric in the inner product that weighs each copy by its strength."""
-    strengths, size = copies.strengths, 0.0
-    for copy in range(len(solution)):
-        direction[copy] = residual[copy]
-        size += strengths[copy] * residual[copy] ** 2
-    enough = _ROUGH**2 * size
-    for _ in range(_MOST_ITERATIONS):
-        if size <= enough:
-            return
-        curvature = 0.0
-        for copy in range(len(solution)):
-            image[copy] = direction[copy] - _mean(copies, copy, direction)
-            curvature += strengths[copy] * direction[copy] * image[copy]
-        step, before, size = size / curvature, size, 0.0
-        for copy in range(len(solution)):
-            solution[copy] += step * direction[copy]
-            residual[copy] -= step * image[copy]
-            size += strengths[copy] * residual[copy] ** 2
-        for copy in range(len(solution)):
-            direction[copy] = residual[copy] + size / before * direction[copy]
+    """Multiply by I - P, in units of `scales`: take from each copy's value the mean of its neighbours'."""
+    for copy in range(len(scaled)):
+        values[copy] = scaled[copy] / scales[copy]
+    for copy in range(len(scaled)):
+        result[copy] = scaled[copy] - scales[copy] * _mean(copies, copy, values)
