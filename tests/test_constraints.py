@@ -156,3 +156,18 @@ def test_the_volume_objective_lowers_the_volume():
     assert volume(by_volume) < 0.98 * volume(by_cut)
     assert cut_of(graph, by_volume) >= cut_of(graph, by_cut)
     assert_balanced(by_volume, 8)
+
+
+def test_a_vertex_table_is_read_once_for_all_its_uses(graph, tmp_path):
+    class Counted:
+        reads = 0
+
+        def __streamcut_table__(self):
+            self.reads += 1
+            return {"vertex": list(graph), "load": [1] * len(graph), "kind": ["a", "b"] * (len(graph) // 2)}
+
+    result = streamcut.partition(graph, 3, vertex_table=(table := Counted()), balance=["load", "kind"])
+    assert table.reads == 1
+    typed = {"layout": "dgl", "type_column": "kind"}
+    streamcut.export(graph, result, tmp_path / "dgl", vertex_table=(table := Counted()), **typed)
+    assert table.reads == 1

@@ -22,6 +22,8 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import edges_of
 from streamcut import StreamcutError
+from streamcut._cli import flags
+from streamcut._formats.graphs import detect
 from streamcut._formats.input import open_input
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text import file as text
@@ -405,3 +407,24 @@ def test_the_public_graphs_read_to_their_published_counts(data):
             if row["file"] == "formats/friends.adjlist":
                 expected[0] += 1  # the list leaves out Shelly, who has a line but no friend
             assert (sides, metrics["edges"]) == (expected, int(row["edges"])), row["file"]
+
+
+def test_the_help_lists_every_format():
+    assert set(flags.FORMATS.split(", ")) == {*detect.BINARY_FORMATS, *detect.TEXT_FORMATS}
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("edges.csv", "source,target,weight\n1,2,5\n2,3,7\n"),
+        ("edges.jsonl", '{"source": 1, "target": 2, "weight": 5}\n{"source": 2, "target": 3, "weight": 7}\n'),
+        ("out.path", "% sym posweighted\n1 2 5\n2 3 7\n"),
+        ("path.graph", "3 2 1\n2 5\n1 5 3 7\n2 7\n"),
+        ("nets.hgr", "2 2 1\n5 1\n7 2\n"),
+    ],
+)
+def test_unweighted_drops_the_weights_of_every_format_that_has_them(name, content, tmp_path):
+    (tmp_path / name).write_text(content)
+    assert streamcut.partition(tmp_path / name, 1).metrics["edge_weight"] == 12
+    metrics = streamcut.partition(tmp_path / name, 1, unweighted=True).metrics
+    assert metrics["edges"] == 2 and "edge_weight" not in metrics

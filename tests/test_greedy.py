@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, parts_of, planted
+from streamcut.plugin import State, fill_lightest
 
 
 class Reference:
@@ -132,3 +133,22 @@ def test_orderings():
     assert order[1:] == [v for _, v in nx.bfs_edges(graph, order[0], sort_neighbors=sorted)]
     order = stream_order(graph, "dfs")
     assert order == list(nx.dfs_preorder_nodes(graph, order[0], sort_neighbors=sorted))
+
+
+@given(
+    st.lists(st.integers(1, 9), min_size=1, max_size=40), st.lists(st.integers(1, 4), min_size=1, max_size=9)
+)
+def test_fill_lightest_agrees_with_looking_at_every_part(weights, sizes):
+    shares, loads, expected = np.array(sizes) / sum(sizes), np.zeros(len(sizes)), []
+    for weight in weights:
+        expected.append(int(np.argmin(loads / (shares * sum(weights)))))
+        loads[expected[-1]] += weight
+    state = State(
+        parts=np.full(len(weights), -1, np.int32),
+        weights=np.array(weights, float)[:, None],
+        shares=shares[:, None],
+    )
+    fill_lightest(state, np.arange(len(weights), dtype=np.int32))
+    assert state.parts.tolist() == expected
+    with pytest.raises(IndexError):
+        fill_lightest(state, np.array([len(weights)], np.int32))

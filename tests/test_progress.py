@@ -17,10 +17,10 @@ import time
 from streamcut import _cli
 from streamcut._support import progress
 from streamcut.plugin import kernel
-from streamcut_plugins.multilevel import solver
+from streamcut_plugins.multilevel.refinement import refiners
 
 progress._TICK_SECONDS = 0.005
-fm = solver.fm
+fm = refiners.fm
 
 @kernel
 def new_kernel(count):
@@ -31,7 +31,7 @@ def slow_fm(*arguments):
     time.sleep(0.3)
     fm(*arguments)
 
-solver.fm = slow_fm
+refiners.fm = slow_fm
 _cli.main()
 """
 

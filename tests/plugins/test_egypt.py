@@ -61,3 +61,9 @@ def test_refusals():
         egypt(nx.path_graph(10), 4, {"buffer": 3})
     with pytest.raises(StreamcutError, match="raise --memory"):
         egypt(nx.complete_graph(200), 4, {}, memory="1M")
+
+
+def test_a_buffer_that_barely_fits_gets_a_notice(caplog):
+    graph = nx.cycle_graph(1000)
+    assert_balanced(parts_of(egypt(graph, 16, {}, memory="16M")), 16)
+    assert "grouping the buffer may exceed --memory" in caplog.text

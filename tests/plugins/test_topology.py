@@ -90,3 +90,11 @@ def test_costs_are_read_from_a_file(cli, tmp_path):
 def test_bad_networks_are_refused(options, cause):
     with pytest.raises(StreamcutError, match=cause):
         partition(planted(), 6, options)
+
+
+def test_threads_do_not_share_the_scratch_row():
+    # Enough edges for several blocks in a sub-round, so that threads call `gain` at once.
+    edges = np.random.default_rng(0).integers(60_000, size=(1_500_000, 2))
+    options = {"hierarchy": "4x8", "sketch_edges": 20_000}
+    alone, together = (partition(edges, 32, options, preset="fast", threads=threads) for threads in (1, 4))
+    assert np.array_equal(alone.parts, together.parts)

@@ -35,6 +35,11 @@ _ATTRIBUTES = {
     rtsys: ("initialize",),
     cgutils: ("pointer_add", "get_or_insert_function", "voidptr_t", "int32_t"),
 }
+_PARAMETERS = {
+    CFunc.__init__: "self pyfunc sig locals options pipeline_class",
+    FunctionCache.load_overload: "self sig target_context",
+    rtsys.initialize: "ctx",
+}
 
 
 def _check_numba() -> None:
@@ -44,8 +49,8 @@ def _check_numba() -> None:
     for owner, names in _ATTRIBUTES.items():
         if missing := [name for name in names if not hasattr(owner, name)]:
             raise ImportError(f"it has no {missing[0]}")
-    for function, arguments in ((CFunc.__init__, 5), (FunctionCache.load_overload, 3), (rtsys.initialize, 1)):
-        if len(inspect.signature(function).parameters) != arguments:
+    for function, expected in _PARAMETERS.items():
+        if list(inspect.signature(function).parameters) != expected.split():
             raise ImportError(f"its {function.__qualname__} takes other arguments")
 
 

@@ -5,8 +5,12 @@ from typing import Any
 
 import numba
 
+from streamcut._support.version import __version__
+
 
 def compile_kernel(function: Callable[..., Any]) -> Any:
+    # The name picks the cache's file. Another release's may name a class that has moved, and fail to load.
+    function.__qualname__ += f"_{__version__.replace('.', '_')}"
     try:
         return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # no folder is writable, or the function has no source file
