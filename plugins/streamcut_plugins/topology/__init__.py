@@ -58,19 +58,14 @@ class Topology(Fennel):
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
         """Count each edge towards every part, by how near that is to the part at the edge's other end."""
         k = len(gains)
-        weights = _row(tables, k, k)
+        weights = tables.values[k * k :]
         for part in range(k):
             weights[part], gains[part] = gains[part], 0.0
         for other in range(k):
-            weight, nearness = weights[other], _row(tables, k, other)
+            weight, nearness = weights[other], tables.values[k * other : k * (other + 1)]
             if weight:
                 for part in range(k):
                     gains[part] += weight * nearness[part]
-
-
-@inline
-def _row(tables: Tables, k: int, row: int) -> np.ndarray:
-    return tables.values[k * row : k * (row + 1)]
 
 
 @hookimpl
