@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, inline, option
+from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.topology.annealing import anneal
 from streamcut_plugins.topology.costs import costs_of, levels_of, read_matrix
