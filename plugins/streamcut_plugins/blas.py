@@ -3,35 +3,16 @@
 import contextlib
 import threading
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
 
-_lock = threading.Lock()
-_limit = contextlib.ExitStack()
-_users = 0
+# The limit is the whole process's, and only the thread that set it can lift it. So runs take turns.
+_turn = threading.RLock()
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread in the block. The limit is the process's, so the last to leave lifts it."""
-    global _users
-    with _lock:
-        if not _users:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users += 1
-    try:
+    """Hold BLAS to one thread in the block, also for the job's other threads, which must not enter it."""
+    import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import threadpool_limits
+
+    with _turn, threadpool_limits(1, user_api="blas"):
         yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limit.close()
-
-
-@cache
-def _controller() -> Any:
-    """The BLAS libraries of NumPy and SciPy. Each has its own, which must be loaded to be found."""
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

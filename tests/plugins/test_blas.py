@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import pytest
@@ -14,18 +15,23 @@ from streamcut_plugins.blas import one_blas_thread
 
 
 def blas_threads():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    return {
+        library["filepath"]: library["num_threads"]
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
 
 
-def test_the_limit_holds_until_the_last_user_leaves():
-    with threadpool_limits(2):
-        first, second = one_blas_thread(), one_blas_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert blas_threads() == {1}
-        second.__exit__(None, None, None)
-        assert blas_threads() == {2}
+def test_runs_on_several_threads_leave_blas_as_it_was():
+    def run(seed):
+        return streamcut.partition(nx.grid_2d_graph(30, 30), 8, assignment="overlap", seed=seed, threads=3)
+
+    with one_blas_thread():
+        assert set(blas_threads().values()) == {1}
+    before = blas_threads()
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(run, range(6)))
+        assert blas_threads() == before
 
 
 @pytest.mark.parametrize(("assignment", "k"), [("overlap", 2), ("egypt", 16)])

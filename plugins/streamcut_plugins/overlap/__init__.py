@@ -20,6 +20,7 @@ from streamcut.plugin import (
     hookimpl,
     option,
 )
+from streamcut_plugins.blas import one_blas_thread
 from streamcut_plugins.overlap.copies import Copies, Cover, volume_of
 from streamcut_plugins.overlap.schwarz import communication
 from streamcut_plugins.overlap.search import Search
@@ -83,6 +84,7 @@ class Overlap(Assignment):
         )
         return min(self.max_volume or by_ratio, volume)
 
+    @one_blas_thread()
     def _cluster(self, job: Job, state: State, graph: Block) -> None:
         search = Search(job, graph, self._max_volume(job, state))
         rival = search.rival()
@@ -112,6 +114,7 @@ def _costs(graph: Block, cover: Cover, prefix: str = "") -> dict[str, float]:
     }
 
 
+@one_blas_thread()
 def _measure(job: Job, state: State, graph: Block) -> None:
     """Record a cover's costs and volumes, and whether it beats the disjoint parts."""
     cover = Cover.of(state.parts, job.k, state["replicas"])

@@ -1,11 +1,13 @@
-"""Random walks on clusters: how long they stay, and how often they swap. Both are solved, not simulated."""
+"""Random walks on clusters: how long they stay, and how often they swap. Both are solved, not simulated.
+
+The solvers repeat exactly only under `one_blas_thread`.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from streamcut.plugin import Block, arc_weight, arcs_of, inline, kernel, unsigned
-from streamcut_plugins.blas import one_blas_thread
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 
 # Walks end with this chance at each step, so that one in a cluster with no way out has a finite time too.
@@ -33,8 +35,7 @@ def visits(graph: Block, cluster: Cluster, counted: np.ndarray) -> np.ndarray:
         return result
 
     operator = LinearOperator((count, count), apply, dtype=np.float64)
-    with one_blas_thread():
-        scaled, _ = cg(operator, scales * counted, rtol=_ROUGH, maxiter=_MOST_ITERATIONS)
+    scaled, _ = cg(operator, scales * counted, rtol=_ROUGH, maxiter=_MOST_ITERATIONS)
     # Members that are alike must tie, whichever way a processor rounds its sums.
     return (scaled / scales).astype(np.float32).astype(np.float64)
 
@@ -70,11 +71,10 @@ def _solve(apply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, accura
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
     operator, solution = LinearOperator((len(target),) * 2, apply, dtype=np.float64), np.zeros_like(target)
-    with one_blas_thread():
-        for _ in range(_MOST_RESTARTS):
-            solution, outcome = bicgstab(operator, target, solution, rtol=accuracy, maxiter=_MOST_ITERATIONS)
-            if outcome >= 0:
-                break
+    for _ in range(_MOST_RESTARTS):
+        solution, outcome = bicgstab(operator, target, solution, rtol=accuracy, maxiter=_MOST_ITERATIONS)
+        if outcome >= 0:
+            break
     return solution
 
 
