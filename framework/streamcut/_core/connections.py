@@ -43,14 +43,19 @@ def add_connections(block: Block, row: int, parts: np.ndarray, connections: Conn
 
 
 @inline
-def clear_connections(connections: Connections, touched: int) -> float:
-    """Set the touched parts' weights back to 0, and return their sum."""
+def total_weight(connections: Connections, touched: int) -> float:
+    """The vertex's edge weight to all parts, and to the neighbours that have none."""
     total = 0.0
     for index in range(touched):
-        part = unsigned(connections.touched[index])
-        total += connections.weights[part]
-        connections.weights[part] = 0
+        total += connections.weights[unsigned(connections.touched[index])]
     return total
+
+
+@inline
+def clear_connections(connections: Connections, touched: int) -> None:
+    """Set the touched parts' weights back to 0."""
+    for index in range(touched):
+        connections.weights[unsigned(connections.touched[index])] = 0
 
 
 @inline

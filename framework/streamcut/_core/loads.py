@@ -63,6 +63,17 @@ def fullness_with(
     return fullness
 
 
+@inline
+def least_full_with(loads: np.ndarray, limits: np.ndarray, weights: np.ndarray, vertex: int) -> int:
+    """The first part that would be least full with the vertex in it, whether or not it has room."""
+    best, least = 0, np.inf
+    for part in range(len(loads)):
+        fullness = fullness_with(loads, limits, part, weights, vertex)
+        if fullness < least:
+            best, least = part, fullness
+    return best
+
+
 @kernel
 def add_up(parts: np.ndarray, weights: np.ndarray, loads: np.ndarray) -> None:
     """Add each vertex's weights to its part's loads."""

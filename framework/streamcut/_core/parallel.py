@@ -12,7 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcut._core.appraisal import Appraise, remember_if_best
-from streamcut._core.connections import Connections, add_connections, clear_connections, is_strongest
+from streamcut._core.connections import (
+    Connections,
+    add_connections,
+    clear_connections,
+    is_strongest,
+    total_weight,
+)
 from streamcut._core.lightest import is_lighter, lightest
 from streamcut._core.loads import (
     add_load,
@@ -155,9 +161,8 @@ def _propose(
     block = proposals.block
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
-        touched, own, edges = add_connections(block, row, frozen, connections), vertices.parts[vertex], 0.0
-        for index in range(touched):
-            edges += connections.weights[unsigned(connections.touched[index])]
+        touched, own = add_connections(block, row, frozen, connections), vertices.parts[vertex]
+        edges = total_weight(connections, touched)
         if rule.pressure > 0 or rule.own_gain or not is_strongest(connections, touched, own):
             if rule.own_gain:
                 rewrite_gains(vertex, vertices.parts, connections, rule.tables, gain)

@@ -4,11 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._core.connections import Connections, add_connections, clear_connections, is_strongest
+from streamcut._core.connections import (
+    Connections,
+    add_connections,
+    clear_connections,
+    is_strongest,
+    total_weight,
+)
 from streamcut._core.lightest import Tournament, is_lighter, lightest, replay
 from streamcut._core.loads import (
     fits,
-    fullness_with,
+    least_full_with,
     part_loads,
     share_of_room,
     surplus_vertices,
@@ -134,17 +140,6 @@ def _best_of(
     return best
 
 
-@inline
-def _least_overfilled(stats: PartStats, weights: np.ndarray, vertex: int) -> int:
-    """The part that would be least full with the vertex, for one that fits nowhere."""
-    best, least = 0, np.inf
-    for part in range(len(stats.loads)):
-        fullness = fullness_with(stats.loads, stats.limits, part, weights, vertex)
-        if fullness < least:
-            best, least = part, fullness
-    return best
-
-
 @kernel
 def _place_block(
     block: Block,
@@ -170,10 +165,7 @@ def _place_block(
         if rule.pressure == 0 and not rule.own_gain and own >= 0 and is_strongest(connections, touched, own):
             clear_connections(connections, touched)
             continue
-        edges = 0.0
-        if rule.growth[1]:
-            for index in range(touched):
-                edges += connections.weights[connections.touched[index]]
+        edges = total_weight(connections, touched) if rule.growth[1] else 0.0
         if rule.own_gain:
             rewrite_gains(vertex, parts, connections, rule.tables, gain)
 
@@ -190,7 +182,7 @@ def _place_block(
                 connections.touched[part] = part
         best = _best_of(count, own, stats, rule, connections, weights, vertex, edges)
         if best < 0:
-            best = _least_overfilled(stats, weights, vertex)
+            best = least_full_with(stats.loads, stats.limits, weights, vertex)
 
         if len(vertices.previous) and best != own and own >= 0:
             if own == vertices.previous[vertex] and fits(stats.loads, stats.limits, own, weights, vertex):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import add_load, balanced_vertices, fits, fullness_with, part_loads
+from streamcut._core.loads import add_load, balanced_vertices, fits, least_full_with, part_loads
 from streamcut._graph.state import State
 from streamcut._model.interface import Job
 from streamcut._support.errors import StreamcutError
@@ -177,12 +177,9 @@ def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray)
 def _repack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
     """Put each vertex in its preferred part if it fits, and else in the emptiest."""
     for vertex in order:
-        best, least = preferred[vertex], np.inf
+        best = preferred[vertex]
         if best < 0 or not fits(packing.loads, packing.limits, best, packing.weights, vertex):
-            for part in range(len(packing.loads)):
-                fullness = fullness_with(packing.loads, packing.limits, part, packing.weights, vertex)
-                if fullness < least or best < 0:
-                    best, least = part, fullness
+            best = least_full_with(packing.loads, packing.limits, packing.weights, vertex)
         packing.parts[vertex] = best
         add_load(packing.loads, best, packing.weights, vertex, 1.0)
 
