@@ -11,7 +11,7 @@ import pytest
 import streamcut
 from graphs import edges_of, planted
 from streamcut._local.checkpoint import Checkpoint
-from streamcut._support.storage import locked
+from streamcut._support.drafts import locked
 
 FLAGS = [
     "partition",

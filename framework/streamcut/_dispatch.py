@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     state: State
     originals: dict[Any, Any]  #: the user's object for each made-up id
     threads: int = 1
+    shards: int = 1
 
 
 def run_partition(
@@ -32,11 +33,13 @@ def run_partition(
         if beam_options:
             raise StreamcutError("Beam options need a runner")
         run = Run.of_partition(graph, settings, read_options)
-        return Outcome(run_locally(run, checkpoint), run.input.originals, run.request.resources.threads)
+        return Outcome(
+            run_locally(run, checkpoint), run.input.originals, run.request.resources.threads, settings.shards
+        )
     if checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
     launched = _launcher()(graph, settings, read_options, runner, beam_options, output=None, whole=True)
-    return Outcome(launched.state, launched.originals)
+    return Outcome(launched.state, launched.originals, shards=settings.shards)
 
 
 def write_on_runner(
@@ -47,6 +50,6 @@ def write_on_runner(
 
 
 def _launcher() -> Callable[..., Any]:
-    from streamcut_beam._launch import launch  # late, since Beam takes two seconds to import
+    from streamcut_beam._launch.launch import launch  # late, since Beam takes two seconds to import
 
     return launch

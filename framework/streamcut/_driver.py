@@ -14,47 +14,69 @@ from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._formats.arrow import BATCH_ROWS, arrow_of, batch_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, named_ends
 from streamcut._formats.files import File, open_files
+from streamcut._formats.folders import complete_folder, is_folder
 from streamcut._formats.input import Input, open_input
-from streamcut._formats.output import output_suffix, write_partition
+from streamcut._formats.output import (
+    GROUP_ROWS,
+    check_output,
+    file_rows,
+    output_suffix,
+    write_in_folder,
+    write_runs,
+)
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch, coalesced
-from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
+from streamcut._graph.block import UNWEIGHTED, Block, block_between, concatenated, offsets_of
 from streamcut._graph.bucketing import Buckets, Piece, bucket_arcs
-from streamcut._graph.census import Census
+from streamcut._graph.census import Census, check_vertices, check_widths, notify_of_words, words_among
 from streamcut._graph.counting import Counter
 from streamcut._graph.ids import NO_IDS, Dictionary, Ids
-from streamcut._graph.layout import Layout, schedule_of
+from streamcut._graph.layout import Layout, schedule_of, slice_starts
 from streamcut._graph.numbering import Numbering
+from streamcut._graph.ranges import Ranges, ids_by_side
 from streamcut._graph.sorting import assemble, sorted_lists
-from streamcut._graph.state import Arrays, State
-from streamcut._graph.summaries import count_records, register_graph, register_input, summarise
+from streamcut._graph.state import Arrays, State, narrowest
+from streamcut._graph.summaries import (
+    count_records,
+    register_graph,
+    register_input,
+    register_totals,
+    summarise,
+)
 from streamcut._graph.values import shown
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
 from streamcut._job.plans import partition_plan
 from streamcut._job.registry import KINDS, Registry
 from streamcut._job.request import Request
-from streamcut._job.result import metrics_of, table_of
+from streamcut._job.result import metrics_of, rows_in, rows_of
 from streamcut._job.run import Run, split_arguments
 from streamcut._job.settings import Settings
 from streamcut._model.interface import Job, Shape
-from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of
+from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of, take_writes
+from streamcut._support.drafts import draft_name, locked
 from streamcut._support.errors import StreamcutError, log, unknown
 from streamcut._support.hashing import mix
 from streamcut._support.jit import kernel
+from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, is_remote, reported
 from streamcut._support.progress import phase, track
 from streamcut._support.resources import Resources
-from streamcut._support.storage import LOCAL, Storage, is_data_file, locked
+from streamcut._support.storage import LOCAL, REQUESTS, Storage
+from streamcut._support.threads import thread_map
 from streamcut._support.version import __version__
 
 __all__ = [
     "BATCH_ROWS",
+    "GROUP_ROWS",
     "KINDS",
     "LOCAL",
     "NO_IDS",
     "PARTITION_COLUMNS",
+    "REQUESTS",
+    "SCHEMES",
     "UNWEIGHTED",
     "Arrays",
+    "ArrowStore",
     "Batch",
     "Block",
     "Buckets",
@@ -71,9 +93,11 @@ __all__ = [
     "Job",
     "Layout",
     "Numbering",
+    "ObjectStore",
     "Pass",
     "Piece",
     "Plan",
+    "Ranges",
     "ReadOptions",
     "Reader",
     "Registry",
@@ -99,14 +123,23 @@ __all__ = [
     "arrow_of",
     "assemble",
     "batch_of",
+    "block_between",
     "bucket_arcs",
+    "check_output",
+    "check_vertices",
+    "check_widths",
     "choose_columns",
     "coalesced",
+    "complete_folder",
     "concatenated",
     "count_records",
+    "draft_name",
     "exchanges_of",
+    "file_rows",
     "ids",
-    "is_data_file",
+    "ids_by_side",
+    "is_folder",
+    "is_remote",
     "kernel",
     "label_of",
     "locked",
@@ -114,7 +147,9 @@ __all__ = [
     "metrics_of",
     "mix",
     "named_ends",
+    "narrowest",
     "new_graph",
+    "notify_of_words",
     "offsets_of",
     "one_array",
     "open_files",
@@ -125,15 +160,23 @@ __all__ = [
     "phase",
     "register_graph",
     "register_input",
+    "register_totals",
     "release_freed_memory",
+    "reported",
+    "rows_in",
+    "rows_of",
     "schedule_of",
     "shown",
+    "slice_starts",
     "sorted_lists",
     "split_arguments",
     "spool_quota",
     "summarise",
-    "table_of",
+    "take_writes",
+    "thread_map",
     "track",
     "unknown",
-    "write_partition",
+    "words_among",
+    "write_in_folder",
+    "write_runs",
 ]

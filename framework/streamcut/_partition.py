@@ -23,8 +23,10 @@ class Partition:
     #: The summary that `--json` prints.
     metrics: dict[str, Any]
 
-    def __init__(self, state: State, originals: dict[Any, Any] | None = None, threads: int = 1) -> None:
-        self._threads = threads
+    def __init__(
+        self, state: State, originals: dict[Any, Any] | None = None, threads: int = 1, shards: int = 1
+    ) -> None:
+        self._threads, self._shards = threads, shards
         self._table, self._originals = table_of(state), originals
         self.metrics = metrics_of(state)
 
@@ -60,5 +62,5 @@ class Partition:
         return frame.assign(vertex=self.vertices) if self._originals else frame
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .parquet, .csv or .tsv file, which appears whole or not at all."""
-        write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads)
+        """Write a .parquet, .csv or .tsv file, or a folder if the path ends in /, whole or not at all."""
+        write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads, self._shards)

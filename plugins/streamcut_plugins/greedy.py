@@ -31,7 +31,7 @@ def first_pass(job: Job, pressure: float = 1.0, exchanges: int = Restream.exchan
     """
     restream = Restream(job, pressure)
     restream.exchanges = exchanges
-    return [*only_if(lambda state: state.parts.max() >= 0, [Appraise(job)]), restream]
+    return [*only_if(lambda state: state.narrow("parts").max() >= 0, [Appraise(job)]), restream]
 
 
 @hookimpl

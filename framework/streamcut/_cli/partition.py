@@ -1,5 +1,6 @@
 """`streamcut partition` and `streamcut evaluate`."""
 
+import logging
 import os
 import time
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ import click
 
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.object_store import is_remote
 from streamcut._support.storage import LOCAL
 
 
@@ -26,7 +28,12 @@ class _WithBeamOptions(click.Command):
 @click.command(cls=_WithBeamOptions, options_metavar="-k K [OPTIONS]")
 @flags.inputs
 @flags.parts
-@click.option("-o", "--output", metavar="FILE", help="A .parquet, .csv or .tsv file for the result.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE|FOLDER/",
+    help="A .parquet, .csv or .tsv file for the result, or a folder of many.",
+)
 @click.option(
     "--assignment", metavar="NAME", help="How parts are chosen. By default sketch, or parsa if bipartite."
 )
@@ -55,10 +62,16 @@ class _WithBeamOptions(click.Command):
 @click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
 @click.option("--checkpoint", metavar="DIR", help="Save progress here, and resume from it.")
 @click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
+@click.option("--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say.")
 @flags.report
 @flags.as_json
 def partition(
-    inputs: tuple[str, ...], output: str | None, report: str | None, as_json: bool, **arguments: Any
+    inputs: tuple[str, ...],
+    output: str | None,
+    report: str | None,
+    as_json: bool,
+    verbose: bool,
+    **arguments: Any,
 ) -> None:
     """Split a graph into k balanced parts.
 
@@ -66,14 +79,17 @@ def partition(
     """
     started = time.perf_counter()
     from streamcut._dispatch import run_partition, write_on_runner
-    from streamcut._formats.output import output_suffix
+    from streamcut._formats.output import check_output
     from streamcut._job.result import metrics_of
     from streamcut._partition import Partition
 
-    if output is not None:
-        output_suffix(output)
+    if verbose:
+        log.setLevel(logging.DEBUG)
     read = (*inputs, *_tables_in(arguments))
-    check_writable(output, read, remote_allowed=bool(arguments["runner"]))
+    if output is not None:
+        _refuse_overwriting(output, read)
+        if not arguments["runner"]:  # a runner's options may say how to reach it
+            check_output(output, LOCAL)
     check_writable(report, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
         del arguments["checkpoint"]
@@ -135,21 +151,20 @@ def _write_report(
         write_report(path, inputs, [Result(name, metrics, traffic)])
 
 
-def check_writable(path: str | None, others: Sequence[str | None] = (), remote_allowed: bool = False) -> None:
-    """Refuse a path that cannot be written, or is one of the run's `others`, before any work is done."""
-    if path is None or ("://" in path and remote_allowed):
-        return
-    if "://" in path:
-        raise StreamcutError(
-            f"cannot write {path}: only a partition made with --runner can go to a remote path"
-        )
-    folder = os.path.dirname(os.path.realpath(path))
-    if not os.path.isdir(folder):
-        raise StreamcutError(f"cannot write {path}: there is no folder {folder}")
-    if os.path.isdir(path) or not os.access(folder, os.W_OK):
-        raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
-    for other in (other for other in others if other and "://" not in other):
-        if any(_is_same_file(path, name) for name in LOCAL.match(other) or [other]):
+def check_writable(path: str | None, others: Sequence[str | None] = ()) -> None:
+    """Refuse a file that cannot be written, or is one of the run's `others`, before any work is done."""
+    if path is not None:
+        _refuse_overwriting(path, others)
+        LOCAL.check_writable(path)
+
+
+def _refuse_overwriting(path: str, others: Sequence[str | None]) -> None:
+    for other in filter(None, others):
+        if is_remote(other) or is_remote(path):
+            is_used = path.rstrip("/") == other.rstrip("/")
+        else:
+            is_used = any(_is_same_file(path, name) for name in [other, *LOCAL.match(other)])
+        if is_used:
             raise StreamcutError(f"cannot write {path}: the run also uses it, as {other}")
 
 

@@ -5,16 +5,12 @@ from typing import Any
 import numpy as np
 
 from streamcut._core.connections import Connections, add_connections, clear_connections
-from streamcut._core.loads import (
-    add_up,
-    narrowed,
-    part_loads,
-)
+from streamcut._core.loads import add_up, current_loads
 from streamcut._core.scoring import (
     GROWTH,
     compiled,
     rewrite_gains,
-    tables_of,
+    table_source,
 )
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State
@@ -35,15 +31,18 @@ class Appraise(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         objective = self.job.objective
         edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
-        connections, tables = Connections.of(self.job.k), tables_of(objective, state)
-        parts = narrowed(state.parts, self.job.k)
+        connections, parts = Connections.of(self.job.k), state.narrow("parts")
+
+        tables_for = table_source(objective, state, stream.shards)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
             return block, np.ascontiguousarray(block.inward_weights(parts).T)
 
         for block, rows in self.job.map(weighed, stream):
-            add_up(state.parts[block.vertices], rows, edges)  # in order, so that sums round alike
+            # In order, so that sums round alike.
+            add_up(parts[block.vertices].astype(np.int32), rows, edges)
             if type(objective).gain is not None:
+                tables = tables_for(block)
                 _add_gains(block, state.parts, connections, tables, compiled(objective)[0], value)
         return {
             "edges": edges,
@@ -54,7 +53,7 @@ class Appraise(Pass):
         inward, volumes = np.sum([result["edges"] for result in results], axis=0).T
         _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
         state["restream.sizes"] = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
-        if state.parts.min() >= 0:
+        if state.narrow("parts").min() >= 0:
             cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
             remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
 
@@ -63,7 +62,7 @@ def remember_if_best(state: State, cut: float, value: float) -> None:
     """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
     state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
     limits = state["limits"]
-    over = (part_loads(state.parts, state["weights"], len(limits)) - limits).clip(0)
+    over = (current_loads(state) - limits).clip(0)
     rank = ((over / np.maximum(limits, 1e-300)).sum(), -value)
     best = state.get("best.rank")
     if best is None or rank < tuple(best):

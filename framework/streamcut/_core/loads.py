@@ -7,6 +7,8 @@ from streamcut._model.interface import Job
 from streamcut._model.stages import Stream
 from streamcut._support.jit import inline, kernel, unsigned
 
+_RUN = 1 << 16
+
 
 def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """float64[k, c]: the weight of each part in each constraint. Vertices in part -1 count nowhere."""
@@ -15,6 +17,23 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     loads = np.zeros((k, weights.shape[1]))
     add_up(parts.astype(np.int32, copy=False), weights, loads)
     return loads
+
+
+def current_loads(state: State) -> np.ndarray:
+    """`part_loads` of the state's parts. It goes by runs of vertices, to need no wide array whole."""
+    parts, weights, loads = state.narrow("parts"), state.narrow("weights"), np.zeros_like(state["limits"])
+    if len(parts) != len(weights) or parts.max(initial=-1) >= len(loads):
+        raise IndexError(f"parts must give each of {len(weights)} vertices a part below {len(loads)}")
+    for start in range(0, len(parts), _RUN):
+        run = slice(start, start + _RUN)
+        add_up(parts[run].astype(np.int32), np.require(weights[run], requirements=["C", "W"]), loads)
+    return loads
+
+
+def part_sizes(parts: np.ndarray, k: int) -> np.ndarray:
+    """int64[k]: the vertices in each part. `bincount` alone would first widen all parts to 8 bytes."""
+    runs = (parts[start : start + _RUN] for start in range(0, len(parts), _RUN))
+    return sum((np.bincount(run, minlength=k) for run in runs), np.zeros(k, np.int64))
 
 
 def balanced_vertices(job: Job, state: State) -> int:

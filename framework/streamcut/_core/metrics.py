@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import balanced_vertices, narrowed, part_loads
+from streamcut._core.loads import balanced_vertices, current_loads, part_sizes
 from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._graph.subrounds import windows
@@ -40,8 +40,8 @@ class Measure(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        k, parts = self.job.k, narrowed(state.parts, self.job.k)
-        sizes = state.get("sizes", np.empty((0, 1)))[:, 0].copy()
+        k, parts = self.job.k, state.narrow("parts")
+        sizes = np.ascontiguousarray(state.get("sizes", np.empty((0, 1)))[:, 0])
         group_of = np.arange(k) * min(k, TRAFFIC_GROUPS) // k
 
         def measured(window: list[Block]) -> _Totals:
@@ -59,9 +59,9 @@ class Measure(Pass):
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         totals = _Totals(*(np.sum([result[name] for result in results], axis=0) for name in _Totals._fields))
-        k, weights, cut = self.job.k, state["weights"], totals.cuts.sum() / 2
+        k, weights, cut = self.job.k, state.narrow("weights"), totals.cuts.sum() / 2
         counted = balanced_vertices(self.job, state)
-        loads, targets = part_loads(state.parts, weights, k), state["shares"] * weights.sum(axis=0)
+        loads, targets = current_loads(state), state["shares"] * weights.sum(axis=0)
         balances = np.divide(loads, targets, out=np.ones_like(loads), where=targets > 0).max(axis=0)
         state["traffic"] = totals.traffic
         state.record(
@@ -73,7 +73,7 @@ class Measure(Pass):
             balance=balances.max(),
             communication_volume=_plain(totals.volumes.sum()),
             boundary_vertices=totals.boundaries.sum(),
-            part_sizes=np.bincount(state.parts[:counted], minlength=k),
+            part_sizes=part_sizes(state.narrow("parts")[:counted], k),
             part_limits=_plain(state["limits"].squeeze(1) if len(balances) == 1 else state["limits"]),
             part_cuts=_plain(totals.cuts),
             part_boundaries=totals.boundaries,
@@ -84,7 +84,7 @@ class Measure(Pass):
             state.record(edge_weight=_plain(state.edge_weight()), cut_edges=totals.cut_arcs[0] // 2)
         if len(balances) > 1:
             state.record(balances=balances, part_weights=_plain(loads))
-        elif (weights[:counted] != 1).any():
+        elif not weights[:counted].min(initial=1) == 1 == weights[:counted].max(initial=1):
             state.record(part_weights=_plain(loads[:, 0]))
 
 

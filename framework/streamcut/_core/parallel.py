@@ -25,7 +25,8 @@ from streamcut._core.loads import (
     fits,
     narrowed,
 )
-from streamcut._core.placement import Placer, Vertices
+from streamcut._core.placement import Vertices
+from streamcut._core.placers import Totals, WholePlacer
 from streamcut._core.restream import Restream
 from streamcut._core.scoring import (
     PartStats,
@@ -51,6 +52,8 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
 
     Every vertex must have a part already.
     """
+    if job.shards > 1:  # the shards are then what works in parallel
+        return [Restream(job, pressure), Appraise(job)]
     restream = _ParallelRestream(job, pressure)
     return [restream] if restream.counts_cut else [restream, Appraise(job)]
 
@@ -68,8 +71,8 @@ class _ParallelRestream(Restream):
 
     def __init__(self, job: Job, pressure: float) -> None:
         super().__init__(job, pressure)
-        # A shard does not see the others' moves, and an objective's own gain is no sum over the edges.
-        self.counts_cut = job.shards == 1 and type(job.objective).gain is None
+        # An objective's own gain is no sum over the edges.
+        self.counts_cut = type(job.objective).gain is None
 
     def begin(self, state: State) -> None:
         if state.parts.min() < 0:
@@ -77,7 +80,8 @@ class _ParallelRestream(Restream):
         super().begin(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        placer, frozen = Placer(self.job, self.pressure, state, stream), narrowed(state.parts, self.job.k)
+        placer = WholePlacer(self.job, self.pressure, state, stream, Totals.of(state))
+        frozen = narrowed(state.parts, self.job.k)
         counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
 
         @cache

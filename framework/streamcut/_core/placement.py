@@ -11,30 +11,10 @@ from streamcut._core.connections import (
     is_strongest,
     total_weight,
 )
-from streamcut._core.lightest import Tournament, is_lighter, lightest, replay
-from streamcut._core.loads import (
-    fits,
-    least_full_with,
-    part_loads,
-    share_of_room,
-    surplus_vertices,
-)
-from streamcut._core.scoring import (
-    GROWTH,
-    PartStats,
-    Rule,
-    add_vertex,
-    compiled,
-    price_all,
-    reprice,
-    rewrite_gains,
-    score_of,
-    tables_of,
-)
+from streamcut._core.lightest import is_lighter, lightest, replay
+from streamcut._core.loads import fits, least_full_with
+from streamcut._core.scoring import PartStats, Rule, add_vertex, reprice, rewrite_gains, score_of
 from streamcut._graph.block import Block
-from streamcut._graph.state import Arrays, State
-from streamcut._model.interface import Job
-from streamcut._model.stages import Stream
 from streamcut._support.jit import inline, kernel, unsigned
 
 
@@ -46,70 +26,6 @@ class Vertices(NamedTuple):
     pins: np.ndarray  #: int32[n], or empty
     previous: np.ndarray  #: int32[n], or empty
     may_move: np.ndarray  #: int64[1]: how many more may leave their previous part by choice
-
-
-class Placer:
-    """One shard's own copy of the parts, in which it places vertices one after another."""
-
-    def __init__(self, job: Job, pressure: float, state: State, stream: Stream) -> None:
-        objective = job.objective
-        self.gain, *self._size_rules = compiled(objective)
-        constants = np.array(objective.constants(state, job), np.float64)
-        growth, own_gain = GROWTH[objective.sized_by()], type(objective).gain is not None
-        self.rule = Rule(constants, tables_of(objective, state), growth, pressure, own_gain)
-        self.stats = _part_stats(job, state, stream)
-        may_move = np.array([_spare_moves(state, self.stats.loads) // stream.shards])
-        self.vertices = Vertices(
-            state.parts.copy(), state["weights"], state["pins"], state["previous"], may_move
-        )
-        self._given, self._sizes = state.parts, self.stats.sizes.copy()
-        self._connections = Connections.of(job.k)
-        price_all(self.stats, self.rule, *self._size_rules)
-
-    def place(self, block: Block) -> None:
-        """Put each of a block's vertices in its best part."""
-        _place_block(
-            block, self.vertices, self.stats, self.rule, self._connections, self.gain, *self._size_rules
-        )
-
-    def result(self) -> Arrays:
-        """The moves that it has made, for `Restream.merge`."""
-        moved = np.flatnonzero(self.vertices.parts != self._given).astype(np.int32)
-        return {
-            "vertices": moved,
-            "parts": self.vertices.parts[moved],
-            "growth": self.stats.sizes - self._sizes,
-        }
-
-
-def _part_stats(job: Job, state: State, stream: Stream) -> PartStats:
-    """The parts as one shard sees them when it starts, with its share of their room."""
-    k, sized_by = job.k, job.objective.sized_by()
-    loads = part_loads(state.parts, state["weights"], k)
-    if sized_by == "vertices":
-        sizes, totals = loads.copy(), state["weights"].sum(axis=0)
-    else:
-        sizes = state["restream.sizes"].copy()
-        totals = np.array([state.edge_weight(job.objective.graph) * (2 if sized_by == "volume" else 1)])
-    return PartStats(
-        loads=loads,
-        limits=share_of_room(loads, state["limits"], stream),
-        sizes=sizes,
-        scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(totals)]),
-        means=np.where(totals > 0, totals / k, 1.0),
-        discounts=np.ones(k),
-        penalties=np.zeros_like(sizes),
-        tournament=Tournament.of(k),
-    )
-
-
-def _spare_moves(state: State, loads: np.ndarray) -> int:
-    """The allowance of moves, less those made and those that balance will still force."""
-    previous = state["previous"]
-    if not len(previous):
-        return 0
-    forced = np.ceil(surplus_vertices(state.parts, loads, state["limits"]))
-    return int(state["may_move"] - np.count_nonzero((previous >= 0) & (previous != state.parts)) - forced)
 
 
 @inline
@@ -141,7 +57,7 @@ def _best_of(
 
 
 @kernel
-def _place_block(
+def place_block(
     block: Block,
     vertices: Vertices,
     stats: PartStats,

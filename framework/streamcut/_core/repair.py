@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._core.loads import add_load, balanced_vertices, fits, least_full_with, part_loads
+from streamcut._core.loads import (
+    add_load,
+    balanced_vertices,
+    current_loads,
+    fits,
+    least_full_with,
+    part_loads,
+    part_sizes,
+)
 from streamcut._graph.state import State
 from streamcut._model.interface import Job
 from streamcut._support.errors import StreamcutError
@@ -40,7 +48,7 @@ def repair(job: Job, state: State) -> None:
     )
     if not placed:
         raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
-    state["parts"] = parts = np.array(parts, np.int32)
+    state["parts"] = parts = np.require(parts, np.int32, ["C", "W", "O"])
     if len(state["pins"]):
         np.copyto(parts, state["pins"], where=state["pins"] >= 0)
     if job.assignment.keeps_balance():
@@ -63,11 +71,11 @@ def _fit_limits(job: Job, state: State) -> None:
     It moves single vertices, then repacks them, then backtracks. Each attempt disturbs more than the one
     before.
     """
-    weights, limits = state["weights"], state["limits"]
+    limits = state["limits"]
 
     def holds(parts: np.ndarray) -> bool:
         state["parts"] = parts
-        return parts.min() >= 0 and bool((part_loads(parts, weights, job.k) <= limits * (1 + 1e-12)).all())
+        return parts.min() >= 0 and bool((current_loads(state) <= limits * (1 + 1e-12)).all())
 
     given = state.parts
     if holds(given):
@@ -75,7 +83,7 @@ def _fit_limits(job: Job, state: State) -> None:
     rebalance(state, parts := given.copy())
     if holds(parts):
         return
-    free = _free(state)
+    weights, free = state["weights"], _free(state)
     movable = np.flatnonzero(free)
     largest_share = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
     heaviest = movable[np.argsort(-largest_share[movable], kind="stable")]
@@ -110,7 +118,7 @@ def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
 def _fill_empty_parts(job: Job, state: State) -> None:
     """Give each empty part a vertex, or raise StreamcutError."""
     counted = balanced_vertices(job, state)
-    counts = np.bincount(state.parts[:counted], minlength=job.k)
+    counts = part_sizes(state.parts[:counted], job.k)
     if counts.all():
         return
     order = _cheapest_first(state, state.parts)

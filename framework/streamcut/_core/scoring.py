@@ -1,5 +1,7 @@
 """Scoring the parts that a vertex could join, by an objective's gain, discount and penalty."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from streamcut._core.lightest import Tournament, play_all
 from streamcut._core.loads import (
     add_load,
 )
+from streamcut._graph.block import Block
 from streamcut._graph.state import State
 from streamcut._model.interface import Objective, Tables
 from streamcut._support.jit import callback, inline, kernel, unsigned
@@ -143,11 +146,22 @@ def price_all(stats: PartStats, rule: Rule, discount: Any, penalty: Any) -> None
 
 
 def tables_of(objective: Objective, state: State) -> Tables:
-    """The objective's tables, in the types and the layout that its `gain` was compiled for."""
+    """The objective's tables, for any vertex."""
+    return _as_compiled(objective.tables(state))
+
+
+def table_source(objective: Objective, state: State, shards: int) -> Callable[[Block], Tables]:
+    """Gives the tables for each block: one of several shards asks for that block's alone, if it can."""
+    whole = cache(lambda: tables_of(objective, state))
+
+    def tables_for(block: Block) -> Tables:
+        tables = objective.block_tables(state, block) if shards > 1 else None
+        return whole() if tables is None else _as_compiled(tables)
+
+    return tables_for
+
+
+def _as_compiled(tables: Tables) -> Tables:
+    """The tables in the types and the layout that `gain` was compiled for."""
     kinds = (np.int64, np.int32, np.float64)
-    return Tables(
-        *(
-            np.require(table, kind, ["C", "W"])
-            for table, kind in zip(objective.tables(state), kinds, strict=True)
-        )
-    )
+    return Tables(*(np.require(table, kind, ["C", "W"]) for table, kind in zip(tables, kinds, strict=True)))

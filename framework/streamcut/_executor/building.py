@@ -38,7 +38,7 @@ def add_blocks(
         graph.add(block := build(index))
         return summarise(block)
 
-    return track(resources.map(add, range(blocks)), "merging", lambda found: int(found["degrees"].sum()) // 2)
+    return track(resources.map(add, range(blocks)), "merging", lambda found: int(found["arcs"]) // 2)
 
 
 def derive(

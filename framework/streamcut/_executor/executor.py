@@ -1,7 +1,9 @@
 """Running a plan on one machine."""
 
+import copy
+import time
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Protocol
 
 from streamcut._executor.building import derive
@@ -9,7 +11,7 @@ from streamcut._executor.spool import release_freed_memory
 from streamcut._graph.block import Block
 from streamcut._graph.layout import schedule_of
 from streamcut._graph.state import Arrays, State
-from streamcut._model.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
+from streamcut._model.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of, take_writes
 from streamcut._support.errors import log
 from streamcut._support.progress import Phase, counted, phase
 from streamcut._support.resources import Resources
@@ -42,6 +44,7 @@ class Executor:
 
     def run(self, stage: Stage) -> bool:
         """Run a stage if it is needed, and log its notices. Returns whether it read a graph."""
+        started = time.perf_counter()
         reads = isinstance(stage, Pass | Derive) and stage.needed(self.state)
         if callable(stage):
             stage(self.state)
@@ -54,6 +57,8 @@ class Executor:
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()
             self.graphs[stage.target] = derived
+        if reads:
+            log.debug("%s took %.2f s", label_of(stage), time.perf_counter() - started)
         if reads and self.state.vertices() > _MANY_VERTICES:
             release_freed_memory()
         for notice in self.state.notices()[self._notices :]:
@@ -71,15 +76,29 @@ class Executor:
         exchanges = exchanges_of(stage, shards)
         schedule = schedule_of(graph.starts(), state.vertices(stage.graph), shards, exchanges)
 
-        def scan(exchange: int, shard: int) -> Arrays:
+        def scan(shared: State, exchange: int, shard: int) -> Arrays:
             # The next blocks are fetched while this one is read.
             blocks = self.resources.map(graph.__getitem__, schedule[exchange, shard])
             blocks = counted(blocks, progress, lambda block: len(block.neighbours) // 2)
-            return stage.scan(state, Stream(blocks, shard, shards, exchange, exchanges))
+            return stage.scan(shared, Stream(blocks, shard, shards, exchange, exchanges))
 
         stage.begin(state)
         # A lone shard stays on this thread, so that the pass can use all the others.
         each = map if shards == 1 else self.resources.map
         for exchange in range(exchanges):
-            stage.merge(state, list(each(partial(scan, exchange), range(shards))))
+            results = list(
+                each(partial(scan, state if shards == 1 else _frozen(state), exchange), range(shards))
+            )
+            for result in results:
+                for name, vertices, entries in take_writes(stage, result):
+                    state[name][vertices] = entries
+            stage.merge(state, results)
+            del results  # `end` may need the memory
         stage.end(state)
+
+
+def _frozen(state: State) -> State:
+    """The state for the length of one exchange, in which the shards share each narrow array."""
+    frozen = copy.copy(state)
+    frozen.narrow = cache(state.narrow)  # type: ignore[method-assign]
+    return frozen

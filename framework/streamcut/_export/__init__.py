@@ -10,8 +10,8 @@ from streamcut._export.shards import write_shards
 from streamcut._job.result import metrics_of
 from streamcut._job.run import Run
 from streamcut._local.driver import LocalDriver
+from streamcut._support.drafts import draft
 from streamcut._support.errors import StreamcutError, unknown
-from streamcut._support.storage import draft
 
 LAYOUTS = ("parquet", "dgl")
 MAX_HALO = 254

@@ -14,8 +14,11 @@ from typing import IO, Any, BinaryIO
 
 import pyarrow as pa
 
+from streamcut._formats.folders import only_listed
 from streamcut._support.errors import StreamcutError
-from streamcut._support.storage import Storage
+from streamcut._support.object_store import is_remote
+from streamcut._support.storage import REQUESTS, Storage
+from streamcut._support.threads import thread_map
 
 #: What the decompressors raise for a damaged or truncated archive.
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
@@ -29,6 +32,7 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
     (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+_KEPT_BYTES = 64  # of a file's head: enough to tell its format and encoding without opening it again
 
 
 _MAGIC = {b"PAR1": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow", b"\x93NUMPY": "npy"}
@@ -50,7 +54,8 @@ class File:
             with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
                 self._copy = self._scratch_copy(pipe)
         with self.open_raw() as raw:
-            self._magic = raw.read(10)
+            self._magic = raw.read(_KEPT_BYTES)
+            self._size = raw.seek(0, os.SEEK_END)
         self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
 
     @property
@@ -60,7 +65,7 @@ class File:
         return os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix
 
     def size(self) -> int:
-        return self._storage.size(self._path) if self._copy is None else os.fstat(self._copy.fileno()).st_size
+        return self._size
 
     def open_raw(self) -> BinaryIO:
         """Open the bytes as they are stored."""
@@ -89,6 +94,8 @@ class File:
 
     def head(self, size: int) -> bytes:
         """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
+        if size <= _KEPT_BYTES and not self.compressed:
+            return self._magic[:size]
         with contextlib.suppress(*DAMAGE), self.open() as stream:
             return stream.read(size)
         return b""
@@ -109,8 +116,14 @@ def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
     for pattern in map(os.fspath, patterns):
         if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
             raise StreamcutError(f"{pattern}: no such file")
-        paths += matches
-    return [File(path, storage) for path in dict.fromkeys(paths)]
+        paths += matches if matches == [pattern] else only_listed(matches, storage)
+    paths = list(dict.fromkeys(paths))
+    return list(thread_map(lambda path: File(path, storage), paths, threads_to_open(paths)))
+
+
+def threads_to_open(paths: Sequence[str]) -> int:
+    """How many of these files to open at once. Remote ones keep a thread waiting."""
+    return REQUESTS if any(map(is_remote, paths)) else 1
 
 
 def binary_format(file: File) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from streamcut._formats.files import File, open_files
+from streamcut._formats.files import File, open_files, threads_to_open
 from streamcut._formats.graphs.detect import open_reader
 from streamcut._formats.graphs.lists import Libsvm
 from streamcut._formats.objects.graphs import reader_of
@@ -14,6 +14,7 @@ from streamcut._formats.reader import Reader, ReadOptions, TwoSided
 from streamcut._graph.batch import Batch
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.storage import LOCAL, Storage
+from streamcut._support.threads import thread_map
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Input:
     @property
     def bipartite(self) -> bool:
         return self.readers[0].bipartite
+
+    def stored_bytes(self) -> int:
+        """The size of the files, as they are stored. A graph in memory has none."""
+        return sum(file.size() for file in self.files)
 
     def two_sided(self) -> "Input":
         """The same input as rows and columns."""
@@ -60,7 +65,8 @@ def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) 
 def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
     """A reader for each file. Empty ones are passed over, since a job's output folder often has some."""
     readers: list[Reader] = []
-    for reader in filter(None, (open_reader(file, read_options) for file in files)):
+    threads = threads_to_open([file.name for file in files])
+    for reader in filter(None, thread_map(lambda file: open_reader(file, read_options), files, threads)):
         first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
         if first and isinstance(reader, Libsvm):
             first.append(reader)

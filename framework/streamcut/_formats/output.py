@@ -1,12 +1,16 @@
-"""Writing a table as Parquet, CSV or TSV."""
+"""Writing a table as Parquet, CSV or TSV, in one file or in a folder of them."""
 
+import io
 import os
+from collections.abc import Iterable
 from functools import partial
+from itertools import chain, pairwise
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.folders import add_file, check_folder, complete_folder, is_folder
 from streamcut._formats.tables.binary import FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
@@ -18,36 +22,80 @@ from streamcut._support.threads import thread_map
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _ROWS_AT_ONCE = 1 << 16
+#: The rows in a Parquet row group, and the most in one of a folder's files.
+GROUP_ROWS = 1 << 20
 _INTEGER_BYTES = 21  # a sign, 19 digits and a delimiter
 _QUOTE_MARK, _LF = b'"\n'
 
 
 def output_suffix(path: str | os.PathLike[str]) -> str:
     """The suffix that decides an output's format. Raises StreamcutError for an unknown one."""
-    suffix = os.path.splitext(path)[1].lower()
-    if suffix not in (".parquet", *_DELIMITERS):
-        raise StreamcutError(f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv")
-    return suffix
+    suffix = os.path.splitext(os.fspath(path).rstrip("/"))[1].lower()
+    if suffix in (".parquet", *_DELIMITERS):
+        return suffix
+    if is_folder(os.fspath(path)):
+        return ".parquet"
+    raise StreamcutError(
+        f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv, or in / for a folder"
+    )
 
 
-def write_partition(table: pa.Table, path: str, storage: Storage, threads: int = 1) -> None:
-    """Write a result's table to a file that appears whole or not at all."""
-    suffix = output_suffix(path)
-    with phase("writing"), storage.create(path) as file:
-        write_table(table, suffix, file, threads)
+def check_output(path: str, storage: Storage) -> None:
+    """Raise StreamcutError if a result could not be written here."""
+    output_suffix(path)
+    check_folder(path, storage) if is_folder(path) else storage.check_writable(path)
+
+
+def file_rows(rows: int, shards: int) -> list[tuple[int, int]]:
+    """The first row, and the one past the last, of each of a folder's files."""
+    files = min(max(shards, -(-rows // GROUP_ROWS)), rows)
+    return list(pairwise(rows * number // files for number in range(files + 1)))
+
+
+def write_partition(table: pa.Table, path: str, storage: Storage, threads: int = 1, shards: int = 1) -> None:
+    """Write a result's table to a file or a folder that appears whole or not at all."""
+
+    def write_file(numbered: tuple[int, tuple[int, int]]) -> str:
+        number, (start, stop) = numbered
+        return write_in_folder(table[start:stop], path, number, storage)
+
+    with phase("writing"):
+        if is_folder(path):
+            check_folder(path, storage)
+            names = list(thread_map(write_file, enumerate(file_rows(len(table), shards)), threads))
+            return complete_folder(path, names, storage)
+        suffix = output_suffix(path)
+        with storage.create(path) as file:
+            write_table(table, suffix, file, threads)
+
+
+def write_in_folder(table: pa.Table, folder: str, number: int, storage: Storage) -> str:
+    """Write some rows of a result as one of a folder's files, and return its name."""
+    write_table(table, suffix := output_suffix(folder), file := io.BytesIO())
+    return add_file(folder, number, suffix, file.getbuffer(), storage)
 
 
 def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) -> None:
     """Write a table in the format of this suffix."""
+    write_runs([table], suffix, file, threads)
+
+
+def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: int = 1) -> None:
+    """Like `write_table`, for a table that comes in runs. Those of `GROUP_ROWS` rows give the same bytes."""
+    runs = iter(runs)
+    first = next(runs)
+    schema, runs = first.schema, chain([first], runs)
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
-        table = table.replace_schema_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
-        pq.write_table(table, file, use_dictionary=table.column_names[1:])
+        schema = schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
+        with pq.ParquetWriter(file, schema, use_dictionary=schema.names[1:]) as writer:
+            for run in runs:
+                writer.write_table(run, GROUP_ROWS)
         return
-    file.write((_DELIMITERS[suffix].join(table.column_names) + "\n").encode())
-    runs = (batch.columns for batch in table.to_batches(_ROWS_AT_ONCE))
-    for lines in thread_map(partial(delimited, delimiter=_DELIMITERS[suffix]), runs, threads):
+    file.write((_DELIMITERS[suffix].join(schema.names) + "\n").encode())
+    columns = (batch.columns for run in runs for batch in run.to_batches(_ROWS_AT_ONCE))
+    for lines in thread_map(partial(delimited, delimiter=_DELIMITERS[suffix]), columns, threads):
         file.write(lines.data)
 
 

@@ -80,6 +80,21 @@ def concatenated(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)
 
 
+def block_between(block: Block, start: int, stop: int) -> Block:
+    """A view of a block's rows from `start` to `stop`."""
+    if stop - start == len(block.vertices):
+        return block
+    offsets = block.offsets[start : stop + 1]
+    arcs = slice(offsets[0], offsets[-1])
+    return Block(
+        block.start + start,
+        block.vertices[start:stop],
+        offsets - offsets[0],
+        block.neighbours[arcs],
+        block.weights[arcs],
+    )
+
+
 def take_rows(blocks: Sequence[Block], rows: Sequence[np.ndarray]) -> Block:
     """One block of the chosen rows (int32) of each of these."""
     count, arcs = sum(map(len, rows)), sum(map(_count_arcs, blocks, rows))

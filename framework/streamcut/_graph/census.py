@@ -57,16 +57,20 @@ class Census:
 
     def conclude(self) -> tuple[State, np.ndarray]:
         """Number the ids. Returns a run's first state, and a bound on each vertex's degree."""
+        state, counts = self.number()
+        check_vertices(len(counts))
+        for side in Numbering(state).sides:
+            words = words_among(side.ids)
+            notify_of_words(state, len(side), len(words), words[0].as_py() if len(words) else "")
+        return state, counts
+
+    def number(self) -> tuple[State, np.ndarray]:
+        """Like `conclude`, without the checks that need all of a graph's ids."""
         totals = [counter.totals() for counter in self._sides]
         counts = np.concatenate([counts for _, counts in totals])
-        if not len(counts):
-            raise StreamcutError("the input has no vertices")
-        if len(counts) > MAX_VERTICES:
-            raise StreamcutError(f"the input has {len(counts):,} vertices; the limit is {MAX_VERTICES:,}")
         state = State(records=np.array(self._records))
         for side, (distinct, _) in enumerate(totals):
             state.put(f"ids.{side}", ids.pack(distinct))
-            _notify_of_non_integers(state, distinct)
         if len(totals) == 2:
             state["rows"] = np.array(len(totals[0][0]))
         for name, vertices, values in self._vertex_values():
@@ -80,19 +84,36 @@ class Census:
     def _vertex_values(self) -> Iterator[tuple[str, Ids, np.ndarray]]:
         """Yield the name, the ids and the values of the weights and the sizes that were given."""
         for name, given in self._values.items():
-            if len({values.shape[1] for _, values in given}) > 1:
-                raise StreamcutError(f"the input files give different numbers of {name} per vertex")
+            check_widths(name, {values.shape[1] for _, values in given})
             if given:
                 yield name, ids.joined([run for run, _ in given]), np.concatenate([v for _, v in given])
 
 
-def _notify_of_non_integers(state: State, distinct: Ids) -> None:
-    """Give notice of a few words among integer ids. They often are NaN or a second header."""
+def check_vertices(count: int) -> None:
+    """Raise StreamcutError if a graph cannot have so many vertices."""
+    if not count:
+        raise StreamcutError("the input has no vertices")
+    if count > MAX_VERTICES:
+        raise StreamcutError(f"the input has {count:,} vertices; the limit is {MAX_VERTICES:,}")
+
+
+def check_widths(name: str, widths: set[int]) -> None:
+    """Raise StreamcutError unless all vertices have equally many weights, or sizes."""
+    if len(widths) > 1:
+        raise StreamcutError(f"the input files give different numbers of {name} per vertex")
+
+
+def words_among(distinct: Ids) -> Ids:
+    """The ids that spell no integer."""
     if isinstance(distinct, np.ndarray):
-        return
-    words = np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER)
-    if 0 < 2 * len(words) < len(distinct):
+        return ids.NO_IDS
+    return ids.take(distinct, np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER))
+
+
+def notify_of_words(state: State, distinct: int, words: int, first: str) -> None:
+    """Give notice of a few words among integer ids. They often are NaN or a second header."""
+    if 0 < 2 * words < distinct:
         state.notify(
-            f"most ids are integers, but not {distinct[int(words[0])].as_py()[:40]!r} "
-            f"({len(words):,} in all); each is a vertex of its own, as written"
+            f"most ids are integers, but not {first[:40]!r} ({words:,} in all); "
+            "each is a vertex of its own, as written"
         )

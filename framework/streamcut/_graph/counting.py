@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from streamcut._graph.ids import NO_IDS, Ids, joined, to_arrow, to_numpy
+from streamcut._graph.ids import NO_IDS, Ids, joined, order_of, to_arrow, to_numpy
 from streamcut._support.jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
@@ -65,19 +65,24 @@ class Counter:
 
 def _count_by_hashing(runs: list[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
     """The distinct ids of these runs in order, and their total counts."""
-    import pyarrow.compute as pc
-
     encoded = to_arrow(joined([run for run, _ in runs])).dictionary_encode()
     distinct, codes = encoded.dictionary, to_numpy(encoded.indices)
     totals, start = np.zeros(len(distinct), np.int64), 0
     for run, counts in runs:
         _count(codes[start : start + len(run)], counts, 0, totals)
         start += len(run)
-    integers = pa.types.is_integer(distinct.type)
-    keys = {"id": distinct} if integers else {"length": pc.binary_length(distinct), "id": distinct}
-    order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])
-    distinct = distinct.take(order)
-    return to_numpy(distinct).astype(np.int64) if integers else distinct, totals[to_numpy(order)]
+    order = order_of(distinct)
+    distinct = distinct.take(to_arrow(order))
+    return to_numpy(distinct).astype(np.int64) if pa.types.is_integer(distinct.type) else distinct, totals[
+        order
+    ]
+
+
+def count_once(run: Ids) -> tuple[Ids, np.ndarray]:
+    """The distinct ids of one run in order, and their counts, in memory that follows only its length."""
+    if not isinstance(run, np.ndarray):
+        return _count_by_hashing([(run, NO_IDS)])
+    return np.unique(run, return_counts=True)
 
 
 def _count(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:

@@ -13,15 +13,15 @@ import pyarrow as pa
 
 from streamcut._graph.state import Arrays
 from streamcut._support.hashing import mix
-from streamcut._support.jit import inline, kernel, prefetch
+from streamcut._support.jit import inline, kernel
 
 Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
 
 NO_IDS = np.empty(0, np.int64)
 NOT_AN_INTEGER = -(2**63)
 
-# A table indexed by id is used while it has at most this many slots per id that is at hand.
-_DENSE_SLOTS = 4
+# A bitmap indexed by id is used while it has at most this many bits for each id.
+_DENSE_BITS = 16
 
 
 class Text(NamedTuple):
@@ -83,6 +83,19 @@ def joined(runs: Sequence[Ids]) -> Ids:
     return pa.concat_arrays([as_text(run) for run in runs])
 
 
+def take(ids: Ids, rows: np.ndarray | slice) -> Ids:
+    return ids[rows] if isinstance(ids, np.ndarray) or isinstance(rows, slice) else ids.take(to_arrow(rows))
+
+
+def order_of(ids: Ids) -> np.ndarray:
+    """The indices that sort these ids. Equal ones keep their order."""
+    import pyarrow.compute as pc
+
+    ids = to_arrow(ids)
+    keys = {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
+    return to_numpy(pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])).astype(np.int64)
+
+
 def pack(ids: Ids) -> Arrays:
     """Ids as plain arrays. Integers take four bytes each if they can."""
     if not isinstance(ids, np.ndarray):
@@ -114,21 +127,25 @@ class Dictionary:
             return numbers
         integers = ids.astype(np.int64, copy=False) if isinstance(ids, np.ndarray) else as_integers(ids)
         low, high = int(self.ids[0]), int(self.ids[-1])
-        if high - low < _DENSE_SLOTS * len(self):
-            _look_up_dense(self._dense_table, low, high, integers, numbers)
+        if high - low < _DENSE_BITS * len(self):
+            _look_up_dense(self._bitmap, low, high, integers, numbers)
         else:
             _look_up(*self._hash_table, Text.of(integers), numbers)
         return numbers
 
     @cached_property
-    def _dense_table(self) -> np.ndarray:
-        """The number of each id, by its distance from the first. Empty if there are no gaps."""
+    def _bitmap(self) -> np.ndarray:
+        """A word for each 32 values from the first id: which are ids, above how many came before.
+
+        It is empty if the ids have no gaps.
+        """
         span = int(self.ids[-1]) - int(self.ids[0]) + 1
         if span == len(self):
-            return np.empty(0, np.int32)
-        table = np.full(span, -1, np.int32)
-        table[self.ids - np.int64(self.ids[0])] = np.arange(len(self), dtype=np.int32)
-        return table
+            return np.empty(0, np.uint64)
+        _fill_bitmap(
+            np.require(self.ids, requirements=["C", "W"]), bitmap := np.zeros(span // 32 + 1, np.uint64)
+        )
+        return bitmap
 
     @cached_property
     def _hash_table(self) -> tuple[Text, np.ndarray]:
@@ -164,12 +181,33 @@ def _parse_integers(text: Text, integers: np.ndarray) -> None:
 
 
 @kernel
-def _look_up_dense(table: np.ndarray, low: int, high: int, ids: np.ndarray, numbers: np.ndarray) -> None:
+def _fill_bitmap(ids: np.ndarray, bitmap: np.ndarray) -> None:
+    for number, value in enumerate(ids):
+        word, bit = divmod(np.int64(value) - ids[0], 32)
+        bitmap[word] = (bitmap[word] or np.uint64(number)) | np.uint64(1) << np.uint64(32 + bit)
+
+
+@inline
+def _count_bits(bits: int) -> int:
+    """The ones among 32 bits: summed in pairs, then in fours, then in bytes, which a product adds up."""
+    bits -= (bits >> 1) & 0x55555555
+    bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
+    return ((((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24) & 0xFF
+
+
+@kernel
+def _look_up_dense(bitmap: np.ndarray, low: int, high: int, ids: np.ndarray, numbers: np.ndarray) -> None:
     for index in range(len(ids)):
-        if len(table):
-            prefetch(table, ids[min(index + 32, len(ids) - 1)] - low)
-        if low <= ids[index] <= high:
-            numbers[index] = table[ids[index] - low] if len(table) else ids[index] - low
+        if not low <= ids[index] <= high:
+            continue
+        distance = ids[index] - low
+        if not len(bitmap):
+            numbers[index] = distance
+            continue
+        word, bit = bitmap[np.uint64(distance >> 5)], 1 << (distance & 31)
+        present, before = np.int64(word >> np.uint64(32)), np.int64(word & np.uint64(2**32 - 1))
+        if present & bit:
+            numbers[index] = before + _count_bits(present & (bit - 1))
 
 
 @inline

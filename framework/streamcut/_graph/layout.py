@@ -35,7 +35,7 @@ class Layout(NamedTuple):
             places[order] = np.arange(len(order), dtype=np.int32)
         work = offsets_of(degrees + 2)  # a row takes the room of two arcs
         by_size = np.searchsorted(work, np.arange(0, work[-1], block_arcs))
-        starts = np.union1d(by_size, _slice_starts(len(degrees), shards))
+        starts = np.union1d(by_size, slice_starts(len(degrees), shards))
         return cls(starts, places, _NATURAL if order is None else order.astype(np.int32))
 
     @property
@@ -59,7 +59,7 @@ def schedule_of(
     return schedule
 
 
-def _slice_starts(vertices: int, shards: int) -> np.ndarray:
+def slice_starts(vertices: int, shards: int) -> np.ndarray:
     """The place at which each slice begins, and last the number of vertices."""
     slices = shards * SLICES_PER_SHARD if shards > 1 else 1
     return -(-np.arange(slices + 1) * vertices // slices)

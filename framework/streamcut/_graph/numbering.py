@@ -38,3 +38,19 @@ class Numbering:
         """Number a batch's ends and bucket its arcs. Input that has every reverse needs no `mirror`."""
         sources, targets = self.find(batch.sources), self.find(batch.targets, columns=True)
         return bucket_arcs(layout, sources, targets, batch.weights, mirror)
+
+
+def ids_between(state: State, start: int, stop: int) -> Ids:
+    """The ids of the vertices from `start` to `stop`, without reading the others'."""
+    rows = int(state["rows"]) if "rows" in state else stop
+    spans = [(min(start, rows), min(stop, rows)), (max(start - rows, 0), max(stop - rows, 0))]
+    first = _ids_of_side(state, "ids.0", *spans[0])
+    return ids.joined([first, _ids_of_side(state, "ids.1", *spans[1])]) if "rows" in state else first
+
+
+def _ids_of_side(state: State, prefix: str, start: int, stop: int) -> Ids:
+    if f"{prefix}.integers" in state:
+        return state.entries(f"{prefix}.integers", slice(start, stop))
+    offsets = state.entries(f"{prefix}.offsets", slice(start, stop + 1))
+    data = state.entries(f"{prefix}.data", slice(offsets[0], offsets[-1]))
+    return ids.Text(offsets - offsets[0], data).to_arrow()

@@ -34,6 +34,18 @@ class State(Arrays):
     def parts(self, parts: np.ndarray) -> None:
         self["parts"] = parts
 
+    def narrow(self, name: str) -> np.ndarray:
+        """An array only to read from, with integers in the narrowest signed type that holds them."""
+        return narrowest(self[name])
+
+    def entries(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
+        """Some rows of an array, only to read from. On Beam, a worker then need not fetch the others."""
+        return self[name][rows]
+
+    def fill(self, name: str, shape: tuple[int, ...], value: np.generic) -> None:
+        """Store an array of one value. On Beam it takes no memory until it is asked for whole."""
+        self[name] = np.full(shape, value)
+
     def degrees(self, graph: str = "input") -> np.ndarray:
         """int32[n]: the number of distinct neighbours of each vertex."""
         return self[f"{graph}.degrees"]
@@ -68,7 +80,7 @@ class State(Arrays):
     def under(self, prefix: str) -> Arrays:
         """The arrays named `prefix.*`, by the rest of their names."""
         start = f"{prefix}."
-        return {name.removeprefix(start): array for name, array in self.items() if name.startswith(start)}
+        return {name.removeprefix(start): self[name] for name in list(self) if name.startswith(start)}
 
     def put(self, prefix: str, arrays: Arrays) -> None:
         """Store arrays under the names `prefix.*`."""
@@ -77,6 +89,14 @@ class State(Arrays):
     def take(self, prefix: str) -> Arrays:
         """Like `under`, and remove them."""
         return {name: self.pop(f"{prefix}.{name}") for name in self.under(prefix)}
+
+
+def narrowest(array: np.ndarray) -> np.ndarray:
+    """Signed integers in the narrowest type that holds them. Any other array is returned as it is."""
+    if array.dtype.kind != "i" or not array.size:
+        return array
+    # A signed type holds x if it holds -x - 1, so the lower of the two ends decides.
+    return array.astype(np.min_scalar_type(min(int(array.min()), -int(array.max()) - 1)), copy=False)
 
 
 def is_bipartite(state: State) -> bool:

@@ -1,6 +1,8 @@
 """Entering a new graph in the state, from a small summary of each of its blocks."""
 
+import sys
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,25 +13,34 @@ from streamcut._support.errors import StreamcutError
 
 def summarise(block: Block) -> Arrays:
     """What `register_graph` needs to know of a new block."""
-    degrees = np.diff(block.offsets).astype(np.int32)
-    weights = _row_weights(block) if len(block.weights) else block.weights
-    return {"vertices": block.vertices, "degrees": degrees, "weights": weights}
+    weight = _exact_sum(_row_weights(block)) if len(block.weights) else Fraction(len(block.neighbours))
+    return {
+        "vertices": block.vertices,
+        "degrees": np.diff(block.offsets).astype(np.int32),
+        "arcs": np.array(len(block.neighbours)),
+        "weight": np.array(str(weight)),
+        "weighted": np.array(len(block.weights) > 0),
+    }
 
 
 def register_graph(state: State, graph: str, vertices: int, summaries: Iterable[Arrays]) -> None:
     """Enter a new graph in the state, from the summaries of its blocks in any order."""
-    degrees, weights = np.zeros(vertices, np.int32), np.zeros(vertices)
-    weighted = False
+    degrees, totals = np.zeros(vertices, np.int32), []
     for found in summaries:
-        degrees[found["vertices"]] = found["degrees"]
-        weights[found["vertices"]] = found["weights"] if len(found["weights"]) else found["degrees"]
-        weighted |= len(found["weights"]) > 0
-    with np.errstate(over="ignore"):
-        total = weights.sum() / 2
-    if not np.isfinite(total):
+        degrees[found.pop("vertices")] = found.pop("degrees")
+        totals.append(found)
+    state[f"{graph}.degrees"] = degrees
+    register_totals(state, graph, totals)
+
+
+def register_totals(state: State, graph: str, summaries: list[Arrays]) -> None:
+    """Enter all of a new graph but its degrees. The summaries need no entry for each vertex."""
+    weight = sum(Fraction(str(found["weight"])) for found in summaries)
+    if weight > sys.float_info.max:
         raise StreamcutError("the edge weights are too large to add up; scale them down")
-    state.put(graph, {"degrees": degrees, "edge_weight": np.array(total), "weighted": np.array(weighted)})
-    state[f"_edges.{graph}"] = np.array(degrees.sum(dtype=np.int64) // 2)
+    weighted = any(found["weighted"] for found in summaries)
+    state.put(graph, {"edge_weight": np.array(float(weight) / 2), "weighted": np.array(weighted)})
+    state[f"_edges.{graph}"] = np.array(sum(int(found["arcs"]) for found in summaries) // 2)
 
 
 def register_input(state: State, vertices: int, summaries: Iterable[Arrays], loopless: int) -> None:
@@ -47,6 +58,17 @@ def count_records(state: State, loopless: int) -> None:
 def _row_weights(block: Block) -> np.ndarray:
     """float64[rows]: the total weight of each row's arcs."""
     degrees = np.diff(block.offsets)
-    if not len(block.weights):
-        return degrees.astype(np.float64)
     return np.bincount(np.repeat(np.arange(len(degrees)), degrees), block.weights, len(degrees))
+
+
+def _exact_sum(values: np.ndarray) -> Fraction:
+    """The sum without rounding, which therefore does not depend on where blocks end."""
+    if not np.isfinite(values).all():
+        return 2 * Fraction(sys.float_info.max)
+    # Each value is a 53-bit integer times a power of two. Its halves are summed for each power, in 64 bits.
+    mantissas, exponents = np.frexp(values)
+    sums = np.zeros((2, np.ptp(exponents) + 1), np.int64)
+    for half, digits in zip(sums, np.divmod((mantissas * 2**53).astype(np.int64), 2**26), strict=True):
+        np.add.at(half, exponents - exponents.min(), digits)
+    total = sum(((high << 26) + low) << power for power, (high, low) in enumerate(sums.T.tolist()))
+    return total * Fraction(2) ** (int(exponents.min()) - 53)

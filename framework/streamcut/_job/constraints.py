@@ -18,6 +18,7 @@ _DEFAULT_MOVED = 0.05
 _MOVE_SLACK = 1.25
 
 _MAX_CONSTRAINTS = 64
+_RUN = 1 << 16  # weights are compared so many at a time, to need no second array of them
 
 
 def set_up(request: Request, state: State, promised: bool = True) -> None:
@@ -29,12 +30,16 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
         raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
     if promised:
         _notify_of_doubtful_settings(request, state)
-    state["weights"] = _weights(request, state)
+    if settings.balance or "weights" in state or is_bipartite(state):
+        state["weights"] = _weights(request, state)
+        state["weights"][balanced:] = 0
+    else:
+        state.fill("weights", (vertices, 1), np.float64(1))
     request.release_vertex_table()
-    state["weights"][balanced:] = 0
-    state["shares"] = _shares(request, state["weights"].shape[1])
-    state["limits"] = _limits(request, state["weights"], state["shares"])
-    state["parts"] = np.full(vertices, -1, np.int32)
+    weights = state.narrow("weights")
+    state["shares"] = _shares(request, weights.shape[1])
+    state["limits"] = _limits(request, weights, state["shares"])
+    state.fill("parts", (vertices,), np.int32(-1))
     state["pins"] = state["previous"] = np.empty(0, np.int32)
     state["may_move"] = np.array(vertices)
     if settings.pins is not None:
@@ -138,7 +143,8 @@ def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.nda
         )
     targets = shares * weights.sum(axis=0)
     promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
-    whole = (weights == np.floor(weights)).all(axis=0)
+    runs = np.array_split(weights, len(weights) // _RUN + 1)
+    whole = np.all([(run == np.floor(run)).all(axis=0) for run in runs], axis=0)
     # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
     reachable = targets + (1 - shares) * weights.max(axis=0)  # by always filling the emptiest part
     fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, reachable))
@@ -162,7 +168,7 @@ def _pins(request: Request, state: State) -> np.ndarray:
 
 
 def _refuse_heavy_vertex(job: Job, state: State) -> None:
-    weights, limits = state["weights"], state["limits"].max(axis=0)
+    weights, limits = state.narrow("weights"), state["limits"].max(axis=0)
     for constraint in np.flatnonzero(weights.max(axis=0) > limits):
         vertex = int(weights[:, constraint].argmax())
         where = f" in constraint {constraint + 1}" if len(limits) > 1 else ""

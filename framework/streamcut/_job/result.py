@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import ids
-from streamcut._graph.numbering import Numbering
+from streamcut._graph.numbering import ids_between
 from streamcut._graph.state import State, is_bipartite, is_overlapping
 
 LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance")
@@ -18,15 +18,26 @@ def metrics_of(state: State) -> dict[str, Any]:
     return {name: measures[name] for name in (*LEADING_MEASURES, *sorted(measures))}
 
 
-def table_by_vertex(state: State) -> pa.Table:
-    """One row for each vertex, by its number."""
-    names = Numbering(state).ids()
+def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa.Table:
+    """One row for each vertex, by its number, or for each from `start` to `stop`."""
+    stop = state.vertices() if stop is None else stop
+    names = ids_between(state, start, stop)
     names = ids.to_arrow(names.astype(np.int64, copy=False) if isinstance(names, np.ndarray) else names)
-    columns = {"vertex": names, "part": ids.to_arrow(state.parts)}
+    columns = {"vertex": names, "part": ids.to_arrow(state.entries("parts", slice(start, stop)))}
     if is_bipartite(state):
-        is_column = (np.arange(state.vertices()) >= state["rows"]).astype(np.int8)
+        is_column = (np.arange(start, stop) >= state["rows"]).astype(np.int8)
         columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column))
     return pa.table(columns)
+
+
+def rows_in(state: State) -> int:
+    """The number of rows in a result's table."""
+    return state.vertices() + len(state.get("replicas", ()))
+
+
+def rows_of(state: State, start: int, stop: int) -> pa.Table:
+    """Some rows of a result's table. Unless parts overlap, this reads only those vertices' entries."""
+    return table_of(state)[start:stop] if is_overlapping(state) else table_by_vertex(state, start, stop)
 
 
 def table_of(state: State) -> pa.Table:

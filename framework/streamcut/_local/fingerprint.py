@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcut._driver import (
     LOCAL,
+    SCHEMES,
     File,
     Input,
     Job,
@@ -19,6 +20,7 @@ from streamcut._driver import (
     Settings,
     StreamcutError,
     ids,
+    is_remote,
     one_array,
     open_files,
 )
@@ -48,7 +50,7 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
     if (
         may_be_table
         and isinstance(value, str | os.PathLike)
-        and "://" not in str(value)
+        and (not is_remote(str(value)) or str(value).partition("://")[0] in SCHEMES)
         and LOCAL.match(os.fspath(value))
     ):
         return _of_files(open_files([value], LOCAL))

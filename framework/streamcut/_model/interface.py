@@ -86,6 +86,10 @@ class Objective(Plugin):
         """The arrays that `gain` is given. Each thread asks for its own."""
         return Tables()
 
+    def block_tables(self, state: State, block: Block) -> Tables | None:
+        """Tables for only a block's vertices, which spares a shard the rest; or None to use `tables`."""
+        return None
+
     def prepare(self, job: Job) -> Plan:
         """Stages that build what the objective needs, before any vertex is placed."""
         return []

@@ -40,6 +40,10 @@ class Pass:
     #: How often in the pass several shards see each other's work: 1, 2, 4 or 8.
     exchanges: int = 1
 
+    #: Arrays of the state in which each shard sets its own vertices' entries. `scan` returns "vertices" and,
+    #: under each of these names, their new entries. The driver writes those, and `merge` gets the rest.
+    own_writes: tuple[str, ...] = ()
+
     def needed(self, state: State) -> bool:
         """Whether to run the pass, now that its turn has come."""
         return True
@@ -115,6 +119,13 @@ def exchanges_of(stage: Pass, shards: int) -> int:
     if SLICES_PER_SHARD % stage.exchanges:
         raise ValueError(f"{label_of(stage)}.exchanges must divide {SLICES_PER_SHARD}")
     return stage.exchanges if shards > 1 else 1
+
+
+def take_writes(stage: Pass, result: Arrays) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Remove a shard's own writes from its result, and yield each array's name, vertices and entries."""
+    if stage.own_writes:
+        vertices = result.pop("vertices")
+        yield from ((name, vertices, result.pop(name)) for name in stage.own_writes)
 
 
 def label_of(stage: Stage) -> str:

@@ -1,49 +1,120 @@
-"""Where files are. The Beam driver brings a `Storage` of its own, over Beam's file systems."""
+"""Finding, reading and writing files, on this machine or in an object store."""
 
 import contextlib
-import fcntl
 import glob
+import mmap
 import os
-import secrets
 import shutil
-from collections.abc import Iterator
-from pathlib import Path
+import tempfile
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from itertools import takewhile
 from typing import BinaryIO
 
+from streamcut._support.drafts import draft, draft_name
 from streamcut._support.errors import StreamcutError
+from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, is_remote, reported
 
-_DRAFT = ".streamcut-draft"
+#: How many requests to an object store are worth having under way at once.
+REQUESTS = 16
 
 
 class Storage:
-    """Finds, opens and creates files on the local file system."""
+    """Local files, and those under s3:// and gs://. The Beam driver adds Beam's other file systems."""
+
+    def store_of(self, path: str) -> ObjectStore:
+        """The store that holds a remote path. Raises StreamcutError if there is none for its scheme."""
+        if path.partition("://")[0] not in SCHEMES:
+            raise StreamcutError(f"{path}: without --runner, a remote path must begin with s3:// or gs://")
+        return ArrowStore()
+
+    def local(self, path: str) -> str:
+        """A local path as this process must spell it."""
+        return path
 
     def match(self, pattern: str) -> list[str]:
         """The data files that a path, a folder or a glob stands for, in order."""
-        if "://" in pattern:
-            raise StreamcutError(f"{pattern}: remote paths go through Beam's file systems; add --runner")
+        if is_remote(pattern):
+            with reported(pattern):
+                return _match_objects(self.store_of(pattern), pattern)
+        pattern = self.local(pattern)
         paths = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
         return [file for path in paths for file in _files_under(path)]
 
-    def size(self, path: str) -> int:
-        return os.path.getsize(path)
+    def size(self, path: str) -> int | None:
+        """The bytes in a file, or None if there is no file at this path."""
+        if not is_remote(path):
+            return os.path.getsize(self.local(path)) if os.path.isfile(self.local(path)) else None
+        with reported(path):
+            return self.store_of(path).size(path)
 
     def is_pipe(self, path: str) -> bool:
-        return os.path.exists(path) and not os.path.isfile(path)
+        return not is_remote(path) and os.path.exists(self.local(path)) and self.size(path) is None
 
     def open(self, path: str) -> BinaryIO:
+        if is_remote(path):
+            with reported(path):
+                return self.store_of(path).open(path)
         try:
-            return open(path, "rb")
+            return open(self.local(path), "rb")
         except OSError as error:
             raise StreamcutError(f"{path}: {error.strerror}") from None
 
     @contextlib.contextmanager
     def create(self, path: str) -> Iterator[BinaryIO]:
         """Open a file that appears at `path` whole, or not at all."""
-        with draft(path) as name, open(name, "wb") as file:
+        if not is_remote(path):
+            with draft(self.local(path)) as name, open(name, "wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            return
+        # A store publishes whatever it was given, even after a failure. So it is given nothing until the end.
+        with reported(f"cannot write {path}"), tempfile.TemporaryFile() as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            data = memoryview(mmap.mmap(file.fileno(), 0)) if file.tell() else b""
+            self.store_of(path).publish(path, data)
+
+    def write(self, path: str, runs: Iterable[bytes | memoryview]) -> None:
+        """Write a file that nobody looks for until it is whole. Its folder is made if need be."""
+        with reported(f"cannot write {path}"):
+            if is_remote(path):
+                return self.store_of(path).write(path, runs)
+            self.make_folder(os.path.dirname(path))
+            with open(self.local(path), "wb") as file:
+                file.writelines(runs)
+
+    def make_folder(self, folder: str) -> None:
+        if not is_remote(folder):
+            with reported(f"cannot write {folder}"):
+                os.makedirs(self.local(folder), exist_ok=True)
+
+    def remove(self, path: str) -> None:
+        with reported(f"cannot remove {path}"):
+            self.store_of(path).remove(path) if is_remote(path) else os.remove(self.local(path))
+
+    def remove_folder(self, folder: str) -> None:
+        if not is_remote(folder):
+            return shutil.rmtree(self.local(folder), ignore_errors=True)
+        with reported(f"cannot remove {folder}"):
+            self.store_of(folder).remove_folder(folder)
+
+    def check_writable(self, path: str) -> None:
+        """Raise StreamcutError unless a file can be created at this path."""
+        if is_remote(path):
+            folder, _, name = path.rpartition("/")
+            probe = f"{folder}/{draft_name(name)}"
+            with reported(f"cannot write {path}"):
+                self.store_of(path).write(probe, [])
+            with contextlib.suppress(StreamcutError):  # the right to write may come without that to remove
+                self.remove(probe)
+            return
+        folder = os.path.dirname(os.path.realpath(self.local(path)))
+        if not os.path.isdir(folder):
+            raise StreamcutError(f"cannot write {path}: there is no folder {folder}")
+        if os.path.isdir(self.local(path)) or not os.access(folder, os.W_OK):
+            raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
 
 
 LOCAL = Storage()
@@ -61,45 +132,25 @@ def _files_under(path: str) -> list[str]:
     return [file for name in names for file in _files_under(os.path.join(path, name))]
 
 
-@contextlib.contextmanager
-def draft(path: str | os.PathLike[str], folder: bool = False) -> Iterator[Path]:
-    """A new file or folder beside `path`, renamed to it if the block succeeds and removed if not."""
-    target = Path(os.path.realpath(path))
-    _remove_abandoned_drafts(target)
-    name = target.with_name(f".{target.name[:64]}.{secrets.token_hex(6)}{_DRAFT}")
-    try:
-        with contextlib.ExitStack() as cleanup:
-            name.mkdir() if folder else name.touch()
-            cleanup.callback(_remove, name)
-            cleanup.enter_context(locked(name))
-            yield name
-            if target.exists():
-                shutil.copymode(target, name)
-            os.replace(name, target)
-    except OSError as error:
-        raise StreamcutError(f"cannot write {path}: {error.strerror or error}") from None
+def _match_objects(store: ObjectStore, pattern: str) -> list[str]:
+    """`Storage.match` in a store, where a folder is whatever begins with its name and a slash."""
+    if not pattern.endswith("/") and store.size(pattern) is not None:
+        return [pattern]
+    steps = pattern.rstrip("/").split("/")
+    # What the user named outright is data, whatever its name.
+    named = len(list(takewhile(lambda step: not glob.has_magic(step), steps)))
+    found = sorted(path.split("/") for path in store.list("/".join(steps[:named])))
+    return [
+        "/".join(path)
+        for path in found
+        if all(map(is_data_file, path[named:])) and _begins_with(path[named:], steps[named:])
+    ]
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold a lock that ends with the process, however it ends. Raises BlockingIOError if it is taken."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        yield
-    finally:
-        os.close(descriptor)
-
-
-def _remove_abandoned_drafts(target: Path) -> None:
-    """Remove the drafts of this target that no living process has locked."""
-    for name in target.parent.glob(f".{glob.escape(target.name[:64])}.*{_DRAFT}"):
-        with contextlib.suppress(OSError), locked(name):
-            _remove(name)
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path, ignore_errors=True)
-    else:
-        path.unlink(missing_ok=True)
+def _begins_with(steps: list[str], patterns: list[str]) -> bool:
+    """Whether the first steps of a path match these patterns. `**` stands for any number of steps."""
+    if not patterns or not steps:
+        return not patterns
+    if patterns[0] == "**":
+        return any(_begins_with(steps[skipped:], patterns[1:]) for skipped in range(len(steps)))
+    return fnmatchcase(steps[0], patterns[0]) and _begins_with(steps[1:], patterns[1:])

@@ -1,5 +1,6 @@
-"""Sorting arcs into blocks by a shuffle whose key is the block's index."""
+"""Sorting arcs into blocks by a shuffle. Its key is the index of a *bin*: a run of the stream's vertices."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,38 +9,55 @@ from streamcut._driver import Block, Buckets, Layout, Piece, assemble
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import KeyedPage, Message
 
-# Every block takes a piece of every batch. So that pieces stay worth an element each, batches are large, and
-# blocks grow with the graph until sorting one takes about half a gigabyte.
+# Every bin takes a piece from every sender. So that pieces stay worth an element each, both numbers grow only
+# with the root of the arcs, until sorting a bin takes about half a gigabyte.
+PIECE_ARCS = 1 << 13
+_MOST_BIN_ARCS = 1 << 24
+#: The most arcs that a sender buckets at once.
 BUCKETED_ARCS = 1 << 22
-LEAST_BLOCK_ARCS = 1 << 18
-_MOST_BLOCK_ARCS = 1 << 24
-_MOST_BLOCKS = 2048
 
 
-def layout_of(degrees: np.ndarray, order: np.ndarray | None, shards: int) -> Layout:
-    """The layout of a graph with these degrees, in blocks of a size that suits a shuffle."""
-    block_arcs = max(int(degrees.sum(dtype=np.int64)) // _MOST_BLOCKS, LEAST_BLOCK_ARCS)
-    return Layout.of(degrees, order, shards, min(block_arcs, _MOST_BLOCK_ARCS))
+def bins_for(arcs: int) -> int:
+    """How many keys a shuffle of so many arcs should have."""
+    return max(math.isqrt(arcs // PIECE_ARCS), -(-arcs // _MOST_BIN_ARCS), 1)
 
 
-def block_headers(layout: Layout, blocks: Iterable[int]) -> Iterator[KeyedPage]:
-    """Tell each block its vertices. One that gets no arcs is built all the same."""
-    for block in blocks:
-        yield from Message("header", {"vertices": layout.vertices(block)}, int(layout.starts[block])).to(
-            block
-        )
+def arcs_per_sending(arcs: int) -> int:
+    """How many of so many arcs a sender should hold before it sends them."""
+    return min(2 * PIECE_ARCS * bins_for(arcs), BUCKETED_ARCS)
 
 
-def block_pieces(buckets: Buckets) -> Iterator[KeyedPage]:
-    """Send each block its arcs."""
-    for block, piece in buckets.pieces():
-        yield from Message("piece", piece._asdict()).to(block)
+def layout_of(degrees: np.ndarray, order: np.ndarray | None) -> Layout:
+    """The bins of a graph with these degrees."""
+    work = int(degrees.sum(dtype=np.int64)) + 2 * len(degrees)
+    return Layout.of(degrees, order, 1, -(-work // bins_for(work)))
 
 
-def assemble_block(messages: Iterable[Message]) -> tuple[Block, int]:
-    """The block of a header and its pieces, and how many arcs it had before repeats were merged."""
+def bin_headers(layout: Layout, bins: Iterable[int]) -> Iterator[KeyedPage]:
+    """Tell each bin its vertices. One that gets no arcs is built all the same."""
+    for index in bins:
+        start, stop = layout.starts[index : index + 2]
+        places = np.array([start, stop, layout.starts[-1]])
+        yield from Message("header", {"places": places, "order": layout.order[start:stop]}).to(index)
+
+
+def bin_pieces(buckets: Buckets) -> Iterator[KeyedPage]:
+    """Send each bin its arcs."""
+    for index, piece in buckets.pieces():
+        yield from Message("piece", piece._asdict()).to(index)
+
+
+def assemble_bin(messages: Iterable[Message]) -> tuple[Block, int, int]:
+    """A bin as one block, its arcs before repeats were merged, and the vertices in its whole graph."""
     held = list(messages)
-    (header,) = (message for message in held if message.kind == "header")
+    (header,) = (message.arrays for message in held if message.kind == "header")
+    start, stop, total = header["places"].tolist()
+    vertices = header["order"] if len(header["order"]) else np.arange(start, stop, dtype=np.int32)
     arcs = [Piece(**message.arrays) for message in held if message.kind == "piece"]
     counters.BLOCKS_BUILT.inc()
-    return assemble(header.number, header.arrays["vertices"], arcs), sum(len(piece.keys) for piece in arcs)
+    return assemble(start, vertices, arcs), sum(len(piece.keys) for piece in arcs), total
+
+
+def block_of(arrays: dict[str, np.ndarray]) -> Block:
+    """The block of `Block._asdict`, once it has travelled."""
+    return Block(int(arrays["start"]), *(arrays[field] for field in Block._fields[1:]))

@@ -22,8 +22,8 @@ def elements_of(batch: Batch) -> Iterator[bytes]:
 
 
 def batch_in(element: bytes) -> Batch:
-    """Decode one of `elements_of`."""
-    return Batch.unpack(decode(element))
+    """Decode one of `elements_of`. An empty element is an empty batch."""
+    return Batch.unpack(decode(element)) if element else Batch()
 
 
 def table_elements(table: pa.Table) -> Iterator[bytes]:

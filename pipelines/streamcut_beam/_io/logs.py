@@ -10,6 +10,8 @@ from typing import Any, TextIO
 from streamcut._driver import log
 
 _SILENCE = logging.NullHandler()
+# The loggers through which a runner's own messages reach the launcher.
+_RUNNER_LOGGERS = ("apache_beam.runners.portability.portable_runner", "apache_beam.runners.dataflow")
 
 
 @contextlib.contextmanager
@@ -29,7 +31,41 @@ def without_beam_logs() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def without_repeats() -> Iterator[None]:
+def launcher_logs() -> Iterator[None]:
+    """Pass on the runner's warnings; or, if streamcut's logger is set to DEBUG, all that Beam has to say."""
+    verbose = log.getEffectiveLevel() <= logging.DEBUG
+    source, relay = logging.getLogger("apache_beam"), _Relay(verbose)
+    level = source.level
+    with (
+        without_beam_logs(),
+        _without_repeats(),
+        contextlib.nullcontext() if verbose else _without_tracebacks(),
+    ):
+        source.addHandler(relay)
+        source.setLevel(logging.INFO if verbose else level)
+        try:
+            yield
+        finally:
+            source.removeHandler(relay)
+            source.setLevel(level)
+
+
+class _Relay(logging.Handler):
+    """Logs Beam's records as streamcut's. Errors are left out, as the job's end reports their cause."""
+
+    def __init__(self, verbose: bool) -> None:
+        super().__init__()
+        self._verbose = verbose
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._verbose:
+            log.debug("%s: %s", record.name, self.format(record))
+        elif record.levelno == logging.WARNING and record.name.startswith(_RUNNER_LOGGERS):
+            log.warning("the runner warns: %s", record.getMessage().strip().partition("\n")[0][:300])
+
+
+@contextlib.contextmanager
+def _without_repeats() -> Iterator[None]:
     """Log each notice once, since a worker in the launcher's process gives the launcher's again."""
     said: set[str] = set()
 
@@ -46,7 +82,7 @@ def without_repeats() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def without_tracebacks() -> Iterator[None]:
+def _without_tracebacks() -> Iterator[None]:
     """Hide the tracebacks of a worker in the launcher's process, whose faults the runner reports again.
 
     Its threads also fail, noisily, when the runner hangs up on them.

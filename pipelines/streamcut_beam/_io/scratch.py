@@ -1,132 +1,92 @@
 """What outlives a round of a sharded run: the blocks, and the state's large arrays.
 
 Beam cannot keep either from one transform to the next, and sending them through every round's shuffle costs
-more than the passes do. So they are written once, and the rounds pass their names. No file is ever changed,
-and a name is known only once its file is whole, so a bundle can be retried at any point.
+more than the passes do. So they are written once, and the rounds pass their names. Such a file is never
+changed, and its name is known only once it is whole, so a bundle can be retried at any point.
 """
 
-import hashlib
 import secrets
 import tempfile
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import Arrays, Block, State, StreamcutError
+from streamcut._driver import Arrays, State, StreamcutError, is_remote, reported, thread_map
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import decode, encoded_pieces
 from streamcut_beam._io.storage import BeamStorage
 
-# Sending this much along with every task is cheaper than a request to an object store.
-_INLINE_BYTES = 1 << 14
-_READ_BYTES = 16 << 20
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _RUNNERS_ON_THIS_MACHINE = ("DirectRunner", "FnApiRunner", "PrismRunner")
+_STATUS = "status"
 
 
+@dataclass(frozen=True)
 class Scratch:
     """A new folder that all workers can reach. It exists once something is put in it."""
 
-    def __init__(self, parent: str) -> None:
-        self.folder = f"{parent.rstrip('/')}/streamcut-{secrets.token_hex(8)}"
-        self._storage = BeamStorage()
-        self._storage.check_scheme(self.folder)
+    folder: str
+    storage: BeamStorage = field(compare=False)
 
     @classmethod
     def of(cls, pipeline: beam.Pipeline) -> "Scratch":
         """A scratch folder under --temp_location, or under the temporary one if the workers are local."""
-        options = pipeline.options.get_all_options()
-        if options["temp_location"]:
-            return cls(options["temp_location"])
-        if not _workers_are_here(pipeline.runner, pipeline.options):
+        parent, storage = pipeline.options.get_all_options()["temp_location"], BeamStorage()
+        if not parent and not _workers_are_here(pipeline.runner, pipeline.options):
             raise StreamcutError(
                 "the Beam option --temp_location must name a folder that all workers can reach"
             )
-        return cls(tempfile.gettempdir())
+        folder = f"{(parent or tempfile.gettempdir()).rstrip('/')}/streamcut-{secrets.token_hex(8)}"
+        storage.check_scheme(folder)
+        return cls(folder, storage)
 
     def put(self, arrays: Arrays, name: str | None = None) -> str:
         """Write arrays to a new file, and return its name for `get`."""
-        name = name or secrets.token_hex(12)
-        with self._storage.create_in_place(f"{self.folder}/{name}") as file:
-            for run in encoded_pieces(arrays):
-                file.write(run)
-                counters.SCRATCH_BYTES.inc(len(run))
-        return name
+        return self.put_bytes(list(encoded_pieces(arrays)), name)
 
     def get(self, name: str) -> State:
-        data = bytearray()
-        with self._storage.open(f"{self.folder}/{name}") as file:
-            while run := file.read(_READ_BYTES):
-                data += run
-        return decode(np.frombuffer(data, np.uint8))
+        return decode(self.get_bytes(name))
 
-    def put_block(self, block: Block) -> str:
-        return self.put(block._asdict())
+    def put_bytes(self, runs: list[bytes | memoryview], name: str | None = None) -> str:
+        """Write a new file, and return its name for `get_bytes`."""
+        name = name or secrets.token_hex(12)
+        self.storage.write(f"{self.folder}/{name}", runs)
+        counters.SCRATCH_BYTES.inc(sum(map(len, runs)))
+        return name
 
-    def get_block(self, name: str) -> Block:
-        return block_of(self.get(name))
+    def get_bytes(self, name: str, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """uint8: a file's bytes, or a range of them."""
+        path = f"{self.folder}/{name}"
+        with reported(path), self.storage.open(path) as file:
+            data = np.empty((file.seek(0, 2) if stop is None else stop) - start, np.uint8)
+            file.seek(start)
+            if file.readinto(data.data) != len(data):  # type: ignore[attr-defined]
+                raise StreamcutError(f"the scratch file {path} is cut short")
+        return data
 
-    def save(self, state: State, earlier: Arrays) -> Arrays:
-        """Write the arrays that differ from the earlier manifest's, and return the state's manifest."""
-        manifest = {}
-        for name, array in state.items():
-            if np.asarray(array).nbytes <= _INLINE_BYTES:
-                manifest[f"inline.{name}"] = array
-                continue
-            digest, entry = _digest(array), earlier.get(f"stored.{name}")
-            if entry is None or entry[0] != digest:
-                entry = np.array([digest, self.put({name: array})])
-            manifest[f"stored.{name}"] = entry
-        return manifest
+    def map(self, request: Callable[[Item], Result], items: Iterable[Item], at_once: int) -> Iterator[Result]:
+        """Like `map`, with so many requests under way at once if the folder is remote."""
+        return thread_map(request, items, at_once if is_remote(self.folder) else 1)
 
-    def load(self, manifest: Arrays) -> State:
-        """The state that a manifest describes."""
-        state = State()
-        for key, entry in manifest.items():
-            place, _, name = key.partition(".")
-            state[name] = entry.copy() if place == "inline" else self.get(str(entry[1]))[name]
-        return state
+    def set_status(self, text: str) -> None:
+        """Leave a line for the launcher, on how far the job has come."""
+        self.put_bytes([text.encode()], _STATUS)
+
+    def status(self) -> str:
+        """The last line of `set_status`, or none."""
+        try:
+            return self.get_bytes(_STATUS).tobytes().decode(errors="replace")
+        except StreamcutError:
+            return ""
 
     def remove(self) -> None:
-        self._storage.remove_folder(self.folder)
-
-
-class StoredGraph:
-    """A graph in the scratch folder, as the local driver reads one."""
-
-    def __init__(self, scratch: Scratch, starts: Sequence[int], names: Sequence[str]) -> None:
-        self._scratch, self._starts, self.names = scratch, list(starts), list(names)
-
-    def starts(self) -> list[int]:
-        return self._starts
-
-    def __getitem__(self, index: int) -> Block:
-        return self._scratch.get_block(self.names[index])
-
-    def __iter__(self) -> Iterator[Block]:
-        return map(self._scratch.get_block, self.names)
-
-    def close(self) -> None:
-        """Do nothing: the files stay, for a retry."""
-
-
-def block_of(arrays: Arrays) -> Block:
-    return Block(int(arrays["start"]), *(arrays[field] for field in Block._fields[1:]))
-
-
-def without_ids(manifest: Arrays) -> Arrays:
-    """The manifest less the ids, which can outweigh all the rest and which no shard needs."""
-    return {key: entry for key, entry in manifest.items() if not key.partition(".")[2].startswith("ids.")}
-
-
-def _digest(array: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for run in encoded_pieces({"": array}):
-        digest.update(run)
-    return digest.hexdigest()[:32]
+        self.storage.remove_folder(self.folder)
 
 
 def _workers_are_here(runner: Any, options: PipelineOptions) -> bool:

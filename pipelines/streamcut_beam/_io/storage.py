@@ -1,24 +1,29 @@
-"""Files through Beam's file systems, so that gs:// and s3:// paths work as local ones do."""
+"""Storage as a pipeline sees it: with Beam's options for S3, and Beam's other file systems."""
 
 import contextlib
-import glob
 import os
-import secrets
-import shutil
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, BinaryIO
 
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
+from apache_beam.io.localfilesystem import LocalFileSystem
+from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import Storage, StreamcutError, is_data_file
+from streamcut._driver import ArrowStore, ObjectStore, Storage, draft_name, is_remote, reported
 
 # Readers tell compression by content, and need to seek in the file as it is stored.
 _RAW = {"compression_type": CompressionTypes.UNCOMPRESSED}
 
-
-def is_remote(path: str) -> bool:
-    return "://" in path
+# Arrow's name for each of Beam's options, which begin with s3_ or aws_.
+_S3_OPTIONS = {
+    "access_key_id": "access_key",
+    "secret_access_key": "secret_key",
+    "session_token": "session_token",
+    "endpoint_url": "endpoint_override",
+    "region_name": "region",
+}
 
 
 class BeamStorage(Storage):
@@ -27,89 +32,91 @@ class BeamStorage(Storage):
     def __init__(self) -> None:
         self._folder = os.getcwd()
 
-    def match(self, pattern: str) -> list[str]:
-        if not is_remote(pattern):
-            return super().match(pattern if os.getcwd() == self._folder else self._local(pattern))
-        folder = pattern.rstrip("/") + "/"
-        with _reported(pattern):
-            paths = _matches(pattern) or _matches(folder + "**")
-        # What the user named outright is data, whatever its name.
-        named = next((place for place, letter in enumerate(folder) if glob.has_magic(letter)), len(folder))
-        start = folder.rfind("/", 0, named) + 1
-        return [path for path in paths if all(map(is_data_file, path[start:].split("/")))]
+    def local(self, path: str) -> str:
+        return path if os.getcwd() == self._folder else os.path.join(self._folder, path)
 
-    def size(self, path: str) -> int:
-        if not is_remote(path):
-            return super().size(self._local(path))
-        with _reported(path):
-            return int(FileSystems.get_filesystem(path).size(path))
-
-    def is_pipe(self, path: str) -> bool:
-        return not is_remote(path) and super().is_pipe(self._local(path))
-
-    def open(self, path: str) -> BinaryIO:
-        if not is_remote(path):
-            return super().open(self._local(path))
-        with _reported(path):
-            return FileSystems.open(path, **_RAW)
-
-    @contextlib.contextmanager
-    def create(self, path: str) -> Iterator[BinaryIO]:
-        if not is_remote(path):
-            with super().create(self._local(path)) as file:
-                yield file
-            return
-        # An object store publishes whatever was written once the stream is closed, even after a failure.
-        folder, _, name = path.rpartition("/")
-        draft = f"{folder}/.{name}.{secrets.token_hex(6)}.streamcut-draft"
-        try:
-            with self.create_in_place(draft) as file:
-                yield file
-            with _reported(path):
-                FileSystems.rename([draft], [path])
-        except BaseException:
-            with contextlib.suppress(Exception):
-                FileSystems.delete([draft])
-            raise
-
-    @contextlib.contextmanager
-    def create_in_place(self, path: str) -> Iterator[BinaryIO]:
-        """Create a file that nobody looks for until it is whole, and any missing folders."""
-        with _reported(f"cannot write {path}"):
-            if not is_remote(path):
-                path = self._local(path)
-                os.makedirs(os.path.dirname(path), exist_ok=True)
-            with FileSystems.create(path, **_RAW) as file:
-                yield file
-
-    def remove_folder(self, folder: str) -> None:
-        if not is_remote(folder):
-            shutil.rmtree(self._local(folder), ignore_errors=True)
-            return
-        with _reported(f"cannot remove {folder}"):
-            if paths := _matches(f"{folder}/**"):
-                FileSystems.delete(paths)
+    def store_of(self, path: str) -> ObjectStore:
+        """Arrow's store if it can honour the pipeline's options, as Beam's makes a client for each file."""
+        scheme, options = path.partition("://")[0], _pipeline_options()
+        if scheme == "s3" and not {"s3_verify", "aws_verify", "s3_api_version"} & options.keys():
+            return ArrowStore(_s3_options(options))
+        if scheme == "gs" and not {"impersonate_service_account", "no_auth"} & options.keys():
+            return ArrowStore()
+        with reported(path):
+            FileSystems.get_filesystem(path)
+        return _BeamStore()
 
     def check_scheme(self, path: str) -> None:
-        """Raise StreamcutError if Beam has no file system for a path, before any work is done."""
-        with _reported(path):
-            FileSystems.get_filesystem(path)
-
-    def _local(self, path: str) -> str:
-        return os.path.join(self._folder, path)
+        """Raise StreamcutError if there is no store for a path, before any work is done."""
+        if is_remote(path):
+            self.store_of(path)
 
 
-def _matches(pattern: str) -> list[str]:
-    (found,) = FileSystems.match([pattern])
-    return sorted(file.path for file in found.metadata_list if not file.path.endswith("/"))
+class _BeamStore:
+    """An `ObjectStore` on any of Beam's file systems."""
+
+    def list(self, folder: str) -> list[str]:
+        (found,) = FileSystems.match([f"{folder}/**"])
+        return [file.path for file in found.metadata_list if not file.path.endswith("/")]
+
+    def size(self, path: str) -> int | None:
+        (found,) = FileSystems.match([path])
+        return next((file.size_in_bytes for file in found.metadata_list if file.path == path), None)
+
+    def open(self, path: str) -> BinaryIO:
+        return FileSystems.open(path, **_RAW)
+
+    def write(self, path: str, runs: Iterable[bytes | memoryview]) -> None:
+        with FileSystems.create(path, **_RAW) as file:
+            for run in runs:
+                file.write(run)
+
+    def publish(self, path: str, data: bytes | memoryview) -> None:
+        folder, _, name = path.rpartition("/")
+        draft = f"{folder}/{draft_name(name)}"
+        try:
+            self.write(draft, [data])
+            FileSystems.rename([draft], [path])
+        except BaseException:
+            with contextlib.suppress(Exception):
+                self.remove(draft)
+            raise
+
+    def remove(self, path: str) -> None:
+        FileSystems.delete([path])
+
+    def remove_folder(self, folder: str) -> None:
+        if paths := self.list(folder):
+            FileSystems.delete(paths)
 
 
-@contextlib.contextmanager
-def _reported(subject: str) -> Iterator[None]:
-    """Turn an error of any file system's client library into a StreamcutError."""
-    try:
-        yield
-    except (StreamcutError, MemoryError):
-        raise
-    except Exception as error:
-        raise StreamcutError(f"{subject}: {' '.join(str(error).split())}") from error
+class _OptionsOfFileSystems(LocalFileSystem):
+    """Only a file system is told the pipeline's options, on the launcher and on workers alike."""
+
+    def __init__(self, pipeline_options: Any) -> None:
+        self.options = pipeline_options
+
+    @classmethod
+    def scheme(cls) -> str:
+        return "streamcut-options"
+
+
+def _pipeline_options() -> dict[str, Any]:
+    """The options for file systems that are set."""
+    options = FileSystems.get_filesystem(f"{_OptionsOfFileSystems.scheme()}://").options or {}
+    if isinstance(options, PipelineOptions):
+        options = _values_of(options)
+    return {name: value for name, value in options.items() if value}
+
+
+@lru_cache(maxsize=1)
+def _values_of(options: PipelineOptions) -> dict[str, Any]:
+    return options.get_all_options()  # it parses all flags anew
+
+
+def _s3_options(options: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
+    """Arrow's arguments for what Beam's options say of S3."""
+    said = {name[4:]: value for name, value in options.items() if name.startswith("aws_")}
+    said |= {name[3:]: value for name, value in options.items() if name.startswith("s3_")}
+    arguments = {ours: said[theirs] for theirs, ours in _S3_OPTIONS.items() if theirs in said}
+    return tuple((arguments | ({"scheme": "http"} if "disable_ssl" in said else {})).items())

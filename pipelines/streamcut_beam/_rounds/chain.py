@@ -9,21 +9,24 @@ from functools import partial
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import StreamcutError, summarise
-from streamcut_beam._io.blocks import assemble_block
+from streamcut._driver import StreamcutError
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._rounds.coordinator import coordinate, rounds_of
+from streamcut_beam._rounds.coordinator import Rounds, coordinate, rounds_of
+from streamcut_beam._rounds.graphs import store_bin
+from streamcut_beam._rounds.progress import LOADING
 from streamcut_beam._rounds.shard import ShardFn
 from streamcut_beam._rounds.tasks import run_tasks
 
-# Enough for the default assignment on any graph. Flink 1.x plans a batch job by recursion, and runs out of
-# stack at about 50 rounds; a job server does not say which Flink it is.
+# Enough for the default assignment on any graph.
 _MOST_ROUNDS = 128
+# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
+_USUAL_ROUNDS = 48
+# Flink 1.x plans a batch job by recursion, and runs out of stack at about 50 rounds; a job server does not
+# say which Flink it is.
 _MOST_ROUNDS_ON_FLINK = 32
 _FLINK_RUNNERS = ("FlinkRunner", "PortableRunner")
 
@@ -36,52 +39,59 @@ class RoundOptions(PipelineOptions):
         parser.add_argument(
             "--max_rounds",
             type=int,
-            help="The most rounds that streamcut lays out. One worker runs any passes that are left over.",
+            help="The most rounds that streamcut lays out in one job.",
         )
 
 
 class RunInRounds(beam.PTransform):
-    """Run the plan on several shards: from the blocks' pieces to the pages of the last state."""
+    """Run the plan on several shards: from the bins' pieces, or a paused run's progress, to its progress.
 
-    def __init__(self, spec: JobSpec, scratch: Scratch) -> None:
+    If it `may_pause`, passes beyond the last round are left to another job. Otherwise one worker runs them.
+    """
+
+    def __init__(self, spec: JobSpec, scratch: Scratch, may_pause: bool, first_stage: int = LOADING) -> None:
         super().__init__()
-        self._spec, self._scratch = spec, scratch
+        self._spec, self._scratch, self._may_pause, self._first_stage = spec, scratch, may_pause, first_stage
 
     def expand(self, pages: beam.PCollection) -> beam.PCollection:
         spec, scratch = self._spec, self._scratch
-        most = _most_rounds(pages.pipeline)
+        most = _most_rounds(pages.pipeline, self._may_pause)
+        wanted = sum(rounds_of(stage, spec.job.shards) for stage in spec.plan[max(self._first_stage, 0) :])
         # The input's blocks are assembled in a round of their own.
-        rounds = 1 + min(sum(rounds_of(stage, spec.job.shards) for stage in spec.plan), most)
-        for number in range(rounds + 1):
+        count = (self._first_stage == LOADING) + min(wanted, most)
+        for number in range(count + 1):
+            rounds = Rounds(count - number, most * self._may_pause)
             pages = (
                 pages
                 | f"Gather{number}" >> beam.GroupByKey()
-                | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, rounds - number))
+                | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, rounds))
             )
-            if number < rounds:
+            if number < count:
                 pages = pages | f"Stream{number}" >> beam.ParDo(ShardFn(partial(run_tasks, spec, scratch)))
         return pages
 
 
-def _most_rounds(pipeline: beam.Pipeline) -> int:
+def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:
     most = pipeline.options.view_as(RoundOptions).max_rounds
     if most is None:
-        return _MOST_ROUNDS_ON_FLINK if type(pipeline.runner).__name__ in _FLINK_RUNNERS else _MOST_ROUNDS
+        runner = type(pipeline.runner).__name__
+        if runner in _FLINK_RUNNERS:
+            return _MOST_ROUNDS_ON_FLINK
+        return _USUAL_ROUNDS if may_pause and runner != "DataflowRunner" else _MOST_ROUNDS
     if most < 0:
         raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
     return int(most)
 
 
 class _CoordinateOrAssemble(beam.DoFn):
-    """Runs the coordinator under its key, and builds a new graph's block under any other."""
+    """Runs the coordinator under its key, and sorts a new graph's bin under any other."""
 
-    def __init__(self, spec: JobSpec, scratch: Scratch, rounds_left: int) -> None:
-        self._spec, self._scratch, self._rounds_left = spec, scratch, rounds_left
+    def __init__(self, spec: JobSpec, scratch: Scratch, rounds: Rounds) -> None:
+        self._spec, self._scratch, self._rounds = spec, scratch, rounds
 
     def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
         key, pages = group
         if key == COORDINATOR:
-            return coordinate(self._spec, self._scratch, self._rounds_left, messages_in(pages))
-        block, arcs = assemble_block(messages_in(pages))
-        where = {"start": np.array(block.start), "name": np.array(self._scratch.put_block(block))}
-        return Message("summary", {**summarise(block), **where, "arcs": np.array(arcs)}, key).to(COORDINATOR)
+            return coordinate(self._spec, self._scratch, self._rounds, messages_in(pages))
+        summary = store_bin(self._scratch, self._spec.settings.shards, messages_in(pages))
+        return Message("summary", summary, key).to(COORDINATOR)

@@ -16,10 +16,11 @@ from streamcut._driver import (
     summarise,
 )
 from streamcut_beam._io import counters
-from streamcut_beam._io.blocks import assemble_block
+from streamcut_beam._io.blocks import assemble_bin, block_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
-from streamcut_beam._io.scratch import block_of
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._rounds.progress import status_at
 from streamcut_beam._rounds.shard import ShardFn
 
 _SHARD = 0
@@ -28,22 +29,17 @@ _SHARD = 0
 class RunInOneShard(beam.PTransform):
     """Run the plan under one key: from the blocks' pieces to the pages of the last state."""
 
-    def __init__(self, spec: JobSpec) -> None:
+    def __init__(self, spec: JobSpec, scratch: Scratch | None) -> None:
         super().__init__()
-        self._spec = spec
+        self._spec, self._scratch = spec, scratch
 
     def expand(self, pages: beam.PCollection) -> beam.PCollection:
         return (
             pages
             | "Sort" >> beam.GroupByKey()
             | "Assemble" >> beam.FlatMap(_assemble)
-            | "Stream" >> beam.ParDo(ShardFn(partial(_run_plan, self._spec)))
+            | "Stream" >> beam.ParDo(ShardFn(partial(_run_plan, self._spec, self._scratch)))
         )
-
-
-def send_state(state: State) -> Iterator[KeyedPage]:
-    """Send a run's first state along with the blocks' pieces."""
-    return Message("state", state).to(COORDINATOR)
 
 
 def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
@@ -52,16 +48,18 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
     if key == COORDINATOR:
         (state,) = messages_in(pages)
         return state.to(_SHARD)
-    block, arcs = assemble_block(messages_in(pages))
+    block, arcs, _ = assemble_bin(messages_in(pages))
     return Message("block", {**block._asdict(), "arcs": np.array(arcs)}).to(_SHARD)
 
 
-def _run_plan(spec: JobSpec, messages: Iterable[Message]) -> Iterator[KeyedPage]:
+def _run_plan(spec: JobSpec, scratch: Scratch | None, messages: Iterable[Message]) -> Iterator[KeyedPage]:
     """Run every stage on the blocks that have come, and give the last state."""
     with closing(Executor(spec.request.resources, shards=1)) as executor:
         _receive(executor, messages)
-        for stage in spec.plan:
+        for number, stage in enumerate(spec.plan):
             arcs = _arcs_of(stage, executor)
+            if arcs and scratch is not None:
+                scratch.set_status(status_at(spec.plan, number))
             counters.ARCS_STREAMED.inc(arcs * executor.run(stage))
             counters.STAGES_DONE.inc()
     return Message("state", executor.state).to(COORDINATOR)

@@ -1,7 +1,6 @@
 """What a shard does in one round: scan its blocks for a pass, or bucket their arcs for a new graph."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,56 +16,63 @@ from streamcut._driver import (
     bucket_arcs,
     coalesced,
     exchanges_of,
+    take_writes,
 )
 from streamcut_beam._io import counters
-from streamcut_beam._io.blocks import BUCKETED_ARCS, block_headers, block_pieces
+from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces, bins_for
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.stored_arrays import Piece
+from streamcut_beam._io.stored_state import INLINE_BYTES, StoredState
+from streamcut_beam._rounds.graphs import stored_graph
+from streamcut_beam._rounds.progress import Progress
 
 
-class Task(NamedTuple):
-    """One shard's work in one round."""
-
-    shard: int
-    stage: int  #: its index in the plan
-    exchange: int
-    manifest: Arrays  #: of the state, for `Scratch.load`
-    blocks: list[str]  #: the scratch files to read
-    layout: str  #: for a `Derive`, the scratch file with the new graph's layout
-
-    def message(self) -> Message:
-        arrays = State(stage=np.array(self.stage), exchange=np.array(self.exchange))
-        arrays.update(blocks=np.array(self.blocks, str), layout=np.array(self.layout))
-        arrays.put("manifest", self.manifest)
-        return Message("task", arrays, self.shard)
-
-    @classmethod
-    def of(cls, message: Message) -> "Task":
-        arrays = State(message.arrays)
-        stage, exchange, blocks, layout = (
-            arrays[name].tolist() for name in ("stage", "exchange", "blocks", "layout")
-        )
-        return cls(message.number, stage, exchange, arrays.under("manifest"), blocks, layout)
+def tasks_in(stage: Pass | Derive, state: State, shards: int) -> int:
+    """How many tasks share a stage. Those of a `Derive` each send to every bin, so they are few."""
+    return shards if isinstance(stage, Pass) else min(shards, bins_for(2 * state.edges(stage.graph)))
 
 
 def run_tasks(spec: JobSpec, scratch: Scratch, messages: Iterable[Message]) -> Iterator[KeyedPage]:
-    """Do a shard's tasks. A pass's result goes to the coordinator, and a new graph's arcs to its blocks."""
-    for task in map(Task.of, messages):
-        stage, state, shards = spec.plan[task.stage], scratch.load(task.manifest), spec.job.shards
-        # The next blocks are fetched while this one is read.
-        blocks = _counted(spec.job.map(scratch.get_block, task.blocks))
+    """Do a shard's task. A pass's result goes to the coordinator, and a new graph's arcs to its bins."""
+    for message in messages:
+        progress, shard, shards = Progress.of(message), message.number, spec.job.shards
+        stage, state = spec.plan[progress.stage], StoredState(scratch, progress.state, shared=True)
+        assert isinstance(stage, Pass | Derive)
+        graph = stored_graph(scratch, progress.graphs[stage.graph])
         if isinstance(stage, Pass):
-            stream = Stream(blocks, task.shard, shards, task.exchange, exchanges_of(stage, shards))
-            yield from Message("result", stage.scan(state, stream), task.shard).to(COORDINATOR)
-        else:
-            assert isinstance(stage, Derive)
-            layout = Layout(**scratch.get(task.layout))
-            yield from block_headers(layout, range(task.shard, layout.blocks, shards))
-            for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
-                yield from block_pieces(
-                    bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False)
-                )
+            exchanges = exchanges_of(stage, shards)
+            schedule = graph.schedule(state.vertices(stage.graph), shards, exchanges)
+            blocks = _counted(graph.blocks(schedule[progress.exchange, shard]))
+            result = stage.scan(state, Stream(blocks, shard, shards, progress.exchange, exchanges))
+            yield from Message("result", _with_writes_stored(scratch, stage, result), shard).to(COORDINATOR)
+            continue
+        layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
+        yield from bin_headers(layout, range(shard, layout.blocks, tasks))
+        blocks = _counted(graph.blocks(range(shard, len(graph), tasks)))
+        for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
+            yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
+
+
+def _with_writes_stored(scratch: Scratch, stage: Pass, result: Arrays) -> Arrays:
+    """The result with its own writes as pieces in scratch, unless they are too few to be worth a file."""
+    if not stage.own_writes or result["vertices"].nbytes <= INLINE_BYTES:
+        return result
+    pieces = {name: Piece.of_rows(scratch, *write).packed() for name, *write in take_writes(stage, result)}
+    return result | pieces
+
+
+def enter_writes(scratch: Scratch, state: StoredState, stage: Pass, results: list[Arrays]) -> None:
+    """Move the shards' own writes from their results to the state. Those that came along share a file."""
+    for name in stage.own_writes:
+        stored = [Piece.unpacked(result.pop(name)) for result in results if "vertices" not in result]
+        sent = [(result["vertices"], result.pop(name)) for result in results if "vertices" in result]
+        if any(len(vertices) for vertices, _ in sent):
+            stored.append(Piece.of_rows(scratch, *map(np.concatenate, zip(*sent, strict=True))))
+        state.write_over(name, stored)
+    for result in results if stage.own_writes else ():
+        result.pop("vertices", None)
 
 
 def _counted(blocks: Iterable[Block]) -> Iterator[Block]:

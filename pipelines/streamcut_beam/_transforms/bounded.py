@@ -10,14 +10,14 @@ from streamcut._driver import (
     StreamcutError,
     split_arguments,
 )
-from streamcut_beam._io.elements import METRICS
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._loading.files import ReadBatches
 from streamcut_beam._loading.records import BatchRecords
+from streamcut_beam._transforms.delivery import Deliver, Delivery
 from streamcut_beam._transforms.paths import FilePath, checked_output, open_graph
 from streamcut_beam._transforms.plan import RunPlan
-from streamcut_beam._transforms.results import Deliver, Partitioned, Unpack
+from streamcut_beam._transforms.results import Partitioned, Unpack, conclude
 
 
 class _Partition(beam.PTransform):
@@ -30,9 +30,9 @@ class _Partition(beam.PTransform):
 
     def _partition(self, batches: beam.PCollection, rejected: beam.PCollection) -> Partitioned:
         scratch = Scratch.of(batches.pipeline) if self._spec.settings.shards > 1 else None
-        deliver = beam.ParDo(Deliver(self._spec, scratch, self._output)).with_outputs(METRICS, main="runs")
-        delivered = batches | "Run" >> RunPlan(self._spec, scratch) | "Deliver" >> deliver
-        return Partitioned(delivered.runs | beam.Reshuffle() | self._unpack, delivered[METRICS], rejected)
+        deliver = Deliver(Delivery(self._spec, scratch, self._output, gives_rows=True), conclude)
+        runs, metrics = batches | "Run" >> RunPlan(self._spec, scratch, self._output) | deliver
+        return Partitioned(runs | beam.Reshuffle() | self._unpack, metrics, rejected)
 
 
 class PartitionGraph(_Partition):
@@ -41,9 +41,10 @@ class PartitionGraph(_Partition):
     An element is (source, target) or (source, target, weight); a schema row or a dictionary, whose columns
     are chosen as a file's are; or an Arrow batch or table of such rows.
 
-    `output` names a .parquet, .csv or .tsv file to write as well. `as_arrow` gives the assignments as Arrow
-    tables, and `text_ids` gives ids as text even if all are integers. With `dead_letters`, malformed records
-    go to `rejected` and do not fail the job. The other arguments are those of `streamcut.partition`.
+    `output` names a .parquet, .csv or .tsv file to write as well, or a folder if it ends in a slash.
+    `as_arrow` gives the assignments as Arrow tables, and `text_ids` gives ids as text even if all are
+    integers. With `dead_letters`, malformed records go to `rejected` and do not fail the job. The other
+    arguments are those of `streamcut.partition`.
     """
 
     def __init__(
@@ -98,4 +99,6 @@ class PartitionFiles(_Partition):
     @beam.typehints.no_annotations
     def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
         rejected = begin | "NoneRejected" >> beam.Create([])
-        return self._partition(begin | "Read" >> ReadBatches(self._input.readers), rejected)
+        return self._partition(
+            begin | "Read" >> ReadBatches(self._input, self._spec.settings.shards), rejected
+        )

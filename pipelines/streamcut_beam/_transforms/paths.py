@@ -3,11 +3,15 @@
 import os
 from typing import Any
 
-from streamcut._driver import Input, ReadOptions, Settings, StreamcutError, open_input, output_suffix
+from streamcut._driver import Input, ReadOptions, Settings, StreamcutError, log, open_input, output_suffix
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.storage import BeamStorage
 
 FilePath = str | os.PathLike[str]
+
+#: From this size of input, more workers repay what rounds cost.
+LARGE_BYTES = 64 << 20
+_BYTES_PER_SHARD = 32 << 20
 
 
 def open_graph(graph: Any, settings: Settings, read_options: ReadOptions) -> tuple[Input, JobSpec]:
@@ -18,6 +22,13 @@ def open_graph(graph: Any, settings: Settings, read_options: ReadOptions) -> tup
             _refuse_pipe(os.fspath(path), storage)
     opened = open_input(graph, read_options, storage)
     spec = JobSpec.of(settings, opened.bipartite)
+    if settings.shards == 1 and (size := opened.stored_bytes()) >= LARGE_BYTES:
+        shards = min(size // _BYTES_PER_SHARD + 2, 4096)
+        log.warning(
+            "with one shard, one worker will do all the work on these %s MB; try --shards %d",
+            f"{size // 10**6:,}",
+            shards,
+        )
     return opened.two_sided() if spec.bipartite else opened, spec
 
 

@@ -1,18 +1,16 @@
 """From a run's last state to what the user asked for."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import pyarrow as pa
 
-from streamcut._driver import State, log, metrics_of, table_of, write_partition
-from streamcut_beam._io import counters
-from streamcut_beam._io.elements import METRICS, table_elements
-from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.messages import messages_in
-from streamcut_beam._io.scratch import Scratch
+from streamcut._driver import log, metrics_of
+from streamcut_beam._io.messages import Message
+from streamcut_beam._io.stored_state import forget_arrays
+from streamcut_beam._transforms.delivery import Delivery
 
 
 class VertexPart(NamedTuple):
@@ -51,30 +49,15 @@ class _VertexPartCoder(beam.coders.Coder):
 beam.coders.registry.register_coder(VertexPart, _VertexPartCoder)
 
 
-def last_state(pages: Iterable[bytes], spec: JobSpec, output: str | None) -> State:
-    """Decode a run's last state, and write the output file if there is one."""
-    (message,) = messages_in(pages)
-    state = State(message.arrays)
-    if output is not None:
-        write_partition(table_of(state), output, spec.storage)
-    counters.VERTICES_ASSIGNED.inc(state.vertices())
-    return state
-
-
-class Deliver(beam.DoFn):
-    """Gives the result's table in runs of rows, and its metrics under a tag."""
-
-    def __init__(self, spec: JobSpec, scratch: Scratch | None, output: str | None) -> None:
-        self._spec, self._scratch, self._output = spec, scratch, output
-
-    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
-        state = last_state(group[1], self._spec, self._output)
-        for notice in state.notices():
-            log.warning("%s", notice)
-        yield from table_elements(table_of(state))
-        yield beam.pvalue.TaggedOutput(METRICS, metrics_of(state))
-        if self._scratch is not None:
-            self._scratch.remove()
+def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
+    """Log a finished run's notices, give its measures, and remove its scratch folder."""
+    state = delivery.state_in(last)
+    for notice in state.notices():
+        log.warning("%s", notice)
+    yield metrics_of(state)
+    if delivery.scratch is not None:
+        delivery.scratch.remove()
+        forget_arrays()
 
 
 class Unpack(beam.PTransform):

@@ -91,7 +91,7 @@ class _FindBoundary(_Nearness):
     """Give each vertex the share of its edges that is cut, as its nearness."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts = state.parts.astype(np.uint8) if self.job.k <= 256 else state.parts  # bytes stay in the cache
+        parts = state.narrow("parts")
 
         def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
             inward, total = block.inward_weights(parts)

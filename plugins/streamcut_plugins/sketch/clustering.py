@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Pass, State, Stream, concatenated
-from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, sizes_of
-from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate
+from streamcut.plugin import Arrays, Neighbourhood, Pass, State, Stream, interleaved
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering, commit, sizes_of
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate, propagate_in_turn
+from streamcut_plugins.multilevel.config import ClusteringConfig
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SketchVertices
@@ -33,11 +34,10 @@ def _clustering(state: State, labels: np.ndarray) -> Clustering:
 class Cluster(Pass):
     """One round of label propagation. Each shard proposes what its own threads have committed."""
 
-    exchanges = 2
-
     def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
         self.job, self.config, self.budget = budget.job, config, budget
         self.graph, self.number, self.salt = graph, number, salt
+        self.exchanges = config.shards.cluster_exchanges[number]
 
     def needed(self, state: State) -> bool:
         """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""
@@ -49,37 +49,67 @@ class Cluster(Pass):
 
     def begin(self, state: State) -> None:
         state.pop("sketch.clustering.favourites", None)
+        if self.job.shards > 1 and "sketch.clustering.loads" not in state:
+            state["sketch.clustering.loads"] = state["sketch.clustering.sizes"].copy()
+        # Left to grow at once, a cluster would follow the stream into a long strip.
+        growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
+        cap = min(state["sketch.clustering.sizes"].mean() * growth ** (self.number + 1), FULL)
+        state["sketch.clustering.cap"] = np.array(int(cap))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         config, edges = self.config.in_memory.coarsening.clustering, state.edges(self.graph)
+        cap, scale = int(state["sketch.clustering.cap"]), edges / max(state.edge_weight(self.graph), 1e-280)
+        this_round = Round(cap, scale, self.salt, config.most_neighbours)
+        if stream.shards > 1:
+            return _propose_in_shard(config, state, stream, this_round)
         own = _clustering(state, state["sketch.clustering.labels"].copy())
-        # Left to grow at once, a cluster would follow the stream into a long strip.
-        growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
-        cap = int(min(own.sizes.mean() * growth ** (self.number + 1), FULL))
-        this_round = Round(
-            cap, edges / max(state.edge_weight(self.graph), 1e-280), self.salt, config.most_neighbours
-        )
-        read = []
-        for block in self.job.sub_rounds(
-            stream, min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
-        ):
+        arcs = min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
+        for block in self.job.sub_rounds(stream, arcs):
             propagate(self.job, block, own, this_round)
-            read += [block.vertices] if stream.shards > 1 else []
-        if stream.shards == 1:
-            return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}
-        vertices = concatenated(read, np.int32)
-        return {"vertices": vertices, "labels": own.labels[vertices], "favourites": own.favourites[vertices]}
+        return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         if len(results) == 1:
             state.put("sketch.clustering", results[0])
             return
-        clustering = _clustering(state, state["sketch.clustering.labels"])
-        favourites = state.setdefault("sketch.clustering.favourites", clustering.favourites)
+        if "sketch.clustering.favourites" not in state:
+            state.fill("sketch.clustering.favourites", (state.vertices(self.graph),), np.int32(-1))
+        arrays = state.under("sketch.clustering")
+        clustering = Clustering(
+            arrays["labels"], arrays["sizes"], arrays["loads"], NO_GROUPS, arrays["favourites"]
+        )
         for result in results:
-            favourites[result["vertices"]] = result["favourites"]
+            clustering.favourites[result["vertices"]] = result["favourites"]
             commit(clustering, result["vertices"], result["labels"], FULL)
         state["sketch.clustering.count"] = np.array(clustering.clusters())
 
     def _mean_degree(self, state: State) -> float:
         return 2 * state.edges(self.graph) / state.vertices(self.graph)
+
+
+def _propose_in_shard(config: ClusteringConfig, state: State, stream: Stream, this_round: Round) -> Arrays:
+    """Move a shard's vertices among the clusters around them, each of which is a ghost."""
+    labels, loads, sizes = (state[f"sketch.clustering.{name}"] for name in ("labels", "loads", "sizes"))
+    near, groups, none = Neighbourhood(labels), state["sketch.vertices.groups"], np.empty(0, np.int32)
+    own = Clustering(none, none, none, NO_GROUPS, none)
+    for block in interleaved(stream, config.sub_round_arcs):
+        local = near.add(block)
+        own = Clustering(
+            near.ghosts,
+            near.grown(own.sizes),
+            near.grown(own.loads),
+            near.grown(own.groups) if len(groups) else NO_GROUPS,
+            near.grown(own.favourites),
+        )
+        own.sizes[local.vertices] = sizes[block.vertices]
+        own.loads[near.added] = loads.take(near.labels[near.added])
+        if len(groups):
+            own.groups[near.added] = groups.take(near.labels[near.added])
+        propagate_in_turn(config, local, own, this_round)
+    rows, vertices = near.members()
+    favourites = own.favourites[rows]
+    return {
+        "vertices": vertices,
+        "labels": near.labels[own.labels[rows]],
+        "favourites": np.where(favourites < 0, favourites, near.labels[favourites]),
+    }

@@ -59,6 +59,12 @@ class BandConfig(NamedTuple):
     shuffle: float = 0.5  #: chance takes up to this share off a nearness, so that the next band is another
 
 
+class ShardsConfig(NamedTuple):
+    """What changes with several shards, where each exchange is a round and serial work is dear."""
+
+    cluster_exchanges: tuple[int, ...] = (2, 2, 2, 2)  #: in each pass of label propagation
+
+
 class Config(NamedTuple):
     """One preset."""
 
@@ -71,6 +77,7 @@ class Config(NamedTuple):
     #: Whether they also follow a streamed core start that made the sketch give up. It gains next to nothing.
     refines_core: bool = False
     band: BandConfig = BandConfig()
+    shards: ShardsConfig = ShardsConfig()
 
 
 PRESETS = {

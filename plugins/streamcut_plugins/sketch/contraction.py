@@ -1,6 +1,6 @@
 """The streamed graph that stands for a larger one, and the passes that make it."""
 
-from functools import reduce
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +97,7 @@ class Sparsify(Pass):
         return min(edges / clusters, (clusters - 1) / 2) > self._degree(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        mapping, outward = state["sketch.mapping"], np.zeros((2, len(SketchVertices.of(state).weights)))
+        mapping = state["sketch.mapping"]
 
         def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
             weights = block.inward_weights(mapping)
@@ -108,13 +108,16 @@ class Sparsify(Pass):
             )
             return mapping[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
 
-        for clusters, rows in self.job.map(weighed, stream):
-            for sums, values in zip(outward, rows, strict=True):
-                np.add.at(sums, clusters, values)  # in order, so that sums round alike
-        return {"outward": outward}
+        found = self.job.map(weighed, stream)
+        if stream.shards == 1:
+            return {"outward": _sums_by_cluster(state, found)}
+        # A sum for every cluster from every shard would grow with the shards.
+        clusters, rows = zip((np.empty(0, np.int32), np.empty((2, 0))), *found, strict=True)
+        return {"clusters": np.concatenate(clusters), "rows": np.concatenate(rows, axis=1)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        arcs, weights = reduce(np.add, (result["outward"] for result in results))
+        found = ((result["clusters"], result["rows"]) for result in results)
+        arcs, weights = results[0]["outward"] if len(results) == 1 else _sums_by_cluster(state, found)
         degree = self._degree(state)
         thresholds = np.where(arcs > degree, weights / degree, 0.0)
         # Whole weights stay whole, and can then be added up in any order.
@@ -132,6 +135,15 @@ class Sparsify(Pass):
         # A sample is noisy, and on a small graph would save no time to speak of.
         edges = max(self.budget.max_edges(state, clusters), self.config.in_memory.least_sweep)
         return max(self.config.in_memory.coarsening.sparse_degree, edges / clusters)
+
+
+def _sums_by_cluster(state: State, found: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """float64[2, clusters]: the sums of two values, which are given with each vertex's cluster."""
+    outward = np.zeros((2, len(state["sketch.vertices.weights"])))
+    for clusters, rows in found:
+        for sums, values in zip(outward, rows, strict=True):
+            np.add.at(sums, clusters, values)  # in order, so that sums round alike
+    return outward
 
 
 def end_contraction(state: State) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamcut._formats.arrow import arrow_of, one_array
-from streamcut._formats.files import binary_format, open_files
+from streamcut._formats.files import File, binary_format, open_files, threads_to_open
 from streamcut._formats.objects.tables import side_table_columns
 from streamcut._formats.tables.binary import binary_table
 from streamcut._formats.tables.delimited import text_table
@@ -19,6 +19,7 @@ from streamcut._graph.block import concatenated, offsets_of
 from streamcut._model.table import Lists, Table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
+from streamcut._support.threads import thread_map
 
 
 class SideTables:
@@ -37,7 +38,11 @@ class SideTables:
                 {name: arrow_of(column) for name, column in side_table_columns(source, names).items()},
             )
         files = [file for file in open_files([source], self._storage) if file.size()]
-        tables = [binary_table(file) if binary_format(file) else text_table(file, names) for file in files]
+
+        def read(file: File) -> Table:
+            return binary_table(file) if binary_format(file) else text_table(file, names)
+
+        tables = list(thread_map(read, files, threads_to_open([file.name for file in files])))
         if len(tables) == 1:
             return tables[0]
         if any(table.names != tables[0].names for table in tables):

@@ -59,10 +59,7 @@ def cluster(
         if in_parallel:
             moved = sum(propagate(context.job, block, clustering, this_round) for block in sub_rounds)
         else:
-            batch = level.vertices // config.sequential_batches + 1
-            moved = _propose(
-                sub_rounds[0], clustering, this_round, np.empty_like(order), 0, level.vertices, batch
-            )
+            moved = propagate_in_turn(config, sub_rounds[0], clustering, this_round)
         if moved < config.least_moved * level.vertices:
             break
     return clustering.numbered(config)
@@ -75,6 +72,15 @@ def propagate(job: Job, block: Block, clustering: Clustering, this_round: Round)
         partial(_propose, block, clustering, this_round, proposals), len(proposals), len(block.neighbours)
     )
     return commit(clustering, block.vertices, proposals, this_round.cap)
+
+
+def propagate_in_turn(
+    config: ClusteringConfig, block: Block, clustering: Clustering, this_round: Round
+) -> int:
+    """Like `propagate` on one thread, where a vertex sees the moves of nearly all rows before it."""
+    rows = len(block.vertices)
+    batch = rows // config.sequential_batches + 1
+    return _propose(block, clustering, this_round, np.empty(rows, np.int32), 0, rows, batch)
 
 
 def _propose(

@@ -1,0 +1,133 @@
+"""One shard's view of the parts, in which it places its vertices one after another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._core.connections import Connections
+from streamcut._core.lightest import Tournament
+from streamcut._core.loads import current_loads, share_of_room, surplus_vertices
+from streamcut._core.placement import Vertices, place_block
+from streamcut._core.scoring import GROWTH, PartStats, Rule, compiled, price_all, table_source
+from streamcut._graph.block import Block
+from streamcut._graph.neighbourhood import Neighbourhood
+from streamcut._graph.state import Arrays, State
+from streamcut._model.interface import Job, Tables
+from streamcut._model.stages import Stream
+
+
+class Totals(NamedTuple):
+    """All that a placer needs to know of the vertices that it does not see."""
+
+    loads: np.ndarray  #: float64[k, c]
+    weight: np.ndarray  #: float64[c]: of all vertices, placed or not
+    spare_moves: (
+        np.ndarray
+    )  #: int64: the allowance of moves, less those made and those that balance will force
+
+    @classmethod
+    def of(cls, state: State) -> "Totals":
+        loads, previous, spare = current_loads(state), state.narrow("previous"), 0
+        if len(previous):
+            forced = np.ceil(surplus_vertices(state.parts, loads, state["limits"]))
+            spare = state["may_move"] - np.count_nonzero((previous >= 0) & (previous != state.parts)) - forced
+        return cls(loads, state.narrow("weights").sum(axis=0), np.array(spare, np.int64))
+
+
+class _Placer:
+    """The parts' sizes and prices as one shard sees them, with its share of their room."""
+
+    vertices: Vertices
+
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
+        objective = job.objective
+        self.gain, *self._size_rules = compiled(objective)
+        constants = np.array(objective.constants(state, job), np.float64)
+        growth, own_gain = GROWTH[objective.sized_by()], type(objective).gain is not None
+        self.rule = Rule(constants, Tables(), growth, pressure, own_gain)
+        self.stats = _part_stats(job, state, stream, totals)
+        self._state, self._connections = state, Connections.of(job.k)
+        self._loads, self._sizes = totals.loads, self.stats.sizes.copy()
+        self._allowance = int(totals.spare_moves) // stream.shards
+        price_all(self.stats, self.rule, *self._size_rules)
+
+    def _place(self, block: Block, rule: Rule) -> None:
+        place_block(block, self.vertices, self.stats, rule, self._connections, self.gain, *self._size_rules)
+
+    def _result(self, moved: np.ndarray, parts: np.ndarray) -> Arrays:
+        """The moves that it has made, and what they change, for `Restream.merge`."""
+        return {
+            "vertices": moved,
+            "parts": parts,
+            "growth": self.stats.sizes - self._sizes,
+            "loads": self.stats.loads - self._loads,
+            "spent_moves": self._allowance - self.vertices.may_move,
+        }
+
+
+class WholePlacer(_Placer):
+    """Places vertices in a copy of all the parts, which an objective's own `gain` may read."""
+
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
+        super().__init__(job, pressure, state, stream, totals)
+        self._tables_for = table_source(job.objective, state, stream.shards)
+        self.vertices = Vertices(
+            state.parts.copy(),
+            state["weights"],
+            state["pins"],
+            state["previous"],
+            np.array([self._allowance]),
+        )
+
+    def place(self, block: Block) -> None:
+        """Put each of a block's vertices in its best part."""
+        self._place(block, self.rule._replace(tables=self._tables_for(block)))
+
+    def result(self) -> Arrays:
+        moved = np.flatnonzero(self.vertices.parts != self._state.parts).astype(np.int32)
+        return self._result(moved, self.vertices.parts[moved])
+
+
+class ShardPlacer(_Placer):
+    """Makes the same moves from only its own vertices' entries, and the narrow parts of their neighbours."""
+
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
+        super().__init__(job, pressure, state, stream, totals)
+        self._near, none = Neighbourhood(state.narrow("parts")), np.empty(0, np.int32)
+        self._given = ["weights", *(name for name in ("pins", "previous") if len(state.narrow(name)))]
+        weights = np.empty((0, len(totals.weight)))
+        self.vertices = Vertices(none, weights, none, none, np.array([self._allowance]))
+
+    def place(self, block: Block) -> None:
+        """Put each of a block's vertices in its best part."""
+        local = self._near.add(block)
+        arrays = {name: self._near.grown(getattr(self.vertices, name)) for name in self._given}
+        for name, array in arrays.items():
+            array[local.vertices] = self._state.entries(name, block.vertices)
+        self.vertices = self.vertices._replace(parts=self._near.labels, **arrays)
+        self._place(local, self.rule)
+
+    def result(self) -> Arrays:
+        local, vertices = self._near.members()
+        parts = self.vertices.parts[local]
+        moved = parts != self._state.narrow("parts")[vertices]
+        return self._result(vertices[moved], parts[moved])
+
+
+def _part_stats(job: Job, state: State, stream: Stream, totals: Totals) -> PartStats:
+    k, sized_by = job.k, job.objective.sized_by()
+    if sized_by == "vertices":
+        sizes, total = totals.loads.copy(), totals.weight
+    else:
+        sizes = state["restream.sizes"].copy()
+        total = np.array([state.edge_weight(job.objective.graph) * (2 if sized_by == "volume" else 1)])
+    return PartStats(
+        loads=totals.loads.copy(),
+        limits=share_of_room(totals.loads, state["limits"], stream),
+        sizes=sizes,
+        scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(total)]),
+        means=np.where(total > 0, total / k, 1.0),
+        discounts=np.ones(k),
+        penalties=np.zeros_like(sizes),
+        tournament=Tournament.of(k),
+    )

@@ -1,0 +1,140 @@
+"""Arrays in the scratch folder, as pieces that different workers write and a reader fetches as needed."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcut._driver import REQUESTS, narrowest
+from streamcut_beam._io.scratch import Scratch
+
+SCATTERED = -1
+
+# Fetching this much costs about as much as asking for it.
+_PAGE_BYTES = 1 << 18
+
+
+class Piece(NamedTuple):
+    """Some rows of an array, in a file of their own and in their narrowest type."""
+
+    file: str
+    dtype: str
+    rows: int
+    start: int  #: the first of consecutive rows; or `SCATTERED`, if the file lists them
+    shift: int = 0  #: what to add to the values in the file
+
+    @classmethod
+    def of_run(cls, scratch: Scratch, values: np.ndarray, start: int = 0) -> "Piece":
+        """Write consecutive rows."""
+        values = np.ascontiguousarray(narrowest(values))
+        return cls(
+            scratch.put_bytes([values.reshape(-1).view(np.uint8).data]), values.dtype.str, len(values), start
+        )
+
+    @classmethod
+    def of_rows(cls, scratch: Scratch, rows: np.ndarray, values: np.ndarray) -> "Piece":
+        """Write any rows, of which there is at least one."""
+        steps, values = narrowest(np.diff(rows)), narrowest(values)
+        if (steps == 1).all():
+            return cls.of_run(scratch, values, int(rows[0]))
+        file = scratch.put({"first": rows[:1], "steps": steps, "values": values})
+        return cls(file, values.dtype.str, len(rows), SCATTERED)
+
+    def packed(self) -> np.ndarray:
+        """The piece's whereabouts as an array, for a message."""
+        return np.array(json.dumps(self), "S")
+
+    @classmethod
+    def unpacked(cls, packed: np.ndarray) -> "Piece":
+        return cls(*json.loads(packed.item()))
+
+
+class StoredArray(NamedTuple):
+    """An array of one value, with pieces written over it in order."""
+
+    dtype: str
+    shape: tuple[int, ...]
+    background: Any = 0
+    pieces: tuple[Piece, ...] = ()
+
+    @classmethod
+    def of(cls, scratch: Scratch, array: np.ndarray) -> "StoredArray":
+        """Write a whole array. One of a single number needs no file."""
+        flat = array.reshape(-1)
+        if array.dtype.kind in "if" and flat[0] == flat[-1] and flat.min() == flat.max():
+            return cls(array.dtype.str, array.shape, flat[0].item())
+        return cls(array.dtype.str, array.shape, pieces=(Piece.of_run(scratch, array),))
+
+    @classmethod
+    def from_json(cls, fields: list) -> "StoredArray":
+        dtype, shape, background, pieces = fields
+        return cls(dtype, tuple(shape), background, tuple(Piece(*piece) for piece in pieces))
+
+    def plus(self, *pieces: Piece) -> "StoredArray":
+        return self._replace(pieces=self.pieces + pieces)
+
+    def follows(self, earlier: "StoredArray") -> bool:
+        """Whether this is the earlier array, perhaps with more pieces."""
+        return self._replace(pieces=self.pieces[: len(earlier.pieces)]) == earlier
+
+    def scattered_rows(self) -> int:
+        return sum(piece.rows for piece in self.pieces if piece.start == SCATTERED)
+
+    def narrow_type(self) -> np.dtype:
+        """The narrowest type that holds the background and every piece."""
+        if np.dtype(self.dtype).kind != "i" or any(piece.shift for piece in self.pieces):
+            return np.dtype(self.dtype)
+        return np.result_type(narrowest(np.array([self.background])), *{piece.dtype for piece in self.pieces})
+
+    def read(self, scratch: Scratch, earlier: np.ndarray | None = None, known: int = 0) -> np.ndarray:
+        """The whole array in its narrow type. Given it after `known` pieces, this reads only the rest."""
+        dtype = self.narrow_type()
+        if not self.pieces and dtype.kind != "i":
+            return np.broadcast_to(np.array(self.background, dtype), self.shape)
+        array = np.full(self.shape, self.background, dtype) if earlier is None else earlier.astype(dtype, "C")
+
+        def fetch(piece: Piece) -> tuple[Any, np.ndarray]:
+            if piece.start != SCATTERED:
+                return slice(piece.start, piece.start + piece.rows), self._run(scratch, piece, 0, piece.rows)
+            found = scratch.get(piece.file)
+            return np.cumsum(np.concatenate([found["first"], found["steps"]]), dtype=np.int64), found[
+                "values"
+            ]
+
+        for rows, values in scratch.map(fetch, self.pieces[known:], REQUESTS):
+            array[rows] = values
+        return array
+
+    def read_rows(self, scratch: Scratch, rows: np.ndarray | slice) -> np.ndarray | None:
+        """Some rows, from only the pages that hold them. None if reading the whole array is as cheap."""
+        if self.scattered_rows():
+            return None
+        if isinstance(rows, slice):
+            return self._between(scratch, *rows.indices(self.shape[0])[:2])
+        if not self.pieces or not len(rows):
+            return np.full((len(rows), *self.shape[1:]), self.background, self.dtype)
+        page = max(_PAGE_BYTES // (self.narrow_type().itemsize * int(np.prod(self.shape[1:]))), 1)
+        pages = np.unique(rows // page)
+        if 2 * len(pages) * page > self.shape[0]:
+            return None
+        runs = np.split(pages, np.flatnonzero(np.diff(pages) > 1) + 1)
+        found = [
+            self._between(scratch, run[0] * page, min((run[-1] + 1) * page, self.shape[0])) for run in runs
+        ]
+        return np.concatenate(found)[np.searchsorted(pages, rows // page) * page + rows % page]
+
+    def _between(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
+        array = np.full((stop - start, *self.shape[1:]), self.background, self.dtype)
+        for piece in self.pieces:
+            low, high = max(start, piece.start), min(stop, piece.start + piece.rows)
+            if low < high:
+                array[low - start : high - start] = self._run(
+                    scratch, piece, low - piece.start, high - piece.start
+                )
+        return array
+
+    def _run(self, scratch: Scratch, piece: Piece, start: int, stop: int) -> np.ndarray:
+        """Rows of a piece whose rows are consecutive."""
+        row = np.dtype(piece.dtype).itemsize * int(np.prod(self.shape[1:]))
+        values = scratch.get_bytes(piece.file, start * row, stop * row).view(piece.dtype)
+        return (values + np.int64(piece.shift) if piece.shift else values).reshape(-1, *self.shape[1:])

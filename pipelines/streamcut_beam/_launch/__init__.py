@@ -1,0 +1,1 @@
+"""`--runner`: building a pipeline, watching its job, and bringing back its result or its fault."""

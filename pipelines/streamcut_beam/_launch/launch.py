@@ -1,0 +1,131 @@
+"""Partitioning a graph on a runner: in one job, or in several if the plan has more rounds than a job may."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+import numpy as np
+
+from streamcut._driver import Batch, Input, ReadOptions, Settings, State, StreamcutError, check_output, log
+from streamcut_beam._io import counters
+from streamcut_beam._io.elements import elements_of
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.logs import launcher_logs
+from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.stored_state import forget_arrays
+from streamcut_beam._launch.jobs import Watcher
+from streamcut_beam._launch.pipelines import new_pipeline
+from streamcut_beam._loading.files import ReadBatches
+from streamcut_beam._rounds.chain import RunInRounds
+from streamcut_beam._rounds.progress import PROGRESS, Progress
+from streamcut_beam._transforms.delivery import Deliver, Delivery, is_paused
+from streamcut_beam._transforms.paths import open_graph
+from streamcut_beam._transforms.plan import RunPlan
+
+_REPORT = "report"
+_SUMMARY = ("measure.", "traffic", "notices")
+_RESULT = ("ids.", "parts", "replicas", "rows", "input.degrees")
+
+
+class Launched(NamedTuple):
+    """What a run brought back."""
+
+    state: State
+    originals: dict[Any, Any]
+    results: list[Any]  #: Beam's for each job, which have the counters
+
+
+def launch(
+    graph: Any,
+    settings: Settings,
+    read_options: ReadOptions,
+    runner: str,
+    beam_options: Sequence[str],
+    output: str | None,
+    whole: bool,
+) -> Launched:
+    """Partition a graph on a runner and wait. Unless `whole`, only the summary's arrays come back."""
+    with launcher_logs():
+        pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
+        scratch = Scratch.of(pipeline)
+        if output is not None:
+            check_output(output, scratch.storage)
+        opened, spec = open_graph(graph, settings, read_options)
+        delivery, watcher = Delivery(spec, scratch, output, gives_rows=False), Watcher(scratch)
+        kept, results = _SUMMARY + _RESULT * whole, []
+        try:
+            scratch.set_status("")  # this also shows whether the folder can be written
+            pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, output, True)
+            while True:
+                _ = pages | Deliver(delivery, partial(_report, kept))
+                results.append(watcher.run(pages.pipeline))
+                if not is_paused(last := _reported(scratch)):
+                    break
+                pages = _resumed(new_pipeline(runner, beam_options), Progress.of(last), spec, scratch)
+            state = _only(kept, delivery.state_in(last))
+        finally:
+            _clean_up(scratch, watcher)
+        for notice in state.notices():
+            log.warning("%s", notice)
+    return Launched(state, opened.originals, results)
+
+
+def _batches(pipeline: beam.Pipeline, opened: Input, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
+    """The input as a PCollection of encoded batches."""
+    if opened.files:
+        return pipeline | "Read" >> ReadBatches(opened, spec.settings.shards)
+    # A graph in memory would make the job's description too large for a runner to take.
+    names = [scratch.put(batch.pack()) for batch in opened.batches()]
+    return pipeline | "Names" >> beam.Create(names) | "Read" >> beam.FlatMap(_read_scratch, scratch)
+
+
+def _read_scratch(name: str, scratch: Scratch) -> Iterator[bytes]:
+    batch = Batch.unpack(scratch.get(name))
+    counters.RECORDS_READ.inc(len(batch.sources))
+    return elements_of(batch)
+
+
+def _resumed(
+    pipeline: beam.Pipeline, progress: Progress, spec: JobSpec, scratch: Scratch
+) -> beam.PCollection:
+    """The rounds that go on from where the last job paused."""
+    pages = pipeline | beam.Impulse() | "Resume" >> beam.FlatMap(_resume, progress)
+    return pages | "Run" >> RunInRounds(spec, scratch, True, progress.stage)
+
+
+def _resume(_: bytes, progress: Progress) -> Iterator[KeyedPage]:
+    return progress._replace(paused=False).to(COORDINATOR)
+
+
+def _report(kept: tuple[str, ...], delivery: Delivery, last: Message) -> Iterable[None]:
+    """Leave a job's last message where the launcher will look for it."""
+    assert delivery.scratch is not None
+    arrays = last.arrays if last.kind == PROGRESS else _only(kept, State(last.arrays))
+    delivery.scratch.put({**arrays, "kind": np.array(last.kind)}, _REPORT)
+    forget_arrays()
+    return ()
+
+
+def _reported(scratch: Scratch) -> Message:
+    arrays = scratch.get(_REPORT)
+    return Message(str(arrays.pop("kind")), arrays)
+
+
+def _only(prefixes: tuple[str, ...], state: State) -> State:
+    return State({name: state[name] for name in list(state) if name.startswith(prefixes)})
+
+
+def _clean_up(scratch: Scratch, watcher: Watcher) -> None:
+    """Remove the scratch folder, unless a job may still need it."""
+    forget_arrays()
+    if watcher.unfinished:
+        log.warning(
+            "%s may still be running; remove %s once it has ended", watcher.unfinished, scratch.folder
+        )
+        return
+    try:
+        scratch.remove()
+    except StreamcutError as error:
+        log.warning("%s", error)

@@ -1,0 +1,221 @@
+"""Numbering the ids of a sharded run: by sorted ranges, each with an owner, and a prefix sum over them.
+
+A range's key is its number, plus `_SIDE` if it holds a bipartite graph's columns.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.window import GlobalWindows
+
+from streamcut._driver import (
+    Arrays,
+    Batch,
+    Census,
+    Ids,
+    Layout,
+    Ranges,
+    State,
+    check_vertices,
+    check_widths,
+    ids,
+    ids_by_side,
+    notify_of_words,
+    offsets_of,
+    words_among,
+)
+from streamcut_beam._io.blocks import bins_for
+from streamcut_beam._io.elements import batch_in
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.stored_arrays import Piece, StoredArray
+from streamcut_beam._io.stored_state import StoredState
+from streamcut_beam._loading.buffering import BufferingFn
+
+_SIDE = 1 << 20
+_SAMPLED_ONE_IN = 1 << 13
+# A bin ends at one of the places that the owners offer, so each offers a few.
+_CUTS_PER_RANGE = 16
+
+
+class NumberInRanges(beam.PTransform):
+    """From batches to the pages of a message with the bins' layout, and the first state's file in scratch."""
+
+    def __init__(self, spec: JobSpec, scratch: Scratch) -> None:
+        super().__init__()
+        self._spec, self._scratch = spec, scratch
+
+    def expand(self, batches: beam.PCollection) -> beam.PCollection:
+        spec, scratch = self._spec, self._scratch
+        ranges = (
+            batches
+            | "Sample" >> beam.ParDo(_Sample(spec))
+            | "GatherSamples" >> beam.GroupByKey()
+            | "ChooseRanges" >> beam.FlatMap(_choose_ranges)
+        )
+        return (
+            batches
+            | "Count" >> beam.ParDo(_Count(), beam.pvalue.AsIter(ranges))
+            | "GroupCounts" >> beam.GroupByKey()
+            | "NumberRange" >> beam.FlatMap(_number_range, scratch)
+            | "GatherRanges" >> beam.GroupByKey()
+            | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+        )
+
+
+class _Sample(beam.DoFn):
+    """Sends a few of each bundle's ids, and how many records and ends it has."""
+
+    def __init__(self, spec: JobSpec) -> None:
+        self._spec = spec
+
+    def start_bundle(self) -> None:
+        self._samples: list[Batch] = []
+        self._records = self._ends = 0
+
+    def process(self, element: bytes) -> Iterable[KeyedPage]:
+        batch = batch_in(element)
+        self._records += len(batch.sources)
+        self._ends += 2 * len(batch.sources) + len(batch.vertices)
+        sources, targets, vertices = map(_sample_of, (batch.sources, batch.targets, batch.vertices))
+        self._samples.append(Batch(sources, targets, vertices=vertices))
+        return ()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._samples:
+            sample = State(counts=np.array([self._records, self._ends]))
+            for side, run in enumerate(ids_by_side(self._samples, self._spec.bipartite)):
+                sample.put(f"side{side}", ids.pack(run))
+            yield from map(GlobalWindows.windowed_value, Message("sample", sample).to(COORDINATOR))
+
+
+def _sample_of(run: Ids) -> Ids:
+    """A copy of a few ids, which are text if the run is."""
+    return ids.take(run, np.arange(0, len(run), _SAMPLED_ONE_IN))
+
+
+def _sides_in(arrays: State) -> list[Ids]:
+    return [ids.unpack(packed) for side in range(2) if (packed := arrays.under(f"side{side}"))]
+
+
+def _choose_ranges(group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
+    """Split each side's ids into ranges that occur about equally often."""
+    samples = [State(message.arrays) for message in messages_in(group[1])]
+    chosen = State(counts=np.sum([sample["counts"] for sample in samples], axis=0))
+    check_vertices(min(int(chosen["counts"][1]), 1))
+    for side, runs in enumerate(zip(*map(_sides_in, samples), strict=True)):
+        chosen.put(
+            f"side{side}", ids.pack(Ranges.of(ids.joined(runs), bins_for(chosen["counts"][1])).splitters)
+        )
+    return Message("ranges", chosen).pages()
+
+
+class _Count(BufferingFn):
+    """Counts the ids of some batches, and sends each range's owner its share."""
+
+    def prepare(self, broadcast: State) -> int:
+        self._sides = [Ranges(splitters) for splitters in _sides_in(broadcast)]
+        return int(broadcast["counts"][1])
+
+    def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
+        records = sum(len(batch.sources) for batch in batches)
+        for side, named in enumerate(ids_by_side(batches, len(self._sides) == 2)):
+            for number, census in self._sides[side].censuses(named, () if side else batches):
+                census["records"], records = np.array(records), 0  # any one owner keeps this count
+                yield from Message("census", census).to(side * _SIDE + number)
+
+
+def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Iterator[KeyedPage]:
+    """Sort a range's ids, write them and their vertices' values, and send a summary on."""
+    key, census = group[0], Census(bipartite=False)
+    for message in messages_in(group[1]):
+        census.merge(message.arrays)
+    state, counts = census.number()
+    words, work = words_among(ids.unpack(state.under("ids.0"))), offsets_of(counts + 2)
+    cuts = np.unique(np.searchsorted(work, np.arange(_CUTS_PER_RANGE) * work[-1] // _CUTS_PER_RANGE))
+    summary = State(
+        counts=np.array([len(counts), state.pop("records"), work[-1], len(words)]),
+        first_word=np.array(words[0].as_py()[:40] if len(words) else ""),
+        cuts=np.stack([cuts, work[cuts]]),
+    )
+    for name, array in state.items():
+        summary[f"piece.{name}"] = Piece.of_run(scratch, array).packed()
+        summary[f"empty.{name}"] = array[:0]  # it has the type and the width
+    return Message("range", summary, key).to(COORDINATOR)
+
+
+def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch) -> Iterator[bytes]:
+    """Make the first state out of the ranges' pieces, without reading any, and lay out the bins."""
+    received = sorted(messages_in(group[1]), key=lambda message: message.number)
+    ranges = [message.arrays for message in received]
+    sizes, records, work, _ = np.array([found["counts"] for found in ranges]).T
+    starts, state = offsets_of(sizes), StoredState(scratch)
+    check_vertices(int(starts[-1]))
+    state["records"] = np.array(records.sum())
+    for side in range(1 + spec.bipartite):
+        _enter_ids(
+            state, f"ids.{side}", [found.arrays for found in received if found.number // _SIDE == side]
+        )
+    if spec.bipartite:
+        state["rows"] = np.array(sizes[[found.number < _SIDE for found in received]].sum())
+    for name in ("weights", "sizes"):
+        _enter_values(state, name, ranges, starts.tolist())
+    numbering = State(file=np.array(state.save()))
+    numbering.put(
+        "layout", {**_bins(ranges, starts, offsets_of(work))._asdict(), "arcs": np.array(work.sum())}
+    )
+    return Message("numbering", numbering).pages()
+
+
+def _enter_ids(state: StoredState, prefix: str, ranges: list[Arrays]) -> None:
+    """Enter the ids of one side, in the form of `ids.pack`."""
+    if not ranges:
+        return state.put(prefix, ids.pack(ids.NO_IDS))
+    sizes, *_, words = np.array([found["counts"] for found in ranges]).T
+    first_word = str(ranges[int(np.argmax(words > 0))]["first_word"])
+    notify_of_words(state, int(sizes.sum()), int(words.sum()), first_word)
+
+    def enter(field: str, starts: list[int], shifts: Iterable[int]) -> None:
+        pieces = (Piece.unpacked(found[f"piece.ids.0.{field}"]) for found in ranges)
+        placed = tuple(
+            piece._replace(start=start, shift=shift)
+            for piece, start, shift in zip(pieces, starts, shifts, strict=False)
+        )
+        dtype = np.result_type(*{found[f"empty.ids.0.{field}"].dtype for found in ranges})
+        state.store(
+            f"{prefix}.{field}", StoredArray(dtype.str, (placed[-1].start + placed[-1].rows,), pieces=placed)
+        )
+
+    starts = offsets_of(sizes).tolist()
+    if "piece.ids.0.integers" in ranges[0]:
+        return enter("integers", starts, repeat(0))
+    letters = offsets_of(
+        np.array([Piece.unpacked(found["piece.ids.0.data"]).rows for found in ranges])
+    ).tolist()
+    enter("data", letters, repeat(0))
+    enter("offsets", starts, letters)
+
+
+def _enter_values(state: StoredState, name: str, ranges: list[Arrays], starts: list[int]) -> None:
+    """Enter the vertices' weights or sizes, if the input gives any. Those that it leaves out are 1."""
+    given = [(found, start) for found, start in zip(ranges, starts, strict=False) if f"piece.{name}" in found]
+    widths = {found[f"empty.{name}"].shape[1] for found, _ in given}
+    check_widths(name, widths)
+    for width in widths:
+        pieces = tuple(Piece.unpacked(found[f"piece.{name}"])._replace(start=start) for found, start in given)
+        state.store(name, StoredArray(np.dtype(np.float64).str, (starts[-1], width), 1.0, pieces))
+
+
+def _bins(ranges: list[Arrays], starts: np.ndarray, work_before: np.ndarray) -> Layout:
+    """Bins of about equal work, which end where the owners offered."""
+    offsets = np.stack([starts, work_before], axis=1)[:, :, None]
+    places, work = np.concatenate(
+        [*(found["cuts"] + offsets[n] for n, found in enumerate(ranges)), offsets[-1]], axis=1
+    )
+    count = bins_for(int(work[-1]))
+    chosen = places[np.searchsorted(work, np.arange(count + 1) * work[-1] // count)]
+    return Layout(np.unique(chosen), np.empty(0, np.int32), np.empty(0, np.int32))

@@ -1,0 +1,131 @@
+"""Writing a run's output, and giving out its rows. With shards, each range of rows is a task of its own."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+import numpy as np
+
+from streamcut._driver import (
+    GROUP_ROWS,
+    State,
+    complete_folder,
+    file_rows,
+    is_folder,
+    output_suffix,
+    rows_in,
+    rows_of,
+    write_in_folder,
+    write_runs,
+)
+from streamcut_beam._io import counters
+from streamcut_beam._io.elements import table_elements
+from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.stored_state import StoredState
+from streamcut_beam._rounds.progress import PROGRESS, Progress
+
+_RUNS = "runs"
+
+
+class Delivery(NamedTuple):
+    """Where a result comes from and where it goes."""
+
+    spec: JobSpec
+    scratch: Scratch | None
+    output: str | None
+    gives_rows: bool  #: whether the pipeline wants the rows as elements
+
+    def state_in(self, message: Message) -> State:
+        """The state that the message of `RunPlan` holds or names."""
+        if message.kind != PROGRESS:
+            return State(message.arrays)
+        assert self.scratch is not None
+        return StoredState(self.scratch, Progress.of(message).state, shared=True)
+
+
+class Deliver(beam.PTransform):
+    """From the message of `RunPlan` to runs of the result's rows, and to what `then` yields.
+
+    `then` is given that message once all is written. A paused run writes nothing.
+    """
+
+    def __init__(self, delivery: Delivery, then: Callable[[Delivery, Message], Iterable[Any]]) -> None:
+        super().__init__()
+        self._delivery, self._then = delivery, then
+
+    @beam.typehints.no_annotations
+    def expand(self, pages: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+        groups = pages | "GatherResult" >> beam.GroupByKey()
+        if self._delivery.spec.settings.shards > 1:
+            groups = (
+                groups
+                | "ShareRows" >> beam.FlatMap(_share_rows, self._delivery)
+                | "GatherRows" >> beam.GroupByKey()
+            )
+        written = groups | "Write" >> beam.FlatMap(_write, self._delivery).with_outputs(_RUNS, main="pages")
+        finished = (
+            written.pages
+            | "GatherFiles" >> beam.GroupByKey()
+            | "Finish" >> beam.FlatMap(_finish, self._delivery, self._then)
+        )
+        return written[_RUNS], finished
+
+
+def _share_rows(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
+    """Send the progress to the coordinator's key, and to a key for each range of rows."""
+    (message,) = messages_in(group[1])
+    progress = Progress.of(message)
+    has_ranges = not progress.paused and (delivery.gives_rows or is_folder(delivery.output or ""))
+    ranges = len(_ranges(delivery.state_in(message), delivery)) if has_ranges else 0
+    for key in (COORDINATOR, *range(ranges)):
+        yield from progress.to(key)
+
+
+def _ranges(state: State, delivery: Delivery) -> list[tuple[int, int]]:
+    return file_rows(rows_in(state), delivery.spec.settings.shards)
+
+
+def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
+    """Do the work of one range. The coordinator's key writes a single file, or a lone shard's ranges."""
+    key, (message,), output = group[0], messages_in(group[1]), delivery.output
+    state, storage = delivery.state_in(message), delivery.spec.storage
+    if key == COORDINATOR:
+        yield from message.to(COORDINATOR)
+        if is_paused(message):
+            return
+        counters.VERTICES_ASSIGNED.inc(state.vertices())
+        if output is not None and not is_folder(output):
+            _write_file(state, output, delivery)
+    for number, rows in enumerate(_ranges(state, delivery)):
+        if number == key or message.kind != PROGRESS:
+            table = rows_of(state, *rows)
+            if output is not None and is_folder(output):
+                name = write_in_folder(table, output, number, storage)
+                yield from Message("file", {"name": np.array(name)}).to(COORDINATOR)
+            for run in table_elements(table) if delivery.gives_rows else ():
+                yield beam.pvalue.TaggedOutput(_RUNS, run)
+
+
+def _write_file(state: State, path: str, delivery: Delivery) -> None:
+    """Write all rows as one file, holding only a few at a time."""
+    rows = rows_in(state)
+    runs = (rows_of(state, start, min(start + GROUP_ROWS, rows)) for start in range(0, rows, GROUP_ROWS))
+    with delivery.spec.storage.create(path) as file:
+        write_runs(runs, output_suffix(path), file, delivery.spec.request.resources.threads)
+
+
+def _finish(group: tuple[int, Iterable[bytes]], delivery: Delivery, then: Any) -> Iterable[Any]:
+    """Mark a folder as complete, now that every range is done."""
+    messages = list(messages_in(group[1]))
+    if names := [str(message.arrays["name"]) for message in messages if message.kind == "file"]:
+        assert delivery.output is not None
+        complete_folder(delivery.output, names, delivery.spec.storage)
+    (message,) = (message for message in messages if message.kind != "file")
+    return then(delivery, message)
+
+
+def is_paused(message: Message) -> bool:
+    """Whether the message of `RunPlan` is that of a run which needs another job."""
+    return message.kind == PROGRESS and Progress.of(message).paused
