@@ -7,9 +7,7 @@ from streamcut._core.loads import add_load, fits, part_loads, share_of_room
 from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.restream import Restream
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
-from streamcut._graph.neighbourhood import Neighbourhood
 from streamcut._graph.state import Arrays, State
-from streamcut._graph.subrounds import interleaved
 from streamcut._model.hookspec import hookimpl
 from streamcut._model.interface import Assignment, Job, Objective, Ordering, Size, Tables
 from streamcut._model.options import option
@@ -28,7 +26,6 @@ __all__ = [
     "Derive",
     "Job",
     "Lists",
-    "Neighbourhood",
     "Objective",
     "Ordering",
     "Pass",
@@ -50,7 +47,6 @@ __all__ = [
     "gather",
     "hookimpl",
     "inline",
-    "interleaved",
     "keep_best",
     "kernel",
     "mix",

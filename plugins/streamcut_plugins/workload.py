@@ -47,6 +47,11 @@ class Workload(Fennel):
     name = "workload"
     graph = "workload"
 
+    compile_with = (
+        {"options": {"paths": [[0, 1, 2]]}},
+        {"options": {"jobs": {"source": [0], "target": [9]}}},
+    )
+
     jobs: Any = option(None, "a table of source and target, and perhaps the job's frequency and its visits")
     paths: Any = option(None, "a log with one path of vertices on each line")
     background: float = option(

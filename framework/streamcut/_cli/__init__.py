@@ -14,6 +14,7 @@ from typing import NoReturn
 import click
 
 from streamcut._cli.compare import compare
+from streamcut._cli.compile import compile_kernels
 from streamcut._cli.export import export
 from streamcut._cli.generate import generate
 from streamcut._cli.gpmetis import gpmetis
@@ -25,7 +26,7 @@ from streamcut._support.version import __version__
 
 @click.group(
     "streamcut",
-    commands=[partition, evaluate, export, compare, plugins, generate, gpmetis],
+    commands=[partition, evaluate, export, compare, plugins, generate, gpmetis, compile_kernels],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")

@@ -8,9 +8,11 @@ from streamcut._core.connections import Connections, add_connections, clear_conn
 from streamcut._core.loads import add_up, current_loads
 from streamcut._core.scoring import (
     GROWTH,
+    block_tables_of,
     compiled,
+    has_block_tables,
     rewrite_gains,
-    table_source,
+    tables_of,
 )
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State
@@ -33,7 +35,8 @@ class Appraise(Pass):
         edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
         connections, parts = Connections.of(self.job.k), state.narrow("parts")
 
-        tables_for = table_source(objective, state, stream.shards)
+        by_row = stream.shards > 1 and has_block_tables(objective)
+        tables = Tables() if by_row else tables_of(objective, state)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
             return block, np.ascontiguousarray(block.inward_weights(parts).T)
@@ -42,8 +45,8 @@ class Appraise(Pass):
             # In order, so that sums round alike.
             add_up(parts[block.vertices].astype(np.int32), rows, edges)
             if type(objective).gain is not None:
-                tables = tables_for(block)
-                _add_gains(block, state.parts, connections, tables, compiled(objective)[0], value)
+                tables = block_tables_of(objective, state, block) if by_row else tables
+                _add_gains(block, state.parts, connections, tables, by_row, compiled(objective)[0], value)
         return {
             "edges": edges,
             "value": value if type(objective).gain is not None else edges[:, 0].sum(keepdims=True),
@@ -76,13 +79,19 @@ def keep_best(state: State) -> None:
 
 @kernel
 def _add_gains(
-    block: Block, parts: np.ndarray, connections: Connections, tables: Tables, gain: Any, value: np.ndarray
+    block: Block,
+    parts: np.ndarray,
+    connections: Connections,
+    tables: Tables,
+    by_row: bool,
+    gain: Any,
+    value: np.ndarray,
 ) -> None:
     """Add to `value` the objective's own gain of each of a block's vertices in its part."""
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         if parts[vertex] >= 0:
             touched = add_connections(block, row, parts, connections)
-            rewrite_gains(vertex, parts, connections, tables, gain)
+            rewrite_gains(np.int32(row) if by_row else vertex, parts, connections, tables, gain)
             value[0] += connections.gains[parts[vertex]]
             clear_connections(connections, touched)

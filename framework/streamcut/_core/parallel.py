@@ -35,6 +35,7 @@ from streamcut._core.scoring import (
     score_of,
     tables_of,
 )
+from streamcut._core.trading import Trade
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead, take_rows
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import windows
@@ -53,7 +54,8 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
     Every vertex must have a part already.
     """
     if job.shards > 1:  # the shards are then what works in parallel
-        return [Restream(job, pressure), Appraise(job)]
+        only_for_gain = pressure == 0 and type(job.objective).gain is None and not job.repartitions
+        return [Trade(job) if only_for_gain else Restream(job, pressure), Appraise(job)]
     restream = _ParallelRestream(job, pressure)
     return [restream] if restream.counts_cut else [restream, Appraise(job)]
 

@@ -7,12 +7,21 @@ import numpy as np
 from streamcut._core.connections import Connections
 from streamcut._core.lightest import Tournament
 from streamcut._core.loads import current_loads, share_of_room, surplus_vertices
+from streamcut._core.neighbourhood import Neighbourhood
 from streamcut._core.placement import Vertices, place_block
-from streamcut._core.scoring import GROWTH, PartStats, Rule, compiled, price_all, table_source
+from streamcut._core.scoring import (
+    GROWTH,
+    PartStats,
+    Rule,
+    block_tables_of,
+    compiled,
+    has_block_tables,
+    price_all,
+    tables_of,
+)
 from streamcut._graph.block import Block
-from streamcut._graph.neighbourhood import Neighbourhood
 from streamcut._graph.state import Arrays, State
-from streamcut._model.interface import Job, Tables
+from streamcut._model.interface import Job, Objective, Tables
 from streamcut._model.stages import Stream
 
 
@@ -70,7 +79,7 @@ class WholePlacer(_Placer):
 
     def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
         super().__init__(job, pressure, state, stream, totals)
-        self._tables_for = table_source(job.objective, state, stream.shards)
+        self.rule = self.rule._replace(tables=tables_of(job.objective, state))
         self.vertices = Vertices(
             state.parts.copy(),
             state["weights"],
@@ -81,7 +90,7 @@ class WholePlacer(_Placer):
 
     def place(self, block: Block) -> None:
         """Put each of a block's vertices in its best part."""
-        self._place(block, self.rule._replace(tables=self._tables_for(block)))
+        self._place(block, self.rule)
 
     def result(self) -> Arrays:
         moved = np.flatnonzero(self.vertices.parts != self._state.parts).astype(np.int32)
@@ -91,9 +100,15 @@ class WholePlacer(_Placer):
 class ShardPlacer(_Placer):
     """Makes the same moves from only its own vertices' entries, and the narrow parts of their neighbours."""
 
+    @staticmethod
+    def serves(objective: Objective) -> bool:
+        """Whether the objective can do without the other shards' vertices."""
+        return type(objective).gain is None or has_block_tables(objective)
+
     def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
         super().__init__(job, pressure, state, stream, totals)
-        self._near, none = Neighbourhood(state.narrow("parts")), np.empty(0, np.int32)
+        self._near, none = Neighbourhood(state.narrow("parts"), job.k), np.empty(0, np.int32)
+        self._objective = job.objective
         self._given = ["weights", *(name for name in ("pins", "previous") if len(state.narrow(name)))]
         weights = np.empty((0, len(totals.weight)))
         self.vertices = Vertices(none, weights, none, none, np.array([self._allowance]))
@@ -104,14 +119,15 @@ class ShardPlacer(_Placer):
         arrays = {name: self._near.grown(getattr(self.vertices, name)) for name in self._given}
         for name, array in arrays.items():
             array[local.vertices] = self._state.entries(name, block.vertices)
-        self.vertices = self.vertices._replace(parts=self._near.labels, **arrays)
-        self._place(local, self.rule)
+        self.vertices = self.vertices._replace(parts=self._near.parts, **arrays)
+        if not self.rule.own_gain:
+            return self._place(local, self.rule)
+        tables = block_tables_of(self._objective, self._state, block)
+        tables = tables._replace(indices=self._near.local(tables.indices))
+        self._place(local, self.rule._replace(tables=tables, by_row=True))
 
     def result(self) -> Arrays:
-        local, vertices = self._near.members()
-        parts = self.vertices.parts[local]
-        moved = parts != self._state.narrow("parts")[vertices]
-        return self._result(vertices[moved], parts[moved])
+        return self._result(*self._near.moves())
 
 
 def _part_stats(job: Job, state: State, stream: Stream, totals: Totals) -> PartStats:

@@ -38,7 +38,7 @@ class Restream(Pass):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         totals = Totals(**state.under(_TOTALS)) if self.own_writes else Totals.of(state)
-        kind = ShardPlacer if self.own_writes and type(self.job.objective).gain is None else WholePlacer
+        kind = ShardPlacer if self.own_writes and ShardPlacer.serves(self.job.objective) else WholePlacer
         placer = kind(self.job, self.pressure, state, stream, totals)
         for block in stream:
             placer.place(block)

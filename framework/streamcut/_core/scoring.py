@@ -1,7 +1,5 @@
 """Scoring the parts that a vertex could join, by an objective's gain, discount and penalty."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +36,7 @@ class Rule(NamedTuple):
     growth: tuple[float, float, float]
     pressure: float  #: the factor on penalties; at 0, discounts are off too
     own_gain: bool  #: whether the objective rewrites gains, so that any part may have one
+    by_row: bool = False  #: whether the tables are one block's, so that the objective is told rows
 
 
 class PartStats(NamedTuple):
@@ -150,15 +149,14 @@ def tables_of(objective: Objective, state: State) -> Tables:
     return _as_compiled(objective.tables(state))
 
 
-def table_source(objective: Objective, state: State, shards: int) -> Callable[[Block], Tables]:
-    """Gives the tables for each block: one of several shards asks for that block's alone, if it can."""
-    whole = cache(lambda: tables_of(objective, state))
+def has_block_tables(objective: Objective) -> bool:
+    """Whether the objective's `gain` can do with the tables of one block at a time."""
+    return type(objective).block_tables is not Objective.block_tables
 
-    def tables_for(block: Block) -> Tables:
-        tables = objective.block_tables(state, block) if shards > 1 else None
-        return whole() if tables is None else _as_compiled(tables)
 
-    return tables_for
+def block_tables_of(objective: Objective, state: State, block: Block) -> Tables:
+    """The objective's tables for the rows of a block."""
+    return _as_compiled(objective.block_tables(state, block))
 
 
 def _as_compiled(tables: Tables) -> Tables:

@@ -6,7 +6,6 @@ order. The cuts depend only on the rows and their degrees, never on the threads 
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -26,29 +25,19 @@ _INTERLEAVED = 7
 def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[Block]:
     """The stream's rows again, in blocks of about `arcs` arcs. `each` copies them ahead of their turn."""
 
-    def copied(task: tuple[list[Block], int]) -> Block:
-        return take_rows(task[0], _rows_in_turn(*task))
+    def interleaved(task: tuple[list[Block], int]) -> Block:
+        window, turn = task
+        places = np.cumsum([0, *(len(piece.vertices) for piece in window)]).tolist()
+        rows = [
+            np.arange((turn - place) % _INTERLEAVED, len(piece.vertices), _INTERLEAVED, dtype=np.int32)
+            for piece, place in zip(window, places, strict=False)
+        ]
+        return take_rows(window, rows)
 
     turns = (
         (window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED)
     )
-    return (block for block in each(copied, turns) if len(block.vertices))
-
-
-def interleaved(blocks: Iterable[Block], arcs: int) -> Iterator[Block]:
-    """The stream's rows in blocks of about `arcs` arcs, each with its rows in the order of its sub-rounds."""
-    for window in windows(blocks, arcs):
-        turns = [_rows_in_turn(window, turn) for turn in range(_INTERLEAVED)]
-        yield take_rows(window * _INTERLEAVED, [rows for turn in turns for rows in turn])
-
-
-def _rows_in_turn(window: list[Block], turn: int) -> list[np.ndarray]:
-    """The rows of each of a window's pieces that belong to one of its sub-rounds."""
-    places = accumulate((len(piece.vertices) for piece in window), initial=0)
-    return [
-        np.arange((turn - place) % _INTERLEAVED, len(piece.vertices), _INTERLEAVED, dtype=np.int32)
-        for piece, place in zip(window, places, strict=False)
-    ]
+    return (block for block in each(interleaved, turns) if len(block.vertices))
 
 
 def windows(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:

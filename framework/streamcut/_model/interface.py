@@ -6,7 +6,7 @@ A plugin is a class with a `name`, a docstring whose first line describes it, an
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transform
 
 import numpy as np
@@ -34,6 +34,10 @@ class Plugin:
     """The base of the three kinds. Each subclass becomes a frozen dataclass of its options."""
 
     name: ClassVar[str]
+
+    #: For `streamcut compile`: arguments of `streamcut.partition` that between them reach every kernel. The
+    #: graph is small, and has the vertices 0 to 999.
+    compile_with: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
@@ -86,9 +90,13 @@ class Objective(Plugin):
         """The arrays that `gain` is given. Each thread asks for its own."""
         return Tables()
 
-    def block_tables(self, state: State, block: Block) -> Tables | None:
-        """Tables for only a block's vertices, which spares a shard the rest; or None to use `tables`."""
-        return None
+    def block_tables(self, state: State, block: Block) -> Tables:
+        """Override this to spare a shard the tables of other shards' vertices: give those of one block.
+
+        `gain` is then told a row of the block in place of a vertex. `indices` must be vertices, and may be
+        renumbered along with `parts`.
+        """
+        raise NotImplementedError
 
     def prepare(self, job: Job) -> Plan:
         """Stages that build what the objective needs, before any vertex is placed."""

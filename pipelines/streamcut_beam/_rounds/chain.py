@@ -67,7 +67,9 @@ class RunInRounds(beam.PTransform):
                 | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, rounds))
             )
             if number < count:
-                pages = pages | f"Stream{number}" >> beam.ParDo(ShardFn(partial(run_tasks, spec, scratch)))
+                pages = pages | f"Stream{number}" >> beam.ParDo(
+                    ShardFn(partial(run_tasks, spec, scratch), one_page=True)
+                )
         return pages
 
 

@@ -18,8 +18,11 @@ class ShardFn(beam.DoFn):
     PAGES = BagStateSpec("pages", BytesCoder())
     COMPLETE = TimerSpec("complete", TimeDomain.WATERMARK)
 
-    def __init__(self, work: Callable[[Iterable[Message]], Iterable[KeyedPage]]) -> None:
-        self._work = work
+    def __init__(
+        self, work: Callable[[Iterable[Message]], Iterable[KeyedPage]], one_page: bool = False
+    ) -> None:
+        """If each key gets only `one_page`, work begins at once: using state costs more than a small task."""
+        self._work, self._one_page = work, one_page
 
     def process(
         self,
@@ -31,6 +34,8 @@ class ShardFn(beam.DoFn):
         key, page = element
         if key == COORDINATOR:
             yield element
+        elif self._one_page:
+            yield from self._work(messages_in([page]))
         else:
             pages.add(page)
             complete.set(window.max_timestamp())

@@ -19,6 +19,8 @@ class Egypt(Assignment):
     accepts = frozenset({"ordering", "balance"})
     default_ordering = "random"
 
+    compile_with = ({"options": {"buffer": 200}, "k": 4},)
+
     buffer: int | None = option(None, "how many vertices are buffered; by default 1,000, or 16 k", minimum=1)
     walk_length: int = option(2, "the number of edges in a walk", minimum=1, maximum=8)
     through: Literal["any", "buffer"] = option("any", "the vertices that a walk may pass on its way")

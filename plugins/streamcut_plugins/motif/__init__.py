@@ -6,7 +6,7 @@ and Kliot's, as Fennel was measured against them.
 
 import numpy as np
 
-from streamcut.plugin import Job, Objective, Plan, State, Tables, hookimpl, option
+from streamcut.plugin import Block, Job, Objective, Plan, State, Tables, hookimpl, option
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.motif.index import add_whole, others_per_entry
 from streamcut_plugins.motif.pattern import NAMED, pattern_of
@@ -16,6 +16,7 @@ from streamcut_plugins.motif.stages import (
     WeighEdges,
     index_in,
     index_occurrences,
+    index_of_block,
     measure_splits,
 )
 from streamcut_plugins.rivals import ExponentialGreedy, LinearGreedy
@@ -29,12 +30,14 @@ class Motif(Fennel):
 
     name = "motif"
     graph = WeighEdges.target
+    compile_with = ({}, {"options": {"motif": "a-b,b-c,c-d"}, "memory": "1M"})
 
     motif: str = option("triangle", f"{', '.join(NAMED)}, or edges such as a-b,b-c,c-a")
     induced: bool = option(False, "count an occurrence only if its vertices have no further edges")
 
     def prepare(self, job: Job) -> Plan:
-        return [*index_occurrences(job, pattern_of(self.motif, self.induced)), WeighEdges(job)]
+        pattern = pattern_of(self.motif, self.induced)
+        return [*index_occurrences(job, pattern), WeighEdges(job, pattern)]
 
     def measure(self, job: Job) -> Plan:
         return measure_splits(job, pattern_of(self.motif, self.induced))
@@ -43,6 +46,10 @@ class Motif(Fennel):
         """The index, or none if it sampled within colours: parts of one colour would keep all that whole."""
         index = index_in(state)
         return index._replace(offsets=index.offsets[:0]) if Sampling.of(state).is_by_colour else index
+
+    def block_tables(self, state: State, block: Block) -> Tables:
+        size = len(pattern_of(self.motif, self.induced).joined)
+        return Tables() if Sampling.of(state).is_by_colour else index_of_block(state, block, size)
 
     @staticmethod
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
@@ -67,6 +74,9 @@ class Triangles(Objective):
 
     def tables(self, state: State) -> Tables:
         return index_in(state)
+
+    def block_tables(self, state: State, block: Block) -> Tables:
+        return index_of_block(state, block, size=3)
 
     @staticmethod
     def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:

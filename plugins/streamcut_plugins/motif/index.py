@@ -65,12 +65,15 @@ def add_whole(
 
 @kernel
 def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.ndarray) -> None:
-    """Give each arc the number of occurrences that hold both its ends. `shared` is float64[n] to work in."""
+    """Give each arc the number of occurrences that hold both its ends.
+
+    `index` lists them by the block's rows, and `shared` is float64[n] to work in.
+    """
     others = others_per_entry(index)
-    for row, vertex in enumerate(block.vertices):
+    for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
             shared[block.neighbours[arc]] = 0
-        for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
+        for entry in range(index.offsets[row], index.offsets[row + 1]):
             for place in range(entry * others, (entry + 1) * others):
                 shared[unsigned(index.indices[place])] += _weight(index, entry)
         for arc in arcs_of(block, row):

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Pattern(NamedTuple):
     below: np.ndarray  #: int64[size]: of lower number than these, so that each occurrence is found once
 
 
+@cache
 def pattern_of(motif: str, induced: bool = False) -> Pattern:
     """The pattern of a named motif, or of one given by its edges."""
     edges = _parse(motif)

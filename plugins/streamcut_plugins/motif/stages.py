@@ -6,7 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Arcs, Block, Derive, Job, Plan, State, Tables, gather, kernel, mix, only_if
+from streamcut.plugin import (
+    Arcs,
+    Block,
+    Derive,
+    Job,
+    Plan,
+    State,
+    Tables,
+    gather,
+    kernel,
+    mix,
+    offsets_of,
+    only_if,
+)
 from streamcut_plugins.motif.index import (
     bytes_per_occurrence,
     count_whole,
@@ -50,6 +63,28 @@ def index_in(state: State) -> Tables:
     # A checkpoint of the first release has one more value, the motif's size, before the weights.
     has_size = len(index.values) not in (0, index.offsets[-1])
     return index._replace(values=index.values[1:]) if has_size else index
+
+
+def index_of_block(state: State, block: Block, size: int) -> Tables:
+    """The index's entries for a block's vertices, listed by row, for a motif of this size."""
+    starts, stops = (state.entries("motif.index.offsets", block.vertices + after) for after in (0, 1))
+    offsets, others = offsets_of(stops - starts), size - 1
+
+    def runs(name: str, width: int, skipped: int = 0) -> np.ndarray:
+        """The rows of an array that has so many for each entry."""
+        first, lengths = starts * width + skipped, (stops - starts) * width
+        if (starts[1:] == stops[:-1]).all():
+            return state.entries(name, slice(first[0], first[0] + lengths.sum()))
+        return state.entries(
+            name, np.repeat(first - offsets[:-1] * width, lengths) + np.arange(lengths.sum())
+        )
+
+    indices = runs("motif.index.indices", others)
+    if Sampling.of(state).is_exact:
+        return Tables(offsets, indices)
+    (total,) = state.entries("motif.index.offsets", slice(state.vertices(), None))
+    has_size = len(state.entries("motif.index.values", slice(total, None)))  # as in `index_in`
+    return Tables(offsets, indices, runs("motif.index.values", 1, has_size))
 
 
 def index_occurrences(job: Job, pattern: Pattern) -> Plan:
@@ -161,12 +196,12 @@ class WeighEdges(Derive):
 
     target = "motif"
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, pattern: Pattern) -> None:
+        self.job, self.size = job, len(pattern.joined)
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        sources, shared, index = block.sources(), np.empty(len(block.neighbours)), index_in(state)
-        shared_by_ends(block, index, np.zeros(state.vertices()), shared)
+        sources, shared = block.sources(), np.empty(len(block.neighbours))
+        shared_by_ends(block, index_of_block(state, block, self.size), np.zeros(state.vertices()), shared)
         if (sampling := Sampling.of(state)).is_by_colour:
             # Edges between colours were not searched. They get the mean, or parts would follow colours.
             colours, searched = colours_for(self.job, state), np.empty(len(shared), bool)

@@ -7,13 +7,19 @@ import numpy as np
 
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.level import Level
-from streamcut_plugins.multilevel.solver import best_of, coarsen_for, improve, solve, uncoarsen
+from streamcut_plugins.multilevel.solver import Solution, best_of, coarsen_for, improve, solve, uncoarsen
 
 
 def partition(
     context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf
 ) -> np.ndarray | None:
-    """int32[n]: parts within limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
+    """int32[n]: the parts of `search`."""
+    found = search(context, level, limits, rival_cut)
+    return None if found is None else found.parts
+
+
+def search(context: Context, level: Level, limits: np.ndarray, rival_cut: float) -> Solution | None:
+    """Parts within limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
     config, k = context.config.search, len(limits)
     work = min(config.work * context.sweep, context.room)
     context.job.show(f"coarsening {level.vertices:,} vertices")
@@ -43,4 +49,4 @@ def partition(
         best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
     for _ in range(config.cycles):
         best = best_of([best, improve(context, level, best.split, best.parts)])
-    return best.parts
+    return best

@@ -37,6 +37,8 @@ class Overlap(Assignment):
     name = "overlap"
     shape = "overlapping"
 
+    compile_with = ({"k": 4},)
+
     volume_ratio: float | None = option(
         None,
         f"the most that all clusters store, in copies of the graph; by default {_DEFAULT_RATIO}",

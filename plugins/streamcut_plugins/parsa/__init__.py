@@ -26,6 +26,7 @@ class Parsa(Assignment):
     shape = "bipartite"
     accepts = frozenset({"ordering", "passes", "balance", "targets", "pins", "previous"})
     default_ordering = "random"
+    compile_with = ({"passes": 2},)
 
     subgraphs: int = option(
         16, "how many groups the rows are placed in; more if --memory demands it", minimum=1

@@ -32,7 +32,7 @@ class MeasureTraffic(Pass):
         totals = np.zeros((2, 2, self.job.k), np.int64)
         last_seen = np.full((2, self.job.k), -1, np.int32)
         for block in stream:
-            for which, parts in enumerate((state.parts, state["parsa.random"])):
+            for which, parts in enumerate(map(state.narrow, ("parts", "parsa.random"))):
                 _add_columns(block, parts, rows_of(state), last_seen[which], _Totals(*totals[which]))
         return {"totals": totals}
 

@@ -8,7 +8,7 @@ import numpy as np
 from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated, kernel, offsets_of, part_loads
 from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
-from streamcut_plugins.parsa.sets import add_need, columns_of, require_memory, rows_of, union
+from streamcut_plugins.parsa.sets import add_need, columns_of, require_memory, rows_of, union, used_columns
 
 # The driver's blocks take most of the spare memory.
 _SUBGRAPH_MEMORY_SHARE = 1 / 4
@@ -98,12 +98,14 @@ class Schedule(NamedTuple):
             yield _joined(held)
 
 
-def _pieces(state: State, stream: Stream, rows: np.ndarray) -> Iterator[Subgraph]:
-    """Yield what each block holds of these rows."""
-    wanted = np.zeros(state.vertices(), bool)
-    wanted[rows] = True
+def _pieces(state: State, stream: Stream, rows: np.ndarray | None) -> Iterator[Subgraph]:
+    """Yield what each block holds of these rows, or without any, of all that wait for a part."""
+    if rows is not None:
+        wanted = np.zeros(state.vertices(), bool)
+        wanted[rows] = True
     for block in stream:
-        kept, degrees = wanted[block.vertices], np.diff(block.offsets)
+        kept = state.entries("parsa.dealt", block.vertices) >= 0 if rows is None else wanted[block.vertices]
+        degrees = np.diff(block.offsets)
         columns = block.neighbours[np.repeat(kept, degrees)] - np.int32(rows_of(state))
         yield Subgraph(block.vertices[kept], offsets_of(degrees[kept]), columns)
 
@@ -125,10 +127,10 @@ def _place_each(
     state: State, subgraphs: Iterable[Subgraph], sets: np.ndarray, shard: int = 0
 ) -> Iterator[tuple[Subgraph, np.ndarray]]:
     """Place the subgraphs in turn, and yield each with its rows' parts. `sets` grows meanwhile."""
-    quotas, row_weights = np.zeros(len(state["limits"])), _row_weights(state)
+    quotas = np.zeros(len(state["limits"]))
     for subgraph in subgraphs:
-        weights = row_weights[subgraph.rows]
-        quotas += np.bincount(state["parsa.dealt"][subgraph.rows], weights, len(quotas))
+        weights = np.ascontiguousarray(state.entries("weights", subgraph.rows)[:, 0])
+        quotas += np.bincount(state.entries("parsa.dealt", subgraph.rows), weights, len(quotas))
         yield subgraph, place(subgraph, sets, weights, quotas, shard)
 
 
@@ -176,10 +178,12 @@ class WarmUp(_Seeding):
     """Individual initialisation, for a lone shard."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        return {"sets": _warmed_up(state, self.schedule.cut(state, _pieces(state, stream, self.rows(state))))}
+        return used_columns(
+            _warmed_up(state, self.schedule.cut(state, _pieces(state, stream, self.rows(state))))
+        )
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state["parsa.sets"] = union(results)
+        state["parsa.sets"] = union(state, results)
 
 
 class Rehearse(_Seeding):
@@ -190,7 +194,7 @@ class Rehearse(_Seeding):
         self.exchanges = schedule.exchanges
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        return _place_shard(self.schedule, state, stream, self.rows(state))
+        return _place_shard(self.schedule, state, stream, None if self.share == 1 else self.rows(state))
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         _publish(state, results)
@@ -202,22 +206,22 @@ class Rehearse(_Seeding):
 class PlaceRows(Pass):
     """The paper's Algorithm 4. A shard's view of the neighbour sets is at most one exchange old."""
 
+    own_writes = ("parts",)
+
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.exchanges = schedule, schedule.exchanges
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        return _place_shard(self.schedule, state, stream, state["parsa.waiting"])
+        return _place_shard(self.schedule, state, stream, None)
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         _publish(state, results)
-        for result in results:
-            state.parts[result["rows"]] = result["parts"]
 
     def end(self, state: State) -> None:
         state.take("parsa.exchange")
 
 
-def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndarray) -> Arrays:
+def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndarray | None) -> Arrays:
     """Place a shard's share of these rows, and return their parts and the sets that they add.
 
     The shard sees the sets of every exchange but this one, whose rows would only go back.
@@ -235,15 +239,15 @@ def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndar
         chosen.append(parts)
     return {
         "exchange": np.array(stream.exchange),
-        "sets": added,
-        "rows": concatenated(placed, np.int32),
+        **used_columns(added),
+        "vertices": concatenated(placed, np.int32),
         "parts": concatenated(chosen, np.int32),
     }
 
 
 def _publish(state: State, results: list[Arrays]) -> None:
     """Let later exchanges see the neighbour sets that the shards added in this one."""
-    state[f"parsa.exchange.{results[0]['exchange']}"] = union(results)
+    state[f"parsa.exchange.{results[0]['exchange']}"] = union(state, results)
 
 
 @kernel

@@ -11,6 +11,7 @@ from streamcut.plugin import (
     Stream,
     StreamcutError,
     arcs_of,
+    concatenated,
     inline,
     kernel,
     unsigned,
@@ -57,9 +58,18 @@ def set_sizes(sets: np.ndarray, k: int) -> np.ndarray:
     return np.concatenate([np.bincount(byte, minlength=256) @ BITS for byte in sets.T])[:k]
 
 
-def union(results: list[Arrays]) -> np.ndarray:
-    """Merge the neighbour sets that the shards returned."""
-    return np.bitwise_or.reduce([result["sets"] for result in results])
+def used_columns(sets: np.ndarray) -> Arrays:
+    """The columns that are in any set, and their bits: what a shard has to send of its sets."""
+    columns = np.flatnonzero(sets.any(axis=1)).astype(np.int32)
+    return {"columns": columns, "sets": sets[columns]}
+
+
+def union(state: State, results: list[Arrays]) -> np.ndarray:
+    """Merge the `used_columns` that the shards returned."""
+    sets = np.zeros_like(state["parsa.sets"])
+    for result in results:
+        sets[result["columns"]] |= result["sets"]
+    return sets
 
 
 class FindSets(Pass):
@@ -69,23 +79,27 @@ class FindSets(Pass):
         self.job = job
 
     def needed(self, state: State) -> bool:
-        return bool(state.parts[: rows_of(state)].max() >= 0)
+        return bool(state.narrow("parts")[: rows_of(state)].max() >= 0)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        sets = np.zeros_like(state["parsa.sets"])
+        """Each column is in one block, so a shard finds its own columns' bits from their rows' parts."""
+        parts, width = state.narrow("parts"), -(-self.job.k // 8)
+        columns, sets = [], [np.empty((0, width), np.uint8)]
         for block in stream:
-            _add_rows(block, state.parts, rows_of(state), sets)
-        return {"sets": sets}
+            own = block.take(np.flatnonzero(block.vertices >= rows_of(state)))
+            columns.append(own.vertices - rows_of(state))
+            sets.append(np.zeros((len(own.vertices), width), np.uint8))
+            _add_users(own, own.neighbour_labels(parts), sets[-1])
+        return {"columns": concatenated(columns, np.int32), "sets": np.concatenate(sets)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state["parsa.sets"] = union(results)
+        state["parsa.sets"] = union(state, results)
 
 
 @kernel
-def _add_rows(block: Block, parts: np.ndarray, rows: int, sets: np.ndarray) -> None:
-    """Add the columns of a block's placed rows to their parts' neighbour sets."""
-    for row in range(len(block.vertices)):
-        vertex = block.vertices[row]
-        if vertex < rows and parts[vertex] >= 0:
-            for arc in arcs_of(block, row):
-                add_need(sets, block.neighbours[arc] - rows, parts[vertex])
+def _add_users(columns: Block, neighbour_parts: np.ndarray, sets: np.ndarray) -> None:
+    """Put each of a block's columns in the sets of its placed rows' parts. `sets` is by place in the block."""
+    for column in range(len(columns.vertices)):
+        for arc in arcs_of(columns, column):
+            if neighbour_parts[arc] >= 0:
+                add_need(sets, column, neighbour_parts[arc])

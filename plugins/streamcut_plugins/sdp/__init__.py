@@ -19,6 +19,8 @@ class Sdp(Assignment):
     name = "sdp"
     accepts = frozenset({"objective"})
 
+    compile_with = ()  # it refuses a graph of that size
+
     relaxation: Literal["fennel", "spreading"] | None = option(
         None, "by default fennel for that objective, and spreading for workload and motif"
     )

@@ -32,6 +32,17 @@ class Sketch(Assignment):
     accepts = frozenset(
         {"objective", "ordering", "passes", "preset", "balance", "targets", "pins", "previous"}
     )
+    compile_with = (
+        {},
+        {"options": {"sketch_edges": 500}, "preset": "strong"},
+        {
+            "options": {"sketch_edges": 500},
+            "balance": ["vertices", "edges"],
+            "imbalance": 0.3,
+            "pins": {0: 1},
+        },
+        {"previous": [vertex % 4 for vertex in range(1000)], "k": 5},
+    )
 
     sketch_edges: int | None = option(
         None, "the most edges held in memory; by default --memory decides", minimum=1
@@ -41,7 +52,7 @@ class Sketch(Assignment):
         if job.k == 1:
             return [lambda state: state.parts.fill(0)]
         config = PRESETS[job.preset]
-        cycles = Cycles(job, config, Budget(job, config.budget, self.sketch_edges), job.objective.graph)
+        cycles = Cycles(job, config, Budget(job, config, self.sketch_edges), job.objective.graph)
         if job.repartitions:
             starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
         else:

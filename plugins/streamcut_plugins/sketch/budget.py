@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streamcut.plugin import Job, State
-from streamcut_plugins.sketch.config import BudgetConfig
+from streamcut_plugins.sketch.config import Config
 
 # Two weighted arcs take 24 bytes. The hierarchy takes as much again, and a contraction twice as much.
 _EDGE_BYTES = 96
@@ -17,7 +17,7 @@ class Budget(NamedTuple):
     """The number of edges that may be in memory, by --memory or by the option `sketch_edges`."""
 
     job: Job
-    config: BudgetConfig
+    config: Config
     sketch_edges: int | None
 
     def max_edges(self, state: State, vertices: int) -> int:
@@ -26,9 +26,11 @@ class Budget(NamedTuple):
             return self.sketch_edges
         spare = _SPARE_SHARE * self.job.spare_memory(state)
         fitting = max(spare - _VERTEX_BYTES * vertices, spare / 8) / _EDGE_BYTES
-        if (edges := state.edges()) <= self.config.whole_edges:
+        config, edges = self.config.budget, state.edges()
+        if edges <= config.whole_edges:
             return int(fitting)
-        return int(min(fitting, max(self.config.edge_share * edges, self.config.least_edges)))
+        share = min(self.config.shards.full_budget / self.job.shards, 1) ** 0.5
+        return int(min(fitting, share * max(config.edge_share * edges, config.least_edges)))
 
     def holds(self, state: State, graph: str) -> bool:
         """Whether all of a graph fits."""

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Neighbourhood, Pass, State, Stream, interleaved
-from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering, commit, sizes_of
-from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate, propagate_in_turn
-from streamcut_plugins.multilevel.config import ClusteringConfig
+from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated
+from streamcut_plugins.multilevel.coarsening.clusters import (
+    FULL,
+    Clustering,
+    commit_late,
+    sizes_of,
+)
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate, propose
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SketchVertices
@@ -32,7 +36,7 @@ def _clustering(state: State, labels: np.ndarray) -> Clustering:
 
 
 class Cluster(Pass):
-    """One round of label propagation. Each shard proposes what its own threads have committed."""
+    """One round of label propagation. Of several shards, each only proposes, and `merge` commits."""
 
     def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
         self.job, self.config, self.budget = budget.job, config, budget
@@ -61,7 +65,7 @@ class Cluster(Pass):
         cap, scale = int(state["sketch.clustering.cap"]), edges / max(state.edge_weight(self.graph), 1e-280)
         this_round = Round(cap, scale, self.salt, config.most_neighbours)
         if stream.shards > 1:
-            return _propose_in_shard(config, state, stream, this_round)
+            return _propose_in_shard(self.job, state, stream, this_round)
         own = _clustering(state, state["sketch.clustering.labels"].copy())
         arcs = min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
         for block in self.job.sub_rounds(stream, arcs):
@@ -72,44 +76,45 @@ class Cluster(Pass):
         if len(results) == 1:
             state.put("sketch.clustering", results[0])
             return
-        if "sketch.clustering.favourites" not in state:
-            state.fill("sketch.clustering.favourites", (state.vertices(self.graph),), np.int32(-1))
-        arrays = state.under("sketch.clustering")
-        clustering = Clustering(
-            arrays["labels"], arrays["sizes"], arrays["loads"], NO_GROUPS, arrays["favourites"]
-        )
+        clustering, cap = _shared_clustering(state), int(state["sketch.clustering.cap"])
         for result in results:
-            clustering.favourites[result["vertices"]] = result["favourites"]
-            commit(clustering, result["vertices"], result["labels"], FULL)
+            commit_late(clustering, result["vertices"], result["labels"], cap)
+        _keep_favourites(state, results)
         state["sketch.clustering.count"] = np.array(clustering.clusters())
 
     def _mean_degree(self, state: State) -> float:
         return 2 * state.edges(self.graph) / state.vertices(self.graph)
 
 
-def _propose_in_shard(config: ClusteringConfig, state: State, stream: Stream, this_round: Round) -> Arrays:
-    """Move a shard's vertices among the clusters around them, each of which is a ghost."""
-    labels, loads, sizes = (state[f"sketch.clustering.{name}"] for name in ("labels", "loads", "sizes"))
-    near, groups, none = Neighbourhood(labels), state["sketch.vertices.groups"], np.empty(0, np.int32)
-    own = Clustering(none, none, none, NO_GROUPS, none)
-    for block in interleaved(stream, config.sub_round_arcs):
-        local = near.add(block)
-        own = Clustering(
-            near.ghosts,
-            near.grown(own.sizes),
-            near.grown(own.loads),
-            near.grown(own.groups) if len(groups) else NO_GROUPS,
-            near.grown(own.favourites),
-        )
-        own.sizes[local.vertices] = sizes[block.vertices]
-        own.loads[near.added] = loads.take(near.labels[near.added])
-        if len(groups):
-            own.groups[near.added] = groups.take(near.labels[near.added])
-        propagate_in_turn(config, local, own, this_round)
-    rows, vertices = near.members()
-    favourites = own.favourites[rows]
-    return {
-        "vertices": vertices,
-        "labels": near.labels[own.labels[rows]],
-        "favourites": np.where(favourites < 0, favourites, near.labels[favourites]),
-    }
+def _shared_clustering(state: State) -> Clustering:
+    """The clustering that several shards read. Its loads are kept, so that none of them has to sum those."""
+    labels, sizes, loads = (state[f"sketch.clustering.{name}"] for name in ("labels", "sizes", "loads"))
+    return Clustering(labels, sizes, loads, state["sketch.vertices.groups"], np.empty(0, np.int32))
+
+
+def _propose_in_shard(job: Job, state: State, stream: Stream, this_round: Round) -> Arrays:
+    """The moves that a shard's vertices would make, and the favourites of those that stay alone."""
+    clustering = _shared_clustering(state)
+    unlimited = this_round._replace(cap=2**31 - 1)
+    found: dict[str, list[np.ndarray]] = {"vertices": [], "labels": [], "lonely": [], "favourites": []}
+    for block in stream:
+        proposals, own = propose(job, block, clustering, this_round), clustering.labels[block.vertices]
+        moves = (proposals >= 0) & (proposals != own)
+        found["vertices"].append(block.vertices[moves])
+        found["labels"].append(proposals[moves])
+        if len(rows := np.flatnonzero(proposals < 0)):
+            found["lonely"].append(block.vertices[rows])
+            found["favourites"].append(propose(job, block.take(rows), clustering, unlimited))
+    return {name: concatenated(arrays, np.int32) for name, arrays in found.items()}
+
+
+def _keep_favourites(state: State, results: list[Arrays]) -> None:
+    """Note where each vertex that may be left alone would have liked to go."""
+    labels = state["sketch.clustering.labels"]
+    if "sketch.clustering.favourites" not in state:
+        state.fill("sketch.clustering.favourites", labels.shape, np.int32(-1))
+    favourites = state["sketch.clustering.favourites"]
+    for result in results:
+        favourites[result["lonely"]] = result["favourites"]
+        refused = labels[result["vertices"]] != result["labels"]
+        favourites[result["vertices"][refused]] = result["labels"][refused]

@@ -62,7 +62,10 @@ class BandConfig(NamedTuple):
 class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
-    cluster_exchanges: tuple[int, ...] = (2, 2, 2, 2)  #: in each pass of label propagation
+    cluster_exchanges: tuple[int, ...] = (4, 4, 4, 4)  #: in each pass of label propagation
+    #: Beyond so many shards, the budget of a large graph shrinks with their root: one worker solves a sketch.
+    full_budget: int = 16
+    tries: int = 4  #: so many shards each partition a contracted sketch, and the best goes on
 
 
 class Config(NamedTuple):

@@ -11,17 +11,18 @@ from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.initial.splitting import Split
 from streamcut_plugins.multilevel.level import Level, coarse_labels
 from streamcut_plugins.multilevel.migration import improve_with_few_moves
-from streamcut_plugins.multilevel.search import partition
-from streamcut_plugins.multilevel.solver import improve
+from streamcut_plugins.multilevel.search import search
+from streamcut_plugins.multilevel.solver import Solution, improve
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_clustering
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
 from streamcut_plugins.sketch.status import Status, set_status
+from streamcut_plugins.sketch.tries import Tries, share_graph
 
-#: Gives parts for the level, given the level's vertex for each of the graph's; or None, if it gives up.
-Work = Callable[[State, Context, Level, np.ndarray], np.ndarray | None]
+#: Work on a sketch that has been gathered into one block.
+Use = Callable[[State, Block], None]
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,22 @@ class Cycles:
 
     def from_scratch(self) -> Plan:
         """Partition the graph from nothing, unless it turns out that a rival start cannot be beaten."""
-        return [partial(_begin_sketch, by_part=False), *self._shrink(0), *self._in_memory(self._partition, 0)]
+        start: Plan = [partial(_begin_sketch, by_part=False), *self._shrink(0)]
+        if self.job.shards == 1:
+            return [*start, *self._in_memory(self._partition)]
+        tries = Tries(
+            self.config.shards.tries,
+            lambda state, graph, shard: self._search(state, graph, 0, 0, shard),
+            _project,
+        )
+        return [*start, *self._in_memory(self._partition, share_graph), tries]
 
     def v_cycle(self, number: int) -> Plan:
         """Improve the parts by moving clusters that lie inside them."""
         return [
             partial(_begin_sketch, by_part=True),
             *self._shrink(number),
-            *self._in_memory(_improve, number),
+            *self._in_memory(partial(self._improve, number)),
         ]
 
     def band(self, number: int) -> Plan:
@@ -53,7 +62,11 @@ class Cycles:
         stages = only_if(
             lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number)
         )
-        return [partial(_begin_sketch, by_part=False), *stages, *self._in_memory(_improve, number)]
+        return [
+            partial(_begin_sketch, by_part=False),
+            *stages,
+            *self._in_memory(partial(self._improve, number)),
+        ]
 
     def fits(self, state: State) -> bool:
         """Whether the whole graph fits the budget."""
@@ -82,35 +95,55 @@ class Cycles:
             plan += [check_budget, *only_if(lambda state: Status.of(state).is_over_budget, level)]
         return plan
 
-    def _in_memory(self, work: Work, number: int) -> Plan:
-        """Stages that gather the sketch, do `work` on it, and project its parts onto the graph."""
+    def _in_memory(self, use: Use, use_contracted: Use | None = None) -> Plan:
+        """Stages that gather the sketch, be it contracted or the graph itself, and `use` it."""
 
-        def edges(state: State) -> int:
-            return self.budget.max_edges(state, len(SketchVertices.of(state).weights))
+        def closing(use: Use) -> Use:
+            def close_and_use(state: State, graph: Block) -> None:
+                set_status(state, is_open=False)
+                state.pop("sketch.mapping", None)
+                state.record(
+                    sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
+                )
+                use(state, _without_unit_weights(graph))
 
-        def use(state: State, graph: Block) -> None:
-            room = 2 * edges(state)
-            coarse, weights, pins, _ = SketchVertices(**state.take("sketch.vertices"))
-            state.pop("sketch.mapping", None)
-            state.record(
-                sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
-            )
-            arcs, random = len(graph.neighbours), self.job.random(number)
-            context = Context(self.job, self.config.in_memory, random, arcs, room, weights.shape[1])
-            parts = work(state, context, Level(_without_unit_weights(graph), weights, pins), coarse)
-            set_status(state, is_open=False, gave_up=parts is None)
-            if parts is not None:
-                state["parts"] = parts[coarse] if len(coarse) else parts
+            return close_and_use
 
         # The first closes the sketch, so that only one of the two runs.
-        contracted = only_if(_is_contracted, gather(use, edges, SKETCH))
-        return [*contracted, *only_if(_is_open, gather(use, edges, self.graph))]
+        contracted = only_if(_is_contracted, gather(closing(use_contracted or use), self._max_edges, SKETCH))
+        return [*contracted, *only_if(_is_open, gather(closing(use), self._max_edges, self.graph))]
 
-    def _partition(
-        self, state: State, context: Context, level: Level, coarse: np.ndarray
-    ) -> np.ndarray | None:
+    def _max_edges(self, state: State) -> int:
+        return self.budget.max_edges(state, len(state["sketch.vertices.weights"]))
+
+    def _problem(self, state: State, graph: Block, *purpose: int) -> tuple[Context, Level]:
+        """What the multilevel partitioner needs, to work on the gathered sketch."""
+        weights, pins = state["sketch.vertices.weights"], state["sketch.vertices.pins"]
+        arcs, room, random = len(graph.neighbours), 2 * self._max_edges(state), self.job.random(*purpose)
+        return Context(self.job, self.config.in_memory, random, arcs, room, weights.shape[1]), Level(
+            graph, weights, pins
+        )
+
+    def _search(self, state: State, graph: Block, *purpose: int) -> Solution | None:
         rival = Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
-        return partition(context, level, state["limits"], rival)
+        return search(*self._problem(state, graph, *purpose), state["limits"], rival)
+
+    def _partition(self, state: State, graph: Block) -> None:
+        found = self._search(state, graph, 0)
+        _project(state, None if found is None else found.parts)
+
+    def _improve(self, number: int, state: State, graph: Block) -> None:
+        _project(
+            state, _improved(state, *self._problem(state, graph, number), state["sketch.vertices.coarse"])
+        )
+
+
+def _project(state: State, parts: np.ndarray | None) -> None:
+    """Drop the sketch, and give its parts to the graph's vertices; or note that the search gave up."""
+    coarse = state.take("sketch.vertices")["coarse"]
+    set_status(state, gave_up=parts is None)
+    if parts is not None:
+        state["parts"] = parts[coarse] if len(coarse) else parts
 
 
 def _without_unit_weights(graph: Block) -> Block:
@@ -138,7 +171,7 @@ def _begin_sketch(state: State, by_part: bool) -> None:
     set_status(state, is_open=True)
 
 
-def _improve(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
+def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
     """Refine the present parts on the sketch. A repartition keeps within its allowance of moves."""
 
     def carried(labels: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ class Topology(Fennel):
 
     name = "topology"
 
+    compile_with = ({"options": {"hierarchy": "2x2"}, "k": 4}, {"options": {"hierarchy": "10x13"}, "k": 130})
+
     costs: Any = option(None, "a k x k matrix: the cost of a unit of edge weight between two parts")
     hierarchy: str | None = option(None, "the network's levels from the top, such as 4x8 for racks of 8")
     distances: str | None = option(None, "the cost of crossing each level; by default ..., 100, 10, 1")

@@ -83,6 +83,27 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
 
 
 @kernel
+def commit_late(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> None:
+    """Like `commit`, for proposals so old that many of their clusters are empty by now.
+
+    Such a vertex follows the cluster's founder, as it would have if it had seen that vertex move.
+    """
+    for index in range(len(vertices)):
+        ahead = proposals[unsigned(min(index + 16, len(vertices) - 1))]
+        prefetch(clustering.loads, ahead)
+        prefetch(clustering.labels, ahead)
+        prefetch(clustering.loads, clustering.labels[unsigned(vertices[min(index + 16, len(vertices) - 1)])])
+        vertex, label = unsigned(vertices[index]), proposals[index]
+        if not clustering.loads[unsigned(label)]:
+            label = clustering.labels[unsigned(label)]
+        if (
+            label != clustering.labels[vertex]
+            and clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]
+        ):
+            _move(clustering, vertex, label)
+
+
+@kernel
 def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
     for vertex in range(len(labels)):
         prefetch(loads, labels[unsigned(min(vertex + 32, len(labels) - 1))])

@@ -59,7 +59,10 @@ def cluster(
         if in_parallel:
             moved = sum(propagate(context.job, block, clustering, this_round) for block in sub_rounds)
         else:
-            moved = propagate_in_turn(config, sub_rounds[0], clustering, this_round)
+            batch = level.vertices // config.sequential_batches + 1
+            moved = _propose(
+                sub_rounds[0], clustering, this_round, np.empty_like(order), 0, level.vertices, batch
+            )
         if moved < config.least_moved * level.vertices:
             break
     return clustering.numbered(config)
@@ -67,20 +70,16 @@ def cluster(
 
 def propagate(job: Job, block: Block, clustering: Clustering, this_round: Round) -> int:
     """One sub-round: each vertex joins its best rated cluster with room. Returns how many moved."""
+    return commit(clustering, block.vertices, propose(job, block, clustering, this_round), this_round.cap)
+
+
+def propose(job: Job, block: Block, clustering: Clustering, this_round: Round) -> np.ndarray:
+    """int32[rows]: each row's best rated cluster with room, or -1. Only `favourites` is changed."""
     proposals = np.empty(len(block.vertices), np.int32)
     job.map_spans(
         partial(_propose, block, clustering, this_round, proposals), len(proposals), len(block.neighbours)
     )
-    return commit(clustering, block.vertices, proposals, this_round.cap)
-
-
-def propagate_in_turn(
-    config: ClusteringConfig, block: Block, clustering: Clustering, this_round: Round
-) -> int:
-    """Like `propagate` on one thread, where a vertex sees the moves of nearly all rows before it."""
-    rows = len(block.vertices)
-    batch = rows // config.sequential_batches + 1
-    return _propose(block, clustering, this_round, np.empty(rows, np.int32), 0, rows, batch)
+    return proposals
 
 
 def _propose(
@@ -183,7 +182,7 @@ def _propose_in_batches(
                     slot, arc = slot + np.uint64(1), arc + np.uint64(stride)
                 proposals[row] = _best_cluster(clustering, this_round, ratings, count, vertex, with_room)
                 prefetch(clustering.loads, proposals[row])
-                if not with_room:
+                if not with_room and len(clustering.favourites):
                     clustering.favourites[vertex] = proposals[row]
         if batch:
             moved += commit(clustering, block.vertices[start:end], proposals[start:end], this_round.cap)

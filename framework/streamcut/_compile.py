@@ -1,0 +1,81 @@
+"""Filling Numba's cache, by small runs that between them call every kernel with each of its types."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamcut._api import export, partition
+from streamcut._job.registry import KINDS, Registry
+from streamcut._support.errors import StreamcutError, log
+
+_VERTICES = 1000
+# Parts travel as bytes up to 128 of them, and as 16-bit integers beyond.
+_KS = (4, 130)
+
+
+def compile_all(say: Callable[[str], None]) -> None:
+    """Run the readers, the writers, the constraints and each plugin's `compile_with`."""
+    level, edges = log.level, _edges()
+    log.setLevel(logging.ERROR)  # notices about these graphs would mean nothing to the user
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            say("formats")
+            _read_and_write(edges, Path(folder))
+        say("constraints")
+        for arguments in _constraints():
+            _run(edges, arguments)
+        for kind in KINDS:
+            for name, plugin in sorted(Registry().plugins[kind].items()):
+                try:
+                    for arguments in plugin.compile_with:
+                        _run(edges, {"assignment": "greedy", kind: name, **arguments})
+                    say(f"{kind} {name}")
+                except StreamcutError as error:
+                    say(f"{kind} {name}: skipped, as {error}")
+    finally:
+        log.setLevel(level)
+
+
+def _edges() -> np.ndarray:
+    """int64[m, 2]: a ring, with chords to near vertices and a few to hubs."""
+    random, ring = np.random.default_rng(0), np.arange(_VERTICES)
+    near = [(ring + step) % _VERTICES for step in (1, *random.integers(2, 30, (5, _VERTICES)))]
+    return np.column_stack([np.tile(ring, 7), np.concatenate([*near, random.integers(20, size=_VERTICES)])])
+
+
+def _run(edges: np.ndarray, arguments: dict[str, Any]) -> None:
+    for k in [arguments["k"]] if "k" in arguments else _KS:
+        for shards in (1, 2):
+            partition(edges, **{**arguments, "k": k, "shards": shards})
+
+
+def _constraints() -> Iterator[dict[str, Any]]:
+    yield {"assignment": "greedy", "contiguous": True, "k": 4}
+    yield {"assignment": "hash", "k": 4}
+    yield {"assignment": "greedy", "balance": ["vertices", "edges"], "passes": 2, "k": 4}
+
+
+def _read_and_write(edges: np.ndarray, folder: Path) -> None:
+    """Read each kind of text and of id, and write each kind of output."""
+    texts = {
+        "plain.txt": "{0} {1}",
+        "gaps.txt": "{0}0 {1}0",
+        "wide.txt": "1000000000{0:03}0 1000000000{1:03}0",
+        "sparse.txt": "{0}00001 {1}00001",
+        "words.csv": '"v{0}","v{1}",0.5',
+        "edges.jsonl": '{{"source": {0}, "target": {1}}}',
+        "rows.libsvm": "1 {0}:1 {1}:0.5",
+    }
+    for name, line in texts.items():
+        (folder / name).write_text("".join(line.format(*edge) + "\n" for edge in edges.tolist()))
+    (folder / "lists.graph").write_text("3 2 11\n5 2 1\n1 1 1 3 2\n2 2 2\n")
+    (folder / "nets.hgr").write_text("2 3\n1 2\n1 2 3\n")
+    for path in sorted(folder.iterdir()):
+        result = partition(path, 2, assignment="greedy", imbalance=0.5)
+        for suffix in (".csv", ".parquet"):
+            result.write(path.with_name(f"parts-{path.stem}{suffix}"))
+        export(path, path.with_name(f"parts-{path.stem}.csv"), path.with_name(f"shards-{path.stem}"))

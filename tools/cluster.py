@@ -1,0 +1,153 @@
+"""An S3 server and a Flink cluster, each node a process of its own. Use them under `with_runner.py cluster`.
+
+That gives them a network namespace, so the ports are fixed and the credentials are dummies. Each node of the
+cluster has a private /tmp, and so shares no folder in which it could write with another or with the launcher.
+"""
+
+import contextlib
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import urllib.request
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pyarrow import fs
+
+from servers import CACHE, TOOLS, answers, fetch_seaweedfs, flink_job_server, java, serving
+
+BUCKET = "bucket"
+S3_ENVIRONMENT = {
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:8333",
+    "AWS_ACCESS_KEY_ID": "dummy",
+    "AWS_SECRET_ACCESS_KEY": "dummy-secret",
+    "AWS_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+_REST = "127.0.0.1:8081"
+
+_SETTINGS = {
+    "jobmanager.rpc.address": "127.0.0.1",
+    "jobmanager.bind-host": "127.0.0.1",
+    "rest.address": "127.0.0.1",
+    "rest.bind-address": "127.0.0.1",
+    "taskmanager.bind-host": "127.0.0.1",
+    "taskmanager.host": "127.0.0.1",
+    "taskmanager.numberOfTaskSlots": 1,
+    # Flink's start script would work these out from one total.
+    "taskmanager.cpu.cores": 1,
+    "taskmanager.memory.task.heap.size": "2g",
+    "taskmanager.memory.task.off-heap.size": "1g",
+    "taskmanager.memory.framework.heap.size": "128m",
+    "taskmanager.memory.framework.off-heap.size": "256m",
+    "taskmanager.memory.framework.off-heap.batch-shuffle.size": "128m",
+    "taskmanager.memory.managed.size": "1g",
+    "taskmanager.memory.network.min": "256m",
+    "taskmanager.memory.network.max": "256m",
+    "taskmanager.memory.jvm-metaspace.size": "512m",
+    "taskmanager.memory.jvm-overhead.min": "256m",
+    "taskmanager.memory.jvm-overhead.max": "256m",
+    "heartbeat.interval": "2 s",
+    "heartbeat.timeout": "30 s",
+}
+
+
+@contextlib.contextmanager
+def s3_server() -> Iterator[fs.S3FileSystem]:
+    """Yields a client. The server has `BUCKET`, and this process's environment leads to it meanwhile."""
+    keys = {
+        "accessKey": S3_ENVIRONMENT["AWS_ACCESS_KEY_ID"],
+        "secretKey": S3_ENVIRONMENT["AWS_SECRET_ACCESS_KEY"],
+    }
+    identities = [{"name": "dummy", "credentials": [keys], "actions": ["Admin", "Read", "Write", "List"]}]
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, S3_ENVIRONMENT):
+        Path(folder, "s3.json").write_text(json.dumps({"identities": identities}))
+        command = [fetch_seaweedfs(), "server", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", f"-dir={folder}"]
+        command += [
+            "-master.peers=none",
+            "-master.volumeSizeLimitMB=2048",
+            "-volume.max=64",
+            "-s3",
+            f"-s3.config={folder}/s3.json",
+        ]
+        endpoint, region = S3_ENVIRONMENT["AWS_ENDPOINT_URL"], S3_ENVIRONMENT["AWS_REGION"]
+        client = fs.S3FileSystem(endpoint_override=endpoint, region=region, allow_bucket_creation=True)
+        with serving(command, CACHE / "seaweedfs.log", lambda: answers(8333) and _makes_bucket(client)):
+            yield client
+
+
+def _makes_bucket(client: fs.S3FileSystem) -> bool:
+    with contextlib.suppress(OSError):
+        client.create_dir(BUCKET)
+        with client.open_output_stream(f"{BUCKET}/probe") as file:
+            file.write(bytes(1 << 20))  # the first large object waits for a volume
+        client.delete_file(f"{BUCKET}/probe")
+        return True
+    return False
+
+
+class Cluster:
+    """A JobManager and Beam's job server. TaskManagers join it with `task_manager`."""
+
+    def __init__(self) -> None:
+        self._jars, self._servers = Path(os.environ["STREAMCUT_CLUSTER"]), contextlib.ExitStack()
+
+    def __enter__(self) -> "Cluster":
+        with contextlib.ExitStack() as started:
+            command = self._node("entrypoint.StandaloneSessionClusterEntrypoint", "-Xmx2g")
+            started.enter_context(serving(command, CACHE / "jobmanager.log", lambda: answers(8081)))
+            self.job_server = started.enter_context(flink_job_server(self._jars, f"--flink-master={_REST}"))
+            self._servers = started.pop_all()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._servers.close()
+
+    def task_manager(self, number: int) -> contextlib.AbstractContextManager[subprocess.Popen]:
+        """A TaskManager with one slot. It and its Python worker keep to one core."""
+        cores, name = sorted(os.sched_getaffinity(0)), f"node{number}-{os.urandom(4).hex()}"
+        command = self._node("taskexecutor.TaskManagerRunner", "-Xmx3g", f"-Dtaskmanager.resource-id={name}")
+
+        def has_joined() -> bool:
+            return any(node["id"] == name for node in self.ask("taskmanagers")["taskmanagers"])
+
+        pinned = ["taskset", "-c", cores[number % len(cores)], *command]
+        return serving(pinned, CACHE / f"taskmanager-{number}.log", has_joined)
+
+    def beam_options(self, parallelism: int) -> list[str]:
+        """The options for `--runner PortableRunner`."""
+        return [
+            f"--job_endpoint={self.job_server}",
+            f"--parallelism={parallelism}",
+            f"--temp_location=s3://{BUCKET}/temp",
+            "--environment_type=PROCESS",
+            f"--environment_config={json.dumps({'command': '/tmp/boot'})}",
+            "--environment_cache_millis=60000",
+            "--sdk_location=container",
+            "--max_rounds=48",
+        ]
+
+    def ask(self, path: str) -> Any:
+        """An answer of the JobManager's REST interface."""
+        with urllib.request.urlopen(f"http://{_REST}/{path}") as answer:
+            return json.load(answer)
+
+    def _node(self, main: str, heap: str, *settings: str) -> list[str]:
+        """The command that runs one of Flink's programs on a /tmp of its own."""
+        boot = f'#!/bin/sh\nexec {shlex.join([sys.executable, str(TOOLS / "flink/boot.py")])} "$@"'
+        program = [
+            *java(self._jars, heap, f"org.apache.flink.runtime.{main}"),
+            "--configDir",
+            str(TOOLS / "flink"),
+        ]
+        program += [*(f"-D{name}={value}" for name, value in _SETTINGS.items()), *settings]
+        script = (
+            f"mount -t tmpfs none /tmp && cd /tmp && echo {shlex.quote(boot)} > boot && chmod +x boot"
+            f" && TMPDIR=/tmp exec {shlex.join(program)}"
+        )
+        return ["unshare", "--mount", "sh", "-c", script]

@@ -1,0 +1,121 @@
+"""Fetching and starting the servers that the slow tests and the benchmarks use. They are kept in .cache/."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+TOOLS = Path(__file__).resolve().parent
+CACHE = TOOLS.parent / ".cache"
+
+# The version of Beam's Flink runner. A job server takes pipelines from later SDKs too.
+FLINK_RUNNER = os.environ.get("STREAMCUT_FLINK_RUNNER", "2.77.0")
+
+_START_SECONDS = 90
+
+
+def fetch_prism() -> Path:
+    beam = version("apache-beam")
+    binary = CACHE / f"prism-{beam}" / "prism"
+    if not binary.exists():
+        command = ["go", "install", f"github.com/apache/beam/sdks/v2/go/cmd/prism@v{beam}"]
+        subprocess.run(command, env={**os.environ, "GOBIN": str(binary.parent)}, check=True)
+    return binary
+
+
+def fetch_flink(flink: str) -> Path:
+    jars = CACHE / f"flink-{flink}-beam-{FLINK_RUNNER}"
+    if not jars.exists():
+        draft = jars.with_name(f"{jars.name}.draft")
+        command = ["mvn", "-q", "-B", "-f", str(TOOLS / "flink" / "pom.xml"), "dependency:copy-dependencies"]
+        settings = {"flink": flink, "beam": FLINK_RUNNER, "includeScope": "runtime", "outputDirectory": draft}
+        subprocess.run([*command, *(f"-D{name}={value}" for name, value in settings.items())], check=True)
+        draft.rename(jars)
+    return jars
+
+
+def fetch_seaweedfs() -> Path:
+    binary = CACHE / "seaweedfs" / "bin" / "weed"
+    if not binary.exists():
+        command = [
+            "micromamba",
+            "create",
+            "-y",
+            "-q",
+            "-p",
+            binary.parents[1],
+            "-c",
+            "conda-forge",
+            "seaweedfs",
+        ]
+        subprocess.run(command, check=True)
+    return binary
+
+
+def java(jars: Path, *options: str) -> list[str]:
+    """The start of a command that runs one of Flink's or Beam's classes."""
+    opened = ("java.lang", "java.util", "java.nio", "java.util.concurrent.atomic", "sun.nio.ch")
+    return [
+        "java",
+        "-XX:+UseParallelGC",
+        "-XX:TieredStopAtLevel=1",  # these jobs end before the optimising compiler pays off
+        "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+        *(f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in opened),
+        f"--class-path={jars}/*",
+        *options,
+    ]
+
+
+@contextlib.contextmanager
+def serving(command: Sequence[object], log: Path, is_ready: Callable[[], bool]) -> Iterator[subprocess.Popen]:
+    """Start a server, and wait until it is ready. It ends together with any processes that it started."""
+    arguments = list(map(str, command))
+    with (
+        log.open("w") as file,
+        subprocess.Popen(arguments, stdout=file, stderr=file, process_group=0) as server,
+    ):
+        try:
+            deadline = time.monotonic() + _START_SECONDS
+            while not is_ready():
+                if server.poll() is not None or time.monotonic() > deadline:
+                    sys.exit(f"a server did not start; see {log}")
+                time.sleep(0.2)
+            yield server
+        finally:
+            kill(server)
+
+
+def kill(server: subprocess.Popen) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(server.pid, signal.SIGKILL)
+
+
+@contextlib.contextmanager
+def flink_job_server(jars: Path, *options: str) -> Iterator[str]:
+    """Yields its address. Without `--flink-master`, it runs each job in a small cluster in its own process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [
+        *java(jars, "-Xmx6g", "org.apache.beam.runners.flink.FlinkJobServerDriver"),
+        "--job-host=localhost",
+        f"--job-port={port}",
+        "--artifact-port=0",
+        "--expansion-port=0",
+        f"--artifacts-dir={CACHE / 'flink-artifacts'}",
+        f"--flink-conf-dir={TOOLS / 'flink'}",
+        *options,
+    ]
+    with serving(command, jars.with_name(f"{jars.name}.log"), lambda: answers(port)):
+        yield f"localhost:{port}"
+
+
+def answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
