@@ -48,7 +48,7 @@ PHASES = {
     "saving": ("os:fsync", 5),
     "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
-    "solving": ("streamcut_plugins.sketch.cycles:partition", 1),
+    "solving": ("streamcut_plugins.sketch.cycles:search", 1),
     "restreaming": ("streamcut._core.restream:Restream.merge", 2),
     "writing": ("streamcut._formats.output:write_table", 1),
 }

@@ -52,6 +52,8 @@ _SETTINGS = {
     "taskmanager.memory.jvm-metaspace.size": "512m",
     "taskmanager.memory.jvm-overhead.min": "256m",
     "taskmanager.memory.jvm-overhead.max": "256m",
+    # The nodes have Beam's jars already, so its classes need not be loaded and compiled again for each job.
+    "classloader.resolve-order": "parent-first",
     "heartbeat.interval": "2 s",
     "heartbeat.timeout": "30 s",
 }

@@ -64,7 +64,6 @@ def java(jars: Path, *options: str) -> list[str]:
     return [
         "java",
         "-XX:+UseParallelGC",
-        "-XX:TieredStopAtLevel=1",  # these jobs end before the optimising compiler pays off
         "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
         *(f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in opened),
         f"--class-path={jars}/*",
@@ -98,12 +97,15 @@ def kill(server: subprocess.Popen) -> None:
 
 @contextlib.contextmanager
 def flink_job_server(jars: Path, *options: str) -> Iterator[str]:
-    """Yields its address. Without `--flink-master`, it runs each job in a small cluster in its own process."""
+    """Yields its address. Without `--flink-master`, it runs each job in a cluster inside its own process."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
+    # The tests' jobs end before the optimising compiler pays off.
     command = [
-        *java(jars, "-Xmx6g", "org.apache.beam.runners.flink.FlinkJobServerDriver"),
+        *java(
+            jars, "-Xmx6g", "-XX:TieredStopAtLevel=1", "org.apache.beam.runners.flink.FlinkJobServerDriver"
+        ),
         "--job-host=localhost",
         f"--job-port={port}",
         "--artifact-port=0",

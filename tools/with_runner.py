@@ -1,4 +1,4 @@
-"""Run a command with a real Beam runner at hand: `with_runner.py prism|flink-1.20|flink-2.0|cluster COMMAND...`.
+"""Run a command with a real Beam runner at hand: `with_runner.py prism|flink-VERSION|cluster COMMAND...`.
 
 The runner is fetched into .cache/ on first use. The command finds Prism's path in STREAMCUT_PRISM, or the
 address of Flink's job server in STREAMCUT_FLINK. With `cluster` it may start what `cluster.py` offers.

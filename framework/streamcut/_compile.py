@@ -26,8 +26,8 @@ def compile_all(say: Callable[[str], None]) -> None:
             say("formats")
             _read_and_write(edges, Path(folder))
         say("constraints")
-        for arguments in _constraints():
-            _run(edges, arguments)
+        for constrained in _constraints():
+            _run(edges, constrained)
         for kind in KINDS:
             for name, plugin in sorted(Registry().plugins[kind].items()):
                 try:

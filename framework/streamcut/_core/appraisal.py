@@ -92,6 +92,6 @@ def _add_gains(
         vertex = block.vertices[row]
         if parts[vertex] >= 0:
             touched = add_connections(block, row, parts, connections)
-            rewrite_gains(np.int32(row) if by_row else vertex, parts, connections, tables, gain)
+            rewrite_gains(row if by_row else vertex, parts, connections, tables, gain)
             value[0] += connections.gains[parts[vertex]]
             clear_connections(connections, touched)

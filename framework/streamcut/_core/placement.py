@@ -83,7 +83,7 @@ def place_block(
             continue
         edges = total_weight(connections, touched) if rule.growth[1] else 0.0
         if rule.own_gain:
-            rewrite_gains(np.int32(row) if rule.by_row else vertex, parts, connections, rule.tables, gain)
+            rewrite_gains(row if rule.by_row else vertex, parts, connections, rule.tables, gain)
 
         rival = lightest(stats.tournament)
         if own >= 0:

@@ -30,9 +30,7 @@ class Totals(NamedTuple):
 
     loads: np.ndarray  #: float64[k, c]
     weight: np.ndarray  #: float64[c]: of all vertices, placed or not
-    spare_moves: (
-        np.ndarray
-    )  #: int64: the allowance of moves, less those made and those that balance will force
+    spare_moves: np.ndarray  #: int64: the allowance, less the moves made and those that balance will force
 
     @classmethod
     def of(cls, state: State) -> "Totals":

@@ -73,7 +73,7 @@ def rewrite_gains(
     """Let the objective turn a vertex's edge weights to the parts into its own gains."""
     for part in range(len(connections.gains)):
         connections.gains[part] = connections.weights[part]
-    gain(vertex, parts, connections.gains, tables)
+    gain(np.int32(vertex), parts, connections.gains, tables)
 
 
 @inline

@@ -30,7 +30,7 @@ class _Moves(NamedTuple):
 class Trade(Pass):
     """Move vertices to the parts that they have more edge weight to. No part grows beyond its limits."""
 
-    exchanges = 4
+    exchanges = 2
 
     def __init__(self, job: Job) -> None:
         self.job, self.graph = job, job.objective.graph

@@ -43,8 +43,16 @@ def bin_headers(layout: Layout, bins: Iterable[int]) -> Iterator[KeyedPage]:
 
 def bin_pieces(buckets: Buckets) -> Iterator[KeyedPage]:
     """Send each bin its arcs."""
-    for index, piece in buckets.pieces():
+    for index, piece in buckets._replace(weights=_narrowed(buckets.weights)).pieces():
         yield from Message("piece", piece._asdict()).to(index)
+
+
+def _narrowed(weights: np.ndarray) -> np.ndarray:
+    """Weights as uint8 or uint16 if that loses nothing, as with most in a contracted graph."""
+    if not len(weights) or not 0 <= weights.min() <= (most := weights.max()) < 1 << 16:
+        return weights
+    narrow = weights.astype(np.uint8 if most < 1 << 8 else np.uint16)
+    return narrow if np.array_equal(narrow, weights) else weights
 
 
 def assemble_bin(messages: Iterable[Message]) -> tuple[Block, int, int]:
@@ -53,7 +61,8 @@ def assemble_bin(messages: Iterable[Message]) -> tuple[Block, int, int]:
     (header,) = (message.arrays for message in held if message.kind == "header")
     start, stop, total = header["places"].tolist()
     vertices = header["order"] if len(header["order"]) else np.arange(start, stop, dtype=np.int32)
-    arcs = [Piece(**message.arrays) for message in held if message.kind == "piece"]
+    pieces = (message.arrays for message in held if message.kind == "piece")
+    arcs = [Piece(piece["keys"], piece["weights"].astype(np.float64, copy=False)) for piece in pieces]
     counters.BLOCKS_BUILT.inc()
     return assemble(start, vertices, arcs), sum(len(piece.keys) for piece in arcs), total
 

@@ -21,7 +21,7 @@ class ShardFn(beam.DoFn):
     def __init__(
         self, work: Callable[[Iterable[Message]], Iterable[KeyedPage]], one_page: bool = False
     ) -> None:
-        """If each key gets only `one_page`, work begins at once: using state costs more than a small task."""
+        """If a key gets only `one_page`, its timer's tag holds that: a bag costs more than a small task."""
         self._work, self._one_page = work, one_page
 
     def process(
@@ -35,12 +35,19 @@ class ShardFn(beam.DoFn):
         if key == COORDINATOR:
             yield element
         elif self._one_page:
-            yield from self._work(messages_in([page]))
+            complete.set(window.max_timestamp(), dynamic_timer_tag=page.hex())
         else:
             pages.add(page)
             complete.set(window.max_timestamp())
 
     @on_timer(COMPLETE)
-    def on_complete(self, pages: Any = beam.DoFn.StateParam(PAGES)) -> Iterator[KeyedPage]:  # noqa: B008
-        yield from self._work(messages_in(pages.read()))
-        pages.clear()
+    def on_complete(
+        self,
+        tag: str = beam.DoFn.DynamicTimerTagParam,
+        pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
+    ) -> Iterator[KeyedPage]:
+        if self._one_page:
+            yield from self._work(messages_in([bytes.fromhex(tag)]))
+        else:
+            yield from self._work(messages_in(pages.read()))
+            pages.clear()

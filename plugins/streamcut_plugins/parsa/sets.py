@@ -98,7 +98,7 @@ class FindSets(Pass):
 
 @kernel
 def _add_users(columns: Block, neighbour_parts: np.ndarray, sets: np.ndarray) -> None:
-    """Put each of a block's columns in the sets of its placed rows' parts. `sets` is by place in the block."""
+    """Put a block's columns in the sets of their placed rows' parts. `sets` is by place in the block."""
     for column in range(len(columns.vertices)):
         for arc in arcs_of(columns, column):
             if neighbour_parts[arc] >= 0:

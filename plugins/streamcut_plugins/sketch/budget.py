@@ -32,8 +32,8 @@ class Budget(NamedTuple):
         share = min(self.config.shards.full_budget / self.job.shards, 1) ** 0.5
         return int(min(fitting, share * max(config.edge_share * edges, config.least_edges)))
 
-    def holds(self, state: State, graph: str) -> bool:
-        """Whether all of a graph fits."""
+    def holds(self, state: State, graph: str, excess: float = 1.0) -> bool:
+        """Whether all of a graph fits, or would with `excess` times the edges."""
         vertices = state.vertices(graph)
         too_many = self.sketch_edges is None and _VERTEX_BYTES * vertices > self.job.spare_memory(state)
-        return state.edges(graph) <= self.max_edges(state, vertices) and not too_many
+        return state.edges(graph) <= excess * self.max_edges(state, vertices) and not too_many

@@ -41,7 +41,7 @@ class Cluster(Pass):
     def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
         self.job, self.config, self.budget = budget.job, config, budget
         self.graph, self.number, self.salt = graph, number, salt
-        self.exchanges = config.shards.cluster_exchanges[number]
+        self.exchanges = config.shards.cluster_exchanges
 
     def needed(self, state: State) -> bool:
         """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""

@@ -62,10 +62,13 @@ class BandConfig(NamedTuple):
 class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
-    cluster_exchanges: tuple[int, ...] = (4, 4, 4, 4)  #: in each pass of label propagation
+    cluster_exchanges: int = 2  #: in each pass of label propagation
     #: Beyond so many shards, the budget of a large graph shrinks with their root: one worker solves a sketch.
     full_budget: int = 16
+    #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, and not contracted again.
+    excess: float = 1.3
     tries: int = 4  #: so many shards each partition a contracted sketch, and the best goes on
+    try_share: float = 0.5  #: each of them gets this share of the work that a lone shard's search would
 
 
 class Config(NamedTuple):

@@ -1,7 +1,7 @@
 """Shrink the graph in passes until it fits the budget, work on it in memory, and project the parts back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -42,11 +42,7 @@ class Cycles:
         start: Plan = [partial(_begin_sketch, by_part=False), *self._shrink(0)]
         if self.job.shards == 1:
             return [*start, *self._in_memory(self._partition)]
-        tries = Tries(
-            self.config.shards.tries,
-            lambda state, graph, shard: self._search(state, graph, 0, 0, shard),
-            _project,
-        )
+        tries = Tries(self.config.shards.tries, self._try, _project)
         return [*start, *self._in_memory(self._partition, share_graph), tries]
 
     def v_cycle(self, number: int) -> Plan:
@@ -76,8 +72,9 @@ class Cycles:
         """Stages that cluster and contract, level after level, while the sketch is over the budget."""
 
         def check_budget(state: State) -> None:
-            graph = SKETCH if _is_contracted(state) else self.graph
-            set_status(state, is_over_budget=not self.budget.holds(state, graph))
+            excess = config.shards.excess if job.shards > 1 else 1.0
+            fits = self.budget.holds(state, SKETCH, excess) if _is_contracted(state) else self.fits(state)
+            set_status(state, is_over_budget=not fits)
 
         job, config = self.job, self.config
         plan: list[Stage] = []
@@ -124,13 +121,22 @@ class Cycles:
             graph, weights, pins
         )
 
-    def _search(self, state: State, graph: Block, *purpose: int) -> Solution | None:
-        rival = Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
-        return search(*self._problem(state, graph, *purpose), state["limits"], rival)
+    def _rival_cut(self, state: State) -> float:
+        return Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
 
     def _partition(self, state: State, graph: Block) -> None:
-        found = self._search(state, graph, 0)
+        found = search(*self._problem(state, graph, 0), state["limits"], self._rival_cut(state))
         _project(state, None if found is None else found.parts)
+
+    def _try(self, state: State, graph: Block, shard: int) -> Solution | None:
+        """One shard's share of the search for a partition."""
+        context, level = self._problem(state, graph, 0, 0, shard)
+        config = context.config
+        shorter = config.search._replace(
+            least_tries=1, work=self.config.shards.try_share * config.search.work
+        )
+        context = replace(context, config=config._replace(search=shorter))
+        return search(context, level, state["limits"], self._rival_cut(state))
 
     def _improve(self, number: int, state: State, graph: Block) -> None:
         _project(
