@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import scipy.io
+from pyarrow import csv
 from scipy import sparse
 
 STREAMCUT = [sys.executable, "-m", "streamcut"]
@@ -62,6 +64,11 @@ def write_metis(graph: sparse.csr_array, path: Path) -> None:
         print(graph.shape[0], graph.nnz // 2, file=file)
         for row in np.split(graph.indices + 1, graph.indptr[1:-1]):
             print(*row.tolist(), file=file)
+
+
+def write_edge_list(graph: sparse.csr_array, path: str) -> None:
+    ends = pa.table(sparse.triu(graph).coords, names=["source", "target"])
+    csv.write_csv(ends, path, csv.WriteOptions(include_header=False, delimiter=" "))
 
 
 def score(graph: sparse.csr_array, parts: Sequence[int], k: int) -> tuple[float, bool]:

@@ -52,10 +52,7 @@ _SETTINGS = {
     "taskmanager.memory.jvm-metaspace.size": "512m",
     "taskmanager.memory.jvm-overhead.min": "256m",
     "taskmanager.memory.jvm-overhead.max": "256m",
-    # The nodes have Beam's jars already, so its classes need not be loaded and compiled again for each job.
-    "classloader.resolve-order": "parent-first",
-    "heartbeat.interval": "2 s",
-    "heartbeat.timeout": "30 s",
+    "heartbeat.rpc-failure-threshold": 1,  # a killed TaskManager is missed at the next heartbeat
 }
 
 
@@ -103,7 +100,7 @@ class Cluster:
         with contextlib.ExitStack() as started:
             command = self._node("entrypoint.StandaloneSessionClusterEntrypoint", "-Xmx2g")
             started.enter_context(serving(command, CACHE / "jobmanager.log", lambda: answers(8081)))
-            self.job_server = started.enter_context(flink_job_server(self._jars, f"--flink-master={_REST}"))
+            self.job_server = started.enter_context(flink_job_server(self._jars, _REST))
             self._servers = started.pop_all()
         return self
 
@@ -132,6 +129,7 @@ class Cluster:
             "--environment_cache_millis=60000",
             "--sdk_location=container",
             "--max_rounds=48",
+            "--faster_copy=true",
         ]
 
     def ask(self, path: str) -> Any:

@@ -40,21 +40,17 @@ def fetch_flink(flink: str) -> Path:
     return jars
 
 
+def fetch_cluster() -> Path:
+    """Fetch the S3 server too, and return Flink's jars."""
+    fetch_seaweedfs()
+    return fetch_flink("2.0")
+
+
 def fetch_seaweedfs() -> Path:
-    binary = CACHE / "seaweedfs" / "bin" / "weed"
-    if not binary.exists():
-        command = [
-            "micromamba",
-            "create",
-            "-y",
-            "-q",
-            "-p",
-            binary.parents[1],
-            "-c",
-            "conda-forge",
-            "seaweedfs",
-        ]
-        subprocess.run(command, check=True)
+    prefix = CACHE / "seaweedfs"
+    if not (binary := prefix / "bin" / "weed").exists():
+        command = ["micromamba", "create", "--yes", "--quiet", f"--prefix={prefix}"]
+        subprocess.run([*command, "--override-channels", "--channel=conda-forge", "seaweedfs"], check=True)
     return binary
 
 
@@ -64,6 +60,7 @@ def java(jars: Path, *options: str) -> list[str]:
     return [
         "java",
         "-XX:+UseParallelGC",
+        "-XX:TieredStopAtLevel=1",  # Flink only copies bytes here, so optimising costs more than it saves
         "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
         *(f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in opened),
         f"--class-path={jars}/*",
@@ -96,23 +93,21 @@ def kill(server: subprocess.Popen) -> None:
 
 
 @contextlib.contextmanager
-def flink_job_server(jars: Path, *options: str) -> Iterator[str]:
-    """Yields its address. Without `--flink-master`, it runs each job in a cluster inside its own process."""
+def flink_job_server(jars: Path, master: str | None = None) -> Iterator[str]:
+    """Yields its address. Without a `master`, it runs each job in a cluster inside its own process."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    # The tests' jobs end before the optimising compiler pays off.
+    main = [f"-Dflink.conf={TOOLS / 'flink'}", f"{TOOLS}/flink/JobServer.java", f"--flink-master={master}"]
     command = [
-        *java(
-            jars, "-Xmx6g", "-XX:TieredStopAtLevel=1", "org.apache.beam.runners.flink.FlinkJobServerDriver"
-        ),
+        *java(jars, "-Xmx6g"),
+        *(main if master else ["org.apache.beam.runners.flink.FlinkJobServerDriver"]),
         "--job-host=localhost",
         f"--job-port={port}",
         "--artifact-port=0",
         "--expansion-port=0",
         f"--artifacts-dir={CACHE / 'flink-artifacts'}",
         f"--flink-conf-dir={TOOLS / 'flink'}",
-        *options,
     ]
     with serving(command, jars.with_name(f"{jars.name}.log"), lambda: answers(port)):
         yield f"localhost:{port}"

@@ -15,7 +15,7 @@ import struct
 import subprocess
 import sys
 
-from servers import fetch_flink, fetch_prism, fetch_seaweedfs, flink_job_server
+from servers import fetch_cluster, fetch_flink, fetch_prism, flink_job_server
 
 _SET_INTERFACE_FLAGS, _UP = 0x8914, 0x1
 
@@ -30,10 +30,8 @@ def isolate() -> None:
 
 
 def main(runner: str, command: list[str]) -> int:
-    if runner == "cluster":
-        fetch_seaweedfs()
-    flink = "2.0" if runner == "cluster" else runner.removeprefix("flink-")
-    fetched = fetch_prism() if runner == "prism" else fetch_flink(flink)
+    fetch = {"prism": fetch_prism, "cluster": fetch_cluster}.get(runner)
+    fetched = fetch() if fetch else fetch_flink(runner.removeprefix("flink-"))
     isolate()
     # A proxy is out of reach from here, and gRPC would send even local calls to it.
     environment = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}

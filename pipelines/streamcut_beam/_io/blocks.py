@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamcut._driver import Block, Buckets, Layout, Piece, assemble
+from streamcut._driver import Arrays, Block, Buckets, Layout, Piece, assemble, narrowest
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import KeyedPage, Message
 
@@ -67,6 +67,12 @@ def assemble_bin(messages: Iterable[Message]) -> tuple[Block, int, int]:
     return assemble(start, vertices, arcs), sum(len(piece.keys) for piece in arcs), total
 
 
-def block_of(arrays: dict[str, np.ndarray]) -> Block:
-    """The block of `Block._asdict`, once it has travelled."""
-    return Block(int(arrays["start"]), *(arrays[field] for field in Block._fields[1:]))
+def packed_block(block: Block) -> Arrays:
+    """A block in its narrowest types, to be stored or sent."""
+    return block._replace(offsets=narrowest(block.offsets), weights=_narrowed(block.weights))._asdict()
+
+
+def block_of(arrays: Arrays) -> Block:
+    """The block of `packed_block`."""
+    offsets, weights = arrays["offsets"].astype(np.int64), arrays["weights"].astype(np.float64, copy=False)
+    return Block(int(arrays["start"]), arrays["vertices"], offsets, arrays["neighbours"], weights)

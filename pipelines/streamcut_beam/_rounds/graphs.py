@@ -1,5 +1,7 @@
 """Graphs in the scratch folder: written by the workers that sort them, and entered by the coordinator."""
 
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -10,27 +12,49 @@ from numpy.typing import ArrayLike
 from streamcut._driver import (
     Arrays,
     Block,
+    Spool,
     block_between,
+    is_remote,
     register_totals,
     schedule_of,
     slice_starts,
     summarise,
 )
-from streamcut_beam._io.blocks import assemble_bin, block_of
-from streamcut_beam._io.messages import Message
+from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
+from streamcut_beam._io.messages import Message, decode
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 from streamcut_beam._io.stored_state import StoredState
 
 # Blocks are large, so only a few are on their way at once.
 _BLOCKS_AT_ONCE = 4
+# Copies of a graph's blocks may take this share of the disk that was free. The runner needs it too.
+_COPIED_DISK_SHARE = 1 / 8
+
+
+class _LocalCopies:
+    """Remote files that this process has read, kept on its own disk. Most runners give it the same again."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch, self._spool, self._handles = scratch, Spool(quota=0), dict[str, int]()
+        free = shutil.disk_usage(tempfile.gettempdir()).free if is_remote(scratch.folder) else 0
+        self._room = int(_COPIED_DISK_SHARE * free)
+
+    def get_bytes(self, name: str) -> np.ndarray:
+        if name in self._handles:
+            return self._spool.get(self._handles[name])
+        data = self._scratch.get_bytes(name)
+        if len(data) <= self._room:
+            self._room -= len(data)
+            self._handles[name] = self._spool.add(data)
+        return data
 
 
 class StoredGraph:
     """A graph whose blocks are listed in one scratch file. Each lies within a slice, and so in one shard."""
 
     def __init__(self, scratch: Scratch, file: str) -> None:
-        self._scratch, self.file = scratch, file
+        self._scratch, self._copies, self.file = scratch, _LocalCopies(scratch), file
         self.schedule = lru_cache(self._schedule)
 
     @classmethod
@@ -45,7 +69,7 @@ class StoredGraph:
         return len(self._table["starts"])
 
     def __getitem__(self, index: int) -> Block:
-        return block_of(self._scratch.get(self._table["names"][index].decode()))
+        return block_of(decode(self._copies.get_bytes(self._table["names"][index].decode())))
 
     def __iter__(self) -> Iterator[Block]:
         return self.blocks(range(len(self)))
@@ -71,7 +95,7 @@ stored_graph = lru_cache(maxsize=8)(StoredGraph)
 def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> tuple[list[int], list[str]]:
     """Write blocks, and return their starts and their names."""
     stored = list(
-        scratch.map(lambda block: (block.start, scratch.put(block._asdict())), blocks, _BLOCKS_AT_ONCE)
+        scratch.map(lambda block: (block.start, scratch.put(packed_block(block))), blocks, _BLOCKS_AT_ONCE)
     )
     return [start for start, _ in stored], [name for _, name in stored]
 

@@ -16,7 +16,7 @@ from streamcut._driver import (
     summarise,
 )
 from streamcut_beam._io import counters
-from streamcut_beam._io.blocks import assemble_bin, block_of
+from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
@@ -49,7 +49,7 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
         (state,) = messages_in(pages)
         return state.to(_SHARD)
     block, arcs, _ = assemble_bin(messages_in(pages))
-    return Message("block", {**block._asdict(), "arcs": np.array(arcs)}).to(_SHARD)
+    return Message("block", {**packed_block(block), "arcs": np.array(arcs)}).to(_SHARD)
 
 
 def _run_plan(spec: JobSpec, scratch: Scratch | None, messages: Iterable[Message]) -> Iterator[KeyedPage]:

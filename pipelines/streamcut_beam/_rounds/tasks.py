@@ -50,7 +50,8 @@ def run_tasks(spec: JobSpec, scratch: Scratch, messages: Iterable[Message]) -> I
             continue
         layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
         yield from bin_headers(layout, range(shard, layout.blocks, tasks))
-        blocks = _counted(graph.blocks(range(shard, len(graph), tasks)))
+        schedule = graph.schedule(state.vertices(stage.graph), shards, 1)
+        blocks = _counted(graph.blocks(i for own in range(shard, shards, tasks) for i in schedule[0, own]))
         for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
             yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
 

@@ -53,8 +53,10 @@ class Cluster(Pass):
 
     def begin(self, state: State) -> None:
         state.pop("sketch.clustering.favourites", None)
-        if self.job.shards > 1 and "sketch.clustering.loads" not in state:
-            state["sketch.clustering.loads"] = state["sketch.clustering.sizes"].copy()
+        if self.job.shards > 1:
+            state.fill("sketch.clustering.favourites", (state.vertices(self.graph),), np.int32(-1))
+            if "sketch.clustering.loads" not in state:
+                state["sketch.clustering.loads"] = state["sketch.clustering.sizes"].copy()
         # Left to grow at once, a cluster would follow the stream into a long strip.
         growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
         cap = min(state["sketch.clustering.sizes"].mean() * growth ** (self.number + 1), FULL)
@@ -77,9 +79,10 @@ class Cluster(Pass):
             state.put("sketch.clustering", results[0])
             return
         clustering, cap = _shared_clustering(state), int(state["sketch.clustering.cap"])
+        clustering = clustering._replace(favourites=state["sketch.clustering.favourites"])
         for result in results:
+            clustering.favourites[result["lonely"]] = result["favourites"]
             commit_late(clustering, result["vertices"], result["labels"], cap)
-        _keep_favourites(state, results)
         state["sketch.clustering.count"] = np.array(clustering.clusters())
 
     def _mean_degree(self, state: State) -> float:
@@ -106,15 +109,3 @@ def _propose_in_shard(job: Job, state: State, stream: Stream, this_round: Round)
             found["lonely"].append(block.vertices[rows])
             found["favourites"].append(propose(job, block.take(rows), clustering, unlimited))
     return {name: concatenated(arrays, np.int32) for name, arrays in found.items()}
-
-
-def _keep_favourites(state: State, results: list[Arrays]) -> None:
-    """Note where each vertex that may be left alone would have liked to go."""
-    labels = state["sketch.clustering.labels"]
-    if "sketch.clustering.favourites" not in state:
-        state.fill("sketch.clustering.favourites", labels.shape, np.int32(-1))
-    favourites = state["sketch.clustering.favourites"]
-    for result in results:
-        favourites[result["lonely"]] = result["favourites"]
-        refused = labels[result["vertices"]] != result["labels"]
-        favourites[result["vertices"][refused]] = result["labels"][refused]

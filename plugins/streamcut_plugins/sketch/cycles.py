@@ -131,11 +131,9 @@ class Cycles:
     def _try(self, state: State, graph: Block, shard: int) -> Solution | None:
         """One shard's share of the search for a partition."""
         context, level = self._problem(state, graph, 0, 0, shard)
-        config = context.config
-        shorter = config.search._replace(
-            least_tries=1, work=self.config.shards.try_share * config.search.work
-        )
-        context = replace(context, config=config._replace(search=shorter))
+        whole = context.config.search
+        share = whole._replace(least_tries=1, work=self.config.shards.try_share * whole.work)
+        context = replace(context, config=context.config._replace(search=share))
         return search(context, level, state["limits"], self._rival_cut(state))
 
     def _improve(self, number: int, state: State, graph: Block) -> None:

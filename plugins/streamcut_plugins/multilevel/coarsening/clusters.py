@@ -86,7 +86,8 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
 def commit_late(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> None:
     """Like `commit`, for proposals so old that many of their clusters are empty by now.
 
-    Such a vertex follows the cluster's founder, as it would have if it had seen that vertex move.
+    Such a vertex follows the cluster's founder, as it would have if it had seen that vertex move. One
+    that finds no room keeps its proposal as its favourite.
     """
     for index in range(len(vertices)):
         ahead = proposals[unsigned(min(index + 16, len(vertices) - 1))]
@@ -96,11 +97,12 @@ def commit_late(clustering: Clustering, vertices: np.ndarray, proposals: np.ndar
         vertex, label = unsigned(vertices[index]), proposals[index]
         if not clustering.loads[unsigned(label)]:
             label = clustering.labels[unsigned(label)]
-        if (
-            label != clustering.labels[vertex]
-            and clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]
-        ):
+        if label == clustering.labels[vertex]:
+            continue
+        if clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]:
             _move(clustering, vertex, label)
+        else:
+            clustering.favourites[vertex] = proposals[index]
 
 
 @kernel
