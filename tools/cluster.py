@@ -128,8 +128,9 @@ class Cluster:
             f"--environment_config={json.dumps({'command': '/tmp/boot'})}",
             "--environment_cache_millis=60000",
             "--sdk_location=container",
-            "--max_rounds=48",
-            "--faster_copy=true",
+            "--flink_version=2.0",
+            "--faster_copy",
+            "--job_check_interval_in_secs=1",
         ]
 
     def ask(self, path: str) -> Any:

@@ -48,7 +48,9 @@ def test_every_shuffle_of_the_run_has_a_standard_coder(tmp_path, shards):
     shuffled = [
         parts.coders[parts.pcollections[name].coder_id]
         for step in parts.transforms.values()
-        if re.fullmatch(r"PartitionGraph/.*(Gather\w*|GroupCounts|Sort|Stream\d*)", step.unique_name)
+        if re.fullmatch(
+            r"PartitionGraph/.*(Gather\w*|GroupCounts/GroupByKey|Sort|Stream\d*)", step.unique_name
+        )
         for name in step.inputs.values()
     ]
     urns = {tuple(parts.coders[name].spec.urn for name in coder.component_coder_ids) for coder in shuffled}

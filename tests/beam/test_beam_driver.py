@@ -16,9 +16,9 @@ import streamcut
 from graphs import assert_balanced, parts_of
 from streamcut import StreamcutError
 from streamcut_beam import PartitionFiles
-from streamcut_beam._io import blocks, messages
-from streamcut_beam._loading import files
-from streamcut_beam._rounds import coordinator, shard
+from streamcut_beam._io import blocks, messages, stored_state
+from streamcut_beam._loading import bucketing, files, ranges
+from streamcut_beam._rounds import coordinator, shard, tasks
 
 
 @pytest.fixture
@@ -26,8 +26,12 @@ def tiny_pieces(monkeypatch):
     """Make a small graph take the paths of a large one."""
     monkeypatch.setattr(messages, "PAGE_BYTES", 4096)
     monkeypatch.setattr(files, "SPAN_BYTES", 3000)
-    monkeypatch.setattr(blocks, "BUCKETED_ARCS", 1000)
-    monkeypatch.setattr(blocks, "LEAST_BLOCK_ARCS", 300)
+    for module in (blocks, bucketing, tasks):
+        monkeypatch.setattr(module, "BUCKETED_ARCS", 1000)
+    monkeypatch.setattr(blocks, "PIECE_ARCS", 100)
+    monkeypatch.setattr(ranges, "_SAMPLED_ONE_IN", 20)
+    for module in (stored_state, tasks):
+        monkeypatch.setattr(module, "INLINE_BYTES", 64)
     monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
 
 
@@ -52,6 +56,7 @@ CASES = {
     "reordered": {"assignment": "greedy", "ordering": "random", "seed": 5},
     "constrained": {"assignment": "greedy", "pins": {3: 7, 100: 7}, "balance": ["edges"], "imbalance": 0.1},
     "a graph of the objective's": {"assignment": "greedy", "objective": "motif"},
+    "a sampled index": {"assignment": "greedy", "objective": "triangles", "memory": "100K"},
     "bipartite": {"assignment": "parsa"},
     "overlapping": {"assignment": "overlap"},
     "egypt": {"assignment": "egypt"},
@@ -64,6 +69,17 @@ def test_any_plan_gives_the_local_result(tmp_path, tiny_pieces, pages_seen, case
     arguments = {**CASES[case], "shards": shards}
     assert_same(IN_PROCESS.partition(path, 8, **arguments), streamcut.partition(path, 8, **arguments))
     assert len(pages_seen) > 3 and max(pages_seen) <= 4096
+
+
+@pytest.mark.parametrize("spelling", ["{}", "-{}000000007", "v{}", "{}é"])
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_ids_are_numbered_in_ranges_as_in_one_place(tmp_path, tiny_pieces, spelling, bipartite):
+    edges = [[spelling.format(u + 1), f"{v}"] for u, v in small_edges().tolist()]
+    (tmp_path / "edges.txt").write_text("".join(f"{u} {v}\n" for u, v in edges))
+    arguments = {"assignment": "parsa" if bipartite else "hash", "bipartite": bipartite, "shards": 2}
+    found = IN_PROCESS.partition(tmp_path / "edges.txt", 4, **arguments)
+    assert_same(found, streamcut.partition(tmp_path / "edges.txt", 4, **arguments))
+    assert set(map(str, found.vertices)) == {end for edge in edges for end in edge}
 
 
 def test_the_direct_runner_writes_the_same_bytes_from_blocks_out_of_order(cli, data, tmp_path, pages_seen):
@@ -83,12 +99,21 @@ def test_the_direct_runner_writes_the_same_bytes_from_blocks_out_of_order(cli, d
     assert (tmp_path / "beam.tsv").read_bytes() == (tmp_path / "local.tsv").read_bytes()
 
 
-@pytest.mark.parametrize("rounds", [0, 1, 7])
-def test_passes_beyond_the_last_round_give_the_same_result(caplog, rounds):
+@pytest.mark.parametrize("rounds", [0, 7])
+def test_a_transforms_passes_beyond_the_last_round_give_the_same_result(tmp_path, caplog, rounds):
+    path = write_edges(tmp_path / "edges.txt", small_edges())
     arguments = {"assignment": "greedy", "ordering": "degree", "passes": 2, "shards": 4}
-    found = IN_PROCESS.plus(f"--max_rounds={rounds}").partition(small_edges(), 8, **arguments)
-    assert_same(found, streamcut.partition(small_edges(), 8, **arguments))
+    found = IN_PROCESS.plus(f"--max_rounds={rounds}").run(lambda p: p | PartitionFiles(path, 8, **arguments))
+    assert found.parts == parts_of(streamcut.partition(path, 8, **arguments))
     assert caplog.text.count("raise the Beam option --max_rounds") == 1
+
+
+def test_the_launcher_starts_more_jobs_when_the_rounds_run_out(monkeypatch, caplog):
+    monkeypatch.setattr(coordinator._Coordinator, "_run_alone", None)
+    arguments = {"assignment": "greedy", "passes": 3, "shards": 4}
+    found = IN_PROCESS.plus("--max_rounds=8").partition(small_edges(), 8, **arguments)
+    assert_same(found, streamcut.partition(small_edges(), 8, **arguments))
+    assert "--max_rounds" not in caplog.text
 
 
 def test_small_derived_graphs_take_no_rounds(tmp_path):

@@ -6,10 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from streamcut._graph.state import State
 from streamcut_beam._io import messages
 from streamcut_beam._io.messages import Message, messages_in
-from streamcut_beam._io.scratch import Scratch, without_ids
 
 ANY_ARRAY = arrays.arrays(
     st.sampled_from(["?", "u1", "i4", "i8", "f8", "U3"]),
@@ -41,16 +39,3 @@ def test_a_lost_page_is_noticed():
 def test_objects_are_never_sent():
     with pytest.raises(TypeError, match="'mine' is no plain array"):
         messages.encode({"mine": np.array([{}])})
-
-
-def test_only_arrays_that_changed_are_written_again(tmp_path):
-    scratch = Scratch(str(tmp_path))
-    state = State({"parts": np.zeros(9999), "ids.0.integers": np.arange(9999), "k": np.array(3)})
-    first = scratch.save(state, {})
-    state["parts"][5] = 1
-    second = scratch.save(state, first)
-
-    assert len(list(tmp_path.glob("*/*"))) == 3
-    assert described(scratch.load(second)) == described(state)
-    assert not scratch.load(first)["parts"].any()  # as a retry of the earlier round needs it
-    assert list(scratch.load(without_ids(second))) == ["parts", "k"]

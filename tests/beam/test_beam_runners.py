@@ -39,6 +39,15 @@ def test_records_in_any_order_give_the_local_result(runner, shards):
     assert found.counters["vertices_assigned"] == len(local.parts)
 
 
+@pytest.mark.parametrize("shards", [1, 3])
+def test_a_folder_has_the_local_drivers_files(cli, tmp_path, runner, shards):
+    write_edges(tmp_path / "edges.txt", small_edges())
+    command = ["partition", "edges.txt", "-k", 8, "--assignment", "hash", "--shards", shards]
+    assert cli(*command, "-o", "local/").status == cli(*command, "-o", "beam/", *runner.flags).status == 0
+    local, on_beam = ({p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in ("local", "beam"))
+    assert on_beam == local and len(local) == shards + 1
+
+
 def test_a_workers_error_is_one_line_and_leaves_the_old_output(cli, tmp_path, runner):
     # So far down that the launcher, which looks at the head, does not see it.
     path = write_edges(tmp_path / "edges.txt", np.arange(400_000).reshape(-1, 2))

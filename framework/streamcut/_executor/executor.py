@@ -36,8 +36,8 @@ class Graph(Protocol):
 class Executor:
     """A state, and the graphs that its stages read. Close it to free their scratch space."""
 
-    def __init__(self, resources: Resources, shards: int) -> None:
-        self.resources, self.shards = resources, shards
+    def __init__(self, resources: Resources, shards: int, logs_notices: bool = True) -> None:
+        self.resources, self.shards, self._logs_notices = resources, shards, logs_notices
         self.state = State()
         self.graphs: dict[str, Graph] = {}
         self._notices = 0
@@ -61,7 +61,7 @@ class Executor:
             log.debug("%s took %.2f s", label_of(stage), time.perf_counter() - started)
         if reads and self.state.vertices() > _MANY_VERTICES:
             release_freed_memory()
-        for notice in self.state.notices()[self._notices :]:
+        for notice in self.state.notices()[self._notices :] if self._logs_notices else ():
             log.warning("%s", notice)
             self._notices += 1
         return reads

@@ -102,7 +102,7 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 class _TracebackFilter:
-    """A text stream that drops the tracebacks of Beam's worker, and passes on all else."""
+    """A text stream that drops only the tracebacks of Beam's worker, and argparse's complaints."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._dropped = stream, False
@@ -112,7 +112,8 @@ class _TracebackFilter:
         self._dropped = (self._dropped and text == "\n") or (
             text.startswith("Traceback") and "sdk_worker.py" in text
         )
-        return len(text) if self._dropped else self._stream.write(text)
+        is_usage = text.startswith("usage: ") or ": error: argument --" in text
+        return len(text) if self._dropped or is_usage else self._stream.write(text)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

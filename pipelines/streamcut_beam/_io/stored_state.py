@@ -129,14 +129,16 @@ class StoredState(State):
 
     def save(self) -> str:
         """Write what has changed, and return the file from which a `StoredState` goes on."""
-        saved, stored = State(), {}
+        saved, stored, written = State(), {}, dict[int, StoredArray]()
         for name in self:
             if (entry := self._stored(name)) is not None:
                 stored[name] = entry
             elif (array := np.asarray(self[name])).nbytes <= INLINE_BYTES:
                 saved[f"inline.{name}"] = array
             else:
-                stored[name] = self._changes_of(name, array) or StoredArray.of(self._scratch, array)
+                # An array may be in the state under several names.
+                entry = written.get(id(self[name])) or self._changes_of(name, array)
+                stored[name] = written[id(self[name])] = entry or StoredArray.of(self._scratch, array)
         return self._scratch.put({**saved, "stored": np.frombuffer(json.dumps(stored).encode(), np.uint8)})
 
     def _changes_of(self, name: str, array: np.ndarray) -> StoredArray | None:

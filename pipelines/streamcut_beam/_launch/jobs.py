@@ -37,6 +37,8 @@ class Watcher:
             if result is not None and _cancelled(result):
                 self.unfinished = None
             raise
+        except SystemExit as refusal:  # argparse's, of an option that only the runner knows
+            raise StreamcutError(f"Beam options: {refusal.__context__}") from None
         except MemoryError:
             raise
         except Exception as error:

@@ -30,6 +30,7 @@ from streamcut._driver import (
 from streamcut_beam._io.blocks import bins_for
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
@@ -60,7 +61,7 @@ class NumberInRanges(beam.PTransform):
         return (
             batches
             | "Count" >> beam.ParDo(_Count(), beam.pvalue.AsIter(ranges))
-            | "GroupCounts" >> beam.GroupByKey()
+            | "GroupCounts" >> GroupEvenly()
             | "NumberRange" >> beam.FlatMap(_number_range, scratch)
             | "GatherRanges" >> beam.GroupByKey()
             | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)

@@ -5,7 +5,6 @@ each is used for: a stage that is not needed takes none, and in a spare round it
 """
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -13,6 +12,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from streamcut._driver import StreamcutError
 from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.keys import Keys, index_of, is_on_flink
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._rounds.coordinator import Rounds, coordinate, rounds_of
@@ -25,10 +25,8 @@ from streamcut_beam._rounds.tasks import run_tasks
 _MOST_ROUNDS = 128
 # Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
 _USUAL_ROUNDS = 48
-# Flink 1.x plans a batch job by recursion, and runs out of stack at about 50 rounds; a job server does not
-# say which Flink it is.
-_MOST_ROUNDS_ON_FLINK = 32
-_FLINK_RUNNERS = ("FlinkRunner", "PortableRunner")
+# Flink 1.x plans a batch job by recursion, and runs out of stack at about 50 rounds.
+_MOST_ROUNDS_ON_FLINK_1 = 32
 
 
 class RoundOptions(PipelineOptions):
@@ -54,46 +52,55 @@ class RunInRounds(beam.PTransform):
         self._spec, self._scratch, self._may_pause, self._first_stage = spec, scratch, may_pause, first_stage
 
     def expand(self, pages: beam.PCollection) -> beam.PCollection:
-        spec, scratch = self._spec, self._scratch
+        spec, scratch, keys = self._spec, self._scratch, Keys.of(pages.pipeline)
         most = _most_rounds(pages.pipeline, self._may_pause)
         wanted = sum(rounds_of(stage, spec.job.shards) for stage in spec.plan[max(self._first_stage, 0) :])
         # The input's blocks are assembled in a round of their own.
         count = (self._first_stage == LOADING) + min(wanted, most)
+        if keys.slots > 1:
+            pages |= "Key" >> beam.FlatMap(lambda page: keys.spread([page])).with_output_types(KeyedPage)
+        stream = ShardFn(lambda tasks: keys.spread(run_tasks(spec, scratch, tasks)), one_page=True)
         for number in range(count + 1):
             rounds = Rounds(count - number, most * self._may_pause)
             pages = (
                 pages
                 | f"Gather{number}" >> beam.GroupByKey()
-                | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, rounds))
+                | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, keys, rounds))
             )
             if number < count:
-                pages = pages | f"Stream{number}" >> beam.ParDo(
-                    ShardFn(partial(run_tasks, spec, scratch), one_page=True)
-                )
+                pages = pages | f"Stream{number}" >> beam.ParDo(stream)
         return pages
 
 
 def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:
     most = pipeline.options.view_as(RoundOptions).max_rounds
     if most is None:
-        runner = type(pipeline.runner).__name__
-        if runner in _FLINK_RUNNERS:
-            return _MOST_ROUNDS_ON_FLINK
-        return _USUAL_ROUNDS if may_pause and runner != "DataflowRunner" else _MOST_ROUNDS
+        if _may_be_flink_1(pipeline):
+            return _MOST_ROUNDS_ON_FLINK_1
+        is_cheap = may_pause and type(pipeline.runner).__name__ != "DataflowRunner"
+        return _USUAL_ROUNDS if is_cheap else _MOST_ROUNDS
     if most < 0:
         raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
     return int(most)
 
 
+def _may_be_flink_1(pipeline: beam.Pipeline) -> bool:
+    """Whether to plan for Flink 1.x. Only a job server that Beam starts is known to be of --flink_version."""
+    given = pipeline.options.get_all_options(drop_default=True)
+    starts_own = type(pipeline.runner).__name__ == "FlinkRunner" and "flink_job_server_jar" not in given
+    version = (pipeline.options.get_all_options() if starts_own else given).get("flink_version", "1.")
+    return is_on_flink(pipeline) and version.startswith("1.")
+
+
 class _CoordinateOrAssemble(beam.DoFn):
     """Runs the coordinator under its key, and sorts a new graph's bin under any other."""
 
-    def __init__(self, spec: JobSpec, scratch: Scratch, rounds: Rounds) -> None:
-        self._spec, self._scratch, self._rounds = spec, scratch, rounds
+    def __init__(self, spec: JobSpec, scratch: Scratch, keys: Keys, rounds: Rounds) -> None:
+        self._spec, self._scratch, self._keys, self._rounds = spec, scratch, keys, rounds
 
     def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
         key, pages = group
         if key == COORDINATOR:
-            return coordinate(self._spec, self._scratch, self._rounds, messages_in(pages))
+            return self._keys.spread(coordinate(self._spec, self._scratch, self._rounds, messages_in(pages)))
         summary = store_bin(self._scratch, self._spec.settings.shards, messages_in(pages))
-        return Message("summary", summary, key).to(COORDINATOR)
+        return Message("summary", summary, index_of(key)).to(COORDINATOR)

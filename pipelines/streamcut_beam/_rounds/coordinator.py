@@ -119,7 +119,7 @@ class _Coordinator:
     def _run_alone(self, stage: Pass | Derive) -> None:
         """Run a stage in this process. It takes each shard's turn, so the result is the same."""
         counters.ARCS_STREAMED.inc(2 * self._state.edges(stage.graph))
-        with closing(Executor(self._resources, self._shards)) as executor:
+        with closing(Executor(self._resources, self._shards, logs_notices=False)) as executor:
             executor.state, executor.graphs = self._state, dict(self._graphs)
             executor.run(stage)
             if isinstance(stage, Derive):

@@ -54,7 +54,7 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
 
 def _run_plan(spec: JobSpec, scratch: Scratch | None, messages: Iterable[Message]) -> Iterator[KeyedPage]:
     """Run every stage on the blocks that have come, and give the last state."""
-    with closing(Executor(spec.request.resources, shards=1)) as executor:
+    with closing(Executor(spec.request.resources, shards=1, logs_notices=False)) as executor:
         _receive(executor, messages)
         for number, stage in enumerate(spec.plan):
             arcs = _arcs_of(stage, executor)

@@ -21,6 +21,7 @@ from streamcut._driver import (
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import table_elements
 from streamcut_beam._io.job_spec import JobSpec
+from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
@@ -62,7 +63,7 @@ class Deliver(beam.PTransform):
             groups = (
                 groups
                 | "ShareRows" >> beam.FlatMap(_share_rows, self._delivery)
-                | "GatherRows" >> beam.GroupByKey()
+                | "GatherRows" >> GroupEvenly()
             )
         written = groups | "Write" >> beam.FlatMap(_write, self._delivery).with_outputs(_RUNS, main="pages")
         finished = (

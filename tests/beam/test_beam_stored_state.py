@@ -1,0 +1,139 @@
+"""The state in the scratch folder, against plain arrays in a dictionary."""
+
+import numpy as np
+import pytest
+from beam_harness import IN_PROCESS
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamcut import StreamcutError
+from streamcut_beam._io import stored_arrays
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.storage import BeamStorage
+from streamcut_beam._io.stored_arrays import Piece
+from streamcut_beam._io.stored_state import StoredState, forget_arrays
+from streamcut_beam._rounds import shard, tasks
+
+ROWS = 20_000
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    return Scratch(str(tmp_path), BeamStorage())
+
+
+@pytest.fixture
+def fetched(monkeypatch):
+    """The size of each read from a scratch folder."""
+    sizes, get_bytes = [], Scratch.get_bytes
+
+    def counted(*arguments):
+        sizes.append(len(data := get_bytes(*arguments)))
+        return data
+
+    monkeypatch.setattr(Scratch, "get_bytes", counted)
+    return sizes
+
+
+def saved(scratch, **arrays):
+    state = StoredState(scratch)
+    state.update(arrays)
+    return state.save()
+
+
+CHANGES = st.tuples(
+    st.sampled_from(["in place", "by a shard", "a run by a shard", "fill"]),
+    st.sampled_from([1, 50, ROWS // 2]),
+    st.sampled_from([2, 200, 2**31]),
+    st.booleans(),
+)
+
+
+@given(st.lists(CHANGES, max_size=6), st.integers(0, 99))
+def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
+    scratch, random = Scratch(str(tmp_path_factory.mktemp("s")), BeamStorage()), np.random.default_rng(seed)
+    expected = random.integers(-1, 9, ROWS, np.int32)
+    versions = {(file := saved(scratch, labels=expected.copy())): expected.copy()}
+    for how, count, top, in_new_process in changes:
+        if in_new_process:
+            forget_arrays()
+        state, values = StoredState(scratch, file), random.integers(-1, top, count, np.int32)
+        rows = np.arange(7, 7 + count) if "run" in how else random.permutation(ROWS)[:count]
+        expected[rows] = values
+        if how == "in place":
+            state["labels"][rows] = values
+        elif how == "fill":
+            state.fill("labels", (ROWS,), values[0])
+            expected[:] = values[0]
+        else:
+            state.write_over("labels", [Piece.of_rows(scratch, rows, values)])
+        versions[file := state.save()] = expected.copy()
+
+    some = random.integers(ROWS, size=9)
+    # In any order, as a retry of an earlier round would.
+    for file in random.permutation(list(versions)):
+        state, expected = StoredState(scratch, str(file), shared=True), versions[file]
+        assert np.array_equal(state.entries("labels", some), expected[some])
+        assert np.array_equal(state.entries("labels", slice(5, 900)), expected[5:900])
+        assert np.array_equal(state.narrow("labels"), expected)
+        assert np.array_equal(state["labels"], expected) and state["labels"].dtype == np.int32
+
+
+def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, fetched, monkeypatch):
+    monkeypatch.setattr(stored_arrays, "_PAGE_BYTES", 800)
+    random = np.random.default_rng(0)
+    first = saved(scratch, parts=random.integers(32, size=ROWS), weights=random.random((ROWS, 1)))
+    (state := StoredState(scratch, first)).write_over("parts", [Piece.of_run(scratch, np.array([3]), 5)])
+    second = state.save()
+    forget_arrays()
+
+    def bytes_for(read):
+        fetched.clear()
+        read()
+        return sum(fetched)
+
+    assert ROWS <= bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.1 * ROWS
+    assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < 1000
+    assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) <= 800
+
+
+def test_a_dictionarys_methods_hand_out_arrays(scratch):
+    labels = np.arange(ROWS)
+    file = saved(scratch, labels=labels)
+    reads = [
+        lambda state: dict(state)["labels"],
+        lambda state: {**state}["labels"],
+        lambda state: state.copy()["labels"],
+        lambda state: next(iter(state.values())),
+        lambda state: next(iter(state.items()))[1],
+        lambda state: state.get("labels"),
+        lambda state: state.setdefault("labels", None),
+        lambda state: state.pop("labels"),
+    ]
+    assert all(np.array_equal(read(StoredState(scratch, file)), labels) for read in reads)
+
+
+def test_a_file_that_was_cut_short_is_noticed(scratch, tmp_path):
+    file = saved(scratch, labels=np.arange(ROWS))
+    (piece,) = (path for path in tmp_path.iterdir() if path.name != file)
+    piece.write_bytes(piece.read_bytes()[:-1])
+    with pytest.raises(StreamcutError, match="cut short"):
+        StoredState(scratch, file)["labels"]
+
+
+def test_a_new_worker_of_greedy_fetches_little_more_than_a_byte_for_each_vertex(monkeypatch, fetched):
+    vertices, totals, begin, end = 400_000, [], shard.messages_in, tasks._with_writes_stored
+
+    def on_a_new_worker(pages):
+        forget_arrays()
+        fetched.clear()
+        return begin(pages)
+
+    monkeypatch.setattr(shard, "messages_in", on_a_new_worker)
+    monkeypatch.setattr(
+        tasks, "_with_writes_stored", lambda *given: totals.append(sum(fetched)) or end(*given)
+    )
+    ring = np.arange(vertices)
+    IN_PROCESS.partition((ring, np.roll(ring, 1)), 32, assignment="greedy", shards=16)
+    own_rows = 24 * vertices / 16
+    assert len(totals) > 16 and max(totals) < 2 * vertices + own_rows
