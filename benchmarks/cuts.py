@@ -18,20 +18,7 @@ from scipy import sparse
 from scipy.stats import gmean
 
 import streamcut
-from harness import Stopwatch, against, print_table, read_graph, score, shuffled, write_metis
-
-GRAPHS = {
-    "com-dblp": "com-dblp.csv.gz",
-    "cnr-2000": "cnr-2000.txt.gz",
-    "email-Enron": "email-Enron.txt.gz",
-    "ca-AstroPh": "ca-AstroPh.txt.gz",
-    "cit-HepPh": "cit-HepPh.txt.gz",
-    "Slashdot0902": "soc-Slashdot0902.txt.gz",
-    "p2p-Gnutella31": "p2p-Gnutella31.txt.gz",
-    "musae_facebook": "musae_facebook_edges.csv.gz",
-    "usroads": "usroads.mtx.gz",
-    "wave": "wave.graph.bz2",
-}
+from harness import GRAPHS, Stopwatch, against, print_table, read_graph, score, shuffled, write_metis
 
 
 class Forms(NamedTuple):
@@ -92,12 +79,6 @@ METHODS = {
     "greedy, 10 passes": Method(partial(ours, assignment="greedy", passes=10)),
     "greedy": Method(partial(ours, assignment="greedy")),
 }
-SHARDED = {
-    DEFAULT: Method(partial(ours, shards=16)),
-    TENTH: Method(partial(ours, tenth=True, shards=16)),
-    "greedy, 10 passes": Method(partial(ours, assignment="greedy", passes=10, shards=16)),
-    "greedy": Method(partial(ours, assignment="greedy", shards=16)),
-}
 
 
 class Trial(NamedTuple):
@@ -105,20 +86,19 @@ class Trial(NamedTuple):
     ids: str
     k: int
     method: str
-    shards: int
     cut: float
     balanced: bool
     seconds: float
 
 
 def trials(name: str, ids: str, graph: Forms) -> Iterator[Trial]:
-    for k, (shards, methods) in itertools.product((4, 32), ((1, METHODS), (16, SHARDED))):
-        for method, (prepare, _, seeds, _) in methods.items():
+    for k in (4, 32):
+        for method, (prepare, _, seeds, _) in METHODS.items():
             for seed in range(seeds):
                 solve = prepare(graph, k, seed)
                 with Stopwatch() as watch:
                     parts = solve()
-                yield Trial(name, ids, k, method, shards, *score(graph.matrix, parts, k), watch.seconds)
+                yield Trial(name, ids, k, method, *score(graph.matrix, parts, k), watch.seconds)
 
 
 def measure(data: Path, file: Path) -> Iterator[Trial]:
@@ -130,13 +110,13 @@ def measure(data: Path, file: Path) -> Iterator[Trial]:
 
 
 def report(runs: pd.DataFrame, plot: str | None) -> None:
-    def cases(column: str, shards: int = 1) -> pd.DataFrame:
-        return runs[runs.shards == shards].pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
+    def cases(column: str) -> pd.DataFrame:
+        return runs.pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
 
     cuts, seconds = (cases(column).div(cases(column)["METIS"], axis=0) for column in ("cut", "seconds"))
     by_graph = cuts.groupby(["graph", "k"], sort=False).agg(gmean)
     cut, slowness = cuts.agg(gmean), seconds.agg(gmean)
-    over = 1 - runs[runs.shards == 1].groupby("method").balanced.mean()
+    over = 1 - runs.groupby("method").balanced.mean()
     print_table(
         [
             "Method",
@@ -176,12 +156,6 @@ def report(runs: pd.DataFrame, plot: str | None) -> None:
             ]
             for case, row in by_graph.iterrows()
         ),
-    )
-    losses = (cases("cut", 16) / cases("cut")).agg(gmean)
-    over = 1 - runs[runs.shards == 16].groupby("method").balanced.mean()
-    print_table(
-        ["Method", "Cut with 16 shards / with 1", "Target", "Runs out of balance"],
-        ([name, f"{losses[name]:.3f}", against(losses[name], 1.05), f"{over[name]:.0%}"] for name in SHARDED),
     )
     if plot:
         draw(cut, slowness, plot)
@@ -235,7 +209,7 @@ def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
 
 def main(data: str, plot: str | None = None) -> None:
     warm_up = np.random.default_rng(0).integers(999, size=(9999, 2))  # compiling is not timed
-    streamcut.partition(warm_up, 4, shards=2, options={"sketch_edges": 999})
+    streamcut.partition(warm_up, 4, options={"sketch_edges": 999})
     with tempfile.TemporaryDirectory() as folder:
         report(pd.DataFrame(measure(Path(data), Path(folder, "graph"))), plot)
         print_table(

@@ -21,6 +21,19 @@ from scipy import sparse
 
 STREAMCUT = [sys.executable, "-m", "streamcut"]
 
+GRAPHS = {
+    "com-dblp": "com-dblp.csv.gz",
+    "cnr-2000": "cnr-2000.txt.gz",
+    "email-Enron": "email-Enron.txt.gz",
+    "ca-AstroPh": "ca-AstroPh.txt.gz",
+    "cit-HepPh": "cit-HepPh.txt.gz",
+    "Slashdot0902": "soc-Slashdot0902.txt.gz",
+    "p2p-Gnutella31": "p2p-Gnutella31.txt.gz",
+    "musae_facebook": "musae_facebook_edges.csv.gz",
+    "usroads": "usroads.mtx.gz",
+    "wave": "wave.graph.bz2",
+}
+
 # A child's peak memory counts its parent's, so the parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys, time

@@ -49,7 +49,7 @@ class Workload(Fennel):
 
     compile_with = (
         {"options": {"paths": [[0, 1, 2]]}},
-        {"options": {"jobs": {"source": [0], "target": [9]}}},
+        {"options": {"jobs": {"source": [0], "target": [1]}}},
     )
 
     jobs: Any = option(None, "a table of source and target, and perhaps the job's frequency and its visits")

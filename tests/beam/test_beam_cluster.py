@@ -31,9 +31,9 @@ def is_clustering(client):
 
 def test_a_job_survives_a_killed_task_manager_and_leaves_no_scratch(cli, tmp_path):
     assert cli("generate", "communities", "-n", 60_000, "-m", 700_000, "-o", "edges.txt").status == 0
-    settings = ["-k", 8, "--shards", 6, "--set", "sketch_edges=60000", "--json"]
+    settings = ["-k", 8, "--shards", 16, "--set", "sketch_edges=60000", "--json"]
     local = cli("partition", "edges.txt", *settings, "-o", "local/").json
-    has_ended = threading.Event()
+    has_ended, tasks = threading.Event(), []
 
     with s3_server() as client, Cluster() as cluster, contextlib.ExitStack() as nodes:
         fs.copy_files(str(tmp_path / "edges.txt"), f"{BUCKET}/edges.txt", destination_filesystem=client)
@@ -65,3 +65,8 @@ def test_a_job_survives_a_killed_task_manager_and_leaves_no_scratch(cli, tmp_pat
         assert written == {path.name: path.read_bytes() for path in (tmp_path / "local").iterdir()}
         assert not files_under(client, "temp")
         assert "started the job" in outcome.err
+        for step in cluster.ask(f"jobs/{job['jid']}")["vertices"]:
+            if step["name"].endswith(("Stream1", "Stream2")):
+                slots = cluster.ask(f"jobs/{job['jid']}/vertices/{step['id']}")["subtasks"]
+                tasks += [sorted(slot["metrics"]["read-records"] for slot in slots)]
+        assert tasks == [[8, 9]] * 2, "each slot gets half of the shards, and one the coordinator too"

@@ -1,33 +1,12 @@
 """What a pipeline does differently for Flink."""
 
-import os
-import subprocess
-from collections import Counter
-
 import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from servers import java
 from streamcut_beam._io.keys import Keys, index_of
 from streamcut_beam._io.messages import COORDINATOR
 from streamcut_beam._rounds.chain import _most_rounds
-
-ASK_FLINK = """
-import org.apache.beam.runners.flink.adapter.FlinkKey;
-import org.apache.beam.sdk.coders.VarLongCoder;
-import static org.apache.flink.runtime.state.KeyGroupRangeAssignment.*;
-
-class Ask {
-  public static void main(String[] arguments) {
-    int slots = Integer.parseInt(arguments[0]), groups = computeDefaultMaxParallelism(slots);
-    for (int i = 1; i < arguments.length; i++) {
-      var key = FlinkKey.of(Long.parseLong(arguments[i]), VarLongCoder.of());
-      System.out.println(assignKeyToParallelOperator(key, groups, slots));
-    }
-  }
-}
-"""
 
 
 def keys_for(slots):
@@ -38,16 +17,6 @@ def keys_for(slots):
 def test_a_key_gives_its_index_back(slots):
     indices, keys = [COORDINATOR, *range(300), 1 << 20], keys_for(slots)
     assert [index_of(keys.key(index)) for index in indices] == indices
-
-
-@pytest.mark.cluster
-@pytest.mark.skipif("STREAMCUT_CLUSTER" not in os.environ, reason="run by `make test-cluster`")
-@pytest.mark.parametrize("slots", [2, 86, 200])
-def test_flink_gives_every_slot_equally_many_keys(tmp_path, slots):
-    (tmp_path / "Ask.java").write_text(ASK_FLINK)
-    keys = map(keys_for(slots).key, range(3 * slots))
-    command = [*java(os.environ["STREAMCUT_CLUSTER"]), tmp_path / "Ask.java", *map(str, [slots, *keys])]
-    assert Counter(map(int, subprocess.check_output(command).split())) == dict.fromkeys(range(slots), 3)
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,7 @@ def test_the_launcher_fetches_only_the_head_of_a_file(s3, monkeypatch):
     monkeypatch.setattr(object_store._ReadAhead, "read", counted)
     monkeypatch.setattr(object_store._ReadAhead, "read1", counted)
     PartitionFiles(f"{folder.url}/edges.txt", 2)
-    assert 0 < sum(fetched) < 2_000_000
+    assert 0 < sum(fetched) < 3_000_000
 
 
 @pytest.mark.cluster

@@ -16,7 +16,6 @@ from apache_beam.coders import VarIntCoder
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage
 
 _INDEX_BITS = 24
-_LEAST_GROUPS = 128
 _FLINK_RUNNERS = ("FlinkRunner", "PortableRunner")
 
 
@@ -34,14 +33,13 @@ class Keys(NamedTuple):
     """Turns indices into the keys of one pipeline."""
 
     slots: int = 1
-    groups: int = _LEAST_GROUPS
+    groups: int = 1
 
     @classmethod
     def of(cls, pipeline: beam.Pipeline) -> "Keys":
         options = pipeline.options.get_all_options()
         slots, groups = options["parallelism"], options["max_parallelism"]
-        if groups <= 0:  # Flink's default
-            groups = max(1 << (slots + slots // 2 - 1).bit_length(), _LEAST_GROUPS)
+        groups = groups if groups > 0 else slots  # what Beam sets for a batch job
         return cls(slots, groups) if is_on_flink(pipeline) and 1 < slots <= groups else cls()
 
     def key(self, index: int) -> int:

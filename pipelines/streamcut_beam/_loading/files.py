@@ -5,7 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import Input, Reader
+from streamcut._driver import Input
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.keys import GroupEvenly, index_of

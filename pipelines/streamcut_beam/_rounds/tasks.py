@@ -34,26 +34,29 @@ def tasks_in(stage: Pass | Derive, state: State, shards: int) -> int:
     return shards if isinstance(stage, Pass) else min(shards, bins_for(2 * state.edges(stage.graph)))
 
 
-def run_tasks(spec: JobSpec, scratch: Scratch, messages: Iterable[Message]) -> Iterator[KeyedPage]:
+def run_tasks(spec: JobSpec, scratch: Scratch, tasks: Iterable[Message]) -> Iterator[KeyedPage]:
+    for task in tasks:
+        yield from run_task(spec, scratch, task)
+
+
+def run_task(spec: JobSpec, scratch: Scratch, task: Message) -> Iterator[KeyedPage]:
     """Do a shard's task. A pass's result goes to the coordinator, and a new graph's arcs to its bins."""
-    for message in messages:
-        progress, shard, shards = Progress.of(message), message.number, spec.job.shards
-        stage, state = spec.plan[progress.stage], StoredState(scratch, progress.state, shared=True)
-        assert isinstance(stage, Pass | Derive)
-        graph = stored_graph(scratch, progress.graphs[stage.graph])
-        if isinstance(stage, Pass):
-            exchanges = exchanges_of(stage, shards)
-            schedule = graph.schedule(state.vertices(stage.graph), shards, exchanges)
-            blocks = _counted(graph.blocks(schedule[progress.exchange, shard]))
-            result = stage.scan(state, Stream(blocks, shard, shards, progress.exchange, exchanges))
-            yield from Message("result", _with_writes_stored(scratch, stage, result), shard).to(COORDINATOR)
-            continue
-        layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
-        yield from bin_headers(layout, range(shard, layout.blocks, tasks))
-        schedule = graph.schedule(state.vertices(stage.graph), shards, 1)
-        blocks = _counted(graph.blocks(i for own in range(shard, shards, tasks) for i in schedule[0, own]))
-        for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
-            yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
+    progress, shard, shards = Progress.of(task), task.number, spec.job.shards
+    stage, state = spec.plan[progress.stage], StoredState(scratch, progress.state, shared=True)
+    assert isinstance(stage, Pass | Derive)
+    graph = stored_graph(scratch, progress.graphs[stage.graph])
+    exchanges = exchanges_of(stage, shards) if isinstance(stage, Pass) else 1
+    schedule = graph.schedule(state.vertices(stage.graph), shards, exchanges)
+    if isinstance(stage, Pass):
+        blocks = _counted(graph.blocks(schedule[progress.exchange, shard]))
+        result = stage.scan(state, Stream(blocks, shard, shards, progress.exchange, exchanges))
+        yield from Message("result", _with_writes_stored(scratch, stage, result), shard).to(COORDINATOR)
+        return
+    layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
+    yield from bin_headers(layout, range(shard, layout.blocks, tasks))
+    blocks = _counted(graph.blocks(i for own in range(shard, shards, tasks) for i in schedule[0, own]))
+    for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
+        yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
 
 
 def _with_writes_stored(scratch: Scratch, stage: Pass, result: Arrays) -> Arrays:
