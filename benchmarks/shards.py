@@ -26,9 +26,8 @@ def cut_of(graph: sparse.csr_array, k: int, method: str, shards: int) -> float:
     options = {"sketch_edges": graph.nnz // 20} if "tenth" in method else {}
     everyone, edges = {"vertex": np.arange(graph.shape[0])}, sparse.triu(graph).coords
     arguments = {"shards": shards, "threads": 1, "options": options, **METHODS[method][0]}
-    cut, is_balanced = score(
-        graph, streamcut.partition(edges, k, vertex_table=everyone, **arguments).parts, k
-    )
+    result = streamcut.partition(edges, k, vertex_table=everyone, **arguments)
+    cut, is_balanced = score(graph, result.parts, k)
     assert is_balanced
     return cut
 
@@ -51,6 +50,4 @@ def rows(data: str) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    print_table(
-        ["Method", "Shards", "Cut / one shard's", "Target", "Median", "Worst case"], rows(sys.argv[1])
-    )
+    print_table(["Method", "Shards", "Over one shard", "Target", "Median", "Worst case"], rows(sys.argv[1]))

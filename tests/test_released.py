@@ -71,7 +71,7 @@ def test_the_public_surface_is_the_pinned_one():
     assert not found - pinned, "make these private, or add them to surface.txt for good"
 
 
-@pytest.mark.parametrize("name", ["parts.csv", "parts.tsv", "parts.parquet"])
+@pytest.mark.parametrize("name", ["parts.csv", "parts.tsv", "parts.parquet", "folder"])
 def test_a_stored_partition_opens(name):
     expected = dict(pd.read_csv(RELEASED / "1/parts.csv").to_numpy().tolist())
     assert streamcut.evaluate(EDGES, RELEASED / "1" / name)["cut"] == cut_of(GRAPH, expected)
