@@ -25,8 +25,8 @@ from streamcut_beam._rounds.tasks import run_tasks
 _MOST_ROUNDS = 128
 # Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
 _USUAL_ROUNDS = 48
-# Flink 1.x plans a batch job by recursion, and runs out of stack at about 50 rounds.
-_MOST_ROUNDS_ON_FLINK_1 = 32
+# Flink 1.x handles a batch job by recursion, and runs out of stack at about 30 rounds.
+_MOST_ROUNDS_ON_FLINK_1 = 24
 
 
 class RoundOptions(PipelineOptions):
