@@ -24,7 +24,7 @@ from streamcut._formats.output import (
     write_in_folder,
     write_runs,
 )
-from streamcut._formats.reader import Reader, ReadOptions, Span
+from streamcut._formats.reader import ReadOptions
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block, block_between, concatenated, offsets_of
@@ -99,7 +99,6 @@ __all__ = [
     "Plan",
     "Ranges",
     "ReadOptions",
-    "Reader",
     "Registry",
     "Request",
     "Resources",
@@ -108,7 +107,6 @@ __all__ = [
     "Settings",
     "Shape",
     "Sorter",
-    "Span",
     "Spool",
     "SpooledGraph",
     "Stage",
