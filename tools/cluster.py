@@ -30,30 +30,7 @@ S3_ENVIRONMENT = {
     "AWS_EC2_METADATA_DISABLED": "true",
 }
 _REST = "127.0.0.1:8081"
-
-_SETTINGS = {
-    "jobmanager.rpc.address": "127.0.0.1",
-    "jobmanager.bind-host": "127.0.0.1",
-    "rest.address": "127.0.0.1",
-    "rest.bind-address": "127.0.0.1",
-    "taskmanager.bind-host": "127.0.0.1",
-    "taskmanager.host": "127.0.0.1",
-    "taskmanager.numberOfTaskSlots": 1,
-    # Flink's start script would work these out from one total.
-    "taskmanager.cpu.cores": 1,
-    "taskmanager.memory.task.heap.size": "2g",
-    "taskmanager.memory.task.off-heap.size": "1g",
-    "taskmanager.memory.framework.heap.size": "128m",
-    "taskmanager.memory.framework.off-heap.size": "256m",
-    "taskmanager.memory.framework.off-heap.batch-shuffle.size": "128m",
-    "taskmanager.memory.managed.size": "1g",
-    "taskmanager.memory.network.min": "256m",
-    "taskmanager.memory.network.max": "256m",
-    "taskmanager.memory.jvm-metaspace.size": "512m",
-    "taskmanager.memory.jvm-overhead.min": "256m",
-    "taskmanager.memory.jvm-overhead.max": "256m",
-    "heartbeat.rpc-failure-threshold": 1,  # a killed TaskManager is missed at the next heartbeat
-}
+_CONFIG = TOOLS / "flink" / "cluster"
 
 
 @contextlib.contextmanager
@@ -100,7 +77,7 @@ class Cluster:
         with contextlib.ExitStack() as started:
             command = self._node("entrypoint.StandaloneSessionClusterEntrypoint", "-Xmx2g")
             started.enter_context(serving(command, CACHE / "jobmanager.log", lambda: answers(8081)))
-            self.job_server = started.enter_context(flink_job_server(self._jars, _REST))
+            self.job_server = started.enter_context(flink_job_server(self._jars, _CONFIG, _REST))
             self._servers = started.pop_all()
         return self
 
@@ -143,10 +120,9 @@ class Cluster:
         boot = f'#!/bin/sh\nexec {shlex.join([sys.executable, str(TOOLS / "flink/boot.py")])} "$@"'
         program = [
             *java(self._jars, heap, f"org.apache.flink.runtime.{main}"),
-            "--configDir",
-            str(TOOLS / "flink"),
+            f"--configDir={_CONFIG}",
+            *settings,
         ]
-        program += [*(f"-D{name}={value}" for name, value in _SETTINGS.items()), *settings]
         script = (
             f"mount -t tmpfs none /tmp && cd /tmp && echo {shlex.quote(boot)} > boot && chmod +x boot"
             f" && TMPDIR=/tmp exec {shlex.join(program)}"

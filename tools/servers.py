@@ -93,12 +93,12 @@ def kill(server: subprocess.Popen) -> None:
 
 
 @contextlib.contextmanager
-def flink_job_server(jars: Path, master: str | None = None) -> Iterator[str]:
+def flink_job_server(jars: Path, config: Path = TOOLS / "flink", master: str | None = None) -> Iterator[str]:
     """Yields its address. Without a `master`, it runs each job in a cluster inside its own process."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    main = [f"-Dflink.conf={TOOLS / 'flink'}", f"{TOOLS}/flink/JobServer.java", f"--flink-master={master}"]
+    main = [f"-Dflink.conf={config}", f"{TOOLS}/flink/JobServer.java", f"--flink-master={master}"]
     command = [
         *java(jars, "-Xmx6g"),
         *(main if master else ["org.apache.beam.runners.flink.FlinkJobServerDriver"]),
@@ -107,7 +107,7 @@ def flink_job_server(jars: Path, master: str | None = None) -> Iterator[str]:
         "--artifact-port=0",
         "--expansion-port=0",
         f"--artifacts-dir={CACHE / 'flink-artifacts'}",
-        f"--flink-conf-dir={TOOLS / 'flink'}",
+        f"--flink-conf-dir={config}",
     ]
     with serving(command, jars.with_name(f"{jars.name}.log"), lambda: answers(port)):
         yield f"localhost:{port}"

@@ -1,4 +1,4 @@
-# For the cluster that the job server starts inside its own process. `cluster.py` adds to it for a real one.
+# For the cluster that the job server starts inside its own process.
 jobmanager.bind-host: localhost
 taskmanager.bind-host: localhost
 taskmanager.host: localhost
