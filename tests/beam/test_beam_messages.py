@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from streamcut_beam._io import messages
+from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.messages import Message, messages_in
 
 ANY_ARRAY = arrays.arrays(
@@ -31,11 +32,26 @@ def test_messages_survive_any_mixing_of_their_pages(contents, random):
 
 
 def test_a_lost_page_is_noticed():
-    pages = list(Message("kind", {"big": np.zeros(messages.PAGE_BYTES)}).pages())
+    pages = list(Message("kind", {"big": np.random.default_rng(0).random(messages.PAGE_BYTES)}).pages())
     with pytest.raises(RuntimeError, match="lost pages"):
         list(messages_in(pages[1:]))
 
 
 def test_objects_are_never_sent():
     with pytest.raises(TypeError, match="'mine' is no plain array"):
-        messages.encode({"mine": np.array([{}])})
+        encode({"mine": np.array([{}])})
+
+
+@pytest.mark.parametrize("dtype", ["?", "i1", "i2", ">i4", "i8", "f2", "f8", "c16", "U3"])
+@pytest.mark.parametrize("shape", [(5000,), (1 << 18,), (100_003, 3)])
+def test_large_arrays_come_back_as_they_were(dtype, shape):
+    named = {
+        "large": np.random.default_rng(0).integers(100, size=shape).astype(dtype).T,
+        "next": np.arange(3),
+    }
+    assert described(decode(encode(named))) == described(named)
+
+
+def test_the_bytes_that_numbers_do_not_use_are_not_sent():
+    labels = np.random.default_rng(0).integers(1 << 16, size=100_000)
+    assert len(encode({"labels": labels})) < 2.1 * len(labels)

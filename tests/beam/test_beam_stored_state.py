@@ -1,5 +1,7 @@
 """The state in the scratch folder, against plain arrays in a dictionary."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from beam_harness import IN_PROCESS
@@ -7,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcut import StreamcutError
-from streamcut_beam._io import stored_arrays
+from streamcut_beam._io import compression
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._io.stored_arrays import Piece
@@ -80,7 +82,7 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
 
 
 def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, fetched, monkeypatch):
-    monkeypatch.setattr(stored_arrays, "_PAGE_BYTES", 800)
+    monkeypatch.setattr(compression, "CHUNK_BYTES", 800)
     random = np.random.default_rng(0)
     first = saved(scratch, parts=random.integers(32, size=ROWS), weights=random.random((ROWS, 1)))
     (state := StoredState(scratch, first)).write_over("parts", [Piece.of_run(scratch, np.array([3]), 5)])
@@ -92,9 +94,18 @@ def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, f
         read()
         return sum(fetched)
 
-    assert ROWS <= bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.1 * ROWS
-    assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < 1000
-    assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) <= 800
+    assert ROWS / 2 < bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.2 * ROWS
+    assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < ROWS / 8
+    assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) < 900
+
+
+@given(st.integers(0, ROWS), st.integers(0, ROWS), st.sampled_from([(), (3,)]))
+def test_any_run_of_rows_can_be_read_across_chunks(tmp_path_factory, start, length, width):
+    scratch = Scratch(str(tmp_path_factory.mktemp("s")), BeamStorage())
+    array, rows = np.random.default_rng(0).random((ROWS, *width)), slice(start, start + length)
+    with mock.patch.object(compression, "CHUNK_BYTES", 8000):
+        state = StoredState(scratch, saved(scratch, values=array), shared=True)
+        assert np.array_equal(state.entries("values", rows), array[rows])
 
 
 def test_a_dictionarys_methods_hand_out_arrays(scratch):

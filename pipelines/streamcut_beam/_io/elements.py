@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from streamcut._driver import Batch
-from streamcut_beam._io.messages import PAGE_BYTES, decode, encode
+from streamcut_beam._io.encoding import decode, encode
+from streamcut_beam._io.messages import PAGE_BYTES
 
 #: The tag of the output that has a result's measures.
 METRICS = "metrics"

@@ -4,7 +4,6 @@ A message travels as pages of plain bytes, which every runner can shuffle and ke
 arrive in any order and mixed with those of other messages.
 """
 
-import json
 import secrets
 import struct
 from collections.abc import Iterable, Iterator
@@ -12,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Arrays, State
+from streamcut._driver import Arrays
 from streamcut_beam._io import counters
+from streamcut_beam._io.encoding import encoded_runs, labelled
 
 #: Large enough to move at full speed. Flink 1.x shares its memory out among all rounds' sort buffers, each of
 #: which must hold a page.
@@ -25,9 +25,7 @@ KeyedPage = tuple[int, bytes]
 #: The key of what is for no block and no shard.
 COORDINATOR = -1
 
-_LENGTH = struct.Struct("<Q")
 _PAGE_HEADER = struct.Struct("<16sQQ")  # the message's identity, its size, and this page's place in it
-_ALIGNMENT = 16
 
 
 class Message(NamedTuple):
@@ -37,9 +35,9 @@ class Message(NamedTuple):
     arrays: Arrays
     number: int = 0  #: its place among those of its kind
 
-    def pages(self) -> Iterator[bytes]:
+    def pages(self, compress: bool = True) -> Iterator[bytes]:
         """Encode the message, and cut it into pages that each say where they belong."""
-        runs = [memoryview(run) for run in encoded_pieces(self.arrays, [self.kind, self.number])]
+        runs = [memoryview(run) for run in encoded_runs(self.arrays, [self.kind, self.number], compress)]
         identity, size = secrets.token_bytes(16), sum(map(len, runs))
         room = PAGE_BYTES - _PAGE_HEADER.size
         runs.reverse()
@@ -71,47 +69,7 @@ def messages_in(pages: Iterable[bytes]) -> Iterator[Message]:
         if missing > len(content):
             unfinished[identity] = data, missing - len(content)
         else:
-            (kind, number), arrays = _parse(data)
+            (kind, number), arrays = labelled(data)
             yield Message(kind, arrays, number)
     if unfinished:
         raise RuntimeError(f"the runner lost pages of {len(unfinished)} messages")
-
-
-def encode(arrays: Arrays) -> bytes:
-    """Arrays as bytes, for `decode`."""
-    return b"".join(encoded_pieces(arrays))
-
-
-def decode(data: bytes | np.ndarray) -> State:
-    """The arrays in an encoding. Bytes are copied, since kernels are compiled for writable arrays."""
-    return _parse(data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8).copy())[1]
-
-
-def encoded_pieces(arrays: Arrays, label: list | None = None) -> Iterator[bytes | memoryview]:
-    """The encoding, without a copy: a JSON table of contents, and then each array's bytes."""
-    arrays = {name: np.asarray(array) for name, array in arrays.items()}
-    for name, array in arrays.items():
-        if array.dtype.kind in "OV":
-            raise TypeError(f"{name!r} is no plain array, so it cannot be sent to another worker")
-    contents = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    header = json.dumps([label, contents]).encode()
-    yield _LENGTH.pack(len(header)) + header + _padding(_LENGTH.size + len(header))
-    for array in arrays.values():
-        yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-        yield _padding(array.nbytes)
-
-
-def _parse(data: np.ndarray) -> tuple[list, State]:
-    """The label and the arrays of an encoding. The arrays are views of `data`."""
-    place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
-    label, contents = json.loads(data[_LENGTH.size : place].tobytes())
-    arrays = State()
-    for name, dtype, shape in contents:
-        place += -place % _ALIGNMENT
-        arrays[name] = np.ndarray(shape, dtype, data.data, place)
-        place += arrays[name].nbytes
-    return label, arrays
-
-
-def _padding(size: int) -> bytes:
-    return bytes(-size % _ALIGNMENT)

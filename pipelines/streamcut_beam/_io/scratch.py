@@ -7,7 +7,7 @@ changed, and its name is known only once it is whole, so a bundle can be retried
 
 import secrets
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -17,7 +17,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from streamcut._driver import Arrays, State, StreamcutError, is_remote, reported, thread_map
 from streamcut_beam._io import counters
-from streamcut_beam._io.messages import decode, encoded_pieces
+from streamcut_beam._io.encoding import decode, encoded_runs
 from streamcut_beam._io.storage import BeamStorage
 
 Item = TypeVar("Item")
@@ -48,12 +48,12 @@ class Scratch:
 
     def put(self, arrays: Arrays, name: str | None = None) -> str:
         """Write arrays to a new file, and return its name for `get`."""
-        return self.put_bytes(list(encoded_pieces(arrays)), name)
+        return self.put_bytes(encoded_runs(arrays), name)
 
     def get(self, name: str) -> State:
         return decode(self.get_bytes(name))
 
-    def put_bytes(self, runs: list[bytes | memoryview], name: str | None = None) -> str:
+    def put_bytes(self, runs: Sequence[bytes | memoryview], name: str | None = None) -> str:
         """Write a new file, and return its name for `get_bytes`."""
         name = name or secrets.token_hex(12)
         self.storage.write(f"{self.folder}/{name}", runs)

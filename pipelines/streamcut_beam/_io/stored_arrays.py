@@ -1,17 +1,17 @@
 """Arrays in the scratch folder, as pieces that different workers write and a reader fetches as needed."""
 
 import json
+import math
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcut._driver import REQUESTS, narrowest
+from streamcut_beam._io import compression
 from streamcut_beam._io.scratch import Scratch
 
 SCATTERED = -1
-
-# Fetching this much costs about as much as asking for it.
-_PAGE_BYTES = 1 << 18
 
 
 class Piece(NamedTuple):
@@ -21,15 +21,15 @@ class Piece(NamedTuple):
     dtype: str
     rows: int
     start: int  #: the first of consecutive rows; or `SCATTERED`, if the file lists them
+    offsets: tuple[int, ...] = ()  #: of the compressed chunks in the file, if the rows are consecutive
     shift: int = 0  #: what to add to the values in the file
 
     @classmethod
     def of_run(cls, scratch: Scratch, values: np.ndarray, start: int = 0) -> "Piece":
         """Write consecutive rows."""
-        values = np.ascontiguousarray(narrowest(values))
-        return cls(
-            scratch.put_bytes([values.reshape(-1).view(np.uint8).data]), values.dtype.str, len(values), start
-        )
+        chunks = compression.compressed(values := narrowest(values))
+        offsets = tuple(accumulate(map(len, chunks), initial=0))
+        return cls(scratch.put_bytes(chunks), values.dtype.str, len(values), start, offsets)
 
     @classmethod
     def of_rows(cls, scratch: Scratch, rows: np.ndarray, values: np.ndarray) -> "Piece":
@@ -46,7 +46,23 @@ class Piece(NamedTuple):
 
     @classmethod
     def unpacked(cls, packed: np.ndarray) -> "Piece":
-        return cls(*json.loads(packed.item()))
+        return cls.from_json(json.loads(packed.item()))
+
+    @classmethod
+    def from_json(cls, fields: list) -> "Piece":
+        return (piece := cls(*fields))._replace(offsets=tuple(piece.offsets))
+
+    def numbers(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
+        """A run of the flattened values of consecutive rows, from only the chunks that hold it."""
+        if start == stop:
+            return np.empty(0, self.dtype)
+        step = compression.CHUNK_BYTES // np.dtype(self.dtype).itemsize
+        first, last = start // step, -(-stop // step)
+        data = scratch.get_bytes(self.file, self.offsets[first], self.offsets[last])
+        offsets = [offset - self.offsets[first] for offset in self.offsets[first : last + 1]]
+        found = compression.decompress(data, offsets, np.empty((last - first) * step, self.dtype))
+        found = found[start - first * step :][: stop - start]
+        return found + np.int64(self.shift) if self.shift else found
 
 
 class StoredArray(NamedTuple):
@@ -68,7 +84,7 @@ class StoredArray(NamedTuple):
     @classmethod
     def from_json(cls, fields: list) -> "StoredArray":
         dtype, shape, background, pieces = fields
-        return cls(dtype, tuple(shape), background, tuple(Piece(*piece) for piece in pieces))
+        return cls(dtype, tuple(shape), background, tuple(map(Piece.from_json, pieces)))
 
     def plus(self, *pieces: Piece) -> "StoredArray":
         return self._replace(pieces=self.pieces + pieces)
@@ -113,7 +129,7 @@ class StoredArray(NamedTuple):
             return self._between(scratch, *rows.indices(self.shape[0])[:2])
         if not self.pieces or not len(rows):
             return np.full((len(rows), *self.shape[1:]), self.background, self.dtype)
-        page = max(_PAGE_BYTES // (self.narrow_type().itemsize * int(np.prod(self.shape[1:]))), 1)
+        page = max(compression.CHUNK_BYTES // (self.narrow_type().itemsize * math.prod(self.shape[1:])), 1)
         pages = np.unique(rows // page)
         if 2 * len(pages) * page > self.shape[0]:
             return None
@@ -135,6 +151,5 @@ class StoredArray(NamedTuple):
 
     def _run(self, scratch: Scratch, piece: Piece, start: int, stop: int) -> np.ndarray:
         """Rows of a piece whose rows are consecutive."""
-        row = np.dtype(piece.dtype).itemsize * int(np.prod(self.shape[1:]))
-        values = scratch.get_bytes(piece.file, start * row, stop * row).view(piece.dtype)
-        return (values + np.int64(piece.shift) if piece.shift else values).reshape(-1, *self.shape[1:])
+        width = math.prod(self.shape[1:])
+        return piece.numbers(scratch, start * width, stop * width).reshape(stop - start, *self.shape[1:])

@@ -124,7 +124,7 @@ class _Coordinator:
             executor.run(stage)
             if isinstance(stage, Derive):
                 stored = store_blocks(self._scratch, executor.graphs[stage.target])
-                self._graphs[stage.target] = StoredGraph.listing(self._scratch, *stored)
+                self._graphs[stage.target] = StoredGraph.listing(self._scratch, [stored])
 
     def _give_tasks(self, stage: Pass | Derive) -> Iterator[KeyedPage]:
         """Save the state, and tell each shard how far the plan has come."""

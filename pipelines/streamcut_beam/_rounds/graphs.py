@@ -4,10 +4,9 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from streamcut._driver import (
     Arrays,
@@ -21,32 +20,35 @@ from streamcut._driver import (
     summarise,
 )
 from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
-from streamcut_beam._io.messages import Message, decode
+from streamcut_beam._io.encoding import decode, encode
+from streamcut_beam._io.messages import Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 from streamcut_beam._io.stored_state import StoredState
 
 # Blocks are large, so only a few are on their way at once.
 _BLOCKS_AT_ONCE = 4
+# Blocks share a file up to this size, since a write costs far more than a read.
+_FILE_BYTES = 8 << 20
 # Copies of a graph's blocks may take this share of the disk that was free. The runner needs it too.
 _COPIED_DISK_SHARE = 1 / 8
 
 
 class _LocalCopies:
-    """Remote files that this process has read, kept on its own disk. Most runners give it the same again."""
+    """Remote blocks that this process has read, kept on its own disk. Most runners give it the same again."""
 
     def __init__(self, scratch: Scratch) -> None:
-        self._scratch, self._spool, self._handles = scratch, Spool(quota=0), dict[str, int]()
+        self._scratch, self._spool, self._handles = scratch, Spool(quota=0), dict[tuple[str, int], int]()
         free = shutil.disk_usage(tempfile.gettempdir()).free if is_remote(scratch.folder) else 0
         self._room = int(_COPIED_DISK_SHARE * free)
 
-    def get_bytes(self, name: str) -> np.ndarray:
-        if name in self._handles:
-            return self._spool.get(self._handles[name])
-        data = self._scratch.get_bytes(name)
+    def get_bytes(self, name: str, start: int, stop: int) -> np.ndarray:
+        if (name, start) in self._handles:
+            return self._spool.get(self._handles[name, start])
+        data = self._scratch.get_bytes(name, start, stop)
         if len(data) <= self._room:
             self._room -= len(data)
-            self._handles[name] = self._spool.add(data)
+            self._handles[name, start] = self._spool.add(data)
         return data
 
 
@@ -58,9 +60,13 @@ class StoredGraph:
         self.schedule = lru_cache(self._schedule)
 
     @classmethod
-    def listing(cls, scratch: Scratch, starts: ArrayLike, names: ArrayLike) -> "StoredGraph":
-        """The graph of blocks that have been written."""
-        return cls(scratch, scratch.put({"starts": np.array(starts), "names": np.array(names, "S")}))
+    def listing(cls, scratch: Scratch, tables: list[Arrays]) -> "StoredGraph":
+        """The graph of the blocks in these tables of `store_blocks`."""
+        columns = ("starts", "files", "bytes")
+        return cls(
+            scratch,
+            scratch.put({name: np.concatenate([table[name] for table in tables]) for name in columns}),
+        )
 
     def starts(self) -> list[int]:
         return self._table["starts"].tolist()
@@ -69,7 +75,8 @@ class StoredGraph:
         return len(self._table["starts"])
 
     def __getitem__(self, index: int) -> Block:
-        return block_of(decode(self._copies.get_bytes(self._table["names"][index].decode())))
+        file, (start, stop) = self._table["files"][index].decode(), self._table["bytes"][index].tolist()
+        return block_of(decode(self._copies.get_bytes(file, start, stop)))
 
     def __iter__(self) -> Iterator[Block]:
         return self.blocks(range(len(self)))
@@ -92,28 +99,36 @@ class StoredGraph:
 stored_graph = lru_cache(maxsize=8)(StoredGraph)
 
 
-def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> tuple[list[int], list[str]]:
-    """Write blocks, and return their starts and their names."""
-    stored = list(
-        scratch.map(lambda block: (block.start, scratch.put(packed_block(block))), blocks, _BLOCKS_AT_ONCE)
-    )
-    return [start for start, _ in stored], [name for _, name in stored]
+def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> Arrays:
+    """Write blocks. Returns a table of each one's start in the stream, its file, and its bytes in that."""
+    starts, files, spans = list[int](), list[str](), list[tuple[int, int]]()
+    for encoded in _filling_files(blocks):
+        starts += encoded.keys()
+        files += [scratch.put_bytes(runs := list(encoded.values()))] * len(encoded)
+        spans += pairwise(accumulate(map(len, runs), initial=0))
+    return {"starts": np.array(starts), "files": np.array(files, "S"), "bytes": np.array(spans)}
+
+
+def _filling_files(blocks: Iterable[Block]) -> Iterator[dict[int, bytes]]:
+    """The encoded blocks by their starts, as many at a time as go in a file."""
+    encoded, size = {}, 0
+    for block in blocks:
+        encoded[block.start] = encode(packed_block(block))
+        if (size := size + len(encoded[block.start])) >= _FILE_BYTES:
+            yield encoded
+            encoded, size = {}, 0
+    if encoded:
+        yield encoded
 
 
 def store_bin(scratch: Scratch, shards: int, messages: Iterable[Message]) -> Arrays:
     """Sort a bin, and write its blocks and its degrees. Returns a few numbers and names for `enter_graph`."""
     block, unmerged, vertices = assemble_bin(messages)
     ends = np.unique((slice_starts(vertices, shards) - block.start).clip(0, len(block.vertices))).tolist()
-    starts, names = store_blocks(scratch, (block_between(block, *rows) for rows in pairwise(ends)))
+    table = store_blocks(scratch, (block_between(block, *rows) for rows in pairwise(ends)))
     summary = summarise(block)
     degrees = Piece.of_rows(scratch, summary.pop("vertices"), summary.pop("degrees"))
-    return {
-        **summary,
-        "starts": np.array(starts),
-        "names": np.array(names, "S"),
-        "degrees": degrees.packed(),
-        "unmerged": np.array(unmerged),
-    }
+    return {**summary, **table, "degrees": degrees.packed(), "unmerged": np.array(unmerged)}
 
 
 def enter_graph(scratch: Scratch, state: StoredState, name: str, bins: list[Arrays]) -> StoredGraph:
@@ -122,5 +137,4 @@ def enter_graph(scratch: Scratch, state: StoredState, name: str, bins: list[Arra
     vertices = sum(piece.rows for piece in degrees)
     state.store(f"{name}.degrees", StoredArray(np.dtype(np.int32).str, (vertices,), pieces=degrees))
     register_totals(state, name, bins)
-    starts, names = (np.concatenate([found[key] for found in bins]) for key in ("starts", "names"))
-    return StoredGraph.listing(scratch, starts, names)
+    return StoredGraph.listing(scratch, bins)

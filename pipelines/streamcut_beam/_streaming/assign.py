@@ -16,8 +16,9 @@ from apache_beam.utils.timestamp import Timestamp
 from streamcut._driver import StreamcutError, ids
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import METRICS, batch_in, table_elements
+from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.messages import KeyedPage, Message, decode, encode, messages_in
+from streamcut_beam._io.messages import KeyedPage, Message, messages_in
 from streamcut_beam._streaming.known_parts import KnownParts
 from streamcut_beam._streaming.placement import (
     Placed,
@@ -132,12 +133,13 @@ class AssignArrivals(beam.DoFn):
         """Write new parts and totals to Beam's state and the cache, under a new stamp."""
         stamp, known_parts = secrets.token_hex(16), known_parts.plus(placed.vertices, placed.parts)
         self._cache.held = stamp, known_parts
+        # The stored format has no compression.
         if len(placed.parts):
-            for page in Message("placed", {"parts": placed.parts, **ids.pack(placed.vertices)}).pages():
+            entry = Message("placed", {"parts": placed.parts, **ids.pack(placed.vertices)})
+            for page in entry.pages(compress=False):
                 log.add(page)
-        totals.write(
-            encode({**placed.totals._asdict(), "stamp": np.array(stamp), "format": np.array(FORMAT_VERSION)})
-        )
+        stamped = {**placed.totals._asdict(), "stamp": np.array(stamp), "format": np.array(FORMAT_VERSION)}
+        totals.write(encode(stamped, compress=False))
         return known_parts
 
 

@@ -1,0 +1,31 @@
+"""Arrays of numbers, compressed in chunks that can each be read alone.
+
+Blosc first groups the numbers' bytes by significance, so the high bytes that ids, labels and whole weights do
+not use cost nothing. It is about a hundred times as fast as a shuffle or an object store.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numcodecs import Blosc
+
+#: Fetching this much costs about as much as asking for it. It is a multiple of every number's size.
+CHUNK_BYTES = 1 << 18
+
+_CODEC = Blosc("lz4", shuffle=Blosc.SHUFFLE, blocksize=CHUNK_BYTES)
+
+
+def compressed(array: np.ndarray) -> list[bytes]:
+    """The chunks of an array, each of which but the last stands for `CHUNK_BYTES`."""
+    flat, step = np.ascontiguousarray(array).reshape(-1), CHUNK_BYTES // array.itemsize
+    return [_CODEC.encode(flat[start : start + step]) for start in range(0, len(flat), step)]
+
+
+def decompress(data: np.ndarray, offsets: Sequence[int], into: np.ndarray) -> np.ndarray:
+    """Fill a contiguous array from the chunks that lie between these offsets in `data`, and return it."""
+    unfilled = into.reshape(-1).view(np.uint8)
+    for start, stop in pairwise(offsets):
+        _CODEC.decode(data[start:stop], unfilled[:CHUNK_BYTES])
+        unfilled = unfilled[CHUNK_BYTES:]
+    return into

@@ -1,0 +1,63 @@
+"""Named arrays as bytes: a JSON table of contents, and then each array, compressed if it is large."""
+
+import json
+import struct
+from itertools import accumulate
+
+import numpy as np
+
+from streamcut._driver import Arrays, State
+from streamcut_beam._io.compression import compressed, decompress
+
+_LENGTH = struct.Struct("<Q")
+_ALIGNMENT = 16
+_LEAST_COMPRESSED_BYTES = 1 << 12
+
+
+def encode(arrays: Arrays, compress: bool = True) -> bytes:
+    """Arrays as bytes, for `decode`."""
+    return b"".join(encoded_runs(arrays, compress=compress))
+
+
+def decode(data: bytes | np.ndarray) -> State:
+    """The arrays in an encoding. Bytes are copied, since kernels are compiled for writable arrays."""
+    return labelled(data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8).copy())[1]
+
+
+def encoded_runs(
+    arrays: Arrays, label: list | None = None, compress: bool = True
+) -> list[bytes | memoryview]:
+    """The encoding, in runs that need not be joined."""
+    contents, runs = list[list](), list[bytes | memoryview]()
+    for name, given in arrays.items():
+        if (array := np.asarray(given)).dtype.kind in "OV":
+            raise TypeError(f"{name!r} is no plain array, so it cannot be sent to another worker")
+        contents.append([name, array.dtype.str, array.shape])
+        if compress and array.dtype.kind in "biuf" and array.nbytes >= _LEAST_COMPRESSED_BYTES:
+            chunks = compressed(array)
+            contents[-1].append(sizes := [len(chunk) for chunk in chunks])
+            runs += [*chunks, _padding(sum(sizes))]
+        else:
+            runs += [np.ascontiguousarray(array).reshape(-1).view(np.uint8).data, _padding(array.nbytes)]
+    header = json.dumps([label, contents]).encode()
+    return [_LENGTH.pack(len(header)) + header + _padding(_LENGTH.size + len(header)), *runs]
+
+
+def labelled(data: np.ndarray) -> tuple[list, State]:
+    """The label and the arrays of an encoding. Those that were not compressed are views of `data`."""
+    place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
+    label, contents = json.loads(data[_LENGTH.size : place].tobytes())
+    arrays = State()
+    for name, dtype, shape, *chunk_sizes in contents:
+        place += -place % _ALIGNMENT
+        if chunk_sizes:
+            offsets = list(accumulate(chunk_sizes[0], initial=place))
+            arrays[name], place = decompress(data, offsets, np.empty(shape, dtype)), offsets[-1]
+        else:
+            arrays[name] = np.ndarray(shape, dtype, data.data, place)
+            place += arrays[name].nbytes
+    return label, arrays
+
+
+def _padding(size: int) -> bytes:
+    return bytes(-size % _ALIGNMENT)
