@@ -107,37 +107,42 @@ class StoredArray(NamedTuple):
         dtype = self.narrow_type()
         if not self.pieces and dtype.kind != "i":
             return np.broadcast_to(np.array(self.background, dtype), self.shape)
-        array = np.full(self.shape, self.background, dtype) if earlier is None else earlier.astype(dtype, "C")
 
         def fetch(piece: Piece) -> tuple[Any, np.ndarray]:
             if piece.start != SCATTERED:
                 return slice(piece.start, piece.start + piece.rows), self._run(scratch, piece, 0, piece.rows)
             found = scratch.get(piece.file)
-            return np.cumsum(np.concatenate([found["first"], found["steps"]]), dtype=np.int64), found[
-                "values"
-            ]
+            rows = np.cumsum(np.concatenate([found["first"], found["steps"]]), dtype=np.int64)
+            return rows, found["values"]
 
-        for rows, values in scratch.map(fetch, self.pieces[known:], REQUESTS):
+        fetched = scratch.map(fetch, self.pieces[known:], REQUESTS)
+        if earlier is not None:
+            array = earlier.astype(dtype, "C")
+        elif self.pieces and (self.pieces[0].start, self.pieces[0].rows) == (0, self.shape[0]):
+            array = next(fetched)[1].astype(dtype, copy=False)
+        else:
+            array = np.full(self.shape, self.background, dtype)
+        for rows, values in fetched:
             array[rows] = values
         return array
 
     def read_rows(self, scratch: Scratch, rows: np.ndarray | slice) -> np.ndarray | None:
-        """Some rows, from only the pages that hold them. None if reading the whole array is as cheap."""
+        """Some rows, from only the chunks that hold them. None if reading the whole array is as cheap."""
         if self.scattered_rows():
             return None
         if isinstance(rows, slice):
             return self._between(scratch, *rows.indices(self.shape[0])[:2])
         if not self.pieces or not len(rows):
             return np.full((len(rows), *self.shape[1:]), self.background, self.dtype)
-        page = max(compression.CHUNK_BYTES // (self.narrow_type().itemsize * math.prod(self.shape[1:])), 1)
-        pages = np.unique(rows // page)
-        if 2 * len(pages) * page > self.shape[0]:
+        step = max(compression.CHUNK_BYTES // (self.narrow_type().itemsize * math.prod(self.shape[1:])), 1)
+        chunks = np.unique(rows // step)
+        if 2 * len(chunks) * step > self.shape[0]:
             return None
-        runs = np.split(pages, np.flatnonzero(np.diff(pages) > 1) + 1)
+        runs = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
         found = [
-            self._between(scratch, run[0] * page, min((run[-1] + 1) * page, self.shape[0])) for run in runs
+            self._between(scratch, run[0] * step, min((run[-1] + 1) * step, self.shape[0])) for run in runs
         ]
-        return np.concatenate(found)[np.searchsorted(pages, rows // page) * page + rows % page]
+        return np.concatenate(found)[np.searchsorted(chunks, rows // step) * step + rows % step]
 
     def _between(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
         array = np.full((stop - start, *self.shape[1:]), self.background, self.dtype)
