@@ -19,7 +19,7 @@ from streamcut._cli import run
 from streamcut_beam._io import counters
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import forget_arrays
-from streamcut_beam._rounds import chain, tasks
+from streamcut_beam._rounds import chain
 
 WORKERS = 64
 found: Counter = Counter()
@@ -50,7 +50,7 @@ def time_tasks() -> Callable[[], None]:
         original(*given)
         note(started)
 
-    def turn(*given: object, original: Callable = tasks.run_task) -> Iterator:
+    def turn(*given: object, original: Callable = chain.run_task) -> Iterator:
         started = time.process_time()
         yield from original(*given)
         note(started)
@@ -60,7 +60,7 @@ def time_tasks() -> Callable[[], None]:
 
     around(BundleProcessor, "process_bundle", bundle)
     around(DataInputOperation, "output", element)
-    tasks.run_task = turn
+    chain.run_task = turn
     return add_up
 
 
@@ -86,7 +86,7 @@ def weigh_tasks() -> None:
         return data
 
     around(Scratch, "get_bytes", read)
-    tasks.run_task = weighed("shard", tasks.run_task, lambda spec, scratch, task: task.number == 0)
+    chain.run_task = weighed("shard", chain.run_task, lambda spec, scratch, task: task.number == 0)
     chain.coordinate = weighed("coordinator", chain.coordinate)
     for name in ("SHUFFLED_BYTES", "SCRATCH_BYTES", "ROUNDS_USED"):
         setattr(counters, name, SimpleNamespace(inc=lambda amount, name=name: found.update({name: amount})))

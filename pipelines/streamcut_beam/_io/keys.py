@@ -50,6 +50,13 @@ class Keys(NamedTuple):
         """Put pages that are under indices under their keys."""
         return ((self.key(index), page) for index, page in pages)
 
+    def of_pairs(self, pairs: beam.PCollection) -> beam.PCollection:
+        """The same for a PCollection of any pairs."""
+        if self.slots == 1:
+            return pairs
+        keyed = beam.Map(lambda pair: (self.key(pair[0]), pair[1])).with_output_types(pairs.element_type)
+        return pairs | "Key" >> keyed
+
     def slot_of(self, key: int) -> int:
         """Where Flink sends a key: Beam hashes its bytes, and Flink hashes that."""
         group = abs(mmh3.hash(mmh3.hash_bytes(VarIntCoder().encode(key))[:4])) % self.groups
@@ -65,8 +72,5 @@ class GroupEvenly(beam.PTransform):
     """A `GroupByKey` of pairs under indices, which gives every slot equally many."""
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        if (keys := Keys.of(pairs.pipeline)).slots == 1:
-            return pairs | beam.GroupByKey()
-        keyed = beam.Map(lambda pair: (keys.key(pair[0]), pair[1])).with_output_types(pairs.element_type)
-        indexed = beam.Map(lambda group: (index_of(group[0]), group[1]))
-        return pairs | "Key" >> keyed | beam.GroupByKey() | "Index" >> indexed
+        groups = Keys.of(pairs.pipeline).of_pairs(pairs) | beam.GroupByKey()
+        return groups | "Index" >> beam.Map(lambda group: (index_of(group[0]), group[1]))

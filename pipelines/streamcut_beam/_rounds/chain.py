@@ -5,6 +5,7 @@ each is used for: a stage that is not needed takes none, and in a spare round it
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -19,14 +20,13 @@ from streamcut_beam._rounds.coordinator import Rounds, coordinate, rounds_of
 from streamcut_beam._rounds.graphs import store_bin
 from streamcut_beam._rounds.progress import LOADING
 from streamcut_beam._rounds.shard import ShardFn
-from streamcut_beam._rounds.tasks import run_tasks
+from streamcut_beam._rounds.tasks import run_task
 
 # Enough for the default assignment on any graph.
 _MOST_ROUNDS = 128
-# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
+# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start; and
+# for Flink 1.x, which serialises a job by recursion and runs out of stack beyond about 64 rounds.
 _USUAL_ROUNDS = 48
-# Flink 1.x handles a batch job by recursion, and runs out of stack at about 30 rounds.
-_MOST_ROUNDS_ON_FLINK_1 = 24
 
 
 class RoundOptions(PipelineOptions):
@@ -57,9 +57,8 @@ class RunInRounds(beam.PTransform):
         wanted = sum(rounds_of(stage, spec.job.shards) for stage in spec.plan[max(self._first_stage, 0) :])
         # The input's blocks are assembled in a round of their own.
         count = (self._first_stage == LOADING) + min(wanted, most)
-        if keys.slots > 1:
-            pages |= "Key" >> beam.FlatMap(lambda page: keys.spread([page])).with_output_types(KeyedPage)
-        stream = ShardFn(lambda tasks: keys.spread(run_tasks(spec, scratch, tasks)), one_page=True)
+        pages = keys.of_pairs(pages)
+        stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
         for number in range(count + 1):
             rounds = Rounds(count - number, most * self._may_pause)
             pages = (
@@ -75,10 +74,8 @@ class RunInRounds(beam.PTransform):
 def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:
     most = pipeline.options.view_as(RoundOptions).max_rounds
     if most is None:
-        if _may_be_flink_1(pipeline):
-            return _MOST_ROUNDS_ON_FLINK_1
         is_cheap = may_pause and type(pipeline.runner).__name__ != "DataflowRunner"
-        return _USUAL_ROUNDS if is_cheap else _MOST_ROUNDS
+        return _USUAL_ROUNDS if is_cheap or _may_be_flink_1(pipeline) else _MOST_ROUNDS
     if most < 0:
         raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
     return int(most)
@@ -90,6 +87,11 @@ def _may_be_flink_1(pipeline: beam.Pipeline) -> bool:
     starts_own = type(pipeline.runner).__name__ == "FlinkRunner" and "flink_job_server_jar" not in given
     version = (pipeline.options.get_all_options() if starts_own else given).get("flink_version", "1.")
     return is_on_flink(pipeline) and version.startswith("1.")
+
+
+def _run_tasks(spec: JobSpec, scratch: Scratch, keys: Keys, tasks: Iterable[Message]) -> Iterator[KeyedPage]:
+    for task in tasks:
+        yield from keys.spread(run_task(spec, scratch, task))
 
 
 class _CoordinateOrAssemble(beam.DoFn):

@@ -34,11 +34,6 @@ def tasks_in(stage: Pass | Derive, state: State, shards: int) -> int:
     return shards if isinstance(stage, Pass) else min(shards, bins_for(2 * state.edges(stage.graph)))
 
 
-def run_tasks(spec: JobSpec, scratch: Scratch, tasks: Iterable[Message]) -> Iterator[KeyedPage]:
-    for task in tasks:
-        yield from run_task(spec, scratch, task)
-
-
 def run_task(spec: JobSpec, scratch: Scratch, task: Message) -> Iterator[KeyedPage]:
     """Do a shard's task. A pass's result goes to the coordinator, and a new graph's arcs to its bins."""
     progress, shard, shards = Progress.of(task), task.number, spec.job.shards
