@@ -7,6 +7,7 @@ import pytest
 from beam_harness import IN_PROCESS
 from hypothesis import given
 from hypothesis import strategies as st
+from numcodecs import Blosc
 
 from streamcut import StreamcutError
 from streamcut_beam._io import compression
@@ -14,7 +15,7 @@ from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._io.stored_arrays import Piece
 from streamcut_beam._io.stored_state import StoredState, forget_arrays
-from streamcut_beam._rounds import shard, tasks
+from streamcut_beam._rounds import coordinator, shard, tasks
 
 ROWS = 20_000
 
@@ -26,7 +27,8 @@ def scratch(tmp_path):
 
 @pytest.fixture
 def fetched(monkeypatch):
-    """The size of each read from a scratch folder."""
+    """The size of each read from a scratch folder, in which nothing is made smaller by compression."""
+    monkeypatch.setattr(compression, "_CODEC", Blosc(clevel=0))
     sizes, get_bytes = [], Scratch.get_bytes
 
     def counted(*arguments):
@@ -94,7 +96,7 @@ def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, f
         read()
         return sum(fetched)
 
-    assert ROWS / 2 < bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.2 * ROWS
+    assert ROWS <= bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.2 * ROWS
     assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < ROWS / 8
     assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) < 900
 
@@ -132,8 +134,10 @@ def test_a_file_that_was_cut_short_is_noticed(scratch, tmp_path):
         StoredState(scratch, file)["labels"]
 
 
-def test_a_new_worker_of_greedy_fetches_little_more_than_a_byte_for_each_vertex(monkeypatch, fetched):
-    vertices, totals, begin, end = 400_000, [], shard.messages_in, tasks._with_writes_stored
+@pytest.fixture
+def fetched_by_tasks(monkeypatch, fetched):
+    """What each task of a pass reads from scratch, on a worker that has read nothing before."""
+    totals, begin, end = [], shard.messages_in, tasks._with_writes_stored
 
     def on_a_new_worker(pages):
         forget_arrays()
@@ -144,7 +148,24 @@ def test_a_new_worker_of_greedy_fetches_little_more_than_a_byte_for_each_vertex(
     monkeypatch.setattr(
         tasks, "_with_writes_stored", lambda *given: totals.append(sum(fetched)) or end(*given)
     )
-    ring = np.arange(vertices)
+    return totals
+
+
+@pytest.mark.parametrize("ordering", ["natural", "random"])
+def test_a_shard_fetches_only_its_share_of_a_motifs_index(monkeypatch, fetched_by_tasks, ordering):
+    monkeypatch.setattr(compression, "CHUNK_BYTES", 1 << 16)
+    monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
+    cliques, size = 50, 40
+    ends = np.random.default_rng(0).permutation(cliques * size).reshape(cliques, size)
+    edges = [ends[:, side].ravel() for side in np.triu_indices(size, 1)]
+    arguments = {"assignment": "greedy", "objective": "motif", "ordering": ordering, "shards": 8}
+    found = IN_PROCESS.partition(tuple(edges), 4, **arguments)
+    # A triangle is listed under each of its vertices, with the other two in two bytes each.
+    assert max(fetched_by_tasks) < 12 * found.metrics["motifs"] / 4
+
+
+def test_a_new_worker_of_greedy_fetches_little_more_than_a_byte_for_each_vertex(fetched_by_tasks):
+    ring = np.arange(vertices := 400_000)
     IN_PROCESS.partition((ring, np.roll(ring, 1)), 32, assignment="greedy", shards=16)
     own_rows = 24 * vertices / 16
-    assert len(totals) > 16 and max(totals) < 2 * vertices + own_rows
+    assert len(fetched_by_tasks) > 16 and max(fetched_by_tasks) < 2 * vertices + own_rows

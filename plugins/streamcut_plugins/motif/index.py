@@ -10,6 +10,8 @@ import numpy as np
 from streamcut.plugin import Block, Tables, arcs_of, inline, kernel, offsets_of, unsigned
 from streamcut_plugins.motif.search import Occurrences
 
+_SPREAD = 0x9E3779B1  # multiplying by it mixes a vertex's low bits into the high ones
+
 
 def bytes_per_occurrence(size: int) -> int:
     """The memory that one occurrence takes: as it is found, and in each member's entry."""
@@ -25,6 +27,15 @@ def index_of(occurrences: Occurrences, vertices: int) -> Tables:
     index = Tables(offsets_of(counts), np.empty(members.size * others, np.int32), values)
     _fill_entries(occurrences, index.offsets.copy(), index)
     return index
+
+
+def reordered(index: Tables, rows: np.ndarray) -> Tables:
+    """The index with its rows in this order, which names each once."""
+    offsets = offsets_of(np.diff(index.offsets)[rows])
+    _copy_rows(
+        index, rows, copy := Tables(offsets, np.empty_like(index.indices), np.empty_like(index.values))
+    )
+    return copy
 
 
 def is_sample(index: Tables) -> bool:
@@ -63,21 +74,34 @@ def add_whole(
             gains[unsigned(highest)] += worth * _weight(index, entry)
 
 
-@kernel
-def shared_by_ends(block: Block, index: Tables, shared: np.ndarray, weights: np.ndarray) -> None:
-    """Give each arc the number of occurrences that hold both its ends.
+def shared_by_ends(block: Block, index: Tables) -> np.ndarray:
+    """float64[arcs]: the occurrences that hold both ends of each arc. `index` is by the block's rows."""
+    slots = np.full(4 << int(np.diff(block.offsets).max(initial=0)).bit_length(), -1)
+    _add_shared(block, index, slots, shared := np.zeros(len(block.neighbours)))
+    return shared
 
-    `index` lists them by the block's rows, and `shared` is float64[n] to work in.
-    """
+
+@inline
+def _slot_of(block: Block, row: int, slots: np.ndarray, neighbour: int) -> int:
+    """The slot in a hash table for a row's arc to this neighbour. Those of earlier rows count as free."""
+    mask = len(slots) - 1
+    slot = unsigned((neighbour * _SPREAD >> 24) & mask)
+    while slots[slot] >= block.offsets[row] and block.neighbours[unsigned(slots[slot])] != neighbour:
+        slot = unsigned((slot + 1) & mask)
+    return slot
+
+
+@kernel
+def _add_shared(block: Block, index: Tables, slots: np.ndarray, shared: np.ndarray) -> None:
     others = others_per_entry(index)
     for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
-            shared[block.neighbours[arc]] = 0
+            slots[_slot_of(block, row, slots, block.neighbours[arc])] = arc
         for entry in range(index.offsets[row], index.offsets[row + 1]):
             for place in range(entry * others, (entry + 1) * others):
-                shared[unsigned(index.indices[place])] += _weight(index, entry)
-        for arc in arcs_of(block, row):
-            weights[arc] = shared[block.neighbours[arc]]
+                found = slots[_slot_of(block, row, slots, index.indices[place])]
+                if found >= block.offsets[row]:
+                    shared[unsigned(found)] += _weight(index, entry)
 
 
 @kernel
@@ -112,3 +136,15 @@ def _fill_entries(occurrences: Occurrences, cursors: np.ndarray, index: Tables) 
                 index.indices[entry * (size - 1) + other] = members[other + (other >= own)]
             if len(occurrences.weights):
                 index.values[entry] = occurrences.weights[number]
+
+
+@kernel
+def _copy_rows(index: Tables, rows: np.ndarray, copy: Tables) -> None:
+    others = others_per_entry(index)
+    for row in range(len(rows)):
+        shift = index.offsets[rows[row]] - copy.offsets[row]
+        for entry in range(copy.offsets[row], copy.offsets[row + 1]):
+            for place in range(entry * others, (entry + 1) * others):
+                copy.indices[place] = index.indices[place + shift * others]
+            if len(index.values):
+                copy.values[entry] = index.values[entry + shift]

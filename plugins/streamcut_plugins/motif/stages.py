@@ -25,6 +25,7 @@ from streamcut_plugins.motif.index import (
     count_whole,
     index_of,
     is_sample,
+    reordered,
     shared_by_ends,
 )
 from streamcut_plugins.motif.pattern import Pattern
@@ -58,8 +59,10 @@ class Sampling(NamedTuple):
 
 
 def index_in(state: State) -> Tables:
-    """The index that `index_occurrences` left in the state."""
+    """The index that `index_occurrences` left in the state, listed by vertex."""
     index = Tables(**state.under("motif.index"))
+    if "motif.rows" in state:
+        return reordered(index, state["motif.rows"])
     # A checkpoint of the first release has one more value, the motif's size, before the weights.
     has_size = len(index.values) not in (0, index.offsets[-1])
     return index._replace(values=index.values[1:]) if has_size else index
@@ -67,7 +70,8 @@ def index_in(state: State) -> Tables:
 
 def index_of_block(state: State, block: Block, size: int) -> Tables:
     """The index's entries for a block's vertices, listed by row, for a motif of this size."""
-    starts, stops = (state.entries("motif.index.offsets", block.vertices + after) for after in (0, 1))
+    rows = state.entries("motif.rows", block.vertices) if "motif.rows" in state else block.vertices
+    starts, stops = (state.entries("motif.index.offsets", rows + after) for after in (0, 1))
     offsets, others = offsets_of(stops - starts), size - 1
 
     def runs(name: str, width: int, skipped: int = 0) -> np.ndarray:
@@ -100,6 +104,10 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
             edges = np.bitwise_count(pattern.joined).sum()
             state["motif.mean_shared"] = np.array(weights.sum() * edges / state.edges())
         index = index_of(Occurrences(members, weights), state.vertices())
+        if job.shards > 1 and "order" in state:
+            # A shard's entries then lie together, and it need not fetch the others.
+            index = reordered(index, state["order"])
+            state["motif.rows"] = np.argsort(state["order"]).astype(np.int32)
         state.put("motif.index", index._asdict())
         state["motif.exact"] = np.array(scale == 1 and not is_sample(index))
         if not state["motif.exact"]:
@@ -123,6 +131,7 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
     def from_index(state: State) -> None:
         index = index_in(state)
         state.take("motif.index")
+        state.pop("motif.rows", None)
         if Sampling.of(state).is_exact:
             entries = index.offsets[-1]
             record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
@@ -200,8 +209,7 @@ class WeighEdges(Derive):
         self.job, self.size = job, len(pattern.joined)
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        sources, shared = block.sources(), np.empty(len(block.neighbours))
-        shared_by_ends(block, index_of_block(state, block, self.size), np.zeros(state.vertices()), shared)
+        sources, shared = block.sources(), shared_by_ends(block, index_of_block(state, block, self.size))
         if (sampling := Sampling.of(state)).is_by_colour:
             # Edges between colours were not searched. They get the mean, or parts would follow colours.
             colours, searched = colours_for(self.job, state), np.empty(len(shared), bool)
