@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-install setup reference
+.PHONY: demo test lint test-compile test-install setup reference
 
 demo: .venv/installed
 	$(BIN)/streamcut partition examples/towns.csv -k 4 -o parts.csv --report report.html
@@ -18,6 +18,10 @@ lint: setup
 # The README's and the tutorial's commands, on a wheel in a clean environment.
 test-install: setup
 	$(BIN)/python tools/try_install.py
+
+# From an empty cache, as in a worker's image.
+test-compile: setup
+	$(BIN)/python tools/try_compile.py
 
 reference: .venv/installed
 	$(BIN)/python tools/reference.py > docs/commands.md

@@ -26,8 +26,8 @@ def compile_all(say: Callable[[str], None]) -> None:
             say("formats")
             _read_and_write(edges, Path(folder))
         say("constraints")
-        for constrained in _constraints():
-            _run(edges, constrained)
+        for case in _hard_cases():
+            _run(edges, case)
         for kind in KINDS:
             for name, plugin in sorted(Registry().plugins[kind].items()):
                 try:
@@ -50,22 +50,36 @@ def _edges() -> np.ndarray:
 def _run(edges: np.ndarray, arguments: dict[str, Any]) -> None:
     for k in [arguments["k"]] if "k" in arguments else _KS:
         for shards in (1, 2):
-            partition(edges, **{**arguments, "k": k, "shards": shards})
+            partition(**{"graph": edges, **arguments, "k": k, "shards": shards})
 
 
-def _constraints() -> Iterator[dict[str, Any]]:
+def _hard_cases() -> Iterator[dict[str, Any]]:
+    """Arguments that reach the kernels for constraints, for repairs and for dense graphs."""
     yield {"assignment": "greedy", "contiguous": True, "k": 4}
     yield {"assignment": "hash", "k": 4}
     yield {"assignment": "greedy", "balance": ["vertices", "edges"], "passes": 2, "k": 4}
+    # Only 3 + 3 and 2 + 2 + 2 balance, which no simple packing finds.
+    heavy = {"vertex": range(5), "weight": [3, 3, 2, 2, 2]}
+    yield {
+        "graph": [(0, 2), (1, 3), (3, 4)],
+        "vertex_table": heavy,
+        "balance": ["weight"],
+        "imbalance": 0,
+        "assignment": "greedy",
+        "k": 2,
+    }
+    dense = np.random.default_rng(0).integers(16 * _VERTICES, size=(300 * _VERTICES, 2))
+    yield {"graph": dense, "k": 16}
+    yield {"graph": dense, "k": 16, "options": {"sketch_edges": 20 * _VERTICES}}
 
 
 def _read_and_write(edges: np.ndarray, folder: Path) -> None:
     """Read each kind of text and of id, and write each kind of output."""
     texts = {
         "plain.txt": "{0} {1}",
-        "gaps.txt": "{0}0 {1}0",
+        "gaps.txt": "1{0:03}0 1{1:03}0",
         "wide.txt": "1000000000{0:03}0 1000000000{1:03}0",
-        "sparse.txt": "{0}00001 {1}00001",
+        "sparse.txt": "1{0:03}00001 1{1:03}00001",
         "words.csv": '"v{0}","v{1}",0.5',
         "edges.jsonl": '{{"source": {0}, "target": {1}}}',
         "rows.libsvm": "1 {0}:1 {1}:0.5",

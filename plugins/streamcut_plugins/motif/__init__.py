@@ -30,7 +30,10 @@ class Motif(Fennel):
 
     name = "motif"
     graph = WeighEdges.target
-    compile_with = ({}, {"options": {"motif": "a-b,b-c,c-d"}, "memory": "1M"})
+    compile_with = (
+        {"assignment": "sketch", "ordering": "random"},
+        {"options": {"motif": "a-b,b-c,c-d"}, "memory": "1M"},
+    )
 
     motif: str = option("triangle", f"{', '.join(NAMED)}, or edges such as a-b,b-c,c-a")
     induced: bool = option(False, "count an occurrence only if its vertices have no further edges")

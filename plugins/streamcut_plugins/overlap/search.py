@@ -47,9 +47,8 @@ class Search:
             homes = found
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
         volumes = np.bincount(homes, degrees, parts).astype(np.int64)
-        if volumes.max() > self.max_volume:
-            order = np.argsort(-degrees, kind="stable")
-            _relieve_overfull(order, degrees, self.max_volume, np.ones(parts, np.int64), volumes, homes)
+        order = np.argsort(-degrees, kind="stable")
+        _relieve_overfull(order, degrees, self.max_volume, np.ones(parts, np.int64), volumes, homes)
         return Cover.of(homes, parts) if volumes.max() <= self.max_volume else None
 
     def rival(self) -> Cover | None:

@@ -18,8 +18,10 @@ class Sdp(Assignment):
 
     name = "sdp"
     accepts = frozenset({"objective"})
-
-    compile_with = ()  # it refuses a graph of that size
+    compile_with = tuple(
+        {"graph": [(0, 1), (1, 2), (2, 0), (2, 3)], "k": 2, "options": {"relaxation": name}}
+        for name in ("fennel", "spreading")
+    )
 
     relaxation: Literal["fennel", "spreading"] | None = option(
         None, "by default fennel for that objective, and spreading for workload and motif"
