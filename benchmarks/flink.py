@@ -1,7 +1,7 @@
-"""A job on a real Flink cluster with one TaskManager and with two: `flink.py [EDGE_LIST]`.
+"""A job on a real Flink cluster with one TaskManager and with two: `flink.py [EDGE_LIST...]`.
 
 Each TaskManager has one core, which it shares with its Python worker. Input, scratch and output are on an S3
-server. A time is that of the whole command, with the servers already running and warmed by a small job.
+server. A time is the median of three whole commands, with the servers already running.
 """
 
 import contextlib
@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from pyarrow import fs
 
@@ -19,19 +20,27 @@ from harness import STREAMCUT, Process, against, print_table, run, write_edge_li
 sys.path.append(TOOLS := str(Path(__file__).resolve().parent.parent / "tools"))
 from cluster import BUCKET, Cluster, s3_server
 
-K, SHARDS, VERTICES = 32, 32, 8_000_000
+K, SHARDS, REPEATS = 32, 32, 3
+# The smallest shows what a job costs whatever its size.
+VERTICES = (20_000, 2_500_000, 8_000_000)
+LEAST_EDGES_FOR_TARGET = 20_000_000
 
 
 def partition(graph: str, output: str, *more: object) -> Process:
     paths = [f"s3://{BUCKET}/{graph}", "-o", f"s3://{BUCKET}/{output}/"]
-    return run(*STREAMCUT, "partition", *paths, "-k", K, "--shards", SHARDS, "--threads", 1, *more)
+    return run(
+        *STREAMCUT, "partition", *paths, "-k", K, "--shards", SHARDS, "--threads", 1, "--memory", "4G", *more
+    )
 
 
-def upload(client: fs.FileSystem, name: str, vertices: int) -> None:
-    """Put a graph of communities on the server."""
+def upload(client: fs.FileSystem, graph: str | int) -> str:
+    """Put a file, or a graph of communities with so many vertices, on the server. Returns its name there."""
     with tempfile.NamedTemporaryFile() as file:
-        write_edge_list(hard_graphs.communities(vertices), file.name)
-        fs.copy_files(file.name, f"{BUCKET}/{name}", destination_filesystem=client)
+        if isinstance(graph, int):
+            write_edge_list(hard_graphs.communities(graph), file.name)
+        path = file.name if isinstance(graph, int) else os.path.abspath(graph)
+        fs.copy_files(path, f"{BUCKET}/{os.path.basename(path)}", destination_filesystem=client)
+    return os.path.basename(path)
 
 
 def marker(client: fs.FileSystem, folder: str) -> bytes:
@@ -39,36 +48,30 @@ def marker(client: fs.FileSystem, folder: str) -> bytes:
     return client.open_input_stream(f"{BUCKET}/{folder}/_SUCCESS").read()
 
 
-def main(path: str | None = None) -> None:
+def row(local: Process, one: list[float], two: list[float]) -> list[str]:
+    edges, gain = json.loads(local.output)["edges"], median(one) / median(two)
+    times = (f"{median(times):.0f} s ({min(times):.0f} to {max(times):.0f})" for times in (one, two))
+    target = against(gain, 1.4, at_least=True) if edges >= LEAST_EDGES_FOR_TARGET else ""
+    return [f"{edges:,}", f"{local.seconds:.0f} s", *times, f"{gain:.2f}", target]
+
+
+def main(*paths: str) -> None:
     if "STREAMCUT_CLUSTER" not in os.environ:
         isolated = [sys.executable, f"{TOOLS}/with_runner.py", "cluster"]
         os.execv(sys.executable, [*isolated, sys.executable, *sys.argv])
     with s3_server() as client, Cluster() as cluster, contextlib.ExitStack() as nodes:
-        upload(client, "small.txt", 20_000)
-        if path:
-            fs.copy_files(os.path.abspath(path), f"{BUCKET}/graph.txt", destination_filesystem=client)
-        else:
-            upload(client, "graph.txt", VERTICES)
-        local, seconds = partition("graph.txt", "local", "--json"), {}
+        graphs = [upload(client, graph) for graph in paths or VERTICES]
+        local = {graph: partition(graph, f"{graph}-local", "--json") for graph in graphs}
+        seconds = {}
         for count in (1, 2):
             nodes.enter_context(cluster.task_manager(count - 1))
             runner = ["--runner", "PortableRunner", "--", *cluster.beam_options(count)]
-            seconds[count] = [
-                partition(name, f"on{count}", *runner).seconds for name in ("small.txt", "graph.txt")
-            ]
-            assert marker(client, f"on{count}") == marker(client, "local")
-    (_, one), (tiny, two) = seconds.values()
-    times = (f"{time:.0f} s" for time in (tiny, local.seconds, one, two))
+            for graph in graphs:
+                seconds[graph, count] = [partition(graph, "parts", *runner).seconds for _ in range(REPEATS)]
+                assert marker(client, "parts") == marker(client, f"{graph}-local")
     print_table(
-        ["Edges", "A tiny job", "Local, one thread", "One TaskManager", "Two", "Gain", "Target"],
-        [
-            [
-                f"{json.loads(local.output)['edges']:,}",
-                *times,
-                f"{one / two:.2f}",
-                against(one / two, 1.4, at_least=True),
-            ]
-        ],
+        ["Edges", "Local, one thread", "One TaskManager", "Two", "Gain", "Target"],
+        [row(local[graph], seconds[graph, 1], seconds[graph, 2]) for graph in graphs],
     )
 
 
