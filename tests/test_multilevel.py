@@ -27,7 +27,7 @@ from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
 from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
-from streamcut_plugins.multilevel.search import partition
+from streamcut_plugins.multilevel.search import search
 
 CONFIG = Config()
 
@@ -190,7 +190,7 @@ def sampled(context, level):
 
 
 def split_deep(context, level):
-    return partition(context, level, np.full((300, 1), level.vertices / 290))
+    return search(context, level, np.full((300, 1), level.vertices / 290)).parts
 
 
 @pytest.mark.parametrize("phase", [clustered, sampled, refined, split_deep])

@@ -12,8 +12,7 @@ _RUN = 1 << 16
 
 def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """float64[k, c]: the weight of each part in each constraint. Vertices in part -1 count nowhere."""
-    if len(parts) != len(weights) or parts.max(initial=-1) >= k:
-        raise IndexError(f"parts must give each of {len(weights)} vertices a part below {k}")
+    _check_parts(parts, len(weights), k)
     loads = np.zeros((k, weights.shape[1]))
     add_up(parts.astype(np.int32, copy=False), weights, loads)
     return loads
@@ -22,12 +21,16 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
 def current_loads(state: State) -> np.ndarray:
     """`part_loads` of the state's parts. It goes by runs of vertices, to need no wide array whole."""
     parts, weights, loads = state.narrow("parts"), state.narrow("weights"), np.zeros_like(state["limits"])
-    if len(parts) != len(weights) or parts.max(initial=-1) >= len(loads):
-        raise IndexError(f"parts must give each of {len(weights)} vertices a part below {len(loads)}")
+    _check_parts(parts, len(weights), len(loads))
     for start in range(0, len(parts), _RUN):
         run = slice(start, start + _RUN)
         add_up(parts[run].astype(np.int32), np.require(weights[run], requirements=["C", "W"]), loads)
     return loads
+
+
+def _check_parts(parts: np.ndarray, vertices: int, k: int) -> None:
+    if len(parts) != vertices or parts.max(initial=-1) >= k:
+        raise IndexError(f"parts must give each of {vertices} vertices a part below {k}")
 
 
 def part_sizes(parts: np.ndarray, k: int) -> np.ndarray:
@@ -45,11 +48,6 @@ def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -
     """How many vertices of their parts' mean weight must leave for the limits to hold."""
     share_over = ((loads - limits) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
     return float(share_over @ np.bincount(parts + 1, minlength=len(loads) + 1)[1:])
-
-
-def narrowed(parts: np.ndarray, k: int) -> np.ndarray:
-    """A copy to read from. Bytes, where -1 becomes 255, stay in the cache and read three times as fast."""
-    return parts.astype(np.uint8 if k < 255 else np.int32)
 
 
 @inline

@@ -23,7 +23,6 @@ from streamcut._core.lightest import is_lighter, lightest
 from streamcut._core.loads import (
     add_load,
     fits,
-    narrowed,
 )
 from streamcut._core.placement import Vertices
 from streamcut._core.placers import Totals, WholePlacer
@@ -83,7 +82,8 @@ class _ParallelRestream(Restream):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         placer = WholePlacer(self.job, self.pressure, state, stream, Totals.of(state))
-        frozen = narrowed(state.parts, self.job.k)
+        # Bytes stay in the cache, and read three times as fast. `State.narrow` might not hold a later part.
+        frozen = state.parts.astype(np.uint8 if self.job.k < 255 else np.int32)
         counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
 
         @cache

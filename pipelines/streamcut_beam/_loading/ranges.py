@@ -69,18 +69,17 @@ class NumberInRanges(beam.PTransform):
 
 
 class _Sample(beam.DoFn):
-    """Sends a few of each bundle's ids, and how many records and ends it has."""
+    """Sends a few of each bundle's ids, and how many it names in all."""
 
     def __init__(self, spec: JobSpec) -> None:
         self._spec = spec
 
     def start_bundle(self) -> None:
         self._samples: list[Batch] = []
-        self._records = self._ends = 0
+        self._ends = 0
 
     def process(self, element: bytes) -> Iterable[KeyedPage]:
         batch = batch_in(element)
-        self._records += len(batch.sources)
         self._ends += 2 * len(batch.sources) + len(batch.vertices)
         sources, targets, vertices = map(_sample_of, (batch.sources, batch.targets, batch.vertices))
         self._samples.append(Batch(sources, targets, vertices=vertices))
@@ -88,7 +87,7 @@ class _Sample(beam.DoFn):
 
     def finish_bundle(self) -> Iterator[Any]:
         if self._samples:
-            sample = State(counts=np.array([self._records, self._ends]))
+            sample = State(ends=np.array(self._ends))
             for side, run in enumerate(ids_by_side(self._samples, self._spec.bipartite)):
                 sample.put(f"side{side}", ids.pack(run))
             yield from map(GlobalWindows.windowed_value, Message("sample", sample).to(COORDINATOR))
@@ -106,12 +105,11 @@ def _sides_in(arrays: State) -> list[Ids]:
 def _choose_ranges(group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
     """Split each side's ids into ranges that occur about equally often."""
     samples = [State(message.arrays) for message in messages_in(group[1])]
-    chosen = State(counts=np.sum([sample["counts"] for sample in samples], axis=0))
-    check_vertices(min(int(chosen["counts"][1]), 1))
+    ends = sum(int(sample["ends"]) for sample in samples)
+    check_vertices(min(ends, 1))
+    chosen = State(ends=np.array(ends))
     for side, runs in enumerate(zip(*map(_sides_in, samples), strict=True)):
-        chosen.put(
-            f"side{side}", ids.pack(Ranges.of(ids.joined(runs), bins_for(chosen["counts"][1])).splitters)
-        )
+        chosen.put(f"side{side}", ids.pack(Ranges.of(ids.joined(runs), bins_for(ends)).splitters))
     return Message("ranges", chosen).pages()
 
 
@@ -120,7 +118,7 @@ class _Count(BufferingFn):
 
     def prepare(self, broadcast: State) -> int:
         self._sides = [Ranges(splitters) for splitters in _sides_in(broadcast)]
-        return int(broadcast["counts"][1])
+        return int(broadcast["ends"])
 
     def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
         records = sum(len(batch.sources) for batch in batches)
@@ -139,7 +137,10 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
     words, work = words_among(ids.unpack(state.under("ids.0"))), offsets_of(counts + 2)
     cuts = np.unique(np.searchsorted(work, np.arange(_CUTS_PER_RANGE) * work[-1] // _CUTS_PER_RANGE))
     summary = State(
-        counts=np.array([len(counts), state.pop("records"), work[-1], len(words)]),
+        vertices=np.array(len(counts)),
+        records=state.pop("records"),
+        work=work[-1],
+        words=np.array(len(words)),
         first_word=np.array(words[0].as_py()[:40] if len(words) else ""),
         cuts=np.stack([cuts, work[cuts]]),
     )
@@ -153,10 +154,10 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
     """Make the first state out of the ranges' pieces, without reading any, and lay out the bins."""
     received = sorted(messages_in(group[1]), key=lambda message: message.number)
     ranges = [message.arrays for message in received]
-    sizes, records, work, _ = np.array([found["counts"] for found in ranges]).T
+    sizes, work = _each(ranges, "vertices"), _each(ranges, "work")
     starts, state = offsets_of(sizes), StoredState(scratch)
     check_vertices(int(starts[-1]))
-    state["records"] = np.array(records.sum())
+    state["records"] = np.array(_each(ranges, "records").sum())
     for side in range(1 + spec.bipartite):
         _enter_ids(
             state, f"ids.{side}", [found.arrays for found in received if found.number // _SIDE == side]
@@ -172,11 +173,16 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
     return Message("numbering", numbering).pages()
 
 
+def _each(ranges: list[Arrays], name: str) -> np.ndarray:
+    """One number of every range's summary."""
+    return np.array([found[name] for found in ranges])
+
+
 def _enter_ids(state: StoredState, prefix: str, ranges: list[Arrays]) -> None:
     """Enter the ids of one side, in the form of `ids.pack`."""
     if not ranges:
         return state.put(prefix, ids.pack(ids.NO_IDS))
-    sizes, *_, words = np.array([found["counts"] for found in ranges]).T
+    sizes, words = _each(ranges, "vertices"), _each(ranges, "words")
     first_word = str(ranges[int(np.argmax(words > 0))]["first_word"])
     notify_of_words(state, int(sizes.sum()), int(words.sum()), first_word)
 

@@ -10,15 +10,9 @@ from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.solver import Solution, best_of, coarsen_for, improve, solve, uncoarsen
 
 
-def partition(
+def search(
     context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf
-) -> np.ndarray | None:
-    """int32[n]: the parts of `search`."""
-    found = search(context, level, limits, rival_cut)
-    return None if found is None else found.parts
-
-
-def search(context: Context, level: Level, limits: np.ndarray, rival_cut: float) -> Solution | None:
+) -> Solution | None:
     """Parts within limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
     config, k = context.config.search, len(limits)
     work = min(config.work * context.sweep, context.room)

@@ -11,7 +11,7 @@ from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.level import Level
-from streamcut_plugins.multilevel.search import partition
+from streamcut_plugins.multilevel.search import search
 from streamcut_plugins.overlap.candidates import grown, pagerank_clusters
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 from streamcut_plugins.overlap.selection import Candidate, combine, cover_by_cores, homes_among
@@ -42,9 +42,9 @@ class Search:
         homes = np.zeros(len(degrees), np.int32)
         if parts > 1 and degrees.any():
             context = Context(self.job, Config(), self.job.random(parts), len(self.graph.neighbours))
-            found = partition(context, Level(self.graph, degrees[:, None].astype(np.float64)), limits)
+            found = search(context, Level(self.graph, degrees[:, None].astype(np.float64)), limits)
             assert found is not None, "only a rival makes it give up"
-            homes = found
+            homes = found.parts
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
         volumes = np.bincount(homes, degrees, parts).astype(np.int64)
         order = np.argsort(-degrees, kind="stable")
