@@ -7,7 +7,6 @@ import pytest
 from beam_harness import IN_PROCESS
 from hypothesis import given
 from hypothesis import strategies as st
-from numcodecs import Blosc
 
 from streamcut import StreamcutError
 from streamcut_beam._io import compression
@@ -27,8 +26,7 @@ def scratch(tmp_path):
 
 @pytest.fixture
 def fetched(monkeypatch):
-    """The size of each read from a scratch folder, in which nothing is made smaller by compression."""
-    monkeypatch.setattr(compression, "_CODEC", Blosc(clevel=0))
+    """The size of each read from a scratch folder."""
     sizes, get_bytes = [], Scratch.get_bytes
 
     def counted(*arguments):
@@ -101,11 +99,14 @@ def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, f
     assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) < 900
 
 
-@given(st.integers(0, ROWS), st.integers(0, ROWS), st.sampled_from([(), (3,)]))
-def test_any_run_of_rows_can_be_read_across_chunks(tmp_path_factory, start, length, width):
+@given(st.integers(0, ROWS), st.integers(0, ROWS), st.sampled_from([(), (3,)]), st.booleans())
+def test_any_run_of_rows_can_be_read_across_chunks(tmp_path_factory, start, length, width, is_remote):
     scratch = Scratch(str(tmp_path_factory.mktemp("s")), BeamStorage())
-    array, rows = np.random.default_rng(0).random((ROWS, *width)), slice(start, start + length)
-    with mock.patch.object(compression, "CHUNK_BYTES", 8000):
+    array, rows = np.random.default_rng(0).integers(9, size=(ROWS, *width)) / 4, slice(start, start + length)
+    with (
+        mock.patch.object(compression, "CHUNK_BYTES", 8000),
+        mock.patch.object(Scratch, "is_remote", is_remote),
+    ):
         state = StoredState(scratch, saved(scratch, values=array), shared=True)
         assert np.array_equal(state.entries("values", rows), array[rows])
 

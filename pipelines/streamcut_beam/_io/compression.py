@@ -14,12 +14,14 @@ from numcodecs import Blosc
 CHUNK_BYTES = 1 << 18
 
 _CODEC = Blosc("lz4", shuffle=Blosc.SHUFFLE, blocksize=CHUNK_BYTES)
+_COPYING = Blosc(clevel=0)
 
 
-def compressed(array: np.ndarray) -> list[bytes]:
+def chunks_of(array: np.ndarray, compress: bool = True) -> list[bytes]:
     """The chunks of an array, each of which but the last stands for `CHUNK_BYTES`."""
     flat, step = np.ascontiguousarray(array).reshape(-1), CHUNK_BYTES // array.itemsize
-    return [_CODEC.encode(flat[start : start + step]) for start in range(0, len(flat), step)]
+    codec = _CODEC if compress else _COPYING
+    return [codec.encode(flat[start : start + step]) for start in range(0, len(flat), step)]
 
 
 def decompress(data: np.ndarray, offsets: Sequence[int], into: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from streamcut._driver import Arrays, State
-from streamcut_beam._io.compression import compressed, decompress
+from streamcut_beam._io.compression import chunks_of, decompress
 
 _LENGTH = struct.Struct("<Q")
 _ALIGNMENT = 16
@@ -34,7 +34,7 @@ def encoded_runs(
             raise TypeError(f"{name!r} is no plain array, so it cannot be sent to another worker")
         contents.append([name, array.dtype.str, array.shape])
         if compress and array.dtype.kind in "biuf" and array.nbytes >= _LEAST_COMPRESSED_BYTES:
-            chunks = compressed(array)
+            chunks = chunks_of(array)
             contents[-1].append(sizes := [len(chunk) for chunk in chunks])
             runs += [*chunks, _padding(sum(sizes))]
         else:

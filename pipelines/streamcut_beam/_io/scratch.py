@@ -46,9 +46,14 @@ class Scratch:
         storage.check_scheme(folder)
         return cls(folder, storage)
 
+    @property
+    def is_remote(self) -> bool:
+        """Whether the folder is in an object store. Only there does it pay to compress, or to keep copies."""
+        return is_remote(self.folder)
+
     def put(self, arrays: Arrays, name: str | None = None) -> str:
         """Write arrays to a new file, and return its name for `get`."""
-        return self.put_bytes(encoded_runs(arrays), name)
+        return self.put_bytes(encoded_runs(arrays, compress=self.is_remote), name)
 
     def get(self, name: str) -> State:
         return decode(self.get_bytes(name))
@@ -72,7 +77,7 @@ class Scratch:
 
     def map(self, request: Callable[[Item], Result], items: Iterable[Item], at_once: int) -> Iterator[Result]:
         """Like `map`, with so many requests under way at once if the folder is remote."""
-        return thread_map(request, items, at_once if is_remote(self.folder) else 1)
+        return thread_map(request, items, at_once if self.is_remote else 1)
 
     def set_status(self, text: str) -> None:
         """Leave a line for the launcher, on how far the job has come."""

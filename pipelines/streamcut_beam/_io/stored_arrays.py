@@ -27,7 +27,7 @@ class Piece(NamedTuple):
     @classmethod
     def of_run(cls, scratch: Scratch, values: np.ndarray, start: int = 0) -> "Piece":
         """Write consecutive rows."""
-        chunks = compression.compressed(values := narrowest(values))
+        chunks = compression.chunks_of(values := narrowest(values), scratch.is_remote)
         offsets = tuple(accumulate(map(len, chunks), initial=0))
         return cls(scratch.put_bytes(chunks), values.dtype.str, len(values), start, offsets)
 

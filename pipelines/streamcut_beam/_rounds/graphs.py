@@ -13,7 +13,6 @@ from streamcut._driver import (
     Block,
     Spool,
     block_between,
-    is_remote,
     register_totals,
     schedule_of,
     slice_starts,
@@ -39,7 +38,7 @@ class _LocalCopies:
 
     def __init__(self, scratch: Scratch) -> None:
         self._scratch, self._spool, self._handles = scratch, Spool(quota=0), dict[tuple[str, int], int]()
-        free = shutil.disk_usage(tempfile.gettempdir()).free if is_remote(scratch.folder) else 0
+        free = shutil.disk_usage(tempfile.gettempdir()).free if scratch.is_remote else 0
         self._room = int(_COPIED_DISK_SHARE * free)
 
     def get_bytes(self, name: str, start: int, stop: int) -> np.ndarray:
@@ -102,18 +101,18 @@ stored_graph = lru_cache(maxsize=8)(StoredGraph)
 def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> Arrays:
     """Write blocks. Returns a table of each one's start in the stream, its file, and its bytes in that."""
     starts, files, spans = list[int](), list[str](), list[tuple[int, int]]()
-    for encoded in _filling_files(blocks):
+    for encoded in _filling_files(blocks, scratch.is_remote):
         starts += encoded.keys()
         files += [scratch.put_bytes(runs := list(encoded.values()))] * len(encoded)
         spans += pairwise(accumulate(map(len, runs), initial=0))
     return {"starts": np.array(starts), "files": np.array(files, "S"), "bytes": np.array(spans)}
 
 
-def _filling_files(blocks: Iterable[Block]) -> Iterator[dict[int, bytes]]:
+def _filling_files(blocks: Iterable[Block], compress: bool) -> Iterator[dict[int, bytes]]:
     """The encoded blocks by their starts, as many at a time as go in a file."""
     encoded, size = {}, 0
     for block in blocks:
-        encoded[block.start] = encode(packed_block(block))
+        encoded[block.start] = encode(packed_block(block), compress)
         if (size := size + len(encoded[block.start])) >= _FILE_BYTES:
             yield encoded
             encoded, size = {}, 0
