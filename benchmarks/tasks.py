@@ -17,8 +17,8 @@ from apache_beam.runners.worker.bundle_processor import BundleProcessor, DataInp
 
 from streamcut._cli import run
 from streamcut_beam._io import counters
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._io.stored_state import forget_arrays
 from streamcut_beam._rounds import chain
 
 WORKERS = 64

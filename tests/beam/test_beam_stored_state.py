@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from streamcut import StreamcutError
 from streamcut_beam._io import compression
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._io.stored_arrays import Piece
-from streamcut_beam._io.stored_state import StoredState, forget_arrays
+from streamcut_beam._io.stored_state import StoredState
 from streamcut_beam._rounds import coordinator, shard, tasks
 
 ROWS = 20_000

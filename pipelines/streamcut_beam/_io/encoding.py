@@ -44,7 +44,7 @@ def encoded_runs(
 
 
 def labelled(data: np.ndarray) -> tuple[list, State]:
-    """The label and the arrays of an encoding. Those that were not compressed are views of `data`."""
+    """The label and the arrays of an encoding. Only large ones that were not compressed keep `data` alive."""
     place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
     label, contents = json.loads(data[_LENGTH.size : place].tobytes())
     arrays = State()
@@ -56,6 +56,8 @@ def labelled(data: np.ndarray) -> tuple[list, State]:
         else:
             arrays[name] = np.ndarray(shape, dtype, data.data, place)
             place += arrays[name].nbytes
+            if arrays[name].nbytes < _LEAST_COMPRESSED_BYTES:
+                arrays[name] = arrays[name].copy()
     return label, arrays
 
 

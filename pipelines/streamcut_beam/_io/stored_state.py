@@ -3,12 +3,12 @@
 import json
 import threading
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcut._driver import State
+from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 
@@ -57,10 +57,10 @@ class _Cache:
             self._arrays = {name: known for name, known in self._arrays.items() if name in names}
 
 
-_cache_of = lru_cache(maxsize=2)(_Cache)
+_cache_of = remembered(2)(_Cache)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _contents(scratch: Scratch, file: str) -> dict[str, np.ndarray | StoredArray]:
     """The small arrays of a saved state, and where the large ones are."""
     saved = scratch.get(file)
@@ -69,12 +69,6 @@ def _contents(scratch: Scratch, file: str) -> dict[str, np.ndarray | StoredArray
     }
     _cache_of(scratch).keep_only(stored)
     return {**saved.under("inline"), **stored}
-
-
-def forget_arrays() -> None:
-    """Free what this process has read of any state."""
-    _cache_of.cache_clear()
-    _contents.cache_clear()
 
 
 class StoredState(State):

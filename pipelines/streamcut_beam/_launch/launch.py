@@ -9,12 +9,12 @@ import numpy as np
 
 from streamcut._driver import Batch, Input, ReadOptions, Settings, State, StreamcutError, check_output, log
 from streamcut_beam._io import counters
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.logs import launcher_logs
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._io.stored_state import forget_arrays
 from streamcut_beam._launch.jobs import Watcher
 from streamcut_beam._launch.pipelines import new_pipeline
 from streamcut_beam._loading.files import ReadBatches

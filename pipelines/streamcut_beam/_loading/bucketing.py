@@ -1,10 +1,10 @@
 """Numbering the ends of the input's edges, and sending their arcs to the bins."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
 
 from streamcut._driver import Batch, Layout, Numbering, State, coalesced
 from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces
+from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
@@ -48,7 +48,7 @@ class BucketArcsOfShards(BucketArcs):
         return self._start_rounds(str(first["file"]))
 
 
-@lru_cache(maxsize=1)
+@remembered(1)
 def _stored_numbering(scratch: Scratch, file: str) -> Numbering:
     """One dictionary of ids for all the threads of a process."""
     return Numbering(StoredState(scratch, file, shared=True))

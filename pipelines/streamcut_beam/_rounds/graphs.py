@@ -1,9 +1,7 @@
 """Graphs in the scratch folder: written by the workers that sort them, and entered by the coordinator."""
 
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -11,15 +9,16 @@ import numpy as np
 from streamcut._driver import (
     Arrays,
     Block,
-    Spool,
     block_between,
     register_totals,
     schedule_of,
     slice_starts,
     summarise,
 )
-from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
-from streamcut_beam._io.encoding import decode, encode
+from streamcut_beam._io.block_cache import Address, block_cache
+from streamcut_beam._io.blocks import assemble_bin, packed_block
+from streamcut_beam._io.caches import remembered
+from streamcut_beam._io.encoding import encode
 from streamcut_beam._io.messages import Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
@@ -29,33 +28,13 @@ from streamcut_beam._io.stored_state import StoredState
 _BLOCKS_AT_ONCE = 4
 # Blocks share a file up to this size, since a write costs far more than a read.
 _FILE_BYTES = 8 << 20
-# Copies of a graph's blocks may take this share of the disk that was free. The runner needs it too.
-_COPIED_DISK_SHARE = 1 / 8
-
-
-class _LocalCopies:
-    """Remote blocks that this process has read, kept on its own disk. Most runners give it the same again."""
-
-    def __init__(self, scratch: Scratch) -> None:
-        self._scratch, self._spool, self._handles = scratch, Spool(quota=0), dict[tuple[str, int], int]()
-        free = shutil.disk_usage(tempfile.gettempdir()).free if scratch.is_remote else 0
-        self._room = int(_COPIED_DISK_SHARE * free)
-
-    def get_bytes(self, name: str, start: int, stop: int) -> np.ndarray:
-        if (name, start) in self._handles:
-            return self._spool.get(self._handles[name, start])
-        data = self._scratch.get_bytes(name, start, stop)
-        if len(data) <= self._room:
-            self._room -= len(data)
-            self._handles[name, start] = self._spool.add(data)
-        return data
 
 
 class StoredGraph:
     """A graph whose blocks are listed in one scratch file. Each lies within a slice, and so in one shard."""
 
     def __init__(self, scratch: Scratch, file: str) -> None:
-        self._scratch, self._copies, self.file = scratch, _LocalCopies(scratch), file
+        self._scratch, self.file = scratch, file
         self.schedule = lru_cache(self._schedule)
 
     @classmethod
@@ -74,14 +53,16 @@ class StoredGraph:
         return len(self._table["starts"])
 
     def __getitem__(self, index: int) -> Block:
-        file, (start, stop) = self._table["files"][index].decode(), self._table["bytes"][index].tolist()
-        return block_of(decode(self._copies.get_bytes(file, start, stop)))
+        return next(self.blocks([index]))
 
     def __iter__(self) -> Iterator[Block]:
         return self.blocks(range(len(self)))
 
-    def blocks(self, indices: Iterable[int]) -> Iterator[Block]:
-        return self._scratch.map(self.__getitem__, indices, _BLOCKS_AT_ONCE)
+    def blocks(self, indices: Iterable[int], quota: int = 0) -> Iterator[Block]:
+        """Yield some blocks. The process may keep `quota` bytes of all that it reads in memory."""
+        files, spans, cache = self._table["files"], self._table["bytes"], block_cache(self._scratch)
+        addresses = (Address(files[index].decode(), *spans[index].tolist()) for index in indices)
+        return self._scratch.map(partial(cache.get, quota=quota), addresses, _BLOCKS_AT_ONCE)
 
     def close(self) -> None:
         """Do nothing: the files stay, for a retry."""
@@ -95,7 +76,7 @@ class StoredGraph:
 
 
 #: The graph of a file, whose list of blocks a process then reads only once.
-stored_graph = lru_cache(maxsize=8)(StoredGraph)
+stored_graph = remembered(8)(StoredGraph)
 
 
 def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> Arrays:

@@ -16,6 +16,7 @@ from streamcut._driver import (
     bucket_arcs,
     coalesced,
     exchanges_of,
+    spool_quota,
     take_writes,
 )
 from streamcut_beam._io import counters
@@ -42,14 +43,17 @@ def run_task(spec: JobSpec, scratch: Scratch, task: Message) -> Iterator[KeyedPa
     graph = stored_graph(scratch, progress.graphs[stage.graph])
     exchanges = exchanges_of(stage, shards) if isinstance(stage, Pass) else 1
     schedule = graph.schedule(state.vertices(stage.graph), shards, exchanges)
+    quota = spool_quota(spec.request.resources, state.vertices())
     if isinstance(stage, Pass):
-        blocks = _counted(graph.blocks(schedule[progress.exchange, shard]))
+        blocks = _counted(graph.blocks(schedule[progress.exchange, shard], quota))
         result = stage.scan(state, Stream(blocks, shard, shards, progress.exchange, exchanges))
         yield from Message("result", _with_writes_stored(scratch, stage, result), shard).to(COORDINATOR)
         return
     layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
     yield from bin_headers(layout, range(shard, layout.blocks, tasks))
-    blocks = _counted(graph.blocks(i for own in range(shard, shards, tasks) for i in schedule[0, own]))
+    blocks = _counted(
+        graph.blocks((i for own in range(shard, shards, tasks) for i in schedule[0, own]), quota)
+    )
     for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
         yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
 

@@ -8,8 +8,8 @@ import apache_beam as beam
 import pyarrow as pa
 
 from streamcut._driver import log, metrics_of
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.messages import Message
-from streamcut_beam._io.stored_state import forget_arrays
 from streamcut_beam._transforms.delivery import Delivery
 
 

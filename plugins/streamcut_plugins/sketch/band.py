@@ -40,24 +40,22 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
     def has_room(state: State) -> bool:
         """Whether the budget holds more than the vertices that are near so far."""
         near = state["sketch.nearness"] > 0
-        return budget.max_edges(state, int(near.sum())) > state.degrees(graph).sum(dtype=np.int64, where=near)
+        arcs = (state.degrees(graph) * near).sum(dtype=np.int64)  # `where` takes several times as long
+        return budget.max_edges(state, int(np.count_nonzero(near))) > arcs
 
     def choose(state: State) -> None:
         """Free the nearest vertices that fit the budget, and map each other one to its part's pin."""
         nearness = state.pop("sketch.nearness")
         if len(state["pins"]):
             nearness[state["pins"] >= 0] = 0
-        near = np.flatnonzero(nearness > 0).astype(np.int32)
-        nearness = nearness[near] * (1 - config.shuffle * job.random(number).random(len(near), np.float32))
-        grades = (np.sqrt(nearness) * (_GRADES - 1)).astype(np.int16)
-        counts, arcs = (
-            np.bincount(grades, weights, _GRADES)[::-1].cumsum()[::-1]
-            for weights in (None, state.degrees(graph)[near])
-        )
+        chances = job.random(number).random(np.count_nonzero(nearness), np.float32)
+        grades, totals = np.empty(len(nearness), np.int16), np.zeros((_GRADES, 2), np.int64)
+        _grade(nearness, 1 - config.shuffle * chances, state.degrees(graph), grades, totals)
+        counts, arcs = totals[::-1].cumsum(axis=0)[::-1].T
         lowest = bisect_left(
             range(_GRADES), True, key=lambda g: arcs[g] <= budget.max_edges(state, counts[g])
         )
-        free, mapping = near[grades >= lowest], state.parts.copy()
+        free, mapping = np.flatnonzero(grades >= lowest), state.parts.copy()
         mapping[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
         pins = np.concatenate([np.arange(job.k), np.full(len(free), -1)], dtype=np.int32)
         state["sketch.mapping"] = mapping
@@ -140,6 +138,24 @@ class _ContractBand(Contract):
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         count = _band_arcs(rows, mapping, np.full(self.k, -1), sources, targets, weights)
         return sources[:count], targets[:count], weights[:count]
+
+
+@kernel
+def _grade(
+    nearness: np.ndarray, factors: np.ndarray, degrees: np.ndarray, grades: np.ndarray, totals: np.ndarray
+) -> None:
+    """Grade each vertex that is near, by its nearness times the next of `factors`. The others get -1.
+
+    `totals` gets the vertices and the arcs of each grade.
+    """
+    near = 0
+    for vertex in range(len(nearness)):
+        grades[vertex] = -1
+        if nearness[vertex] > 0:
+            grade = unsigned(np.sqrt(nearness[vertex] * factors[near]) * np.float32(_GRADES - 1))
+            grades[vertex], near = grade, near + 1
+            totals[grade, 0] += 1
+            totals[grade, 1] += degrees[vertex]
 
 
 @kernel

@@ -32,7 +32,7 @@ def end_clustering(config: Config, state: State) -> None:
 
 def _clustering(state: State, labels: np.ndarray) -> Clustering:
     """The state's clustering. Its loads are summed afresh, since a run takes the most memory here."""
-    return Clustering.of(state["sketch.clustering.sizes"], SketchVertices.of(state).groups, labels)
+    return Clustering.of(state["sketch.clustering.sizes"], state["sketch.vertices.groups"], labels)
 
 
 class Cluster(Pass):

@@ -41,6 +41,11 @@ class SketchVertices(NamedTuple):
     def of(cls, state: State) -> "SketchVertices":
         return cls(**state.under("sketch.vertices"))
 
+    @staticmethod
+    def number_in(state: State) -> int:
+        """How many there are. Unlike `of`, this copies no array on Beam."""
+        return len(state.narrow("sketch.vertices.weights"))
+
     def save(self, state: State) -> None:
         state.put("sketch.vertices", self._asdict())
 
@@ -63,7 +68,7 @@ class Contract(Derive):
     def degrees(self, state: State) -> np.ndarray:
         if Status.of(state).is_sparsified:
             return state["sketch.sample.degrees"]
-        degrees = np.zeros(len(SketchVertices.of(state).weights), np.int64)
+        degrees = np.zeros(SketchVertices.number_in(state), np.int64)
         _add_degrees(state["sketch.mapping"], state.degrees(self.graph), degrees)
         return degrees
 
@@ -91,7 +96,7 @@ class Sparsify(Pass):
         self.job, self.config, self.budget, self.graph = budget.job, config, budget, graph
 
     def needed(self, state: State) -> bool:
-        edges, clusters = state.edges(self.graph), len(SketchVertices.of(state).weights)
+        edges, clusters = state.edges(self.graph), SketchVertices.number_in(state)
         if 2 * edges <= self.config.shrinking.low_degree * state.vertices(self.graph):
             return False
         return min(edges / clusters, (clusters - 1) / 2) > self._degree(state)
@@ -131,7 +136,7 @@ class Sparsify(Pass):
 
     def _degree(self, state: State) -> float:
         """About how many edges each cluster may keep."""
-        clusters = len(SketchVertices.of(state).weights)
+        clusters = SketchVertices.number_in(state)
         # A sample is noisy, and on a small graph would save no time to speak of.
         edges = max(self.budget.max_edges(state, clusters), self.config.in_memory.least_sweep)
         return max(self.config.in_memory.coarsening.sparse_degree, edges / clusters)
@@ -139,7 +144,7 @@ class Sparsify(Pass):
 
 def _sums_by_cluster(state: State, found: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """float64[2, clusters]: the sums of two values, which are given with each vertex's cluster."""
-    outward = np.zeros((2, len(state["sketch.vertices.weights"])))
+    outward = np.zeros((2, SketchVertices.number_in(state)))
     for clusters, rows in found:
         for sums, values in zip(outward, rows, strict=True):
             np.add.at(sums, clusters, values)  # in order, so that sums round alike

@@ -111,7 +111,7 @@ class Cycles:
         return [*contracted, *only_if(_is_open, gather(closing(use), self._max_edges, self.graph))]
 
     def _max_edges(self, state: State) -> int:
-        return self.budget.max_edges(state, len(state["sketch.vertices.weights"]))
+        return self.budget.max_edges(state, SketchVertices.number_in(state))
 
     def _problem(self, state: State, graph: Block, *purpose: int) -> tuple[Context, Level]:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
@@ -159,7 +159,7 @@ def _is_open(state: State) -> bool:
 
 
 def _is_contracted(state: State) -> bool:
-    return _is_open(state) and len(SketchVertices.of(state).coarse) > 0
+    return _is_open(state) and len(state.entries("sketch.vertices.coarse", slice(1))) > 0
 
 
 def _begin_sketch(state: State, by_part: bool) -> None:
