@@ -67,6 +67,8 @@ class ShardsConfig(NamedTuple):
     full_budget: int = 16
     #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, and not contracted again.
     excess: float = 1.3
+    #: A band whose vertices have fewer neighbours in it would hardly shrink, and is refined as it is.
+    least_clustered_degree: float = 2.0
     tries: int = 4  #: so many shards each partition a contracted sketch, and the best goes on
     try_share: float = 0.5  #: each of them gets this share of the work that a lone shard's search would
 

@@ -137,9 +137,11 @@ class Cycles:
         return search(context, level, state["limits"], self._rival_cut(state))
 
     def _improve(self, number: int, state: State, graph: Block) -> None:
-        _project(
-            state, _improved(state, *self._problem(state, graph, number), state["sketch.vertices.coarse"])
-        )
+        context, level = self._problem(state, graph, number)
+        if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
+            unshrunk = context.config.coarsening._replace(vertices_per_part=level.vertices)
+            context = replace(context, config=context.config._replace(coarsening=unshrunk))
+        _project(state, _improved(state, context, level, state["sketch.vertices.coarse"]))
 
 
 def _project(state: State, parts: np.ndarray | None) -> None:
@@ -148,6 +150,12 @@ def _project(state: State, parts: np.ndarray | None) -> None:
     set_status(state, gave_up=parts is None)
     if parts is not None:
         state["parts"] = parts[coarse] if len(coarse) else parts
+
+
+def _free_degree(level: Level) -> float:
+    """About how many neighbours without a pin each vertex has."""
+    pinned_arcs = np.diff(level.graph.offsets)[np.flatnonzero(level.pins >= 0)].sum()
+    return float(level.arcs - 2 * pinned_arcs) / level.vertices
 
 
 def _without_unit_weights(graph: Block) -> Block:
