@@ -1,4 +1,4 @@
-"""How much of a Beam job more workers can share, and what each needs: `beam.py speed|sizes [VERTICES]`.
+"""How much of a Beam job more workers can share, and what each needs: `beam.py speed|sizes [VERTICES [REPEATS]]`.
 
 The graph is `hard_graphs.communities` as an edge list. `tasks.py` takes the figures.
 """
@@ -7,6 +7,8 @@ import json
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 import hard_graphs
 from harness import STREAMCUT, against, print_table, run, write_edge_list
@@ -27,29 +29,38 @@ def graph_of(vertices: int, folder: str) -> str:
     return path
 
 
-def speed(folder: str, vertices: int = 2_000_000) -> None:
-    """The default assignment, with shards in proportion to the graph, beside one local thread."""
+def speed(folder: str, vertices: int = 2_000_000, repeats: int = 5) -> None:
+    """The default assignment, with shards in proportion to the graph, by turns with one local thread."""
     shards = vertices // VERTICES_PER_SHARD
     warm_up = ["partition", graph_of(50_000, folder), "-k", K, "--set", "sketch_edges=50000"]
     run(*STREAMCUT, *warm_up)
     figures(*warm_up, "--shards", 2)
     command = ["partition", graph_of(vertices, folder), "-k", K, "--memory", "4G", "-o", f"{folder}/parts/"]
-    local = run(*STREAMCUT, *command, "--threads", 1, "--json")
-    measures, tasks = figures(*command, "--shards", shards)
-    work, gain = tasks["work"] / local.seconds, local.seconds / tasks["span"]
+    seconds = np.empty((repeats, 3))
+    for turn in seconds:
+        local = run(*STREAMCUT, *command, "--threads", 1, "--json")
+        measures, tasks = figures(*command, "--shards", shards)
+        turn[:] = local.seconds, tasks["work"], tasks["span"]
+    alone, work, span = seconds.T
     cut = measures["cut"] / json.loads(local.output)["cut"]
+
+    def row(name: str, times: np.ndarray, ratios: np.ndarray, target: float, at_least: bool) -> list[str]:
+        median, worst = float(np.median(ratios)), ratios.min() if at_least else ratios.max()
+        return [
+            name,
+            f"{np.median(times):.1f}",
+            f"{median:.2f}",
+            f"{worst:.2f}",
+            against(median, target, at_least),
+        ]
+
     print_table(
-        [f"{measures['edges']:,} edges, {shards} shards", "Seconds", "Ratio", "Target"],
+        [f"{measures['edges']:,} edges, {shards} shards", "Seconds", "Median ratio", "Worst", "Target"],
         [
-            ["one local thread", f"{local.seconds:.1f}", "", ""],
-            ["all tasks", f"{tasks['work']:.1f}", f"{work:.2f}", against(work, 2)],
-            [
-                "64 workers at best",
-                f"{tasks['span']:.1f}",
-                f"gain {gain:.1f}",
-                against(gain, 4, True),
-            ],
-            ["the cut, over one shard's", "", f"{cut:.3f}", against(cut, 1.03)],
+            ["one local thread", f"{np.median(alone):.1f}", "", "", ""],
+            row("all tasks, over that", work, work / alone, 2, False),
+            row("64 workers at best, and their gain", span, alone / span, 4, True),
+            ["the cut, over one shard's", "", f"{cut:.3f}", "", against(cut, 1.03)],
         ],
     )
 
