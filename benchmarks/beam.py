@@ -1,4 +1,4 @@
-"""How much of a Beam job more workers can share, and what each needs: `beam.py speed|sizes [VERTICES [REPEATS]]`.
+"""What more Beam workers can share, and what each needs: `beam.py speed|sizes [VERTICES [REPEATS]]`.
 
 The graph is `hard_graphs.communities` as an edge list. `tasks.py` takes the figures.
 """

@@ -1,10 +1,10 @@
 """A job on a real Flink cluster with one TaskManager and with two: `flink.py [EDGE_LIST...]`.
 
 Each TaskManager has one core, which it shares with its Python worker. Input, scratch and output are on an S3
-server. A time is the median of three whole commands, with the servers already running.
+server. A time is the median of three whole commands, with the servers already running. One and two take
+turns, since a shared host changes its speed.
 """
 
-import contextlib
 import json
 import os
 import sys
@@ -22,7 +22,7 @@ from cluster import BUCKET, Cluster, s3_server
 
 K, SHARDS, REPEATS = 32, 32, 3
 # The smallest shows what a job costs whatever its size.
-VERTICES = (20_000, 2_500_000, 8_000_000)
+VERTICES = (20_000, 8_000_000)
 LEAST_EDGES_FOR_TARGET = 20_000_000
 
 
@@ -48,6 +48,16 @@ def marker(client: fs.FileSystem, folder: str) -> bytes:
     return client.open_input_stream(f"{BUCKET}/{folder}/_SUCCESS").read()
 
 
+def timed(client: fs.FileSystem, cluster: Cluster, graph: str) -> tuple[Process, list[float], list[float]]:
+    """The local run, and the times on one TaskManager and on two. At parallelism 1, the other idles."""
+    local, seconds = partition(graph, "local", "--json"), {1: [], 2: []}
+    for count in [2, 1] * REPEATS:
+        runner = ["--runner", "PortableRunner", "--", *cluster.beam_options(count)]
+        seconds[count].append(partition(graph, "parts", *runner).seconds)
+        assert marker(client, "parts") == marker(client, "local")
+    return local, seconds[1], seconds[2]
+
+
 def row(local: Process, one: list[float], two: list[float]) -> list[str]:
     edges, gain = json.loads(local.output)["edges"], median(one) / median(two)
     times = (f"{median(times):.0f} s ({min(times):.0f} to {max(times):.0f})" for times in (one, two))
@@ -59,20 +69,10 @@ def main(*paths: str) -> None:
     if "STREAMCUT_CLUSTER" not in os.environ:
         isolated = [sys.executable, f"{TOOLS}/with_runner.py", "cluster"]
         os.execv(sys.executable, [*isolated, sys.executable, *sys.argv])
-    with s3_server() as client, Cluster() as cluster, contextlib.ExitStack() as nodes:
+    with s3_server() as client, Cluster() as cluster, cluster.task_manager(0), cluster.task_manager(1):
         graphs = [upload(client, graph) for graph in paths or VERTICES]
-        local = {graph: partition(graph, f"{graph}-local", "--json") for graph in graphs}
-        seconds = {}
-        for count in (1, 2):
-            nodes.enter_context(cluster.task_manager(count - 1))
-            runner = ["--runner", "PortableRunner", "--", *cluster.beam_options(count)]
-            for graph in graphs:
-                seconds[graph, count] = [partition(graph, "parts", *runner).seconds for _ in range(REPEATS)]
-                assert marker(client, "parts") == marker(client, f"{graph}-local")
-    print_table(
-        ["Edges", "Local, one thread", "One TaskManager", "Two", "Gain", "Target"],
-        [row(local[graph], seconds[graph, 1], seconds[graph, 2]) for graph in graphs],
-    )
+        rows = [row(*timed(client, cluster, graph)) for graph in graphs]
+    print_table(["Edges", "Local, one thread", "One TaskManager", "Two", "Gain", "Target"], rows)
 
 
 if __name__ == "__main__":
