@@ -4,12 +4,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from beam_harness import IN_PROCESS
+from beam_harness import IN_PROCESS, small_edges
 from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcut import StreamcutError
-from streamcut_beam._io import compression
+from streamcut_beam._io import block_cache, compression
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
@@ -110,6 +110,28 @@ def test_any_run_of_rows_can_be_read_across_chunks(tmp_path_factory, start, leng
     ):
         state = StoredState(scratch, saved(scratch, values=array), shared=True)
         assert np.array_equal(state.entries("values", rows), array[rows])
+
+
+@pytest.mark.parametrize("dtype", ["?", "U3", "S5", "M8[s]", "c16", "f2", "u8"])
+def test_a_plugin_may_keep_an_array_of_any_type(scratch, dtype):
+    array = np.random.default_rng(0).integers(999, size=300_000).astype(dtype)
+    file = saved(scratch, mine=array)
+    assert np.array_equal(
+        StoredState(scratch, file).entries("mine", slice(60_000, 99_000)), array[60_000:99_000]
+    )
+    assert np.array_equal(StoredState(scratch, file)["mine"], array)
+
+
+def test_a_worker_reads_its_blocks_once_if_it_has_the_memory(monkeypatch):
+    reads, decode = [], block_cache.decode
+    monkeypatch.setattr(block_cache, "decode", lambda data: reads.append(len(data)) or decode(data))
+
+    def bytes_read(passes, memory):
+        reads.clear()
+        IN_PROCESS.partition(small_edges(), 4, assignment="greedy", passes=passes, shards=2, memory=memory)
+        return sum(reads)
+
+    assert bytes_read(3, "1G") == bytes_read(1, "1G") < bytes_read(3, "100K") / 2
 
 
 def test_a_dictionarys_methods_hand_out_arrays(scratch):

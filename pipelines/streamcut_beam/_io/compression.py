@@ -19,8 +19,10 @@ _COPYING = Blosc(clevel=0)
 
 def chunks_of(array: np.ndarray, compress: bool = True) -> list[bytes]:
     """The chunks of an array, each of which but the last stands for `CHUNK_BYTES`."""
-    flat, step = np.ascontiguousarray(array).reshape(-1), CHUNK_BYTES // array.itemsize
-    codec = _CODEC if compress else _COPYING
+    flat = np.ascontiguousarray(array).reshape(-1)
+    if flat.dtype.kind not in "iuf":
+        flat = flat.view(np.uint8)  # the size of a string need not divide a chunk's
+    codec, step = _CODEC if compress else _COPYING, CHUNK_BYTES // flat.itemsize
     return [codec.encode(flat[start : start + step]) for start in range(0, len(flat), step)]
 
 

@@ -52,16 +52,17 @@ class Piece(NamedTuple):
     def from_json(cls, fields: list) -> "Piece":
         return (piece := cls(*fields))._replace(offsets=tuple(piece.offsets))
 
-    def numbers(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
+    def values(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
         """A run of the flattened values of consecutive rows, from only the chunks that hold it."""
         if start == stop:
             return np.empty(0, self.dtype)
-        step = compression.CHUNK_BYTES // np.dtype(self.dtype).itemsize
+        size, step = np.dtype(self.dtype).itemsize, compression.CHUNK_BYTES
+        start, stop = start * size, stop * size
         first, last = start // step, -(-stop // step)
         data = scratch.get_bytes(self.file, self.offsets[first], self.offsets[last])
         offsets = [offset - self.offsets[first] for offset in self.offsets[first : last + 1]]
-        found = compression.decompress(data, offsets, np.empty((last - first) * step, self.dtype))
-        found = found[start - first * step :][: stop - start]
+        found = compression.decompress(data, offsets, np.empty((last - first) * step, np.uint8))
+        found = found[start - first * step :][: stop - start].view(self.dtype)
         return found + np.int64(self.shift) if self.shift else found
 
 
@@ -157,4 +158,4 @@ class StoredArray(NamedTuple):
     def _run(self, scratch: Scratch, piece: Piece, start: int, stop: int) -> np.ndarray:
         """Rows of a piece whose rows are consecutive."""
         width = math.prod(self.shape[1:])
-        return piece.numbers(scratch, start * width, stop * width).reshape(stop - start, *self.shape[1:])
+        return piece.values(scratch, start * width, stop * width).reshape(stop - start, *self.shape[1:])

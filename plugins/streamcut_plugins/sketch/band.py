@@ -152,7 +152,9 @@ def _grade(
     for vertex in range(len(nearness)):
         grades[vertex] = -1
         if nearness[vertex] > 0:
-            grade = unsigned(np.sqrt(nearness[vertex] * factors[near]) * np.float32(_GRADES - 1))
+            grade = unsigned(
+                np.sqrt(min(nearness[vertex], np.float32(1)) * factors[near]) * np.float32(_GRADES - 1)
+            )
             grades[vertex], near = grade, near + 1
             totals[grade, 0] += 1
             totals[grade, 1] += degrees[vertex]
