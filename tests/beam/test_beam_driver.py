@@ -116,6 +116,15 @@ def test_the_launcher_starts_more_jobs_when_the_rounds_run_out(monkeypatch, capl
     assert "--max_rounds" not in caplog.text
 
 
+def test_a_transform_has_the_rounds_for_the_default_assignment(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
+    path = write_edges(tmp_path / "edges.txt", small_edges())
+    arguments = {"options": {"sketch_edges": 2000}, "shards": 2}
+    found = IN_PROCESS.run(lambda pipeline: pipeline | PartitionFiles(path, 8, **arguments))
+    assert found.parts == parts_of(streamcut.partition(path, 8, **arguments))
+    assert found.counters["rounds_used"] > 30 and "--max_rounds" not in caplog.text
+
+
 def test_small_derived_graphs_take_no_rounds(tmp_path):
     path = write_edges(tmp_path / "edges.txt", small_edges())
     arguments = {"options": {"sketch_edges": 100}, "shards": 2, "preset": "fast"}

@@ -23,9 +23,9 @@ def test_a_key_gives_its_index_back(slots):
     ("runner", "options", "rounds"),
     [
         ("FlinkRunner", [], 128),
-        ("FlinkRunner", ["--flink_version=1.20"], 48),
-        ("FlinkRunner", ["--flink_job_server_jar=mine.jar"], 48),
-        ("PortableRunner", [], 48),
+        ("FlinkRunner", ["--flink_version=1.20"], 24),
+        ("FlinkRunner", ["--flink_job_server_jar=mine.jar"], 24),
+        ("PortableRunner", [], 24),
         ("PortableRunner", ["--flink_version=2.0"], 128),
     ],
 )

@@ -9,8 +9,7 @@ from beam_harness import small_edges, write_edges
 
 import streamcut
 from graphs import parts_of
-from streamcut_beam import PartitionFiles, PartitionGraph
-from streamcut_beam._rounds import coordinator
+from streamcut_beam import PartitionGraph
 
 
 @pytest.mark.parametrize(("assignment", "shards"), [("greedy", 1), ("greedy", 4), ("sketch", 4)])
@@ -38,15 +37,6 @@ def test_records_in_any_order_give_the_local_result(runner, shards):
     assert [rejected.record for rejected in found.rejected] == [("v1",)]
     assert found.counters["records_read"] == len(edges)
     assert found.counters["vertices_assigned"] == len(local.parts)
-
-
-def test_a_transform_has_the_rounds_for_the_default_assignment(tmp_path, runner, monkeypatch, caplog):
-    monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
-    path = write_edges(tmp_path / "edges.txt", small_edges())
-    arguments = {"options": {"sketch_edges": 2000}, "shards": 2}
-    found = runner.run(lambda pipeline: pipeline | PartitionFiles(path, 8, **arguments))
-    assert found.parts == parts_of(streamcut.partition(path, 8, **arguments))
-    assert found.counters["rounds_used"] > 30 and "--max_rounds" not in caplog.text
 
 
 @pytest.mark.parametrize("shards", [1, 3])

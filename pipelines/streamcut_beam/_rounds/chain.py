@@ -24,9 +24,11 @@ from streamcut_beam._rounds.tasks import run_task
 
 # Enough for the default assignment on any graph.
 _MOST_ROUNDS = 128
-# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start; and
-# for Flink 1.x, which serialises a job by recursion and runs out of stack beyond about 64 rounds.
+# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
 _USUAL_ROUNDS = 48
+# Flink 1.x serialises a batch job by recursion. Whether its stack runs out varies from one job to the next:
+# it has with 32 rounds, and does half the time with 54.
+_MOST_ROUNDS_ON_FLINK_1 = 24
 
 
 class RoundOptions(PipelineOptions):
@@ -74,8 +76,10 @@ class RunInRounds(beam.PTransform):
 def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:
     most = pipeline.options.view_as(RoundOptions).max_rounds
     if most is None:
+        if _may_be_flink_1(pipeline):
+            return _MOST_ROUNDS_ON_FLINK_1
         is_cheap = may_pause and type(pipeline.runner).__name__ != "DataflowRunner"
-        return _USUAL_ROUNDS if is_cheap or _may_be_flink_1(pipeline) else _MOST_ROUNDS
+        return _USUAL_ROUNDS if is_cheap else _MOST_ROUNDS
     if most < 0:
         raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
     return int(most)
