@@ -143,11 +143,11 @@ def test_a_hub_of_millions_travels_in_pages(monkeypatch, shards):
             yield page
 
     monkeypatch.setattr(messages.Message, "pages", measured)
-    leaves = np.arange(1, 2_200_000)
+    leaves = np.arange(1, 3_200_000)
     star = (np.zeros_like(leaves), leaves, np.random.default_rng(0).random(len(leaves)))
     found = IN_PROCESS.partition(star, 4, assignment="greedy", shards=shards)
     assert_same(found, streamcut.partition(star, 4, assignment="greedy", shards=shards))
-    assert messages.PAGE_BYTES / 2 < max(sizes) <= messages.PAGE_BYTES <= 32 << 20
+    assert max(sizes) == messages.PAGE_BYTES <= 32 << 20
 
 
 def test_a_partition_in_memory_can_be_the_start():

@@ -83,7 +83,6 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
 
 
 def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, fetched, monkeypatch):
-    monkeypatch.setattr(compression, "CHUNK_BYTES", 800)
     random = np.random.default_rng(0)
     first = saved(scratch, parts=random.integers(32, size=ROWS), weights=random.random((ROWS, 1)))
     (state := StoredState(scratch, first)).write_over("parts", [Piece.of_run(scratch, np.array([3]), 5)])
@@ -95,9 +94,11 @@ def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, f
         read()
         return sum(fetched)
 
-    assert ROWS <= bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.2 * ROWS
-    assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < ROWS / 8
-    assert bytes_for(lambda: StoredState(scratch, second, True).entries("weights", np.arange(50))) < 900
+    assert ROWS <= bytes_for(lambda: StoredState(scratch, first, True).narrow("parts")) < 1.1 * ROWS
+    assert bytes_for(lambda: StoredState(scratch, second, True).narrow("parts")) < 1000
+    monkeypatch.setattr(compression, "CHUNK_BYTES", 400)
+    in_small_chunks = StoredState(scratch, saved(scratch, weights=random.random((ROWS, 1))), True)
+    assert bytes_for(lambda: in_small_chunks.entries("weights", np.arange(50))) <= 800
 
 
 @given(st.integers(0, ROWS), st.integers(0, ROWS), st.sampled_from([(), (3,)]), st.booleans())
