@@ -22,7 +22,7 @@ from cluster import BUCKET, Cluster, s3_server
 
 K, SHARDS, REPEATS = 32, 32, 3
 # The smallest shows what a job costs whatever its size.
-VERTICES = (20_000, 8_000_000)
+VERTICES = (20_000, 2_500_000, 8_000_000)
 LEAST_EDGES_FOR_TARGET = 20_000_000
 
 
