@@ -7,10 +7,8 @@ that the entry stands for. Otherwise `values` is empty.
 
 import numpy as np
 
-from streamcut.plugin import Block, Tables, arcs_of, inline, kernel, offsets_of, unsigned
+from streamcut.plugin import Block, Tables, arcs_of, inline, kernel, mix, offsets_of, unsigned
 from streamcut_plugins.motif.search import Occurrences
-
-_SPREAD = 0x9E3779B1  # multiplying by it mixes a vertex's low bits into the high ones
 
 
 def bytes_per_occurrence(size: int) -> int:
@@ -85,7 +83,7 @@ def shared_by_ends(block: Block, index: Tables) -> np.ndarray:
 def _slot_of(block: Block, row: int, slots: np.ndarray, neighbour: int) -> int:
     """The slot in a hash table for a row's arc to this neighbour. Those of earlier rows count as free."""
     mask = len(slots) - 1
-    slot = unsigned((neighbour * _SPREAD >> 24) & mask)
+    slot = unsigned(mix(0, neighbour) & mask)
     while slots[slot] >= block.offsets[row] and block.neighbours[unsigned(slots[slot])] != neighbour:
         slot = unsigned((slot + 1) & mask)
     return slot

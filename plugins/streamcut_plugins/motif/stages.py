@@ -129,12 +129,12 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
         )
 
     def from_index(state: State) -> None:
-        index = index_in(state)
-        state.take("motif.index")
-        state.pop("motif.rows", None)
         if Sampling.of(state).is_exact:
+            index = index_in(state)
             entries = index.offsets[-1]
             record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
+        state.take("motif.index")
+        state.pop("motif.rows", None)
 
     def count_afresh(state: State, graph: Ranked, scale: float, seed: int) -> None:
         total, split, exact = count(graph, pattern, state.parts, seed)
