@@ -63,8 +63,12 @@ class Spool:
         """Change the quota, and write out what no longer fits."""
         self._quota = quota
         for handle, entry in enumerate(self._entries):
-            if self._held > quota and isinstance(entry, np.ndarray) and entry.size:
-                self._entries[handle], self._held = self._write(entry), self._held - entry.nbytes
+            if self._held <= quota:
+                break
+            if isinstance(entry, np.ndarray) and entry.size:
+                self._entries[handle] = self._write(entry)
+                with self._lock:
+                    self._held -= entry.nbytes
 
     def get(self, handle: int, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The rows from `start` to `stop` of an array that was added."""

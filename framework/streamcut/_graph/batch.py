@@ -12,6 +12,7 @@ from streamcut._graph.state import Arrays, State
 
 _ID_FIELDS = ("sources", "targets", "vertices")
 _NO_VALUES = np.empty((0, 0))
+_RECORD_BYTES = 64  # so much text takes the memory of a record, once it has been joined and numbered
 
 
 class Batch(NamedTuple):
@@ -50,12 +51,14 @@ class Batch(NamedTuple):
 
 
 def coalesced(batches: Iterable[Batch], records: int) -> Iterator[Batch]:
-    """The batches' edges alone, at least so many at a time."""
+    """The batches' edges alone, at least so many at a time. Ids that are text count by their size."""
     held: list[Batch] = []
     count = 0
     for batch in batches:
         held += [batch] if len(batch.sources) else []
-        count += len(batch.sources)
+        count += (
+            len(batch.sources) + (ids.size_of(batch.sources) + ids.size_of(batch.targets)) // _RECORD_BYTES
+        )
         if count >= records:
             yield _edges_of(held)
             held, count = [], 0

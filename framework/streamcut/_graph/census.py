@@ -21,6 +21,11 @@ class Census:
         self._values: dict[str, list[tuple[Ids, np.ndarray]]] = {"weights": [], "sizes": []}
         self._records = 0
 
+    @property
+    def text_bytes(self) -> int:
+        """The size of the distinct ids so far, if they are text."""
+        return sum(counter.text_bytes for counter in self._sides)
+
     def add(self, batch: Batch) -> None:
         self._sides[0].add(batch.sources)
         self._sides[-1].add(batch.targets)
@@ -60,15 +65,14 @@ class Census:
         state, counts = self.number()
         check_vertices(len(counts))
         for side in Numbering(state).sides:
-            words = words_among(side.ids)
-            notify_of_words(state, len(side), len(words), words[0].as_py() if len(words) else "")
+            notify_of_words(state, len(side), *words_among(side.ids))
         return state, counts
 
     def number(self) -> tuple[State, np.ndarray]:
         """Like `conclude`, without the checks that need all of a graph's ids."""
         totals = [counter.totals() for counter in self._sides]
         counts = np.concatenate([counts for _, counts in totals])
-        state = State(records=np.array(self._records))
+        state = State(records=np.array(self._records), text_bytes=np.array(self.text_bytes))
         for side, (distinct, _) in enumerate(totals):
             state.put(f"ids.{side}", ids.pack(distinct))
         if len(totals) == 2:
@@ -103,17 +107,20 @@ def check_widths(name: str, widths: set[int]) -> None:
         raise StreamcutError(f"the input files give different numbers of {name} per vertex")
 
 
-def words_among(distinct: Ids) -> Ids:
-    """The ids that spell no integer."""
-    if isinstance(distinct, np.ndarray):
-        return ids.NO_IDS
-    return ids.take(distinct, np.flatnonzero(ids.as_integers(distinct) == ids.NOT_AN_INTEGER))
+def words_among(distinct: Ids) -> tuple[int, str]:
+    """How many ids spell no integer, and how the first of them begins."""
+    if (
+        isinstance(distinct, np.ndarray)
+        or not (words := ids.as_integers(distinct) == ids.NOT_AN_INTEGER).any()
+    ):
+        return 0, ""
+    return int(words.sum()), distinct[int(words.argmax())].as_py()[:40]
 
 
 def notify_of_words(state: State, distinct: int, words: int, first: str) -> None:
-    """Give notice of a few words among integer ids. They often are NaN or a second header."""
+    """Give notice of a few words among integer ids. They often are slips."""
     if 0 < 2 * words < distinct:
         state.notify(
-            f"most ids are integers, but not {first[:40]!r} ({words:,} in all); "
+            f"most ids are integers, but not {first!r} ({words:,} in all); "
             "each is a vertex of its own, as written"
         )

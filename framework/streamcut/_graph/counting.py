@@ -1,9 +1,9 @@
 """Counting ids, in memory that follows their number and not their size."""
 
 import numpy as np
-import pyarrow as pa
 
-from streamcut._graph.ids import NO_IDS, Ids, joined, order_of, to_arrow, to_numpy
+from streamcut._graph.ids import NO_IDS, Ids, as_text, size_of, to_arrow, to_numpy
+from streamcut._graph.text_counting import TextCounter
 from streamcut._support.jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
@@ -13,28 +13,55 @@ _DENSE_SLOTS = 2
 
 
 class Counter:
-    """Counts how often each id occurs: in a table while the ids are dense, and else by hashing."""
+    """Counts how often each id occurs. Once any id is text, all are counted as text."""
 
     def __init__(self) -> None:
-        self._waiting: list[tuple[Ids, np.ndarray]] = []
-        self._waiting_ids = self._known = 0
-        self._table, self._low = NO_IDS, 0  # counts by id, for the range where ids have proved dense
+        self._counter: _IntegerCounter | TextCounter = _IntegerCounter()
+        self._sorted: tuple[Ids, np.ndarray] | None = None  # the totals, once they used up a TextCounter
+
+    @property
+    def text_bytes(self) -> int:
+        """The size of the distinct ids so far, if they are text."""
+        if self._sorted is not None:
+            return size_of(self._sorted[0])
+        return self._counter.text_bytes if isinstance(self._counter, TextCounter) else 0
 
     def add(self, run: Ids, counts: np.ndarray = NO_IDS) -> None:
         """Count each id once, or as often as `counts` says."""
         if not len(run):
             return
-        low, high = self._low, self._low + len(self._table)
-        if isinstance(run, np.ndarray) and low <= int(run.min()) <= int(run.max()) < high:
-            _count(run, counts, low, self._table)
+        is_first_text = isinstance(self._counter, _IntegerCounter) and not isinstance(run, np.ndarray)
+        if is_first_text or self._sorted is not None:
+            earlier, self._counter, self._sorted = self.totals(), TextCounter(), None
+            self.add(*earlier)
+        self._counter.add(as_text(run) if isinstance(self._counter, TextCounter) else run, counts)
+
+    def totals(self) -> tuple[Ids, np.ndarray]:
+        """The distinct ids in order, and their counts."""
+        if isinstance(self._counter, _IntegerCounter):
+            return self._counter.totals()
+        self._sorted = self._sorted or self._counter.finish()
+        return self._sorted
+
+
+class _IntegerCounter:
+    """Counts in a table while the ids are dense, and else by hashing."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
+        self._waiting_ids = self._known = 0
+        self._table, self._low = NO_IDS, 0  # counts by id, for the range where ids have proved dense
+
+    def add(self, run: np.ndarray, counts: np.ndarray) -> None:
+        if self._low <= int(run.min()) <= int(run.max()) < self._low + len(self._table):
+            _count(run, counts, self._low, self._table)
             return
         self._waiting.append((run, counts))
         self._waiting_ids += len(run)
         if self._waiting_ids > self._known + max(_WAITING_IDS, self._known):
             self._merge()
 
-    def totals(self) -> tuple[Ids, np.ndarray]:
-        """The distinct ids in order, and their counts."""
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
         self._merge()
         return self._waiting[0] if self._waiting else self._counted_densely()
 
@@ -47,42 +74,40 @@ class Counter:
         if self._waiting_ids == self._known:
             return
         waiting, old, old_low = self._waiting, self._table, self._low
-        if all(isinstance(run, np.ndarray) for run, _ in waiting):
-            low = min([int(run.min()) for run, _ in waiting] + [old_low] * bool(len(old)))
-            high = max([int(run.max()) for run, _ in waiting] + [old_low + len(old) - 1] * bool(len(old)))
-            if high - low < _DENSE_SLOTS * (self._waiting_ids + np.count_nonzero(old)):
-                # Ids often rise through a file, so the table gets room to spare.
-                self._table, self._low = np.zeros((high - low + 1) * 5 // 4, np.int64), low
-                self._table[max(old_low - low, 0) :][: len(old)] = old
-                self._waiting, self._waiting_ids, self._known = [], 0, 0
-                for run, counts in waiting:
-                    self.add(run, counts)
-                return
+        low = min([int(run.min()) for run, _ in waiting] + [old_low] * bool(len(old)))
+        high = max([int(run.max()) for run, _ in waiting] + [old_low + len(old) - 1] * bool(len(old)))
+        if high - low < _DENSE_SLOTS * (self._waiting_ids + np.count_nonzero(old)):
+            # Ids often rise through a file, so the table gets room to spare.
+            self._table, self._low = np.zeros((high - low + 1) * 5 // 4, np.int64), low
+            self._table[max(old_low - low, 0) :][: len(old)] = old
+            self._waiting, self._waiting_ids, self._known = [], 0, 0
+            for run, counts in waiting:
+                self.add(run, counts)
+            return
         self._waiting = [_count_by_hashing([*waiting, self._counted_densely()])]
         self._table, self._waiting_ids = NO_IDS, len(self._waiting[0][0])
         self._known = self._waiting_ids
 
 
-def _count_by_hashing(runs: list[tuple[Ids, np.ndarray]]) -> tuple[Ids, np.ndarray]:
+def _count_by_hashing(runs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     """The distinct ids of these runs in order, and their total counts."""
-    encoded = to_arrow(joined([run for run, _ in runs])).dictionary_encode()
-    distinct, codes = encoded.dictionary, to_numpy(encoded.indices)
+    encoded = to_arrow(np.concatenate([run for run, _ in runs])).dictionary_encode()
+    distinct, codes = to_numpy(encoded.dictionary), to_numpy(encoded.indices)
     totals, start = np.zeros(len(distinct), np.int64), 0
     for run, counts in runs:
         _count(codes[start : start + len(run)], counts, 0, totals)
         start += len(run)
-    order = order_of(distinct)
-    distinct = distinct.take(to_arrow(order))
-    return to_numpy(distinct).astype(np.int64) if pa.types.is_integer(distinct.type) else distinct, totals[
-        order
-    ]
+    order = np.argsort(distinct)
+    return distinct[order].astype(np.int64, copy=False), totals[order]
 
 
 def count_once(run: Ids) -> tuple[Ids, np.ndarray]:
     """The distinct ids of one run in order, and their counts, in memory that follows only its length."""
-    if not isinstance(run, np.ndarray):
-        return _count_by_hashing([(run, NO_IDS)])
-    return np.unique(run, return_counts=True)
+    if isinstance(run, np.ndarray):
+        return np.unique(run, return_counts=True)
+    counter = TextCounter()
+    counter.add(run, NO_IDS)
+    return counter.finish()
 
 
 def _count(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:

@@ -32,14 +32,15 @@ class Text(NamedTuple):
 
     @classmethod
     def of(cls, ids: Ids) -> "Text":
-        """The bytes of each id. Those of an integer are its eight in memory."""
+        """The bytes of each id, only to read from. Those of an integer are its eight in memory."""
         if isinstance(ids, np.ndarray):
             return cls(np.arange(0, 8 * len(ids) + 1, 8), ids.astype(np.int64).view(np.uint8))
         _, offsets, data = ids.buffers()
         offsets = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
-        return cls(
-            offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]].copy()
-        )
+        data = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+        # Numba would compile each kernel again for arrays that are read-only.
+        arrays = offsets - offsets[0] if offsets[0] else offsets, data
+        return cls(*(np.require(array, requirements="W") for array in arrays))
 
     def to_arrow(self) -> pa.Array:
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
@@ -68,6 +69,11 @@ def as_integers(text: pa.Array) -> np.ndarray:
     integers = np.empty(len(text), np.int64)
     _parse_integers(Text.of(text), integers)
     return integers
+
+
+def size_of(ids: Ids) -> int:
+    """The bytes of text in these ids. Integers have none."""
+    return 0 if isinstance(ids, np.ndarray) else len(Text.of(ids).data)
 
 
 def simplest(text: pa.Array) -> Ids:
@@ -149,11 +155,16 @@ class Dictionary:
 
     @cached_property
     def _hash_table(self) -> tuple[Text, np.ndarray]:
-        """The ids' bytes, and slots with their numbers. At least half the slots are free."""
+        """The ids' bytes, and slots with their numbers."""
         # Arrow's `index_in` would build its table again for every batch.
-        known, slots = Text.of(self.ids), np.full(2 << len(self).bit_length(), -1, np.int32)
-        _fill_slots(known, slots)
-        return known, slots
+        known = Text.of(self.ids)
+        return known, slots_of(known, len(self))
+
+
+def slots_of(known: Text, capacity: int) -> np.ndarray:
+    """int32: a hash table with the number of each known id, which `capacity` ids leave half free."""
+    _fill_slots(known, slots := np.full(2 << capacity.bit_length(), -1, np.int32))
+    return slots
 
 
 @inline
@@ -240,3 +251,22 @@ def _fill_slots(known: Text, slots: np.ndarray) -> None:
 def _look_up(known: Text, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> None:
     for index in range(len(numbers)):
         numbers[index] = slots[_slot_of(known, slots, wanted, index)]
+
+
+@kernel
+def intern(known: Text, count: int, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> int:
+    """Number the wanted ids. New ones are appended to the `count` known, in room that is there already.
+
+    Returns how many ids are known then.
+    """
+    for index in range(len(numbers)):
+        slot = _slot_of(known, slots, wanted, index)
+        if slots[slot] < 0:
+            start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]
+            end = known.offsets[count]
+            for byte in range(length):
+                known.data[end + byte] = wanted.data[start + byte]
+            slots[slot], known.offsets[count + 1] = count, end + length
+            count += 1
+        numbers[index] = slots[slot]
+    return count

@@ -53,4 +53,4 @@ def _ids_of_side(state: State, prefix: str, start: int, stop: int) -> Ids:
         return state.entries(f"{prefix}.integers", slice(start, stop))
     offsets = state.entries(f"{prefix}.offsets", slice(start, stop + 1))
     data = state.entries(f"{prefix}.data", slice(offsets[0], offsets[-1]))
-    return ids.Text(offsets - offsets[0], data).to_arrow()
+    return ids.Text(offsets - offsets[0] if start else offsets, data).to_arrow()

@@ -99,6 +99,11 @@ def narrowest(array: np.ndarray) -> np.ndarray:
     return array.astype(np.min_scalar_type(min(int(array.min()), -int(array.max()) - 1)), copy=False)
 
 
+def text_bytes(state: State) -> int:
+    """The size of the ids, if they are text."""
+    return int(state.get("text_bytes", 0))  # a stored state may lack it
+
+
 def is_bipartite(state: State) -> bool:
     """Whether the graph has rows and columns."""
     return "rows" in state

@@ -56,8 +56,7 @@ def numbers_of(values: pa.Array, locate: Locate) -> np.ndarray:
     values = _plain(values, locate, "a number")
     if values.type in (pa.string(), pa.large_string()):
         text = ids.Text.of(values.cast(pa.large_string()))
-        text.data[text.data == ord(",")] = ord(".")
-        parsed = text.to_arrow()
+        parsed = text._replace(data=np.where(text.data == ord(","), np.uint8(ord(".")), text.data)).to_arrow()
     else:
         parsed = values
     if (numbers := _as_numbers(parsed)) is not None:

@@ -6,7 +6,7 @@ import os
 import numpy as np
 
 from streamcut._core.loads import balanced_vertices, part_loads, surplus_vertices
-from streamcut._graph.state import State, is_bipartite
+from streamcut._graph.state import State, is_bipartite, text_bytes
 from streamcut._job.partitions import read_labels
 from streamcut._job.request import Request
 from streamcut._model.interface import Job
@@ -56,7 +56,8 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
 
 
 def _notify_of_doubtful_settings(request: Request, state: State) -> None:
-    if request.resources.memory < (least := request.resources.held_memory(state.vertices())):
+    resources = request.resources.with_text(text_bytes(state))
+    if resources.memory < (least := resources.held_memory(state.vertices())):
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
         state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")

@@ -25,25 +25,25 @@ from streamcut._driver import (
     register_input,
     release_freed_memory,
     sorted_lists,
-    spool_quota,
     track,
 )
-from streamcut._local.records import Records
+from streamcut._local.records import Records, records_quota
 
 
 def load(
     resources: Resources, shards: int, batches: Iterable[Batch], bipartite: bool
 ) -> tuple[State, SpooledGraph]:
     """Number the vertices, and sort the records into the graph "input"."""
-    with closing(Spool(spool_quota(resources, 0) // 2)) as spool:
+    with closing(Spool(records_quota(resources, 0))) as spool:
         records = Records(spool, bipartite)
         census = records.read(resources, track(batches, "reading", lambda b: len(b.sources)))
         if not records.are_lists:
             release_freed_memory()  # what hashing the ids left, since numbering them is the peak of loading
         state, counts = census.conclude()
+        resources = resources.with_text(census.text_bytes)
         del census
         vertices, mirror = len(counts), not records.are_symmetric
-        spool.limit(spool_quota(resources, vertices) // 2)
+        spool.limit(records_quota(resources, vertices))
         if not (mirror or records.are_lists):
             counts //= 2  # each arc was counted at both its ends
         arcs = int(counts.sum())

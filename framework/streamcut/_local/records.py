@@ -20,7 +20,13 @@ from streamcut._driver import (
     kernel,
     mix,
     offsets_of,
+    spool_quota,
 )
+
+
+def records_quota(resources: Resources, vertices: int) -> int:
+    """The bytes of records to keep in memory. The arcs that are made of them need room too."""
+    return spool_quota(resources, vertices) // 2
 
 
 class _Kept(NamedTuple):
@@ -68,6 +74,8 @@ class Records:
                 uncounted.append(kept)
             else:
                 census.add(batch)
+            if census.text_bytes:
+                self._spool.limit(records_quota(resources.with_text(census.text_bytes), 0))
         for kept in () if self.are_lists else uncounted:
             census.add(Batch(targets=self._get(kept, "targets.integers")))
         return census

@@ -14,7 +14,7 @@ import numpy as np
 from streamcut._graph.block import Block
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import Numbering
-from streamcut._graph.state import State
+from streamcut._graph.state import State, text_bytes
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._model.stages import Plan
 from streamcut._model.table import Lists, Table, TableReader
@@ -189,7 +189,7 @@ class Job:
 
     def spare_memory(self, state: State) -> int:
         """The bytes of `--memory` that are left for a plugin's own use, once the vertices are held."""
-        return self._resources.spare_memory(state.vertices())
+        return self._resources.with_text(text_bytes(state)).spare_memory(state.vertices())
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, on the run's threads. Kernels release the GIL."""

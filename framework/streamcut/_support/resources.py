@@ -1,5 +1,6 @@
 """The memory and the threads that a run may use."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -22,13 +23,19 @@ class Resources:
     """A budget of memory in bytes, and as many of the wanted threads as it has room for."""
 
     def __init__(self, memory: int, threads: int | None = None) -> None:
-        self.memory = memory
+        self.memory, self._text_bytes = memory, 0
         affordable = max(self.spare_memory(0) // _THREAD_BYTES, 2)
         self.threads = min(threads or available_cores(), affordable)
 
+    def with_text(self, size: int) -> "Resources":
+        """The same resources, for a graph whose ids are so many bytes of text."""
+        resources = copy.copy(self)
+        resources._text_bytes = size  # noqa: SLF001
+        return resources
+
     def held_memory(self, vertices: int) -> int:
         """The bytes that the process and this many vertices take before any edge is held."""
-        return _PROCESS_BYTES + _VERTEX_BYTES * vertices
+        return _PROCESS_BYTES + _VERTEX_BYTES * vertices + self._text_bytes
 
     def spare_memory(self, vertices: int) -> int:
         """The bytes that are left for edges beside this many vertices."""

@@ -134,14 +134,15 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
     for message in messages_in(group[1]):
         census.merge(message.arrays)
     state, counts = census.number()
-    words, work = words_among(ids.unpack(state.under("ids.0"))), offsets_of(counts + 2)
+    (words, first_word), work = words_among(ids.unpack(state.under("ids.0"))), offsets_of(counts + 2)
     cuts = np.unique(np.searchsorted(work, np.arange(_CUTS_PER_RANGE) * work[-1] // _CUTS_PER_RANGE))
     summary = State(
         vertices=np.array(len(counts)),
         records=state.pop("records"),
+        text_bytes=state.pop("text_bytes"),
         work=work[-1],
-        words=np.array(len(words)),
-        first_word=np.array(words[0].as_py()[:40] if len(words) else ""),
+        words=np.array(words),
+        first_word=np.array(first_word),
         cuts=np.stack([cuts, work[cuts]]),
     )
     for name, array in state.items():
@@ -157,7 +158,8 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
     sizes, work = _each(ranges, "vertices"), _each(ranges, "work")
     starts, state = offsets_of(sizes), StoredState(scratch)
     check_vertices(int(starts[-1]))
-    state["records"] = np.array(_each(ranges, "records").sum())
+    for name in ("records", "text_bytes"):
+        state[name] = np.array(_each(ranges, name).sum())
     for side in range(1 + spec.bipartite):
         _enter_ids(
             state, f"ids.{side}", [found.arrays for found in received if found.number // _SIDE == side]
