@@ -7,17 +7,21 @@ layers.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from streamcut._support.errors import StreamcutError
 from streamcut._support.version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from streamcut._api import evaluate, export, partition
     from streamcut._partition import Partition
+    from streamcut._support.errors import StreamcutError
 
 __all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
-_MODULES = {"Partition": "_partition", "evaluate": "_api", "export": "_api", "partition": "_api"}
+_MODULES = {
+    "Partition": "_partition",
+    "StreamcutError": "_support.errors",
+    **dict.fromkeys(("evaluate", "export", "partition"), "_api"),
+}
 
 
 def __getattr__(name: str) -> object:

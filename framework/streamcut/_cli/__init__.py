@@ -6,7 +6,6 @@ Subcommands import their work late, so that `--help` is instant.
 import gc
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -20,6 +19,7 @@ from streamcut._cli.generate import generate
 from streamcut._cli.gpmetis import gpmetis
 from streamcut._cli.partition import evaluate, partition
 from streamcut._cli.plugins import plugins
+from streamcut._support import interrupts
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.version import __version__
 
@@ -49,10 +49,12 @@ def run(arguments: Sequence[str]) -> int:
     except click.ClickException as error:
         return _fail(error.format_message(), error.exit_code)
     except click.Abort:
-        return _fail("interrupted", 128 + signal.SIGINT)
+        return _fail("interrupted", interrupts.STATUS)
     except MemoryError:
         return _fail("out of memory; try a lower --memory")
-    except (StreamcutError, OSError) as error:
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except StreamcutError as error:
         return _fail(str(error))
     finally:
         log.removeHandler(handler)
@@ -61,17 +63,20 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
-    """The entry point of the `streamcut` script."""
+    """Run this process's command line, and exit."""
     # streamcut does its own threading. Idle BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage, and a run then makes few objects at all.
     gc.set_threshold(200_000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    interrupts.catch_interrupts()
     status = run(sys.argv[1:])
+    interrupts.release_interrupts()
     gc.freeze()  # or the exit would search all our libraries' objects for cycles
     sys.exit(status)
 
 
 def _fail(cause: str, status: int = 1) -> int:
+    if interrupts.was_interrupted():
+        cause, status = "interrupted", interrupts.STATUS
     log.error("error: %s", " ".join(cause.splitlines()))
     return status

@@ -5,9 +5,10 @@ import logging
 import multiprocessing
 import resource
 import shlex
+import signal
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ import click
 
 from streamcut._cli import flags
 from streamcut._cli.partition import check_writable, partition
-from streamcut._cli.summary import print_table
+from streamcut._cli.summary import echo, print_table
 from streamcut._support.errors import StreamcutError, log
+from streamcut._support.interrupts import release_interrupts
 from streamcut._support.wording import comparison_table
 
 _METHODS = (
@@ -73,7 +75,7 @@ def compare(
     if report is not None:
         write_report(report, inputs, results)
     table = {result.name: result.metrics for result in results}
-    click.echo(json.dumps(table)) if as_json else print_table(comparison_table(table))
+    echo(json.dumps(table)) if as_json else print_table(comparison_table(table))
 
 
 def _arguments_of(method: str) -> dict[str, Any]:
@@ -96,8 +98,22 @@ def _arguments_of(method: str) -> dict[str, Any]:
 
 
 def _in_own_process(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, inputs, arguments).result()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _accept_interrupts) as process:
+        # The child inherits the mask, so that Ctrl-C cannot make it print a traceback while it starts.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            measured = process.submit(_measure, inputs, arguments)
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        try:
+            return measured.result()
+        except BrokenExecutor:
+            raise StreamcutError("a method's process was killed; try a lower --memory") from None
+
+
+def _accept_interrupts() -> None:
+    release_interrupts()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[dict[str, Any], Any, bool]:

@@ -2,6 +2,8 @@
 
 import click
 
+from streamcut._cli.summary import echo
+
 
 @click.command("compile")
 def compile_kernels() -> None:
@@ -12,4 +14,4 @@ def compile_kernels() -> None:
     """
     from streamcut._compile import compile_all
 
-    compile_all(click.echo)
+    compile_all(echo)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from streamcut._cli.partition import check_writable
+from streamcut._cli.summary import echo
 from streamcut._support.errors import StreamcutError, log, unknown
 
 _TUNING = ("ptype", "ctype", "iptype", "rtype", "niter", "ncuts", "niparts", "dbglvl")
@@ -33,7 +34,7 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
     """
     given, operands = _parse(words)
     if "help" in given or "h" in given:
-        click.echo(context.get_help())
+        echo(context.get_help())
         return
     if len(operands) != 2 or not operands[1].isdecimal():
         raise StreamcutError("gpmetis takes a graph file and a number of parts")
@@ -56,11 +57,11 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
         with LOCAL.create(output) as file:
             file.write(delimited([result.parts], ",").data)
     metrics = result.metrics
-    click.echo(f" Name: {graph}, #Vertices: {metrics['vertices']}, #Edges: {metrics['edges']}, #Parts: {k}")
-    click.echo(f" - Edgecut: {metrics['cut']}, communication volume: {metrics['communication_volume']}.")
-    click.echo(" - Balance:")
+    echo(f" Name: {graph}, #Vertices: {metrics['vertices']}, #Edges: {metrics['edges']}, #Parts: {k}")
+    echo(f" - Edgecut: {metrics['cut']}, communication volume: {metrics['communication_volume']}.")
+    echo(" - Balance:")
     for constraint, balance in enumerate(metrics.get("balances", [metrics["balance"]])):
-        click.echo(f"     constraint #{constraint}:  {balance:.3f}")
+        echo(f"     constraint #{constraint}:  {balance:.3f}")
 
 
 def _parse(words: Sequence[str]) -> tuple[dict[str, str], list[str]]:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from streamcut._cli import flags
+from streamcut._cli.summary import echo
 
 
 @click.command()
@@ -15,16 +16,16 @@ def plugins(as_json: bool) -> None:
     """List the installed assignments, objectives and orderings, with their options."""
     described = describe_plugins()
     if as_json:
-        click.echo(json.dumps(described))
+        echo(json.dumps(described))
         return
     for kind, found in described.items():
-        click.echo(f"{kind}:")
+        echo(f"{kind}:")
         for plugin in found:
             origin = "" if plugin["package"] == "streamcut" else f" [{plugin['package']}]"
-            click.echo(f"  {plugin['name']:<22} {plugin['description']}{origin}")
+            echo(f"  {plugin['name']:<22} {plugin['description']}{origin}")
             for option in plugin["options"]:
                 default = "" if option["default"] is None else f"; default {option['default']}"
-                click.echo(f"      {option['name']:<18} {option['help']} ({option['expects']}{default})")
+                echo(f"      {option['name']:<18} {option['help']} ({option['expects']}{default})")
 
 
 def describe_plugins() -> dict[str, list[dict[str, Any]]]:

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph.block import Block
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import scratch_errors_reported
 
 # The C library of Linux keeps freed memory to use again, as Arrow does, which counts against --memory.
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda slack: 0)
@@ -81,9 +81,10 @@ class Spool:
         rows = len(range(entry.shape[0])[start:stop])
         array = np.empty((rows, *entry.shape[1:]), entry.dtype)
         unread, position = array.reshape(-1).view(np.uint8), entry.position + start * array.strides[0]
-        while len(unread):
-            count = os.preadv(self._file.fileno(), [unread.data], position)
-            unread, position = unread[count:], position + count
+        with scratch_errors_reported():
+            while len(unread):
+                count = os.preadv(self._file.fileno(), [unread.data], position)
+                unread, position = unread[count:], position + count
         return array
 
     def close(self) -> None:
@@ -100,7 +101,7 @@ class Spool:
             return fits
 
     def _write(self, array: np.ndarray) -> _OnDisk:
-        try:
+        with scratch_errors_reported():
             with self._lock:
                 self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
                 entry = _OnDisk(self._written, array.dtype, array.shape)
@@ -109,11 +110,6 @@ class Spool:
             while len(unwritten):
                 count = os.pwrite(self._file.fileno(), unwritten.data, position)
                 unwritten, position = unwritten[count:], position + count
-        except OSError as error:
-            where = tempfile.tempdir or "the temporary folder"
-            raise StreamcutError(
-                f"cannot write scratch data in {where}: {error.strerror}; set TMPDIR"
-            ) from None
         return entry
 
 

@@ -1,8 +1,10 @@
 """How streamcut tells the user that something is wrong, or worth knowing."""
 
+import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("streamcut")
 
@@ -18,3 +20,15 @@ def unknown(what: str, name: str, known: Iterable[str]) -> StreamcutError:
         return StreamcutError(f"unknown {what} {name!r}; did you mean {' or '.join(nearest)}?")
     advice = f"choose from {', '.join(known)}" if known else "there are none to choose from"
     return StreamcutError(f"unknown {what} {name!r}; {advice}")
+
+
+@contextlib.contextmanager
+def scratch_errors_reported() -> Iterator[None]:
+    """Name the folder in an error about a temporary file, which has no name of its own."""
+    try:
+        yield
+    except OSError as error:
+        where = tempfile.tempdir or "the temporary folder"
+        raise StreamcutError(
+            f"cannot write scratch data in {where}: {error.strerror or error}; set TMPDIR"
+        ) from None

@@ -30,7 +30,7 @@ _HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, 
 
 _ATTRIBUTES = {
     CPUTargetOptions: tuple(_HELPER_OPTIONS),
-    FunctionCache: ("load_overload", "flush"),
+    FunctionCache: ("load_overload", "save_overload", "flush"),
     BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
     rtsys: ("initialize",),
     cgutils: ("pointer_add", "get_or_insert_function", "voidptr_t", "int32_t"),
@@ -105,6 +105,10 @@ class _Cache(FunctionCache):
             return None
         finally:
             del context.refresh
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs only the next run's time
+            super().save_overload(signature, compiled)
 
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
