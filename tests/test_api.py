@@ -144,7 +144,7 @@ def test_a_graph_on_disk_gives_the_result_of_one_in_memory():
 @pytest.mark.parametrize("spread", [1, 3, 10**9])
 def test_ids_that_keep_coming_are_all_counted(spread, monkeypatch):
     monkeypatch.setattr("streamcut._graph.counting._WAITING_IDS", 50)
-    monkeypatch.setattr("streamcut._formats.objects.graphs.BATCH_ROWS", 40)
+    monkeypatch.setattr("streamcut._formats.arrow.BATCH_ROWS", 40)
     ids = np.concatenate([np.arange(500), -np.arange(300), [10**7], np.arange(900)]) * spread
     result = streamcut.partition((ids[1:], ids[:-1]), 2, assignment="hash")
     assert result.vertices.tolist() == sorted(set(ids.tolist()))
@@ -188,8 +188,7 @@ def test_smallest_cases():
         ([(0, 1, float("inf"))], {}, "row 1: a weight must be finite"),
         ([(0, 1, 1e308), (1, 2, 1e308), (2, 3, 1e308)], {}, "too large"),
         (nx.Graph(), {}, "no vertices"),
-        ({0: [1, 2], 1: [2, 0]}, {}, "cannot read a graph from dict"),
-        (GRAPH.adj, {}, "cannot read a graph from AdjacencyView"),
+        ({0: 1, 1: 2}, {}, "must hold columns, or each vertex's neighbours"),
         ([(0, 1, 2, 3)] * 3, {}, "all pairs or all triples"),
         (EDGES, {"memory": "512"}, "needs a unit, as in 512M"),
         (EDGES, {"weight": False}, "--unweighted"),

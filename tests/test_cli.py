@@ -67,7 +67,7 @@ def test_partition_then_evaluate(cli, graph, output):
         ("-k 201", "only 200 vertices"),
         ("-k 99999999999", "k must be a whole number from 1 to"),
         ("-k 2 --pins none.csv", "none.csv: no such file"),
-        ("-k 2 -o p.xlsx", "must end in .parquet, .csv or .tsv"),
+        ("-k 2 -o p.xls", "must end in .parquet, .csv, .tsv or .xlsx"),
         ("-k 2 -o nowhere/p.csv", "there is no folder"),
         ("-k 2 -- --flink_master=x", "need a runner"),
         ("", "Missing option '-k'"),

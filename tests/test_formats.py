@@ -274,7 +274,7 @@ def test_a_stray_byte_leaves_the_other_ids_alone(file, caplog):
     assert "Windows-1252" in caplog.text
 
 
-@pytest.mark.parametrize("stray", ["2.0", "NaN", "1e3"])
+@pytest.mark.parametrize("stray", ["2.0", "x", "1e3"])
 def test_a_word_among_integers_gets_a_notice(file, caplog, stray):
     assert stray in streamcut.partition(file(f"1,2\n2,3\n3,{stray}\n"), 2).vertices
     assert f"most ids are integers, but not '{stray}' (1 in all)" in caplog.text
@@ -291,7 +291,8 @@ def test_a_first_text_id_a_million_lines_in(file):
         ("source,target\na,b\n", {}, 1, None),
         ("a,b\nb,c\n", {}, 2, None),
         ("caller,callee\n1,2\n2,3\n", {}, 2, "taken for a header"),
-        ("caller,callee\nann,bob\nbob,cy\n", {}, 3, "taken for an edge"),
+        ("caller,callee\nann,bob\nbob,cy\n", {}, 2, "taken for a header"),
+        ("di,ed\nann,bob\ncy,flo\n", {}, 3, "taken for an edge"),
         ("caller,callee\nann,bob\nbob,cy\n", {"header": True}, 2, None),
         ("caller,callee\nann,bob\nbob,cy\n", {"source": "Callee"}, 2, None),
         ("caller,callee,calls\nann,bob,3\nbob,cy,1\n", {"weight": 3}, 2, "taken for a header"),
@@ -345,7 +346,7 @@ MATRIX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("g", MATRIX + "3 3 2\n1 2\n", "line 2: the header says 2 entries, but there are 1"),
         ("g", MATRIX + "3 3 1\n1 4\n", "line 3: a vertex must be"),
         ("g", "p edge 3 2\ne 1 2\nx 2 3\n", "line 3: a DIMACS line"),
-        ("g", "*Vertices 2\n*Matrix\n0 1\n1 0\n", "line 2: the Pajek section"),
+        ("g", "*Vertices 2\n*Partition\n0\n1\n", "line 2: the Pajek section"),
         ("g", "1 1:1 2:1\n1 1:1 2\n", "line 2: expected index:value"),
         ("g", '{"source": 1, "target": 2}\n{"source": 1}\n', "line 2: an id is missing"),
         ("g", '{"source": 1, "target": 2}\n{"sou\n', "line 2: JSON Lines"),
@@ -358,7 +359,7 @@ MATRIX = "%%MatrixMarket matrix coordinate pattern general\n"
             r"line \d+: the file is truncated",
         ),
         ("g", b"PAR1\x15\x04 cut short", "truncated, damaged"),
-        ("g", b"PK\x03\x04", "zip archive"),
+        ("g", b"PK\x03\x04", "not a zip file"),
         ("g", b"1 2\n" * 40 + bytes(9), "zero bytes"),
     ],
 )

@@ -25,7 +25,7 @@ def partition(
     preset: Preset | None = None,
     imbalance: float | Sequence[float] = 0.03,
     seed: int = 0,
-    balance: Sequence[str] = (),
+    balance: Any = (),
     vertex_table: Any = None,
     targets: Any = None,
     pins: Any = None,
@@ -41,6 +41,8 @@ def partition(
     header: bool | None = None,
     encoding: str | None = None,
     bipartite: bool = False,
+    ids: Literal["text", "integer"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
     shards: int = 1,
@@ -50,9 +52,9 @@ def partition(
 ) -> Partition:
     """Split a graph into k balanced parts with few edges between them.
 
-    `graph` is a path, a glob or a list of them; an edge array of shape (m, 2) or (2, m); a tuple of source,
-    target and perhaps weight arrays; an Arrow, pandas or Polars table; a SciPy sparse matrix; a NetworkX
-    graph; or an object with an `edge_index`.
+    `graph` is a path, a glob or a list of them; edges as an array, as columns or in a table; a matrix; lists
+    or a dictionary of neighbours; CSR arrays; or a graph of NetworkX, igraph, NetworKit, DGL or PyTorch
+    Geometric. `balance` also takes the name of such a graph's attribute, or a value for each vertex.
 
     The other arguments are the flags of `streamcut partition`, with `options` for --set and `previous` for
     --from. Where a flag names a table, a dictionary, a data frame or a `Partition` will also do.
@@ -74,7 +76,7 @@ def evaluate(
     objective: str | None = None,
     options: Mapping[str, Any] | None = None,
     imbalance: float | Sequence[float] = 0.03,
-    balance: Sequence[str] = (),
+    balance: Any = (),
     vertex_table: Any = None,
     targets: Any = None,
     previous: Any = None,
@@ -87,6 +89,8 @@ def evaluate(
     header: bool | None = None,
     encoding: str | None = None,
     bipartite: bool = False,
+    ids: Literal["text", "integer"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
 ) -> dict[str, Any]:
@@ -118,6 +122,8 @@ def export(
     header: bool | None = None,
     encoding: str | None = None,
     bipartite: bool = False,
+    ids: Literal["text", "integer"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
 ) -> dict[str, Any]:

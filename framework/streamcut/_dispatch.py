@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from streamcut._graph.state import State
-from streamcut._job.run import Run, split_arguments
+from streamcut._job.run import Run, paths_of, split_arguments
 from streamcut._local.driver import run_locally
 from streamcut._support.errors import StreamcutError
 
@@ -17,6 +17,7 @@ class Outcome(NamedTuple):
     originals: dict[Any, Any]  #: the user's object for each made-up id
     threads: int = 1
     shards: int = 1
+    inputs: Sequence[str] = ()  #: the paths that were read, which no output may replace
 
 
 def run_partition(
@@ -29,17 +30,17 @@ def run_partition(
 ) -> Outcome:
     """Partition a graph locally or on a runner. The arguments are those of `streamcut.partition`."""
     settings, read_options = split_arguments(arguments)
+    inputs = paths_of(graph, settings)
     if runner is None:
         if beam_options:
             raise StreamcutError("Beam options need a runner")
         run = Run.of_partition(graph, settings, read_options)
-        return Outcome(
-            run_locally(run, checkpoint), run.input.originals, run.request.resources.threads, settings.shards
-        )
+        state = run_locally(run, checkpoint)
+        return Outcome(state, run.input.originals, run.request.resources.threads, settings.shards, inputs)
     if checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
     launched = _launcher()(graph, settings, read_options, runner, beam_options, output=None, whole=True)
-    return Outcome(launched.state, launched.originals, shards=settings.shards)
+    return Outcome(launched.state, launched.originals, shards=settings.shards, inputs=inputs)
 
 
 def write_on_runner(

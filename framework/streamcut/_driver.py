@@ -11,20 +11,25 @@ from streamcut._executor.building import (
 )
 from streamcut._executor.executor import Executor, Graph
 from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
-from streamcut._formats.arrow import BATCH_ROWS, arrow_of, batch_of, one_array
+from streamcut._formats.arrow import BATCH_ROWS, arrow_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, named_ends
-from streamcut._formats.files import File, open_files
+from streamcut._formats.containers.listing import Sources, split_inside
+from streamcut._formats.edge_table import batch_of
+from streamcut._formats.files import File
 from streamcut._formats.folders import complete_folder, is_folder
-from streamcut._formats.input import Input, open_input
+from streamcut._formats.input import Input, open_input, paths_in
 from streamcut._formats.output import (
     GROUP_ROWS,
     check_output,
     file_rows,
+    notify_of_formulas,
     output_suffix,
     write_in_folder,
     write_runs,
 )
+from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._formats.reader import ReadOptions
+from streamcut._formats.tables.checked import TableOptions
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block, block_between, concatenated, offsets_of
@@ -50,7 +55,7 @@ from streamcut._job.plans import partition_plan
 from streamcut._job.registry import KINDS, Registry
 from streamcut._job.request import Request
 from streamcut._job.result import metrics_of, rows_in, rows_of
-from streamcut._job.run import Run, split_arguments
+from streamcut._job.run import Run, settings_for, split_arguments
 from streamcut._job.settings import Settings
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of, take_writes
@@ -58,7 +63,7 @@ from streamcut._support.drafts import draft_name, locked
 from streamcut._support.errors import StreamcutError, log, unknown
 from streamcut._support.hashing import mix
 from streamcut._support.jit import kernel
-from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, is_remote, reported
+from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, Stamp, is_remote, reported
 from streamcut._support.progress import phase, track
 from streamcut._support.resources import Resources
 from streamcut._support.storage import LOCAL, REQUESTS, Storage
@@ -107,13 +112,16 @@ __all__ = [
     "Settings",
     "Shape",
     "Sorter",
+    "Sources",
     "Spool",
     "SpooledGraph",
     "Stage",
+    "Stamp",
     "State",
     "Storage",
     "Stream",
     "StreamcutError",
+    "TableOptions",
     "__version__",
     "add_blocks",
     "arcs_per_batch",
@@ -147,15 +155,17 @@ __all__ = [
     "named_ends",
     "narrowest",
     "new_graph",
+    "notify_of_formulas",
     "notify_of_words",
     "offsets_of",
     "one_array",
-    "open_files",
     "open_input",
     "output_suffix",
     "partition_plan",
     "parts_in",
+    "paths_in",
     "phase",
+    "refuse_overwriting",
     "register_graph",
     "register_input",
     "register_totals",
@@ -164,10 +174,12 @@ __all__ = [
     "rows_in",
     "rows_of",
     "schedule_of",
+    "settings_for",
     "shown",
     "slice_starts",
     "sorted_lists",
     "split_arguments",
+    "split_inside",
     "spool_quota",
     "summarise",
     "take_writes",

@@ -1,6 +1,7 @@
 """A result, in the user's own ids."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.output import write_partition
+from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._graph.state import State
 from streamcut._job.result import LEADING_MEASURES, metrics_of, table_of
 from streamcut._support.storage import LOCAL
@@ -24,9 +26,14 @@ class Partition:
     metrics: dict[str, Any]
 
     def __init__(
-        self, state: State, originals: dict[Any, Any] | None = None, threads: int = 1, shards: int = 1
+        self,
+        state: State,
+        originals: dict[Any, Any] | None = None,
+        threads: int = 1,
+        shards: int = 1,
+        inputs: Sequence[str] = (),
     ) -> None:
-        self._threads, self._shards = threads, shards
+        self._threads, self._shards, self._inputs = threads, shards, inputs
         self._table, self._originals = table_of(state), originals
         self.metrics = metrics_of(state)
 
@@ -62,5 +69,9 @@ class Partition:
         return frame.assign(vertex=self.vertices) if self._originals else frame
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .parquet, .csv or .tsv file, or a folder if the path ends in /, whole or not at all."""
+        """Write a .parquet, .csv, .tsv or .xlsx file, or a folder if the path ends in /, whole or not at all.
+
+        It refuses to replace the graph's files, or any table but `previous`.
+        """
+        refuse_overwriting(os.fspath(path), self._inputs, LOCAL)
         write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads, self._shards)

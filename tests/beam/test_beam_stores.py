@@ -4,9 +4,12 @@ import os
 import socket
 import sys
 import uuid
+from pathlib import Path
 from typing import NamedTuple
 
+import deltalake
 import numpy as np
+import pyarrow as pa
 import pytest
 from beam_harness import IN_PROCESS, small_edges, write_edges
 from pyarrow import fs
@@ -88,6 +91,20 @@ def test_both_drivers_read_all_of_a_folder_and_write_one(cli, tmp_path, folder, 
     assert {name: folder.get(name) for name in folder.names() - given} == expected
     assert summary["edges"] == len(edges)
     assert streamcut.evaluate(edges, f"{folder.url}/out")["cut"] == summary["cut"]
+
+
+@pytest.mark.parametrize("driver", ["local", "beam"])
+def test_both_drivers_read_a_delta_table_and_do_not_write_over_it(cli, tmp_path, folder, driver):
+    for edges in ([[9], [8]], [[0, 0, 1], [1, 2, 2]]):
+        deltalake.write_deltalake(
+            "table", pa.table(edges, ["src", "dst"]), mode="overwrite", partition_by="src"
+        )
+    for path in filter(Path.is_file, Path("table").rglob("*")):
+        folder.put(path, path.read_bytes())
+    flags = ["-k", 2, "--json", *IN_PROCESS.flags * (driver == "beam")]
+    assert cli("partition", f"{folder.url}/table", *flags).json["vertices"] == 3
+    output = f"{folder.url}/{next(Path('table/src=0').iterdir())}"
+    assert "also uses" in cli("partition", f"{folder.url}/table/", "-o", output, *flags).error
 
 
 @pytest.mark.cluster

@@ -8,8 +8,8 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FORMATS = (
-    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mtx, dimacs, pajek, libsvm, jsonl, "
-    "parquet, arrow, npy"
+    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mtx, matrix, dimacs, pajek, libsvm, jsonl, "
+    "json, graphml, gexf, gml, parquet, arrow, npy"
 )
 
 
@@ -60,6 +60,12 @@ reading = together(
     click.option("--unweighted", is_flag=True, help="Ignore any edge weights."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--encoding", metavar="NAME", help="For text that is neither Unicode nor Windows-1252."),
+    click.option(
+        "--ids",
+        metavar="text|integer",
+        help="Take each id as written, even NA; or as a whole number, even 7.0. By default, told by content.",
+    ),
+    click.option("--decimal", metavar="point|comma", help="The decimal mark, for a number such as 1,250."),
     click.option(
         "--bipartite", is_flag=True, help="Sources are rows and targets are columns, with ids of their own."
     ),

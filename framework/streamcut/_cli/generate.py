@@ -45,7 +45,7 @@ def generate(model: str, output: str, truth: str | None, as_json: bool, **parame
     """
     from streamcut._generate.writing import write_graph
 
-    for path in (output, truth):
-        check_writable(path)
+    check_writable(output)
+    check_writable(truth, [output])
     given = {name: value for name, value in parameters.items() if value is not None}
     print_summary(write_graph(model, given, output, truth), as_json)

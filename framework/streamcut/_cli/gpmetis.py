@@ -46,7 +46,7 @@ def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
         log.warning("ignoring %s: streamcut has no such setting of METIS's algorithm", ", ".join(tuning))
     graph, k = operands[0], int(operands[1])
     output = None if "nooutput" in given else f"{graph}.part.{k}"
-    check_writable(output)
+    check_writable(output, (graph, given.get("tpwgts")))
 
     from streamcut import _api
     from streamcut._formats.output import delimited

@@ -1,7 +1,6 @@
 """`streamcut partition` and `streamcut evaluate`."""
 
 import logging
-import os
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -10,8 +9,7 @@ import click
 
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
-from streamcut._support.errors import StreamcutError, log
-from streamcut._support.object_store import is_remote
+from streamcut._support.errors import log
 from streamcut._support.storage import LOCAL
 
 
@@ -32,7 +30,7 @@ class _WithBeamOptions(click.Command):
     "-o",
     "--output",
     metavar="FILE|FOLDER/",
-    help="A .parquet, .csv or .tsv file for the result, or a folder of many.",
+    help="A .parquet, .csv, .tsv or .xlsx file for the result, or a folder of many.",
 )
 @click.option(
     "--assignment", metavar="NAME", help="How parts are chosen. By default sketch, or parsa if bipartite."
@@ -85,11 +83,11 @@ def partition(
 
     if verbose:
         log.setLevel(logging.DEBUG)
-    read = (*inputs, *_tables_in(arguments))
-    if output is not None:
+    read = (*inputs, *tables_in(arguments))
+    # A runner's options may say how to reach the output, so it makes these checks itself.
+    if output is not None and not arguments["runner"]:
         _refuse_overwriting(output, read)
-        if not arguments["runner"]:  # a runner's options may say how to reach it
-            check_output(output, LOCAL)
+        check_output(output, LOCAL)
     check_writable(report, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
         del arguments["checkpoint"]
@@ -130,16 +128,19 @@ def evaluate(
     from streamcut._job.run import Run
     from streamcut._local.driver import run_locally
 
-    check_writable(report, (*inputs, partition, arguments["previous"], *_tables_in(arguments)))
+    check_writable(report, (*inputs, partition, arguments["previous"], *tables_in(arguments)))
     state = run_locally(Run.of_evaluation(inputs, partition, arguments))
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, partition, metrics, state["traffic"])
     print_summary(metrics, as_json, each_part=True)
 
 
-def _tables_in(arguments: dict[str, Any]) -> list[str | None]:
+def tables_in(arguments: dict[str, Any]) -> list[str | None]:
     """The arguments that may name a table's file. --from is left out, as the output may replace it."""
-    return [*map(arguments.get, ("vertex_table", "targets", "pins", "truth")), *arguments["options"].values()]
+    return [
+        *map(arguments.get, ("vertex_table", "targets", "pins", "truth")),
+        *arguments.get("options", {}).values(),
+    ]
 
 
 def _write_report(
@@ -159,16 +160,6 @@ def check_writable(path: str | None, others: Sequence[str | None] = ()) -> None:
 
 
 def _refuse_overwriting(path: str, others: Sequence[str | None]) -> None:
-    for other in filter(None, others):
-        if is_remote(other) or is_remote(path):
-            is_used = path.rstrip("/") == other.rstrip("/")
-        else:
-            is_used = any(_is_same_file(path, name) for name in [other, *LOCAL.match(other)])
-        if is_used:
-            raise StreamcutError(f"cannot write {path}: the run also uses it, as {other}")
+    from streamcut._formats.overwriting import refuse_overwriting
 
-
-def _is_same_file(first: str, second: str) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return os.path.samefile(first, second)
-    return os.path.realpath(first) == os.path.realpath(second)
+    refuse_overwriting(path, filter(None, others), LOCAL)

@@ -37,4 +37,5 @@ def export(run: Run, folder: str | os.PathLike[str], layout: str, halo: int) -> 
             write_assignment(run.request, driver.state, scratch)
         else:
             write_shards(run, driver, halo, scratch)
+        run.input.check_unchanged()
         return metrics_of(driver.state)

@@ -2,37 +2,33 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.columns import choose_columns
-from streamcut._formats.files import DAMAGE
-from streamcut._formats.reader import Reader, ReadOptions, Span
-from streamcut._graph import ids, values
+from streamcut._formats.edge_table import EdgeTable, batch_of
+from streamcut._formats.files import damage_reported
+from streamcut._formats.reader import Span
+from streamcut._graph import ids
 from streamcut._graph.batch import Batch
-from streamcut._graph.block import UNWEIGHTED
 from streamcut._support.errors import StreamcutError
 
 BATCH_ROWS = 1 << 18
-
-
-def batch_of(columns: Sequence[Any], locate: values.Locate) -> Batch:
-    """Check Arrow arrays of sources, targets and perhaps weights, and make a batch of them."""
-    weights = UNWEIGHTED
-    if len(columns) > 2:
-        weights = values.checked_weights(values.numbers_of(columns[2], locate), locate)
-    return Batch(values.ids_of(columns[0], locate), values.ids_of(columns[1], locate), weights)
 
 
 def arrow_of(column: Any) -> pa.Array:
     """Any sequence as an Arrow array. Tuples, mixed types and integers of over 64 bits become text."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return column
-    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
+    if str(getattr(column, "dtype", "")) in ("Int128", "UInt128"):  # Polars has them, and Arrow has not
+        return column.cast(str).to_arrow()
+    if isinstance(column, np.ndarray) and column.ndim != 1:
+        raise StreamcutError(f"a column has one dimension, not the shape {column.shape}")
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and column.dtype.itemsize <= 8:
         return ids.to_arrow(column.astype(column.dtype.newbyteorder("="), copy=False))
-    with contextlib.suppress(pa.ArrowException, OverflowError):
+    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError):
         if not pa.types.is_nested((array := pa.array(column, from_pandas=True)).type):
             return array
     return pa.array(
@@ -40,37 +36,52 @@ def arrow_of(column: Any) -> pa.Array:
     )
 
 
-@contextlib.contextmanager
-def damage_reported(name: str) -> Iterator[None]:
-    """Turn a library's complaint about a file into ours."""
-    try:
-        yield
-    except StreamcutError:
-        raise
-    except (*DAMAGE, ValueError) as error:
-        cause = " ".join(str(error).split())
-        raise StreamcutError(
-            f"{name}: the file is truncated, damaged or of another format ({cause})"
-        ) from None
+def texts_of(column: Any) -> list[str]:
+    """The values of a short Arrow array as text. One that is missing, or cannot be an id, is empty."""
+    column = one_array([column])
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_temporal(column.type) and not pa.types.is_interval(column.type):
+        # Python's own types lack the range and the precision of Arrow's.
+        return [f"1970-01-01 0+{tick}" for tick in column.view(f"int{column.type.bit_width}").to_pylist()]
+    if pa.types.is_nested(column.type):
+        return [""] * len(column)
+    return [_text_of(value) for value in column.to_pylist()]
 
 
-class ColumnReader(Reader):
+def _text_of(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+class ColumnReader(EdgeTable):
     """The base of readers whose table comes in runs of rows. A subclass gives `_runs`."""
 
-    def __init__(self, name: str, names: Sequence[str], read_options: ReadOptions) -> None:
-        super().__init__(name)
-        chosen = choose_columns(names, read_options, name)
-        self._positions = [position for position in chosen if position is not None]
-        self._names = [names[position] for position in self._positions]
-        self.bipartite, self.notices = read_options.bipartite, chosen.ignored_notice(names)
-
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        chosen = [position for position in self.columns if position is not None]
+        own = [position for position in chosen if position < len(self.own_names)] or [0]
         with damage_reported(self.name):
-            for first, columns in self._runs(span):
-                yield batch_of(columns, lambda row, first=first: f"{self.name}, row {first + row + 1}")  # type: ignore[misc]
+            for first, arrays in self._runs(span, own, BATCH_ROWS):
+                read = dict(zip(own, arrays, strict=True))
+                columns = [read[p] if p in read else self._key_column(p, len(arrays[0])) for p in chosen]
+                yield batch_of(columns, partial(self._locate, first), self.notation)
 
-    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
-        """The number of rows before each run, and its chosen columns."""
+    def _locate(self, first: int, row: int) -> str:
+        return f"{self.name}, row {first + row + 1}"
+
+    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
+        sample: list[list[str]] = [[] for _ in positions]
+        with damage_reported(self.name):
+            for _, arrays in self._runs(None, positions, rows):
+                for column, array in zip(sample, arrays, strict=True):
+                    column += texts_of(array)
+                if len(sample[0]) >= rows:
+                    break
+        return sample
+
+    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
+        """The number of rows before each run of up to `most`, and its columns at these positions."""
         raise NotImplementedError
 
 

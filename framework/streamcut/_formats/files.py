@@ -3,22 +3,19 @@
 import bz2
 import contextlib
 import gzip
+import io
 import lzma
 import os
-import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any, BinaryIO
 
 import pyarrow as pa
 
-from streamcut._formats.folders import only_listed
-from streamcut._support.errors import StreamcutError
-from streamcut._support.object_store import is_remote
-from streamcut._support.storage import REQUESTS, Storage
-from streamcut._support.threads import thread_map
+from streamcut._support.errors import StreamcutError, scratch_errors_reported
+from streamcut._support.storage import Storage
 
 #: What the decompressors raise for a damaged or truncated archive.
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
@@ -32,98 +29,184 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
     (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
-_KEPT_BYTES = 64  # of a file's head: enough to tell its format and encoding without opening it again
+_KEPT_BYTES = 512  # of a file's head: enough to tell its format and encoding without opening it again
+_PIECE_BYTES = 1 << 20
 
+# Graphs compress up to about a hundredfold, and bombs a thousandfold or more.
+_MOST_EXPANSION, _HARMLESS_BYTES = 300, 8 << 20
 
 _MAGIC = {b"PAR1": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow", b"\x93NUMPY": "npy"}
 _REFUSED = {
-    b"PK\x03\x04": "a zip archive, a workbook or an .npz file; unpack it, or save it as CSV",
-    b"<?xml": "XML; save the edges as CSV",
-    b"<graphml": "GraphML; save the edges as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    b"PK\x03\x04": "an archive inside an archive; unpack it",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
+    b"Obj\x01": "an Avro file; save the edges as Parquet",
+    **dict.fromkeys((b">>graph6", b">>sparse"), "in graph6 or sparse6; save it as GraphML"),
+    b"SQLite f": "an SQLite database; save the edges as CSV",
+    b"\x89HDF": "an HDF5 file; save the edges as Parquet",
 }
+
+#: The columns that the names of a file's folders give to all its rows. None is a missing value.
+Keys = Mapping[str, str | None]
 
 
 class File:
-    """An input file, which can be opened any number of times even if it came through a pipe."""
+    """Bytes that can be opened any number of times, on any worker. A subclass gives `open_raw`."""
 
-    def __init__(self, path: str, storage: Storage) -> None:
-        self.name, self._path, self._storage = "standard input" if path == "-" else path, path, storage
-        self._copy: IO[bytes] | None = None
-        if path == "-" or storage.is_pipe(path):
-            # Telling the format takes a look at the head, and a pipe cannot be read twice.
-            with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
-                self._copy = self._scratch_copy(pipe)
-        with self.open_raw() as raw:
+    def __init__(self, name: str, size: int, keys: Keys, seekable: bool) -> None:
+        self.name, self.size, self.keys = name, size, keys
+        with self.open_raw() as raw, damage_reported(name):
             self._magic = raw.read(_KEPT_BYTES)
-            self._size = raw.seek(0, os.SEEK_END)
         self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
+        #: Whether reading can begin anywhere in what `open` gives.
+        self.seekable = seekable and not self.compressed
+        self._head = self._read_head(_KEPT_BYTES) if self.compressed else self._magic
 
     @property
     def suffix(self) -> str:
         """The name's suffix in lower case, and the inner one of `.csv.gz`."""
-        stem, suffix = os.path.splitext(self._path.lower())
+        stem, suffix = os.path.splitext(self.name.lower())
         return os.path.splitext(stem)[1] if suffix in _COMPRESSED_SUFFIXES else suffix
 
-    def size(self) -> int:
-        return self._size
-
-    def open_raw(self) -> BinaryIO:
+    def open_raw(self) -> contextlib.AbstractContextManager[BinaryIO]:
         """Open the bytes as they are stored."""
-        if self._copy is None:
-            return self._storage.open(self._path)
-        file = open(os.dup(self._copy.fileno()), "rb")  # noqa: SIM115
-        file.seek(0)
-        return file
+        raise NotImplementedError
+
+    def check_unchanged(self) -> None:
+        """Raise StreamcutError if the bytes are no longer those that were first opened."""
+        raise NotImplementedError
 
     @contextlib.contextmanager
-    def open(self) -> Iterator[BinaryIO]:
-        """Open the bytes with any compression undone."""
+    def open(self, guarded: bool = False) -> Iterator[BinaryIO]:
+        """Open the bytes with any compression undone. If `guarded`, they may expand only so far."""
         with self.open_raw() as raw:
             for magics, decompressor in _DECOMPRESSORS.items():
                 if self._magic.startswith(magics):
                     with decompressor(raw) as stream:
-                        yield stream
+                        yield io.BufferedReader(_Guarded(self.name, stream, raw)) if guarded else stream
                     return
             yield raw
 
     @contextlib.contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
-        """Like `open`, through a scratch copy if the file is compressed."""
-        with self.open() as stream, self._scratch_copy(stream) if self.compressed else stream as file:
+        """Like `open`, through a scratch copy if need be."""
+        with self.open() as stream, stream if self.seekable else scratch_copy(self.name, stream) as file:
             yield file
 
     def head(self, size: int) -> bytes:
         """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
-        if size <= _KEPT_BYTES and not self.compressed:
-            return self._magic[:size]
+        return self._head[:size] if size <= _KEPT_BYTES else self._read_head(size)
+
+    def _read_head(self, size: int) -> bytes:
         with contextlib.suppress(*DAMAGE), self.open() as stream:
             return stream.read(size)
         return b""
 
-    def _scratch_copy(self, stream: IO[bytes]) -> IO[bytes]:
-        try:
-            copy = tempfile.TemporaryFile()  # noqa: SIM115
-            shutil.copyfileobj(stream, copy)
-            copy.seek(0)
-        except DAMAGE as error:
-            raise StreamcutError(f"{self.name}: cannot copy it to scratch space: {error}") from None
-        return copy
+
+class StoredFile(File):
+    """A file in a storage, or what came through a pipe."""
+
+    def __init__(self, path: str, storage: Storage, keys: Keys | None = None) -> None:
+        self.path, self._storage = path, storage
+        self._copy: IO[bytes] | None = None
+        name = "standard input" if path == "-" else path
+        if path == "-" or storage.is_pipe(path):
+            # Telling the format takes a look at the head, and a pipe cannot be read twice.
+            with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
+                self._copy = scratch_copy(name, pipe)
+            size = os.fstat(self._copy.fileno()).st_size
+        elif stamp := storage.stamp(path):
+            self._stamp, size = stamp, stamp.size
+        else:
+            raise StreamcutError(f"{path}: no such file")
+        super().__init__(name, size, keys or {}, seekable=True)
+
+    def open_raw(self) -> BinaryIO:
+        return self._storage.open(self.path) if self._copy is None else reopened(self._copy)
+
+    def check_unchanged(self) -> None:
+        if self._copy is None and self._storage.stamp(self.path) != self._stamp:
+            raise changed(self.name) from None
 
 
-def open_files(patterns: Sequence[Any], storage: Storage) -> list[File]:
-    """The files that these paths, folders and globs stand for, each once."""
-    paths = []
-    for pattern in map(os.fspath, patterns):
-        if not (matches := ["-"] if pattern == "-" else storage.match(pattern)):
-            raise StreamcutError(f"{pattern}: no such file")
-        paths += matches if matches == [pattern] else only_listed(matches, storage)
-    paths = list(dict.fromkeys(paths))
-    return list(thread_map(lambda path: File(path, storage), paths, threads_to_open(paths)))
+@contextlib.contextmanager
+def unchanged(files: Sequence[File]) -> Iterator[None]:
+    """Check files after reading them. If one has changed, that is the cause of any other fault."""
+    try:
+        yield
+    except StreamcutError:
+        for file in files:
+            file.check_unchanged()
+        raise
+    for file in files:
+        file.check_unchanged()
 
 
-def threads_to_open(paths: Sequence[str]) -> int:
-    """How many of these files to open at once. Remote ones keep a thread waiting."""
-    return REQUESTS if any(map(is_remote, paths)) else 1
+def changed(name: str) -> StreamcutError:
+    return StreamcutError(f"{name}: the input changed during the run; start again once it is complete")
+
+
+def check_expansion(name: str, stored: int, expanded: int) -> None:
+    """Raise StreamcutError if so few bytes unpack to so many."""
+    if expanded > _HARMLESS_BYTES + _MOST_EXPANSION * stored:
+        raise StreamcutError(
+            f"{name} unpacks to over {_MOST_EXPANSION} times its size, as an archive bomb does; "
+            "if you trust it, unpack it first"
+        )
+
+
+class _Guarded(io.RawIOBase):
+    """A decompressed stream that stops once it is out of all proportion to what it has read."""
+
+    def __init__(self, name: str, stream: IO[bytes], raw: IO[bytes]) -> None:
+        self._name, self._stream, self._raw, self._given = name, stream, raw, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._stream.read(min(len(buffer), _PIECE_BYTES))
+        buffer[: len(piece)] = piece
+        self._given += len(piece)
+        check_expansion(self._name, self._raw.tell(), self._given)
+        return len(piece)
+
+
+def pieces_of(name: str, stream: IO[bytes], size: int = _PIECE_BYTES) -> Iterator[bytes]:
+    """Yield the rest of a stream, a piece at a time."""
+    with damage_reported(name):
+        while piece := stream.read(size):
+            yield piece
+
+
+def scratch_copy(name: str, stream: IO[bytes]) -> IO[bytes]:
+    """A temporary file with the rest of a stream."""
+    with scratch_errors_reported():
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        copy.writelines(pieces_of(name, stream))
+        copy.seek(0)
+    return copy
+
+
+def reopened(copy: IO[bytes]) -> BinaryIO:
+    """A temporary file from its start, which can be closed without losing it."""
+    file = open(os.dup(copy.fileno()), "rb")  # noqa: SIM115
+    file.seek(0)
+    return file
+
+
+@contextlib.contextmanager
+def damage_reported(name: str, *others: type[Exception]) -> Iterator[None]:
+    """Turn a library's complaint about a file into ours. It may have `others` of its own."""
+    try:
+        yield
+    except (StreamcutError, MemoryError):
+        raise
+    except (*DAMAGE, ValueError, *others) as error:
+        cause = " ".join(str(error).split())[:300]
+        raise StreamcutError(
+            f"{name}: the file is truncated, damaged or of another format ({cause})"
+        ) from None
 
 
 def binary_format(file: File) -> str | None:

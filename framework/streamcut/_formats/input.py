@@ -6,11 +6,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from streamcut._formats.files import File, open_files, threads_to_open
+from streamcut._formats.containers.listing import Sources, threads_to_open
+from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.files import File, Keys
 from streamcut._formats.graphs.detect import open_reader
+from streamcut._formats.graphs.edge_list import EdgeList
 from streamcut._formats.graphs.lists import Libsvm
-from streamcut._formats.objects.graphs import reader_of
+from streamcut._formats.graphs.shared_headers import settle_headers
+from streamcut._formats.objects.graphs import open_object
+from streamcut._formats.objects.in_memory import Nodes
 from streamcut._formats.reader import Reader, ReadOptions, TwoSided
+from streamcut._formats.settling import settle_columns
+from streamcut._formats.tables.checked import TableOptions
 from streamcut._graph.batch import Batch
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.storage import LOCAL, Storage
@@ -22,17 +29,35 @@ class Input:
     """A graph that has been opened: a reader for each of its files, or one for an object."""
 
     readers: Sequence[Reader]
-    files: Sequence[File] = ()  #: empty for a graph in memory
-    originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
-    read_options: ReadOptions = field(default_factory=ReadOptions)
+    read_options: ReadOptions
+    sources: Sources | None = None  #: None for a graph in memory
+    nodes: Nodes = field(default_factory=Nodes)
 
     @property
     def bipartite(self) -> bool:
         return self.readers[0].bipartite
 
+    @property
+    def files(self) -> Sequence[File]:
+        return self.sources.files if self.sources else ()
+
+    @property
+    def originals(self) -> dict[Any, Any]:
+        """The user's object for each made-up id."""
+        return self.nodes.originals
+
+    def table_options(self) -> TableOptions:
+        """How the side tables of this graph are to be read."""
+        return TableOptions.of(self.read_options, min(reader.spelling for reader in self.readers))
+
+    def used_keys(self) -> list[Keys]:
+        """For each file, the values in its folders' names that are part of its edges."""
+        readers = (reader.reader if isinstance(reader, TwoSided) else reader for reader in self.readers)
+        return [reader.used_keys() for reader in readers if isinstance(reader, EdgeTable)]
+
     def stored_bytes(self) -> int:
         """The size of the files, as they are stored. A graph in memory has none."""
-        return sum(file.size() for file in self.files)
+        return sum(file.size for file in self.files)
 
     def two_sided(self) -> "Input":
         """The same input as rows and columns."""
@@ -41,18 +66,34 @@ class Input:
 
     def batches(self, threads: int = 1) -> Iterator[Batch]:
         for reader in self.readers:
-            yield from reader.batches(threads=threads)
+            yield from reader.read(threads=threads)
+        if self.sources:
+            self.sources.check_listings()
+
+    def check_unchanged(self) -> None:
+        """Raise StreamcutError if any file has changed since it was opened."""
+        if self.sources:
+            self.sources.check_files()
+
+
+def paths_in(graph: Any) -> list[str]:
+    """The paths, folders and globs that a graph is given as. An object has none."""
+    patterns = graph if isinstance(graph, list | tuple) else [graph]
+    return list(map(os.fspath, patterns)) if all(isinstance(p, str | os.PathLike) for p in patterns) else []
 
 
 def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) -> Input:
     """Open files or an object. It looks only at each file's head, and gives notice of its guesses."""
-    patterns = graph if isinstance(graph, list | tuple) else [graph]
-    if patterns and all(isinstance(pattern, str | os.PathLike) for pattern in patterns):
-        files = open_files(patterns, storage)
-        opened = Input(_readers(files, read_options), files, read_options=read_options)
+    if patterns := paths_in(graph):
+        sources = Sources(patterns, storage)
+        try:
+            opened = Input(_readers(sources.files, read_options), read_options, sources)
+        except StreamcutError:
+            sources.check_files()  # a change would be the real cause
+            raise
     else:
-        reader = reader_of(graph, read_options)
-        opened = Input([reader], originals=getattr(reader, "originals", {}), read_options=read_options)
+        reader, nodes = open_object(graph, read_options)
+        opened = Input([reader], read_options, nodes=nodes)
     _give_notices(opened.readers)
     if read_options.bipartite:
         return opened.two_sided()
@@ -74,6 +115,8 @@ def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
             readers.append(reader)
     if not readers:
         raise StreamcutError(f"{files[0].name}: the file is empty, or has only comments")
+    settle_headers([reader for reader in readers if isinstance(reader, EdgeList)])
+    settle_columns([reader for reader in readers if isinstance(reader, EdgeTable)])
     return readers
 
 

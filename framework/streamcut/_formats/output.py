@@ -1,4 +1,4 @@
-"""Writing a table as Parquet, CSV or TSV, in one file or in a folder of them."""
+"""Writing a table as Parquet, CSV, TSV or a workbook, in one file or in a folder of them."""
 
 import io
 import os
@@ -11,10 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.folders import add_file, check_folder, complete_folder, is_folder
+from streamcut._formats.spreadsheets import formula_among, write_workbook
 from streamcut._formats.tables.binary import FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
-from streamcut._support.errors import StreamcutError
+from streamcut._graph.values import shown
+from streamcut._support.errors import StreamcutError, log
 from streamcut._support.jit import kernel
 from streamcut._support.progress import phase
 from streamcut._support.storage import Storage
@@ -35,8 +37,10 @@ def output_suffix(path: str | os.PathLike[str]) -> str:
         return suffix
     if is_folder(os.fspath(path)):
         return ".parquet"
+    if suffix == ".xlsx":
+        return suffix
     raise StreamcutError(
-        f"{os.fspath(path)}: the output must end in .parquet, .csv or .tsv, or in / for a folder"
+        f"{os.fspath(path)}: the output must end in .parquet, .csv, .tsv or .xlsx, or in / for a folder"
     )
 
 
@@ -59,6 +63,7 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
         number, (start, stop) = numbered
         return write_in_folder(table[start:stop], path, number, storage)
 
+    notify_of_formulas(table, path)
     with phase("writing"):
         if is_folder(path):
             check_folder(path, storage)
@@ -67,6 +72,18 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
         suffix = output_suffix(path)
         with storage.create(path) as file:
             write_table(table, suffix, file, threads)
+
+
+def notify_of_formulas(table: pa.Table, path: str) -> bool:
+    """Point to .xlsx if a result in text has an id that a spreadsheet would run. Returns whether it has."""
+    formula = formula_among(table["vertex"]) if output_suffix(path) in _DELIMITERS else None
+    if formula is not None:
+        log.warning(
+            "%s has ids, such as %s, that a spreadsheet would run as formulas; -o FILE.xlsx keeps them text",
+            path,
+            shown(formula),
+        )
+    return formula is not None
 
 
 def write_in_folder(table: pa.Table, folder: str, number: int, storage: Storage) -> str:
@@ -85,6 +102,8 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
     runs = iter(runs)
     first = next(runs)
     schema, runs = first.schema, chain([first], runs)
+    if suffix == ".xlsx":
+        return write_workbook(schema.names, runs, file)
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 

@@ -1,12 +1,14 @@
 """What every format's reader offers, and what the user may say about the files."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from streamcut._formats.files import File, unchanged
+from streamcut._formats.spelling import Spelling
 from streamcut._graph.batch import Batch
 from streamcut._support.column_names import Column
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import StreamcutError, unknown
 
 #: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
 Span = tuple[int, int] | None
@@ -27,10 +29,16 @@ class ReadOptions:
     header: bool | None = None
     encoding: str | None = None
     bipartite: bool = False
+    ids: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.weight, bool) or (self.unweighted and self.weight is not None):
             raise StreamcutError("either name a column with --weight, or drop the weights with --unweighted")
+        if self.ids not in (None, "text", "integer"):
+            raise unknown("kind of ids", str(self.ids), ("text", "integer"))
+        if self.decimal not in (None, "point", "comma"):
+            raise unknown("decimal mark", str(self.decimal), ("point", "comma"))
         try:
             codecs.getincrementaldecoder(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")
@@ -46,10 +54,19 @@ class Reader:
     """Reads the edges of one file. Making it looks only at the file's head; it can then go to a worker."""
 
     bipartite = False
+    #: How its ids are checked, and so those of the side tables.
+    spelling = Spelling.INTEGERS
+    #: The files that it reads, which `open_reader` enters. An object has none.
+    files: Sequence[File] = ()
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.notices: list[str] = []
+
+    def read(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        """Like `batches`, and raise StreamcutError if a file has changed since it was opened."""
+        with unchanged(self.files):
+            yield from self.batches(span, threads)
 
     def spans(self, size: int) -> list[Span]:
         """Pieces of about `size` bytes that make up the file."""
@@ -61,7 +78,7 @@ class Reader:
 
     def refuse_columns(self, read_options: ReadOptions, format: str, weight_allowed: bool = False) -> None:
         """Raise StreamcutError if the user chose columns, in a format that has none."""
-        for flag in ("source", "target", "header") + ("weight",) * (not weight_allowed):
+        for flag in ("source", "target", "header", "decimal") + ("weight",) * (not weight_allowed):
             if getattr(read_options, flag) is not None:
                 raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")
 
@@ -73,7 +90,7 @@ class TwoSided(Reader):
 
     def __init__(self, reader: Reader) -> None:
         super().__init__(reader.name)
-        self.reader = reader
+        self.reader, self.files, self.spelling = reader, reader.files, reader.spelling
 
     def spans(self, size: int) -> list[Span]:
         return self.reader.spans(size)

@@ -1,7 +1,7 @@
 """Ids, numbers and weights out of Arrow arrays, whichever format they came from."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,15 @@ from streamcut._support.errors import StreamcutError
 #: Names the place of a value, given its index: "edges.csv, line 7".
 Locate = Callable[[int], str]
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+#: What spreadsheets show in a cell whose formula failed, in English and a few other languages.
+ERROR_CELL = (
+    r"#(?:N/[ABD]|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR|VALOR|RIF)!"
+    r"|(?:NAME|NOM|NOME)\?|ERROR!|####+)"
+)
+#: An error cell, or another way to write that a value is missing. Both patterns suit Python and Arrow.
+MISSING = rf"(?i:n/?a|nan|nat|null|none|nil|<na>|missing|undefined|[-+]?inf)|\\N|[-?.]|{ERROR_CELL}"
+_MISSING = re.compile(f"{MISSING}|")
 
 
 def refuse(faulty: np.ndarray, locate: Locate, cause: str | Callable[[int], str]) -> None:
@@ -51,14 +60,20 @@ def ids_of(values: pa.Array, locate: Locate) -> Ids:
     return ids.simplest(text)
 
 
-def numbers_of(values: pa.Array, locate: Locate) -> np.ndarray:
-    """float64. Text may have a decimal comma, and true and false are 1 and 0."""
-    values = _plain(values, locate, "a number")
+def numbers_of(
+    values: pa.Array, locate: Locate, decimal: str | None = None, noun: str = "a number"
+) -> np.ndarray:
+    """float64. True and false are 1 and 0.
+
+    In text, `decimal` is the mark before the fraction: "point", "comma", or "either" in a format that never
+    marks thousands. Without it, 1,250 is refused.
+    """
+    values = parsed = _plain(values, locate, noun)
     if values.type in (pa.string(), pa.large_string()):
-        text = ids.Text.of(values.cast(pa.large_string()))
-        parsed = text._replace(data=np.where(text.data == ord(","), np.uint8(ord(".")), text.data)).to_arrow()
-    else:
-        parsed = values
+        text = ids.Text.of(values := values.cast(pa.large_string()))
+        refuse(np.diff(text.offsets) == 0, locate, f"{noun} is empty")
+        if ord(",") in text.data or (decimal == "comma" and ord(".") in text.data):
+            parsed = _with_points(values, locate, decimal)
     if (numbers := _as_numbers(parsed)) is not None:
         return numbers
     good, bad = 0, len(values)  # Arrow does not say which value it refused
@@ -66,6 +81,44 @@ def numbers_of(values: pa.Array, locate: Locate) -> np.ndarray:
         middle = (good + bad) // 2
         good, bad = (good, middle) if _as_numbers(parsed[good:middle]) is None else (middle, bad)
     raise StreamcutError(f"{locate(good)}: {shown(values[good].as_py())} is not a number")
+
+
+def decimal_mark(numbers: Sequence[str], usual: str | None, asked: str | None = None) -> str | None:
+    """The decimal mark that these numbers show, as 1,5 does and 1,250 does not; or else the likeliest one."""
+    for name, mark, other in (("comma", ",", "."), ("point", ".", ",")):
+        marked = (number for number in numbers if number.rfind(mark) > number.rfind(other))
+        if any(re.search(r"\d", number) and not re.fullmatch(_grouped(mark), number) for number in marked):
+            return name
+    # Where a comma is usual, 1.250 is still not taken for thousands unless some number has one.
+    return asked or (usual if usual == "point" or any("," in number for number in numbers) else None)
+
+
+def _grouped(mark: str) -> str:
+    """The pattern of a number that has this mark between its thousands."""
+    return rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{',' if mark == '.' else '.'}]\d*)?"
+
+
+def _with_points(numbers: pa.Array, locate: Locate, decimal: str | None) -> pa.Array:
+    """Numbers without the marks between their thousands, and with a point for a decimal comma."""
+    import pyarrow.compute as pc
+
+    if decimal == "either":
+        return pc.replace_substring(numbers, ",", ".")
+    between = "." if decimal == "comma" else ","
+    grouped = pc.match_substring_regex(numbers, f"^{_grouped(between)}$")
+    doubtful = pc.and_not(grouped, pc.match_substring_regex(numbers, r"\.|,.*,"))
+    if decimal == "point":
+        doubtful = pc.and_not(pc.match_substring(numbers, ","), grouped)
+    if decimal != "comma":
+        cause = "may have a decimal comma, or one between thousands; say which with --decimal"
+        refuse(np.asarray(doubtful), locate, lambda index: f"{shown(numbers[index].as_py())} {cause}")
+    ungrouped = pc.if_else(grouped, pc.replace_substring(numbers, between, ""), numbers)
+    return pc.replace_substring(ungrouped, ",", ".")
+
+
+def weights_of(values: pa.Array, locate: Locate, decimal: str | None = None) -> np.ndarray:
+    """float64: the values as weights."""
+    return checked_weights(numbers_of(values, locate, decimal, "the weight"), locate)
 
 
 def checked_weights(weights: np.ndarray, locate: Locate) -> np.ndarray:
@@ -96,6 +149,11 @@ def _plain(values: pa.Array | pa.ChunkedArray, locate: Locate, noun: str) -> pa.
     if values.null_count:
         refuse(values.is_null().to_numpy(zero_copy_only=False), locate, f"{noun} is missing")
     return values.cast(pa.large_string()) if values.type == pa.string_view() else values
+
+
+def is_missing(field: str) -> bool:
+    """Whether a field is empty, or is how some tool writes that it has no value."""
+    return bool(_MISSING.fullmatch(field))
 
 
 def is_number(field: str) -> bool:

@@ -16,8 +16,9 @@ PARTITION_COLUMNS = ("vertex", "part", "side", "home")
 
 
 def part_column(table: Table) -> str:
-    """The column named part, or else the second, or the only one."""
-    return "part" if table.has("part") else table.names[:2][-1]
+    """The column named part, or else the first beside the ids and an index, or the only one."""
+    others = (name for name in table.names if name and name != table.key)
+    return "part" if table.has("part") else next(others, table.names[-1])
 
 
 def parts_in(table: Table, lowest: int = 0) -> np.ndarray:

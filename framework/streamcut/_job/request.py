@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from streamcut._formats.tables.checked import TableOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
 from streamcut._job.registry import Registry, configure
@@ -26,6 +27,7 @@ class Request:
         settings: Settings,
         shape: Shape = "disjoint",
         storage: Storage = LOCAL,
+        table_options: TableOptions = TableOptions(),  # noqa: B008
         type_column: str | None = None,
     ) -> None:
         """`shape` picks the assignment when the settings name none. An export may want a `type_column`."""
@@ -43,14 +45,15 @@ class Request:
             ordering=ordering,
             assignment=assignment,
             resources=self.resources,
-            reader=SideTables(storage),
+            reader=SideTables(storage, table_options),
         )
         self._vertex_table: Table | None = None
 
     def vertex_table(self) -> Table | None:
         """The table of `--vertex-table`, if there is one. It is read once, and kept until it is released."""
         if self._vertex_table is None and self.settings.vertex_table is not None:
-            columns = [name.removesuffix(":each") for name in self.settings.balance]
+            names = (given if isinstance(given, str) else given.name for given in self.settings.balance)
+            columns = [name.removesuffix(":each") for name in names]
             table = self.job.read_table(
                 self.settings.vertex_table, [*columns, *filter(None, [self.type_column])]
             )

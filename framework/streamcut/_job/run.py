@@ -1,10 +1,11 @@
 """A run that is ready to start: its input, its request and its plan."""
 
 import dataclasses
+import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from streamcut._formats.input import Input, open_input
+from streamcut._formats.input import Input, open_input, paths_in
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
@@ -12,9 +13,11 @@ from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
 from streamcut._job.plans import evaluation_plan, partition_plan
 from streamcut._job.request import Request
 from streamcut._job.settings import Settings
+from streamcut._job.vertex_values import with_nodes
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Plan
 from streamcut._support.errors import unknown
+from streamcut._support.object_store import is_remote
 from streamcut._support.storage import LOCAL
 
 
@@ -29,7 +32,8 @@ class Run(NamedTuple):
     def of_partition(cls, graph: Any, settings: Settings, read_options: ReadOptions) -> "Run":
         """The run that partitions a graph."""
         opened = open_input(graph, read_options)
-        request = Request(settings, "bipartite" if opened.bipartite else "disjoint")
+        shape: Shape = "bipartite" if opened.bipartite else "disjoint"
+        request = Request(settings_for(opened, settings), shape, table_options=opened.table_options())
         return cls(_shaped(opened, request.job), request, partition_plan(request))
 
     @classmethod
@@ -37,14 +41,14 @@ class Run(NamedTuple):
         cls, graph: Any, partition: Any, arguments: dict[str, Any], type_column: str | None = None
     ) -> "Run":
         """The run that measures a partition, whose columns tell its shape and whose largest part gives k."""
-        table = SideTables(LOCAL).table(partition, PARTITION_COLUMNS)
-        k = arguments.get("k") or int(parts_in(table).max()) + 1
-        settings, read_options = split_arguments({**arguments, "k": k})
+        settings, read_options = split_arguments({**arguments, "k": arguments.get("k") or 1})
         opened = open_input(graph, read_options)
+        table = SideTables(LOCAL, opened.table_options()).table(partition, PARTITION_COLUMNS)
+        settings = dataclasses.replace(settings, k=arguments.get("k") or int(parts_in(table).max()) + 1)
         shape: Shape = (
             "bipartite" if table.has("side") else "overlapping" if table.has("home") else "disjoint"
         )
-        request = Request(settings, shape, type_column=type_column)
+        request = Request(settings_for(opened, settings), shape, LOCAL, opened.table_options(), type_column)
         return cls(_shaped(opened, request.job), request, evaluation_plan(request, table))
 
     @property
@@ -69,6 +73,18 @@ def split_arguments(arguments: dict[str, Any]) -> tuple[Settings, ReadOptions]:
         Settings(**{name: given[name] for name in given.keys() & settings}),
         ReadOptions(**{name: given[name] for name in given.keys() & read_options}),
     )
+
+
+def paths_of(graph: Any, settings: Settings) -> list[str]:
+    """The paths that a run reads and its output may not replace, spelt so that they hold in any folder."""
+    return [
+        path if is_remote(path) else os.path.abspath(path) for path in (*paths_in(graph), *settings.paths())
+    ]
+
+
+def settings_for(opened: Input, settings: Settings) -> Settings:
+    """The settings, with the values of any constraint that is an attribute of the graph."""
+    return dataclasses.replace(settings, balance=list(with_nodes(settings.balance, opened.nodes)))
 
 
 def _shaped(opened: Input, job: Job) -> Input:

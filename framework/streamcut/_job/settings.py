@@ -2,11 +2,13 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
+from streamcut._job.vertex_values import Constraint, constraints_in
 from streamcut._model.interface import Preset
 from streamcut._support.errors import StreamcutError, unknown
 
@@ -34,7 +36,7 @@ class Settings:
     preset: Preset | None = None
     imbalance: float | Sequence[float] = 0.03
     seed: int = 0
-    balance: Sequence[str] = ()
+    balance: Sequence[Constraint] = ()
     vertex_table: Any = None
     targets: Any = None
     pins: Any = None
@@ -54,7 +56,7 @@ class Settings:
         self.threads = None if self.threads is None else _whole("threads", self.threads, 1, 1024)
         self.memory = bytes_of(self.memory)
         self.options = dict(self.options or {})
-        self.balance = tuple(self.balance.split(",") if isinstance(self.balance, str) else self.balance)
+        self.balance = constraints_in(self.balance)
         given = [self.imbalance] if isinstance(self.imbalance, numbers.Real | str) else self.imbalance
         self.imbalance = tuple(_fraction("imbalance", value, math.inf) for value in given)  # type: ignore[union-attr]
         if self.preset not in (None, *get_args(Preset)):
@@ -63,6 +65,11 @@ class Settings:
             self.max_moved = _fraction("max_moved", self.max_moved, 1)
             if self.previous is None:
                 raise StreamcutError("max_moved needs a previous partition (--from)")
+
+    def paths(self) -> list[str]:
+        """Whatever may name a table's file. `previous` is left out, as the output may replace it."""
+        tables = (self.vertex_table, self.targets, self.pins, self.truth, *self.options.values())
+        return [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike) and table]
 
 
 def bytes_of(size: int | str) -> int:

@@ -46,4 +46,5 @@ def run_locally(run: Run, checkpoint: str | os.PathLike[str] | None = None) -> S
             driver.run_plan()
         else:
             driver.resume_plan(checkpoint)
+        run.input.check_unchanged()
         return driver.state

@@ -18,11 +18,12 @@ from streamcut._driver import (
     ReadOptions,
     Request,
     Settings,
+    Sources,
     StreamcutError,
     ids,
     is_remote,
     one_array,
-    open_files,
+    split_inside,
 )
 
 _TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
@@ -32,6 +33,8 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
     """Digests of the input and each setting. Defaults are left out, so that a release can add settings."""
     if opened.files:
         digests = {"input": _of_files(opened.files)}
+        if any(keys := opened.used_keys()):
+            digests["folder names"] = hashlib.sha256(repr(keys).encode()).hexdigest()
     else:
         digests = {
             "input": _of_arrays(array for batch in opened.batches() for array in batch.pack().values())
@@ -51,9 +54,9 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
         may_be_table
         and isinstance(value, str | os.PathLike)
         and (not is_remote(str(value)) or str(value).partition("://")[0] in SCHEMES)
-        and LOCAL.match(os.fspath(value))
+        and LOCAL.match(split_inside(os.fspath(value), LOCAL)[0])
     ):
-        return _of_files(open_files([value], LOCAL))
+        return _of_files(Sources([value], LOCAL, hold_edges=False).files)
     if value is None or isinstance(value, str | numbers.Number):
         return str(value)
     if isinstance(value, Mapping):

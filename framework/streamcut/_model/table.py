@@ -8,12 +8,14 @@ import numpy as np
 from streamcut._graph import ids, values
 from streamcut._graph.counting import Counter
 from streamcut._graph.ids import Ids
-from streamcut._graph.values import is_number
+from streamcut._graph.values import is_missing, is_number
 from streamcut._support.column_names import normalised, position_of
 from streamcut._support.errors import StreamcutError
 
 #: The names that mark a column as the one of vertex ids.
 KEY_NAMES = ("vertex", "id", "node", "node_id", "vertex_id", "~id")
+
+_JUDGED_ROWS = 1000
 
 
 class Table:
@@ -48,7 +50,7 @@ class Table:
 
     def ids(self, name: str) -> Ids:
         """The column as ids, for `Job.find`."""
-        return values.ids_of(self.column(name), self._locate_in(name))
+        return self._labels(name)
 
     def numbers(self, name: str) -> np.ndarray:
         """The column as float64. True and false are 1 and 0."""
@@ -59,13 +61,18 @@ class Table:
         return values.checked_weights(self.numbers(name), self._locate_in(name))
 
     def is_numeric(self, name: str) -> bool:
-        """Whether the first row has a number there. A stray word further down is then an error."""
-        first = str(self.column(name)[0].as_py()).lower()
-        return is_number(first) or first in ("true", "false", "nan", "inf", "", "none")
+        """Whether the first value there is a number, or most are. A stray word is then an error."""
+        words = (str(value).lower() for value in self.column(name)[:_JUDGED_ROWS].to_pylist())
+        numeric = [
+            is_number(word.replace(",", "")) or word in ("true", "false")
+            for word in words
+            if not is_missing(word)
+        ]
+        return not numeric or numeric[0] or 2 * sum(numeric) > len(numeric)
 
     def codes(self, name: str) -> np.ndarray:
         """int32: numbers from 0 that stand for the column's distinct values."""
-        labels, counter = self.ids(name), Counter()
+        labels, counter = self._labels(name), Counter()
         counter.add(labels)
         return ids.Dictionary(counter.totals()[0]).find(labels)
 
@@ -73,11 +80,14 @@ class Table:
         """bool[rows]: where the column holds this lower-case word, in any letter case."""
         import pyarrow.compute as pc
 
-        return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self.ids(name))), word))
+        return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self._labels(name))), word))
 
     def refuse(self, faulty: np.ndarray, cause: str) -> None:
         """Raise StreamcutError for the first row that is marked, if any is."""
         values.refuse(faulty, self._locate, cause)
+
+    def _labels(self, name: str) -> Ids:
+        return values.ids_of(self.column(name), self._locate_in(name))
 
     def _locate_in(self, name: str) -> values.Locate:
         return lambda row: f"{self._locate(row)}, column {name or 1}"

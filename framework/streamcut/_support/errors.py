@@ -32,3 +32,9 @@ def scratch_errors_reported() -> Iterator[None]:
         raise StreamcutError(
             f"cannot write scratch data in {where}: {error.strerror or error}; set TMPDIR"
         ) from None
+
+
+def some_of(names: Iterable[str], most: int = 4) -> str:
+    """The first few of some names, for a message."""
+    listed = list(names)
+    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)

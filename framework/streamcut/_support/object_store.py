@@ -17,14 +17,21 @@ _FIRST_READ_AHEAD, _MOST_READ_AHEAD = 1 << 16, 8 << 20
 _CONNECTING = threading.Lock()
 
 
+class Stamp(NamedTuple):
+    """What tells one version of a file from another."""
+
+    size: int
+    modified: float
+
+
 class ObjectStore(Protocol):
     """Named objects, without folders. Paths are whole, with their scheme."""
 
     def list(self, folder: str) -> list[str]:
         """The objects at any depth under a path that has no last slash."""
 
-    def size(self, path: str) -> int | None:
-        """The bytes in an object, or None if there is none."""
+    def stamp(self, path: str) -> Stamp | None:
+        """An object's stamp, or None if there is no such object."""
 
     def open(self, path: str) -> BinaryIO: ...
 
@@ -51,10 +58,10 @@ class ArrowStore(NamedTuple):
         found = files.get_file_info(FileSelector(key, allow_not_found=True, recursive=True))
         return [folder.removesuffix(key) + entry.path for entry in found if entry.is_file]
 
-    def size(self, path: str) -> int | None:
+    def stamp(self, path: str) -> Stamp | None:
         files, key = self._locate(path)
         entry = files.get_file_info(key)
-        return entry.size if entry.is_file else None
+        return Stamp(entry.size, entry.mtime_ns) if entry.is_file else None
 
     def open(self, path: str) -> BinaryIO:
         files, key = self._locate(path)

@@ -9,14 +9,21 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from itertools import takewhile
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from streamcut._support.drafts import draft, draft_name
-from streamcut._support.errors import StreamcutError
-from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, is_remote, reported
+from streamcut._support.errors import StreamcutError, scratch_errors_reported
+from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, Stamp, is_remote, reported
 
 #: How many requests to an object store are worth having under way at once.
 REQUESTS = 16
+
+
+class Listing(NamedTuple):
+    """What a path, a folder or a glob stands for."""
+
+    files: list[str]
+    hidden: list[str]  #: the files and folders in it that `is_data_file` turned down
 
 
 class Storage:
@@ -34,19 +41,33 @@ class Storage:
 
     def match(self, pattern: str) -> list[str]:
         """The data files that a path, a folder or a glob stands for, in order."""
-        if is_remote(pattern):
-            with reported(pattern):
-                return _match_objects(self.store_of(pattern), pattern)
-        pattern = self.local(pattern)
-        paths = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
-        return [file for path in paths for file in _files_under(path)]
+        return self.listing(pattern).files
+
+    def listing(self, pattern: str) -> Listing:
+        """Like `match`, with what was passed over."""
+        with reported(pattern):
+            if is_remote(pattern):
+                return _list_objects(self.store_of(pattern), pattern)
+            pattern, listing = self.local(pattern), Listing([], [])
+            for path in [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True)):
+                _list_under(path, listing, frozenset())
+            return listing
+
+    def stamp(self, path: str) -> Stamp | None:
+        """A file's stamp, or None if there is no file at this path."""
+        with reported(path):
+            if is_remote(path):
+                return self.store_of(path).stamp(path)
+            status = os.stat(self.local(path)) if os.path.isfile(self.local(path)) else None
+            return status and Stamp(status.st_size, status.st_mtime_ns)
 
     def size(self, path: str) -> int | None:
         """The bytes in a file, or None if there is no file at this path."""
-        if not is_remote(path):
-            return os.path.getsize(self.local(path)) if os.path.isfile(self.local(path)) else None
-        with reported(path):
-            return self.store_of(path).size(path)
+        return stamp.size if (stamp := self.stamp(path)) else None
+
+    def real_path(self, path: str) -> str:
+        """One spelling for all the paths that lead to a file."""
+        return path if is_remote(path) else os.path.realpath(self.local(path))
 
     def is_pipe(self, path: str) -> bool:
         return not is_remote(path) and os.path.exists(self.local(path)) and self.size(path) is None
@@ -70,11 +91,12 @@ class Storage:
                 os.fsync(file.fileno())
             return
         # A store publishes whatever it was given, even after a failure. So it is given nothing until the end.
-        with reported(f"cannot write {path}"), tempfile.TemporaryFile() as file:
+        with scratch_errors_reported(), tempfile.TemporaryFile() as file:
             yield file
             file.flush()
             data = memoryview(mmap.mmap(file.fileno(), 0)) if file.tell() else b""
-            self.store_of(path).publish(path, data)
+            with reported(f"cannot write {path}"):
+                self.store_of(path).publish(path, data)
 
     def write(self, path: str, runs: Iterable[bytes | memoryview]) -> None:
         """Write a file that nobody looks for until it is whole. Its folder is made if need be."""
@@ -121,30 +143,37 @@ LOCAL = Storage()
 
 
 def is_data_file(name: str) -> bool:
-    """Whether a file in a folder holds data, unlike the `_SUCCESS` and `.crc` of Spark and Hadoop."""
-    return not name.startswith(("_", "."))
+    """Whether a file in a folder holds data, unlike the `_SUCCESS` and `.crc` of Spark and Hadoop.
+
+    Hive's `_key=value` does, and so does DGL's `_N:_E:_N0.txt`.
+    """
+    return not name.startswith(".") and (not name.startswith("_") or ":" in name or "=" in name)
 
 
-def _files_under(path: str) -> list[str]:
+def _list_under(path: str, listing: Listing, ancestors: frozenset[str]) -> None:
+    """Add a file, or all that is in a folder. A link back to one of its ancestors adds nothing."""
     if not os.path.isdir(path):
-        return [path]
-    names = sorted(filter(is_data_file, os.listdir(path)))
-    return [file for name in names for file in _files_under(os.path.join(path, name))]
+        listing.files.append(path)
+    elif (folder := os.path.realpath(path)) not in ancestors:
+        for name in sorted(os.listdir(path)):
+            if is_data_file(name):
+                _list_under(os.path.join(path, name), listing, ancestors | {folder})
+            else:
+                listing.hidden.append(os.path.join(path, name))
 
 
-def _match_objects(store: ObjectStore, pattern: str) -> list[str]:
-    """`Storage.match` in a store, where a folder is whatever begins with its name and a slash."""
-    if not pattern.endswith("/") and store.size(pattern) is not None:
-        return [pattern]
-    steps = pattern.rstrip("/").split("/")
+def _list_objects(store: ObjectStore, pattern: str) -> Listing:
+    """`Storage.listing` in a store, where a folder is whatever begins with its name and a slash."""
+    if not pattern.endswith("/") and store.stamp(pattern) is not None:
+        return Listing([pattern], [])
+    steps, (files, hidden) = pattern.rstrip("/").split("/"), Listing([], [])
     # What the user named outright is data, whatever its name.
     named = len(list(takewhile(lambda step: not glob.has_magic(step), steps)))
-    found = sorted(path.split("/") for path in store.list("/".join(steps[:named])))
-    return [
-        "/".join(path)
-        for path in found
-        if all(map(is_data_file, path[named:])) and _begins_with(path[named:], steps[named:])
-    ]
+    for path in sorted(path.split("/") for path in store.list("/".join(steps[:named]))):
+        if _begins_with(path[named:], steps[named:]):
+            shown = named + len(list(takewhile(is_data_file, path[named:])))
+            (files if shown == len(path) else hidden).append("/".join(path[: shown + 1]))
+    return Listing(files, list(dict.fromkeys(hidden)))
 
 
 def _begins_with(steps: list[str], patterns: list[str]) -> bool:

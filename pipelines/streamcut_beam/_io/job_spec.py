@@ -15,6 +15,7 @@ from streamcut._driver import (
     Settings,
     Shape,
     StreamcutError,
+    TableOptions,
     partition_plan,
 )
 from streamcut_beam._io.storage import BeamStorage
@@ -39,22 +40,26 @@ class JobSpec:
     settings: Settings = field(compare=False)
     shape: Shape = field(compare=False)
     storage: BeamStorage = field(compare=False)
+    table_options: TableOptions = field(compare=False)
     requirements: tuple[_Requirement, ...] = field(compare=False)
     identity: str = field(default_factory=secrets.token_hex)
 
     @classmethod
-    def of(cls, settings: Settings, bipartite: bool = False) -> "JobSpec":
+    def of(
+        cls, settings: Settings, bipartite: bool = False, table_options: TableOptions | None = None
+    ) -> "JobSpec":
         """The spec for these settings. Raises StreamcutError if they do not go together."""
         shape: Shape = "bipartite" if bipartite else "disjoint"
         storage, registry = BeamStorage(), Registry()
-        request = Request(settings, shape, storage)
+        table_options = table_options or TableOptions()
+        request = Request(settings, shape, storage, table_options)
         partition_plan(request)
         requirements = []
         for kind in KINDS:
             name = getattr(request.job, kind).name
             package = registry.packages[registry.find(kind, name)]
             requirements.append(_Requirement(kind, name, package, _version_of(package)))
-        return cls(settings, shape, storage, tuple(requirements))
+        return cls(settings, shape, storage, table_options, tuple(requirements))
 
     @property
     def request(self) -> Request:
@@ -84,7 +89,7 @@ def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
             raise StreamcutError(f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}")
         if (found := _version_of(package)) != version:
             raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
-    request = Request(spec.settings, spec.shape, spec.storage)
+    request = Request(spec.settings, spec.shape, spec.storage, spec.table_options)
     return request, partition_plan(request)
 
 

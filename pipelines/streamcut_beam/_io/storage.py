@@ -11,7 +11,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.io.localfilesystem import LocalFileSystem
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import ArrowStore, ObjectStore, Storage, draft_name, is_remote, reported
+from streamcut._driver import ArrowStore, ObjectStore, Stamp, Storage, draft_name, is_remote, reported
 
 # Readers tell compression by content, and need to seek in the file as it is stored.
 _RAW = {"compression_type": CompressionTypes.UNCOMPRESSED}
@@ -59,9 +59,10 @@ class _BeamStore:
         (found,) = FileSystems.match([f"{folder}/**"])
         return [file.path for file in found.metadata_list if not file.path.endswith("/")]
 
-    def size(self, path: str) -> int | None:
+    def stamp(self, path: str) -> Stamp | None:
         (found,) = FileSystems.match([path])
-        return next((file.size_in_bytes for file in found.metadata_list if file.path == path), None)
+        files = (file for file in found.metadata_list if file.path == path)
+        return next((Stamp(file.size_in_bytes, file.last_updated_in_seconds) for file in files), None)
 
     def open(self, path: str) -> BinaryIO:
         return FileSystems.open(path, **_RAW)

@@ -50,9 +50,9 @@ def launch(
     with launcher_logs():
         pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
         scratch = Scratch.of(pipeline)
+        opened, spec = open_graph(graph, settings, read_options, output)
         if output is not None:
             check_output(output, scratch.storage)
-        opened, spec = open_graph(graph, settings, read_options)
         delivery, watcher = Delivery(spec, scratch, output, gives_rows=False), Watcher(scratch)
         kept, results = _SUMMARY + _RESULT * whole, []
         try:

@@ -44,6 +44,6 @@ def _spans(numbered: tuple[int, Any], size: int) -> list[tuple[int, Any]]:
 
 def _read(group: tuple[int, Iterable[Any]]) -> Iterator[bytes]:
     for reader, span in group[1]:
-        for batch in reader.batches(span):
+        for batch in reader.read(span):
             counters.RECORDS_READ.inc(len(batch.sources))
             yield from elements_of(batch)

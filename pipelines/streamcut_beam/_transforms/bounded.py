@@ -8,6 +8,7 @@ import apache_beam as beam
 
 from streamcut._driver import (
     StreamcutError,
+    refuse_overwriting,
     split_arguments,
 )
 from streamcut_beam._io.job_spec import JobSpec
@@ -41,7 +42,7 @@ class PartitionGraph(_Partition):
     An element is (source, target) or (source, target, weight); a schema row or a dictionary, whose columns
     are chosen as a file's are; or an Arrow batch or table of such rows.
 
-    `output` names a .parquet, .csv or .tsv file to write as well, or a folder if it ends in a slash.
+    `output` names a .parquet, .csv, .tsv or .xlsx file to write as well, or a folder if it ends in a slash.
     `as_arrow` gives the assignments as Arrow tables, and `text_ids` gives ids as text even if all are
     integers. With `dead_letters`, malformed records go to `rejected` and do not fail the job. The other
     arguments are those of `streamcut.partition`.
@@ -58,10 +59,12 @@ class PartitionGraph(_Partition):
         **arguments: Any,
     ) -> None:
         settings, read_options = split_arguments({"k": k, **arguments})
-        for name in ("format", "header", "encoding"):
+        for name in ("format", "header", "encoding", "ids", "decimal"):
             if getattr(read_options, name) is not None:
                 raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
         spec = JobSpec.of(settings, read_options.bipartite)
+        if output is not None:
+            refuse_overwriting(os.fspath(output), settings.paths(), spec.storage)
         super().__init__(spec, output, as_arrow, text_ids)
         self._batch = BatchRecords(
             read_options, dead_letters, reverse=spec.bipartite and not read_options.bipartite
@@ -93,7 +96,7 @@ class PartitionFiles(_Partition):
         paths = files if isinstance(files, list | tuple) else [files]
         if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
             raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
-        self._input, spec = open_graph(paths, *split_arguments({"k": k, **arguments}))
+        self._input, spec = open_graph(paths, *split_arguments({"k": k, **arguments}), output)
         super().__init__(spec, output, as_arrow, text_ids)
 
     @beam.typehints.no_annotations

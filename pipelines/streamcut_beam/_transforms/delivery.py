@@ -12,6 +12,7 @@ from streamcut._driver import (
     complete_folder,
     file_rows,
     is_folder,
+    notify_of_formulas,
     output_suffix,
     rows_in,
     rows_of,
@@ -103,6 +104,7 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
         if number == key or message.kind != PROGRESS:
             table = rows_of(state, *rows)
             if output is not None and is_folder(output):
+                notify_of_formulas(table, output)
                 name = write_in_folder(table, output, number, storage)
                 yield from Message("file", {"name": np.array(name)}).to(COORDINATOR)
             for run in table_elements(table) if delivery.gives_rows else ():
@@ -112,9 +114,15 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
 def _write_file(state: State, path: str, delivery: Delivery) -> None:
     """Write all rows as one file, holding only a few at a time."""
     rows = rows_in(state)
-    runs = (rows_of(state, start, min(start + GROUP_ROWS, rows)) for start in range(0, rows, GROUP_ROWS))
+
+    def runs() -> Iterator[Any]:
+        has_notified = False
+        for start in range(0, rows, GROUP_ROWS):
+            yield (run := rows_of(state, start, min(start + GROUP_ROWS, rows)))
+            has_notified = has_notified or notify_of_formulas(run, path)
+
     with delivery.spec.storage.create(path) as file:
-        write_runs(runs, output_suffix(path), file, delivery.spec.request.resources.threads)
+        write_runs(runs(), output_suffix(path), file, delivery.spec.request.resources.threads)
 
 
 def _finish(group: tuple[int, Iterable[bytes]], delivery: Delivery, then: Any) -> Iterable[Any]:

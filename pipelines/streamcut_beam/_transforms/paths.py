@@ -3,7 +3,18 @@
 import os
 from typing import Any
 
-from streamcut._driver import Input, ReadOptions, Settings, StreamcutError, log, open_input, output_suffix
+from streamcut._driver import (
+    Input,
+    ReadOptions,
+    Settings,
+    StreamcutError,
+    log,
+    open_input,
+    output_suffix,
+    paths_in,
+    refuse_overwriting,
+    settings_for,
+)
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.storage import BeamStorage
 
@@ -14,14 +25,17 @@ LARGE_BYTES = 64 << 20
 _BYTES_PER_SHARD = 32 << 20
 
 
-def open_graph(graph: Any, settings: Settings, read_options: ReadOptions) -> tuple[Input, JobSpec]:
+def open_graph(
+    graph: Any, settings: Settings, read_options: ReadOptions, output: FilePath | None
+) -> tuple[Input, JobSpec]:
     """Open a graph's files, looking only at their heads, and make the job's spec."""
     storage = BeamStorage()
-    for path in graph if isinstance(graph, list | tuple) else [graph]:
-        if isinstance(path, str | os.PathLike):
-            _refuse_pipe(os.fspath(path), storage)
+    for path in paths_in(graph):
+        _refuse_pipe(path, storage)
+    if output is not None:
+        refuse_overwriting(os.fspath(output), [*paths_in(graph), *settings.paths()], storage)
     opened = open_input(graph, read_options, storage)
-    spec = JobSpec.of(settings, opened.bipartite)
+    spec = JobSpec.of(settings_for(opened, settings), opened.bipartite, opened.table_options())
     if settings.shards == 1 and (size := opened.stored_bytes()) >= LARGE_BYTES:
         shards = min(size // _BYTES_PER_SHARD + 2, 4096)
         log.warning(

@@ -1,22 +1,20 @@
 """Formats with typed columns: Parquet, Arrow IPC and NumPy arrays."""
 
 import contextlib
-from collections.abc import Iterator
+import io
+import tokenize
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
 
-from streamcut._formats.arrow import (
-    BATCH_ROWS,
-    ColumnReader,
-    arrow_of,
-    damage_reported,
-    edges_run_across,
-    open_ipc,
-)
-from streamcut._formats.files import File
+from streamcut._formats.arrow import ColumnReader, arrow_of, edges_run_across, open_ipc
+from streamcut._formats.columns import numbered
+from streamcut._formats.files import File, damage_reported
 from streamcut._formats.reader import ReadOptions, Span
 from streamcut._support.errors import StreamcutError
+
+_NPY_HEADER_BYTES = 1 << 14  # more than NumPy accepts
 
 
 class Parquet(ColumnReader):
@@ -27,7 +25,7 @@ class Parquet(ColumnReader):
         with damage_reported(file.name), self._open() as table:
             groups = [table.metadata.row_group(index) for index in range(table.num_row_groups)]
             self._groups = [(group.num_rows, group.total_byte_size) for group in groups]
-            super().__init__(file.name, table.schema_arrow.names, read_options)
+            super().__init__(file.name, table.schema_arrow.names, read_options, file.keys)
 
     def spans(self, size: int) -> list[Span]:
         starts, held = [0], 0
@@ -37,13 +35,14 @@ class Parquet(ColumnReader):
             held += max(stored, 8 * rows)
         return list(zip(starts, [*starts[1:], len(self._groups)], strict=True))
 
-    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
         start, stop = span or (0, len(self._groups))
         first = sum(rows for rows, _ in self._groups[:start])
+        names = [self.own_names[position] for position in positions]
         with self._open() as table:
             for group in range(start, stop):
-                for run in table.iter_batches(BATCH_ROWS, [group], self._names, use_threads=False):
-                    yield first, [run.column(name) for name in self._names]
+                for run in table.iter_batches(most, [group], names, use_threads=False):
+                    yield first, [run.column(name) for name in names]
                     first += len(run)
 
     @contextlib.contextmanager
@@ -60,50 +59,53 @@ class ArrowIpc(ColumnReader):
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
         with damage_reported(file.name), file.open_seekable() as stream:
-            super().__init__(file.name, open_ipc(stream)[0].names, read_options)
+            super().__init__(file.name, open_ipc(stream)[0].names, read_options, file.keys)
 
-    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
         first = 0
         with self._file.open_seekable() as stream:
             for batch in open_ipc(stream)[1]:
                 batch.validate(full=True)  # Arrow trusts the offsets in the file
-                for start in range(0, len(batch), BATCH_ROWS):
-                    yield first + start, [batch.column(i).slice(start, BATCH_ROWS) for i in self._positions]
+                for start in range(0, len(batch), most):
+                    yield first + start, [batch.column(i).slice(start, most) for i in positions]
                 first += len(batch)
 
 
 class Npy(ColumnReader):
     """Reads a NumPy array with an edge in each row, or in each column."""
 
+    has_header = False
+
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
-        with damage_reported(file.name), file.open() as stream:
-            version = np.lib.format.read_magic(stream)
-            read_header = (
-                np.lib.format.read_array_header_1_0
-                if version == (1, 0)
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, fortran, self._dtype = read_header(stream)
-            self._start = stream.tell()
+        shape, fortran, self._dtype, self._start = npy_header(file)
         if self._dtype.kind not in "iufU":
             raise StreamcutError(f"{file.name}: an edge array holds numbers or text, not {self._dtype}")
         across = edges_run_across(shape, self._dtype, file.name)
         self._rows, self._width = shape[::-1] if across else shape
         self._by_column = across != fortran
-        super().__init__(file.name, [str(number + 1) for number in range(self._width)], read_options)
+        super().__init__(file.name, numbered(self._width), read_options, file.keys)
 
-    def _runs(self, span: Span) -> Iterator[tuple[int, list[Any]]]:
+    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
         with self._file.open_seekable() as stream:
-            for first in range(0, self._rows, BATCH_ROWS):
-                count = min(BATCH_ROWS, self._rows - first)
+            for first in range(0, self._rows, most):
+                count = min(most, self._rows - first)
                 if self._by_column:
-                    columns = [self._read(stream, i * self._rows + first, count) for i in self._positions]
+                    columns = [self._read(stream, i * self._rows + first, count) for i in positions]
                 else:
                     run = self._read(stream, first * self._width, count * self._width)
-                    columns = [run[position :: self._width] for position in self._positions]
+                    columns = [run[position :: self._width] for position in positions]
                 yield first, list(map(arrow_of, columns))
 
     def _read(self, stream: IO[bytes], start: int, count: int) -> np.ndarray:
         stream.seek(self._start + start * self._dtype.itemsize)
         return np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype, count)
+
+
+def npy_header(file: File) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """An array's shape, whether it is stored by columns, its type, and the byte at which it begins."""
+    formats, head = np.lib.format, io.BytesIO(file.head(_NPY_HEADER_BYTES))
+    with damage_reported(file.name, SyntaxError, tokenize.TokenError, TypeError, RecursionError):
+        is_first = formats.read_magic(head) == (1, 0)
+        header = (formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0)(head)
+    return *header, head.tell()

@@ -7,9 +7,12 @@ import numpy as np
 
 from streamcut._formats.files import File, binary_format
 from streamcut._formats.graphs.columnar import ArrowIpc, Npy, Parquet
-from streamcut._formats.graphs.edge_list import KONECT_BANNER, EdgeList, Konect
-from streamcut._formats.graphs.json_lines import JsonLines
-from streamcut._formats.graphs.lists import LIBSVM_LINE, AdjacencyList, Libsvm
+from streamcut._formats.graphs.dense import NpyMatrix, is_npy_matrix, is_text_matrix, read_text_matrix
+from streamcut._formats.graphs.detect_documents import document_format, is_json_list
+from streamcut._formats.graphs.edge_list_kinds import KONECT_BANNER, Konect, read_edge_list
+from streamcut._formats.graphs.gml import Gml
+from streamcut._formats.graphs.json_lines import JsonLines, JsonList
+from streamcut._formats.graphs.lists import LIBSVM_LINE, AdjacencyList, Libsvm, is_from_networkx
 from streamcut._formats.graphs.matrices import (
     DIMACS_PROBLEM,
     MATRIX_MARKET_BANNER,
@@ -19,25 +22,32 @@ from streamcut._formats.graphs.matrices import (
     Pajek,
 )
 from streamcut._formats.graphs.metis import HMetis, Metis, header_of
+from streamcut._formats.graphs.node_link import NodeLinkFile
+from streamcut._formats.graphs.xml_graphs import Gexf, GraphML
 from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.text.file import TextFile
 from streamcut._formats.text.sample import Sample
+from streamcut._formats.text.tuples import without_brackets
 from streamcut._support.errors import StreamcutError, unknown
 
+#: The formats that are not read by lines.
 BINARY_FORMATS: dict[str, Callable[[File, ReadOptions], Reader]] = {
     "parquet": Parquet,
     "arrow": ArrowIpc,
     "npy": Npy,
+    "graphml": GraphML,
+    "gexf": Gexf,
+    "gml": Gml,
+    "json": lambda file, read_options: _read_json(file, read_options),
 }
 TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
-    "edgelist": EdgeList,
-    "csv": EdgeList,
-    "tsv": EdgeList,
+    **dict.fromkeys(("edgelist", "csv", "tsv"), read_edge_list),
     "konect": Konect,
     "adjlist": AdjacencyList,
     "metis": Metis,
     "hmetis": HMetis,
     "mtx": MatrixMarket,
+    "matrix": read_text_matrix,
     "dimacs": Dimacs,
     "pajek": Pajek,
     "libsvm": Libsvm,
@@ -50,6 +60,7 @@ _SUFFIXES = {
     **dict.fromkeys((".adj", ".adjlist"), "adjlist"),
     **dict.fromkeys((".svm", ".libsvm"), "libsvm"),
 }
+_TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
 _BANNERS = {"mtx": MATRIX_MARKET_BANNER, "pajek": PAJEK_VERTICES, "konect": KONECT_BANNER}
 
 
@@ -57,16 +68,47 @@ def open_reader(file: File, read_options: ReadOptions) -> Reader | None:
     """The reader for a file's format, or None for a file with nothing but comments."""
     if read_options.format not in (None, *BINARY_FORMATS, *TEXT_FORMATS):
         raise unknown("format", str(read_options.format), [*BINARY_FORMATS, *TEXT_FORMATS])
-    if (format := read_options.format or binary_format(file)) in BINARY_FORMATS:
-        return BINARY_FORMATS[str(format)](file, read_options)
-    sample = Sample(TextFile(file, read_options.encoding))
+    if reader := _reader_of(file, read_options):
+        reader.files = [file]
+    return reader
+
+
+def _reader_of(file: File, read_options: ReadOptions) -> Reader | None:
+    format = read_options.format or binary_format(file) or document_format(file, read_options.encoding)
+    if format == "matrix" and binary_format(file) == "npy":
+        return NpyMatrix(file, read_options)
+    if (
+        format == "npy"
+        and not (read_options.format or _chooses_columns(read_options))
+        and is_npy_matrix(file)
+    ):
+        return NpyMatrix(file, read_options)
+    if format in BINARY_FORMATS:
+        return BINARY_FORMATS[format](file, read_options)
+    sample = without_brackets(Sample(TextFile(file, read_options.encoding)))
     if not sample.content and all(re.match(r"[#%]([\s#%]|\S*$)", line.text) for line in sample.lines):
         return None
     guessed = format or _text_format(sample, read_options)
     reader = TEXT_FORMATS[guessed](sample, read_options)
-    if not format and guessed in ("metis", "hmetis", "adjlist") and _SUFFIXES.get(file.suffix) != guessed:
+    if (
+        not format
+        and guessed in ("metis", "hmetis", "adjlist", "matrix")
+        and _SUFFIXES.get(file.suffix) != guessed
+    ):
         reader.notices.append(f"read as --format {guessed}")
     return reader
+
+
+def _read_json(file: File, read_options: ReadOptions) -> Reader:
+    if is_json_list(file, read_options.encoding):
+        return JsonLines(Sample(JsonList(file, read_options.encoding)), read_options)
+    return NodeLinkFile(file, read_options)
+
+
+def _chooses_columns(read_options: ReadOptions) -> bool:
+    """Whether the user has said something that only a table of edges has."""
+    weight = None if read_options.weight == "value" else read_options.weight
+    return (read_options.source, read_options.target, weight, read_options.header) != (None,) * 4
 
 
 def _text_format(sample: Sample, read_options: ReadOptions) -> str:
@@ -84,8 +126,11 @@ def _text_format(sample: Sample, read_options: ReadOptions) -> str:
     named = _SUFFIXES.get(sample.text.file.suffix)
     if _is_libsvm(sample) or named in ("libsvm", "adjlist", "hmetis"):
         return named or "libsvm"
-    choices = read_options.source, read_options.target, read_options.weight, read_options.header
-    has_columns = any(choice is not None for choice in choices)
+    if not (_chooses_columns(read_options) or named) and is_text_matrix(sample):
+        return "matrix"
+    has_columns = _chooses_columns(read_options) or read_options.weight is not None
+    if is_from_networkx(sample) and not has_columns:
+        return "adjlist"
     if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):
         return "edgelist"
     return _list_format(sample, named)
@@ -99,7 +144,7 @@ def _holds_lists(sample: Sample) -> bool:
 
 def _is_libsvm(sample: Sample) -> bool:
     """Whether lines have index:value pairs after a bare label, as times and `host:port` ids do not."""
-    lines = [line.text.replace('"', "") for line in sample.content[:50]]
+    lines = [re.sub(_TIME, "0", line.text.replace('"', "")) for line in sample.content[:50]]
     labelled = sum(
         bool((match := re.match(LIBSVM_LINE, line)) and (match[1] or line.count(":") > 2)) for line in lines
     )
@@ -111,6 +156,8 @@ def _is_libsvm(sample: Sample) -> bool:
 def _list_format(sample: Sample, named: str | None) -> str:
     """Tell apart edge lists, METIS, hMETIS and adjacency lists, which can all be only numbers."""
     header = header_of(sample)
+    if re.search(r"\s\{.*\}$", sample.lines[-1].text):  # NetworkX's attributes
+        return "edgelist"
     rows = sample.rows(
         sample.loose_dialect(),
         header[0].number if header else sample.content[0].number - 1 if sample.content else 0,

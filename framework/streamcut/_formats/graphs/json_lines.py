@@ -1,71 +1,127 @@
-"""Edges as JSON Lines."""
+"""A table as JSON Lines, or as one JSON list of records."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from streamcut._formats.arrow import ColumnReader, batch_of, damage_reported
+from streamcut._formats.columns import numbered
+from streamcut._formats.documents import json_events, json_value
+from streamcut._formats.edge_table import EdgeTable, batch_of
+from streamcut._formats.files import File, damage_reported
+from streamcut._formats.graphs.attributed import document_pieces
 from streamcut._formats.reader import ReadOptions, Span
+from streamcut._formats.text.file import TextFile
 from streamcut._formats.text.sample import Sample
 from streamcut._graph.batch import Batch
 from streamcut._support.errors import StreamcutError
 
 
-class JsonLines(ColumnReader):
+class JsonList(TextFile):
+    """Reads a JSON list as JSON Lines, with a line for each item."""
+
+    def __init__(self, file: File, encoding: str | None) -> None:
+        super().__init__(file, encoding)
+        self.name = f"{file.name} (with a record on each line)"
+
+    def _pieces(self, span: Span) -> Iterator[bytes]:
+        name = self.file.name
+        events = json_events(name, document_pieces(self.file, self.encoding))
+        for event, _ in events:
+            if event != "start_array":
+                raise StreamcutError(f"{name}: expected a JSON list of records")
+            while (first := next(events))[0] != "end_array":
+                record = json_value(name, events, first, lambda _: True)
+                yield json.dumps(record, default=str).encode() + b"\n"
+
+
+class JsonLines(EdgeTable):
     """Reads a file with one object, or one array, on each line."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         self._text = sample.text
-        number, text = sample.lines[0]
-        first = _record(sample.text.name, number, text)
-        self._keyed = isinstance(first, dict)
-        names = list(first) if self._keyed else [str(position + 1) for position in range(len(first))]
-        super().__init__(sample.text.name, names, read_options)
+        if not sample.lines:
+            raise StreamcutError(f"{sample.text.name}: the file has no edges")
+        records = [_fields(sample.text.name, *line) for line in sample.lines]
+        # Spark leaves out a field that is null, so the first record may lack some.
+        names = dict.fromkeys(name for record in records for name in record)
+        super().__init__(sample.text.name, list(names), read_options, sample.text.file.keys)
+        if not names:
+            raise StreamcutError(f"{self.name}: the records have no fields")
+        self.has_header = sample.lines[0].text.startswith("{")
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for line, chunk in self._text.chunks():
             try:
-                yield batch_of(self._parse_with_arrow(chunk), str)
+                yield self._batch(self._parse_with_arrow(chunk), str)
             except (pa.ArrowException, StreamcutError):
-                yield self._parse_each_line(line, chunk)
+                numbers, columns = self.parse_each_line(line, chunk.splitlines(), self._chosen())
+                yield self._batch(columns, lambda row, numbers=numbers: f"{self.name}, line {numbers[row]}")
 
-    def _parse_with_arrow(self, chunk: bytearray) -> list[Any]:
+    def parse_each_line(
+        self, first: int, lines: Sequence[bytearray], names: Sequence[str]
+    ) -> tuple[list[int], dict[str, pa.Array]]:
+        """The numbers of the lines that are not blank, and some of their fields as text.
+
+        Unlike Arrow, this takes ids of mixed types and can name a faulty line.
+        """
+        records = {
+            n: _fields(self.name, n, text.decode()) for n, text in enumerate(lines, first) if text.strip()
+        }
+        with damage_reported(self.name):
+            columns = {
+                name: pa.array([record.get(name) for record in records.values()], pa.string())
+                for name in names
+            }
+        return list(records), columns
+
+    def _chosen(self) -> list[str]:
+        """The names of the chosen columns that are in the file."""
+        return [
+            name for position, name in enumerate(self.own_names) if position in self.columns
+        ] or self.own_names[:1]
+
+    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
+        line, chunk = next(self._text.chunks())
+        names = [self.own_names[position] for position in positions]
+        columns = self.parse_each_line(line, chunk.splitlines()[:rows], names)[1]
+        return [[value or "" for value in column.to_pylist()] for column in columns.values()]
+
+    def _batch(self, columns: dict[str, Any], locate: Any) -> Batch:
+        rows = len(next(iter(columns.values())))
+        chosen = [(position, self.names[position]) for position in self.columns if position is not None]
+        arrays = [columns[name] if name in columns else self._key_column(p, rows) for p, name in chosen]
+        return batch_of(arrays, locate, self.notation)
+
+    def _parse_with_arrow(self, chunk: bytearray) -> dict[str, Any]:
         """Parse a chunk quickly, with ids that are all integers or all text."""
         import pyarrow.json
 
-        def parse(kind: pa.DataType) -> list[Any]:
-            schema = pa.schema(zip(self._names, (kind, kind, pa.float64()), strict=False))
+        weight = None if self.columns.weight is None else self.names[self.columns.weight]
+
+        def parse(kind: pa.DataType) -> dict[str, Any]:
+            schema = pa.schema((name, pa.float64() if name == weight else kind) for name in self._chosen())
             options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore")
-            return pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options).columns
+            table = pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options)
+            return dict(zip(table.column_names, table.columns, strict=True))
 
         try:
             return parse(pa.int64())
         except pa.ArrowInvalid:
             return parse(pa.string())
 
-    def _parse_each_line(self, first: int, chunk: bytearray) -> Batch:
-        """Parse a chunk in Python, which takes ids of mixed types and can name a faulty line."""
-        lines = [(number, text) for number, text in enumerate(chunk.splitlines(), first) if text.strip()]
-        keys: list[Any] = self._names if self._keyed else self._positions
-        columns: list[list[str | None]] = [[] for _ in keys]
-        for number, text in lines:
-            record = _record(self.name, number, text.decode())
-            fields = record if isinstance(record, dict) else dict(enumerate(record))
-            for key, column in zip(keys, columns, strict=True):
-                column.append(fields[key] if isinstance(fields.get(key), str) else None)
-        with damage_reported(self.name):
-            arrays = [pa.array(column, pa.string()) for column in columns]
-        return batch_of(arrays, lambda row: f"{self.name}, line {lines[row][0]}")
 
-
-def _record(name: str, number: int, text: str) -> dict[str, Any] | list[Any]:
-    """Parse one line. Numbers stay text, so that no id is rounded."""
+def _fields(name: str, number: int, text: str) -> dict[str, str | None]:
+    """Parse one line. Numbers stay text, so that no id is rounded, and a nested value is None."""
     try:
         record = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict | list):
         raise StreamcutError(f"{name}, line {number}: JSON Lines has one whole object on each line")
-    return record
+    items = record.items() if isinstance(record, dict) else zip(numbered(len(record)), record, strict=True)
+    return {
+        key: str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else None
+        for key, value in items
+    }

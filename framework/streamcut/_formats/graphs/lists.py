@@ -1,19 +1,29 @@
 """Formats with one list on each line and no header: adjacency lists and LIBSVM."""
 
+import re
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.files import unchanged
 from streamcut._formats.reader import Reader, ReadOptions, Span
+from streamcut._formats.spelling import Spelling, checked_ids, is_whole_float, settled, spelling_of
 from streamcut._formats.text.rows import Rows
-from streamcut._formats.text.sample import Sample
+from streamcut._formats.text.sample import ERROR_CELL_LINE, Sample
 from streamcut._formats.text.tokens import Comments, Dialect
-from streamcut._graph import values
+from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import UNWEIGHTED
+from streamcut._support.errors import StreamcutError
 
 LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
+
+
+def is_from_networkx(sample: Sample) -> bool:
+    """Whether a file has the comments that NetworkX puts above an adjacency list."""
+    return [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]
 
 
 class AdjacencyList(Reader):
@@ -26,12 +36,29 @@ class AdjacencyList(Reader):
         numeric = [all(map(str.isdecimal, line.words())) for line in sample.content]
         titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
         self._dialect = Dialect(
-            sample.delimiter, comments=Comments.ALL if titled or all(numeric) else Comments.SPACED
+            sample.delimiter,
+            comments=Comments.ALL if titled or all(numeric) else Comments.SPACED,
+            false_comment=ERROR_CELL_LINE,
         )
         # NetworkX begins with the command that wrote the file, as a comment without a space.
-        commanded = [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]
+        commanded = is_from_networkx(sample)
+        if commanded and any(re.search(r"\s\{.*\}$", line.text) for line in sample.content):
+            raise StreamcutError(
+                f"{self.name} is a multiline adjacency list; save it as an edge list or GraphML"
+            )
+        heads = [line.text.split(sample.delimiter or None)[0] for line in sample.content] if commanded else []
+        if len(set(heads)) < len(heads) and not read_options.format:
+            raise StreamcutError(
+                f"{self.name}: the ids seem to have spaces in them; save the graph as GraphML"
+            )
         self._skip = sample.content[0].number if titled else sample.lines[0].number if commanded else 0
         self.notices += sample.title_notice(sample.content[1]) if titled else []
+        # Lists that were padded into a table have floats in the columns with gaps.
+        words = [word for line in sample.content[titled:20] for word in line.words()[:20]]
+        seen = {
+            spelling_of(list(run)) for _, run in groupby(sorted(words, key=is_whole_float), is_whole_float)
+        }
+        self.spelling = settled(seen, Spelling.INTEGERS in seen, read_options.ids)
 
     def spans(self, size: int) -> list[Span]:
         return self._text.spans(size)
@@ -39,8 +66,11 @@ class AdjacencyList(Reader):
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for rows in self._text.rows(self._dialect, self._skip, span, threads):
             fields, owners, positions = rows.fields()
-            sources, targets = rows.ids(rows.firsts[owners[positions > 0]]), rows.ids(fields[positions > 0])
-            yield Batch(sources, targets, vertices=rows.ids(rows.firsts))
+            heads, neighbours = (
+                checked_ids(rows.ids(chosen), self.spelling, rows.locator(chosen))
+                for chosen in (rows.firsts, fields[positions > 0])
+            )
+            yield Batch(ids.take(heads, owners[positions > 0]), neighbours, vertices=heads)
 
 
 class Libsvm(Reader):
@@ -64,6 +94,7 @@ class Libsvm(Reader):
     def append(self, following: "Libsvm") -> None:
         """Read another file's rows after this one's."""
         self.texts += following.texts
+        self.files = [*self.files, *following.files]
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         read = 0
@@ -73,11 +104,14 @@ class Libsvm(Reader):
 
     def lines(self) -> Iterator[pa.Array]:
         """Runs of rows as they were written, each ending in a line break, without comments."""
-        for rows in self._rows(1):
-            stops = rows.tokens.stops[rows.firsts + rows.widths - 1]
-            rows.tokens.data[stops] = ord("\n")
-            whole = rows.tokens._replace(starts=rows.tokens.starts[rows.firsts], stops=stops + np.int32(1))
-            yield whole.text(np.arange(len(rows))).to_arrow()
+        with unchanged(self.files):
+            for rows in self._rows(1):
+                stops = rows.tokens.stops[rows.firsts + rows.widths - 1]
+                rows.tokens.data[stops] = ord("\n")
+                whole = rows.tokens._replace(
+                    starts=rows.tokens.starts[rows.firsts], stops=stops + np.int32(1)
+                )
+                yield whole.text(np.arange(len(rows))).to_arrow()
 
     def _rows(self, threads: int) -> Iterator[Rows]:
         for text, skip in self.texts:

@@ -131,25 +131,48 @@ class Pajek(_Entries):
         super().__init__(sample, read_options, "Pajek")
         if not (header := sample.find(PAJEK_VERTICES)):
             raise StreamcutError(f"{self.name}: a Pajek file begins with '*Vertices N'; see --format")
-        (self._vertices,) = self._start_after(header, header.words()[1:2])
+        counts = header.words()[1:2] + [word for word in header.words()[2:3] if word.isdecimal()]
+        # A second count is that of the first of two sides, which a matrix then has as its rows.
+        self._vertices, self._first_side, *_ = (*self._start_after(header, counts), 0)
         self._dialect = self._dialect._replace(comments=Comments.ALL)
-        self._note_values(len(sample.content[-1].words()) > 2)
+        last = sample.content[-1].words()
+        self._note_values(
+            not {*last} <= {"0", "1"} if sample.find(r"\*matrix", len(sample.lines)) else len(last) > 2
+        )
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        section, found = "*vertices", 0
+        section, found, entries = "*vertices", 0, 0
         for rows in self._text.rows(self._dialect, self._skip, threads=threads):
             headings = np.flatnonzero(rows.initials() == ord("*")).tolist()
             for heading, stop in pairwise([-1, *headings, len(rows)]):
                 if heading >= 0:
-                    section = rows.words(heading)[0].lower()
-                    if section not in ("*arcs", "*edges", "*arcslist", "*edgeslist"):
+                    self._check_matrix(section, entries)
+                    section, entries = rows.words(heading)[0].lower(), 0
+                    if section not in ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix"):
                         raise StreamcutError(
                             f"{rows.locate(heading)}: the Pajek section {section} cannot be read"
                         )
-                batch = self._section(section, rows[heading + 1 : stop])
+                body = rows[heading + 1 : stop]
+                batch = self._matrix(body, entries) if section == "*matrix" else self._section(section, body)
+                entries += int(body.widths.sum())
                 found += len(batch.sources) + len(batch.vertices)
                 yield batch
+        self._check_matrix(section, entries)
         yield from declared_vertices(self.name, self._vertices, found)
+
+    def _matrix(self, rows: Rows, first: int) -> Batch:
+        """The edges among a matrix's entries from the `first` on. A row may go over several lines."""
+        fields = rows.fields()[0]
+        filled = np.flatnonzero(rows.numbers(fields))
+        sources, targets = np.divmod(first + filled, max(self._vertices - self._first_side, 1))
+        weights = rows.weights(fields[filled]) if self._weighted else UNWEIGHTED
+        return Batch(sources + 1, targets + 1 + self._first_side, weights)
+
+    def _check_matrix(self, section: str, entries: int) -> None:
+        if section == "*matrix":
+            self._refuse_count(
+                (self._first_side or self._vertices) * (self._vertices - self._first_side), entries
+            )
 
     def _section(self, section: str, rows: Rows) -> Batch:
         if section in ("*arcs", "*edges"):

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.columns import named_ends
+from streamcut._formats.objects.kinds import has_methods, is_a, without_tensor
 from streamcut._model.table import KEY_NAMES
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
@@ -19,7 +21,7 @@ def columns_of(table: Any) -> dict[str, Any] | None:
             for name, column in table.items()
         )
         return {name: without_tensor(column) for name, column in table.items()} if is_table else None
-    if hasattr(table, "iloc") and hasattr(table, "columns"):
+    if is_frame(table):
         # An index with a name was a column once, and would be one again in a file.
         levels = [
             (name, table.index.get_level_values(name)) for name in table.index.names if name is not None
@@ -27,18 +29,52 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         columns = [*levels, *table.items()]
         if all(isinstance(name, int) for name, _ in columns):
             return by_position([column for _, column in columns])
-        return {str(name): column for name, column in columns}
-    if hasattr(table, "collect_schema") and hasattr(table, "collect"):  # a lazy Polars frame
+        return _by_name(*zip(*columns, strict=True))
+    if is_a(table, "polars", "LazyFrame"):
         table = table.collect()
-    if hasattr(table, "columns") or isinstance(table, pa.RecordBatchReader):
-        table = table.to_arrow() if hasattr(table, "to_arrow") else pa.table(table)
-        return dict(zip(table.column_names, table.columns, strict=True))
+    if is_a(table, "polars", "DataFrame"):
+        # Arrow has no integers of 128 bits.
+        wide = {name: str for name, kind in table.schema.items() if str(kind) in ("Int128", "UInt128")}
+        table = table.cast(wide).to_arrow()
+    elif has_methods(table, "to_arrow") and hasattr(type(table), "columns"):
+        table = table.to_arrow()
+    elif not (has_methods(table, "__arrow_c_stream__") and _has_columns(table)):
+        return None
+    table = pa.table(table)
+    return _by_name(table.column_names, table.columns)
+
+
+def is_frame(table: Any) -> bool:
+    """Whether this is a data frame of pandas, or of a library that stands in for it."""
+    return is_a(table, "pandas", "DataFrame") or (
+        type(table).__name__ == "DataFrame" and hasattr(type(table), "iloc")
+    )
+
+
+def _has_columns(stream: Any) -> bool:
+    """Whether an Arrow stream is of a table's rows, and not of one column's values."""
+    return hasattr(type(stream), "columns") or isinstance(stream, pa.RecordBatchReader)
+
+
+def _by_name(names: Sequence[Any], columns: Sequence[Any]) -> dict[str, Any]:
+    """Columns by name. A name that comes again gets .1 after it, as in pandas."""
+    named: dict[str, Any] = {}
+    for name, column in zip(map(str, names), columns, strict=True):
+        while name in named:
+            name += ".1"
+        named[name] = column
+    return named
+
+
+def columns_of_records(records: Sequence[Any]) -> dict[str, Any] | None:
+    """The columns of dictionaries, or of named tuples whose names say more than their order."""
+    if records and all(isinstance(record, Mapping) for record in records):
+        names = dict.fromkeys(name for record in records for name in record)
+        return {str(name): [record.get(name) for record in records] for name in names}
+    fields = getattr(records[0], "_fields", ()) if records else ()
+    if len(fields) > 3 or fields[:1] == ("Index",) or named_ends(fields) not in (None, (0, 1)):
+        return dict(zip(fields, map(list, zip(*records, strict=True)), strict=True))
     return None
-
-
-def without_tensor(column: Any) -> Any:
-    """A PyTorch tensor as a NumPy array, and anything else as it is."""
-    return column.detach().cpu().numpy() if hasattr(column, "detach") else column
 
 
 def by_position(columns: Sequence[Any] | np.ndarray) -> dict[str, Any]:
@@ -48,16 +84,21 @@ def by_position(columns: Sequence[Any] | np.ndarray) -> dict[str, Any]:
 
 def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, Any]:
     """The columns of any object that may stand for a side table."""
-    if hasattr(source, "__streamcut_table__"):  # a Partition
+    if has_methods(source, "__streamcut_table__"):  # a Partition
         source = source.__streamcut_table__()
     if (columns := columns_of(source)) is not None:
         return (
             {"vertex": source.index, **columns} if _ids_are_in_index(source, columns, expected) else columns
         )
-    if hasattr(source, "items"):  # a dictionary or a pandas Series, by vertex
+    if has_methods(source, "items"):  # a dictionary or a pandas Series, by vertex
         pairs = list(source.items())
         return {"vertex": [key for key, _ in pairs], "part": [value for _, value in pairs]}
+    if isinstance(source, list) and source and isinstance(source[0], Mapping):
+        return columns_of_records(source) or {}
+    source = without_tensor(source)
     array = source if isinstance(source, np.ndarray) else np.array(source, object)
+    if array.dtype.names:
+        return {name: array[name] for name in array.dtype.names}
     if array.ndim not in (1, 2):
         raise StreamcutError(f"cannot read a table from {type(source).__name__}")
     return {
@@ -68,7 +109,7 @@ def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, A
 
 def _ids_are_in_index(source: Any, columns: dict[str, Any], expected: Sequence[str]) -> bool:
     """Whether a pandas frame begins with values, and has an index that does more than count its rows."""
-    if not hasattr(source, "iloc") or not columns or set(map(normalised, columns)) & {*KEY_NAMES, "source"}:
+    if not is_frame(source) or not columns or set(map(normalised, columns)) & {*KEY_NAMES, "source"}:
         return False
     begins_with_values = len(columns) == 1 or normalised(next(iter(columns))) in map(normalised, expected)
     return begins_with_values and not np.array_equal(source.index, np.arange(len(source)))

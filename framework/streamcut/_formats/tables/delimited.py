@@ -1,67 +1,127 @@
 """Side tables in text files."""
 
+import codecs
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.arrow import one_array
-from streamcut._formats.files import File
-from streamcut._formats.text.file import TextFile
+from streamcut._formats.columns import numbered
+from streamcut._formats.files import DAMAGE, File
+from streamcut._formats.graphs.detect_documents import document_format
+from streamcut._formats.graphs.json_lines import JsonLines, JsonList
+from streamcut._formats.guesses.headers import (
+    TITLE_LINES,
+    Row,
+    commented_header,
+    names_of,
+    sounds_like_header,
+    without_header,
+)
+from streamcut._formats.reader import ReadOptions
+from streamcut._formats.tables.checked import Columns
+from streamcut._formats.text.comments import is_spaced_comment
+from streamcut._formats.text.file import TextFile, wide_encoding
 from streamcut._formats.text.rows import Rows
 from streamcut._formats.text.sample import Sample
 from streamcut._formats.text.tokens import Comments, Dialect
+from streamcut._formats.text.tuples import without_brackets
 from streamcut._graph import ids
 from streamcut._graph.block import concatenated
-from streamcut._graph.values import is_number
-from streamcut._model.table import KEY_NAMES, Table
+from streamcut._graph.values import is_missing, is_number
+from streamcut._model.table import KEY_NAMES
 from streamcut._support.column_names import normalised
+from streamcut._support.errors import StreamcutError
 
 
-def text_table(file: File, expected: Sequence[str]) -> Table:
+def encoding_of(file: File, of_graph: str | None) -> str | None:
+    """The graph's encoding, unless this file is in Unicode, as the partitions that streamcut writes are."""
+    if of_graph is None or wide_encoding(file.head(64)):
+        return None
+    try:
+        with file.open() as stream:
+            # ISO-2022's escapes are valid UTF-8.
+            is_unicode = not any("\x1b" in text for text in codecs.iterdecode(stream, "utf-8"))
+    except (UnicodeError, *DAMAGE):
+        is_unicode = False
+    return None if is_unicode else of_graph
+
+
+def text_table(file: File, expected: Sequence[str], encoding: str | None) -> Columns:
     """Read a whole text file. The `expected` names help to tell a header from a first row."""
-    sample = Sample(TextFile(file, None))
+    if (format := document_format(file, encoding)) not in (None, "json"):
+        raise StreamcutError(f"{file.name} is a graph in {format}, where a table is wanted")
+    sample = without_brackets(Sample((JsonList if format else TextFile)(file, encoding)))
+    if format or (sample.lines and sample.lines[0].text.startswith('{"')):
+        return _json_table(sample)
     dialect = Dialect(sample.delimiter, comments=Comments.SPACED)
-    leading = [(line, line.fields(dialect)) for line in sample.content[:12]]
-    known = {*map(normalised, expected), *KEY_NAMES}
-    header = next(
-        (
-            (line, fields)
-            for line, fields in leading[:10]
-            if _names_columns(fields, known, line is leading[0][0])
-        ),
-        None,
-    )
-    if header is None and len(leading) > 1:
-        above, below = leading[0][1], leading[1][1]
-        if not any(map(is_number, above)) and any(map(is_number, below)):
-            header = leading[0]
-    chunks = [rows for rows in sample.text.rows(dialect, header[0].number if header else 0) if len(rows)]
-    width = len(header[1]) if header else max((int(rows.widths.max()) for rows in chunks), default=0)
-    names = header[1] if header else [str(number + 1) for number in range(width)]
-    columns, lines = [[] for _ in names], []  # type: ignore[var-annotated]
-    for rows in chunks:
-        rows.refuse(rows.widths > width, f"more fields than the header's {width}")
-        lines.append(rows.line_numbers())
-        for position, column in enumerate(columns):
-            column.append(_text_column(rows, position))
-    numbers = concatenated(lines, np.int64)
-    joined = dict(zip(names, map(one_array, columns), strict=True))
-    return Table(file.name, joined, lambda row: f"{file.name}, line {numbers[row]}")
+    skip, header = _find_header(sample, dialect, {*map(normalised, expected), *KEY_NAMES})
+    chunks = (without_header(rows, header) for rows in sample.text.rows(dialect, skip))
+    filled = [rows for rows in chunks if len(rows)]
+    widths = {int(width) for rows in filled for width in (rows.widths.min(), rows.widths.max())}
+    # R leaves its row names without a heading.
+    has_row_names = bool(header) and widths == {len(header) + 1} and not dialect.delimiter.strip()
+    names = [""] * has_row_names + header if header else numbered(max(widths, default=0))
+    for name in {
+        name for name in names if normalised(name) in map(normalised, expected) and names.count(name) > 1
+    }:
+        raise StreamcutError(f"{file.name}: two columns are named {name}")
+    for rows in filled:
+        rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
+    columns: dict[str, pa.Array] = {}
+    for position, name in enumerate(names):
+        columns.setdefault(name, one_array([_text_column(rows, position) for rows in filled]))
+    numbers = concatenated([rows.line_numbers() for rows in filled], np.int64)
+    return Columns(file.name, columns, lambda row: f"{file.name}, line {numbers[row]}", dialect.usual_decimal)
 
 
-def _names_columns(fields: list[str], known: set[str], is_first: bool) -> bool:
-    """Whether a line is a header: it has known names and no number."""
-    hits = len(known & set(map(normalised, fields)))
-    return hits >= 2 - is_first and not any(map(is_number, fields))
+def _json_table(sample: Sample) -> Columns:
+    reader = JsonLines(sample, ReadOptions())
+    runs = [
+        reader.parse_each_line(line, chunk.splitlines(), reader.own_names)
+        for line, chunk in sample.text.chunks()
+    ]
+    numbers = concatenated([np.array(lines, np.int64) for lines, _ in runs], np.int64)
+    columns = {name: one_array([run[name] for _, run in runs]) for name in reader.own_names}
+    return Columns(sample.text.file.name, columns, lambda row: f"{reader.name}, line {numbers[row]}")
+
+
+def _find_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:
+    """The number of lines above the first row, and the names of the columns if the file has them."""
+    lines = [line for line in sample.lines if not is_spaced_comment(line) and "sep=" not in line.text[:5]]
+    rows = [row for line in lines[: TITLE_LINES + 2] if (row := Row(line, line.fields(dialect))).fields]
+    if not rows:
+        return 0, []
+    for row in rows[:TITLE_LINES]:
+        hits = len(known & set(map(normalised, names_of(row))))
+        if hits >= 2 - (row is rows[0]) and not any(map(is_number, row.fields)):
+            return row.line.number, names_of(row)
+    first = next((index for index, row in enumerate(rows) if any(map(is_number, row.fields))), None)
+    if first and not any(map(is_missing, rows[first - 1].fields[1:])) and _is_prose(rows[: first - 1]):
+        above = rows[first - 1]
+        if len(above.fields) >= len(rows[first].fields) - (not dialect.delimiter.strip()):
+            return above.line.number, names_of(above)
+    if (
+        first is None
+        and len(rows) > 1
+        and sounds_like_header(rows[0].fields[:1])
+        and rows[0].fields[0].isalpha()
+    ):
+        return rows[0].line.number, names_of(rows[0])
+    names = commented_header(sample, rows[0], dialect)
+    return rows[0].line.number - 1, names if known.issuperset(map(normalised, names[-1:])) else []
+
+
+def _is_prose(rows: Sequence[Row]) -> bool:
+    """Whether rows can be a title, since none of them is two or more fields of a word each."""
+    return all(len(row.fields) == 1 or " " in row.line.text for row in rows)
 
 
 def _text_column(rows: Rows, position: int) -> pa.Array:
     """One column of some rows, as integers if all are, and else as text."""
-    present = rows.widths > position
-    fields = rows.firsts[present] + position
-    integers = rows.tokens.integers[fields]
-    if present.all() and integers.min() != ids.NOT_AN_INTEGER:
-        return ids.to_arrow(integers)
-    text = rows.tokens.text(fields)
-    return ids.Text(text.offsets[np.append(0, np.cumsum(present))], text.data).to_arrow()
+    if (rows.widths > position).all():
+        integers = rows.tokens.integers[rows.firsts + position]
+        if integers.min() != ids.NOT_AN_INTEGER:
+            return ids.to_arrow(integers)
+    return rows.texts(position)

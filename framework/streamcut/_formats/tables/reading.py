@@ -5,19 +5,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
-from streamcut._formats.files import File, binary_format, open_files, threads_to_open
+from streamcut._formats.containers.listing import Sources, threads_to_open
+from streamcut._formats.files import File, binary_format, unchanged
+from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import side_table_columns
 from streamcut._formats.tables.binary import binary_table
-from streamcut._formats.tables.delimited import text_table
+from streamcut._formats.tables.checked import CheckedTable, Columns, TableOptions
+from streamcut._formats.tables.delimited import encoding_of, text_table
 from streamcut._formats.text.file import TextFile
 from streamcut._formats.text.sample import Sample
 from streamcut._formats.text.tokens import Comments, Dialect
 from streamcut._graph import ids, values
 from streamcut._graph.block import concatenated, offsets_of
 from streamcut._model.table import Lists, Table
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import StreamcutError, some_of
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
 
@@ -25,46 +29,82 @@ from streamcut._support.threads import thread_map
 class SideTables:
     """Reads tables from objects, and from the files of one storage."""
 
-    def __init__(self, storage: Storage) -> None:
-        self._storage = storage
+    def __init__(self, storage: Storage, options: TableOptions) -> None:
+        self._storage, self._options = storage, options
 
     def table(self, source: Any, names: Sequence[str] = ()) -> Table:
         """Read an object, or all the files of a path, as one table."""
         if isinstance(source, Table):
             return source
         if not isinstance(source, str | os.PathLike):
-            return Table(
-                "the table",
-                {name: arrow_of(column) for name, column in side_table_columns(source, names).items()},
-            )
-        files = [file for file in open_files([source], self._storage) if file.size()]
-
-        def read(file: File) -> Table:
-            return binary_table(file) if binary_format(file) else text_table(file, names)
-
-        tables = list(thread_map(read, files, threads_to_open([file.name for file in files])))
-        if len(tables) == 1:
-            return tables[0]
-        if any(table.names != tables[0].names for table in tables):
-            raise StreamcutError(f"{os.fspath(source)}: the files have different columns")
-        columns = zip(*(map(table.column, table.names) for table in tables), strict=True)
-        return Table(
-            os.fspath(source),
-            dict(zip(tables[0].names if tables else (), map(one_array, columns), strict=True)),
+            with faults_reported("a table", source):
+                columns = {
+                    name: arrow_of(column) for name, column in side_table_columns(source, names).items()
+                }
+            return CheckedTable(Columns("the table", columns), self._options, names)
+        sources = Sources([source], self._storage, hold_edges=False)
+        read = thread_map(
+            lambda file: self._read(file, names), sources.files, threads_to_open(sources.patterns)
+        )
+        tables = [table for table in read if _length(table)]
+        sources.check_listings()
+        return CheckedTable(
+            tables[0] if len(tables) == 1 else _joined(os.fspath(source), tables), self._options, names
         )
 
     def lists(self, source: Any) -> Lists:
         """Read lines of ids, or a list of lists."""
         if not isinstance(source, str | os.PathLike):
-            flat = arrow_of([item for items in source for item in items])
-            lengths = np.array([len(items) for items in source], np.int64)
+            with faults_reported("lists", source):
+                flat = arrow_of([item for items in source for item in items])
+                lengths = np.array([len(items) for items in source], np.int64)
             return Lists(
                 offsets_of(lengths), values.ids_of(flat, lambda _: "the lists") if len(flat) else ids.NO_IDS
             )
         widths, runs = [], []
-        for file in open_files([source], self._storage):
-            sample = Sample(TextFile(file, None))
-            for rows in sample.text.rows(Dialect(sample.delimiter, comments=Comments.SPACED)):
-                widths.append(rows.widths)
-                runs.append(rows.ids(rows.fields()[0]))
+        for file in Sources([source], self._storage, hold_edges=False).files:
+            with unchanged([file]):
+                sample = Sample(TextFile(file, encoding_of(file, self._options.encoding)))
+                for rows in sample.text.rows(Dialect(sample.delimiter, comments=Comments.SPACED)):
+                    widths.append(rows.widths)
+                    fields = rows.fields()[0]
+                    runs.append(self._options.checked_ids(rows.ids(fields), rows.locator(fields)))
         return Lists(offsets_of(concatenated(widths, np.int64)), ids.joined(runs))
+
+    def _read(self, file: File, names: Sequence[str]) -> Columns:
+        """One file's columns, and then its keys."""
+        with unchanged([file]):
+            if binary_format(file):
+                table = binary_table(file)
+            else:
+                table = text_table(file, names, encoding_of(file, self._options.encoding))
+        keys = {name: value for name, value in file.keys.items() if name not in table.columns}
+        repeated = {
+            name: pa.repeat(pa.scalar(value, pa.large_string()), _length(table))
+            for name, value in keys.items()
+        }
+        return table._replace(columns={**table.columns, **repeated})
+
+
+def _length(table: Columns) -> int:
+    return len(next(iter(table.columns.values()), ()))
+
+
+def _joined(source: str, tables: Sequence[Columns]) -> Columns:
+    """The rows of several files, whose columns may be in any order."""
+    if not tables:
+        return Columns(source, {})
+    first, starts = tables[0], offsets_of(np.array([_length(table) for table in tables]))
+    for table in (table for table in tables if table.columns.keys() != first.columns.keys()):
+        raise StreamcutError(
+            f"the files have different columns: {first.source} has {some_of(first.columns)}, "
+            f"but {table.source} has {some_of(table.columns)}"
+        )
+
+    def locate(row: int) -> str:
+        index = int(np.searchsorted(starts, row, side="right")) - 1
+        table, row = tables[index], row - int(starts[index])
+        return table.locate(row) if table.locate else f"{table.source}, row {row + 1}"
+
+    columns = {name: one_array([table.columns[name] for table in tables]) for name in first.columns}
+    return Columns(source, columns, locate, first.usual_decimal)

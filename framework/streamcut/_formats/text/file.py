@@ -16,7 +16,7 @@ from streamcut._support.threads import thread_map
 MAX_LINE_BYTES = 256 << 20
 CHUNK_BYTES = 1 << 20
 
-_LINE_END = re.compile(rb"\r\n?|\n")
+LINE_END = re.compile(rb"\r\n?|\n")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,13 +31,17 @@ _QUOTED_LINES = 1000
 class _Unreadable(Exception):
     """A fault in the text, raised where its line number is not known yet."""
 
+    def __init__(self, cause: str, line: int = 0) -> None:
+        super().__init__(cause)
+        self.line = line  #: from 0, in its chunk
+
 
 class TextFile:
     """Reads a file as rows of fields, whatever its encoding and line ends."""
 
     def __init__(self, file: File, encoding: str | None) -> None:
         self.file, self.name = file, file.name
-        self._encoding = encoding or _wide_encoding(file.head(64))
+        self.encoding = encoding or wide_encoding(file.head(64))
         self._warned = False
 
     def head(self) -> tuple[bytearray, bool]:
@@ -54,9 +58,9 @@ class TextFile:
 
     def spans(self, size: int) -> list[Span]:
         """Ranges of about `size` bytes, unless the file can only be read from its start."""
-        if self.file.compressed or self._encoding:
+        if not self.file.seekable or self.encoding:
             return [None]
-        total, size = self.file.size(), max(size, 1)
+        total, size = self.file.size, max(size, 1)
         return (
             [(start, min(start + size, total)) for start in range(0, total, size)] if total > size else [None]
         )
@@ -65,13 +69,15 @@ class TextFile:
         """The rows after the first `skip` lines. A span has those that begin in it."""
 
         def split(chunk: bytearray | _Unreadable) -> tuple[Tokens, bool] | _Unreadable:
-            return chunk if isinstance(chunk, _Unreadable) else tokenize(chunk, dialect)
+            if isinstance(chunk, _Unreadable):
+                return chunk
+            return _false_comment(chunk, dialect) or tokenize(chunk, dialect)
 
         start, line = self._body_start(skip, span), 0
         for result in thread_map(split, self._body(skip, span and (start, span[1])), threads):
             origin = Origin(self.name, partial(self._line_after, start, line + (0 if span else skip)))
             if isinstance(result, _Unreadable):
-                raise StreamcutError(f"{origin.place(0)}: {result}")
+                raise StreamcutError(f"{origin.place(result.line)}: {result}")
             tokens, closed = result
             yield Rows(tokens, origin)
             if not closed:
@@ -109,7 +115,7 @@ class TextFile:
         try:
             for chunk in self._chunks(span):
                 start = 0
-                while skip and (end := _LINE_END.search(chunk, start)):
+                while skip and (end := LINE_END.search(chunk, start)):
                     start, skip = end.end(), skip - 1
                 if start < len(chunk):
                     yield chunk[start:] if start else chunk
@@ -124,15 +130,15 @@ class TextFile:
             if len(held) >= CHUNK_BYTES and (end := _whole_lines(held, len(held) - len(piece))):
                 chunk, held = held, held[end:]
                 del chunk[end:]
-                yield self._as_utf8(chunk)
+                yield self._cleaned(chunk)
             elif len(held) > MAX_LINE_BYTES:
                 raise _Unreadable(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
         if held:
-            yield self._as_utf8(held if held.endswith((b"\n", b"\r")) else held + b"\n")
+            yield self._cleaned(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
     def _pieces(self, span: Span) -> Iterator[bytes]:
         """Yield the bytes of the lines that begin in a span, in pieces that may end anywhere."""
-        decoder = codecs.getincrementaldecoder(self._encoding)() if self._encoding else None
+        decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
         try:
             with self.file.open() as stream:
                 start, stop = (_next_line(stream, end) for end in span) if span else (0, 2**63)
@@ -144,12 +150,12 @@ class TextFile:
                 yield decoder.decode(b"", final=True).encode() if decoder else b""
         except UnicodeError:
             raise _Unreadable(
-                f"the text from here on is not all {self._encoding}; name its --encoding"
+                f"the text from here on is not all {self.encoding}; name its --encoding"
             ) from None
         except DAMAGE as error:
             raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
 
-    def _as_utf8(self, chunk: bytearray) -> bytearray:
+    def _cleaned(self, chunk: bytearray) -> bytearray:
         """The chunk as valid UTF-8, with any stray bytes read as Windows-1252."""
         if b"\0" in chunk:
             raise _Unreadable("the file holds zero bytes from here on, so it is damaged or not text")
@@ -177,7 +183,7 @@ _STRAY_BYTES = {
 }
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, if a byte order mark or the pattern of zero bytes shows it."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
@@ -186,6 +192,18 @@ def _wide_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _false_comment(chunk: bytearray, dialect: Dialect) -> _Unreadable | None:
+    """The fault of a line that the dialect would drop as a comment, though it looks like a record."""
+    if not dialect.false_comment or b"#" not in chunk:
+        return None
+    # With the mark first, the search skips to each one.
+    if not (found := re.search(rf"#(?<![^\r\n]#)(?:{dialect.false_comment})".encode(), chunk)):
+        return None
+    start = found[0].decode(errors="ignore").strip()[:40]
+    cause = f"{start!r} begins like a comment, but looks like a record; mend it, or see --ids text"
+    return _Unreadable(cause, _count_lines(chunk[: found.start()]))
 
 
 def _count_lines(text: bytearray) -> int:
@@ -216,7 +234,7 @@ def _next_line(stream: BinaryIO, position: int) -> int:
     while True:
         stream.seek(position)
         piece = stream.read(1 << 16)
-        end = _LINE_END.search(piece)
+        end = LINE_END.search(piece)
         if len(piece) < 1 << 16 or (end and end.end() < len(piece)):
             return position + (end.end() if end else len(piece))
         position += len(piece) - 2

@@ -1,10 +1,11 @@
 """A chunk of a text file as rows of fields, which knows the line of each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
 from streamcut._graph import values
@@ -81,14 +82,45 @@ class Rows:
             return integers
         return values.ids_of(self.tokens.text(fields).to_arrow(), self.locator(fields))
 
-    def numbers(self, fields: np.ndarray) -> np.ndarray:
+    def texts(self, position: int) -> pa.Array:
+        """The field at this position in each row, as text. It is empty where a row ends before it."""
+        present = self.widths > position
+        text = self.tokens.text(self.firsts[present] + position)
+        return text._replace(offsets=text.offsets[np.append(0, np.cumsum(present))]).to_arrow()
+
+    def lines(self) -> pa.Array:
+        """Each row as it is written, from its first field to its last."""
+        starts, stops = self.tokens.starts[self.firsts], self.tokens.stops[self.firsts + self.widths - 1]
+        return self.tokens._replace(starts=starts, stops=stops).text(np.arange(len(self))).to_arrow()
+
+    def may_hold(self, character: str) -> bool:
+        """Whether a character is anywhere in the chunk, which is quick to tell."""
+        return character.encode() in self.tokens.data.tobytes()
+
+    def holds(self, position: int, words: Collection[str]) -> np.ndarray:
+        """bool[rows]: whether the field at this position is one of a few words."""
+        found = np.zeros(len(self), bool)
+        rows = np.flatnonzero(self.widths > position)
+        fields = self.firsts[rows] + position
+        starts = self.tokens.starts[fields]
+        lengths = self.tokens.stops[fields] - starts
+        for word in map(str.encode, words):
+            alike = np.flatnonzero(lengths == len(word))
+            for place, byte in enumerate(word):
+                alike = alike[self.tokens.data[starts[alike] + place] == byte]
+            found[rows[alike]] = True
+        return found
+
+    def numbers(
+        self, fields: np.ndarray, decimal: str | None = "either", noun: str = "a number"
+    ) -> np.ndarray:
         integers = self.tokens.integers[fields]
         if integers.min(initial=0) != NOT_AN_INTEGER:
             return integers.astype(np.float64)
-        return values.numbers_of(self.tokens.text(fields).to_arrow(), self.locator(fields))
+        return values.numbers_of(self.tokens.text(fields).to_arrow(), self.locator(fields), decimal, noun)
 
-    def weights(self, fields: np.ndarray) -> np.ndarray:
-        return values.checked_weights(self.numbers(fields), self.locator(fields))
+    def weights(self, fields: np.ndarray, decimal: str | None = "either") -> np.ndarray:
+        return values.checked_weights(self.numbers(fields, decimal, "the weight"), self.locator(fields))
 
     def indices(self, fields: np.ndarray | slice, low: int, high: int, noun: str = "a vertex") -> np.ndarray:
         """int64: whole numbers in a range, however they are spelt."""

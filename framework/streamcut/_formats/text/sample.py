@@ -7,9 +7,13 @@ from itertools import accumulate, islice, product
 from typing import NamedTuple
 
 from streamcut._formats.columns import named_ends
-from streamcut._formats.text.file import TextFile
+from streamcut._formats.text.file import LINE_END, TextFile
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import Comments, Dialect, tokenize
+from streamcut._graph.values import ERROR_CELL
+
+#: The `false_comment` of a line that begins with a spreadsheet's error cell. A row of marks is a comment.
+ERROR_CELL_LINE = rf"{ERROR_CELL[1:]}(?:(?<!#)[,;|\t ]|[,;|\t]\d)"
 
 _LINES = 400
 _COMMENT = re.compile(r"[#%]")
@@ -26,7 +30,7 @@ class Line(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return bool(_COMMENT.match(self.text))
+        return bool(_COMMENT.match(self.text)) and not re.match(f"#{ERROR_CELL_LINE}", f"{self.text}\n")
 
     def fields(self, dialect: Dialect) -> list[str]:
         """Split the line as the tokenizer would."""
@@ -74,7 +78,8 @@ class Sample:
 
     def rows(self, dialect: Dialect, skip: int = 0) -> Rows:
         """All of the head's rows, which may be many more than `lines`."""
-        body = bytearray(b"\n".join(self._head.splitlines()[skip:]) + b"\n")
+        starts = [0, *(end.end() for end in islice(LINE_END.finditer(self._head), skip))]
+        body = self._head[starts[-1] :] + b"\n" * (starts[-1] == len(self._head))
         return Rows(tokenize(body, dialect)[0], Origin(self.text.name, lambda: skip + 1))
 
     def find(self, pattern: str, among: int = 10) -> Line | None:
@@ -102,7 +107,9 @@ class Sample:
 
     def loose_dialect(self, keeps_blank_lines: bool = False) -> Dialect:
         """The dialect of formats with blanks between fields, where a delimiter counts as one too."""
-        return Dialect(blanks=self.delimiter, keeps_blank_lines=keeps_blank_lines)
+        return Dialect(
+            blanks=self.delimiter, keeps_blank_lines=keeps_blank_lines, false_comment=ERROR_CELL_LINE
+        )
 
     def title_notice(self, first: Line) -> list[str]:
         """A notice of the lines that are passed over to get to this one, unless they are comments."""

@@ -29,6 +29,13 @@ class Dialect(NamedTuple):
     blanks: str = ""  #: further characters that count as spaces
     comments: Comments = Comments.ALL
     keeps_blank_lines: bool = False
+    #: A pattern for what follows the # of a line that would be a comment, but is likelier a record.
+    false_comment: str = ""
+
+    @property
+    def usual_decimal(self) -> str | None:
+        """The decimal mark that goes with the delimiter, if one does."""
+        return {",": "point", ";": "comma"}.get(self.delimiter)
 
     def classes(self) -> np.ndarray:
         """uint8[256]: what each byte means to the tokenizer."""

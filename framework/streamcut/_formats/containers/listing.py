@@ -1,0 +1,161 @@
+"""The files that some paths, folders and globs stand for."""
+
+import glob
+import os
+import posixpath
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from streamcut._formats.columns import is_end_name
+from streamcut._formats.containers import lakes
+from streamcut._formats.containers.archives import is_tar, is_zip, members_of
+from streamcut._formats.containers.names import INSIDE, hive_keys, is_documentation
+from streamcut._formats.containers.workbooks import is_workbook, sheets_of
+from streamcut._formats.files import File, Keys, StoredFile, changed
+from streamcut._formats.folders import MARKER, only_listed
+from streamcut._support.errors import StreamcutError, log, some_of
+from streamcut._support.object_store import is_remote
+from streamcut._support.storage import REQUESTS, Listing, Storage
+from streamcut._support.threads import thread_map
+
+# What writers leave beside their data.
+_BOOKKEEPING = re.compile(
+    r"\..*|_(SUCCESS|(common_|spark_)?metadata|delta_log|change_data|(start|committ)ed_.*|logs)"
+)
+
+#: A file's path, and any name inside it.
+_Wanted = tuple[str, str | None]
+
+
+class Sources:
+    """The paths that the user gave, and the files that they stood for when they were opened."""
+
+    def __init__(self, patterns: Sequence[Any], storage: Storage, hold_edges: bool = True) -> None:
+        self.patterns, self._storage = [os.fspath(pattern) for pattern in patterns], storage
+        self._listings: dict[str, list[str]] = {}
+        self._tables: list[str] = []  # the Delta tables that were named whole
+        wanted = self._wanted()
+
+        def open_one(entry: tuple[_Wanted, Keys]) -> list[File]:
+            (path, inside), keys = entry
+            return _unpacked(StoredFile(path, storage, keys), inside, hold_edges)
+
+        opened = thread_map(open_one, wanted.items(), threads_to_open(self.patterns))
+        self.files = [file for files in opened for file in files]
+
+    def check_listings(self) -> None:
+        """Raise StreamcutError if a folder or a glob has gained or lost a file."""
+        for pattern, paths in self._listings.items():
+            if self._storage.match(pattern) != paths:
+                raise changed(pattern)
+
+    def check_files(self) -> None:
+        """Raise StreamcutError if any file has changed."""
+        list(thread_map(lambda file: file.check_unchanged(), self.files, threads_to_open(self.patterns)))
+
+    def _wanted(self) -> dict[_Wanted, Keys]:
+        """Each path once, with any name inside it that was asked for, and with its keys."""
+        found: dict[_Wanted, Keys] = {}
+        for pattern in self.patterns:
+            outer, inside = split_inside(pattern, self._storage)
+            found |= {(path, inside): keys for path, keys in self._expand(outer).items()}
+        if list(found) != [(self.patterns[0], None)]:  # one file that is named outright is read as it is
+            found = self._without_old_versions(found)
+        firsts = {(self._storage.real_path(path), inside): (path, inside) for path, inside in reversed(found)}
+        kept, spelt = set(firsts.values()), _keys_spelt_out(self.patterns, list(found.values()))
+        return {
+            entry: {name: value for name, value in keys.items() if name not in spelt}
+            for entry, keys in found.items()
+            if entry in kept
+        }
+
+    def _expand(self, pattern: str) -> dict[str, Keys]:
+        """The data files of one path, folder or glob."""
+        listing = Listing(["-"], []) if pattern == "-" else self._storage.listing(pattern)
+        if listing.files == [pattern]:
+            return {pattern: hive_keys(pattern)}
+        lakes.refuse_other_tables(listing)
+        tables = lakes.delta_tables(listing)
+        loose = [
+            path for path in listing.files if not path.startswith(tuple(f"{table}/" for table in tables))
+        ]
+        found = {
+            path: hive_keys(path) for path in only_listed(loose, self._storage) if not is_documentation(path)
+        }
+        for table in tables:
+            found |= lakes.delta_snapshot(table, self._storage)
+        _account_for_the_rest(pattern, listing, bool(found), self._storage)
+        if not tables:  # a table's next version leaves this one whole
+            self._listings[pattern] = listing.files
+        self._tables += tables
+        return found
+
+    def _without_old_versions(self, found: dict[_Wanted, Keys]) -> dict[_Wanted, Keys]:
+        """Drop the files that a Delta table has given up, where a glob or a subfolder reached into one."""
+        real_path = self._storage.real_path
+        for table in lakes.delta_tables_around([path for path, _ in found], self._storage):
+            if table not in self._tables:
+                current = set(map(real_path, lakes.delta_snapshot(table, self._storage)))
+                found = {
+                    entry: keys
+                    for entry, keys in found.items()
+                    if real_path(entry[0]) in current
+                    or not real_path(entry[0]).startswith(f"{real_path(table)}/")
+                }
+                if not found:
+                    raise StreamcutError(f"none of these files is in the Delta table {table} any longer")
+        return found
+
+
+def threads_to_open(paths: Sequence[str]) -> int:
+    """How many of these files to open at once. Remote ones keep a thread waiting."""
+    return REQUESTS if any(map(is_remote, paths)) else 1
+
+
+def split_inside(pattern: str, storage: Storage) -> tuple[str, str | None]:
+    """The path of an archive or a workbook, and the name after its `::`, unless a file is named just so."""
+    outer, mark, inside = pattern.rpartition(INSIDE)
+    return (outer, inside) if mark and outer and not storage.match(pattern) else (pattern, None)
+
+
+def _unpacked(file: File, inside: str | None, holds_edges: bool) -> list[File]:
+    """The file itself, or those in it that are to be read."""
+    if is_zip(file) and is_workbook(file):
+        return sheets_of(file, inside, holds_edges)
+    if is_zip(file) or is_tar(file):
+        return members_of(file, inside)
+    if inside is not None:
+        raise StreamcutError(f"{file.name} is no archive or workbook, so it has no {inside!r} in it")
+    return [file]
+
+
+def _keys_spelt_out(patterns: Sequence[str], found: Sequence[Keys]) -> set[str]:
+    """The keys that only say where the input is, such as the `run=3` above it. An edge's end is none."""
+    spelt = hive_keys(f"{patterns[0]}/")
+    return {
+        name
+        for name, value in spelt.items()
+        if not is_end_name(name) and all(keys.get(name, "") == value for keys in found)
+    }
+
+
+def _account_for_the_rest(pattern: str, listing: Listing, has_data: bool, storage: Storage) -> None:
+    """Refuse a folder that is unfinished or has no data, and give notice of any that may be passed over."""
+    names = {path: posixpath.basename(path) for path in listing.hidden}
+    for path, name in names.items():
+        if name == "_temporary" and path.replace(name, MARKER) not in names and storage.match(f"{path}/"):
+            raise StreamcutError(
+                f"{path} shows that a job is still writing there, or failed; if not, remove it"
+            )
+    unread = [
+        path for path, name in names.items() if not _BOOKKEEPING.fullmatch(name) and name != "_temporary"
+    ]
+    unread += filter(is_documentation, listing.files)
+    passed_over = f"passing over {some_of(unread)}; a file that is named outright is read"
+    if has_data and unread:
+        log.warning("%s: %s", pattern, passed_over)
+    elif not has_data:
+        exists = any(listing) or (not glob.has_magic(pattern) and os.path.isdir(storage.local(pattern)))
+        cause = "the folder has nothing to read" if exists else "no such file"
+        raise StreamcutError(f"{pattern}: {cause}" + f", {passed_over}" * bool(unread))

@@ -1,0 +1,34 @@
+"""What the names of files and folders say."""
+
+import posixpath
+import re
+from urllib.parse import unquote
+
+from streamcut._formats.files import Keys
+
+#: Between the path of an archive or a workbook, and the name of a file or a sheet in it.
+INSIDE = "::"
+
+_KEY = re.compile(r"([^=]+)=(.*)")
+_NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
+_DOCUMENTATION = re.compile(
+    r"(readme|licen[cs]e|copying|citation)([._-].*)?|.*\.(md|rst|pdf|bib|png|jpe?g)", re.I
+)
+
+
+def is_documentation(path: str) -> bool:
+    return bool(_DOCUMENTATION.fullmatch(posixpath.basename(path)))
+
+
+def hive_keys(path: str) -> Keys:
+    """The columns in a path's folders, which Hive names as `key=value`."""
+    found = filter(None, map(_KEY.fullmatch, path.split("/")[:-1]))
+    return {unquote(key[1]): None if key[2] in _NO_VALUE else unquote(key[2]) for key in found}
+
+
+def table_folder(path: str) -> str:
+    """The folder of a file, above any that are keys."""
+    folder = posixpath.dirname(path)
+    while _KEY.fullmatch(posixpath.basename(folder)):
+        folder = posixpath.dirname(folder)
+    return folder

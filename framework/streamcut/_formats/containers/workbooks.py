@@ -1,0 +1,145 @@
+"""A sheet of an Excel workbook, as the CSV file that it stands for."""
+
+import contextlib
+import csv
+import datetime
+import io
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import IO, Any, BinaryIO
+
+from streamcut._formats.columns import named_ends
+from streamcut._formats.containers.archives import open_zip
+from streamcut._formats.containers.names import INSIDE
+from streamcut._formats.documents import PIECE_BYTES, xml_tags
+from streamcut._formats.files import File, damage_reported, pieces_of, reopened
+from streamcut._support.errors import StreamcutError, log, scratch_errors_reported, some_of, unknown
+
+#: The most rows that a sheet can have.
+SHEET_ROWS = 1 << 20
+#: The name of a result's first sheet. Any further ones have a number after it.
+RESULT_SHEET = "partition"
+
+_HEAD_ROWS = 20
+_UNCALCULATED = "#CALC!"  # an error cell, so that it is refused wherever it is used
+_EXACT_BELOW = 1e15  # Excel keeps 15 digits
+
+
+def is_workbook(archive: File) -> bool:
+    with open_zip(archive) as zipped:
+        return "xl/workbook.xml" in zipped.namelist()
+
+
+class Sheet(File):
+    """A sheet as CSV, with a line for each row. Each process converts it once."""
+
+    def __init__(self, workbook: File, title: str, is_calculated: bool) -> None:
+        self._workbook, self._title, self._is_calculated = workbook, title, is_calculated
+        self._copy: IO[bytes] | None = None
+        super().__init__(f"{workbook.name}{INSIDE}{title}", workbook.size, workbook.keys, seekable=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_copy": None}
+
+    @property
+    def suffix(self) -> str:
+        return ".xlsx"
+
+    def open_raw(self) -> BinaryIO:
+        self._copy = self._copy or self._convert()
+        return reopened(self._copy)
+
+    def check_unchanged(self) -> None:
+        self._workbook.check_unchanged()
+
+    def _convert(self) -> IO[bytes]:
+        with scratch_errors_reported():
+            text = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8", "replace", newline="")  # noqa: SIM115
+            # Quotes keep a cell that begins with # from being a comment.
+            csv.writer(text, quoting=csv.QUOTE_ALL).writerows(self._rows())
+            return text.detach()
+
+    def _rows(self) -> Iterator[list[str]]:
+        with _open(self._workbook, self._is_calculated) as workbook:
+            yield from _rows_of(self._workbook, workbook[self._title])
+
+
+def sheets_of(file: File, wanted: str | None, holds_edges: bool) -> list[File]:
+    """The wanted sheet of a workbook, or else the one with the edges or the side table."""
+    is_calculated = _check_xml(file)
+    with _open(file, is_calculated) as workbook:
+        heads = {
+            sheet.title: list(islice(filter(any, _rows_of(file, sheet)), _HEAD_ROWS))
+            for sheet in workbook.worksheets
+        }
+    if wanted is not None and wanted not in heads:
+        raise StreamcutError(f"{file.name}: {unknown('sheet', wanted, heads)}")
+    titles = [title for title, rows in heads.items() if rows] if wanted is None else [wanted]
+    if not titles:
+        raise StreamcutError(f"{file.name}: the workbook is empty")
+    if len(titles) > 1 and not all(re.fullmatch(rf"{RESULT_SHEET}( \d+)?", title) for title in titles):
+        titles = [_likeliest(file.name, {title: heads[title] for title in titles}, holds_edges)]
+    return [Sheet(file, title, is_calculated) for title in titles]
+
+
+def _likeliest(name: str, heads: dict[str, list[list[str]]], holds_edges: bool) -> str:
+    """The one sheet whose title, or else whose header, says that it is the one."""
+    usual = "edges?|links|edge.?list|relationships" if holds_edges else "nodes|vertices"
+    by_title = [title for title in heads if re.fullmatch(usual, title.strip(), re.IGNORECASE)]
+    by_header = [title for title, rows in heads.items() if holds_edges and any(map(named_ends, rows))]
+    if len(chosen := by_title or by_header) != 1:
+        raise StreamcutError(f"{name} has the sheets {some_of(heads)}; name one, as {name}{INSIDE}SHEET")
+    log.warning("%s: reading the sheet %s; %sSHEET picks another", name, chosen[0], INSIDE)
+    return chosen[0]
+
+
+def _check_xml(file: File) -> bool:
+    """Refuse entities and deep nesting, which the library would take in whole.
+
+    Returns whether formulas have their values. A program that is no spreadsheet writes 0 for each.
+    """
+    is_calculated = True
+    with open_zip(file) as zipped:
+        for path in zipped.namelist():
+            with zipped.open(path) as stream:
+                if path.endswith((".xml", ".rels")) or stream.peek(1)[:1] == b"<":  # type: ignore[attr-defined]
+                    for tag in xml_tags(file.name, pieces_of(file.name, stream, PIECE_BYTES)):
+                        if tag.name == "calcPr" and tag.attributes:
+                            is_calculated = tag.attributes.get("fullCalcOnLoad") not in ("1", "true")
+    return is_calculated
+
+
+@contextlib.contextmanager
+def _open(file: File, is_calculated: bool) -> Iterator[Any]:
+    import openpyxl
+
+    # The library raises whatever it runs into, and warns of styles and extensions that do not matter here.
+    with damage_reported(file.name, Exception), file.open_seekable() as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        yield openpyxl.load_workbook(stream, read_only=True, data_only=is_calculated, keep_links=False)
+
+
+def _rows_of(file: File, sheet: Any) -> Iterator[list[str]]:
+    """Yield each row's cells as text."""
+    sheet.reset_dimensions()  # some writers declare too few rows
+    cells = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells += len(row)
+        if number > SHEET_ROWS or cells > SHEET_ROWS + 10 * file.size:
+            raise StreamcutError(f"{file.name}: the sheet {sheet.title} spans far more cells than it fills")
+        yield [_UNCALCULATED if cell.data_type == "f" else _text_of(cell.value) for cell in row]
+
+
+def _text_of(cell: object) -> str:
+    from openpyxl.utils.escape import unescape
+
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if abs(cell) >= _EXACT_BELOW:
+            return f"{cell:.15E}"  # as an id it is then refused, since its last digits may be lost
+        return str(int(cell) if cell == int(cell) else cell)
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat().removesuffix("T00:00:00")
+    return "" if cell is None else unescape(str(cell))

@@ -1,0 +1,92 @@
+"""The base of readers whose edges are the rows of a table, be it text, typed columns or an object."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from streamcut._formats.columns import EdgeColumns
+from streamcut._formats.files import Keys
+from streamcut._formats.reader import Reader, ReadOptions
+from streamcut._formats.spelling import Spelling, checked_ids
+from streamcut._graph import values
+from streamcut._graph.batch import Batch
+from streamcut._graph.block import UNWEIGHTED
+
+#: The rows that a sample may have, and the columns of them that are looked at.
+SAMPLE_ROWS, SAMPLE_COLUMNS = 10_000, 24
+
+
+class Notation(NamedTuple):
+    """How a table writes its values."""
+
+    sources: Spelling = Spelling.VERBATIM
+    targets: Spelling = Spelling.VERBATIM
+    decimal: str | None = None
+
+
+class EdgeTable(Reader):
+    """A table whose columns are chosen, by `use`, once all the input's tables have been seen.
+
+    Its columns are its own, and then the keys in the names of its folders.
+    """
+
+    #: False if the names are only positions.
+    has_header = True
+    #: The decimal mark that the format suggests, where the numbers do not show theirs.
+    usual_decimal: str | None = None
+
+    def __init__(
+        self, name: str, names: Sequence[str], read_options: ReadOptions, keys: Keys | None = None
+    ) -> None:
+        super().__init__(name)
+        self.own_names, self._keys, self.read_options = list(names), keys or {}, read_options
+        self.where, self.bipartite = name, read_options.bipartite
+
+    @property
+    def keys(self) -> Keys:
+        """The keys that are not among its own columns too."""
+        return {name: value for name, value in self._keys.items() if name not in self.own_names}
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.own_names, *self.keys]
+
+    def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
+        """The first values of some columns, as text. A missing value is empty."""
+        own = [position for position in positions if position < len(self.own_names)] or [0]
+        sample = dict(zip(own, self._sample(rows, own), strict=True))
+        keys = enumerate(self.keys.values(), len(self.own_names))
+        return sample | {position: [value or ""] * len(sample[own[0]]) for position, value in keys}
+
+    def empty_columns(self) -> list[int]:
+        """The columns that only space out the others."""
+        return []
+
+    def use(self, columns: EdgeColumns, notation: Notation) -> None:
+        """Read these columns from now on."""
+        self.columns, self.notation = columns, notation
+        self.spelling = min(notation.sources, notation.targets)
+        self.notices += columns.ignored_notice(self.own_names)
+
+    def used_keys(self) -> Keys:
+        """The keys that are among the chosen columns."""
+        keys = enumerate(self.keys.items(), len(self.own_names))
+        return dict(key for position, key in keys if position in self.columns)
+
+    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
+        """Like `sample`, for its own columns."""
+        raise NotImplementedError
+
+    def _key_column(self, position: int, rows: int) -> pa.Array:
+        return pa.repeat(pa.scalar(self.keys[self.names[position]], pa.large_string()), rows)
+
+
+def batch_of(columns: Sequence[Any], locate: values.Locate, notation: Notation = Notation()) -> Batch:  # noqa: B008
+    """Check Arrow arrays of sources, targets and perhaps weights, and make a batch of them."""
+    sources, targets = (
+        checked_ids(values.ids_of(column, locate), spelling, locate)
+        for column, spelling in zip(columns, notation[:2], strict=False)
+    )
+    weights = values.weights_of(columns[2], locate, notation.decimal) if len(columns) > 2 else UNWEIGHTED
+    return Batch(sources, targets, weights)

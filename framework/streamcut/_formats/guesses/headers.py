@@ -1,0 +1,198 @@
+"""Which of a text table's first lines are a title, a header or records."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamcut._formats.columns import is_end_name, named_ends
+from streamcut._formats.reader import ReadOptions
+from streamcut._formats.text.rows import Rows
+from streamcut._formats.text.sample import Line, Sample
+from streamcut._formats.text.tokens import Dialect
+from streamcut._graph.values import is_missing, is_number
+from streamcut._support.column_names import normalised
+
+#: A header is looked for this far down.
+TITLE_LINES = 10
+OTHER_HEADER = "this is the header of a file with other columns; give each file by itself"
+
+_HEADING = re.compile(
+    r"(.*_)?(id|name|key|index|node|vertex|user|person|friend|follow(er|ee|s|ing|ed)|calle[re]|sender|receiver"
+    r"|recipient|parent|child|head|tail|subject|object|origin|start|end|item|product|customer|author|paper"
+    r"|cit(ing|ed)|page|link|url|gene|protein|neighbou?r|employee|manager|account|address|word|relation|type|label|column|_?c|field)"
+    r"s?_?(id|name)?_?(\d|[ab])?"
+)
+# In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
+_LONELY_SHARE = 0.02
+
+
+class Row(NamedTuple):
+    """A line of the sample, split into fields."""
+
+    line: Line
+    fields: list[str]
+
+    def __str__(self) -> str:
+        return f"line {self.line.number} ({self.line.text[:40]!r})"
+
+
+class Start(NamedTuple):
+    """Where a table begins, below any title."""
+
+    row: int
+    is_header: bool
+    notice: str | None = None
+    doubt: str | None = None  #: why the first row may be a header after all, unless other files settle it
+
+
+def names_of(header: Row) -> list[str]:
+    """A header's fields, without the mark that makes it a comment to other tools."""
+    return [header.fields[0].lstrip("#% ") or header.fields[0], *header.fields[1:]]
+
+
+def sounds_like_header(words: Sequence[str]) -> bool:
+    """Whether words are the sort that name columns of ids."""
+    spelt = [normalised(word.lstrip("#% ")) for word in words]
+    return spelt[:2] == ["v1", "v2"] or all(_HEADING.fullmatch(word) or is_end_name(word) for word in spelt)
+
+
+def commented_header(sample: Sample, first: Row, dialect: Dialect) -> list[str]:
+    """The words of the last comment above the data, where SNAP and NumPy put the names, if they fit."""
+    above = [line for line in sample.lines if line.number < first.line.number and line.is_comment]
+    names = Line(0, above[-1].text.lstrip("#% \t")).fields(dialect) if above else []
+    return names if len(names) == len(first.fields) else []
+
+
+def without_header(rows: Rows, header: Sequence[str]) -> Rows:
+    """The rows less the header's repeats, which files that were joined end to end have."""
+    words = [word for word in header if word and not is_number(word)]
+    named = [position for position, word in enumerate(header) if word in words]
+    if not words or not rows.may_hold(words[0][0]) or not (repeats := rows.holds(named[0], words)).any():
+        return rows
+    for position in named[1:]:
+        repeats &= rows.holds(position, words)
+    for position, word in enumerate(header):
+        rows[repeats].refuse(~rows[repeats].holds(position, [word]), OTHER_HEADER)
+    return rows[~repeats]
+
+
+def find_start(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions, delimited: bool) -> Start:
+    """Find a table's header, or its first record. `keys` are columns that its folders add."""
+    if read_options.header is False:
+        return Start(0, False)
+    if (header := _named_header(rows, keys, read_options)) is not None:
+        return _check_named_header(rows, header, bool(read_options.header))
+    start, width = _first_record(rows, least=1 if keys else 2)
+    if start and len(rows[start - 1].fields) >= width:
+        notice = None if read_options.header else f"{rows[start - 1]} is taken for a header; see --no-header"
+        return Start(start - 1, True, notice)
+    return Start(start, True) if read_options.header else _judge_first_record(rows, start, delimited)
+
+
+def _named_header(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions) -> int | None:
+    """The first row with the usual names of an edge's ends, or with those that the user asked for."""
+    columns = read_options.source, read_options.target, read_options.weight
+    asked = {normalised(c) for c in columns if isinstance(c, str) and not c.isdigit()} - set(
+        map(normalised, keys)
+    )
+    for index, row in enumerate(rows[:TITLE_LINES]):
+        if sum(map(is_number, row.fields)) >= 2:
+            break
+        names = set(map(normalised, names_of(row)))
+        if named_ends([*names_of(row), *keys]) and not named_ends(keys):
+            return index
+        if asked and asked <= names | {name.split(":")[0] for name in names}:
+            return index
+    return None
+
+
+def _check_named_header(rows: Sequence[Row], header: int, is_certain: bool) -> Start:
+    """The start at this header, with a doubt if records stand above it, as they do in a sorted file."""
+    if is_certain:
+        return Start(header, True)
+    fields = rows[header].fields
+    ends = [end for end in named_ends(names_of(rows[header])) or () if end < len(fields)]
+    below = {
+        row.fields[end]
+        for row in rows[header + 1 :]
+        if row.fields != fields
+        for end in ends
+        if end < len(row.fields)
+    }
+    for row in rows[:header]:
+        if len(row.fields) == len(fields) and below & {row.fields[end] for end in ends}:
+            return Start(header, True, doubt=f"{row} looks like a record, but a header follows it")
+    recurs = below & {fields[end] for end in ends}
+    return Start(
+        header,
+        True,
+        f"line {rows[header].line.number} is taken for a header; see --no-header" if recurs else None,
+    )
+
+
+def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
+    """The first row that is like those further down, and how many fields they have at least."""
+    lower = rows[min(TITLE_LINES, (len(rows) + 1) // 2) :]
+    body = [row for row in lower if row.fields != rows[0].fields] or rows[-1:]  # a header may come again
+    width = max(min(len(row.fields) for row in body), least)
+    numeric = [c for c in range(width) if all(is_number("".join(row.fields[c : c + 1])) for row in body)]
+
+    def is_record(index: int) -> bool:
+        fields = rows[index].fields
+        if len(fields) < least or not fields[0]:
+            return False
+        present = [fields[column] for column in numeric if column < len(fields)]
+        if not numeric or any(map(is_number, present)):
+            return True
+        # A record may lack its numbers, and must not then pass for a title or a header.
+        lacks_numbers = all(map(is_missing, present)) and (bool(present) or " " not in "".join(fields))
+        later = {field for row in rows[index + 1 :] if row.fields != fields for field in row.fields[:2]}
+        recurs = (
+            len(fields) == width and numeric[-1] < 2 and any(field in later for field in fields[:2] if field)
+        )
+        return lacks_numbers or recurs
+
+    return next(filter(is_record, range(min(len(rows), TITLE_LINES))), 0), width
+
+
+def _judge_first_record(rows: Sequence[Row], start: int, delimited: bool) -> Start:
+    """Tell a first record from a header, where no column of numbers does."""
+    first = rows[start]
+    ends, rest = first.fields[:2], [row.fields[:2] for row in rows[start + 1 :] if row.fields != first.fields]
+    counts = Counter(end for pair in rest for end in set(pair))
+    others = {field for row in rows[start + 1 :] if row.fields != first.fields for field in row.fields[2:]}
+    has_values = any(is_number(field) or field in others for field in first.fields[2:] if field)
+    if any(end in counts for end in ends) or (has_values and not is_numbering(first.fields)):
+        return Start(start, False)
+    as_header = Start(start, True, f"{first} is taken for a header; see --no-header")
+    lonely = sum(all(counts[end] == 1 for end in pair) for pair in rest)
+    doubt = (
+        f"{first} touches no other edge, and may be a header" if lonely < _LONELY_SHARE * len(rest) else None
+    )
+    if all(map(is_number, ends)):
+        # pandas numbers the columns that have no names.
+        if not (delimited and rest and is_numbering(first.fields)) or "2" in counts:
+            return Start(start, False)
+        return Start(start, False, doubt=doubt) if any(map(is_number, counts)) else as_header
+    shapes = set(map(_shape, counts))
+    is_alike = all(_shape(end) in shapes for end in ends)
+    has_digits = any(re.search(r"\d", end) for end in ends)
+    if sounds_like_header(ends) and not (is_alike and has_digits):
+        return as_header
+    are_letters = max(map(len, ends)) == 1 < min(map(len, counts), default=0)
+    are_codes = all(re.search(r"[\d@]", other) for other in counts)
+    if len(rest) > 1 and not has_digits and (are_letters or are_codes):  # unlike every id below
+        return as_header
+    may_be_names = delimited and min(map(len, ends)) > 1 and not (is_alike and has_digits)
+    return Start(start, False, f"{first} is taken for an edge; see --header", doubt if may_be_names else None)
+
+
+def is_numbering(fields: Sequence[str]) -> bool:
+    """Whether fields are 0, 1, 2 and so on."""
+    return list(fields) == [str(number) for number in range(len(fields))]
+
+
+def _shape(value: str) -> str:
+    """A value with 9 for each run of digits, so that user12 is like user7."""
+    return re.sub(r"\d+", "9", value)

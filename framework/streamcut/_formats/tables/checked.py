@@ -1,0 +1,89 @@
+"""Side tables whose ids and numbers get the checks that the graph's do."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._formats.arrow import texts_of
+from streamcut._formats.edge_table import SAMPLE_ROWS
+from streamcut._formats.guesses.headers import sounds_like_header
+from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
+from streamcut._formats.reader import ReadOptions
+from streamcut._formats.spelling import Spelling, checked_ids, settled, spelling_of
+from streamcut._graph import values
+from streamcut._graph.ids import Ids
+from streamcut._model.table import KEY_NAMES, Table
+from streamcut._support.column_names import normalised
+from streamcut._support.errors import StreamcutError
+
+
+class TableOptions(NamedTuple):
+    """What the side tables take from the graph and its flags."""
+
+    encoding: str | None = None  #: for a file that is not Unicode
+    decimal: str | None = None
+    spelling: Spelling = Spelling.VERBATIM
+
+    @classmethod
+    def of(cls, read_options: ReadOptions, spelling: Spelling) -> "TableOptions":
+        """The options for a graph whose ids have this spelling."""
+        spelling = (
+            settled([], False, read_options.ids) if read_options.ids else min(spelling, Spelling.INTEGERS)
+        )
+        return cls(read_options.encoding, read_options.decimal, spelling)
+
+    def checked_ids(self, run: Ids, locate: values.Locate) -> Ids:
+        """The ids that a column stands for. Floats are whole numbers if the graph's ids are."""
+        spelling = self.spelling
+        if spelling is Spelling.INTEGERS and not isinstance(run, np.ndarray):
+            spelling = settled([spelling_of(run[:JUDGED].to_pylist())], True, None)
+        return checked_ids(run, spelling, locate)
+
+
+class Columns(NamedTuple):
+    """A table as one file or object gives it."""
+
+    source: str
+    columns: Mapping[str, Any]
+    locate: values.Locate | None = None
+    usual_decimal: str | None = None
+
+
+class CheckedTable(Table):
+    """A table that is read by the graph's options. The `expected` names are those of its values."""
+
+    def __init__(self, read: Columns, options: TableOptions, expected: Sequence[str]) -> None:
+        super().__init__(*read[:3])
+        self._options, self._usual_decimal, self._expected = options, read.usual_decimal, expected
+
+    @property
+    def key(self) -> str:
+        """The column of vertex ids. A first one without a name is an index, which may only count rows."""
+        if self.names[0] or any(map(self.has, KEY_NAMES)) or not self._profile("").counts_rows:
+            return super().key
+        expected = set(map(normalised, self._expected))
+        for name in self.names[1:]:
+            column = self._profile(name)
+            if sounds_like_header([name]) and normalised(name) not in expected and column.is_unique:
+                if column.kind is Kind.INTEGERS and not column.sample == self._profile("").sample:
+                    raise StreamcutError(
+                        f"{self.source}: the ids may be in column 1 or in {name}; name theirs vertex"
+                    )
+                if self._options.spelling < Spelling.INTEGERS:
+                    return name
+        return super().key
+
+    def ids(self, name: str) -> Ids:
+        return self._options.checked_ids(super().ids(name), self._locate_in(name))
+
+    def numbers(self, name: str) -> np.ndarray:
+        column, decimal = self.column(name), None
+        if column.type in (pa.string(), pa.large_string()):
+            sample = texts_of(column[:SAMPLE_ROWS])
+            decimal = values.decimal_mark(sample, self._usual_decimal, self._options.decimal)
+        return values.numbers_of(column, self._locate_in(name), decimal)
+
+    def _profile(self, name: str) -> Profile:
+        return Profile(name, texts_of(self.column(name)[:JUDGED]))

@@ -1,0 +1,201 @@
+"""Folders as data lakes and jobs leave them."""
+
+import glob
+import os
+import sys
+
+import deltalake
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pytest
+
+import streamcut
+from reading import SOURCES, TARGETS, TRIANGLES, graph_of, lines, parquet, read, write
+from streamcut import StreamcutError
+
+EXPECTED = graph_of(TRIANGLES)
+TABLE = pa.table({"src": SOURCES, "dst": TARGETS})
+
+
+def hive(source="src", target="dst"):
+    for vertex in range(6):
+        ends = [b for a, b in TRIANGLES if a == vertex]
+        times = [1000 + 10 * vertex + b for b in ends]
+        parquet(f"hive/{source}={vertex}/part-0.parquet", **{target: ends, "ts": times})
+    return "hive"
+
+
+def delta():
+    deltalake.write_deltalake("delta", pa.table({"src": [0, 1], "dst": [5, 4]}))
+    deltalake.write_deltalake("delta", TABLE, mode="overwrite")
+    return "delta"
+
+
+@pytest.mark.parametrize("names", [("src", "dst"), ("user", "friend"), ("_from", "to")])
+def test_hive_keys_are_columns_however_the_files_are_named(names):
+    hive(*names)
+    for graph in ("hive", "hive/", "hive/*/*.parquet", "hive/**", sorted(glob.glob("hive/*/*"))):
+        assert read(graph) == EXPECTED
+
+
+def test_a_key_can_be_the_weight():
+    parquet("edges/weight=1/part-0.parquet", src=[0, 2], dst=[1, 3])
+    parquet("edges/weight=9/part-0.parquet", src=[1], dst=[2])
+    assert streamcut.partition("edges", 2).metrics["edge_weight"] == 11
+
+
+@pytest.mark.parametrize(("head", "form"), [("dst\n", "{}"), ("", "{}"), ("", '{{"dst": {}}}')])
+def test_keys_are_columns_of_text_files_too(head, form):
+    for vertex in range(6):
+        write(f"edges/src={vertex}/part-0", head + lines(form, [(b,) for a, b in TRIANGLES if a == vertex]))
+    assert read("edges") == EXPECTED
+
+
+def test_keys_above_the_input_only_say_where_it_is():
+    assert read(write("runs/weight=0.5/edges.csv", lines("{},{}"))) == EXPECTED
+    assert read(hive() + "/src=2") == graph_of([(2, 0), (2, 3)])
+
+
+def test_a_null_key_is_a_missing_id():
+    parquet(hive() + "/src=__HIVE_DEFAULT_PARTITION__/part-0.parquet", dst=[1], ts=[1])
+    with pytest.raises(StreamcutError, match=r"HIVE_DEFAULT.*an id is missing"):
+        read("hive")
+
+
+def test_an_end_in_folders_without_keys_is_refused():
+    table = TABLE.append_column("other", [list(range(7))])
+    ds.write_dataset(table, "edges", format="parquet", partitioning=["src"])
+    with pytest.raises(StreamcutError, match="none is the other end of dst"):
+        read("edges")
+
+
+def test_differing_schemas_are_named():
+    parquet("frames/edges/part-0.parquet", src=SOURCES, dst=TARGETS)
+    parquet("frames/vertices/part-0.parquet", id=range(6), age=range(30, 36))
+    with pytest.raises(StreamcutError, match=r"edges/part-0.*src, dst, but .*vertices/part-0.*id, age"):
+        read("frames")
+
+
+def test_files_are_joined_by_name():
+    parquet("edges/0.parquet", user=SOURCES[:4], friend=TARGETS[:4])
+    parquet("edges/1.parquet", note=[7, 8, 9], friend=TARGETS[4:], user=SOURCES[4:])
+    assert read("edges") == EXPECTED
+
+
+def test_a_delta_table_is_its_current_version():
+    delta()
+    for graph in ("delta", "delta/", "delta/*", "delta/*.parquet", glob.glob("delta/*.parquet"), "."):
+        assert read(graph) == EXPECTED
+
+
+def test_a_delta_table_with_partitions_deletes_and_a_checkpoint():
+    names = ["a b", "c%20", "d=e", "f/g", "é", "7"]
+    edges = [(names[a], names[b]) for a, b in TRIANGLES]
+    table = pa.table(list(zip(*edges, ("a b", "gone"), strict=True)), ["src", "dst"])
+    deltalake.write_deltalake("delta", table, partition_by=["src"])
+    deltalake.DeltaTable("delta").create_checkpoint()
+    deltalake.DeltaTable("delta").delete("dst = 'gone'")
+    assert read("delta") == graph_of(edges)
+
+
+def test_a_delta_table_is_refused_by_name_if_it_cannot_be_read(monkeypatch):
+    write("bare/_delta_log/00000000000000000000.json", '{"add":{"path":"part.parquet"}}\n')
+    parquet("bare/part.parquet", src=SOURCES, dst=TARGETS)
+    with pytest.raises(StreamcutError, match="Delta table bare"):
+        read("bare")
+    delta()
+    monkeypatch.setitem(sys.modules, "deltalake", None)
+    with pytest.raises(StreamcutError, match=r"is a Delta table; .* streamcut\[delta\]"):
+        read("delta")
+
+
+def test_a_delta_table_whose_files_have_other_names_for_its_columns_is_refused():
+    write(
+        f"{delta()}/_delta_log/{2:020}.json",
+        '{"protocol":{"minReaderVersion":3,"minWriterVersion":7,"readerFeatures":["later"],'
+        '"writerFeatures":["later"]}}\n',
+    )
+    with pytest.raises(StreamcutError, match=r"Delta table.*later"):
+        read("delta")
+
+
+@pytest.mark.parametrize(
+    ("marker", "graph", "name"),
+    [
+        ("metadata/00001-a.metadata.json", "table", "Iceberg"),
+        ("metadata/v2.metadata.json", "table/data", "Iceberg"),
+        (".hoodie/hoodie.properties", "table", "Hudi"),
+        ("_temporary/0/part-1", "table", "still writing"),
+    ],
+)
+def test_other_tables_are_refused_by_name(marker, graph, name):
+    parquet("table/data/part-0.parquet", src=SOURCES, dst=TARGETS)
+    write(f"table/{marker}", "{}")
+    with pytest.raises(StreamcutError, match=name):
+        read(graph)
+
+
+def test_what_a_folder_holds_besides_data_is_passed_over_aloud(caplog):
+    write("chunks/_N:_E:_N0.txt", lines("{} {}"))
+    (
+        write("chunks/README.txt", "Two triangles"),
+        write("chunks/_more.txt", "7 8"),
+        write("chunks/_SUCCESS", ""),
+    )
+    assert read("chunks") == EXPECTED
+    assert "passing over chunks/_more.txt, chunks/README.txt;" in caplog.text
+
+
+def test_a_folder_with_nothing_to_read_says_so():
+    os.mkdir("empty"), write("hidden/_edges.txt", "1 2")
+    for folder, cause in (("empty", "nothing to read$"), ("hidden", "nothing to read, .*_edges.txt")):
+        with pytest.raises(StreamcutError, match=cause):
+            read(folder)
+
+
+def test_a_file_is_read_once_however_it_is_reached():
+    write("edges/a.csv", "source,target,weight\n1,2,3\n"), os.symlink(".", "edges/again")
+    assert streamcut.partition(["edges", "./edges/a.csv"], 2).metrics["edge_weight"] == 3
+
+
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [("({},{})", "{}"), ("({}, {})", "{}"), ("('v{}', u'v{}')", "v{}"), ("Edge({},{},1)", "{}")],
+)
+def test_the_tuples_of_an_rdd(form, name):
+    write("rdd/part-00000", lines(form)), write("rdd/_SUCCESS", "")
+    assert read("rdd") == graph_of([tuple(map(name.format, edge)) for edge in TRIANGLES])
+
+
+@pytest.mark.parametrize("header", ["user,friend", "kunde,freund"])
+def test_a_header_in_every_file(header):
+    write("edges/0.csv", f"{header}\nann,bob\nbob,cy\n"), write("edges/1.csv", f"{header}\ncy,di\n")
+    write("edges/2.csv", f"{header}\n")
+    assert read("edges") == graph_of([("ann", "bob"), ("bob", "cy"), ("cy", "di")])
+
+
+def test_a_header_in_the_first_piece_only():
+    write("edges/xaa", "weight,source,target\n5,1,2\n"), write("edges/xab", "7,2,3\n")
+    assert read("edges") == graph_of([(1, 2, 5), (2, 3, 7)])
+
+
+def test_files_that_all_begin_with_the_numbers_of_columns_are_in_doubt():
+    write("edges/0.csv", "0,1\n5,6\n"), write("edges/1.csv", "0,1\n6,7\n")
+    with pytest.raises(StreamcutError, match=r"pandas.*--header or --no-header"):
+        read("edges")
+    assert read("edges", header=True) == graph_of([(5, 6), (6, 7)])
+
+
+def test_floats_in_one_file_are_the_integers_of_another():
+    (
+        write("edges/0.csv", lines("{},{}", TRIANGLES[:3])),
+        write("edges/1.csv", lines("{}.0,{}.0", TRIANGLES[3:])),
+    )
+    assert read("edges") == EXPECTED
+
+
+def test_a_checkpoint_knows_the_keys():
+    streamcut.partition(hive(), 2, checkpoint="saved")
+    os.rename("hive/src=5", "hive/src=6")
+    with pytest.raises(StreamcutError, match="folder names"):
+        streamcut.partition("hive", 2, checkpoint="saved")
