@@ -33,6 +33,7 @@ PLAIN = "source,target\n" + lines("{},{}")
         ":START_ID(User),:END_ID(User)\n" + lines("{},{}"),
         lines("{};{},0"),
         lines("{}E+00,{}"),
+        "0: 1 2\n1: 2\n2: 3\n3: 4, 5\n4: 5\n5:\n",
         PLAIN + PLAIN,
         ("x;y\n" + lines("{};{}")) * 3,
         lines("{},{}") + "#4,0\n# 5,0\n#### note\n",
@@ -108,6 +109,18 @@ def test_what_only_looks_odd_is_read(content, edges):
         (":START_ID(User),:END_ID(Item)\n0,1\n1,0\n", "different types"),
         ("note,source,target\n" + lines("x,{},{}") + "Total,17,18\n", "line 9: this is a row of totals"),
         (lines("{},{}.0") + "1,about 2\n", "line 8: 'about 2' is no whole number"),
+        ("0,1,2,2,3,4,5\n1,2,0,3,4,5,3\n", "as if each column were an edge"),
+        ("0\t1,2\n1\t0,2\n2\t0,1,3\n3\t2\n", "a vertex and a list, such as '1,2'"),
+        ('who,friends\nann,"[bob, cy]"\nbob,"[ann]"\ncy,"[ann]"\n', "a vertex and a list"),
+        ("id,name\n0,ann\n1,bob\n", "a table of vertices"),
+        (lines("{:03},{}"), "padded with zeros.*--ids integer"),
+        ("source,x,y,target\n" + lines("web,{},{},1"), "--source x --target y looks likelier"),
+        ("x,y,from,to\n" + lines("{0},{1},160000000{0},170000000{1}"), "--source x --target y looks"),
+        ("x,y,from,to\n" + lines("{0},{1},2020-01-0{0},2021-01-0{1}"), "from and to hold dates"),
+        ("NA,NA\n" + lines("{},{}"), "line 1: 'NA' marks a missing value"),
+        ("source,target\n#1,#2\n" + lines("{},{}"), "line 2: '#1,#2' begins like a comment"),
+        ("| src | dst |\n|---|---|\n" + lines("| {} | {} |"), "line 2: '---'"),
+        ("nodedef>name VARCHAR\na\nedgedef>node1,node2\n", "GDF"),
         (lines("Row(src={}, dst={})"), "pieces of tuples"),
         ("src_type,src_id,dst_type,dst_id\nuser,0,item,1\nuser,1,item,0\n", "different types"),
     ],
@@ -147,6 +160,8 @@ def test_a_graph_with_two_sides_and_ratings_is_no_such_case(rows, form):
 def test_the_flags_settle_it():
     assert "#N/A" in read(write("g", PLAIN + "#N/A,NA\n"), ids="text")[0]
     assert read(write("g", PLAIN + lines("{}.0,{}e0")), ids="integer") == EXPECTED
+    assert read(write("g", lines("{:03},{}")), ids="integer") == EXPECTED
+    assert read(write("g", '0,"[1, 2]"\n'), format="adjlist") == graph_of([(0, 1), (0, 2)])
     write("g", "source\ttarget\tweight\n1\t2\t1,250\n")
     assert read("g", decimal="point") == graph_of([(1, 2, 1250)])
     assert read("g", decimal="comma") == graph_of([(1, 2, 1.25)])

@@ -76,6 +76,20 @@ def test_differing_schemas_are_named():
         read("frames")
 
 
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        ("0,ann\n1,bob\n2,cy\n", "other pairs integers with other ids"),
+        ('{"name": "triangles", "vertices": 6}', "name, vertices, but .*1, 2"),
+        ("1 30 0.5 7\n2 31 0.1 9\n3 31 0.1 9\n4 35 0.2 9\n", "1, 2, but .*1, 2, 3, 4"),
+    ],
+)
+def test_files_without_headers_must_be_alike(other, cause):
+    write("edges/0.csv", lines("{},{}")), write("edges/other", other)
+    with pytest.raises(StreamcutError, match=cause):
+        read("edges")
+
+
 def test_files_are_joined_by_name():
     parquet("edges/0.parquet", user=SOURCES[:4], friend=TARGETS[:4])
     parquet("edges/1.parquet", note=[7, 8, 9], friend=TARGETS[4:], user=SOURCES[4:])
@@ -109,7 +123,10 @@ def test_a_delta_table_is_refused_by_name_if_it_cannot_be_read(monkeypatch):
         read("delta")
 
 
-def test_a_delta_table_whose_files_have_other_names_for_its_columns_is_refused():
+def test_a_delta_table_that_is_more_than_its_files_is_refused():
+    deltalake.write_deltalake("mapped", TABLE, configuration={"delta.columnMapping.mode": "name"})
+    with pytest.raises(StreamcutError, match="Delta table with columnMapping"):
+        read("mapped")
     write(
         f"{delta()}/_delta_log/{2:020}.json",
         '{"protocol":{"minReaderVersion":3,"minWriterVersion":7,"readerFeatures":["later"],'

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.dataset as ds
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -43,6 +44,9 @@ WEIGHTED = nx.les_miserables_graph()
         {str(vertex): list(G[vertex]) for vertex in G},
         {vertex: set(G[vertex]) for vertex in G},
         G.adj,
+        list(G.adjacency()),
+        nx.to_dict_of_lists(G).items(),
+        ds.dataset(pa.table(FRAME)),
         nx.MultiGraph(G).adj,
         nx.MultiGraph(G).edges,
         nx.MultiGraph(G).edges(keys=True, data=True),
@@ -169,6 +173,10 @@ class Everything:
         pd.DataFrame(),
         pd.Series([1, 2]),
         {"a": 1},
+        G.nodes,
+        G.degree,
+        list(nx.MultiGraph([*EDGES, (0, 1)]).edges),
+        np.ma.masked_equal(EDGES, 5),
     ],
     ids=lambda graph: type(graph).__name__,
 )

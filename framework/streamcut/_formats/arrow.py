@@ -11,11 +11,13 @@ import pyarrow as pa
 from streamcut._formats.edge_table import EdgeTable, batch_of
 from streamcut._formats.files import damage_reported
 from streamcut._formats.reader import Span
+from streamcut._formats.spelling import Spelling
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._support.errors import StreamcutError
 
 BATCH_ROWS = 1 << 18
+_TEXT_ROWS = 1 << 14  # ids that are text take ten times the memory or more
 
 
 def arrow_of(column: Any) -> pa.Array:
@@ -24,6 +26,8 @@ def arrow_of(column: Any) -> pa.Array:
         return column
     if str(getattr(column, "dtype", "")) in ("Int128", "UInt128"):  # Polars has them, and Arrow has not
         return column.cast(str).to_arrow()
+    if isinstance(column, np.ma.MaskedArray):
+        return pa.array(column)
     if isinstance(column, np.ndarray) and column.ndim != 1:
         raise StreamcutError(f"a column has one dimension, not the shape {column.shape}")
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and column.dtype.itemsize <= 8:
@@ -61,8 +65,9 @@ class ColumnReader(EdgeTable):
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         chosen = [position for position in self.columns if position is not None]
         own = [position for position in chosen if position < len(self.own_names)] or [0]
+        most = BATCH_ROWS if self.spelling >= Spelling.INTEGERS else _TEXT_ROWS
         with damage_reported(self.name):
-            for first, arrays in self._runs(span, own, BATCH_ROWS):
+            for first, arrays in self._runs(span, own, most):
                 read = dict(zip(own, arrays, strict=True))
                 columns = [read[p] if p in read else self._key_column(p, len(arrays[0])) for p in chosen]
                 yield batch_of(columns, partial(self._locate, first), self.notation)

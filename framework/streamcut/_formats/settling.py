@@ -2,17 +2,18 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from streamcut._formats.columns import choose_columns, is_end_name, named_ends
 from streamcut._formats.edge_table import SAMPLE_COLUMNS, SAMPLE_ROWS, EdgeTable, Notation
-from streamcut._formats.guesses.ends import Ends
-from streamcut._formats.guesses.profiles import JUDGED, Profile
+from streamcut._formats.guesses.ends import checked_ends
+from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
 from streamcut._formats.spelling import Spelling, settled, spelling_of
 from streamcut._graph.values import decimal_mark
 from streamcut._support.errors import StreamcutError, some_of
 
 _SAMPLED_FILES = 16
+_ADVICE = "name only the files of edges, or their ends with --source and --target"
 
 
 class _Schema:
@@ -29,7 +30,7 @@ class _Schema:
             for position in range(len(self.names))
             if position < SAMPLE_COLUMNS or position in self.columns or position >= len(self.first.own_names)
         ]
-        sampled = tables[:: -(-len(tables) // _SAMPLED_FILES)]
+        self._sampled = sampled = tables[:: -(-len(tables) // _SAMPLED_FILES)]
         rows = JUDGED if len(self.names) == 2 else SAMPLE_ROWS // len(sampled)
         self._samples = [table.sample(rows, self._positions) for table in sampled]
 
@@ -42,9 +43,9 @@ class _Schema:
         given = self.read_options.source, self.read_options.target
         return None not in given or set(self.columns[:2]) == set(named_ends(self.names) or ())
 
-    def pooled(self, position: int | None) -> list[str]:
+    def pooled(self, position: int) -> list[str]:
         """A column's values in the samples of all files."""
-        return [value for sample in self._samples for value in sample.get(position, ())]  # type: ignore[arg-type]
+        return [value for sample in self._samples for value in sample.get(position, ())]
 
     def spellings(self, position: int) -> set[Spelling]:
         """How each file spells the ids in a column."""
@@ -53,17 +54,27 @@ class _Schema:
     def check_ends(self) -> None:
         """Correct the ends by the sample, with a notice, or raise StreamcutError if they are in doubt."""
         self._refuse_lost_end()
+        keys = [table.keys for table in self.tables]
         columns = [
-            Profile(name, self.pooled(position), [table.keys.get(name) or "" for table in self.tables])
+            Profile(
+                position, name, self.pooled(position), (found[name] or "" for found in keys if name in found)
+            )
             for position, name in enumerate(self.names)
         ]
         guess = self.columns
-        self.columns = Ends(columns, len(self.first.keys), self.read_options, self.first.where).checked(guess)
+        self.columns = checked_ends(guess, columns, self.read_options, self.first.where)
         if self.columns != guess:
             source, target = (self.names[end] for end in self.columns[:2])
             self.first.notices.append(
                 f"columns {source} and {target} are taken for the ends; see --source and --target"
             )
+
+    def kinds_of_ends(self) -> Iterator[tuple[str, bool]]:
+        """Yield the name of each file in the sample, and whether its two ends hold one kind of thing."""
+        for table, sample in zip(self._sampled, self._samples, strict=True):
+            ends = [Profile(end, "", sample[end]) for end in self.columns[:2]]
+            if len(ends[0].sample) > 2:
+                yield table.name, len({end.kind is Kind.INTEGERS for end in ends}) == 1
 
     def follow(self, lead: "_Schema") -> None:
         """Take the ends that have the names of another schema's. Raises StreamcutError if there are none."""
@@ -87,6 +98,8 @@ class _Schema:
 
 def settle_columns(tables: Sequence[EdgeTable]) -> None:
     """Tell each table which columns to read, and how they are written."""
+    if not tables:
+        return
     grouped = defaultdict(list)
     for table in tables:
         grouped[tuple(table.names)].append(table)
@@ -97,32 +110,41 @@ def settle_columns(tables: Sequence[EdgeTable]) -> None:
     for schema, ends in zip(schemas, spellings, strict=True):
         asked = schema.read_options
         sources, targets = (settled(seen, has_integers, asked.ids) for seen in ends)
-        decimal = asked.decimal or decimal_mark(
-            schema.pooled(schema.columns.weight), schema.first.usual_decimal
-        )
+        weights = [] if schema.columns.weight is None else schema.pooled(schema.columns.weight)
+        decimal = asked.decimal or decimal_mark(weights, schema.first.usual_decimal)
         for table in schema.tables:
             table.use(schema.columns, Notation(sources, targets, decimal))
 
 
 def _agree_on_ends(schemas: Sequence[_Schema]) -> None:
-    """Check each schema's ends. Those that were chosen by position must have the same names in all files."""
-    headed = [schema for schema in schemas if schema.first.has_header]
-    lead = next((schema for schema in headed if schema.names_its_ends), headed[0] if headed else None)
-    for schema in sorted(schemas, key=lambda schema: schema is not lead):
-        if lead is None or schema is lead or schema.names_its_ends:
-            schema.check_ends()
-        elif schema.first.has_header:
+    """Check each schema's ends. Those that were chosen by position must be the same columns in all files."""
+    lead = max(schemas, key=lambda schema: (schema.names_its_ends, schema.first.has_header))
+    lead.check_ends()
+    for schema in (schema for schema in schemas if schema is not lead):
+        if schema.first.has_header and not schema.names_its_ends:
             schema.follow(lead)
-        else:
-            schema.check_ends()
-            if schema.columns[:2] != lead.columns[:2] and len(schema.names) == len(lead.names):
-                raise _differing(lead, schema)
-            schema.first.notices.append(
-                f"its columns are taken by position, unlike those of {lead.first.name}"
-            )
+            continue
+        schema.check_ends()
+        if not schema.names_its_ends:
+            _check_join_by_position(lead, schema)
+    kinds = [kind for schema in schemas if not schema.names_its_ends for kind in schema.kinds_of_ends()]
+    odd, usual = ([name for name, is_one in kinds if is_one == wanted] for wanted in (False, True))
+    if odd and usual:
+        raise StreamcutError(f"{odd[0]} pairs integers with other ids, and {usual[0]} does not; {_ADVICE}")
+
+
+def _check_join_by_position(lead: _Schema, schema: _Schema) -> None:
+    """Refuse a file without a header whose columns cannot be the lead's, or give notice if they may be."""
+    widths = [len(found.first.own_names) for found in (lead, schema)]
+    if lead.first.has_header:
+        fits = lead.names_its_ends and (schema.columns[:2] == lead.columns[:2] or widths[1] == 2)
+    else:
+        fits = schema.columns[:2] == lead.columns[:2] and max(widths) - min(widths) <= 1  # a weight more
+    if not fits:
+        raise _differing(lead, schema)
+    if lead.first.has_header or widths[0] != widths[1]:
+        schema.first.notices.append(f"its columns differ from those of {lead.first.name}, and go by position")
 
 
 def _differing(first: _Schema, second: _Schema) -> StreamcutError:
-    return StreamcutError(
-        f"{first}, but {second}; name only the files of edges, or their ends with --source and --target"
-    )
+    return StreamcutError(f"{first}, but {second}; {_ADVICE}")

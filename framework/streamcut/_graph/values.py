@@ -20,7 +20,7 @@ ERROR_CELL = (
     r"|(?:NAME|NOM|NOME)\?|ERROR!|####+)"
 )
 #: An error cell, or another way to write that a value is missing. Both patterns suit Python and Arrow.
-MISSING = rf"(?i:n/?a|nan|nat|null|none|nil|<na>|missing|undefined|[-+]?inf)|\\N|[-?.]|{ERROR_CELL}"
+MISSING = rf"(?i:n/?a|nan|nat|null|none|nil|<na>|missing|undefined|[-+]?inf)|\\N|-+|[?.]|{ERROR_CELL}"
 _MISSING = re.compile(f"{MISSING}|")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.adjacency import VALUES_NOTICE, batch_of_rows, is_adjacency_matrix
+from streamcut._formats.adjacency import EDGE_COLUMNS, batch_of_rows, is_adjacency_matrix, values_notice
 from streamcut._formats.files import File, damage_reported
 from streamcut._formats.graphs.columnar import npy_header
 from streamcut._formats.guesses.headers import is_numbering
@@ -21,68 +21,66 @@ from streamcut._support.errors import StreamcutError
 _RUN_ENTRIES = 1 << 20
 
 
+class _Layout:
+    """Where a text matrix has its labels, by its first rows: above the columns, and perhaps before the rows."""
+
+    def __init__(self, sample: Sample) -> None:
+        name = sample.text.name
+        self.dialect = Dialect(sample.delimiter, comments=Comments.SPACED, false_comment=ERROR_CELL_LINE)
+        if not len(rows := sample.rows(self.dialect)):
+            raise StreamcutError(f"{name}: the file has no rows")
+        first, last = rows.words(0), rows.words(-1)
+        self.labels_rows = not first[0] or len(last) > len(first) or not values.is_number(last[0])
+        self.size = len(last) - self.labels_rows
+        self.numbers_columns = is_numbering(first[not first[0] :])
+        is_spare = self.numbers_columns and len(first) > 2 and (len(rows) != self.size or not sample.complete)
+        has_header = self.labels_rows or is_spare or not all(map(values.is_number, first))
+        if not self.size or (has_header and len(first) < self.size):
+            raise StreamcutError(f"{name}: the header does not name each column of the matrix")
+        self.skip, self.columns = 0, np.arange(self.size)
+        if has_header:
+            self.skip, rows = int(rows.line_numbers()[0]), rows[1:]
+            self.columns = values.ids_of(pa.array(first[-self.size :], pa.large_string()), lambda _: name)
+        is_square = len(rows) == self.size if sample.complete else len(rows) <= self.size
+        self.is_square = is_square and (not self.labels_rows or {*rows.texts(0).to_pylist()} <= {*first})
+
+    def entries(self, rows: Rows) -> np.ndarray:
+        """float64[rows, size]."""
+        width = self.size + self.labels_rows
+        rows.refuse(rows.widths != width, lambda row: f"expected {width} fields, found {rows.widths[row]}")
+        fields = rows.firsts[:, None] + np.arange(self.labels_rows, width)
+        return rows.numbers(fields.ravel()).reshape(fields.shape)
+
+    def first_entries(self, sample: Sample) -> np.ndarray:
+        return self.entries(sample.rows(self.dialect, self.skip))
+
+
 class TextMatrix(Reader):
-    """Reads a row of the matrix on each line. Labels may stand above the columns, and before the rows too."""
+    """Reads a row of the matrix on each line."""
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, "matrix", weight_allowed=True)
         self._text, self._weighted = sample.text, read_options.uses_weights(by_default=False)
-        self._dialect = Dialect(sample.delimiter, comments=Comments.SPACED, false_comment=ERROR_CELL_LINE)
-        self.head = sample.rows(self._dialect)
-        if not len(self.head):
-            raise StreamcutError(f"{self.name}: the file has no rows")
-        first, last = self.head.words(0), self.head.words(len(self.head) - 1)
-        self._labelled = not first[0] or len(last) > len(first) or not values.is_number(last[0])
-        self.size = len(last) - self._labelled
-        self.counts_columns = is_numbering(first[not first[0] :])
-        is_spare = len(first) > 2 and (len(self.head) != self.size or not sample.complete)
-        has_header = (
-            self._labelled or (self.counts_columns and is_spare) or not all(map(values.is_number, first))
-        )
-        self._skip = int(self.head.line_numbers()[0]) if has_header else 0
-        self.head = self.head[int(has_header) :]
-        self._columns = np.arange(self.size)
-        if has_header:
-            self._columns = values.ids_of(
-                pa.array(first[-self.size :], pa.large_string()), lambda _: self.name
-            )
-        if len(self._columns) != self.size or not self.size:
-            raise StreamcutError(f"{self.name}: the header does not name each column of the matrix")
-        self.spelling = Spelling.INTEGERS if isinstance(self._columns, np.ndarray) else Spelling.VERBATIM
-        self.rows_are_columns = self._labelled and set(self.head.texts(0).to_pylist()) <= set(first)
-        is_square = self.rows_are_columns if self._labelled else len(self.head) <= self.size
-        is_square &= len(self.head) == self.size or not sample.complete
-        self._is_square, self.bipartite = is_square, read_options.bipartite or not is_square
-
-    def entries(self, rows: Rows) -> np.ndarray:
-        """float64[rows, size]."""
-        width = self.size + self._labelled
-        rows.refuse(rows.widths != width, lambda row: f"expected {width} fields, found {rows.widths[row]}")
-        fields = rows.firsts[:, None] + np.arange(self._labelled, width)
-        return rows.numbers(fields.ravel()).reshape(fields.shape)
+        self._layout = layout = _Layout(sample)
+        self.bipartite = read_options.bipartite or not layout.is_square
+        self.spelling = Spelling.INTEGERS if isinstance(layout.columns, np.ndarray) else Spelling.VERBATIM
+        self.notices += values_notice(layout.first_entries(sample), read_options)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        read = 0
-        for rows in self._text.rows(self._dialect, self._skip, threads=threads):
-            names = np.arange(read, read := read + len(rows))
-            if self._is_square and read > self.size:
+        layout, read = self._layout, 0
+        for rows in self._text.rows(layout.dialect, layout.skip, threads=threads):
+            names = np.arange(read, read + len(rows))
+            read += len(rows)
+            if layout.is_square and read > layout.size:
                 break
-            if self._labelled:
+            if layout.labels_rows:
                 names = rows.ids(rows.firsts)
-            elif self._is_square:
-                names = ids.take(self._columns, names)
-            yield batch_of_rows(self.entries(rows), names, self._columns, self._weighted, rows.locate)
-        if self._is_square and read != self.size:
-            raise StreamcutError(f"{self.name}: the matrix has {self.size:,} columns, but not as many rows")
-
-
-def read_text_matrix(sample: Sample, read_options: ReadOptions) -> TextMatrix:
-    matrix = TextMatrix(sample, read_options)
-    if read_options.weight is None and not np.isin(matrix.entries(matrix.head), (0, 1)).all():
-        matrix.notices.append(VALUES_NOTICE)
-    del matrix.head  # a reader is sent to workers
-    return matrix
+            elif layout.is_square:
+                names = ids.take(layout.columns, names)
+            yield batch_of_rows(layout.entries(rows), names, layout.columns, self._weighted, rows.locate)
+        if layout.is_square and read != layout.size:
+            raise StreamcutError(f"{self.name}: the matrix has {layout.size:,} columns, but not as many rows")
 
 
 def is_text_matrix(sample: Sample) -> bool:
@@ -90,13 +88,12 @@ def is_text_matrix(sample: Sample) -> bool:
     if not sample.content or not 2 < len(sample.content) <= len(sample.content[-1].words()) + 1:
         return False
     try:
-        matrix = TextMatrix(sample, ReadOptions())
-        entries = matrix.entries(matrix.head)
+        entries = (layout := _Layout(sample)).first_entries(sample)
     except StreamcutError:
         return False
     # The labels that pandas makes up are the same for the rows and the columns of any square table.
-    is_labelled = matrix.rows_are_columns and (matrix.size > 4 or not matrix.counts_columns)
-    return not matrix.bipartite and (is_labelled or is_adjacency_matrix(entries, matrix.name, "edgelist"))
+    is_labelled = layout.labels_rows and (layout.size > EDGE_COLUMNS or not layout.numbers_columns)
+    return layout.is_square and (is_labelled or is_adjacency_matrix(entries, sample.text.name, "edgelist"))
 
 
 class NpyMatrix(Reader):
@@ -110,8 +107,7 @@ class NpyMatrix(Reader):
         if len(self._shape) != 2 or min(self._shape) < 1 or self._dtype.kind not in "biuf":
             raise StreamcutError(f"{self.name}: a matrix has rows and columns of numbers")
         self.bipartite = read_options.bipartite or self._shape[0] != self._shape[1]
-        if not self._weighted and not np.isin(next(self.runs()), (0, 1)).all():
-            self.notices.append(VALUES_NOTICE)
+        self.notices += values_notice(next(self.runs()), read_options)
 
     def runs(self) -> Iterator[np.ndarray]:
         """Yield the rows as they are stored, which in Fortran's order are the columns."""
@@ -121,14 +117,14 @@ class NpyMatrix(Reader):
             stream.read(self._start)
             for first in range(0, rows, step):
                 count = min(step, rows - first) * size
-                yield np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype, count).reshape(
-                    -1, size
-                )
+                run = stream.read(count * self._dtype.itemsize)
+                yield np.frombuffer(run, self._dtype, count).reshape(-1, size)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         read = 0
         for rows in self.runs():
-            names, columns = np.arange(read, read := read + len(rows)), np.arange(rows.shape[1])
+            names, columns = np.arange(read, read + len(rows)), np.arange(rows.shape[1])
+            read += len(rows)
             batch = batch_of_rows(rows, names, columns, self._weighted, lambda _: self.name)
             yield Batch(batch.targets, batch.sources, batch.weights, columns) if self._by_column else batch
 
@@ -137,4 +133,6 @@ def is_npy_matrix(file: File) -> bool:
     shape, _, dtype, _ = npy_header(file)
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 3 or dtype.kind not in "biuf":
         return False
-    return shape[0] > 4 or is_adjacency_matrix(next(NpyMatrix(file, ReadOptions()).runs()), file.name, "npy")
+    return shape[0] > EDGE_COLUMNS or is_adjacency_matrix(
+        next(NpyMatrix(file, ReadOptions()).runs()), file.name, "npy"
+    )

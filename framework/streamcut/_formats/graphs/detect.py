@@ -7,12 +7,18 @@ import numpy as np
 
 from streamcut._formats.files import File, binary_format
 from streamcut._formats.graphs.columnar import ArrowIpc, Npy, Parquet
-from streamcut._formats.graphs.dense import NpyMatrix, is_npy_matrix, is_text_matrix, read_text_matrix
+from streamcut._formats.graphs.dense import NpyMatrix, TextMatrix, is_npy_matrix, is_text_matrix
 from streamcut._formats.graphs.detect_documents import document_format, is_json_list
 from streamcut._formats.graphs.edge_list_kinds import KONECT_BANNER, Konect, read_edge_list
 from streamcut._formats.graphs.gml import Gml
 from streamcut._formats.graphs.json_lines import JsonLines, JsonList
-from streamcut._formats.graphs.lists import LIBSVM_LINE, AdjacencyList, Libsvm, is_from_networkx
+from streamcut._formats.graphs.lists import (
+    LIBSVM_LINE,
+    AdjacencyList,
+    Libsvm,
+    has_colons_after_heads,
+    is_from_networkx,
+)
 from streamcut._formats.graphs.matrices import (
     DIMACS_PROBLEM,
     MATRIX_MARKET_BANNER,
@@ -30,6 +36,13 @@ from streamcut._formats.text.sample import Sample
 from streamcut._formats.text.tuples import without_brackets
 from streamcut._support.errors import StreamcutError, unknown
 
+
+def _read_json(file: File, read_options: ReadOptions) -> Reader:
+    if is_json_list(file, read_options.encoding):
+        return JsonLines(Sample(JsonList(file, read_options.encoding)), read_options)
+    return NodeLinkFile(file, read_options)
+
+
 #: The formats that are not read by lines.
 BINARY_FORMATS: dict[str, Callable[[File, ReadOptions], Reader]] = {
     "parquet": Parquet,
@@ -38,7 +51,7 @@ BINARY_FORMATS: dict[str, Callable[[File, ReadOptions], Reader]] = {
     "graphml": GraphML,
     "gexf": Gexf,
     "gml": Gml,
-    "json": lambda file, read_options: _read_json(file, read_options),
+    "json": _read_json,
 }
 TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
     **dict.fromkeys(("edgelist", "csv", "tsv"), read_edge_list),
@@ -47,7 +60,7 @@ TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
     "metis": Metis,
     "hmetis": HMetis,
     "mtx": MatrixMarket,
-    "matrix": read_text_matrix,
+    "matrix": TextMatrix,
     "dimacs": Dimacs,
     "pajek": Pajek,
     "libsvm": Libsvm,
@@ -60,6 +73,7 @@ _SUFFIXES = {
     **dict.fromkeys((".adj", ".adjlist"), "adjlist"),
     **dict.fromkeys((".svm", ".libsvm"), "libsvm"),
 }
+_LIKE_EDGE_LISTS = ("metis", "hmetis", "adjlist", "matrix")
 _TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
 _BANNERS = {"mtx": MATRIX_MARKET_BANNER, "pajek": PAJEK_VERTICES, "konect": KONECT_BANNER}
 
@@ -75,13 +89,8 @@ def open_reader(file: File, read_options: ReadOptions) -> Reader | None:
 
 def _reader_of(file: File, read_options: ReadOptions) -> Reader | None:
     format = read_options.format or binary_format(file) or document_format(file, read_options.encoding)
-    if format == "matrix" and binary_format(file) == "npy":
-        return NpyMatrix(file, read_options)
-    if (
-        format == "npy"
-        and not (read_options.format or _chooses_columns(read_options))
-        and is_npy_matrix(file)
-    ):
+    may_be_matrix = format == "npy" and not (read_options.format or _chooses_columns(read_options))
+    if (may_be_matrix and is_npy_matrix(file)) or (format == "matrix" and binary_format(file) == "npy"):
         return NpyMatrix(file, read_options)
     if format in BINARY_FORMATS:
         return BINARY_FORMATS[format](file, read_options)
@@ -90,19 +99,9 @@ def _reader_of(file: File, read_options: ReadOptions) -> Reader | None:
         return None
     guessed = format or _text_format(sample, read_options)
     reader = TEXT_FORMATS[guessed](sample, read_options)
-    if (
-        not format
-        and guessed in ("metis", "hmetis", "adjlist", "matrix")
-        and _SUFFIXES.get(file.suffix) != guessed
-    ):
+    if not format and guessed in _LIKE_EDGE_LISTS and _SUFFIXES.get(file.suffix) != guessed:
         reader.notices.append(f"read as --format {guessed}")
     return reader
-
-
-def _read_json(file: File, read_options: ReadOptions) -> Reader:
-    if is_json_list(file, read_options.encoding):
-        return JsonLines(Sample(JsonList(file, read_options.encoding)), read_options)
-    return NodeLinkFile(file, read_options)
 
 
 def _chooses_columns(read_options: ReadOptions) -> bool:
@@ -129,7 +128,7 @@ def _text_format(sample: Sample, read_options: ReadOptions) -> str:
     if not (_chooses_columns(read_options) or named) and is_text_matrix(sample):
         return "matrix"
     has_columns = _chooses_columns(read_options) or read_options.weight is not None
-    if is_from_networkx(sample) and not has_columns:
+    if (is_from_networkx(sample) or has_colons_after_heads(sample)) and not has_columns:
         return "adjlist"
     if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):
         return "edgelist"

@@ -13,7 +13,14 @@ _GLANCE_BYTES, _HEAD_BYTES = 512, 1 << 20
 _XML_START = r"<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|graph|html)[\s>])"
 _XML_ROOT = r"(\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+(\[.*?\])?\s*>)*+<(\w+:)?(?P<root>\w+)"
 _APOC_RECORD = r'[\s\[]*\{\s*"type":\s*"(node|relationship)",\s*"id"'
-_DOT_START = r'(strict\s+)?(di)?graph\s*("[^"]*"|\w*)\s*\{'
+# Formats that would else be read as an edge list of their keywords.
+_REFUSED = {
+    "Graphviz's DOT": r'(?s)(/\*.*?\*/\s*)?(strict\s+)?(di)?graph\s*("[^"]*"|\w*)\s*\{',
+    "GUESS's GDF": r"nodedef>",
+    "UCINET's DL": r"(?i)dl[\s,]+(n[rcm]?|format)\s*=",
+    "LEDA's format": r"LEDA\.GRAPH",
+    "Tulip's format": r"\(tlp ",
+}
 
 
 def document_format(file: File, encoding: str | None) -> str | None:
@@ -26,8 +33,9 @@ def document_format(file: File, encoding: str | None) -> str | None:
                 f"{file.name} is XML with the root {found['root']!r}; save it as GraphML or GEXF"
             )
         return found["root"] if found else "gexf" if file.suffix == ".gexf" else "graphml"
-    if re.match(_DOT_START, glance):
-        raise StreamcutError(f"{file.name} is in Graphviz's DOT; save it as GraphML or GML")
+    refused = [name for name, start in _REFUSED.items() if re.match(start, glance)]
+    for name in refused + ["the Trivial Graph Format"] * (file.suffix == ".tgf"):
+        raise StreamcutError(f"{file.name} is in {name}; save it as GraphML or GML")
     if re.match(GML_START, glance) or (
         file.suffix == ".gml" and re.search(r"graph\s*\[", _head(file, encoding))
     ):

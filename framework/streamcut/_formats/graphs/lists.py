@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import filterfalse
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,16 @@ from streamcut._support.errors import StreamcutError
 
 LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
 
+# In lists of integers, all of these only separate them: as in "7: 1 2", "7\t1,2" or "(7, [1, 2])".
+_LIST_MARKS = ',;:|()[]{}"'
+_NUMERIC_LIST = re.compile(rf"[\d\s{re.escape(_LIST_MARKS)}]+")
+
+
+def has_colons_after_heads(sample: Sample) -> bool:
+    """Whether each line is an integer, a colon, and then any more integers."""
+    lines = (re.fullmatch(r"\d+ ?:(\s[\d\s,]*)?", line.text) for line in sample.content)
+    return bool(sample.content) and all(lines)
+
 
 def is_from_networkx(sample: Sample) -> bool:
     """Whether a file has the comments that NetworkX puts above an adjacency list."""
@@ -33,32 +43,29 @@ class AdjacencyList(Reader):
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, "adjacency list")
         self._text, self.bipartite = sample.text, read_options.bipartite
-        numeric = [all(map(str.isdecimal, line.words())) for line in sample.content]
+        numeric = [bool(_NUMERIC_LIST.fullmatch(line.text)) for line in sample.content]
         titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
-        self._dialect = Dialect(
-            sample.delimiter,
-            comments=Comments.ALL if titled or all(numeric) else Comments.SPACED,
-            false_comment=ERROR_CELL_LINE,
-        )
-        # NetworkX begins with the command that wrote the file, as a comment without a space.
-        commanded = is_from_networkx(sample)
-        if commanded and any(re.search(r"\s\{.*\}$", line.text) for line in sample.content):
-            raise StreamcutError(
-                f"{self.name} is a multiline adjacency list; save it as an edge list or GraphML"
-            )
-        heads = [line.text.split(sample.delimiter or None)[0] for line in sample.content] if commanded else []
-        if len(set(heads)) < len(heads) and not read_options.format:
-            raise StreamcutError(
-                f"{self.name}: the ids seem to have spaces in them; save the graph as GraphML"
-            )
-        self._skip = sample.content[0].number if titled else sample.lines[0].number if commanded else 0
+        self._dialect = Dialect(sample.delimiter, comments=Comments.SPACED, false_comment=ERROR_CELL_LINE)
+        if titled or all(numeric):
+            self._dialect = Dialect(blanks=_LIST_MARKS, false_comment=ERROR_CELL_LINE)
+        self._skip = sample.content[0].number if titled else 0
         self.notices += sample.title_notice(sample.content[1]) if titled else []
+        if is_from_networkx(sample):
+            self._check_networkx_lists(sample, is_named=read_options.format is not None)
+            self._skip = sample.lines[0].number  # the command that wrote it, as a comment without a space
         # Lists that were padded into a table have floats in the columns with gaps.
         words = [word for line in sample.content[titled:20] for word in line.words()[:20]]
-        seen = {
-            spelling_of(list(run)) for _, run in groupby(sorted(words, key=is_whole_float), is_whole_float)
-        }
+        floats, others = list(filter(is_whole_float, words)), list(filterfalse(is_whole_float, words))
+        seen = {spelling_of(run) for run in (floats, others) if run}
         self.spelling = settled(seen, Spelling.INTEGERS in seen, read_options.ids)
+
+    def _check_networkx_lists(self, sample: Sample, is_named: bool) -> None:
+        """Refuse what NetworkX writes under the same comments, but does not have one line for each vertex."""
+        if any(re.search(r"\s\{.*\}$", line.text) for line in sample.content):
+            raise StreamcutError(f"{self.name} is a multiline adjacency list; save the graph as GraphML")
+        heads = [line.text.split(sample.delimiter or None)[0] for line in sample.content]
+        if len(set(heads)) < len(heads) and not is_named:
+            raise StreamcutError(f"{self.name}: the ids seem to have spaces; save the graph as GraphML")
 
     def spans(self, size: int) -> list[Span]:
         return self._text.spans(size)

@@ -17,33 +17,33 @@ def settle_headers(lists: Sequence[EdgeList]) -> None:
     lists = [edges for edges in lists if edges.read_options.header is not False]
     by_first_row = defaultdict(list)
     for edges in lists:
-        by_first_row[tuple(edges.first.fields)].append(edges)
+        by_first_row[tuple(edges.head.first.fields)].append(edges)
     for alike in by_first_row.values():
         if _begin_with_header(alike):
-            for edges in (edges for edges in alike if not edges.start.is_header):
+            for edges in (edges for edges in alike if not edges.head.start.is_header):
                 edges.take_first_row_as_header()
-                edges.start = edges.start._replace(is_header=True, notice=_SHARED, doubt=None)
+                edges.head.start = edges.head.start._replace(is_header=True, notice=_SHARED, doubt=None)
     for edges in lists:
         # Where other files begin with other edges, a lonely first one is no surprise.
-        if edges.start.doubt and (len(by_first_row) == 1 or edges.start.is_header):
-            raise StreamcutError(f"{edges.name}: {edges.start.doubt}; {_ADVICE}")
-        edges.notices += filter(None, [edges.start.notice])
+        if edges.head.start.doubt and (len(by_first_row) == 1 or edges.head.start.is_header):
+            raise StreamcutError(f"{edges.name}: {edges.head.start.doubt}; {_ADVICE}")
+        edges.notices += filter(None, [edges.head.start.notice])
     _lend_names(lists)
 
 
 def _begin_with_header(alike: Sequence[EdgeList]) -> bool:
     """Whether the line that these files all begin with is a header."""
-    if any(edges.start.is_header for edges in alike):
+    if any(edges.head.start.is_header for edges in alike):
         return True
-    first = alike[0].first
-    if len({str(edges.second) for edges in alike}) == 1:  # one file, or copies of it
+    first = alike[0].head.first
+    if len({str(edges.head.second) for edges in alike}) == 1:  # one file, or copies of it
         return False
     if is_numbering(first.fields) and len(first.line.text.split(" ")) == 1:
         raise StreamcutError(
             f"{alike[0].name}: {first} begins {len(alike)} files, and may be the header that pandas gives to "
             f"columns without names; {_ADVICE}"
         )
-    return not any(map(is_number, first.fields[:2])) and not any(edges.recurs for edges in alike)
+    return not any(map(is_number, first.fields[:2])) and not any(edges.head.recurs for edges in alike)
 
 
 def _lend_names(lists: Sequence[EdgeList]) -> None:

@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from streamcut._formats.columns import is_end_name, named_ends
 from streamcut._formats.reader import ReadOptions
-from streamcut._formats.text.rows import Rows
 from streamcut._formats.text.sample import Line, Sample
 from streamcut._formats.text.tokens import Dialect
 from streamcut._graph.values import is_missing, is_number
@@ -15,12 +14,12 @@ from streamcut._support.column_names import normalised
 
 #: A header is looked for this far down.
 TITLE_LINES = 10
-OTHER_HEADER = "this is the header of a file with other columns; give each file by itself"
 
 _HEADING = re.compile(
     r"(.*_)?(id|name|key|index|node|vertex|user|person|friend|follow(er|ee|s|ing|ed)|calle[re]|sender|receiver"
     r"|recipient|parent|child|head|tail|subject|object|origin|start|end|item|product|customer|author|paper"
-    r"|cit(ing|ed)|page|link|url|gene|protein|neighbou?r|employee|manager|account|address|word|relation|type|label|column|_?c|field)"
+    r"|cit(ing|ed)|page|link|url|gene|protein|neighbou?r|employee|manager|account|address"
+    r"|word|relation|type|label|column|_?c|field)"
     r"s?_?(id|name)?_?(\d|[ab])?"
 )
 # In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
@@ -64,19 +63,6 @@ def commented_header(sample: Sample, first: Row, dialect: Dialect) -> list[str]:
     return names if len(names) == len(first.fields) else []
 
 
-def without_header(rows: Rows, header: Sequence[str]) -> Rows:
-    """The rows less the header's repeats, which files that were joined end to end have."""
-    words = [word for word in header if word and not is_number(word)]
-    named = [position for position, word in enumerate(header) if word in words]
-    if not words or not rows.may_hold(words[0][0]) or not (repeats := rows.holds(named[0], words)).any():
-        return rows
-    for position in named[1:]:
-        repeats &= rows.holds(position, words)
-    for position, word in enumerate(header):
-        rows[repeats].refuse(~rows[repeats].holds(position, [word]), OTHER_HEADER)
-    return rows[~repeats]
-
-
 def find_start(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions, delimited: bool) -> Start:
     """Find a table's header, or its first record. `keys` are columns that its folders add."""
     if read_options.header is False:
@@ -93,9 +79,8 @@ def find_start(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptio
 def _named_header(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions) -> int | None:
     """The first row with the usual names of an edge's ends, or with those that the user asked for."""
     columns = read_options.source, read_options.target, read_options.weight
-    asked = {normalised(c) for c in columns if isinstance(c, str) and not c.isdigit()} - set(
-        map(normalised, keys)
-    )
+    asked = {normalised(column) for column in columns if isinstance(column, str) and not column.isdigit()}
+    asked -= set(map(normalised, keys))
     for index, row in enumerate(rows[:TITLE_LINES]):
         if sum(map(is_number, row.fields)) >= 2:
             break
@@ -111,24 +96,18 @@ def _check_named_header(rows: Sequence[Row], header: int, is_certain: bool) -> S
     """The start at this header, with a doubt if records stand above it, as they do in a sorted file."""
     if is_certain:
         return Start(header, True)
-    fields = rows[header].fields
-    ends = [end for end in named_ends(names_of(rows[header])) or () if end < len(fields)]
-    below = {
-        row.fields[end]
-        for row in rows[header + 1 :]
-        if row.fields != fields
-        for end in ends
-        if end < len(row.fields)
-    }
+    line, fields = rows[header]
+    ends = named_ends(names_of(rows[header])) or ()
+
+    def ends_of(row: Row) -> set[str]:
+        return {row.fields[end] for end in ends if end < len(row.fields)}
+
+    below = {end for row in rows[header + 1 :] if row.fields != fields for end in ends_of(row)}
     for row in rows[:header]:
-        if len(row.fields) == len(fields) and below & {row.fields[end] for end in ends}:
+        if len(row.fields) == len(fields) and below & ends_of(row):
             return Start(header, True, doubt=f"{row} looks like a record, but a header follows it")
-    recurs = below & {fields[end] for end in ends}
-    return Start(
-        header,
-        True,
-        f"line {rows[header].line.number} is taken for a header; see --no-header" if recurs else None,
-    )
+    notice = f"line {line.number} is taken for a header; see --no-header"
+    return Start(header, True, notice if below & ends_of(rows[header]) else None)
 
 
 def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
@@ -148,44 +127,45 @@ def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
         # A record may lack its numbers, and must not then pass for a title or a header.
         lacks_numbers = all(map(is_missing, present)) and (bool(present) or " " not in "".join(fields))
         later = {field for row in rows[index + 1 :] if row.fields != fields for field in row.fields[:2]}
-        recurs = (
-            len(fields) == width and numeric[-1] < 2 and any(field in later for field in fields[:2] if field)
-        )
-        return lacks_numbers or recurs
+        recurs = bool(later.intersection(filter(None, fields[:2])))
+        return lacks_numbers or (recurs and len(fields) == width and numeric[-1] < 2)
 
     return next(filter(is_record, range(min(len(rows), TITLE_LINES))), 0), width
 
 
 def _judge_first_record(rows: Sequence[Row], start: int, delimited: bool) -> Start:
     """Tell a first record from a header, where no column of numbers does."""
-    first = rows[start]
-    ends, rest = first.fields[:2], [row.fields[:2] for row in rows[start + 1 :] if row.fields != first.fields]
-    counts = Counter(end for pair in rest for end in set(pair))
-    others = {field for row in rows[start + 1 :] if row.fields != first.fields for field in row.fields[2:]}
-    has_values = any(is_number(field) or field in others for field in first.fields[2:] if field)
-    if any(end in counts for end in ends) or (has_values and not is_numbering(first.fields)):
-        return Start(start, False)
-    as_header = Start(start, True, f"{first} is taken for a header; see --no-header")
-    lonely = sum(all(counts[end] == 1 for end in pair) for pair in rest)
-    doubt = (
-        f"{first} touches no other edge, and may be a header" if lonely < _LONELY_SHARE * len(rest) else None
+    first, ends = rows[start], rows[start].fields[:2]
+    rest = [row.fields for row in rows[start + 1 :] if row.fields != first.fields]
+    degrees = Counter(end for fields in rest for end in set(fields[:2]))
+    as_edge, as_header = (
+        Start(start, False),
+        Start(start, True, f"{first} is taken for a header; see --no-header"),
     )
-    if all(map(is_number, ends)):
-        # pandas numbers the columns that have no names.
-        if not (delimited and rest and is_numbering(first.fields)) or "2" in counts:
-            return Start(start, False)
-        return Start(start, False, doubt=doubt) if any(map(is_number, counts)) else as_header
-    shapes = set(map(_shape, counts))
-    is_alike = all(_shape(end) in shapes for end in ends)
+    if any(end in degrees or is_missing(end) for end in ends):
+        return as_edge
+    lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
+    is_odd = delimited and lonely < _LONELY_SHARE * len(rest)
+    doubt = f"{first} touches no other edge, and may be a header" if is_odd else None
+    # pandas numbers the columns that have no names.
+    if is_numbering(first.fields) and delimited and rest and "2" not in degrees:
+        return as_edge._replace(doubt=doubt) if any(map(is_number, degrees)) else as_header
+    others = {field for fields in rest for field in fields[2:] if field}
+    if all(map(is_number, ends)) or any(is_number(field) or field in others for field in first.fields[2:]):
+        return as_edge
     has_digits = any(re.search(r"\d", end) for end in ends)
-    if sounds_like_header(ends) and not (is_alike and has_digits):
+    is_like_ids = has_digits and set(map(_shape, ends)) <= set(map(_shape, degrees))
+    is_unlike_ids = len(rest) > 1 and not has_digits and _are_of_another_sort(ends, degrees)
+    if is_unlike_ids or (sounds_like_header(ends) and not is_like_ids):
         return as_header
-    are_letters = max(map(len, ends)) == 1 < min(map(len, counts), default=0)
-    are_codes = all(re.search(r"[\d@]", other) for other in counts)
-    if len(rest) > 1 and not has_digits and (are_letters or are_codes):  # unlike every id below
-        return as_header
-    may_be_names = delimited and min(map(len, ends)) > 1 and not (is_alike and has_digits)
+    may_be_names = min(map(len, ends)) > 1 and not is_like_ids
     return Start(start, False, f"{first} is taken for an edge; see --header", doubt if may_be_names else None)
+
+
+def _are_of_another_sort(words: Sequence[str], ids: Collection[str]) -> bool:
+    """Whether all ids are codes or addresses, or these words are letters and no id is."""
+    are_letters = max(map(len, words)) == 1 < min(map(len, ids))
+    return are_letters or all(re.search(r"[\d@]", other) for other in ids)
 
 
 def is_numbering(fields: Sequence[str]) -> bool:

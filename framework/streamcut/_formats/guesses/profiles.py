@@ -1,4 +1,4 @@
-"""What a sample of one column holds, and how far two columns hold the same things."""
+"""What a sample of one column holds."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,8 @@ _DATE = re.compile(
     r"|\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
 )
 _QUANTITY = re.compile(
-    r"(.*_)?(ts|time|timestamp|date|datetime|year|(crea|upda)ted(_at)?|rating|score|count|cost|distance|amount|age)"
+    r"(.*_)?(ts|time|timestamp|date|datetime|year|(crea|upda)ted(_at)?"
+    r"|rating|score|count|cost|distance|amount|age)"
 )
 _ROW_NUMBER = re.compile(
     r"(edge|link|rel|row)_?(id|no|nr|number)|edge|eid|index|unnamed:_0|level_0|__index_level_0__"
@@ -24,8 +25,6 @@ _LABEL = re.compile(r"(edge_?|rel_?|:)?(type|label|kind|relation(ship)?|predicat
 _EPOCHS = [(6 * 10**8 * scale, 22 * 10**8 * scale) for scale in (1, 10**3, 10**6, 10**9)]
 #: A column's kind is judged on so many values.
 JUDGED = 200
-# With this many distinct integers, a sample shows their range even where it repeats none of them.
-_MANY = 100
 
 
 class Kind(Enum):
@@ -41,14 +40,16 @@ class Kind(Enum):
 class Profile:
     """A column's name, and its values in a sample as text."""
 
-    def __init__(self, name: str, sample: Sequence[str], others: Iterable[str] = ()) -> None:
-        """`others` are values that it is known to have beyond the sample."""
-        self.name, self.sample, self._others = name, sample, others
-        self._judged = [value for value in sample[:JUDGED] if not is_missing(value)]
+    def __init__(self, position: int, name: str, sample: Sequence[str], others: Iterable[str] = ()) -> None:
+        """`others` are the values in all files of a column that is a key of their folders."""
+        self.position, self.name, self.sample = position, name, sample
+        self._others = set(others)
+        self.is_key = bool(self._others)
+        self.judged = [value for value in sample[:JUDGED] if not is_missing(value)]
 
     @cached_property
     def kind(self) -> Kind:
-        judged = self._judged
+        judged = self.judged
         if all(value.lower() in ("true", "false") or value[0] == "{" for value in judged):
             return Kind.NOTHING
         if all(is_integer(value) or is_whole_float(value) for value in judged):
@@ -61,12 +62,10 @@ class Profile:
     @cached_property
     def distinct(self) -> set[str]:
         present = {*self.sample, *self._others} - {""}
-        if self.kind is Kind.INTEGERS and not all(map(is_integer, self._judged)):
-            return {
-                f"{float(value.replace(',', '.')):.0f}" if is_whole_float(value) else value
-                for value in present
-            }
-        return present
+        if self.kind is not Kind.INTEGERS or all(map(is_integer, self.judged)):
+            return present
+        floats = set(filter(is_whole_float, present))
+        return (present - floats) | {f"{float(value.replace(',', '.')):.0f}" for value in floats}
 
     @property
     def is_quantity(self) -> bool:
@@ -89,16 +88,14 @@ class Profile:
     @property
     def counts_rows(self) -> bool:
         """Whether it counts up from 0 or 1."""
-        return any(
-            self._judged == list(map(str, range(first, first + len(self._judged)))) for first in (0, 1)
-        )
+        count = len(self.judged)
+        return self.judged in (list(map(str, range(count))), list(map(str, range(1, count + 1))))
 
     @property
     def is_epoch(self) -> bool:
         """Whether its integers could all be times since 1970."""
-        return self.span is not None and any(
-            low <= self.span[0] <= self.span[1] <= high for low, high in _EPOCHS
-        )
+        least, greatest = self.span or (0, 0)
+        return any(low <= least and greatest <= high for low, high in _EPOCHS)
 
     @cached_property
     def span(self) -> tuple[int, int] | None:
@@ -108,19 +105,3 @@ class Profile:
         spread = self.sample[:: len(self.sample) // (5 * JUDGED) + 1]
         integers = [int(value) for value in spread if len(value) < 21 and value.isdecimal()]
         return (min(integers), max(integers)) if integers else None
-
-    def overlap(self, other: "Profile") -> float:
-        """From 0 to 1, how far two columns name the same things.
-
-        A sample of a large graph repeats few ids, so many integers are also compared by their ranges.
-        """
-        fewer, more = sorted((len(self.distinct), len(other.distinct)))
-        shared = len(self.distinct & other.distinct) / max(fewer if fewer >= _MANY else more, 1)
-        if fewer < _MANY or not (self.span and other.span):
-            return shared
-        (low, high), (other_low, other_high) = self.span, other.span
-        common = min(high, other_high) - max(low, other_low)
-        return max(shared, common / max(min(high - low, other_high - other_low), 1))
-
-    def meets(self, other: "Profile") -> bool:
-        return self.overlap(other) > 0

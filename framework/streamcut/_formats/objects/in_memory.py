@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._formats.adjacency import VALUES_NOTICE, batch_of_rows
+from streamcut._formats.adjacency import batch_of_rows, values_notice
 from streamcut._formats.arrow import ColumnReader, arrow_of, texts_of
 from streamcut._formats.columns import numbered
 from streamcut._formats.reader import Reader, ReadOptions, Span
@@ -133,10 +133,7 @@ class DenseMatrix(Reader):
         self._weighted = read_options.uses_weights(by_default=False)
         self.bipartite = read_options.bipartite or bipartite
         self.spelling = Spelling.INTEGERS if isinstance(rows, np.ndarray) else Spelling.VERBATIM
-        if not (self._weighted or read_options.unweighted) and np.count_nonzero(matrix) != np.count_nonzero(
-            matrix == 1
-        ):
-            self.notices.append(VALUES_NOTICE)
+        self.notices += values_notice(matrix, read_options)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         step = _RUN_ENTRIES // max(self._matrix.shape[1], 1) + 1

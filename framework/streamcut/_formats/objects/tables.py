@@ -36,6 +36,8 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         # Arrow has no integers of 128 bits.
         wide = {name: str for name, kind in table.schema.items() if str(kind) in ("Int128", "UInt128")}
         table = table.cast(wide).to_arrow()
+    elif is_a(table, "pyarrow", "Dataset"):
+        table = table.to_table()
     elif has_methods(table, "to_arrow") and hasattr(type(table), "columns"):
         table = table.to_arrow()
     elif not (has_methods(table, "__arrow_c_stream__") and _has_columns(table)):

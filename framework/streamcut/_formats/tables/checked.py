@@ -86,4 +86,4 @@ class CheckedTable(Table):
         return values.numbers_of(column, self._locate_in(name), decimal)
 
     def _profile(self, name: str) -> Profile:
-        return Profile(name, texts_of(self.column(name)[:JUDGED]))
+        return Profile(self.names.index(name), name, texts_of(self.column(name)[:JUDGED]))

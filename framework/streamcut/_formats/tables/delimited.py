@@ -17,8 +17,8 @@ from streamcut._formats.guesses.headers import (
     commented_header,
     names_of,
     sounds_like_header,
-    without_header,
 )
+from streamcut._formats.guesses.stray_rows import without_header
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.checked import Columns
 from streamcut._formats.text.comments import is_spaced_comment

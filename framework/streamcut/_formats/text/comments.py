@@ -18,7 +18,9 @@ def dialect_of(sample: Sample, delimiter: str, ids_are_text: bool) -> Dialect:
         len(pair) == 2 and all(is_number(end) or is_missing(end) for end in pair) for pair in ends
     ):
         # A line such as #1,2 is an edge that was commented out.
-        tag = rf"|[^{other}\d][^{other}]*{mark}-?\d+(?=[{mark}\r\n])" if delimiter.strip() else ""
+        tag = (
+            rf"|[^{other}\d][^{other}]*{mark}-?\d+(?=[{mark}\r\n])|\d+{mark}#\d+" if delimiter.strip() else ""
+        )
         return Dialect(delimiter, comments=Comments.ALL, false_comment=ERROR_CELL_LINE + tag)
     tag = rf"|#+[^{other}]+{mark}[^{other}]" if delimiter else ""
     return Dialect(delimiter, comments=Comments.SPACED, false_comment=ERROR_CELL_LINE + tag)
