@@ -121,6 +121,7 @@ def test_what_only_looks_odd_is_read(content, edges):
         ("source,target\n#1,#2\n" + lines("{},{}"), "line 2: '#1,#2' begins like a comment"),
         ("| src | dst |\n|---|---|\n" + lines("| {} | {} |"), "line 2: '---'"),
         ("nodedef>name VARCHAR\na\nedgedef>node1,node2\n", "GDF"),
+        ("ann,bob\ncy,di\n" + lines("{},{}"), "line 1 .* looks like a record"),
         (lines("Row(src={}, dst={})"), "pieces of tuples"),
         ("src_type,src_id,dst_type,dst_id\nuser,0,item,1\nuser,1,item,0\n", "different types"),
     ],
@@ -157,6 +158,12 @@ def test_a_graph_with_two_sides_and_ratings_is_no_such_case(rows, form):
     assert read(write("g", lines(form, ratings))) == graph_of(ends)
 
 
+def test_nor_is_one_with_counts_that_are_also_ids():
+    random = np.random.default_rng(0)
+    plays = [(row // 50, *random.integers(2000, size=2)) for row in range(20_000)]
+    assert len(read(write("g", lines("u{},{},{}", plays)))[0]) == 2400
+
+
 def test_the_flags_settle_it():
     assert "#N/A" in read(write("g", PLAIN + "#N/A,NA\n"), ids="text")[0]
     assert read(write("g", PLAIN + lines("{}.0,{}e0")), ids="integer") == EXPECTED
@@ -166,6 +173,13 @@ def test_the_flags_settle_it():
     assert read("g", decimal="point") == graph_of([(1, 2, 1250)])
     assert read("g", decimal="comma") == graph_of([(1, 2, 1.25)])
     assert len(read(write("g", "kunde,freund\n" + lines("{},{}", NAMES)), header=False)[1]) == 4
+
+
+def test_words_that_sort_after_numbers_may_be_any():
+    edges = (
+        [(n, n + 1) for n in range(300)] + [(f"w{n}", f"w{n + 1}") for n in range(300)] + [("null", "none")]
+    )
+    assert read(write("g", lines("{},{}", edges))) == graph_of(edges)
 
 
 def test_typed_columns_get_the_same_checks():

@@ -53,6 +53,11 @@ def test_keys_are_columns_of_text_files_too(head, form):
 
 def test_keys_above_the_input_only_say_where_it_is():
     assert read(write("runs/weight=0.5/edges.csv", lines("{},{}"))) == EXPECTED
+    assert read(write("from=2020/to=2021/edges.csv", lines("{},{}"))) == EXPECTED
+    with pytest.raises(
+        StreamcutError, match="may only say where the files are; --source user --target target"
+    ):
+        read(write("source=web/edges.csv", "user,target\n" + lines("{},{}")))
     assert read(hive() + "/src=2") == graph_of([(2, 0), (2, 3)])
 
 
@@ -79,13 +84,14 @@ def test_differing_schemas_are_named():
 @pytest.mark.parametrize(
     ("other", "cause"),
     [
-        ("0,ann\n1,bob\n2,cy\n", "other pairs integers with other ids"),
+        ("0,ann\n1,bob\n2,cy\n", "nodes looks like a table of vertices"),
+        ("0,30\n1,31\n2,32\n", "nodes looks like a table of vertices"),
         ('{"name": "triangles", "vertices": 6}', "name, vertices, but .*1, 2"),
         ("1 30 0.5 7\n2 31 0.1 9\n3 31 0.1 9\n4 35 0.2 9\n", "1, 2, but .*1, 2, 3, 4"),
     ],
 )
 def test_files_without_headers_must_be_alike(other, cause):
-    write("edges/0.csv", lines("{},{}")), write("edges/other", other)
+    write("edges/0.csv", lines("{},{}")), write("edges/nodes", other)
     with pytest.raises(StreamcutError, match=cause):
         read("edges")
 

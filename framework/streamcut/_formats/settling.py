@@ -1,18 +1,21 @@
 """Choosing the columns of all the input's tables together, so that its files agree on what an edge is."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from streamcut._formats.columns import choose_columns, is_end_name, named_ends
 from streamcut._formats.edge_table import SAMPLE_COLUMNS, SAMPLE_ROWS, EdgeTable, Notation
 from streamcut._formats.guesses.ends import checked_ends
+from streamcut._formats.guesses.pairs import Pair
 from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
 from streamcut._formats.spelling import Spelling, settled, spelling_of
 from streamcut._graph.values import decimal_mark
 from streamcut._support.errors import StreamcutError, some_of
 
 _SAMPLED_FILES = 16
+_OF_VERTICES = re.compile(r"(?i)(?<![a-z])(vertices|nodes|labels|features|attributes)(?![a-z])")
 _ADVICE = "name only the files of edges, or their ends with --source and --target"
 
 
@@ -69,12 +72,12 @@ class _Schema:
                 f"columns {source} and {target} are taken for the ends; see --source and --target"
             )
 
-    def kinds_of_ends(self) -> Iterator[tuple[str, bool]]:
-        """Yield the name of each file in the sample, and whether its two ends hold one kind of thing."""
+    def ends_by_file(self) -> Iterator[tuple[str, Pair]]:
+        """Yield the name and the ends of each file in the sample that has more than a row or two."""
         for table, sample in zip(self._sampled, self._samples, strict=True):
-            ends = [Profile(end, "", sample[end]) for end in self.columns[:2]]
-            if len(ends[0].sample) > 2:
-                yield table.name, len({end.kind is Kind.INTEGERS for end in ends}) == 1
+            ends = Pair(*(Profile(end, self.names[end], sample[end]) for end in self.columns[:2]))
+            if len(ends.first.sample) > 2:
+                yield table.name, ends
 
     def follow(self, lead: "_Schema") -> None:
         """Take the ends that have the names of another schema's. Raises StreamcutError if there are none."""
@@ -127,10 +130,24 @@ def _agree_on_ends(schemas: Sequence[_Schema]) -> None:
         schema.check_ends()
         if not schema.names_its_ends:
             _check_join_by_position(lead, schema)
-    kinds = [kind for schema in schemas if not schema.names_its_ends for kind in schema.kinds_of_ends()]
-    odd, usual = ([name for name, is_one in kinds if is_one == wanted] for wanted in (False, True))
-    if odd and usual:
-        raise StreamcutError(f"{odd[0]} pairs integers with other ids, and {usual[0]} does not; {_ADVICE}")
+    _check_files_alike(
+        dict(ends for schema in schemas if not schema.names_its_ends for ends in schema.ends_by_file())
+    )
+
+
+def _check_files_alike(files: dict[str, Pair]) -> None:
+    """Refuse a file that seems to list vertices, among others that seem to be edges."""
+
+    def is_odd(name: str, ends: Pair) -> bool:
+        has_two_kinds = len({column.kind is Kind.INTEGERS for column in ends.columns}) == 2
+        return has_two_kinds or (
+            ends.first.is_unique and bool(_OF_VERTICES.search(name.removeprefix(shared)))
+        )
+
+    shared = os.path.commonprefix(list(files)).rpartition("/")[0]  # noqa: RUF071
+    odd = [name for name, ends in files.items() if is_odd(name, ends)]
+    if odd and (usual := [name for name in files if name not in odd]):
+        raise StreamcutError(f"{odd[0]} looks like a table of vertices, and {usual[0]} like edges; {_ADVICE}")
 
 
 def _check_join_by_position(lead: _Schema, schema: _Schema) -> None:

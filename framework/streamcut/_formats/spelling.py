@@ -82,9 +82,14 @@ def checked_ids(run: Ids, spelling: Spelling, locate: values.Locate) -> Ids:
         refuse(_matches(run, _ROUNDED), "is how a spreadsheet rounds a long id, so its last digits are lost")
     if spelling is Spelling.TEXT:
         return run
-    refuse(_matches(run, values.MISSING), "marks a missing value, in a column of integer ids")
+    are_missing, are_numbers = _matches(run, values.MISSING), _matches(run, _FLOAT)
+    if spelling is Spelling.INTEGERS and np.count_nonzero(
+        ~are_missing & ~are_numbers
+    ) > 1 + _STRAY_SHARE * len(run):
+        return run  # text after all, of which a sorted file has the integers first
+    refuse(are_missing, "marks a missing value, in a column of integer ids")
     if spelling is Spelling.FLOATS:
-        refuse(~_matches(run, _FLOAT), "is no whole number, as the other ids are")
+        refuse(~are_numbers, "is no whole number, as the other ids are")
         integers = ids.as_integers(run)
         rows = np.flatnonzero(integers == ids.NOT_AN_INTEGER)
         floats = values.numbers_of(ids.take(run, rows), locate, "either")

@@ -19,7 +19,7 @@ _FORMULA = r"^(?:[=@]|[-+]+[^-+\d.]|[-+][\d.]+[^\d.])"
 
 def formula_among(column: Any) -> str | None:
     """The first id that a spreadsheet would run as a formula, if it read it from CSV."""
-    for chunk in column.chunks if pa.types.is_large_string(column.type) else ():
+    for chunk in filter(len, column.chunks) if pa.types.is_large_string(column.type) else ():
         text = ids.Text.of(chunk)
         if np.isin(text.data[text.offsets[:-1]], list(b"=@+-")).any():
             import pyarrow.compute as pc

@@ -40,12 +40,11 @@ class Numbering:
         return bucket_arcs(layout, sources, targets, batch.weights, mirror)
 
 
-def ids_between(state: State, start: int, stop: int) -> Ids:
-    """The ids of the vertices from `start` to `stop`, without reading the others'."""
+def ids_between(state: State, start: int, stop: int) -> list[Ids]:
+    """The ids of the vertices from `start` to `stop` on each side, without reading the others'."""
     rows = int(state["rows"]) if "rows" in state else stop
     spans = [(min(start, rows), min(stop, rows)), (max(start - rows, 0), max(stop - rows, 0))]
-    first = _ids_of_side(state, "ids.0", *spans[0])
-    return ids.joined([first, _ids_of_side(state, "ids.1", *spans[1])]) if "rows" in state else first
+    return [_ids_of_side(state, f"ids.{side}", *spans[side]) for side in range(1 + ("rows" in state))]
 
 
 def _ids_of_side(state: State, prefix: str, start: int, stop: int) -> Ids:

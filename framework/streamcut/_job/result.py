@@ -21,8 +21,11 @@ def metrics_of(state: State) -> dict[str, Any]:
 def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa.Table:
     """One row for each vertex, by its number, or for each from `start` to `stop`."""
     stop = state.vertices() if stop is None else stop
-    names = ids_between(state, start, stop)
-    names = ids.to_arrow(names.astype(np.int64, copy=False) if isinstance(names, np.ndarray) else names)
+    sides = ids_between(state, start, stop)
+    if all(isinstance(side, np.ndarray) for side in sides):
+        names = ids.to_arrow(np.concatenate(sides, dtype=np.int64))
+    else:
+        names = pa.chunked_array([ids.as_text(side) for side in sides])  # joining would copy the text
     columns = {"vertex": names, "part": ids.to_arrow(state.entries("parts", slice(start, stop)))}
     if is_bipartite(state):
         is_column = (np.arange(start, stop) >= state["rows"]).astype(np.int8)

@@ -131,13 +131,11 @@ def _unpacked(file: File, inside: str | None, holds_edges: bool) -> list[File]:
 
 
 def _keys_spelt_out(patterns: Sequence[str], found: Sequence[Keys]) -> set[str]:
-    """The keys that only say where the input is, such as the `run=3` above it. An edge's end is none."""
+    """The keys that only say where the input is, such as the `run=3` above it. A lone end is none."""
     spelt = hive_keys(f"{patterns[0]}/")
-    return {
-        name
-        for name, value in spelt.items()
-        if not is_end_name(name) and all(keys.get(name, "") == value for keys in found)
-    }
+    shared = {name for name, value in spelt.items() if all(keys.get(name, "") == value for keys in found)}
+    ends = set(filter(is_end_name, shared))
+    return shared - ends if len(ends) == 1 else shared
 
 
 def _account_for_the_rest(pattern: str, listing: Listing, has_data: bool, storage: Storage) -> None:

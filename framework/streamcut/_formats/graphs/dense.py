@@ -22,7 +22,7 @@ _RUN_ENTRIES = 1 << 20
 
 
 class _Layout:
-    """Where a text matrix has its labels, by its first rows: above the columns, and perhaps before the rows."""
+    """Where a text matrix has its labels, if any: above the columns, and perhaps before the rows."""
 
     def __init__(self, sample: Sample) -> None:
         name = sample.text.name

@@ -24,7 +24,7 @@ def checked_ends(
     given = [column for column, flag in zip(ends.columns, flags, strict=True) if flag is not None]
     try:
         if len(given) < 2 and ends.first.sample:
-            check_layout(ends, columns)
+            check_layout(ends, columns, read_options.bipartite)
             rivals = _pairs_among(columns, given, {guess.weight, weight_column(names)})
             if {guess.source, guess.target} == set(named_ends(names) or ()):
                 _check_named_ends(ends, rivals)
@@ -50,7 +50,11 @@ def _pairs_among(
 
 
 def _check_named_ends(ends: Pair, rivals: Sequence[Pair]) -> None:
-    """Doubt usual names, such as from and to, on columns that hold times or labels."""
+    """Doubt usual names, such as from and to, on folders, or on columns that hold times or labels."""
+    own = [pair for pair in rivals if not pair.second.is_key]
+    keys = [column for column in ends.columns if column.is_key]
+    if own and (len(keys) == 2 or (keys and len(keys[0].distinct) == 1 and closest(own))):
+        raise Doubt(ends, "may only say where the files are", closest(own) or own[0])
     apart = [pair for pair in rivals if not {*pair.columns} & {*ends.columns}]
     if ends.first.kind is Kind.DATES and (rival := closest(apart)):
         raise Doubt(ends, "hold dates", rival)
@@ -129,9 +133,9 @@ def _is_likelier(rival: Pair, ends: Pair) -> bool:
     if rival.second.is_key:
         return rival.is_clear and rival.overlap > 1.5 * ends.overlap if ends.overlap else rival.overlap > 0
     if ends.overlap:
-        return first not in rival.columns and _begins_with_index(ends, rival)
-    if all(column.kind is Kind.TEXT for column in rival.columns):
-        return rival.overlap > 0
+        return any(_begins_with_index(pair, rival) for pair in (ends, ends.reversed()))
+    if rival.meets_beyond_chance:
+        return True
     if any(column.is_epoch for column in {*ends.columns} - {*rival.columns}):
         return rival.overlap > 0 and not all(column.is_epoch for column in rival.columns)
     # Small integers meet by chance, above all the leaves of a star and their weights.
@@ -139,12 +143,12 @@ def _is_likelier(rival: Pair, ends: Pair) -> bool:
         return False
     if first in rival.columns:
         return second.kind is Kind.TEXT and 2 * len(second.distinct) < len(first.distinct)
-    return first.is_unique or 5 * len(first.distinct) <= len(first.sample)
+    return first.is_unique or first.is_label
 
 
 def _begins_with_index(ends: Pair, rival: Pair) -> bool:
     """Whether the first end only counts the rows. In a path or a tree it may count them and be an end."""
-    if not (ends.first.counts_rows and rival.is_clear):
+    if ends.first in rival.columns or not (ends.first.counts_rows and rival.is_clear):
         return False
     rows = zip(ends.first.judged, ends.second.judged, strict=False)
     steps = [int(other) - int(row) for row, other in rows if other.isdecimal() and len(other) < 20]

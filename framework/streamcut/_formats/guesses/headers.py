@@ -71,8 +71,12 @@ def find_start(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptio
         return _check_named_header(rows, header, bool(read_options.header))
     start, width = _first_record(rows, least=1 if keys else 2)
     if start and len(rows[start - 1].fields) >= width:
-        notice = None if read_options.header else f"{rows[start - 1]} is taken for a header; see --no-header"
-        return Start(start - 1, True, notice)
+        if read_options.header:
+            return Start(start - 1, True)
+        # A title is prose.
+        above = [row for row in rows[: start - 1] if len(row.fields) == width and " " not in row.line.text]
+        doubt = f"{above[0]} looks like a record, but a header may follow it" if above else None
+        return Start(start - 1, True, f"{rows[start - 1]} is taken for a header; see --no-header", doubt)
     return Start(start, True) if read_options.header else _judge_first_record(rows, start, delimited)
 
 

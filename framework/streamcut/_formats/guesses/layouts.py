@@ -15,10 +15,11 @@ _ZEROS, _BITS = {"0", "0.0"}, {"0", "0.0", "1", "1.0"}
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}'"]+""")
 
 
-def check_layout(ends: Pair, columns: Sequence[Profile]) -> None:
+def check_layout(ends: Pair, columns: Sequence[Profile], bipartite: bool) -> None:
     """Raise Doubt if a table's rows are likely no edges."""
     if not named_ends([column.name for column in columns]):
         _check_matrix(ends, columns)
+    if not bipartite:
         _check_vertices(ends)
     _check_tuples(ends)
     _check_lists(ends)

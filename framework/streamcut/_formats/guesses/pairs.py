@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from streamcut._formats.guesses.profiles import Profile
+from streamcut._formats.guesses.profiles import Kind, Profile
+from streamcut._graph.values import is_missing
 from streamcut._support.column_names import normalised
 
 # Two names that differ only by such words are likely an edge's ends, as in user1 and user2.
@@ -18,6 +19,7 @@ _NUMBERED_BY_A_TOOL = re.compile(r"(column|col|v|x|f|_c|field)?_?\d+")
 _MANY = 100
 # Columns that share this much name the same kind of thing.
 _CLEAR_OVERLAP = 0.3
+_LONG_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,11 @@ class Pair:
         """
         fewer, more = sorted(len(column.distinct) for column in self.columns)
         shared = len(self.first.distinct & self.second.distinct) / max(fewer if fewer >= _MANY else more, 1)
-        if fewer < _MANY or not (self.first.span and self.second.span):
+        if (
+            fewer < _MANY
+            or self.first.is_epoch != self.second.is_epoch
+            or not (self.first.span and self.second.span)
+        ):
             return shared
         (low, high), (other_low, other_high) = self.first.span, self.second.span
         common = min(high, other_high) - max(low, other_low)
@@ -52,6 +58,15 @@ class Pair:
     def is_clear(self) -> bool:
         """Whether the two share too much for chance."""
         return self.overlap >= _CLEAR_OVERLAP
+
+    @property
+    def meets_beyond_chance(self) -> bool:
+        """Whether the two share a value that no weight or count would: a word, or a very large integer."""
+        if any(column.is_epoch or column.is_label for column in self.columns if column.kind is Kind.INTEGERS):
+            return False
+        shared = self.first.distinct & self.second.distinct
+        are_text = all(column.kind is Kind.TEXT for column in self.columns)
+        return any(are_text or len(value) > _LONG_DIGITS for value in shared if not is_missing(value))
 
     @property
     def variety(self) -> int:

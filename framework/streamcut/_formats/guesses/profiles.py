@@ -81,6 +81,11 @@ class Profile:
         return len(set(self.sample)) == len(self.sample)
 
     @property
+    def is_label(self) -> bool:
+        """Whether it has only a few values, which come again and again."""
+        return len(self.distinct) <= max(len(self.sample) // 500, 2) < len(self.sample) / 2
+
+    @property
     def describes_edges(self) -> bool:
         """Whether it is an edge's own id or its type, by its name and its values."""
         return bool((_ROW_NUMBER if self.is_unique else _LABEL).fullmatch(normalised(self.name)))
