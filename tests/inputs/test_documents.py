@@ -362,6 +362,7 @@ for name in sys.argv[1:]:
     "content",
     [
         "id,x,y\n0,0,1\n1,1,2\n2,2,0\n3,2,3\n4,3,4\n,53,6\n",
+        '"_id","_labels"_labels",,"weight","_start","_end"\n","_end"\n"1",":P",80,,\n',
         b"a,b\nb,c\n##ing,\xe8\n",
         b"\x93NUMPY\x01\x00\x06\x00{'d': ",
         b"\x93NUMPY\x02\x00\xff\xff\xff\xff",

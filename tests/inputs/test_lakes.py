@@ -165,7 +165,9 @@ def test_what_a_folder_holds_besides_data_is_passed_over_aloud(caplog):
         write("chunks/_more.txt", "7 8"),
         write("chunks/_SUCCESS", ""),
     )
-    assert read("chunks") == EXPECTED
+    assert (
+        read("chunks") == read(os.path.dirname(write("more/citation_edges.txt", lines("{} {}")))) == EXPECTED
+    )
     assert "passing over chunks/_more.txt, chunks/README.txt;" in caplog.text
 
 

@@ -80,6 +80,12 @@ def test_a_likely_misreading_is_refused(content, cause):
         streamcut.partition(RING, 2, vertex_table=write("loads", content), balance="load")
 
 
+def test_records_above_the_first_number_are_no_title():
+    write("groups", "ann red\nbob red\ncy 7\ndi 7\n")
+    parts = {"ann": 0, "bob": 1, "cy": 0, "di": 0}
+    assert streamcut.evaluate([("ann", "bob"), ("cy", "di")], parts, truth="groups")["precision"] == 0.5
+
+
 def test_na_can_be_a_category():
     write(
         "regions",

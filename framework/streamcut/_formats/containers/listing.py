@@ -77,12 +77,9 @@ class Sources:
             return {pattern: hive_keys(pattern)}
         lakes.refuse_other_tables(listing)
         tables = lakes.delta_tables(listing)
-        loose = [
-            path for path in listing.files if not path.startswith(tuple(f"{table}/" for table in tables))
-        ]
-        found = {
-            path: hive_keys(path) for path in only_listed(loose, self._storage) if not is_documentation(path)
-        }
+        in_tables = tuple(f"{table}/" for table in tables)
+        loose = only_listed([path for path in listing.files if not path.startswith(in_tables)], self._storage)
+        found = {path: hive_keys(path) for path in loose if not is_documentation(path)}
         for table in tables:
             found |= lakes.delta_snapshot(table, self._storage)
         _account_for_the_rest(pattern, listing, bool(found), self._storage)
@@ -95,16 +92,13 @@ class Sources:
         """Drop the files that a Delta table has given up, where a glob or a subfolder reached into one."""
         real_path = self._storage.real_path
         for table in lakes.delta_tables_around([path for path, _ in found], self._storage):
-            if table not in self._tables:
-                current = set(map(real_path, lakes.delta_snapshot(table, self._storage)))
-                found = {
-                    entry: keys
-                    for entry, keys in found.items()
-                    if real_path(entry[0]) in current
-                    or not real_path(entry[0]).startswith(f"{real_path(table)}/")
-                }
-                if not found:
-                    raise StreamcutError(f"none of these files is in the Delta table {table} any longer")
+            if table in self._tables:
+                continue
+            current = set(map(real_path, lakes.delta_snapshot(table, self._storage)))
+            inside = {entry for entry in found if real_path(entry[0]).startswith(f"{real_path(table)}/")}
+            old = {entry for entry in inside if real_path(entry[0]) not in current}
+            if not (found := {entry: keys for entry, keys in found.items() if entry not in old}):
+                raise StreamcutError(f"none of these files is in the Delta table {table} any longer")
         return found
 
 

@@ -12,7 +12,7 @@ INSIDE = "::"
 _KEY = re.compile(r"([^=]+)=(.*)")
 _NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
 _DOCUMENTATION = re.compile(
-    r"(readme|licen[cs]e|copying|citation)([._-].*)?|.*\.(md|rst|pdf|bib|png|jpe?g)", re.I
+    r"(?i:readme([._-].*)?|(licen[cs]e|copying)(\.txt)?|.*\.(md|rst|pdf|bib|cff|png|jpe?g))|CITATION"
 )
 
 

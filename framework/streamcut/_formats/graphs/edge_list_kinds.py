@@ -40,6 +40,8 @@ class Konect(EdgeList):
 class Apoc(EdgeList):
     """Reads the CSV of Neo4j's APOC, where a row is a node if it has an `_id`, and else a relationship."""
 
+    _id = 0  # its column
+
     def take_first_row_as_header(self) -> None:
         super().take_first_row_as_header()
         self._id = self.own_names.index("_id") if "_id" in self.own_names else 0

@@ -19,8 +19,8 @@ _HEADING = re.compile(
     r"(.*_)?(id|name|key|index|node|vertex|user|person|friend|follow(er|ee|s|ing|ed)|calle[re]|sender|receiver"
     r"|recipient|parent|child|head|tail|subject|object|origin|start|end|item|product|customer|author|paper"
     r"|cit(ing|ed)|page|link|url|gene|protein|neighbou?r|employee|manager|account|address"
-    r"|word|relation|type|label|column|_?c|field)"
-    r"s?_?(id|name)?_?(\d|[ab])?"
+    r"|word|relation|type|label|column|field)"
+    r"s?_?(id|name)?_?(\d|[ab])?|_c\d"
 )
 # In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
 _LONELY_SHARE = 0.02

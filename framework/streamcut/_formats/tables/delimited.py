@@ -63,10 +63,9 @@ def text_table(file: File, expected: Sequence[str], encoding: str | None) -> Col
     # R leaves its row names without a heading.
     has_row_names = bool(header) and widths == {len(header) + 1} and not dialect.delimiter.strip()
     names = [""] * has_row_names + header if header else numbered(max(widths, default=0))
-    for name in {
-        name for name in names if normalised(name) in map(normalised, expected) and names.count(name) > 1
-    }:
-        raise StreamcutError(f"{file.name}: two columns are named {name}")
+    wanted = set(map(normalised, expected))
+    if twice := [name for name in names if normalised(name) in wanted and names.count(name) > 1]:
+        raise StreamcutError(f"{file.name}: two columns are named {twice[0]}")
     for rows in filled:
         rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
     columns: dict[str, pa.Array] = {}
@@ -98,24 +97,21 @@ def _find_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int
         if hits >= 2 - (row is rows[0]) and not any(map(is_number, row.fields)):
             return row.line.number, names_of(row)
     first = next((index for index, row in enumerate(rows) if any(map(is_number, row.fields))), None)
-    if first and not any(map(is_missing, rows[first - 1].fields[1:])) and _is_prose(rows[: first - 1]):
-        above = rows[first - 1]
-        if len(above.fields) >= len(rows[first].fields) - (not dialect.delimiter.strip()):
-            return above.line.number, names_of(above)
-    if (
-        first is None
-        and len(rows) > 1
-        and sounds_like_header(rows[0].fields[:1])
-        and rows[0].fields[0].isalpha()
-    ):
+    if first and _heads_numbers(rows[:first], len(rows[first].fields), dialect):
+        return rows[first - 1].line.number, names_of(rows[first - 1])
+    words = rows[0].fields
+    if first is None and len(rows) > 1 and sounds_like_header(words) and "".join(words).isalpha():
         return rows[0].line.number, names_of(rows[0])
     names = commented_header(sample, rows[0], dialect)
     return rows[0].line.number - 1, names if known.issuperset(map(normalised, names[-1:])) else []
 
 
-def _is_prose(rows: Sequence[Row]) -> bool:
-    """Whether rows can be a title, since none of them is two or more fields of a word each."""
-    return all(len(row.fields) == 1 or " " in row.line.text for row in rows)
+def _heads_numbers(rows: Sequence[Row], width: int, dialect: Dialect) -> bool:
+    """Whether the rows above the first number are any title and then a header, and not records."""
+    *title, header = rows
+    is_prose = all(len(row.fields) != width or (dialect.delimiter and " " in row.line.text) for row in title)
+    is_wide_enough = len(header.fields) >= width - (not dialect.delimiter.strip())
+    return is_prose and is_wide_enough and not any(map(is_missing, filter(None, header.fields[1:])))
 
 
 def _text_column(rows: Rows, position: int) -> pa.Array:
