@@ -15,8 +15,10 @@ from streamcut._formats.text.rows import Rows
 from streamcut._formats.text.sample import Sample
 from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
+from streamcut._support.errors import StreamcutError
 
 KONECT_BANNER = r"%\s*(a?sym|bip)\s+(\w+)"
+_APOC_COLUMNS = {"_id", "_start", "_end"}
 
 
 class Konect(EdgeList):
@@ -40,13 +42,13 @@ class Konect(EdgeList):
 class Apoc(EdgeList):
     """Reads the CSV of Neo4j's APOC, where a row is a node if it has an `_id`, and else a relationship."""
 
-    _id = 0  # its column
-
-    def take_first_row_as_header(self) -> None:
-        super().take_first_row_as_header()
-        self._id = self.own_names.index("_id") if "_id" in self.own_names else 0
+    def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
+        super().__init__(sample, read_options)
+        if not set(self.own_names) >= _APOC_COLUMNS:
+            raise StreamcutError(f"{self.where}: expected APOC's header, with _id, _start and _end")
+        self._id = self.own_names.index("_id")
         # The columns between `_id` and `_start` are the nodes', and so is a weight there.
-        for position in range(self._id, self.own_names.index("_start") if "_start" in self.own_names else 0):
+        for position in range(self._id, self.own_names.index("_start")):
             self.own_names[position] = ""
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
@@ -81,7 +83,7 @@ class WithAttributes(EdgeList):
 
 def read_edge_list(sample: Sample, read_options: ReadOptions) -> EdgeList:
     """The reader for whichever kind of edge list a file is."""
-    is_apoc = any({"_id", "_start", "_end"} <= {*line.words()} for line in sample.content[:3])
+    is_apoc = any({*line.words()} >= _APOC_COLUMNS for line in sample.content[:3])
     if is_apoc and read_options.header is not False:
         return Apoc(sample, read_options)
     pattern = attribute_pattern(str(read_options.weight))
