@@ -49,9 +49,11 @@ class TextFile:
         head = bytearray()
         try:
             for chunk in self._chunks():
-                if len(head) >= CHUNK_BYTES // 2 and re.search(rb"(^|[\r\n])[^#%\r\n]", head):
+                if _is_enough(head):
                     return head, False
                 head += chunk
+                if self.file.size > 5 * len(head) and _is_enough(head):  # there is more, in any encoding
+                    return head, False
         except _Unreadable as error:
             raise StreamcutError(f"{self.name}, line {_count_lines(head) + 1}: {error}") from None
         return head, True
@@ -192,6 +194,11 @@ def wide_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_enough(head: bytearray) -> bool:
+    """Whether a head is long enough to judge a file by, and has more than comments."""
+    return len(head) >= CHUNK_BYTES // 2 and bool(re.search(rb"(^|[\r\n])[^#%\r\n]", head))
 
 
 def _false_comment(chunk: bytearray, dialect: Dialect) -> _Unreadable | None:
