@@ -5,14 +5,16 @@ layers.
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from streamcut._support.version import __version__ as __version__
 
-if _TYPE_CHECKING:
+# Importing `typing` would lengthen the moment in which Ctrl-C is not yet caught.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
     from streamcut._api import evaluate, export, partition
     from streamcut._partition import Partition
     from streamcut._support.errors import StreamcutError
+del TYPE_CHECKING
 
 __all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
 

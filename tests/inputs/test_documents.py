@@ -149,6 +149,10 @@ def test_the_kin_of_each_format(content, edges, vertices):
     assert read(write("g", content)) == graph_of(edges, vertices)
 
 
+def test_json_lines_may_be_called_json():
+    assert read(write("g", lines('{{"src": {}, "dst": {}}}')), format="json") == EXPECTED
+
+
 def test_apoc_with_its_ends_named():
     write("g", '"_id","_labels","_start","_end","_type"\n"1",":P",,,\n"3",":P",,,\n,,"1","2","K"\n')
     assert read("g", source="_start", target="_end") == graph_of([(1, 2)], [3])

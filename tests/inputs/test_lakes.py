@@ -1,8 +1,12 @@
 """Folders as data lakes and jobs leave them."""
 
 import glob
+import json
 import os
+import string
+import struct
 import sys
+from pathlib import Path
 
 import deltalake
 import pyarrow as pa
@@ -139,6 +143,27 @@ def test_a_delta_table_that_is_more_than_its_files_is_refused():
         '"writerFeatures":["later"]}}\n',
     )
     with pytest.raises(StreamcutError, match=r"Delta table.*later"):
+        read("delta")
+
+
+def test_a_delta_table_with_deleted_rows_in_its_files_is_refused():
+    deltalake.write_deltalake("delta", TABLE, configuration={"delta.enableDeletionVectors": "true"})
+    assert read("delta") == EXPECTED
+    actions = map(json.loads, Path(f"delta/_delta_log/{0:020}.json").read_text().splitlines())
+    (added,) = (action["add"] for action in actions if "add" in action)
+    # The portable form of a Roaring bitmap with only row 3, in Z85.
+    bitmap = struct.pack("<IQIIIHHIH2x", 1681511377, 1, 0, 12346, 1, 0, 0, 16, 3)
+    digits = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
+    text = "".join(
+        digits[word // 85**place % 85] for word in struct.unpack(">9I", bitmap) for place in range(4, -1, -1)
+    )
+    vector = {"storageType": "i", "pathOrInlineDv": text, "sizeInBytes": 34, "cardinality": 1}
+    changes = [
+        {"remove": {"path": added["path"], "dataChange": True}},
+        {"add": {**added, "deletionVector": vector}},
+    ]
+    write(f"delta/_delta_log/{1:020}.json", "\n".join(map(json.dumps, changes)))
+    with pytest.raises(StreamcutError, match="Delta table with deletionVectors"):
         read("delta")
 
 

@@ -24,6 +24,7 @@ SHEET_ROWS = 1 << 20
 RESULT_SHEET = "partition"
 
 _HEAD_ROWS = 20
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # of a character that XML cannot hold
 _UNCALCULATED = "#CALC!"  # an error cell, so that it is refused wherever it is used
 _EXACT_BELOW = 1e15  # Excel keeps 15 digits
 
@@ -134,12 +135,10 @@ def _rows_of(file: File, sheet: Any) -> Iterator[list[str]]:
 
 
 def _text_of(cell: object) -> str:
-    from openpyxl.utils.escape import unescape
-
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         if abs(cell) >= _EXACT_BELOW:
             return f"{cell:.15E}"  # as an id it is then refused, since its last digits may be lost
         return str(int(cell) if cell == int(cell) else cell)
     if isinstance(cell, datetime.datetime):
         return cell.isoformat().removesuffix("T00:00:00")
-    return "" if cell is None else unescape(str(cell))
+    return "" if cell is None else _ESCAPE.sub(lambda code: chr(int(code[1], 16)), str(cell))

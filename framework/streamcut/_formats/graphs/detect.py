@@ -8,7 +8,7 @@ import numpy as np
 from streamcut._formats.files import File, binary_format
 from streamcut._formats.graphs.columnar import ArrowIpc, Npy, Parquet
 from streamcut._formats.graphs.dense import NpyMatrix, TextMatrix, is_npy_matrix, is_text_matrix
-from streamcut._formats.graphs.detect_documents import document_format, is_json_list
+from streamcut._formats.graphs.detect_documents import document_format, is_json_lines, is_json_list
 from streamcut._formats.graphs.edge_list_kinds import KONECT_BANNER, Konect, read_edge_list
 from streamcut._formats.graphs.gml import Gml
 from streamcut._formats.graphs.json_lines import JsonLines, JsonList
@@ -40,6 +40,8 @@ from streamcut._support.errors import StreamcutError, unknown
 def _read_json(file: File, read_options: ReadOptions) -> Reader:
     if is_json_list(file, read_options.encoding):
         return JsonLines(Sample(JsonList(file, read_options.encoding)), read_options)
+    if is_json_lines(file, read_options.encoding):  # which many call just JSON
+        return JsonLines(Sample(TextFile(file, read_options.encoding)), read_options)
     return NodeLinkFile(file, read_options)
 
 

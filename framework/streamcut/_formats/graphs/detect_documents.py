@@ -40,11 +40,7 @@ def document_format(file: File, encoding: str | None) -> str | None:
         file.suffix == ".gml" and re.search(r"graph\s*\[", _head(file, encoding))
     ):
         return "gml"
-    return (
-        "json"
-        if re.match(r'\{\s*"|\[\s*[\[{\]]', glance) and not _is_json_lines(_head(file, encoding))
-        else None
-    )
+    return "json" if re.match(r'\{\s*"|\[\s*[\[{\]]', glance) and not is_json_lines(file, encoding) else None
 
 
 def is_json_list(file: File, encoding: str | None) -> bool:
@@ -55,13 +51,14 @@ def is_json_list(file: File, encoding: str | None) -> bool:
     )
 
 
-def _is_json_lines(head: str) -> bool:
-    """Whether the first line is by itself a row of a table."""
+def is_json_lines(file: File, encoding: str | None) -> bool:
+    """Whether the first line is by itself an object that is a row of a table."""
+    head = _head(file, encoding)
     try:
         record = json.loads(re.split("[\r\n]", head, maxsplit=1)[0], parse_int=str)
     except (ValueError, RecursionError):
         return False
-    if isinstance(record, list) or re.match(_APOC_RECORD, head):
+    if not isinstance(record, dict) or re.match(_APOC_RECORD, head):
         return False
     nested = {key for key, value in record.items() if isinstance(value, dict | list)}
     return len(nested) < len(record) and not nested & {*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS}
