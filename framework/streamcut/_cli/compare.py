@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 from streamcut._cli import flags
-from streamcut._cli.partition import check_writable, partition, tables_in
+from streamcut._cli.partition import check_writable, partition
 from streamcut._cli.summary import echo, print_table
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.interrupts import release_interrupts
@@ -58,13 +58,14 @@ def compare(
     """
     from streamcut._formats.input import open_input
     from streamcut._job.run import split_arguments
+    from streamcut._job.settings import table_paths
     from streamcut._report import Result, write_report
 
     if "-" in inputs:
         raise StreamcutError("compare reads the graph once for each method, so it needs a file")
     usual = _BIPARTITE_METHODS if open_input(inputs, split_arguments(shared)[1]).bipartite else _METHODS
     runs = {method: {**shared, **_arguments_of(method)} for method in methods or usual}
-    tables = (table for run in runs.values() for table in (run.get("previous"), *tables_in(run)))
+    tables = (table for run in runs.values() for table in (run.get("previous"), *table_paths(run)))
     check_writable(report, (*inputs, *tables))
     results = []
     for method, arguments in runs.items():

@@ -79,11 +79,12 @@ def partition(
     from streamcut._dispatch import run_partition, write_on_runner
     from streamcut._formats.output import check_output
     from streamcut._job.result import metrics_of
+    from streamcut._job.settings import table_paths
     from streamcut._partition import Partition
 
     if verbose:
         log.setLevel(logging.DEBUG)
-    read = (*inputs, *tables_in(arguments))
+    read = (*inputs, *table_paths(arguments))
     # A runner's options may say how to reach the output, so it makes these checks itself.
     if output is not None and not arguments["runner"]:
         _refuse_overwriting(output, read)
@@ -126,21 +127,14 @@ def evaluate(
     started = time.perf_counter()
     from streamcut._job.result import metrics_of
     from streamcut._job.run import Run
+    from streamcut._job.settings import table_paths
     from streamcut._local.driver import run_locally
 
-    check_writable(report, (*inputs, partition, arguments["previous"], *tables_in(arguments)))
+    check_writable(report, (*inputs, partition, arguments["previous"], *table_paths(arguments)))
     state = run_locally(Run.of_evaluation(inputs, partition, arguments))
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, partition, metrics, state["traffic"])
     print_summary(metrics, as_json, each_part=True)
-
-
-def tables_in(arguments: dict[str, Any]) -> list[str | None]:
-    """The arguments that may name a table's file. --from is left out, as the output may replace it."""
-    return [
-        *map(arguments.get, ("vertex_table", "targets", "pins", "truth")),
-        *arguments.get("options", {}).values(),
-    ]
 
 
 def _write_report(

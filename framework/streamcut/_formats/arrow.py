@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.edge_table import EdgeTable, batch_of
+from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import damage_reported
 from streamcut._formats.reader import Span
 from streamcut._formats.spelling import Spelling
@@ -63,14 +63,10 @@ class ColumnReader(EdgeTable):
     """The base of readers whose table comes in runs of rows. A subclass gives `_runs`."""
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        chosen = [position for position in self.columns if position is not None]
-        own = [position for position in chosen if position < len(self.own_names)] or [0]
         most = BATCH_ROWS if self.spelling >= Spelling.INTEGERS else _TEXT_ROWS
         with damage_reported(self.name):
-            for first, arrays in self._runs(span, own, most):
-                read = dict(zip(own, arrays, strict=True))
-                columns = [read[p] if p in read else self._key_column(p, len(arrays[0])) for p in chosen]
-                yield batch_of(columns, partial(self._locate, first), self.notation)
+            for first, arrays in self._runs(span, self._own(self.columns), most):
+                yield self._batch_of(arrays, partial(self._locate, first))
 
     def _locate(self, first: int, row: int) -> str:
         return f"{self.name}, row {first + row + 1}"

@@ -1,6 +1,6 @@
 """The base of readers whose edges are the rows of a table, be it text, typed columns or an object."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -54,7 +54,7 @@ class EdgeTable(Reader):
 
     def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
         """The first values of some columns, as text. A missing value is empty."""
-        own = [position for position in positions if position < len(self.own_names)] or [0]
+        own = self._own(positions)
         sample = dict(zip(own, self._sample(rows, own), strict=True))
         keys = enumerate(self.keys.values(), len(self.own_names))
         return sample | {position: [value or ""] * len(sample[own[0]]) for position, value in keys}
@@ -78,8 +78,24 @@ class EdgeTable(Reader):
         """Like `sample`, for its own columns."""
         raise NotImplementedError
 
+    def _own(self, positions: Iterable[int | None]) -> list[int]:
+        """Those of these positions that are in the file. If none is, the first column counts its rows."""
+        return [p for p in positions if p is not None and p < len(self.own_names)] or [0]
+
     def _key_column(self, position: int, rows: int) -> pa.Array:
-        return pa.repeat(pa.scalar(self.keys[self.names[position]], pa.large_string()), rows)
+        return key_column(self.keys[self.names[position]], rows)
+
+    def _batch_of(self, arrays: Sequence[Any], locate: values.Locate) -> Batch:
+        """The batch of the chosen columns, given an Arrow array for each that is its `_own`."""
+        read = dict(zip(self._own(self.columns), arrays, strict=True))
+        chosen = (position for position in self.columns if position is not None)
+        columns = [read[p] if p in read else self._key_column(p, len(arrays[0])) for p in chosen]
+        return batch_of(columns, locate, self.notation)
+
+
+def key_column(value: str | None, rows: int) -> pa.Array:
+    """A key's value for each row of a file."""
+    return pa.repeat(pa.scalar(value, pa.large_string()), rows)
 
 
 def batch_of(columns: Sequence[Any], locate: values.Locate, notation: Notation = Notation()) -> Batch:  # noqa: B008

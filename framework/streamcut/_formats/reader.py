@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from streamcut._formats.files import File, unchanged
-from streamcut._formats.spelling import Spelling
+from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
@@ -35,8 +35,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if isinstance(self.weight, bool) or (self.unweighted and self.weight is not None):
             raise StreamcutError("either name a column with --weight, or drop the weights with --unweighted")
-        if self.ids not in (None, "text", "integer"):
-            raise unknown("kind of ids", str(self.ids), ("text", "integer"))
+        if self.ids not in (None, *ASKED):
+            raise unknown("kind of ids", str(self.ids), ASKED)
         if self.decimal not in (None, "point", "comma"):
             raise unknown("decimal mark", str(self.decimal), ("point", "comma"))
         try:

@@ -29,6 +29,10 @@ class Spelling(IntEnum):
     FLOATS = auto()  #: as whole numbers, however they are written
 
 
+#: The spelling for each value of --ids.
+ASKED = {"text": Spelling.VERBATIM, "integer": Spelling.FLOATS}
+
+
 def spelling_of(sample: Sequence[str]) -> Spelling:
     """The spelling that the first values of one column have."""
     present = [value for value in sample if not values.is_missing(value)]
@@ -50,7 +54,7 @@ def settled(seen: Iterable[Spelling], among_integers: bool, asked: str | None) -
     """
     seen = set(seen)
     if asked is not None:
-        return Spelling.VERBATIM if asked == "text" else Spelling.FLOATS
+        return ASKED[asked]
     if Spelling.TEXT in seen or not (seen and among_integers):
         return Spelling.TEXT
     return Spelling.FLOATS if Spelling.FLOATS in seen else Spelling.INTEGERS

@@ -270,3 +270,13 @@ def intern(known: Text, count: int, slots: np.ndarray, wanted: Text, numbers: np
             count += 1
         numbers[index] = slots[slot]
     return count
+
+
+@kernel
+def copy_strings(
+    source: np.ndarray, starts: np.ndarray, lengths: np.ndarray, target: np.ndarray, places: np.ndarray
+) -> None:
+    """Copy each string from its start in `source` to its place in `target`."""
+    for string in range(len(lengths)):
+        for byte in range(lengths[string]):
+            target[np.uint64(places[string] + byte)] = source[np.uint64(starts[string] + byte)]

@@ -6,7 +6,6 @@ import pyarrow as pa
 from streamcut._graph import ids
 from streamcut._graph.block import offsets_of
 from streamcut._graph.ids import Text
-from streamcut._support.jit import kernel
 
 # Sorting takes a second copy of about this much text at a time.
 _RUN_BYTES = 8 << 20
@@ -73,23 +72,14 @@ def _move_into_order(text: Text, order: np.ndarray) -> Text:
     data = np.empty(size, np.uint8)
     for stop in range(len(order), 0, -max(len(runs[0]), 1)):
         moved = slice(max(stop - len(runs[0]), 0), stop)
-        _copy_strings(text.data, text.offsets[moved], lengths[moved], data, places[moved])
+        ids.copy_strings(text.data, text.offsets[moved], lengths[moved], data, places[moved])
         text.data.resize(text.offsets[moved.start], refcheck=False)
     offsets, first = text.offsets, 0
     for run in runs:
         starts = offsets[first : first + len(run) + 1]
         starts[:] = offsets_of(lengths[run]) + starts[0]
-        _copy_strings(
+        ids.copy_strings(
             data[starts[0] : starts[-1]].copy(), places[run] - starts[0], lengths[run], data, starts
         )
         first += len(run)
     return Text(offsets, data)
-
-
-@kernel
-def _copy_strings(
-    source: np.ndarray, starts: np.ndarray, lengths: np.ndarray, target: np.ndarray, places: np.ndarray
-) -> None:
-    for string in range(len(lengths)):
-        for byte in range(lengths[string]):
-            target[np.uint64(places[string] + byte)] = source[np.uint64(starts[string] + byte)]

@@ -67,9 +67,14 @@ class Settings:
                 raise StreamcutError("max_moved needs a previous partition (--from)")
 
     def paths(self) -> list[str]:
-        """Whatever may name a table's file. `previous` is left out, as the output may replace it."""
-        tables = (self.vertex_table, self.targets, self.pins, self.truth, *self.options.values())
-        return [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike) and table]
+        return table_paths(vars(self))
+
+
+def table_paths(arguments: Mapping[str, Any]) -> list[str]:
+    """The arguments that may name a table's file. `previous` is left out, as the output may replace it."""
+    named = map(arguments.get, ("vertex_table", "targets", "pins", "truth"))
+    tables = (*named, *arguments.get("options", {}).values())
+    return [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike) and table]
 
 
 def bytes_of(size: int | str) -> int:

@@ -94,7 +94,7 @@ def read_edge_list(sample: Sample, read_options: ReadOptions) -> EdgeList:
 
 def attribute_pattern(name: str) -> str:
     """The pattern of an entry in a dictionary as Python prints it, which suits Python and Arrow."""
-    return rf"[{{ ]'{re.escape(name)}': (?:np\.\w+\()?'?(?P<value>[^,}})']+)"
+    return rf"[{{ ]'{re.escape(name)}': (?:np\.\w+\()?'?(?P<value>[^,}})'\n]+)"
 
 
 def _weights_or_ones(rows: Rows, texts: pa.Array, decimal: str | None) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from streamcut._formats.columns import numbered
 from streamcut._formats.documents import json_events, json_value
-from streamcut._formats.edge_table import EdgeTable, batch_of
+from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import File, damage_reported
 from streamcut._formats.graphs.attributed import document_pieces
 from streamcut._formats.reader import ReadOptions, Span
@@ -52,12 +53,16 @@ class JsonLines(EdgeTable):
         self.has_header = sample.lines[0].text.startswith("{")
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        names = [self.own_names[position] for position in self._own(self.columns)]
         for line, chunk in self._text.chunks():
             try:
-                yield self._batch(self._parse_with_arrow(chunk), str)
+                yield self._batch_of(self._parse_with_arrow(chunk, names), str)
             except (pa.ArrowException, StreamcutError):
-                numbers, columns = self.parse_each_line(line, chunk.splitlines(), self._chosen())
-                yield self._batch(columns, lambda row, numbers=numbers: f"{self.name}, line {numbers[row]}")
+                numbers, columns = self.parse_each_line(line, chunk.splitlines(), names)
+                yield self._batch_of(list(columns.values()), partial(self._locate, numbers))
+
+    def _locate(self, numbers: Sequence[int], row: int) -> str:
+        return f"{self.name}, line {numbers[row]}"
 
     def parse_each_line(
         self, first: int, lines: Sequence[bytearray], names: Sequence[str]
@@ -76,35 +81,22 @@ class JsonLines(EdgeTable):
             }
         return list(records), columns
 
-    def _chosen(self) -> list[str]:
-        """The names of the chosen columns that are in the file."""
-        return [
-            name for position, name in enumerate(self.own_names) if position in self.columns
-        ] or self.own_names[:1]
-
     def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
         line, chunk = next(self._text.chunks())
         names = [self.own_names[position] for position in positions]
         columns = self.parse_each_line(line, chunk.splitlines()[:rows], names)[1]
         return [[value or "" for value in column.to_pylist()] for column in columns.values()]
 
-    def _batch(self, columns: dict[str, Any], locate: Any) -> Batch:
-        rows = len(next(iter(columns.values())))
-        chosen = [(position, self.names[position]) for position in self.columns if position is not None]
-        arrays = [columns[name] if name in columns else self._key_column(p, rows) for p, name in chosen]
-        return batch_of(arrays, locate, self.notation)
-
-    def _parse_with_arrow(self, chunk: bytearray) -> dict[str, Any]:
+    def _parse_with_arrow(self, chunk: bytearray, names: Sequence[str]) -> list[Any]:
         """Parse a chunk quickly, with ids that are all integers or all text."""
         import pyarrow.json
 
         weight = None if self.columns.weight is None else self.names[self.columns.weight]
 
-        def parse(kind: pa.DataType) -> dict[str, Any]:
-            schema = pa.schema((name, pa.float64() if name == weight else kind) for name in self._chosen())
+        def parse(kind: pa.DataType) -> list[Any]:
+            schema = pa.schema((name, pa.float64() if name == weight else kind) for name in names)
             options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore")
-            table = pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options)
-            return dict(zip(table.column_names, table.columns, strict=True))
+            return pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options).columns
 
         try:
             return parse(pa.int64())

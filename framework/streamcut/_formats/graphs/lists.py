@@ -112,13 +112,7 @@ class Libsvm(Reader):
     def lines(self) -> Iterator[pa.Array]:
         """Runs of rows as they were written, each ending in a line break, without comments."""
         with unchanged(self.files):
-            for rows in self._rows(1):
-                stops = rows.tokens.stops[rows.firsts + rows.widths - 1]
-                rows.tokens.data[stops] = ord("\n")
-                whole = rows.tokens._replace(
-                    starts=rows.tokens.starts[rows.firsts], stops=stops + np.int32(1)
-                )
-                yield whole.text(np.arange(len(rows))).to_arrow()
+            yield from map(Rows.lines, self._rows(1))
 
     def _rows(self, threads: int) -> Iterator[Rows]:
         for text, skip in self.texts:

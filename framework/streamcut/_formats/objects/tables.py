@@ -103,10 +103,7 @@ def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, A
         return {name: array[name] for name in array.dtype.names}
     if array.ndim not in (1, 2):
         raise StreamcutError(f"cannot read a table from {type(source).__name__}")
-    return {
-        str(number): column
-        for number, column in enumerate(array.reshape(len(array), -1 if len(array) else 0).T, 1)
-    }
+    return by_position(array.reshape(len(array), -1 if len(array) else 0).T)
 
 
 def _ids_are_in_index(source: Any, columns: dict[str, Any], expected: Sequence[str]) -> bool:

@@ -11,7 +11,7 @@ from streamcut._formats.edge_table import SAMPLE_ROWS
 from streamcut._formats.guesses.headers import sounds_like_header
 from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
 from streamcut._formats.reader import ReadOptions
-from streamcut._formats.spelling import Spelling, checked_ids, settled, spelling_of
+from streamcut._formats.spelling import ASKED, Spelling, checked_ids, settled, spelling_of
 from streamcut._graph import values
 from streamcut._graph.ids import Ids
 from streamcut._model.table import KEY_NAMES, Table
@@ -29,9 +29,7 @@ class TableOptions(NamedTuple):
     @classmethod
     def of(cls, read_options: ReadOptions, spelling: Spelling) -> "TableOptions":
         """The options for a graph whose ids have this spelling."""
-        spelling = (
-            settled([], False, read_options.ids) if read_options.ids else min(spelling, Spelling.INTEGERS)
-        )
+        spelling = ASKED[read_options.ids] if read_options.ids else min(spelling, Spelling.INTEGERS)
         return cls(read_options.encoding, read_options.decimal, spelling)
 
     def checked_ids(self, run: Ids, locate: values.Locate) -> Ids:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.containers.listing import Sources, threads_to_open
+from streamcut._formats.edge_table import key_column
 from streamcut._formats.files import File, binary_format, unchanged
 from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import side_table_columns
@@ -78,11 +78,8 @@ class SideTables:
                 table = binary_table(file)
             else:
                 table = text_table(file, names, encoding_of(file, self._options.encoding))
-        keys = {name: value for name, value in file.keys.items() if name not in table.columns}
-        repeated = {
-            name: pa.repeat(pa.scalar(value, pa.large_string()), _length(table))
-            for name, value in keys.items()
-        }
+        keys = (name for name in file.keys if name not in table.columns)
+        repeated = {name: key_column(file.keys[name], _length(table)) for name in keys}
         return table._replace(columns={**table.columns, **repeated})
 
 

@@ -89,9 +89,11 @@ class Rows:
         return text._replace(offsets=text.offsets[np.append(0, np.cumsum(present))]).to_arrow()
 
     def lines(self) -> pa.Array:
-        """Each row as it is written, from its first field to its last."""
-        starts, stops = self.tokens.starts[self.firsts], self.tokens.stops[self.firsts + self.widths - 1]
-        return self.tokens._replace(starts=starts, stops=stops).text(np.arange(len(self))).to_arrow()
+        """Each row as it is written, from its first field to its last, and then a line break."""
+        stops = self.tokens.stops[self.firsts + self.widths - 1]
+        self.tokens.data[stops] = ord("\n")
+        whole = self.tokens._replace(starts=self.tokens.starts[self.firsts], stops=stops + np.int32(1))
+        return whole.text(np.arange(len(self))).to_arrow()
 
     def may_hold(self, character: str) -> bool:
         """Whether a character is anywhere in the chunk, which is quick to tell."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._graph.block import offsets_of
-from streamcut._graph.ids import NOT_AN_INTEGER, Text, parse_integer
+from streamcut._graph.ids import NOT_AN_INTEGER, Text, copy_strings, parse_integer
 from streamcut._support.jit import inline, kernel
 
 # A field ends at any class from _BLANK up, or from _DELIMITER up if the dialect has a delimiter.
@@ -63,9 +63,9 @@ class Tokens(NamedTuple):
     def text(self, tokens: np.ndarray) -> Text:
         """A copy of the bytes of these tokens."""
         starts = self.starts[tokens]
-        offsets = offsets_of(self.stops[tokens] - starts)
+        offsets = offsets_of(lengths := self.stops[tokens] - starts)
         text = Text(offsets, np.empty(offsets[-1], np.uint8))
-        _copy_fields(self.data, starts, text)
+        copy_strings(self.data, starts, lengths, text.data, offsets)
         return text
 
 
@@ -177,10 +177,3 @@ def _tokenize(
         line += 1
     tokens.offsets[rows], tokens.lines[rows] = count, line
     return rows, True
-
-
-@kernel
-def _copy_fields(data: np.ndarray, starts: np.ndarray, text: Text) -> None:
-    for field in range(len(starts)):
-        for byte in range(text.offsets[field + 1] - text.offsets[field]):
-            text.data[text.offsets[field] + byte] = data[starts[field] + byte]
