@@ -131,6 +131,11 @@ def test_a_shape_with_two_readings_needs_its_format(graph, format, edges, as_edg
     assert read(graph, format="edgelist") == graph_of(as_edges)
 
 
+def test_the_ends_of_a_graph_object_are_never_in_doubt():
+    edges = [("new", "new york"), ("york", "new york")]
+    assert read(nx.DiGraph(edges)) == graph_of(edges)
+
+
 def test_csr_arrays_get_a_notice_or_an_error_that_names_their_format(caplog):
     read((CSR.indptr, CSR.indices))
     assert 'format="csr"' in caplog.text

@@ -82,9 +82,12 @@ class _Columns(ColumnReader):
 
 
 def from_columns(columns: Mapping[str, Any], read_options: ReadOptions, nodes: Nodes | None = None) -> Opened:
-    """Open a table of edges. The ids of an object that lists its `nodes` are taken as they are."""
+    """Open a table of edges. An object that lists its `nodes` leaves no doubt of its ends or its ids."""
     is_listed, nodes = nodes is not None, nodes or Nodes()
-    reader = _Columns(columns, replace(read_options, ids="text") if is_listed else read_options, nodes.ids)
+    if is_listed:
+        ends = {} if read_options.source or read_options.target else {"source": 1, "target": 2}
+        read_options = replace(read_options, ids="text", **ends)  # type: ignore[arg-type]
+    reader = _Columns(columns, read_options, nodes.ids)
     settle_columns([reader])
     reader.convert()
     if is_listed and isinstance(nodes.ids, np.ndarray):
