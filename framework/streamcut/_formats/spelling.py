@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from enum import IntEnum, auto
+from itertools import filterfalse
 
 import numpy as np
 import pyarrow as pa
@@ -36,9 +37,9 @@ ASKED = {"text": Spelling.VERBATIM, "integer": Spelling.FLOATS}
 def spelling_of(sample: Sequence[str]) -> Spelling:
     """The spelling that the first values of one column have."""
     present = [value for value in sample if not values.is_missing(value)]
-    integers = sum(map(is_integer, present))
-    floats = sum(not is_integer(value) and is_whole_float(value) for value in present)
-    strays = len(present) - integers - floats
+    others = list(filterfalse(is_integer, present))
+    integers, floats = len(present) - len(others), sum(map(is_whole_float, others))
+    strays = len(others) - floats
     is_numeric = strays <= _STRAY_SHARE * len(present) or (strays == 1 and len(present) > 3)
     if integers and is_numeric:
         return Spelling.INTEGERS

@@ -50,7 +50,8 @@ def ids_of(values: pa.Array, locate: Locate) -> Ids:
         return numbers.astype(np.int64)
     if pa.types.is_integer(values.type):
         integers = ids.to_numpy(values)
-        if not len(integers) or (int(integers.max()) < 2**63 and int(integers.min()) != ids.NOT_AN_INTEGER):
+        is_signed = integers.dtype.kind == "i"
+        if integers.min(initial=0) != ids.NOT_AN_INTEGER if is_signed else integers.max(initial=0) < 2**63:
             return integers.astype(np.int64)
     try:
         text = values.cast(pa.large_string())
@@ -85,12 +86,15 @@ def numbers_of(
 
 def decimal_mark(numbers: Sequence[str], usual: str | None, asked: str | None = None) -> str | None:
     """The decimal mark that these numbers show, as 1,5 does and 1,250 does not; or else the likeliest one."""
+    joined = "".join(numbers)
     for name, mark, other in (("comma", ",", "."), ("point", ".", ",")):
         marked = (number for number in numbers if number.rfind(mark) > number.rfind(other))
-        if any(re.search(r"\d", number) and not re.fullmatch(_grouped(mark), number) for number in marked):
+        if mark in joined and any(
+            re.search(r"\d", number) and not re.fullmatch(_grouped(mark), number) for number in marked
+        ):
             return name
     # Where a comma is usual, 1.250 is still not taken for thousands unless some number has one.
-    return asked or (usual if usual == "point" or any("," in number for number in numbers) else None)
+    return asked or (usual if usual == "point" or "," in joined else None)
 
 
 def _grouped(mark: str) -> str:

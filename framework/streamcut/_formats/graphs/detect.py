@@ -163,7 +163,7 @@ def _list_format(sample: Sample, named: str | None) -> str:
         sample.loose_dialect(),
         header[0].number if header else sample.content[0].number - 1 if sample.content else 0,
     )
-    widths = {*rows.widths.tolist(), *([len(header[1])] if header else [])}
+    widths = {*np.flatnonzero(np.bincount(rows.widths)).tolist(), *([len(header[1])] if header else [])}
     if header and _looks_like_metis(
         sample, header[0].number, header[1], even=len(widths) == 1, named=bool(named)
     ):

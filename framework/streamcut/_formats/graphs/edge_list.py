@@ -65,11 +65,12 @@ class EdgeList(EdgeTable):
 
     def _records(self, span: Span, threads: int) -> Iterator[Rows]:
         """Yield the rows below the header, without comments and without the header's repeats."""
+        may_repeat_header = self._header and not self.head.recurs
         may_lack_tabs = self._dialect.delimiter == "\t" and len(self.own_names) > 1
         for rows in self._text.rows(self._dialect, self._skip, span, threads):
             if self._dialect.comments != Comments.ALL and any(map(rows.may_hold, "#%")):
                 rows = rows[self._has_record_width(rows) | ~np.isin(rows.initials(), list(b"#%"))]
-            if not self.head.recurs and rows.tokens.integers.min(initial=0) == NOT_AN_INTEGER:
+            if may_repeat_header and rows.tokens.integers.min(initial=0) == NOT_AN_INTEGER:
                 rows = without_header(rows, self._header)
             if may_lack_tabs and (untabbed := rows.widths == 1).any():
                 yield rows[untabbed].split_again(self._dialect._replace(delimiter=""))

@@ -27,10 +27,10 @@ def check_layout(ends: Pair, columns: Sequence[Profile], bipartite: bool) -> Non
 
 def _check_matrix(ends: Pair, columns: Sequence[Profile]) -> None:
     rows, is_wide = len(ends.first.sample), len(columns) > EDGE_COLUMNS
-    others = [column for column in columns if not column.distinct <= _BITS]  # one may be the labels
+    others = [column for column in columns if not column.holds_only(_BITS)]  # one may be the labels
     are_bits = rows > 2 and len(others) < 2 and len(columns) - len(others) > 2 and ends.second not in others
-    zeros = sum({*row} <= _ZEROS for row in zip(ends.first.sample, ends.second.sample, strict=True))
-    if are_bits or (is_wide and 2 * zeros > rows):
+    zeros = ({*row} <= _ZEROS for row in zip(ends.first.sample, ends.second.sample, strict=True))
+    if are_bits or (is_wide and 2 * sum(zeros) > rows):
         raise Doubt(ends, "look like those of an adjacency matrix, which --format matrix reads")
     is_bare = all(column.name.isdecimal() and column.kind is not Kind.TEXT for column in columns)
     if is_wide and is_bare and rows in (2, 3):

@@ -88,7 +88,13 @@ class Profile:
     @property
     def describes_edges(self) -> bool:
         """Whether it is an edge's own id or its type, by its name and its values."""
-        return bool((_ROW_NUMBER if self.is_unique else _LABEL).fullmatch(normalised(self.name)))
+        if _ROW_NUMBER.fullmatch(normalised(self.name)):
+            return self.is_unique
+        return bool(_LABEL.fullmatch(normalised(self.name))) and not self.is_unique
+
+    def holds_only(self, values: set[str]) -> bool:
+        """Whether it has none but a few values. Most columns have too many in their first rows already."""
+        return len({*self.judged}) <= 4 * len(values) and self.distinct <= values
 
     @property
     def counts_rows(self) -> bool:

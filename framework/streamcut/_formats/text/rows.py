@@ -97,7 +97,7 @@ class Rows:
 
     def may_hold(self, character: str) -> bool:
         """Whether a character is anywhere in the chunk, which is quick to tell."""
-        return character.encode() in self.tokens.data.tobytes()
+        return character.encode() in memoryview(self.tokens.data.base).obj  # type: ignore[arg-type,operator]
 
     def holds(self, position: int, words: Collection[str]) -> np.ndarray:
         """bool[rows]: whether the field at this position is one of a few words."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import accumulate, islice, product
+from itertools import accumulate, islice, product, takewhile
 from typing import NamedTuple
 
 from streamcut._formats.columns import named_ends
@@ -16,6 +16,7 @@ from streamcut._graph.values import ERROR_CELL
 ERROR_CELL_LINE = rf"{ERROR_CELL[1:]}(?:(?<!#)[,;|\t ]|[,;|\t]\d)"
 
 _LINES = 400
+_START_BYTES = 1 << 16
 _COMMENT = re.compile(r"[#%]")
 _QUOTED_FIELD = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])\s*"')
@@ -59,21 +60,29 @@ def _records(lines: list[bytearray]) -> Iterator[Line]:
         index += count
 
 
+def _first_lines(lines: list[bytearray]) -> list[Line]:
+    """The comments at the top, the line after them and `_LINES` more, without any that are blank."""
+    filled, first = (line for line in _records(lines) if line.text.strip(',;\t "')), []
+    for line in filled:
+        first.append(line)
+        if not line.is_comment:
+            break
+    return [*first, *islice(filled, _LINES)]
+
+
 class Sample:
     """The first lines of a text file. `complete` says whether its head is all that there is."""
 
     def __init__(self, text: TextFile) -> None:
         self.text = text
         self._head, self.complete = text.head()
-        lines = _records(self._head.splitlines())
-        filled = (line for line in lines if line.text.strip(',;\t "'))
+        # Splitting all of the head takes longer than the rest of opening a file, and its start mostly does.
+        start = self._head[:_START_BYTES].splitlines()[:-1]
         #: The first lines that are not blank.
-        self.lines: list[Line] = []
-        for line in filled:
-            self.lines.append(line)
-            if not line.is_comment:
-                break
-        self.lines += islice(filled, _LINES)
+        self.lines = _first_lines(start)
+        leading = sum(1 for _ in takewhile(lambda line: line.is_comment, self.lines))
+        if len(self.lines) <= leading + _LINES or self.lines[-1].number + _QUOTED_LINES > len(start):
+            self.lines = _first_lines(self._head.splitlines())
         self.content = [line for line in self.lines if not line.is_comment]
 
     def rows(self, dialect: Dialect, skip: int = 0) -> Rows:

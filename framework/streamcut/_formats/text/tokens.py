@@ -1,6 +1,7 @@
 """The one tokenizer under every text format."""
 
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Dialect(NamedTuple):
         """The decimal mark that goes with the delimiter, if one does."""
         return {",": "point", ";": "comma"}.get(self.delimiter)
 
+    @cache  # noqa: B019
     def classes(self) -> np.ndarray:
         """uint8[256]: what each byte means to the tokenizer."""
         classes = np.zeros(256, np.uint8)
