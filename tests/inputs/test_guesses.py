@@ -122,6 +122,7 @@ def test_what_only_looks_odd_is_read(content, edges):
         ("| src | dst |\n|---|---|\n" + lines("| {} | {} |"), "line 2: '---'"),
         ("nodedef>name VARCHAR\na\nedgedef>node1,node2\n", "GDF"),
         ("ann,bob\ncy,di\n" + lines("{},{}"), "line 1 .* looks like a record"),
+        (lines("{2},knows,{0},{2}", NUMBERED), "--source 3 --target 4 looks likelier"),
         (lines("Row(src={}, dst={})"), "pieces of tuples"),
         ("src_type,src_id,dst_type,dst_id\nuser,0,item,1\nuser,1,item,0\n", "different types"),
     ],

@@ -136,6 +136,8 @@ def _is_likelier(rival: Pair, ends: Pair) -> bool:
         return any(_begins_with_index(pair, rival) for pair in (ends, ends.reversed()))
     if rival.meets_beyond_chance:
         return True
+    if first.counts_rows and second.is_label and not {first, second} & {*rival.columns}:
+        return rival.overlap > 0
     if any(column.is_epoch for column in {*ends.columns} - {*rival.columns}):
         return rival.overlap > 0 and not all(column.is_epoch for column in rival.columns)
     # Small integers meet by chance, above all the leaves of a star and their weights.
