@@ -26,9 +26,8 @@ class CoarseningConfig(NamedTuple):
 
     clustering: ClusteringConfig = ClusteringConfig()
     vertices_per_part: int = 60  #: coarsening stops at so many
-    #: The most that a cluster weighs, as a share of a part: about the usual slack, so that it can still move.
-    cluster_share: float = 1 / 32
-    growth: float = 16.0  #: the most vertices of mean weight that a cluster takes in one step
+    cluster_share: float = 1 / 10  #: the most that a cluster weighs, as a share of a part
+    growth: float = 64.0  #: the most vertices of mean weight that a cluster takes in one step
     stalled: float = 0.95  #: a step that leaves over this share of the vertices has failed
     regrowth: float = 4.0  #: the factor on `growth` after it has
     #: A level with over this share of the arcs of the one before costs as much to refine, and adds little.
@@ -37,17 +36,43 @@ class CoarseningConfig(NamedTuple):
     dense_work: float = 0.25  #: a level with twice that mean degree is sparsified if it has so many sweeps
 
 
+class FlowConfig(NamedTuple):
+    """Where flow refinement is tried, how large its regions are, and when it stops."""
+
+    rounds: int = 2  #: over the pairs of parts
+    most_cut: float = 0.01  #: it is tried on a finest level, if at most this share of its edges is cut
+    share: float = 0.5  #: a region takes at most this share of a part
+    depth: int = 8  #: and so many times the arcs of the border
+    least_arcs: int = 2000  #: or so many, if that is more
+    piercing: float = 0.25  #: the share of what a side lacks that becomes terminals at once
+    price: float = 0.001  #: it stops unless each sweep of work takes this share off the cut
+    idle_work: float = 4.0  #: the sweeps that it gets before that
+
+
 class InitialConfig(NamedTuple):
     """The bisections that make the first parts."""
 
     coarsening: CoarseningConfig = CoarseningConfig(
-        ClusteringConfig(rounds=2), vertices_per_part=30, cluster_share=1 / 16, growth=4.0
+        ClusteringConfig(rounds=2), vertices_per_part=30, cluster_share=1 / 16
     )
     most_parts: int = 32  #: made on the coarsest level; any more are split off on finer ones
     seeds: int = 4  #: greedy growings for each bisection
     passes: int = 4  #: of two-way FM, at the most
     fruitless: int = 25  #: a pass ends after so many moves without a new best
-    least_slack: float = 0.01  #: for a bisection whose part is already overfull
+    least_slack: float = 0.01  #: for a bisection that is not the last, or whose part is already overfull
+    #: Each part is bisected once for each of these, which replaces `coarsening.growth`. 2 makes a matching.
+    growths: tuple[float, ...] = (4.0,)
+    flow: FlowConfig = FlowConfig(rounds=0)
+
+
+class RecursionConfig(NamedTuple):
+    """When recursive bisection of the finest level competes. It is slow, but exact about balance."""
+
+    initial: InitialConfig = InitialConfig(least_slack=0.0, growths=(4.0, 2.0, 4.0, 2.0), flow=FlowConfig())
+    most_arcs: int = 200_000  #: it is tried on a graph of up to so many arcs
+    separator: float = 3.0  #: if so many times the root of its edges halve it, as they do a mesh
+    few_edges: float = 8.0  #: and on any graph with at most so many cut edges for each part
+    work: int = 1_600_000  #: the arcs that its bisections may read, beyond the first of each part
 
 
 class JetConfig(NamedTuple):
@@ -89,11 +114,35 @@ class RebalancingConfig(NamedTuple):
     scanned_parts: int = 64  #: the parts that are compared for a vertex with no room next to it
 
 
+class PricingConfig(NamedTuple):
+    """How bold the rounds of refinement by prices are, and how fast prices react."""
+
+    #: A round for each. A vertex overlooks up to this share of its weight to its own part.
+    temperatures: tuple[float, ...] = (0.5, 0.375, 0.25)
+    stiffness: float = (
+        0.3  #: in those rounds. It is low, so that a part may be far over its limit for a while
+    )
+    settling: tuple[float, ...] = (2.0, 4.0, 16.0, 64.0, 256.0)  #: and in those that follow while one is
+    #: With one constraint and in memory, the rebalancer does better once no part is over by this share.
+    tolerance: float = 0.02
+    step: float = 1.5  #: in a round, a multiplier takes on so many times what the overload adds to the price
+    aim: float = (
+        0.998  #: a part counts as full at this share of its limit, since loads hover around their aim
+    )
+    sub_round_arcs: int = 1 << 19
+    least_sub_rounds: int = 7
+
+
 class RefinementConfig(NamedTuple):
     """A branch for each refiner."""
 
+    #: A cut of up to this share of the edges is thin, as on a mesh. Prices would only roughen it.
+    thin_cut: float = 0.04
+    pricing: PricingConfig = PricingConfig()
     jet: JetConfig = JetConfig()
+    jet_after_pricing: JetConfig = JetConfig(patience=3, idle_work=0.3)
     fm: FmConfig = FmConfig()
+    flow: FlowConfig = FlowConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()
 
 
@@ -102,9 +151,10 @@ class SearchConfig(NamedTuple):
 
     tries: int = 4  #: independent partitions of a coarse level, of which the best goes on
     least_tries: int = 2  #: after so many, a rival's cut may end the search
-    work: float = 0.5  #: the sweeps that the tries may start from in all
+    work: float = 0.25  #: the sweeps that the tries may start from in all
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
-    cycles: int = 0  #: V-cycles on the result
+    mixes: int = 0  #: the runners-up whose pieces the best may take over
+    cycles: int = 1  #: V-cycles on the result
     hopeless: float = 1.2  #: a coarse cut of so many times a rival's is not refined
 
 
@@ -112,10 +162,13 @@ class Config(NamedTuple):
     """The whole tree."""
 
     coarsening: CoarseningConfig = CoarseningConfig()
+    #: For V-cycles. Clusters inside parts do no harm by being large, and those of other shapes find new moves.
+    recoarsening: CoarseningConfig = CoarseningConfig(ClusteringConfig(rounds=2), growth=256.0)
     initial: InitialConfig = InitialConfig()
     refinement: RefinementConfig = RefinementConfig()
     search: SearchConfig = SearchConfig()
+    recursion: RecursionConfig = RecursionConfig()
+    coarse_slack: float = 0.03  #: a coarse level may have this imbalance, however little the finest does
     least_sweep: int = 200_000  #: a small graph gets the work of one with so many arcs; nobody would notice
-    constrained_sweep: int = 6  #: its factor with several constraints, under which gains come slowly
     #: What leaving the previous part costs, in mean edge weights. The first that moves few enough is taken.
     migration_prices: tuple[float, ...] = (0.02, 0.15, 0.45, 0.9, 1.5, 3, 6, 15, 100)

@@ -17,14 +17,13 @@ class Context:
     config: Config
     random: np.random.Generator
     arcs: int  #: of the finest level, by which work is measured
+    edge_weight: float  #: of the whole graph, by which cuts are measured
     room: float = math.inf  #: the arcs that a hierarchy may hold
-    constraints: int = 1
 
     @property
     def sweep(self) -> int:
         """The arcs in one unit of work."""
-        factor = self.config.constrained_sweep if self.constraints > 1 else 1
-        return factor * max(self.arcs, self.config.least_sweep)
+        return max(self.arcs, self.config.least_sweep)
 
     def forks(self, count: int) -> list["Context"]:
         """Copies with generators of their own, which can work side by side."""

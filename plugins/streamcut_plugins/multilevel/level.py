@@ -7,6 +7,7 @@ import numpy as np
 from streamcut.plugin import Block
 
 NO_PINS = np.empty(0, np.int32)
+NO_FLOORS = np.empty((0, 1))
 
 
 class Level(NamedTuple):
@@ -32,3 +33,8 @@ def coarse_labels(labels: np.ndarray, coarse: np.ndarray, count: int) -> np.ndar
     carried = np.empty(count + 1, labels.dtype)  # the last slot takes those left out
     carried[coarse] = labels
     return carried[:-1]
+
+
+def total_arc_weight(graph: Block) -> float:
+    """Twice the weight of a graph's edges."""
+    return float(graph.weights.sum() if len(graph.weights) else len(graph.neighbours))

@@ -8,15 +8,15 @@ import numpy as np
 
 from streamcut.plugin import Block, offsets_of, part_loads
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.initial.splitting import Split
 from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.solver import improve
+from streamcut_plugins.multilevel.split import Split
 
 
 def improve_with_few_moves(
     context: Context,
     level: Level,
-    limits: np.ndarray,
+    split: Split,
     parts: np.ndarray,
     previous_parts: np.ndarray,
     members: np.ndarray,
@@ -28,7 +28,7 @@ def improve_with_few_moves(
     Vertex v stands for `members[v]` vertices whose previous part is `previous_parts[v]`, or -1. `unit` is
     the mean weight of an edge.
     """
-    k = len(limits)
+    k = split.parts
 
     def moved(parts: np.ndarray) -> int:
         return int(members[(previous_parts >= 0) & (previous_parts != parts)].sum())
@@ -38,10 +38,10 @@ def improve_with_few_moves(
     groups = start.astype(np.int64) * (k + 1) + np.concatenate([previous_parts + 1, anchors])
     for price in context.config.migration_prices:
         anchored = _anchored(level, previous_parts, price * unit * members, k)
-        found = improve(context, anchored, Split.finished(limits), start, groups).parts[:-k]
+        found = improve(context, anchored, split, start, groups).parts[:-k]
         if moved(found) <= moved(parts) + spare:
             return found
-    is_overfull = (part_loads(parts, level.weights, k) > limits).any()
+    is_overfull = (part_loads(parts, level.weights, k) > split.final_limits).any()
     return found if is_overfull else parts
 
 

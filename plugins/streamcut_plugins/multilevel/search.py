@@ -6,15 +6,21 @@ from functools import partial
 import numpy as np
 
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.level import NO_FLOORS, Level
+from streamcut_plugins.multilevel.recursion import bisect_recursively, suits_recursion
 from streamcut_plugins.multilevel.solver import Solution, best_of, coarsen_for, improve, solve, uncoarsen
+from streamcut_plugins.multilevel.split import Split
 
 
 def search(
-    context: Context, level: Level, limits: np.ndarray, rival_cut: float = math.inf
+    context: Context,
+    level: Level,
+    limits: np.ndarray,
+    rival_cut: float = math.inf,
+    floors: np.ndarray = NO_FLOORS,
 ) -> Solution | None:
-    """Parts within limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
-    config, k = context.config.search, len(limits)
+    """Parts between floors[k, c] and limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
+    config, k, whole = context.config.search, len(limits), Split.whole(limits, floors)
     work = min(config.work * context.sweep, context.room)
     context.job.show(f"coarsening {level.vertices:,} vertices")
     hierarchy = coarsen_for(context, level, limits)
@@ -28,19 +34,21 @@ def search(
     cost = start.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
     # In pairs, since most machines have an even number of cores.
     tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
-    attempt = partial(solve, level=start, limits=limits, finest=not hierarchy)
+    attempt = partial(solve, level=start, split=whole, finest=not hierarchy)
     early = config.least_tries if rival_cut < math.inf else len(tries)
     found = list(context.job.map(attempt, tries[:early]))
     if best_of(found).rank[1] > config.hopeless * rival_cut:
         return None
     best, *others = sorted([*found, *context.job.map(attempt, tries[early:])], key=lambda one: one.rank)
-    for other in others[: config.cycles]:
+    for other in others[: config.mixes]:
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts.astype(np.int64) * k + other.parts
         best = best_of([best, improve(context, start, best.split, best.parts, groups)])
     if hierarchy:
         coarse = hierarchy.pop().coarse
         best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
+    if suits_recursion(context, level, best):
+        best = best_of([best, bisect_recursively(context, level, whole)])
     for _ in range(config.cycles):
         best = best_of([best, improve(context, level, best.split, best.parts)])
     return best

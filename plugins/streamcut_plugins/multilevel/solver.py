@@ -7,10 +7,11 @@ import numpy as np
 from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.multilevel.coarsening.hierarchy import Contraction, coarsen
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.initial.splitting import Split, bisect_parts
+from streamcut_plugins.multilevel.initial.splitting import bisect_parts
 from streamcut_plugins.multilevel.level import Level, coarse_labels
 from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.refiners import refine
+from streamcut_plugins.multilevel.split import Split
 
 
 class Solution(NamedTuple):
@@ -25,13 +26,11 @@ def best_of(solutions: list[Solution]) -> Solution:
     return min(solutions, key=lambda solution: solution.rank)
 
 
-def solve(context: Context, level: Level, limits: np.ndarray, finest: bool = True) -> Solution:
+def solve(context: Context, level: Level, split: Split, finest: bool = True) -> Solution:
     """Partition from nothing. A level that is not the `finest` gets only the parts that it has room for."""
-    hierarchy = coarsen_for(context, level, limits)
+    hierarchy = coarsen_for(context, level, split.final_limits)
     coarsest = hierarchy[-1].level if hierarchy else level
-    return uncoarsen(
-        context, level, hierarchy, np.zeros(coarsest.vertices, np.int32), Split.whole(limits), finest
-    )
+    return uncoarsen(context, level, hierarchy, np.zeros(coarsest.vertices, np.int32), split, finest)
 
 
 def improve(
@@ -41,7 +40,7 @@ def improve(
     groups = parts.astype(np.int64) if groups is None else groups
     part_weight = split.capacities().mean(axis=0)
     hierarchy = coarsen(
-        context, context.config.coarsening, level, split.parts, part_weight, groups, exact=True
+        context, context.config.recoarsening, level, split.parts, part_weight, groups, exact=True
     )
     for contraction in hierarchy:
         parts = coarse_labels(parts, contraction.coarse, contraction.level.vertices)
@@ -81,13 +80,17 @@ def _split_and_refine(
             # Two-way FM often has no single move that keeps every constraint, while Jet moves many at once.
             _refine(context, level, parts, split, finest=False)
         context.job.show(f"splitting {level.vertices:,} vertices into {split.halved().parts:,} parts")
-        parts, split = bisect_parts(context, level, parts, split), split.halved()
+        loose = split if finest else split.loosened(level, config.coarse_slack)
+        parts, split = bisect_parts(context, level, parts, loose), split.halved()
     return _refine(context, level, parts, split, finest)
 
 
 def _refine(context: Context, level: Level, parts: np.ndarray, split: Split, finest: bool) -> Solution:
     """Run the refiners on a level, changing `parts` in place."""
     context.job.show(f"refining {split.parts:,} parts of {level.vertices:,} vertices")
-    partitioned = PartitionedGraph.of(context.job, split.pinned(level), parts, split.limits(level))
-    refine(context, partitioned, finest)
+    loose = split if finest else split.loosened(level, context.config.coarse_slack)
+    partitioned = PartitionedGraph.of(
+        context.job, split.pinned(level), parts, loose.limits(level), split.floors()
+    )
+    refine(context, partitioned, split.limits(level), finest)
     return Solution(partitioned.rank(), parts, split)

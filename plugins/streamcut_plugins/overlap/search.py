@@ -10,7 +10,7 @@ from streamcut.plugin import Block, Job, kernel
 from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.level import Level, total_arc_weight
 from streamcut_plugins.multilevel.search import search
 from streamcut_plugins.overlap.candidates import grown, pagerank_clusters
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
@@ -41,7 +41,13 @@ class Search:
         limits = np.full((parts, 1), float(min(max(limit, degrees.max()), self.max_volume)))
         homes = np.zeros(len(degrees), np.int32)
         if parts > 1 and degrees.any():
-            context = Context(self.job, Config(), self.job.random(parts), len(self.graph.neighbours))
+            context = Context(
+                self.job,
+                Config(),
+                self.job.random(parts),
+                len(self.graph.neighbours),
+                total_arc_weight(self.graph) / 2,
+            )
             found = search(context, Level(self.graph, degrees[:, None].astype(np.float64)), limits)
             assert found is not None, "only a rival makes it give up"
             homes = found.parts

@@ -21,8 +21,9 @@ from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
+from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
-from streamcut_plugins.sketch.status import Status, set_status
+from streamcut_plugins.sketch.status import Status, floors_of, set_status
 
 
 class Sketch(Assignment):
@@ -84,7 +85,7 @@ def _restream_result(cycles: Cycles) -> Plan:
 
     rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
     passes = range(job.passes or cycles.config.restreams)
-    restreams = [stage for _ in passes for stage in restream_in_parallel(job, pressure=0)]
+    restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
     return [
         *only_if(is_solved, [remember_solution, Appraise(job)]),
         *only_if(_may_improve, [*rebalance, *restreams]),
@@ -92,17 +93,33 @@ def _restream_result(cycles: Cycles) -> Plan:
 
 
 def _refinement(cycles: Cycles) -> Plan:
-    """Stages that improve the best start, by the preset's bands and V-cycles."""
+    """Stages that improve the best start, by the preset's cycles and bands."""
+    job, config = cycles.job, cycles.config
 
-    def may_pay(state: State) -> bool:
+    def decide_on_refining(state: State) -> None:
         is_core = Status.of(state).gave_up and not cycles.fits(state)
-        return _may_improve(state) and (cycles.config.refines_core or not is_core)
+        set_status(state, is_refined=_may_improve(state) and (config.refines_core or not is_core))
+
+    def may_be_loose(state: State) -> bool:
+        return state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
 
     plan: list[Stage] = []
-    for number, kind in enumerate(cycles.config.refinements, 1):
-        plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-        plan += [*restream_in_parallel(cycles.job, pressure=0), keep_best]
-    return only_if(may_pay, plan)
+    for number, kind in enumerate(config.refinements, 1):
+        if kind != "priced":
+            plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
+            plan += [*_restream_for_gain(job), keep_best]
+        elif type(job.objective).gain is None and not job.repartitions:  # prices know only of the cut
+            plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
+            plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
+    return [decide_on_refining, *only_if(lambda state: Status.of(state).is_refined, plan)]
+
+
+def _restream_for_gain(job: Job) -> Plan:
+    """Stages that restream, and appraise the result. That pass knows no floors, so it must beat the parts before it."""
+    return [
+        *only_if(lambda state: len(floors_of(state)) > 0, [Appraise(job)]),
+        *restream_in_parallel(job, pressure=0),
+    ]
 
 
 def _may_improve(state: State) -> bool:

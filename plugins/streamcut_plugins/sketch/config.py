@@ -5,9 +5,12 @@ from typing import NamedTuple
 from streamcut_plugins.multilevel import config as multilevel
 from streamcut_plugins.multilevel.config import (
     CoarseningConfig,
+    FlowConfig,
     FmConfig,
     InitialConfig,
     JetConfig,
+    PricingConfig,
+    RecursionConfig,
     RefinementConfig,
     SearchConfig,
 )
@@ -59,10 +62,22 @@ class BandConfig(NamedTuple):
     shuffle: float = 0.5  #: chance takes up to this share off a nearness, so that the next band is another
 
 
+class PricedConfig(NamedTuple):
+    """The cycle that refines by prices, with the edges streamed."""
+
+    least_cut: float = 0.01  #: a band holds all that lies near a smaller share of the edges
+    #: The cycle is run if the vertices that would move have so many arcs for each that is cut.
+    loose_cut: float = 0.1
+    cluster_share: float = 1 / 10  #: the most that a cluster may weigh, as a share of a part
+    cluster_passes: int = 2
+    pricing: PricingConfig = PricingConfig(temperatures=(0.5, 0.42, 0.33, 0.25))
+
+
 class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
     cluster_exchanges: int = 2  #: in each pass of label propagation
+    pricing_exchanges: int = 2  #: and in each of refinement by prices
     #: Beyond so many shards, the budget of a large graph shrinks with their root: one worker solves a sketch.
     full_budget: int = 16
     #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, and not contracted again.
@@ -81,9 +96,11 @@ class Config(NamedTuple):
     shrinking: ShrinkingConfig = ShrinkingConfig()
     in_memory: multilevel.Config = multilevel.Config()
     restreams: int = 1  #: refining passes after the sketch's start, unless --passes says otherwise
-    refinements: tuple[str, ...] = ("band",)  #: "band" and "cycle" in order, unless all was solved in memory
+    #: "priced", "band" and "cycle" in order, unless all was solved in memory. A band must follow "priced".
+    refinements: tuple[str, ...] = ("priced", "band")
     #: Whether they also follow a streamed core start that made the sketch give up. It gains next to nothing.
     refines_core: bool = False
+    priced: PricedConfig = PricedConfig()
     band: BandConfig = BandConfig()
     shards: ShardsConfig = ShardsConfig()
 
@@ -94,10 +111,17 @@ PRESETS = {
         starts=StartsConfig(core_restreams=1, fennel_restreams=0),
         shrinking=ShrinkingConfig(passes=2),
         in_memory=multilevel.Config(
-            coarsening=CoarseningConfig(growth=64.0, sparse_degree=16.0),
+            coarsening=CoarseningConfig(sparse_degree=16.0),
             initial=InitialConfig(seeds=2),
-            refinement=RefinementConfig(JetConfig(patience=3, idle_work=0.5), FmConfig(rounds=1)),
-            search=SearchConfig(tries=2, work=0.1, hopeless=1.1),
+            refinement=RefinementConfig(
+                pricing=PricingConfig(temperatures=(0.4, 0.25)),
+                jet=JetConfig(patience=3, idle_work=0.5),
+                jet_after_pricing=JetConfig(patience=1),
+                fm=FmConfig(rounds=1),
+                flow=FlowConfig(rounds=0),
+            ),
+            search=SearchConfig(tries=2, work=0.1, cycles=0, hopeless=1.1),
+            recursion=RecursionConfig(most_arcs=0, work=0),
         ),
         refinements=(),
     ),
@@ -118,13 +142,16 @@ PRESETS = {
             coarsening=CoarseningConfig(growth=8.0, sparse_degree=192.0),
             initial=InitialConfig(seeds=8),
             refinement=RefinementConfig(
-                JetConfig(temperatures=(0.75, 0.4), price=0.0, patience=12, idle_work=12.0),
-                FmConfig(rounds=4, price=0.0),
+                pricing=PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
+                jet=JetConfig(temperatures=(0.75, 0.4), price=0.0, patience=12, idle_work=12.0),
+                jet_after_pricing=JetConfig(price=0.0, patience=6, idle_work=3.0),
+                fm=FmConfig(rounds=4, price=0.0),
+                flow=FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),
             ),
-            search=SearchConfig(tries=12, work=6.0, cycles=2, hopeless=1.5),
+            search=SearchConfig(tries=12, work=6.0, mixes=2, cycles=2, hopeless=1.5),
         ),
         restreams=3,
-        refinements=("band", "cycle", "band"),
+        refinements=("priced", "band", "cycle", "priced", "band"),
         refines_core=True,
     ),
 }

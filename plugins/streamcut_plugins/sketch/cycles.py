@@ -8,17 +8,18 @@ import numpy as np
 
 from streamcut.plugin import Block, Job, Plan, Stage, State, gather, only_if
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.initial.splitting import Split
 from streamcut_plugins.multilevel.level import Level, coarse_labels
 from streamcut_plugins.multilevel.migration import improve_with_few_moves
 from streamcut_plugins.multilevel.search import search
 from streamcut_plugins.multilevel.solver import Solution, improve
+from streamcut_plugins.multilevel.split import Split
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_clustering
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
-from streamcut_plugins.sketch.status import Status, set_status
+from streamcut_plugins.sketch.pricing import Pricing
+from streamcut_plugins.sketch.status import Status, floors_of, set_status
 from streamcut_plugins.sketch.tries import Tries, share_graph
 
 #: Work on a sketch that has been gathered into one block.
@@ -51,6 +52,37 @@ class Cycles:
             partial(_begin_sketch, by_part=True),
             *self._shrink(number),
             *self._in_memory(partial(self._improve, number)),
+        ]
+
+    def priced_cycle(self, number: int) -> Plan:
+        """Improve the parts by prices, first for clusters that lie inside them and then for vertices.
+
+        It needs none of the edges in memory, but solves the clusters there if they fit.
+        """
+
+        def carry_parts(state: State) -> None:
+            coarse, count = state["sketch.vertices.coarse"], SketchVertices.number_in(state)
+            state["sketch.vertices.parts"] = coarse_labels(state.parts, coarse, count)
+            set_status(state, is_over_budget=not self.budget.holds(state, SKETCH))
+
+        def project_parts(state: State) -> None:
+            set_status(state, is_open=False)
+            _project(state, state["sketch.vertices.parts"])
+
+        job, config, random = self.job, self.config, self.job.random(number, 0)
+        salts = random.integers(2**62, size=config.priced.cluster_passes).tolist()
+        pricing = Pricing(job, config, self.graph, random)
+        return [
+            partial(_begin_sketch, by_part=True),
+            partial(begin_clustering, config.priced.cluster_share),
+            *(Cluster(config, self.budget, self.graph, *numbered) for numbered in enumerate(salts)),
+            partial(end_clustering, config),
+            Contract(self.graph),
+            end_contraction,
+            carry_parts,
+            *only_if(lambda state: Status.of(state).is_over_budget, [*pricing.of_sketch(), project_parts]),
+            *self._in_memory(partial(self._improve, number)),
+            *pricing.of_graph(),
         ]
 
     def band(self, number: int) -> Plan:
@@ -117,15 +149,22 @@ class Cycles:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
         weights, pins = state["sketch.vertices.weights"], state["sketch.vertices.pins"]
         arcs, room, random = len(graph.neighbours), 2 * self._max_edges(state), self.job.random(*purpose)
-        return Context(self.job, self.config.in_memory, random, arcs, room, weights.shape[1]), Level(
-            graph, weights, pins
-        )
+        context = Context(self.job, self.config.in_memory, random, arcs, state.edge_weight(self.graph), room)
+        return context, Level(graph, weights, pins)
 
-    def _rival_cut(self, state: State) -> float:
-        return Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
+    def _search(self, state: State, context: Context, level: Level) -> Solution | None:
+        rival_cut = Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
+        if level.vertices < state.vertices():  # the care goes into the vertices' own cut, which follows
+            config = context.config
+            config = config._replace(
+                search=config.search._replace(cycles=max(config.search.cycles - 1, 0)),
+                recursion=config.recursion._replace(most_arcs=0),
+            )
+            context = replace(context, config=config)
+        return search(context, level, state["limits"], rival_cut, floors_of(state))
 
     def _partition(self, state: State, graph: Block) -> None:
-        found = search(*self._problem(state, graph, 0), state["limits"], self._rival_cut(state))
+        found = self._search(state, *self._problem(state, graph, 0))
         _project(state, None if found is None else found.parts)
 
     def _try(self, state: State, graph: Block, shard: int) -> Solution | None:
@@ -134,13 +173,13 @@ class Cycles:
         whole = context.config.search
         share = whole._replace(least_tries=1, work=self.config.shards.try_share * whole.work)
         context = replace(context, config=context.config._replace(search=share))
-        return search(context, level, state["limits"], self._rival_cut(state))
+        return self._search(state, context, level)
 
     def _improve(self, number: int, state: State, graph: Block) -> None:
         context, level = self._problem(state, graph, number)
         if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
-            unshrunk = context.config.coarsening._replace(vertices_per_part=level.vertices)
-            context = replace(context, config=context.config._replace(coarsening=unshrunk))
+            unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
+            context = replace(context, config=context.config._replace(recoarsening=unshrunk))
         _project(state, _improved(state, context, level, state["sketch.vertices.coarse"]))
 
 
@@ -189,12 +228,13 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     def carried(labels: np.ndarray) -> np.ndarray:
         return coarse_labels(labels, coarse, level.vertices) if len(coarse) else labels.copy()
 
-    parts, previous, limits = carried(state.parts), state["previous"], state["limits"]
+    parts, previous = carried(state.parts), state["previous"]
+    split = Split.finished(state["limits"], floors_of(state))
     if len(level.pins):
         parts = np.where(level.pins < 0, parts, level.pins)  # a band may hold all of a part
     if not len(previous):
-        return improve(context, level, Split.finished(limits), parts).parts
-    previous_parts = carried(np.where(previous < len(limits), previous, -1))
+        return improve(context, level, split, parts).parts
+    previous_parts = carried(np.where(previous < split.parts, previous, -1))
     if len(level.pins):
         previous_parts[level.pins >= 0] = -1
     members = (
@@ -202,4 +242,4 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     )
     spare = int(state["may_move"]) - int(((previous >= 0) & (previous != state.parts)).sum())
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
-    return improve_with_few_moves(context, level, limits, parts, previous_parts, members, spare, unit)
+    return improve_with_few_moves(context, level, split, parts, previous_parts, members, spare, unit)

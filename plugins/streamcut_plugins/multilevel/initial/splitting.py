@@ -4,8 +4,6 @@ Parts are bisected as uncoarsening gives them enough vertices, so that time grow
 one depth are bisected together, as one graph without the edges between them.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from streamcut.plugin import Block, arc_weight, arcs_of, kernel, offsets_of, part_loads, unsigned
@@ -14,56 +12,12 @@ from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.initial.bisection import bisect
 from streamcut_plugins.multilevel.level import Level, coarse_labels
+from streamcut_plugins.multilevel.refinement.flows import flows
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
+from streamcut_plugins.multilevel.split import Split
 
 # Weights are scaled to their part's, which rounds them.
 _ROUNDING = 1 + 1e-9
-
-
-class Split(NamedTuple):
-    """How far the splitting has come. Part p stands for the final parts `bounds[p]` to `bounds[p + 1]`."""
-
-    bounds: np.ndarray  #: int64[parts + 1]
-    final_limits: np.ndarray  #: float64[k, c]
-
-    @classmethod
-    def whole(cls, limits: np.ndarray) -> "Split":
-        """One part that stands for all."""
-        return cls(np.array([0, len(limits)]), limits)
-
-    @classmethod
-    def finished(cls, limits: np.ndarray) -> "Split":
-        """Each final part by itself."""
-        return cls(np.arange(len(limits) + 1), limits)
-
-    @property
-    def parts(self) -> int:
-        return len(self.bounds) - 1
-
-    @property
-    def is_finished(self) -> bool:
-        return self.parts == len(self.final_limits)
-
-    def halved(self) -> "Split":
-        """The split after each part that stands for several has been bisected."""
-        return self._replace(bounds=np.union1d(self.bounds, (self.bounds[:-1] + self.bounds[1:]) // 2))
-
-    def capacities(self) -> np.ndarray:
-        """float64[parts, c]: the sums of the final limits."""
-        return np.add.reduceat(self.final_limits, self.bounds[:-1])
-
-    def limits(self, level: Level) -> np.ndarray:
-        """float64[parts, c]: limits that leave the later bisections their share of the slack."""
-        if self.is_finished:
-            return self.final_limits
-        fullness = level.weights.sum(axis=0) / np.maximum(self.final_limits.sum(axis=0), 1e-300)
-        to_come = np.log(np.diff(self.bounds)) / np.log(len(self.final_limits))
-        return self.capacities() * fullness ** to_come[:, None]
-
-    def pinned(self, level: Level) -> Level:
-        """The level with its pins as today's parts."""
-        if self.is_finished or not len(level.pins):
-            return level
-        return level._replace(pins=(np.searchsorted(self.bounds, level.pins, "right") - 1).astype(np.int32))
 
 
 def bisect_parts(context: Context, level: Level, parts: np.ndarray, split: Split) -> np.ndarray:
@@ -81,28 +35,60 @@ def bisect_parts(context: Context, level: Level, parts: np.ndarray, split: Split
     pins = halved.pinned(level).pins
     pins = np.where(pins[order] < 0, np.int32(-1), pins[order] - firsts[owners]) if len(pins) else pins
     apart = Level(_inner_graph(context, level, parts, order), level.weights[order] / totals[owners], pins)
-    limits = _side_limits(context, split, halved.capacities(), firsts, totals)
-
-    config, half = context.config.initial.coarsening, np.full(totals.shape[1], 0.5)
-    hierarchy = coarsen(context, config, apart, 2 * int(is_open.sum()), half, owners.astype(np.int64))
-    levels, groups = [apart, *(contraction.level for contraction in hierarchy)], [owners]
-    for contraction in hierarchy:
-        groups.append(coarse_labels(groups[-1], contraction.coarse, contraction.level.vertices))
-    sides = None
-    while levels:
-        # A cluster is numbered like one of its first members, so each part's vertices stay together.
-        starts = np.searchsorted(groups.pop(), np.arange(split.parts + 1))
-        sides = bisect(context, levels.pop(), starts, limits, sides)
-        sides = sides[hierarchy.pop().coarse] if hierarchy else sides
-    found[order] += sides
+    limits = _side_limits(context, split, firsts, totals)
+    growths = context.config.initial.growths
+    tries = context.job.map(
+        lambda one: _bisect_each(*one, apart, owners, limits),
+        zip(context.forks(len(growths)), growths, strict=True),
+    )
+    found[order] += _best_sides(list(tries), apart, owners, limits)
     return found
 
 
-def _side_limits(
-    context: Context, split: Split, capacities: np.ndarray, firsts: np.ndarray, totals: np.ndarray
+def _bisect_each(
+    context: Context, growth: float, apart: Level, owners: np.ndarray, limits: np.ndarray
 ) -> np.ndarray:
+    """int32[n]: the sides of one multilevel bisection of each part. `owners` has each vertex's, in order."""
+    config, half = context.config.initial, np.full(limits.shape[2], 0.5)
+    halves = 2 + 2 * int(np.count_nonzero(np.diff(owners)))
+    hierarchy = coarsen(
+        context, config.coarsening._replace(growth=growth), apart, halves, half, owners.astype(np.int64)
+    )
+    levels, groups = [apart, *(contraction.level for contraction in hierarchy)], [owners]
+    for contraction in hierarchy:
+        groups.append(coarse_labels(groups[-1], contraction.coarse, contraction.level.vertices))
+    shares, sides = limits / limits.sum(axis=1, keepdims=True).clip(1e-100), None
+    while levels:
+        # A cluster is numbered like one of its first members, so each part's vertices stay together.
+        level, starts = levels.pop(), np.searchsorted(groups.pop(), np.arange(len(limits) + 1))
+        # Without room for a cluster, the sides that happen to add up would win over those with a low cut.
+        loose = np.maximum(limits, shares + level.weights.max(axis=0)) if levels else limits
+        sides = bisect(context, level, starts, loose, sides)
+        sides = sides[hierarchy.pop().coarse] if hierarchy else sides
+    if not config.flow.rounds:
+        return sides
+    partitioned = PartitionedGraph.of(context.job, apart, 2 * owners + sides, limits.reshape(-1, len(half)))
+    flows(context, partitioned, config.flow)
+    return partitioned.parts % 2
+
+
+def _best_sides(tries: list[np.ndarray], apart: Level, owners: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """int32[n]: for each part, its sides in the try that is least over their limits, and then cuts least."""
+    if len(tries) == 1:
+        return tries[0]
+    excesses, cuts = [], []
+    for sides in tries:
+        loads = part_loads(2 * owners + sides, apart.weights, 2 * len(limits)).reshape(limits.shape)
+        inward, total = apart.graph.inward_weights(sides)
+        excesses.append((loads - limits).clip(0).sum(axis=(1, 2)))
+        cuts.append(np.bincount(owners, total - inward, len(limits)))
+    return np.array(tries)[np.lexsort((cuts, excesses), axis=0)[0, owners], np.arange(len(owners))]
+
+
+def _side_limits(context: Context, split: Split, firsts: np.ndarray, totals: np.ndarray) -> np.ndarray:
     """float64[parts, 2, c], as shares of each part: a bisection takes its share of the slack that is left."""
-    sides = np.stack([capacities[firsts[:-1]], capacities[firsts[1:] - 1]], axis=1)
+    halves, halved = np.stack([firsts[:-1], firsts[1:] - 1], axis=1), split.halved()
+    sides = halved.capacities()[halves]
     room = np.maximum(sides.sum(axis=1), 1e-300)
     fullness = np.clip(totals / room, 1e-9, 1.0)
     depths = np.ceil(np.log2(np.diff(split.bounds))).clip(1)[:, None]
@@ -110,7 +96,12 @@ def _side_limits(
     slack = np.where(
         (depths > 1) | (totals > room), slack.clip(1 + context.config.initial.least_slack), slack
     )
-    return sides / room[:, None] * slack[:, None] * _ROUNDING
+    shares = sides / room[:, None]
+    limits = shares * slack[:, None]
+    if len(split.final_floors):  # one side's floor is a limit on the other
+        floors = np.minimum(halved.floors()[halves] / totals[:, None], shares)
+        limits = np.minimum(limits, 1 - floors[:, ::-1])
+    return limits * _ROUNDING
 
 
 def _inner_graph(context: Context, level: Level, parts: np.ndarray, order: np.ndarray) -> Block:

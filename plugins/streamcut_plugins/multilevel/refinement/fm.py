@@ -8,9 +8,10 @@ from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.config import FmConfig
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
+from streamcut_plugins.multilevel.refinement.connections import Connections
 from streamcut_plugins.multilevel.refinement.partitioned_graph import (
-    Connections,
     PartitionedGraph,
+    may_leave,
     move,
     update_gain,
 )
@@ -53,7 +54,7 @@ def _search(
     while size(heap):
         vertex = pop(heap)
         target, gain = update_gain(partitioned, connections, vertex)
-        if target < 0:
+        if target < 0 or not may_leave(partitioned, vertex):
             continue
         if gain < top_key(heap):
             push(heap, vertex, gain)

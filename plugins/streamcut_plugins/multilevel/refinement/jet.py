@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import arc_weight, arcs_of, kernel, signed, unsigned
+from streamcut_plugins.multilevel.config import JetConfig
 from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.refinement.connections import Connections
 from streamcut_plugins.multilevel.refinement.partitioned_graph import (
-    Connections,
     PartitionedGraph,
+    may_leave,
     move,
+    move_all,
     update_gain,
     work_of,
 )
@@ -32,12 +35,18 @@ class _Round(NamedTuple):
     moved_in: np.ndarray  #: int16[n]: the round of its last move, after which it sits one out
 
 
-def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer, temperature: float) -> None:
+def jet(
+    context: Context,
+    partitioned: PartitionedGraph,
+    rebalancer: Rebalancer,
+    config: JetConfig,
+    temperature: float,
+) -> None:
     """Lower the cut by rounds of moves and rebalancing, and end on the best parts seen.
 
     A vertex may try a move that loses up to `temperature` of its weight to its own part.
     """
-    job, config, count = context.job, context.config.refinement.jet, len(partitioned.parts)
+    job, count = context.job, len(partitioned.parts)
     proposals, moved_in = np.full(count, -1, np.int32), np.full(count, -2, np.int16)
     buffer = np.empty(count, np.int32)
     best_parts, degree = partitioned.parts.copy(), len(partitioned.graph.neighbours) // count + 8
@@ -60,7 +69,7 @@ def jet(context: Context, partitioned: PartitionedGraph, rebalancer: Rebalancer,
         is_stuck = not moving and idle_rounds > 1
         if is_stuck or idle_rounds >= config.patience or idle_work > config.idle_work * context.sweep:
             break
-    _return_to(partitioned, best_parts)
+    move_all(partitioned, best_parts)
 
 
 @kernel
@@ -120,16 +129,8 @@ def _commit(
     work = 0
     for index in range(len(candidates)):
         vertex = signed(candidates[index])
-        if accepted[index]:
+        if accepted[index] and may_leave(partitioned, vertex):
             work += move(partitioned, vertex, signed(this_round.proposals[vertex]))
             this_round.moved_in[vertex] = this_round.number
         this_round.proposals[vertex] = -1
     return work
-
-
-@kernel
-def _return_to(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
-    """Move vertices until the partition has these parts."""
-    for vertex in range(len(parts)):
-        if partitioned.parts[vertex] != parts[vertex]:
-            move(partitioned, signed(vertex), signed(parts[vertex]))

@@ -25,23 +25,8 @@ from streamcut.plugin import (
     signed,
     unsigned,
 )
-from streamcut_plugins.multilevel.level import Level
-
-
-class Connections(NamedTuple):
-    """A thread's scratch for one vertex's edge weight to each part.
-
-    The framework's core has a private one too. This one counts work, and needs no slot for unplaced
-    vertices.
-    """
-
-    weights: np.ndarray  #: float64[k]; all 0 between vertices
-    parts: np.ndarray  #: int32[k + 1]: those with any
-    work: np.ndarray  #: int64[1]: the arcs that have been read with it
-
-    @classmethod
-    def of(cls, k: int) -> "Connections":
-        return cls(np.zeros(k), np.empty(k + 1, np.int32), np.zeros(1, np.int64))
+from streamcut_plugins.multilevel.level import NO_FLOORS, Level
+from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
 
 
 class PartitionedGraph(NamedTuple):
@@ -52,6 +37,7 @@ class PartitionedGraph(NamedTuple):
     parts: np.ndarray  #: int32[n]
     loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray  #: float64[k, c]
+    floors: np.ndarray  #: float64[k, c]: the least that each part may weigh; or empty
     cut: np.ndarray  #: float64[1]
     gains: np.ndarray  #: float64[n]: at least the gain of a vertex's best move; -inf if it is pinned
     inward: np.ndarray  #: float64[n]: its edge weight to its own part, unless stale
@@ -59,7 +45,9 @@ class PartitionedGraph(NamedTuple):
     stale: np.ndarray  #: bool[n]: whether it or a neighbour has moved since its gain was updated
 
     @classmethod
-    def of(cls, job: Job, level: Level, parts: np.ndarray, limits: np.ndarray) -> "PartitionedGraph":
+    def of(
+        cls, job: Job, level: Level, parts: np.ndarray, limits: np.ndarray, floors: np.ndarray = NO_FLOORS
+    ) -> "PartitionedGraph":
         """A level with these parts, which refiners will change in place."""
         count, k = level.vertices, len(limits)
         partitioned = cls(
@@ -68,6 +56,7 @@ class PartitionedGraph(NamedTuple):
             parts=parts,
             loads=part_loads(parts, level.weights, k),
             limits=np.ascontiguousarray(limits),
+            floors=floors,
             cut=np.zeros(1),
             gains=np.empty(count),
             inward=np.empty(count),
@@ -82,22 +71,18 @@ class PartitionedGraph(NamedTuple):
         return partitioned
 
     def rank(self) -> tuple[float, float]:
-        """The excess over the limits, and then the cut. Lower is better."""
-        return excess(self.loads, self.limits), float(self.cut[0])
+        """How far the loads are over their limits or under their floors, and then the cut. Lower is better."""
+        outside = excess(self.loads, self.limits)
+        if len(self.floors):
+            outside += ((self.floors - self.loads).clip(0) / self.limits.clip(1e-100)).sum()
+        return outside, float(self.cut[0])
 
 
 @kernel
 def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex: int) -> tuple[int, float]:
     """Bring a vertex up to date. Returns its best neighbouring part with room or -1, and that move's gain."""
     graph, loads, limits = partitioned.graph, partitioned.loads, partitioned.limits
-    count = 0
-    for arc in arcs_of(graph, vertex):
-        part = unsigned(partitioned.parts[unsigned(graph.neighbours[arc])])
-        connections.parts[unsigned(count)] = part
-        # A part is listed only at its first arc, when its sum is still 0. Comparing the float's bits as an
-        # integer spares a branch that no processor could predict.
-        count += (np.float64(connections.weights[part]).view(np.int64) == 0) & (arc_weight(graph, arc) > 0)
-        connections.weights[part] += arc_weight(graph, arc)
+    count = add_connections(graph, vertex, partitioned.parts, connections)
     connections.work[0] += work_of(graph, vertex)
 
     own = unsigned(partitioned.parts[unsigned(vertex)])
@@ -151,6 +136,32 @@ def move(partitioned: PartitionedGraph, vertex: int, target: int) -> int:
     add_load(partitioned.loads, source, partitioned.weights, vertex, -1.0)
     add_load(partitioned.loads, target, partitioned.weights, vertex, 1.0)
     return work_of(graph, vertex)
+
+
+@kernel
+def move_all(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
+    """Move vertices until the partition has these parts."""
+    for vertex in range(len(parts)):
+        if partitioned.parts[vertex] != parts[vertex]:
+            move(partitioned, signed(vertex), signed(parts[vertex]))
+
+
+@inline
+def can_spare(loads: np.ndarray, floors: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
+    """Whether a part keeps its floor without the vertex, in every constraint that the vertex adds to."""
+    for constraint in range(weights.shape[1] if len(floors) else 0):
+        weight = weights[vertex, constraint]
+        if loads[part, constraint] - weight < floors[part, constraint] and weight > 0:
+            return False
+    return True
+
+
+@inline
+def may_leave(partitioned: PartitionedGraph, vertex: int) -> bool:
+    """Whether the vertex's part can spare it."""
+    return can_spare(
+        partitioned.loads, partitioned.floors, partitioned.parts[vertex], partitioned.weights, vertex
+    )
 
 
 @inline

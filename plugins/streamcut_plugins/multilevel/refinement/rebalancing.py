@@ -11,11 +11,13 @@ import numpy as np
 from streamcut.plugin import arcs_of, fits, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
+from streamcut_plugins.multilevel.level import total_arc_weight
+from streamcut_plugins.multilevel.refinement.connections import Connections
 from streamcut_plugins.multilevel.refinement.partitioned_graph import (
-    Connections,
     PartitionedGraph,
     excess,
     excess_of,
+    may_leave,
     move,
     update_gain,
 )
@@ -51,7 +53,7 @@ class Rebalancer:
             np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k)
         )
         self._proposed, self._connections = np.empty(len(sizes), np.int32), Connections.of(k)
-        total = graph.weights.sum() if len(graph.weights) else len(graph.neighbours)
+        total = total_arc_weight(graph)
         self._first_loss = context.config.refinement.rebalancing.first_loss * total / max(sizes.sum(), 1e-100)
 
     def run(self) -> int:
@@ -174,7 +176,7 @@ def _commit(
 
     while size(heap) and overfull > 0:
         vertex = pop(heap)
-        if _priority(partitioned, vertex, 0.0) == -np.inf:
+        if _priority(partitioned, vertex, 0.0) == -np.inf or not may_leave(partitioned, vertex):
             continue
         target, gain = update_gain(partitioned, connections, vertex)
         if not _is_cheap(partitioned, thresholds, vertex, gain):

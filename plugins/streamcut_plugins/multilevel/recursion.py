@@ -1,0 +1,41 @@
+"""Recursive bisection of the finest level, for graphs on which a few edges decide.
+
+On a tree, a ring or a grid, one bisection that is slightly off on a coarse level spoils all those after it, and no
+move between neighbouring parts mends that. Here each is finished, with flows, before the next begins.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.solver import Solution, uncoarsen
+from streamcut_plugins.multilevel.split import Split
+
+
+def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
+    """Whether a solution shows that the graph has small separators, and may be improved at a bearable cost."""
+    config, k = context.config.recursion, found.split.parts
+    excess, cut = found.rank
+    edges_cut = cut * level.arcs / max(2 * context.edge_weight, 1e-300)
+    if excess == 0 and edges_cut < k - 0.5:  # too few to keep a connected graph's parts apart with less
+        return False
+    if edges_cut <= config.few_edges * k:
+        return True
+    if level.arcs > config.most_arcs:
+        return False
+    # Parts are numbered in the order of their bisections, so this is about the first of those.
+    sides = (found.parts >= Split.whole(found.split.final_limits).halved().bounds[1]).astype(np.int32)
+    inward, total = level.graph._replace(weights=np.empty(0)).inward_weights(sides).sum(axis=1)
+    return bool((total - inward) / 2 <= config.separator * math.sqrt(level.arcs / 2))
+
+
+def bisect_recursively(context: Context, level: Level, split: Split) -> Solution:
+    """Partition from nothing, with as many tries of each bisection as the work allows."""
+    config, depth = context.config.recursion, math.log2(len(split.final_limits))
+    tries = 1 + int(config.work / (level.arcs * depth + 1))
+    initial = config.initial._replace(growths=config.initial.growths[:tries])
+    context = replace(context, config=context.config._replace(initial=initial))
+    return uncoarsen(context, level, [], np.zeros(level.vertices, np.int32), split)

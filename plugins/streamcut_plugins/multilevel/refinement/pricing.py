@@ -1,0 +1,232 @@
+"""Refining by prices, for streamed blocks and for graphs in memory alike.
+
+The limits are relaxed into a price on each part's weight in each constraint (an augmented Lagrangian). A vertex
+moves to where its edges are worth the most after paying for its weight, and the price of an overfull part rises
+until those that gain least from it leave. So full parts trade vertices, in any number of constraints. Unlike Jet,
+a round reads each row once, in any order, and keeps nothing for a vertex but its part.
+"""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Block,
+    Job,
+    add_load,
+    inline,
+    kernel,
+    mix,
+    signed,
+    uniform,
+    unsigned,
+)
+from streamcut_plugins.multilevel.config import PricingConfig
+from streamcut_plugins.multilevel.context import Context
+from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, can_spare
+
+# The multipliers follow the loads so often in a round.
+_UPDATES = 64
+
+
+class Prices(NamedTuple):
+    """What the parts charge for weight, and all that this depends on."""
+
+    loads: np.ndarray  #: float64[k, c]
+    limits: np.ndarray  #: float64[k, c]
+    floors: np.ndarray  #: float64[k, c], or empty
+    multipliers: np.ndarray  #: float64[k, c]: the price in a part that is just full
+    units: np.ndarray  #: float64[c]: what a price of 1 is: the graph's arc weight over its vertex weight
+
+    @classmethod
+    def of(cls, loads: np.ndarray, limits: np.ndarray, floors: np.ndarray, arc_weight: float) -> "Prices":
+        """The prices at the start, when only an overfull part charges anything."""
+        units = arc_weight / loads.sum(axis=0).clip(1e-100)
+        return cls(loads, limits.clip(1e-100), floors, np.zeros_like(loads), units)
+
+    def overload(self) -> float:
+        """The largest share of a limit by which a part is over it."""
+        return float((self.loads / self.limits).max() - 1)
+
+
+class Round(NamedTuple):
+    """The terms of one round."""
+
+    temperature: float  #: a vertex overlooks up to this share of its weight to its own part
+    stiffness: float  #: what a part's price rises by for each limit that it is over
+    step: float  #: and what its multiplier does, over the round
+    aim: float  #: the share of its limit at which a part counts as full
+    salt: int
+
+    @classmethod
+    def cooling(cls, config: PricingConfig, random: np.random.Generator) -> list["Round"]:
+        """The rounds that lower the cut, and leave some parts overfull."""
+        return [cls._of(config, random, temperature, config.stiffness) for temperature in config.temperatures]
+
+    @classmethod
+    def settling(cls, config: PricingConfig, random: np.random.Generator) -> list["Round"]:
+        """Ever stiffer rounds, which follow for as long as a part is overfull."""
+        return [cls._of(config, random, 0.0, stiffness) for stiffness in config.settling]
+
+    @classmethod
+    def _of(
+        cls, config: PricingConfig, random: np.random.Generator, temperature: float, stiffness: float
+    ) -> "Round":
+        return cls(temperature, stiffness, config.step * stiffness, config.aim, int(random.integers(2**62)))
+
+
+class Rows(NamedTuple):
+    """A block, with what is known of its rows."""
+
+    block: Block
+    weights: np.ndarray  #: float64[rows, c]
+    pinned: np.ndarray  #: bool[rows], or empty
+
+
+class Moves(NamedTuple):
+    """Proposed moves."""
+
+    vertices: np.ndarray  #: int32[moves]
+    targets: np.ndarray  #: int32[moves]
+    gains: np.ndarray  #: float32[moves]: before prices
+
+    @classmethod
+    def joined(cls, several: Iterable["Moves"]) -> "Moves":
+        return cls(*map(np.concatenate, zip(cls.room_for(0), *several, strict=True)))
+
+    @classmethod
+    def room_for(cls, count: int) -> "Moves":
+        return cls(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.float32))
+
+
+def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
+    """int32[n]: the parts after one level's rounds. A few may still be a little overfull."""
+    config, graph, parts = context.config.refinement.pricing, partitioned.graph, partitioned.parts.copy()
+    prices = Prices.of(
+        partitioned.loads.copy(), partitioned.limits, partitioned.floors, 2 * context.edge_weight
+    )
+    rows = Rows(graph, partitioned.weights, partitioned.gains == -np.inf)
+    count = max(len(graph.neighbours) // config.sub_round_arcs, config.least_sub_rounds)
+    sub_rounds = list(starmap(range, pairwise(len(parts) * step // count for step in range(count + 1))))
+    tolerance = config.tolerance if len(prices.units) == 1 else 0.0
+    for this_round in (*Round.cooling(config, context.random), *Round.settling(config, context.random)):
+        if (
+            this_round.temperature == 0
+            and this_round.stiffness > config.settling[0]
+            and prices.overload() <= tolerance
+        ):
+            break
+        for span in sub_rounds:
+            moves = propose(context.job, rows, parts, prices, this_round, span)
+            commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
+    return parts
+
+
+def propose(job: Job, rows: Rows, parts: np.ndarray, prices: Prices, this_round: Round, span: range) -> Moves:
+    """The moves of a span of the rows that pay at these prices."""
+
+    def proposed(start: int, stop: int) -> Moves:
+        moves, connections = Moves.room_for(stop - start), Connections.of(len(prices.loads))
+        count = _propose(
+            rows, parts, prices, this_round, connections, span.start + start, span.start + stop, moves
+        )
+        return Moves(*(array[:count] for array in moves))
+
+    arcs = rows.block.offsets[span.stop] - rows.block.offsets[span.start]
+    found = job.map_spans(proposed, len(span), arcs)
+    return found[0] if len(found) == 1 else Moves.joined(found)
+
+
+def commit(
+    moves: Moves, parts: np.ndarray, weights: np.ndarray, prices: Prices, this_round: Round, share: float
+) -> None:
+    """Make the moves that still pay as the prices change. `weights` are theirs, and `share` is of a round."""
+    if this_round.temperature == 0:  # room is scarce, so the moves that gain most for their weight go first
+        order = np.argsort(-moves.gains / (weights @ prices.units).clip(1e-100), kind="stable")
+        moves, weights = Moves(*(array[order] for array in moves)), weights[order]
+    updates = math.ceil(share * _UPDATES)
+    _commit(moves, parts, weights, prices, this_round, updates, this_round.step * share / updates)
+
+
+@inline
+def _charge(
+    prices: Prices, this_round: Round, part: int, weights: np.ndarray, row: int, joins: bool
+) -> float:
+    """What a part charges a row that `joins` it, or one that is in it."""
+    total = 0.0
+    for constraint in range(weights.shape[1]):
+        weight, load, limit = (
+            weights[row, constraint],
+            prices.loads[part, constraint],
+            prices.limits[part, constraint],
+        )
+        overload = (load + (joins - 0.5) * weight) / limit - this_round.aim
+        price = max(prices.multipliers[part, constraint] + this_round.stiffness * overload, 0.0)
+        total += price * prices.units[constraint] * weight
+    return total
+
+
+@kernel
+def _propose(
+    rows: Rows,
+    parts: np.ndarray,
+    prices: Prices,
+    this_round: Round,
+    connections: Connections,
+    start: int,
+    stop: int,
+    moves: Moves,
+) -> int:
+    """List the best move of each row that has one that pays, and return how many there are."""
+    block, weights, count, k = rows.block, rows.weights, 0, len(prices.loads)
+    for row in range(np.uint64(start), np.uint64(stop)):
+        if len(rows.pinned) and rows.pinned[row]:
+            continue
+        vertex, touched = block.vertices[row], add_connections(block, row, parts, connections)
+        own = unsigned(parts[unsigned(vertex)])
+        inward = connections.weights[own] * (1 - this_round.temperature * uniform(this_round.salt, vertex))
+        to_beat = inward - _charge(prices, this_round, own, weights, row, False)
+        # One part at random is a way out for a vertex whose neighbours are all in dear ones.
+        connections.parts[touched] = (mix(vertex, this_round.salt) >> 32) * k >> 31
+        connections.weights[own], target = 0.0, -1
+        for index in range(touched + 1):
+            part = unsigned(connections.parts[index])
+            weight, connections.weights[part] = connections.weights[part], 0.0
+            if weight > to_beat and part != own:
+                worth = weight - _charge(prices, this_round, part, weights, row, True)
+                if worth > to_beat:
+                    target, to_beat, moves.gains[count] = signed(part), worth, weight - inward
+        moves.vertices[count], moves.targets[count] = vertex, target
+        count += target >= 0
+    return count
+
+
+@kernel
+def _commit(
+    moves: Moves,
+    parts: np.ndarray,
+    weights: np.ndarray,
+    prices: Prices,
+    this_round: Round,
+    updates: int,
+    step: float,
+) -> None:
+    """Go through the moves in so many runs, and after each move the multipliers by `step`."""
+    count, loads = len(moves.vertices), prices.loads
+    for update in range(updates):
+        for move in range(count * update // updates, count * (update + 1) // updates):
+            source, target = parts[moves.vertices[move]], moves.targets[move]
+            saved = _charge(prices, this_round, source, weights, move, False)
+            pays = moves.gains[move] + saved > _charge(prices, this_round, target, weights, move, True)
+            if pays and can_spare(loads, prices.floors, source, weights, move):
+                add_load(loads, source, weights, move, -1.0)
+                add_load(loads, target, weights, move, 1.0)
+                parts[moves.vertices[move]] = target
+        for part in range(len(loads)):
+            for constraint in range(loads.shape[1]):
+                change = step * (loads[part, constraint] / prices.limits[part, constraint] - this_round.aim)
+                prices.multipliers[part, constraint] = max(prices.multipliers[part, constraint] + change, 0.0)
