@@ -19,6 +19,13 @@ def edges_of(graph):
     return np.array(graph.edges, np.int64).reshape(-1, 2)
 
 
+def shuffled(graph, seed):
+    """The graph with the ids from 0, in an order that says nothing."""
+    return nx.relabel_nodes(
+        graph, dict(zip(graph, np.random.default_rng(seed).permutation(len(graph)).tolist(), strict=True))
+    )
+
+
 def block_of(graph):
     """A NetworkX graph of the vertices from 0, or a symmetric matrix, as one block."""
     matrix = (
@@ -44,6 +51,13 @@ def assert_balanced(parts, k, weights=None, imbalance=0.03):
         loads[part] += 1 if weights is None else weights[vertex]
     assert set(loads) == set(range(k))
     assert max(loads.values()) <= (1 + imbalance) * math.ceil(sum(loads.values()) / k) * (1 + 1e-9)
+
+
+def assert_connected(graph, parts):
+    """Each part is one piece in each component."""
+    inner = nx.restricted_view(graph, (), [(u, v) for u, v in graph.edges if parts[u] != parts[v]])
+    wanted = sum(len({parts[vertex] for vertex in component}) for component in nx.connected_components(graph))
+    assert nx.number_connected_components(inner) == wanted
 
 
 @st.composite

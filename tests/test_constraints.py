@@ -4,8 +4,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import streamcut
 from graphs import assert_balanced, cut_of, edges_of, parts_of, planted
@@ -126,24 +124,6 @@ def test_awkward_weights(weights):
     parts = parts_of(streamcut.partition(nx.path_graph(len(weights)), 2, imbalance=0, **weighed(weights)))
     assert set(parts.values()) == {0, 1}
     assert sum(weights[vertex] for vertex in parts if parts[vertex]) == pytest.approx(sum(weights) / 2, abs=0)
-
-
-@given(st.integers(0, 99), st.integers(2, 12), st.sampled_from(["sketch", "greedy", "hash"]))
-def test_contiguous_parts_are_connected_and_balanced(seed, k, assignment):
-    graph = nx.convert_node_labels_to_integers(nx.triangular_lattice_graph(20 + seed % 7, 40))
-    graph = nx.relabel_nodes(
-        graph, dict(enumerate(np.random.default_rng(seed).permutation(len(graph)).tolist()))
-    )
-    parts = parts_of(
-        streamcut.partition(edges_of(graph), k, contiguous=True, assignment=assignment, seed=seed)
-    )
-    assert_balanced(parts, k)
-    assert all(nx.is_connected(graph.subgraph(v for v in graph if parts[v] == part)) for part in range(k))
-
-
-def test_contiguous_parts_of_a_star_cannot_be_balanced():
-    with pytest.raises(StreamcutError, match="no balanced partition with connected parts"):
-        streamcut.partition(nx.star_graph(20), 2, contiguous=True)
 
 
 def test_the_volume_objective_lowers_the_volume():

@@ -10,57 +10,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from graphs import awkward_graphs, block_of, cut_of
-from streamcut._job.request import Request
-from streamcut._job.settings import Settings
+from graphs import awkward_graphs, cut_of
+from levels import CONFIG, context_of, level_of, matrix_of, random_level, weighted
 from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round, cluster, propagate
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
-from streamcut_plugins.multilevel.config import Config
-from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap
 from streamcut_plugins.multilevel.initial.bisection import bisect
-from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
 from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
+from streamcut_plugins.multilevel.refinement.pricing import priced_parts
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
 from streamcut_plugins.multilevel.search import search
-
-CONFIG = Config()
-
-
-def context_of(level, threads=1, seed=0):
-    return Context(
-        Request(Settings(k=2, threads=threads)).job, CONFIG, np.random.default_rng(seed), level.arcs
-    )
-
-
-def level_of(graph):
-    return Level(block_of(graph), np.ones((graph.shape[0] if sparse.issparse(graph) else len(graph), 1)))
-
-
-def matrix_of(level):
-    graph = level.graph
-    return sparse.csr_array(
-        (graph.arc_weights(), graph.neighbours, graph.offsets), (level.vertices,) * 2, copy=True
-    )
-
-
-def random_level(vertices, edges, seed=0):
-    random = np.random.default_rng(seed)
-    arcs = sparse.coo_array(
-        (random.random(edges), random.integers(vertices, size=(2, edges))), (vertices,) * 2
-    )
-    return level_of(sparse.triu(arcs, 1) + sparse.triu(arcs, 1).T)
-
-
-def weighted(graph, seed):
-    random = np.random.default_rng(seed)
-    nx.set_edge_attributes(graph, {edge: random.integers(4) for edge in graph.edges}, "weight")
-    return graph
 
 
 @given(awkward_graphs(), st.integers(0, 999), st.integers(1, 6))
@@ -122,7 +86,7 @@ def test_a_hierarchy_keeps_every_cut():
         partitioned = PartitionedGraph.of(context.job, step.level, parts, np.full((2, 1), 1550.0))
         assert partitioned.cut[0] == cut_of(graph, parts[coarse])
         assert np.array_equal(step.level.weights[:, 0], np.bincount(coarse))
-        assert step.level.weights.max() <= 1550 / 32 + 1
+        assert step.level.weights.max() <= 1550 * CONFIG.coarsening.cluster_share + 1
 
 
 def test_a_sample_is_symmetric_keeps_cuts_and_spares_vertices_with_few_edges():
@@ -158,7 +122,7 @@ def test_refiners_track_the_cut_and_never_raise_it(seed, k):
     assert partitioned.rank() == (0, cut_of(graph, parts))
     for refine in (
         lambda: fm(context, partitioned, heap),
-        lambda: jet(context, partitioned, rebalancer, 0.5),
+        lambda: jet(context, partitioned, rebalancer, CONFIG.refinement.jet, 0.5),
     ):
         before = cut_of(graph, parts)
         refine()
@@ -181,8 +145,20 @@ def clustered(context, level):
 def refined(context, level):
     parts = (context.random.random(level.vertices) ** 1.2 * 8).astype(np.int32)
     partitioned = PartitionedGraph.of(context.job, level, parts, np.full((8, 1), level.vertices / 7.8))
-    jet(context, partitioned, Rebalancer(context, partitioned, Heap.of(level.vertices)), 0.25)
+    jet(
+        context,
+        partitioned,
+        Rebalancer(context, partitioned, Heap.of(level.vertices)),
+        CONFIG.refinement.jet,
+        0.25,
+    )
     return np.append(parts, partitioned.cut)
+
+
+def priced(context, level):
+    parts = context.random.integers(8, size=level.vertices, dtype=np.int32)
+    limits = np.full((8, 1), level.vertices / 7.8)
+    return priced_parts(context, PartitionedGraph.of(context.job, level, parts, limits))
 
 
 def sampled(context, level):
@@ -193,7 +169,7 @@ def split_deep(context, level):
     return search(context, level, np.full((300, 1), level.vertices / 290)).parts
 
 
-@pytest.mark.parametrize("phase", [clustered, sampled, refined, split_deep])
+@pytest.mark.parametrize("phase", [clustered, sampled, refined, priced, split_deep])
 def test_each_phase_is_the_same_on_any_threads(phase):
     level = random_level(50_000, 600_000)
     assert level.arcs > CONFIG.coarsening.clustering.least_parallel_arcs

@@ -2,6 +2,7 @@ import itertools
 
 import networkx as nx
 import numpy as np
+import pymetis
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
 from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.contraction import Sparsify
+from streamcut_plugins.sketch.pricing import PricedRound
 
 presets = st.sampled_from(list(PRESETS))
 
@@ -168,5 +170,32 @@ def test_cuts_on_real_graphs_are_near_those_of_metis(data, name, k, metis):
     tenth = streamcut.partition(
         data / "graphs" / name, k, options={"sketch_edges": whole["edges"] // 10}
     ).metrics
-    assert whole["cut_fraction"] <= 1.02 * metis
-    assert tenth["cut_fraction"] <= 1.2 * metis
+    assert whole["cut_fraction"] <= 0.97 * metis
+    assert tenth["cut_fraction"] <= 0.99 * metis
+
+
+@pytest.mark.parametrize("shards", [1, 4])
+@pytest.mark.parametrize("model", ["cliques", "weak communities"])
+def test_a_streamed_graph_is_cut_below_metis(model, shards):
+    if model == "cliques":  # as of authors who write papers together, mostly with their neighbours
+        random, graph = np.random.default_rng(0), nx.empty_graph(10_000)
+        for centre in random.integers(10_000, size=6000):
+            authors = (centre + 30 * random.standard_cauchy(random.integers(2, 9))).astype(int) % 10_000
+            graph.add_edges_from(itertools.combinations(set(authors.tolist()), 2))
+    else:
+        graph = nx.powerlaw_cluster_graph(10_000, 4, 0.5, 0)
+    lists = [list(graph[vertex]) for vertex in range(len(graph))]
+    peer = pymetis.part_graph(16, lists, recursive=False, options=pymetis.Options(ufactor=30))
+    metrics = streamcut.partition(
+        graph, 16, options={"sketch_edges": graph.size() // 10}, shards=shards
+    ).metrics
+    assert metrics["sketch_edges"] <= graph.size() // 10
+    assert metrics["cut"] <= peer.edge_cuts
+
+
+@pytest.mark.parametrize(("between", "is_loose"), [(0.001, False), (0.06, True)])
+def test_the_priced_cycle_is_spent_only_on_a_loose_cut(between, is_loose, monkeypatch):
+    rounds, merge = [], PricedRound.merge
+    monkeypatch.setattr(PricedRound, "merge", lambda *arguments: rounds.append(merge(*arguments)))
+    streamcut.partition(planted(8, 200, 0.2, between), 8, options={"sketch_edges": 8000})
+    assert bool(rounds) == is_loose

@@ -24,6 +24,7 @@ def partition(
     passes: int | None = None,
     preset: Preset | None = None,
     imbalance: float | Sequence[float] = 0.03,
+    min_fill: float | None = None,
     seed: int = 0,
     balance: Any = (),
     vertex_table: Any = None,

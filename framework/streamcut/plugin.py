@@ -3,7 +3,7 @@
 from streamcut._core.appraisal import Appraise, keep_best
 from streamcut._core.gather import gather
 from streamcut._core.lightest import fill_lightest
-from streamcut._core.loads import add_load, fits, part_loads, share_of_room
+from streamcut._core.loads import add_load, can_spare, fits, part_loads, share_of_room
 from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.restream import Restream
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
@@ -41,6 +41,7 @@ __all__ = [
     "add_load",
     "arc_weight",
     "arcs_of",
+    "can_spare",
     "concatenated",
     "fill_lightest",
     "fits",

@@ -11,6 +11,7 @@ from streamcut.plugin import (
     Plan,
     State,
     add_load,
+    can_spare,
     fits,
     gather,
     hookimpl,
@@ -68,6 +69,7 @@ class _Placement(NamedTuple):
     weights: np.ndarray  #: float64[n, c]
     loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray  #: float64[k, c]
+    floors: np.ndarray  #: float64[k, c], or empty
     members: np.ndarray  #: int64[k]
 
 
@@ -76,7 +78,9 @@ def _refine(job: Job, state: State, graph: Block) -> None:
     parts, weights = state.parts, state["weights"]
     sizes = state.get("sizes", np.ones((len(parts), 1)))[:, 0].copy()
     loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
-    placement = _Placement(parts, sizes, weights, loads, state["limits"], members)
+    placement = _Placement(
+        parts, sizes, weights, loads, state["limits"], state.get("floors", np.empty((0, 1))), members
+    )
     contacts = _Contacts(
         np.zeros_like(parts), np.empty_like(graph.neighbours), np.empty_like(graph.neighbours)
     )
@@ -157,7 +161,8 @@ def _move_for_gain(
         is_inner = contacts.used[vertex] == 0 or (
             contacts.used[vertex] == 1 and contacts.parts[graph.offsets[vertex]] == own
         )
-        if is_inner or placement.members[own] == 1:
+        is_needed = not can_spare(placement.loads, placement.floors, own, placement.weights, vertex)
+        if is_inner or is_needed or placement.members[own] == 1:
             continue
         target, gain = _best_move(graph, contacts, placement, vertex, known)
         if target < 0:

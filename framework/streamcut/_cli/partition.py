@@ -42,6 +42,9 @@ class _WithBeamOptions(click.Command):
 @flags.seed
 @flags.constraints
 @click.option(
+    "--min-fill", type=float, metavar="SHARE", help="No part weighs less than this share of its target."
+)
+@click.option(
     "--pins", metavar="FILE", help="Vertices that must be in given parts: a table of vertex and part."
 )
 @click.option(

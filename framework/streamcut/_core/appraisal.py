@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamcut._core.connections import Connections, add_connections, clear_connections
-from streamcut._core.loads import add_up, current_loads
+from streamcut._core.loads import add_up, current_loads, floors_of
 from streamcut._core.scoring import (
     GROWTH,
     block_tables_of,
@@ -64,9 +64,9 @@ class Appraise(Pass):
 def remember_if_best(state: State, cut: float, value: float) -> None:
     """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
     state.record(pass_cuts=[*state.get("measure.pass_cuts", []), cut])
-    limits = state["limits"]
-    over = (current_loads(state) - limits).clip(0)
-    rank = ((over / np.maximum(limits, 1e-300)).sum(), -value)
+    limits, loads = state["limits"], current_loads(state)
+    outside = np.maximum(loads - limits, floors_of(state) - loads).clip(0)
+    rank = ((outside / np.maximum(limits, 1e-300)).sum(), -value)
     best = state.get("best.rank")
     if best is None or rank < tuple(best):
         state.put("best", {"rank": np.array(rank), "parts": state.parts.copy()})

@@ -1,44 +1,40 @@
 """Making each part connected, within each component of the graph.
 
-Stray pieces join their neighbours, and vertices then cross borders until balance is back. Every vertex has a
-depth, and all but a piece's root have a shallower neighbour in their part. That keeps each piece whole.
+Stray pieces join a neighbour. Overfull parts then pass vertices to their neighbours, and those to theirs,
+towards the parts with room. `repair` cannot do this, since it sends a vertex to any part.
 """
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from streamcut._core.connections import Connections, add_connections, clear_connections
+from streamcut._core.crossings import Crossings, Slope, lower_cut, pass_downhill
 from streamcut._core.gather import gather
-from streamcut._core.loads import add_load, fullness_with, part_loads
-from streamcut._graph.block import Block
+from streamcut._core.loads import floors_of, part_loads, part_sizes
+from streamcut._core.pieces import LOOSE, Pieces
+from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.state import State
 from streamcut._model.interface import Job
-from streamcut._model.stages import Plan
+from streamcut._model.stages import Plan, only_if
 from streamcut._support.errors import StreamcutError
-from streamcut._support.jit import inline, kernel
+from streamcut._support.jit import kernel, signed
 
 _EDGE_BYTES = 48
-_ROUNDS = 400
-_POLISHING_ROUNDS = 4
-# Now and then a part may take more than it should, since some borders yield only in large lumps.
-_OVERFILL_EVERY, _OVERFILL = 25, 1.1
+# It gives up after so many rounds that bring the loads no nearer to their bounds.
+_PATIENCE = 200
+# Some borders yield only in lumps. So in one of so many such rounds, a move may add to the excess:
+# this share of a limit for each round so far.
+_LENIENT_EVERY, _LENIENCE = 4, 0.002
+_POLISHING_ROUNDS = 16
+# Parts are connected up to so many times, while that adds over this share to the cut.
+_TURNS, _NEGLIGIBLE = 6, 0.01
 
 
-class _Pieces(NamedTuple):
-    """A partition whose parts are connected, with the depths that keep them so."""
+def connect_parts(job: Job, improvement: Plan) -> Plan:
+    """Stages that gather the graph, and make each part connected within its limits.
 
-    graph: Block
-    parts: np.ndarray  #: int32[n]
-    weights: np.ndarray  #: float64[n, c]
-    loads: np.ndarray  #: float64[k, c]
-    limits: np.ndarray  #: float64[k, c]
-    depths: np.ndarray  #: int32[n]
-    queue: np.ndarray  #: int32[n]: scratch
-
-
-def connect_parts(job: Job) -> Plan:
-    """Stages that gather the graph, and make each part connected within its limits."""
+    While that costs cut, they run the `improvement` and connect its parts again. The best result stays.
+    """
 
     def budget(state: State) -> int:
         if state.edges() * _EDGE_BYTES > job.spare_memory(state):
@@ -47,175 +43,153 @@ def connect_parts(job: Job) -> Plan:
             )
         return state.edges()
 
-    return gather(lambda state, graph: _connect(job, state, graph), budget)
+    def connect(turn: int, state: State, graph: Block) -> None:
+        before = _cut(graph, state.parts)
+        cut = _cut(graph, state.parts) if _connect(state, graph, job.random(turn)) else np.inf
+        if cut < state.get("contiguous.cut", np.inf):
+            state.put("contiguous", {"cut": np.array(cut), "parts": state.parts.copy()})
+        if "contiguous.parts" not in state:
+            raise StreamcutError(
+                "found no balanced partition with connected parts; raise the imbalance, or lower k"
+            )
+        state["parts"] = state["contiguous.parts"].copy()
+        state["contiguous.is_costly"] = np.array(state["contiguous.cut"] > (1 + _NEGLIGIBLE) * before)
+
+    def forget(state: State) -> None:
+        state.take("contiguous")
+
+    plan = [*gather(partial(connect, 0), budget)]
+    for turn in range(1, _TURNS if improvement else 0):
+        again = [*improvement, *gather(partial(connect, turn), budget)]
+        plan += only_if(lambda state: bool(state["contiguous.is_costly"]), again)
+    return [*plan, forget]
 
 
-def _connect(job: Job, state: State, graph: Block) -> None:
-    """Keep each part's heaviest piece, regrow the parts from those, and bring them back into balance."""
-    parts, weights, limits, random = state.parts, state["weights"], state["limits"], job.random()
-    everyone, queue = np.arange(len(parts), dtype=np.int32), np.empty_like(parts)
-    components, _ = _find_pieces(graph, np.zeros_like(parts), everyone, queue)
+def _cut(graph: Block, parts: np.ndarray) -> float:
+    inward, total = graph.inward_weights(parts).sum(axis=1)
+    return float(total - inward) / 2
+
+
+def _connect(state: State, graph: Block, random: np.random.Generator) -> bool:
+    """Keep each part's heaviest piece, and give the others away. Returns whether the loads then fit."""
+    parts, k, everyone = state.parts, len(state["limits"]), np.arange(state.vertices(), dtype=np.int32)
+    components = Pieces.of(graph, np.zeros_like(parts), everyone).roots
     if components.any():
         state.notify("the graph is not connected, so each part is connected within each component")
+    pieces = Pieces.of(graph, parts, everyone)
+    roots = np.flatnonzero(pieces.roots == everyone)
+    roots = roots[np.argsort(-np.bincount(pieces.roots, state["weights"].sum(axis=1))[roots], kind="stable")]
+    _, heaviest = np.unique(components[roots].astype(np.int64) * k + parts[roots], return_index=True)
+    parts[~np.isin(pieces.roots, roots[heaviest])] = LOOSE
+    _join_strays(pieces, np.argsort(pieces.queue), np.zeros(k))
+    if not _balance(state, graph, random):
+        return False
+    enough = _NEGLIGIBLE / _POLISHING_ROUNDS * _cut(graph, parts)
+    for _ in range(_POLISHING_ROUNDS if len(heaviest) < len(roots) else 0):
+        order = random.permutation(everyone)
+        if lower_cut(Crossings.of(state, Pieces.of(graph, parts, order), state["limits"]), order) <= enough:
+            break
+    return True
 
-    roots, _ = _find_pieces(graph, parts, everyone, queue)
-    all_roots = np.flatnonzero(roots == everyone)
-    heaviest_first = all_roots[np.argsort(-np.bincount(roots, weights.sum(axis=1))[all_roots], kind="stable")]
-    _, firsts = np.unique(
-        components[heaviest_first].astype(np.int64) * job.k + parts[heaviest_first], return_index=True
+
+def _balance(state: State, graph: Block, random: np.random.Generator) -> bool:
+    """Bring connected parts between their floors and their limits. Returns whether it could."""
+    parts, weights, k = state.parts, state["weights"], len(state["limits"])
+    totals, tolls, least, idle = weights.sum(axis=0).clip(1e-300), np.ones(k), np.inf, 0
+    while idle < _PATIENCE:
+        loads = part_loads(parts, weights, k)
+        outside = np.maximum(loads - state["limits"], floors_of(state) - loads).clip(0).sum(axis=0) / totals
+        if outside.max() < 1e-12:
+            return bool(part_sizes(parts, k).all())
+        least, idle = (outside.sum(), 0) if outside.sum() < 0.999 * least else (least, idle + 1)
+        limits, constraint = _working_limits(state, loads), int(outside.argmax())
+        pieces = Pieces.of(graph, parts, random.permutation(len(parts)).astype(np.int32))
+        room = limits[:, constraint] - loads[:, constraint]
+        has_room = room >= weights[:, constraint].min(where=weights[:, constraint] > 0, initial=np.inf)
+        heights = _heights(pieces, has_room, tolls)
+        stranded = np.flatnonzero((room < 0) & np.isinf(heights))
+        if len(stranded) and has_room.any():
+            _open_border(pieces, stranded[0], room.argmax())
+            continue
+        crossings = Crossings.of(state, pieces, limits)
+        pass_downhill(crossings, Slope(heights, _LENIENCE * idle * (idle % _LENIENT_EVERY == 0)), random)
+        # A part that could pass nothing on rises, until it is above other neighbours.
+        tolls += (crossings.loads > limits).any(axis=1) * random.random(k) * (idle > 0)
+    return False
+
+
+def _working_limits(state: State, loads: np.ndarray) -> np.ndarray:
+    """float64[k, c]: the limits; or once they hold, lower ones that leave room only in underfull parts."""
+    floors = floors_of(state)
+    if (loads > state["limits"]).any():
+        return state["limits"]
+    shortfall, spare = (floors - loads).clip(0), (loads - floors).clip(0)
+    given = np.diff(
+        np.ceil(spare.cumsum(axis=0) / spare.sum(axis=0).clip(1e-300) * shortfall.sum(axis=0)),
+        axis=0,
+        prepend=0,
     )
-    parts[~np.isin(roots, heaviest_first[firsts])] = -1
-    _grow_parts(graph, parts, queue)
-
-    connections, polished = Connections.of(job.k), 0
-    for attempt in range(_ROUNDS):
-        loads = part_loads(parts, weights, job.k)
-        balanced = bool((loads <= limits).all())
-        if balanced and (polished := polished + 1) > _POLISHING_ROUNDS:
-            return
-        order = random.permutation(len(parts)).astype(np.int32)
-        pieces = _Pieces(
-            graph, parts, weights, loads, limits, _find_pieces(graph, parts, order, queue)[1], queue
-        )
-        # Failed rounds widen both the losses that are taken and the set of parts that give way.
-        loss, crowded = (0.0, np.inf) if balanced else (min(attempt / 16, 1.0), 1 - 0.001 * attempt)
-        may_overfill = attempt % _OVERFILL_EVERY == _OVERFILL_EVERY - 1
-        _cross_borders(pieces, order, connections, loss, crowded, _OVERFILL if may_overfill else 1 + 1e-9)
-    raise StreamcutError("found no balanced partition with connected parts; raise the imbalance, or lower k")
+    lowered = np.where(shortfall > 0, state["limits"], loads - np.minimum(given, spare))
+    return np.where(shortfall.any(axis=0), lowered, state["limits"])
 
 
-def _find_pieces(
-    graph: Block, parts: np.ndarray, order: np.ndarray, queue: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's root, which is the first of its piece in the order, and its distance from it."""
-    roots, depths = np.full_like(parts, -1), np.zeros_like(parts)
-    _search_pieces(graph, parts, order, roots, depths, queue)
-    return roots, depths
+def _heights(pieces: Pieces, has_room: np.ndarray, tolls: np.ndarray) -> np.ndarray:
+    """float64[k]: the least sum of tolls on a path of neighbours from each part to one with room."""
+    from scipy.sparse import csgraph, csr_array
+
+    owners = np.repeat(pieces.parts, np.diff(pieces.graph.offsets))
+    others = pieces.graph.neighbour_labels(pieces.parts)
+    is_cut = owners != others
+    borders = csr_array((is_cut[is_cut], (owners[is_cut], others[is_cut])), (len(tolls),) * 2).astype(float)
+    borders.data = tolls[borders.indices]
+    return csgraph.dijkstra(borders, indices=np.flatnonzero(has_room), min_only=True)
+
+
+def _open_border(pieces: Pieces, part: int, other: int) -> None:
+    """Give a part's deepest vertex, on which none relies, to a part that has none in its component."""
+    members = np.flatnonzero(pieces.parts == part)
+    if len(members) > 1:
+        pieces.parts[members[pieces.depths[members].argmax()]] = other
 
 
 @kernel
-def _search_pieces(
-    graph: Block,
-    parts: np.ndarray,
-    order: np.ndarray,
-    roots: np.ndarray,
-    depths: np.ndarray,
-    queue: np.ndarray,
-) -> None:
-    """Search each piece breadth first, from its first vertex in the order."""
-    head = tail = 0
-    for root in order:
-        if roots[root] < 0:
-            roots[root] = queue[tail] = root
-            tail += 1
-        while head < tail:
-            vertex = queue[head]
-            head += 1
-            for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
-                if roots[neighbour] < 0 and parts[neighbour] == parts[vertex]:
-                    roots[neighbour], depths[neighbour], queue[tail] = root, depths[vertex] + 1, neighbour
-                    tail += 1
+def _strongest_part(
+    graph: Block, parts: np.ndarray, piece: np.ndarray, sums: np.ndarray, touched: int
+) -> int:
+    """The part that a loose piece has most weight to, or of equals `touched`. It leaves `sums` at 0."""
+    best = touched
+    for vertex in piece:
+        for arc in arcs_of(graph, vertex):
+            part = signed(parts[graph.neighbours[arc]])
+            if part != LOOSE:
+                sums[part] += arc_weight(graph, arc)
+                best = part if sums[part] > sums[best] else best
+    for vertex in piece:
+        for arc in arcs_of(graph, vertex):
+            sums[parts[graph.neighbours[arc]]] = 0.0
+    return best
 
 
 @kernel
-def _grow_parts(graph: Block, parts: np.ndarray, queue: np.ndarray) -> None:
-    """Grow the parts into the vertices that have none."""
+def _join_strays(pieces: Pieces, places: np.ndarray, sums: np.ndarray) -> None:
+    """Give each loose piece to the part that it has most weight to, breadth first from the others.
+
+    `places` says where each vertex is in the pieces' `queue`.
+    """
+    graph, parts, roots, _, members, placed = pieces
     head = tail = 0
     for vertex in range(len(parts)):
-        queue[tail] = vertex
-        tail += parts[vertex] >= 0
-    while head < tail:
-        vertex = queue[head]
+        if parts[vertex] != LOOSE:
+            placed[tail], tail = vertex, tail + 1
+    while head < tail < len(parts):
+        for arc in arcs_of(graph, placed[head]):
+            if parts[graph.neighbours[arc]] != LOOSE:
+                continue
+            root = roots[graph.neighbours[arc]]
+            start = stop = places[root]
+            while stop < len(parts) and roots[members[stop]] == root:
+                stop += 1
+            part = _strongest_part(graph, parts, members[start:stop], sums, signed(parts[placed[head]]))
+            for vertex in members[start:stop]:
+                parts[vertex], placed[tail], tail = part, vertex, tail + 1
         head += 1
-        for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
-            if parts[neighbour] < 0:
-                parts[neighbour], queue[tail] = parts[vertex], neighbour
-                tail += 1
-
-
-@inline
-def _fullness(pieces: _Pieces, part: int) -> float:
-    """The largest share of a limit that a part uses."""
-    fullness = 0.0
-    for constraint in range(pieces.loads.shape[1]):
-        fullness = max(
-            fullness, pieces.loads[part, constraint] / max(pieces.limits[part, constraint], 1e-300)
-        )
-    return fullness
-
-
-@inline
-def _least_depth(pieces: _Pieces, vertex: int, part: int, enough: int) -> int:
-    """The least depth of a neighbour in the part, or the first that is below `enough`."""
-    least = 2**31 - 2
-    for arc in range(pieces.graph.offsets[vertex], pieces.graph.offsets[vertex + 1]):
-        if pieces.parts[pieces.graph.neighbours[arc]] == part:
-            least = min(least, pieces.depths[pieces.graph.neighbours[arc]])
-            if least < enough:
-                break
-    return least
-
-
-@inline
-def _shift(pieces: _Pieces, vertex: int, part: int) -> None:
-    add_load(pieces.loads, pieces.parts[vertex], pieces.weights, vertex, -1.0)
-    add_load(pieces.loads, part, pieces.weights, vertex, 1.0)
-    pieces.parts[vertex] = part
-
-
-@inline
-def _move_with_dependants(pieces: _Pieces, vertex: int, target: int, ceiling: float, alone: bool) -> None:
-    """Move a vertex and all that hang on it, unless that would make the target fuller than `ceiling`."""
-    graph, source, queue = pieces.graph, pieces.parts[vertex], pieces.queue
-    depth = _least_depth(pieces, vertex, target, 0) + 1
-    queue[0], head, tail = vertex, 0, 1
-    _shift(pieces, vertex, target)
-    while head < tail and _fullness(pieces, target) <= ceiling:
-        for neighbour in graph.neighbours[graph.offsets[queue[head]] : graph.offsets[queue[head] + 1]]:
-            below = (
-                pieces.parts[neighbour] == source and pieces.depths[neighbour] > pieces.depths[queue[head]]
-            )
-            if (
-                below
-                and _least_depth(pieces, neighbour, source, pieces.depths[neighbour])
-                >= pieces.depths[neighbour]
-            ):
-                _shift(pieces, neighbour, target)
-                queue[tail] = neighbour
-                tail += 1
-        head += 1
-    is_kept = _fullness(pieces, target) <= ceiling and not (alone and tail > 1)
-    for place in range(tail):
-        if is_kept:
-            pieces.depths[queue[place]] = depth + place
-        else:
-            _shift(pieces, queue[place], source)
-
-
-@kernel
-def _cross_borders(
-    pieces: _Pieces, order: np.ndarray, connections: Connections, loss: float, crowded: float, uphill: float
-) -> None:
-    """Move vertices into neighbouring parts, for balance or for gain.
-
-    Vertices leave parts fuller than `crowded` for those that stay within `uphill` times as full, losing at
-    most the share `loss` of their edges. The others move only for gain. `repair` cannot do this, since it
-    sends a vertex to any part and so would break the pieces.
-    """
-    for vertex in order:
-        own = pieces.parts[vertex]
-        gives_way = _fullness(pieces, own) > crowded
-        ceiling = _fullness(pieces, own) * uphill if gives_way else min(crowded, 1.0)
-        touched = add_connections(pieces.graph, vertex, pieces.parts, connections)
-        target, best = -1, connections.weights[own] * (1 - loss if gives_way else 1)
-        for part in connections.touched[:touched]:
-            roomy = fullness_with(pieces.loads, pieces.limits, part, pieces.weights, vertex) <= ceiling
-            if (
-                part != own
-                and roomy
-                and (connections.weights[part] > best or (gives_way and connections.weights[part] == best))
-            ):
-                target, best = part, connections.weights[part]
-        clear_connections(connections, touched)
-        if target >= 0 and pieces.depths[vertex] > 0:
-            _move_with_dependants(pieces, vertex, target, ceiling, not gives_way)

@@ -28,6 +28,11 @@ def current_loads(state: State) -> np.ndarray:
     return loads
 
 
+def floors_of(state: State) -> np.ndarray:
+    """float64[k, c]: the least that each part may weigh."""
+    return state["floors"] if "floors" in state else np.zeros_like(state["limits"])
+
+
 def _check_parts(parts: np.ndarray, vertices: int, k: int) -> None:
     if len(parts) != vertices or parts.max(initial=-1) >= k:
         raise IndexError(f"parts must give each of {vertices} vertices a part below {k}")
@@ -56,6 +61,19 @@ def fits(loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, 
     for constraint in range(weights.shape[1]):
         weight = weights[vertex, constraint]
         if loads[part, constraint] + weight > limits[part, constraint] and weight > 0:
+            return False
+    return True
+
+
+@inline
+def can_spare(loads: np.ndarray, floors: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
+    """Whether a part keeps its floor without the vertex, in every constraint that the vertex adds to.
+
+    `floors` may be empty.
+    """
+    for constraint in range(weights.shape[1] if len(floors) else 0):
+        weight = weights[vertex, constraint]
+        if loads[part, constraint] - weight < floors[part, constraint] and weight > 0:
             return False
     return True
 

@@ -16,6 +16,7 @@ from streamcut._support.jit import kernel
 TRAFFIC_GROUPS = 64
 
 _WINDOW_ARCS = 1 << 18
+_UNEVEN_EDGES = 2.0
 
 
 class _Totals(NamedTuple):
@@ -24,13 +25,15 @@ class _Totals(NamedTuple):
     cuts: np.ndarray  #: float64[k]: the weight of the edges that leave each part
     volumes: np.ndarray  #: float64[k]: for each of its vertices, the other parts that it touches
     boundaries: np.ndarray  #: int64[k]: its vertices that touch another part
+    degrees: np.ndarray  #: int64[k]: the sum of its vertices' degrees
     cut_arcs: np.ndarray  #: int64[1]
     traffic: np.ndarray  #: float64[groups, groups]: the weight cut between groups of parts
 
     @classmethod
     def of(cls, k: int) -> "_Totals":
         traffic = np.zeros((min(k, TRAFFIC_GROUPS),) * 2)
-        return cls(np.zeros(k), np.zeros(k), np.zeros(k, np.int64), np.zeros(1, np.int64), traffic)
+        boundaries, degrees = np.zeros((2, k), np.int64)
+        return cls(np.zeros(k), np.zeros(k), boundaries, degrees, np.zeros(1, np.int64), traffic)
 
 
 class Measure(Pass):
@@ -71,6 +74,7 @@ class Measure(Pass):
             cut=_plain(cut),
             cut_fraction=cut / state.edge_weight() if cut else 0.0,
             balance=balances.max(),
+            edge_balance=k * totals.degrees.max() / totals.degrees.sum() if state.edges() else 1.0,
             communication_volume=_plain(totals.volumes.sum()),
             boundary_vertices=totals.boundaries.sum(),
             part_sizes=part_sizes(state.narrow("parts")[:counted], k),
@@ -78,6 +82,8 @@ class Measure(Pass):
             part_cuts=_plain(totals.cuts),
             part_boundaries=totals.boundaries,
         )
+        if self.job.assignment.shape == "disjoint":
+            _notify_of_uneven_edges(state, totals.degrees)
         if is_bipartite(state):
             state.record(rows=state["rows"], columns=state.vertices() - state["rows"])
         if state["input.weighted"]:
@@ -86,6 +92,16 @@ class Measure(Pass):
             state.record(balances=balances, part_weights=_plain(loads))
         elif not weights[:counted].min(initial=1) == 1 == weights[:counted].max(initial=1):
             state.record(part_weights=_plain(loads[:, 0]))
+
+
+def _notify_of_uneven_edges(state: State, degrees: np.ndarray) -> None:
+    """Say so if a part has far more edges than its target would give it, since work mostly follows edges."""
+    ratios = degrees / (state["shares"].max(axis=1) * degrees.sum()).clip(1e-300)
+    if ratios.max() > _UNEVEN_EDGES:
+        state.notify(
+            f"part {ratios.argmax()} has {ratios.max():.1f} times its share of the edges; "
+            "--balance vertices,edges evens them out, for a higher cut"
+        )
 
 
 def _plain(values: np.ndarray | float) -> np.ndarray:
@@ -118,6 +134,7 @@ def _measure(
                 last_seen[part] = vertex
                 totals.traffic[group_of[own], group_of[part]] += arc_weight(block, arc)
         totals.cuts[own] += cut
+        totals.degrees[own] += block.offsets[row + 1] - block.offsets[row]
         totals.cut_arcs[0] += arcs
         totals.volumes[own] += others * (sizes[vertex] if len(sizes) else 1.0)
         totals.boundaries[own] += others > 0

@@ -9,6 +9,7 @@ from streamcut._core.loads import (
     balanced_vertices,
     current_loads,
     fits,
+    floors_of,
     least_full_with,
     part_loads,
     part_sizes,
@@ -30,39 +31,44 @@ class _Packing(NamedTuple):
     weights: np.ndarray  #: float64[n, c]
     loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray  #: float64[k, c]
+    floors: np.ndarray  #: float64[k, c]
 
     @classmethod
     def of(cls, state: State, parts: np.ndarray) -> "_Packing":
         weights, limits = state["weights"], state["limits"]
-        return cls(parts, weights, part_loads(parts, weights, len(limits)), limits)
+        return cls(parts, weights, part_loads(parts, weights, len(limits)), limits, np.zeros_like(limits))
 
 
 def repair(job: Job, state: State) -> None:
-    """Check the assignment's parts, restore the pins, and leave no part overfull or empty."""
+    """Check the assignment's parts, restore the pins, and leave no part overfull, underfull or empty."""
     state.take("best")
-    parts = state.parts
-    placed = (
-        parts.shape == (state.vertices(),)
-        and parts.dtype.kind in "iu"
-        and 0 <= parts.min() <= parts.max() < job.k
-    )
-    if not placed:
+    if not is_complete(job, state):
         raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
-    state["parts"] = parts = np.require(parts, np.int32, ["C", "W", "O"])
+    state["parts"] = parts = np.require(state.parts, np.int32, ["C", "W", "O"])
     if len(state["pins"]):
         np.copyto(parts, state["pins"], where=state["pins"] >= 0)
     if job.assignment.keeps_balance():
         _fit_limits(job, state)
         _fill_empty_parts(job, state)
+    if "floors" in state:
+        _reach_floors(state)
+
+
+def is_complete(job: Job, state: State) -> bool:
+    """Whether every vertex has a part below k."""
+    parts = state.parts
+    return (
+        parts.shape == (state.vertices(),)
+        and parts.dtype.kind in "iu"
+        and 0 <= parts.min() <= parts.max() < job.k
+    )
 
 
 def rebalance(state: State, parts: np.ndarray) -> None:
     """Bring the parts within their limits, as far as moving one vertex at a time can."""
     packing = _Packing.of(state, parts)
     if (packing.loads > packing.limits).any():
-        _relieve_overfull(
-            packing, state["shares"] * packing.weights.sum(axis=0), _cheapest_first(state, parts)
-        )
+        _even_out(state, packing)
 
 
 def _fit_limits(job: Job, state: State) -> None:
@@ -103,6 +109,25 @@ def _fit_limits(job: Job, state: State) -> None:
         )
 
 
+def _reach_floors(state: State) -> None:
+    """Even out the loads until no part is under its floor, or raise StreamcutError."""
+    packing = _Packing.of(state, state.parts)._replace(floors=state["floors"])
+    if (packing.loads < packing.floors).any():
+        _even_out(state, packing)
+    loads = current_loads(state)
+    is_outside = (loads < packing.floors * (1 - 1e-12)) | (loads > packing.limits * (1 + 1e-12))
+    for part, constraint in np.argwhere(is_outside)[:1]:
+        raise StreamcutError(
+            f"found no partition in which part {part} weighs from {packing.floors[part, constraint]:.15g} "
+            f"to {packing.limits[part, constraint]:.15g}; lower --min-fill or k"
+        )
+
+
+def _even_out(state: State, packing: _Packing) -> None:
+    targets = state["shares"] * packing.weights.sum(axis=0)
+    _relieve_overfull(packing, targets, _cheapest_first(state, packing.parts))
+
+
 def _free(state: State) -> np.ndarray:
     """bool[n]: whether each vertex may move."""
     return state["pins"] < 0 if len(state["pins"]) else np.ones(state.vertices(), bool)
@@ -122,7 +147,9 @@ def _fill_empty_parts(job: Job, state: State) -> None:
     if counts.all():
         return
     order = _cheapest_first(state, state.parts)
-    packing = _Packing(state.parts, state["weights"], np.zeros_like(state["limits"]), state["limits"])
+    packing = _Packing(
+        state.parts, state["weights"], np.zeros_like(state["limits"]), state["limits"], floors_of(state)
+    )
     _fill(packing, counts, order[order < counted])
     if not counts.all():
         raise StreamcutError(
@@ -132,7 +159,10 @@ def _fill_empty_parts(job: Job, state: State) -> None:
 
 @inline
 def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
-    """How much the part's squared excess over its target grows if the vertex joins it (1) or leaves (-1)."""
+    """How much the part's squared excess grows if the vertex joins it (1) or leaves (-1).
+
+    The excess is what it weighs over its target, or under its floor.
+    """
     change = 0.0
     for constraint in range(targets.shape[1]):
         if packing.weights[vertex, constraint] > 0:
@@ -140,33 +170,38 @@ def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: in
             before = packing.loads[part, constraint] - targets[part, constraint]
             after = before + sign * packing.weights[vertex, constraint]
             change += (max(after, 0.0) ** 2 - max(before, 0.0) ** 2) / limit**2
+            lack = packing.floors[part, constraint] - packing.loads[part, constraint]
+            change += (
+                max(lack - sign * packing.weights[vertex, constraint], 0.0) ** 2 - max(lack, 0.0) ** 2
+            ) / limit**2
     return change
 
 
 @inline
-def _is_over(packing: _Packing, part: int) -> bool:
+def _is_outside(packing: _Packing, part: int) -> bool:
     for constraint in range(packing.loads.shape[1]):
-        if packing.loads[part, constraint] > packing.limits[part, constraint]:
+        load = packing.loads[part, constraint]
+        if load > packing.limits[part, constraint] or load < packing.floors[part, constraint] - 1e-9:
             return True
     return False
 
 
 @kernel
 def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
-    """Move vertices out of overfull parts. After the first round, others make room for them too.
+    """Move vertices out of overfull parts. Later rounds also make room for them, and fill underfull parts.
 
     This serves any assignment on a graph of any size, so it reads no edges. Those that hold the edges in
     memory relieve their parts themselves, at less cost to the cut.
     """
     over = 0
     for part in range(len(targets)):
-        over += _is_over(packing, part)
+        over += _is_outside(packing, part)
     for attempt in range(_REBALANCING_ROUNDS):
         for vertex in order:
             own = packing.parts[vertex]
             if over == 0:
                 return
-            if attempt == 0 and not _is_over(packing, own):
+            if attempt == 0 and not _is_outside(packing, own):
                 continue
             best, least = own, -_excess_change(packing, targets, own, vertex, -1.0)
             for part in range(len(targets) if least > 0 else 0):
@@ -174,10 +209,10 @@ def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray)
                 if strain < least * (1 - 1e-9) and part != own:
                     best, least = part, strain
             if best != own:
-                over -= _is_over(packing, own) + _is_over(packing, best)
+                over -= _is_outside(packing, own) + _is_outside(packing, best)
                 add_load(packing.loads, own, packing.weights, vertex, -1.0)
                 add_load(packing.loads, best, packing.weights, vertex, 1.0)
-                over += _is_over(packing, own) + _is_over(packing, best)
+                over += _is_outside(packing, own) + _is_outside(packing, best)
                 packing.parts[vertex] = best
 
 

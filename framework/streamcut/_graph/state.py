@@ -17,6 +17,7 @@ class State(Arrays):
         replicas   int32[r, 2]    (vertex, part) for the further copies in an overlapping result
         weights    float64[n, c]  each vertex's weight in each of c balance constraints
         limits     float64[k, c]  the most that each part may weigh
+        floors     float64[k, c]  the least that each part may weigh; only with --min-fill
         shares     float64[k, c]  each part's target share of the total
         pins       int32[n]       the part that a vertex must stay in, or -1; empty if none is pinned
         previous   int32[n]       the vertex's part in an earlier partition, or -1; empty if there is none

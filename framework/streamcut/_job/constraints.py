@@ -1,10 +1,10 @@
-"""What a result must satisfy: weights, limits, pins and the allowance of moves."""
+"""What a result must satisfy: weights, limits, floors, pins and the allowance of moves."""
 
 import math
 
 import numpy as np
 
-from streamcut._core.loads import balanced_vertices, part_loads, surplus_vertices
+from streamcut._core.loads import balanced_vertices, floors_of, part_loads, surplus_vertices
 from streamcut._graph.state import State, is_bipartite, text_bytes
 from streamcut._job.partitions import read_labels
 from streamcut._job.request import Request
@@ -39,6 +39,8 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
     weights = state.narrow("weights")
     state["shares"] = target_shares(request, weights.shape[1])
     state["limits"] = _limits(request, weights, state["shares"])
+    if settings.min_fill:
+        state["floors"] = _floors(settings.min_fill, weights, state["shares"])
     state.fill("parts", (vertices,), np.int32(-1))
     state["pins"] = state["previous"] = np.empty(0, np.int32)
     state["may_move"] = np.array(vertices)
@@ -73,12 +75,23 @@ def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.nda
         )
     targets = shares * weights.sum(axis=0)
     promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
-    runs = np.array_split(weights, len(weights) // _RUN + 1)
-    whole = np.all([(run == np.floor(run)).all(axis=0) for run in runs], axis=0)
     # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
     reachable = targets + (1 - shares) * weights.max(axis=0)  # by always filling the emptiest part
     fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, reachable))
-    return np.where(whole, np.floor(promise), fractional)
+    return np.where(_are_whole(weights), np.floor(promise), fractional)
+
+
+def _floors(min_fill: float, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """float64[k, c]: the least that each part may weigh; if weights are whole, never over its target."""
+    targets = shares * weights.sum(axis=0)
+    whole = np.minimum(np.ceil(min_fill * targets * (1 - 1e-15)), np.floor(targets * (1 + 1e-15)))
+    return np.where(_are_whole(weights), whole, min_fill * targets)
+
+
+def _are_whole(weights: np.ndarray) -> np.ndarray:
+    """bool[c]: whether all of a constraint's weights are whole numbers."""
+    runs = np.array_split(weights, len(weights) // _RUN + 1)
+    return np.all([(run == np.floor(run)).all(axis=0) for run in runs], axis=0)
 
 
 def _pins(request: Request, state: State) -> np.ndarray:
@@ -118,6 +131,8 @@ def _allowance(request: Request, state: State) -> int:
     staying = np.where(displaced | (previous < 0), -1, previous)
     loads = part_loads(staying, weights, request.job.k)
     forced = np.count_nonzero(displaced) + round(surplus_vertices(staying, loads, state["limits"]))
+    lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / weights.mean(axis=0).clip(1e-300)).max()
+    forced = max(forced, math.ceil(lacking) - (len(previous) - old))  # new vertices fill parts for nothing
     share = request.settings.max_moved
     if share is None:
         return max(int(_DEFAULT_MOVED * old), math.ceil(_MOVE_SLACK * forced))

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from streamcut._core.contiguous import connect_parts
+from streamcut._core.filling import fill_to_floors
 from streamcut._core.metrics import Measure
 from streamcut._core.reorder import reorder
 from streamcut._core.repair import repair
@@ -32,9 +33,11 @@ def partition_plan(request: Request) -> Plan:
         *reorder(job),
         *job.objective.prepare(job),
         *job.assignment.plan(job),
-        partial(repair, job),
-        *job.objective.refine(job),
-        *_contiguity(request),
+        *_repairs(request),
+        *(refinement := job.objective.refine(job)),
+        # An objective keeps the limits, but need not know of floors.
+        *(_repairs(request) if refinement and request.settings.min_fill else ()),
+        *_contiguity(request, is_refined=bool(refinement)),
         *job.objective.arrange(job),
         *_measures(request),
     ]
@@ -51,12 +54,19 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
     ]
 
 
-def _contiguity(request: Request) -> Plan:
+def _repairs(request: Request) -> Plan:
+    job = request.job
+    return [*(fill_to_floors(job) if request.settings.min_fill else ()), partial(repair, job)]
+
+
+def _contiguity(request: Request, is_refined: bool) -> Plan:
     if not request.settings.contiguous:
         return []
     if request.settings.pins is not None or request.job.repartitions:
         raise StreamcutError("--contiguous does not go with --pins or --from")
-    return connect_parts(request.job)
+    job = request.job
+    is_plain_cut = job.objective.graph == "input" and type(job.objective).gain is None and not is_refined
+    return connect_parts(job, job.assignment.improve(job) if is_plain_cut else [])
 
 
 def _measures(request: Request) -> Plan:
@@ -78,3 +88,5 @@ def _refuse_unused_settings(settings: Settings, assignment: Assignment) -> None:
             raise StreamcutError(f"assignment {assignment.name!r} does not take --{flag}")
     if settings.contiguous and assignment.shape != "disjoint":
         raise StreamcutError(f"assignment {assignment.name!r} does not take --contiguous")
+    if settings.min_fill and not (assignment.shape == "disjoint" and assignment.keeps_balance()):
+        raise StreamcutError(f"assignment {assignment.name!r} does not take --min-fill")

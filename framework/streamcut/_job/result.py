@@ -9,7 +9,7 @@ from streamcut._graph import ids
 from streamcut._graph.numbering import ids_between
 from streamcut._graph.state import State, is_bipartite, is_overlapping
 
-LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance")
+LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance", "edge_balance")
 
 
 def metrics_of(state: State) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Settings:
     passes: int | None = None
     preset: Preset | None = None
     imbalance: float | Sequence[float] = 0.03
+    min_fill: float | None = None
     seed: int = 0
     balance: Sequence[Constraint] = ()
     vertex_table: Any = None
@@ -59,6 +60,8 @@ class Settings:
         self.balance = constraints_in(self.balance)
         given = [self.imbalance] if isinstance(self.imbalance, numbers.Real | str) else self.imbalance
         self.imbalance = tuple(_fraction("imbalance", value, math.inf) for value in given)  # type: ignore[union-attr]
+        if self.min_fill is not None:
+            self.min_fill = _fraction("min_fill", self.min_fill, 1) or None
         if self.preset not in (None, *get_args(Preset)):
             raise unknown("preset", str(self.preset), get_args(Preset))
         if self.max_moved is not None:

@@ -145,6 +145,10 @@ class Assignment(Plugin):
         """Stages that fill `state.parts`. Raise StreamcutError here for options that make no sense."""
         raise NotImplementedError
 
+    def improve(self, job: Job) -> Plan:
+        """Stages that lower the cut of the state's parts, after --contiguous has had to change them."""
+        return []
+
     def measure(self, job: Job) -> Plan:
         """Stages that record the assignment's own measures of the result."""
         return []

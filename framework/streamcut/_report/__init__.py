@@ -88,7 +88,8 @@ def _section(result: Result) -> str:
     parts = _table([heads, *(map(number, row) for row in rows[:_MOST_TABLE_ROWS])])
     return f"""<section><h2>{escape(result.name)}</h2>
 <p class="lead"><strong>{cut:.2%}</strong> of the edges are cut. Hashing would cut {hashed:.2%}.
-The fullest part is at {metrics["balance"]:.3f} times its target.</p>
+The fullest part is at {metrics["balance"]:.3f} times its target, and the one with most edges has
+{metrics["edge_balance"]:.2f} times the mean.</p>
 <div class="figures">{"".join(figures)}</div>
 <details><summary>Each part</summary>{parts}</details></section>"""
 

@@ -49,6 +49,7 @@ def comparison_table(results: dict[str, dict[str, Any]]) -> list[list[str]]:
         "cut": ("cut", number),
         "cut_fraction": ("of edges", "{:.2%}".format),
         "balance": ("balance", "{:.3f}".format),
+        "edge_balance": ("edge balance", "{:.2f}".format),
         "communication_volume": ("volume", number),
         "connectivity": ("connectivity", number),
         "mmax": ("mmax", number),

@@ -68,7 +68,7 @@ class InitialConfig(NamedTuple):
 class RecursionConfig(NamedTuple):
     """When recursive bisection of the finest level competes. It is slow, but exact about balance."""
 
-    initial: InitialConfig = InitialConfig(least_slack=0.0, growths=(4.0, 2.0, 4.0, 2.0), flow=FlowConfig())
+    initial: InitialConfig = InitialConfig(least_slack=0.0, growths=(4.0, 2.0) * 4, flow=FlowConfig())
     most_arcs: int = 200_000  #: it is tried on a graph of up to so many arcs
     separator: float = 3.0  #: if so many times the root of its edges halve it, as they do a mesh
     few_edges: float = 8.0  #: and on any graph with at most so many cut edges for each part
@@ -122,7 +122,7 @@ class PricingConfig(NamedTuple):
     stiffness: float = (
         0.3  #: in those rounds. It is low, so that a part may be far over its limit for a while
     )
-    settling: tuple[float, ...] = (2.0, 4.0, 16.0, 64.0, 256.0)  #: and in those that follow while one is
+    settling: tuple[float, ...] = (2.0, 4.0, 16.0, 64.0, 256.0)  #: and in those that bring it back
     #: With one constraint and in memory, the rebalancer does better once no part is over by this share.
     tolerance: float = 0.02
     step: float = 1.5  #: in a round, a multiplier takes on so many times what the overload adds to the price
@@ -162,7 +162,7 @@ class Config(NamedTuple):
     """The whole tree."""
 
     coarsening: CoarseningConfig = CoarseningConfig()
-    #: For V-cycles. Clusters inside parts do no harm by being large, and those of other shapes find new moves.
+    #: For V-cycles. Clusters inside parts do no harm by being large, and new shapes find new moves.
     recoarsening: CoarseningConfig = CoarseningConfig(ClusteringConfig(rounds=2), growth=256.0)
     initial: InitialConfig = InitialConfig()
     refinement: RefinementConfig = RefinementConfig()

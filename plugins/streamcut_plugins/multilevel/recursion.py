@@ -1,7 +1,7 @@
 """Recursive bisection of the finest level, for graphs on which a few edges decide.
 
-On a tree, a ring or a grid, one bisection that is slightly off on a coarse level spoils all those after it, and no
-move between neighbouring parts mends that. Here each is finished, with flows, before the next begins.
+On a tree, a ring or a grid, one bisection that is slightly off on a coarse level spoils all those after it,
+and no move between neighbouring parts mends that. Here each is finished, with flows, before the next begins.
 """
 
 import math
@@ -16,7 +16,7 @@ from streamcut_plugins.multilevel.split import Split
 
 
 def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
-    """Whether a solution shows that the graph has small separators, and may be improved at a bearable cost."""
+    """Whether a solution shows that the graph has small separators, and that the cost is bearable."""
     config, k = context.config.recursion, found.split.parts
     excess, cut = found.rank
     edges_cut = cut * level.arcs / max(2 * context.edge_weight, 1e-300)

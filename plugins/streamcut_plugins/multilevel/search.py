@@ -19,7 +19,7 @@ def search(
     rival_cut: float = math.inf,
     floors: np.ndarray = NO_FLOORS,
 ) -> Solution | None:
-    """Parts between floors[k, c] and limits[k, c], or None if a coarse level shows that the rival's cut is lower."""
+    """Parts within these bounds, or None if a coarse level shows that the rival's cut is lower."""
     config, k, whole = context.config.search, len(limits), Split.whole(limits, floors)
     work = min(config.work * context.sweep, context.room)
     context.job.show(f"coarsening {level.vertices:,} vertices")

@@ -19,7 +19,7 @@ from streamcut.plugin import (
 )
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import PRESETS
+from streamcut_plugins.sketch.config import ALONG_BORDERS, PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
 from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
@@ -52,8 +52,8 @@ class Sketch(Assignment):
     def plan(self, job: Job) -> Plan:
         if job.k == 1:
             return [lambda state: state.parts.fill(0)]
-        config = PRESETS[job.preset]
-        cycles = Cycles(job, config, Budget(job, config, self.sketch_edges), job.objective.graph)
+        cycles = self._cycles(job)
+        config = cycles.config
         if job.repartitions:
             starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
         else:
@@ -63,6 +63,15 @@ class Sketch(Assignment):
             starts = [*core_start(job, config.starts), *sketches]
             starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
         return [*starts, keep_best, *_refinement(cycles)]
+
+    def improve(self, job: Job) -> Plan:
+        cycles = self._cycles(job)
+        in_memory = cycles.config.in_memory._replace(refinement=ALONG_BORDERS)
+        return replace(cycles, config=cycles.config._replace(in_memory=in_memory)).v_cycle(0)
+
+    def _cycles(self, job: Job) -> Cycles:
+        config = PRESETS[job.preset]
+        return Cycles(job, config, Budget(job, config, self.sketch_edges), job.objective.graph)
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
@@ -115,7 +124,7 @@ def _refinement(cycles: Cycles) -> Plan:
 
 
 def _restream_for_gain(job: Job) -> Plan:
-    """Stages that restream, and appraise the result. That pass knows no floors, so it must beat the parts before it."""
+    """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
     return [
         *only_if(lambda state: len(floors_of(state)) > 0, [Appraise(job)]),
         *restream_in_parallel(job, pressure=0),

@@ -70,7 +70,7 @@ class PricedConfig(NamedTuple):
     loose_cut: float = 0.1
     cluster_share: float = 1 / 10  #: the most that a cluster may weigh, as a share of a part
     cluster_passes: int = 2
-    pricing: PricingConfig = PricingConfig(temperatures=(0.5, 0.42, 0.33, 0.25))
+    pricing: PricingConfig = PricingConfig(temperatures=(0.6, 0.5, 0.4, 0.3, 0.2))
 
 
 class ShardsConfig(NamedTuple):
@@ -104,6 +104,14 @@ class Config(NamedTuple):
     band: BandConfig = BandConfig()
     shards: ShardsConfig = ShardsConfig()
 
+
+#: For --contiguous. Jet and prices would relieve a part by sending vertices anywhere, and so make new pieces.
+ALONG_BORDERS = RefinementConfig(
+    thin_cut=float("inf"),
+    jet=JetConfig(temperatures=()),
+    fm=FmConfig(rounds=4, price=0.0),
+    flow=FlowConfig(rounds=4, most_cut=0.05),
+)
 
 PRESETS = {
     "fast": Config(

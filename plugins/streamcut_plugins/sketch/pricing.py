@@ -25,7 +25,7 @@ class Pricing:
     random: np.random.Generator
 
     def probe(self) -> Plan:
-        """Stages that find whether the cut is loose: whether enough of it lies at vertices that would move."""
+        """Stages that find whether the cut is loose: whether much of it lies at vertices that would move."""
         first = Round.cooling(self.config.priced.pricing, self.random)[0]
         return [self._open_prices, _Probe(self, self.graph, "", first), _close_prices]
 

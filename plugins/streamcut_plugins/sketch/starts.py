@@ -5,7 +5,7 @@ import numpy as np
 from streamcut.plugin import Appraise, Job, Plan, State, kernel, only_if, part_loads, restream_in_parallel
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.config import StartsConfig
-from streamcut_plugins.sketch.status import Status, set_status
+from streamcut_plugins.sketch.status import Status, floors_of, set_status
 
 # Degrees are sorted by counting, and those from here up count as equal.
 _TOP_DEGREE = 2**16 - 1
@@ -96,9 +96,11 @@ def _fill_by_degree(state: State) -> None:
     order = np.argsort(~state.degrees().clip(max=_TOP_DEGREE).astype(np.uint16), kind="stable")
     constraint = int(state["limits"].any(axis=0).argmax())
     filled = state["weights"][order, constraint]
-    ends = np.searchsorted(
-        np.cumsum(filled, out=filled), state["limits"][:-1, constraint].cumsum(), side="right"
-    )
+    np.cumsum(filled, out=filled)
+    bounds = state["limits"][:-1, constraint].cumsum()
+    if len(floors := floors_of(state)):  # the later parts need their share of what is left
+        bounds = np.minimum(bounds, filled[-1] - floors[:0:-1, constraint].cumsum()[::-1])
+    ends = np.searchsorted(filled, bounds, side="right")
     state.parts[order] = np.repeat(np.arange(len(ends) + 1, dtype=np.int32), np.diff([0, *ends, len(order)]))
     if len(state["pins"]):
         np.copyto(state.parts, state["pins"], where=state["pins"] >= 0)

@@ -65,6 +65,7 @@ def _bisect_each(
         loose = np.maximum(limits, shares + level.weights.max(axis=0)) if levels else limits
         sides = bisect(context, level, starts, loose, sides)
         sides = sides[hierarchy.pop().coarse] if hierarchy else sides
+    assert sides is not None, "there is at least one level"
     if not config.flow.rounds:
         return sides
     partitioned = PartitionedGraph.of(context.job, apart, 2 * owners + sides, limits.reshape(-1, len(half)))

@@ -10,7 +10,7 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import Partitione
 
 
 class Borders(NamedTuple):
-    """The quotient graph. A border is one of its arcs, and has the vertices of its source that touch its target."""
+    """The quotient graph. Its arcs are borders, each with the source's vertices that touch the target."""
 
     offsets: np.ndarray  #: int64[k + 1]: the borders of each source
     sources: np.ndarray  #: int64[borders]

@@ -1,15 +1,13 @@
 """Refining pairs of parts by minimum cuts, after FlowCutter (Hamann and Strasser).
 
-The vertices near a border form a network, with the rest of one part as its source and the rest of the other as
-its sink. While no minimum cut is balanced, more vertices of the lighter side become terminals. This finds cuts
-that are many losing moves away, such as a straight line across a mesh.
+The vertices near a border form a network, with the rest of one part as its source and the rest of the other
+as its sink. While no minimum cut is balanced, more vertices of the lighter side become terminals. This finds
+cuts that are many losing moves away, such as a straight line across a mesh.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import add_load, arc_weight, arcs_of, inline, kernel, signed, unsigned
+from streamcut.plugin import add_load, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.config import FlowConfig
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.refinement.borders import Borders
@@ -18,52 +16,23 @@ from streamcut_plugins.multilevel.refinement.network import (
     SINK,
     SOURCE,
     Network,
-    add_edge,
-    add_node,
     augment,
     is_open,
 )
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move, work_of
-
-
-class _Region(NamedTuple):
-    """The vertices that may change between two parts. Nodes 0 and 1 stand for the rest of each."""
-
-    parts: np.ndarray  #: int64[2]: the source's and the sink's
-    nodes: np.ndarray  #: int32[n]: each vertex's node, or -1
-    vertices: np.ndarray  #: int32[nodes]
-    order: (
-        np.ndarray
-    )  #: int32[nodes - 2]: from deep in the source's part, over the border, to deep in the sink's
-    weights: np.ndarray  #: float64[nodes, c]
-    bounds: np.ndarray  #: float64[3, c]: the most that each side may weigh, and what both do
-    held: np.ndarray  #: float64[2, c]: what the nodes that each side has reached weigh
-    reached: np.ndarray  #: int8[nodes]: the side that has, or NEITHER
-    queue: np.ndarray  #: int32[nodes]: those nodes, in turn
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move
+from streamcut_plugins.multilevel.refinement.region import (
+    Region,
+    close_region,
+    make_room,
+    open_region,
+)
 
 
 def flows(context: Context, partitioned: PartitionedGraph, config: FlowConfig) -> None:
-    """Lower the cut by rounds over the pairs of neighbouring parts, of which one has changed since its last turn."""
+    """Lower the cut by rounds over the pairs of neighbouring parts, while one of the two has changed."""
     if not config.rounds:
         return
-    count, constraints = partitioned.weights.shape
-    # Every edge of a region is two arcs, and each of its vertices may have one to each terminal.
-    most_arcs = int(min(len(partitioned.graph.neighbours) + 8 * count, context.room, 2**30))
-    nodes = min(count, most_arcs // 8) + 2
-    network = Network.of(nodes, most_arcs + 2)
-    vertices, order, queue = np.empty((3, nodes), np.int32)
-    weights, bounds, held = (np.empty((rows, constraints)) for rows in (nodes, 3, 2))
-    region = _Region(
-        np.empty(2, np.int64),
-        np.full(count, -1, np.int32),
-        vertices,
-        order,
-        weights,
-        bounds,
-        held,
-        np.empty(nodes, np.int8),
-        queue,
-    )
+    network, region = make_room(partitioned, context.room)
     changed, before = np.ones(len(partitioned.loads), bool), partitioned.cut[0]
     for _ in range(config.rounds):
         borders = Borders.of(partitioned)
@@ -77,77 +46,8 @@ def flows(context: Context, partitioned: PartitionedGraph, config: FlowConfig) -
 
 
 @inline
-def _admit(
-    partitioned: PartitionedGraph, network: Network, region: _Region, side: int, vertex: int, share: float
-) -> int:
-    """Add a free vertex of the side's part to the region, unless that would take over a share of the part.
-
-    Returns the work of reading its row, or 0.
-    """
-    part = region.parts[side]
-    if partitioned.parts[vertex] != part or region.nodes[vertex] >= 0 or partitioned.gains[vertex] == -np.inf:
-        return 0
-    for constraint in range(region.weights.shape[1]):
-        left = region.weights[side, constraint] - partitioned.weights[vertex, constraint]
-        if left < (1 - share) * partitioned.loads[part, constraint]:
-            return 0
-    node = region.nodes[vertex] = add_node(network, NEITHER)
-    region.vertices[node] = vertex
-    for constraint in range(region.weights.shape[1]):
-        region.weights[node, constraint] = partitioned.weights[vertex, constraint]
-        region.weights[side, constraint] -= partitioned.weights[vertex, constraint]
-    return work_of(partitioned.graph, vertex)
-
-
-@kernel
-def _grow(
-    partitioned: PartitionedGraph,
-    config: FlowConfig,
-    border: np.ndarray,
-    network: Network,
-    region: _Region,
-    side: int,
-) -> None:
-    """Add one side's vertices to the region, breadth first from its border."""
-    graph, head, work, room = partitioned.graph, network.size[0], 0, len(network.heads) // 2 - 1
-    for vertex in border:
-        if work + work_of(graph, vertex) <= room:
-            work += _admit(partitioned, network, region, side, signed(vertex), config.share)
-    room = min(room, max(config.depth * work, config.least_arcs))
-    while head < network.size[0]:
-        for arc in arcs_of(graph, region.vertices[head]):
-            if work + work_of(graph, graph.neighbours[arc]) <= room:
-                work += _admit(
-                    partitioned, network, region, side, signed(graph.neighbours[arc]), config.share
-                )
-        head += 1
-    network.work[0] += 4 * work
-
-
-@kernel
-def _connect(partitioned: PartitionedGraph, network: Network, region: _Region) -> float:
-    """Give the network the region's edges, and return the weight of those that are cut now."""
-    graph, parts, cut = partitioned.graph, partitioned.parts, 0.0
-    for node in range(2, network.size[0]):
-        vertex, to_source, to_sink = region.vertices[node], 0.0, 0.0
-        for arc in arcs_of(graph, vertex):
-            neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
-            if region.nodes[neighbour] > node:
-                add_edge(network, node, signed(region.nodes[neighbour]), weight)
-                cut += weight * (parts[neighbour] != parts[vertex])
-            elif region.nodes[neighbour] < 0:
-                to_source += weight * (parts[neighbour] == region.parts[SOURCE])
-                to_sink += weight * (parts[neighbour] == region.parts[SINK])
-        for terminal, weight in ((SOURCE, to_source), (SINK, to_sink)):
-            if weight > 0:
-                add_edge(network, node, terminal, weight)
-                cut += weight * (parts[vertex] != region.parts[terminal])
-    return cut
-
-
-@inline
-def _overload(region: _Region, side: int, is_other: bool) -> float:
-    """By what share a side is over its bound with the nodes that it has reached, or the other side with all others."""
+def _overload(region: Region, side: int, is_other: bool) -> float:
+    """By what share a side is over its bound with what it has reached, or the other side with the rest."""
     most = -np.inf
     for constraint in range(region.held.shape[1]):
         held, bound = region.held[side, constraint], region.bounds[side ^ is_other, constraint]
@@ -161,8 +61,8 @@ def _overload(region: _Region, side: int, is_other: bool) -> float:
 
 
 @kernel
-def _reach(network: Network, region: _Region, side: int, start: int, tail: int) -> int:
-    """Give a side the node `start`, and all that it cannot be cut from. They are queued from `tail`, which is returned."""
+def _reach(network: Network, region: Region, side: int, start: int, tail: int) -> int:
+    """Let a side reach a node, and all that open arcs tie to it. Returns the new `tail` of their queue."""
     head, region.queue[tail], region.reached[start], tail = tail, start, side, tail + 1
     while head < tail:
         node, head = region.queue[head], head + 1
@@ -177,7 +77,7 @@ def _reach(network: Network, region: _Region, side: int, start: int, tail: int) 
 
 
 @inline
-def _reach_from_terminals(network: Network, region: _Region, side: int, tail: int) -> int:
+def _reach_from_terminals(network: Network, region: Region, side: int, tail: int) -> int:
     for constraint in range(region.held.shape[1]):
         region.held[side, constraint] = 0.0
     for node in range(network.size[0]):
@@ -187,10 +87,11 @@ def _reach_from_terminals(network: Network, region: _Region, side: int, tail: in
 
 
 @kernel
-def _most_balanced_cut(network: Network, region: _Region) -> tuple[float, int, int]:
+def _most_balanced_cut(network: Network, region: Region) -> tuple[float, int, int]:
     """Sweep the minimum cuts from the source's to the sink's, and find the one that is least over the bounds.
 
-    Returns that overload, and where its source side lies in the queue. `reached` keeps only the first and last cut.
+    Returns that overload, and where its source side lies in the queue. `reached` and `held` are left with
+    what each side has in every one of them.
     """
     count = network.size[0]
     for node in range(count):
@@ -212,8 +113,11 @@ def _most_balanced_cut(network: Network, region: _Region) -> tuple[float, int, i
 
 
 @kernel
-def _pierce(network: Network, region: _Region, step: float) -> bool:
-    """Make terminals of all that the lighter side has reached, and of a `step` of what it lacks. False if none is left."""
+def _pierce(network: Network, region: Region, step: float) -> bool:
+    """Make terminals of what the lighter side has reached, and of the share `step` of what it lacks.
+
+    Returns False if no node is left for that.
+    """
     count, side = network.size[0], signed(_overload(region, SINK, True) > _overload(region, SOURCE, True))
     enough, is_pierced = (1 - step) * _overload(region, side, True), False
     for node in range(count):
@@ -227,24 +131,6 @@ def _pierce(network: Network, region: _Region, step: float) -> bool:
     return is_pierced
 
 
-@inline
-def _begin(partitioned: PartitionedGraph, network: Network, region: _Region) -> float:
-    """Start a region with only its terminals. Returns by what share the fuller part is over its bound: 0 or less."""
-    loads, network.size[0], network.size[1] = partitioned.loads, 0, 0
-    for side in range(2):
-        part, other = region.parts[side], region.parts[1 - side]
-        add_node(network, side)
-        for constraint in range(loads.shape[1]):
-            load, both = loads[part, constraint], loads[part, constraint] + loads[other, constraint]
-            floor = partitioned.floors[other, constraint] if len(partitioned.floors) else 0.0
-            region.bounds[side, constraint] = max(
-                min(partitioned.limits[part, constraint], both - floor), load
-            )
-            region.weights[side, constraint] = region.held[side, constraint] = load
-            region.bounds[2, constraint] = both
-    return max(_overload(region, SOURCE, False), _overload(region, SINK, False))
-
-
 @kernel
 def _refine_pairs(
     partitioned: PartitionedGraph,
@@ -252,31 +138,18 @@ def _refine_pairs(
     borders: Borders,
     due: np.ndarray,
     network: Network,
-    region: _Region,
+    region: Region,
     changed: np.ndarray,
     before: float,
     sweep: int,
 ) -> bool:
-    """Give each of these borders a lower cut, or an equal one that is more even, and mark the parts that gain.
+    """Give each `due` border a lower cut, or an equal one that is more even, and mark the parts that gain.
 
     Returns False if the gains since the cut was `before` stopped paying for the work.
     """
     for border in due:
-        region.parts[SOURCE], region.parts[SINK] = borders.sources[border], borders.targets[border]
-        fullest, middle = _begin(partitioned, network, region), 0
-        for side in range(2):
-            own, middle = borders.opposites[border] if side else border, network.size[0]
-            _grow(
-                partitioned,
-                config,
-                borders.vertices[borders.starts[own] : borders.starts[own + 1]],
-                network,
-                region,
-                side,
-            )
-        for node in range(2, network.size[0]):
-            region.order[middle - 1 - node if node < middle else node - 2] = node
-        cut, flow = _connect(partitioned, network, region), 0.0
+        cut, flow = open_region(partitioned, config, borders, border, network, region), 0.0
+        fullest = max(_overload(region, SOURCE, False), _overload(region, SOURCE, True))
         while (flow := flow + augment(network, cut - flow)) <= cut:
             overload, start, stop = _most_balanced_cut(network, region)
             if overload <= 0:
@@ -288,16 +161,15 @@ def _refine_pairs(
                 break
             if not _pierce(network, region, config.piercing):
                 break
-        for node in range(2, network.size[0]):
-            region.nodes[region.vertices[node]] = -1
+        close_region(network, region)
         if before - partitioned.cut[0] < before * config.price * (network.work[0] / sweep - config.idle_work):
             return False
     return True
 
 
 @inline
-def _apply(partitioned: PartitionedGraph, network: Network, region: _Region, start: int, stop: int) -> None:
-    """Put the nodes that are queued from `start` to `stop` in the source's part, and the others in the sink's."""
+def _apply(partitioned: PartitionedGraph, network: Network, region: Region, start: int, stop: int) -> None:
+    """Put the nodes queued from `start` to `stop` in the source's part, and the others in the sink's."""
     for place in range(network.size[0]):
         node, part = region.queue[place], region.parts[SOURCE if start <= place < stop else SINK]
         if node >= 2 and partitioned.parts[region.vertices[node]] != part:

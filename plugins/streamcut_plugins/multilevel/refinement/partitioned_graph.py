@@ -16,6 +16,7 @@ from streamcut.plugin import (
     add_load,
     arc_weight,
     arcs_of,
+    can_spare,
     fits,
     inline,
     kernel,
@@ -71,7 +72,7 @@ class PartitionedGraph(NamedTuple):
         return partitioned
 
     def rank(self) -> tuple[float, float]:
-        """How far the loads are over their limits or under their floors, and then the cut. Lower is better."""
+        """How far the loads are outside their bounds, and then the cut. Lower is better."""
         outside = excess(self.loads, self.limits)
         if len(self.floors):
             outside += ((self.floors - self.loads).clip(0) / self.limits.clip(1e-100)).sum()
@@ -144,16 +145,6 @@ def move_all(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
     for vertex in range(len(parts)):
         if partitioned.parts[vertex] != parts[vertex]:
             move(partitioned, signed(vertex), signed(parts[vertex]))
-
-
-@inline
-def can_spare(loads: np.ndarray, floors: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
-    """Whether a part keeps its floor without the vertex, in every constraint that the vertex adds to."""
-    for constraint in range(weights.shape[1] if len(floors) else 0):
-        weight = weights[vertex, constraint]
-        if loads[part, constraint] - weight < floors[part, constraint] and weight > 0:
-            return False
-    return True
 
 
 @inline

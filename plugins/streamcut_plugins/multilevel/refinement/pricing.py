@@ -1,14 +1,15 @@
 """Refining by prices, for streamed blocks and for graphs in memory alike.
 
-The limits are relaxed into a price on each part's weight in each constraint (an augmented Lagrangian). A vertex
-moves to where its edges are worth the most after paying for its weight, and the price of an overfull part rises
-until those that gain least from it leave. So full parts trade vertices, in any number of constraints. Unlike Jet,
-a round reads each row once, in any order, and keeps nothing for a vertex but its part.
+The limits are relaxed into a price on each part's weight in each constraint (an augmented Lagrangian). A
+vertex moves to where its edges are worth the most after paying for its weight, and the price of an overfull
+part rises until those that gain least from it leave. So full parts trade vertices, in any number of
+constraints. Unlike Jet, a round reads each row once, in any order, and keeps nothing for a vertex but its
+part.
 """
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise, starmap
+from itertools import chain, pairwise, starmap, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from streamcut.plugin import (
     Block,
     Job,
     add_load,
+    can_spare,
     inline,
     kernel,
     mix,
@@ -27,7 +29,7 @@ from streamcut.plugin import (
 from streamcut_plugins.multilevel.config import PricingConfig
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, can_spare
+from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 
 # The multipliers follow the loads so often in a round.
 _UPDATES = 64
@@ -113,13 +115,9 @@ def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     count = max(len(graph.neighbours) // config.sub_round_arcs, config.least_sub_rounds)
     sub_rounds = list(starmap(range, pairwise(len(parts) * step // count for step in range(count + 1))))
     tolerance = config.tolerance if len(prices.units) == 1 else 0.0
-    for this_round in (*Round.cooling(config, context.random), *Round.settling(config, context.random)):
-        if (
-            this_round.temperature == 0
-            and this_round.stiffness > config.settling[0]
-            and prices.overload() <= tolerance
-        ):
-            break
+    first, *later = Round.settling(config, context.random)
+    while_overfull = takewhile(lambda _: prices.overload() > tolerance, later)
+    for this_round in chain(Round.cooling(config, context.random), [first], while_overfull):
         for span in sub_rounds:
             moves = propose(context.job, rows, parts, prices, this_round, span)
             commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
@@ -146,7 +144,7 @@ def commit(
 ) -> None:
     """Make the moves that still pay as the prices change. `weights` are theirs, and `share` is of a round."""
     if this_round.temperature == 0:  # room is scarce, so the moves that gain most for their weight go first
-        order = np.argsort(-moves.gains / (weights @ prices.units).clip(1e-100), kind="stable")
+        order = np.argsort(-moves.gains / (weights * prices.units).sum(axis=1).clip(1e-100), kind="stable")
         moves, weights = Moves(*(array[order] for array in moves)), weights[order]
     updates = math.ceil(share * _UPDATES)
     _commit(moves, parts, weights, prices, this_round, updates, this_round.step * share / updates)

@@ -1,8 +1,8 @@
 """Balancing along paths of neighbouring parts.
 
 The rebalancer sends a vertex to any part with room, which on a mesh or a ring makes a new border. Here an
-overfull part passes weight to a neighbour, and that to the next, so borders only shift. An underfull part is filled
-in the same way.
+overfull part passes weight to a neighbour, and that to the next, so borders only shift. An underfull part is
+filled in the same way.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class _Search(NamedTuple):
 
 
 def route(partitioned: PartitionedGraph, limits: np.ndarray, heap: Heap) -> None:
-    """Shift the borders towards loads between the floors and these limits, in the constraint that is furthest off."""
+    """Shift the borders until the loads lie between the floors and these limits, in the worst constraint."""
     loads, k = partitioned.loads, len(partitioned.loads)
     floors = partitioned.floors if len(partitioned.floors) else np.zeros_like(loads)
     outside = np.maximum(loads - limits, floors - loads).clip(0).sum(axis=0)
@@ -40,7 +40,7 @@ def route(partitioned: PartitionedGraph, limits: np.ndarray, heap: Heap) -> None
 
 @kernel
 def _plan(borders: Borders, surplus: np.ndarray, search: _Search, passed: np.ndarray) -> None:
-    """Pass each part's surplus to the nearest parts whose own is negative, and add up what crosses each border."""
+    """Pass each surplus to the nearest parts with a negative one, and add up what crosses each border."""
     for origin in range(len(surplus)):
         head, tail, search.queue[0], search.origins[origin] = 0, 1, origin, origin
         while head < tail and surplus[origin] > 0:
