@@ -130,7 +130,14 @@ def test_a_vertex_proposes_the_part_that_is_worth_most_after_its_price(seed, k):
         random.integers(k, size=60, dtype=np.int32),
         random.random((60, 2)),
     )
-    prices = Prices(np.ones((k, 2)), np.ones((k, 2)), NO_FLOORS, random.random((k, 2)), np.array([1.0, 3.0]))
+    prices = Prices(
+        np.ones((k, 2)),
+        np.ones((k, 2)),
+        NO_FLOORS,
+        random.random((k, 2)),
+        np.array([1.0, 3.0]),
+        np.zeros(1, int),
+    )
     rows, cold = Rows(level.graph, weights, np.arange(60) < 5), Round(0.0, 0.0, 0.0, 1.0, seed)
     moves = propose(context_of(level).job, rows, parts, prices, cold, range(60))
     targets = dict(zip(moves.vertices.tolist(), moves.targets.tolist(), strict=True))

@@ -117,7 +117,7 @@ def _refinement(cycles: Cycles) -> Plan:
         if kind != "priced":
             plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
             plan += [*_restream_for_gain(job), keep_best]
-        elif type(job.objective).gain is None and not job.repartitions:  # prices know only of the cut
+        elif type(job.objective).gain is None:  # prices know only of the cut
             plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
     return [decide_on_refining, *only_if(lambda state: Status.of(state).is_refined, plan)]

@@ -70,6 +70,7 @@ class PricedConfig(NamedTuple):
     loose_cut: float = 0.1
     cluster_share: float = 1 / 10  #: the most that a cluster may weigh, as a share of a part
     cluster_passes: int = 2
+    migration_fee: float = 1.0  #: what leaving the previous part costs, in mean edge weights
     pricing: PricingConfig = PricingConfig(temperatures=(0.6, 0.5, 0.4, 0.3, 0.2))
 
 

@@ -19,7 +19,7 @@ from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_c
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
 from streamcut_plugins.sketch.pricing import Pricing
-from streamcut_plugins.sketch.status import Status, floors_of, set_status
+from streamcut_plugins.sketch.status import Status, floors_of, set_status, spare_moves
 from streamcut_plugins.sketch.tries import Tries, share_graph
 
 #: Work on a sketch that has been gathered into one block.
@@ -72,6 +72,8 @@ class Cycles:
         job, config, random = self.job, self.config, self.job.random(number, 0)
         salts = random.integers(2**62, size=config.priced.cluster_passes).tolist()
         pricing = Pricing(job, config, self.graph, random)
+        if job.repartitions:  # a whole cluster would use up too many of its moves
+            return pricing.of_graph()
         return [
             partial(_begin_sketch, by_part=True),
             partial(begin_clustering, config.priced.cluster_share),
@@ -240,6 +242,6 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     members = (
         np.bincount(coarse, minlength=level.vertices) if len(coarse) else np.ones(level.vertices, np.int64)
     )
-    spare = int(state["may_move"]) - int(((previous >= 0) & (previous != state.parts)).sum())
+    spare = spare_moves(state)
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
     return improve_with_few_moves(context, level, split, parts, previous_parts, members, spare, unit)

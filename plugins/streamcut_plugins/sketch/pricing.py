@@ -5,10 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamcut.plugin import Arrays, Block, Job, Pass, Plan, State, Stream, only_if, part_loads
-from streamcut_plugins.multilevel.refinement.pricing import Moves, Prices, Round, Rows, commit, propose
+from streamcut_plugins.multilevel.refinement.pricing import (
+    NO_PREVIOUS,
+    Moves,
+    Prices,
+    Round,
+    Rows,
+    commit,
+    propose,
+)
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH
-from streamcut_plugins.sketch.status import floors_of, set_status
+from streamcut_plugins.sketch.status import floors_of, set_status, spare_moves
 
 _PRICES = "sketch.prices"
 # The probe reads one row in so many, if that leaves it enough.
@@ -48,6 +56,8 @@ class Pricing:
         if not state.under(_PRICES):
             loads = part_loads(state.parts, state["weights"], self.job.k)
             prices = Prices.of(loads, state["limits"], floors_of(state), 2 * state.edge_weight(self.graph))
+            if self.job.repartitions:
+                prices.spare_moves[0] = max(spare_moves(state), 0)
             state.put(_PRICES, prices._asdict())
 
 
@@ -100,11 +110,17 @@ class PricedRound(Pass):
         """The moves of a block's vertices that pay."""
         has_pins = len(state.entries(self.pins, slice(1))) > 0
         pinned = state.entries(self.pins, block.vertices) >= 0 if has_pins else np.empty(0, bool)
-        rows = Rows(block, state.entries(self.weights, block.vertices), pinned)
+        fee = self.config.migration_fee * state.edge_weight(self.graph) / max(state.edges(self.graph), 1)
+        weights, previous = state.entries(self.weights, block.vertices), self._previous(state, block.vertices)
+        rows = Rows(block, weights, pinned, previous, fee)
         return propose(self.job, rows, parts, prices, self.this_round, range(len(block.vertices)))
 
     def _commit(self, state: State, moves: Moves, parts: np.ndarray, prices: Prices, share: float) -> None:
-        commit(moves, parts, state.entries(self.weights, moves.vertices), prices, self.this_round, share)
+        weights, previous = state.entries(self.weights, moves.vertices), self._previous(state, moves.vertices)
+        commit(moves, parts, weights, prices, self.this_round, share, previous)
+
+    def _previous(self, state: State, vertices: np.ndarray) -> np.ndarray:
+        return state.entries("previous", vertices).astype(np.int32) if self.job.repartitions else NO_PREVIOUS
 
 
 class _Probe(PricedRound):

@@ -39,3 +39,9 @@ def set_status(state: State, **fields: Any) -> None:
 def floors_of(state: State) -> np.ndarray:
     """float64[k, c]: the least that each part may weigh; or empty."""
     return state.get("floors", NO_FLOORS)
+
+
+def spare_moves(state: State) -> int:
+    """How many more vertices may leave their previous parts."""
+    previous = state["previous"]
+    return int(state["may_move"]) - int(np.count_nonzero((previous >= 0) & (previous != state.parts)))

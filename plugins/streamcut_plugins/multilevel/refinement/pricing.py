@@ -34,6 +34,8 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import Partitione
 # The multipliers follow the loads so often in a round.
 _UPDATES = 64
 
+NO_PREVIOUS = np.empty(0, np.int32)
+
 
 class Prices(NamedTuple):
     """What the parts charge for weight, and all that this depends on."""
@@ -43,12 +45,13 @@ class Prices(NamedTuple):
     floors: np.ndarray  #: float64[k, c], or empty
     multipliers: np.ndarray  #: float64[k, c]: the price in a part that is just full
     units: np.ndarray  #: float64[c]: what a price of 1 is: the graph's arc weight over its vertex weight
+    spare_moves: np.ndarray  #: int64[1]: how many more vertices may leave their previous parts
 
     @classmethod
     def of(cls, loads: np.ndarray, limits: np.ndarray, floors: np.ndarray, arc_weight: float) -> "Prices":
         """The prices at the start, when only an overfull part charges anything."""
         units = arc_weight / loads.sum(axis=0).clip(1e-100)
-        return cls(loads, limits.clip(1e-100), floors, np.zeros_like(loads), units)
+        return cls(loads, limits.clip(1e-100), floors, np.zeros_like(loads), units, np.zeros(1, np.int64))
 
     def overload(self) -> float:
         """The largest share of a limit by which a part is over it."""
@@ -87,6 +90,8 @@ class Rows(NamedTuple):
     block: Block
     weights: np.ndarray  #: float64[rows, c]
     pinned: np.ndarray  #: bool[rows], or empty
+    previous: np.ndarray = NO_PREVIOUS  #: int32[rows]: the part of an earlier partition, or -1; or empty
+    fee: float = 0.0  #: what being in that part is worth
 
 
 class Moves(NamedTuple):
@@ -140,14 +145,24 @@ def propose(job: Job, rows: Rows, parts: np.ndarray, prices: Prices, this_round:
 
 
 def commit(
-    moves: Moves, parts: np.ndarray, weights: np.ndarray, prices: Prices, this_round: Round, share: float
+    moves: Moves,
+    parts: np.ndarray,
+    weights: np.ndarray,
+    prices: Prices,
+    this_round: Round,
+    share: float,
+    previous: np.ndarray = NO_PREVIOUS,
 ) -> None:
-    """Make the moves that still pay as the prices change. `weights` are theirs, and `share` is of a round."""
+    """Make the moves that still pay as the prices change. They are this `share` of a round.
+
+    `weights` and any `previous` parts are those of the moves.
+    """
     if this_round.temperature == 0:  # room is scarce, so the moves that gain most for their weight go first
         order = np.argsort(-moves.gains / (weights * prices.units).sum(axis=1).clip(1e-100), kind="stable")
         moves, weights = Moves(*(array[order] for array in moves)), weights[order]
+        previous = previous[order] if len(previous) else previous
     updates = math.ceil(share * _UPDATES)
-    _commit(moves, parts, weights, prices, this_round, updates, this_round.step * share / updates)
+    _commit(moves, parts, weights, previous, prices, this_round, updates, this_round.step * share / updates)
 
 
 @inline
@@ -185,6 +200,10 @@ def _propose(
         if len(rows.pinned) and rows.pinned[row]:
             continue
         vertex, touched = block.vertices[row], add_connections(block, row, parts, connections)
+        if len(rows.previous) and 0 <= rows.previous[row] < k:  # the fee is as one more edge
+            connections.parts[touched] = rows.previous[row]
+            touched += connections.weights[rows.previous[row]] == 0
+            connections.weights[rows.previous[row]] += rows.fee
         own = unsigned(parts[unsigned(vertex)])
         inward = connections.weights[own] * (1 - this_round.temperature * uniform(this_round.salt, vertex))
         to_beat = inward - _charge(prices, this_round, own, weights, row, False)
@@ -208,6 +227,7 @@ def _commit(
     moves: Moves,
     parts: np.ndarray,
     weights: np.ndarray,
+    previous: np.ndarray,
     prices: Prices,
     this_round: Round,
     updates: int,
@@ -220,7 +240,13 @@ def _commit(
             source, target = parts[moves.vertices[move]], moves.targets[move]
             saved = _charge(prices, this_round, source, weights, move, False)
             pays = moves.gains[move] + saved > _charge(prices, this_round, target, weights, move, True)
-            if pays and can_spare(loads, prices.floors, source, weights, move):
+            spent = signed(previous[move] == source) - (previous[move] == target) if len(previous) else 0
+            if (
+                pays
+                and spent <= prices.spare_moves[0]
+                and can_spare(loads, prices.floors, source, weights, move)
+            ):
+                prices.spare_moves[0] -= spent
                 add_load(loads, source, weights, move, -1.0)
                 add_load(loads, target, weights, move, 1.0)
                 parts[moves.vertices[move]] = target
