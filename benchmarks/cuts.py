@@ -1,4 +1,4 @@
-"""streamcut beside METIS, KaMinPar, HeiStream and BuffCut on ten real graphs: `cuts.py DATA [PLOT.svg]`."""
+"""streamcut beside METIS and other peers on sixteen real graphs: `cuts.py DATA [PLOT.svg]`."""
 
 import itertools
 import sys
@@ -8,70 +8,55 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import chszlablib
-import kaminpar
 import numpy as np
 import pandas as pd
-import pymetis
 from matplotlib import pyplot
 from scipy import sparse
 from scipy.stats import gmean
 
 import streamcut
-from harness import GRAPHS, Stopwatch, against, print_table, read_graph, score, shuffled, write_metis
+from harness import (
+    ALL_GRAPHS,
+    GRAPHS,
+    Stopwatch,
+    against,
+    edge_balance,
+    print_table,
+    read_graph,
+    score,
+    shuffled,
+)
+from partitioners import Forms, heistream, kaminpar_default, metis, metis_two_constraints, mt_kahypar, ours
 
-
-class Forms(NamedTuple):
-    """One graph as each method takes it. Converting is not timed."""
-
-    matrix: sparse.csr_array
-    edges: tuple[np.ndarray, np.ndarray]
-    file: Path
-
-
-def metis(graph: Forms, k: int, seed: int) -> Callable[[], Any]:
-    adjacency = pymetis.CSRAdjacency(
-        graph.matrix.indptr.astype(np.int64), graph.matrix.indices.astype(np.int64)
-    )
-    options = pymetis.Options(ufactor=30, seed=seed + 1)
-    return lambda: pymetis.part_graph(k, adjacency, recursive=False, options=options).vertex_part
-
-
-def kaminpar_default(graph: Forms, k: int, seed: int) -> Callable[[], Any]:
-    loaded = kaminpar.load_graph(str(graph.file), kaminpar.GraphFileFormat.METIS)
-    return lambda: kaminpar.KaMinPar(2, kaminpar.default_context()).compute_partition(loaded, k, 0.03)
-
-
-def heistream(graph: Forms, k: int, seed: int, buffered: bool = False, passes: int = 1) -> Callable[[], Any]:
-    loaded = chszlablib.Graph.from_csr(graph.matrix.indptr.astype(np.int64), graph.matrix.indices)
-    batch = min(32768, graph.matrix.shape[0] // 16)
-    sizes = {"batch_size": batch, "max_buffer_size": 2 * batch * buffered, "num_streams_passes": passes}
-    return lambda: chszlablib.Decomposition.stream_partition(loaded, k, 3.0, seed, **sizes).assignment
-
-
-def ours(graph: Forms, k: int, seed: int, tenth: bool = False, **arguments: Any) -> Callable[[], Any]:
-    options = {"sketch_edges": graph.matrix.nnz // 20} if tenth else {}
-    everyone = {"vertex": np.arange(graph.matrix.shape[0])}
-    return lambda: (
-        streamcut.partition(
-            graph.edges, k, seed=seed, threads=2, options=options, vertex_table=everyone, **arguments
-        ).parts
-    )
+#: The presets are tuned on these. The other eight only check them.
+TUNING = (
+    "com-dblp",
+    "email-Enron",
+    "ca-AstroPh",
+    "p2p-Gnutella31",
+    "musae_facebook",
+    "usroads",
+    "ca-GrQc",
+    "4elt",
+)
 
 
 class Method(NamedTuple):
     prepare: Callable[[Forms, int, int], Callable[[], Any]]
-    target: float | None = None
     seeds: int = 1
-    time_target: float | None = None
 
 
-DEFAULT, TENTH = "streamcut", "streamcut, a tenth in memory"
-METHODS = {
-    "streamcut strong": Method(partial(ours, preset="strong"), 0.90),
-    DEFAULT: Method(ours, 0.877, seeds=3, time_target=1.5),
-    "streamcut fast": Method(partial(ours, preset="fast"), 1.10),
-    TENTH: Method(partial(ours, tenth=True), 1.15),
+DEFAULT, TENTH, STRONG, FAST = (
+    f"streamcut{more}" for more in ("", ", a tenth in memory", " strong", " fast")
+)
+QUALITY = "Mt-KaHyPar quality"
+ONE_CONSTRAINT = {
+    STRONG: Method(partial(ours, preset="strong")),
+    DEFAULT: Method(ours, seeds=3),
+    FAST: Method(partial(ours, preset="fast")),
+    TENTH: Method(partial(ours, tenth=True)),
+    QUALITY: Method(partial(mt_kahypar, preset="QUALITY")),
+    "Mt-KaHyPar": Method(mt_kahypar),
     "KaMinPar": Method(kaminpar_default),
     "METIS": Method(metis, seeds=3),
     "BuffCut, 3 passes": Method(partial(heistream, buffered=True, passes=3)),
@@ -79,92 +64,124 @@ METHODS = {
     "greedy, 10 passes": Method(partial(ours, assignment="greedy", passes=10)),
     "greedy": Method(partial(ours, assignment="greedy")),
 }
+TWO_CONSTRAINTS = {
+    DEFAULT: Method(partial(ours, balance=["vertices", "edges"])),
+    TENTH: Method(partial(ours, balance=["vertices", "edges"], tenth=True)),
+    "METIS": Method(metis_two_constraints, seeds=3),
+}
 
 
 class Trial(NamedTuple):
+    constraints: int
     graph: str
     ids: str
     k: int
     method: str
     cut: float
     balanced: bool
+    edge_balance: float
     seconds: float
 
 
 def trials(name: str, ids: str, graph: Forms) -> Iterator[Trial]:
-    for k in (4, 32):
-        for method, (prepare, _, seeds, _) in METHODS.items():
+    for k, (constraints, methods) in itertools.product(
+        (4, 32), enumerate((ONE_CONSTRAINT, TWO_CONSTRAINTS), 1)
+    ):
+        for method, (prepare, seeds) in methods.items():
             for seed in range(seeds):
                 solve = prepare(graph, k, seed)
                 with Stopwatch() as watch:
                     parts = solve()
-                yield Trial(name, ids, k, method, *score(graph.matrix, parts, k), watch.seconds)
+                (cut, balanced), edges = score(graph.matrix, parts, k), edge_balance(graph.matrix, parts, k)
+                balanced &= constraints == 1 or edges <= 1.03
+                yield Trial(constraints, name, ids, k, method, cut, balanced, edges, watch.seconds)
 
 
-def measure(data: Path, file: Path) -> Iterator[Trial]:
-    for name, published in ((name, read_graph(data / "graphs" / GRAPHS[name])) for name in GRAPHS):
+def measure(data: Path, folder: Path) -> Iterator[Trial]:
+    for name, file in ALL_GRAPHS.items():
+        published = read_graph(data / "graphs" / file)
         for ids, matrix in (("published", published), ("shuffled", shuffled(published))):
             print(name, ids, file=sys.stderr)
-            write_metis(matrix, file)
-            yield from trials(name, ids, Forms(matrix, sparse.triu(matrix).coords, file))
+            yield from trials(name, ids, Forms.of(matrix, folder))
 
 
-def report(runs: pd.DataFrame, plot: str | None) -> None:
-    def cases(column: str) -> pd.DataFrame:
-        return runs.pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
+def cases(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A row for each case and a column for each method, with the mean over its seeds."""
+    return runs.pivot_table(column, ["graph", "k", "ids"], "method", sort=False)
 
-    cuts, seconds = (cases(column).div(cases(column)["METIS"], axis=0) for column in ("cut", "seconds"))
-    by_graph = cuts.groupby(["graph", "k"], sort=False).agg(gmean)
-    cut, slowness = cuts.agg(gmean), seconds.agg(gmean)
-    over = 1 - runs.groupby("method").balanced.mean()
+
+def over_metis(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    return cases(runs, column).div(cases(runs, column)["METIS"], axis=0)
+
+
+def print_methods(runs: pd.DataFrame) -> None:
+    cuts, slowness, edges = over_metis(runs, "cut"), over_metis(runs, "seconds"), cases(runs, "edge_balance")
+    unseen, over = cuts.drop(list(TUNING)), 1 - runs.groupby("method").balanced.mean()
+    heads = ["Median", "Mean", "Worst", f"Lost, of {len(cuts)}", "Median, not tuned on", "Time"]
     print_table(
-        [
-            "Method",
-            "Cut / METIS",
-            "Target",
-            "Median",
-            "Worst case",
-            "Time / METIS",
-            "Target",
-            "Runs out of balance",
-        ],
+        ["Method", *heads, "Edge balance: median (worst)", "Runs out of balance"],
         (
             [
                 name,
-                f"{cut[name]:.3f}",
-                against(cut[name], target) if target else "",
-                f"{cuts[name].median():.2f}",
-                f"{cuts[name].max():.2f}",
-                f"{slowness[name]:.2f}",
-                against(slowness[name], time_target) if time_target else "",
+                *(f"{figure:.3f}" for figure in (ratios.median(), gmean(ratios))),
+                f"{ratios.max():.2f}",
+                (ratios > 1).sum(),
+                f"{unseen[name].median():.3f}",
+                f"{gmean(slowness[name]):.2f}",
+                f"{edges[name].median():.2f} ({edges[name].max():.1f})",
                 f"{over[name]:.0%}",
             ]
-            for name, (_, target, _, time_target) in METHODS.items()
+            for name, ratios in cuts.items()
         ),
     )
-    shown = [DEFAULT, TENTH, "KaMinPar", "BuffCut, 3 passes"]
-    lost = by_graph[DEFAULT] > by_graph[["METIS", "KaMinPar", "BuffCut, 3 passes"]].min(axis=1)
-    metis_cuts = cases("cut")["METIS"].groupby(["graph", "k"]).mean()
+
+
+def print_graphs(one: pd.DataFrame, two: pd.DataFrame) -> None:
+    shown = over_metis(one, "cut")[[DEFAULT, TENTH, STRONG, QUALITY]].join(
+        over_metis(two, "cut")[[DEFAULT, TENTH]].add_prefix("two constraints: ")
+    )
+    metis_cuts = cases(one, "cut")["METIS"].groupby(["graph", "k"]).mean()
     print_table(
-        ["Graph", "k", "METIS cuts", *shown, "A peer wins"],
+        ["Graph", "k", "METIS cuts", *shown],
         (
             [
-                *case,
-                f"{metis_cuts[case]:.2%}",
-                *(f"{row[name]:.2f}" for name in shown),
-                "yes" * bool(lost[case]),
+                name + " †" * (name in TUNING),
+                k,
+                f"{metis_cuts[name, k]:.2%}",
+                *(f"{ratio:.2f}" for ratio in row),
             ]
-            for case, row in by_graph.iterrows()
+            for (name, k), row in shown.groupby(["graph", "k"], sort=False).agg(gmean).iterrows()
         ),
     )
-    if plot:
-        draw(cut, slowness, plot)
 
 
-def many_parts(matrix: sparse.csr_array, file: Path) -> Iterator[list[object]]:
+def print_targets(one: pd.DataFrame, two: pd.DataFrame) -> None:
+    cuts, seconds, constrained = over_metis(one, "cut"), over_metis(one, "seconds"), over_metis(two, "cut")
+    larger = cuts.loc[list(GRAPHS)].agg(gmean)
+    targets = {
+        "default: median": (cuts[DEFAULT].median(), 0.92),
+        "default: worst": (cuts[DEFAULT].max(), 1.08),
+        "a tenth in memory: median": (cuts[TENTH].median(), 0.97),
+        "a tenth in memory: worst": (cuts[TENTH].max(), 1.15),
+        "two constraints: mean": (gmean(constrained[DEFAULT]), 0.94),
+        "two constraints, a tenth in memory: mean": (gmean(constrained[TENTH]), 0.99),
+        f"strong over {QUALITY}: median cut": ((cuts[STRONG] / cuts[QUALITY]).median(), 1),
+        f"strong over {QUALITY}: mean time": (gmean(seconds[STRONG] / seconds[QUALITY]), 1),
+        "ten larger graphs, strong: mean": (larger[STRONG], 0.90),
+        "ten larger graphs, default: mean": (larger[DEFAULT], 0.877),
+        "ten larger graphs, fast: mean": (larger[FAST], 1.10),
+        "ten larger graphs, a tenth in memory: mean": (larger[TENTH], 1.15),
+        "ten larger graphs, default: mean time": (gmean(seconds.loc[list(GRAPHS), DEFAULT]), 1.5),
+    }
+    print_table(
+        ["Figure", "Ratio", "Target"],
+        ([name, f"{found:.3f}", against(found, target)] for name, (found, target) in targets.items()),
+    )
+
+
+def many_parts(matrix: sparse.csr_array, folder: Path) -> Iterator[list[object]]:
     """Medians of five runs in turn."""
-    write_metis(matrix, file)
-    graph, cuts = Forms(matrix, sparse.triu(matrix).coords, file), {}
+    graph, cuts = Forms.of(matrix, folder), {}
     seconds: dict[int, list[float]] = {32: [], 4096: []}
     for seed, k in itertools.product(range(5), seconds):
         solve = ours(graph, k, seed)
@@ -182,23 +199,26 @@ def many_parts(matrix: sparse.csr_array, file: Path) -> Iterator[list[object]]:
 def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
     pyplot.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "streamcut", "font.size": 9})
     figure, axes = pyplot.subplots(figsize=(7.5, 4.6), layout="constrained")
-    for name in METHODS:
+    for name in ONE_CONSTRAINT:
         colour = "#2563a8" if name.startswith(("streamcut", "greedy")) else "#c2410c"
         axes.plot(slowness[name], cut[name], "o", color=colour)
-        below = name in (DEFAULT, "streamcut fast", "streamcut strong", "greedy, 10 passes")
+        below = name in (DEFAULT, "streamcut fast", STRONG, "greedy, 10 passes")
         axes.annotate(
             name,
             (slowness[name], cut[name]),
             (0, -13 if below else 6),
             textcoords="offset points",
-            ha="left" if name == TENTH else "center",
+            ha="center",
             color=colour,
         )
     axes.set(
-        xscale="log", yscale="log", xlabel="time, relative to METIS", ylabel="edges cut, relative to METIS"
+        xscale="log",
+        yscale="log",
+        xlabel="time, relative to METIS",
+        ylabel="edges cut, relative to METIS (median)",
     )
     axes.margins(0.14)
-    for axis, ticks in ((axes.xaxis, (0.25, 0.5, 1, 2, 4, 8, 16)), (axes.yaxis, (0.8, 1, 1.5, 2, 3, 4))):
+    for axis, ticks in ((axes.xaxis, (0.25, 0.5, 1, 2, 4, 8, 16)), (axes.yaxis, (0.9, 1, 1.25, 1.5, 2, 3))):
         low, high = axis.get_view_interval()
         axis.set_ticks([tick for tick in ticks if low <= tick <= high])
         axis.set_major_formatter("{x:g}")
@@ -210,12 +230,20 @@ def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
 def main(data: str, plot: str | None = None) -> None:
     warm_up = np.random.default_rng(0).integers(999, size=(9999, 2))  # compiling is not timed
     streamcut.partition(warm_up, 4, options={"sketch_edges": 999})
+    streamcut.partition(np.column_stack([np.arange(9999), np.arange(9999) + 1]), 4, imbalance=0)
     with tempfile.TemporaryDirectory() as folder:
-        report(pd.DataFrame(measure(Path(data), Path(folder, "graph"))), plot)
+        runs = pd.DataFrame(measure(Path(data), Path(folder)))
+        one, two = (group for _, group in runs.groupby("constraints"))
+        print_methods(one)
+        print_methods(two)
+        print_graphs(one, two)
+        print_targets(one, two)
         print_table(
             ["k", "Cut", "METIS", "KaMinPar", "Seconds", "Over k = 32", "Target"],
-            many_parts(read_graph(Path(data, "graphs", GRAPHS["com-dblp"])), Path(folder, "graph")),
+            many_parts(read_graph(Path(data, "graphs", GRAPHS["com-dblp"])), Path(folder)),
         )
+    if plot:
+        draw(over_metis(one, "cut").median(), over_metis(one, "seconds").agg(gmean), plot)
 
 
 if __name__ == "__main__":

@@ -33,6 +33,15 @@ GRAPHS = {
     "usroads": "usroads.mtx.gz",
     "wave": "wave.graph.bz2",
 }
+SMALL_GRAPHS = {
+    "ca-CondMat": "ca-CondMat.txt.gz",
+    "ca-GrQc": "ca-GrQc.txt.gz",
+    "ca-HepTh": "ca-HepTh.txt.gz",
+    "p2p-Gnutella04": "p2p-Gnutella04.txt.gz",
+    "as-caida": "as-caida20071105.txt.gz",
+    "4elt": "4elt.graph.gz",
+}
+ALL_GRAPHS = GRAPHS | SMALL_GRAPHS
 
 # A child's peak memory counts its parent's, so the parent must be small.
 _LAUNCHER = """
@@ -72,11 +81,12 @@ def shuffled(graph: sparse.csr_array) -> sparse.csr_array:
     return simple_graph(names[arcs.row], names[arcs.col], len(names))
 
 
-def write_metis(graph: sparse.csr_array, path: Path) -> None:
+def write_metis(graph: sparse.csr_array, path: Path, with_degrees: bool = False) -> None:
+    """Write a METIS file. `with_degrees` gives each vertex two weights: 1 and its degree."""
     with open(path, "w") as file:
-        print(graph.shape[0], graph.nnz // 2, file=file)
+        print(graph.shape[0], graph.nnz // 2, *["010 2"] * with_degrees, file=file)
         for row in np.split(graph.indices + 1, graph.indptr[1:-1]):
-            print(*row.tolist(), file=file)
+            print(*[1, len(row)] * with_degrees, *row.tolist(), file=file)
 
 
 def write_edge_list(graph: sparse.csr_array, path: str) -> None:
@@ -90,6 +100,11 @@ def score(graph: sparse.csr_array, parts: Sequence[int], k: int) -> tuple[float,
     sizes = np.bincount(labels, minlength=k)
     balanced = len(sizes) == k and sizes.all() and sizes.max() <= 1.03 * math.ceil(graph.shape[0] / k)
     return float(np.mean(labels[arcs.row] != labels[arcs.col])), bool(balanced)
+
+
+def edge_balance(graph: sparse.csr_array, parts: Sequence[int], k: int) -> float:
+    """The largest sum of degrees in a part, over the mean rounded up."""
+    return float(np.bincount(np.asarray(parts), np.diff(graph.indptr)).max() / math.ceil(graph.nnz / k))
 
 
 class Process(NamedTuple):

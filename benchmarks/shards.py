@@ -1,4 +1,4 @@
-"""What shards cost in cut, on the ten real graphs: `shards.py DATA`."""
+"""What shards cost in cut, on the sixteen real graphs: `shards.py DATA`."""
 
 import itertools
 import sys
@@ -11,14 +11,14 @@ from scipy import sparse
 from scipy.stats import gmean
 
 import streamcut
-from harness import GRAPHS, against, print_table, read_graph, score, shuffled
+from harness import ALL_GRAPHS, against, print_table, read_graph, score, shuffled
 
-# Each with its arguments, its shards and its target.
+# Each with its arguments, its shards and its target. A graph that fits in memory is solved by one worker
+# whatever the shards, so `sketch` is measured only where it streams.
 METHODS = {
     "streamcut, a tenth in memory": ({}, 64, 1.03),
     "greedy, 10 passes": ({"assignment": "greedy", "passes": 10}, 16, 1.05),
     "greedy": ({"assignment": "greedy"}, 16, 1.05),
-    "streamcut": ({}, 16, 1.05),
 }
 
 
@@ -43,7 +43,7 @@ def losses(path: Path) -> list[list[float]]:
 
 def rows(data: str) -> Iterator[list[object]]:
     with ProcessPoolExecutor() as pool:
-        found = np.concatenate(list(pool.map(losses, (Path(data, "graphs", f) for f in GRAPHS.values()))))
+        found = np.concatenate(list(pool.map(losses, (Path(data, "graphs", f) for f in ALL_GRAPHS.values()))))
     for (name, (_, shards, target)), ratios in zip(METHODS.items(), found.T, strict=True):
         spread = f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"
         yield [name, shards, f"{gmean(ratios):.3f}", against(gmean(ratios), target), *spread]

@@ -16,6 +16,7 @@ from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Cl
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round, cluster, propagate
+from streamcut_plugins.multilevel.coarsening.peeling import peel
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
 from streamcut_plugins.multilevel.heap import Heap
 from streamcut_plugins.multilevel.initial.bisection import bisect
@@ -175,3 +176,14 @@ def test_each_phase_is_the_same_on_any_threads(phase):
     assert level.arcs > CONFIG.coarsening.clustering.least_parallel_arcs
     first, *others = (phase(context_of(level, threads), level) for threads in (1, 2, 7))
     assert all(np.array_equal(first, other) for other in others)
+
+
+@given(st.integers(0, 999), st.integers(1, 40))
+def test_peeling_merges_only_whole_subtrees_within_the_cap(seed, cap):
+    graph = nx.random_labeled_tree(80, seed=seed)
+    graph.add_edges_from(nx.gnm_random_graph(80, seed % 4, seed).edges)
+    coarse, count = peel(level_of(graph), np.array([cap + 0.5]))
+    clusters = [set(np.flatnonzero(coarse == label)) for label in range(count)]
+    assert all(0 < len(members) <= cap and nx.is_tree(graph.subgraph(members)) for members in clusters)
+    assert all(len(nx.node_boundary(graph, set(graph) - members)) <= 1 for members in clusters)
+    assert cap < 2 or count < 80

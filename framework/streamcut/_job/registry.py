@@ -1,7 +1,9 @@
 """Finding plugins by entry point, and making them from names and options."""
 
+import os
+import sys
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -21,12 +23,7 @@ class Registry:
     def __init__(self) -> None:
         self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
         self.packages: dict[type[Plugin], str] = {}
-        entries = entry_points(group="streamcut")
-        # Each look at a distribution's name parses its whole metadata again.
-        names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
-        found = [(names[entry.dist] if entry.dist else entry.module, entry) for entry in entries]
-        # Built-ins go first, so that an installed package cannot take over their names.
-        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
+        for package, entry in _entry_points(tuple((folder, _changed(folder)) for folder in sys.path)):
             try:
                 self._add(entry, package)
             except (Exception, SystemExit) as error:
@@ -44,6 +41,25 @@ class Registry:
         if name not in self.plugins[kind]:
             raise unknown(kind, name, self.plugins[kind])
         return self.plugins[kind][name]
+
+
+def _changed(folder: str) -> int | None:
+    """When a package was last installed in a folder or removed from it."""
+    try:
+        return os.stat(folder or ".").st_mtime_ns
+    except OSError:
+        return None
+
+
+@lru_cache(maxsize=1)
+def _entry_points(import_path: object) -> list[tuple[str, EntryPoint]]:
+    """Each entry point with its package. Looking takes as long as a small run, so it waits for a change."""
+    entries = entry_points(group="streamcut")
+    # Each look at a distribution's name parses its whole metadata again.
+    names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
+    found = [(names[entry.dist] if entry.dist else entry.module, entry) for entry in entries]
+    # Built-ins go first, so that an installed package cannot take over their names.
+    return sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name))
 
 
 @cache

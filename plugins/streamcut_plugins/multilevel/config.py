@@ -28,6 +28,8 @@ class CoarseningConfig(NamedTuple):
     vertices_per_part: int = 60  #: coarsening stops at so many
     cluster_share: float = 1 / 10  #: the most that a cluster weighs, as a share of a part
     growth: float = 64.0  #: the most vertices of mean weight that a cluster takes in one step
+    #: Whether a first step takes only the trees that hang on the graph. It needs no edge between groups.
+    peels: bool = False
     stalled: float = 0.95  #: a step that leaves over this share of the vertices has failed
     regrowth: float = 4.0  #: the factor on `growth` after it has
     #: A level with over this share of the arcs of the one before costs as much to refine, and adds little.
@@ -68,11 +70,20 @@ class InitialConfig(NamedTuple):
 class RecursionConfig(NamedTuple):
     """When recursive bisection of the finest level competes. It is slow, but exact about balance."""
 
-    initial: InitialConfig = InitialConfig(least_slack=0.0, growths=(4.0, 2.0) * 4, flow=FlowConfig())
-    most_arcs: int = 200_000  #: it is tried on a graph of up to so many arcs
-    separator: float = 3.0  #: if so many times the root of its edges halve it, as they do a mesh
-    few_edges: float = 8.0  #: and on any graph with at most so many cut edges for each part
-    work: int = 1_600_000  #: the arcs that its bisections may read, beyond the first of each part
+    initial: InitialConfig = InitialConfig(
+        InitialConfig().coarsening._replace(peels=True),
+        seeds=16,
+        least_slack=0.0,
+        growths=(4.0, 2.0) * 4,
+        flow=FlowConfig(),
+    )
+    few_edges: float = 8.0  #: it is tried on a graph with at most so many cut edges for each part
+    separator: float = 3.0  #: or on one that so many times the root of its edges halve, as they do a mesh
+    most_arcs: int = 50_000  #: if that has at most so many arcs
+    #: A lattice may have so many times more. Its moves all tie, which gives the refiners no direction.
+    lattice_factor: int = 20
+    lattice_share: float = 0.9  #: it is one if this share of its vertices has the same degree
+    work: int = 800_000  #: the arcs that its bisections may start from, beyond the first of each part
 
 
 class JetConfig(NamedTuple):
@@ -155,6 +166,8 @@ class SearchConfig(NamedTuple):
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
     mixes: int = 0  #: the runners-up whose pieces the best may take over
     cycles: int = 1  #: V-cycles on the result
+    #: With one constraint, a graph of more arcs gets one fewer: it would add a third to a time that matters.
+    most_cycled_arcs: int = 500_000
     hopeless: float = 1.2  #: a coarse cut of so many times a rival's is not refined
 
 

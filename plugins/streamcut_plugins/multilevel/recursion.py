@@ -20,11 +20,12 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     config, k = context.config.recursion, found.split.parts
     excess, cut = found.rank
     edges_cut = cut * level.arcs / max(2 * context.edge_weight, 1e-300)
-    if excess == 0 and edges_cut < k - 0.5:  # too few to keep a connected graph's parts apart with less
+    if excess == 0 and edges_cut < k - 0.5:  # a connected graph has no lower cut
         return False
     if edges_cut <= config.few_edges * k:
         return True
-    if level.arcs > config.most_arcs:
+    is_lattice = np.bincount(np.diff(level.graph.offsets)).max() >= config.lattice_share * level.vertices
+    if level.arcs > config.most_arcs * (config.lattice_factor if is_lattice else 1):
         return False
     # Parts are numbered in the order of their bisections, so this is about the first of those.
     sides = (found.parts >= Split.whole(found.split.final_limits).halved().bounds[1]).astype(np.int32)
@@ -35,7 +36,8 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
 def bisect_recursively(context: Context, level: Level, split: Split) -> Solution:
     """Partition from nothing, with as many tries of each bisection as the work allows."""
     config, depth = context.config.recursion, math.log2(len(split.final_limits))
-    tries = 1 + int(config.work / (level.arcs * depth + 1))
+    is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
+    tries = len(config.initial.growths) if is_forest else 1 + int(config.work / (level.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
     context = replace(context, config=context.config._replace(initial=initial))
     return uncoarsen(context, level, [], np.zeros(level.vertices, np.int32), split)

@@ -49,6 +49,7 @@ def search(
         best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
     if suits_recursion(context, level, best):
         best = best_of([best, bisect_recursively(context, level, whole)])
-    for _ in range(config.cycles):
+    is_dear = level.arcs > config.most_cycled_arcs and level.weights.shape[1] == 1
+    for _ in range(config.cycles - is_dear):
         best = best_of([best, improve(context, level, best.split, best.parts)])
     return best

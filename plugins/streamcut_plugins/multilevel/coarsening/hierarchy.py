@@ -6,6 +6,7 @@ import numpy as np
 
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.label_propagation import cluster
+from streamcut_plugins.multilevel.coarsening.peeling import peel
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
 from streamcut_plugins.multilevel.config import CoarseningConfig
 from streamcut_plugins.multilevel.context import Context
@@ -41,6 +42,12 @@ def coarsen(
     if len(level.pins):
         groups = level.pins.astype(np.int64) + (groups << _PIN_BITS if len(groups) else 0)
     totals, caps, growth = level.weights.sum(axis=0), config.cluster_share * part_weight, config.growth
+    if config.peels:
+        coarse, count = peel(level, caps)
+        if count <= config.stalled * level.vertices:
+            level, groups = contract(context.job, level, coarse, count), coarse_labels(groups, coarse, count)
+            hierarchy.append(Contraction(coarse, level))
+            arcs.append(level.arcs)
     while level.vertices > config.vertices_per_part * parts:
         step_caps = np.minimum(caps, growth * totals / level.vertices)
         coarse, count = cluster(context, config.clustering, level, step_caps, groups)

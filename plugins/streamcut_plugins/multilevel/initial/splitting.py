@@ -51,9 +51,8 @@ def _bisect_each(
     """int32[n]: the sides of one multilevel bisection of each part. `owners` has each vertex's, in order."""
     config, half = context.config.initial, np.full(limits.shape[2], 0.5)
     halves = 2 + 2 * int(np.count_nonzero(np.diff(owners)))
-    hierarchy = coarsen(
-        context, config.coarsening._replace(growth=growth), apart, halves, half, owners.astype(np.int64)
-    )
+    coarsening = config.coarsening._replace(growth=growth)
+    hierarchy = coarsen(context, coarsening, apart, halves, half, owners.astype(np.int64))
     levels, groups = [apart, *(contraction.level for contraction in hierarchy)], [owners]
     for contraction in hierarchy:
         groups.append(coarse_labels(groups[-1], contraction.coarse, contraction.level.vertices))
