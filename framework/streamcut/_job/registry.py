@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from typing import Any
 
 import pluggy
@@ -15,6 +15,7 @@ from streamcut._model.options import options_of
 from streamcut._support.errors import StreamcutError, log, unknown
 
 KINDS: dict[str, type[Plugin]] = {"objective": Objective, "ordering": Ordering, "assignment": Assignment}
+_GROUP = "streamcut"
 
 
 class Registry:
@@ -23,7 +24,12 @@ class Registry:
     def __init__(self) -> None:
         self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
         self.packages: dict[type[Plugin], str] = {}
-        for package, entry in _entry_points(tuple((folder, _changed(folder)) for folder in sys.path)):
+        import_path = tuple((folder, _changed(folder)) for folder in sys.path)
+        # Each look at a distribution's name parses its whole metadata again.
+        names = {dist: dist.name for dist in _distributions(import_path)}
+        found = [(names[dist], entry) for dist in names for entry in dist.entry_points.select(group=_GROUP)]
+        # Built-ins go first, so that an installed package cannot take over their names.
+        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
             try:
                 self._add(entry, package)
             except (Exception, SystemExit) as error:
@@ -52,14 +58,9 @@ def _changed(folder: str) -> int | None:
 
 
 @lru_cache(maxsize=1)
-def _entry_points(import_path: object) -> list[tuple[str, EntryPoint]]:
-    """Each entry point with its package. Looking takes as long as a small run, so it waits for a change."""
-    entries = entry_points(group="streamcut")
-    # Each look at a distribution's name parses its whole metadata again.
-    names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
-    found = [(names[entry.dist] if entry.dist else entry.module, entry) for entry in entries]
-    # Built-ins go first, so that an installed package cannot take over their names.
-    return sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name))
+def _distributions(import_path: object) -> list[Distribution]:
+    """Those that have plugins. Looking takes as long as a small run, so it waits until the path changes."""
+    return list(dict.fromkeys(entry.dist for entry in entry_points(group=_GROUP) if entry.dist))
 
 
 @cache

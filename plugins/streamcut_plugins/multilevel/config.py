@@ -176,7 +176,7 @@ class Config(NamedTuple):
 
     coarsening: CoarseningConfig = CoarseningConfig()
     #: For V-cycles. Clusters inside parts do no harm by being large, and new shapes find new moves.
-    recoarsening: CoarseningConfig = CoarseningConfig(ClusteringConfig(rounds=2), growth=256.0)
+    recoarsening: CoarseningConfig = CoarseningConfig(ClusteringConfig(rounds=1), growth=256.0)
     initial: InitialConfig = InitialConfig()
     refinement: RefinementConfig = RefinementConfig()
     search: SearchConfig = SearchConfig()

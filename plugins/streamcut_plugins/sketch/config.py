@@ -149,6 +149,7 @@ PRESETS = {
         shrinking=ShrinkingConfig(passes=4, least_passes=4),
         in_memory=multilevel.Config(
             coarsening=CoarseningConfig(growth=32.0, sparse_degree=192.0),
+            recoarsening=CoarseningConfig(growth=128.0),
             initial=InitialConfig(seeds=8),
             refinement=RefinementConfig(
                 pricing=PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
