@@ -55,8 +55,9 @@ def _run(edges: np.ndarray, arguments: dict[str, Any]) -> None:
 
 def _hard_cases() -> Iterator[dict[str, Any]]:
     """Arguments that reach the kernels for constraints, for repairs and for dense graphs."""
-    yield {"assignment": "greedy", "contiguous": True, "k": 4}
+    yield {"graph": [(end, end + 1) for end in range(99)], "assignment": "hash", "contiguous": True, "k": 4}
     yield {"assignment": "hash", "k": 4}
+    yield {"assignment": "greedy", "imbalance": 1, "min_fill": 1}
     yield {"assignment": "greedy", "balance": ["vertices", "edges"], "passes": 2, "k": 4}
     # Only 3 + 3 and 2 + 2 + 2 balance, which no simple packing finds.
     heavy = {"vertex": range(5), "weight": [3, 3, 2, 2, 2]}

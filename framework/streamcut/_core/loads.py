@@ -51,7 +51,7 @@ def balanced_vertices(job: Job, state: State) -> int:
 
 def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:
     """How many vertices of their parts' mean weight must leave for the limits to hold."""
-    share_over = ((loads - limits) / np.maximum(loads, 1e-300)).max(axis=1).clip(0)
+    share_over = ((loads - limits).clip(0) / np.maximum(loads, 1e-300)).max(axis=1)
     return float(share_over @ np.bincount(parts + 1, minlength=len(loads) + 1)[1:])
 
 

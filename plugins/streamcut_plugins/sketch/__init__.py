@@ -42,7 +42,7 @@ class Sketch(Assignment):
             "imbalance": 0.3,
             "pins": {0: 1},
         },
-        {"graph": [(vertex, vertex + 1) for vertex in range(999)], "imbalance": 0, "min_fill": 1},
+        {"graph": [(vertex, (vertex + 1) % 1000) for vertex in range(1000)], "imbalance": 0, "min_fill": 1},
         {"previous": [vertex % 4 for vertex in range(1000)], "k": 5},
     )
 
