@@ -1,6 +1,7 @@
 """streamcut beside METIS and other peers on sixteen real graphs: `cuts.py DATA [PLOT.svg]`."""
 
 import itertools
+import logging
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -228,6 +229,7 @@ def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
 
 
 def main(data: str, plot: str | None = None) -> None:
+    logging.getLogger("streamcut").setLevel(logging.ERROR)  # the tables have the edge balance
     warm_up = np.random.default_rng(0).integers(999, size=(9999, 2))  # compiling is not timed
     streamcut.partition(warm_up, 4, options={"sketch_edges": 999})
     streamcut.partition(np.column_stack([np.arange(9999), np.arange(9999) + 1]), 4, imbalance=0)

@@ -219,6 +219,15 @@ def test_compare_reports_what_partition_does(cli, graph):
     assert "flags other than" in cli("compare", "g.txt", "-k", 4, "--method", "hash -o p.csv").error
 
 
+def test_edge_balance_and_min_fill_reach_the_commands(cli, graph):
+    flags = "g.txt", "-k", 4, "--imbalance", 1
+    metrics = cli("partition", *flags, "--min-fill", 0.9, "--json", "--report", "report.html").json
+    assert min(metrics["part_sizes"]) >= 45
+    assert f"{metrics['edge_balance']:.2f} times the mean" in Path("report.html").read_text()
+    assert "edge balance" in cli("partition", *flags).out
+    assert "edge balance" in cli("compare", *flags, "--method", "hash").out
+
+
 def test_the_command_reference_is_current():
     generated = subprocess.check_output([sys.executable, ROOT / "tools/reference.py"], text=True)
     assert (ROOT / "docs/commands.md").read_text() == generated, "run `make reference`"

@@ -52,6 +52,9 @@ def pages_seen(monkeypatch):
 
 CASES = {
     "sketch, contracted": {"options": {"sketch_edges": 300}, "preset": "fast"},
+    "priced": {"options": {"sketch_edges": 100}, "balance": ["vertices", "edges"], "pins": {3: 7}},
+    "repartitioned": {"options": {"sketch_edges": 100}, "previous": dict(enumerate(list(range(6)) * 70))},
+    "filled and connected": {"assignment": "greedy", "imbalance": 1, "min_fill": 1, "contiguous": True},
     "restreaming": {"assignment": "greedy", "passes": 3, "objective": "modularity"},
     "reordered": {"assignment": "greedy", "ordering": "random", "seed": 5},
     "constrained": {"assignment": "greedy", "pins": {3: 7, 100: 7}, "balance": ["edges"], "imbalance": 0.1},

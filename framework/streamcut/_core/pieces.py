@@ -110,12 +110,8 @@ def _adopt(pieces: Pieces, orphan: int, part: int, depth: int) -> None:
         for arc in arcs_of(graph, stack[head]):
             other = graph.neighbours[arc]
             if parts[other] == LOOSE and other != queue[0]:
-                parts[other], depths[other], stack[tail], tail = (
-                    part,
-                    depths[stack[head]] + 1,
-                    other,
-                    tail + 1,
-                )
+                parts[other], depths[other] = part, depths[stack[head]] + 1
+                stack[tail], tail = other, tail + 1
         head += 1
 
 

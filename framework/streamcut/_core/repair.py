@@ -171,9 +171,8 @@ def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: in
             after = before + sign * packing.weights[vertex, constraint]
             change += (max(after, 0.0) ** 2 - max(before, 0.0) ** 2) / limit**2
             lack = packing.floors[part, constraint] - packing.loads[part, constraint]
-            change += (
-                max(lack - sign * packing.weights[vertex, constraint], 0.0) ** 2 - max(lack, 0.0) ** 2
-            ) / limit**2
+            lack_after = lack - sign * packing.weights[vertex, constraint]
+            change += (max(lack_after, 0.0) ** 2 - max(lack, 0.0) ** 2) / limit**2
     return change
 
 

@@ -11,7 +11,7 @@ class ClusteringConfig(NamedTuple):
     """Label propagation on one level."""
 
     rounds: int = 3  #: of label propagation, for each level
-    least_moved: float = 0.05  #: a round that moves a smaller share of the vertices is the last
+    least_moved: float = 0.15  #: a round that moves a smaller share of the vertices is the last
     most_neighbours: int = 4096  #: a hub chooses by a sample of so many
     sub_round_arcs: int = 1 << 19
     least_sub_rounds: int = 16  #: with fewer, too many neighbours would choose blind to each other
@@ -130,16 +130,15 @@ class PricingConfig(NamedTuple):
 
     #: A round for each. A vertex overlooks up to this share of its weight to its own part.
     temperatures: tuple[float, ...] = (0.5, 0.375, 0.25)
-    stiffness: float = (
-        0.3  #: in those rounds. It is low, so that a part may be far over its limit for a while
-    )
+    stiffness: float = 0.3  #: in those rounds: low, so that a part may be far over its limit for a while
     settling: tuple[float, ...] = (2.0, 4.0, 16.0, 64.0, 256.0)  #: and in those that bring it back
     #: With one constraint and in memory, the rebalancer does better once no part is over by this share.
     tolerance: float = 0.02
     step: float = 1.5  #: in a round, a multiplier takes on so many times what the overload adds to the price
-    aim: float = (
-        0.998  #: a part counts as full at this share of its limit, since loads hover around their aim
-    )
+    aim: float = 0.998  #: a part counts as full at this share of its limit, as loads hover around their aim
+    #: In memory, a vertex sits out if even at `likely_price` it would lose this share of its inner weight.
+    depth: float = 0.5
+    likely_price: float = 0.15
     sub_round_arcs: int = 1 << 19
     least_sub_rounds: int = 7
 

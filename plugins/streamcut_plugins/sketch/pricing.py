@@ -65,6 +65,11 @@ def _prices(state: State) -> Prices:
     return Prices(**state.under(_PRICES))
 
 
+def _copied_prices(state: State) -> Prices:
+    """The prices for a scan, which may not change the state."""
+    return Prices(*map(np.array, _prices(state)))
+
+
 def _close_prices(state: State) -> None:
     state.take(_PRICES)
 
@@ -76,17 +81,13 @@ class PricedRound(Pass):
     """
 
     def __init__(self, pricing: Pricing, graph: str, prefix: str, this_round: Round) -> None:
-        self.job, self.config, self.graph, self.this_round = (
-            pricing.job,
-            pricing.config.priced,
-            graph,
-            this_round,
-        )
+        self.job, self.config = pricing.job, pricing.config.priced
+        self.graph, self.this_round = graph, this_round
         self.parts, self.weights, self.pins = (prefix + name for name in ("parts", "weights", "pins"))
         self.exchanges = pricing.config.shards.pricing_exchanges
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        prices, config = Prices(*map(np.array, _prices(state))), self.config.pricing
+        prices, config = _copied_prices(state), self.config.pricing
         if stream.shards > 1:
             parts = state.narrow(self.parts)
             return Moves.joined(self.propose(state, block, parts, prices) for block in stream)._asdict()
@@ -131,11 +132,7 @@ class _Probe(PricedRound):
         self.exchanges = 1
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, prices, arcs = (
-            state.narrow("parts"),
-            Prices(*map(np.array, _prices(state))),
-            np.zeros(2, np.int64),
-        )
+        parts, prices, arcs = state.narrow("parts"), _copied_prices(state), np.zeros(2, np.int64)
         stride = int(np.clip(len(parts) // _PROBED_ROWS, 1, _PROBE_STRIDE))
         for block in stream:
             sample = block.take(np.flatnonzero(block.vertices % stride == 0))

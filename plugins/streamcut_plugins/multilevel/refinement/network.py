@@ -43,15 +43,10 @@ def add_node(network: Network, side: int) -> int:
 
 @inline
 def add_edge(network: Network, first: int, second: int, capacity: float) -> None:
-    arc = network.size[1]
-    network.heads[arc], network.nexts[arc], network.firsts[first] = second, network.firsts[first], arc
-    network.heads[arc + 1], network.nexts[arc + 1], network.firsts[second] = (
-        first,
-        network.firsts[second],
-        arc + 1,
-    )
-    network.residuals[arc] = network.residuals[arc + 1] = capacity
-    network.size[1] = arc + 2
+    for tail, head in ((signed(first), signed(second)), (signed(second), signed(first))):
+        arc = network.size[1]
+        network.heads[arc], network.nexts[arc], network.residuals[arc] = head, network.firsts[tail], capacity
+        network.firsts[tail], network.size[1] = arc, arc + 1
 
 
 @inline

@@ -116,17 +116,22 @@ def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     prices = Prices.of(
         partitioned.loads.copy(), partitioned.limits, partitioned.floors, 2 * context.edge_weight
     )
-    rows = Rows(graph, partitioned.weights, partitioned.gains == -np.inf)
+    rows = Rows(graph, partitioned.weights, _sitting_out(config, partitioned, prices))
     count = max(len(graph.neighbours) // config.sub_round_arcs, config.least_sub_rounds)
     sub_rounds = list(starmap(range, pairwise(len(parts) * step // count for step in range(count + 1))))
     tolerance = config.tolerance if len(prices.units) == 1 else 0.0
-    first, *later = Round.settling(config, context.random)
-    while_overfull = takewhile(lambda _: prices.overload() > tolerance, later)
-    for this_round in chain(Round.cooling(config, context.random), [first], while_overfull):
+    settling = takewhile(lambda _: prices.overload() > tolerance, Round.settling(config, context.random))
+    for this_round in chain(Round.cooling(config, context.random), settling):
         for span in sub_rounds:
             moves = propose(context.job, rows, parts, prices, this_round, span)
             commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
     return parts
+
+
+def _sitting_out(config: PricingConfig, partitioned: PartitionedGraph, prices: Prices) -> np.ndarray:
+    """bool[n]: the vertices that are pinned, or too deep in their parts for a likely price to move them."""
+    likely = config.likely_price * (partitioned.weights * prices.units).sum(axis=1)
+    return partitioned.gains + likely < -config.depth * partitioned.inward
 
 
 def propose(job: Job, rows: Rows, parts: np.ndarray, prices: Prices, this_round: Round, span: range) -> Moves:
@@ -172,12 +177,8 @@ def _charge(
     """What a part charges a row that `joins` it, or one that is in it."""
     total = 0.0
     for constraint in range(weights.shape[1]):
-        weight, load, limit = (
-            weights[row, constraint],
-            prices.loads[part, constraint],
-            prices.limits[part, constraint],
-        )
-        overload = (load + (joins - 0.5) * weight) / limit - this_round.aim
+        weight, load = weights[row, constraint], prices.loads[part, constraint]
+        overload = (load + (joins - 0.5) * weight) / prices.limits[part, constraint] - this_round.aim
         price = max(prices.multipliers[part, constraint] + this_round.stiffness * overload, 0.0)
         total += price * prices.units[constraint] * weight
     return total
@@ -207,10 +208,11 @@ def _propose(
         own = unsigned(parts[unsigned(vertex)])
         inward = connections.weights[own] * (1 - this_round.temperature * uniform(this_round.salt, vertex))
         to_beat = inward - _charge(prices, this_round, own, weights, row, False)
-        # One part at random is a way out for a vertex whose neighbours are all in dear ones.
-        connections.parts[touched] = (mix(vertex, this_round.salt) >> 32) * k >> 31
+        if to_beat < 0:  # one part at random is a way out for a vertex whose neighbours are all in dear ones
+            connections.parts[touched] = (mix(vertex, this_round.salt) >> 32) * k >> 31
+            touched += 1
         connections.weights[own], target = 0.0, -1
-        for index in range(touched + 1):
+        for index in range(touched):
             part = unsigned(connections.parts[index])
             weight, connections.weights[part] = connections.weights[part], 0.0
             if weight > to_beat and part != own:

@@ -24,9 +24,7 @@ class Region(NamedTuple):
     parts: np.ndarray  #: int64[2]: the source's and the sink's
     nodes: np.ndarray  #: int32[n]: each vertex's node, or -1
     vertices: np.ndarray  #: int32[nodes]
-    order: (
-        np.ndarray
-    )  #: int32[nodes - 2]: from deep in the source's part, over the border, to deep in the sink's
+    order: np.ndarray  #: int32[nodes - 2]: from deep in the source's part to deep in the sink's
     weights: np.ndarray  #: float64[nodes, c]
     bounds: np.ndarray  #: float64[3, c]: the most that each side may weigh, and what both do
     held: np.ndarray  #: float64[2, c]: what the nodes that each side has reached weigh
@@ -43,9 +41,8 @@ def make_room(partitioned: PartitionedGraph, arcs: float) -> tuple[Network, Regi
     vertices, order, queue = np.empty((3, nodes), np.int32)
     weights, bounds, held = (np.empty((rows, constraints)) for rows in (nodes, 3, 2))
     parts, places, reached = np.empty(2, np.int64), np.full(count, -1, np.int32), np.empty(nodes, np.int8)
-    return Network.of(nodes, arcs + 2), Region(
-        parts, places, vertices, order, weights, bounds, held, reached, queue
-    )
+    region = Region(parts, places, vertices, order, weights, bounds, held, reached, queue)
+    return Network.of(nodes, arcs + 2), region
 
 
 @inline
@@ -62,14 +59,8 @@ def open_region(
     _begin(partitioned, network, region)
     for side in range(2):
         own, middle = borders.opposites[border] if side else border, network.size[0]
-        _grow(
-            partitioned,
-            config,
-            borders.vertices[borders.starts[own] : borders.starts[own + 1]],
-            network,
-            region,
-            side,
-        )
+        vertices = borders.vertices[borders.starts[own] : borders.starts[own + 1]]
+        _grow(partitioned, config, vertices, network, region, side)
     for node in range(2, network.size[0]):
         region.order[middle - 1 - node if node < middle else node - 2] = node
     return _connect(partitioned, network, region)
@@ -91,9 +82,8 @@ def _begin(partitioned: PartitionedGraph, network: Network, region: Region) -> N
         for constraint in range(loads.shape[1]):
             load, both = loads[part, constraint], loads[part, constraint] + loads[other, constraint]
             floor = partitioned.floors[other, constraint] if len(partitioned.floors) else 0.0
-            region.bounds[side, constraint] = max(
-                min(partitioned.limits[part, constraint], both - floor), load
-            )
+            limit = min(partitioned.limits[part, constraint], both - floor)
+            region.bounds[side, constraint] = max(limit, load)
             region.weights[side, constraint] = region.held[side, constraint] = load
             region.bounds[2, constraint] = both
 
@@ -138,10 +128,9 @@ def _grow(
     room = min(room, max(config.depth * work, config.least_arcs))
     while head < network.size[0]:
         for arc in arcs_of(graph, region.vertices[head]):
-            if work + work_of(graph, graph.neighbours[arc]) <= room:
-                work += _admit(
-                    partitioned, network, region, side, signed(graph.neighbours[arc]), config.share
-                )
+            neighbour = signed(graph.neighbours[arc])
+            if work + work_of(graph, neighbour) <= room:
+                work += _admit(partitioned, network, region, side, neighbour, config.share)
         head += 1
     network.work[0] += 4 * work
 
