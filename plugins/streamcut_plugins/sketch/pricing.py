@@ -93,7 +93,8 @@ class PricedRound(Pass):
             return Moves.joined(self.propose(state, block, parts, prices) for block in stream)._asdict()
         # Bytes stay in the cache. `State.narrow` might not hold a later part.
         parts = state[self.parts].astype(np.min_scalar_type(-self.job.k))
-        arcs = min(config.sub_round_arcs, 2 * state.edges(self.graph) // config.least_sub_rounds)
+        most = config.sub_round_arcs // (3 if self.graph == SKETCH else 1)  # its weights triple an arc's size
+        arcs = min(most, 2 * state.edges(self.graph) // config.least_sub_rounds)
         for block in self.job.sub_rounds(stream, arcs):
             moves = self.propose(state, block, parts, prices)
             self._commit(state, moves, parts, prices, len(block.vertices) / len(parts))
