@@ -73,6 +73,11 @@ def test_a_grid_is_cut_into_blocks(rows, columns, down, across, contiguous, seed
     assert_near(nx.grid_2d_graph(rows, columns), down * across, blocks, seed, contiguous=contiguous)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cube_is_cut_into_eighths(seed):
+    assert_near(nx.grid_graph((16, 16, 16)), 8, 3 * 16 * 16, seed)
+
+
 @pytest.mark.parametrize("preset", ["fast", "default", "strong"])
 @pytest.mark.parametrize(("length", "girth"), [(300, 20), (2000, 30)])
 def test_a_mesh_in_the_shape_of_a_ring_gets_no_cut_too_many(length, girth, preset):

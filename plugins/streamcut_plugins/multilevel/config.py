@@ -78,7 +78,7 @@ class RecursionConfig(NamedTuple):
         flow=FlowConfig(),
     )
     few_edges: float = 8.0  #: it is tried on a graph with at most so many cut edges for each part
-    separator: float = 3.0  #: or on one that so many times the root of its edges halve, as they do a mesh
+    separator: float = 4.0  #: or on one that so many times the root of its edges halve, as they do a mesh
     most_arcs: int = 50_000  #: if that has at most so many arcs
     #: A lattice may have so many times more. Its moves all tie, which gives the refiners no direction.
     lattice_factor: int = 20
