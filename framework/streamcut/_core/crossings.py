@@ -48,19 +48,23 @@ def pass_downhill(crossings: Crossings, slope: Slope, random: np.random.Generato
 
 
 @inline
-def _excess(crossings: Crossings, part: int) -> float:
+def _excess(loads: np.ndarray, bounds: np.ndarray, part: int) -> float:
+    """What a part weighs over its bounds. With floors and loads in their place, what it lacks."""
     total = 0.0
-    for constraint in range(crossings.loads.shape[1]):
-        total += max(crossings.loads[part, constraint] - crossings.limits[part, constraint], 0.0)
+    for constraint in range(loads.shape[1]):
+        total += max(loads[part, constraint] - bounds[part, constraint], 0.0)
     return total
 
 
 @inline
-def _shortfall(crossings: Crossings, part: int) -> float:
-    total = 0.0
-    for constraint in range(crossings.loads.shape[1]):
-        total += max(crossings.floors[part, constraint] - crossings.loads[part, constraint], 0.0)
-    return total
+def _strain(crossings: Crossings, source: int, target: int) -> float:
+    """How far two parts are over their limits, and the source under its floors."""
+    loads, limits = crossings.loads, crossings.limits
+    return (
+        _excess(loads, limits, source)
+        + _excess(loads, limits, target)
+        + _excess(crossings.floors, loads, source)
+    )
 
 
 @kernel
@@ -98,10 +102,10 @@ def _shift_loads(crossings: Crossings, count: int, source: int, target: int) -> 
 def _cross(crossings: Crossings, vertex: int, target: int, lenience: float) -> bool:
     """Move a vertex and all that hang on it, unless that takes the loads further from their bounds."""
     pieces, source = crossings.pieces, signed(crossings.pieces.parts[vertex])
-    before = _excess(crossings, source) + _excess(crossings, target) + _shortfall(crossings, source)
+    before = _strain(crossings, source, target)
     count = detach(pieces, vertex)
     _shift_loads(crossings, count, source, target)
-    after = _excess(crossings, source) + _excess(crossings, target) + _shortfall(crossings, source)
+    after = _strain(crossings, source, target)
     if count and after <= before * (1 + 1e-9) + lenience * crossings.limits[target].sum():
         attach(pieces, count, target)
         return True
@@ -130,7 +134,7 @@ def _pass_downhill(
     graph, parts = crossings.pieces.graph, crossings.pieces.parts
     for index in range(len(movers)):
         stack[0], count = movers[index], 1
-        while count and _excess(crossings, sources[index]) > 0:
+        while count and _excess(crossings.loads, crossings.limits, sources[index]) > 0:
             vertex, count = signed(stack[count - 1]), count - 1
             if parts[vertex] != sources[index]:
                 continue
