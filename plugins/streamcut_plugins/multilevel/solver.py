@@ -7,11 +7,11 @@ import numpy as np
 from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.multilevel.coarsening.hierarchy import Contraction, coarsen
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.initial.splitting import bisect_parts
 from streamcut_plugins.multilevel.level import Level, coarse_labels
 from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.refiners import refine
 from streamcut_plugins.multilevel.split import Split
+from streamcut_plugins.multilevel.splitting import bisect_parts
 
 
 class Solution(NamedTuple):
