@@ -37,4 +37,4 @@ setup: .venv/installed-for-tests
 	$(BIN)/pip install --quiet -e '.[test,lint]'
 	touch $@
 
-include runners.mk
+include gnn.mk runners.mk

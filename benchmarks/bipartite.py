@@ -16,7 +16,7 @@ from scipy import sparse
 
 import streamcut
 from harness import STREAMCUT, print_table, run
-from streamcut._formats.input import open_input
+from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 
 K = 16

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from harness import STREAMCUT, Stopwatch, against, print_table, run
-from streamcut._formats.input import open_input
+from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 
 VERTICES, EDGES = 3_000_000, 6_000_000

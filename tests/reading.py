@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcut._formats.input import open_input
+from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 from streamcut._graph.ids import as_text
 

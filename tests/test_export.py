@@ -1,4 +1,5 @@
 import json
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -128,3 +129,8 @@ def test_a_folder_with_files_is_left_alone(tmp_path):
     with pytest.raises(StreamcutError, match="not an empty folder"):
         streamcut.export([(0, 1)], [0, 1], tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["notes"]
+
+
+def test_partitions_for_dgl_say_that_they_need_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dgl", None)
+    assert "needs dgl" in cli("export", "g.csv", "p.csv", "--layout", "distdgl", "-o", "out").error

@@ -24,7 +24,7 @@ from graphs import edges_of
 from streamcut import StreamcutError
 from streamcut._cli import flags
 from streamcut._formats.graphs import detect
-from streamcut._formats.input import open_input
+from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text import file as text
 from streamcut._graph.ids import as_text

@@ -1,11 +1,11 @@
 """What has been released keeps working. The files in released/ are added to, and never changed."""
 
-import inspect
 import json
 import shutil
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -18,42 +18,15 @@ from graphs import assert_balanced, cut_of, parts_of
 from streamcut._cli import commands
 from streamcut._cli.plugins import describe_plugins
 from streamcut._model import hookspec
+from surface import assert_pinned, names_in
 
 RELEASED = Path(__file__).with_name("released")
-EDGES = RELEASED / "edges.csv"
+EDGES, TYPED_EDGES = RELEASED / "edges.csv", RELEASED / "typed-edges.csv"
 GRAPH = nx.from_pandas_edgelist(pd.read_csv(EDGES))
-# Users are handed these, and never make one.
-GIVEN = (streamcut.Partition, streamcut.plugin.Job)
-
-
-def parameters(name, function):
-    """A line for each, so that a new one changes no old line."""
-    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
-        if parameter.name not in ("self", "cls"):
-            yield f"{name}({place}: {parameter.replace(annotation=parameter.empty)})"
-
-
-def described(name, value):
-    yield name
-    value = getattr(value, "py_func", value)
-    if inspect.isfunction(value):
-        yield from parameters(name, value)
-    elif inspect.isclass(value) and value.__module__.startswith("streamcut"):
-        yield from (
-            f"{name}[{place}] is {field}" for place, field in enumerate(getattr(value, "_fields", ()))
-        )
-        if "__init__" in vars(value) and value not in GIVEN:
-            yield from parameters(name, value.__init__)
-        for member in {*vars(value), *inspect.get_annotations(value)}:
-            if not member.startswith("_"):
-                yield from described(f"{name}.{member}", getattr(value, member, None))
 
 
 def surface():
-    for module in (streamcut, streamcut.plugin, streamcut.testing, streamcut_beam):
-        for name in module.__all__:
-            yield from described(f"{module.__name__}.{name}", getattr(module, name))
+    yield from names_in(streamcut, streamcut.plugin, streamcut.testing, streamcut_beam)
     yield from (f"hook {name}" for name in vars(hookspec) if name.startswith("streamcut_"))
     for name, command in commands.commands.items():
         for flag in command.params:
@@ -66,9 +39,7 @@ def surface():
 
 
 def test_the_public_surface_is_the_pinned_one():
-    pinned, found = set((RELEASED / "surface.txt").read_text().splitlines()), set(surface())
-    assert not pinned - found, "these were released, and must stay"
-    assert not found - pinned, "make these private, or add them to surface.txt for good"
+    assert_pinned(surface(), RELEASED / "surface.txt")
 
 
 @pytest.mark.parametrize("name", ["parts.csv", "parts.tsv", "parts.parquet", "folder"])
@@ -132,3 +103,26 @@ def test_an_export_still_has_all_that_it_had(tmp_path):
         assert (
             pq.read_table(tmp_path / "shards" / path.relative_to(stored), columns=table.column_names) == table
         )
+
+
+def test_a_stored_partition_with_types_opens():
+    table = pd.read_csv(RELEASED / "2/parts.csv")
+    parts = dict(zip(zip(table["type"], table.vertex, strict=True), table.part, strict=True))
+    graph = nx.Graph((row[:2], row[2:4]) for row in pd.read_csv(TYPED_EDGES).itertuples(False))
+    for name in ("parts.csv", "parts.parquet"):
+        assert streamcut.evaluate(TYPED_EDGES, RELEASED / "2" / name)["cut"] == cut_of(graph, parts)
+
+
+def test_an_export_with_types_still_has_all_that_it_had(tmp_path):
+    stored, features = RELEASED / "2/shards", {"user/x": np.arange(12.0).reshape(6, 2)}
+    streamcut.export(TYPED_EDGES, RELEASED / "2/parts.csv", tmp_path, vertex_features=features)
+    manifests = [json.loads((folder / "streamcut.json").read_text()) for folder in (stored, tmp_path)]
+    assert manifests[0].items() <= manifests[1].items()
+    paths = [path.relative_to(stored) for path in stored.glob("*/**/*.*")]
+    assert len(paths) == 9
+    for path in paths:
+        if path.suffix == ".npy":
+            assert np.array_equal(np.load(tmp_path / path), np.load(stored / path))
+        else:
+            table = pq.read_table(stored / path)
+            assert pq.read_table(tmp_path / path, columns=table.column_names) == table

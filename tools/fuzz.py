@@ -26,7 +26,7 @@ import streamcut._support.threads  # noqa: F401
 
 with atheris.instrument_imports(include=["streamcut"]):
     from streamcut._formats.graphs.detect import BINARY_FORMATS, TEXT_FORMATS
-    from streamcut._formats.input import open_input
+    from streamcut._formats.opening import open_input
     from streamcut._formats.reader import ReadOptions
     from streamcut._formats.spelling import Spelling
     from streamcut._formats.tables.checked import TableOptions

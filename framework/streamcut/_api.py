@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from streamcut._dispatch import run_partition
+from streamcut._dispatch import run_export, run_partition
 from streamcut._job.result import metrics_of
 from streamcut._job.run import Run
 from streamcut._local.driver import run_locally
@@ -44,6 +44,10 @@ def partition(
     bipartite: bool = False,
     ids: Literal["text", "integer"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    source_type: str | int | None = None,
+    target_type: str | int | None = None,
+    untyped: bool = False,
+    num_vertices: int | Mapping[str, int] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
     shards: int = 1,
@@ -54,8 +58,9 @@ def partition(
     """Split a graph into k balanced parts with few edges between them.
 
     `graph` is a path, a glob or a list of them; edges as an array, as columns or in a table; a matrix; lists
-    or a dictionary of neighbours; CSR arrays; or a graph of NetworkX, igraph, NetworKit, DGL or PyTorch
-    Geometric. `balance` also takes the name of such a graph's attribute, or a value for each vertex.
+    or a dictionary of neighbours; CSR arrays; a dictionary of edges by (source type, relation, target type);
+    or a graph of NetworkX, igraph, NetworKit, DGL or PyTorch Geometric. `balance` also takes the name of such
+    a graph's attribute, a value for each vertex, or a dictionary of such arrays by type.
 
     The other arguments are the flags of `streamcut partition`, with `options` for --set and `previous` for
     --from. Where a flag names a table, a dictionary, a data frame or a `Partition` will also do.
@@ -92,6 +97,10 @@ def evaluate(
     bipartite: bool = False,
     ids: Literal["text", "integer"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    source_type: str | int | None = None,
+    target_type: str | int | None = None,
+    untyped: bool = False,
+    num_vertices: int | Mapping[str, int] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
 ) -> dict[str, Any]:
@@ -111,9 +120,15 @@ def export(
     partition: Any,
     folder: str | os.PathLike[str],
     *,
-    layout: Literal["parquet", "dgl"] = "parquet",
+    layout: Literal["parquet", "distdgl", "dgl"] = "parquet",
     halo: int = 1,
+    owner: Literal["source", "target"] = "source",
     vertex_table: Any = None,
+    vertex_features: Mapping[str, Any] | None = None,
+    edge_features: Mapping[str, Any] | None = None,
+    relation: str | int | None = None,
+    data: bool = True,
+    name: str | None = None,
     type_column: str | None = None,
     format: str | None = None,
     source: str | int | None = None,
@@ -125,12 +140,18 @@ def export(
     bipartite: bool = False,
     ids: Literal["text", "integer"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    source_type: str | int | None = None,
+    target_type: str | int | None = None,
+    untyped: bool = False,
+    num_vertices: int | Mapping[str, int] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
+    runner: str | None = None,
+    beam_options: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Write the parts to a new folder as `streamcut export` does, and return the partition's measures."""
-    own = ("graph", "partition", "folder", "layout", "halo", "type_column")
-    arguments = {name: value for name, value in locals().items() if name not in (*own, "own")}
-    from streamcut import _export
+    """Write the parts to a new folder as `streamcut export` does, and return the partition's measures.
 
-    return _export.export(Run.of_evaluation(graph, partition, arguments, type_column), folder, layout, halo)
+    A feature is an array, a tensor or a path, under a name such as "x" or "paper/x". A runner measures only
+    `vertices`, `records` and `k`.
+    """
+    return run_export(**locals())

@@ -1,12 +1,13 @@
-"""Handing a partitioning run to the driver that the user chose."""
+"""Handing a partitioning run, or an export, to the driver that the user chose."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streamcut._graph.state import State
 from streamcut._job.run import Run, paths_of, split_arguments
 from streamcut._local.driver import run_locally
+from streamcut._shards.export import ShardOptions
 from streamcut._support.errors import StreamcutError
 
 
@@ -39,7 +40,9 @@ def run_partition(
         return Outcome(state, run.input.originals, run.request.resources.threads, settings.shards, inputs)
     if checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
-    launched = _launcher()(graph, settings, read_options, runner, beam_options, output=None, whole=True)
+    launched = _launcher().launch(
+        graph, settings, read_options, runner, beam_options, output=None, whole=True
+    )
     return Outcome(launched.state, launched.originals, shards=settings.shards, inputs=inputs)
 
 
@@ -47,10 +50,45 @@ def write_on_runner(
     graph: Any, output: str | None, *, runner: str, beam_options: Sequence[str], **arguments: Any
 ) -> State:
     """Partition a graph in a pipeline that writes the output itself. Only the summary's arrays come back."""
-    return _launcher()(graph, *split_arguments(arguments), runner, beam_options, output, whole=False).state
+    return (
+        _launcher()
+        .launch(graph, *split_arguments(arguments), runner, beam_options, output, whole=False)
+        .state
+    )
 
 
-def _launcher() -> Callable[..., Any]:
-    from streamcut_beam._launch.launch import launch  # late, since Beam takes two seconds to import
+def run_export(
+    graph: Any,
+    partition: Any,
+    folder: str | os.PathLike[str],
+    *,
+    layout: str,
+    name: str | None,
+    type_column: str | None,
+    runner: str | None,
+    beam_options: Sequence[str],
+    **arguments: Any,
+) -> dict[str, Any]:
+    """Export a partition locally or on a runner. The arguments are those of `streamcut.export`."""
+    from streamcut import _export
+
+    if runner is not None and layout != "parquet":
+        raise StreamcutError("a runner writes only the parquet layout; streamcut.dgl.from_shards converts it")
+    if runner is None and beam_options:
+        raise StreamcutError("Beam options need a runner")
+    options = ShardOptions.taken_from(arguments)
+    _export.check_layout(layout, options, name, type_column)
+    if runner is not None:
+        return _launcher().launch_export(
+            graph, partition, folder, runner, beam_options, {**arguments, **vars(options)}
+        )
+    run = Run.of_evaluation(
+        graph, partition, arguments, type_column, carries=options.data and layout != "dgl"
+    )
+    return _export.export(run, folder, layout, options, name)
+
+
+def _launcher() -> Any:
+    from streamcut_beam._launch import launch  # late, since Beam takes two seconds to import
 
     return launch

@@ -12,12 +12,13 @@ from streamcut._executor.building import (
 from streamcut._executor.executor import Executor, Graph
 from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._formats.arrow import BATCH_ROWS, arrow_of, one_array
-from streamcut._formats.columns import EdgeColumns, choose_columns, named_ends
+from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
 from streamcut._formats.containers.listing import Sources, split_inside
 from streamcut._formats.edge_table import batch_of
 from streamcut._formats.files import File
 from streamcut._formats.folders import complete_folder, is_folder
-from streamcut._formats.input import Input, open_input, paths_in
+from streamcut._formats.input import Input
+from streamcut._formats.opening import open_input, paths_in
 from streamcut._formats.output import (
     GROUP_ROWS,
     check_output,
@@ -28,20 +29,23 @@ from streamcut._formats.output import (
     write_runs,
 )
 from streamcut._formats.overwriting import refuse_overwriting
-from streamcut._formats.reader import ReadOptions
+from streamcut._formats.reader import NumberedVertices, ReadOptions
+from streamcut._formats.schema import Feature, check_ends
 from streamcut._formats.tables.checked import TableOptions
+from streamcut._formats.tables.vertex_tables import tables_by_type
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block, block_between, concatenated, offsets_of
 from streamcut._graph.bucketing import Buckets, Piece, bucket_arcs
 from streamcut._graph.census import Census, check_vertices, check_widths, notify_of_words, words_among
 from streamcut._graph.counting import Counter
-from streamcut._graph.ids import NO_IDS, Dictionary, Ids
+from streamcut._graph.dictionary import Dictionary
+from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._graph.layout import Layout, schedule_of, slice_starts
 from streamcut._graph.numbering import Numbering
 from streamcut._graph.ranges import Ranges, ids_by_side
 from streamcut._graph.sorting import assemble, sorted_lists
-from streamcut._graph.state import Arrays, State, narrowest
+from streamcut._graph.state import Arrays, State, is_bipartite, is_typed, narrowest, save_arrays
 from streamcut._graph.summaries import (
     count_records,
     register_graph,
@@ -49,8 +53,9 @@ from streamcut._graph.summaries import (
     register_totals,
     summarise,
 )
+from streamcut._graph.typed import UNTYPED, TypedIds, partly_typed
 from streamcut._graph.values import shown
-from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
+from streamcut._job.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
 from streamcut._job.plans import partition_plan
 from streamcut._job.registry import KINDS, Registry
 from streamcut._job.request import Request
@@ -59,6 +64,23 @@ from streamcut._job.run import Run, settings_for, split_arguments
 from streamcut._job.settings import Settings
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of, take_writes
+from streamcut._model.table import vertex_ids
+from streamcut._shards.catalogue import MANIFEST, Catalogue
+from streamcut._shards.export import Export, ShardOptions, check_for_rows
+from streamcut._shards.halo import MOST_PARTS, Gains, Reach, groups_of
+from streamcut._shards.pieces import EdgeSet, Summary, read_pieces, spans_of
+from streamcut._shards.routing import (
+    CUT,
+    FeatureSpan,
+    Parcel,
+    PlacedPiece,
+    Router,
+    feature_spans,
+    lists_of_rows,
+)
+from streamcut._shards.tables import TableSpool, decoded, encoded
+from streamcut._shards.vertices import Vertices
+from streamcut._shards.writing import Inbox, ShardWriter, finish
 from streamcut._support.drafts import draft_name, locked
 from streamcut._support.errors import StreamcutError, log, unknown
 from streamcut._support.hashing import mix
@@ -72,45 +94,63 @@ from streamcut._support.version import __version__
 
 __all__ = [
     "BATCH_ROWS",
+    "CUT",
     "GROUP_ROWS",
     "KINDS",
     "LOCAL",
+    "MANIFEST",
+    "MOST_PARTS",
     "NO_IDS",
     "PARTITION_COLUMNS",
     "REQUESTS",
     "SCHEMES",
+    "UNTYPED",
     "UNWEIGHTED",
     "Arrays",
     "ArrowStore",
     "Batch",
     "Block",
     "Buckets",
+    "Catalogue",
     "Census",
     "Counter",
     "Derive",
     "Dictionary",
     "EdgeColumns",
+    "EdgeSet",
     "Executor",
+    "Export",
+    "Feature",
+    "FeatureSpan",
     "File",
+    "Gains",
     "Graph",
     "Ids",
+    "Inbox",
     "Input",
     "Job",
     "Layout",
+    "NumberedVertices",
     "Numbering",
     "ObjectStore",
+    "Parcel",
     "Pass",
     "Piece",
+    "PlacedPiece",
     "Plan",
     "Ranges",
+    "Reach",
     "ReadOptions",
     "Registry",
     "Request",
     "Resources",
     "Restream",
+    "Router",
     "Run",
     "Settings",
     "Shape",
+    "ShardOptions",
+    "ShardWriter",
     "Sorter",
     "Sources",
     "Spool",
@@ -121,7 +161,11 @@ __all__ = [
     "Storage",
     "Stream",
     "StreamcutError",
+    "Summary",
     "TableOptions",
+    "TableSpool",
+    "TypedIds",
+    "Vertices",
     "__version__",
     "add_blocks",
     "arcs_per_batch",
@@ -131,6 +175,8 @@ __all__ = [
     "batch_of",
     "block_between",
     "bucket_arcs",
+    "check_ends",
+    "check_for_rows",
     "check_output",
     "check_vertices",
     "check_widths",
@@ -139,15 +185,24 @@ __all__ = [
     "complete_folder",
     "concatenated",
     "count_records",
+    "decoded",
     "draft_name",
+    "encoded",
     "exchanges_of",
+    "feature_spans",
     "file_rows",
+    "finish",
+    "groups_of",
+    "id_spaces",
     "ids",
     "ids_by_side",
+    "is_bipartite",
     "is_folder",
     "is_remote",
+    "is_typed",
     "kernel",
     "label_of",
+    "lists_of_rows",
     "locked",
     "log",
     "metrics_of",
@@ -162,9 +217,11 @@ __all__ = [
     "open_input",
     "output_suffix",
     "partition_plan",
+    "partly_typed",
     "parts_in",
     "paths_in",
     "phase",
+    "read_pieces",
     "refuse_overwriting",
     "register_graph",
     "register_input",
@@ -173,19 +230,24 @@ __all__ = [
     "reported",
     "rows_in",
     "rows_of",
+    "save_arrays",
     "schedule_of",
     "settings_for",
     "shown",
     "slice_starts",
     "sorted_lists",
+    "spans_of",
     "split_arguments",
     "split_inside",
     "spool_quota",
+    "state_of_partition",
     "summarise",
+    "tables_by_type",
     "take_writes",
     "thread_map",
     "track",
     "unknown",
+    "vertex_ids",
     "words_among",
     "write_in_folder",
     "write_runs",

@@ -10,16 +10,20 @@ import pyarrow as pa
 
 from streamcut._formats.output import write_partition
 from streamcut._formats.overwriting import refuse_overwriting
+from streamcut._graph import ids
+from streamcut._graph.numbering import MAX_VERTICES
 from streamcut._graph.state import State
+from streamcut._graph.typed import UNTYPED
 from streamcut._job.result import LEADING_MEASURES, metrics_of, table_of
+from streamcut._support.errors import StreamcutError, some_of, unknown
 from streamcut._support.storage import LOCAL
 
 
 class Partition:
     """What `streamcut.partition` returns. `vertices[i]` is in part `parts[i]`.
 
-    Vertices come in the order of their ids. A bipartite result lists the rows and then the columns, and an
-    overlapping one lists a vertex once for each part that holds it.
+    Vertices come in the order of any types, and then of their ids. A bipartite result lists the rows and then
+    the columns, and an overlapping one lists a vertex once for each part that holds it.
     """
 
     #: The summary that `--json` prints.
@@ -57,8 +61,29 @@ class Partition:
         """int32, from 0."""
         return self._table["part"].to_numpy().copy()
 
+    @cached_property
+    def types(self) -> np.ndarray | None:
+        """The type of each vertex, as objects, or None if the graph has no types."""
+        return self._table["type"].to_numpy() if "type" in self._table.column_names else None
+
+    def to_array(self, type: str | None = None) -> np.ndarray:
+        """int32: the part of each vertex of a type, at the index that is its id. It is -1 where none is.
+
+        The types of a bipartite graph that has no others are "row" and "column". An overlapping result
+        gives the homes.
+        """
+        table = _rows_of_type(self._table, type)
+        table = table.filter(table["home"]) if "home" in table.column_names else table
+        named = table["vertex"].combine_chunks()
+        numbers = ids.to_numpy(named) if pa.types.is_integer(named.type) else ids.as_integers(named)
+        if self._originals or numbers.min() < 0 or numbers.max() > MAX_VERTICES:
+            raise StreamcutError("the ids are no row numbers, so they cannot index an array; see to_arrow()")
+        parts = np.full(numbers.max() + 1, -1, np.int32)
+        parts[numbers] = table["part"].to_numpy()
+        return parts
+
     def to_arrow(self) -> pa.Table:
-        """The columns `vertex` and `part`, with `side` if bipartite and `home` if overlapping."""
+        """The columns `vertex` and `part`; and `side`, `type` or `home` where they apply."""
         if not self._originals:
             return self._table
         return self._table.set_column(0, "vertex", pa.array(map(str, self.vertices), pa.large_string()))
@@ -75,3 +100,19 @@ class Partition:
         """
         refuse_overwriting(os.fspath(path), self._inputs, LOCAL)
         write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads, self._shards)
+
+
+def _rows_of_type(table: pa.Table, type: str | None) -> pa.Table:
+    """A result's rows of one type, which need not be named if there is no other."""
+    import pyarrow.compute as pc
+
+    column = next((name for name in ("type", "side") if name in table.column_names), None)
+    types = table[column].unique().to_pylist() if column else [UNTYPED]
+    if type is None and len(types) > 1:
+        raise StreamcutError(f"the graph has several types; name one of {some_of(types, 8)}")
+    if type is not None and type not in types:
+        raise unknown("type", str(type), types)
+    table = table.filter(pc.equal(table[column], type)) if len(types) > 1 else table
+    if "side" in table.column_names and len(table["side"].unique()) > 1:
+        raise StreamcutError(f"the type {type or types[0]} has both rows and columns; see to_arrow()")
+    return table

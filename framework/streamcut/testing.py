@@ -16,7 +16,7 @@ from streamcut._api import partition
 from streamcut._executor.executor import Graph
 from streamcut._executor.spool import SpooledGraph
 from streamcut._graph.block import Block
-from streamcut._graph.state import Arrays, State
+from streamcut._graph.state import Arrays, State, save_arrays
 from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
 from streamcut._model.stages import Pass, Stream, label_of
@@ -113,8 +113,7 @@ def _assert_same(first: Partition, second: Partition, cause: str) -> None:
 
 
 def _saved_and_loaded(state: State) -> State:
-    file, arrays = io.BytesIO(), dict[str, Any](state)
-    np.savez(file, allow_pickle=False, **arrays)
+    save_arrays(file := io.BytesIO(), state)
     file.seek(0)
     return State(np.load(file))
 

@@ -9,7 +9,17 @@ from streamcut_beam._io.logs import without_beam_logs as _without_beam_logs
 with _without_beam_logs():
     from streamcut_beam._loading.records import Rejected
     from streamcut_beam._transforms.bounded import PartitionFiles, PartitionGraph
-    from streamcut_beam._transforms.results import Partitioned, VertexPart
+    from streamcut_beam._transforms.export import ExportShards
+    from streamcut_beam._transforms.results import Partitioned, TypedVertexPart, VertexPart
     from streamcut_beam._transforms.unbounded import PartitionStream
 
-__all__ = ["PartitionFiles", "PartitionGraph", "PartitionStream", "Partitioned", "Rejected", "VertexPart"]
+__all__ = [
+    "ExportShards",
+    "PartitionFiles",
+    "PartitionGraph",
+    "PartitionStream",
+    "Partitioned",
+    "Rejected",
+    "TypedVertexPart",
+    "VertexPart",
+]

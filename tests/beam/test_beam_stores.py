@@ -17,8 +17,10 @@ from pyarrow import fs
 import streamcut
 from cluster import BUCKET, s3_server
 from servers import answers, serving
+from streamcut._shards.reading import Shard, Shards
 from streamcut._support import object_store
 from streamcut_beam import PartitionFiles
+from typed_graphs import files_in, random_graph, write_chunked
 
 
 class Folder(NamedTuple):
@@ -143,3 +145,19 @@ def test_an_output_that_may_not_be_written_fails_before_the_input_is_read(cli, t
     command = ["partition", "edges.txt", "-k", 2, "-o", f"s3://{BUCKET}/parts.csv"]
     for flags in ([], IN_PROCESS.flags):
         assert f"cannot write s3://{BUCKET}/parts.csv" in cli(*command, *flags).error
+
+
+def test_a_runner_exports_from_a_store_into_it(tmp_path, folder):
+    graph = write_chunked(random_graph(), tmp_path / "chunked")
+    streamcut.partition(graph, 3).write(graph / "parts.csv")
+    streamcut.export(graph, graph / "parts.csv", tmp_path / "shards")
+    for name, data in files_in(graph).items():
+        folder.put(f"in/{name}", data)
+    given, options = folder.names(), [f"--temp_location={folder.url}/temp"]
+
+    paths = (f"{folder.url}/{name}" for name in ("in", "in/parts.csv", "out"))
+    streamcut.export(*paths, runner=IN_PROCESS.name, beam_options=options)
+
+    written = {name.removeprefix("out/"): folder.get(name) for name in folder.names() - given}
+    assert written == files_in(tmp_path / "shards")
+    assert len(Shard(Shards(f"{folder.url}/out"), 0).ids)

@@ -212,3 +212,26 @@ def test_a_real_runner_in_streaming_mode(request, name):
     assert set(found.parts) == set(EDGES.ravel().tolist())
     assert_balanced(found.parts, 8)
     assert_promise_kept(found.metrics, 8)
+
+
+def typed_rows(edges):
+    return [{"src_type": "user", "src": u, "dst_type": "item", "dst": v} for u, v in edges.tolist()]
+
+
+def test_a_stream_keeps_the_types_apart():
+    previous = {"vertex": [0], "type": ["user"], "part": [3]}
+    found = replay(
+        list(map(typed_rows, np.array_split(EDGES, 5))),
+        PartitionStream(8, buffer_edges=300, previous=previous),
+    )
+    expected = {
+        (kind, end) for kind, ends in zip(("user", "item"), EDGES.T.tolist(), strict=True) for end in ends
+    }
+    assert sorted((row.type, row.vertex) for row in found.assignments) == sorted(expected - {("user", 0)})
+    assert_promise_kept(found.metrics, 8)
+
+
+def test_a_stream_that_began_without_types_goes_on_so(caplog):
+    found = replay([typed_rows(EDGES)], PartitionStream(8, previous={0: 3}))
+    assert set(found.parts) == set(EDGES.ravel().tolist()) - {0}
+    assert "began without types" in caplog.text

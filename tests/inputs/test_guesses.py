@@ -106,7 +106,6 @@ def test_what_only_looks_odd_is_read(content, edges):
         ("id,load\n" + lines("{0},0.{2}5", NUMBERED), "load holds fractions"),
         ("New York Boston {}\nBoston Salem {}\n", "line 1: the ids seem to have spaces"),
         (lines("({0}, 0) ({1}, 0)"), "pieces of tuples"),
-        (":START_ID(User),:END_ID(Item)\n0,1\n1,0\n", "different types"),
         ("note,source,target\n" + lines("x,{},{}") + "Total,17,18\n", "line 9: this is a row of totals"),
         (lines("{},{}.0") + "1,about 2\n", "line 8: 'about 2' is no whole number"),
         ("0,1,2,2,3,4,5\n1,2,0,3,4,5,3\n", "as if each column were an edge"),
@@ -124,7 +123,7 @@ def test_what_only_looks_odd_is_read(content, edges):
         ("ann,bob\ncy,di\n" + lines("{},{}"), "line 1 .* looks like a record"),
         (lines("{2},knows,{0},{2}", NUMBERED), "--source 3 --target 4 looks likelier"),
         (lines("Row(src={}, dst={})"), "pieces of tuples"),
-        ("src_type,src_id,dst_type,dst_id\nuser,0,item,1\nuser,1,item,0\n", "different types"),
+        ("src_id,dst_type,dst_id\n0,item,1\n1,user,1\n", "different types"),
     ],
 )
 def test_a_likely_misreading_is_refused(content, cause):

@@ -40,7 +40,9 @@ def before(monkeypatch, module, name, change):
 def test_input_that_changes_fails_the_run(cli, monkeypatch, command, change):
     streamcut.partition(write("edges/0.csv", EDGES), 2).write("parts.csv")
     before(
-        monkeypatch, *((driver, "load") if command == "partition" else (shards, "_numbered")), CHANGES[change]
+        monkeypatch,
+        *((driver, "load") if command == "partition" else (shards, "read_pieces")),
+        CHANGES[change],
     )
     flags = ["-k", 2, "-o", "out.csv"] if command == "partition" else ["parts.csv", "-o", "out"]
     assert "the input changed" in cli(command, "edges", *flags).error

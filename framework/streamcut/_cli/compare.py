@@ -56,17 +56,17 @@ def compare(
 
     Each runs in a process of its own. Its time includes reading the graph, but no compiling.
     """
-    from streamcut._formats.input import open_input
+    from streamcut._formats.opening import open_input, paths_in
     from streamcut._job.run import split_arguments
     from streamcut._job.settings import table_paths
     from streamcut._report import Result, write_report
 
-    if "-" in inputs:
+    if "-" in paths_in(inputs):
         raise StreamcutError("compare reads the graph once for each method, so it needs a file")
     usual = _BIPARTITE_METHODS if open_input(inputs, split_arguments(shared)[1]).bipartite else _METHODS
     runs = {method: {**shared, **_arguments_of(method)} for method in methods or usual}
     tables = (table for run in runs.values() for table in (run.get("previous"), *table_paths(run)))
-    check_writable(report, (*inputs, *tables))
+    check_writable(report, (*paths_in(inputs), *tables))
     results = []
     for method, arguments in runs.items():
         log.info("running %s", method)

@@ -13,6 +13,16 @@ FORMATS = (
 )
 
 
+class WithBeamOptions(click.Command):
+    """A command that passes everything after `--` to Beam."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        split = arguments.index("--") if "--" in arguments else len(arguments)
+        remaining = super().parse_args(context, arguments[:split])
+        context.params["beam_options"] = arguments[split + 1 :]
+        return remaining
+
+
 def together(*decorators: Decorator) -> Decorator:
     """One decorator that adds these flags, in this order."""
 
@@ -24,11 +34,11 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _assignments(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    """Parse the values of --set."""
+def assignments(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    """Parse the values of a flag such as --set."""
     for value in values:
         if "=" not in value:
-            raise click.BadParameter(f"expected OPTION=VALUE, not {value!r}")
+            raise click.BadParameter(f"expected {flag.metavar}, not {value!r}")
     return dict(value.split("=", 1) for value in values)
 
 
@@ -40,10 +50,30 @@ def _names(context: click.Context, flag: click.Parameter, values: tuple[str, ...
     return [name for value in values for name in value.split(",")]
 
 
+def _tables(context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> Any:
+    """Parse the values of --vertex-table. As with any flag, the last counts, unless they are by type."""
+    by_type = {
+        type: path for type, _, path in (value.partition("=") for value in values) if path and "/" not in type
+    }
+    if len(values) < 2 or not by_type:
+        return values[-1] if values else None
+    if len(by_type) < len(values):
+        raise click.BadParameter("several tables must each have a type of their own, as in user=users.csv")
+    return by_type
+
+
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 parts = click.option("-k", "k", type=int, required=True, help="The number of parts.")
 seed = click.option("--seed", type=int, default=0, help="The same seed gives the same result.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+vertex_table = click.option(
+    "--vertex-table",
+    multiple=True,
+    metavar="[TYPE=]FILE",
+    callback=_tables,
+    help="A table with a row for each vertex, or one for each type.",
+)
+runner = click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
 report = click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
 
 reading = together(
@@ -58,6 +88,18 @@ reading = together(
         "--weight", metavar="COLUMN", help="The column of its weight. By default, only one named weight."
     ),
     click.option("--unweighted", is_flag=True, help="Ignore any edge weights."),
+    click.option(
+        "--source-type",
+        metavar="COLUMN",
+        help="The column of the first end's type. By default, one such as src_type.",
+    ),
+    click.option("--target-type", metavar="COLUMN", help="The column of the other end's type."),
+    click.option("--untyped", is_flag=True, help="Ignore any types, so that an id alone names a vertex."),
+    click.option(
+        "--num-vertices",
+        metavar="N|TYPE=N,...",
+        help="The ids are row numbers from 0, and each is a vertex even if it has no edge.",
+    ),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--encoding", metavar="NAME", help="For text that is neither Unicode nor Windows-1252."),
     click.option(
@@ -78,7 +120,7 @@ objective = together(
         "options",
         multiple=True,
         metavar="OPTION=VALUE",
-        callback=_assignments,
+        callback=assignments,
         help="A plugin's option. `streamcut plugins` lists them.",
     ),
 )
@@ -97,10 +139,10 @@ constraints = together(
         multiple=True,
         metavar="NAME,...",
         callback=_names,
-        help="What to balance: vertices, edges, weights, or columns of --vertex-table. "
-        "A text column, or NAME:each, balances each of its values.",
+        help="What to balance: vertices, edges, weights, type:each, columns of --vertex-table, the graph's "
+        "features, or [TYPE=]FILE.npy. A text column, or NAME:each, balances each of its values.",
     ),
-    click.option("--vertex-table", metavar="FILE", help="A table with a row for each vertex."),
+    vertex_table,
     click.option(
         "--targets", metavar="SIZE,...", help="The parts' relative sizes, or a file with a row for each part."
     ),

@@ -114,7 +114,7 @@ def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
 
 def _constraints(graph: str) -> int:
     """The number of balance constraints in a METIS file."""
-    from streamcut._formats.input import open_input
+    from streamcut._formats.opening import open_input
     from streamcut._formats.reader import ReadOptions
 
     metis: Any = open_input(graph, ReadOptions(format="metis")).readers[0]

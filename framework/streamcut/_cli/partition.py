@@ -13,17 +13,7 @@ from streamcut._support.errors import log
 from streamcut._support.storage import LOCAL
 
 
-class _WithBeamOptions(click.Command):
-    """A command that passes everything after `--` to Beam."""
-
-    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
-        split = arguments.index("--") if "--" in arguments else len(arguments)
-        remaining = super().parse_args(context, arguments[:split])
-        context.params["beam_options"] = arguments[split + 1 :]
-        return remaining
-
-
-@click.command(cls=_WithBeamOptions, options_metavar="-k K [OPTIONS]")
+@click.command(cls=flags.WithBeamOptions, options_metavar="-k K [OPTIONS]")
 @flags.inputs
 @flags.parts
 @click.option(
@@ -62,7 +52,7 @@ class _WithBeamOptions(click.Command):
 @flags.resources
 @click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
 @click.option("--checkpoint", metavar="DIR", help="Save progress here, and resume from it.")
-@click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
+@flags.runner
 @click.option("--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say.")
 @flags.report
 @flags.as_json
@@ -76,10 +66,12 @@ def partition(
 ) -> None:
     """Split a graph into k balanced parts.
 
-    INPUT is a file, a folder, a glob, or - for standard input.
+    INPUT is a file, a folder, a glob, or - for standard input. It may begin with the types of its edges, as
+    in user:buys:item=buys.csv.
     """
     started = time.perf_counter()
     from streamcut._dispatch import run_partition, write_on_runner
+    from streamcut._formats.opening import paths_in
     from streamcut._formats.output import check_output
     from streamcut._job.result import metrics_of
     from streamcut._job.settings import table_paths
@@ -87,7 +79,7 @@ def partition(
 
     if verbose:
         log.setLevel(logging.DEBUG)
-    read = (*inputs, *table_paths(arguments))
+    read = (*paths_in(inputs), *table_paths(arguments))
     # A runner's options may say how to reach the output, so it makes these checks itself.
     if output is not None and not arguments["runner"]:
         _refuse_overwriting(output, read)
@@ -128,12 +120,13 @@ def evaluate(
     PARTITION is a table of vertex and part, or one part on each line as gpmetis writes it.
     """
     started = time.perf_counter()
+    from streamcut._formats.opening import paths_in
     from streamcut._job.result import metrics_of
     from streamcut._job.run import Run
     from streamcut._job.settings import table_paths
     from streamcut._local.driver import run_locally
 
-    check_writable(report, (*inputs, partition, arguments["previous"], *table_paths(arguments)))
+    check_writable(report, (*paths_in(inputs), partition, arguments["previous"], *table_paths(arguments)))
     state = run_locally(Run.of_evaluation(inputs, partition, arguments))
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, partition, metrics, state["traffic"])

@@ -1,41 +1,95 @@
-"""From a partition to the files that the next job loads: a module for each layout, and the halos."""
+"""From a partition to the files that the next job loads, on one machine: a module for each layout."""
 
 import os
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamcut._export.dgl import write_assignment
+from streamcut._export.assignment import write_assignment
+from streamcut._export.distdgl import write_partitions
 from streamcut._export.shards import write_shards
+from streamcut._graph.state import State
 from streamcut._job.result import metrics_of
 from streamcut._job.run import Run
-from streamcut._local.driver import LocalDriver
+from streamcut._local.driver import run_locally
+from streamcut._shards.export import Export, ShardOptions, check_for_rows
+from streamcut._shards.reading import Shards
+from streamcut._shards.vertices import Vertices
 from streamcut._support.drafts import draft
 from streamcut._support.errors import StreamcutError, unknown
+from streamcut._support.optional import import_dgl
+from streamcut._support.progress import phase
+from streamcut._support.storage import LOCAL
 
-LAYOUTS = ("parquet", "dgl")
-MAX_HALO = 254
+LAYOUTS = ("parquet", "distdgl", "dgl")
+
+# What an export needs of the last state.
+_KEPT = ("ids.", "parts", "replicas", "rows", "input.degrees", "measure.")
 
 
-def export(run: Run, folder: str | os.PathLike[str], layout: str, halo: int) -> dict[str, Any]:
-    """Carry out a partition's evaluation, and write it to a folder that appears whole or not at all."""
+def check_layout(layout: str, options: ShardOptions, name: str | None, type_column: str | None) -> None:
+    """Raise StreamcutError for arguments that do not go with the layout."""
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)
-    if not (isinstance(halo, int) and 0 <= halo <= MAX_HALO):
-        raise StreamcutError(f"halo must be a whole number from 0 to {MAX_HALO}, not {halo!r}")
-    if run.request.type_column is not None and (layout != "dgl" or run.request.settings.vertex_table is None):
+    if type_column is not None and layout != "dgl":
         raise StreamcutError("--type-column needs --layout dgl and a --vertex-table")
-    if halo != 1 and (layout == "dgl" or run.job.assignment.shape == "bipartite"):
-        raise StreamcutError("--halo applies only to the parquet layout of a graph with one side")
+    if name is not None and layout != "distdgl":
+        raise StreamcutError("--name needs --layout distdgl")
+    has_features = options.vertex_features or options.edge_features
+    if layout == "dgl" and (
+        has_features or (options.halo, options.owner, options.relation) != (1, "source", None)
+    ):
+        raise StreamcutError(
+            "--halo applies only to the layouts parquet and distdgl, as do features, --owner and --relation"
+        )
+    if layout == "distdgl":
+        import_dgl()
+
+
+def export(
+    run: Run, folder: str | os.PathLike[str], layout: str, options: ShardOptions, name: str | None
+) -> dict[str, Any]:
+    """Carry out a partition's evaluation, and write it to a folder that appears whole or not at all."""
+    request, by_rows = run.request, run.job.assignment.shape == "bipartite"
+    if request.type_column is not None and request.settings.vertex_table is None:
+        raise StreamcutError("--type-column needs --layout dgl and a --vertex-table")
+    if by_rows:
+        check_for_rows(options.halo, options.owner)
+    with new_folder(folder) as scratch, phase():
+        if layout == "dgl":
+            state = run_locally(run)
+            write_assignment(request, state, run.input.schema.counts, scratch)
+            return metrics_of(state)
+        wanted = Export.of(run.input, request.settings.vertex_table, options, LOCAL)
+        state = run_locally(run)
+        spare, threads = run.job.spare_memory(state), request.resources.threads
+        state = State({name: array for name, array in state.items() if name.startswith(_KEPT)})
+        vertices = Vertices(state, run.job.k, by_rows)
+        if layout == "parquet":
+            write_shards(wanted, vertices, scratch, spare, threads)
+        else:
+            with tempfile.TemporaryDirectory(dir=scratch) as shards:
+                write_shards(replace(wanted, has_halo_data=False), vertices, Path(shards), spare, threads)
+                write_partitions(Shards(shards), scratch, name)
+        run.input.check_listings()
+        run.input.check_unchanged()
+        return metrics_of(state)
+
+
+def check_folder(folder: str | os.PathLike[str]) -> None:
+    """Raise StreamcutError unless a folder is new or empty."""
     if os.path.exists(folder) and (not os.path.isdir(folder) or any(Path(folder).iterdir())):
         raise StreamcutError(
             f"{os.fspath(folder)} exists and is not an empty folder; remove it, or name another"
         )
-    with draft(folder, folder=True) as scratch, closing(LocalDriver(run)) as driver:
-        driver.run_plan()
-        if layout == "dgl":
-            write_assignment(run.request, driver.state, scratch)
-        else:
-            write_shards(run, driver, halo, scratch)
-        run.input.check_unchanged()
-        return metrics_of(driver.state)
+
+
+@contextmanager
+def new_folder(folder: str | os.PathLike[str]) -> Iterator[Path]:
+    """A draft that becomes the folder if the block succeeds."""
+    check_folder(folder)
+    with draft(folder, folder=True) as scratch:
+        yield scratch

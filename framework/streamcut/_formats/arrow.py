@@ -64,9 +64,11 @@ class ColumnReader(EdgeTable):
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         most = BATCH_ROWS if self.spelling >= Spelling.INTEGERS else _TEXT_ROWS
+        chosen, carried = self._own(self.columns), self._carried_own()
         with damage_reported(self.name):
-            for first, arrays in self._runs(span, self._own(self.columns), most):
-                yield self._batch_of(arrays, partial(self._locate, first))
+            for first, arrays in self._runs(span, chosen + carried, _TEXT_ROWS if carried else most):
+                batch = self._batch_of(arrays[: len(chosen)], partial(self._locate, first))
+                yield self._with_columns(batch, dict(zip(carried, arrays[len(chosen) :], strict=True)))
 
     def _locate(self, first: int, row: int) -> str:
         return f"{self.name}, row {first + row + 1}"
@@ -107,6 +109,8 @@ def edges_run_across(shape: tuple[int, ...], dtype: np.dtype, name: str) -> bool
 def one_array(pieces: Sequence[Any]) -> pa.Array:
     """Join arrays into one, as text if their types differ."""
     arrays = [chunk for piece in pieces for chunk in getattr(piece, "chunks", [piece])]
-    if len({array.type for array in arrays}) > 1:
+    if len(types := {array.type for array in arrays}) > 1:
+        if nested := next(filter(pa.types.is_nested, types), None):
+            raise StreamcutError(f"a table's column is {nested} in some rows, and of another kind in others")
         arrays = [array.cast(pa.large_string()) for array in arrays]
     return pa.concat_arrays(arrays) if arrays else ids.to_arrow(ids.NO_IDS)

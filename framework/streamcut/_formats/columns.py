@@ -1,25 +1,32 @@
-"""Which columns of a table hold an edge's ends and its weight."""
+"""Which columns of a table hold an edge's ends, their types, and its weight."""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamcut._formats.reader import ReadOptions
+from streamcut._graph.typed import UNTYPED
 from streamcut._support.column_names import normalised, position_of
 from streamcut._support.errors import StreamcutError, some_of
 
 _SUFFIXES = r"_?(node|vertex)?_?(id|idx|index)?"
+_SOURCE_WORDS, _TARGET_WORDS = "source|src", "target|dst|dest|destination|tgt|trg"
 # The likeliest pair comes first: a table may have `from` and `to`, and `start` and `end` for its times.
 _END_NAMES = [
     (r".*:start_id(\(.*\))?", r".*:end_id(\(.*\))?"),  # Neo4j
     ("~from", "~to"),  # Neptune
     ("_start", "_end"),  # Neo4j's APOC
-    (f"(source|src){_SUFFIXES}", f"(target|dst|dest|destination|tgt|trg){_SUFFIXES}"),
+    (f"({_SOURCE_WORDS}){_SUFFIXES}", f"({_TARGET_WORDS}){_SUFFIXES}"),
     (f"from{_SUFFIXES}", f"to{_SUFFIXES}"),
     (r"(node|vertex|id)_?(id)?_?[1a]", r"(node|vertex|id)_?(id)?_?[2b]"),
     (f"rows?{_SUFFIXES}", f"col(umn)?s?{_SUFFIXES}"),
 ]
 _WEIGHT_NAME = r"(edge_?)?weights?(:\w+)?"
+_TYPE_SUFFIX = r"_?(node|vertex)?_?n?type"
+
+
+class IgnoredColumns(str):
+    """The notice of columns that were not chosen. It does not hold for an export, which carries them."""
 
 
 class EdgeColumns(NamedTuple):
@@ -28,12 +35,34 @@ class EdgeColumns(NamedTuple):
     source: int
     target: int
     weight: int | None
+    source_type: int | None = None
+    target_type: int | None = None
+
+    @property
+    def types(self) -> list[int]:
+        """The columns of the two ends' types, or none."""
+        return [position for position in self[3:] if position is not None]
+
+    def with_types(self, names: Sequence[str], read_options: ReadOptions, where: str) -> "EdgeColumns":
+        """The same, with the columns of types that the user named, or whose names go with the ends'."""
+        flags = read_options.source_type, read_options.target_type
+        source, target = (
+            type_column(names, end) if flag is None else position_of(flag, names, where)
+            for end, flag in zip((self.source, self.target), flags, strict=True)
+        )
+        fit = None not in (source, target) and not {source, target} & {*self[:3]}
+        if read_options.names_types and not fit:
+            raise StreamcutError(f"{where}: --source-type and --target-type must both name columns of types")
+        if not fit or read_options.untyped:
+            source = target = None
+        return self._replace(source_type=source, target_type=target)
 
     def ignored_notice(self, names: Sequence[str]) -> list[str]:
         """A notice of the columns that were not chosen, if there are any."""
         ignored = [name for position, name in enumerate(names) if position not in self and name]
         advice = "; --weight makes one the edge weight" * (self.weight is None)
-        return [f"ignoring column{'s' * (len(ignored) > 1)} {some_of(ignored, 6)}{advice}"] if ignored else []
+        notice = f"ignoring column{'s' * (len(ignored) > 1)} {some_of(ignored, 6)}{advice}"
+        return [IgnoredColumns(notice)] if ignored else []
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
@@ -62,10 +91,11 @@ def choose_columns(
         for column in (read_options.source, read_options.target, read_options.weight)
     )
     weight = weight_column(names) if weight is None else weight
+    no_ends = {*empty, *type_columns(names, read_options, where)}
     # pandas writes its index as a first column without a name.
     likely = [
         *(named_ends(names) or ()),
-        *(position for position, name in enumerate(names) if (name or position) and position not in empty),
+        *(position for position, name in enumerate(names) if (name or position) and position not in no_ends),
     ]
     free = [position for position in dict.fromkeys(likely) if position not in (source, target, weight)]
     ends = [end if end is not None or not free else free.pop(0) for end in (source, target)]
@@ -76,6 +106,34 @@ def choose_columns(
     if len({*ends, weight}) < 3:
         raise StreamcutError(f"{where}: --source, --target and --weight must name different columns")
     return EdgeColumns(ends[0], ends[1], weight if read_options.uses_weights(by_default=True) else None)
+
+
+def type_column(names: Sequence[str], end: int) -> int | None:
+    """The position of the column with the types of an end, as `src_type` is for `src_id` or `source`."""
+    if not (stem := re.sub(f"{_SUFFIXES}$", "", normalised(names[end]))):
+        return None
+    synonyms = (words for words in (_SOURCE_WORDS, _TARGET_WORDS) if stem in words.split("|"))
+    found = (_matching(names, f"({words}){_TYPE_SUFFIX}") for words in (re.escape(stem), *synonyms))
+    return next((position for position in found if position is not None), None)
+
+
+def type_columns(names: Sequence[str], read_options: ReadOptions, where: str) -> set[int]:
+    """The columns that hold the types of two others, and so are no ends themselves."""
+    flags = (flag for flag in (read_options.source_type, read_options.target_type) if flag is not None)
+    found = {position_of(flag, names, where) for flag in flags}
+    if sum(normalised(name).endswith("type") for name in names) > 1:  # spares wide tables the search
+        described = {type_column(names, position) for position in range(len(names))}
+        found |= {p for p in described if p is not None} if len(described - {None}) > 1 else set()
+    return found
+
+
+def id_spaces(names: Sequence[str], columns: EdgeColumns) -> tuple[str, str] | None:
+    """The id space of each end in Neo4j's header, as in `:START_ID(User)`, or None for other headers."""
+    source, target = (
+        re.fullmatch(r"(?i).*:(?:start|end)_id(?:\((.+)\))?", names[end])
+        for end in (columns.source, columns.target)
+    )
+    return (source[1] or UNTYPED, target[1] or UNTYPED) if source and target else None
 
 
 def weight_column(names: Sequence[str]) -> int | None:

@@ -1,15 +1,17 @@
 """The base of readers whose edges are the rows of a table, be it text, typed columns or an object."""
 
-from collections.abc import Iterable, Sequence
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from streamcut._formats.columns import EdgeColumns
 from streamcut._formats.files import Keys
+from streamcut._formats.other_columns import table_of
 from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.spelling import Spelling, checked_ids
-from streamcut._graph import values
+from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import UNWEIGHTED
 
@@ -35,6 +37,10 @@ class EdgeTable(Reader):
     has_header = True
     #: The decimal mark that the format suggests, where the numbers do not show theirs.
     usual_decimal: str | None = None
+    #: Whether the format has only text, and so leaves open which columns are numbers.
+    is_text = False
+    #: The positions of the other columns that its batches have, or None unless it is `carrying` any.
+    carried: Sequence[int] | None = None
 
     def __init__(
         self, name: str, names: Sequence[str], read_options: ReadOptions, keys: Keys | None = None
@@ -52,6 +58,15 @@ class EdgeTable(Reader):
     def names(self) -> list[str]:
         return [*self.own_names, *self.keys]
 
+    @property
+    def typed(self) -> bool:
+        return super().typed or bool(self.columns.types)
+
+    def carrying(self, is_wanted: Callable[[str], bool]) -> "EdgeTable":
+        twin, names = copy.copy(self), enumerate(self.names)
+        twin.carried = [p for p, name in names if p not in self.columns and name and is_wanted(name)]
+        return twin
+
     def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
         """The first values of some columns, as text. A missing value is empty."""
         own = self._own(positions)
@@ -68,6 +83,9 @@ class EdgeTable(Reader):
         self.columns, self.notation = columns, notation
         self.spelling = min(notation.sources, notation.targets)
         self.notices += columns.ignored_notice(self.own_names)
+        if columns.types and not self.read_options.names_types:
+            source, target = (self.names[position] for position in columns.types)
+            self.notices.append(f"{source} and {target} give the vertices' types; --untyped ignores them")
 
     def used_keys(self) -> Keys:
         """The keys that are among the chosen columns."""
@@ -88,9 +106,22 @@ class EdgeTable(Reader):
     def _batch_of(self, arrays: Sequence[Any], locate: values.Locate) -> Batch:
         """The batch of the chosen columns, given an Arrow array for each that is its `_own`."""
         read = dict(zip(self._own(self.columns), arrays, strict=True))
-        chosen = (position for position in self.columns if position is not None)
-        columns = [read[p] if p in read else self._key_column(p, len(arrays[0])) for p in chosen]
-        return batch_of(columns, locate, self.notation)
+        columns = [
+            None if p is None else read[p] if p in read else self._key_column(p, len(arrays[0]))
+            for p in self.columns
+        ]
+        return self._as_declared(batch_of(columns, locate, self.notation), locate)
+
+    def _carried_own(self) -> list[int]:
+        """The carried columns that are in the file."""
+        return [position for position in self.carried or () if position < len(self.own_names)]
+
+    def _with_columns(self, batch: Batch, read: Mapping[int, Any]) -> Batch:
+        """The batch with the carried columns, given an Arrow array for each that is `_carried_own`."""
+        if not self.carried:
+            return batch
+        columns = [read[p] if p in read else self._key_column(p, len(batch.sources)) for p in self.carried]
+        return batch._replace(columns=table_of([self.names[p] for p in self.carried], columns, self.is_text))
 
 
 def key_column(value: str | None, rows: int) -> pa.Array:
@@ -99,10 +130,22 @@ def key_column(value: str | None, rows: int) -> pa.Array:
 
 
 def batch_of(columns: Sequence[Any], locate: values.Locate, notation: Notation = Notation()) -> Batch:  # noqa: B008
-    """Check Arrow arrays of sources, targets and perhaps weights, and make a batch of them."""
+    """Check Arrow arrays of the ends, and of any further `EdgeColumns`, and make a batch of them."""
     sources, targets = (
         checked_ids(values.ids_of(column, locate), spelling, locate)
         for column, spelling in zip(columns, notation[:2], strict=False)
     )
-    weights = values.weights_of(columns[2], locate, notation.decimal) if len(columns) > 2 else UNWEIGHTED
-    return Batch(sources, targets, weights)
+    weight, *types = [*columns[2:], None, None, None][:3]
+    weights = UNWEIGHTED if weight is None else values.weights_of(weight, locate, notation.decimal)
+    return with_type_columns(Batch(sources, targets, weights), types, locate)
+
+
+def with_type_columns(batch: Batch, types: Sequence[Any], locate: values.Locate) -> Batch:
+    """The batch with the types in two Arrow arrays, if there are any."""
+    if not types or types[0] is None:
+        return batch
+    sources, targets = (
+        ids.with_types(ends, values.ids_of(column, locate, "a type"))
+        for ends, column in zip(batch, types, strict=False)
+    )
+    return batch._replace(sources=sources, targets=targets)

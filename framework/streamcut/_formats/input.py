@@ -1,27 +1,18 @@
-"""The user's graph, whatever form it has, as readers."""
+"""The user's graph, once it has been opened."""
 
-import os
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from streamcut._formats.containers.listing import Sources, threads_to_open
+from streamcut._formats.containers.listing import Sources
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import File, Keys
-from streamcut._formats.graphs.detect import open_reader
-from streamcut._formats.graphs.edge_list import EdgeList
-from streamcut._formats.graphs.lists import Libsvm
-from streamcut._formats.graphs.shared_headers import settle_headers
-from streamcut._formats.objects.graphs import open_object
 from streamcut._formats.objects.in_memory import Nodes
 from streamcut._formats.reader import Reader, ReadOptions, TwoSided
-from streamcut._formats.settling import settle_columns
+from streamcut._formats.schema import EdgeType, Schema
 from streamcut._formats.tables.checked import TableOptions
 from streamcut._graph.batch import Batch
-from streamcut._support.errors import StreamcutError, log
-from streamcut._support.storage import LOCAL, Storage
-from streamcut._support.threads import thread_map
 
 
 @dataclass(frozen=True)
@@ -30,16 +21,21 @@ class Input:
 
     readers: Sequence[Reader]
     read_options: ReadOptions
-    sources: Sources | None = None  #: None for a graph in memory
+    sources: Sequence[Sources] = ()  #: those of each edge type; none for a graph in memory
     nodes: Nodes = field(default_factory=Nodes)
+    schema: Schema = field(default_factory=Schema)
 
     @property
     def bipartite(self) -> bool:
         return self.readers[0].bipartite
 
     @property
+    def typed(self) -> bool:
+        return self.readers[0].typed
+
+    @property
     def files(self) -> Sequence[File]:
-        return self.sources.files if self.sources else ()
+        return [file for sources in self.sources for file in sources.files]
 
     @property
     def originals(self) -> dict[Any, Any]:
@@ -48,7 +44,7 @@ class Input:
 
     def table_options(self) -> TableOptions:
         """How the side tables of this graph are to be read."""
-        return TableOptions.of(self.read_options, min(reader.spelling for reader in self.readers))
+        return TableOptions.of(self.read_options, min(reader.spelling for reader in self.readers), self.typed)
 
     def used_keys(self) -> list[Keys]:
         """For each file, the values in its folders' names that are part of its edges."""
@@ -65,66 +61,20 @@ class Input:
         return replace(self, readers=readers)
 
     def batches(self, threads: int = 1) -> Iterator[Batch]:
+        found = Counter[EdgeType | None]()
         for reader in self.readers:
-            yield from reader.read(threads=threads)
-        if self.sources:
-            self.sources.check_listings()
+            for batch in reader.read(threads=threads):
+                found[reader.edge_type] += len(batch.sources) // (2 if isinstance(reader, TwoSided) else 1)
+                yield batch
+        self.check_listings()
+        self.schema.check_edges(found)
+
+    def check_listings(self) -> None:
+        """Raise StreamcutError if a folder or a glob has gained or lost a file."""
+        for sources in self.sources:
+            sources.check_listings()
 
     def check_unchanged(self) -> None:
         """Raise StreamcutError if any file has changed since it was opened."""
-        if self.sources:
-            self.sources.check_files()
-
-
-def paths_in(graph: Any) -> list[str]:
-    """The paths, folders and globs that a graph is given as. An object has none."""
-    patterns = graph if isinstance(graph, list | tuple) else [graph]
-    return list(map(os.fspath, patterns)) if all(isinstance(p, str | os.PathLike) for p in patterns) else []
-
-
-def open_input(graph: Any, read_options: ReadOptions, storage: Storage = LOCAL) -> Input:
-    """Open files or an object. It looks only at each file's head, and gives notice of its guesses."""
-    if patterns := paths_in(graph):
-        sources = Sources(patterns, storage)
-        try:
-            opened = Input(_readers(sources.files, read_options), read_options, sources)
-        except StreamcutError:
-            sources.check_files()  # a change would be the real cause
-            raise
-    else:
-        reader, nodes = open_object(graph, read_options)
-        opened = Input([reader], read_options, nodes=nodes)
-    _give_notices(opened.readers)
-    if read_options.bipartite:
-        return opened.two_sided()
-    for reader in opened.readers:
-        if reader.bipartite != opened.bipartite:
-            raise StreamcutError(f"of {opened.readers[0].name} and {reader.name}, only one is bipartite")
-    return opened
-
-
-def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
-    """A reader for each file. Empty ones are passed over, since a job's output folder often has some."""
-    readers: list[Reader] = []
-    threads = threads_to_open([file.name for file in files])
-    for reader in filter(None, thread_map(lambda file: open_reader(file, read_options), files, threads)):
-        first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
-        if first and isinstance(reader, Libsvm):
-            first.append(reader)
-        else:
-            readers.append(reader)
-    if not readers:
-        raise StreamcutError(f"{files[0].name}: the file is empty, or has only comments")
-    settle_headers([reader for reader in readers if isinstance(reader, EdgeList)])
-    settle_columns([reader for reader in readers if isinstance(reader, EdgeTable)])
-    return readers
-
-
-def _give_notices(readers: Sequence[Reader]) -> None:
-    """Log each notice once, however many files it holds for."""
-    names = defaultdict(list)
-    for reader in readers:
-        for notice in reader.notices:
-            names[notice].append(reader.name)
-    for notice, (first, *others) in names.items():
-        log.warning("%s%s: %s", first, f" and {len(others)} more" * bool(others), notice)
+        for sources in self.sources:
+            sources.check_files()

@@ -107,7 +107,7 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
-        schema = schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
+        schema = schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION if "type" in schema.names else 1)})
         with pq.ParquetWriter(file, schema, use_dictionary=schema.names[1:]) as writer:
             for run in runs:
                 writer.write_table(run, GROUP_ROWS)

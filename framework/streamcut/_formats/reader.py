@@ -1,17 +1,25 @@
 """What every format's reader offers, and what the user may say about the files."""
 
 import codecs
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from streamcut._formats.files import File, unchanged
+from streamcut._formats.schema import Counts, EdgeType, check_ends, check_row_numbers, counts_of
 from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
+from streamcut._graph.typed import UNTYPED, TypedIds
+from streamcut._graph.values import Locate
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
 
 #: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
 Span = tuple[int, int] | None
+
+_LISTED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +39,17 @@ class ReadOptions:
     bipartite: bool = False
     ids: str | None = None
     decimal: str | None = None
+    source_type: Column | None = None
+    target_type: Column | None = None
+    untyped: bool = False
+    num_vertices: Any = None
 
     def __post_init__(self) -> None:
         if isinstance(self.weight, bool) or (self.unweighted and self.weight is not None):
             raise StreamcutError("either name a column with --weight, or drop the weights with --unweighted")
+        if self.untyped and self.names_types:
+            raise StreamcutError("either name the columns of types, or drop the types with --untyped")
+        _ = self.counts
         if self.ids not in (None, *ASKED):
             raise unknown("kind of ids", str(self.ids), ASKED)
         if self.decimal not in (None, "point", "comma"):
@@ -44,6 +59,15 @@ class ReadOptions:
             "".encode(self.encoding or "utf-8")
         except LookupError:
             raise StreamcutError(f"unknown encoding {self.encoding!r}") from None
+
+    @property
+    def names_types(self) -> bool:
+        """Whether the user has named a column of types."""
+        return (self.source_type, self.target_type) != (None, None)
+
+    @property
+    def counts(self) -> Counts:
+        return {} if self.num_vertices is None else counts_of(self.num_vertices)
 
     def uses_weights(self, by_default: bool) -> bool:
         """Whether to read edge weights, from a file that has them `by_default` or only on request."""
@@ -58,15 +82,30 @@ class Reader:
     spelling = Spelling.INTEGERS
     #: The files that it reads, which `open_reader` enters. An object has none.
     files: Sequence[File] = ()
+    #: The type that was declared for all its edges, if any was.
+    edge_type: EdgeType | None = None
+    #: The type of all its sources and that of all its targets, if each end has just one.
+    end_types: tuple[str, str] | None = None
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.notices: list[str] = []
+        self.counts: Counts = {}
+
+    @property
+    def typed(self) -> bool:
+        """Whether its ids have types."""
+        return self.end_types is not None
 
     def read(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        """Like `batches`, and raise StreamcutError if a file has changed since it was opened."""
+        """Like `batches`, as they were declared. Raises StreamcutError if a file has changed meanwhile."""
         with unchanged(self.files):
-            yield from self.batches(span, threads)
+            for batch in self.batches(span, threads):
+                yield self._as_declared(batch, lambda _: self.name)
+
+    def carrying(self, is_wanted: Callable[[str], bool]) -> "Reader":
+        """A reader whose batches have the other columns that are wanted, in the order of the records."""
+        return self
 
     def spans(self, size: int) -> list[Span]:
         """Pieces of about `size` bytes that make up the file."""
@@ -82,6 +121,44 @@ class Reader:
             if getattr(read_options, flag) is not None:
                 raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")
 
+    def _as_declared(self, batch: Batch, locate: Locate) -> Batch:
+        """The batch with the types of its ends, once its ids are known to be within the counts."""
+        batch = batch.with_types(*self.end_types) if self.end_types else batch
+        check_ends(batch, self.counts, locate, self.bipartite)
+        check_row_numbers(batch.vertices, self.counts, lambda _: self.name)
+        return batch
+
+
+class NumberedVertices(Reader):
+    """Lists the vertices that were declared by their number. A span is a range of them."""
+
+    def __init__(self, counts: Counts, typed: bool, bipartite: bool) -> None:
+        super().__init__("--num-vertices")
+        self._listed, self._typed, self.bipartite = counts, typed, bipartite
+
+    @property
+    def typed(self) -> bool:
+        return self._typed
+
+    def spans(self, size: int) -> list[Span]:
+        most, step = max(self._listed.values()), max(size // 8, _LISTED_AT_ONCE)
+        return [(start, start + step) for start in range(0, most, step)]
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for type, count in self._listed.items():
+            start, stop = (span[0], min(span[1], count)) if span else (0, count)
+            for first in range(start, stop, _LISTED_AT_ONCE):
+                run = np.arange(first, min(first + _LISTED_AT_ONCE, stop))
+                yield Batch(vertices=TypedIds.of_type(type, run) if self._typed else run)
+
+
+def check_counts(counts: Counts, typed: bool) -> None:
+    """Raise StreamcutError unless the counts go by type just if the graph does."""
+    if typed and set(counts) == {UNTYPED}:
+        raise StreamcutError("the graph has types, so --num-vertices needs them too, as in user=5,item=3")
+    if not typed and counts.keys() - {UNTYPED}:
+        raise StreamcutError("the graph has no types, so --num-vertices is one number")
+
 
 class TwoSided(Reader):
     """An ordinary graph as a bipartite one: each vertex is a row that needs its neighbours' columns."""
@@ -91,9 +168,14 @@ class TwoSided(Reader):
     def __init__(self, reader: Reader) -> None:
         super().__init__(reader.name)
         self.reader, self.files, self.spelling = reader, reader.files, reader.spelling
+        self.edge_type = reader.edge_type
+
+    @property
+    def typed(self) -> bool:
+        return self.reader.typed
 
     def spans(self, size: int) -> list[Span]:
         return self.reader.spans(size)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        return map(Batch.with_reverses, self.reader.batches(span, threads))
+        return map(Batch.with_reverses, self.reader.read(span, threads))

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from streamcut._formats.columns import choose_columns, is_end_name, named_ends
+from streamcut._formats.columns import choose_columns, id_spaces, is_end_name, named_ends
 from streamcut._formats.edge_table import SAMPLE_COLUMNS, SAMPLE_ROWS, EdgeTable, Notation
 from streamcut._formats.guesses.ends import checked_ends
 from streamcut._formats.guesses.pairs import Pair
@@ -115,8 +115,18 @@ def settle_columns(tables: Sequence[EdgeTable]) -> None:
         sources, targets = (settled(seen, has_integers, asked.ids) for seen in ends)
         weights = [] if schema.columns.weight is None else schema.pooled(schema.columns.weight)
         decimal = asked.decimal or decimal_mark(weights, schema.first.usual_decimal)
+        columns = schema.columns.with_types(schema.names, asked, schema.first.where)
         for table in schema.tables:
-            table.use(schema.columns, Notation(sources, targets, decimal))
+            table.use(columns, Notation(sources, targets, decimal))
+    _settle_id_spaces(tables)
+
+
+def _settle_id_spaces(tables: Sequence[EdgeTable]) -> None:
+    """Make Neo4j's id spaces the types, if there are several."""
+    spaces = [None if table.typed else id_spaces(table.names, table.columns) for table in tables]
+    if len({space for ends in spaces for space in ends or ()}) > 1 and not tables[0].read_options.untyped:
+        for table, ends in zip(tables, spaces, strict=True):
+            table.end_types = ends
 
 
 def _agree_on_ends(schemas: Sequence[_Schema]) -> None:

@@ -1,14 +1,16 @@
 """Edge records in the user's own ids, as every reader yields them."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._graph import ids
 from streamcut._graph.block import UNWEIGHTED
 from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._graph.state import Arrays, State
+from streamcut._graph.typed import TypedIds
 
 _ID_FIELDS = ("sources", "targets", "vertices")
 _NO_VALUES = np.empty((0, 0))
@@ -27,6 +29,7 @@ class Batch(NamedTuple):
     vertices: Ids = NO_IDS  #: ids that are vertices whether or not an edge names them
     vertex_weights: np.ndarray = _NO_VALUES  #: float64[len(vertices), constraints], or empty
     vertex_sizes: np.ndarray = _NO_VALUES  #: float64[len(vertices), 1], or empty: the cost of sending one
+    columns: pa.Table | None = None  #: the records' other columns, which only an export asks for
 
     def pack(self) -> Arrays:
         """The batch as plain arrays, which can be stored or sent."""
@@ -43,6 +46,17 @@ class Batch(NamedTuple):
         return cls(
             sources, targets, arrays["weights"], vertices, arrays["vertex_weights"], arrays["vertex_sizes"]
         )
+
+    def rows(self, chosen: slice) -> "Batch":
+        """Some of the records, and some of the vertices."""
+        return Batch._make(None if field is None else field[chosen] for field in self)
+
+    def with_types(self, source: str, target: str) -> "Batch":
+        """The same, where each end has one type. The `vertices` are of the sources'."""
+        fields = zip(_ID_FIELDS, (source, target, source), strict=True)
+        plain = {name: type for name, type in fields if not isinstance(getattr(self, name), TypedIds)}
+        typed: Any = {name: TypedIds.of_type(type, getattr(self, name)) for name, type in plain.items()}
+        return self._replace(**typed)
 
     def with_reverses(self) -> "Batch":
         """Every record in both directions: an ordinary graph, viewed as rows and columns."""

@@ -10,6 +10,7 @@ from streamcut._graph.counting import Counter
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import MAX_VERTICES, Numbering
 from streamcut._graph.state import Arrays, State
+from streamcut._graph.typed import TypedIds
 from streamcut._support.errors import StreamcutError
 
 
@@ -108,7 +109,9 @@ def check_widths(name: str, widths: set[int]) -> None:
 
 
 def words_among(distinct: Ids) -> tuple[int, str]:
-    """How many ids spell no integer, and how the first of them begins."""
+    """How many ids spell no integer, and how the first of them begins. Each type may have its own kind."""
+    if isinstance(distinct, TypedIds):
+        return 0, ""
     if (
         isinstance(distinct, np.ndarray)
         or not (words := ids.as_integers(distinct) == ids.NOT_AN_INTEGER).any()

@@ -1,9 +1,12 @@
 """Counting ids, in memory that follows their number and not their size."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from streamcut._graph.ids import NO_IDS, Ids, as_text, size_of, to_arrow, to_numpy
+from streamcut._graph.ids import NO_IDS, Ids, as_text, joined, size_of, take, to_arrow, to_numpy
 from streamcut._graph.text_counting import TextCounter
+from streamcut._graph.typed import TypedIds, check_types, partly_typed
 from streamcut._support.jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
@@ -16,28 +19,67 @@ class Counter:
     """Counts how often each id occurs. Once any id is text, all are counted as text."""
 
     def __init__(self) -> None:
+        self._by_type: dict[str | None, _PlainCounter] = defaultdict(_PlainCounter)
+
+    @property
+    def text_bytes(self) -> int:
+        """The size of the distinct ids so far, if they are text."""
+        return sum(counter.text_bytes for counter in self._by_type.values())
+
+    def add(self, run: Ids, counts: np.ndarray = NO_IDS) -> None:
+        """Count each id once, or as often as `counts` says."""
+        if isinstance(run, TypedIds):
+            for type, rows in run.by_type():
+                self._by_type[type].add(take(run.ids, rows), counts[rows] if len(counts) else counts)
+            check_types(len(self._by_type))
+        elif len(run):
+            self._by_type[None].add(run, counts)
+        if None in self._by_type and len(self._by_type) > 1:
+            raise partly_typed()
+
+    def totals(self) -> tuple[Ids, np.ndarray]:
+        """The distinct ids in order, and their counts."""
+        if not (types := sorted(filter(None, self._by_type))):
+            return self._by_type.get(None, _PlainCounter()).totals()
+        counters = [self._by_type[type] for type in types]
+        if self.text_bytes:
+            for counter in counters:
+                counter.count_as_text()
+        runs, counts = zip(*(counter.totals() for counter in counters), strict=True)
+        return TypedIds.of_counts(types, list(map(len, runs)), joined(runs)), np.concatenate(counts)
+
+
+class _PlainCounter:
+    """A `Counter` of ids that have no types."""
+
+    def __init__(self) -> None:
         self._counter: _IntegerCounter | TextCounter = _IntegerCounter()
         self._sorted: tuple[Ids, np.ndarray] | None = None  # the totals, once they used up a TextCounter
 
     @property
     def text_bytes(self) -> int:
-        """The size of the distinct ids so far, if they are text."""
         if self._sorted is not None:
             return size_of(self._sorted[0])
         return self._counter.text_bytes if isinstance(self._counter, TextCounter) else 0
 
     def add(self, run: Ids, counts: np.ndarray = NO_IDS) -> None:
-        """Count each id once, or as often as `counts` says."""
         if not len(run):
             return
-        is_first_text = isinstance(self._counter, _IntegerCounter) and not isinstance(run, np.ndarray)
-        if is_first_text or self._sorted is not None:
-            earlier, self._counter, self._sorted = self.totals(), TextCounter(), None
-            self.add(*earlier)
+        if not isinstance(run, np.ndarray):
+            self.count_as_text()
+        if self._sorted is not None:
+            self._start_again_as_text()
         self._counter.add(as_text(run) if isinstance(self._counter, TextCounter) else run, counts)
 
+    def count_as_text(self) -> None:
+        if isinstance(self._counter, _IntegerCounter):
+            self._start_again_as_text()
+
+    def _start_again_as_text(self) -> None:
+        earlier, self._counter, self._sorted = self.totals(), TextCounter(), None
+        self.add(*earlier)
+
     def totals(self) -> tuple[Ids, np.ndarray]:
-        """The distinct ids in order, and their counts."""
         if isinstance(self._counter, _IntegerCounter):
             return self._counter.totals()
         self._sorted = self._sorted or self._counter.finish()
@@ -105,6 +147,12 @@ def count_once(run: Ids) -> tuple[Ids, np.ndarray]:
     """The distinct ids of one run in order, and their counts, in memory that follows only its length."""
     if isinstance(run, np.ndarray):
         return np.unique(run, return_counts=True)
+    if isinstance(run, TypedIds) and len(run):
+        counted = [(type, *count_once(take(run.ids, rows))) for type, rows in run.by_type()]
+        distinct = joined([TypedIds.of_type(type, found) for type, found, _ in counted])
+        return distinct, np.concatenate([counts for *_, counts in counted])
+    if isinstance(run, TypedIds):
+        return run, NO_IDS
     counter = TextCounter()
     counter.add(run, NO_IDS)
     return counter.finish()

@@ -1,27 +1,23 @@
-"""The user's vertex ids: integers in a NumPy array, or text in an Arrow array.
+"""The user's vertex ids: integers in a NumPy array, text in an Arrow array, or either with types.
 
 Text that is an integer's plain spelling is that integer, so `7` is one vertex whichever file names it and
 `007` is another. Integers sort by value, and text by length and then by bytes, so `v2` precedes `v10`.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._graph.state import Arrays
-from streamcut._support.hashing import mix
+from streamcut._graph.typed import TypedIds, check_types, partly_typed
 from streamcut._support.jit import inline, kernel
 
-Ids = Any  # np.ndarray of integers, or pa.LargeStringArray
+Ids = Any  # np.ndarray of integers, pa.LargeStringArray, or TypedIds of either
 
 NO_IDS = np.empty(0, np.int64)
 NOT_AN_INTEGER = -(2**63)
-
-# A bitmap indexed by id is used while it has at most this many bits for each id.
-_DENSE_BITS = 16
 
 
 class Text(NamedTuple):
@@ -61,7 +57,40 @@ def to_numpy(numbers: pa.Array) -> np.ndarray:
 
 
 def as_text(ids: Ids) -> pa.Array:
-    return to_arrow(ids).cast(pa.large_string())
+    """The ids as text. One with a type is spelt as in `user:5`."""
+    if not isinstance(ids, TypedIds):
+        return to_arrow(ids).cast(pa.large_string())
+    import pyarrow.compute as pc
+
+    return pc.binary_join_element_wise(types_of(ids), as_text(ids.ids), pa.scalar(":", pa.large_string()))
+
+
+def types_of(ids: TypedIds) -> pa.Array:
+    """The name of each id's type."""
+    return pa.array(ids.types, pa.large_string()).take(to_arrow(ids.codes))
+
+
+def with_types(ids: Ids, types: Ids) -> TypedIds:
+    """Plain ids with their types, whose names are given as ids are."""
+    encoded = to_arrow(types).dictionary_encode()
+    check_types(len(encoded.dictionary))
+    names = as_text(encoded.dictionary).to_pylist()
+    unsorted = TypedIds(tuple(names), to_numpy(encoded.indices), ids)
+    in_order = tuple(sorted(names))
+    return TypedIds(in_order, unsorted.codes_among(in_order).astype(np.int16, copy=False), ids)
+
+
+def without_types(ids: Ids) -> Ids:
+    return ids.ids if isinstance(ids, TypedIds) else ids
+
+
+def are_integers(ids: Ids) -> bool:
+    return isinstance(without_types(ids), np.ndarray)
+
+
+def spelt_out(ids: Ids) -> Ids:
+    """The same ids as text, with any types that they have."""
+    return TypedIds(ids.types, ids.codes, as_text(ids.ids)) if isinstance(ids, TypedIds) else as_text(ids)
 
 
 def as_integers(text: pa.Array) -> np.ndarray:
@@ -73,7 +102,7 @@ def as_integers(text: pa.Array) -> np.ndarray:
 
 def size_of(ids: Ids) -> int:
     """The bytes of text in these ids. Integers have none."""
-    return 0 if isinstance(ids, np.ndarray) else len(Text.of(ids).data)
+    return 0 if are_integers(ids) else len(Text.of(without_types(ids)).data)
 
 
 def simplest(text: pa.Array) -> Ids:
@@ -84,12 +113,21 @@ def simplest(text: pa.Array) -> Ids:
 
 def joined(runs: Sequence[Ids]) -> Ids:
     """One run of all these ids, as text if any of them is."""
+    if typed := [run for run in runs if isinstance(run, TypedIds)]:
+        if any(len(run) for run in runs if not isinstance(run, TypedIds)):
+            raise partly_typed()
+        types = tuple(sorted({type for run in typed for type in run.types}))
+        check_types(len(types))
+        codes = np.concatenate([run.codes_among(types) for run in typed])
+        return TypedIds(types, codes, joined([run.ids for run in typed]))
     if all(isinstance(run, np.ndarray) for run in runs):
         return np.concatenate(runs) if runs else NO_IDS
     return pa.concat_arrays([as_text(run) for run in runs])
 
 
 def take(ids: Ids, rows: np.ndarray | slice) -> Ids:
+    if isinstance(ids, TypedIds):
+        return TypedIds(ids.types, ids.codes[rows], take(ids.ids, rows))
     return ids[rows] if isinstance(ids, np.ndarray) or isinstance(rows, slice) else ids.take(to_arrow(rows))
 
 
@@ -97,13 +135,17 @@ def order_of(ids: Ids) -> np.ndarray:
     """The indices that sort these ids. Equal ones keep their order."""
     import pyarrow.compute as pc
 
-    ids = to_arrow(ids)
-    keys = {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
+    keys = {"type": to_arrow(ids.codes)} if isinstance(ids, TypedIds) else {}
+    ids = to_arrow(without_types(ids))
+    keys |= {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
     return to_numpy(pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])).astype(np.int64)
 
 
 def pack(ids: Ids) -> Arrays:
-    """Ids as plain arrays. Integers take four bytes each if they can."""
+    """Ids as plain arrays. Integers take four bytes each if they can, and types none if they are in order."""
+    if isinstance(ids, TypedIds):
+        codes = {"counts": ids.counts()} if ids.is_grouped else {"codes": ids.codes}
+        return {"types": np.array(ids.types, str), **codes, **pack(ids.ids)}
     if not isinstance(ids, np.ndarray):
         return Text.of(ids)._asdict()
     narrow = ids.dtype == np.int32 or (len(ids) and ids.min() >= -(2**31) and ids.max() < 2**31)
@@ -111,60 +153,10 @@ def pack(ids: Ids) -> Arrays:
 
 
 def unpack(arrays: Arrays) -> Ids:
-    return arrays["integers"] if "integers" in arrays else Text(arrays["offsets"], arrays["data"]).to_arrow()
-
-
-class Dictionary:
-    """Distinct ids in order. An id's number is its index."""
-
-    def __init__(self, ids: Ids) -> None:
-        self.ids = ids
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def find(self, ids: Ids) -> np.ndarray:
-        """int32: each id's number, or -1."""
-        numbers = np.full(len(ids), -1, np.int32)
-        if not len(ids) or not len(self):
-            return numbers
-        if not isinstance(self.ids, np.ndarray):
-            _look_up(*self._hash_table, Text.of(as_text(ids)), numbers)
-            return numbers
-        integers = ids.astype(np.int64, copy=False) if isinstance(ids, np.ndarray) else as_integers(ids)
-        low, high = int(self.ids[0]), int(self.ids[-1])
-        if high - low < _DENSE_BITS * len(self):
-            _look_up_dense(self._bitmap, low, high, integers, numbers)
-        else:
-            _look_up(*self._hash_table, Text.of(integers), numbers)
-        return numbers
-
-    @cached_property
-    def _bitmap(self) -> np.ndarray:
-        """A word for each 32 values from the first id: which are ids, above how many came before.
-
-        It is empty if the ids have no gaps.
-        """
-        span = int(self.ids[-1]) - int(self.ids[0]) + 1
-        if span == len(self):
-            return np.empty(0, np.uint64)
-        _fill_bitmap(
-            np.require(self.ids, requirements=["C", "W"]), bitmap := np.zeros(span // 32 + 1, np.uint64)
-        )
-        return bitmap
-
-    @cached_property
-    def _hash_table(self) -> tuple[Text, np.ndarray]:
-        """The ids' bytes, and slots with their numbers."""
-        # Arrow's `index_in` would build its table again for every batch.
-        known = Text.of(self.ids)
-        return known, slots_of(known, len(self))
-
-
-def slots_of(known: Text, capacity: int) -> np.ndarray:
-    """int32: a hash table with the number of each known id, which `capacity` ids leave half free."""
-    _fill_slots(known, slots := np.full(2 << capacity.bit_length(), -1, np.int32))
-    return slots
+    ids = arrays["integers"] if "integers" in arrays else Text(arrays["offsets"], arrays["data"]).to_arrow()
+    if "codes" in arrays:
+        return TypedIds(tuple(arrays["types"].tolist()), arrays["codes"], ids)
+    return TypedIds.of_counts(arrays["types"].tolist(), arrays["counts"], ids) if "types" in arrays else ids
 
 
 @inline
@@ -189,87 +181,6 @@ def parse_integer(data: np.ndarray, start: int, stop: int) -> int:
 def _parse_integers(text: Text, integers: np.ndarray) -> None:
     for index in range(len(integers)):
         integers[index] = parse_integer(text.data, text.offsets[index], text.offsets[index + 1])
-
-
-@kernel
-def _fill_bitmap(ids: np.ndarray, bitmap: np.ndarray) -> None:
-    for number, value in enumerate(ids):
-        word, bit = divmod(np.int64(value) - ids[0], 32)
-        bitmap[word] = (bitmap[word] or np.uint64(number)) | np.uint64(1) << np.uint64(32 + bit)
-
-
-@inline
-def _count_bits(bits: int) -> int:
-    """The ones among 32 bits: summed in pairs, then in fours, then in bytes, which a product adds up."""
-    bits -= (bits >> 1) & 0x55555555
-    bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
-    return ((((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24) & 0xFF
-
-
-@kernel
-def _look_up_dense(bitmap: np.ndarray, low: int, high: int, ids: np.ndarray, numbers: np.ndarray) -> None:
-    for index in range(len(ids)):
-        if not low <= ids[index] <= high:
-            continue
-        distance = ids[index] - low
-        if not len(bitmap):
-            numbers[index] = distance
-            continue
-        word, bit = bitmap[np.uint64(distance >> 5)], 1 << (distance & 31)
-        present, before = np.int64(word >> np.uint64(32)), np.int64(word & np.uint64(2**32 - 1))
-        if present & bit:
-            numbers[index] = before + _count_bits(present & (bit - 1))
-
-
-@inline
-def _slot_of(known: Text, slots: np.ndarray, wanted: Text, index: int) -> int:
-    """The slot that holds the wanted id's number, or the free one where it belongs."""
-    start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]
-    slot = length  # a polynomial hash with FNV's prime, which `mix` then spreads over the low bits
-    for byte in range(length):
-        slot = slot * 1099511628211 + wanted.data[start + byte]
-    slot = mix(slot, 0) & (len(slots) - 1)
-    while slots[slot] >= 0:
-        other = known.offsets[slots[slot]]
-        if known.offsets[slots[slot] + 1] - other == length:
-            byte = 0
-            while byte < length and known.data[other + byte] == wanted.data[start + byte]:
-                byte += 1
-            if byte == length:
-                break
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
-
-
-@kernel
-def _fill_slots(known: Text, slots: np.ndarray) -> None:
-    for number in range(len(known.offsets) - 1):
-        slots[_slot_of(known, slots, known, number)] = number
-
-
-@kernel
-def _look_up(known: Text, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> None:
-    for index in range(len(numbers)):
-        numbers[index] = slots[_slot_of(known, slots, wanted, index)]
-
-
-@kernel
-def intern(known: Text, count: int, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> int:
-    """Number the wanted ids. New ones are appended to the `count` known, in room that is there already.
-
-    Returns how many ids are known then.
-    """
-    for index in range(len(numbers)):
-        slot = _slot_of(known, slots, wanted, index)
-        if slots[slot] < 0:
-            start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]
-            end = known.offsets[count]
-            for byte in range(length):
-                known.data[end + byte] = wanted.data[start + byte]
-            slots[slot], known.offsets[count + 1] = count, end + length
-            count += 1
-        numbers[index] = slots[slot]
-    return count
 
 
 @kernel

@@ -4,10 +4,13 @@ import numpy as np
 
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
+from streamcut._graph.block import offsets_of
 from streamcut._graph.bucketing import Buckets, bucket_arcs
-from streamcut._graph.ids import Dictionary, Ids
+from streamcut._graph.dictionary import Dictionary
+from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
-from streamcut._graph.state import State
+from streamcut._graph.state import State, is_typed
+from streamcut._graph.typed import TypedIds
 
 MAX_VERTICES = 2**31 - 2
 
@@ -31,13 +34,21 @@ class Numbering:
         return self.sides[0].ids if len(self.sides) == 1 else ids.joined([side.ids for side in self.sides])
 
     def name(self, vertex: int) -> int | str:
-        """The id of one vertex."""
-        return ids.to_arrow(self.ids())[int(vertex)].as_py()
+        """The id of one vertex, after any type, as in `user:5`."""
+        found = self.ids()[int(vertex) : int(vertex) + 1]
+        return (ids.as_text(found) if isinstance(found, TypedIds) else ids.to_arrow(found))[0].as_py()
 
     def bucket_arcs(self, batch: Batch, layout: Layout, mirror: bool = True) -> Buckets:
         """Number a batch's ends and bucket its arcs. Input that has every reverse needs no `mirror`."""
         sources, targets = self.find(batch.sources), self.find(batch.targets, columns=True)
         return bucket_arcs(layout, sources, targets, batch.weights, mirror)
+
+
+def type_counts(state: State) -> dict[str, int]:
+    """The number of vertices of each type, in the order of their numbers. Columns are left out."""
+    if not is_typed(state):
+        return {}
+    return dict(zip(state["ids.0.types"].tolist(), state["ids.0.counts"].tolist(), strict=True))
 
 
 def ids_between(state: State, start: int, stop: int) -> list[Ids]:
@@ -48,6 +59,14 @@ def ids_between(state: State, start: int, stop: int) -> list[Ids]:
 
 
 def _ids_of_side(state: State, prefix: str, start: int, stop: int) -> Ids:
+    plain = _plain_ids(state, prefix, start, stop)
+    if f"{prefix}.types" not in state:
+        return plain
+    counts = np.diff(offsets_of(state[f"{prefix}.counts"]).clip(start, stop))
+    return TypedIds.of_counts(state[f"{prefix}.types"].tolist(), counts, plain)
+
+
+def _plain_ids(state: State, prefix: str, start: int, stop: int) -> Ids:
     if f"{prefix}.integers" in state:
         return state.entries(f"{prefix}.integers", slice(start, stop))
     offsets = state.entries(f"{prefix}.offsets", slice(start, stop + 1))

@@ -49,11 +49,13 @@ class Ranges(NamedTuple):
 
     def _spelt(self, run: Ids) -> Ids:
         """The ids as text if the side has any, since integers then sort as text does."""
-        return run if isinstance(self.splitters, np.ndarray) else ids.as_text(run)
+        return run if ids.are_integers(self.splitters) else ids.spelt_out(run)
 
     def _split(self, in_order: Ids) -> Iterator[tuple[int, slice]]:
         """The number and the rows of each range that has any of these sorted ids."""
         firsts: Any
+        if not len(in_order):
+            return iter(())
         if isinstance(in_order, np.ndarray):
             firsts = np.searchsorted(in_order, self.splitters)
         else:

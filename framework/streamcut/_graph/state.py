@@ -1,6 +1,6 @@
 """Everything that a run knows between stages."""
 
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -10,8 +10,8 @@ Arrays = dict[str, np.ndarray]
 class State(Arrays):
     """Named NumPy arrays, and nothing else, so that a driver can save and ship it.
 
-    Vertices are numbered from 0 in the order of their ids; in a bipartite graph the rows come first.
-    A plugin prefixes its own keys with its name. These are the framework's:
+    Vertices are numbered from 0 in the order of any types, and then of their ids; in a bipartite graph the
+    rows come first. A plugin prefixes its own keys with its name. These are the framework's:
 
         parts      int32[n]       each vertex's part, or -1
         replicas   int32[r, 2]    (vertex, part) for the further copies in an overlapping result
@@ -100,6 +100,14 @@ def narrowest(array: np.ndarray) -> np.ndarray:
     return array.astype(np.min_scalar_type(min(int(array.min()), -int(array.max()) - 1)), copy=False)
 
 
+def save_arrays(file: IO[bytes], arrays: Arrays) -> None:
+    """Write arrays as an .npz file. Raises TypeError for one that would need a pickle."""
+    plain: dict[str, Any] = {name: np.asarray(array) for name, array in arrays.items()}
+    for name in (name for name, array in plain.items() if array.dtype.hasobject):
+        raise TypeError(f"{name!r} is no plain array, so it cannot be saved")
+    np.savez(file, **plain)
+
+
 def text_bytes(state: State) -> int:
     """The size of the ids, if they are text."""
     return int(state.get("text_bytes", 0))  # a stored state may lack it
@@ -108,6 +116,11 @@ def text_bytes(state: State) -> int:
 def is_bipartite(state: State) -> bool:
     """Whether the graph has rows and columns."""
     return "rows" in state
+
+
+def is_typed(state: State) -> bool:
+    """Whether the vertices have types."""
+    return "ids.0.types" in state
 
 
 def is_overlapping(state: State) -> bool:

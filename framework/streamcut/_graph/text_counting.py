@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from streamcut._graph import ids
 from streamcut._graph.block import offsets_of
+from streamcut._graph.dictionary import intern, slots_of
 from streamcut._graph.ids import Text
 
 # Sorting takes a second copy of about this much text at a time.
@@ -30,7 +31,7 @@ class TextCounter:
         """Count each id once, or as often as `counts` says if it is not empty."""
         wanted, numbers = Text.of(run), np.empty(len(run), np.int32)
         self._make_room(self._distinct + len(run), self.text_bytes + len(wanted.data))
-        self._distinct = ids.intern(self._known, self._distinct, self._slots, wanted, numbers)
+        self._distinct = intern(self._known, self._distinct, self._slots, wanted, numbers)
         np.add.at(self._counts, numbers, counts.astype(np.int64) if len(counts) else 1)
 
     def finish(self) -> tuple[pa.Array, np.ndarray]:
@@ -47,7 +48,7 @@ class TextCounter:
         self._resize(max(count, len(self._counts)), max(size, len(self._known.data)))
         if len(self._slots) < 2 * count:
             known = self._known._replace(offsets=self._known.offsets[: self._distinct + 1])
-            self._slots = ids.slots_of(known, count)
+            self._slots = slots_of(known, count)
 
     def _resize(self, count: int, size: int) -> None:
         for array, length in (

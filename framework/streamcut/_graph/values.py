@@ -37,9 +37,9 @@ def shown(value: object) -> str:
     return text if len(text) <= 42 else f"{text[:40]}..."
 
 
-def ids_of(values: pa.Array, locate: Locate) -> Ids:
+def ids_of(values: pa.Array, locate: Locate, noun: str = "an id") -> Ids:
     """The values as ids. Raises StreamcutError for one that is missing, or is an inexact float."""
-    values = _plain(values, locate, "an id")
+    values = _plain(values, locate, noun)
     if pa.types.is_floating(values.type):
         floats = ids.to_numpy(values)
         numbers, largest = floats.astype(np.float64), 2 ** (np.finfo(floats.dtype).nmant + 1)
@@ -57,7 +57,7 @@ def ids_of(values: pa.Array, locate: Locate) -> Ids:
         text = values.cast(pa.large_string())
     except pa.ArrowException:
         raise StreamcutError(f"{locate(0)}: ids must be integers or text, not {values.type}") from None
-    refuse(np.diff(ids.Text.of(text).offsets) == 0, locate, "an id is missing")
+    refuse(np.diff(ids.Text.of(text).offsets) == 0, locate, f"{noun} is missing")
     return ids.simplest(text)
 
 

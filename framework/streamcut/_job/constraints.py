@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from streamcut._core.loads import balanced_vertices, floors_of, part_loads, surplus_vertices
+from streamcut._graph.numbering import type_counts
 from streamcut._graph.state import State, is_bipartite, text_bytes
 from streamcut._job.partitions import read_labels
 from streamcut._job.request import Request
 from streamcut._job.targets import target_shares
-from streamcut._job.weights import refuse_stray_vertex_table, vertex_weights
+from streamcut._job.weights import refuse_stray_vertex_tables, vertex_weights
 from streamcut._model.interface import Job
 from streamcut._support.errors import StreamcutError
 
@@ -29,13 +30,13 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
         raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
     if promised:
         _notify_of_doubtful_settings(request, state)
-    refuse_stray_vertex_table(request, state)
+    refuse_stray_vertex_tables(request, state)
     if settings.balance or "weights" in state or is_bipartite(state):
         state["weights"] = vertex_weights(request, state)
         state["weights"][balanced:] = 0
     else:
         state.fill("weights", (vertices, 1), np.float64(1))
-    request.release_vertex_table()
+    request.release_vertex_tables()
     weights = state.narrow("weights")
     state["shares"] = target_shares(request, weights.shape[1])
     state["limits"] = _limits(request, weights, state["shares"])
@@ -63,6 +64,10 @@ def _notify_of_doubtful_settings(request: Request, state: State) -> None:
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
         state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
+    start = 0
+    for type, count in type_counts(state).items():
+        if not state.narrow("input.degrees")[start : (start := start + count)].any():
+            state.notify(f"no vertex of the type {type} has an edge")
 
 
 def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:

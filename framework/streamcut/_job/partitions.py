@@ -4,21 +4,31 @@ from typing import Any
 
 import numpy as np
 
+from streamcut._formats.tables.checked import TableOptions
+from streamcut._formats.tables.reading import SideTables
+from streamcut._graph.batch import Batch
+from streamcut._graph.census import Census
+from streamcut._graph.ids import take
 from streamcut._graph.numbering import Numbering
-from streamcut._graph.state import State, is_bipartite
+from streamcut._graph.state import State, is_bipartite, is_typed
+from streamcut._graph.typed import TypedIds
 from streamcut._job.request import Request
-from streamcut._job.settings import MAX_PARTS
+from streamcut._job.settings import MAX_PARTS, Settings
 from streamcut._model.interface import Job
-from streamcut._model.table import Table, refuse_unknown_vertices
+from streamcut._model.table import TYPE_NAMES, Table, refuse_unknown_vertices, vertex_ids
+from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import Storage
 
 PARTITION_COLUMNS = ("vertex", "part", "side", "home")
 
 
 def part_column(table: Table) -> str:
     """The column named part, or else the first beside the ids and an index, or the only one."""
-    others = (name for name in table.names if name and name != table.key)
-    return "part" if table.has("part") else next(others, table.names[-1])
+    others = [name for name in table.names if name and name != table.key]
+    # Types count only if there is nothing else, as they may be the known groups.
+    first = min(others, key=lambda name: normalised(name) in TYPE_NAMES, default=table.names[-1])
+    return "part" if table.has("part") else first
 
 
 def parts_in(table: Table, lowest: int = 0) -> np.ndarray:
@@ -50,6 +60,27 @@ def load_partition(job: Job, source: Any, state: State) -> None:
         first = job.id_of(state, int(state.parts.argmin()))
         advice = _advice(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
+
+
+def state_of_partition(source: Any, storage: Storage, options: TableOptions) -> tuple[State, int]:
+    """A state with only the ids and the parts of a partition, which is read without its graph; and k."""
+    table = SideTables(storage, options).table(source, PARTITION_COLUMNS)
+    if len(table.names) == 1:
+        raise StreamcutError(
+            f"{table.source}: a runner needs a table of vertex and part, not the parts alone"
+        )
+    named, k = vertex_ids(table, bool(options.typed)), int(parts_in(table).max()) + 1
+    if options.typed and not isinstance(named, TypedIds):
+        raise StreamcutError(
+            f"{table.source} has no column of types, though the graph has types; see --untyped"
+        )
+    is_column = table.equals("side", "column") if table.has("side") else np.zeros(len(table), bool)
+    rows, columns = (take(named, np.flatnonzero(chosen)) for chosen in (~is_column, is_column))
+    (census := Census(table.has("side"))).add(Batch(targets=columns, vertices=rows))
+    state, counts = census.number()
+    state["input.degrees"] = np.zeros(len(counts), np.int8)  # they tell the number of vertices
+    load_partition(Request(Settings(k=k)).job, table, state)
+    return state, k
 
 
 def count_moves(request: Request, state: State) -> None:
@@ -89,7 +120,7 @@ def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.n
         if len(table) != state.vertices() and not (unknown_allowed and len(table) < state.vertices()):
             raise StreamcutError(f"{table.source}: {len(table):,} parts for {state.vertices():,} vertices")
         return np.arange(len(table), dtype=np.int32)
-    numbering, ids = Numbering(state), table.ids(table.key)
+    numbering, ids = Numbering(state), vertex_ids(table, is_typed(state))
     vertices = numbering.find(ids)
     if table.has("side"):
         if not is_bipartite(state):
@@ -100,12 +131,12 @@ def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.n
         table.refuse(~is_column & ~table.equals("side", "row"), "side must be row or column")
         vertices = np.where(is_column, numbering.find(ids, columns=True), vertices)
     if not unknown_allowed:
-        refuse_unknown_vertices(table, vertices, _advice(table))
+        refuse_unknown_vertices(table, ids, vertices, _advice(table))
     return vertices
 
 
 def _advice(table: Table) -> str:
-    flag = "--bipartite" if table.has("side") else "a --vertex-table"
+    flag = "--bipartite" if table.has("side") else "a --vertex-table or --num-vertices"
     return f"; if the partition was made with {flag}, give that too"
 
 

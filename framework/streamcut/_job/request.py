@@ -1,15 +1,18 @@
 """The user's settings, with their plugins made and their defaults filled in."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from streamcut._formats.tables.checked import TableOptions
+from streamcut._formats.tables.checked import TableOptions, ids_and
 from streamcut._formats.tables.reading import SideTables
+from streamcut._formats.tables.vertex_tables import tables_by_type
 from streamcut._graph.batch import Batch
+from streamcut._graph.ids import Ids
+from streamcut._graph.typed import TypedIds
 from streamcut._job.registry import Registry, configure
 from streamcut._job.settings import Settings, bytes_of
 from streamcut._model.interface import Job, Shape
-from streamcut._model.table import Table
+from streamcut._model.table import Table, vertex_ids
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.resources import Resources
@@ -17,6 +20,16 @@ from streamcut._support.storage import LOCAL, Storage
 
 DEFAULT_ASSIGNMENTS = {"disjoint": "sketch", "bipartite": "parsa", "overlapping": "overlap"}
 DEFAULT_OBJECTIVE = "fennel"
+
+
+class VertexTable(NamedTuple):
+    """A table with a row for each of some vertices."""
+
+    table: Table
+    type: str | None = None  #: that of all its rows, if it was given for one
+
+    def ids(self, typed: bool) -> Ids:
+        return vertex_ids(self.table, typed, self.type)
 
 
 class Request:
@@ -32,6 +45,8 @@ class Request:
     ) -> None:
         """`shape` picks the assignment when the settings name none. An export may want a `type_column`."""
         self.settings, self.type_column = settings, type_column
+        self.storage, self.table_options = storage, table_options
+        self._tables = SideTables(storage, table_options)
         self.resources = Resources(bytes_of(settings.memory), settings.threads)
         assignment, ordering, objective = _plugins_of(settings, shape)
         self.job = Job(
@@ -45,34 +60,41 @@ class Request:
             ordering=ordering,
             assignment=assignment,
             resources=self.resources,
-            reader=SideTables(storage, table_options),
+            reader=self._tables,
         )
-        self._vertex_table: Table | None = None
+        self._vertex_tables: list[VertexTable] | None = None
 
-    def vertex_table(self) -> Table | None:
-        """The table of `--vertex-table`, if there is one. It is read once, and kept until it is released."""
-        if self._vertex_table is None and self.settings.vertex_table is not None:
-            names = (given if isinstance(given, str) else given.name for given in self.settings.balance)
-            columns = [name.removesuffix(":each") for name in names]
-            table = self.job.read_table(
-                self.settings.vertex_table, [*columns, *filter(None, [self.type_column])]
-            )
-            if normalised(table.key) in map(normalised, columns):
-                raise StreamcutError(
-                    f"{table.source} has no column of ids beside {table.key!r}; add one named vertex"
-                )
-            self._vertex_table = table
-        return self._vertex_table
+    def vertex_tables(self) -> list[VertexTable]:
+        """The tables of `--vertex-table`, with only the columns in use. Each is read once, and kept."""
+        if self._vertex_tables is None:
+            given = tables_by_type(self.settings.vertex_table, self.table_options, self.storage)
+            self._vertex_tables = [VertexTable(self._read(source), type) for type, source in given.items()]
+        return self._vertex_tables
 
-    def release_vertex_table(self) -> None:
-        """Free the vertex table's memory for the passes, unless an export will want its types."""
+    def release_vertex_tables(self) -> None:
+        """Free the vertex tables' memory for the passes, unless an export will want their types."""
         if self.type_column is None:
-            self._vertex_table = None
+            self._vertex_tables = None
 
-    def listed_vertices(self) -> Iterator[Batch]:
-        """The vertex table's ids, which are vertices even if no edge names them."""
-        if (table := self.vertex_table()) is not None:
-            yield Batch(vertices=table.ids(table.key))
+    def listed_vertices(self, typed: bool) -> Iterator[Batch]:
+        """The vertex tables' ids, which are vertices even if no edge names them.
+
+        In a graph that is `typed`, an id without a type can only stand for a vertex that is there already.
+        """
+        for table in self.vertex_tables():
+            if isinstance(listed := table.ids(typed), TypedIds) or not typed:
+                yield Batch(vertices=listed)
+
+    def _read(self, source: Any) -> Table:
+        names = (given if isinstance(given, str) else given.name for given in self.settings.balance)
+        columns = [name.removesuffix(":each") for name in names]
+        expected = [*columns, *filter(None, [self.type_column])]
+        table = self._tables.table(source, expected, ids_and(expected))
+        if normalised(table.key) in map(normalised, columns):
+            raise StreamcutError(
+                f"{table.source} has no column of ids beside {table.key!r}; add one named vertex"
+            )
+        return table
 
 
 def _plugins_of(settings: Settings, shape: Shape) -> list[Any]:

@@ -1,13 +1,16 @@
 """A run's last state as measures and tables, in the user's own ids."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import ids
+from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import ids_between
 from streamcut._graph.state import State, is_bipartite, is_overlapping
+from streamcut._graph.typed import TypedIds
 
 LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance", "edge_balance")
 
@@ -21,15 +24,24 @@ def metrics_of(state: State) -> dict[str, Any]:
 def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa.Table:
     """One row for each vertex, by its number, or for each from `start` to `stop`."""
     stop = state.vertices() if stop is None else stop
-    sides = ids_between(state, start, stop)
+    is_column = np.arange(start, stop) >= state["rows"] if is_bipartite(state) else None
+    return rows_for(ids_between(state, start, stop), state.entries("parts", slice(start, stop)), is_column)
+
+
+def rows_for(named: Sequence[Ids], parts: np.ndarray, is_column: np.ndarray | None) -> pa.Table:
+    """The rows of a result for some runs of ids, with their parts, and their sides if they have any."""
+    sides = list(map(ids.without_types, named))
     if all(isinstance(side, np.ndarray) for side in sides):
         names = ids.to_arrow(np.concatenate(sides, dtype=np.int64))
     else:
         names = pa.chunked_array([ids.as_text(side) for side in sides])  # joining would copy the text
-    columns = {"vertex": names, "part": ids.to_arrow(state.entries("parts", slice(start, stop)))}
-    if is_bipartite(state):
-        is_column = (np.arange(start, stop) >= state["rows"]).astype(np.int8)
-        columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column))
+    columns = {"vertex": names, "part": ids.to_arrow(parts)}
+    if is_column is not None:
+        columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column.astype(np.int8)))
+    if isinstance(named[0], TypedIds):
+        columns["type"] = pa.chunked_array(
+            [ids.types_of(side) for side in named if len(side)], pa.large_string()
+        )
     return pa.table(columns)
 
 

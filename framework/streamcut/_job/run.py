@@ -5,7 +5,8 @@ import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from streamcut._formats.input import Input, open_input, paths_in
+from streamcut._formats.input import Input
+from streamcut._formats.opening import open_input, paths_in
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
@@ -13,12 +14,12 @@ from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
 from streamcut._job.plans import evaluation_plan, partition_plan
 from streamcut._job.request import Request
 from streamcut._job.settings import Settings
-from streamcut._job.vertex_values import with_nodes
+from streamcut._job.vertex_values import resolved
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Plan
 from streamcut._support.errors import unknown
 from streamcut._support.object_store import is_remote
-from streamcut._support.storage import LOCAL
+from streamcut._support.storage import LOCAL, Storage
 
 
 class Run(NamedTuple):
@@ -38,11 +39,16 @@ class Run(NamedTuple):
 
     @classmethod
     def of_evaluation(
-        cls, graph: Any, partition: Any, arguments: dict[str, Any], type_column: str | None = None
+        cls,
+        graph: Any,
+        partition: Any,
+        arguments: dict[str, Any],
+        type_column: str | None = None,
+        carries: bool = False,
     ) -> "Run":
         """The run that measures a partition, whose columns tell its shape and whose largest part gives k."""
         settings, read_options = split_arguments({**arguments, "k": arguments.get("k") or 1})
-        opened = open_input(graph, read_options)
+        opened = open_input(graph, read_options, carries=carries)
         table = SideTables(LOCAL, opened.table_options()).table(partition, PARTITION_COLUMNS)
         settings = dataclasses.replace(settings, k=arguments.get("k") or int(parts_in(table).max()) + 1)
         shape: Shape = (
@@ -58,7 +64,7 @@ class Run(NamedTuple):
     def batches(self) -> Iterator[Batch]:
         """The input's records, and then the vertex table's vertices."""
         yield from self.input.batches(self.request.resources.threads)
-        yield from self.request.listed_vertices()
+        yield from self.request.listed_vertices(self.input.typed)
 
 
 def split_arguments(arguments: dict[str, Any]) -> tuple[Settings, ReadOptions]:
@@ -82,9 +88,9 @@ def paths_of(graph: Any, settings: Settings) -> list[str]:
     ]
 
 
-def settings_for(opened: Input, settings: Settings) -> Settings:
-    """The settings, with the values of any constraint that is an attribute of the graph."""
-    return dataclasses.replace(settings, balance=list(with_nodes(settings.balance, opened.nodes)))
+def settings_for(opened: Input, settings: Settings, storage: Storage = LOCAL) -> Settings:
+    """The settings, with the values of any constraint that is an attribute of the graph, or a file."""
+    return dataclasses.replace(settings, balance=list(resolved(settings.balance, opened, storage)))
 
 
 def _shaped(opened: Input, job: Job) -> Input:

@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
+from streamcut._formats.tables.vertex_tables import TYPED_PATH
+from streamcut._graph.typed import MAX_TYPES
 from streamcut._job.vertex_values import Constraint, constraints_in
 from streamcut._model.interface import Preset
 from streamcut._support.errors import StreamcutError, unknown
@@ -76,7 +78,12 @@ class Settings:
 def table_paths(arguments: Mapping[str, Any]) -> list[str]:
     """The arguments that may name a table's file. `previous` is left out, as the output may replace it."""
     named = map(arguments.get, ("vertex_table", "targets", "pins", "truth"))
-    tables = (*named, *arguments.get("options", {}).values())
+    by_type = arguments.get("vertex_table")
+    tables = [*named, *arguments.get("options", {}).values()]
+    if isinstance(by_type, str) and (match := TYPED_PATH.fullmatch(by_type)):
+        tables.append(match[2])
+    elif isinstance(by_type, dict) and len(by_type) <= MAX_TYPES:
+        tables += by_type.values()
     return [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike) and table]
 
 

@@ -1,6 +1,7 @@
 """Constraints that the user gives as values: an array, a dictionary by vertex, or a graph's own attribute."""
 
 import numbers
+import posixpath
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -8,14 +9,22 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of
+from streamcut._formats.feature_files import open_feature
+from streamcut._formats.input import Input
+from streamcut._formats.objects.features import ArrayFeature
 from streamcut._formats.objects.in_memory import Nodes
 from streamcut._formats.objects.kinds import faults_reported, has_methods, without_tensor
+from streamcut._formats.objects.tables import vertex_columns
+from streamcut._formats.schema import Feature
+from streamcut._formats.tables.vertex_tables import TYPED_PATH
 from streamcut._graph import ids
+from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import Storage
 
 #: The constraints that need no values.
 BUILT_IN = ("vertices", "edges", "weights")
-VALUE = "value"
+VALUE, TYPE = "value", "type"
 
 
 class VertexValues(NamedTuple):
@@ -23,9 +32,17 @@ class VertexValues(NamedTuple):
 
     name: str
     table: pa.Table
+    pairs: pa.Table | None = None  #: the table for a typed graph, if its ids are pairs
 
 
-Constraint = str | VertexValues
+class VertexFeatures(NamedTuple):
+    """A constraint for each column of a feature, which several types may have. The others weigh 0."""
+
+    name: str
+    features: tuple[Feature, ...]
+
+
+Constraint = str | VertexValues | VertexFeatures
 
 
 def constraints_in(balance: Any) -> tuple[Constraint, ...]:
@@ -34,7 +51,8 @@ def constraints_in(balance: Any) -> tuple[Constraint, ...]:
         return tuple(balance.split(","))
     with faults_reported("balance", balance):
         balance = without_tensor(balance)
-        is_by_vertex = has_methods(balance, "items") and all(map(_is_number, dict(balance.items()).values()))
+        given = list(dict(balance.items()).values()) if has_methods(balance, "items") else []
+        is_by_vertex = bool(given) and (all(map(_is_number, given)) or _is_by_type(balance))
         is_array = isinstance(balance, np.ndarray) and balance.dtype.kind in "biuf"
         items = [balance] if (is_by_vertex or is_array) and len(balance) else list(balance)
         if items and all(map(_is_number, items)):
@@ -42,20 +60,31 @@ def constraints_in(balance: Any) -> tuple[Constraint, ...]:
         return tuple(constraint for item in items for constraint in _constraints_of(item))
 
 
-def with_nodes(constraints: Iterable[Constraint], nodes: Nodes) -> Iterator[Constraint]:
-    """The constraints for an object's nodes. Names may be attributes, and arrays follow the nodes' order."""
+def resolved(constraints: Iterable[Constraint], opened: Input, storage: Storage) -> Iterator[Constraint]:
+    """The constraints for a graph. Names may be attributes or files, and arrays follow its nodes' order."""
+    nodes = opened.nodes
     for constraint in constraints:
         if isinstance(constraint, str):
-            with faults_reported(f"the attribute {constraint!r}", nodes):
-                given = None if constraint in BUILT_IN else nodes.attribute(constraint.removesuffix(":each"))
-                found = [] if given is None else _columns_of(constraint, given)
-            yield from [_by_node(values, nodes) for values in found] if found else [constraint]
+            yield from _named(constraint, opened, storage)
+        elif isinstance(constraint, VertexValues) and constraint.table.num_columns == 1 and len(nodes.ids):
+            yield _by_node(constraint, nodes)
         else:
-            yield (
-                _by_node(constraint, nodes)
-                if len(nodes.ids) and constraint.table.num_columns == 1
-                else constraint
-            )
+            yield constraint
+
+
+def _named(name: str, opened: Input, storage: Storage) -> list[Constraint]:
+    bare = name.removesuffix(":each")
+    if name in BUILT_IN or (opened.typed and bare == TYPE):
+        return [name]
+    if bare.endswith(".npy"):
+        match = TYPED_PATH.fullmatch(bare) if opened.typed else None
+        type, path = match.groups() if match else (UNTYPED, bare)
+        return [VertexFeatures(name, (open_feature(type, posixpath.basename(path), path, storage),))]
+    with faults_reported(f"the attribute {name!r}", opened.nodes):
+        if (given := opened.nodes.attribute(bare)) is not None:
+            return [_by_node(values, opened.nodes) for values in _columns_of(name, given)] or [name]
+    features = tuple(feature for feature in opened.schema.vertex_features if feature.name == bare)
+    return [VertexFeatures(name, features) if features else name]
 
 
 def _by_node(values: VertexValues, nodes: Nodes) -> VertexValues:
@@ -64,17 +93,33 @@ def _by_node(values: VertexValues, nodes: Nodes) -> VertexValues:
         raise StreamcutError(
             f"balance has {len(values.table):,} values in {values.name!r}, for {len(nodes.ids):,} vertices"
         )
-    return values._replace(table=values.table.add_column(0, "vertex", ids.to_arrow(nodes.ids)).drop_null())
+    table = values.table.add_column(0, "vertex", ids.to_arrow(ids.without_types(nodes.ids)))
+    if isinstance(nodes.ids, TypedIds):
+        table = table.append_column(TYPE, ids.types_of(nodes.ids))
+    return values._replace(table=table.drop_null())
+
+
+def _is_by_type(item: Any) -> bool:
+    """Whether this is a dictionary with an array for each of some types."""
+    if not (isinstance(item, Mapping) and item):
+        return False
+    return all(isinstance(type, str) and np.ndim(without_tensor(array)) for type, array in item.items())
 
 
 def _constraints_of(item: Any) -> list[Constraint]:
-    if isinstance(item, str | VertexValues):
+    if isinstance(item, Constraint):
         return [item]
+    if _is_by_type(item):
+        return [VertexFeatures("balance", tuple(ArrayFeature(t, "balance", a) for t, a in item.items()))]
     if not has_methods(item, "items"):
         return list(_columns_of("balance", without_tensor(item)))
     by_vertex: Mapping[Any, Any] = dict(item.items())
-    columns = {"vertex": arrow_of(list(by_vertex)), VALUE: arrow_of(list(by_vertex.values()))}
-    return [VertexValues("balance", pa.table(columns))]
+    value = {VALUE: list(by_vertex.values())}
+    plain, typed = ({**vertex_columns(list(by_vertex), typed), **value} for typed in (False, True))
+    tables = (
+        pa.table({name: arrow_of(column) for name, column in given.items()}) for given in (plain, typed)
+    )
+    return [VertexValues("balance", next(tables), next(tables) if TYPE in typed else None)]
 
 
 def _columns_of(name: str, given: Any) -> list[VertexValues]:

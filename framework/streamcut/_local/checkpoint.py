@@ -23,6 +23,7 @@ from streamcut._driver import (
     locked,
     log,
     new_graph,
+    save_arrays,
 )
 
 FORMAT_VERSION = 1
@@ -101,8 +102,7 @@ class Checkpoint:
             "graphs": graphs,
         }
         with LOCAL.create(str(self._folder / (_LATEST if done else _LOADED))) as file:
-            arrays: dict[str, Any] = {**executor.state, _HEADER: np.array(json.dumps(header))}
-            np.savez(file, allow_pickle=False, **arrays)
+            save_arrays(file, {**executor.state, _HEADER: np.array(json.dumps(header))})
         for path in self._folder.glob("graph-*.blocks"):
             if path.name not in (*graphs.values(), "graph-0.blocks"):
                 path.unlink()

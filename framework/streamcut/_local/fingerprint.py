@@ -12,6 +12,7 @@ import numpy as np
 from streamcut._driver import (
     LOCAL,
     SCHEMES,
+    Feature,
     File,
     Input,
     Job,
@@ -24,6 +25,7 @@ from streamcut._driver import (
     is_remote,
     one_array,
     split_inside,
+    tables_by_type,
 )
 
 _TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
@@ -35,11 +37,17 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
         digests = {"input": _of_files(opened.files)}
         if any(keys := opened.used_keys()):
             digests["folder names"] = hashlib.sha256(repr(keys).encode()).hexdigest()
+        if types := [
+            (str(reader.edge_type), len(reader.files)) for reader in opened.readers if reader.edge_type
+        ]:
+            digests["edge types"] = hashlib.sha256(repr(types).encode()).hexdigest()
     else:
         digests = {
             "input": _of_arrays(array for batch in opened.batches() for array in batch.pack().values())
         }
-    for given, usual in ((request.settings, Settings(k=1)), (opened.read_options, ReadOptions())):
+    tables = tables_by_type(request.settings.vertex_table, request.table_options, LOCAL)
+    settings = dataclasses.replace(request.settings, vertex_table=tables.get(None, tables or None))
+    for given, usual in ((settings, Settings(k=1)), (opened.read_options, ReadOptions())):
         for name in (field.name for field in dataclasses.fields(given) if field.name != "threads"):
             digest, plain = (
                 _of_value(getattr(held, name), request.job, name in _TABLES) for held in (given, usual)
@@ -59,6 +67,13 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
         return _of_files(Sources([value], LOCAL, hold_edges=False).files)
     if value is None or isinstance(value, str | numbers.Number):
         return str(value)
+    if isinstance(value, Feature):
+        runs = (
+            array
+            for named, rows in value.runs_with_ids(0, len(value))
+            for array in (*ids.pack(named).values(), rows)
+        )
+        return value.of + _of_arrays(runs)
     if isinstance(value, Mapping):
         parts = sorted(f"{key!r}={_of_value(item, job, may_be_table)}" for key, item in value.items())
     elif isinstance(value, list | tuple):

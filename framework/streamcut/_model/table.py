@@ -1,5 +1,6 @@
 """The user's side tables, as plugins and the framework see them once they are read."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -7,13 +8,17 @@ import numpy as np
 
 from streamcut._graph import ids, values
 from streamcut._graph.counting import Counter
+from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.ids import Ids
+from streamcut._graph.typed import TypedIds
 from streamcut._graph.values import is_missing, is_number
 from streamcut._support.column_names import normalised, position_of
 from streamcut._support.errors import StreamcutError
 
 #: The names that mark a column as the one of vertex ids.
 KEY_NAMES = ("vertex", "id", "node", "node_id", "vertex_id", "~id")
+#: The names that mark a column as the one of their types.
+TYPE_NAMES = ("type", "node_type", "vertex_type", "ntype")
 
 _JUDGED_ROWS = 1000
 
@@ -74,7 +79,7 @@ class Table:
         """int32: numbers from 0 that stand for the column's distinct values."""
         labels, counter = self._labels(name), Counter()
         counter.add(labels)
-        return ids.Dictionary(counter.totals()[0]).find(labels)
+        return Dictionary(counter.totals()[0]).find(labels)
 
     def equals(self, name: str, word: str) -> np.ndarray:
         """bool[rows]: where the column holds this lower-case word, in any letter case."""
@@ -108,8 +113,34 @@ class TableReader(Protocol):
     def lists(self, source: Any) -> Lists: ...
 
 
-def refuse_unknown_vertices(table: Table, vertices: np.ndarray, advice: str = "") -> None:
+def type_column_of(table: Table) -> str | None:
+    """The column that has the vertices' types, if the graph has any."""
+    return next((name for name in TYPE_NAMES if table.has(name) and normalised(table.key) != name), None)
+
+
+def id_space_of(name: str) -> str | None:
+    """The id space in the name of a column of Neo4j's, as in `userId:ID(User)`."""
+    return match[1] if (match := re.fullmatch(r"(?i).*:id\((.+)\)", name)) else None
+
+
+def vertex_ids(table: Table, typed: bool, type: str | None = None) -> Ids:
+    """The id in each row. For a graph that is `typed`, it has the table's one `type` or the row's, if any."""
+    plain = table.ids(table.key)
+    if type := type or (id_space_of(table.key) if typed else None):
+        return TypedIds.of_type(type, plain)
+    if not (typed and (column := type_column_of(table))):
+        return plain
+    names = values.ids_of(table.column(column), table._locate_in(column), "a type")  # noqa: SLF001
+    return ids.with_types(plain, names)
+
+
+def refuse_unknown_vertices(table: Table, named: Ids, vertices: np.ndarray, advice: str = "") -> None:
     """Raise StreamcutError for the first row whose id is not in the graph, and so has vertex -1."""
     if (unknown := vertices < 0).any():
-        key = table.column(table.key)[int(unknown.argmax())].as_py()
-        table.refuse(unknown, f"vertex {values.shown(key)} is not in the graph{advice}")
+        row = int(unknown.argmax())
+        key = (
+            ids.as_text(named[row : row + 1])
+            if isinstance(named, TypedIds)
+            else table.column(table.key)[row:]
+        )
+        table.refuse(unknown, f"vertex {values.shown(key[0].as_py())} is not in the graph{advice}")

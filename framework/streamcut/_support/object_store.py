@@ -84,7 +84,8 @@ class ArrowStore(NamedTuple):
     def remove_folder(self, folder: str) -> None:
         files, key = self._locate(folder)
         if self.list(folder):
-            files.delete_dir(key)
+            with contextlib.suppress(FileNotFoundError):  # GCS need not have a marker for the folder itself
+                files.delete_dir(key)
 
     def _locate(self, path: str) -> tuple[Any, str]:
         """The client for a path, and the path as the client wants it."""

@@ -19,7 +19,7 @@ def elements_of(batch: Batch) -> Iterator[bytes]:
         yield encode(arrays)
         return
     for half in (slice(rows // 2), slice(rows // 2, rows)):
-        yield from elements_of(Batch(*(column[half] for column in batch)))
+        yield from elements_of(batch.rows(half))
 
 
 def batch_in(element: bytes) -> Batch:

@@ -1,5 +1,7 @@
-"""Partitioning a graph on a runner: in one job, or in several if the plan has more rounds than a job may."""
+"""Partitioning or exporting on a runner. A plan with more rounds than a job may have takes several jobs."""
 
+import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,7 +9,17 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import Batch, Input, ReadOptions, Settings, State, StreamcutError, check_output, log
+from streamcut._driver import (
+    MANIFEST,
+    Batch,
+    Input,
+    ReadOptions,
+    Settings,
+    State,
+    StreamcutError,
+    check_output,
+    log,
+)
 from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import elements_of
@@ -21,6 +33,7 @@ from streamcut_beam._loading.files import ReadBatches
 from streamcut_beam._rounds.chain import RunInRounds
 from streamcut_beam._rounds.progress import PROGRESS, Progress
 from streamcut_beam._transforms.delivery import Deliver, Delivery, is_paused
+from streamcut_beam._transforms.export import ExportInScratch
 from streamcut_beam._transforms.paths import open_graph
 from streamcut_beam._transforms.plan import RunPlan
 
@@ -70,6 +83,33 @@ def launch(
         for notice in state.notices():
             log.warning("%s", notice)
     return Launched(state, opened.originals, results)
+
+
+def launch_export(
+    graph: Any,
+    partition: Any,
+    folder: Any,
+    runner: str,
+    beam_options: Sequence[str],
+    arguments: dict[str, Any],
+) -> dict[str, Any]:
+    """Write a partition's shards on a runner and wait. Returns the measures that the manifest has."""
+    with launcher_logs():
+        pipeline = new_pipeline(runner, beam_options)
+        # A worker holds the vertices and a few pieces, whatever it may use.
+        wanted = {name: value for name, value in arguments.items() if name not in ("memory", "threads")}
+        export = ExportInScratch(graph, partition, folder, **wanted)
+        export.scratch = scratch = Scratch.of(pipeline)
+        watcher = Watcher(scratch)
+        try:
+            scratch.set_status("exporting")
+            _ = pipeline | "Export" >> export
+            watcher.run(pipeline)
+        finally:
+            _clean_up(scratch, watcher)
+        with scratch.storage.open(f"{os.fspath(folder).rstrip('/')}/{MANIFEST}") as file:
+            manifest = json.load(file)
+    return {name: manifest[name] for name in ("vertices", "records", "k")}
 
 
 def _batches(pipeline: beam.Pipeline, opened: Input, spec: JobSpec, scratch: Scratch) -> beam.PCollection:

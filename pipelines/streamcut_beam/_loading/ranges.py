@@ -41,6 +41,8 @@ _SIDE = 1 << 20
 _SAMPLED_ONE_IN = 1 << 13
 # A bin ends at one of the places that the owners offer, so each offers a few.
 _CUTS_PER_RANGE = 16
+# The arrays in which sorted ids have their types.
+_OF_TYPES = ("types", "counts")
 
 
 class NumberInRanges(beam.PTransform):
@@ -145,6 +147,7 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
         first_word=np.array(first_word),
         cuts=np.stack([cuts, work[cuts]]),
     )
+    summary.update({name: state.pop(f"ids.0.{name}") for name in _OF_TYPES if f"ids.0.{name}" in state})
     for name, array in state.items():
         summary[f"piece.{name}"] = Piece.of_run(scratch, array).packed()
         summary[f"empty.{name}"] = array[:0]  # it has the type and the width
@@ -187,6 +190,10 @@ def _enter_ids(state: StoredState, prefix: str, ranges: list[Arrays]) -> None:
     sizes, words = _each(ranges, "vertices"), _each(ranges, "words")
     first_word = str(ranges[int(np.argmax(words > 0))]["first_word"])
     notify_of_words(state, int(sizes.sum()), int(words.sum()), first_word)
+    if "types" in ranges[0]:
+        types, counts = (np.concatenate([found[name] for found in ranges]) for name in _OF_TYPES)
+        names, codes = np.unique(types, return_inverse=True)
+        state.put(prefix, {"types": names, "counts": np.bincount(codes, counts).astype(np.int64)})
 
     def enter(field: str, starts: list[int], shifts: Iterable[int]) -> None:
         pieces = (Piece.unpacked(found[f"piece.ids.0.{field}"]) for found in ranges)

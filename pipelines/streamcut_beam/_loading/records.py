@@ -13,14 +13,18 @@ from apache_beam.utils.timestamp import MAX_TIMESTAMP
 
 from streamcut._driver import (
     BATCH_ROWS,
+    UNTYPED,
     Batch,
     EdgeColumns,
     ReadOptions,
     StreamcutError,
     arrow_of,
     batch_of,
+    check_ends,
     choose_columns,
+    id_spaces,
     named_ends,
+    partly_typed,
     shown,
 )
 from streamcut_beam._io import counters
@@ -30,7 +34,8 @@ _REJECTED = "rejected"
 _HELD_RECORDS = 1 << 16
 _PLACE = "an edge record"
 
-_Edge = tuple[int | str, int | str, float | None]
+#: The values of the `EdgeColumns`.
+_Edge = tuple[int | str, int | str, float | None, str | None, str | None]
 
 
 class Rejected(NamedTuple):
@@ -38,6 +43,13 @@ class Rejected(NamedTuple):
 
     record: Any  #: as it came; a row of an Arrow batch is a dictionary
     cause: str
+
+
+class _Layout(NamedTuple):
+    """Where records with certain names have their values."""
+
+    columns: EdgeColumns
+    spaces: tuple[str, str] | None  #: Neo4j's id spaces, if the ends have different ones
 
 
 class BatchRecords(beam.PTransform):
@@ -57,13 +69,20 @@ class BatchRecords(beam.PTransform):
         return outputs.batches, outputs[_REJECTED]
 
 
+def said_of_types(read_options: ReadOptions) -> bool | None:
+    """Whether the records have types, or None if only they themselves can tell."""
+    if read_options.untyped or UNTYPED in read_options.counts:
+        return False
+    return True if read_options.names_types or read_options.counts else None
+
+
 class _Batcher(beam.DoFn):
     """Checks records one at a time, and gives them out as encoded batches."""
 
     def __init__(self, read_options: ReadOptions, dead_letters: bool, reverse: bool, most: int) -> None:
         self._read_options, self._dead_letters = read_options, dead_letters
-        self._reverse, self._most = reverse, most
-        self._chosen: dict[tuple[str, ...], EdgeColumns] = {}
+        self._reverse, self._most, self._counts = reverse, most, read_options.counts
+        self._chosen: dict[tuple[str, ...], _Layout] = {}
 
     def start_bundle(self) -> None:
         self._held: list[_Edge] = []
@@ -72,9 +91,9 @@ class _Batcher(beam.DoFn):
     def process(self, record: Any, timestamp: Any = beam.DoFn.TimestampParam) -> Iterator[bytes]:
         try:
             if isinstance(record, pa.RecordBatch | pa.Table):
-                positions = self._columns(tuple(record.column_names))
+                layout = self._layout(tuple(record.column_names))
                 for start in range(0, len(record), self._most):
-                    yield from self._without_faults(record.slice(start, self._most), positions)
+                    yield from self._without_faults(record.slice(start, self._most), layout)
                 return
             self._held.append(self._edge_of(record))
         except _Malformed as fault:
@@ -89,7 +108,7 @@ class _Batcher(beam.DoFn):
             yield GlobalWindows.windowed_value(element, self._earliest)
 
     def _edge_of(self, record: Any) -> _Edge:
-        """A record's source, target and weight. Raises _Malformed if it is no edge."""
+        """A record's values. Raises _Malformed if it is no edge."""
         if isinstance(record, Mapping):
             names, values = tuple(map(str, record)), list(record.values())
             if not self._names_ends(names):
@@ -102,8 +121,24 @@ class _Batcher(beam.DoFn):
             raise _Malformed(
                 "expected (source, target) or (source, target, weight), a row, or an Arrow batch"
             )
-        source, target, weight = self._columns(names)
-        return _id(values[source]), _id(values[target]), None if weight is None else _weight(values[weight])
+        (source, target, weight, source_type, target_type), spaces = self._layout(names)
+        types: tuple[str | None, str | None] = spaces or (None, None)
+        if source_type is not None and target_type is not None:
+            types = _type(values[source_type]), _type(values[target_type])
+        ends = _id(values[source]), _id(values[target])
+        edge = *ends, None if weight is None else _weight(values[weight]), *types
+        if self._counts:
+            self._check_counts(edge)
+        return edge
+
+    def _check_counts(self, edge: _Edge) -> None:
+        """Raise _Malformed for an end that is beyond `num_vertices`."""
+        for end, type in zip(edge[:2], edge[3:], strict=True):
+            if not (isinstance(end, int) and 0 <= end < self._counts.get(type or UNTYPED, math.inf)):
+                try:
+                    self._batch_of([None if value is None else arrow_of([value]) for value in edge])
+                except StreamcutError as error:
+                    raise _Malformed(_cause_of(error)) from None
 
     def _names_ends(self, names: tuple[str, ...]) -> bool:
         """Whether these names say which columns are the ends, or there is no other choice."""
@@ -111,36 +146,49 @@ class _Batcher(beam.DoFn):
             return True
         return bool(named_ends(names)) or None not in (self._read_options.source, self._read_options.target)
 
-    def _columns(self, names: tuple[str, ...]) -> EdgeColumns:
+    def _layout(self, names: tuple[str, ...]) -> _Layout:
         if names not in self._chosen:
+            options = self._read_options
             try:
-                self._chosen[names] = choose_columns(names, self._read_options, _PLACE)
+                columns = choose_columns(names, options, _PLACE).with_types(names, options, _PLACE)
             except StreamcutError as error:
                 raise _Malformed(_cause_of(error)) from None
+            spaces = None if options.untyped else id_spaces(names, columns)
+            self._chosen[names] = _Layout(columns, spaces if len({*(spaces or ())}) > 1 else None)
         return self._chosen[names]
 
     def _release(self) -> Iterator[bytes]:
         """Give out the records that are held, as one batch."""
         held, self._held = self._held, []
         if held:
-            sources, targets, weights = map(list, zip(*held, strict=True))
-            columns = [sources, targets]
-            if any(weight is not None for weight in weights):
-                columns.append([1.0 if weight is None else weight for weight in weights])
-            yield from self._elements(batch_of([arrow_of(column) for column in columns], lambda _: _PLACE))
+            sources, targets, weights, *types = map(list, zip(*held, strict=True))
+            is_weighted, is_typed = any(weight is not None for weight in weights), any(types[0])
+            if is_typed and not all(types[0]):
+                raise partly_typed()
+            columns = [sources, targets, [1.0 if w is None else w for w in weights] if is_weighted else None]
+            columns += types if is_typed else []
+            yield from self._elements(self._batch_of([column and arrow_of(column) for column in columns]))
 
-    def _without_faults(self, rows: Any, positions: Sequence[int | None]) -> Iterator[Any]:
+    def _without_faults(self, rows: Any, layout: _Layout) -> Iterator[Any]:
         """Halve a faulty run of rows until the faults stand alone."""
         try:
-            batch = batch_of([rows.column(i) for i in positions if i is not None], lambda _: _PLACE)
+            batch = self._batch_of(
+                [None if p is None else rows.column(p) for p in layout.columns], layout.spaces
+            )
         except StreamcutError as error:
             if len(rows) == 1:
                 yield self._rejected(rows.to_pylist()[0], _cause_of(error))
             else:
-                yield from self._without_faults(rows.slice(0, len(rows) // 2), positions)
-                yield from self._without_faults(rows.slice(len(rows) // 2), positions)
+                yield from self._without_faults(rows.slice(0, len(rows) // 2), layout)
+                yield from self._without_faults(rows.slice(len(rows) // 2), layout)
         else:
             yield from self._elements(batch)
+
+    def _batch_of(self, columns: Sequence[Any], spaces: tuple[str, str] | None = None) -> Batch:
+        batch = batch_of(columns, lambda _: _PLACE)
+        batch = batch.with_types(*spaces) if spaces else batch
+        check_ends(batch, self._counts, lambda _: _PLACE, self._read_options.bipartite)
+        return batch
 
     def _elements(self, batch: Batch) -> Iterator[bytes]:
         counters.RECORDS_READ.inc(len(batch.sources))
@@ -174,6 +222,13 @@ def _id(value: Any) -> int | str:
     ):
         return int(value)
     raise _Malformed(f"ids must be integers or text, not {shown(value)}")
+
+
+def _type(value: Any) -> str:
+    try:
+        return str(_id(value))
+    except _Malformed:
+        raise _Malformed(f"a type must be text or an integer, not {shown(value)}") from None
 
 
 def _weight(value: Any) -> float:

@@ -13,7 +13,7 @@ from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateS
 from apache_beam.utils.shared import Shared
 from apache_beam.utils.timestamp import Timestamp
 
-from streamcut._driver import StreamcutError, ids
+from streamcut._driver import StreamcutError, TypedIds, ids
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import METRICS, batch_in, table_elements
 from streamcut_beam._io.encoding import decode, encode
@@ -27,8 +27,9 @@ from streamcut_beam._streaming.placement import (
     saved_partition,
 )
 
-#: Of the log and the totals, which outlive a release in a runner's savepoint.
-FORMAT_VERSION = 1
+#: Of the log and the totals, which outlive a release in a runner's savepoint. A stream without types
+#: keeps to version 1.
+FORMAT_VERSION = 2
 
 
 class _LogCache:
@@ -107,7 +108,7 @@ class AssignArrivals(beam.DoFn):
         if not waiting.read():
             return
         batches = [batch_in(element) for element in buffer.read()]
-        known_parts, before = self._read_log(log, totals)
+        known_parts, before = self._read_log(log, totals, isinstance(batches[0].sources, TypedIds))
         placed = place(self._spec.request, known_parts, before, batches)
         self._append_to_log(known_parts, placed, log, totals)
         buffer.clear()
@@ -117,10 +118,10 @@ class AssignArrivals(beam.DoFn):
             yield from table_elements(table)
         yield beam.pvalue.TaggedOutput(METRICS, placed.totals.metrics())
 
-    def _read_log(self, log: Any, totals: Any) -> tuple[KnownParts, Totals]:
+    def _read_log(self, log: Any, totals: Any, typed: bool) -> tuple[KnownParts, Totals]:
         """The parts and the totals so far: from the cache if it is current, or else from the log."""
         if (committed := totals.read()) is None:
-            start = saved_partition(self._spec.request)
+            start = saved_partition(self._spec.request, typed)
             return self._append_to_log(KnownParts(), start, log, totals), start.totals
         arrays, (stamp, known_parts) = decode(committed), self._cache.held
         if arrays.pop("format") > FORMAT_VERSION:
@@ -138,7 +139,8 @@ class AssignArrivals(beam.DoFn):
             entry = Message("placed", {"parts": placed.parts, **ids.pack(placed.vertices)})
             for page in entry.pages(compress=False):
                 log.add(page)
-        stamped = {**placed.totals._asdict(), "stamp": np.array(stamp), "format": np.array(FORMAT_VERSION)}
+        version = FORMAT_VERSION if isinstance(placed.vertices, TypedIds) else 1
+        stamped = {**placed.totals._asdict(), "stamp": np.array(stamp), "format": np.array(version)}
         totals.write(encode(stamped, compress=False))
         return known_parts
 
@@ -152,9 +154,12 @@ def _known_parts_in(log: Iterable[bytes]) -> KnownParts:
 
 def _tables(placed: Placed) -> Iterator[pa.Table]:
     """The placed vertices as tables. Integer ids stay integers, whatever other ids share their buffer."""
-    vertices = placed.vertices
+    vertices = ids.without_types(placed.vertices)
     integers = vertices.astype(np.int64) if isinstance(vertices, np.ndarray) else ids.as_integers(vertices)
     is_text = integers == ids.NOT_AN_INTEGER
     for column, rows in ((integers, np.flatnonzero(~is_text)), (vertices, np.flatnonzero(is_text))):
         if len(rows):
-            yield pa.table({"vertex": column.take(rows), "part": placed.parts[rows]})
+            columns = {"vertex": column.take(rows), "part": placed.parts[rows]}
+            if isinstance(placed.vertices, TypedIds):
+                columns["type"] = ids.types_of(ids.take(placed.vertices, rows))
+            yield pa.table(columns)

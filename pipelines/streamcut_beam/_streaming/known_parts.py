@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut._driver import Counter, Dictionary, Ids, ids
+from streamcut._driver import Counter, Dictionary, Ids, TypedIds, ids
 
 
 def dictionary_of(*runs: Ids) -> Dictionary:
@@ -22,6 +22,11 @@ class KnownParts:
 
     def __init__(self, runs: tuple[tuple[Dictionary, np.ndarray], ...] = ()) -> None:
         self._runs = runs
+
+    @property
+    def lacks_types(self) -> bool:
+        """Whether it has ids, and they have no types."""
+        return any(not isinstance(known.ids, TypedIds) for known, _ in self._runs)
 
     def parts_of(self, vertices: Ids) -> np.ndarray:
         """int32: each vertex's part, or -1."""

@@ -19,11 +19,14 @@ from streamcut._driver import (
     State,
     Stream,
     StreamcutError,
+    TypedIds,
     assemble,
     bucket_arcs,
     coalesced,
     ids,
+    log,
     parts_in,
+    vertex_ids,
 )
 from streamcut_beam._streaming.known_parts import KnownParts, dictionary_of
 
@@ -67,7 +70,18 @@ def refuse_whole_graph_objective(job: Job) -> None:
         raise StreamcutError(f"objective {objective.name!r} needs the whole graph, which a stream never has")
 
 
-def saved_partition(request: Request) -> Placed:
+def check_saved_partition(request: Request) -> None:
+    """Raise StreamcutError now for faults that a worker would find only at the first flush."""
+    typed = request.table_options.typed
+    try:
+        saved_partition(request, bool(typed))
+    except StreamcutError:
+        if typed is not None:
+            raise
+        saved_partition(request, True)  # the records may turn out to have types
+
+
+def saved_partition(request: Request, typed: bool) -> Placed:
     """Read and check the partition that the stream starts from, if there is one."""
     job, previous = request.job, request.settings.previous
     if previous is None:
@@ -75,7 +89,7 @@ def saved_partition(request: Request) -> Placed:
     table = job.read_table(previous, PARTITION_COLUMNS)
     if len(table.names) < 2 or table.has("side") or table.has("home"):
         raise StreamcutError(f"{table.source}: a stream starts from a table of vertex and part")
-    listed, given = table.ids(table.key), parts_in(table)
+    listed, given = vertex_ids(table, typed), parts_in(table)
     table.refuse(given >= job.k, f"k is {job.k}, so parts end at {job.k - 1}")
     vertices = dictionary_of(listed)
     numbers, parts = vertices.find(listed), np.empty(len(vertices), np.int32)
@@ -90,6 +104,11 @@ def place(request: Request, known_parts: KnownParts, totals: Totals, batches: Se
     The buffer is a small graph whose known vertices are pinned. The objective sees n and m so far.
     """
     job = request.job
+    if known_parts.lacks_types and isinstance(batches[0].sources, TypedIds):
+        log.warning("the stream began without types, so they are ignored; untyped=True says so")
+        batches = [
+            Batch(ids.without_types(b.sources), ids.without_types(b.targets), b.weights) for b in batches
+        ]
     vertices, block = _graph_of(batches)
     known = known_parts.parts_of(vertices)
     weights = block.arc_weights()
@@ -106,7 +125,7 @@ def place(request: Request, known_parts: KnownParts, totals: Totals, batches: Se
         sizes=totals.sizes + np.bincount(state.parts[new], minlength=job.k),
         cut=totals.cut + weights[state.parts[block.sources()] != state.parts[block.neighbours]].sum() / 2,
     )
-    return Placed(vertices.take(new), state.parts[new], totals)
+    return Placed(ids.take(vertices, new), state.parts[new], totals)
 
 
 def _graph_of(batches: Sequence[Batch]) -> tuple[Ids, Block]:

@@ -1,22 +1,27 @@
 """The transforms for a bounded graph."""
 
 import os
-from collections.abc import Sequence
 from typing import Any
 
 import apache_beam as beam
 
 from streamcut._driver import (
+    Input,
+    NumberedVertices,
     StreamcutError,
+    TableOptions,
+    paths_in,
     refuse_overwriting,
+    settings_for,
     split_arguments,
 )
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._loading.files import ReadBatches
-from streamcut_beam._loading.records import BatchRecords
+from streamcut_beam._loading.records import BatchRecords, said_of_types
 from streamcut_beam._transforms.delivery import Deliver, Delivery
-from streamcut_beam._transforms.paths import FilePath, checked_output, open_graph
+from streamcut_beam._transforms.paths import FilePath, Files, checked_output, open_graph
 from streamcut_beam._transforms.plan import RunPlan
 from streamcut_beam._transforms.results import Partitioned, Unpack, conclude
 
@@ -27,7 +32,7 @@ class _Partition(beam.PTransform):
     def __init__(self, spec: JobSpec, output: FilePath | None, as_arrow: bool, text_ids: bool) -> None:
         super().__init__()
         self._spec, self._output = spec, checked_output(output)
-        self._unpack = Unpack(as_arrow, text_ids)
+        self._unpack = Unpack(as_arrow, text_ids, bool(spec.table_options.typed))
 
     def _partition(self, batches: beam.PCollection, rejected: beam.PCollection) -> Partitioned:
         scratch = Scratch.of(batches.pipeline) if self._spec.settings.shards > 1 else None
@@ -62,7 +67,11 @@ class PartitionGraph(_Partition):
         for name in ("format", "header", "encoding", "ids", "decimal"):
             if getattr(read_options, name) is not None:
                 raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
-        spec = JobSpec.of(settings, read_options.bipartite)
+        typed = said_of_types(read_options)
+        listing = NumberedVertices(read_options.counts, bool(typed), read_options.bipartite)
+        self._numbered = Input([listing], read_options)
+        settings = settings_for(self._numbered, settings, BeamStorage())
+        spec = JobSpec.of(settings, read_options.bipartite, TableOptions(typed=typed))
         if output is not None:
             refuse_overwriting(os.fspath(output), settings.paths(), spec.storage)
         super().__init__(spec, output, as_arrow, text_ids)
@@ -74,18 +83,23 @@ class PartitionGraph(_Partition):
     def expand(self, edges: beam.PCollection) -> Partitioned:
         if not edges.is_bounded:
             raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
-        return self._partition(*(edges | self._batch))
+        batches, rejected = edges | self._batch
+        if self._numbered.read_options.counts:
+            listed = edges.pipeline | "List" >> ReadBatches(self._numbered, self._spec.settings.shards)
+            batches = (batches, listed) | "WithVertices" >> beam.Flatten()
+        return self._partition(batches, rejected)
 
 
 class PartitionFiles(_Partition):
     """Like `PartitionGraph`, for a graph in files of any format that streamcut reads. It starts a pipeline.
 
-    `files` is a path, a folder or a glob, or a list of them, on any of Beam's file systems.
+    `files` is a path, a folder or a glob, a list of them, or a dictionary of them by edge type. They may be
+    on any of Beam's file systems.
     """
 
     def __init__(
         self,
-        files: FilePath | Sequence[FilePath],
+        files: Files,
         k: int,
         *,
         output: FilePath | None = None,
@@ -93,10 +107,9 @@ class PartitionFiles(_Partition):
         text_ids: bool = False,
         **arguments: Any,
     ) -> None:
-        paths = files if isinstance(files, list | tuple) else [files]
-        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        if not paths_in(files):
             raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
-        self._input, spec = open_graph(paths, *split_arguments({"k": k, **arguments}), output)
+        self._input, spec = open_graph(files, *split_arguments({"k": k, **arguments}), output)
         super().__init__(spec, output, as_arrow, text_ids)
 
     @beam.typehints.no_annotations

@@ -1,6 +1,7 @@
 """Checking a job's input and output before the pipeline runs."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamcut._driver import (
@@ -19,6 +20,7 @@ from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.storage import BeamStorage
 
 FilePath = str | os.PathLike[str]
+Files = FilePath | Sequence[FilePath] | Mapping[tuple[str, str, str], FilePath | Sequence[FilePath]]
 
 #: From this size of input, more workers repay what rounds cost.
 LARGE_BYTES = 64 << 20
@@ -30,12 +32,11 @@ def open_graph(
 ) -> tuple[Input, JobSpec]:
     """Open a graph's files, looking only at their heads, and make the job's spec."""
     storage = BeamStorage()
-    for path in paths_in(graph):
-        _refuse_pipe(path, storage)
+    refuse_pipes(graph, storage)
     if output is not None:
         refuse_overwriting(os.fspath(output), [*paths_in(graph), *settings.paths()], storage)
     opened = open_input(graph, read_options, storage)
-    spec = JobSpec.of(settings_for(opened, settings), opened.bipartite, opened.table_options())
+    spec = JobSpec.of(settings_for(opened, settings, storage), opened.bipartite, opened.table_options())
     if settings.shards == 1 and (size := opened.stored_bytes()) >= LARGE_BYTES:
         shards = min(size // _BYTES_PER_SHARD + 2, 4096)
         log.warning(
@@ -46,10 +47,11 @@ def open_graph(
     return opened.two_sided() if spec.bipartite else opened, spec
 
 
-def _refuse_pipe(path: str, storage: BeamStorage) -> None:
-    if path == "-" or (storage.is_pipe(path) and not os.path.isdir(path)):
-        name = "standard input" if path == "-" else f"the pipe {path}"
-        raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
+def refuse_pipes(graph: Any, storage: BeamStorage) -> None:
+    for path in paths_in(graph):
+        if path == "-" or (storage.is_pipe(path) and not os.path.isdir(path)):
+            name = "standard input" if path == "-" else f"the pipe {path}"
+            raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
 
 
 def checked_output(output: FilePath | None) -> str | None:

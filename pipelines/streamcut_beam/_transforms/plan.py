@@ -1,11 +1,12 @@
 """The part of a pipeline that every bounded job has."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import Batch, check_output
-from streamcut_beam._io.elements import elements_of
+from streamcut._driver import Batch, TypedIds, check_output
+from streamcut_beam._io.elements import batch_in, elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage
 from streamcut_beam._io.scratch import Scratch
@@ -36,19 +37,28 @@ class RunPlan(beam.PTransform):
         else:
             number, bucket = NumberInRanges(spec, scratch), BucketArcsOfShards(scratch, _start_rounds)
             run = RunInRounds(spec, scratch, self._may_pause)
+        typed: Any = spec.table_options.typed
+        if typed is None and spec.settings.vertex_table is not None:
+            found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
+            typed = beam.pvalue.AsSingleton(found)
         once = edges.pipeline | "Once" >> beam.Impulse()
-        begun = once | "Begin" >> beam.FlatMap(_begin, spec, self._output).with_output_types(bytes)
+        begun = once | "Begin" >> beam.FlatMap(_begin, spec, self._output, typed).with_output_types(bytes)
         batches = (edges, begun) | "Batches" >> beam.Flatten()
         # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
         # would cost some runners another copy of every arc.
         return batches | "Bucket" >> beam.ParDo(bucket, beam.pvalue.AsIter(batches | number)) | run
 
 
-def _begin(_: bytes, spec: JobSpec, output: str | None) -> Iterator[bytes]:
+def _has_types(element: bytes) -> bool:
+    return isinstance(batch_in(element).sources, TypedIds)
+
+
+def _begin(_: bytes, spec: JobSpec, output: str | None, typed: bool | None) -> Iterator[bytes]:
     """Check that workers can write the output. Gives the vertex table's ids, and the one empty element."""
     if output is not None:
         check_output(output, spec.storage)
-    for batch in (Batch(), *spec.request.listed_vertices()):  # an empty input too is counted, and refused
+    # The empty batch has even an empty input counted, and refused.
+    for batch in (Batch(), *spec.request.listed_vertices(bool(typed))):
         yield from elements_of(batch)
     yield b""
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 
-from streamcut._driver import log, metrics_of
+from streamcut._driver import UNTYPED, log, metrics_of
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.messages import Message
 from streamcut_beam._transforms.delivery import Delivery
@@ -22,22 +22,36 @@ class VertexPart(NamedTuple):
     home: bool = True  #: False for a vertex's further copies in an overlapping result
 
 
+class TypedVertexPart(NamedTuple):
+    """One row of the result for a graph whose vertices have types."""
+
+    vertex: int | str
+    part: int
+    side: str | None = None
+    home: bool = True
+    type: str = UNTYPED
+
+
 class Partitioned(NamedTuple):
     """The PCollections that a transform gives."""
 
-    assignments: beam.PCollection  #: a `VertexPart` for each row of the result, or Arrow tables of them
+    assignments: beam.PCollection  #: a `VertexPart` or `TypedVertexPart` for each row, or Arrow tables
     metrics: beam.PCollection  #: dictionaries: one for a bounded graph, and one for each flush of a stream
     rejected: beam.PCollection  #: a `Rejected` for each malformed record, if dead letters were asked for
 
 
 class _VertexPartCoder(beam.coders.Coder):
-    """Encodes a row as JSON, which is deterministic, so that rows can be keys, and needs no pickle."""
+    """Encodes a row as JSON, which is deterministic, so that rows can be keys, and needs no pickle.
 
-    def encode(self, row: VertexPart) -> bytes:
+    It takes both kinds of row, since records may show their types only once the pipeline runs.
+    """
+
+    def encode(self, row: VertexPart | TypedVertexPart) -> bytes:
         return json.dumps(row, separators=(",", ":")).encode()
 
-    def decode(self, data: bytes) -> VertexPart:
-        return VertexPart(*json.loads(data))
+    def decode(self, data: bytes) -> VertexPart | TypedVertexPart:
+        fields = json.loads(data)
+        return VertexPart(*fields) if len(fields) == len(VertexPart._fields) else TypedVertexPart(*fields)
 
     def is_deterministic(self) -> bool:
         return True
@@ -46,7 +60,13 @@ class _VertexPartCoder(beam.coders.Coder):
         return VertexPart
 
 
+class _TypedVertexPartCoder(_VertexPartCoder):
+    def to_type_hint(self) -> type:
+        return TypedVertexPart
+
+
 beam.coders.registry.register_coder(VertexPart, _VertexPartCoder)
+beam.coders.registry.register_coder(TypedVertexPart, _TypedVertexPartCoder)
 
 
 def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
@@ -63,14 +83,15 @@ def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
 class Unpack(beam.PTransform):
     """From runs of rows to a `VertexPart` for each row, or to Arrow tables."""
 
-    def __init__(self, as_arrow: bool, text_ids: bool) -> None:
+    def __init__(self, as_arrow: bool, text_ids: bool, typed: bool) -> None:
         super().__init__()
+        self._row = TypedVertexPart if typed else VertexPart
         self._as_arrow, self._text_ids = as_arrow, text_ids
 
     def expand(self, runs: beam.PCollection) -> beam.PCollection:
         if self._as_arrow:
             return runs | "Tables" >> beam.Map(_table_in, self._text_ids).with_output_types(pa.Table)
-        return runs | "Rows" >> beam.FlatMap(_rows_in, self._text_ids).with_output_types(VertexPart)
+        return runs | "Rows" >> beam.FlatMap(_rows_in, self._text_ids).with_output_types(self._row)
 
 
 def _table_in(run: bytes, text_ids: bool) -> Any:
@@ -78,6 +99,8 @@ def _table_in(run: bytes, text_ids: bool) -> Any:
     return table.set_column(0, "vertex", table["vertex"].cast(pa.large_string())) if text_ids else table
 
 
-def _rows_in(run: bytes, text_ids: bool) -> Iterator[VertexPart]:
-    for row in _table_in(run, text_ids).to_pylist():
-        yield VertexPart(**row)
+def _rows_in(run: bytes, text_ids: bool) -> Iterator[Any]:
+    table = _table_in(run, text_ids)
+    kind = TypedVertexPart if "type" in table.column_names else VertexPart
+    for row in table.to_pylist():
+        yield kind(**row)

@@ -7,13 +7,13 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import StreamcutError, split_arguments
+from streamcut._driver import StreamcutError, TableOptions, split_arguments
 from streamcut_beam._io.elements import METRICS
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage
-from streamcut_beam._loading.records import BatchRecords
+from streamcut_beam._loading.records import BatchRecords, said_of_types
 from streamcut_beam._streaming.assign import AssignArrivals
-from streamcut_beam._streaming.placement import refuse_whole_graph_objective, saved_partition
+from streamcut_beam._streaming.placement import check_saved_partition, refuse_whole_graph_objective
 from streamcut_beam._transforms.results import Partitioned, Unpack
 
 
@@ -42,6 +42,9 @@ class PartitionStream(beam.PTransform):
         target: str | int | None = None,
         weight: str | int | None = None,
         unweighted: bool = False,
+        source_type: str | int | None = None,
+        target_type: str | int | None = None,
+        untyped: bool = False,
         as_arrow: bool = False,
         text_ids: bool = False,
         dead_letters: bool = False,
@@ -53,14 +56,16 @@ class PartitionStream(beam.PTransform):
             raise StreamcutError(f"max_delay must be a number of seconds, not {max_delay!r}")
         rule = {"objective": objective, "options": options, "passes": passes, "imbalance": [imbalance]}
         columns = {"source": source, "target": target, "weight": weight, "unweighted": unweighted}
+        types = {"source_type": source_type, "target_type": target_type, "untyped": untyped}
         settings, read_options = split_arguments(
-            {"k": k, "assignment": "greedy", "previous": previous, **rule, **columns}
+            {"k": k, "assignment": "greedy", "previous": previous, **rule, **columns, **types}
         )
-        spec = JobSpec.of(settings)
+        typed = said_of_types(read_options)
+        spec = JobSpec.of(settings, table_options=TableOptions(typed=typed))
         refuse_whole_graph_objective(spec.job)
-        saved_partition(spec.request)  # a worker would find its faults only at the first flush
+        check_saved_partition(spec.request)
         self._batch: BatchRecords = BatchRecords(read_options, dead_letters, most=int(buffer_edges))
-        self._unpack: Unpack = Unpack(as_arrow, text_ids)
+        self._unpack: Unpack = Unpack(as_arrow, text_ids, bool(typed))
         self._assign: AssignArrivals = AssignArrivals(spec, int(buffer_edges), float(max_delay))
 
     @beam.typehints.no_annotations

@@ -101,7 +101,7 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
         members, weights = find(graph, pattern, max(min(affordable, useful), 1), seed)
         if scale > 1:
             weights = scale * (weights if len(weights) else np.ones(len(members)))
-            edges = np.bitwise_count(pattern.joined).sum()
+            edges = sum(map(int.bit_count, pattern.joined.tolist()))
             state["motif.mean_shared"] = np.array(weights.sum() * edges / state.edges())
         index = index_of(Occurrences(members, weights), state.vertices())
         if job.shards > 1 and "order" in state:

@@ -44,6 +44,10 @@ class Sources:
         opened = thread_map(open_one, wanted.items(), threads_to_open(self.patterns))
         self.files = [file for files in opened for file in files]
 
+    def listings(self) -> list[list[str]]:
+        """The files that each path, folder or glob stood for."""
+        return list(self._listings.values())
+
     def check_listings(self) -> None:
         """Raise StreamcutError if a folder or a glob has gained or lost a file."""
         for pattern, paths in self._listings.items():

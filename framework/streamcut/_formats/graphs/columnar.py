@@ -15,6 +15,8 @@ from streamcut._formats.reader import ReadOptions, Span
 from streamcut._support.errors import StreamcutError
 
 _NPY_HEADER_BYTES = 1 << 14  # more than NumPy accepts
+# Each column that is read has a buffer, so beyond this many they get smaller ones.
+_PARQUET_BUFFER_BYTES, _MANY_COLUMNS = 1 << 20, 16
 
 
 class Parquet(ColumnReader):
@@ -22,7 +24,7 @@ class Parquet(ColumnReader):
 
     def __init__(self, file: File, read_options: ReadOptions) -> None:
         self._file = file
-        with damage_reported(file.name), self._open() as table:
+        with damage_reported(file.name), open_parquet(file) as table:
             groups = [table.metadata.row_group(index) for index in range(table.num_row_groups)]
             self._groups = [(group.num_rows, group.total_byte_size) for group in groups]
             super().__init__(file.name, table.schema_arrow.names, read_options, file.keys)
@@ -39,18 +41,24 @@ class Parquet(ColumnReader):
         start, stop = span or (0, len(self._groups))
         first = sum(rows for rows, _ in self._groups[:start])
         names = [self.own_names[position] for position in positions]
-        with self._open() as table:
+        with open_parquet(self._file) as table:
             for group in range(start, stop):
-                for run in table.iter_batches(most, [group], names, use_threads=False):
+                for run in table.iter_batches(most, [group], list(dict.fromkeys(names)), use_threads=False):
                     yield first, [run.column(name) for name in names]
                     first += len(run)
 
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
-        import pyarrow.parquet as pq
 
-        with self._file.open_seekable() as stream:
-            yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+@contextlib.contextmanager
+def open_parquet(file: File) -> Iterator[Any]:
+    """Open a Parquet file, so that it holds only a page of each column that is being read."""
+    import pyarrow.parquet as pq
+
+    with file.open_seekable() as stream:
+        table = pq.ParquetFile(stream, buffer_size=_PARQUET_BUFFER_BYTES, pre_buffer=False)
+        if (columns := table.metadata.num_columns) > _MANY_COLUMNS:
+            size = max(_PARQUET_BUFFER_BYTES * _MANY_COLUMNS // columns, 1 << 12)
+            table = pq.ParquetFile(stream, metadata=table.metadata, buffer_size=size, pre_buffer=False)
+        yield table
 
 
 class ArrowIpc(ColumnReader):

@@ -1,11 +1,12 @@
 """Edge lists: whitespace, CSV and TSV, with the headers of Gephi, Neo4j and Neptune."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise, starmap
 
 import numpy as np
 
 from streamcut._formats.columns import EdgeColumns, named_ends
-from streamcut._formats.edge_table import EdgeTable, Notation
+from streamcut._formats.edge_table import EdgeTable, Notation, with_type_columns
 from streamcut._formats.guesses.head import Head
 from streamcut._formats.guesses.stray_rows import refuse_other_header, refuse_totals, without_header
 from streamcut._formats.reader import ReadOptions, Span
@@ -24,6 +25,8 @@ _WIDTH_ADVICE = "--format edgelist ignores the rest, and --format adjlist reads 
 
 class EdgeList(EdgeTable):
     """Reads a text file with an edge on each line. Its head tells the delimiter and the header."""
+
+    is_text = True
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample.text.name, [], read_options, sample.text.file.keys)
@@ -56,6 +59,10 @@ class EdgeList(EdgeTable):
         if notation.decimal == "comma" and self._dialect.delimiter != ";" and not self.read_options.decimal:
             self.notices.append("commas in the weights are read as decimal commas; see --decimal")
 
+    def carrying(self, is_wanted: Callable[[str], bool]) -> EdgeTable:
+        # The pieces of a dictionary are no columns.
+        return super().carrying(lambda name: is_wanted(name) and not self.head.has_attributes)
+
     def spans(self, size: int) -> list[Span]:
         return self._text.spans(size) if self._splittable else [None]
 
@@ -73,9 +80,17 @@ class EdgeList(EdgeTable):
             if may_repeat_header and rows.tokens.integers.min(initial=0) == NOT_AN_INTEGER:
                 rows = without_header(rows, self._header)
             if may_lack_tabs and (untabbed := rows.widths == 1).any():
-                yield rows[untabbed].split_again(self._dialect._replace(delimiter=""))
-                rows = rows[~untabbed]
-            yield rows
+                yield from self._with_untabbed(rows, untabbed)
+            else:
+                yield rows
+
+    def _with_untabbed(self, rows: Rows, untabbed: np.ndarray) -> Iterator[Rows]:
+        """Yield rows of which some have blanks for tabs. Keeping their order is slow, so only exports do."""
+        changes = [] if self.carried is None else (np.flatnonzero(np.diff(untabbed)) + 1).tolist()
+        for run in starmap(slice, pairwise([0, *changes, len(rows)])):
+            if untabbed[run].any():
+                yield rows[run][untabbed[run]].split_again(self._dialect._replace(delimiter=""))
+            yield rows[run][~untabbed[run]]
 
     def _has_record_width(self, rows: Rows) -> np.ndarray:
         """bool[rows]. Between delimiters, a record may leave its last fields empty."""
@@ -92,7 +107,7 @@ class EdgeList(EdgeTable):
         return sample
 
     def _batch(self, rows: Rows) -> Batch:
-        width, (source, target, weight) = len(self.own_names), self.columns
+        width, (source, target, weight, *_) = len(self.own_names), self.columns
         if not self.head.has_attributes and self.read_options.format is None:
             widths, advice = rows.widths, f"not {width}; {_WIDTH_ADVICE}"
             rows.refuse(widths > width, lambda row: f"{widths[row]} fields, {advice}")
@@ -102,7 +117,10 @@ class EdgeList(EdgeTable):
         sources = self._ids(rows, source, self.notation.sources)
         if self.spelling is not Spelling.VERBATIM and not isinstance(targets, np.ndarray):
             refuse_other_header(rows, [end for end in (source, target) if end < width])
-        return Batch(sources, targets, UNWEIGHTED if weight is None else self._weights(rows, weight))
+        batch = Batch(sources, targets, UNWEIGHTED if weight is None else self._weights(rows, weight))
+        types = [rows.texts(p) if p < width else self._key_column(p, len(rows)) for p in self.columns.types]
+        batch = self._as_declared(with_type_columns(batch, types, rows.locate), rows.locate)
+        return self._with_columns(batch, {position: rows.texts(position) for position in self._carried_own()})
 
     def _ids(self, rows: Rows, position: int, spelling: Spelling) -> Ids:
         if position >= len(self.own_names):

@@ -53,7 +53,9 @@ class Apoc(EdgeList):
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for rows in self._records(span, threads):
-            is_node = rows.holds(self.columns.source, [""]) | (rows.widths <= min(self.columns[:2]))
+            is_node = rows.holds(self.columns.source, [""]) | (
+                rows.widths <= min(self.columns.source, self.columns.target)
+            )
             nodes = rows[is_node]
             yield self._batch(rows[~is_node])._replace(
                 vertices=self._ids(nodes, self._id, max(self.notation[:2]))

@@ -12,6 +12,7 @@ from streamcut._formats.documents import json_events, json_value
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import File, damage_reported
 from streamcut._formats.graphs.attributed import document_pieces
+from streamcut._formats.other_columns import json_columns
 from streamcut._formats.reader import ReadOptions, Span
 from streamcut._formats.text.file import TextFile
 from streamcut._formats.text.sample import Sample
@@ -56,10 +57,15 @@ class JsonLines(EdgeTable):
         names = [self.own_names[position] for position in self._own(self.columns)]
         for line, chunk in self._text.chunks():
             try:
-                yield self._batch_of(self._parse_with_arrow(chunk, names), str)
+                batch = self._batch_of(self._parse_with_arrow(chunk, names), str)
             except (pa.ArrowException, StreamcutError):
                 numbers, columns = self.parse_each_line(line, chunk.splitlines(), names)
-                yield self._batch_of(list(columns.values()), partial(self._locate, numbers))
+                batch = self._batch_of([columns[name] for name in names], partial(self._locate, numbers))
+            carried = self._carried_own()
+            others = (
+                json_columns(chunk, [self.own_names[position] for position in carried]) if carried else []
+            )
+            yield self._with_columns(batch, dict(zip(carried, others, strict=True)))
 
     def _locate(self, numbers: Sequence[int], row: int) -> str:
         return f"{self.name}, line {numbers[row]}"
@@ -91,10 +97,12 @@ class JsonLines(EdgeTable):
         """Parse a chunk quickly, with ids that are all integers or all text."""
         import pyarrow.json
 
-        weight = None if self.columns.weight is None else self.names[self.columns.weight]
+        kinds = {self.names[position]: pa.string() for position in self.columns.types}
+        if self.columns.weight is not None:
+            kinds[self.names[self.columns.weight]] = pa.float64()
 
         def parse(kind: pa.DataType) -> list[Any]:
-            schema = pa.schema((name, pa.float64() if name == weight else kind) for name in names)
+            schema = pa.schema((name, kinds.get(name, kind)) for name in names)
             options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore")
             return pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options).columns
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import combinations
 
-from streamcut._formats.columns import EdgeColumns, named_ends, weight_column
+from streamcut._formats.columns import EdgeColumns, named_ends, type_columns, weight_column
 from streamcut._formats.guesses.layouts import check_layout, has_padded_ids, has_typed_ids
 from streamcut._formats.guesses.pairs import Doubt, Pair, closest
 from streamcut._formats.guesses.profiles import Kind, Profile
@@ -25,26 +25,29 @@ def checked_ends(
     try:
         if len(given) < 2 and ends.first.sample:
             check_layout(ends, columns, read_options.bipartite)
-            rivals = _pairs_among(columns, given, {guess.weight, weight_column(names)})
+            no_ends = {guess.weight, weight_column(names), *type_columns(names, read_options, where)}
+            rivals = _pairs_among(columns, given, no_ends)
             if {guess.source, guess.target} == set(named_ends(names) or ()):
                 _check_named_ends(ends, rivals)
             else:
                 ends = _directed(_likeliest(ends, rivals, given, read_options.bipartite), ends, given)
     except Doubt as doubt:
         raise StreamcutError(f"{where}: {_explained(doubt, names)}") from None
-    if not (read_options.bipartite or read_options.ids):
-        _check_ids(ends, columns, where)
-    return guess._replace(source=ends.first.position, target=ends.second.position)
+    chosen = guess._replace(source=ends.first.position, target=ends.second.position)
+    is_typed = chosen.with_types(names, read_options, where).types
+    if not (is_typed or read_options.bipartite or read_options.ids):
+        _check_ids(ends, columns, read_options, where)
+    return chosen
 
 
 def _pairs_among(
-    columns: Sequence[Profile], given: Sequence[Profile], weights: set[int | None]
+    columns: Sequence[Profile], given: Sequence[Profile], no_ends: set[int | None]
 ) -> list[Pair]:
     """Every two columns that may hold ids, with any that the user gave. One without a name is an index."""
     candidates = [
         column
         for column in columns
-        if column in given or (column.name and column.position not in weights and column.may_hold_ids)
+        if column in given or (column.name and column.position not in no_ends and column.may_hold_ids)
     ]
     return [Pair(*pair) for pair in combinations(candidates, 2) if set(given) <= set(pair)]
 
@@ -169,12 +172,12 @@ def _directed(chosen: Pair, guess: Pair, given: Sequence[Profile]) -> Pair:
     return chosen.reversed() if is_backward else chosen
 
 
-def _check_ids(ends: Pair, columns: Sequence[Profile], where: str) -> None:
+def _check_ids(ends: Pair, columns: Sequence[Profile], read_options: ReadOptions, where: str) -> None:
     """Refuse ends that would merge different vertices, or split one."""
-    if has_typed_ids(ends, columns):
+    if has_typed_ids(ends, columns) and not read_options.untyped:
         raise StreamcutError(
-            f"{where}: the same id stands for vertices of different types; make the ids unique, "
-            "or use --bipartite if each end has one type, or --ids text to merge them"
+            f"{where}: the same id stands for vertices of different types, but only one end has a column "
+            "of them; see --source-type and --target-type, or --untyped to merge them"
         )
     if has_padded_ids(ends):
         raise StreamcutError(

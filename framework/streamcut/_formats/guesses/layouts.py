@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from streamcut._formats.adjacency import EDGE_COLUMNS
-from streamcut._formats.columns import named_ends
+from streamcut._formats.columns import named_ends, type_column
 from streamcut._formats.guesses.pairs import Doubt, Pair
 from streamcut._formats.guesses.profiles import Kind, Profile
 from streamcut._graph.values import shown
@@ -63,14 +63,11 @@ def _check_lists(ends: Pair) -> None:
 
 
 def has_typed_ids(ends: Pair, columns: Sequence[Profile]) -> bool:
-    """Whether one id has two types: by columns such as `src_type`, or by Neo4j's id spaces."""
-    samples = {normalised(column.name): column.sample for column in columns}
-    typed: set[tuple[str, str]] = set()
+    """Whether one id has two types, by a column such as `dst_type`."""
+    names, typed = [column.name for column in columns], set[tuple[str, str]]()
     for end in ends.columns:
-        stem = re.sub(r"_?(node|vertex)?_?id$", "", normalised(end.name))
-        space = re.search(r"_id\((.+)\)", normalised(end.name))
-        types = [space[1]] * len(end.sample) if space else samples.get(f"{stem}_type", [])
-        typed |= {row for row in zip(end.sample, types, strict=False) if all(row)}
+        if (position := type_column(names, end.position)) is not None:
+            typed |= {row for row in zip(end.sample, columns[position].sample, strict=False) if all(row)}
     return len(typed) > len(dict(typed))
 
 

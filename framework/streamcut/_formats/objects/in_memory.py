@@ -10,6 +10,8 @@ import numpy as np
 from streamcut._formats.adjacency import batch_of_rows, values_notice
 from streamcut._formats.arrow import ColumnReader, arrow_of, texts_of
 from streamcut._formats.columns import numbered
+from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.other_columns import column_of
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.settling import settle_columns
 from streamcut._formats.spelling import Spelling
@@ -64,6 +66,14 @@ class _Columns(ColumnReader):
             self._columns[position] = arrow_of(self._columns[position])
         if len({len(self._columns[position]) for position in chosen}) > 1:
             raise StreamcutError(f"the graph's columns differ in length; {CSR_ADVICE}")
+
+    def carrying(self, is_wanted: Callable[[str], bool]) -> EdgeTable:
+        rows = len(self._columns[self.columns.source])
+        for position in (twin := super().carrying(is_wanted)).carried or ():
+            self._columns[position] = column_of(self._columns[position])
+            if len(self._columns[position]) != rows:
+                raise StreamcutError(f"the graph's column {self.names[position]} differs in length")
+        return twin
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         yield Batch(vertices=self._vertices)

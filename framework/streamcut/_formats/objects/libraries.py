@@ -1,4 +1,4 @@
-"""The graphs of other libraries: NetworkX, igraph, NetworKit, DGL, PyTorch Geometric, and sparse matrices."""
+"""The graphs of NetworkX, igraph and NetworKit, those with an `edge_index`, and sparse matrices."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,8 +14,6 @@ from streamcut._support.errors import StreamcutError
 
 Opener = Callable[[Any, ReadOptions], Opened]
 
-_TYPED = "has vertices of several types, whose ids would be merged; {}"
-
 
 def opener_of(graph: Any) -> Opener | None:
     """The function that opens a graph of some library, or None if it is of none."""
@@ -23,7 +21,6 @@ def opener_of(graph: Any) -> Opener | None:
         ("networkx", "Graph"): _from_networkx,
         ("igraph", "Graph"): _from_igraph,
         ("networkit", "Graph"): _from_networkit,
-        ("dgl", "DGLGraph", "DGLHeteroGraph"): _from_dgl,
         ("torch_geometric", "BaseData", "BaseStorage"): from_edge_index,
         ("torch_sparse", "SparseTensor"): _from_torch_sparse,
         ("scipy", "_spbase", "spmatrix"): _from_scipy,
@@ -65,32 +62,9 @@ def _from_networkit(graph: Any, read_options: ReadOptions) -> Opened:
     return from_ends(edges["f0"], edges["f1"], edges["f2"] if has_weights else None, read_options, nodes)
 
 
-def _from_dgl(graph: Any, read_options: ReadOptions) -> Opened:
-    """A graph with one type of vertex. Its edges may be of several."""
-    if len(graph.ntypes) > 1:
-        raise StreamcutError("the DGLGraph " + _TYPED.format("pass dgl.to_homogeneous(graph)"))
-    kinds, name = graph.canonical_etypes, read_options.weight or "weight"
-    ends = np.hstack([np.stack([without_tensor(end) for end in graph.edges(etype=kind)]) for kind in kinds])
-    weights = [graph.edges[kind].data.get(name) for kind in kinds]
-    joined = None
-    if any(given is not None for given in weights):
-        sizes = (graph.num_edges(kind) for kind in kinds)
-        joined = np.concatenate(
-            [np.ones(size) if w is None else _flat(w) for w, size in zip(weights, sizes, strict=True)]
-        )
-    nodes = Nodes(np.arange(graph.num_nodes()), attribute=lambda name: without_tensor(graph.ndata.get(name)))
-    return from_ends(ends[0], ends[1], joined, read_options, nodes)
-
-
 def from_edge_index(graph: Any, read_options: ReadOptions) -> Opened:
     """PyTorch Geometric's `Data` or one of its edge stores, or any object with such an `edge_index`."""
-    if is_a(graph, "torch_geometric", "HeteroData"):
-        raise StreamcutError("the HeteroData " + _TYPED.format("pass data.to_homogeneous()"))
-    count = getattr(graph, "num_nodes", None)
-    if is_a(graph, "torch_geometric", "EdgeStorage") and not is_a(graph, "torch_geometric", "GlobalStorage"):
-        if graph.is_bipartite() and not read_options.bipartite:
-            raise StreamcutError("the edge store " + _TYPED.format("pass bipartite=True"))
-        count = graph.size(0)
+    count = graph.size(0) if is_edge_store(graph) else getattr(graph, "num_nodes", None)
     nodes = Nodes(np.arange(count or 0), attribute=lambda name: without_tensor(getattr(graph, name, None)))
     if getattr(graph, "edge_index", None) is None:
         if opener := opener_of(getattr(graph, "adj_t", None)):
@@ -99,9 +73,20 @@ def from_edge_index(graph: Any, read_options: ReadOptions) -> Opened:
     ends = without_tensor(graph.edge_index)
     if len(ends) != 2:
         raise StreamcutError(f"an edge_index has the shape (2, m), not {np.shape(ends)}")
-    name = "edge_weight" if read_options.weight in (None, 3, "3") else str(read_options.weight)
-    weights = getattr(graph, name, None)
-    return from_ends(ends[0], ends[1], None if weights is None else _flat(weights), read_options, nodes)
+    weights = getattr(graph, edge_weight_name(read_options), None)
+    return from_ends(ends[0], ends[1], None if weights is None else flat(weights), read_options, nodes)
+
+
+def is_edge_store(graph: Any) -> bool:
+    """Whether these are the edges of one type in a `HeteroData`."""
+    return is_a(graph, "torch_geometric", "EdgeStorage") and not is_a(
+        graph, "torch_geometric", "GlobalStorage"
+    )
+
+
+def edge_weight_name(read_options: ReadOptions) -> str:
+    """The attribute in which PyTorch Geometric has the weights."""
+    return "edge_weight" if read_options.weight in (None, 3, "3") else str(read_options.weight)
 
 
 def _from_scipy(matrix: Any, read_options: ReadOptions) -> Opened:
@@ -133,7 +118,7 @@ def _if_any(values: list[Any]) -> list[Any] | None:
     return values if any(value is not None for value in values) else None
 
 
-def _flat(weights: Any) -> Any:
+def flat(weights: Any) -> Any:
     """Weights of the shape (m,) or (m, 1) as the first."""
     array = np.asarray(without_tensor(weights))
     if array.ndim > 1 and array.size != len(array):

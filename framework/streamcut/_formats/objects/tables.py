@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from streamcut._formats.columns import named_ends
 from streamcut._formats.objects.kinds import has_methods, is_a, without_tensor
+from streamcut._graph import ids
+from streamcut._graph.typed import TypedIds
 from streamcut._model.table import KEY_NAMES
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
@@ -84,17 +86,20 @@ def by_position(columns: Sequence[Any] | np.ndarray) -> dict[str, Any]:
     return {str(number): column for number, column in enumerate(columns, 1)}
 
 
-def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, Any]:
-    """The columns of any object that may stand for a side table."""
+def side_table_columns(source: Any, expected: Sequence[str] = (), typed: bool = False) -> dict[str, Any]:
+    """The columns of any object that may stand for a side table, of a graph that may be `typed`."""
     if has_methods(source, "__streamcut_table__"):  # a Partition
         source = source.__streamcut_table__()
     if (columns := columns_of(source)) is not None:
+        is_by_type = isinstance(source, Mapping) and not {*map(normalised, columns)} & {*KEY_NAMES, *expected}
+        if typed and is_by_type and "part" in expected:
+            return _parts_by_type(columns)
         return (
             {"vertex": source.index, **columns} if _ids_are_in_index(source, columns, expected) else columns
         )
     if has_methods(source, "items"):  # a dictionary or a pandas Series, by vertex
         pairs = list(source.items())
-        return {"vertex": [key for key, _ in pairs], "part": [value for _, value in pairs]}
+        return {**vertex_columns([key for key, _ in pairs], typed), "part": [value for _, value in pairs]}
     if isinstance(source, list) and source and isinstance(source[0], Mapping):
         return columns_of_records(source) or {}
     source = without_tensor(source)
@@ -104,6 +109,22 @@ def side_table_columns(source: Any, expected: Sequence[str] = ()) -> dict[str, A
     if array.ndim not in (1, 2):
         raise StreamcutError(f"cannot read a table from {type(source).__name__}")
     return by_position(array.reshape(len(array), -1 if len(array) else 0).T)
+
+
+def vertex_columns(keys: Sequence[Any], typed: bool) -> dict[str, Any]:
+    """The columns for the keys of a dictionary by vertex. In a typed graph, a pair is a type and an id."""
+    if typed and all(isinstance(key, tuple) and len(key) == 2 for key in keys):
+        return {"vertex": [key[1] for key in keys], "type": [key[0] for key in keys]}
+    return {"vertex": keys}
+
+
+def _parts_by_type(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns for an array of parts for each type, which ids index and -1 leaves out."""
+    arrays = [np.asarray(array) for array in parts.values()]
+    listed = [np.flatnonzero(array != -1) for array in arrays]
+    types = TypedIds.of_counts(list(parts), list(map(len, listed)), np.concatenate(listed))
+    chosen = np.concatenate([array[rows] for array, rows in zip(arrays, listed, strict=True)])
+    return {"vertex": types.ids, "part": chosen, "type": ids.types_of(types)}
 
 
 def _ids_are_in_index(source: Any, columns: dict[str, Any], expected: Sequence[str]) -> bool:

@@ -1,12 +1,12 @@
 """Side tables in text files."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.arrow import one_array
 from streamcut._formats.columns import numbered
 from streamcut._formats.files import DAMAGE, File
 from streamcut._formats.graphs.detect_documents import document_format
@@ -19,8 +19,9 @@ from streamcut._formats.guesses.headers import (
     sounds_like_header,
 )
 from streamcut._formats.guesses.stray_rows import without_header
+from streamcut._formats.other_columns import json_columns
 from streamcut._formats.reader import ReadOptions
-from streamcut._formats.tables.checked import Columns
+from streamcut._formats.tables.checked import Choice, Columns
 from streamcut._formats.text.comments import is_spaced_comment
 from streamcut._formats.text.file import TextFile, wide_encoding
 from streamcut._formats.text.rows import Rows
@@ -28,7 +29,6 @@ from streamcut._formats.text.sample import Sample
 from streamcut._formats.text.tokens import Comments, Dialect
 from streamcut._formats.text.tuples import without_brackets
 from streamcut._graph import ids
-from streamcut._graph.block import concatenated
 from streamcut._graph.values import is_missing, is_number
 from streamcut._model.table import KEY_NAMES
 from streamcut._support.column_names import normalised
@@ -48,42 +48,53 @@ def encoding_of(file: File, of_graph: str | None) -> str | None:
     return None if is_unicode else of_graph
 
 
-def text_table(file: File, expected: Sequence[str], encoding: str | None) -> Columns:
-    """Read a whole text file. The `expected` names help to tell a header from a first row."""
+def text_runs(file: File, expected: Sequence[str], encoding: str | None, choose: Choice) -> Iterator[Columns]:
+    """Yield a text file's rows in runs. The `expected` names help to tell a header from a first row."""
     if (format := document_format(file, encoding)) not in (None, "json"):
         raise StreamcutError(f"{file.name} is a graph in {format}, where a table is wanted")
     sample = without_brackets(Sample((JsonList if format else TextFile)(file, encoding)))
     if format or (sample.lines and sample.lines[0].text.startswith('{"')):
-        return _json_table(sample)
+        yield from _json_runs(sample, choose)
+        return
     dialect = Dialect(sample.delimiter, comments=Comments.SPACED)
     skip, header = _find_header(sample, dialect, {*map(normalised, expected), *KEY_NAMES})
-    chunks = (without_header(rows, header) for rows in sample.text.rows(dialect, skip))
-    filled = [rows for rows in chunks if len(rows)]
-    widths = {int(width) for rows in filled for width in (rows.widths.min(), rows.widths.max())}
-    # R leaves its row names without a heading.
-    has_row_names = bool(header) and widths == {len(header) + 1} and not dialect.delimiter.strip()
-    names = [""] * has_row_names + header if header else numbered(max(widths, default=0))
-    wanted = set(map(normalised, expected))
-    if twice := [name for name in names if normalised(name) in wanted and names.count(name) > 1]:
+    wanted, names = set(map(normalised, expected)), list[str]()
+    if twice := [name for name in header if normalised(name) in wanted and header.count(name) > 1]:
         raise StreamcutError(f"{file.name}: two columns are named {twice[0]}")
-    for rows in filled:
+    for rows in filter(len, (without_header(rows, header) for rows in sample.text.rows(dialect, skip))):
+        if not header:
+            names = numbered(max(len(names), int(rows.widths.max())))
+        elif not names:  # R leaves its row names without a heading
+            has_row_names = (rows.widths == len(header) + 1).all() and not dialect.delimiter.strip()
+            names = [""] * bool(has_row_names) + header
         rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
-    columns: dict[str, pa.Array] = {}
-    for position, name in enumerate(names):
-        columns.setdefault(name, one_array([_text_column(rows, position) for rows in filled]))
-    numbers = concatenated([rows.line_numbers() for rows in filled], np.int64)
-    return Columns(file.name, columns, lambda row: f"{file.name}, line {numbers[row]}", dialect.usual_decimal)
+        if len(names) > len(header) > 0:
+            rows.refuse(rows.widths < len(names), "the row lacks its name, or a field")
+        chosen, columns = choose(names), dict[str, pa.Array]()
+        for position, name in enumerate(names):
+            if name not in columns:
+                columns[name] = _text_column(rows, position) if name in chosen else pa.nulls(len(rows))
+        locate = partial(_locate, file.name, rows.line_numbers())
+        yield Columns(file.name, columns, locate, dialect.usual_decimal, is_text=True)
 
 
-def _json_table(sample: Sample) -> Columns:
+def _json_runs(sample: Sample, choose: Choice) -> Iterator[Columns]:
     reader = JsonLines(sample, ReadOptions())
-    runs = [
-        reader.parse_each_line(line, chunk.splitlines(), reader.own_names)
-        for line, chunk in sample.text.chunks()
-    ]
-    numbers = concatenated([np.array(lines, np.int64) for lines, _ in runs], np.int64)
-    columns = {name: one_array([run[name] for _, run in runs]) for name in reader.own_names}
-    return Columns(sample.text.file.name, columns, lambda row: f"{reader.name}, line {numbers[row]}")
+    chosen = choose(reader.own_names)
+    for line, chunk in sample.text.chunks():
+        numbers, read = reader.parse_each_line(line, chunk.splitlines(), [*chosen])
+        # A field that is a list has been read as missing.
+        unread = [name for name, column in read.items() if column.null_count]
+        for name, column in zip(unread, json_columns(chunk, unread) if unread else (), strict=True):
+            read[name] = column if pa.types.is_nested(column.type) else read[name]
+        columns = {name: read[name] if name in read else pa.nulls(len(numbers)) for name in reader.own_names}
+        yield Columns(
+            sample.text.file.name, columns, partial(_locate, reader.name, np.array(numbers)), None, True
+        )
+
+
+def _locate(name: str, lines: np.ndarray, row: int) -> str:
+    return f"{name}, line {lines[row]}"
 
 
 def _find_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:

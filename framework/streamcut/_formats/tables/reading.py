@@ -1,10 +1,11 @@
 """Side tables: partitions, vertex attributes, and whatever a plugin asks the user for."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.containers.listing import Sources, threads_to_open
@@ -12,9 +13,9 @@ from streamcut._formats.edge_table import key_column
 from streamcut._formats.files import File, binary_format, unchanged
 from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import side_table_columns
-from streamcut._formats.tables.binary import binary_table
-from streamcut._formats.tables.checked import CheckedTable, Columns, TableOptions
-from streamcut._formats.tables.delimited import encoding_of, text_table
+from streamcut._formats.tables.binary import binary_runs
+from streamcut._formats.tables.checked import CheckedTable, Choice, Columns, TableOptions, every_column
+from streamcut._formats.tables.delimited import encoding_of, text_runs
 from streamcut._formats.text.file import TextFile
 from streamcut._formats.text.sample import Sample
 from streamcut._formats.text.tokens import Comments, Dialect
@@ -32,21 +33,23 @@ class SideTables:
     def __init__(self, storage: Storage, options: TableOptions) -> None:
         self._storage, self._options = storage, options
 
-    def table(self, source: Any, names: Sequence[str] = ()) -> Table:
+    def table(self, source: Any, names: Sequence[str] = (), choose: Choice = every_column) -> Table:
         """Read an object, or all the files of a path, as one table."""
         if isinstance(source, Table):
             return source
         if not isinstance(source, str | os.PathLike):
             with faults_reported("a table", source):
-                columns = {
-                    name: arrow_of(column) for name, column in side_table_columns(source, names).items()
-                }
+                given = side_table_columns(source, names, bool(self._options.typed))
+                chosen = choose(list(given))
+                columns = {n: arrow_of(c) if n in chosen else pa.nulls(len(c)) for n, c in given.items()}
             return CheckedTable(Columns("the table", columns), self._options, names)
         sources = Sources([source], self._storage, hold_edges=False)
         read = thread_map(
-            lambda file: self._read(file, names), sources.files, threads_to_open(sources.patterns)
+            lambda file: _whole(list(file_runs(file, names, self._options, choose))),
+            sources.files,
+            threads_to_open(sources.patterns),
         )
-        tables = [table for table in read if _length(table)]
+        tables = list(filter(None, read))
         sources.check_listings()
         return CheckedTable(
             tables[0] if len(tables) == 1 else _joined(os.fspath(source), tables), self._options, names
@@ -71,16 +74,30 @@ class SideTables:
                     runs.append(self._options.checked_ids(rows.ids(fields), rows.locator(fields)))
         return Lists(offsets_of(concatenated(widths, np.int64)), ids.joined(runs))
 
-    def _read(self, file: File, names: Sequence[str]) -> Columns:
-        """One file's columns, and then its keys."""
-        with unchanged([file]):
-            if binary_format(file):
-                table = binary_table(file)
-            else:
-                table = text_table(file, names, encoding_of(file, self._options.encoding))
-        keys = (name for name in file.keys if name not in table.columns)
-        repeated = {name: key_column(file.keys[name], _length(table)) for name in keys}
-        return table._replace(columns={**table.columns, **repeated})
+
+def file_runs(file: File, names: Sequence[str], options: TableOptions, choose: Choice) -> Iterator[Columns]:
+    """Yield a file's rows, some at a time: its own columns, and then its keys."""
+    with unchanged([file]):
+        if binary_format(file):
+            runs = binary_runs(file, choose)
+        else:
+            runs = text_runs(file, names, encoding_of(file, options.encoding), choose)
+        for run in filter(_length, runs):
+            keys = (name for name in file.keys if name not in run.columns)
+            repeated = {name: key_column(file.keys[name], _length(run)) for name in keys}
+            yield run._replace(columns={**run.columns, **repeated})
+
+
+def _whole(runs: Sequence[Columns]) -> Columns | None:
+    """The runs of one file as one. Without a header, later ones may have more columns."""
+    if len(runs) < 2:
+        return next(iter(runs), None)
+    names = runs[-1].columns
+    filled = [
+        {n: run.columns[n] if n in run.columns else key_column("", _length(run)) for n in names}
+        for run in runs
+    ]
+    return _joined(runs[0].source, [run._replace(columns=c) for run, c in zip(runs, filled, strict=True)])
 
 
 def _length(table: Columns) -> int:

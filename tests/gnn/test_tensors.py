@@ -1,13 +1,12 @@
-"""The graphs of PyTorch, PyTorch Geometric and DGL. These skip where those libraries are not installed."""
+"""The graphs of PyTorch, PyTorch Geometric and DGL, as input."""
 
+import dgl
 import networkx as nx
-import pytest
+import torch
+import torch_geometric as geometric
 
 import streamcut
 from reading import graph_of, read
-from streamcut import StreamcutError
-
-torch = pytest.importorskip("torch")
 
 GRAPH = nx.barbell_graph(3, 0)
 ENDS = torch.tensor(list(GRAPH.edges)).T
@@ -30,7 +29,6 @@ def test_tensors():
 
 
 def test_pytorch_geometric():
-    geometric = pytest.importorskip("torch_geometric")
     data = geometric.data.Data(
         edge_index=ENDS, edge_weight=HALVES, edge_attr=torch.ones(7, 1), load=LOADS, num_nodes=6
     )
@@ -47,19 +45,27 @@ def test_pytorch_geometric():
     typed["user", "knows", "user"].edge_index = typed["user", "buys", "item"].edge_index = ENDS
     assert read(typed["knows"]) == graph_of(GRAPH.edges, [6])
     assert streamcut.partition(typed["buys"], 2, bipartite=True).metrics["rows"] == 7
-    for graph in (typed, typed["buys"]):
-        with pytest.raises(StreamcutError, match="several types"):
-            read(graph)
+    users, items = ([f"{kind}:{n}" for n in range(count)] for kind, count in (("user", 7), ("item", 6)))
+    buys, knows = ([(users[u], others[v]) for u, v in GRAPH.edges] for others in (items, users))
+    assert read(typed["buys"]) == graph_of(buys, users + items)
+    assert (
+        read(typed)
+        == read(geometric.transforms.ToSparseTensor()(typed))
+        == graph_of(buys + knows, users + items)
+    )
+    assert read(typed.edge_index_dict) == graph_of(buys + knows)
 
 
 def test_dgl():
-    dgl = pytest.importorskip("dgl")
     graph = dgl.graph(tuple(ENDS))
     assert read(graph) == EXPECTED
     graph.ndata["load"], graph.edata["weight"] = LOADS, HALVES
     assert read(graph) == HALVED
     assert_balanced_by_load(graph)
     kinds = {("user", "knows", "user"): tuple(ENDS[:, :3]), ("user", "likes", "user"): tuple(ENDS[:, 3:])}
-    assert read(dgl.heterograph(kinds)) == EXPECTED
-    with pytest.raises(StreamcutError, match="several types"):
-        read(dgl.heterograph({("user", "buys", "item"): tuple(ENDS)}))
+    assert read(dgl.heterograph(kinds)) == graph_of((f"user:{u}", f"user:{v}") for u, v in GRAPH.edges)
+    assert (
+        read(dgl.heterograph({("_N", kind, "_N"): ends for (_, kind, _), ends in kinds.items()})) == EXPECTED
+    )
+    buys = dgl.heterograph({("user", "buys", "item"): tuple(ENDS)}, {"user": 5, "item": 6})
+    assert read(buys) == graph_of([(f"user:{u}", f"item:{v}") for u, v in GRAPH.edges], ["item:0"])

@@ -1,0 +1,167 @@
+"""Features in .npy and Parquet files, which are read a run of rows at a time."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamcut._formats.containers.listing import Sources
+from streamcut._formats.files import File, binary_format, damage_reported, unchanged
+from streamcut._formats.graphs.columnar import npy_header, open_parquet
+from streamcut._formats.objects.features import ArrayFeature
+from streamcut._formats.objects.kinds import faults_reported
+from streamcut._formats.other_columns import matrix_of
+from streamcut._formats.schema import Feature
+from streamcut._graph import values
+from streamcut._graph.ids import Ids
+from streamcut._model.table import KEY_NAMES
+from streamcut._support.column_names import normalised
+from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import Storage
+
+#: Some rows, and their ids if the file has any.
+_Run = tuple[Ids | None, np.ndarray]
+
+
+def open_feature(of: str, name: str, source: Any, storage: Storage) -> Feature:
+    """The feature in an array, or in the files of a path, a folder, a glob or a list of them."""
+    paths = source if isinstance(source, list | tuple) else [source]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        return FileFeature(of, name, [file for path in paths for file in _files_of(path, storage)])
+    with faults_reported(f"the feature {name}", source):
+        return ArrayFeature(of, name, source)
+
+
+def by_number(name: str) -> list[Any]:
+    """A key by which `x-2.npy` precedes `x-10.npy`."""
+    return [int(run) if place % 2 else run for place, run in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def _files_of(path: Any, storage: Storage) -> list[File]:
+    return sorted(Sources([path], storage, hold_edges=False).files, key=lambda file: by_number(file.name))
+
+
+class FileFeature(Feature):
+    """Reads the rows of several files, one after the other."""
+
+    def __init__(self, of: str, name: str, files: Sequence[File]) -> None:
+        chunks = [_open_chunk(file) for file in files]
+        self._chunks = [chunk for chunk in chunks if chunk.shape[0]] or chunks[:1]
+        first = self._chunks[0]
+        for chunk in self._chunks:
+            if (chunk.dtype, chunk.shape[1:], chunk.key) != (first.dtype, first.shape[1:], first.key):
+                raise StreamcutError(
+                    f"the rows of {first.file.name} are {first.dtype}{list(first.shape[1:])}, but those of "
+                    f"{chunk.file.name} are {chunk.dtype}{list(chunk.shape[1:])}, or only one has ids"
+                )
+        super().__init__(of, name, first.dtype, (sum(chunk.shape[0] for chunk in chunks), *first.shape[1:]))
+
+    def runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        if (first := self._chunks[0]).key is not None:
+            raise StreamcutError(
+                f"{first.file.name}: these rows go by their order; drop the column {first.key}"
+            )
+        return (rows for _, rows in self._runs(start, stop))
+
+    def runs_with_ids(self, start: int, stop: int) -> Iterator[tuple[Ids, np.ndarray]]:
+        return super().runs_with_ids(start, stop) if self._chunks[0].key is None else self._runs(start, stop)
+
+    def _runs(self, start: int, stop: int) -> Iterator[_Run]:
+        for chunk in self._chunks:
+            first, last = max(start, 0), min(stop, chunk.shape[0])
+            if first < last:
+                with unchanged([chunk.file]), damage_reported(chunk.file.name):
+                    for named, rows in chunk.runs(first, last, self.run_rows):
+                        yield named, rows.astype(self.dtype, copy=False)
+            start, stop = start - chunk.shape[0], stop - chunk.shape[0]
+
+
+class _Npy:
+    """An array, stored by rows or by columns."""
+
+    key = None
+
+    def __init__(self, file: File) -> None:
+        self.file = file
+        self.shape, self._by_column, self.dtype, self._start = npy_header(file)
+        if not self.shape:
+            raise StreamcutError(f"{file.name} holds one value, and no rows")
+
+    def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
+        width = int(np.prod(self.shape[1:]))
+        with self.file.open_seekable() as stream:
+
+            def read(place: int, count: int) -> np.ndarray:
+                stream.seek(self._start + place * self.dtype.itemsize)
+                return np.frombuffer(stream.read(count * self.dtype.itemsize), self.dtype, count)
+
+            for first in range(start, stop, most):
+                count = min(most, stop - first)
+                if self._by_column and width:
+                    flat = np.concatenate([read(c * self.shape[0] + first, count) for c in range(width)])
+                else:
+                    flat = read(first * width, count * width)
+                yield None, flat.reshape((count, *self.shape[1:]), order="F" if self._by_column else "C")
+
+
+class _Parquet:
+    """Columns of numbers or of lists, side by side. A column with a usual name of ids is the `key`."""
+
+    def __init__(self, file: File) -> None:
+        self.file = file
+        with damage_reported(file.name), open_parquet(file) as table:
+            names = [name for name in table.schema_arrow.names if not name.startswith("__index_level_")]
+            self.key = next((name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")), None)
+            self._names = [name for name in names if name != self.key]
+            self._groups = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
+            heads = table.iter_batches(1, columns=self._names, use_threads=False)
+            head = self._matrix(next(filter(len, heads), table.schema_arrow.empty_table()))
+            # DGL flattens each row, and notes the shape that it had.
+            noted = re.findall(rb"\d+", (table.schema_arrow.metadata or {}).get(b"shape", b""))
+        row = tuple(map(int, noted[1:]))
+        fits = noted and np.prod(row) == np.prod(head.shape[1:])
+        self.dtype, self.shape = head.dtype, (sum(self._groups), *(row if fits else head.shape[1:]))
+
+    def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
+        group = int(np.searchsorted(np.cumsum(self._groups), start, side="right"))
+        first, names = sum(self._groups[:group]), [*self._names, *filter(None, [self.key])]
+        with open_parquet(self.file) as table:
+            for run in table.iter_batches(most, range(group, len(self._groups)), names, use_threads=False):
+                wanted, before = run[max(start - first, 0) : stop - first], max(first, start)
+                if len(wanted):
+                    yield self._ids(wanted, before), self._rows(wanted)
+                if (first := first + len(run)) >= stop:
+                    return
+
+    def _ids(self, run: Any, before: int) -> Ids | None:
+        if self.key is None:
+            return None
+        return values.ids_of(run[self.key], lambda row: f"{self.file.name}, row {before + row + 1}")
+
+    def _rows(self, run: Any) -> np.ndarray:
+        if (matrix := self._matrix(run)).size != len(run) * np.prod(self.shape[1:]):
+            raise StreamcutError(f"{self.file.name}: the lists of a feature must all have one length")
+        return matrix.reshape(len(run), *self.shape[1:])
+
+    def _matrix(self, run: Any) -> np.ndarray:
+        columns = []
+        for name in self._names:
+            if (column := matrix_of(run[name])) is None:
+                raise StreamcutError(
+                    f"{self.file.name}: the column {name} must hold numbers or equally long lists of them, "
+                    "with none missing; --vertex-table carries any column"
+                )
+            columns.append(column)
+        if not columns:
+            raise StreamcutError(f"{self.file.name} has no column of features")
+        return columns[0] if len(columns) == 1 else np.column_stack(columns)
+
+
+def _open_chunk(file: File) -> _Npy | _Parquet:
+    if (format := binary_format(file)) not in ("npy", "parquet"):
+        raise StreamcutError(
+            f"{file.name}: features must be in .npy or Parquet; see --vertex-table for others"
+        )
+    return _Npy(file) if format == "npy" else _Parquet(file)

@@ -1,0 +1,78 @@
+"""The columns of a table that partitioning has no use for, and that an export carries along."""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._graph import ids
+
+_FROM_TEXT = b"streamcut.from_text"
+
+
+def table_of(names: Sequence[str], columns: Sequence[Any], is_text: bool) -> pa.Table:
+    """Arrow arrays as a table, which remembers whether its format had only text."""
+    plain = (
+        column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+        for column in columns
+    )
+    # Arrow cannot pick rows out of views.
+    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    arrays = [column.cast(views.get(column.type, column.type)) for column in plain]
+    return pa.table(arrays, list(names), metadata={_FROM_TEXT: b""} if is_text else None)
+
+
+def is_from_text(table: pa.Table) -> bool:
+    return _FROM_TEXT in (table.schema.metadata or {})
+
+
+def column_of(column: Any) -> pa.Array | pa.ChunkedArray:
+    """Any sequence as an Arrow array. Lists and a matrix's rows stay lists; other objects become text."""
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column
+    if isinstance(column, np.ndarray) and column.ndim > 1 and column.size:
+        return pa.FixedSizeListArray.from_arrays(
+            column_of(column.reshape(-1, *column.shape[2:])), column.shape[1]
+        )
+    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
+        return pa.array(column, from_pandas=True)
+    return pa.array([None if value is None else str(value) for value in column], pa.large_string())
+
+
+def json_columns(chunk: bytearray, names: Sequence[str]) -> list[Any]:
+    """Some fields of JSON Lines, with their own types."""
+    import pyarrow.json
+
+    with contextlib.suppress(pa.ArrowException):
+        table = pyarrow.json.read_json(
+            pa.BufferReader(chunk), pyarrow.json.ReadOptions(block_size=len(chunk))
+        )
+        columns = [table[name] if name in table.column_names else pa.nulls(len(table)) for name in names]
+        if not any(pa.types.is_timestamp(column.type) for column in columns):  # Arrow's guess at text
+            return columns
+    records = (json.loads(line) for line in chunk.splitlines() if line.strip())
+    rows = [row if isinstance(row, dict) else {str(p): v for p, v in enumerate(row, 1)} for row in records]
+    return [column_of([row.get(name) for row in rows]) for name in names]
+
+
+def matrix_of(column: Any) -> np.ndarray | None:
+    """A column of numbers, or of equally long lists of them, as an array with a row for each value.
+
+    A missing float is NaN. Any other missing value, or a column of another kind, gives None.
+    """
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if is_list(column.type):
+        lengths = column.value_lengths().unique()
+        if len(lengths) > 1 or column.null_count or (flat := matrix_of(column.flatten())) is None:
+            return None
+        return flat.reshape(len(column), lengths[0].as_py() if len(column) else 0, *flat.shape[1:])
+    if pa.types.is_floating(column.type) or (pa.types.is_boolean(column.type) and not column.null_count):
+        return column.to_numpy(zero_copy_only=False)
+    return ids.to_numpy(column) if pa.types.is_integer(column.type) and not column.null_count else None
+
+
+def is_list(type: pa.DataType) -> bool:
+    return pa.types.is_list(type) or pa.types.is_large_list(type) or pa.types.is_fixed_size_list(type)

@@ -1,0 +1,101 @@
+"""Clusters and shards for PyTorch Geometric. Importing this needs that library."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+import torch
+import torch_geometric.data
+import torch_geometric.loader
+
+from streamcut._api import partition
+from streamcut._export.tensors import fits_tensor, tensor_of
+from streamcut._graph import ids
+from streamcut._shards.reading import Data, Shard, Shards
+
+__all__ = ["ClusterData", "load_shard"]
+
+
+class ClusterData(torch_geometric.loader.ClusterData):
+    """PyTorch Geometric's `ClusterData`, with streamcut in place of METIS. `recursive` changes nothing.
+
+    Further arguments are those of `streamcut.partition`. Edges have weights only if `weight` names them.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        num_parts: int,
+        recursive: bool = False,
+        save_dir: str | None = None,
+        filename: str | None = None,
+        log: bool = True,
+        keep_inter_cluster_edges: bool = False,
+        sparse_format: Literal["csr", "csc"] = "csr",
+        **arguments: Any,
+    ) -> None:
+        self._job = data, {"unweighted": "weight" not in arguments, **arguments}
+        # Its log would speak of METIS, and its own file name could load what METIS made.
+        super().__init__(
+            data,
+            num_parts,
+            save_dir=save_dir,
+            filename=filename or "streamcut.pt",
+            log=False,
+            keep_inter_cluster_edges=keep_inter_cluster_edges,
+            sparse_format=sparse_format,
+        )
+        del self._job
+
+    def _metis(self, edge_index: torch.Tensor, num_nodes: int) -> torch.Tensor:
+        data, arguments = self._job
+        parts = partition(data, self.num_parts, **arguments).to_array()
+        return torch.from_numpy(parts).to(edge_index.device, torch.int64)
+
+
+def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
+    """One part of an export as `Data`, or as `HeteroData` if the graph has types.
+
+    Beside their data, nodes have `n_id`, `part` and `hops`, and edges have `e_id` and `edge_owned`.
+    """
+    shards = Shards(folder)
+    shard, graph = (
+        Shard(shards, part),
+        torch_geometric.data.Data() if shards.is_plain else torch_geometric.data.HeteroData(),
+    )
+    places = np.empty(len(shard.ids), np.int64)  # of each vertex among those of its type
+    for code, type in enumerate(shards.vertex_types):
+        store, chosen = graph if shards.is_plain else graph[type], shard.ids.codes == code
+        store.num_nodes = count = int(np.count_nonzero(chosen))
+        places[chosen], named = np.arange(count), ids.take(shard.ids.ids, np.flatnonzero(chosen))
+        own = [Data(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")]
+        n_id = Data("n_id", named if ids.are_integers(named) else ids.simplest(named))
+        _enter(store, [n_id, *own, *shard.vertex_data(type, chosen)])
+    ends = np.stack([places[shard.edges.numbers(end)] for end in ("source", "target")])
+    names = {"owned": "edge_owned", "edge_id": "e_id", "weight": "edge_weight"}
+    for code, edge_type in enumerate(shards.edge_types):
+        store, chosen = graph if shards.is_plain else graph[tuple(edge_type)], shard.edge_codes == code
+        taken = set(store.keys())  # `Data` has one set of names for nodes and edges
+        own = [
+            Data(ours, shard.edges.numbers(name)[chosen])
+            for name, ours in names.items()
+            if name in shard.edges.names
+        ]
+        data = [
+            Data(f"edge_{n}" if n in taken else n, values) for n, values in shard.edge_data(edge_type, chosen)
+        ]
+        _enter(store, [Data("edge_index", ends[:, chosen]), *own])
+        if "edge_weight" in store:
+            store.edge_weight = store.edge_weight.to(torch.get_default_dtype())
+        _enter(store, data)
+    return graph
+
+
+def _enter(store: Any, data: Iterable[Data]) -> None:
+    """Store numbers as tensors, and anything else as lists."""
+    for name, values in data:
+        if fits_tensor(values):
+            store[name] = tensor_of(values)
+        else:
+            store[name] = values.tolist() if isinstance(values, np.ndarray) else values.to_pylist()

@@ -1,0 +1,73 @@
+"""The transform that writes a partitioned graph as shards."""
+
+import os
+from dataclasses import fields
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.window import GlobalWindows
+
+from streamcut._driver import Export, ReadOptions, ShardOptions, StreamcutError, open_input, paths_in, unknown
+from streamcut_beam._exporting.halo import GrowHalos
+from streamcut_beam._exporting.reading import ReadPieces
+from streamcut_beam._exporting.writing import WriteShards
+from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.storage import BeamStorage
+from streamcut_beam._loading import files as loading
+from streamcut_beam._transforms.paths import FilePath, Files, refuse_pipes
+
+
+class ExportShards(beam.PTransform):
+    """Write a graph in files as a shard for each part, as `streamcut.export` does. It gives the manifest.
+
+    Apply it to a pipeline, or to a PCollection that it should wait for, such as the `metrics` of the
+    transform whose `output` is `partition`. The other arguments are those of `streamcut.export`.
+    """
+
+    def __init__(self, files: Files, partition: Any, folder: FilePath, **arguments: Any) -> None:
+        super().__init__()
+        if not paths_in(files):
+            raise StreamcutError("a runner exports only a graph that is in files")
+        options, vertex_table = ShardOptions.taken_from(arguments), arguments.pop("vertex_table", None)
+        for name in arguments.keys() - (known := {field.name for field in fields(ReadOptions)}):
+            raise unknown("argument", name, {*known, *vars(options), "vertex_table"})
+        self._folder, storage = os.fspath(folder).rstrip("/"), BeamStorage()
+        refuse_pipes(files, storage)
+        storage.check_scheme(self._folder)
+        if any(storage.listing(self._folder)):
+            raise StreamcutError(
+                f"{self._folder} exists and is not an empty folder; remove it, or name another"
+            )
+        opened = open_input(files, ReadOptions(**arguments), storage, carries=options.data)
+        self._export = Export.of(opened, vertex_table, options, storage)
+        self._partition, self._options = partition, opened.table_options()
+
+    @beam.typehints.no_annotations
+    def expand(self, before: Any) -> beam.PCollection:
+        scratch = self._scratch_for(before.pipeline)
+        if isinstance(before, beam.pvalue.PBegin):
+            ready = before | "Begin" >> beam.Impulse()
+        else:
+            ready = (
+                before
+                | "Window" >> beam.WindowInto(GlobalWindows())
+                | "Wait" >> beam.combiners.Count.Globally()
+            )
+        progress = ready | "Read" >> ReadPieces(
+            self._export, self._partition, self._options, scratch, loading.SPAN_BYTES
+        )
+        for hop in range(1, self._export.halo + 1):
+            progress = progress | f"Hop{hop}" >> GrowHalos(scratch)
+        return progress | "Write" >> WriteShards(self._export, self._folder, scratch)
+
+    def _scratch_for(self, pipeline: beam.Pipeline) -> Scratch:
+        return Scratch.of(pipeline)
+
+
+class ExportInScratch(ExportShards):
+    """The same for a launcher, which has a scratch folder of its own to watch and to remove."""
+
+    scratch: Scratch
+
+    def _scratch_for(self, pipeline: beam.Pipeline) -> Scratch:
+        return self.scratch
