@@ -134,3 +134,8 @@ def test_a_folder_with_files_is_left_alone(tmp_path):
 def test_partitions_for_dgl_say_that_they_need_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "dgl", None)
     assert "needs dgl" in cli("export", "g.csv", "p.csv", "--layout", "distdgl", "-o", "out").error
+
+
+def test_paths_may_follow_two_dashes(cli):
+    Path("-g.txt").write_text("0 1\n"), Path("parts").write_text("0\n1\n")
+    assert cli("export", "-o", "out", "--json", "--", "-g.txt", "parts").json["cut"] == 1

@@ -308,6 +308,21 @@ def test_edge_features_need_files_whose_order_is_plain():
         assert np.load(path / "edge_features/ends.npy")[:, 0].tolist() == [u[1] for u in edges.u]
 
 
+def test_many_parquet_columns_are_read_a_few_at_a_time(any_runs):
+    wide = np.random.default_rng(0).random((len(EDGES), 40))
+    columns = {f"c{n}": column for n, column in enumerate(wide.T)}
+    pq.write_table(pa.table({"src": EDGES[:, 0], "dst": EDGES[:, 1], **columns}), "g.parquet", 250)
+    pq.write_table(
+        pa.table({"id": ORDER, **{name: c[ORDER] for name, c in columns.items()}}), "t.parquet", 70
+    )
+    for path, vertices, edges in export(
+        "g.parquet", vertex_table="t.parquet", vertex_features={"x": "t.parquet"}
+    ):
+        assert np.array_equal(edges[list(columns)], wide[edges.edge_id])
+        assert np.array_equal(vertices[list(columns)], wide[vertices.vertex])
+        assert np.array_equal(np.load(path / "vertex_features/x.npy"), wide[vertices.vertex])
+
+
 def test_partitioning_leaves_a_vertex_tables_other_columns_unread():
     table = pa.table({"vertex": range(150), "load": [1] * 150, "x": as_lists(X)})
     pq.write_table(table, "t.parquet", compression=None, use_dictionary=False)

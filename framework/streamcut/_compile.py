@@ -83,6 +83,7 @@ def _read_and_write(edges: np.ndarray, folder: Path) -> None:
         "sparse.txt": "1{0:03}00001 1{1:03}00001",
         "words.csv": '"v{0}","v{1}",0.5',
         "edges.jsonl": '{{"source": {0}, "target": {1}}}',
+        "typed.jsonl": '{{"src_type": "a", "src": {0}, "dst_type": "b", "dst": {1}}}',
         "rows.libsvm": "1 {0}:1 {1}:0.5",
     }
     for name, line in texts.items():

@@ -14,10 +14,12 @@ FORMATS = (
 
 
 class WithBeamOptions(click.Command):
-    """A command that passes everything after `--` to Beam."""
+    """A command that passes the flags after `--` to Beam."""
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         split = arguments.index("--") if "--" in arguments else len(arguments)
+        if not all(first.startswith("--") for first in arguments[split + 1 : split + 2]):
+            split = len(arguments)  # paths follow, as they may in any command
         remaining = super().parse_args(context, arguments[:split])
         context.params["beam_options"] = arguments[split + 1 :]
         return remaining

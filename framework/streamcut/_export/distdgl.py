@@ -178,7 +178,7 @@ def _graph(shard: Shard, part: int, new_vertices: np.ndarray, new_edges: np.ndar
     graph = dgl.graph(ends, num_nodes=len(vertices))
     of_vertices = {
         dgl.NID: new_vertices[vertices],
-        dgl.NTYPE: shard.ids.codes[vertices],
+        dgl.NTYPE: shard.ids.codes[vertices].astype(np.int32),
         "inner_node": (np.arange(len(vertices)) < own_vertices).view(np.uint8),
         "part_id": shard.vertices.numbers("part")[vertices].astype(np.int64),
     }

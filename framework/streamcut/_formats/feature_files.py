@@ -1,18 +1,21 @@
 """Features in .npy and Parquet files, which are read a run of rows at a time."""
 
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from streamcut._formats.containers.listing import Sources
 from streamcut._formats.files import File, binary_format, damage_reported, unchanged
-from streamcut._formats.graphs.columnar import npy_header, open_parquet
+from streamcut._formats.graphs.columnar import npy_header
 from streamcut._formats.objects.features import ArrayFeature
 from streamcut._formats.objects.kinds import faults_reported
-from streamcut._formats.other_columns import matrix_of
+from streamcut._formats.other_columns import is_list, matrix_of
+from streamcut._formats.parquet import open_parquet, parquet_runs
 from streamcut._formats.schema import Feature
 from streamcut._graph import values
 from streamcut._graph.ids import Ids
@@ -90,7 +93,7 @@ class _Npy:
             raise StreamcutError(f"{file.name} holds one value, and no rows")
 
     def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
-        width = int(np.prod(self.shape[1:]))
+        width = math.prod(self.shape[1:])
         with self.file.open_seekable() as stream:
 
             def read(place: int, count: int) -> np.ndarray:
@@ -116,19 +119,21 @@ class _Parquet:
             self.key = next((name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")), None)
             self._names = [name for name in names if name != self.key]
             self._groups = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
-            heads = table.iter_batches(1, columns=self._names, use_threads=False)
-            head = self._matrix(next(filter(len, heads), table.schema_arrow.empty_table()))
+            firsts = [self._numbers(name, _first_value(table, name)) for name in self._names]
             # DGL flattens each row, and notes the shape that it had.
             noted = re.findall(rb"\d+", (table.schema_arrow.metadata or {}).get(b"shape", b""))
-        row = tuple(map(int, noted[1:]))
-        fits = noted and np.prod(row) == np.prod(head.shape[1:])
-        self.dtype, self.shape = head.dtype, (sum(self._groups), *(row if fits else head.shape[1:]))
+        if not firsts:
+            raise StreamcutError(f"{file.name} has no column of features")
+        width, row = sum(math.prod(first.shape[1:]) for first in firsts), tuple(map(int, noted[1:]))
+        if not (noted and math.prod(row) == width):
+            row = firsts[0].shape[1:] if len(firsts) == 1 else (width,)
+        self.dtype, self.shape = np.result_type(*{first.dtype for first in firsts}), (sum(self._groups), *row)
 
     def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
         group = int(np.searchsorted(np.cumsum(self._groups), start, side="right"))
         first, names = sum(self._groups[:group]), [*self._names, *filter(None, [self.key])]
         with open_parquet(self.file) as table:
-            for run in table.iter_batches(most, range(group, len(self._groups)), names, use_threads=False):
+            for run in parquet_runs(table, names, most, range(group, len(self._groups))):
                 wanted, before = run[max(start - first, 0) : stop - first], max(first, start)
                 if len(wanted):
                     yield self._ids(wanted, before), self._rows(wanted)
@@ -141,22 +146,28 @@ class _Parquet:
         return values.ids_of(run[self.key], lambda row: f"{self.file.name}, row {before + row + 1}")
 
     def _rows(self, run: Any) -> np.ndarray:
-        if (matrix := self._matrix(run)).size != len(run) * np.prod(self.shape[1:]):
+        columns = [self._numbers(name, run[name]).reshape(len(run), -1) for name in self._names]
+        if (matrix := columns[0] if len(columns) == 1 else np.hstack(columns)).shape[1] != math.prod(
+            self.shape[1:]
+        ):
             raise StreamcutError(f"{self.file.name}: the lists of a feature must all have one length")
         return matrix.reshape(len(run), *self.shape[1:])
 
-    def _matrix(self, run: Any) -> np.ndarray:
-        columns = []
-        for name in self._names:
-            if (column := matrix_of(run[name])) is None:
-                raise StreamcutError(
-                    f"{self.file.name}: the column {name} must hold numbers or equally long lists of them, "
-                    "with none missing; --vertex-table carries any column"
-                )
-            columns.append(column)
-        if not columns:
-            raise StreamcutError(f"{self.file.name} has no column of features")
-        return columns[0] if len(columns) == 1 else np.column_stack(columns)
+    def _numbers(self, name: str, column: Any) -> np.ndarray:
+        if (numbers := matrix_of(column)) is None:
+            raise StreamcutError(
+                f"{self.file.name}: the column {name} must hold numbers or equally long lists of them, "
+                "with none missing; --vertex-table carries any column"
+            )
+        return numbers
+
+
+def _first_value(table: Any, name: str) -> Any:
+    """A column's first row, which tells the length of its lists. For plain numbers an empty array will do."""
+    empty = pa.array([], table.schema_arrow.field(name).type)
+    return (
+        next((run[name] for run in parquet_runs(table, [name], 1)), empty) if is_list(empty.type) else empty
+    )
 
 
 def _open_chunk(file: File) -> _Npy | _Parquet:

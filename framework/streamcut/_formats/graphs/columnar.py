@@ -1,6 +1,5 @@
 """Formats with typed columns: Parquet, Arrow IPC and NumPy arrays."""
 
-import contextlib
 import io
 import tokenize
 from collections.abc import Iterator, Sequence
@@ -11,12 +10,11 @@ import numpy as np
 from streamcut._formats.arrow import ColumnReader, arrow_of, edges_run_across, open_ipc
 from streamcut._formats.columns import numbered
 from streamcut._formats.files import File, damage_reported
+from streamcut._formats.parquet import open_parquet, parquet_runs
 from streamcut._formats.reader import ReadOptions, Span
 from streamcut._support.errors import StreamcutError
 
 _NPY_HEADER_BYTES = 1 << 14  # more than NumPy accepts
-# Each column that is read has a buffer, so beyond this many they get smaller ones.
-_PARQUET_BUFFER_BYTES, _MANY_COLUMNS = 1 << 20, 16
 
 
 class Parquet(ColumnReader):
@@ -42,23 +40,9 @@ class Parquet(ColumnReader):
         first = sum(rows for rows, _ in self._groups[:start])
         names = [self.own_names[position] for position in positions]
         with open_parquet(self._file) as table:
-            for group in range(start, stop):
-                for run in table.iter_batches(most, [group], list(dict.fromkeys(names)), use_threads=False):
-                    yield first, [run.column(name) for name in names]
-                    first += len(run)
-
-
-@contextlib.contextmanager
-def open_parquet(file: File) -> Iterator[Any]:
-    """Open a Parquet file, so that it holds only a page of each column that is being read."""
-    import pyarrow.parquet as pq
-
-    with file.open_seekable() as stream:
-        table = pq.ParquetFile(stream, buffer_size=_PARQUET_BUFFER_BYTES, pre_buffer=False)
-        if (columns := table.metadata.num_columns) > _MANY_COLUMNS:
-            size = max(_PARQUET_BUFFER_BYTES * _MANY_COLUMNS // columns, 1 << 12)
-            table = pq.ParquetFile(stream, metadata=table.metadata, buffer_size=size, pre_buffer=False)
-        yield table
+            for run in parquet_runs(table, names, most, range(start, stop)):
+                yield first, [run.column(name) for name in names]
+                first += len(run)
 
 
 class ArrowIpc(ColumnReader):

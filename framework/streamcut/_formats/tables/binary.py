@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, open_ipc
 from streamcut._formats.files import File, binary_format, damage_reported
-from streamcut._formats.graphs.columnar import npy_header, open_parquet
+from streamcut._formats.graphs.columnar import npy_header
 from streamcut._formats.objects.tables import side_table_columns
+from streamcut._formats.parquet import open_parquet, parquet_runs
 from streamcut._formats.schema import RUN_BYTES
 from streamcut._formats.tables.checked import Choice, Columns
 from streamcut._support.errors import StreamcutError
@@ -64,11 +65,8 @@ def _parquet_runs(file: File, choose: Choice) -> Iterator[_Run]:
     with open_parquet(file) as table:
         _check_version(file, schema := table.schema_arrow)
         chosen = choose(schema.names)
-        columns = (
-            None if set(chosen) == set(schema.names) else [name for name in schema.names if name in chosen]
-        )
         rows = max(RUN_BYTES // _row_bytes(table.metadata, chosen), 1)
-        for batch in table.iter_batches(rows, columns=columns, use_threads=False):
+        for batch in parquet_runs(table, [name for name in schema.names if name in chosen], rows):
             yield schema.names, batch
 
 

@@ -14,7 +14,14 @@ from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import columns_of, side_table_columns
 from streamcut._formats.other_columns import column_of, table_of
 from streamcut._formats.schema import RUN_BYTES
-from streamcut._formats.tables.checked import CheckedTable, Columns, TableOptions, every_column, ids_and
+from streamcut._formats.tables.checked import (
+    CheckedTable,
+    Choice,
+    Columns,
+    TableOptions,
+    every_column,
+    ids_and,
+)
 from streamcut._formats.tables.reading import file_runs
 from streamcut._graph.ids import Ids
 from streamcut._model.table import Table, type_column_of, vertex_ids
@@ -52,22 +59,22 @@ class VertexTableRuns:
         if isinstance(source, str | os.PathLike):
             self.spans = Sources([source], storage, hold_edges=False).files
         # The first rows tell the column of ids, since later ones of an index would not count from 0.
-        first = next((run for span in self.spans for run in self._columns(span)), None)
+        first = next((run for span in self.spans for run in self._columns(span, ids_and(()))), None)
         self._key = first and CheckedTable(first, options, ()).key
 
     def runs(self, span: Any) -> Iterator[tuple[Table, Ids, pa.Table]]:
         """Yield runs of a span's rows, each with its ids and its other columns."""
         typed = bool(self._options.typed)
-        for run in self._columns(span):
+        for run in self._columns(span, every_column):
             table = CheckedTable(run, self._options, (), self._key)
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
             columns = table_of(others, [run.columns[name] for name in others], run.is_text)
             yield table, vertex_ids(table, typed, self._type), columns
 
-    def _columns(self, span: Any) -> Iterator[Columns]:
+    def _columns(self, span: Any, choose: Choice) -> Iterator[Columns]:
         if isinstance(span, File):
-            yield from file_runs(span, (), self._options, every_column)
+            yield from file_runs(span, (), self._options, choose)
             return
         with faults_reported("a table", span):
             given = side_table_columns(span, (), bool(self._options.typed))
