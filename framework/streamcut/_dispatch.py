@@ -82,10 +82,10 @@ def run_export(
         return _launcher().launch_export(
             graph, partition, folder, runner, beam_options, {**arguments, **vars(options)}
         )
-    run = Run.of_evaluation(
-        graph, partition, arguments, type_column, carries=options.data and layout != "dgl"
+    carries = options.data and layout != "dgl"
+    return _export.export(
+        Run.of_evaluation(graph, partition, arguments, type_column, carries), folder, layout, options, name
     )
-    return _export.export(run, folder, layout, options, name)
 
 
 def _launcher() -> Any:

@@ -65,6 +65,7 @@ def export(
             return metrics_of(state)
         wanted = Export.of(run.input, request.settings.vertex_table, options, LOCAL)
         state = run_locally(run)
+        run = run._replace(plan=[])  # which frees the partition's table
         spare, threads = run.job.spare_memory(state), request.resources.threads
         state = State({name: array for name, array in state.items() if name.startswith(_KEPT)})
         vertices = Vertices(state, run.job.k, by_rows)

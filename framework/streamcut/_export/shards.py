@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from streamcut._executor.spool import release_freed_memory
 from streamcut._shards.catalogue import Catalogue
 from streamcut._shards.export import Export
 from streamcut._shards.halo import Reach, groups_of
@@ -29,6 +30,7 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         return open(folder / path, "wb")
 
+    release_freed_memory()
     with closing(TableSpool(spare // 16)) as spool:
         read = track(read_pieces(export, vertices, spans_of(export), threads), "reading", lambda p: p[0].rows)
         kept = [(summary, spool.add(table)) for summary, table in read]
@@ -44,6 +46,7 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
             for _ in range(export.halo):
                 edges = (spool.get(handle) for summary, handle in kept if isinstance(summary.origin, EdgeSet))
                 reach = reach.extended(gains for table in edges for gains in reach.gains(table))
+            release_freed_memory()
             for parts in _turns(reach, has_cut=not export.halo and group.start == 0):
                 parcels = _parcels(export, Router(export, vertices, reach, parts), pieces())
                 repeated += _write_parts(writer, reach, parts, parcels, spare // 16)
@@ -77,5 +80,6 @@ def _write_parts(
         inboxes = {part: Inbox(spool) for part in parts}
         for parcel in parcels:
             inboxes[parcel.part].add(parcel)
+        release_freed_memory()
         with phase("writing"):
             return sum(writer.write(reach, part, inbox) for part, inbox in inboxes.items())

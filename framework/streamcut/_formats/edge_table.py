@@ -11,7 +11,7 @@ from streamcut._formats.files import Keys
 from streamcut._formats.other_columns import table_of
 from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.spelling import Spelling, checked_ids
-from streamcut._graph import ids, values
+from streamcut._graph import values
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import UNWEIGHTED
 
@@ -145,7 +145,6 @@ def with_type_columns(batch: Batch, types: Sequence[Any], locate: values.Locate)
     if not types or types[0] is None:
         return batch
     sources, targets = (
-        ids.with_types(ends, values.ids_of(column, locate, "a type"))
-        for ends, column in zip(batch, types, strict=False)
+        values.with_types(ends, column, locate) for ends, column in zip(batch, types, strict=False)
     )
     return batch._replace(sources=sources, targets=targets)

@@ -70,16 +70,6 @@ def types_of(ids: TypedIds) -> pa.Array:
     return pa.array(ids.types, pa.large_string()).take(to_arrow(ids.codes))
 
 
-def with_types(ids: Ids, types: Ids) -> TypedIds:
-    """Plain ids with their types, whose names are given as ids are."""
-    encoded = to_arrow(types).dictionary_encode()
-    check_types(len(encoded.dictionary))
-    names = as_text(encoded.dictionary).to_pylist()
-    unsorted = TypedIds(tuple(names), to_numpy(encoded.indices), ids)
-    in_order = tuple(sorted(names))
-    return TypedIds(in_order, unsorted.codes_among(in_order).astype(np.int16, copy=False), ids)
-
-
 def without_types(ids: Ids) -> Ids:
     return ids.ids if isinstance(ids, TypedIds) else ids
 

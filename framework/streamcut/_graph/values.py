@@ -1,6 +1,7 @@
 """Ids, numbers and weights out of Arrow arrays, whichever format they came from."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids
+from streamcut._graph.typed import TypedIds, check_types
 from streamcut._support.errors import StreamcutError
 
 #: Names the place of a value, given its index: "edges.csv, line 7".
@@ -59,6 +61,28 @@ def ids_of(values: pa.Array, locate: Locate, noun: str = "an id") -> Ids:
         raise StreamcutError(f"{locate(0)}: ids must be integers or text, not {values.type}") from None
     refuse(np.diff(ids.Text.of(text).offsets) == 0, locate, f"{noun} is missing")
     return ids.simplest(text)
+
+
+def with_types(plain: Ids, types: pa.Array | pa.ChunkedArray, locate: Locate) -> TypedIds:
+    """Ids with the types that these values name. Only the distinct names are converted."""
+    if types.null_count:
+        refuse(types.is_null().to_numpy(zero_copy_only=False), locate, "a type is missing")
+    try:
+        encoded = types.dictionary_encode()
+    except pa.ArrowException:
+        raise StreamcutError(f"{locate(0)}: types must be integers or text, not {types.type}") from None
+    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+    codes, is_used = ids.to_numpy(encoded.indices), np.zeros(len(encoded.dictionary), bool)
+    is_used[codes] = True
+    check_types(len(used := np.flatnonzero(is_used)))
+
+    def locate_name(name: int) -> str:
+        return locate(int(np.argmax(codes == used[name])))
+
+    names = ids.as_text(ids_of(ids.take(encoded.dictionary, used), locate_name, "a type")).to_pylist()
+    in_order, ranks = sorted(set(names)), np.zeros(len(is_used), np.int16)
+    ranks[used] = [bisect_left(in_order, name) for name in names]
+    return TypedIds(tuple(in_order), ranks[codes], plain)
 
 
 def numbers_of(

@@ -130,8 +130,7 @@ def vertex_ids(table: Table, typed: bool, type: str | None = None) -> Ids:
         return TypedIds.of_type(type, plain)
     if not (typed and (column := type_column_of(table))):
         return plain
-    names = values.ids_of(table.column(column), table._locate_in(column), "a type")  # noqa: SLF001
-    return ids.with_types(plain, names)
+    return values.with_types(plain, table.column(column), table._locate_in(column))  # noqa: SLF001
 
 
 def refuse_unknown_vertices(table: Table, named: Ids, vertices: np.ndarray, advice: str = "") -> None:

@@ -16,6 +16,7 @@ from streamcut._formats.schema import PLAIN_EDGES, EdgeType
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids
 from streamcut._graph.typed import UNTYPED, TypedIds
+from streamcut._graph.values import with_types
 from streamcut._shards.catalogue import FORMAT_VERSION, MANIFEST
 from streamcut._shards.pieces import edge_types_of
 from streamcut._shards.writing import folder_of
@@ -82,7 +83,7 @@ class Shard:
         plain: Ids = ids.to_numpy(named) if pa.types.is_integer(named.type) else named.cast(pa.large_string())
         if types == (UNTYPED,):
             return TypedIds.of_type(UNTYPED, plain)
-        found = ids.with_types(plain, self.vertices["type"].combine_chunks())
+        found = with_types(plain, self.vertices["type"], lambda _: self._folder)
         return TypedIds(types, found.codes_among(types) if len(found) else found.codes, plain)
 
     @cached_property

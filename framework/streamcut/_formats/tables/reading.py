@@ -115,9 +115,11 @@ def _joined(source: str, tables: Sequence[Columns]) -> Columns:
             f"but {table.source} has {some_of(table.columns)}"
         )
 
+    origins = [table._replace(columns={}) for table in tables]  # or `locate` would keep all rows twice
+
     def locate(row: int) -> str:
         index = int(np.searchsorted(starts, row, side="right")) - 1
-        table, row = tables[index], row - int(starts[index])
+        table, row = origins[index], row - int(starts[index])
         return table.locate(row) if table.locate else f"{table.source}, row {row + 1}"
 
     columns = {name: one_array([table.columns[name] for table in tables]) for name in first.columns}
