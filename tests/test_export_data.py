@@ -182,6 +182,20 @@ def test_gaps_clashes_and_repeats_in_a_table(caplog):
     assert "1 vertices have several rows" in caplog.text
 
 
+def test_a_decimal_comma_counts_only_where_it_is_usual_or_asked_for():
+    for number, (content, arguments, expected) in enumerate(
+        [
+            ("vertex;x\n0;1,5\n3;2\n", {}, [1.5, 2]),
+            ('vertex,x\n0,"1,5"\n3,2\n', {}, ["1,5", "2"]),
+            ('vertex,x\n0,"1,5"\n3,2\n', {"decimal": "comma"}, [1.5, 2]),
+        ]
+    ):
+        streamcut.export(
+            EDGES, PARTS, f"{number}", num_vertices=150, vertex_table=write("t.csv", content), **arguments
+        )
+        assert pd.read_parquet(f"{number}/part-00000/vertices.parquet").x[:2].tolist() == expected
+
+
 def test_one_table_of_many_types_numbers_its_edges_by_row(cli):
     (frame := frame_of(TYPED)).to_csv("g.csv", index=False)
     np.save("z.npy", z := np.arange(len(frame)) * 2.0)

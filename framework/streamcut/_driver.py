@@ -14,6 +14,7 @@ from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._formats.arrow import BATCH_ROWS, arrow_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
 from streamcut._formats.containers.listing import Sources, split_inside
+from streamcut._formats.declared import NumberedVertices
 from streamcut._formats.edge_table import batch_of
 from streamcut._formats.files import File
 from streamcut._formats.folders import complete_folder, is_folder
@@ -29,7 +30,7 @@ from streamcut._formats.output import (
     write_runs,
 )
 from streamcut._formats.overwriting import refuse_overwriting
-from streamcut._formats.reader import NumberedVertices, ReadOptions
+from streamcut._formats.reader import ReadOptions
 from streamcut._formats.schema import Feature, check_ends
 from streamcut._formats.tables.checked import TableOptions
 from streamcut._formats.tables.vertex_tables import tables_by_type

@@ -12,7 +12,7 @@ from streamcut import StreamcutError
 from streamcut_beam import ExportShards, PartitionFiles
 from streamcut_beam._exporting import halo, writing
 from streamcut_beam._io import elements
-from streamcut_beam._loading import files
+from streamcut_beam._transforms import export
 from typed_graphs import files_in, frame_of, random_graph, write_chunked
 
 GRAPH = random_graph()
@@ -21,7 +21,7 @@ GRAPH = random_graph()
 @pytest.fixture(autouse=True)
 def in_small_tasks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(files, "SPAN_BYTES", 5000)
+    monkeypatch.setattr(export, "SPAN_BYTES", 5000)
     monkeypatch.setattr(writing, "FEATURE_SPAN_BYTES", 1000)
     monkeypatch.setattr(halo, "RANGE_VERTICES", 64)
     monkeypatch.setattr(elements, "PAGE_BYTES", 4000)

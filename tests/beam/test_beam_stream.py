@@ -164,6 +164,24 @@ def test_state_that_a_release_saved_is_taken_up():
     assert (metrics.value["vertices"], metrics.value["edges"]) == (6, 4)
 
 
+def test_a_released_savepoint_with_types_goes_on():
+    """It has the edges from user 0 to item 0, and from user 1 to item 1, in the parts 0 and 1."""
+    log, totals = ((RELEASED / "2/stream" / name).read_bytes() for name in ("log", "totals"))
+    assign = PartitionStream(2, buffer_edges=1)._assign
+    assign.setup()
+    (element,) = elements_of(Batch(np.array([1, 2]), np.array([2, 0])).with_types("user", "item"))
+
+    run, _ = assign.process(
+        (0, element), beam.window.GlobalWindow(), *map(Cell, ([], None, [log], totals, None, None))
+    )
+
+    assert pa.ipc.open_stream(run).read_all().to_pydict() == {
+        "vertex": [2, 2],
+        "part": [1, 0],
+        "type": ["item", "user"],
+    }
+
+
 @given(
     st.lists(st.lists(st.integers(-5, 60) | st.integers(2**40, 2**41) | st.sampled_from("abc"), unique=True))
 )

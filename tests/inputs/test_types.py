@@ -299,6 +299,21 @@ def test_bad_types_and_counts_are_refused(cli, arguments, cause):
 def test_a_misspelt_type_gets_a_notice(cli):
     outcome = cli("partition", write("g.csv", TYPED_CSV), "-k", 2, "--num-vertices", "usr=3")
     assert "no vertex of the type usr has an edge" in outcome.err
+    outcome = cli("partition", write("g.csv", TYPED_CSV + "User,0,item,0\n"), "-k", 2)
+    assert "'User' and 'user' are two types" in outcome.err
+
+
+def test_a_plugins_table_spells_the_types_in_the_ids():
+    jobs = {"source": ["user:0", "user:1"], "target": ["user:1", "item:0"], "frequency": [99, 99]}
+    result = streamcut.partition(write("g.csv", TYPED_CSV), 2, objective="workload", options={"jobs": jobs})
+    parts = typed_parts(result.to_pandas())
+    assert parts["user", 0] == parts["user", 1] == parts["item", 0]
+
+
+def test_partitioning_a_chunked_folder_needs_none_of_its_features():
+    for path in write_chunked(GRAPH, "chunked").glob("*-[xyz]?.numpy"):
+        path.unlink()
+    assert_is_the_graph(streamcut.partition("chunked", 3, balance="vertices,train_mask"))
 
 
 @pytest.mark.parametrize(

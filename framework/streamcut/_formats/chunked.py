@@ -5,12 +5,13 @@ import json
 import posixpath
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from streamcut._formats.feature_files import open_feature
 from streamcut._formats.files import File, StoredFile
 from streamcut._formats.reader import ReadOptions
-from streamcut._formats.schema import EdgeType, Feature, Schema, counts_of
+from streamcut._formats.schema import EdgeType, Features, Schema, counts_of
 from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote
 from streamcut._support.storage import Storage
@@ -74,12 +75,14 @@ def _described(file: File, metadata: dict[str, Any], storage: Storage) -> Chunke
         folder = posixpath.dirname(file.name)
         return [path if is_remote(path) else posixpath.join(folder, path) for path in files["data"]]
 
-    def features(key: str, types: list[str]) -> list[Feature]:
+    def features(key: str, types: list[str]) -> Features:
         found = (metadata.get(key) or {}).items()
         for type in (type for type, _ in found if type not in types):
             raise StreamcutError(f"{key} has the type {type}, which the graph has not")
         listed = ((type, name, paths_in(files)) for type, named in found for name, files in named.items())
-        return [open_feature(type, name, paths, storage) for type, name, paths in listed if paths]
+        return {
+            (of, name): partial(open_feature, of, name, paths, storage) for of, name, paths in listed if paths
+        }
 
     counts = counts_of(dict(zip(metadata["node_type"], _totals(metadata, "nodes"), strict=True)))
     edges = {}

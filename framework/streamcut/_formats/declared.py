@@ -1,15 +1,20 @@
-"""Graphs that come as one set of edges for each edge type."""
+"""Readers for what a graph declares: a set of edges for each edge type, and vertices by their number."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from streamcut._formats.reader import Reader, ReadOptions
+import numpy as np
+
+from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.schema import Counts, EdgeType
-from streamcut._graph.typed import UNTYPED
+from streamcut._graph.batch import Batch
+from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._support.errors import StreamcutError
 
 #: Opens the edges of one type.
 Opener = Callable[[ReadOptions], Sequence[Reader]]
+
+_LISTED_AT_ONCE = 1 << 18
 
 
 def readers_by_type(
@@ -29,3 +34,34 @@ def readers_by_type(
             reader.end_types = (type.source, type.target) if typed else None
             readers.append(reader)
     return readers
+
+
+class NumberedVertices(Reader):
+    """Lists the vertices that were declared by their number. A span is a range of them."""
+
+    def __init__(self, counts: Counts, typed: bool, bipartite: bool) -> None:
+        super().__init__("--num-vertices")
+        self._listed, self._typed, self.bipartite = counts, typed, bipartite
+
+    @property
+    def typed(self) -> bool:
+        return self._typed
+
+    def spans(self, size: int) -> list[Span]:
+        most, step = max(self._listed.values()), max(size // 8, _LISTED_AT_ONCE)
+        return [(start, start + step) for start in range(0, most, step)]
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for type, count in self._listed.items():
+            start, stop = (span[0], min(span[1], count)) if span else (0, count)
+            for first in range(start, stop, _LISTED_AT_ONCE):
+                run = np.arange(first, min(first + _LISTED_AT_ONCE, stop))
+                yield Batch(vertices=TypedIds.of_type(type, run) if self._typed else run)
+
+
+def check_counts(counts: Counts, typed: bool) -> None:
+    """Raise StreamcutError unless the counts go by type just if the graph does."""
+    if typed and set(counts) == {UNTYPED}:
+        raise StreamcutError("the graph has types, so --num-vertices needs them too, as in user=5,item=3")
+    if not typed and counts.keys() - {UNTYPED}:
+        raise StreamcutError("the graph has no types, so --num-vertices is one number")

@@ -121,7 +121,8 @@ class EdgeTable(Reader):
         if not self.carried:
             return batch
         columns = [read[p] if p in read else self._key_column(p, len(batch.sources)) for p in self.carried]
-        return batch._replace(columns=table_of([self.names[p] for p in self.carried], columns, self.is_text))
+        decimal = self.read_options.decimal or self.usual_decimal or "point" if self.is_text else None
+        return batch._replace(columns=table_of([self.names[p] for p in self.carried], columns, decimal))
 
 
 def key_column(value: str | None, rows: int) -> pa.Array:

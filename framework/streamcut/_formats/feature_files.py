@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.containers.listing import Sources
+from streamcut._formats.containers.listing import Sources, threads_to_open
 from streamcut._formats.files import File, binary_format, damage_reported, unchanged
 from streamcut._formats.graphs.columnar import npy_header
 from streamcut._formats.objects.features import ArrayFeature
@@ -23,6 +23,7 @@ from streamcut._model.table import KEY_NAMES
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
+from streamcut._support.threads import thread_map
 
 #: Some rows, and their ids if the file has any.
 _Run = tuple[Ids | None, np.ndarray]
@@ -32,7 +33,9 @@ def open_feature(of: str, name: str, source: Any, storage: Storage) -> Feature:
     """The feature in an array, or in the files of a path, a folder, a glob or a list of them."""
     paths = source if isinstance(source, list | tuple) else [source]
     if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        return FileFeature(of, name, [file for path in paths for file in _files_of(path, storage)])
+        threads = threads_to_open(list(map(os.fspath, paths)))
+        listed = thread_map(lambda path: _files_of(path, storage), paths, threads)
+        return FileFeature(of, name, [file for files in listed for file in files], threads)
     with faults_reported(f"the feature {name}", source):
         return ArrayFeature(of, name, source)
 
@@ -49,8 +52,8 @@ def _files_of(path: Any, storage: Storage) -> list[File]:
 class FileFeature(Feature):
     """Reads the rows of several files, one after the other."""
 
-    def __init__(self, of: str, name: str, files: Sequence[File]) -> None:
-        chunks = [_open_chunk(file) for file in files]
+    def __init__(self, of: str, name: str, files: Sequence[File], threads: int) -> None:
+        chunks = list(thread_map(_open_chunk, files, threads))
         self._chunks = [chunk for chunk in chunks if chunk.shape[0]] or chunks[:1]
         first = self._chunks[0]
         for chunk in self._chunks:
@@ -116,7 +119,8 @@ class _Parquet:
         self.file = file
         with damage_reported(file.name), open_parquet(file) as table:
             names = [name for name in table.schema_arrow.names if not name.startswith("__index_level_")]
-            self.key = next((name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")), None)
+            keys = [name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")]
+            self.key = keys[0] if keys and len(names) > 1 else None
             self._names = [name for name in names if name != self.key]
             self._groups = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
             firsts = [self._numbers(name, _first_value(table, name)) for name in self._names]

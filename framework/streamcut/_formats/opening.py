@@ -11,7 +11,7 @@ from typing import Any
 from streamcut._formats.chunked import Chunks, open_chunked
 from streamcut._formats.columns import IgnoredColumns
 from streamcut._formats.containers.listing import Sources, threads_to_open
-from streamcut._formats.declared import readers_by_type
+from streamcut._formats.declared import NumberedVertices, check_counts, readers_by_type
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import File
 from streamcut._formats.graphs.detect import open_reader
@@ -21,7 +21,7 @@ from streamcut._formats.graphs.shared_headers import settle_headers
 from streamcut._formats.input import Input
 from streamcut._formats.objects.gnn import open_gnn_graph
 from streamcut._formats.objects.graphs import open_object
-from streamcut._formats.reader import NumberedVertices, Reader, ReadOptions, check_counts
+from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.schema import EdgeType, Schema
 from streamcut._formats.settling import settle_columns
 from streamcut._graph.typed import UNTYPED

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from streamcut._graph import ids
 
-_FROM_TEXT = b"streamcut.from_text"
+_DECIMAL = b"streamcut.decimal"
 
 
-def table_of(names: Sequence[str], columns: Sequence[Any], is_text: bool) -> pa.Table:
-    """Arrow arrays as a table, which remembers whether its format had only text."""
+def table_of(names: Sequence[str], columns: Sequence[Any], decimal: str | None) -> pa.Table:
+    """Arrow arrays as a table. If their format had only text, it remembers that format's `decimal` mark."""
     plain = (
         column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         for column in columns
@@ -22,11 +22,12 @@ def table_of(names: Sequence[str], columns: Sequence[Any], is_text: bool) -> pa.
     # Arrow cannot pick rows out of views.
     views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
     arrays = [column.cast(views.get(column.type, column.type)) for column in plain]
-    return pa.table(arrays, list(names), metadata={_FROM_TEXT: b""} if is_text else None)
+    return pa.table(arrays, list(names), metadata=decimal and {_DECIMAL: decimal})
 
 
-def is_from_text(table: pa.Table) -> bool:
-    return _FROM_TEXT in (table.schema.metadata or {})
+def decimal_of(table: pa.Table) -> str | None:
+    """The decimal mark of a table that came from text, or None for one whose columns had types."""
+    return (table.schema.metadata or {}).get(_DECIMAL, b"").decode() or None
 
 
 def column_of(column: Any) -> pa.Array | pa.ChunkedArray:

@@ -5,21 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from streamcut._formats.files import File, unchanged
 from streamcut._formats.schema import Counts, EdgeType, check_ends, check_row_numbers, counts_of
 from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
-from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._graph.values import Locate
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
 
 #: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
 Span = tuple[int, int] | None
-
-_LISTED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,37 +122,6 @@ class Reader:
         check_ends(batch, self.counts, locate, self.bipartite)
         check_row_numbers(batch.vertices, self.counts, lambda _: self.name)
         return batch
-
-
-class NumberedVertices(Reader):
-    """Lists the vertices that were declared by their number. A span is a range of them."""
-
-    def __init__(self, counts: Counts, typed: bool, bipartite: bool) -> None:
-        super().__init__("--num-vertices")
-        self._listed, self._typed, self.bipartite = counts, typed, bipartite
-
-    @property
-    def typed(self) -> bool:
-        return self._typed
-
-    def spans(self, size: int) -> list[Span]:
-        most, step = max(self._listed.values()), max(size // 8, _LISTED_AT_ONCE)
-        return [(start, start + step) for start in range(0, most, step)]
-
-    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        for type, count in self._listed.items():
-            start, stop = (span[0], min(span[1], count)) if span else (0, count)
-            for first in range(start, stop, _LISTED_AT_ONCE):
-                run = np.arange(first, min(first + _LISTED_AT_ONCE, stop))
-                yield Batch(vertices=TypedIds.of_type(type, run) if self._typed else run)
-
-
-def check_counts(counts: Counts, typed: bool) -> None:
-    """Raise StreamcutError unless the counts go by type just if the graph does."""
-    if typed and set(counts) == {UNTYPED}:
-        raise StreamcutError("the graph has types, so --num-vertices needs them too, as in user=5,item=3")
-    if not typed and counts.keys() - {UNTYPED}:
-        raise StreamcutError("the graph has no types, so --num-vertices is one number")
 
 
 class TwoSided(Reader):

@@ -1,7 +1,7 @@
 """What a graph may declare beside its edges: their types, how many vertices it has, and features."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -80,6 +80,10 @@ class Feature:
             yield np.arange(start, start := start + len(run)), run
 
 
+#: How to open each feature, by the name of its type and its own. Partitioning opens only what it balances.
+Features = Mapping[tuple[str, str], Callable[[], Feature]]
+
+
 @dataclass(frozen=True)
 class Schema:
     """All that a graph declares. An edge list declares nothing."""
@@ -88,8 +92,8 @@ class Schema:
     counts: Counts = field(default_factory=dict)
     #: The edge types that were named, each with its number of edges if that was given.
     edge_types: Mapping[EdgeType, int | None] = field(default_factory=dict)
-    vertex_features: Sequence[Feature] = ()
-    edge_features: Sequence[Feature] = ()
+    vertex_features: Features = field(default_factory=dict)
+    edge_features: Features = field(default_factory=dict)
 
     def check_edges(self, found: Mapping[EdgeType | None, int]) -> None:
         """Raise StreamcutError unless so many edges of each type were declared."""

@@ -1,6 +1,8 @@
 """What a result must satisfy: weights, limits, floors, pins and the allowance of moves."""
 
 import math
+import re
+import unicodedata
 
 import numpy as np
 
@@ -64,8 +66,16 @@ def _notify_of_doubtful_settings(request: Request, state: State) -> None:
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
         state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
-    start = 0
+    _notify_of_doubtful_types(state)
+
+
+def _notify_of_doubtful_types(state: State) -> None:
+    """Give notice of types that may be slips: one without edges, or one spelt nearly as another is."""
+    start, spellings = 0, dict[str, str]()
     for type, count in type_counts(state).items():
+        letters = re.sub(r"\W", "", unicodedata.normalize("NFKC", type).casefold())
+        if (other := spellings.setdefault(letters, type)) != type:
+            state.notify(f"{other!r} and {type!r} are two types, as they are written")
         if not state.narrow("input.degrees")[start : (start := start + count)].any():
             state.notify(f"no vertex of the type {type} has an edge")
 

@@ -83,7 +83,9 @@ def _named(name: str, opened: Input, storage: Storage) -> list[Constraint]:
     with faults_reported(f"the attribute {name!r}", opened.nodes):
         if (given := opened.nodes.attribute(bare)) is not None:
             return [_by_node(values, opened.nodes) for values in _columns_of(name, given)] or [name]
-    features = tuple(feature for feature in opened.schema.vertex_features if feature.name == bare)
+    features = tuple(
+        opener() for (_, found), opener in opened.schema.vertex_features.items() if found == bare
+    )
     return [VertexFeatures(name, features) if features else name]
 
 

@@ -68,14 +68,14 @@ def feature_path(kind: str, feature: Feature) -> str:
 
 
 def _check_features(export: Export, vertices: Vertices, edges: dict[str, int]) -> None:
-    for feature in export.schema.vertex_features:
+    for feature in export.vertex_features:
         if len(feature) != (count := vertices.counts.get(feature.of, 0)):
             cause = f"the feature {feature} has {len(feature):,} rows, for {count:,} vertices"
             if not count:
                 raise StreamcutError(f"{cause}; the graph's types are {some_of(vertices.counts, 8)}")
             advice = "; if some have no edge, give --num-vertices to both partition and export"
             raise StreamcutError(cause + advice * (len(feature) > count))
-    for feature in export.schema.edge_features:
+    for feature in export.edge_features:
         if len(feature) != (count := edges.get(feature.of, 0)):
             raise StreamcutError(f"the feature {feature} has {len(feature):,} rows, for {count:,} edges")
 
@@ -92,7 +92,7 @@ def _totals(pieces: Sequence[Summary]) -> tuple[Counter[Any], dict[Any, set[str]
 def _vertex_types(
     export: Export, vertices: Vertices, pieces: Sequence[Summary], columns: pa.Schema
 ) -> list[Any]:
-    filled, features = _totals(pieces)[1], export.schema.vertex_features
+    filled, features = _totals(pieces)[1], export.vertex_features
     return [
         {
             "name": type,
@@ -106,7 +106,7 @@ def _vertex_types(
 
 def _edge_types(export: Export, pieces: Sequence[Summary], columns: pa.Schema) -> list[Any]:
     (counts, filled), by_type = _totals(pieces), export.numbers_edges_by_type
-    features = export.schema.edge_features
+    features = export.edge_features
     return [
         {
             "name": list(type),

@@ -37,11 +37,11 @@ def has_value(column: pa.ChunkedArray, is_text: bool) -> np.ndarray:
     return ids.to_numpy(present.cast(pa.int8()).combine_chunks()) > 0
 
 
-def kind_of(column: pa.ChunkedArray, present: np.ndarray, is_text: bool) -> pa.DataType:
-    """A column's type. For text, that is the narrowest from which its values can be told again."""
+def kind_of(column: pa.ChunkedArray, present: np.ndarray, decimal: str | None) -> pa.DataType:
+    """A column's type. For text with a `decimal` mark, that is the narrowest which holds its values."""
     import pyarrow.compute as pc
 
-    if not (is_text and _is_text(column.type)):
+    if not (decimal and _is_text(column.type)):
         return column.type
     if not present.any():
         return pa.null()
@@ -51,7 +51,8 @@ def kind_of(column: pa.ChunkedArray, present: np.ndarray, is_text: bool) -> pa.D
     if re.fullmatch("(?i)true|false", text[0].as_py()):
         return pa.bool_() if pc.all(pc.match_substring_regex(text, "(?i)^(true|false)$")).as_py() else _TEXT
     with contextlib.suppress(pa.ArrowInvalid):
-        largest = np.fmax.reduce(np.abs(ids.to_numpy(text.cast(pa.float64()))))
+        pointed = _with_points(text) if decimal == "comma" else text
+        largest = np.fmax.reduce(np.abs(ids.to_numpy(pointed.cast(pa.float64()))))
         is_long_integer = largest >= 2**53 and pc.any(pc.match_substring_regex(text, r"^-?\d{16,}$")).as_py()
         return _TEXT if is_long_integer or _has_codes(ids.Text.of(text)) else pa.float64()
     return _TEXT
@@ -98,9 +99,16 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
             if not (present := has_value(column, True)).any():
                 return pa.nulls(len(table), field.type)
             column = column if present.all() else pc.if_else(present, column, pa.scalar(None, column.type))
+            column = _with_points(column)  # only a decimal comma lets a column with commas be numbers
         return column.cast(field.type, safe=False)
 
     return pa.table(list(map(column_for, schema)), schema=schema)
+
+
+def _with_points(numbers: pa.Array) -> pa.Array:
+    import pyarrow.compute as pc
+
+    return pc.replace_substring(numbers, ",", ".")
 
 
 def _is_text(kind: pa.DataType) -> bool:

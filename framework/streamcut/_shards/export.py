@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from streamcut._formats.declared import NumberedVertices
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.feature_files import by_number, open_feature
 from streamcut._formats.input import Input
-from streamcut._formats.reader import NumberedVertices, Reader, TwoSided
-from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature, Schema
+from streamcut._formats.reader import Reader, TwoSided
+from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature, Features, Schema
 from streamcut._formats.tables.vertex_tables import VertexTableRuns, tables_by_type
 from streamcut._graph.typed import UNTYPED
 from streamcut._support.column_names import normalised, position_of
@@ -67,7 +69,9 @@ class Export:
 
     edges: Sequence[EdgeSource]
     tables: Sequence[VertexTableRuns]
-    schema: Schema  #: with the features that the user added
+    schema: Schema  #: without its features
+    vertex_features: Sequence[Feature]
+    edge_features: Sequence[Feature]
     halo: int
     owner: str
     typed: bool
@@ -86,11 +90,22 @@ class Export:
         table_options = opened.table_options()
         given = tables_by_type(vertex_table if options.data else None, table_options, storage)
         tables = [VertexTableRuns(source, type, table_options, storage) for type, source in given.items()]
-        schema = _with_features(opened, options, storage)
-        if schema.edge_features:
+        schema = replace(opened.schema, vertex_features={}, edge_features={})
+        of_vertices, of_edges = _features(opened, options, storage)
+        if of_edges:
             _refuse_doubtful_order(opened)
         has_relations = bool(opened.typed or declared or options.relation is not None)
-        return cls(edges, tables, schema, options.halo, options.owner, opened.typed, has_relations)
+        return cls(
+            edges,
+            tables,
+            schema,
+            of_vertices,
+            of_edges,
+            options.halo,
+            options.owner,
+            opened.typed,
+            has_relations,
+        )
 
     @property
     def numbers_edges_by_type(self) -> bool:
@@ -118,8 +133,8 @@ def _source(reader: Reader, options: ShardOptions) -> EdgeSource:
     return EdgeSource(reader.carrying(lambda name: options.data or name == relation), relation)
 
 
-def _with_features(opened: Input, options: ShardOptions, storage: Storage) -> Schema:
-    """The graph's schema with the user's features, which replace its own of the same names."""
+def _features(opened: Input, options: ShardOptions, storage: Storage) -> tuple[list[Feature], list[Feature]]:
+    """Open the vertices' and the edges' features. The user's replace the graph's of the same names."""
     schema, edge_types = opened.schema, list(map(str, opened.schema.edge_types)) or [str(PLAIN_EDGES)]
     vertex_types = list(schema.counts) if opened.typed else [UNTYPED]
 
@@ -137,16 +152,16 @@ def _with_features(opened: Input, options: ShardOptions, storage: Storage) -> Sc
         return of, name
 
     def features(
-        own: Sequence[Feature], given: Mapping[str, Any] | None, place: Callable[[str], tuple[str, str]]
+        own: Features, given: Mapping[str, Any] | None, place: Callable[[str], tuple[str, str]]
     ) -> list[Feature]:
-        added = (open_feature(*place(key), source, storage) for key, source in (given or {}).items())
-        kept = own if options.data else ()
-        return list({(feature.of, feature.name): feature for feature in (*kept, *added)}.values())
+        openers = dict(own) if options.data else {}
+        for key, source in (given or {}).items():
+            openers[place(key)] = partial(open_feature, *place(key), source, storage)
+        return [opener() for opener in openers.values()]
 
-    return replace(
-        schema,
-        vertex_features=features(schema.vertex_features, options.vertex_features, of_vertices),
-        edge_features=features(schema.edge_features, options.edge_features, of_edges),
+    return (
+        features(schema.vertex_features, options.vertex_features, of_vertices),
+        features(schema.edge_features, options.edge_features, of_edges),
     )
 
 

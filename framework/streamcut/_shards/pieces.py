@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.files import unchanged
-from streamcut._formats.other_columns import is_from_text
+from streamcut._formats.other_columns import decimal_of
 from streamcut._formats.schema import PLAIN_EDGES, UNNAMED_RELATION, EdgeType
 from streamcut._graph import ids
 from streamcut._shards.columns import Kinds, has_value, kind_of, renamed
@@ -76,7 +76,7 @@ def read_pieces(
             else:
                 yield from _table_runs(export, vertices, span)
 
-    for (origin, *_), alike in groupby(runs(), lambda run: (run[0], run[1].schema, is_from_text(run[1]))):
+    for (origin, *_), alike in groupby(runs(), lambda run: (run[0], run[1].schema, decimal_of(run[1]))):
         for piece in gathered(table for _, table in alike):
             yield _summary(vertices, origin, piece), piece
 
@@ -150,8 +150,8 @@ def _summary(vertices: Vertices, origin: EdgeSet | int, piece: pa.Table) -> Summ
     counts, kinds = np.bincount(codes, minlength=len(types)), {}
     found = {types[code]: (int(counts[code]), set[str]()) for code in np.flatnonzero(counts).tolist()}
     for name in (name for name in piece.column_names if name not in own):
-        present = has_value(piece[name], is_from_text(piece))
-        kinds[name] = kind_of(piece[name], present, is_from_text(piece))
+        present = has_value(piece[name], decimal_of(piece) is not None)
+        kinds[name] = kind_of(piece[name], present, decimal_of(piece))
         for type in found if present.all() else (types[code] for code in np.unique(codes[present]).tolist()):
             found[type][1].add(name)
     return Summary(

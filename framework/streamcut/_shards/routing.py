@@ -48,7 +48,7 @@ class FeatureSpan(NamedTuple):
 def feature_spans(export: Export, size: int | None = None) -> list[FeatureSpan]:
     """Ranges of rows of about `size` bytes, or else the whole features."""
     spans = []
-    for number, feature in enumerate(export.schema.vertex_features):
+    for number, feature in enumerate(export.vertex_features):
         step = max(size // max(feature.row_bytes, 1) if size else len(feature), 1)
         spans += [
             FeatureSpan(number, row, min(row + step, len(feature))) for row in range(0, len(feature), step)
@@ -78,7 +78,7 @@ class Router:
             yield Parcel(part, (TABLE, piece.origin), (piece.number,), table.take(ids.to_arrow(rows)))
 
     def route_feature(self, span: FeatureSpan) -> Iterator[Parcel]:
-        feature = self._export.schema.vertex_features[span.feature]
+        feature = self._export.vertex_features[span.feature]
         for number, (named, matrix) in enumerate(feature.runs_with_ids(span.start, span.stop)):
             named = TypedIds.of_type(feature.of, named) if self._export.typed else named
             vertices = self._vertices.find(named, f"the feature {feature}")
@@ -103,9 +103,9 @@ class Router:
         table, held = table.append_column("edge_id", ids.to_arrow(edge_ids)), {}
         for part, rows in self._holders_of_edges(sources, targets):
             yield Parcel(part, (EDGES, 0), (piece.number,), table.take(ids.to_arrow(rows)))
-            if self._export.schema.edge_features:
+            if self._export.edge_features:
                 held[part] = rows.astype(np.int32) // (1 + origin.mirrored)
-        for index, feature in enumerate(self._export.schema.edge_features):
+        for index, feature in enumerate(self._export.edge_features):
             if feature.of != str(origin.type) or not held:
                 continue
             first = 0

@@ -77,7 +77,7 @@ class ShardWriter:
         self._write_edges(folder, part, locals_, inbox)
         self._write_edge_features(folder, inbox)
         with_data = members if self._export.has_halo_data else members[hops == 0]
-        for index, feature in enumerate(self._export.schema.vertex_features):
+        for index, feature in enumerate(self._export.vertex_features):
             self._write_vertex_feature(folder, feature, with_data, inbox.tables((VERTEX_FEATURE, index)))
         if inbox.rows[LINES, 0]:
             with self._create(f"{folder}rows.libsvm") as file:
@@ -155,7 +155,7 @@ class ShardWriter:
             )
 
     def _write_edge_features(self, prefix: str, inbox: Inbox) -> None:
-        for index, feature in enumerate(self._export.schema.edge_features):
+        for index, feature in enumerate(self._export.edge_features):
             stream = EDGE_FEATURE, index
             self._write_npy(
                 prefix + feature_path("edge", feature), feature, inbox.rows[stream], inbox.tables(stream)

@@ -13,7 +13,7 @@ from streamcut_beam._exporting.reading import ReadPieces
 from streamcut_beam._exporting.writing import WriteShards
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
-from streamcut_beam._loading import files as loading
+from streamcut_beam._loading.files import SPAN_BYTES
 from streamcut_beam._transforms.paths import FilePath, Files, refuse_pipes
 
 
@@ -54,7 +54,7 @@ class ExportShards(beam.PTransform):
                 | "Wait" >> beam.combiners.Count.Globally()
             )
         progress = ready | "Read" >> ReadPieces(
-            self._export, self._partition, self._options, scratch, loading.SPAN_BYTES
+            self._export, self._partition, self._options, scratch, SPAN_BYTES
         )
         for hop in range(1, self._export.halo + 1):
             progress = progress | f"Hop{hop}" >> GrowHalos(scratch)

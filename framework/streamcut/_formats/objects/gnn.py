@@ -19,7 +19,7 @@ from streamcut._formats.objects.libraries import (
     opener_of,
 )
 from streamcut._formats.reader import Reader, ReadOptions
-from streamcut._formats.schema import PLAIN_EDGES, Counts, EdgeType, Feature, Schema
+from streamcut._formats.schema import PLAIN_EDGES, Counts, EdgeType, Features, Schema
 from streamcut._graph import ids
 from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._support.errors import StreamcutError
@@ -102,9 +102,10 @@ def _from_stores(
 def _from_data(graph: Any, read_options: ReadOptions) -> GnnGraph:
     reader, nodes = from_edge_index(graph, read_options)
     of_nodes = {} if is_edge_store(graph) else {name: graph[name] for name in graph.node_attrs()}
+    plain = str(PLAIN_EDGES)
     schema = Schema(
-        vertex_features=_features(UNTYPED, of_nodes, len(nodes.ids)),
-        edge_features=_features(str(PLAIN_EDGES), _edge_attributes(graph), graph.num_edges),
+        vertex_features=_features({UNTYPED: of_nodes}, {UNTYPED: len(nodes.ids)}),
+        edge_features=_features({plain: _edge_attributes(graph)}, {plain: graph.num_edges}),
     )
     return GnnGraph([reader], nodes, schema)
 
@@ -127,8 +128,11 @@ def _opened(
     schema = Schema(
         counts=counts,
         edge_types=dict.fromkeys(edges),
-        vertex_features=[f for type, found in features.items() for f in _features(type, found, counts[type])],
-        edge_features=[f for type, found in edges.items() for f in _features(str(type), *found[2:])],
+        vertex_features=_features(features, counts),
+        edge_features=_features(
+            {str(type): found.features for type, found in edges.items()},
+            {str(type): found.size for type, found in edges.items()},
+        ),
     )
     listed = ids.joined([TypedIds.of_type(type, np.arange(count)) for type, count in counts.items()])
     return GnnGraph(readers, Nodes(ids.without_types(listed) if set(counts) == {UNTYPED} else listed), schema)
@@ -143,5 +147,9 @@ def _readers(edges: _Edges, read_options: ReadOptions) -> list[Reader]:
     return [from_ends(sources, targets, weights, read_options, Nodes())[0]]
 
 
-def _features(of: str, attributes: Any, rows: int) -> list[Feature]:
-    return [ArrayFeature(of, name, value) for name, value in attributes.items() if is_matrix_of(value, rows)]
+def _features(attributes: Mapping[str, Any], rows: Mapping[str, int]) -> Features:
+    """Those attributes of each type that have a row for each of its nodes, or of its edges."""
+    found = ((of, name, value) for of, named in attributes.items() for name, value in named.items())
+    return {
+        (of, name): partial(ArrayFeature, of, name, v) for of, name, v in found if is_matrix_of(v, rows[of])
+    }

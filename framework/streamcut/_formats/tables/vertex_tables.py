@@ -39,14 +39,20 @@ def tables_by_type(source: Any, options: TableOptions, storage: Storage) -> dict
     if options.typed is not False:
         if isinstance(source, str) and (match := TYPED_PATH.fullmatch(source)) and not storage.match(source):
             return {match[1]: match[2]}
-        if isinstance(source, Mapping) and source and all(map(_is_table, source.items())):
+        if (
+            isinstance(source, Mapping)
+            and source
+            and all(_is_table(*item, options, storage) for item in source.items())
+        ):
             return dict(source)
     return {None: source}
 
 
-def _is_table(item: tuple[Any, Any]) -> bool:
-    type, table = item
-    return isinstance(type, str) and (isinstance(table, str | os.PathLike) or columns_of(table) is not None)
+def _is_table(key: Any, value: Any, options: TableOptions, storage: Storage) -> bool:
+    """Whether an item is a type and its table, and not a vertex and its value, or a column."""
+    if isinstance(value, str | os.PathLike):
+        return isinstance(key, str) and bool(options.typed or storage.match(os.fspath(value)))
+    return isinstance(key, str) and columns_of(value) is not None
 
 
 class VertexTableRuns:
@@ -69,7 +75,8 @@ class VertexTableRuns:
             table = CheckedTable(run, self._options, (), self._key)
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
-            columns = table_of(others, [run.columns[name] for name in others], run.is_text)
+            decimal = self._options.decimal or run.usual_decimal or "point" if run.is_text else None
+            columns = table_of(others, [run.columns[name] for name in others], decimal)
             yield table, vertex_ids(table, typed, self._type), columns
 
     def _columns(self, span: Any, choose: Choice) -> Iterator[Columns]:
