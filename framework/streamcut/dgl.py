@@ -8,8 +8,7 @@ import dgl  # before Arrow, for the reason that `import_dgl` gives
 
 from streamcut._api import export, partition
 from streamcut._export import check_folder, new_folder
-from streamcut._export.assignment import check_file_name
-from streamcut._export.distdgl import write_partitions
+from streamcut._export.distdgl import check_arguments, write_partitions
 from streamcut._formats.reader import ReadOptions
 from streamcut._partition import Partition
 from streamcut._shards.export import ShardOptions
@@ -28,7 +27,7 @@ def partition_graph(
     The arguments are those of `streamcut.partition`, and the features of `streamcut.export`. Unless `balance`
     says otherwise, a `DGLGraph` has each of its node types balanced.
     """
-    check_file_name(name, "the graph's name")
+    check_arguments(halo, name)
     check_folder(folder)
     options = ShardOptions.taken_from(arguments := {"halo": halo, **arguments})
     if isinstance(graph, dgl.DGLGraph) and len(graph.ntypes) > 1:

@@ -111,6 +111,17 @@ def test_one_call_does_it_for_a_graph_in_memory(name, k, halo):
         assert own.tolist() == np.flatnonzero(result.to_array(kind) == 0).tolist()
 
 
+def test_types_without_nodes_or_edges_are_kept():
+    graph = GRAPHS["typed"]
+    graph = graph._replace(
+        counts={**graph.counts, "absent": 0},
+        edges={**graph.edges, ("absent", "of", "user"): np.empty((0, 2), np.int64)},
+        vertex_data={**graph.vertex_data, "absent": {"x": np.empty((0, 3))}},
+    )
+    streamcut.dgl.partition_graph(in_dgl(graph), "g", 2, "out")
+    assert_loads(graph, "out/g.json", 2)
+
+
 def test_the_config_and_the_halo_are_those_of_dgls_own_partitioner(monkeypatch):
     whole = in_dgl(GRAPHS["typed"])
     result = streamcut.dgl.partition_graph(whole, "g", 3, "ours")
@@ -181,6 +192,8 @@ def test_what_dgl_cannot_take_is_refused():
     ):
         with pytest.raises(StreamcutError, match=cause):
             streamcut.dgl.partition_graph(*arguments)
+    with pytest.raises(StreamcutError, match="not rows and columns"):
+        streamcut.dgl.partition_graph(whole, "g", 2, "out", assignment="parsa")
     with pytest.raises(StreamcutError, match="halo of at least 1"):
         streamcut.dgl.partition_graph(whole, "g", 2, "out", halo=0)
     with pytest.raises(StreamcutError, match="no edge ids"):

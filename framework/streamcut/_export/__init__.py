@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcut._export.assignment import write_assignment
-from streamcut._export.distdgl import write_partitions
+from streamcut._export.distdgl import DEFAULT_NAME, check_arguments, write_partitions
 from streamcut._export.shards import write_shards
 from streamcut._graph.state import State
 from streamcut._job.result import metrics_of
@@ -20,7 +20,6 @@ from streamcut._shards.reading import Shards
 from streamcut._shards.vertices import Vertices
 from streamcut._support.drafts import draft
 from streamcut._support.errors import StreamcutError, unknown
-from streamcut._support.optional import import_dgl
 from streamcut._support.progress import phase
 from streamcut._support.storage import LOCAL
 
@@ -46,7 +45,7 @@ def check_layout(layout: str, options: ShardOptions, name: str | None, type_colu
             "--halo applies only to the layouts parquet and distdgl, as do features, --owner and --relation"
         )
     if layout == "distdgl":
-        import_dgl()
+        check_arguments(options.halo, name or DEFAULT_NAME)
 
 
 def export(
@@ -56,6 +55,8 @@ def export(
     request, by_rows = run.request, run.job.assignment.shape == "bipartite"
     if request.type_column is not None and request.settings.vertex_table is None:
         raise StreamcutError("--type-column needs --layout dgl and a --vertex-table")
+    if layout == "distdgl" and (by_rows or run.input.bipartite):
+        raise StreamcutError("DGL takes types, and not rows and columns; see user:item=FILE")
     if by_rows:
         check_for_rows(options.halo, options.owner)
     with new_folder(folder) as scratch, phase():

@@ -56,12 +56,18 @@ def write_partitions(shards: Shards, folder: Path, name: str | None) -> None:
     (folder / f"{name}.json").write_text(json.dumps(config, indent=2) + "\n")
 
 
-def _check(shards: Shards, name: str) -> None:
+def check_arguments(halo: int, name: str) -> None:
+    """Raise StreamcutError for what can be known to fail before any work is done."""
+    import_dgl()
     check_file_name(name, "the graph's name")
+    if not halo:
+        raise StreamcutError("DGL needs a halo of at least 1, as a part has all the edges into its nodes")
+
+
+def _check(shards: Shards, name: str) -> None:
+    check_arguments(shards.halo, name)
     if "edge_ids" not in shards.manifest:
         raise StreamcutError(f"{shards.folder} has no edge ids, which DGL needs; export it again")
-    if not shards.halo:
-        raise StreamcutError("DGL needs a halo of at least 1, as a part has all the edges into its nodes")
     if not shards.edge_types:
         raise StreamcutError("DGL needs a graph with edges")
     for word in {*shards.vertex_types, *(type.relation for type in shards.edge_types)}:
