@@ -7,8 +7,9 @@ import gc
 import logging
 import os
 import sys
+import types
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -22,6 +23,9 @@ from streamcut._cli.plugins import plugins
 from streamcut._support import interrupts
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.version import __version__
+
+# Just over 256 KB, which CPython rounds up to 512 KB.
+_FRAME_SLOTS = 33_000
 
 
 @click.group(
@@ -69,10 +73,20 @@ def main() -> NoReturn:
     # Importing makes many objects and no garbage, and a run then makes few objects at all.
     gc.set_threshold(200_000)
     interrupts.catch_interrupts()
-    status = run(sys.argv[1:])
+    status = _on_one_stack_chunk(run)(sys.argv[1:])
     interrupts.release_interrupts()
     gc.freeze()  # or the exit would search all our libraries' objects for cycles
     sys.exit(status)
+
+
+def _on_one_stack_chunk(function: Any) -> Any:
+    """The function with a frame so large that CPython gives it a chunk of stack with room for all its calls.
+
+    The usual chunks have 16 KB, and are mapped and unmapped whenever a call crosses their end. Where that
+    falls in one of the loops that importing Numba runs, a small run takes a fifth longer.
+    """
+    code = function.__code__.replace(co_stacksize=_FRAME_SLOTS)
+    return types.FunctionType(code, function.__globals__)
 
 
 def _fail(cause: str, status: int = 1) -> int:
