@@ -182,6 +182,13 @@ def test_gaps_clashes_and_repeats_in_a_table(caplog):
     assert "1 vertices have several rows" in caplog.text
 
 
+def test_a_matrix_in_a_table_may_lack_some_vertices():
+    for _, vertices, _ in export(vertex_table={"id": np.arange(100), "x": X[:100], "cube": X[:100, None]}):
+        has_row = vertices.vertex < 100
+        assert np.array_equal(vertices.x[has_row].tolist(), X[vertices.vertex[has_row]])
+        assert vertices.x[~has_row].isna().all() and vertices.cube[~has_row].isna().all()
+
+
 def test_a_decimal_comma_counts_only_where_it_is_usual_or_asked_for():
     for number, (content, arguments, expected) in enumerate(
         [

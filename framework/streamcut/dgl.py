@@ -24,13 +24,13 @@ def partition_graph(
 ) -> Partition:
     """Partition a graph, and write its parts with their features for `dgl.distributed.load_partition`.
 
-    The arguments are those of `streamcut.partition`, and the features of `streamcut.export`. Unless `balance`
-    says otherwise, a `DGLGraph` has each of its node types balanced.
+    The arguments are those of `streamcut.partition`, and the features of `streamcut.export`. Without
+    `balance` or `assignment`, a `DGLGraph` has each of its node types balanced.
     """
     check_arguments(halo, name)
     check_folder(folder)
     options = ShardOptions.taken_from(arguments := {"halo": halo, **arguments})
-    if isinstance(graph, dgl.DGLGraph) and len(graph.ntypes) > 1:
+    if isinstance(graph, dgl.DGLGraph) and len(graph.ntypes) > 1 and "assignment" not in arguments:
         arguments.setdefault("balance", "type:each")
     result = partition(graph, k, **arguments)
     shared = {key: value for key, value in arguments.items() if key in _FOR_BOTH}

@@ -6,13 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
-import torch_geometric.data
 import torch_geometric.loader
+from torch_geometric.data import Data, HeteroData
 
 from streamcut._api import partition
 from streamcut._export.tensors import fits_tensor, tensor_of
+from streamcut._formats.schema import EdgeType
 from streamcut._graph import ids
-from streamcut._shards.reading import Data, Shard, Shards
+from streamcut._graph.typed import UNTYPED
+from streamcut._shards.reading import Attribute, Shard, Shards
 
 __all__ = ["ClusterData", "load_shard"]
 
@@ -60,39 +62,45 @@ def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
     Beside their data, nodes have `n_id`, `part` and `hops`, and edges have `e_id` and `edge_owned`.
     """
     shards = Shards(folder)
-    shard, graph = (
-        Shard(shards, part),
-        torch_geometric.data.Data() if shards.is_plain else torch_geometric.data.HeteroData(),
-    )
+    shard, graph = Shard(shards, part), Data() if shards.is_plain else HeteroData()
     places = np.empty(len(shard.ids), np.int64)  # of each vertex among those of its type
     for code, type in enumerate(shards.vertex_types):
-        store, chosen = graph if shards.is_plain else graph[type], shard.ids.codes == code
-        store.num_nodes = count = int(np.count_nonzero(chosen))
-        places[chosen], named = np.arange(count), ids.take(shard.ids.ids, np.flatnonzero(chosen))
-        own = [Data(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")]
-        n_id = Data("n_id", named if ids.are_integers(named) else ids.simplest(named))
-        _enter(store, [n_id, *own, *shard.vertex_data(type, chosen)])
+        chosen = shard.ids.codes == code
+        places[chosen] = np.arange(np.count_nonzero(chosen))
+        _enter_nodes(graph if shards.is_plain else graph[type], shard, type, chosen)
     ends = np.stack([places[shard.edges.numbers(end)] for end in ("source", "target")])
-    names = {"owned": "edge_owned", "edge_id": "e_id", "weight": "edge_weight"}
     for code, edge_type in enumerate(shards.edge_types):
         store, chosen = graph if shards.is_plain else graph[tuple(edge_type)], shard.edge_codes == code
-        taken = set(store.keys())  # `Data` has one set of names for nodes and edges
-        own = [
-            Data(ours, shard.edges.numbers(name)[chosen])
-            for name, ours in names.items()
-            if name in shard.edges.names
-        ]
-        data = [
-            Data(f"edge_{n}" if n in taken else n, values) for n, values in shard.edge_data(edge_type, chosen)
-        ]
-        _enter(store, [Data("edge_index", ends[:, chosen]), *own])
-        if "edge_weight" in store:
-            store.edge_weight = store.edge_weight.to(torch.get_default_dtype())
-        _enter(store, data)
+        _enter_edges(store, shard, edge_type, chosen)
+        store.edge_index = tensor_of(ends[:, chosen])
     return graph
 
 
-def _enter(store: Any, data: Iterable[Data]) -> None:
+def _enter_nodes(store: Any, shard: Shard, type: str, chosen: np.ndarray) -> None:
+    named = ids.take(shard.ids.ids, np.flatnonzero(chosen))
+    # One type's ids may be integers, though another's make the column text.
+    named = named if type == UNTYPED or ids.are_integers(named) else ids.simplest(named)
+    own = (
+        Attribute(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")
+    )
+    store.num_nodes = len(named)
+    _enter(store, [Attribute("n_id", named), *own, *shard.vertex_data(type, chosen)])
+
+
+def _enter_edges(store: Any, shard: Shard, type: EdgeType, chosen: np.ndarray) -> None:
+    taken = set(store.keys())  # `Data` has one set of names for nodes and edges
+    for column, name, dtype in (
+        ("owned", "edge_owned", torch.bool),
+        ("edge_id", "e_id", torch.int64),
+        ("weight", "edge_weight", torch.get_default_dtype()),
+    ):
+        if column in shard.edges.names:
+            store[name] = tensor_of(shard.edges.numbers(column)[chosen]).to(dtype)
+    data = shard.edge_data(type, chosen)
+    _enter(store, (Attribute(f"edge_{name}" if name in taken else name, values) for name, values in data))
+
+
+def _enter(store: Any, data: Iterable[Attribute]) -> None:
     """Store numbers as tensors, and anything else as lists."""
     for name, values in data:
         if fits_tensor(values):

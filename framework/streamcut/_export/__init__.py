@@ -12,6 +12,7 @@ from streamcut._export.assignment import write_assignment
 from streamcut._export.distdgl import DEFAULT_NAME, check_arguments, write_partitions
 from streamcut._export.shards import write_shards
 from streamcut._graph.state import State
+from streamcut._graph.typed import UNTYPED
 from streamcut._job.result import metrics_of
 from streamcut._job.run import Run
 from streamcut._local.driver import run_locally
@@ -62,7 +63,8 @@ def export(
     with new_folder(folder) as scratch, phase():
         if layout == "dgl":
             state = run_locally(run)
-            write_assignment(request, state, run.input.schema.counts, scratch)
+            listed = {UNTYPED: len(run.input.nodes.ids)} if len(run.input.nodes.ids) else {}
+            write_assignment(request, state, run.input.schema.counts or listed, scratch)
             return metrics_of(state)
         wanted = Export.of(run.input, request.settings.vertex_table, options, LOCAL)
         state = run_locally(run)

@@ -18,7 +18,7 @@ from streamcut._export.tensors import fits_tensor, tensor_of
 from streamcut._graph import ids
 from streamcut._graph.block import offsets_of
 from streamcut._graph.dictionary import Dictionary
-from streamcut._shards.reading import Data, Shard, Shards
+from streamcut._shards.reading import Attribute, Shard, Shards
 from streamcut._support.errors import StreamcutError, log, some_of
 from streamcut._support.optional import import_dgl
 
@@ -157,11 +157,11 @@ def _write_part(shards: Shards, numbers: _NewNumbers, part: int, folder: Path) -
                 left_out.add(name.rpartition("/")[2])
         import_dgl().data.utils.save_tensors(str(folder / file), tensors)
 
-    def edge_data(type: Any, chosen: np.ndarray) -> Iterator[Data]:
+    def edge_data(type: Any, chosen: np.ndarray) -> Iterator[Attribute]:
         if "weight" in shard.edges.names and not any(
             "weight" in t["features"] for t in shards.edge_types.values()
         ):
-            yield Data("weight", shard.edges.numbers("weight")[chosen])
+            yield Attribute("weight", shard.edges.numbers("weight")[chosen])
         yield from shard.edge_data(type, chosen)
 
     vertices = {type: is_own & (shard.ids.codes == code) for code, type in enumerate(shards.vertex_types)}

@@ -73,7 +73,14 @@ def common_schema(found: Iterable[Kinds]) -> pa.Schema:
     kinds: dict[str, pa.DataType] = {}
     for name, kind in (column for columns in found for column in columns.items()):
         kinds[name] = kind if kinds.get(name, kind) == kind else _common(name, kinds[name], kind)
-    return pa.schema((name, _TEXT if kind == pa.null() else kind) for name, kind in kinds.items())
+    return pa.schema((name, _storable(kind)) for name, kind in kinds.items())
+
+
+def _storable(kind: pa.DataType) -> pa.DataType:
+    """A type for Parquet. Arrow cannot read a missing list back if the lists have a fixed size."""
+    if pa.types.is_fixed_size_list(kind):
+        return pa.large_list(_storable(kind.value_type))
+    return _TEXT if kind == pa.null() else kind
 
 
 def _common(name: str, first: pa.DataType, second: pa.DataType) -> pa.DataType:

@@ -56,7 +56,7 @@ class Shards:
         return [*self.vertex_types, *self.edge_types] == [UNTYPED, PLAIN_EDGES]
 
 
-class Data(NamedTuple):
+class Attribute(NamedTuple):
     """A column or a feature, for some of a shard's vertices or edges."""
 
     name: str
@@ -96,12 +96,12 @@ class Shard:
         types, codes = edge_types_of(self.ids.types, sources, self.edges["relation"], targets)
         return np.array([listed[type] for type in types], np.int32)[codes]
 
-    def vertex_data(self, type: str, chosen: np.ndarray) -> Iterator[Data]:
+    def vertex_data(self, type: str, chosen: np.ndarray) -> Iterator[Attribute]:
         """Yield the data of the vertices that are marked, which must all have this type."""
         of_type = self.ids.codes == self.ids.types.index(type)
         return self._data(self.vertices, self._shards.vertex_types[type], chosen, chosen[of_type])
 
-    def edge_data(self, type: EdgeType, chosen: np.ndarray) -> Iterator[Data]:
+    def edge_data(self, type: EdgeType, chosen: np.ndarray) -> Iterator[Attribute]:
         """Like `vertex_data`, for edges."""
         of_type = self.edge_codes == list(self._shards.edge_types).index(type)
         rows = chosen[of_type] if self._shards.numbers_edges_by_type else chosen
@@ -109,16 +109,16 @@ class Shard:
 
     def _data(
         self, table: "_Table", listed: Mapping[str, Any], chosen: np.ndarray, rows: np.ndarray
-    ) -> Iterator[Data]:
+    ) -> Iterator[Attribute]:
         for name in listed["columns"]:
             column = table[name].filter(pa.array(chosen))
             matrix = _filled(column, table[name])
-            yield Data(name, column if matrix is None else matrix)
+            yield Attribute(name, column if matrix is None else matrix)
         for name, path in listed["features"].items():
             path = f"{self._folder}/{path}"
             with damage_reported(path), LOCAL.open(path) as file:
                 matrix = np.load(file if isinstance(file, io.BufferedReader) else io.BytesIO(file.read()))
-            yield Data(name, matrix if rows.all() else matrix[np.flatnonzero(rows)])
+            yield Attribute(name, matrix if rows.all() else matrix[np.flatnonzero(rows)])
 
 
 class _Table:
