@@ -1,6 +1,8 @@
 """Shards that carry columns, features and edge ids, checked against the arrays that they came from."""
 
 import json
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -379,3 +381,32 @@ def test_an_assignment_without_a_count_says_how_many_lines_it_has(caplog):
     assert "_N.txt has 148 lines; if further nodes have no edge, give --num-vertices" in caplog.text
     streamcut.export(EDGES, PARTS, "whole", layout="dgl", num_vertices=150)
     assert np.loadtxt("whole/_N.txt", int).tolist() == PARTS.tolist()
+
+
+WITHOUT_PANDAS = """
+import sys
+
+class Absent:
+    def find_spec(self, name, *_):
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, Absent())
+import streamcut
+from streamcut._shards.reading import Shard, Shards
+
+for graph, tables in (("chunked", None), ("g.csv", {"user": "users.csv"})):
+    result = streamcut.partition(graph, 3, balance="type:each", vertex_table=tables)
+    assert len(result.to_array("user")) == list(result.types).count("user")
+    for halo in range(2):
+        streamcut.export(graph, result, f"{graph}-{halo}", halo=halo, vertex_table=tables)
+    shard = Shard(Shards(f"{graph}-1"), 0)
+    assert list(shard.vertex_data("user", shard.ids.codes == 2)) and shard.edge_codes.any()
+"""
+
+
+def test_none_of_it_needs_pandas():
+    write_chunked(TYPED, "chunked", "parquet", "parquet")
+    frame_of(TYPED).assign(note="text", stars=1.5).to_csv("g.csv")
+    write("users.csv", "id,age,is_new\n0,NA,true\n1,3,\n")
+    subprocess.run([sys.executable, "-c", WITHOUT_PANDAS], check=True)

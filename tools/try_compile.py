@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 GRAPH = ["generate", "communities", "--vertices", 100_000, "-o", "edges.txt"]
+# The script, and the adapters, which need their libraries. None has a kernel.
+NOT_IMPORTED = ("streamcut.__main__", "streamcut.dgl", "streamcut.pyg")
 ON_BEAM = ["--shards", 4, "--runner", "FnApiRunner"]
 JOBS = [
     ["-k", 32],
@@ -31,7 +33,7 @@ def uncompiled_kernels() -> Iterator[str]:
     assert not run(["compile"])
     for package in map(importlib.import_module, ("streamcut", "streamcut_plugins")):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            members = {} if found.name.endswith("__main__") else vars(importlib.import_module(found.name))
+            members = {} if found.name in NOT_IMPORTED else vars(importlib.import_module(found.name))
             for name, member in members.items():
                 # Helpers hold the GIL, and are compiled into their callers.
                 if (

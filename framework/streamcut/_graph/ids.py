@@ -53,7 +53,9 @@ def to_arrow(values: Ids) -> pa.Array:
 
 def to_numpy(numbers: pa.Array) -> np.ndarray:
     """A read-only view of numbers without nulls. Arrow's own method would import pandas too."""
-    return np.from_dlpack(numbers) if len(numbers) else np.empty(0, numbers.type.to_pandas_dtype())
+    if not len(numbers):  # it may have no buffer to share
+        return np.from_dlpack(pa.Array.from_buffers(numbers.type, 1, [None, pa.py_buffer(bytes(8))]))[:0]
+    return np.from_dlpack(numbers)
 
 
 def as_text(ids: Ids) -> pa.Array:
