@@ -69,12 +69,11 @@ from streamcut._model.table import vertex_ids
 from streamcut._shards.catalogue import MANIFEST, Catalogue
 from streamcut._shards.export import Export, ShardOptions, check_for_rows
 from streamcut._shards.halo import MOST_PARTS, Gains, Reach, groups_of
-from streamcut._shards.pieces import EdgeSet, Summary, read_pieces, spans_of
+from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary, read_pieces, spans_of
 from streamcut._shards.routing import (
     CUT,
     FeatureSpan,
     Parcel,
-    PlacedPiece,
     Router,
     feature_spans,
     lists_of_rows,

@@ -79,7 +79,7 @@ def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
 def _enter_nodes(store: Any, shard: Shard, type: str, chosen: np.ndarray) -> None:
     named = ids.take(shard.ids.ids, np.flatnonzero(chosen))
     # One type's ids may be integers, though another's make the column text.
-    named = named if type == UNTYPED or ids.are_integers(named) else ids.simplest(named)
+    named = named if type == UNTYPED else ids.simplest(named)
     own = (
         Attribute(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")
     )

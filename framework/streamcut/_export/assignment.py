@@ -79,8 +79,7 @@ def _node_types(request: Request, state: State) -> Iterator[tuple[str, ids.Ids, 
     sides = [side.ids for side in Numbering(state).sides]
     if column is None and is_typed(state) and len(sides) == 1:
         for name, rows in sides[0].by_type():
-            named = sides[0].ids[rows]
-            yield name, named if ids.are_integers(named) else ids.simplest(named), state.parts[rows]
+            yield name, ids.simplest(sides[0].ids[rows]), state.parts[rows]
         return
     if is_typed(state) and len(sides) == 2:
         raise StreamcutError("DGL takes types, or rows and columns, but not both; see --untyped")

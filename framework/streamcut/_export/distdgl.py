@@ -102,8 +102,7 @@ class _NewNumbers:
         self.named_otherwise = {}
         self._originals = np.empty(len(named), np.int64)
         for type, rows in self._known.ids.by_type():
-            plain = self._known.ids.ids[rows]
-            if not isinstance(plain := plain if ids.are_integers(plain) else ids.simplest(plain), np.ndarray):
+            if not ids.are_integers(plain := ids.simplest(self._known.ids.ids[rows])):
                 self.named_otherwise[type], plain = plain, np.arange(len(plain))
             self._originals[self._by_id[rows]] = plain
 

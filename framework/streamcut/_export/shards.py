@@ -12,8 +12,8 @@ from streamcut._executor.spool import release_freed_memory
 from streamcut._shards.catalogue import Catalogue
 from streamcut._shards.export import Export
 from streamcut._shards.halo import Reach, groups_of
-from streamcut._shards.pieces import EdgeSet, read_pieces, spans_of
-from streamcut._shards.routing import CUT, Parcel, PlacedPiece, Router, feature_spans, lists_of_rows
+from streamcut._shards.pieces import EdgeSet, PlacedPiece, read_pieces, spans_of
+from streamcut._shards.routing import CUT, Parcel, Router, feature_spans, lists_of_rows
 from streamcut._shards.tables import TableSpool
 from streamcut._shards.vertices import Vertices
 from streamcut._shards.writing import Inbox, ShardWriter, finish
@@ -35,11 +35,6 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
         read = track(read_pieces(export, vertices, spans_of(export), threads), "reading", lambda p: p[0].rows)
         kept = [(summary, spool.add(table)) for summary, table in read]
         catalogue = Catalogue.of(export, vertices, [summary for summary, _ in kept])
-
-        def pieces() -> Iterator[tuple[PlacedPiece, pa.Table]]:
-            for number, (summary, handle) in enumerate(kept):
-                yield PlacedPiece(number, summary.origin, catalogue.first_edge_ids[number]), spool.get(handle)
-
         writer, repeated = ShardWriter(export, vertices, catalogue, create), 0
         for group in groups_of(vertices.k):
             reach = Reach.of(vertices, group)
@@ -48,7 +43,8 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
                 reach = reach.extended(gains for table in edges for gains in reach.gains(table))
             release_freed_memory()
             for parts in _turns(reach, has_cut=not export.halo and group.start == 0):
-                parcels = _parcels(export, Router(export, vertices, reach, parts), pieces())
+                pieces = zip(catalogue.pieces, (spool.get(handle) for _, handle in kept), strict=True)
+                parcels = _parcels(export, Router(export, vertices, reach, parts), pieces)
                 repeated += _write_parts(writer, reach, parts, parcels, spare // 16)
     finish(catalogue, repeated, create)
 

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from streamcut._formats.containers.listing import Sources, threads_to_open
 from streamcut._formats.files import File, binary_format, damage_reported, unchanged
-from streamcut._formats.graphs.columnar import npy_header
+from streamcut._formats.graphs.columnar import npy_header, npy_values
 from streamcut._formats.objects.features import ArrayFeature
 from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.other_columns import is_list, matrix_of
@@ -98,11 +99,7 @@ class _Npy:
     def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
         width = math.prod(self.shape[1:])
         with self.file.open_seekable() as stream:
-
-            def read(place: int, count: int) -> np.ndarray:
-                stream.seek(self._start + place * self.dtype.itemsize)
-                return np.frombuffer(stream.read(count * self.dtype.itemsize), self.dtype, count)
-
+            read = partial(npy_values, stream, self._start, self.dtype)
             for first in range(start, stop, most):
                 count = min(most, stop - first)
                 if self._by_column and width:

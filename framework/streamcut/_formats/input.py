@@ -48,8 +48,11 @@ class Input:
 
     def used_keys(self) -> list[Keys]:
         """For each file, the values in its folders' names that are part of its edges."""
-        readers = (reader.reader if isinstance(reader, TwoSided) else reader for reader in self.readers)
-        return [reader.used_keys() for reader in readers if isinstance(reader, EdgeTable)]
+        return [reader.used_keys() for reader in self.as_written() if isinstance(reader, EdgeTable)]
+
+    def as_written(self) -> list[Reader]:
+        """The readers of the input's own records, without the reverses that `two_sided` adds."""
+        return [reader.reader if isinstance(reader, TwoSided) else reader for reader in self.readers]
 
     def stored_bytes(self) -> int:
         """The size of the files, as they are stored. A graph in memory has none."""

@@ -56,7 +56,12 @@ class Feature:
         self.of, self.name, self.dtype, self.shape = of, name, dtype.newbyteorder("="), shape
 
     def __str__(self) -> str:
-        return self.name if self.of in (UNTYPED, str(PLAIN_EDGES)) else f"{self.of}/{self.name}"
+        return "/".join(self.names)
+
+    @property
+    def names(self) -> list[str]:
+        """Its type, if the graph has any, and its name."""
+        return [self.name] if self.of in (UNTYPED, str(PLAIN_EDGES)) else [self.of, self.name]
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -94,6 +99,11 @@ class Schema:
     edge_types: Mapping[EdgeType, int | None] = field(default_factory=dict)
     vertex_features: Features = field(default_factory=dict)
     edge_features: Features = field(default_factory=dict)
+
+    @property
+    def has_edge_types(self) -> bool:
+        """Whether the edges came apart by type. Each type then has edge ids of its own."""
+        return bool(set(self.edge_types) - {PLAIN_EDGES})
 
     def check_edges(self, found: Mapping[EdgeType | None, int]) -> None:
         """Raise StreamcutError unless so many edges of each type were declared."""

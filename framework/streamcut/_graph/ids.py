@@ -97,10 +97,12 @@ def size_of(ids: Ids) -> int:
     return 0 if are_integers(ids) else len(Text.of(without_types(ids)).data)
 
 
-def simplest(text: pa.Array) -> Ids:
-    """The ids as integers if all of them are."""
-    integers = as_integers(text)
-    return text if (integers == NOT_AN_INTEGER).any() else integers
+def simplest(ids: Ids) -> Ids:
+    """Plain ids as integers if all of them are."""
+    if isinstance(ids, np.ndarray):
+        return ids
+    integers = as_integers(ids)
+    return ids if (integers == NOT_AN_INTEGER).any() else integers
 
 
 def joined(runs: Sequence[Ids]) -> Ids:

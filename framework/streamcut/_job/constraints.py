@@ -76,7 +76,7 @@ def _notify_of_doubtful_types(state: State) -> None:
         letters = re.sub(r"\W", "", unicodedata.normalize("NFKC", type).casefold())
         if (other := spellings.setdefault(letters, type)) != type:
             state.notify(f"{other!r} and {type!r} are two types, as they are written")
-        if not state.narrow("input.degrees")[start : (start := start + count)].any():
+        if not state.entries("input.degrees", slice(start, start := start + count)).any():
             state.notify(f"no vertex of the type {type} has an edge")
 
 

@@ -116,12 +116,13 @@ def _constraints_of(item: Any) -> list[Constraint]:
     if not has_methods(item, "items"):
         return list(_columns_of("balance", without_tensor(item)))
     by_vertex: Mapping[Any, Any] = dict(item.items())
-    value = {VALUE: list(by_vertex.values())}
-    plain, typed = ({**vertex_columns(list(by_vertex), typed), **value} for typed in (False, True))
-    tables = (
-        pa.table({name: arrow_of(column) for name, column in given.items()}) for given in (plain, typed)
-    )
-    return [VertexValues("balance", next(tables), next(tables) if TYPE in typed else None)]
+    keys, values = list(by_vertex), arrow_of(list(by_vertex.values()))
+
+    def table_of(columns: Mapping[str, Any]) -> pa.Table:
+        return pa.table({**{name: arrow_of(column) for name, column in columns.items()}, VALUE: values})
+
+    pairs = vertex_columns(keys, typed=True)
+    return [VertexValues("balance", table_of({"vertex": keys}), table_of(pairs) if TYPE in pairs else None)]
 
 
 def _columns_of(name: str, given: Any) -> list[VertexValues]:

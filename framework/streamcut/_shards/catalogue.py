@@ -9,10 +9,9 @@ from urllib.parse import quote
 import pyarrow as pa
 
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature
-from streamcut._graph.typed import UNTYPED
 from streamcut._shards.columns import common_schema
 from streamcut._shards.export import Export
-from streamcut._shards.pieces import EdgeSet, Summary
+from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary
 from streamcut._shards.vertices import Vertices
 from streamcut._support.errors import StreamcutError, some_of
 
@@ -28,15 +27,17 @@ class Catalogue:
     vertex_columns: pa.Schema
     edge_columns: pa.Schema
     weighted: bool
-    first_edge_ids: list[int]  #: by piece
+    pieces: list[PlacedPiece]
     manifest: dict[str, Any]
 
     @classmethod
     def of(cls, export: Export, vertices: Vertices, pieces: Sequence[Summary]) -> "Catalogue":
         """From the summaries of all pieces, in order. Raises StreamcutError for features that do not fit."""
-        sizes, first_edge_ids = Counter[EdgeType | None](), []
-        for origin, rows, *_ in pieces:
-            first_edge_ids.append(sizes[origin.type] if isinstance(origin, EdgeSet) else 0)
+        sizes, placed = Counter[EdgeType | None](), []
+        for number, (origin, rows, *_) in enumerate(pieces):
+            placed.append(
+                PlacedPiece(number, origin, sizes[origin.type] if isinstance(origin, EdgeSet) else 0)
+            )
             if isinstance(origin, EdgeSet):
                 sizes[origin.type] += rows // (1 + origin.mirrored)
         export.schema.check_edges(sizes)
@@ -52,18 +53,17 @@ class Catalogue:
             "records": sum(piece.rows for piece in edges),
             "owner": export.owner,
             "name": export.schema.name,
-            "edge_ids": "by_type" if export.numbers_edges_by_type else "input",
+            "edge_ids": "by_type" if export.schema.has_edge_types else "input",
             "vertex_types": _vertex_types(export, vertices, tables, schemas[0]),
             "edge_types": _edge_types(export, edges, schemas[1]),
         }
-        return cls(schemas[0], schemas[1], any(piece.weighted for piece in edges), first_edge_ids, manifest)
+        return cls(schemas[0], schemas[1], any(piece.weighted for piece in edges), placed, manifest)
 
 
 def feature_path(kind: str, feature: Feature) -> str:
     """Where a shard has a feature of this `kind`, vertex or edge."""
-    names = [feature.name] if feature.of in (UNTYPED, str(PLAIN_EDGES)) else [feature.of, feature.name]
     # A leading dot would hide the file, or lead out of the folder.
-    steps = (quote(name, safe=": ").replace(".", "%2E", name.startswith(".")) for name in names)
+    steps = (quote(name, safe=": ").replace(".", "%2E", name.startswith(".")) for name in feature.names)
     return f"{kind}_features/{'/'.join(steps)}.npy"
 
 
@@ -105,7 +105,7 @@ def _vertex_types(
 
 
 def _edge_types(export: Export, pieces: Sequence[Summary], columns: pa.Schema) -> list[Any]:
-    (counts, filled), by_type = _totals(pieces), export.numbers_edges_by_type
+    (counts, filled), by_type = _totals(pieces), export.schema.has_edge_types
     features = export.edge_features
     return [
         {

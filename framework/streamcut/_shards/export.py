@@ -11,7 +11,7 @@ from streamcut._formats.declared import NumberedVertices
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.feature_files import by_number, open_feature
 from streamcut._formats.input import Input
-from streamcut._formats.reader import Reader, TwoSided
+from streamcut._formats.reader import Reader
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature, Features, Schema
 from streamcut._formats.tables.vertex_tables import VertexTableRuns, tables_by_type
 from streamcut._graph.typed import UNTYPED
@@ -82,10 +82,10 @@ class Export:
     @classmethod
     def of(cls, opened: Input, vertex_table: Any, options: ShardOptions, storage: Storage) -> "Export":
         """Open the tables and the features, looking only at their heads."""
-        declared = set(opened.schema.edge_types) - {PLAIN_EDGES}
+        declared = opened.schema.has_edge_types
         if declared and options.relation is not None:
             raise StreamcutError("the graph declares its edge types, so --relation does not apply")
-        readers = (reader.reader if isinstance(reader, TwoSided) else reader for reader in opened.readers)
+        readers = opened.as_written()
         edges = [_source(reader, options) for reader in readers if not isinstance(reader, NumberedVertices)]
         table_options = opened.table_options()
         given = tables_by_type(vertex_table if options.data else None, table_options, storage)
@@ -106,11 +106,6 @@ class Export:
             opened.typed,
             has_relations,
         )
-
-    @property
-    def numbers_edges_by_type(self) -> bool:
-        """Whether each edge type has edge ids of its own, as it does if the types came apart."""
-        return bool(set(self.schema.edge_types) - {PLAIN_EDGES})
 
 
 def check_for_rows(halo: int, owner: str) -> None:

@@ -50,6 +50,14 @@ class Summary(NamedTuple):
     types: dict[Any, tuple[int, set[str]]]
 
 
+class PlacedPiece(NamedTuple):
+    """A piece, once the catalogue has placed it."""
+
+    number: int
+    origin: EdgeSet | int
+    first_edge_id: int
+
+
 def spans_of(export: Export, size: int | None = None) -> list[EdgeSpan | TableSpan]:
     """What can be read alone, in the order of the edge ids. Without a `size`, files are read whole."""
     edges = [

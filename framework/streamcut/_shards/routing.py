@@ -12,7 +12,7 @@ from streamcut._graph import ids
 from streamcut._graph.typed import TypedIds
 from streamcut._shards.export import Export
 from streamcut._shards.halo import Reach
-from streamcut._shards.pieces import EdgeSet, numbers_in
+from streamcut._shards.pieces import EdgeSet, PlacedPiece, numbers_in
 from streamcut._shards.vertices import Vertices
 
 #: Stands for a part, and gets the edges between parts if there is no halo.
@@ -29,14 +29,6 @@ class Parcel(NamedTuple):
     stream: tuple[int, int]  #: what they are of, and its index
     order: tuple[int, ...]  #: their place among the stream's parcels
     table: pa.Table
-
-
-class PlacedPiece(NamedTuple):
-    """A piece, once the catalogue has placed it."""
-
-    number: int
-    origin: EdgeSet | int
-    first_edge_id: int
 
 
 class FeatureSpan(NamedTuple):

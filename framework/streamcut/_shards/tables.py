@@ -24,7 +24,7 @@ def encoded(table: pa.Table) -> np.ndarray:
     return np.frombuffer(sink.getvalue(), np.uint8)
 
 
-def decoded(data: np.ndarray) -> pa.Table:
+def decoded(data: np.ndarray | bytes) -> pa.Table:
     return pa.ipc.open_stream(pa.py_buffer(data)).read_all()
 
 

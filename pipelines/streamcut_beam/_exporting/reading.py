@@ -10,7 +10,6 @@ import numpy as np
 from streamcut._driver import (
     Catalogue,
     Export,
-    PlacedPiece,
     Summary,
     TableOptions,
     check_for_rows,
@@ -75,8 +74,5 @@ def _store_pieces(
 def _catalogue(state: str, export: Export, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
     vertices, in_order = vertices_in(scratch, state), sorted(stored, key=lambda piece: piece[:2])
     catalogue = Catalogue.of(export, vertices, [summary for _, _, summary, _ in in_order])
-    pieces = [
-        (PlacedPiece(number, summary.origin, catalogue.first_edge_ids[number]), file)
-        for number, (_, _, summary, file) in enumerate(in_order)
-    ]
+    pieces = list(zip(catalogue.pieces, (file for *_, file in in_order), strict=True))
     return Progress(state, catalogue, pieces, [() for _ in groups_of(vertices.k)])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from streamcut._driver import Batch
+from streamcut._driver import Batch, encoded
 from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.messages import PAGE_BYTES
 
@@ -33,7 +33,4 @@ def table_elements(table: pa.Table) -> Iterator[bytes]:
         yield from table_elements(table.slice(0, len(table) // 2))
         yield from table_elements(table.slice(len(table) // 2))
         return
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    yield sink.getvalue().to_pybytes()
+    yield encoded(table).tobytes()

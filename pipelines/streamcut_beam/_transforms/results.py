@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 
-from streamcut._driver import UNTYPED, log, metrics_of
+from streamcut._driver import UNTYPED, decoded, log, metrics_of
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.messages import Message
 from streamcut_beam._transforms.delivery import Delivery
@@ -95,7 +95,7 @@ class Unpack(beam.PTransform):
 
 
 def _table_in(run: bytes, text_ids: bool) -> Any:
-    table = pa.ipc.open_stream(run).read_all()
+    table = decoded(run)
     return table.set_column(0, "vertex", table["vertex"].cast(pa.large_string())) if text_ids else table
 
 

@@ -3,6 +3,7 @@
 import io
 import tokenize
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -80,18 +81,21 @@ class Npy(ColumnReader):
 
     def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
         with self._file.open_seekable() as stream:
+            read = partial(npy_values, stream, self._start, self._dtype)
             for first in range(0, self._rows, most):
                 count = min(most, self._rows - first)
                 if self._by_column:
-                    columns = [self._read(stream, i * self._rows + first, count) for i in positions]
+                    columns = [read(i * self._rows + first, count) for i in positions]
                 else:
-                    run = self._read(stream, first * self._width, count * self._width)
+                    run = read(first * self._width, count * self._width)
                     columns = [run[position :: self._width] for position in positions]
                 yield first, list(map(arrow_of, columns))
 
-    def _read(self, stream: IO[bytes], start: int, count: int) -> np.ndarray:
-        stream.seek(self._start + start * self._dtype.itemsize)
-        return np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype, count)
+
+def npy_values(stream: IO[bytes], start: int, dtype: np.dtype, first: int, count: int) -> np.ndarray:
+    """Some values, in their stored order, of an array that begins at byte `start`."""
+    stream.seek(start + first * dtype.itemsize)
+    return np.frombuffer(stream.read(count * dtype.itemsize), dtype, count)
 
 
 def npy_header(file: File) -> tuple[tuple[int, ...], bool, np.dtype, int]:
