@@ -4,40 +4,27 @@ import json
 import sys
 import tempfile
 import time
-from functools import cache
 from pathlib import Path
 
 import chszlablib
-import mtkahypar
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from scipy import sparse
 
 import streamcut
 from harness import STREAMCUT, print_table, run
-from streamcut._formats.opening import open_input
-from streamcut._formats.reader import ReadOptions
+from hypergraphs import matrix_of, mt_kahypar, nets_of
 
 K = 16
 FILES = {"news20": "news20-multiclass.gz", "ibm01": "ibm01.hgr"}
-PARSA = {
+OURS = {
     "`parsa`": {},
     "`parsa --shards 8`": {"shards": 8},
     "`parsa --passes 5`": {"passes": 5},
     "`parsa --passes 5 --shards 8`": {"passes": 5, "shards": 8},
+    "`sketch`": {"assignment": "sketch"},
 }
 MILLIONS = (10, 30, 100)
-
-
-def matrix_of(path):
-    sides = zip(*(batch[:2] for batch in open_input(path, ReadOptions()).batches()), strict=True)
-    ends = tuple(np.unique(np.concatenate(ids), return_inverse=True)[1] for ids in sides)
-    return sparse.csr_array((np.ones(len(ends[0])), ends))
-
-
-def nets_of(matrix):
-    return [net.tolist() for net in np.split(matrix.tocsc().indices, matrix.tocsc().indptr[1:-1])]
 
 
 def at_random(matrix):
@@ -48,19 +35,6 @@ def freight(matrix):
     hypergraph = chszlablib.HyperGraph.from_edge_list(nets_of(matrix), matrix.shape[0])
     solve = chszlablib.Decomposition.stream_hypergraph_partition
     return lambda: solve(hypergraph, K, 3.0, objective="connectivity", num_streams_passes=5).assignment
-
-
-@cache
-def mt_kahypar_library():
-    return mtkahypar.initialize(2, False)
-
-
-def mt_kahypar(matrix):
-    context = mt_kahypar_library().context_from_preset(mtkahypar.PresetType.DEFAULT)
-    context.set_partitioning_parameters(K, 0.03, mtkahypar.Objective.KM1)
-    context.logging = False
-    hypergraph = mt_kahypar_library().create_hypergraph(context, *matrix.shape, nets_of(matrix))
-    return lambda: np.array(hypergraph.partition(context).get_partition())
 
 
 def timed(function):
@@ -79,12 +53,13 @@ def compare(name, matrix):
     for method, prepare in (
         ("random rows", at_random),
         ("FREIGHT, 5 passes", freight),
-        ("Mt-KaHyPar", mt_kahypar),
+        ("Mt-KaHyPar", lambda matrix: mt_kahypar(matrix, K, 0)),
     ):
         parts, seconds = timed(prepare(matrix))
         runs[method] = with_columns_placed(matrix, parts), seconds
-    streamcut.partition(matrix[:200], K, passes=2, shards=2)  # loads the kernels
-    for method, arguments in PARSA.items():
+    for arguments in OURS.values():
+        streamcut.partition(matrix[:2000], K, **arguments)  # loads the kernels
+    for method, arguments in OURS.items():
         runs[method] = timed(lambda arguments=arguments: streamcut.partition(matrix, K, **arguments).metrics)
     rows = []
     for method, (metrics, seconds) in runs.items():

@@ -53,16 +53,16 @@ def metis_two_constraints(graph: Forms, k: int, seed: int) -> Callable[[], Any]:
 
 
 @cache
-def _mt_kahypar() -> Any:
+def mt_kahypar_library() -> Any:
     return mtkahypar.initialize(2, False)
 
 
 def mt_kahypar(graph: Forms, k: int, seed: int, preset: str = "DEFAULT") -> Callable[[], Any]:
-    context = _mt_kahypar().context_from_preset(getattr(mtkahypar.PresetType, preset))
+    context = mt_kahypar_library().context_from_preset(getattr(mtkahypar.PresetType, preset))
     context.set_partitioning_parameters(k, 0.03, mtkahypar.Objective.CUT)
     context.logging = False
     mtkahypar.set_seed(seed)
-    loaded = _mt_kahypar().graph_from_file(str(graph.file), context)
+    loaded = mt_kahypar_library().graph_from_file(str(graph.file), context)
     return lambda: loaded.partition(context).get_partition()
 
 

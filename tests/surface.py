@@ -6,7 +6,7 @@ import streamcut
 import streamcut.plugin
 
 # Users are handed these, and never make one.
-GIVEN = (streamcut.Partition, streamcut.plugin.Job)
+GIVEN = (streamcut.Partition, streamcut.EdgePartition, streamcut.plugin.Job)
 
 
 def parameters(name, function):

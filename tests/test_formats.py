@@ -61,6 +61,7 @@ SAMPLES = {
     "metis": ("34 78\n" + lists(lambda _, near: joined(near)), PLAIN),
     "adjlist": (lists(lambda v, near: joined([v, *near])), PLAIN),
     "hmetis": ("34 35\n" + lists(lambda _, near: joined([*near, 35])), None),
+    "mesh": ("34\n" + lists(lambda v, near: joined([*sorted({v, *near}), 35, 36])), None),
     "libsvm": (lists(lambda v, near: "+1 " + joined(f"{other}:0.5" for other in sorted(near))), None),
     "jsonl": (lines('{{"source": {}, "target": {}, "weight": {}}}'), WEIGHTED),
 }
@@ -140,7 +141,11 @@ def test_a_saved_form_reads_as_the_clean_file(file, name, form):
     sample, expected = SAMPLES[name]
     clean = records(file(sample, "clean"))
     assert records(file(FORMS[form](sample))) == clean
-    assert undirected(clean) == expected if expected else len(clean) == 156 + 34 * (name == "hmetis")
+    assert (
+        undirected(clean) == expected
+        if expected
+        else len(clean) == 156 + 34 * {"hmetis": 1, "mesh": 3}.get(name, 0)
+    )
 
 
 @pytest.mark.parametrize("name", SAMPLES)

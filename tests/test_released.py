@@ -14,6 +14,7 @@ import streamcut
 import streamcut.plugin
 import streamcut.testing
 import streamcut_beam
+from checker import replication_factor
 from graphs import assert_balanced, cut_of, parts_of
 from streamcut._cli import commands
 from streamcut._cli.plugins import describe_plugins
@@ -36,6 +37,7 @@ def surface():
             yield f"{kind} {plugin['name']}"
             yield from (f"{kind} {plugin['name']} --set {option['name']}" for option in plugin["options"])
     yield from (f"measure {name}" for name in streamcut.partition(EDGES, 3).metrics)
+    yield from (f"measure of edges {name}" for name in streamcut.partition_edges(EDGES, 3).metrics)
 
 
 def test_the_public_surface_is_the_pinned_one():
@@ -58,6 +60,12 @@ def test_a_stored_partition_of_another_shape_opens(name, measure):
     else:
         expected = table.vertex.map(dict(GRAPH.degree)).groupby(table.part).sum().max()
     assert streamcut.evaluate(EDGES, RELEASED / f"1/{name}.csv")[measure] == expected
+
+
+@pytest.mark.parametrize("name", ["parts.csv", "parts.parquet", "folder"])
+def test_a_stored_edge_partition_opens(name):
+    expected = replication_factor(pd.read_csv(RELEASED / "edges-1/parts.csv").to_numpy().tolist())
+    assert streamcut.evaluate(EDGES, RELEASED / "edges-1" / name)["replication_factor"] == expected
 
 
 def test_a_later_partition_is_refused(tmp_path):

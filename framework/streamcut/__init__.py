@@ -11,18 +11,28 @@ from streamcut._support.version import __version__ as __version__
 # Importing `typing` would lengthen the moment in which Ctrl-C is not yet caught.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from streamcut._api import evaluate, export, partition
+    from streamcut._api import evaluate, export, partition, partition_edges
+    from streamcut._edges.result import EdgePartition
     from streamcut._partition import Partition
     from streamcut._support.errors import StreamcutError
 del TYPE_CHECKING
 
-__all__ = ["Partition", "StreamcutError", "evaluate", "export", "partition"]
+__all__ = [
+    "EdgePartition",
+    "Partition",
+    "StreamcutError",
+    "evaluate",
+    "export",
+    "partition",
+    "partition_edges",
+]
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
 _MODULES = {
+    "EdgePartition": "_edges.result",
     "Partition": "_partition",
     "StreamcutError": "_support.errors",
-    **dict.fromkeys(("evaluate", "export", "partition"), "_api"),
+    **dict.fromkeys(("evaluate", "export", "partition", "partition_edges"), "_api"),
 }
 
 

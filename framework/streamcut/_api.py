@@ -5,10 +5,8 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from streamcut._dispatch import run_export, run_partition
-from streamcut._job.result import metrics_of
-from streamcut._job.run import Run
-from streamcut._local.driver import run_locally
+from streamcut._dispatch import run_edge_partition, run_evaluation, run_export, run_partition
+from streamcut._edges.result import EdgePartition
 from streamcut._model.interface import Preset
 from streamcut._partition import Partition
 
@@ -74,6 +72,46 @@ def partition(
     return result
 
 
+def partition_edges(
+    graph: Any,
+    k: int,
+    *,
+    assignment: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    passes: int | None = None,
+    preset: Preset | None = None,
+    imbalance: float = 0.03,
+    seed: int = 0,
+    format: str | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    bipartite: bool = False,
+    ids: Literal["text", "integer"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    source_type: str | int | None = None,
+    target_type: str | int | None = None,
+    untyped: bool = False,
+    num_vertices: int | Mapping[str, int] | None = None,
+    memory: int | str = "1G",
+    threads: int | None = None,
+    shards: int = 1,
+    runner: str | None = None,
+    beam_options: Sequence[str] = (),
+) -> EdgePartition:
+    """Split a graph's edges into k equal parts, with few copies of the vertices.
+
+    Every record of the graph is an edge, be it a repeat or a self loop, and weights play no part. The
+    arguments are those of `partition`. The assignments are sketch, hdrf and dbh.
+    """
+    arguments = {name: value for name, value in locals().items() if name != "graph"}
+    started = time.perf_counter()
+    result = run_edge_partition(graph, **arguments)
+    result.metrics["seconds"] = time.perf_counter() - started
+    return result
+
+
 def evaluate(
     graph: Any,
     partition: Any,
@@ -107,11 +145,12 @@ def evaluate(
     """Measure any partition of a graph, as `Partition.metrics` does.
 
     `partition` is a file, a `Partition`, a table, a dictionary by vertex, or the parts in the order of the
-    vertices' ids. An `objective` adds its own measures.
+    vertices' ids. An `objective` adds its own measures. An `EdgePartition`, or a file or table of source,
+    target and part, gets the measures of one.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("graph", "partition")}
     started = time.perf_counter()
-    metrics = metrics_of(run_locally(Run.of_evaluation(graph, partition, arguments)))
+    metrics, _ = run_evaluation(graph, partition, arguments)
     return {**metrics, "seconds": time.perf_counter() - started}
 
 

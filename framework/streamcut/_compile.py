@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._api import export, partition
+from streamcut._api import export, partition, partition_edges
 from streamcut._job.registry import KINDS, Registry
+from streamcut._model.interface import Assignment
 from streamcut._support.errors import StreamcutError, log
 
 _VERTICES = 1000
@@ -31,13 +32,24 @@ def compile_all(say: Callable[[str], None]) -> None:
         for kind in KINDS:
             for name, plugin in sorted(Registry().plugins[kind].items()):
                 try:
-                    for arguments in plugin.compile_with:
-                        _run(edges, {"assignment": "greedy", kind: name, **arguments})
+                    _compile_plugin(edges, kind, plugin)
                     say(f"{kind} {name}")
                 except StreamcutError as error:
                     say(f"{kind} {name}: skipped, as {error}")
     finally:
         log.setLevel(level)
+
+
+def _compile_plugin(edges: np.ndarray, kind: str, plugin: Any) -> None:
+    shape = getattr(plugin, "shape", None)
+    for arguments in plugin.compile_with:
+        _run(
+            edges,
+            {"assignment": "greedy", kind: plugin.name, **arguments},
+            partition_edges if shape == "edges" else partition,
+        )
+    if shape == "disjoint" and plugin.for_shape is not Assignment.for_shape:
+        _run(edges, {kind: plugin.name}, partition_edges)
 
 
 def _edges() -> np.ndarray:
@@ -47,10 +59,10 @@ def _edges() -> np.ndarray:
     return np.column_stack([np.tile(ring, 7), np.concatenate([*near, random.integers(20, size=_VERTICES)])])
 
 
-def _run(edges: np.ndarray, arguments: dict[str, Any]) -> None:
+def _run(edges: np.ndarray, arguments: dict[str, Any], function: Callable[..., Any] = partition) -> None:
     for k in [arguments["k"]] if "k" in arguments else _KS:
         for shards in (1, 2):
-            partition(**{"graph": edges, **arguments, "k": k, "shards": shards})
+            function(**{"graph": edges, **arguments, "k": k, "shards": shards})
 
 
 def _hard_cases() -> Iterator[dict[str, Any]]:

@@ -4,9 +4,14 @@ import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from streamcut._edges.evaluation import evaluate_edges
+from streamcut._edges.reading import places_edges
+from streamcut._edges.result import EdgePartition
 from streamcut._graph.state import State
+from streamcut._job.request import Request
+from streamcut._job.result import metrics_of
 from streamcut._job.run import Run, paths_of, split_arguments
-from streamcut._local.driver import run_locally
+from streamcut._local.driver import run_keeping_input, run_locally
 from streamcut._shards.export import ShardOptions
 from streamcut._support.errors import StreamcutError
 
@@ -46,15 +51,47 @@ def run_partition(
     return Outcome(launched.state, launched.originals, shards=settings.shards, inputs=inputs)
 
 
+def run_edge_partition(
+    graph: Any, *, runner: str | None, beam_options: Sequence[str], **arguments: Any
+) -> EdgePartition:
+    """Place edges locally or on a runner. The arguments are those of `streamcut.partition_edges`."""
+    settings, read_options = split_arguments(arguments, of_edges=True)
+    inputs = paths_of(graph, settings)
+    if runner is None:
+        if beam_options:
+            raise StreamcutError("Beam options need a runner")
+        run = Run.of_partition(graph, settings, read_options, of_edges=True)
+        return EdgePartition(run.request, *run_keeping_input(run), run.input.originals, inputs)
+    launched = _launcher().launch(
+        graph, settings, read_options, runner, beam_options, None, True, of_edges=True
+    )
+    return EdgePartition(
+        Request(settings, "edges"), launched.state, launched.graph, launched.originals, inputs
+    )
+
+
 def write_on_runner(
-    graph: Any, output: str | None, *, runner: str, beam_options: Sequence[str], **arguments: Any
+    graph: Any,
+    output: str | None,
+    *,
+    runner: str,
+    beam_options: Sequence[str],
+    of_edges: bool = False,
+    **arguments: Any,
 ) -> State:
     """Partition a graph in a pipeline that writes the output itself. Only the summary's arrays come back."""
+    settings, read_options = split_arguments(arguments, of_edges)
     return (
-        _launcher()
-        .launch(graph, *split_arguments(arguments), runner, beam_options, output, whole=False)
-        .state
+        _launcher().launch(graph, settings, read_options, runner, beam_options, output, False, of_edges).state
     )
+
+
+def run_evaluation(graph: Any, partition: Any, arguments: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """A partition's measures, and the traffic between its parts unless it is one of edges."""
+    if places_edges(partition, arguments["encoding"]):
+        return evaluate_edges(graph, partition, arguments), None
+    state = run_locally(Run.of_evaluation(graph, partition, arguments))
+    return metrics_of(state), state["traffic"]
 
 
 def run_export(
@@ -82,6 +119,8 @@ def run_export(
         return _launcher().launch_export(
             graph, partition, folder, runner, beam_options, {**arguments, **vars(options)}
         )
+    if places_edges(partition, arguments["encoding"]):
+        return _export.export_edges(graph, partition, folder, layout, options, arguments)
     carries = options.data and layout != "dgl"
     return _export.export(
         Run.of_evaluation(graph, partition, arguments, type_column, carries), folder, layout, options, name

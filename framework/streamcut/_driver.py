@@ -24,6 +24,7 @@ from streamcut._formats.output import (
     GROUP_ROWS,
     check_output,
     file_rows,
+    notified,
     notify_of_formulas,
     output_suffix,
     write_in_folder,
@@ -56,17 +57,19 @@ from streamcut._graph.summaries import (
 )
 from streamcut._graph.typed import UNTYPED, TypedIds, partly_typed
 from streamcut._graph.values import shown
+from streamcut._job.edge_result import edge_tables
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
 from streamcut._job.plans import partition_plan
 from streamcut._job.registry import KINDS, Registry
-from streamcut._job.request import Request
+from streamcut._job.request import Problem, Request
 from streamcut._job.result import metrics_of, rows_in, rows_of
-from streamcut._job.run import Run, settings_for, split_arguments
+from streamcut._job.run import Run, problem_of, settings_for, split_arguments
 from streamcut._job.settings import Settings
-from streamcut._model.interface import Job, Shape
+from streamcut._model.interface import Job
 from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of, take_writes
 from streamcut._model.table import vertex_ids
 from streamcut._shards.catalogue import MANIFEST, Catalogue
+from streamcut._shards.edge_files import write_edge_file, write_edge_files
 from streamcut._shards.export import Export, ShardOptions, check_for_rows
 from streamcut._shards.halo import MOST_PARTS, Gains, Reach, groups_of
 from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary, read_pieces, spans_of
@@ -138,6 +141,7 @@ __all__ = [
     "Piece",
     "PlacedPiece",
     "Plan",
+    "Problem",
     "Ranges",
     "Reach",
     "ReadOptions",
@@ -148,7 +152,6 @@ __all__ = [
     "Router",
     "Run",
     "Settings",
-    "Shape",
     "ShardOptions",
     "ShardWriter",
     "Sorter",
@@ -187,6 +190,7 @@ __all__ = [
     "count_records",
     "decoded",
     "draft_name",
+    "edge_tables",
     "encoded",
     "exchanges_of",
     "feature_spans",
@@ -210,6 +214,7 @@ __all__ = [
     "named_ends",
     "narrowest",
     "new_graph",
+    "notified",
     "notify_of_formulas",
     "notify_of_words",
     "offsets_of",
@@ -221,6 +226,7 @@ __all__ = [
     "parts_in",
     "paths_in",
     "phase",
+    "problem_of",
     "read_pieces",
     "refuse_overwriting",
     "register_graph",
@@ -249,6 +255,8 @@ __all__ = [
     "unknown",
     "vertex_ids",
     "words_among",
+    "write_edge_file",
+    "write_edge_files",
     "write_in_folder",
     "write_runs",
 ]

@@ -14,7 +14,7 @@ from streamcut._graph import ids
 from streamcut._graph.numbering import MAX_VERTICES
 from streamcut._graph.state import State
 from streamcut._graph.typed import UNTYPED
-from streamcut._job.result import LEADING_MEASURES, metrics_of, table_of
+from streamcut._job.result import headline_of, metrics_of, table_of
 from streamcut._support.errors import StreamcutError, some_of, unknown
 from streamcut._support.storage import LOCAL
 
@@ -42,7 +42,7 @@ class Partition:
         self.metrics = metrics_of(state)
 
     def __repr__(self) -> str:
-        return f"Partition({', '.join(f'{name}={self.metrics[name]:.7g}' for name in LEADING_MEASURES)})"
+        return f"Partition({headline_of(self.metrics)})"
 
     def __streamcut_table__(self) -> pa.Table:
         """The table that streamcut reads when it is given this result. Any made-up ids stay as they are."""

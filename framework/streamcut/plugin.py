@@ -1,12 +1,14 @@
 """Everything that a plugin needs. The built-in plugins import nothing else from streamcut."""
 
 from streamcut._core.appraisal import Appraise, keep_best
+from streamcut._core.columns import PlaceColumns
 from streamcut._core.gather import gather
 from streamcut._core.lightest import fill_lightest
 from streamcut._core.loads import add_load, can_spare, fits, part_loads, share_of_room
 from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.restream import Restream
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
+from streamcut._graph.records import arc_records, owns
 from streamcut._graph.state import Arrays, State
 from streamcut._model.hookspec import hookimpl
 from streamcut._model.interface import Assignment, Job, Objective, Ordering, Size, Tables
@@ -29,6 +31,7 @@ __all__ = [
     "Objective",
     "Ordering",
     "Pass",
+    "PlaceColumns",
     "Plan",
     "Restream",
     "Size",
@@ -39,6 +42,7 @@ __all__ = [
     "Table",
     "Tables",
     "add_load",
+    "arc_records",
     "arc_weight",
     "arcs_of",
     "can_spare",
@@ -55,6 +59,7 @@ __all__ = [
     "offsets_of",
     "only_if",
     "option",
+    "owns",
     "part_loads",
     "prefetch",
     "restream_in_parallel",

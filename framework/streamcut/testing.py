@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._api import partition
+from streamcut._api import partition, partition_edges
+from streamcut._edges.result import EdgePartition
 from streamcut._executor.executor import Graph
 from streamcut._executor.spool import SpooledGraph
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State, save_arrays
+from streamcut._job.registry import Registry
 from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
 from streamcut._model.stages import Pass, Stream, label_of
@@ -44,10 +46,12 @@ class Conformance:
 
     def test_every_vertex_is_placed(self) -> None:
         result = self._partition()
-        homes = _homes(result)
-        assert sorted(result.vertices[homes]) == np.unique(self.edges()).tolist(), (
-            "each vertex needs one part"
-        )
+        if isinstance(result, EdgePartition):
+            records = np.column_stack([result.sources, result.targets])
+            assert sorted(records.tolist()) == sorted(self.edges().tolist()), "each edge needs one part"
+        else:
+            placed = sorted(result.vertices[_homes(result)])
+            assert placed == np.unique(self.edges()).tolist(), "each vertex needs one part"
         assert 0 <= result.parts.min() <= result.parts.max() < self.k, "parts run from 0 to k - 1"
 
     def test_balance_holds(self) -> None:
@@ -75,7 +79,7 @@ class Conformance:
             for stage in run.plan:
                 driver.graphs = {name: _row_by_row(graph) for name, graph in driver.graphs.items()}
                 driver.run(stage)
-            _assert_same(self._partition(), Partition(driver.state), "where blocks end")
+            _assert_same(self._partition(), _result_of(run, driver), "where blocks end")
 
     def test_state_survives_saving(self) -> None:
         """Each stage runs on a state that was just loaded, in a plan that was just made."""
@@ -86,18 +90,30 @@ class Conformance:
                 stage = self._run(shards=2).plan[number]
                 driver.state = _saved_and_loaded(driver.state)
                 driver.run(_watched(stage) if isinstance(stage, Pass) else stage)
-            _assert_same(self._partition(shards=2), Partition(driver.state), "something outside the state")
+            _assert_same(self._partition(shards=2), _result_of(run, driver), "something outside the state")
 
     def test_both_drivers_agree(self) -> None:
         for shards in (1, 2):
             on_beam = self._partition(shards=shards, runner="FnApiRunner")
             _assert_same(self._partition(shards=shards), on_beam, f"the driver, with {shards} shards")
 
-    def _partition(self, edges: np.ndarray | None = None, **more: Any) -> Partition:
-        return partition(self.edges() if edges is None else edges, self.k, **{**self.arguments, **more})
+    def _partition(self, edges: np.ndarray | None = None, **more: Any) -> Any:
+        function: Any = partition_edges if self._places_edges() else partition
+        return function(self.edges() if edges is None else edges, self.k, **{**self.arguments, **more})
 
     def _run(self, **more: Any) -> Run:
-        return Run.of_partition(self.edges(), *split_arguments({"k": self.k, **self.arguments, **more}))
+        arguments, of_edges = {"k": self.k, **self.arguments, **more}, self._places_edges()
+        return Run.of_partition(self.edges(), *split_arguments(arguments, of_edges), of_edges)
+
+    def _places_edges(self) -> bool:
+        named = Registry().plugins["assignment"].get(self.arguments.get("assignment", ""))
+        return getattr(named, "shape", None) == "edges"
+
+
+def _result_of(run: Run, driver: LocalDriver) -> Any:
+    if run.job.assignment.shape == "edges":
+        return EdgePartition(run.request, driver.state, driver.graphs["input"], {}, ())
+    return Partition(driver.state)
 
 
 def _homes(result: Partition) -> np.ndarray:

@@ -8,13 +8,15 @@ from streamcut_beam._io.logs import without_beam_logs as _without_beam_logs
 # On import, Beam warns of every cloud library that is not installed.
 with _without_beam_logs():
     from streamcut_beam._loading.records import Rejected
-    from streamcut_beam._transforms.bounded import PartitionFiles, PartitionGraph
+    from streamcut_beam._transforms.bounded import PartitionEdges, PartitionFiles, PartitionGraph
     from streamcut_beam._transforms.export import ExportShards
-    from streamcut_beam._transforms.results import Partitioned, TypedVertexPart, VertexPart
+    from streamcut_beam._transforms.results import EdgePart, Partitioned, TypedVertexPart, VertexPart
     from streamcut_beam._transforms.unbounded import PartitionStream
 
 __all__ = [
+    "EdgePart",
     "ExportShards",
+    "PartitionEdges",
     "PartitionFiles",
     "PartitionGraph",
     "PartitionStream",

@@ -18,7 +18,9 @@ from streamcut._cli.compile import compile_kernels
 from streamcut._cli.export import export
 from streamcut._cli.generate import generate
 from streamcut._cli.gpmetis import gpmetis
+from streamcut._cli.mpmetis import mpmetis
 from streamcut._cli.partition import evaluate, partition
+from streamcut._cli.partition_edges import partition_edges
 from streamcut._cli.plugins import plugins
 from streamcut._support import interrupts
 from streamcut._support.errors import StreamcutError, log
@@ -30,7 +32,18 @@ _FRAME_SLOTS = 33_000
 
 @click.group(
     "streamcut",
-    commands=[partition, evaluate, export, compare, plugins, generate, gpmetis, compile_kernels],
+    commands=[
+        partition,
+        partition_edges,
+        evaluate,
+        export,
+        compare,
+        plugins,
+        generate,
+        gpmetis,
+        mpmetis,
+        compile_kernels,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")

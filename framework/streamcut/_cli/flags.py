@@ -8,7 +8,7 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FORMATS = (
-    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mtx, matrix, dimacs, pajek, libsvm, jsonl, "
+    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mesh, mtx, matrix, dimacs, pajek, libsvm, jsonl, "
     "json, graphml, gexf, gml, parquet, arrow, npy"
 )
 
@@ -76,6 +76,16 @@ vertex_table = click.option(
     help="A table with a row for each vertex, or one for each type.",
 )
 runner = click.option("--runner", metavar="NAME", help="Run on Apache Beam. Its own options follow `--`.")
+output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE|FOLDER/",
+    help="A .parquet, .csv, .tsv or .xlsx file for the result, or a folder of many.",
+)
+shards = click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
+verbose = click.option(
+    "--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say."
+)
 report = click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
 
 reading = together(
@@ -115,16 +125,17 @@ reading = together(
     ),
 )
 
+options = click.option(
+    "--set",
+    "options",
+    multiple=True,
+    metavar="OPTION=VALUE",
+    callback=assignments,
+    help="A plugin's option. `streamcut plugins` lists them.",
+)
 objective = together(
     click.option("--objective", metavar="NAME", help="What a good partition is. By default, few edges cut."),
-    click.option(
-        "--set",
-        "options",
-        multiple=True,
-        metavar="OPTION=VALUE",
-        callback=assignments,
-        help="A plugin's option. `streamcut plugins` lists them.",
-    ),
+    options,
 )
 
 constraints = together(

@@ -1,145 +1,27 @@
-"""`streamcut gpmetis`: the flags, files and result line of METIS's command."""
+"""`streamcut gpmetis`: the files and the result line of METIS's command for graphs."""
 
-import re
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
-
-import click
-
+from streamcut._cli.metis_flags import arguments_for, command_line, echo_balance, metis_command, write_parts
 from streamcut._cli.partition import check_writable
 from streamcut._cli.summary import echo
-from streamcut._support.errors import StreamcutError, log, unknown
-
-_TUNING = ("ptype", "ctype", "iptype", "rtype", "niter", "ncuts", "niparts", "dbglvl")
-_TUNING_SWITCHES = ("no2hop", "balance", "ondisk", "dropedges")
-_VALUED = ("ufactor", "ubvec", "tpwgts", "objtype", "seed", *_TUNING)
-_SWITCHES = ("contig", "nooutput", "minconn", "help", *_TUNING_SWITCHES)
-_OBJECTIVES = {"cut": None, "vol": "volume"}
-
-_TARGET_LINE = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?(?::(\d{1,9})(?:-(\d{1,9}))?)?=(\d*\.?\d+(?:[eE]-?\d+)?)")
 
 
-@click.command(
-    context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
-    options_metavar="[FLAGS]",
-)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="GRAPH K")
-@click.pass_context
-def gpmetis(context: click.Context, words: tuple[str, ...]) -> None:
+@metis_command("GRAPH K")
+def gpmetis(words: tuple[str, ...]) -> None:
     """Stand in for METIS's gpmetis, and write GRAPH.part.K.
 
     -ufactor, -ubvec, -tpwgts, -objtype, -contig, -seed and -nooutput mean what they do there. Its tuning
     flags are accepted with a notice, and -minconn is refused.
     """
-    given, operands = _parse(words)
-    if "help" in given or "h" in given:
-        echo(context.get_help())
-        return
-    if len(operands) != 2 or not operands[1].isdecimal():
-        raise StreamcutError("gpmetis takes a graph file and a number of parts")
-    if "minconn" in given:
-        raise StreamcutError(
-            "-minconn is not supported: streamcut does not limit how many parts a part touches"
-        )
-    if tuning := [f"-{name}" for name in given if name in (*_TUNING, *_TUNING_SWITCHES)]:
-        log.warning("ignoring %s: streamcut has no such setting of METIS's algorithm", ", ".join(tuning))
-    graph, k = operands[0], int(operands[1])
+    given, graph, k = command_line(words, "graph")
     output = None if "nooutput" in given else f"{graph}.part.{k}"
     check_writable(output, (graph, given.get("tpwgts")))
 
     from streamcut import _api
-    from streamcut._formats.output import delimited
-    from streamcut._support.storage import LOCAL
 
-    result = _api.partition(graph, k, format="metis", **_arguments(given, graph, k))
+    result = _api.partition(graph, k, **arguments_for(given, graph, "metis", k))
     if output is not None:
-        with LOCAL.create(output) as file:
-            file.write(delimited([result.parts], ",").data)
+        write_parts(output, result.parts)
     metrics = result.metrics
     echo(f" Name: {graph}, #Vertices: {metrics['vertices']}, #Edges: {metrics['edges']}, #Parts: {k}")
     echo(f" - Edgecut: {metrics['cut']}, communication volume: {metrics['communication_volume']}.")
-    echo(" - Balance:")
-    for constraint, balance in enumerate(metrics.get("balances", [metrics["balance"]])):
-        echo(f"     constraint #{constraint}:  {balance:.3f}")
-
-
-def _parse(words: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """Split the words into flags and operands.
-
-    As in getopt_long_only, a flag has one dash or two and may be any unique prefix, and its value follows =
-    or a space.
-    """
-    given, operands, rest = {}, [], iter(words)
-    for word in rest:
-        if not (flag := re.fullmatch(r"--?([a-z]\w*)(?:=(.*))?", word, re.DOTALL)):
-            operands.append(word)
-            continue
-        names = [name for name in (*_VALUED, *_SWITCHES) if name.startswith(flag[1])]
-        if len(names) != 1:
-            raise unknown("flag", f"-{flag[1]}", [f"-{name}" for name in (*_VALUED, *_SWITCHES)])
-        value = next(rest, None) if flag[2] is None and names[0] in _VALUED else flag[2] or ""
-        if value is None:
-            raise StreamcutError(f"-{names[0]} needs a value")
-        given[names[0]] = value
-    return given, operands
-
-
-def _arguments(given: dict[str, str], graph: str, k: int) -> dict[str, Any]:
-    """Translate METIS's flags into the arguments of `streamcut.partition`."""
-
-    def numbers(name: str, kind: type, default: str) -> list[Any]:
-        try:
-            return [kind(word) for word in given.get(name, default).split() or [""]]
-        except ValueError:
-            raise StreamcutError(f"-{name} must be numeric, not {given[name]!r}") from None
-
-    if given.get("objtype", "cut") not in _OBJECTIVES:
-        raise unknown("-objtype", given["objtype"], _OBJECTIVES)
-    ufactor = "30"
-    if given.get("ptype") == "rb" and not given.keys() & {"ufactor", "ubvec"}:
-        log.warning("as in METIS, -ptype=rb makes the default -ufactor 1, or 10 with several constraints")
-        ufactor = "1" if _constraints(graph) == 1 else "10"
-    imbalance = [numbers("ufactor", int, ufactor)[0] / 1000]
-    if "ubvec" in given:
-        imbalance = [round(bound - 1, 12) for bound in numbers("ubvec", float, "")]
-    return {
-        "imbalance": imbalance,
-        "seed": max(numbers("seed", int, "0")[0], 0),
-        "objective": _OBJECTIVES[given.get("objtype", "cut")],
-        "contiguous": "contig" in given,
-        "targets": _targets(given["tpwgts"], k, graph) if "tpwgts" in given else None,
-    }
-
-
-def _constraints(graph: str) -> int:
-    """The number of balance constraints in a METIS file."""
-    from streamcut._formats.opening import open_input
-    from streamcut._formats.reader import ReadOptions
-
-    metis: Any = open_input(graph, ReadOptions(format="metis")).readers[0]
-    return max(metis.constraints, 1)
-
-
-def _targets(path: str, k: int, graph: str) -> Any:
-    """Read the file of -tpwgts as float64[k, c].
-
-    Its lines are `part[-part][:constraint[-constraint]] = share`. The parts not named share what is left.
-    """
-    import numpy as np
-
-    shares = np.full((k, _constraints(graph)), np.nan)
-    for number, line in enumerate(Path(path).read_text(errors="replace").splitlines(), 1):
-        if not (line := re.sub(r"\s", "", line)):
-            continue
-        if not (match := _TARGET_LINE.fullmatch(line)):
-            raise StreamcutError(f"{path}, line {number}: expected 'part[-part][:constraint] = share'")
-        parts = int(match[1]), int(match[2] or match[1])
-        constraints = int(match[3] or 0), int(match[4] or match[3] or shares.shape[1] - 1)
-        if not (parts[0] <= parts[1] < k and constraints[0] <= constraints[1] < shares.shape[1]):
-            raise StreamcutError(f"{path}, line {number}: there is no such part or constraint")
-        shares[parts[0] : parts[1] + 1, constraints[0] : constraints[1] + 1] = float(match[5])
-    left, unnamed = 1 - np.nansum(shares, axis=0), np.isnan(shares).sum(axis=0)
-    if ((left <= 0) & (unnamed > 0)).any():
-        raise StreamcutError(f"{path}: the shares leave nothing for the parts that are not named")
-    return np.where(np.isnan(shares), left / np.maximum(unnamed, 1), shares)
+    echo_balance(metrics)

@@ -9,21 +9,18 @@ import click
 
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
-from streamcut._support.errors import log
+from streamcut._support.errors import StreamcutError, log
 from streamcut._support.storage import LOCAL
 
 
 @click.command(cls=flags.WithBeamOptions, options_metavar="-k K [OPTIONS]")
 @flags.inputs
 @flags.parts
+@flags.output
 @click.option(
-    "-o",
-    "--output",
-    metavar="FILE|FOLDER/",
-    help="A .parquet, .csv, .tsv or .xlsx file for the result, or a folder of many.",
-)
-@click.option(
-    "--assignment", metavar="NAME", help="How parts are chosen. By default sketch, or parsa if bipartite."
+    "--assignment",
+    metavar="NAME",
+    help="How parts are chosen. By default sketch, or parsa for training data.",
 )
 @flags.objective
 @click.option("--ordering", metavar="NAME", help="The order of the stream. By default, that of the ids.")
@@ -50,10 +47,10 @@ from streamcut._support.storage import LOCAL
 @flags.truth
 @flags.reading
 @flags.resources
-@click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
+@flags.shards
 @click.option("--checkpoint", metavar="DIR", help="Save progress here, and resume from it.")
 @flags.runner
-@click.option("--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say.")
+@flags.verbose
 @flags.report
 @flags.as_json
 def partition(
@@ -72,7 +69,6 @@ def partition(
     started = time.perf_counter()
     from streamcut._dispatch import run_partition, write_on_runner
     from streamcut._formats.opening import paths_in
-    from streamcut._formats.output import check_output
     from streamcut._job.result import metrics_of
     from streamcut._job.settings import table_paths
     from streamcut._partition import Partition
@@ -81,9 +77,7 @@ def partition(
         log.setLevel(logging.DEBUG)
     read = (*paths_in(inputs), *table_paths(arguments))
     # A runner's options may say how to reach the output, so it makes these checks itself.
-    if output is not None and not arguments["runner"]:
-        _refuse_overwriting(output, read)
-        check_output(output, LOCAL)
+    check_output_of(None if arguments["runner"] else output, read)
     check_writable(report, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
         del arguments["checkpoint"]
@@ -117,19 +111,20 @@ def evaluate(
 ) -> None:
     """Measure a partition of a graph.
 
-    PARTITION is a table of vertex and part, or one part on each line as gpmetis writes it.
+    PARTITION is a table of vertex and part, or one part on each line as METIS and hMETIS write it, or the
+    output of partition-edges.
     """
     started = time.perf_counter()
+    from streamcut._dispatch import run_evaluation
     from streamcut._formats.opening import paths_in
-    from streamcut._job.result import metrics_of
-    from streamcut._job.run import Run
     from streamcut._job.settings import table_paths
-    from streamcut._local.driver import run_locally
 
     check_writable(report, (*paths_in(inputs), partition, arguments["previous"], *table_paths(arguments)))
-    state = run_locally(Run.of_evaluation(inputs, partition, arguments))
-    metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
-    _write_report(report, inputs, partition, metrics, state["traffic"])
+    metrics, traffic = run_evaluation(inputs, partition, arguments)
+    metrics["seconds"] = time.perf_counter() - started
+    if report is not None and traffic is None:
+        raise StreamcutError("--report does not apply to a partition of edges")
+    _write_report(report, inputs, partition, metrics, traffic)
     print_summary(metrics, as_json, each_part=True)
 
 
@@ -140,6 +135,15 @@ def _write_report(
         from streamcut._report import Result, write_report
 
         write_report(path, inputs, [Result(name, metrics, traffic)])
+
+
+def check_output_of(output: str | None, read: Sequence[str]) -> None:
+    """Refuse a result's path that cannot be written, or that the run reads, before any work is done."""
+    from streamcut._formats.output import check_output
+
+    if output is not None:
+        _refuse_overwriting(output, read)
+        check_output(output, LOCAL)
 
 
 def check_writable(path: str | None, others: Sequence[str | None] = ()) -> None:

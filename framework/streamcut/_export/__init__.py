@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamcut._edges.evaluation import open_edge_partition
 from streamcut._export.assignment import write_assignment
 from streamcut._export.distdgl import DEFAULT_NAME, check_arguments, write_partitions
 from streamcut._export.shards import write_shards
@@ -81,6 +82,32 @@ def export(
         run.input.check_listings()
         run.input.check_unchanged()
         return metrics_of(state)
+
+
+def export_edges(
+    graph: Any,
+    partition: Any,
+    folder: str | os.PathLike[str],
+    layout: str,
+    options: ShardOptions,
+    arguments: dict[str, Any],
+) -> dict[str, Any]:
+    """Like `export`, for a partition of edges. A shard has its edges, and a copy of each of their ends."""
+    if layout != "parquet":
+        raise StreamcutError("DGL takes a partition of vertices, and not one of edges")
+    if options.halo > 1 or options.owner != "source":
+        raise StreamcutError("--halo and --owner do not apply to a partition of edges")
+    with (
+        new_folder(folder) as scratch,
+        open_edge_partition(graph, partition, arguments, carries=True) as (opened, request, given),
+    ):
+        wanted = Export.of(opened, request.settings.vertex_table, replace(options, halo=0), LOCAL)
+        request.release_vertex_tables()
+        given.choose_homes()
+        vertices = Vertices(given.state, given.state.measures()["k"], by_rows=False)
+        spare, threads = request.job.spare_memory(given.state), request.resources.threads
+        write_shards(replace(wanted, by_edges=True), vertices, scratch, spare, threads, given.parts_of)
+        return metrics_of(given.state)
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:

@@ -1,6 +1,6 @@
 """Running the steps of an export on one machine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._executor.spool import release_freed_memory
+from streamcut._graph import ids
 from streamcut._shards.catalogue import Catalogue
-from streamcut._shards.export import Export
+from streamcut._shards.export import OWN_PART, Export
 from streamcut._shards.halo import Reach, groups_of
-from streamcut._shards.pieces import EdgeSet, PlacedPiece, read_pieces, spans_of
+from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary, numbers_in, read_pieces, spans_of
 from streamcut._shards.routing import CUT, Parcel, Router, feature_spans, lists_of_rows
 from streamcut._shards.tables import TableSpool
 from streamcut._shards.vertices import Vertices
@@ -22,8 +23,18 @@ from streamcut._support.progress import phase, track
 # The parts that are written in one turn hold about so many times the graph, which waits on disk meanwhile.
 _COPIES_AT_ONCE = 2
 
+#: Takes the sources and the targets of each piece of edges, and yields their parts.
+PartsOf = Callable[[Iterable[tuple[np.ndarray, np.ndarray]]], Iterator[np.ndarray]]
 
-def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, threads: int) -> None:
+
+def write_shards(
+    export: Export,
+    vertices: Vertices,
+    folder: Path,
+    spare: int,
+    threads: int,
+    parts_of: PartsOf | None = None,
+) -> None:
     """Write each part's files and the manifest, in about `spare` bytes beside the vertices."""
 
     def create(path: str) -> BinaryIO:
@@ -35,6 +46,8 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
         read = track(read_pieces(export, vertices, spans_of(export), threads), "reading", lambda p: p[0].rows)
         kept = [(summary, spool.add(table)) for summary, table in read]
         catalogue = Catalogue.of(export, vertices, [summary for summary, _ in kept])
+        if parts_of is not None:
+            kept = list(_with_own_parts(kept, spool, parts_of))
         writer, repeated = ShardWriter(export, vertices, catalogue, create), 0
         for group in groups_of(vertices.k):
             reach = Reach.of(vertices, group)
@@ -42,11 +55,23 @@ def write_shards(export: Export, vertices: Vertices, folder: Path, spare: int, t
                 edges = (spool.get(handle) for summary, handle in kept if isinstance(summary.origin, EdgeSet))
                 reach = reach.extended(gains for table in edges for gains in reach.gains(table))
             release_freed_memory()
-            for parts in _turns(reach, has_cut=not export.halo and group.start == 0):
+            for parts in _turns(reach, has_cut=not (export.halo or export.by_edges) and group.start == 0):
                 pieces = zip(catalogue.pieces, (spool.get(handle) for _, handle in kept), strict=True)
                 parcels = _parcels(export, Router(export, vertices, reach, parts), pieces)
                 repeated += _write_parts(writer, reach, parts, parcels, spare // 16)
     finish(catalogue, repeated, create)
+
+
+def _with_own_parts(
+    kept: list[tuple[Summary, int]], spool: TableSpool, parts_of: PartsOf
+) -> Iterator[tuple[Summary, int]]:
+    """The pieces, where those of edges are kept again with their parts."""
+    edges = (spool.get(handle) for summary, handle in kept if isinstance(summary.origin, EdgeSet))
+    parts = parts_of((numbers_in(table, "source"), numbers_in(table, "target")) for table in edges)
+    for summary, handle in kept:
+        if isinstance(summary.origin, EdgeSet):
+            handle = spool.add(spool.get(handle).append_column(OWN_PART, ids.to_arrow(next(parts))))
+        yield summary, handle
 
 
 def _turns(reach: Reach, has_cut: bool) -> list[list[int]]:

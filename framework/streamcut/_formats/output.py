@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, pairwise
 from typing import BinaryIO
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from streamcut._formats.folders import add_file, check_folder, complete_folder, is_folder
 from streamcut._formats.spreadsheets import formula_among, write_workbook
-from streamcut._formats.tables.binary import FORMAT_KEY, FORMAT_VERSION
+from streamcut._formats.tables.binary import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
 from streamcut._graph.values import shown
@@ -76,7 +76,8 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
 
 def notify_of_formulas(table: pa.Table, path: str) -> bool:
     """Point to .xlsx if a result in text has an id that a spreadsheet would run. Returns whether it has."""
-    formula = formula_among(table["vertex"]) if output_suffix(path) in _DELIMITERS else None
+    columns = _id_columns(table.schema) if output_suffix(path) in _DELIMITERS else []
+    formula = next(filter(None, (formula_among(table[name]) for name in columns)), None)
     if formula is not None:
         log.warning(
             "%s has ids, such as %s, that a spreadsheet would run as formulas; -o FILE.xlsx keeps them text",
@@ -84,6 +85,19 @@ def notify_of_formulas(table: pa.Table, path: str) -> bool:
             shown(formula),
         )
     return formula is not None
+
+
+def notified(runs: Iterable[pa.Table], path: str) -> Iterator[pa.Table]:
+    """The runs of a result, with at most one `notify_of_formulas` for them all."""
+    has_notified = False
+    for run in runs:
+        has_notified = has_notified or notify_of_formulas(run, path)
+        yield run
+
+
+def _id_columns(schema: pa.Schema) -> list[str]:
+    """The columns of ids, with which a result begins: one of vertices, or the two ends of edges."""
+    return schema.names[: 2 if schema.names[:2] == ["source", "target"] else 1]
 
 
 def write_in_folder(table: pa.Table, folder: str, number: int, storage: Storage) -> str:
@@ -102,13 +116,15 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
     runs = iter(runs)
     first = next(runs)
     schema, runs = first.schema, chain([first], runs)
+    id_columns = len(_id_columns(schema))
     if suffix == ".xlsx":
-        return write_workbook(schema.names, runs, file)
+        return write_workbook(schema.names, id_columns, runs, file)
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
-        schema = schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION if "type" in schema.names else 1)})
-        with pq.ParquetWriter(file, schema, use_dictionary=schema.names[1:]) as writer:
+        of_vertices = {FORMAT_KEY: str(FORMAT_VERSION if "type" in schema.names else 1)}
+        schema = schema.with_metadata({EDGES_KEY: str(EDGES_VERSION)} if id_columns == 2 else of_vertices)
+        with pq.ParquetWriter(file, schema, use_dictionary=schema.names[id_columns:]) as writer:
             for run in runs:
                 writer.write_table(run, GROUP_ROWS)
         return

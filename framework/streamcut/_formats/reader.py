@@ -73,6 +73,8 @@ class Reader:
     """Reads the edges of one file. Making it looks only at the file's head; it can then go to a worker."""
 
     bipartite = False
+    #: The cells or elements that a hypergraph or a mesh declares. Any other input has none.
+    cells = 0
     #: How its ids are checked, and so those of the side tables.
     spelling = Spelling.INTEGERS
     #: The files that it reads, which `open_reader` enters. An object has none.

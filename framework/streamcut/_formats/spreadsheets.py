@@ -29,8 +29,8 @@ def formula_among(column: Any) -> str | None:
     return None
 
 
-def write_workbook(names: list[str], runs: Iterable[pa.Table], file: BinaryIO) -> None:
-    """Write a table whose first column is ids, as text cells. A full sheet is followed by another."""
+def write_workbook(names: list[str], id_columns: int, runs: Iterable[pa.Table], file: BinaryIO) -> None:
+    """Write a table whose first columns are ids, as text cells. A full sheet is followed by another."""
     import xlsxwriter
 
     with scratch_errors_reported():
@@ -44,25 +44,26 @@ def write_workbook(names: list[str], runs: Iterable[pa.Table], file: BinaryIO) -
         batches = (batch for run in runs for batch in run.to_batches(1 << 14))
         rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
         with scratch_errors_reported():
-            for number, (vertex, *others) in enumerate(rows):
+            for number, cells in enumerate(rows):
                 sheets, row = divmod(number, SHEET_ROWS - 1)
                 if not row:
                     sheet = workbook.add_worksheet(RESULT_SHEET + f" {sheets + 1}" * bool(sheets))
                     sheet.write_row(0, 0, names)
-                _write_id(sheet, row + 1, str(vertex), as_text)
-                sheet.write_row(row + 1, 1, others)
+                for column in range(id_columns):
+                    _write_id(sheet, row + 1, column, str(cells[column]), as_text)
+                sheet.write_row(row + 1, id_columns, cells[id_columns:])
         try:
             workbook.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None  # the OSError, which the caller reports with the path
 
 
-def _write_id(sheet: Any, row: int, text: str, style: Any) -> None:
+def _write_id(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
     if len(text) > _CELL_CHARACTERS:
         raise StreamcutError(
             f"the id {shown(text)} is too long for a spreadsheet's cell; write .csv or .parquet"
         )
     if text.startswith("<r>") and text.endswith("</r>"):  # the library would take it for its own markup
-        sheet.write_rich_string(row, 0, text[0], text[1], text[2:], style)
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
     else:
-        sheet.write_string(row, 0, text, style)
+        sheet.write_string(row, column, text, style)

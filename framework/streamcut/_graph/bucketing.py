@@ -38,9 +38,14 @@ class Buckets(NamedTuple):
 
 
 def bucket_arcs(
-    layout: Layout, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, mirror: bool
+    layout: Layout,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    mirror: bool,
+    keeps_loops: bool = False,
 ) -> Buckets:
-    """Group arcs by their source's block, without self loops. `mirror` adds each arc's reverse."""
+    """Group arcs by their source's block, as a rule without self loops. `mirror` adds each arc's reverse."""
     vertices = int(layout.starts[-1])
     sources, targets = (checked_ends(ends, vertices) for ends in (sources, targets))
     weights = np.ascontiguousarray(weights, np.float64)
@@ -51,10 +56,10 @@ def bucket_arcs(
     finder = _BlockFinder(layout.starts, layout.places, shortcuts.astype(np.int32), shift)
 
     counts = np.zeros(layout.blocks, np.int64)
-    _count_arcs(finder, sources, targets, mirror, counts)
+    _count_arcs(finder, sources, targets, mirror, keeps_loops, counts)
     offsets = offsets_of(counts)
     buckets = Buckets(offsets, np.empty(offsets[-1], np.int64), np.empty(offsets[-1] if len(weights) else 0))
-    _fill_buckets(finder, sources, targets, weights, mirror, offsets.copy(), buckets)
+    _fill_buckets(finder, sources, targets, weights, mirror, keeps_loops, offsets.copy(), buckets)
     return buckets
 
 
@@ -86,10 +91,15 @@ def _locate(finder: _BlockFinder, vertex: int) -> tuple[int, int]:
 
 @kernel
 def _count_arcs(
-    finder: _BlockFinder, sources: np.ndarray, targets: np.ndarray, mirror: bool, counts: np.ndarray
+    finder: _BlockFinder,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    mirror: bool,
+    keeps_loops: bool,
+    counts: np.ndarray,
 ) -> None:
     for arc in range(len(sources)):
-        if sources[arc] != targets[arc]:
+        if sources[arc] != targets[arc] or keeps_loops:
             counts[_locate(finder, sources[arc])[1]] += 1
             if mirror:
                 counts[_locate(finder, targets[arc])[1]] += 1
@@ -102,13 +112,14 @@ def _fill_buckets(
     targets: np.ndarray,
     weights: np.ndarray,
     mirror: bool,
+    keeps_loops: bool,
     cursors: np.ndarray,
     buckets: Buckets,
 ) -> None:
     """Write each arc's key, and perhaps its mirror's, at its block's cursor."""
     for arc in range(len(sources)):
         row, neighbour = sources[arc], targets[arc]
-        if row == neighbour:
+        if row == neighbour and not keeps_loops:
             continue
         for mirrored in range(1 + mirror):
             place, block = _locate(finder, row)

@@ -9,6 +9,7 @@ from streamcut._graph.bucketing import Buckets, bucket_arcs
 from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
+from streamcut._graph.records import bucket_records
 from streamcut._graph.state import State, is_typed
 from streamcut._graph.typed import TypedIds
 
@@ -42,6 +43,10 @@ class Numbering:
         """Number a batch's ends and bucket its arcs. Input that has every reverse needs no `mirror`."""
         sources, targets = self.find(batch.sources), self.find(batch.targets, columns=True)
         return bucket_arcs(layout, sources, targets, batch.weights, mirror)
+
+    def bucket_records(self, batch: Batch, layout: Layout) -> Buckets:
+        """The same for a graph that keeps every record."""
+        return bucket_records(layout, self.find(batch.sources), self.find(batch.targets, columns=True))
 
 
 def type_counts(state: State) -> dict[str, int]:

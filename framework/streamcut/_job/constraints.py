@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 
@@ -60,12 +61,41 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
         state["may_move"] = np.array(_allowance(request, state))
 
 
+def set_up_edges(request: Request, state: State) -> None:
+    """The same for a run that places edges, in which each vertex weighs the records that it owns."""
+    records = int(state.take("measure")["records"])
+    if request.job.k > records:
+        raise StreamcutError(f"k is {request.job.k:,}, but the graph has only {records:,} edges")
+    _notify_of_doubtful_settings(request, state)
+    state["limits"] = edge_limits(request.settings.imbalance, request.job.k, records)
+    state["shares"] = np.full_like(state["limits"], 1 / request.job.k)
+    state.fill("parts", (state.vertices(),), np.int32(-1))
+    state["pins"] = state["previous"] = np.empty(0, np.int32)
+    state["may_move"] = np.array(state.vertices())
+
+
+def edge_limits(imbalance: Any, k: int, records: int) -> np.ndarray:
+    """float64[k, 1]: the most records that each part of an edge partition may have."""
+    if len(imbalance) != 1:
+        raise StreamcutError(f"imbalance has {len(imbalance)} values, but only the edges are balanced")
+    return np.full((k, 1), float(min(math.floor((1 + imbalance[0]) * -(-records // k)), records)))
+
+
 def _notify_of_doubtful_settings(request: Request, state: State) -> None:
     resources = request.resources.with_text(text_bytes(state))
     if resources.memory < (least := resources.held_memory(state.vertices())):
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
         state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
+    assignment = request.job.assignment
+    if (
+        is_bipartite(state)
+        and assignment.shape == "disjoint"
+        and assignment.for_shape("bipartite") is not assignment
+    ):
+        state.notify(
+            "with an objective, --contiguous or --min-fill, the cut is lowered and not the connectivity"
+        )
     _notify_of_doubtful_types(state)
 
 

@@ -1,5 +1,6 @@
 """Partitions that the user brings: to measure, to start from, or to compare with."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
 
 PARTITION_COLUMNS = ("vertex", "part", "side", "home")
+EDGE_COLUMNS = ("source", "target", "part")
+
+
+def names_edges(names: Iterable[str]) -> bool:
+    """Whether these are the columns of an edge partition."""
+    found = set(map(normalised, names))
+    return found.issuperset(EDGE_COLUMNS) and "vertex" not in found
 
 
 def part_column(table: Table) -> str:
@@ -31,11 +39,13 @@ def part_column(table: Table) -> str:
     return "part" if table.has("part") else first
 
 
-def parts_in(table: Table, lowest: int = 0) -> np.ndarray:
+def parts_in(table: Table, lowest: int = 0, k: int | None = None) -> np.ndarray:
     """int32: the part in each row."""
     parts = table.numbers(part_column(table))
     valid = (parts >= lowest) & (parts < MAX_PARTS) & (parts == np.floor(parts))
     table.refuse(~valid, f"a part must be a whole number from {lowest} to {MAX_PARTS - 1:,}")
+    if k is not None:
+        table.refuse(parts >= k, f"k is {k}, so parts end at {k - 1}")
     return parts.astype(np.int32)
 
 
@@ -49,14 +59,14 @@ def read_labels(job: Job, state: State, source: Any, unknown_allowed: bool = Fal
 def load_partition(job: Job, source: Any, state: State) -> None:
     """Make a given partition the state's, with its further copies if it overlaps."""
     table = job.read_table(source, PARTITION_COLUMNS)
-    vertices, parts = _vertices(table, state), parts_in(table)
-    table.refuse(parts >= job.k, f"k is {job.k}, so parts end at {job.k - 1}")
+    vertices, parts = _vertices(table, state), parts_in(table, k=job.k)
     if table.has("home"):
         home = table.numbers("home") != 0
         state["replicas"] = np.column_stack([vertices, parts])[~home]
         vertices = np.where(home, vertices, -1)
     state["parts"] = _spread(table, state, vertices, parts)
-    if missing := np.count_nonzero(state.parts < 0):
+    has_only_rows = job.assignment.shape == "bipartite" and not table.has("side")
+    if missing := np.count_nonzero(state.parts[: int(state["rows"]) if has_only_rows else None] < 0):
         first = job.id_of(state, int(state.parts.argmin()))
         advice = _advice(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
@@ -65,6 +75,8 @@ def load_partition(job: Job, source: Any, state: State) -> None:
 def state_of_partition(source: Any, storage: Storage, options: TableOptions) -> tuple[State, int]:
     """A state with only the ids and the parts of a partition, which is read without its graph; and k."""
     table = SideTables(storage, options).table(source, PARTITION_COLUMNS)
+    if names_edges(table.names):
+        raise StreamcutError(f"{table.source} is a partition of edges, which only the local driver exports")
     if len(table.names) == 1:
         raise StreamcutError(
             f"{table.source}: a runner needs a table of vertex and part, not the parts alone"
@@ -115,10 +127,16 @@ def _pairs_together(labels: np.ndarray) -> float:
 
 
 def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.ndarray:
-    """The vertex of each row. A lone column, as gpmetis writes it, lists the vertices in order."""
+    """The vertex of each row. A lone column, as METIS writes it, lists the vertices or the rows in order."""
+    if names_edges(table.names):
+        raise StreamcutError(
+            f"{table.source} is a partition of edges; only evaluate and export take one, from a file"
+        )
     if len(table.names) == 1:
-        if len(table) != state.vertices() and not (unknown_allowed and len(table) < state.vertices()):
-            raise StreamcutError(f"{table.source}: {len(table):,} parts for {state.vertices():,} vertices")
+        counts = state.vertices(), int(state.get("rows", -1))
+        if len(table) not in counts and not (unknown_allowed and len(table) < state.vertices()):
+            wanted = f"{counts[1]:,} rows" if is_bipartite(state) else f"{counts[0]:,} vertices"
+            raise StreamcutError(f"{table.source}: {len(table):,} parts for {wanted}")
         return np.arange(len(table), dtype=np.int32)
     numbering, ids = Numbering(state), vertex_ids(table, is_typed(state))
     vertices = numbering.find(ids)

@@ -3,12 +3,14 @@
 from functools import partial
 from typing import Any
 
+from streamcut._core.columns import PlaceColumns
 from streamcut._core.contiguous import connect_parts
+from streamcut._core.edge_placement import WeighOwners, settle_edges
 from streamcut._core.filling import fill_to_floors
 from streamcut._core.metrics import Measure
 from streamcut._core.reorder import reorder
 from streamcut._core.repair import repair
-from streamcut._job.constraints import set_up
+from streamcut._job.constraints import set_up, set_up_edges
 from streamcut._job.partitions import compare_with_truth, count_moves, load_partition
 from streamcut._job.request import Request
 from streamcut._job.settings import Settings
@@ -27,6 +29,8 @@ def partition_plan(request: Request) -> Plan:
     """The stages that make a partition and measure it. Refuses settings that do not go together."""
     job = request.job
     _refuse_unused_settings(request.settings, job.assignment)
+    if job.assignment.shape == "edges":
+        return _edge_plan(request)
     return [
         partial(set_up, request),
         partial(job.assignment.admit, job),
@@ -49,8 +53,25 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
     return [
         partial(set_up, request, promised=False),
         partial(load_partition, job, partition),
+        PlaceColumns(job),
         *job.objective.prepare(job),
         *_measures(request),
+    ]
+
+
+def _edge_plan(request: Request) -> Plan:
+    job = request.job
+    for name in ("vertex_table", "truth"):
+        if getattr(request.settings, name) is not None:
+            raise StreamcutError(f"{name} does not apply to a partition of edges")
+    return [
+        WeighOwners(job),
+        partial(set_up_edges, request),
+        partial(job.assignment.admit, job),
+        *reorder(job),
+        *job.assignment.plan(job),
+        *settle_edges(job),
+        *job.assignment.measure(job),
     ]
 
 

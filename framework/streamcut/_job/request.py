@@ -1,7 +1,7 @@
 """The user's settings, with their plugins made and their defaults filled in."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from streamcut._formats.tables.checked import TableOptions, ids_and
 from streamcut._formats.tables.reading import SideTables
@@ -11,14 +11,19 @@ from streamcut._graph.ids import Ids
 from streamcut._graph.typed import TypedIds
 from streamcut._job.registry import Registry, configure
 from streamcut._job.settings import Settings, bytes_of
-from streamcut._model.interface import Job, Shape
+from streamcut._model.interface import Assignment, Job, Objective, Shape
+from streamcut._model.options import options_of
 from streamcut._model.table import Table, vertex_ids
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.resources import Resources
 from streamcut._support.storage import LOCAL, Storage
 
-DEFAULT_ASSIGNMENTS = {"disjoint": "sketch", "bipartite": "parsa", "overlapping": "overlap"}
+#: The shape that a run is to have, or "hypergraph" for bipartite input that is a circuit or a mesh.
+Problem = Shape | Literal["hypergraph"]
+
+DEFAULT_ASSIGNMENTS = {"bipartite": "parsa", "overlapping": "overlap"}
+DEFAULT_ASSIGNMENT = "sketch"
 DEFAULT_OBJECTIVE = "fennel"
 
 
@@ -38,17 +43,17 @@ class Request:
     def __init__(
         self,
         settings: Settings,
-        shape: Shape = "disjoint",
+        problem: Problem = "disjoint",
         storage: Storage = LOCAL,
         table_options: TableOptions = TableOptions(),  # noqa: B008
         type_column: str | None = None,
     ) -> None:
-        """`shape` picks the assignment when the settings name none. An export may want a `type_column`."""
+        """`problem` picks the assignment when the settings name none. An export may want a `type_column`."""
         self.settings, self.type_column = settings, type_column
         self.storage, self.table_options = storage, table_options
         self._tables = SideTables(storage, table_options)
         self.resources = Resources(bytes_of(settings.memory), settings.threads)
-        assignment, ordering, objective = _plugins_of(settings, shape)
+        assignment, ordering, objective = _plugins_of(settings, problem)
         self.job = Job(
             k=settings.k,
             seed=settings.seed,
@@ -97,13 +102,43 @@ class Request:
         return table
 
 
-def _plugins_of(settings: Settings, shape: Shape) -> list[Any]:
+def _plugins_of(settings: Settings, problem: Problem) -> tuple[Any, Any, Any]:
     """The assignment, the ordering and the objective, each with its options."""
     registry = Registry()
-    assignment: Any = registry.find("assignment", settings.assignment or DEFAULT_ASSIGNMENTS[shape])
+    kind: Any = registry.find("assignment", settings.assignment or _default_for(problem, settings, registry))
+    kinds = [kind, registry.find("ordering", settings.ordering or kind.default_ordering)]
     objective = registry.find("objective", settings.objective or DEFAULT_OBJECTIVE)
-    ordering = registry.find("ordering", settings.ordering or assignment.default_ordering)
-    if settings.objective or "objective" in assignment.accepts:
-        return configure([assignment, ordering, objective], settings.options)
     # An objective that takes no part cannot be given options.
-    return [*configure([assignment, ordering], settings.options), objective()]
+    takes_objective = settings.objective or ("objective" in kind.accepts and problem != "edges")
+    assignment, ordering, *chosen = configure(kinds + [objective] * bool(takes_objective), settings.options)
+    measured: Any = chosen[0] if chosen else objective()
+    return _variant_of(assignment, measured, settings, problem), ordering, measured
+
+
+def _default_for(problem: Problem, settings: Settings, registry: Registry) -> str:
+    """The name of the assignment. Options that only the default for training data has choose that one."""
+    if problem == "hypergraph":
+        known = options_of(registry.find("assignment", name := DEFAULT_ASSIGNMENTS["bipartite"]))
+        if any(option.removeprefix(f"{name}.") in known for option in settings.options):
+            return name
+    return DEFAULT_ASSIGNMENTS.get(problem, DEFAULT_ASSIGNMENT)
+
+
+def _variant_of(
+    assignment: Assignment, objective: Objective, settings: Settings, problem: Problem
+) -> Assignment:
+    """The assignment for the problem's shape. Settings that only a cut has keep the one for graphs."""
+    if problem == "edges":
+        if (variant := assignment.for_shape("edges")).shape != "edges":
+            raise StreamcutError(
+                f"assignment {assignment.name!r} places vertices; sketch, hdrf and dbh place edges"
+            )
+        return variant
+    if assignment.shape == "edges":
+        raise StreamcutError(f"assignment {assignment.name!r} places edges; see partition-edges")
+    is_cut = settings.objective or objective != type(objective)() or settings.contiguous or settings.min_fill
+    return (
+        assignment.for_shape("bipartite")
+        if problem in ("bipartite", "hypergraph") and not is_cut
+        else assignment
+    )

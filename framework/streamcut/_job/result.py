@@ -12,13 +12,27 @@ from streamcut._graph.numbering import ids_between
 from streamcut._graph.state import State, is_bipartite, is_overlapping
 from streamcut._graph.typed import TypedIds
 
-LEADING_MEASURES = ("vertices", "edges", "k", "cut", "cut_fraction", "balance", "edge_balance")
+LEADING_MEASURES = (
+    "vertices",
+    "edges",
+    "k",
+    "cut",
+    "cut_fraction",
+    "replication_factor",
+    "balance",
+    "edge_balance",
+)
 
 
 def metrics_of(state: State) -> dict[str, Any]:
     """A result's measures, with the main ones first."""
     measures = state.measures()
-    return {name: measures[name] for name in (*LEADING_MEASURES, *sorted(measures))}
+    return {name: measures[name] for name in (*LEADING_MEASURES, *sorted(measures)) if name in measures}
+
+
+def headline_of(metrics: dict[str, Any]) -> str:
+    """The main measures, for a result's `repr`."""
+    return ", ".join(f"{name}={metrics[name]:.7g}" for name in LEADING_MEASURES if name in metrics)
 
 
 def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa.Table:

@@ -12,12 +12,12 @@ from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
 from streamcut._job.plans import evaluation_plan, partition_plan
-from streamcut._job.request import Request
+from streamcut._job.request import Problem, Request
 from streamcut._job.settings import Settings
 from streamcut._job.vertex_values import resolved
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Plan
-from streamcut._support.errors import unknown
+from streamcut._support.errors import StreamcutError, unknown
 from streamcut._support.object_store import is_remote
 from streamcut._support.storage import LOCAL, Storage
 
@@ -30,11 +30,13 @@ class Run(NamedTuple):
     plan: Plan
 
     @classmethod
-    def of_partition(cls, graph: Any, settings: Settings, read_options: ReadOptions) -> "Run":
-        """The run that partitions a graph."""
+    def of_partition(
+        cls, graph: Any, settings: Settings, read_options: ReadOptions, of_edges: bool = False
+    ) -> "Run":
+        """The run that partitions a graph's vertices, or its edges."""
         opened = open_input(graph, read_options)
-        shape: Shape = "bipartite" if opened.bipartite else "disjoint"
-        request = Request(settings_for(opened, settings), shape, table_options=opened.table_options())
+        problem = problem_of(opened, of_edges)
+        request = Request(settings_for(opened, settings), problem, table_options=opened.table_options())
         return cls(_shaped(opened, request.job), request, partition_plan(request))
 
     @classmethod
@@ -51,8 +53,13 @@ class Run(NamedTuple):
         opened = open_input(graph, read_options, carries=carries)
         table = SideTables(LOCAL, opened.table_options()).table(partition, PARTITION_COLUMNS)
         settings = dataclasses.replace(settings, k=arguments.get("k") or int(parts_in(table).max()) + 1)
+        has_only_cells = len(table) == opened.readers[0].cells
         shape: Shape = (
-            "bipartite" if table.has("side") else "overlapping" if table.has("home") else "disjoint"
+            "bipartite"
+            if table.has("side") or has_only_cells
+            else "overlapping"
+            if table.has("home")
+            else "disjoint"
         )
         request = Request(settings_for(opened, settings), shape, LOCAL, opened.table_options(), type_column)
         return cls(_shaped(opened, request.job), request, evaluation_plan(request, table))
@@ -67,8 +74,19 @@ class Run(NamedTuple):
         yield from self.request.listed_vertices(self.input.typed)
 
 
-def split_arguments(arguments: dict[str, Any]) -> tuple[Settings, ReadOptions]:
+def problem_of(opened: Input, of_edges: bool) -> Problem:
+    """What is to be solved, which decides the default assignment."""
+    if of_edges:
+        return "edges"
+    return "hypergraph" if opened.readers[0].cells else "bipartite" if opened.bipartite else "disjoint"
+
+
+def split_arguments(arguments: dict[str, Any], of_edges: bool = False) -> tuple[Settings, ReadOptions]:
     """Sort the keyword arguments of a public function into settings and options for reading."""
+    if of_edges:
+        if arguments.get("weight") is not None:
+            raise StreamcutError("a partition of edges counts records, so --weight does not apply")
+        arguments = {**arguments, "unweighted": True}
     settings, read_options = (
         {field.name for field in dataclasses.fields(kind)} for kind in (Settings, ReadOptions)
     )

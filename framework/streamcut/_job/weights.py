@@ -141,7 +141,7 @@ def _weights_in(job: Job, state: State, given: VertexTable, column: str, each: b
             raise StreamcutError(f"{table.source}: {column!r} has over {_MAX_CONSTRAINTS} different values")
         values = codes[:, None] == np.arange(codes.max() + 1)
     if len(table.names) == 1:
-        if len(table) != balanced_vertices(job, state):
+        if len(table) not in (balanced_vertices(job, state), state.vertices()):
             raise StreamcutError(
                 f"balance has {len(table):,} values for {balanced_vertices(job, state):,} vertices; "
                 "if some have no edge, give num_vertices, or a vertex_table with a row for each"

@@ -3,7 +3,7 @@
 import os
 from contextlib import closing
 
-from streamcut._driver import Executor, Run, State, phase
+from streamcut._driver import Executor, Graph, Run, State, phase
 from streamcut._local.checkpoint import Checkpoint
 from streamcut._local.fingerprint import fingerprint
 from streamcut._local.loading import load
@@ -19,7 +19,10 @@ class LocalDriver(Executor):
     def load(self) -> None:
         """Read the input into the first state and the graph "input"."""
         batches, bipartite = self._run.batches(), self._run.input.bipartite
-        self.state, self.graphs["input"] = load(self.resources, self.shards, batches, bipartite)
+        keeps_records = self._run.job.assignment.shape == "edges"
+        self.state, self.graphs["input"] = load(
+            self.resources, self.shards, batches, bipartite, keeps_records
+        )
 
     def run_plan(self) -> None:
         """Load the input, and run every stage."""
@@ -37,6 +40,14 @@ class LocalDriver(Executor):
             for number, stage in enumerate(plan[done:], done + 1):
                 if self.run(stage):
                     checkpoint.save(self, number)
+
+
+def run_keeping_input(run: Run) -> tuple[State, Graph]:
+    """Carry out a run, and return its last state and the graph "input", which the caller must close."""
+    with phase(), closing(LocalDriver(run)) as driver:
+        driver.run_plan()
+        run.input.check_unchanged()
+        return driver.state, driver.graphs.pop("input")
 
 
 def run_locally(run: Run, checkpoint: str | os.PathLike[str] | None = None) -> State:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -31,11 +32,11 @@ from streamcut._local.records import Records, records_quota
 
 
 def load(
-    resources: Resources, shards: int, batches: Iterable[Batch], bipartite: bool
+    resources: Resources, shards: int, batches: Iterable[Batch], bipartite: bool, keeps_records: bool = False
 ) -> tuple[State, SpooledGraph]:
     """Number the vertices, and sort the records into the graph "input"."""
     with closing(Spool(records_quota(resources, 0))) as spool:
-        records = Records(spool, bipartite)
+        records = Records(spool, bipartite, keeps_records)
         census = records.read(resources, track(batches, "reading", lambda b: len(b.sources)))
         if not records.are_lists:
             release_freed_memory()  # what hashing the ids left, since numbering them is the peak of loading
@@ -54,8 +55,9 @@ def load(
         if records.are_lists:
             return state, _copy_lists(resources, records, numbering, layout, state)
         sorter = Sorter(resources, layout, vertices)
+        bucket = numbering.bucket_records if keeps_records else partial(numbering.bucket_arcs, mirror=mirror)
         sorter.add(
-            lambda batch: numbering.bucket_arcs(batch, layout, mirror),
+            lambda batch: bucket(batch, layout),
             coalesced(records.batches(), arcs_per_batch(resources, vertices, arcs) // 2),
         )
     register_input(state, vertices, sorter.summaries(), sorter.arcs // (1 + mirror))

@@ -45,15 +45,16 @@ class Records:
     matrices are, needs no sorting, and its sources name all its ids.
     """
 
-    def __init__(self, spool: Spool, bipartite: bool) -> None:
+    def __init__(self, spool: Spool, bipartite: bool, keeps_records: bool) -> None:
         self._spool, self._bipartite = spool, bipartite
+        self._may_be_symmetric = not (bipartite or keeps_records)
         self._kept: list[_Kept] = []
-        self._in_order = not bipartite
+        self._in_order = self._may_be_symmetric
 
     @property
     def are_symmetric(self) -> bool:
         """Whether each record has its reverse, so that arcs need no mirroring."""
-        return not self._bipartite and sum(kept.asymmetry for kept in self._kept) % 2**64 == 0
+        return self._may_be_symmetric and sum(kept.asymmetry for kept in self._kept) % 2**64 == 0
 
     @property
     def are_lists(self) -> bool:

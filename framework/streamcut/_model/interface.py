@@ -25,7 +25,7 @@ from streamcut._support.threads import span_map
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Size = Literal["vertices", "edges", "inner_edges", "volume"]
-Shape = Literal["disjoint", "bipartite", "overlapping"]
+Shape = Literal["disjoint", "bipartite", "overlapping", "edges"]
 Preset = Literal["fast", "default", "strong"]
 
 
@@ -138,12 +138,25 @@ class Assignment(Plugin):
     #: The ordering to use when the user names none.
     default_ordering: ClassVar[str] = "natural"
 
+    def for_shape(self, shape: Shape) -> Assignment:
+        """The assignment that takes this one's place for "bipartite" input, or for placing "edges"."""
+        return self
+
     def admit(self, job: Job, state: State) -> None:
         """Raise StreamcutError for a graph that the plan cannot take. This runs before any other work."""
 
     def plan(self, job: Job) -> Plan:
         """Stages that fill `state.parts`. Raise StreamcutError here for options that make no sense."""
         raise NotImplementedError
+
+    def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
+        """For the shape "edges": a function that gives each arc of a block its part; by default, its row's.
+
+        One is made for each reading of a shard. It is given the shard's blocks in order, with each edge in
+        the row of its owner alone and weighted by its records. Every reading must give the same parts.
+        """
+        parts = state.narrow("parts")
+        return lambda edges: parts[edges.sources()]
 
     def improve(self, job: Job) -> Plan:
         """Stages that lower the cut of the state's parts, after --contiguous has had to change them."""

@@ -125,12 +125,17 @@ def id_space_of(name: str) -> str | None:
 
 def vertex_ids(table: Table, typed: bool, type: str | None = None) -> Ids:
     """The id in each row. For a graph that is `typed`, it has the table's one `type` or the row's, if any."""
-    plain = table.ids(table.key)
     if type := type or (id_space_of(table.key) if typed else None):
-        return TypedIds.of_type(type, plain)
-    if not (typed and (column := type_column_of(table))):
-        return plain
-    return values.with_types(plain, table.column(column), table._locate_in(column))  # noqa: SLF001
+        return TypedIds.of_type(type, table.ids(table.key))
+    return typed_ids(table, table.key, type_column_of(table) if typed else None)
+
+
+def typed_ids(table: Table, column: str, type_column: str | None) -> Ids:
+    """A column's ids, with the types in any other."""
+    if type_column is None:
+        return table.ids(column)
+    locate = table._locate_in(type_column)  # noqa: SLF001
+    return values.with_types(table.ids(column), table.column(type_column), locate)
 
 
 def refuse_unknown_vertices(table: Table, named: Ids, vertices: np.ndarray, advice: str = "") -> None:

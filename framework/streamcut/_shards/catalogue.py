@@ -51,7 +51,7 @@ class Catalogue:
             "halo": export.halo,
             "vertices": len(vertices),
             "records": sum(piece.rows for piece in edges),
-            "owner": export.owner,
+            "owner": "edge" if export.by_edges else export.owner,
             "name": export.schema.name,
             "edge_ids": "by_type" if export.schema.has_edge_types else "input",
             "vertex_types": _vertex_types(export, vertices, tables, schemas[0]),

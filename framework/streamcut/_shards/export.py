@@ -21,6 +21,7 @@ from streamcut._support.storage import Storage
 
 MAX_HALO = 254
 OWNERS = ("source", "target")
+OWN_PART = "owned"  # a name that no carried column can have
 
 _RELATION_NAME = re.compile(r"rel|relation(ship)?(_type)?|(edge_?|e|rel_|:|_)?type|~label")
 
@@ -78,6 +79,8 @@ class Export:
     has_relations: bool
     #: Whether a shard has the data of its halo too. DGL fetches those from their owners.
     has_halo_data: bool = True
+    #: Whether the edges have parts of their own. A piece of them then has those in the column `OWN_PART`.
+    by_edges: bool = False
 
     @classmethod
     def of(cls, opened: Input, vertex_table: Any, options: ShardOptions, storage: Storage) -> "Export":

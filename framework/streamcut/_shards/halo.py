@@ -41,15 +41,11 @@ class Reach(NamedTuple):
     @classmethod
     def of(cls, vertices: Vertices, parts: range) -> "Reach":
         """The reach of no hops, which is each part's own vertices and copies."""
-        held = np.zeros(len(vertices), np.uint64)
-        own = np.flatnonzero((vertices.parts >= parts.start) & (vertices.parts < parts.stop))
-        held[own] = np.uint64(1) << (vertices.parts[own] - parts.start).astype(np.uint64)
+        reach = cls(parts, vertices.by_rows, [])
+        held = reach.bits_of(vertices.parts)
         copies, holders = vertices.state.get("replicas", np.empty((0, 2), np.int32)).T
-        chosen = (holders >= parts.start) & (holders < parts.stop)
-        np.bitwise_or.at(
-            held, copies[chosen], np.uint64(1) << (holders[chosen] - parts.start).astype(np.uint64)
-        )
-        return cls(parts, vertices.by_rows, [held])
+        np.bitwise_or.at(held, copies, reach.bits_of(holders))
+        return reach._replace(masks=[held])
 
     def gains(self, piece: pa.Table) -> Iterator[Gains]:
         """Yield what a piece of edges adds with the next hop. A server does not need its columns' rows."""
@@ -68,6 +64,13 @@ class Reach(NamedTuple):
 
     def bit(self, part: int) -> np.uint64:
         return np.uint64(1 << (part - self.parts.start))
+
+    def bits_of(self, parts: np.ndarray) -> np.ndarray:
+        """uint64: the bit of each part, or 0 for one that is not among ours."""
+        bits = np.zeros(len(parts), np.uint64)
+        ours = np.flatnonzero((parts >= self.parts.start) & (parts < self.parts.stop))
+        bits[ours] = np.uint64(1) << (parts[ours] - self.parts.start).astype(np.uint64)
+        return bits
 
     def members(self, part: int) -> tuple[np.ndarray, np.ndarray]:
         """A part's vertices, nearest first and then by their numbers; and the hops to each."""

@@ -10,7 +10,7 @@ from streamcut._formats.graphs.lists import Libsvm
 from streamcut._formats.schema import Feature
 from streamcut._graph import ids
 from streamcut._graph.typed import TypedIds
-from streamcut._shards.export import Export
+from streamcut._shards.export import OWN_PART, Export
 from streamcut._shards.halo import Reach
 from streamcut._shards.pieces import EdgeSet, PlacedPiece, numbers_in
 from streamcut._shards.vertices import Vertices
@@ -90,10 +90,9 @@ class Router:
             first += len(lines)
 
     def _route_edges(self, piece: PlacedPiece, origin: EdgeSet, table: pa.Table) -> Iterator[Parcel]:
-        sources, targets = numbers_in(table, "source"), numbers_in(table, "target")
         edge_ids = piece.first_edge_id + np.arange(len(table)) // (1 + origin.mirrored)
         table, held = table.append_column("edge_id", ids.to_arrow(edge_ids)), {}
-        for part, rows in self._holders_of_edges(sources, targets):
+        for part, rows in self._holders_of_edges(table):
             yield Parcel(part, (EDGES, 0), (piece.number,), table.take(ids.to_arrow(rows)))
             if self._export.edge_features:
                 held[part] = rows.astype(np.int32) // (1 + origin.mirrored)
@@ -108,7 +107,11 @@ class Router:
                     yield Parcel(part, (EDGE_FEATURE, index), (piece.number, first), table)
                 first += len(matrix)
 
-    def _holders_of_edges(self, sources: np.ndarray, targets: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    def _holders_of_edges(self, table: pa.Table) -> Iterator[tuple[int, np.ndarray]]:
+        if self._export.by_edges:
+            yield from self._by_part(self._reach.bits_of(numbers_in(table, OWN_PART)))
+            return
+        sources, targets = numbers_in(table, "source"), numbers_in(table, "target")
         yield from self._by_part(self._reach.of_edges(sources, targets))
         if self._has_cut:
             yield CUT, np.flatnonzero(self._vertices.parts[sources] != self._vertices.parts[targets])

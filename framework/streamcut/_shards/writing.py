@@ -90,6 +90,8 @@ class ShardWriter:
     ) -> int:
         def own_columns(rows: slice) -> pa.Table:
             table = self._vertices.table(members[rows]).append_column("hops", ids.to_arrow(hops[rows]))
+            if self._export.by_edges:
+                table = table.append_column("home", _booleans(self._vertices.parts[members[rows]] == part))
             return table.add_column(0, "local", ids.to_arrow(locals_[members[rows]]))
 
         carried, repeated = self._catalogue.vertex_columns, 0
@@ -114,12 +116,8 @@ class ShardWriter:
             for sources, targets, weights, data in self._edges(inbox):
                 of_source, of_target = (self._vertices.parts[end] == part for end in (sources, targets))
                 owned = of_source if self._export.owner == "source" else of_target
-                owned = (owned if self._export.halo else of_source & of_target).view(np.int8)
-                own = [
-                    ids.to_arrow(locals_[sources]),
-                    ids.to_arrow(locals_[targets]),
-                    ids.to_arrow(owned).cast(pa.bool_()),
-                ]
+                owned = (owned if self._export.halo else of_source & of_target) | self._export.by_edges
+                own = [ids.to_arrow(locals_[sources]), ids.to_arrow(locals_[targets]), _booleans(owned)]
                 write([*own, *weights, *data])
 
     def _write_cut_edges(self, inbox: Inbox) -> None:
@@ -213,6 +211,10 @@ class ShardWriter:
                 ) from None
             with writer:
                 yield lambda columns: writer.write_table(pa.table(columns, schema=schema).combine_chunks())
+
+
+def _booleans(marks: np.ndarray) -> pa.Array:
+    return ids.to_arrow(marks.view(np.int8)).cast(pa.bool_())
 
 
 def finish(catalogue: Catalogue, repeated: int, create: Create) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 _PART_COLUMNS = {
     "part_sizes": "vertices",
+    "part_edges": "edges",
     "part_weights": "weight",
     "part_limits": "limit",
     "part_cuts": "cut",

@@ -10,10 +10,10 @@ from streamcut._driver import (
     KINDS,
     Job,
     Plan,
+    Problem,
     Registry,
     Request,
     Settings,
-    Shape,
     StreamcutError,
     TableOptions,
     partition_plan,
@@ -38,7 +38,8 @@ class JobSpec:
     """
 
     settings: Settings = field(compare=False)
-    shape: Shape = field(compare=False)
+    problem: Problem = field(compare=False)
+    two_sided: bool = field(compare=False)  #: whether the input has rows and columns
     storage: BeamStorage = field(compare=False)
     table_options: TableOptions = field(compare=False)
     requirements: tuple[_Requirement, ...] = field(compare=False)
@@ -46,20 +47,23 @@ class JobSpec:
 
     @classmethod
     def of(
-        cls, settings: Settings, bipartite: bool = False, table_options: TableOptions | None = None
+        cls,
+        settings: Settings,
+        problem: Problem = "disjoint",
+        two_sided: bool = False,
+        table_options: TableOptions | None = None,
     ) -> "JobSpec":
         """The spec for these settings. Raises StreamcutError if they do not go together."""
-        shape: Shape = "bipartite" if bipartite else "disjoint"
         storage, registry = BeamStorage(), Registry()
         table_options = table_options or TableOptions()
-        request = Request(settings, shape, storage, table_options)
+        request = Request(settings, problem, storage, table_options)
         partition_plan(request)
         requirements = []
         for kind in KINDS:
             name = getattr(request.job, kind).name
             package = registry.packages[registry.find(kind, name)]
             requirements.append(_Requirement(kind, name, package, _version_of(package)))
-        return cls(settings, shape, storage, table_options, tuple(requirements))
+        return cls(settings, problem, two_sided, storage, table_options, tuple(requirements))
 
     @property
     def request(self) -> Request:
@@ -76,7 +80,11 @@ class JobSpec:
     @property
     def bipartite(self) -> bool:
         """Whether the graph has rows and columns by the time that it is numbered."""
-        return "bipartite" in (self.shape, self.job.assignment.shape)
+        return self.two_sided or self.job.assignment.shape == "bipartite"
+
+    @property
+    def places_edges(self) -> bool:
+        return self.problem == "edges"
 
 
 @lru_cache(maxsize=8)
@@ -89,7 +97,7 @@ def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
             raise StreamcutError(f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}")
         if (found := _version_of(package)) != version:
             raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
-    request = Request(spec.settings, spec.shape, spec.storage, spec.table_options)
+    request = Request(spec.settings, spec.problem, spec.storage, spec.table_options)
     return request, partition_plan(request)
 
 

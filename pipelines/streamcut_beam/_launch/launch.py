@@ -19,6 +19,7 @@ from streamcut._driver import (
     StreamcutError,
     check_output,
     log,
+    new_graph,
 )
 from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
@@ -48,6 +49,7 @@ class Launched(NamedTuple):
     state: State
     originals: dict[Any, Any]
     results: list[Any]  #: Beam's for each job, which have the counters
+    graph: Any = None  #: a copy of the graph "input", if the run placed edges and came back whole
 
 
 def launch(
@@ -58,12 +60,13 @@ def launch(
     beam_options: Sequence[str],
     output: str | None,
     whole: bool,
+    of_edges: bool = False,
 ) -> Launched:
     """Partition a graph on a runner and wait. Unless `whole`, only the summary's arrays come back."""
     with launcher_logs():
         pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
         scratch = Scratch.of(pipeline)
-        opened, spec = open_graph(graph, settings, read_options, output)
+        opened, spec = open_graph(graph, settings, read_options, output, of_edges)
         if output is not None:
             check_output(output, scratch.storage)
         delivery, watcher = Delivery(spec, scratch, output, gives_rows=False), Watcher(scratch)
@@ -77,12 +80,17 @@ def launch(
                 if not is_paused(last := _reported(scratch)):
                     break
                 pages = _resumed(new_pipeline(runner, beam_options), Progress.of(last), spec, scratch)
-            state = _only(kept, delivery.state_in(last))
+            state, records = _only(kept, delivery.state_in(last)), None
+            if whole and of_edges:  # they are placed again whenever they are read
+                state = _only(("",), delivery.state_in(last))
+                records = new_graph(spec.request.resources, state.vertices())
+                for block in delivery.input_in(last):
+                    records.add(block)
         finally:
             _clean_up(scratch, watcher)
         for notice in state.notices():
             log.warning("%s", notice)
-    return Launched(state, opened.originals, results)
+    return Launched(state, opened.originals, results, records)
 
 
 def launch_export(

@@ -14,6 +14,9 @@ from streamcut_beam._loading.buffering import BufferingFn
 class BucketArcs(BufferingFn):
     """Its side input is the first state, with the bins' layout. An empty element makes it send both on."""
 
+    def __init__(self, keeps_records: bool) -> None:
+        self._keeps_records = keeps_records
+
     def prepare(self, broadcast: State) -> int:
         arcs = int(broadcast.pop("layout.arcs"))
         self._layout, self._first = Layout(**broadcast.take("layout")), broadcast
@@ -31,14 +34,18 @@ class BucketArcs(BufferingFn):
         yield from self.start_run(self._first)
 
     def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
+        bucket = self._numbering.bucket_records if self._keeps_records else self._numbering.bucket_arcs
         for batch in coalesced(batches, BUCKETED_ARCS):
-            yield from bin_pieces(self._numbering.bucket_arcs(batch, self._layout))
+            yield from bin_pieces(bucket(batch, self._layout))
 
 
 class BucketArcsOfShards(BucketArcs):
     """The same, where the side input only names the first state's file in scratch."""
 
-    def __init__(self, scratch: Scratch, start_rounds: Callable[[str], Iterable[KeyedPage]]) -> None:
+    def __init__(
+        self, keeps_records: bool, scratch: Scratch, start_rounds: Callable[[str], Iterable[KeyedPage]]
+    ) -> None:
+        super().__init__(keeps_records)
         self._scratch, self._start_rounds = scratch, start_rounds
 
     def numbering_in(self, first: State) -> Numbering:

@@ -20,7 +20,9 @@ from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._rounds.progress import status_at
+from streamcut_beam._io.stored_state import StoredState
+from streamcut_beam._rounds.graphs import StoredGraph, store_blocks
+from streamcut_beam._rounds.progress import Progress, status_at
 from streamcut_beam._rounds.shard import ShardFn
 
 _SHARD = 0
@@ -62,7 +64,17 @@ def _run_plan(spec: JobSpec, scratch: Scratch | None, messages: Iterable[Message
                 scratch.set_status(status_at(spec.plan, number))
             counters.ARCS_STREAMED.inc(arcs * executor.run(stage))
             counters.STAGES_DONE.inc()
+        if spec.places_edges:
+            assert scratch is not None
+            return _left_in_scratch(scratch, executor, len(spec.plan)).to(COORDINATOR)
     return Message("state", executor.state).to(COORDINATOR)
+
+
+def _left_in_scratch(scratch: Scratch, executor: Executor, stages: int) -> Progress:
+    """Save the last state and the graph "input" as shards would have, for the edges to be written from."""
+    (state := StoredState(scratch)).update(executor.state)
+    graph = StoredGraph.listing(scratch, [store_blocks(scratch, executor.graphs["input"])])
+    return Progress(stages, 0, state.save(), {"input": graph.file})
 
 
 def _receive(executor: Executor, messages: Iterable[Message]) -> None:

@@ -11,6 +11,7 @@ from streamcut._driver import (
     StreamcutError,
     TableOptions,
     paths_in,
+    problem_of,
     refuse_overwriting,
     settings_for,
     split_arguments,
@@ -23,22 +24,86 @@ from streamcut_beam._loading.records import BatchRecords, said_of_types
 from streamcut_beam._transforms.delivery import Deliver, Delivery
 from streamcut_beam._transforms.paths import FilePath, Files, checked_output, open_graph
 from streamcut_beam._transforms.plan import RunPlan
-from streamcut_beam._transforms.results import Partitioned, Unpack, conclude
+from streamcut_beam._transforms.results import (
+    EdgePart,
+    Partitioned,
+    TypedVertexPart,
+    Unpack,
+    VertexPart,
+    conclude,
+)
 
 
 class _Partition(beam.PTransform):
-    """What the two bounded transforms share: running the plan on batches, and giving out its result."""
+    """What the bounded transforms share: running the plan on a source, and giving out its result."""
 
-    def __init__(self, spec: JobSpec, output: FilePath | None, as_arrow: bool, text_ids: bool) -> None:
+    def __init__(
+        self, source: "_Records | _Files", output: FilePath | None, as_arrow: bool, text_ids: bool
+    ) -> None:
         super().__init__()
-        self._spec, self._output = spec, checked_output(output)
-        self._unpack = Unpack(as_arrow, text_ids, bool(spec.table_options.typed))
+        self._source, self._output, spec = source, checked_output(output), source.spec
+        row = EdgePart if spec.places_edges else TypedVertexPart if spec.table_options.typed else VertexPart
+        self._unpack = Unpack(as_arrow, text_ids, row)
 
-    def _partition(self, batches: beam.PCollection, rejected: beam.PCollection) -> Partitioned:
-        scratch = Scratch.of(batches.pipeline) if self._spec.settings.shards > 1 else None
-        deliver = Deliver(Delivery(self._spec, scratch, self._output, gives_rows=True), conclude)
-        runs, metrics = batches | "Run" >> RunPlan(self._spec, scratch, self._output) | deliver
+    def _partition(self, given: Any) -> Partitioned:
+        (batches, rejected), spec = self._source.batches(given), self._source.spec
+        scratch = Scratch.of(given.pipeline) if spec.settings.shards > 1 or spec.places_edges else None
+        deliver = Deliver(Delivery(spec, scratch, self._output, gives_rows=True), conclude)
+        runs, metrics = batches | "Run" >> RunPlan(spec, scratch, self._output) | deliver
         return Partitioned(runs | beam.Reshuffle() | self._unpack, metrics, rejected)
+
+
+class _Records:
+    """A graph whose edges are the elements of a PCollection."""
+
+    def __init__(
+        self, arguments: dict[str, Any], output: FilePath | None, dead_letters: bool, of_edges: bool = False
+    ) -> None:
+        settings, read_options = split_arguments(arguments, of_edges)
+        for name in ("format", "header", "encoding", "ids", "decimal"):
+            if getattr(read_options, name) is not None:
+                raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
+        typed = said_of_types(read_options)
+        listing = NumberedVertices(read_options.counts, bool(typed), read_options.bipartite)
+        self._numbered = Input([listing], read_options)
+        settings, problem = (
+            settings_for(self._numbered, settings, BeamStorage()),
+            problem_of(self._numbered, of_edges),
+        )
+        self.spec = JobSpec.of(settings, problem, read_options.bipartite, TableOptions(typed=typed))
+        if output is not None:
+            refuse_overwriting(os.fspath(output), settings.paths(), self.spec.storage)
+        self._batch = BatchRecords(
+            read_options, dead_letters, reverse=self.spec.bipartite and not read_options.bipartite
+        )
+
+    def batches(self, edges: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
+        """The batches, and the records that were rejected."""
+        if isinstance(edges, beam.pvalue.PBegin):
+            raise StreamcutError("the transform needs a PCollection of edges, or else the graph's files")
+        if not edges.is_bounded:
+            raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
+        batches, rejected = edges | self._batch
+        if self._numbered.read_options.counts:
+            listed = edges.pipeline | "List" >> ReadBatches(self._numbered, self.spec.settings.shards)
+            batches = (batches, listed) | "WithVertices" >> beam.Flatten()
+        return batches, rejected
+
+
+class _Files:
+    """A graph in files."""
+
+    def __init__(
+        self, files: Files, arguments: dict[str, Any], output: FilePath | None, of_edges: bool = False
+    ) -> None:
+        if not paths_in(files):
+            raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
+        self._input, self.spec = open_graph(files, *split_arguments(arguments, of_edges), output, of_edges)
+
+    def batches(self, begin: beam.pvalue.PBegin) -> tuple[beam.PCollection, beam.PCollection]:
+        """The batches, and the records that were rejected, which are none."""
+        rejected = begin | "NoneRejected" >> beam.Create([])
+        return begin | "Read" >> ReadBatches(self._input, self.spec.settings.shards), rejected
 
 
 class PartitionGraph(_Partition):
@@ -63,31 +128,11 @@ class PartitionGraph(_Partition):
         dead_letters: bool = False,
         **arguments: Any,
     ) -> None:
-        settings, read_options = split_arguments({"k": k, **arguments})
-        for name in ("format", "header", "encoding", "ids", "decimal"):
-            if getattr(read_options, name) is not None:
-                raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
-        typed = said_of_types(read_options)
-        listing = NumberedVertices(read_options.counts, bool(typed), read_options.bipartite)
-        self._numbered = Input([listing], read_options)
-        settings = settings_for(self._numbered, settings, BeamStorage())
-        spec = JobSpec.of(settings, read_options.bipartite, TableOptions(typed=typed))
-        if output is not None:
-            refuse_overwriting(os.fspath(output), settings.paths(), spec.storage)
-        super().__init__(spec, output, as_arrow, text_ids)
-        self._batch = BatchRecords(
-            read_options, dead_letters, reverse=spec.bipartite and not read_options.bipartite
-        )
+        super().__init__(_Records({"k": k, **arguments}, output, dead_letters), output, as_arrow, text_ids)
 
     @beam.typehints.no_annotations
     def expand(self, edges: beam.PCollection) -> Partitioned:
-        if not edges.is_bounded:
-            raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
-        batches, rejected = edges | self._batch
-        if self._numbered.read_options.counts:
-            listed = edges.pipeline | "List" >> ReadBatches(self._numbered, self._spec.settings.shards)
-            batches = (batches, listed) | "WithVertices" >> beam.Flatten()
-        return self._partition(batches, rejected)
+        return self._partition(edges)
 
 
 class PartitionFiles(_Partition):
@@ -107,14 +152,41 @@ class PartitionFiles(_Partition):
         text_ids: bool = False,
         **arguments: Any,
     ) -> None:
-        if not paths_in(files):
-            raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
-        self._input, spec = open_graph(files, *split_arguments({"k": k, **arguments}), output)
-        super().__init__(spec, output, as_arrow, text_ids)
+        super().__init__(_Files(files, {"k": k, **arguments}, output), output, as_arrow, text_ids)
 
     @beam.typehints.no_annotations
     def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
-        rejected = begin | "NoneRejected" >> beam.Create([])
-        return self._partition(
-            begin | "Read" >> ReadBatches(self._input, self._spec.settings.shards), rejected
+        return self._partition(begin)
+
+
+class PartitionEdges(_Partition):
+    """Split a graph's edges into k equal parts, with few copies of the vertices.
+
+    It takes a PCollection as `PartitionGraph` does, or starts a pipeline with `files`. Its assignments are an
+    `EdgePart` for each record. The further arguments are those of `streamcut.partition_edges`.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        *,
+        files: Files | None = None,
+        output: FilePath | None = None,
+        as_arrow: bool = False,
+        text_ids: bool = False,
+        dead_letters: bool = False,
+        **arguments: Any,
+    ) -> None:
+        if files is not None and dead_letters:
+            raise StreamcutError("dead_letters is for a PCollection; a fault in a file fails the job")
+        arguments = {"k": k, **arguments}
+        source = (
+            _Records(arguments, output, dead_letters, True)
+            if files is None
+            else _Files(files, arguments, output, True)
         )
+        super().__init__(source, output, as_arrow, text_ids)
+
+    @beam.typehints.no_annotations
+    def expand(self, edges: Any) -> Partitioned:
+        return self._partition(edges)

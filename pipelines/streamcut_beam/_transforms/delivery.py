@@ -1,6 +1,7 @@
 """Writing a run's output, and giving out its rows. With shards, each range of rows is a task of its own."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -10,12 +11,16 @@ from streamcut._driver import (
     GROUP_ROWS,
     State,
     complete_folder,
+    edge_tables,
     file_rows,
     is_folder,
+    notified,
     notify_of_formulas,
     output_suffix,
     rows_in,
     rows_of,
+    write_edge_file,
+    write_edge_files,
     write_in_folder,
     write_runs,
 )
@@ -26,6 +31,7 @@ from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
+from streamcut_beam._rounds.graphs import StoredGraph, stored_graph
 from streamcut_beam._rounds.progress import PROGRESS, Progress
 
 _RUNS = "runs"
@@ -46,6 +52,11 @@ class Delivery(NamedTuple):
         assert self.scratch is not None
         return StoredState(self.scratch, Progress.of(message).state, shared=True)
 
+    def input_in(self, message: Message) -> StoredGraph:
+        """The graph "input" of a run that placed edges."""
+        assert self.scratch is not None
+        return stored_graph(self.scratch, Progress.of(message).graphs["input"])
+
 
 class Deliver(beam.PTransform):
     """From the message of `RunPlan` to runs of the result's rows, and to what `then` yields.
@@ -60,13 +71,15 @@ class Deliver(beam.PTransform):
     @beam.typehints.no_annotations
     def expand(self, pages: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
         groups = pages | "GatherResult" >> beam.GroupByKey()
-        if self._delivery.spec.settings.shards > 1:
+        spec = self._delivery.spec
+        if spec.settings.shards > 1 or spec.places_edges:
             groups = (
                 groups
                 | "ShareRows" >> beam.FlatMap(_share_rows, self._delivery)
                 | "GatherRows" >> GroupEvenly()
             )
-        written = groups | "Write" >> beam.FlatMap(_write, self._delivery).with_outputs(_RUNS, main="pages")
+        write = _write_edges if spec.places_edges else _write
+        written = groups | "Write" >> beam.FlatMap(write, self._delivery).with_outputs(_RUNS, main="pages")
         finished = (
             written.pages
             | "GatherFiles" >> beam.GroupByKey()
@@ -80,7 +93,9 @@ def _share_rows(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Itera
     (message,) = messages_in(group[1])
     progress = Progress.of(message)
     has_ranges = not progress.paused and (delivery.gives_rows or is_folder(delivery.output or ""))
-    ranges = len(_ranges(delivery.state_in(message), delivery)) if has_ranges else 0
+    ranges, spec = 0, delivery.spec
+    if has_ranges:
+        ranges = spec.job.shards if spec.places_edges else len(_ranges(delivery.state_in(message), delivery))
     for key in (COORDINATOR, *range(ranges)):
         yield from progress.to(key)
 
@@ -114,15 +129,26 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
 def _write_file(state: State, path: str, delivery: Delivery) -> None:
     """Write all rows as one file, holding only a few at a time."""
     rows = rows_in(state)
-
-    def runs() -> Iterator[Any]:
-        has_notified = False
-        for start in range(0, rows, GROUP_ROWS):
-            yield (run := rows_of(state, start, min(start + GROUP_ROWS, rows)))
-            has_notified = has_notified or notify_of_formulas(run, path)
-
+    runs = (rows_of(state, start, min(start + GROUP_ROWS, rows)) for start in range(0, rows, GROUP_ROWS))
     with delivery.spec.storage.create(path) as file:
-        write_runs(runs(), output_suffix(path), file, delivery.spec.request.resources.threads)
+        write_runs(notified(runs, path), output_suffix(path), file, delivery.spec.request.resources.threads)
+
+
+def _write_edges(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
+    """Like `_write`, for edges. A range is then what one shard places."""
+    key, (message,), output, spec = group[0], messages_in(group[1]), delivery.output, delivery.spec
+    state = delivery.state_in(message)
+    tables_of = partial(edge_tables, spec.job, state, delivery.input_in(message))
+    if key == COORDINATOR:
+        yield from message.to(COORDINATOR)
+        if output is not None and not (is_folder(output) or is_paused(message)):
+            write_edge_file(tables_of, spec.job.shards, output, spec.storage, spec.request.resources.threads)
+        return
+    if output is not None and is_folder(output):
+        for name in write_edge_files(tables_of(key), state, key, output, spec.storage):
+            yield from Message("file", {"name": np.array(name)}).to(COORDINATOR)
+    for table in tables_of(key) if delivery.gives_rows else ():
+        yield from (beam.pvalue.TaggedOutput(_RUNS, run) for run in table_elements(table))
 
 
 def _finish(group: tuple[int, Iterable[bytes]], delivery: Delivery, then: Any) -> Iterable[Any]:

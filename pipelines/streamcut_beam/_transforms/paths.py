@@ -13,6 +13,7 @@ from streamcut._driver import (
     open_input,
     output_suffix,
     paths_in,
+    problem_of,
     refuse_overwriting,
     settings_for,
 )
@@ -28,7 +29,7 @@ _BYTES_PER_SHARD = 32 << 20
 
 
 def open_graph(
-    graph: Any, settings: Settings, read_options: ReadOptions, output: FilePath | None
+    graph: Any, settings: Settings, read_options: ReadOptions, output: FilePath | None, of_edges: bool = False
 ) -> tuple[Input, JobSpec]:
     """Open a graph's files, looking only at their heads, and make the job's spec."""
     storage = BeamStorage()
@@ -36,7 +37,12 @@ def open_graph(
     if output is not None:
         refuse_overwriting(os.fspath(output), [*paths_in(graph), *settings.paths()], storage)
     opened = open_input(graph, read_options, storage)
-    spec = JobSpec.of(settings_for(opened, settings, storage), opened.bipartite, opened.table_options())
+    spec = JobSpec.of(
+        settings_for(opened, settings, storage),
+        problem_of(opened, of_edges),
+        opened.bipartite,
+        opened.table_options(),
+    )
     if settings.shards == 1 and (size := opened.stored_bytes()) >= LARGE_BYTES:
         shards = min(size // _BYTES_PER_SHARD + 2, 4096)
         log.warning(

@@ -21,7 +21,8 @@ from streamcut_beam._rounds.one_shard import RunInOneShard
 class RunPlan(beam.PTransform):
     """Load batches into blocks and run the job's plan on them.
 
-    It gives one message to the coordinator's key: with one shard the last state, and else the `Progress`.
+    It gives one message to the coordinator's key: the `Progress`, or the last state if one shard has
+    partitioned vertices.
     """
 
     def __init__(
@@ -33,9 +34,16 @@ class RunPlan(beam.PTransform):
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         spec, scratch = self._spec, self._scratch
         if scratch is None or spec.settings.shards == 1:
-            number, bucket, run = NumberInOnePlace(spec), BucketArcs(), RunInOneShard(spec, scratch)
+            number, bucket, run = (
+                NumberInOnePlace(spec),
+                BucketArcs(spec.places_edges),
+                RunInOneShard(spec, scratch),
+            )
         else:
-            number, bucket = NumberInRanges(spec, scratch), BucketArcsOfShards(scratch, _start_rounds)
+            number, bucket = (
+                NumberInRanges(spec, scratch),
+                BucketArcsOfShards(spec.places_edges, scratch, _start_rounds),
+            )
             run = RunInRounds(spec, scratch, self._may_pause)
         typed: Any = spec.table_options.typed
         if typed is None and spec.settings.vertex_table is not None:

@@ -32,10 +32,22 @@ class TypedVertexPart(NamedTuple):
     type: str = UNTYPED
 
 
+class EdgePart(NamedTuple):
+    """One row of an edge partition."""
+
+    source: int | str
+    target: int | str
+    part: int
+    source_type: str | None = None  #: if the graph has types
+    target_type: str | None = None
+
+
 class Partitioned(NamedTuple):
     """The PCollections that a transform gives."""
 
-    assignments: beam.PCollection  #: a `VertexPart` or `TypedVertexPart` for each row, or Arrow tables
+    assignments: (
+        beam.PCollection
+    )  #: a `VertexPart`, `TypedVertexPart` or `EdgePart` for each row, or Arrow tables
     metrics: beam.PCollection  #: dictionaries: one for a bounded graph, and one for each flush of a stream
     rejected: beam.PCollection  #: a `Rejected` for each malformed record, if dead letters were asked for
 
@@ -46,10 +58,10 @@ class _VertexPartCoder(beam.coders.Coder):
     It takes both kinds of row, since records may show their types only once the pipeline runs.
     """
 
-    def encode(self, row: VertexPart | TypedVertexPart) -> bytes:
+    def encode(self, row: tuple[Any, ...]) -> bytes:
         return json.dumps(row, separators=(",", ":")).encode()
 
-    def decode(self, data: bytes) -> VertexPart | TypedVertexPart:
+    def decode(self, data: bytes) -> tuple[Any, ...]:
         fields = json.loads(data)
         return VertexPart(*fields) if len(fields) == len(VertexPart._fields) else TypedVertexPart(*fields)
 
@@ -65,6 +77,15 @@ class _TypedVertexPartCoder(_VertexPartCoder):
         return TypedVertexPart
 
 
+class _EdgePartCoder(_VertexPartCoder):
+    def decode(self, data: bytes) -> EdgePart:
+        return EdgePart(*json.loads(data))
+
+    def to_type_hint(self) -> type:
+        return EdgePart
+
+
+beam.coders.registry.register_coder(EdgePart, _EdgePartCoder)
 beam.coders.registry.register_coder(VertexPart, _VertexPartCoder)
 beam.coders.registry.register_coder(TypedVertexPart, _TypedVertexPartCoder)
 
@@ -81,12 +102,11 @@ def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
 
 
 class Unpack(beam.PTransform):
-    """From runs of rows to a `VertexPart` for each row, or to Arrow tables."""
+    """From runs of rows to a named tuple for each, or to Arrow tables."""
 
-    def __init__(self, as_arrow: bool, text_ids: bool, typed: bool) -> None:
+    def __init__(self, as_arrow: bool, text_ids: bool, row: type) -> None:
         super().__init__()
-        self._row = TypedVertexPart if typed else VertexPart
-        self._as_arrow, self._text_ids = as_arrow, text_ids
+        self._as_arrow, self._text_ids, self._row = as_arrow, text_ids, row
 
     def expand(self, runs: beam.PCollection) -> beam.PCollection:
         if self._as_arrow:
@@ -96,11 +116,14 @@ class Unpack(beam.PTransform):
 
 def _table_in(run: bytes, text_ids: bool) -> Any:
     table = decoded(run)
-    return table.set_column(0, "vertex", table["vertex"].cast(pa.large_string())) if text_ids else table
+    for place, name in enumerate(table.column_names[: table.column_names.index("part")] if text_ids else ()):
+        table = table.set_column(place, name, table[name].cast(pa.large_string()))
+    return table
 
 
 def _rows_in(run: bytes, text_ids: bool) -> Iterator[Any]:
     table = _table_in(run, text_ids)
-    kind = TypedVertexPart if "type" in table.column_names else VertexPart
+    names = table.column_names
+    kind = EdgePart if "source" in names else TypedVertexPart if "type" in names else VertexPart
     for row in table.to_pylist():
         yield kind(**row)

@@ -14,7 +14,7 @@ from streamcut_beam._io.messages import KeyedPage
 from streamcut_beam._loading.records import BatchRecords, said_of_types
 from streamcut_beam._streaming.assign import AssignArrivals
 from streamcut_beam._streaming.placement import check_saved_partition, refuse_whole_graph_objective
-from streamcut_beam._transforms.results import Partitioned, Unpack
+from streamcut_beam._transforms.results import Partitioned, TypedVertexPart, Unpack, VertexPart
 
 
 class PartitionStream(beam.PTransform):
@@ -65,7 +65,7 @@ class PartitionStream(beam.PTransform):
         refuse_whole_graph_objective(spec.job)
         check_saved_partition(spec.request)
         self._batch: BatchRecords = BatchRecords(read_options, dead_letters, most=int(buffer_edges))
-        self._unpack: Unpack = Unpack(as_arrow, text_ids, bool(typed))
+        self._unpack: Unpack = Unpack(as_arrow, text_ids, TypedVertexPart if typed else VertexPart)
         self._assign: AssignArrivals = AssignArrivals(spec, int(buffer_edges), float(max_delay))
 
     @beam.typehints.no_annotations

@@ -7,8 +7,8 @@ After Li, Andersen and Smola, "Graph Partitioning via Parallel Submodular Approx
 from functools import partial
 
 from streamcut.plugin import Assignment, Job, Plan, State, StreamcutError, hookimpl, option
+from streamcut_plugins.bipartite import MeasureTraffic
 from streamcut_plugins.parsa.columns import place_columns
-from streamcut_plugins.parsa.measures import MeasureTraffic
 from streamcut_plugins.parsa.moves import restream
 from streamcut_plugins.parsa.rows import PlaceRows, Rehearse, Schedule, WarmUp, WarmUpOnSample, deal_rows
 from streamcut_plugins.parsa.sets import FindSets

@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamcut.plugin import Job, State, kernel
-from streamcut_plugins.parsa.sets import needs, rows_of
+from streamcut_plugins.bipartite import rows_of
+from streamcut_plugins.parsa.sets import needs
 
 # Each sweep that moves a column evens the traffic out further, so this is only a guard on the time.
 _MOST_SWEEPS = 32

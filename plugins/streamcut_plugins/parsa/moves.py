@@ -27,7 +27,8 @@ from streamcut.plugin import (
     share_of_room,
     unsigned,
 )
-from streamcut_plugins.parsa.sets import columns_of, require_memory, rows_of
+from streamcut_plugins.bipartite import columns_of, rows_of
+from streamcut_plugins.parsa.sets import require_memory
 
 # The first pass's smoothing. It falls to 0 in the last, which moves rows by their true gain alone.
 _SMOOTHING = 0.7

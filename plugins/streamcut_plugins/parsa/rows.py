@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated, kernel, offsets_of, part_loads
+from streamcut_plugins.bipartite import columns_of, rows_of
 from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
-from streamcut_plugins.parsa.sets import add_need, columns_of, require_memory, rows_of, union, used_columns
+from streamcut_plugins.parsa.sets import add_need, require_memory, union, used_columns
 
 # The driver's blocks take most of the spare memory.
 _SUBGRAPH_MEMORY_SHARE = 1 / 4

@@ -16,20 +16,13 @@ from streamcut.plugin import (
     kernel,
     unsigned,
 )
+from streamcut_plugins.bipartite import columns_of, rows_of, side_of
 
 # The state's sets, a shard's own, and those that it returns.
 _COPIES = 3
 
 #: int32[256, 8]: the bits of each byte, so that eight parts are counted in one vector addition.
 BITS = (np.arange(256, dtype=np.int32)[:, None] >> np.arange(8, dtype=np.int32)) & 1
-
-
-def rows_of(state: State) -> int:
-    return int(state["rows"])
-
-
-def columns_of(state: State) -> int:
-    return state.vertices() - rows_of(state)
 
 
 def require_memory(job: Job, state: State, size: int, purpose: str) -> None:
@@ -86,7 +79,7 @@ class FindSets(Pass):
         parts, width = state.narrow("parts"), -(-self.job.k // 8)
         columns, sets = [], [np.empty((0, width), np.uint8)]
         for block in stream:
-            own = block.take(np.flatnonzero(block.vertices >= rows_of(state)))
+            own = side_of(state, block, columns=True)
             columns.append(own.vertices - rows_of(state))
             sets.append(np.zeros((len(own.vertices), width), np.uint8))
             _add_users(own, own.neighbour_labels(parts), sets[-1])

@@ -1,29 +1,14 @@
-"""The default assignment: cluster, contract, solve in memory, and restream."""
+"""The default assignment. It has a plan for each thing that can be shared: edges, columns and vertices."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
-from streamcut.plugin import (
-    Appraise,
-    Assignment,
-    Job,
-    Plan,
-    Stage,
-    State,
-    hookimpl,
-    keep_best,
-    only_if,
-    option,
-    restream_in_parallel,
-)
-from streamcut_plugins.greedy import first_pass
-from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import ALONG_BORDERS, PRESETS
-from streamcut_plugins.sketch.cycles import Cycles
-from streamcut_plugins.sketch.pricing import Pricing
-from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
-from streamcut_plugins.sketch.status import Status, floors_of, set_status
+from streamcut.plugin import Assignment, Block, Job, Plan, State, hookimpl, option
+from streamcut_plugins.bipartite import MeasureTraffic
+from streamcut_plugins.sketch.connectivity import plan_for_connectivity
+from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut
+from streamcut_plugins.sketch.replication import placer_of, plan_for_replication
 
 
 class Sketch(Assignment):
@@ -44,97 +29,55 @@ class Sketch(Assignment):
         },
         {"graph": [(vertex, (vertex + 1) % 1000) for vertex in range(1000)], "imbalance": 0, "min_fill": 1},
         {"previous": [vertex % 4 for vertex in range(1000)], "k": 5},
+        {"bipartite": True},
+        {
+            "graph": {"source": [0, 1, 1, 2], "target": [0, 0, 1, 1], "weight": [1, 1, 2, 2]},
+            "bipartite": True,
+            "k": 2,
+        },
+        {"bipartite": True, "options": {"sketch_edges": 500}},
     )
 
     sketch_edges: int | None = option(
         None, "the most edges held in memory; by default --memory decides", minimum=1
     )
 
+    def for_shape(self, shape: str) -> Assignment:
+        variant = {"bipartite": _SketchOfRows, "edges": _SketchOfEdges}.get(shape, type(self))
+        return variant(sketch_edges=self.sketch_edges)
+
     def plan(self, job: Job) -> Plan:
-        if job.k == 1:
-            return [lambda state: state.parts.fill(0)]
-        cycles = self._cycles(job)
-        config = cycles.config
-        if job.repartitions:
-            starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
-        else:
-            # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
-            graphs = dict.fromkeys(("input", cycles.graph))
-            sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
-            starts = [*core_start(job, config.starts), *sketches]
-            starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
-        return [*starts, keep_best, *_refinement(cycles)]
+        # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
+        return plan_for_cut(job, self.sketch_edges, tuple(dict.fromkeys(("input", job.objective.graph))))
 
     def improve(self, job: Job) -> Plan:
-        cycles = self._cycles(job)
-        in_memory = cycles.config.in_memory._replace(refinement=ALONG_BORDERS)
-        return replace(cycles, config=cycles.config._replace(in_memory=in_memory)).v_cycle(0)
-
-    def _cycles(self, job: Job) -> Cycles:
-        config = PRESETS[job.preset]
-        return Cycles(job, config, Budget(job, config, self.sketch_edges), job.objective.graph)
+        return plan_along_borders(job, self.sketch_edges)
 
 
-def _sketch_start(cycles: Cycles) -> Plan:
-    """Stages that partition the graph through a sketch, and restream the result."""
-    finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
-    return [*cycles.from_scratch(), *only_if(lambda state: not Status.of(state).gave_up, finish)]
+class _SketchOfRows(Sketch):
+    """Place the rows so that each column is needed by few parts."""
+
+    shape = "bipartite"
+    accepts = Sketch.accepts - {"objective"}
+
+    def plan(self, job: Job) -> Plan:
+        return plan_for_connectivity(job, self.sketch_edges)
+
+    def measure(self, job: Job) -> Plan:
+        return [MeasureTraffic(job)]
 
 
-def _restream_result(cycles: Cycles) -> Plan:
-    """Restream what came out of memory, unless memory held the whole problem."""
-    job = cycles.job
+class _SketchOfEdges(Sketch):
+    """Place the edges so that each vertex has few copies."""
 
-    def is_solved(state: State) -> bool:
-        exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
-        return exact and cycles.fits(state) and not is_overfull(state)
+    shape = "edges"
+    accepts = frozenset({"passes", "preset"})
 
-    def remember_solution(state: State) -> None:
-        state["sketch.solved_parts"] = state.parts.copy()
-        set_status(state, was_solved=True)
+    def plan(self, job: Job) -> Plan:
+        return plan_for_replication(job, self.sketch_edges)
 
-    rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
-    passes = range(job.passes or cycles.config.restreams)
-    restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
-    return [
-        *only_if(is_solved, [remember_solution, Appraise(job)]),
-        *only_if(_may_improve, [*rebalance, *restreams]),
-    ]
-
-
-def _refinement(cycles: Cycles) -> Plan:
-    """Stages that improve the best start, by the preset's cycles and bands."""
-    job, config = cycles.job, cycles.config
-
-    def decide_on_refining(state: State) -> None:
-        is_core = Status.of(state).gave_up and not cycles.fits(state)
-        set_status(state, is_refined=_may_improve(state) and (config.refines_core or not is_core))
-
-    def may_be_loose(state: State) -> bool:
-        return state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
-
-    plan: list[Stage] = []
-    for number, kind in enumerate(config.refinements, 1):
-        if kind != "priced":
-            plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-            plan += [*_restream_for_gain(job), keep_best]
-        elif type(job.objective).gain is None:  # prices know only of the cut
-            plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
-            plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
-    return [decide_on_refining, *only_if(lambda state: Status.of(state).is_refined, plan)]
-
-
-def _restream_for_gain(job: Job) -> Plan:
-    """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
-    return [
-        *only_if(lambda state: len(floors_of(state)) > 0, [Appraise(job)]),
-        *restream_in_parallel(job, pressure=0),
-    ]
-
-
-def _may_improve(state: State) -> bool:
-    """Whether the parts are other than those that were solved whole in memory."""
-    return not (Status.of(state).was_solved and np.array_equal(state["sketch.solved_parts"], state.parts))
+    def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
+        return placer_of(state) or super().edge_placer(job, state)
 
 
 @hookimpl

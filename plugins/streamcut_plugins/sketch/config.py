@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from streamcut_plugins.hypergraph import config as hypergraph
 from streamcut_plugins.multilevel import config as multilevel
 from streamcut_plugins.multilevel.config import (
     CoarseningConfig,
@@ -89,6 +90,30 @@ class ShardsConfig(NamedTuple):
     try_share: float = 0.5  #: each of them gets this share of the work that a lone shard's search would
 
 
+class ConnectivityConfig(NamedTuple):
+    """The plan for rows and columns."""
+
+    in_memory: hypergraph.Config = hypergraph.Config()
+    passes: int = 12  #: that move the rows of a hypergraph which does not fit, unless --passes says otherwise
+    recount: int = 6  #: the counts get new room after so many
+    #: At first, a net's second cell in a part costs this share of its first, and so on. That falls to 0.
+    smoothing: float = 0.4
+    temperature: float = 1.0  #: and so does the noise on a gain, in mean net weights
+    pressure: float = 30.0  #: what a cell of mean weight pays for a part that is fuller by its whole limit
+
+
+class ReplicationConfig(NamedTuple):
+    """The plan for edges."""
+
+    passes: int = 12  #: that move the vertices' copies, unless --passes says otherwise
+    recount: int = 4  #: the parts' edges are counted again after so many
+    progress: float = 0.0005  #: a pass that saves fewer copies for each vertex is the last
+    #: The share of the imbalance that trades leave unused, as a new copy draws edges that they do not see.
+    margin: float = 0.03
+    most_tries: int = 32  #: of its copies that a vertex tries to move in a pass
+    overload_price: float = 5.0  #: what an edge pays, in copies, for a part that is over by its whole limit
+
+
 class Config(NamedTuple):
     """One preset."""
 
@@ -104,6 +129,8 @@ class Config(NamedTuple):
     priced: PricedConfig = PricedConfig()
     band: BandConfig = BandConfig()
     shards: ShardsConfig = ShardsConfig()
+    connectivity: ConnectivityConfig = ConnectivityConfig()
+    replication: ReplicationConfig = ReplicationConfig()
 
 
 #: For --contiguous. Jet and prices would relieve a part by sending vertices anywhere, and so make new pieces.
@@ -133,6 +160,19 @@ PRESETS = {
             recursion=RecursionConfig(most_arcs=0, work=0),
         ),
         refinements=(),
+        connectivity=ConnectivityConfig(
+            hypergraph.Config(
+                communities=hypergraph.CommunitiesConfig(rounds=1),
+                bisection=hypergraph.BisectionConfig(tries=4),
+                fm=hypergraph.FmConfig(rounds=2),
+                overloads=(0.05,),
+                tries=1,
+                coarse_tries=2,
+                cycles=0,
+            ),
+            passes=6,
+        ),
+        replication=ReplicationConfig(passes=4),
     ),
     "default": Config(),
     "strong": Config(
@@ -163,5 +203,7 @@ PRESETS = {
         restreams=3,
         refinements=("priced", "band", "cycle", "priced", "band"),
         refines_core=True,
+        connectivity=ConnectivityConfig(hypergraph.Config(tries=4, coarse_tries=8, cycles=4), passes=40),
+        replication=ReplicationConfig(passes=40, progress=0.00005),
     ),
 }

@@ -27,6 +27,7 @@ from streamcut._formats.graphs.matrices import (
     MatrixMarket,
     Pajek,
 )
+from streamcut._formats.graphs.mesh import Mesh, least_nodes_if_mesh
 from streamcut._formats.graphs.metis import HMetis, Metis, header_of
 from streamcut._formats.graphs.node_link import NodeLinkFile
 from streamcut._formats.graphs.xml_graphs import Gexf, GraphML
@@ -61,6 +62,7 @@ TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
     "adjlist": AdjacencyList,
     "metis": Metis,
     "hmetis": HMetis,
+    "mesh": Mesh,
     "mtx": MatrixMarket,
     "matrix": TextMatrix,
     "dimacs": Dimacs,
@@ -72,10 +74,11 @@ TEXT_FORMATS: dict[str, Callable[[Sample, ReadOptions], Reader]] = {
 _SUFFIXES = {
     **dict.fromkeys((".graph", ".mgraph", ".metis"), "metis"),
     **dict.fromkeys((".hgr", ".hmetis"), "hmetis"),
+    ".mesh": "mesh",
     **dict.fromkeys((".adj", ".adjlist"), "adjlist"),
     **dict.fromkeys((".svm", ".libsvm"), "libsvm"),
 }
-_LIKE_EDGE_LISTS = ("metis", "hmetis", "adjlist", "matrix")
+_LIKE_EDGE_LISTS = ("metis", "hmetis", "mesh", "adjlist", "matrix")
 _TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
 _BANNERS = {"mtx": MATRIX_MARKET_BANNER, "pajek": PAJEK_VERTICES, "konect": KONECT_BANNER}
 
@@ -103,6 +106,8 @@ def _reader_of(file: File, read_options: ReadOptions) -> Reader | None:
     reader = TEXT_FORMATS[guessed](sample, read_options)
     if not format and guessed in _LIKE_EDGE_LISTS and _SUFFIXES.get(file.suffix) != guessed:
         reader.notices.append(f"read as --format {guessed}")
+    if not (format or _chooses_columns(read_options)) and guessed != "mesh" and least_nodes_if_mesh(sample):
+        reader.notices.append("if these are triangles, and not edges with weights, give --format mesh")
     return reader
 
 
@@ -127,9 +132,15 @@ def _text_format(sample: Sample, read_options: ReadOptions) -> str:
     named = _SUFFIXES.get(sample.text.file.suffix)
     if _is_libsvm(sample) or named in ("libsvm", "adjlist", "hmetis"):
         return named or "libsvm"
+    has_columns = _chooses_columns(read_options) or read_options.weight is not None
+    if named == "mesh":
+        if not has_columns and any(len(line.words()) != 2 for line in sample.content):
+            return named
+        named = None
     if not (_chooses_columns(read_options) or named) and is_text_matrix(sample):
         return "matrix"
-    has_columns = _chooses_columns(read_options) or read_options.weight is not None
+    if not (has_columns or named) and least_nodes_if_mesh(sample) > 3:
+        return "mesh"
     if (is_from_networkx(sample) or has_colons_after_heads(sample)) and not has_columns:
         return "adjlist"
     if has_columns or (sample.delimiter.strip() and not named and not _holds_lists(sample)):

@@ -133,23 +133,27 @@ class HMetis(_Counted):
 
     def __init__(self, sample: Sample, read_options: ReadOptions) -> None:
         super().__init__(sample, read_options, "hMETIS", "nets cells [fmt]")
-        self._nets, self._cells = self._counts[:2]
-        self._refuse_size(self._nets + self._cells)
+        self._nets, self.cells = self._counts[:2]
+        self._refuse_size(self._nets + self.cells)
         self._weighs_cells, self._lists_weights = self._flags(2)
         self._weighted = read_options.uses_weights(self._lists_weights)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        lines, read, pins = self._nets + self._cells * self._weighs_cells, 0, 0
+        lines, read, pins = self._nets + self.cells * self._weighs_cells, 0, 0
         for rows in self._text.rows(self._dialect, self._skip, threads=threads):
             numbers = np.arange(read + 1, read + len(rows) + 1)
             rows.refuse(numbers > lines, f"the header calls for {lines:,} lines, but there are more")
             nets, cells = rows[numbers <= self._nets], rows[numbers > self._nets]
             fields, owners, positions = nets.fields()
             is_pin = positions >= self._lists_weights
-            weights = nets.weights(nets.firsts)[owners[is_pin]] if self._weighted else UNWEIGHTED
+            members, weights = nets.indices(fields[is_pin], 1, self.cells, "a cell"), UNWEIGHTED
+            if self._weighted:  # repeats add up, so a cell that a net lists again must add nothing
+                firsts = np.unique(owners[is_pin].astype(np.int64) << 32 | members, return_index=True)[1]
+                weights = np.zeros(len(members))
+                weights[firsts] = nets.weights(nets.firsts)[owners[is_pin][firsts]]
             cells.refuse(cells.widths != 1, "expected one cell's weight")
             yield Batch(
-                sources=nets.indices(fields[is_pin], 1, self._cells, "a cell"),
+                sources=members,
                 targets=numbers[owners[is_pin]],
                 weights=weights,
                 vertices=numbers[len(nets) :] - self._nets,
@@ -158,7 +162,7 @@ class HMetis(_Counted):
             read, pins = read + len(rows), pins + len(fields)
         if read < lines:
             raise StreamcutError(f"{self._header}: the header calls for {lines:,} lines, but {read:,} follow")
-        yield from declared_vertices(self.name, self._cells, pins)
+        yield from declared_vertices(self.name, self.cells, pins)
 
 
 def declared_vertices(name: str, count: int, records: int) -> Iterator[Batch]:

@@ -19,6 +19,8 @@ from streamcut._support.errors import StreamcutError
 #: The version of the Parquet partition format, stored in the file's metadata under this key. A partition
 #: without types is written as version 1.
 FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 2
+#: The same for an edge partition.
+EDGES_KEY, EDGES_VERSION = b"streamcut.edge-partition", 1
 
 #: The names of all columns, and some rows of those that were chosen.
 _Run = tuple[list[str], Any]
@@ -81,5 +83,6 @@ def _row_bytes(metadata: Any, names: Collection[str]) -> int:
 
 
 def _check_version(file: File, schema: pa.Schema) -> None:
-    if int((schema.metadata or {}).get(FORMAT_KEY, 0)) > FORMAT_VERSION:
+    known = {FORMAT_KEY: FORMAT_VERSION, EDGES_KEY: EDGES_VERSION}
+    if any(int((schema.metadata or {}).get(key, 0)) > version for key, version in known.items()):
         raise StreamcutError(f"{file.name} was written by a newer streamcut; upgrade to read it")

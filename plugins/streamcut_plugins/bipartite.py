@@ -1,13 +1,48 @@
-"""Memory and traffic of a placement, beside those of a random one."""
+"""What the assignments for rows and columns share: the two sides, the nets' weights, and the measures."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, arcs_of, kernel, unsigned
-from streamcut_plugins.parsa.sets import columns_of, rows_of
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    Pass,
+    State,
+    Stream,
+    arc_weight,
+    arcs_of,
+    inline,
+    kernel,
+    unsigned,
+)
 
 _RANDOM_PLACEMENT = 1  # keeps its random numbers apart from the ordering's
+
+
+def rows_of(state: State) -> int:
+    return int(state["rows"])
+
+
+def columns_of(state: State) -> int:
+    return state.vertices() - rows_of(state)
+
+
+def side_of(state: State, block: Block, columns: bool) -> Block:
+    """Only a block's columns, or only its rows."""
+    chosen = (block.vertices >= rows_of(state)) == columns
+    return block if chosen.all() else block.take(np.flatnonzero(chosen))
+
+
+@inline
+def net_weight(block: Block, row: int) -> float:
+    """The weight that all nonzeros of a block's column have, or NaN if they differ."""
+    weight = arc_weight(block, block.offsets[row]) if block.offsets[row] < block.offsets[row + 1] else 0.0
+    for arc in arcs_of(block, row):
+        if arc_weight(block, arc) != weight:
+            return np.nan
+    return weight
 
 
 class _Totals(NamedTuple):
@@ -31,10 +66,13 @@ class MeasureTraffic(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         totals = np.zeros((2, 2, self.job.k), np.int64)
         last_seen = np.full((2, self.job.k), -1, np.int32)
+        weighted = np.zeros((2, 1))
         for block in stream:
             for which, parts in enumerate(map(state.narrow, ("parts", "parsa.random"))):
-                _add_columns(block, parts, rows_of(state), last_seen[which], _Totals(*totals[which]))
-        return {"totals": totals}
+                _add_columns(
+                    block, parts, rows_of(state), last_seen[which], _Totals(*totals[which]), weighted[which]
+                )
+        return {"totals": totals, "weighted": weighted[0]}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         del state["parsa.random"]
@@ -43,6 +81,13 @@ class MeasureTraffic(Pass):
         measures, baseline = _summary(ours, used), _summary(random, used)
         gains = {f"{name}_improvement": (baseline[name] - v) / max(v, 1) for name, v in measures.items()}
         state.record(**measures, **gains, part_memory=ours.memory, part_traffic=ours.traffic)
+        weighted = float(sum(result["weighted"][0] for result in results))
+        if state["input.weighted"] and not np.isnan(weighted):
+            state.record(
+                weighted_connectivity=int(weighted)
+                if weighted < 2**53 and weighted.is_integer()
+                else weighted
+            )
 
 
 def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
@@ -55,16 +100,23 @@ def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
 
 
 @kernel
-def _add_columns(block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarray, totals: _Totals) -> None:
-    """Add the costs of a block's columns. `last_seen` is the last column that each part needed."""
+def _add_columns(
+    block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarray, totals: _Totals, weighted: np.ndarray
+) -> None:
+    """Add the costs of a block's columns, and their `weighted` connectivity.
+
+    `last_seen` is the last column that each part needed.
+    """
     for index in range(len(block.vertices)):
         column = block.vertices[index]
         if column < rows:
             continue
+        spread = 0
         for arc in arcs_of(block, index):
             part = unsigned(parts[unsigned(block.neighbours[arc])])
             if last_seen[part] != column:
-                last_seen[part] = column
+                last_seen[part], spread = column, spread + 1
                 totals.memory[part] += 1
                 totals.traffic[part] += part != parts[column]
                 totals.traffic[parts[column]] += part != parts[column]
+        weighted[0] += net_weight(block, index) * max(spread - 1, 0)

@@ -1,0 +1,44 @@
+"""The records of a run that placed edges, as tables in the user's own ids."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut._core.edge_placement import Placed, placed_records
+from streamcut._graph import ids
+from streamcut._graph.layout import schedule_of
+from streamcut._graph.numbering import ids_between
+from streamcut._graph.state import State
+from streamcut._graph.typed import TypedIds
+from streamcut._model.interface import Job
+from streamcut._model.stages import Stream
+
+_ROWS_AT_ONCE = 1 << 18
+
+
+def edge_tables(job: Job, state: State, graph: Any, shard: int) -> Iterator[pa.Table]:
+    """Yield the rows that a shard places, some at a time, given the last state and the graph "input"."""
+    sides, first_column = ids_between(state, 0, state.vertices()), int(state.get("rows", 0))
+
+    def table_of(placed: Placed) -> pa.Table:
+        ends = {
+            "source": ids.take(sides[0], placed.sources),
+            "target": ids.take(sides[-1], placed.targets - first_column),
+        }
+        columns = {name: _plain(ids.without_types(run)) for name, run in ends.items()}
+        types = {f"{name}_type": ids.types_of(run) for name, run in ends.items() if isinstance(run, TypedIds)}
+        return pa.table({**columns, "part": ids.to_arrow(placed.parts), **types})
+
+    indices = schedule_of(graph.starts(), state.vertices(), job.shards, 1)[0, shard]
+    runs = (
+        Placed(*(column[start : start + _ROWS_AT_ONCE] for column in placed))
+        for placed in placed_records(job, state, Stream(map(graph.__getitem__, indices), shard, job.shards))
+        for start in range(0, len(placed.parts), _ROWS_AT_ONCE)
+    )
+    return job.map(table_of, runs)
+
+
+def _plain(run: Any) -> pa.Array:
+    return ids.to_arrow(run.astype(np.int64, copy=False)) if ids.are_integers(run) else ids.as_text(run)

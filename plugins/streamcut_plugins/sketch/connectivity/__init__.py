@@ -1,0 +1,97 @@
+"""The plan for rows and columns, which are the cells and the nets of a hypergraph.
+
+One that fits is partitioned in memory. A larger one starts from the cut of a stand-in graph, and its rows
+then move by their true gain as they are streamed.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from streamcut.plugin import Block, Job, PlaceColumns, Plan, State, gather, only_if
+from streamcut_plugins.bipartite import rows_of
+from streamcut_plugins.hypergraph.context import Context
+from streamcut_plugins.hypergraph.hypergraph import Hypergraph
+from streamcut_plugins.hypergraph.search import partition
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import PRESETS
+from streamcut_plugins.sketch.connectivity.nets import NET_WEIGHTS, Links, WeighNets, net_weights
+from streamcut_plugins.sketch.connectivity.rows import move_rows
+from streamcut_plugins.sketch.edge_cut import plan_for_stand_in
+
+# Bytes for each nonzero, and for each cell or net: of the hypergraph in all its forms, of a try while it
+# looks for communities, and of a try beside its tables.
+_HELD_BYTES, _COMMUNITY_BYTES, _HIERARCHY_BYTES = (32, 48), (48, 96), (28, 48)
+_SPARE_SHARE = 0.9
+_LEAST_TABLE_PARTS = 8
+
+
+def plan_for_connectivity(job: Job, sketch_edges: int | None) -> Plan:
+    """Stages that place the rows, and then the columns."""
+    if job.k == 1:
+        return [lambda state: state.parts.fill(0)]
+    memory, budget = _Memory(job, sketch_edges), Budget(job, PRESETS[job.preset], sketch_edges)
+    in_memory = gather(partial(_solve, memory), State.edges)
+    streamed = [*plan_for_stand_in(job, sketch_edges, Links()), _reset_columns, *move_rows(budget)]
+    return [
+        WeighNets(),
+        *only_if(memory.holds_all, in_memory),
+        *only_if(lambda state: not memory.holds_all(state), streamed),
+        _tidy_up,
+        PlaceColumns(job),
+    ]
+
+
+@dataclass(frozen=True)
+class _Memory:
+    """How much the partitioner in memory may take."""
+
+    job: Job
+    sketch_edges: int | None
+
+    def table_parts(self, state: State, tries: int) -> int:
+        """For how many parts there is room in the tables of so many tries at once."""
+        sizes = np.array([state.edges(), state.vertices()])
+        share = (_SPARE_SHARE * self.job.spare_memory(state) - sizes @ _HELD_BYTES) / tries
+        if share < sizes @ _COMMUNITY_BYTES:
+            return 0
+        return int((share - sizes @ _HIERARCHY_BYTES) / (4 * state.vertices()))
+
+    def holds_all(self, state: State) -> bool:
+        if self.job.repartitions:  # only the streamed plan counts its moves
+            return False
+        if self.sketch_edges is not None:
+            return state.edges() <= self.sketch_edges
+        return self.table_parts(state, 1) >= min(self.job.k, _LEAST_TABLE_PARTS)
+
+
+def _solve(memory: _Memory, state: State, graph: Block) -> None:
+    """Partition the whole hypergraph in memory."""
+    job, rows = memory.job, rows_of(state)
+    config = PRESETS[job.preset].connectivity.in_memory
+    if memory.table_parts(state, config.tries_at_once) < min(job.k, config.most_parts):
+        width = int(np.clip(memory.table_parts(state, 1), _LEAST_TABLE_PARTS, config.most_parts))
+        config = config._replace(
+            tries=-(-config.tries // config.tries_at_once), tries_at_once=1, most_parts=width
+        )
+    first = graph.offsets[rows]
+    pins = state["pins"][:rows] if len(state["pins"]) else np.full(rows, -1, np.int32)
+    nets = graph.offsets[rows:] - first, graph.neighbours[first:], net_weights(state)
+    hypergraph = Hypergraph.of(*nets, state["weights"][:rows], pins).induced(np.arange(rows))
+    state.record(sketch_edges=state.edges())
+    state.parts[:rows] = partition(Context(job, config, job.random(0)), hypergraph, state["limits"])
+
+
+def _reset_columns(state: State) -> None:
+    """Leave a column a part only by a pin, or from the previous partition."""
+    rows = rows_of(state)
+    columns = state.parts[rows:]
+    columns.fill(-1)
+    for given in (state["previous"][rows:], state["pins"][rows:]):
+        if len(given):
+            np.copyto(columns, given, where=(given >= 0) & (given < len(state["limits"])))
+
+
+def _tidy_up(state: State) -> None:
+    state.pop(NET_WEIGHTS, None)

@@ -1,0 +1,148 @@
+"""How many cells each net has in each part that it touches, in memory that does not grow with k.
+
+A net has a run of entries, each a part above 8 bits of count. One that counts 0 is free.
+"""
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    Pass,
+    Plan,
+    State,
+    Stream,
+    arcs_of,
+    concatenated,
+    inline,
+    kernel,
+    offsets_of,
+    signed,
+    unsigned,
+)
+from streamcut_plugins.bipartite import columns_of, rows_of, side_of
+
+OFFSETS, ENTRIES = "sketch.counts.offsets", "sketch.counts.entries"
+#: A count that gets here stays. So many cells do not leave a part before the next counting.
+MANY = 255
+# The entries are held three times while they are made, and the driver keeps blocks in half the memory.
+_SPARE_SHARE = 1 / 6
+
+
+def count_cells(job: Job) -> Plan:
+    """Stages that make the counts of the present parts."""
+    return [_MakeRoom(job), _Count(job)]
+
+
+@inline
+def entries_of(offsets: np.ndarray, net: int) -> range:
+    return range(np.uint64(offsets[unsigned(net)]), np.uint64(offsets[unsigned(net + 1)]))
+
+
+@inline
+def add_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> None:
+    """Count one more cell of a net in a part, if the net has an entry for it or a free one."""
+    free = -1
+    for place in entries_of(offsets, net):
+        if entries[place] >> 8 == part and entries[place] & MANY:
+            entries[place] += entries[place] & MANY < MANY
+            return
+        if free < 0 and not entries[place] & MANY:
+            free = signed(place)
+    if free >= 0:
+        entries[free] = part << 8 | 1
+
+
+@inline
+def remove_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> None:
+    for place in entries_of(offsets, net):
+        if entries[place] >> 8 == part and 0 < entries[place] & MANY < MANY:
+            entries[place] -= 1
+
+
+class _MakeRoom(Pass):
+    """Give each net room for the parts that it touches, and a few more.
+
+    If that is too much, the nets that touch the most get none. They are the least likely to change.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        parts = state.narrow("parts")
+
+        def spreads_in(block: Block) -> tuple[np.ndarray, np.ndarray]:
+            columns = side_of(state, block, columns=True)
+            spreads, last_seen = np.zeros(len(columns.vertices), np.int32), np.full(self.job.k, -1, np.int32)
+            _count_parts(columns, columns.neighbour_labels(parts), last_seen, spreads)
+            return columns.vertices, spreads
+
+        columns, spreads = zip((np.empty(0, np.int32),) * 2, *self.job.map(spreads_in, stream), strict=True)
+        return {"columns": np.concatenate(columns), "spreads": np.concatenate(spreads)}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        rows, room = rows_of(state), np.empty(columns_of(state), np.int32)
+        state.pop(ENTRIES, None)
+        for result in results:
+            room[result["columns"] - rows] = result["spreads"] + result["spreads"] // 2 + 2
+        sizes = state.degrees()[rows:]
+        room = np.minimum(np.minimum(room, self.job.k), sizes) * (sizes > 1)
+        totals = np.cumsum(np.bincount(room) * np.arange(room.max(initial=0) + 1))
+        widest = np.searchsorted(totals, _SPARE_SHARE * self.job.spare_memory(state) / 4, "right") - 1
+        state[OFFSETS] = offsets_of(room * (room <= widest))
+
+
+class _Count(Pass):
+    """Fill in the entries."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        parts, offsets = state.narrow("parts"), state[OFFSETS]
+
+        def counted(block: Block) -> tuple[np.ndarray, np.ndarray]:
+            columns = side_of(state, block, columns=True)
+            nets = columns.vertices - np.int32(rows_of(state))
+            own = offsets_of(offsets[nets + 1] - offsets[nets])
+            _count(columns, columns.neighbour_labels(parts), own, entries := np.zeros(own[-1], np.uint32))
+            return nets, entries
+
+        found = list(self.job.map(counted, stream))
+        return {
+            "nets": concatenated([nets for nets, _ in found], np.int32),
+            "entries": concatenated([entries for _, entries in found], np.uint32),
+        }
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        entries = np.empty(state[OFFSETS][-1], np.uint32)
+        for result in results:
+            _scatter(result["nets"], result["entries"], state[OFFSETS], entries)
+        state[ENTRIES] = entries
+
+
+@kernel
+def _count_parts(columns: Block, parts: np.ndarray, last_seen: np.ndarray, spreads: np.ndarray) -> None:
+    """Count the distinct `parts` of each column's arcs."""
+    for row in range(len(spreads)):
+        for arc in arcs_of(columns, row):
+            spreads[row] += last_seen[unsigned(parts[arc])] != row
+            last_seen[unsigned(parts[arc])] = row
+
+
+@kernel
+def _count(columns: Block, parts: np.ndarray, offsets: np.ndarray, entries: np.ndarray) -> None:
+    for row in range(len(columns.vertices)):
+        for arc in arcs_of(columns, row):
+            add_cell(offsets, entries, row, signed(parts[arc]))
+
+
+@kernel
+def _scatter(nets: np.ndarray, runs: np.ndarray, offsets: np.ndarray, entries: np.ndarray) -> None:
+    """Copy the nets' runs, which lie end to end, to their places."""
+    index = 0
+    for net in nets:
+        for place in entries_of(offsets, net):
+            entries[place], index = runs[index], index + 1

@@ -1,0 +1,243 @@
+"""Moving streamed rows to where they add the least connectivity.
+
+Most moves change nothing by themselves, since a net leaves a part only with its last cell. So the early
+passes have noise, and reward thinning out a net's cells in a part (Kabiljo and others' probabilistic fanout).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Plan,
+    Stage,
+    State,
+    add_load,
+    arcs_of,
+    fits,
+    inline,
+    kernel,
+    mix,
+    only_if,
+    part_loads,
+    signed,
+    uniform,
+    unsigned,
+)
+from streamcut_plugins.bipartite import rows_of
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.connectivity.counts import (
+    ENTRIES,
+    MANY,
+    OFFSETS,
+    add_cell,
+    count_cells,
+    entries_of,
+    remove_cell,
+)
+from streamcut_plugins.sketch.connectivity.nets import NET_WEIGHTS
+from streamcut_plugins.sketch.moves import Moves
+from streamcut_plugins.sketch.status import spare_moves
+
+_SETTLED = 1e-4  # the share of the rows
+_PURPOSE = 1 << 20  # keeps its random numbers apart from the start's
+
+
+def move_rows(budget: Budget) -> Plan:
+    """Stages that improve the rows' parts, and keep the best that any pass has left."""
+    job, config = budget.job, budget.config.connectivity
+    passes = job.passes or config.passes
+    # The last two go by the true gain alone. So do all of a repartition, which has no moves to waste.
+    heats = (1 - np.arange(passes) / max(passes - 2, 1)).clip(0) * (passes > 2 and not job.repartitions)
+    salts = job.random(_PURPOSE).integers(2**62, size=passes).tolist()
+    plan: list[Stage] = []
+    for number, (heat, salt) in enumerate(zip(heats.tolist(), salts, strict=True)):
+        plan += count_cells(job) if number % config.recount == 0 else []
+        plan += [_MoveRows(budget, salt, heat), _end_pass]
+    return [_begin, *only_if(lambda state: not state["sketch.rows.has_settled"], plan), _end]
+
+
+def _begin(state: State) -> None:
+    loads = part_loads(state.parts, state["weights"], len(state["limits"]))
+    spare = spare_moves(state) if len(state["previous"]) else 0
+    state.put("sketch.rows", {"loads": loads, "gain": np.zeros(1), "spare": np.array([spare])})
+    state.put("sketch.rows", {"has_settled": np.array(False), "moved": np.zeros(1, np.int64)})
+    _remember_if_best(state)
+
+
+def _end_pass(state: State) -> None:
+    """Note whether next to no row has moved, in which case no cooler pass will move any."""
+    has_settled = state["sketch.rows.moved"][0] <= _SETTLED * rows_of(state)
+    state.put("sketch.rows", {"has_settled": np.array(has_settled), "moved": np.zeros(1, np.int64)})
+    _remember_if_best(state)
+
+
+def _remember_if_best(state: State) -> None:
+    excess = ((state["sketch.rows.loads"] - state["limits"]).clip(0) / state["limits"].clip(1e-300)).sum()
+    rank = [round(float(excess), 9), -float(state["sketch.rows.gain"][0])]
+    if "sketch.rows.rank" not in state or rank < state["sketch.rows.rank"].tolist():
+        state.put("sketch.rows", {"rank": np.array(rank), "best": state.parts.copy()})
+
+
+def _end(state: State) -> None:
+    state.take("sketch.counts")
+    state.parts = state.take("sketch.rows")["best"]
+
+
+class _Tables(NamedTuple):
+    """All that a move reads."""
+
+    parts: np.ndarray  #: int32[n]
+    entries: np.ndarray  #: the counts'
+    loads: np.ndarray  #: float64[k, c]
+    gain: np.ndarray  #: float64[1]: what all moves have taken off the connectivity
+    moved: np.ndarray  #: int64[1]: the rows that this pass has moved
+    spare: np.ndarray  #: int64[1]: how many more rows may leave their previous parts
+    offsets: np.ndarray  #: the counts'
+    rows: int
+    net_weights: np.ndarray  #: float64[columns], or empty
+    weights: np.ndarray
+    limits: np.ndarray
+    pins: np.ndarray
+    previous: np.ndarray
+    costs: np.ndarray  #: float64[256]: what a cell adds to a net that has so many others in a part
+    noise: float
+    pressures: (
+        np.ndarray
+    )  #: float64[c]: what a unit of weight pays for a part that is fuller by its whole limit
+    salt: int
+
+
+class _Scratch(NamedTuple):
+    """What a row's nets say of each part."""
+
+    touched: np.ndarray  #: int32[k]: the parts that any of them touches
+    savings: np.ndarray  #: float64[k]: how much less they cost there than in a part that they do not touch
+    ties: np.ndarray  #: float64[k]: the weight of those that touch it, the row aside
+    openings: np.ndarray  #: int32[k]: those of them that have no free entry
+
+
+class _MoveRows(Moves):
+    """One pass of moves. Its `heat` falls from 1 to 0."""
+
+    changes = ("parts", ENTRIES, *(f"sketch.rows.{name}" for name in ("loads", "gain", "moved", "spare")))
+
+    def __init__(self, budget: Budget, salt: int, heat: float) -> None:
+        super().__init__(budget, salt)
+        self.heat = heat
+
+    def tables(self, state: State, changing: Arrays) -> _Tables:
+        config, rows = self.budget.config.connectivity, rows_of(state)
+        net_weights, weights = state.get(NET_WEIGHTS, np.empty(0)), state["weights"]
+        unit = self.heat * float(net_weights.mean() if len(net_weights) else 1)
+        pressures = max(unit, 1e-9) * config.pressure * rows / weights.sum(axis=0).clip(1e-200)
+        parts, entries, loads, gain, moved, spare = changing.values()
+        return _Tables(
+            parts,
+            entries,
+            loads,
+            gain,
+            moved,
+            spare,
+            state[OFFSETS],
+            rows,
+            net_weights,
+            weights,
+            state["limits"],
+            state["pins"],
+            state["previous"],
+            (self.heat * config.smoothing) ** np.arange(MANY + 1.0),
+            unit * config.temperature,
+            pressures,
+            self.salt,
+        )
+
+    def visit(self, tables: _Tables, block: Block, rows: np.ndarray, commits: bool) -> np.ndarray:
+        k, moves = self.job.k, np.zeros(len(rows), bool)
+        scratch = _Scratch(np.empty(k, np.int32), np.zeros(k), np.zeros(k), np.zeros(k, np.int32))
+        _visit(tables, block, rows, commits, scratch, moves)
+        return moves
+
+
+@inline
+def _weigh_parts(tables: _Tables, block: Block, row: int, own: int, scratch: _Scratch) -> tuple[int, int]:
+    """Fill in the scratch for a row. Returns how many parts are touched, and how many nets are full."""
+    touched, full = 1, 0
+    scratch.touched[0] = own
+    for arc in arcs_of(block, row):
+        net = block.neighbours[arc] - tables.rows
+        weight, is_full = tables.net_weights[net] if len(tables.net_weights) else 1.0, 1
+        for place in entries_of(tables.offsets, net):
+            is_full &= tables.entries[place] & MANY > (tables.entries[place] >> 8 == own)
+        full += is_full and tables.offsets[net] < tables.offsets[net + 1]
+        for place in entries_of(tables.offsets, net):
+            part = unsigned(tables.entries[place] >> 8)
+            others = signed(tables.entries[place] & MANY) - (part == own)
+            if others > 0:
+                if scratch.savings[part] == 0 and part != own:
+                    scratch.touched[touched], touched = part, touched + 1
+                scratch.savings[part] += max(weight * (1 - tables.costs[others]), 1e-300)
+                scratch.ties[part] += weight
+                scratch.openings[part] += is_full
+    return touched, full
+
+
+@inline
+def _score(tables: _Tables, scratch: _Scratch, cell: int, part: int) -> float:
+    """How much the cell would like to be in a part."""
+    score = scratch.savings[part] + tables.noise * uniform(mix(tables.salt, cell), part)
+    for constraint in range(len(tables.pressures)):
+        weight = tables.weights[cell, constraint]
+        load = tables.loads[part, constraint] + weight * (part != tables.parts[cell])
+        score -= tables.pressures[constraint] * weight * load / max(tables.limits[part, constraint], 1e-200)
+    return score
+
+
+@inline
+def _migration(tables: _Tables, cell: int, target: int) -> int:
+    """What a move adds to the rows that have left their previous parts."""
+    if not len(tables.previous) or tables.previous[cell] < 0:
+        return 0
+    return signed(tables.previous[cell] != target) - signed(tables.previous[cell] != tables.parts[cell])
+
+
+@kernel
+def _visit(
+    tables: _Tables, block: Block, rows: np.ndarray, commits: bool, scratch: _Scratch, moves: np.ndarray
+) -> None:
+    """Mark the rows that have a better part, and if it `commits`, move those for which that has room."""
+    for index in range(len(rows)):
+        cell = signed(block.vertices[rows[index]])
+        if cell >= tables.rows or (len(tables.pins) and tables.pins[cell] >= 0):
+            continue
+        own = best = signed(tables.parts[cell])
+        touched, full = _weigh_parts(tables, block, rows[index], own, scratch)
+        top = _score(tables, scratch, cell, own)
+        for part in scratch.touched[1:touched]:
+            score = _score(tables, scratch, cell, part)
+            # A net without a free entry could not count the cell in a new part.
+            if score > top and scratch.openings[part] == full:
+                migration = _migration(tables, cell, part)
+                is_worth_it = migration <= 0 or (
+                    tables.spare[0] > 0 and scratch.ties[part] > scratch.ties[own]
+                )
+                # Room may come about before the row's turn.
+                if is_worth_it and (
+                    not commits or fits(tables.loads, tables.limits, part, tables.weights, cell)
+                ):
+                    best, top = signed(part), score
+        moves[index] = best != own
+        if commits and best != own:
+            tables.gain[0] += scratch.ties[best] - scratch.ties[own]
+            tables.spare[0] -= _migration(tables, cell, best)
+            tables.moved[0] += 1
+            tables.parts[cell] = best
+            add_load(tables.loads, own, tables.weights, cell, -1.0)
+            add_load(tables.loads, best, tables.weights, cell, 1.0)
+            for arc in arcs_of(block, rows[index]):
+                remove_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, own)
+                add_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, best)
+        for part in scratch.touched[:touched]:
+            scratch.savings[part], scratch.ties[part], scratch.openings[part] = 0.0, 0.0, 0

@@ -1,0 +1,133 @@
+"""The plan for few edges cut: cluster, contract, solve in memory, and restream."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from streamcut.plugin import (
+    Appraise,
+    Derive,
+    Job,
+    Plan,
+    Stage,
+    State,
+    keep_best,
+    only_if,
+    restream_in_parallel,
+)
+from streamcut_plugins.fennel import Fennel
+from streamcut_plugins.greedy import first_pass
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import ALONG_BORDERS, PRESETS
+from streamcut_plugins.sketch.cycles import Cycles
+from streamcut_plugins.sketch.pricing import Pricing
+from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
+from streamcut_plugins.sketch.status import Status, floors_of, set_status
+
+
+def plan_for_cut(job: Job, sketch_edges: int | None, graphs: tuple[str, ...]) -> Plan:
+    """Stages that partition by the job's objective. Each of the `graphs` gives a start."""
+    if job.k == 1:
+        return [lambda state: state.parts.fill(0)]
+    cycles = _cycles(job, sketch_edges)
+    config = cycles.config
+    if job.repartitions:
+        starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
+    else:
+        sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
+        starts = [*core_start(job, config.starts), *sketches]
+        starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
+    return [*starts, keep_best, *_refinement(cycles)]
+
+
+def plan_along_borders(job: Job, sketch_edges: int | None) -> Plan:
+    """Stages that lower the cut without sending a vertex far away."""
+    cycles = _cycles(job, sketch_edges)
+    in_memory = cycles.config.in_memory._replace(refinement=ALONG_BORDERS)
+    return replace(cycles, config=cycles.config._replace(in_memory=in_memory)).v_cycle(0)
+
+
+def plan_for_stand_in(job: Job, sketch_edges: int | None, stand_in: Derive) -> Plan:
+    """Stages that derive a graph whose cut stands in for another objective, and partition that."""
+
+    class StandIn(Fennel):
+        graph = stand_in.target
+
+    job = copy.copy(job)
+    job.objective, job.passes = StandIn(), None
+    return [stand_in, *plan_for_cut(job, sketch_edges, (stand_in.target,)), _forget_cuts]
+
+
+def _forget_cuts(state: State) -> None:
+    """Drop what was found of the stand-in's cut, which means nothing to the user."""
+    state.take("best")
+    for name in ("measure.pass_cuts", "sketch.solved_parts"):
+        state.pop(name, None)
+
+
+def _cycles(job: Job, sketch_edges: int | None) -> Cycles:
+    config = PRESETS[job.preset]
+    return Cycles(job, config, Budget(job, config, sketch_edges), job.objective.graph)
+
+
+def _sketch_start(cycles: Cycles) -> Plan:
+    """Stages that partition the graph through a sketch, and restream the result."""
+    finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
+    return [*cycles.from_scratch(), *only_if(lambda state: not Status.of(state).gave_up, finish)]
+
+
+def _restream_result(cycles: Cycles) -> Plan:
+    """Restream what came out of memory, unless memory held the whole problem."""
+    job = cycles.job
+
+    def is_solved(state: State) -> bool:
+        exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
+        return exact and cycles.fits(state) and not is_overfull(state)
+
+    def remember_solution(state: State) -> None:
+        state["sketch.solved_parts"] = state.parts.copy()
+        set_status(state, was_solved=True)
+
+    rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
+    passes = range(job.passes or cycles.config.restreams)
+    restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
+    return [
+        *only_if(is_solved, [remember_solution, Appraise(job)]),
+        *only_if(_may_improve, [*rebalance, *restreams]),
+    ]
+
+
+def _refinement(cycles: Cycles) -> Plan:
+    """Stages that improve the best start, by the preset's cycles and bands."""
+    job, config = cycles.job, cycles.config
+
+    def decide_on_refining(state: State) -> None:
+        is_core = Status.of(state).gave_up and not cycles.fits(state)
+        set_status(state, is_refined=_may_improve(state) and (config.refines_core or not is_core))
+
+    def may_be_loose(state: State) -> bool:
+        return state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
+
+    plan: list[Stage] = []
+    for number, kind in enumerate(config.refinements, 1):
+        if kind != "priced":
+            plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
+            plan += [*_restream_for_gain(job), keep_best]
+        elif type(job.objective).gain is None:  # prices know only of the cut
+            plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
+            plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
+    return [decide_on_refining, *only_if(lambda state: Status.of(state).is_refined, plan)]
+
+
+def _restream_for_gain(job: Job) -> Plan:
+    """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
+    return [
+        *only_if(lambda state: len(floors_of(state)) > 0, [Appraise(job)]),
+        *restream_in_parallel(job, pressure=0),
+    ]
+
+
+def _may_improve(state: State) -> bool:
+    """Whether the parts are other than those that were solved whole in memory."""
+    return not (Status.of(state).was_solved and np.array_equal(state["sketch.solved_parts"], state.parts))
