@@ -23,7 +23,7 @@ METHODS = {
     "`hdrf`": {"assignment": "hdrf"},
     "`dbh`": {"assignment": "dbh"},
 }
-GENERATE = ("communities", "-n", 5_000_000, "-m", 100_000_000)
+GENERATE = ("communities", "-n", 10_000_000, "-m", 102_000_000)
 LARGE = ((32, "sketch"), (1024, "sketch"), (32, "hdrf"), (32, "dbh"))
 
 

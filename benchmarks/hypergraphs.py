@@ -1,4 +1,4 @@
-"""Connectivity and time beside Mt-KaHyPar's default: `hypergraphs.py DATA [NAME...]`."""
+"""Connectivity and time beside Mt-KaHyPar's default: `hypergraphs.py DATA [--presets] [NAME...]`."""
 
 import math
 import sys
@@ -23,9 +23,8 @@ METHODS = {
     "default": {},
     "a tenth in memory": {"tenth": True},
     "a tenth, 8 shards": {"tenth": True, "shards": 8},
-    "`fast`": {"preset": "fast"},
-    "`strong`": {"preset": "strong"},
 }
+PRESETS = {"`fast`": {"preset": "fast"}, "`strong`": {"preset": "strong"}}
 #: A case gets up to so many seeds, while the peer has taken less than so many seconds.
 SEEDS, SECONDS = 5, 4
 
@@ -123,4 +122,6 @@ def main(data, names):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2:] or [*FILES, *GRAPHS])
+    data, *names = (word for word in sys.argv[1:] if word != "--presets")
+    METHODS |= PRESETS if "--presets" in sys.argv else {}
+    main(Path(data), names or [*FILES, *GRAPHS])

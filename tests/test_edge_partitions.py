@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from itertools import combinations
 from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -65,6 +66,19 @@ def test_each_record_is_placed_once_within_the_limits(records, k, assignment, im
     assert streamcut.evaluate(columns(records), result, imbalance=imbalance) | {"seconds": 0} == {
         name: value for name, value in (result.metrics | {"seconds": 0}).items() if name != "sketch_edges"
     }
+
+
+@given(st.lists(st.lists(st.lists(st.integers(0, 3000)), max_size=4), max_size=3))
+def test_sets_of_copies_merge_in_either_form(shards):
+    with mock.patch.object(copies, "_BIN_BITS", 9):
+        merged = copies.Copies(7)
+        for runs in shards:
+            own = copies.Copies(7)
+            for keys in runs:
+                own.add(np.array(sorted(keys), np.int64))
+            merged.add_packed(own.pack())
+        found = [key for run in merged.runs() for key in run.tolist()]
+    assert found == sorted({key for runs in shards for keys in runs for key in keys})
 
 
 def test_cliques_that_share_a_hub_copy_only_the_hub():

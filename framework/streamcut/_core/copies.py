@@ -7,18 +7,57 @@ import numpy as np
 
 from streamcut._graph.state import Arrays, State
 
-# Keys are kept in bins of so many bits, so that each takes four bytes and no merge is large.
 _BIN_BITS = 24
+_RUN = 1 << 20
+
+
+class _Bin:
+    """A set of numbers below 2**_BIN_BITS: a list while they are few, and then a bit for each."""
+
+    def __init__(self) -> None:
+        self._listed, self._waiting = [np.empty(0, np.uint32)], 0  # the first array is distinct and in order
+        self._bits = np.empty(0, np.uint8)
+
+    def add(self, packed: np.ndarray) -> None:
+        """Add uint32 numbers, or uint8 bits."""
+        self._waiting += len(packed)
+        is_many = 32 * (len(self._listed[0]) + self._waiting) > 1 << _BIN_BITS
+        if not len(self._bits) and (is_many or packed.dtype == np.uint8):
+            self._bits = np.zeros(1 << _BIN_BITS - 3, np.uint8)
+            _set_bits(np.concatenate(self._listed), self._bits)
+            self._listed = [np.empty(0, np.uint32)]
+        if packed.dtype == np.uint8:
+            self._bits |= packed
+        elif len(self._bits):
+            _set_bits(packed, self._bits)
+        else:
+            self._listed.append(packed)
+            if self._waiting > len(self._listed[0]):
+                self._merge()
+
+    def packed(self) -> np.ndarray:
+        """The set in either form that `add` takes."""
+        return self._bits if len(self._bits) else self._merge()
+
+    def numbers(self) -> np.ndarray:
+        """int64, in order."""
+        if len(self._bits):
+            return np.flatnonzero(np.unpackbits(self._bits, bitorder="little"))
+        return self._merge().astype(np.int64)
+
+    def _merge(self) -> np.ndarray:
+        self._listed, self._waiting = [_distinct(np.concatenate(self._listed))], 0
+        return self._listed[0]
 
 
 class Copies:
-    """A set of (vertex, part), each as the key `vertex * k + part`."""
+    """A set of (vertex, part), each as the key `vertex * k + part`.
+
+    It takes a bit for each vertex and part, or at most 8 bytes for each copy if that is less.
+    """
 
     def __init__(self, k: int) -> None:
-        self.k = k
-        # The first array of each is distinct and in order.
-        self._bins = defaultdict[int, list[np.ndarray]](list)
-        self._waiting = defaultdict[int, int](int)
+        self.k, self._bins = k, defaultdict[int, _Bin](_Bin)
 
     def keys_of(self, sources: np.ndarray, targets: np.ndarray, parts: np.ndarray) -> np.ndarray:
         """int64: the keys of some edges' ends, distinct and in order."""
@@ -27,33 +66,24 @@ class Copies:
         )
 
     def add(self, keys: np.ndarray) -> None:
-        """Add keys that are distinct and in order."""
+        """Add keys that are in order."""
         for run in np.split(keys, np.flatnonzero(np.diff(keys >> _BIN_BITS)) + 1) if len(keys) else ():
-            self._add_to_bin(int(run[0]) >> _BIN_BITS, (run & (1 << _BIN_BITS) - 1).astype(np.uint32))
+            self._bins[int(run[0]) >> _BIN_BITS].add((run & (1 << _BIN_BITS) - 1).astype(np.uint32))
 
     def pack(self) -> Arrays:
         """The set as plain arrays, for `add_packed`."""
-        return {str(number): self._merge(number) for number in self._bins}
+        return {str(number): held.packed() for number, held in self._bins.items()}
 
     def add_packed(self, arrays: Arrays) -> None:
         """Add another set's keys, and empty `arrays`."""
         for name in list(arrays):
-            self._add_to_bin(int(name), arrays.pop(name))
+            self._bins[int(name)].add(arrays.pop(name))
 
     def runs(self) -> Iterator[np.ndarray]:
         """Yield all keys, in order."""
         for number in sorted(self._bins):
-            yield self._merge(number).astype(np.int64) | number << _BIN_BITS
-
-    def _add_to_bin(self, number: int, keys: np.ndarray) -> None:
-        self._bins[number].append(keys)
-        self._waiting[number] += len(keys)
-        if self._waiting[number] > len(self._bins[number][0]):
-            self._merge(number)
-
-    def _merge(self, number: int) -> np.ndarray:
-        self._bins[number], self._waiting[number] = [_distinct(np.concatenate(self._bins[number]))], 0
-        return self._bins[number][0]
+            keys = self._bins[number].numbers()
+            yield from (run | number << _BIN_BITS for run in np.array_split(keys, len(keys) // _RUN + 1))
 
 
 def record_copies(state: State, copies: Copies, loads: np.ndarray) -> None:
@@ -80,3 +110,7 @@ def _distinct(keys: np.ndarray) -> np.ndarray:
     """Like `np.unique`, which hashes where sorting is several times as fast. It reorders the keys."""
     keys.sort()
     return keys[np.concatenate([[True], keys[1:] != keys[:-1]])] if len(keys) else keys
+
+
+def _set_bits(numbers: np.ndarray, bits: np.ndarray) -> None:
+    np.bitwise_or.at(bits, numbers >> 3, (1 << (numbers & 7)).astype(np.uint8))

@@ -9,6 +9,8 @@ from streamcut_plugins.sketch.config import Config
 _EDGE_BYTES = 96
 # The refiners' arrays, on the finest level and the one being made.
 _VERTEX_BYTES = 128
+# What a priced cycle adds, with its groups and the best parts so far.
+_PRICED_VERTEX_BYTES = 40
 # The driver keeps blocks in the rest.
 _SPARE_SHARE = 0.75
 
@@ -37,3 +39,7 @@ class Budget(NamedTuple):
         vertices = state.vertices(graph)
         too_many = self.sketch_edges is None and _VERTEX_BYTES * vertices > self.job.spare_memory(state)
         return state.edges(graph) <= excess * self.max_edges(state, vertices) and not too_many
+
+    def holds_prices(self, state: State, graph: str) -> bool:
+        """Whether there is room for a priced cycle. Beside the input, a derived graph keeps blocks too."""
+        return graph == "input" or _PRICED_VERTEX_BYTES * state.vertices() <= self.job.spare_memory(state)

@@ -107,7 +107,10 @@ def _refinement(cycles: Cycles) -> Plan:
         set_status(state, is_refined=_may_improve(state) and (config.refines_core or not is_core))
 
     def may_be_loose(state: State) -> bool:
-        return state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
+        has_room = cycles.budget.holds_prices(state, cycles.graph)
+        return (
+            has_room and state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
+        )
 
     plan: list[Stage] = []
     for number, kind in enumerate(config.refinements, 1):

@@ -33,7 +33,7 @@ def plan_for_replication(job: Job, sketch_edges: int | None) -> Plan:
     budget = Budget(job, PRESETS[job.preset], sketch_edges)
     config = budget.config.replication
     passes = job.passes or config.passes
-    trades: list[Stage] = [FindCopies(job), _expect_gains]
+    trades: list[Stage] = [_begin_trading, FindCopies(job)]
     for number, salt in enumerate(job.random(_PURPOSE).integers(2**62, size=passes).tolist()):
         trade = TradeCopies(budget, salt)
         trades += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
@@ -69,12 +69,14 @@ def _deal_out(state: State) -> None:
         state.parts = np.arange(state.vertices(), dtype=np.int32)
 
 
-def _expect_gains(state: State) -> None:
+def _begin_trading(state: State) -> None:
+    """Free the owners' weights, whose room the first word of the copies takes."""
+    del state["weights"]
     state[SAVED] = np.array([state.vertices()])
 
 
 def _has_room(job: Job, state: State) -> bool:
-    return 8 * words_for(job.k) * state.vertices() <= _SPARE_SHARE * job.spare_memory(state)
+    return 8 * (words_for(job.k) - 1) * state.vertices() <= _SPARE_SHARE * job.spare_memory(state)
 
 
 def _notify_of_lacking_room(job: Job, state: State) -> None:
