@@ -64,6 +64,6 @@ class Config(NamedTuple):
     tries: int = 2  #: independent partitions, of which the best is kept
     tries_at_once: int = 2  #: each takes memory of its own
     coarse_tries: int = 4  #: within each, those of a coarse level: so many over the logarithm of k
-    cycles: int = 1  #: V-cycles on the best
+    cycles: int = 1  #: V-cycles on the best. Two parts get one fewer, having had the most coarse tries
     #: The tables have a column for each part, so only so many are made at once. Any more are split off those.
     most_parts: int = 64

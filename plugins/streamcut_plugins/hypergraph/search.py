@@ -25,7 +25,7 @@ def partition(context: Context, hypergraph: Hypergraph, limits: np.ndarray) -> n
         tries += context.job.map(lambda fork: _try(fork, hypergraph, limits), forks)
     best = _best_of(tries)
     others = [other for other in tries if other is not best]
-    for number in range(config.cycles):
+    for number in range(config.cycles - (k == 2)):
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts * k + (others[number].parts if number < len(others) else 0)
         best = _best_of([best, improve(context, hypergraph, limits, best.parts, groups)])

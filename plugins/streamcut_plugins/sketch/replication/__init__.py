@@ -81,4 +81,4 @@ def _has_room(job: Job, state: State) -> bool:
 
 def _notify_of_lacking_room(job: Job, state: State) -> None:
     if not _has_room(job, state):
-        state.notify("--memory has no room for a bit for each vertex and part, so a few more copies remain")
+        state.notify("--memory has no room for a bit for each vertex and part, so more copies remain")
