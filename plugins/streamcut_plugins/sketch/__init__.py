@@ -30,6 +30,7 @@ class Sketch(Assignment):
         {"graph": [(vertex, (vertex + 1) % 1000) for vertex in range(1000)], "imbalance": 0, "min_fill": 1},
         {"previous": [vertex % 4 for vertex in range(1000)], "k": 5},
         {"bipartite": True},
+        {"graph": [(row, row) for row in range(1000)], "bipartite": True, "k": 2},
         {
             "graph": {"source": [0, 1, 1, 2], "target": [0, 0, 1, 1], "weight": [1, 1, 2, 2]},
             "bipartite": True,
