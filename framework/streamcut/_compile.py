@@ -83,6 +83,7 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     }
     dense = np.random.default_rng(0).integers(16 * _VERTICES, size=(300 * _VERTICES, 2))
     yield {"graph": dense, "k": 16}
+    yield {"graph": dense, "k": 2, "bipartite": True, "assignment": "sketch", "preset": "fast"}
     yield {"graph": dense, "k": 16, "options": {"sketch_edges": 20 * _VERTICES}}
 
 

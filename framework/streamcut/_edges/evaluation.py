@@ -1,6 +1,5 @@
 """Measuring an edge partition that the user brings."""
 
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -25,9 +24,8 @@ def open_edge_partition(
     """Read a graph and its edge partition. The arguments are those of `streamcut.evaluate`."""
     settings, read_options = split_arguments({**arguments, "k": arguments.get("k") or 1})
     for name in _FOR_VERTICES:
-        if getattr(settings, name) is not None and not (
-            name in ("options", "balance") and not getattr(settings, name)
-        ):
+        value = getattr(settings, name)
+        if len(value) > 0 if name in ("options", "balance") else value is not None:
             raise StreamcutError(f"{name} does not apply to a partition of edges")
     # Only an export has a use for the weights.
     read_options = read_options if carries or read_options.weight else replace(read_options, unweighted=True)
@@ -43,5 +41,5 @@ def evaluate_edges(graph: Any, partition: Any, arguments: dict[str, Any]) -> dic
     """An edge partition's measures, once its rows are known to be the graph's records."""
     with open_edge_partition(graph, partition, arguments) as (opened, request, given):
         find, batches = given.numbering.find, opened.batches(request.resources.threads)
-        deque(given.parts_of((find(batch.sources), find(batch.targets, True)) for batch in batches), 0)
+        given.check((find(batch.sources), find(batch.targets, True)) for batch in batches)
         return metrics_of(given.state)

@@ -1,5 +1,6 @@
 """Pairing the rows of an edge partition with the records of its graph, through the disk."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
@@ -23,6 +24,9 @@ from streamcut._support.progress import track
 
 _BUCKET_ROWS = 1 << 20
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # multiplying by it mixes a key's bits into the highest
+
+#: A graph's records, as runs of sources and targets.
+_Runs = Iterable[tuple[np.ndarray, np.ndarray]]
 
 
 class _Buckets:
@@ -93,25 +97,17 @@ class GivenEdgeParts:
         parts[parts < 0] = np.arange(count - len(homes)) % k
         self.state.update(parts=parts, replicas=np.delete(copies, homes, axis=0))
 
-    def parts_of(self, runs: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[np.ndarray]:
-        """Yield the parts for each run of the graph's records, which are given as sources and targets.
+    def check(self, runs: _Runs) -> None:
+        """Raise StreamcutError unless the rows pair up with the graph's records, in either direction."""
+        deque(self._paired(runs, []), maxlen=0)
 
-        A row may have its record's ends in either order. Raises StreamcutError unless they all pair up.
-        """
-        with (
-            closing(_Buckets(self._rows.count, self._quota)) as records,
-            closing(_Buckets(self._rows.count, self._quota)) as by_number,
-        ):
-            ends = [0]
-            for sources, targets in runs:
-                records.add_edges(sources, targets, ends[-1] + np.arange(len(sources)))
-                ends.append(ends[-1] + len(sources))
-            for bucket in range(records.count):
-                (wanted, numbers), (given, parts) = records[bucket], self._rows[bucket]
-                self._refuse_difference(wanted, given)
+    def parts_of(self, runs: _Runs) -> Iterator[np.ndarray]:
+        """Like `check`, and then yield the parts for each run."""
+        with closing(_Buckets(self._rows.count, self._quota)) as by_number:
+            for numbers, parts in self._paired(runs, counts := list[int]()):
                 by_number.add(numbers // _BUCKET_ROWS, numbers, parts)
             held, buckets = np.empty(0, np.int64), iter(range(by_number.count))
-            for count in np.diff(ends).tolist():
+            for count in counts:
                 while len(held) < count:
                     held = np.concatenate([held, by_number[next(buckets)][1]])
                 yield held[:count].astype(np.int32)
@@ -119,6 +115,19 @@ class GivenEdgeParts:
 
     def close(self) -> None:
         self._rows.close()
+
+    def _paired(self, runs: _Runs, counts: list[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the numbers of each bucket's records, and their parts. `counts` gets each run's length."""
+        with closing(_Buckets(self._rows.count, self._quota)) as records:
+            first = 0
+            for sources, targets in runs:
+                records.add_edges(sources, targets, first + np.arange(len(sources)))
+                counts.append(len(sources))
+                first += len(sources)
+            for bucket in range(records.count):
+                (wanted, numbers), (given, parts) = records[bucket], self._rows[bucket]
+                self._refuse_difference(wanted, given)
+                yield numbers, parts
 
     def _read(self, partition: Any, opened: Input, k: int | None) -> np.ndarray:
         """Keep the partition's rows. Returns int64[k]: how many each part has."""

@@ -130,9 +130,8 @@ def _relations(column: pa.ChunkedArray, where: str) -> pa.ChunkedArray:
 
 
 def _table_runs(export: Export, vertices: Vertices, span: TableSpan) -> Iterator[tuple[int, pa.Table]]:
-    reserved = [name for name in VERTEX_COLUMNS if name != "type" or export.typed] + [
-        "home"
-    ] * export.by_edges
+    reserved = [name for name in VERTEX_COLUMNS if name != "type" or export.typed]
+    reserved += ["home"] if export.by_edges else []
     for table, named, columns in export.tables[span.table].runs(span.span):
         numbers = {"vertex": ids.to_arrow(vertices.find(named, table.source))}
         if columns.num_columns:

@@ -72,18 +72,16 @@ def _cluster(
     clustering = _Clustering(labels, loads, np.ones(cells, bool), groups, np.array([cells - enough]))
     order, favourites = context.random.permutation(labels), np.full(cells, -1, np.int32)
 
-    is_small = hypergraph.nonzeros < config.least_parallel_nonzeros
-
-    def choose(turn: np.ndarray, start: int, stop: int) -> None:
+    def choose(turn: np.ndarray, start: int, stop: int, joins: bool = False) -> None:
         scratch = np.zeros(cells, np.float32), np.empty(cells + 1, np.int32)
-        _choose(hypergraph, clustering, config, turn[start:stop], salt, is_small, favourites, *scratch)
+        _choose(hypergraph, clustering, config, turn[start:stop], salt, joins, favourites, *scratch)
 
-    for turn in [order] if is_small else map(np.sort, np.array_split(order, config.sub_rounds)):
-        if is_small:
-            choose(turn, 0, cells)
-        else:
+    if hypergraph.nonzeros < config.least_parallel_nonzeros:
+        choose(order, 0, cells, joins=True)
+    else:
+        for turn in map(np.sort, np.array_split(order, config.sub_rounds)):
             context.job.map_spans(partial(choose, turn), len(turn), hypergraph.nonzeros // config.sub_rounds)
-        _join_favourites(clustering, turn, favourites)
+            _join_favourites(clustering, turn, favourites)
     if clustering.spare[0] > (cells - enough) // 2:
         _join_strays(clustering, favourites, np.full(cells + 1, -1, np.int32))
     numbers = np.cumsum(labels == np.arange(cells), dtype=np.int32)

@@ -25,6 +25,9 @@ from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
 from streamcut_plugins.sketch.status import Status, floors_of, set_status
 
+#: An edge of a stand-in graph weighs up to so much, since whole weights are sorted faster.
+STAND_IN_WEIGHT = 1 << 15
+
 
 def plan_for_cut(job: Job, sketch_edges: int | None, graphs: tuple[str, ...]) -> Plan:
     """Stages that partition by the job's objective. Each of the `graphs` gives a start."""

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Pass, State, Stream, concatenated, kernel, mix, offsets_of
+from streamcut.plugin import Arrays, Block, Job, Pass, State, Stream, concatenated, kernel, mix, offsets_of
 from streamcut_plugins.sketch.budget import Budget
 
 # The more sub-rounds, the sooner a row sees what others did; the larger, the more threads have work.
 _LEAST_SUB_ROUNDS = 64
 _SUB_ROUND_ARCS = (1 << 10, 1 << 19)
+_PURPOSE = 1 << 20  # keeps these passes' random numbers apart from the start's
+
+
+def salts_for(job: Job, passes: int) -> list[int]:
+    """A seed for the hashes of each pass."""
+    return job.random(_PURPOSE).integers(2**62, size=passes).tolist()
 
 
 class Moves(Pass):

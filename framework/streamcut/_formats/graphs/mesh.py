@@ -1,11 +1,10 @@
 """The mesh files of METIS's mpmetis: the number of elements, and then a line of nodes for each."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from streamcut._formats.graphs.metis import MAX_CONSTRAINTS
+from streamcut._formats.graphs.metis import MAX_CONSTRAINTS, header_of
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.text.rows import Rows
 from streamcut._formats.text.sample import Line, Sample
@@ -15,14 +14,10 @@ from streamcut._support.errors import StreamcutError
 
 
 def _header_of(sample: Sample) -> tuple[Line, list[int]] | None:
-    """The first line of one or two counts, if only a title is above it."""
-    for line in sample.content[:3]:
-        words = line.words()
-        if 1 <= len(words) <= 2 and all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
-            return line, list(map(int, words))
-        if not re.search(r"[^\W\d]", line.text) or line.text.startswith("MeshVersionFormatted"):
-            break
-    return None
+    """The line of one or two counts. A file of Medit's, which has the same suffix, has none."""
+    header = header_of(sample, 1, 2)
+    titles = (line.text for line in sample.content[:3] if header and line.number < header[0].number)
+    return None if any(text.startswith("MeshVersionFormatted") for text in titles) else header
 
 
 def least_nodes_if_mesh(sample: Sample) -> int:

@@ -16,11 +16,11 @@ from streamcut._support.errors import StreamcutError, log
 MAX_CONSTRAINTS = 1024
 
 
-def header_of(sample: Sample) -> tuple[Line, list[int]] | None:
-    """The first line of two to four counts, if only a title is above it."""
+def header_of(sample: Sample, fewest: int = 2, most: int = 4) -> tuple[Line, list[int]] | None:
+    """The first line of so many counts, if only a title is above it."""
     for line in sample.content[:3]:
         words = line.words()
-        if 2 <= len(words) <= 4 and all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
+        if fewest <= len(words) <= most and all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
             return line, list(map(int, words))
         if not re.search(r"[^\W\d]", line.text):
             break

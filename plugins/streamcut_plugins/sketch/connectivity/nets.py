@@ -4,10 +4,10 @@ import numpy as np
 
 from streamcut.plugin import Arcs, Arrays, Block, Derive, Pass, State, Stream, concatenated, kernel, mix
 from streamcut_plugins.bipartite import columns_of, net_weight, rows_of, side_of
+from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT
 
 NET_WEIGHTS = "sketch.net_weights"
 _STEPS = 2  # a cell has twice so many links in a large net
-_WHOLE = 1 << 15  # an edge of the stand-in weighs up to so much, since whole weights are sorted faster
 
 
 def net_weights(state: State) -> np.ndarray:
@@ -57,7 +57,7 @@ class Links(Derive):
         columns = side_of(state, block, columns=True)
         sizes = np.diff(columns.offsets)
         others = np.maximum(sizes - 1.0, 1)
-        weights = _WHOLE / np.sqrt(others * np.minimum(others, 2 * _STEPS))
+        weights = STAND_IN_WEIGHT / np.sqrt(others * np.minimum(others, 2 * _STEPS))
         if NET_WEIGHTS in state:
             weights *= state[NET_WEIGHTS][columns.vertices - rows_of(state)]
         ends = np.empty((2, _STEPS * len(columns.neighbours)), np.int32)

@@ -38,11 +38,10 @@ from streamcut_plugins.sketch.connectivity.counts import (
     remove_cell,
 )
 from streamcut_plugins.sketch.connectivity.nets import NET_WEIGHTS
-from streamcut_plugins.sketch.moves import Moves
+from streamcut_plugins.sketch.moves import Moves, salts_for
 from streamcut_plugins.sketch.status import spare_moves
 
 _SETTLED = 1e-4  # the share of the rows
-_PURPOSE = 1 << 20  # keeps its random numbers apart from the start's
 
 
 def move_rows(budget: Budget) -> Plan:
@@ -51,9 +50,8 @@ def move_rows(budget: Budget) -> Plan:
     passes = job.passes or config.passes
     # The last two go by the true gain alone. So do all of a repartition, which has no moves to waste.
     heats = (1 - np.arange(passes) / max(passes - 2, 1)).clip(0) * (passes > 2 and not job.repartitions)
-    salts = job.random(_PURPOSE).integers(2**62, size=passes).tolist()
     plan: list[Stage] = []
-    for number, (heat, salt) in enumerate(zip(heats.tolist(), salts, strict=True)):
+    for number, (heat, salt) in enumerate(zip(heats.tolist(), salts_for(job, passes), strict=True)):
         plan += count_cells(job) if number % config.recount == 0 else []
         plan += [_MoveRows(budget, salt, heat), _end_pass]
     return [_begin, *only_if(lambda state: not state["sketch.rows.has_settled"], plan), _end]
@@ -104,9 +102,8 @@ class _Tables(NamedTuple):
     previous: np.ndarray
     costs: np.ndarray  #: float64[256]: what a cell adds to a net that has so many others in a part
     noise: float
-    pressures: (
-        np.ndarray
-    )  #: float64[c]: what a unit of weight pays for a part that is fuller by its whole limit
+    #: float64[c]: what a unit of weight pays for a part that is fuller by its whole limit
+    pressures: np.ndarray
     salt: int
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from streamcut.plugin import Arcs, Block, Derive, Job, Plan, Stage, State, only_if
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
-from streamcut_plugins.sketch.edge_cut import plan_for_stand_in
+from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT, plan_for_stand_in
+from streamcut_plugins.sketch.moves import salts_for
 from streamcut_plugins.sketch.replication.copies import (
     COPIES,
     CountLoads,
@@ -22,8 +23,6 @@ from streamcut_plugins.sketch.replication.copies import (
 )
 from streamcut_plugins.sketch.replication.trading import SAVED, TradeCopies
 
-_PURPOSE = 1 << 20  # keeps its random numbers apart from the start's
-_WHOLE = 1 << 15  # an edge of the stand-in weighs up to so much, since whole weights are sorted faster
 # A pass holds the copies twice, and the driver keeps blocks in half of the memory.
 _SPARE_SHARE = 1 / 4
 
@@ -34,7 +33,7 @@ def plan_for_replication(job: Job, sketch_edges: int | None) -> Plan:
     config = budget.config.replication
     passes = job.passes or config.passes
     trades: list[Stage] = [_begin_trading, FindCopies(job)]
-    for number, salt in enumerate(job.random(_PURPOSE).integers(2**62, size=passes).tolist()):
+    for number, salt in enumerate(salts_for(job, passes)):
         trade = TradeCopies(budget, salt)
         trades += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
     return [
@@ -58,7 +57,7 @@ class _ByDegree(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         degrees, sources = state.narrow("input.degrees"), block.sources()
         larger = np.maximum(degrees[sources], block.neighbour_labels(degrees))
-        return sources, block.neighbours, np.ceil(_WHOLE / larger.astype(np.float64))
+        return sources, block.neighbours, np.ceil(STAND_IN_WEIGHT / larger.astype(np.float64))
 
 
 def _deal_out(state: State) -> None:
