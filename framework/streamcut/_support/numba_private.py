@@ -8,6 +8,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numba
@@ -18,12 +19,14 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.errors import NumbaError
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from streamcut._support.errors import StreamcutError
+from streamcut._support.kernel_cache import cache_in_own_folder, cache_kernel
 
 # A private part can change its meaning and keep its name, so later releases must be tested first.
 _TESTED = (0, 62), (0, 68)
@@ -37,7 +40,7 @@ _SIGNS_OF_ALLOCATION = ("NRT required", "Only accept returning of array passed i
 
 _ATTRIBUTES = {
     CPUTargetOptions: tuple(_HELPER_OPTIONS),
-    FunctionCache: ("load_overload", "save_overload", "flush"),
+    FunctionCache: ("load_overload", "save_overload"),
     BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
     rtsys: ("initialize",),
     cgutils: ("pointer_add", "get_or_insert_function", "voidptr_t", "int32_t"),
@@ -65,7 +68,11 @@ _check_numba()
 
 
 def compile_kernel(function: Callable[..., Any]) -> Any:
-    return _explaining(_cached(numba.njit(nogil=True, **_OPTIONS)(function), function))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    cache_kernel(dispatcher, partial(_enable_caching, dispatcher, function))
+    # Another thread must not choose the folder for its own types before these have been saved.
+    dispatcher.compile = global_compiler_lock(dispatcher.compile)
+    return _explaining(dispatcher)
 
 
 def compile_helper(function: Callable[..., Any]) -> Any:
@@ -77,7 +84,9 @@ def compile_checked(function: Callable[..., Any]) -> Any:
 
 
 def compile_callback(function: Callable[..., Any], signature: Any) -> Any:
-    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS), function)
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)
+    how = "callback", *_OPTIONS.items(), signature.args, signature.return_type
+    cache_in_own_folder(function, how, partial(_enable_caching, compiled, function))
     with _allocation_reported():
         compiled.compile()
     return compiled
@@ -137,10 +146,6 @@ class _Cache(FunctionCache):
         context.refresh = lambda: None  # under the compiler's lock
         try:
             return super().load_overload(signature, context)
-        except (ImportError, AttributeError):  # an earlier release's entry names a class that has moved
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
         finally:
             del context.refresh
 
@@ -149,8 +154,5 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    """Give a compiled function a `_Cache`, if there is a place for one."""
-    with contextlib.suppress(RuntimeError):  # no folder is writable, or the function has no source file
-        compiled._cache = _Cache(function)  # noqa: SLF001
-    return compiled
+def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
+    compiled._cache = _Cache(function)  # noqa: SLF001
