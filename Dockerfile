@@ -1,6 +1,7 @@
-# A Beam worker with streamcut and its compiled kernels: docker build -t streamcut-worker .
-ARG BEAM=2.78.0
-FROM apache/beam_python3.11_sdk:${BEAM}
+# A Beam worker with streamcut and its compiled kernels. docs/runners.md has the command that builds it.
+# BASE is Beam's image for the launcher's own versions of Beam and Python, so no default would stay right.
+ARG BASE
+FROM ${BASE}
 
 # Numba's cache is keyed by processor. This level runs on any x86 server since about 2015; on Arm, use generic.
 ARG CPU=x86-64-v3
@@ -10,8 +11,9 @@ COPY pyproject.toml README.md LICENSE /tmp/streamcut/
 COPY framework /tmp/streamcut/framework
 COPY plugins /tmp/streamcut/plugins
 COPY pipelines /tmp/streamcut/pipelines
-# Install any plugins of your own before `streamcut compile`.
+# pip may not swap the image's Beam for another. Install any plugins of your own before `streamcut compile`.
 RUN pip install --no-cache-dir /tmp/streamcut \
+      "apache-beam==$(python -c 'import apache_beam; print(apache_beam.__version__)')" \
  && rm -r /tmp/streamcut \
  && streamcut compile \
- && chmod -R a+rwX /var/cache/numba
+ && chmod -R a+rX /var/cache/numba

@@ -41,7 +41,11 @@ def names_in(*modules):
 
 
 def assert_pinned(found, path):
-    pinned, found = set(path.read_text().splitlines()), set(found)
+    # Where `**arguments` stands means nothing to a caller.
+    pinned, found = (
+        {re.sub(r"\d+: \*\*", "**", line) for line in lines}
+        for lines in (path.read_text().splitlines(), found)
+    )
     # A parameter may gain a default.
     assert not pinned - found - {re.sub(r"=.*", ")", line) for line in found}, (
         "these were released, and must stay"

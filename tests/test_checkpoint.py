@@ -103,7 +103,7 @@ def test_a_checkpoint_of_another_run_is_refused(cli, expected):
     flags = [*FLAGS, "--checkpoint", "saved", "--pins", "pins.csv"]
     assert cli(*flags).status == 0
     assert "other input or options (seed)" in cli(*flags, "--seed", 1).error
-    assert "other input or options (options)" in cli(*flags, "--set", "gamma=2").error
+    assert "other input or options (options)" in cli(*flags, "--set", "sketch_edges=7").error
     with locked(Path("saved")):
         assert "in use by another run" in cli(*flags).error
     for name, cause in (("pins.csv", "(pins)"), ("g.txt", "(input, pins)")):

@@ -18,6 +18,8 @@ from graphs import cut_of, planted
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "streamcut"]
 
+EARLIER = "vertex,part\n0,0\n"
+
 
 @pytest.fixture
 def graph(cli):
@@ -74,10 +76,10 @@ def test_partition_then_evaluate(cli, graph, output):
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_the_output_alone(cli, graph, flags, cause):
-    Path("p.csv").write_text("earlier")
+    Path("p.csv").write_text(EARLIER)
     assert cause in cli("partition", "g.txt", "-o", "p.csv", *flags.split()).error
     assert sorted(os.listdir()) == ["g.txt", "p.csv"]
-    assert Path("p.csv").read_text() == "earlier"
+    assert Path("p.csv").read_text() == EARLIER
 
 
 def test_the_input_is_not_overwritten(cli):
@@ -125,7 +127,7 @@ def test_a_full_disk_leaves_the_earlier_output(cli, graph, memory, cause):
 
 @pytest.mark.parametrize("fate", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_while_writing_leaves_the_earlier_output(cli, graph, fate):
-    Path("p.csv").write_text("earlier")
+    Path("p.csv").write_text(EARLIER)
     script = f"import os, streamcut._cli as c; os.fsync = lambda _: os.kill(os.getpid(), {fate:d}); c.main()"
     flags = ["partition", "g.txt", "-k", "4", "--assignment", "hash", "-o", "p.csv"]
     run = subprocess.run(
@@ -135,7 +137,7 @@ def test_a_signal_while_writing_leaves_the_earlier_output(cli, graph, fate):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert run.returncode != 0 and "Traceback" not in run.stderr
-    assert Path("p.csv").read_text() == "earlier"
+    assert Path("p.csv").read_text() == EARLIER
     assert len(os.listdir()) == 2 + (fate == signal.SIGKILL)
     os.chmod("p.csv", 0o600)
     assert cli(*flags).status == 0
@@ -144,12 +146,13 @@ def test_a_signal_while_writing_leaves_the_earlier_output(cli, graph, fate):
 
 
 def test_it_runs_where_no_cache_can_be_written(graph):
-    """Permissions do not stop root, so Numba is told that every folder is read-only."""
+    """Permissions do not stop root, so Numba is told that every folder is read-only, and empty."""
     script = """
 from numba.core import caching
 def refuse(locator):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
+caching.IndexDataCacheFile.load = lambda *_: None
 import streamcut._cli
 streamcut._cli.main()
 """
@@ -180,7 +183,7 @@ def test_generated_graphs_are_seeded_and_the_same_in_every_format(cli, model):
 
 def test_generated_graphs_follow_their_models(cli):
     def generate(*flags):
-        cli("generate", *flags, "-o", "g.csv")
+        assert cli("generate", *flags, "-o", "g.csv", "--force").status == 0
         return pd.read_csv("g.csv").to_numpy()
 
     def inside(edges):

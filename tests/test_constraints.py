@@ -151,3 +151,28 @@ def test_a_vertex_table_is_read_once_for_all_its_uses(graph, tmp_path):
     typed = {"layout": "dgl", "type_column": "kind"}
     streamcut.export(graph, result, tmp_path / "dgl", vertex_table=(table := Counted()), **typed)
     assert table.reads == 1
+
+
+@pytest.mark.parametrize("more", [[], ["--assignment", "greedy"], ["--runner", "FnApiRunner"]], ids=str)
+def test_a_repartition_of_only_the_new_edges_stops_and_leaves_the_map(cli, more):
+    nx.write_edgelist(nx.cycle_graph(1000), "ring.txt", data=False)
+    nx.write_edgelist(nx.path_graph(range(980, 1020)), "new.txt", data=False)
+    assert cli("partition", "ring.txt", "-k", 4, "-o", "map.csv").status == 0
+    command = ["partition", "new.txt", "-k", 4, "--from", "map.csv", "-o", "map.csv", *more]
+    error = cli(*command).error
+    assert "lacks 980 of the 1,000 vertices" in error and "--max-dropped 0.98" in error
+    assert len(pd.read_csv("map.csv")) == 1000
+    assert cli(*command, "--max-dropped", 0.98, "--json").json["dropped"] == 980
+    assert len(pd.read_csv("map.csv")) == 40
+
+
+@pytest.mark.parametrize("gone", [0, 1, 20, 21])
+def test_dropped_vertices_are_always_reported_and_may_be_a_fifth(caplog, gone):
+    graph, previous = nx.path_graph(100 - gone), {vertex: vertex % 2 for vertex in range(100)}
+    if gone > 20:
+        with pytest.raises(StreamcutError, match="would lose their parts"):
+            streamcut.partition(graph, 2, previous=previous)
+    else:
+        metrics = streamcut.partition(graph, 2, previous=previous).metrics
+        assert (metrics["dropped"], metrics["dropped_fraction"]) == (gone, gone / 100)
+        assert (f"lacks {gone} of the 100 vertices" in caplog.text) == bool(gone)

@@ -19,7 +19,7 @@ import streamcut
 from checker import assert_within_limits, copies_of, read_rows, replication_factor
 from streamcut import StreamcutError
 from streamcut._core import copies
-from streamcut._edges import matching
+from streamcut._edges import buckets
 from streamcut._shards import edge_files
 from streamcut.testing import Conformance
 
@@ -148,7 +148,7 @@ def test_the_bytes_do_not_depend_on_threads_format_or_order(cli, assignment, sha
 )
 def test_every_output_is_evaluated(cli, monkeypatch, output):
     monkeypatch.setattr(edge_files, "GROUP_ROWS", 256)
-    monkeypatch.setattr(matching, "_BUCKET_ROWS", 100)
+    monkeypatch.setattr(buckets, "_BUCKET_ROWS", 100)
     monkeypatch.setattr(copies, "_BIN_BITS", 6)
     write_csv([(f"v {source}", f"v {target}") for source, target in social(100)], weight=0.5)
     flags = ("--source", "source", "--target", "target", "--json")
@@ -157,6 +157,22 @@ def test_every_output_is_evaluated(cli, monkeypatch, output):
         made.items()
         >= (cli("evaluate", "edges.csv", output, *flags).json | {"seconds": made["seconds"]}).items()
     )
+
+
+def test_rows_pair_up_with_records_that_overfill_a_bucket(tmp_path, monkeypatch):
+    monkeypatch.setattr(buckets, "_BUCKET_ROWS", 64)
+    random = np.random.default_rng(0)
+    records = random.permutation([*social(50), *[(1, 2)] * 500, *[(2, 1)] * 300, *[(7, 9)] * 200])
+    rows = pd.DataFrame(records, columns=["source", "target"]).assign(
+        part=random.integers(3, size=len(records))
+    )
+    streamcut.export(records, rows, tmp_path / "shards")
+    for part in range(3):
+        edges = pd.read_parquet(tmp_path / f"shards/part-0000{part}/edges.parquet")
+        assert edges.edge_id.tolist() == np.flatnonzero(rows.part == part).tolist()
+    rows.iloc[np.flatnonzero(rows.source == 7)[-1], :2] = 1, 2
+    with pytest.raises(StreamcutError, match="rows for the edge"):
+        streamcut.evaluate(records, rows)
 
 
 def test_types_sides_and_objects_come_back_as_they_were_given():
@@ -228,7 +244,7 @@ def test_a_later_format_is_refused(tmp_path):
 
 @pytest.mark.parametrize("k", [4, 70])
 def test_a_shard_has_its_edges_with_their_data_and_each_vertex_has_one_home(cli, monkeypatch, k):
-    monkeypatch.setattr(matching, "_BUCKET_ROWS", 500)
+    monkeypatch.setattr(buckets, "_BUCKET_ROWS", 500)
     records = social(300)
     write_csv(records, label=[f"e{number}" for number in range(len(records))])
     np.save("x.npy", np.arange(305.0) * 2)

@@ -104,7 +104,7 @@ def test_edge_balance_is_the_largest_sum_of_degrees_over_the_mean(graph, k, shar
 
 
 def test_uneven_edges_get_a_notice_whose_advice_works(caplog):
-    assert streamcut.partition(core_with_leaves(), 4).metrics["edge_balance"] > 2
+    assert streamcut.partition(core_with_leaves(), 4, balance="vertices").metrics["edge_balance"] > 2
     assert "--balance vertices,edges" in caplog.text
     caplog.clear()
     assert (

@@ -176,12 +176,14 @@ def test_edge_ids_are_the_rows_even_where_lines_lack_their_tabs():
         ].tolist()
 
 
-def test_gaps_clashes_and_repeats_in_a_table(caplog):
-    write("t.csv", "vertex,part,age,big\n0,a,NA,1\n1,b,30,12345678901234567890\n1,c,31,2\n")
+def test_gaps_clashes_and_repeats_in_a_table():
+    write("t.csv", "vertex,age\n1,30\n0,5\n1,31\n")
+    with pytest.raises(StreamcutError, match="rows that differ for vertex 1"):
+        export(vertex_table="t.csv", halo=0)
+    write("t.csv", "vertex,part,age,big\n0,a,NA,1\n" + "1,b,31,12345678901234567890\n" * 2)
     (_, first, _), (_, second, _), _ = export(vertex_table="t.csv", halo=0)
     assert first[["vertex", "part", "input_part", "big"]].iloc[0].tolist() == [0, 0, "a", "1"]
     assert first["age"].isna().all() and second["age"].dropna().tolist() == [31]
-    assert "1 vertices have several rows" in caplog.text
 
 
 def test_a_matrix_in_a_table_may_lack_some_vertices():

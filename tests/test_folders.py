@@ -1,6 +1,10 @@
 """A partition as a folder of files."""
 
+import contextlib
+import itertools
 import json
+import os
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -84,3 +88,35 @@ def test_a_folder_with_other_data_is_not_written_to(cli, parts):
     before = contents()
     assert "mine.parquet" in cli(*COMMAND, "--seed", 1, "-o", "out/").error
     assert contents() == before
+
+
+def read_back():
+    k = streamcut.evaluate("g.txt", "out")["k"]
+    return parts_of(streamcut.partition("g.txt", k, pins="out"))
+
+
+class Killed(BaseException):
+    """Ends a run at once, as a signal would."""
+
+
+@pytest.mark.parametrize("step", range(14))
+def test_a_rewrite_that_is_killed_at_any_step_never_shows_two_results(cli, parts, monkeypatch, step):
+    new, changes = streamcut.partition("g.txt", 7, assignment="greedy", shards=3), itertools.count()
+
+    def unless_killed(change, *arguments):
+        if next(changes) >= step:
+            raise Killed
+        return change(*arguments)
+
+    with monkeypatch.context() as patch, contextlib.suppress(Killed):
+        for name in ("replace", "remove"):
+            patch.setattr(os, name, partial(unless_killed, getattr(os, name)))
+        new.write("out/")
+    generations = parts, parts_of(new)
+    for files in ([pd.read_parquet("out")], map(pd.read_parquet, Path("out").glob("*.parquet"))):
+        seen = [tuple(row) for file in files for row in file.to_numpy().tolist()]
+        assert len(seen) == len(dict(seen)) and any(set(seen) <= whole.items() for whole in generations)
+        assert len(seen) == len(parts) or not Path("out/_SUCCESS").exists()
+    assert read_back() in generations
+    new.write("out/")
+    assert read_back() == parts_of(new) and len(contents()) == 4

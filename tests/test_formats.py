@@ -274,9 +274,29 @@ def test_odd_ids_in_other_formats(file):
     }
 
 
-def test_a_stray_byte_leaves_the_other_ids_alone(file, caplog):
-    assert set(records(file("é,ü\nü,".encode() + b"\xe9\n"))) == {("é", "ü", 1), ("ü", "é", 1)}
-    assert "Windows-1252" in caplog.text
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Zoë", "cp1252"), ("Тверь", "cp1251"), ("東京", "shift_jis")]
+)
+@pytest.mark.parametrize(
+    ("text", "line", "format"),
+    [
+        ("source,target\nann,bob\nbob,NAME\n", 3, None),
+        ("ann bob cy\nbob NAME\n", 2, "adjlist"),
+        ('{"source": "ann", "target": "bob"}\n{"source": "bob", "target": "NAME"}\n', 2, None),
+    ],
+)
+def test_an_id_in_a_code_page_needs_its_encoding(file, text, line, format, name, encoding):
+    path = file(text.replace("NAME", name).encode(encoding))
+    with pytest.raises(StreamcutError, match=f"line {line}: the text is not UTF-8; name its --encoding"):
+        streamcut.partition(path, 2, format=format)
+    assert name in streamcut.partition(path, 2, format=format, encoding=encoding).vertices
+
+
+def test_a_code_page_does_no_harm_where_nothing_is_read(file, tmp_path):
+    path = file("# à la carte\nsource,target,größe\n1,2,süß\n2,3,é\n".encode("cp1252"))
+    assert set(records(path)) == {("1", "2", 1), ("2", "3", 1)}
+    with pytest.raises(StreamcutError, match="line 3: the text is not UTF-8"):
+        streamcut.export(path, streamcut.partition(path, 2), tmp_path / "shards")
 
 
 @pytest.mark.parametrize("stray", ["2.0", "x", "1e3"])
@@ -378,15 +398,11 @@ def test_a_fault_in_a_late_span_has_its_line(file):
         records(file("source,target\r\n" + "1,2\r\n" * 1000 + "3\r\n"), span_size=100)
 
 
-def test_an_endless_line_is_refused(file, monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE_BYTES", 2 << 20)
-    with pytest.raises(StreamcutError, match="longer than the limit"):
-        records(file("1 2\n" + "7" * (4 << 20)))
-
-
-def test_a_header_cannot_claim_memory(file, caplog):
-    assert streamcut.partition(file(MATRIX + "2000000000 2000000000 1\n1 2\n"), 2).metrics["vertices"] == 2
-    assert "only those with an edge" in caplog.text
+def test_declared_vertices_are_all_read_unless_they_cannot_fit(file):
+    result = streamcut.partition(file(MATRIX + "2000000 2000000 1\n1 2\n"), 2, assignment="hash")
+    assert result.metrics["vertices"] == 2_000_000
+    with pytest.raises(StreamcutError, match="line 2: 2,000,000,000 vertices, nearly all without an edge"):
+        streamcut.partition(file(MATRIX + "2000000000 2000000000 1\n1 2\n"), 2)
 
 
 def test_isolated_vertices_are_kept(file):

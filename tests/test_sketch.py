@@ -76,7 +76,7 @@ def test_a_grid_is_cut_nearly_along_straight_lines():
 def test_a_dense_core_stays_together():
     graph = nx.complete_graph(150)
     graph.add_edges_from((leaf, (leaf * step) % 150) for leaf in range(150, 600) for step in (7, 11))
-    parts = parts_of(streamcut.partition(graph, 4, options={"sketch_edges": 200}))
+    parts = parts_of(streamcut.partition(graph, 4, balance="vertices", options={"sketch_edges": 200}))
     assert len({parts[vertex] for vertex in range(150)}) == 1
 
 
@@ -121,7 +121,9 @@ def test_a_sketch_that_cannot_beat_the_core_is_given_up():
     """R-MAT has a dense core and no communities, so only the core's start is measured."""
     quadrants = np.random.default_rng(0).choice(4, (200_000, 14), p=[0.57, 0.19, 0.19, 0.05])
     edges = tuple(bits @ 2 ** np.arange(14) for bits in np.divmod(quadrants, 2))
-    result = streamcut.partition(edges, 32, preset="fast", options={"sketch_edges": 20_000})
+    result = streamcut.partition(
+        edges, 32, balance="vertices", preset="fast", options={"sketch_edges": 20_000}
+    )
     filled, restreamed = result.metrics["pass_cuts"]
     assert filled > restreamed == pytest.approx(result.metrics["cut_fraction"])
 

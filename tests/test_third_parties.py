@@ -187,7 +187,7 @@ def test_the_conformance_suite_catches_faults(install, scan, check, cause):
 def test_the_conformance_suite_catches_an_index_out_of_bounds(install, kind, source, cause):
     install(kind, source)
     suite = Conformance()
-    suite.arguments = {kind: "mine"}
+    suite.arguments = {"assignment": "greedy", kind: "mine"}
     with pytest.raises(IndexError, match=cause):
         suite.test_indices_are_within_bounds()
 
@@ -215,3 +215,45 @@ def test_a_kernel_that_allocates_is_told_where(install, statement):
     line = 6 if "helper" in statement else 10
     with pytest.raises(StreamcutError, match=rf"theirs.py, line {line}: a kernel cannot allocate"):
         streamcut.partition(EDGES, 2, assignment="mine")
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"objective": "ldg"}, {"objective": "steep"}, {"options": {"gamma": 2}}]
+)
+def test_an_objective_that_the_default_would_not_go_by_is_refused(install, arguments):
+    install(
+        "objective",
+        """
+        class Mine(Objective):
+            name = "steep"
+            @staticmethod
+            def penalty(size, mean, constants):
+                return 3 * (size / mean) ** 2
+    """,
+    )
+    with pytest.raises(StreamcutError, match="use --assignment greedy"):
+        streamcut.partition(EDGES, 4, **arguments)
+    assert_balanced(parts_of(streamcut.partition(EDGES, 4, assignment="greedy", **arguments)), 4)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"assignment": "greedy"}, {"runner": "FnApiRunner", "shards": 2}], ids=str
+)
+@pytest.mark.parametrize("weight", [-1, float("nan")])
+def test_a_derived_weight_below_zero_is_refused(install, weight, arguments):
+    install(
+        "objective",
+        f"""
+        class Signed(Derive):
+            target = "signed"
+            def arcs(self, state, block):
+                rows = np.repeat(block.vertices, np.diff(block.offsets))
+                return rows, block.neighbours, np.where((rows + block.neighbours) % 7, 1.0, float("{weight}"))
+        class Mine(Objective):
+            name, graph = "mine", "signed"
+            def prepare(self, job):
+                return [Signed()]
+    """,
+    )
+    with pytest.raises(StreamcutError, match=f"Signed gave the graph 'signed' an edge of weight {weight}"):
+        streamcut.partition(EDGES, 4, objective="mine", **arguments)

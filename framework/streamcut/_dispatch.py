@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from streamcut._edges.evaluation import evaluate_edges
 from streamcut._edges.reading import places_edges
 from streamcut._edges.result import EdgePartition
+from streamcut._formats.destination import Destination
 from streamcut._graph.state import State
 from streamcut._job.request import Request
 from streamcut._job.result import metrics_of
@@ -14,6 +15,7 @@ from streamcut._job.run import Run, paths_of, split_arguments
 from streamcut._local.driver import choose_k, run_keeping_input, run_locally
 from streamcut._shards.export import ShardOptions
 from streamcut._support.errors import StreamcutError
+from streamcut._support.storage import LOCAL
 
 
 class Outcome(NamedTuple):
@@ -24,6 +26,7 @@ class Outcome(NamedTuple):
     threads: int = 1
     shards: int = 1
     inputs: Sequence[str] = ()  #: the paths that were read, which no output may replace
+    previous: str | None = None  #: the path of the previous partition, which it may
 
 
 def run_partition(
@@ -32,30 +35,45 @@ def run_partition(
     checkpoint: str | os.PathLike[str] | None = None,
     runner: str | None = None,
     beam_options: Sequence[str] = (),
+    destination: Destination | None = None,
     **arguments: Any,
 ) -> Outcome:
     """Partition a graph locally or on a runner. The arguments are those of `streamcut.partition`."""
     lacks_k = arguments["k"] is None and runner is None
     settings, read_options = split_arguments({**arguments, "k": 1} if lacks_k else arguments)
     inputs = paths_of(graph, settings)
+    previous = (
+        LOCAL.real_path(os.fspath(settings.previous))
+        if isinstance(settings.previous, str | os.PathLike)
+        else None
+    )
     if runner is None:
         if beam_options:
             raise StreamcutError("Beam options need a runner")
-        run = Run.of_partition(graph, settings, read_options)
+        run = Run.of_partition(graph, settings, read_options, destination=destination)
         if lacks_k:
             run = run.with_k(choose_k(run))
         state = run_locally(run, checkpoint)
-        return Outcome(state, run.input.originals, run.request.resources.threads, settings.shards, inputs)
+        return Outcome(
+            state, run.input.originals, run.request.resources.threads, settings.shards, inputs, previous
+        )
     if checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
     launched = _launcher().launch(
-        graph, settings, read_options, runner, beam_options, output=None, whole=True
+        graph, settings, read_options, runner, beam_options, destination=None, whole=True
     )
-    return Outcome(launched.state, launched.originals, shards=settings.shards, inputs=inputs)
+    return Outcome(
+        launched.state, launched.originals, shards=settings.shards, inputs=inputs, previous=previous
+    )
 
 
 def run_edge_partition(
-    graph: Any, *, runner: str | None, beam_options: Sequence[str], **arguments: Any
+    graph: Any,
+    *,
+    runner: str | None,
+    beam_options: Sequence[str],
+    destination: Destination | None = None,
+    **arguments: Any,
 ) -> EdgePartition:
     """Place edges locally or on a runner. The arguments are those of `streamcut.partition_edges`."""
     settings, read_options = split_arguments(arguments, of_edges=True)
@@ -63,7 +81,7 @@ def run_edge_partition(
     if runner is None:
         if beam_options:
             raise StreamcutError("Beam options need a runner")
-        run = Run.of_partition(graph, settings, read_options, of_edges=True)
+        run = Run.of_partition(graph, settings, read_options, True, destination)
         return EdgePartition(run.request, *run_keeping_input(run), run.input.originals, inputs)
     launched = _launcher().launch(
         graph, settings, read_options, runner, beam_options, None, True, of_edges=True
@@ -75,7 +93,7 @@ def run_edge_partition(
 
 def write_on_runner(
     graph: Any,
-    output: str | None,
+    destination: Destination | None,
     *,
     runner: str,
     beam_options: Sequence[str],
@@ -85,7 +103,9 @@ def write_on_runner(
     """Partition a graph in a pipeline that writes the output itself. Only the summary's arrays come back."""
     settings, read_options = split_arguments(arguments, of_edges)
     return (
-        _launcher().launch(graph, settings, read_options, runner, beam_options, output, False, of_edges).state
+        _launcher()
+        .launch(graph, settings, read_options, runner, beam_options, destination, False, of_edges)
+        .state
     )
 
 

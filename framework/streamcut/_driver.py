@@ -4,6 +4,7 @@ from streamcut._core.restream import Restream
 from streamcut._executor.building import (
     Sorter,
     add_blocks,
+    affordable_arcs,
     arcs_per_batch,
     arcs_per_block,
     new_graph,
@@ -15,17 +16,16 @@ from streamcut._formats.arrow import BATCH_ROWS, arrow_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
 from streamcut._formats.containers.listing import Sources, split_inside
 from streamcut._formats.declared import NumberedVertices
+from streamcut._formats.destination import Destination
 from streamcut._formats.edge_table import batch_of
-from streamcut._formats.files import File
+from streamcut._formats.files import File, changed
 from streamcut._formats.folders import complete_folder, is_folder
 from streamcut._formats.input import Input
 from streamcut._formats.opening import open_input, paths_in
 from streamcut._formats.output import (
     GROUP_ROWS,
-    check_output,
     file_rows,
-    notified,
-    notify_of_formulas,
+    ids_as_text,
     output_suffix,
     write_in_folder,
     write_runs,
@@ -42,10 +42,12 @@ from streamcut._graph.bucketing import Buckets, Piece, bucket_arcs
 from streamcut._graph.census import Census, check_vertices, check_widths, notify_of_words, words_among
 from streamcut._graph.counting import Counter
 from streamcut._graph.dictionary import Dictionary
+from streamcut._graph.dtypes import TEXT_DTYPES, dtypes_in, name_of, packed_dtypes
 from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._graph.layout import Layout, schedule_of, slice_starts
 from streamcut._graph.numbering import Numbering
 from streamcut._graph.ranges import Ranges, ids_by_side
+from streamcut._graph.repeats import compacted
 from streamcut._graph.sorting import assemble, sorted_lists
 from streamcut._graph.state import Arrays, State, is_bipartite, is_typed, narrowest, save_arrays
 from streamcut._graph.summaries import (
@@ -66,7 +68,17 @@ from streamcut._job.result import metrics_of, rows_in, rows_of
 from streamcut._job.run import Run, problem_of, settings_for, split_arguments
 from streamcut._job.settings import Settings
 from streamcut._model.interface import Job
-from streamcut._model.stages import Derive, Pass, Plan, Stage, Stream, exchanges_of, label_of, take_writes
+from streamcut._model.stages import (
+    Derive,
+    Pass,
+    Plan,
+    Stage,
+    Stream,
+    derived_batch,
+    exchanges_of,
+    label_of,
+    take_writes,
+)
 from streamcut._model.table import vertex_ids
 from streamcut._shards.catalogue import MANIFEST, Catalogue
 from streamcut._shards.edge_files import write_edge_file, write_edge_files
@@ -85,7 +97,7 @@ from streamcut._shards.tables import TableSpool, decoded, encoded
 from streamcut._shards.vertices import Vertices
 from streamcut._shards.writing import Inbox, ShardWriter, finish
 from streamcut._support.drafts import draft_name
-from streamcut._support.errors import StreamcutError, log, unknown
+from streamcut._support.errors import StreamcutError, log, muted, unknown
 from streamcut._support.hashing import mix
 from streamcut._support.jit import kernel
 from streamcut._support.object_store import SCHEMES, ArrowStore, ObjectStore, Stamp, is_remote, reported
@@ -108,6 +120,7 @@ __all__ = [
     "PARTITION_COLUMNS",
     "REQUESTS",
     "SCHEMES",
+    "TEXT_DTYPES",
     "UNTYPED",
     "UNWEIGHTED",
     "Arrays",
@@ -119,6 +132,7 @@ __all__ = [
     "Census",
     "Counter",
     "Derive",
+    "Destination",
     "Dictionary",
     "EdgeColumns",
     "EdgeSet",
@@ -172,6 +186,7 @@ __all__ = [
     "Vertices",
     "__version__",
     "add_blocks",
+    "affordable_arcs",
     "arcs_per_batch",
     "arcs_per_block",
     "arrow_of",
@@ -179,18 +194,21 @@ __all__ = [
     "batch_of",
     "block_between",
     "bucket_arcs",
+    "changed",
     "check_ends",
     "check_for_rows",
-    "check_output",
     "check_vertices",
     "check_widths",
     "choose_columns",
     "coalesced",
+    "compacted",
     "complete_folder",
     "concatenated",
     "count_records",
     "decoded",
+    "derived_batch",
     "draft_name",
+    "dtypes_in",
     "edge_tables",
     "encoded",
     "exchanges_of",
@@ -200,6 +218,7 @@ __all__ = [
     "groups_of",
     "id_spaces",
     "ids",
+    "ids_as_text",
     "ids_by_side",
     "is_bipartite",
     "is_folder",
@@ -212,16 +231,17 @@ __all__ = [
     "log",
     "metrics_of",
     "mix",
+    "muted",
+    "name_of",
     "named_ends",
     "narrowest",
     "new_graph",
-    "notified",
-    "notify_of_formulas",
     "notify_of_words",
     "offsets_of",
     "one_array",
     "open_input",
     "output_suffix",
+    "packed_dtypes",
     "partition_plan",
     "partly_typed",
     "parts_in",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.destination import Destination
 from streamcut._formats.output import write_partition
 from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._graph import ids
 from streamcut._graph.numbering import MAX_VERTICES
 from streamcut._graph.state import State
 from streamcut._graph.typed import UNTYPED
-from streamcut._job.result import headline_of, metrics_of, table_of
+from streamcut._job.result import as_objects, headline_of, metrics_of, table_of
 from streamcut._support.errors import StreamcutError, some_of, unknown
 from streamcut._support.storage import LOCAL
 
@@ -36,8 +37,9 @@ class Partition:
         threads: int = 1,
         shards: int = 1,
         inputs: Sequence[str] = (),
+        previous: str | None = None,
     ) -> None:
-        self._threads, self._shards, self._inputs = threads, shards, inputs
+        self._threads, self._shards, self._inputs, self._previous = threads, shards, inputs, previous
         self._table, self._originals = table_of(state), originals
         self.metrics = metrics_of(state)
 
@@ -50,11 +52,8 @@ class Partition:
 
     @cached_property
     def vertices(self) -> np.ndarray:
-        """int64 if every id is an integer, and else objects."""
-        vertices = self._table["vertex"].to_numpy()
-        if self._originals:
-            return np.fromiter(map(self._originals.get, vertices.tolist()), object, len(vertices))
-        return vertices.copy()
+        """int64 if the ids are integers, and objects if they are text."""
+        return as_objects(self._table["vertex"], self._originals)
 
     @cached_property
     def parts(self) -> np.ndarray:
@@ -75,7 +74,9 @@ class Partition:
         table = _rows_of_type(self._table, type)
         table = table.filter(table["home"]) if "home" in table.column_names else table
         named = table["vertex"].combine_chunks()
-        numbers = ids.to_numpy(named) if pa.types.is_integer(named.type) else ids.as_integers(named)
+        numbers = (
+            ids.to_numpy(named) if pa.types.is_integer(named.type) else ids.as_integers(ids.as_text(named))
+        )
         if self._originals or numbers.min() < 0 or numbers.max() > MAX_VERTICES:
             raise StreamcutError("the ids are no row numbers, so they cannot index an array; see to_arrow()")
         parts = np.full(numbers.max() + 1, -1, np.int32)
@@ -93,13 +94,25 @@ class Partition:
         frame = self._table.to_pandas()
         return frame.assign(vertex=self.vertices) if self._originals else frame
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(
+        self, path: str | os.PathLike[str], *, force: bool = False, allow_formulas: bool = False
+    ) -> None:
         """Write a .parquet, .csv, .tsv or .xlsx file, or a folder if the path ends in /, whole or not at all.
 
-        It refuses to replace the graph's files, or any table but `previous`.
+        It never replaces an input other than `previous`, and a file that is no partition only by `force`.
+        CSV and TSV take an id that a spreadsheet would run only with `allow_formulas`.
         """
-        refuse_overwriting(os.fspath(path), self._inputs, LOCAL)
-        write_partition(self.to_arrow(), os.fspath(path), LOCAL, self._threads, self._shards)
+        destination, table = Destination(os.fspath(path), force, allow_formulas), self.to_arrow()
+        refuse_overwriting(destination.path, self._inputs, LOCAL)
+        destination.check(LOCAL, self._previous)
+        columns = (table[name] for name in ("vertex", "type") if name in table.column_names)
+        destination.check_ids(
+            ids.as_text(run)
+            for column in columns
+            if not pa.types.is_integer(column.type)
+            for run in column.chunks
+        )
+        write_partition(table, destination.path, LOCAL, self._threads, self._shards)
 
 
 def _rows_of_type(table: pa.Table, type: str | None) -> pa.Table:

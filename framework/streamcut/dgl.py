@@ -39,9 +39,13 @@ def partition_graph(
 
 
 def from_shards(
-    shards: str | os.PathLike[str], folder: str | os.PathLike[str], *, name: str | None = None
+    shards: str | os.PathLike[str],
+    folder: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    allow_formulas: bool = False,
 ) -> None:
     """Write the parts in a folder of shards for `dgl.distributed.load_partition`, one at a time."""
     opened = Shards(shards)
     with new_folder(folder) as draft:
-        write_partitions(opened, draft, name)
+        write_partitions(opened, draft, name, allow_formulas)

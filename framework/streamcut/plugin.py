@@ -2,6 +2,7 @@
 
 from streamcut._core.appraisal import Appraise, keep_best
 from streamcut._core.columns import PlaceColumns
+from streamcut._core.edge_bound import exceeds_edge_bound
 from streamcut._core.gather import gather
 from streamcut._core.lightest import fill_lightest
 from streamcut._core.loads import add_load, can_spare, fits, part_loads, share_of_room
@@ -47,6 +48,7 @@ __all__ = [
     "arcs_of",
     "can_spare",
     "concatenated",
+    "exceeds_edge_bound",
     "fill_lightest",
     "fits",
     "gather",

@@ -13,7 +13,6 @@ from streamcut._api import partition
 from streamcut._export.tensors import fits_tensor, tensor_of
 from streamcut._formats.schema import EdgeType
 from streamcut._graph import ids
-from streamcut._graph.typed import UNTYPED
 from streamcut._shards.reading import Attribute, Shard, Shards
 
 __all__ = ["ClusterData", "load_shard"]
@@ -78,8 +77,7 @@ def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
 
 def _enter_nodes(store: Any, shard: Shard, type: str, chosen: np.ndarray) -> None:
     named = ids.take(shard.ids.ids, np.flatnonzero(chosen))
-    # One type's ids may be integers, though another's make the column text.
-    named = named if type == UNTYPED else ids.simplest(named)
+    named = ids.simplest(named)  # numbers can index a tensor, even if they were stored as text
     own = (
         Attribute(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")
     )

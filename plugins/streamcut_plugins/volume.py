@@ -10,6 +10,7 @@ from streamcut.plugin import (
     Objective,
     Plan,
     State,
+    StreamcutError,
     add_load,
     can_spare,
     fits,
@@ -17,7 +18,6 @@ from streamcut.plugin import (
     hookimpl,
     inline,
     kernel,
-    only_if,
     part_loads,
     signed,
 )
@@ -34,23 +34,17 @@ class Volume(Objective):
 
     name = "volume"
 
+    def admit(self, job: Job, state: State) -> None:
+        if (lacking := state.edges() * _EDGE_BYTES - job.spare_memory(state)) > 0:
+            raise StreamcutError(
+                f"objective 'volume' needs the graph in memory; raise --memory by {(lacking >> 20) + 1}M or "
+                "more, or leave the objective out, since a low cut also gives a low volume"
+            )
+
     def refine(self, job: Job) -> Plan:
         if job.repartitions:
-            return [
-                lambda state: state.notify("with --from, volume is not refined, so that few vertices move")
-            ]
-
-        def fits_memory(state: State) -> bool:
-            return state.edges() * _EDGE_BYTES <= job.spare_memory(state)
-
-        def give_notice(state: State) -> None:
-            if not fits_memory(state):
-                state.notify("the graph is over --memory, so its edge cut stands in for its volume")
-
-        return [
-            give_notice,
-            *only_if(fits_memory, gather(lambda state, graph: _refine(job, state, graph), State.edges)),
-        ]
+            raise StreamcutError("objective 'volume' cannot keep to few moves; leave out it or --from")
+        return gather(lambda state, graph: _refine(job, state, graph), State.edges)
 
 
 class _Contacts(NamedTuple):

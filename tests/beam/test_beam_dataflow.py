@@ -11,7 +11,7 @@ from apache_beam.portability.api import beam_runner_api_pb2
 from apache_beam.runners.runner import PipelineRunner
 from apache_beam.transforms.environments import DockerEnvironment
 
-from streamcut_beam import PartitionGraph, PartitionStream
+from streamcut_beam import ExportShards, PartitionEdges, PartitionFiles, PartitionGraph, PartitionStream
 
 JOB_GRAPH_LIMIT = 10_000_000
 STANDARD_STATE = {"bag_spec", "read_modify_write_spec"}
@@ -66,3 +66,24 @@ def test_state_is_of_the_kinds_that_every_runner_has(make):
         for spec in beam_runner_api_pb2.ParDoPayload.FromString(transform.spec.payload).state_specs.values()
     }
     assert kinds and kinds <= STANDARD_STATE
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda folder: PartitionFiles(folder, 8, assignment="greedy", shards=2),
+        lambda folder: PartitionEdges(8, files=f"{folder}/*.csv", assignment="dbh"),
+        lambda folder: ExportShards(folder, f"{folder}.parts", f"{folder}.shards"),
+    ],
+)
+def test_the_job_graph_does_not_grow_with_the_input_files(tmp_path, make):
+    def size_with(files):
+        (folder := tmp_path / f"{files:03}").mkdir()
+        folder.with_suffix(".parts").write_text("vertex,part\n1,0\n2,1\n")
+        for number in range(files):
+            (folder / f"{number}.csv").write_text(f"source,target\n{number},{number + 1}\n")
+        pipeline = beam.Pipeline(PipelineRunner(), PipelineOptions([f"--temp_location={tmp_path}"]))
+        _ = pipeline | make(str(folder))
+        return pipeline.to_runner_api(default_environment=DockerEnvironment("example/streamcut")).ByteSize()
+
+    assert size_with(400) - size_with(2) < 400

@@ -33,7 +33,7 @@ def run(records, k=8, **arguments):
 FORMS = {
     "lists": [list(edge) for edge in EDGES],
     "arrays": list(np.array(EDGES)),
-    "text that spells numbers": [tuple(map(str, edge)) for edge in EDGES],
+    "weights as text": [(u, v, str(weight)) for u, v, weight in EDGES],
     "named tuples": [Call(1, v, u, weight) for u, v, weight in EDGES],
     "rows": [beam.Row(source=u, target=v, weight=weight) for u, v, weight in EDGES],
     "dictionaries": TABLE.to_pylist(),
@@ -45,6 +45,15 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_record_gives_the_same_parts(form):
     assert run(FORMS[form]).parts == parts_of(streamcut.partition(EDGES, 8, assignment="greedy"))
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+@pytest.mark.parametrize("form", [tuple, lambda edge: beam.Row(source=edge[0], target=edge[1])])
+def test_text_made_of_digits_stays_text(form, shards):
+    pairs = [edge[:2] for edge in EDGES]
+    expected = parts_of(streamcut.partition(pairs, 8, assignment="greedy", shards=shards))
+    found = run([form((str(u), str(v))) for u, v in pairs], shards=shards)
+    assert found.parts == {str(vertex): part for vertex, part in expected.items()}
 
 
 def test_columns_can_be_named():

@@ -52,14 +52,14 @@ def test_a_workers_error_is_one_line_and_leaves_the_old_output(cli, tmp_path, ru
     # So far down that the launcher, which looks at the head, does not see it.
     path = write_edges(tmp_path / "edges.txt", np.arange(400_000).reshape(-1, 2))
     path.write_text(path.read_text() + "7\n")
-    (tmp_path / "parts.tsv").write_text("earlier")
+    (tmp_path / "parts.tsv").write_text("vertex\tpart\n")
     (tmp_path / "temp").mkdir()
 
     command = ["partition", "edges.txt", "-k", 2, "--assignment", "hash", "--shards", 2, "-o", "parts.tsv"]
     outcome = cli(*command, *runner.plus(f"--temp_location={tmp_path}/temp").flags)
 
     assert outcome.error == "streamcut: error: edges.txt, line 200001: expected 2 fields, found 1"
-    assert (tmp_path / "parts.tsv").read_text() == "earlier"
+    assert (tmp_path / "parts.tsv").read_text() == "vertex\tpart\n"
     assert not list((tmp_path / "temp").iterdir())
 
 

@@ -14,6 +14,7 @@ from stream_harness import Job
 from streamcut import StreamcutError
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
+from streamcut._graph.dtypes import TEXT_DTYPES
 from streamcut_beam import MaintainPartition, PartitionStream
 from streamcut_beam._io import messages
 from streamcut_beam._io.encoding import decode, encode
@@ -58,7 +59,7 @@ def test_failed_bundles_and_new_workers_leave_no_trace(small_pages, previous):
 
 def test_a_new_worker_knows_all_that_the_last_one_did(small_pages):
     def knowledge(job):
-        stream = job.dofn._take_stream(job.store(), None)
+        stream = job.dofn._take_stream(job.store(), ())
         assign._CACHE.put(job.dofn._name, stream)
         arrays = stream.partitioner.snapshot()
         order = np.argsort(arrays.pop("numbers"))
@@ -133,6 +134,19 @@ def test_state_that_a_release_saved_is_taken_up_and_saved_anew(folder):
 
     job.change_worker()
     assert job.send(Batch(text("2", "a"), text("v", "w"))).parts == {"x": 0, "y": 1, "v": 1, "w": 0}
+
+
+@either
+def test_a_stream_that_began_with_text_gives_text_on_any_worker(transform):
+    job = Job(transform(2, buffer_edges=1)).send(Batch(np.array([1]), np.array([2]), dtypes=TEXT_DTYPES))
+    job.change_worker()
+    assert job.send([(2, 3)]).parts.keys() == {"1", "2", "3"}
+
+
+def test_a_released_savepoint_with_text_ids_goes_on():
+    """It has the edges from "1" to "2", and from "3" to "4", in the parts 0 and 1."""
+    job = saved_by_release("4/stream", PartitionStream(2, buffer_edges=1))
+    assert job.send([(1, 5), (4, 6)]).parts == {"5": 0, "6": 1}
 
 
 def test_a_released_savepoint_with_types_goes_on():

@@ -290,13 +290,6 @@ def test_ids_stay_text_in_a_workbook(sheet_rows, monkeypatch):
     assert streamcut.evaluate(graph, "parts.xlsx")["cut"] == 2
 
 
-@pytest.mark.parametrize(("odd", "warned"), [("=1+1", True), ("-2+3", True), ("@a", True), ("-1.5", False)])
-def test_a_csv_with_formulas_points_to_a_workbook(cli, odd, warned):
-    outcome = cli("partition", write("g", f"source,target\na,{odd}\n"), "-k", 2, "-o", "parts.csv")
-    assert ("-o FILE.xlsx" in outcome.err) == warned
-    assert f"\n{odd}," in Path("parts.csv").read_text()
-
-
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
 LAUGHS = f'<?xml version="1.0"?><!DOCTYPE g [<!ENTITY e0 "ha">{ENTITIES}]><graphml>&e12;</graphml>'
 

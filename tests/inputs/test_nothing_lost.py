@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamcut
-from reading import TRIANGLES, lines, write
+from reading import lines, write
 from streamcut import StreamcutError
 from streamcut._export import shards
 from streamcut._graph import counting, ids, text_counting
@@ -166,6 +166,6 @@ def test_text_ids_are_counted_and_sorted_in_runs_of_any_size(runs, run_bytes):
 
 
 def test_text_ids_count_against_the_memory(caplog):
-    for padding, exceeded in (("", False), ("x" * (1 << 20), True)):
-        streamcut.partition([(f"{a}{padding}", f"{b}{padding}") for a, b in TRIANGLES], 2, memory="242M")
+    for padding, exceeded in (("", False), ("x" * 60_000, True)):
+        streamcut.partition([(f"{v}{padding}", f"{v + 1}{padding}") for v in range(99)], 2, memory="242M")
         assert ("--memory will be exceeded" in caplog.text) == exceeded

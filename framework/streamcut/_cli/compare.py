@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from streamcut._cli import flags
-from streamcut._cli.partition import check_writable, partition
+from streamcut._cli.partition import check_report, partition
 from streamcut._cli.summary import echo, print_table
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.interrupts import hold_back_interrupts, release_interrupts
@@ -26,7 +26,7 @@ _METHODS = (
     "sketch",
 )
 _BIPARTITE_METHODS = ("hash", "sketch", "parsa", "parsa --passes 5")
-_NOT_IN_A_METHOD = ("output", "report", "as_json")
+_NOT_IN_A_METHOD = ("output", "force", "allow_formulas", "report", "as_json")
 
 
 @click.command()
@@ -44,9 +44,15 @@ _NOT_IN_A_METHOD = ("output", "report", "as_json")
 @flags.reading
 @flags.resources
 @flags.report
+@flags.force
 @flags.as_json
 def compare(
-    inputs: tuple[str, ...], methods: tuple[str, ...], report: str | None, as_json: bool, **shared: Any
+    inputs: tuple[str, ...],
+    methods: tuple[str, ...],
+    report: str | None,
+    force: bool,
+    as_json: bool,
+    **shared: Any,
 ) -> None:
     """Run several methods on one graph, and tabulate cut, balance, time and memory.
 
@@ -62,7 +68,7 @@ def compare(
     usual = _BIPARTITE_METHODS if open_input(inputs, split_arguments(shared)[1]).bipartite else _METHODS
     runs = {method: {**shared, **_arguments_of(method)} for method in methods or usual}
     tables = (table for run in runs.values() for table in (run.get("previous"), *table_paths(run)))
-    check_writable(report, (*paths_in(inputs), *tables))
+    check_report(report, force, (*paths_in(inputs), *tables))
     results = []
     for method, arguments in runs.items():
         log.info("running %s", method)
@@ -90,7 +96,7 @@ def _arguments_of(method: str) -> dict[str, Any]:
     }
     if typed.intersection(_NOT_IN_A_METHOD) or len(context.params["inputs"]) > 1 or context.params["k"] != 1:
         raise StreamcutError(
-            f"--method {method!r}: give an assignment, and flags other than -k, -o, --report and --json"
+            f"--method {method!r}: give an assignment, and flags other than -k and those for output"
         )
     return {name: context.params[name] for name in typed - {"inputs", "k"}}
 

@@ -51,6 +51,7 @@ from streamcut._support.optional import import_dgl
     default=True,
     help="Whether to carry the tables' columns and the graph's own features.",
 )
+@flags.allow_formulas
 @click.option("--name", metavar="NAME", help="For distdgl, the graph's name. By default its own, or graph.")
 @click.option("--type-column", metavar="NAME", help="For dgl, the vertex table's column of node types.")
 @flags.reading

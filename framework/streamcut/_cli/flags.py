@@ -82,6 +82,10 @@ output = click.option(
     metavar="FILE|FOLDER/",
     help="A .parquet, .csv, .tsv or .xlsx file for the result, or a folder of many.",
 )
+force = click.option("--force", is_flag=True, help="Replace an existing file, whatever it holds.")
+allow_formulas = click.option(
+    "--allow-formulas", is_flag=True, help="Write an id to CSV or TSV even if a spreadsheet would run it."
+)
 shards = click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
 verbose = click.option(
     "--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say."
@@ -113,7 +117,7 @@ reading = together(
         help="The ids are row numbers from 0, and each is a vertex even if it has no edge.",
     ),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
-    click.option("--encoding", metavar="NAME", help="For text that is neither Unicode nor Windows-1252."),
+    click.option("--encoding", metavar="NAME", help="For text that is not Unicode, such as cp1252."),
     click.option(
         "--ids",
         metavar="text|integer",

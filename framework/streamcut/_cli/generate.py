@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from streamcut._cli import flags
-from streamcut._cli.partition import check_writable
+from streamcut._cli.partition import check_destination, check_writable
 from streamcut._cli.summary import print_summary
 
 
@@ -35,17 +35,21 @@ from streamcut._cli.summary import print_summary
     "--mixing", type=float, help="communities: the share of edges that leave theirs. By default 0.1."
 )
 @click.option("--truth", metavar="FILE", help="Also write each vertex's group or community.")
+@flags.force
 @flags.seed
 @flags.as_json
-def generate(model: str, output: str, truth: str | None, as_json: bool, **parameters: Any) -> None:
+def generate(
+    model: str, output: str, truth: str | None, force: bool, as_json: bool, **parameters: Any
+) -> None:
     """Write a random graph.
 
     hidden-partition plants k groups. chung-lu has power-law degrees, and communities adds communities of
     power-law sizes. mesh is a triangulated grid, numbered row by row; in the others, ids tell nothing.
     """
+    from streamcut._formats.destination import Destination
     from streamcut._generate.writing import write_graph
 
     check_writable(output)
-    check_writable(truth, [output])
+    check_destination(Destination.of(truth, force, False), [output])
     given = {name: value for name, value in parameters.items() if value is not None}
-    print_summary(write_graph(model, given, output, truth), as_json)
+    print_summary(write_graph(model, given, output, truth, force), as_json)

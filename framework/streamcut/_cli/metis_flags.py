@@ -96,30 +96,33 @@ def arguments_for(given: dict[str, str], path: str, format: str, k: int) -> dict
 
     if given.get("objtype", "cut") not in _OBJECTIVES:
         raise unknown("-objtype", given["objtype"], _OBJECTIVES)
-    ufactor = "30"
+    ufactor, weights = "30", _weights_per_vertex(path, format)
     if given.get("ptype") == "rb" and not given.keys() & {"ufactor", "ubvec"}:
         log.warning("as in METIS, -ptype=rb makes the default -ufactor 1, or 10 with several constraints")
-        ufactor = "1" if _constraints(path, format) == 1 else "10"
+        ufactor = "1" if weights <= 1 else "10"
     imbalance = [numbers("ufactor", int, ufactor)[0] / 1000]
     if "ubvec" in given:
         imbalance = [round(bound - 1, 12) for bound in numbers("ubvec", float, "")]
     return {
         "format": format,
+        "balance": ["weights" if weights else "vertices"] * (format == "metis"),  # and not the edges too
+        # Volume needs the graph in memory, where METIS would hold it too.
+        "memory": "1T" if given.get("objtype") == "vol" and format == "metis" else "1G",
         "imbalance": imbalance,
         "seed": max(numbers("seed", int, "0")[0], 0),
         "objective": _OBJECTIVES[given.get("objtype", "cut")],
         "contiguous": "contig" in given,
-        "targets": _targets(given["tpwgts"], k, _constraints(path, format)) if "tpwgts" in given else None,
+        "targets": _targets(given["tpwgts"], k, max(weights, 1)) if "tpwgts" in given else None,
     }
 
 
-def _constraints(path: str, format: str) -> int:
-    """The number of balance constraints in a graph or a mesh."""
+def _weights_per_vertex(path: str, format: str) -> int:
+    """How many weights a graph gives each vertex, or a mesh each element."""
     from streamcut._formats.opening import open_input
     from streamcut._formats.reader import ReadOptions
 
     metis: Any = open_input(path, ReadOptions(format=format)).readers[0]
-    return max(metis.constraints, 1)
+    return metis.constraints
 
 
 def _targets(path: str, k: int, count: int) -> Any:

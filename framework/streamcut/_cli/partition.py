@@ -18,6 +18,8 @@ from streamcut._support.wording import file_name
 @flags.inputs
 @click.option("-k", "k", type=int, help="The number of parts. Only overlap, with max_volume, can do without.")
 @flags.output
+@flags.force
+@flags.allow_formulas
 @click.option(
     "--assignment",
     metavar="NAME",
@@ -44,6 +46,12 @@ from streamcut._support.wording import file_name
     metavar="SHARE",
     help="With --from, the share that may move. By default 0.05, or a little over what balance needs.",
 )
+@click.option(
+    "--max-dropped",
+    type=float,
+    metavar="SHARE",
+    help="With --from, the share of its vertices that the graph may lack. By default 0.2.",
+)
 @click.option("--contiguous", is_flag=True, help="Make each part connected.")
 @flags.truth
 @flags.reading
@@ -57,6 +65,8 @@ from streamcut._support.wording import file_name
 def partition(
     inputs: tuple[str, ...],
     output: str | None,
+    force: bool,
+    allow_formulas: bool,
     report: str | None,
     as_json: bool,
     verbose: bool,
@@ -71,6 +81,7 @@ def partition(
         raise click.UsageError("Missing option '-k'.")
     started = time.perf_counter()
     from streamcut._dispatch import run_partition, write_on_runner
+    from streamcut._formats.destination import Destination
     from streamcut._formats.opening import paths_in
     from streamcut._job.result import metrics_of
     from streamcut._job.settings import table_paths
@@ -79,17 +90,18 @@ def partition(
     if verbose:
         log.setLevel(logging.DEBUG)
     read = (*paths_in(inputs), *table_paths(arguments))
+    destination = Destination.of(output, force, allow_formulas)
     # A runner's options may say how to reach the output, so it makes these checks itself.
-    check_output_of(None if arguments["runner"] else output, read)
-    check_writable(report, (*read, arguments["previous"], output))
+    check_destination(None if arguments["runner"] else destination, read, arguments["previous"])
+    check_report(report, force, (*read, arguments["previous"], output))
     if arguments["runner"] and not arguments["checkpoint"]:
         del arguments["checkpoint"]
-        state = write_on_runner(inputs, output, **arguments)
+        state = write_on_runner(inputs, destination, **arguments)
     else:
-        outcome = run_partition(inputs, **arguments)
+        outcome = run_partition(inputs, destination=destination, **arguments)
         state = outcome.state
         if output is not None:
-            Partition(*outcome).write(output)
+            Partition(*outcome).write(output, force=force, allow_formulas=allow_formulas)
     metrics = {**metrics_of(state), "seconds": time.perf_counter() - started}
     _write_report(report, inputs, "Result", metrics, state)
     print_summary(metrics, as_json)
@@ -108,9 +120,10 @@ def partition(
 @flags.reading
 @flags.resources
 @flags.report
+@flags.force
 @flags.as_json
 def evaluate(
-    inputs: tuple[str, ...], partition: str, report: str | None, as_json: bool, **arguments: Any
+    inputs: tuple[str, ...], partition: str, report: str | None, force: bool, as_json: bool, **arguments: Any
 ) -> None:
     """Measure a partition of a graph.
 
@@ -122,7 +135,9 @@ def evaluate(
     from streamcut._formats.opening import paths_in
     from streamcut._job.settings import table_paths
 
-    check_writable(report, (*paths_in(inputs), partition, arguments["previous"], *table_paths(arguments)))
+    check_report(
+        report, force, (*paths_in(inputs), partition, arguments["previous"], *table_paths(arguments))
+    )
     metrics, state = run_evaluation(inputs, partition, arguments)
     metrics["seconds"] = time.perf_counter() - started
     if report is not None and state is None:
@@ -140,13 +155,21 @@ def _write_report(
         write_report(path, inputs, [Result.of(name, metrics, state)])
 
 
-def check_output_of(output: str | None, read: Sequence[str]) -> None:
-    """Refuse a result's path that cannot be written, or that the run reads, before any work is done."""
-    from streamcut._formats.output import check_output
+def check_destination(destination: Any, read: Sequence[str], previous: str | None = None) -> None:
+    """Refuse a result's `Destination` before any work is done, if it would be refused afterwards."""
+    if destination is not None:
+        _refuse_overwriting(destination.path, read)
+        destination.check(LOCAL, previous)
 
-    if output is not None:
-        _refuse_overwriting(output, read)
-        check_output(output, LOCAL)
+
+def check_report(path: str | None, force: bool, others: Sequence[str | None]) -> None:
+    """Like `check_writable`, for a page that may replace only an earlier report."""
+    check_writable(path, others)
+    if path is not None and not force:
+        from streamcut._formats.overwriting import refuse_unrelated
+        from streamcut._report import is_report
+
+        refuse_unrelated(path, LOCAL, "no report", lambda: is_report(path))
 
 
 def check_writable(path: str | None, others: Sequence[str | None] = ()) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from streamcut._cli import flags
-from streamcut._cli.partition import check_output_of
+from streamcut._cli.partition import check_destination
 from streamcut._cli.summary import print_summary
 from streamcut._support.errors import log
 
@@ -16,6 +16,8 @@ from streamcut._support.errors import log
 @flags.inputs
 @flags.parts
 @flags.output
+@flags.force
+@flags.allow_formulas
 @click.option("--assignment", metavar="sketch|hdrf|dbh", help="How parts are chosen. By default sketch.")
 @flags.options
 @click.option("--passes", type=int, help="How many passes move the vertices' copies.")
@@ -36,7 +38,13 @@ from streamcut._support.errors import log
 @flags.verbose
 @flags.as_json
 def partition_edges(
-    inputs: tuple[str, ...], output: str | None, as_json: bool, verbose: bool, **arguments: Any
+    inputs: tuple[str, ...],
+    output: str | None,
+    force: bool,
+    allow_formulas: bool,
+    as_json: bool,
+    verbose: bool,
+    **arguments: Any,
 ) -> None:
     """Split a graph's edges into k equal parts, with few copies of the vertices.
 
@@ -44,17 +52,19 @@ def partition_edges(
     """
     started = time.perf_counter()
     from streamcut._dispatch import run_edge_partition, write_on_runner
+    from streamcut._formats.destination import Destination
     from streamcut._formats.opening import paths_in
     from streamcut._job.result import metrics_of
 
     if verbose:
         log.setLevel(logging.DEBUG)
+    destination = Destination.of(output, force, allow_formulas)
     if arguments["runner"]:
-        metrics = metrics_of(write_on_runner(inputs, output, of_edges=True, **arguments))
+        metrics = metrics_of(write_on_runner(inputs, destination, of_edges=True, **arguments))
     else:
-        check_output_of(output, paths_in(inputs))
-        result = run_edge_partition(inputs, **arguments)
+        check_destination(destination, paths_in(inputs))
+        result = run_edge_partition(inputs, destination=destination, **arguments)
         if output is not None:
-            result.write(output)
+            result.write(output, force=force, allow_formulas=allow_formulas)
         metrics = result.metrics
     print_summary({**metrics, "seconds": time.perf_counter() - started}, as_json)

@@ -20,6 +20,7 @@ from streamcut._support.jit import kernel
 #: int64[shards, k]: how many of its edges each shard may put in each part by the rule, and must put there if
 #: the rule's part has had its quota.
 _QUOTAS, _OPENINGS = "edges.quotas", "edges.openings"
+_RECORDS_AT_ONCE = 1 << 18
 
 
 class Placed(NamedTuple):
@@ -77,10 +78,19 @@ def placed_records(job: Job, state: State, stream: Stream) -> Iterator[Placed]:
         is_sound = parts.shape == outward.shape and parts.dtype.kind in "iu"
         if not (is_sound and parts.min(initial=0) >= 0 and parts.max(initial=0) < job.k):
             raise StreamcutError(f"assignment {job.assignment.name!r} did not give every edge a part below k")
-        placed = Placed(*np.empty((3, int(edges.weights.sum())), np.int32))
-        _spell_out(edges, outward, parts.astype(np.int32), placed)
-        if is_limited:
-            _keep_quotas(placed.parts, *room)
+        for placed in _records_of(edges, outward, parts.astype(np.int32)):
+            if is_limited:
+                _keep_quotas(placed.parts, *room)
+            yield placed
+
+
+def _records_of(edges: Block, outward: np.ndarray, parts: np.ndarray) -> Iterator[Placed]:
+    """Yield the records of a block's edges, a bounded number at a time however often an edge is repeated."""
+    firsts, owners = offsets_of(edges.weights.astype(np.int64)), edges.sources()
+    for start in range(0, firsts[-1], _RECORDS_AT_ONCE):
+        placed = Placed(*np.empty((3, min(firsts[-1] - start, _RECORDS_AT_ONCE)), np.int32))
+        arc = int(np.searchsorted(firsts, start, "right")) - 1
+        _spell_out(owners, edges.neighbours, firsts, outward, parts, arc, start, placed)
         yield placed
 
 
@@ -132,17 +142,24 @@ def _first(amounts: np.ndarray, total: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _spell_out(edges: Block, outward: np.ndarray, parts: np.ndarray, placed: Placed) -> None:
-    """Write each edge's records: first those that leave its owner."""
-    slot = 0
-    for row in range(len(edges.vertices)):
-        for arc in range(edges.offsets[row], edges.offsets[row + 1]):
-            owner, other = edges.vertices[row], edges.neighbours[arc]
-            for record in range(int(edges.weights[arc])):
-                placed.sources[slot], placed.targets[slot] = (
-                    (owner, other) if record < outward[arc] else (other, owner)
-                )
-                placed.parts[slot], slot = parts[arc], slot + 1
+def _spell_out(
+    owners: np.ndarray,
+    others: np.ndarray,
+    firsts: np.ndarray,
+    outward: np.ndarray,
+    parts: np.ndarray,
+    arc: int,
+    start: int,
+    placed: Placed,
+) -> None:
+    """Write the records from number `start` on, which is one of `arc`. Those that leave an owner go first."""
+    for slot in range(len(placed.parts)):
+        while firsts[arc + 1] <= start + slot:
+            arc += 1
+        leaves = start + slot - firsts[arc] < outward[arc]
+        placed.sources[slot] = owners[arc] if leaves else others[arc]
+        placed.targets[slot] = others[arc] if leaves else owners[arc]
+        placed.parts[slot] = parts[arc]
 
 
 @kernel

@@ -38,15 +38,31 @@ def _check_parts(parts: np.ndarray, vertices: int, k: int) -> None:
         raise IndexError(f"parts must give each of {vertices} vertices a part below {k}")
 
 
-def part_sizes(parts: np.ndarray, k: int) -> np.ndarray:
-    """int64[k]: the vertices in each part. `bincount` alone would first widen all parts to 8 bytes."""
-    runs = (parts[start : start + _RUN] for start in range(0, len(parts), _RUN))
-    return sum((np.bincount(run, minlength=k) for run in runs), np.zeros(k, np.int64))
+def part_sizes(parts: np.ndarray, k: int, sizes: np.ndarray | None = None) -> np.ndarray:
+    """int64[k]: the vertices in each part, or the sum of their whole `sizes`."""
+    # `bincount` alone would first widen all parts to 8 bytes.
+    runs = (slice(start, start + _RUN) for start in range(0, len(parts), _RUN))
+    counts = (np.bincount(parts[run], None if sizes is None else sizes[run], k) for run in runs)
+    return sum(counts, np.zeros(k)).astype(np.int64)
 
 
 def balanced_vertices(job: Job, state: State) -> int:
     """How many vertices, from the first, count towards balance: the rows if bipartite, and else all."""
     return int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
+
+
+def starting_parts(state: State) -> np.ndarray:
+    """int32[n]: each vertex's pin, or else its previous part if there still is one; or -1."""
+    pins, previous = state["pins"], state["previous"]
+    parts = np.where(previous < len(state["limits"]), previous, -1) if len(previous) else state.parts
+    return np.where(pins >= 0, pins, parts) if len(pins) else parts
+
+
+def count_moved(state: State, parts: np.ndarray | None = None) -> int:
+    """How many vertices have left their previous part, in the state's parts or in others."""
+    if not len(previous := state["previous"]):
+        return 0
+    return int(np.count_nonzero((previous >= 0) & (previous != (state.parts if parts is None else parts))))
 
 
 def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcut._core.edge_bound import MOST_EDGE_SHARE
 from streamcut._core.loads import balanced_vertices, current_loads, part_sizes
 from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.state import Arrays, State, is_bipartite
@@ -16,7 +17,6 @@ from streamcut._support.jit import kernel
 TRAFFIC_GROUPS = 64
 
 _WINDOW_ARCS = 1 << 18
-_UNEVEN_EDGES = 2.0
 
 
 class _Totals(NamedTuple):
@@ -97,10 +97,15 @@ class Measure(Pass):
 def _notify_of_uneven_edges(state: State, degrees: np.ndarray) -> None:
     """Say so if a part has far more edges than its target would give it, since work mostly follows edges."""
     ratios = degrees / (state["shares"].max(axis=1) * degrees.sum()).clip(1e-300)
-    if ratios.max() > _UNEVEN_EDGES:
+    if ratios.max() > MOST_EDGE_SHARE * (1 + 1e-12):
+        has_hub = state.narrow("input.degrees").max() > state["shares"].max() * degrees.sum()
         state.notify(
             f"part {ratios.argmax()} has {ratios.max():.1f} times its share of the edges; "
-            "--balance vertices,edges evens them out, for a higher cut"
+            + (
+                "one vertex alone has more than a share, so only partition-edges can even them out"
+                if has_hub
+                else "--balance vertices,edges evens them out, for a higher cut"
+            )
         )
 
 

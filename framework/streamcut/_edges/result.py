@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._executor.executor import Graph
-from streamcut._formats.folders import check_folder, complete_folder, is_folder
+from streamcut._formats.destination import Destination
+from streamcut._formats.folders import complete_folder, is_folder
 from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._graph.state import State
 from streamcut._job.edge_result import edge_tables
 from streamcut._job.request import Request
-from streamcut._job.result import headline_of, metrics_of
+from streamcut._job.result import as_objects, headline_of, metrics_of, texts_in
 from streamcut._shards.edge_files import write_edge_file, write_edge_files
 from streamcut._support.progress import phase
 from streamcut._support.storage import LOCAL
@@ -49,7 +50,7 @@ class EdgePartition:
 
     @property
     def sources(self) -> np.ndarray:
-        """int64 if every id is an integer, and else objects."""
+        """int64 if the ids are integers, and objects if they are text."""
         return self._arrays["source"]
 
     @property
@@ -76,31 +77,30 @@ class EdgePartition:
         frame = self.to_arrow().to_pandas()
         return frame.assign(source=self.sources, target=self.targets) if self._originals else frame
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .parquet, .csv, .tsv or .xlsx file, or a folder if the path ends in /."""
+    def write(
+        self, path: str | os.PathLike[str], *, force: bool = False, allow_formulas: bool = False
+    ) -> None:
+        """Write a file or a folder, as `Partition.write` does."""
         path, shards = os.fspath(path), self._job.shards
         refuse_overwriting(path, self._inputs, LOCAL)
+        (destination := Destination(path, force, allow_formulas)).check(LOCAL)
+        spelt = [pa.array(map(str, self._originals.values()), pa.large_string())] if self._originals else None
+        destination.check_ids(spelt or texts_in(self._state))
         with phase("writing"):
             if not is_folder(path):
                 return write_edge_file(self._tables_of, shards, path, LOCAL, self._threads)
-            check_folder(path, LOCAL)
             names = (write_edge_files(self._tables_of(n), self._state, n, path, LOCAL) for n in range(shards))
             complete_folder(path, [name for found in names for name in found], LOCAL)
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
         table = pa.concat_tables(self.__streamcut_tables__())
-        ends = {end: self._objects(table[end]) for end in ("source", "target")}
+        ends = {end: as_objects(table[end], self._originals) for end in ("source", "target")}
         return {**ends, "part": table["part"].to_numpy().copy()}
-
-    def _objects(self, named: pa.ChunkedArray) -> np.ndarray:
-        if not self._originals:
-            return named.to_numpy().copy()
-        return np.fromiter(map(self._originals.get, named.to_pylist()), object, len(named))
 
     def _tables_of(self, shard: int) -> Iterator[pa.Table]:
         for table in edge_tables(self._job, self._state, self._graph, shard):
             for place, end in enumerate(("source", "target") if self._originals else ()):
-                spelt = pa.array(map(str, self._objects(table[end])), pa.large_string())
+                spelt = pa.array(map(str, as_objects(table[end], self._originals)), pa.large_string())
                 table = table.set_column(place, end, spelt)
             yield table

@@ -12,10 +12,11 @@ from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block
 from streamcut._graph.bucketing import Buckets, Piece, bucket_arcs
 from streamcut._graph.layout import Layout
+from streamcut._graph.repeats import compacted
 from streamcut._graph.sorting import assemble
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.summaries import register_graph, summarise
-from streamcut._model.stages import Derive
+from streamcut._model.stages import Derive, derived_batch
 from streamcut._support.progress import track
 from streamcut._support.resources import Resources
 
@@ -52,7 +53,9 @@ def derive(
     sorter = Sorter(resources, layout, state.vertices())
 
     def bucket_run(blocks: list[Block]) -> Buckets:
-        batch = next(coalesced((Batch(*stage.arcs(state, block)) for block in blocks), sys.maxsize), Batch())
+        batch = next(
+            coalesced((derived_batch(stage, state, block) for block in blocks), sys.maxsize), Batch()
+        )
         return bucket_arcs(layout, batch.sources, batch.targets, batch.weights, mirror=False)
 
     # A run of blocks should give about a batch of arcs, be that many more than it reads or fewer.
@@ -75,7 +78,7 @@ class Sorter:
         self._spool = Spool(spool_quota(resources, vertices))
         self._batches: list[tuple[np.ndarray, int, int | None]] = []
         self.graph = new_graph(resources, vertices)
-        self.arcs = 0
+        self.arcs, self._most_arcs = 0, 2 * affordable_arcs(resources, vertices)
 
     def add(self, bucket_batch: Callable[[Any], Buckets], batches: Iterable[Any]) -> None:
         """Bucket each batch on the threads, and keep its arcs."""
@@ -96,13 +99,15 @@ class Sorter:
             yield from add_blocks(self._resources, self.graph, self._assemble, self._layout.blocks)
 
     def _assemble(self, index: int) -> Block:
-        pieces = []
+        pieces = compacted(self._pieces(index), self._most_arcs)
+        return assemble(int(self._layout.starts[index]), self._layout.vertices(index), pieces)
+
+    def _pieces(self, index: int) -> Iterator[Piece]:
         for offsets, keys, weights in self._batches:
             start, stop = offsets[index : index + 2].tolist()
             if stop > start:
                 found = UNWEIGHTED if weights is None else self._spool.get(weights, start, stop)
-                pieces.append(Piece(self._spool.get(keys, start, stop), found))
-        return assemble(int(self._layout.starts[index]), self._layout.vertices(index), pieces)
+                yield Piece(self._spool.get(keys, start, stop), found)
 
 
 def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
@@ -120,10 +125,10 @@ def _runs(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:
 
 def arcs_per_batch(resources: Resources, vertices: int, arcs: int) -> int:
     """How many arcs to bucket at a time."""
-    return min(max(arcs // _MOST_BATCHES, _LEAST_BATCH_ARCS), _affordable_arcs(resources, vertices))
+    return min(max(arcs // _MOST_BATCHES, _LEAST_BATCH_ARCS), affordable_arcs(resources, vertices))
 
 
-def _affordable_arcs(resources: Resources, vertices: int) -> int:
+def affordable_arcs(resources: Resources, vertices: int) -> int:
     """The most arcs that each thread can sort at once."""
     under_way = resources.threads + 2
     return max(resources.spare_memory(vertices) // (_SORTING_BYTES * under_way), 1 << 10)
@@ -136,4 +141,4 @@ def spool_quota(resources: Resources, vertices: int) -> int:
 
 def arcs_per_block(resources: Resources, vertices: int, arcs: int) -> int:
     """How many arcs a block should have."""
-    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), _affordable_arcs(resources, vertices))
+    return min(max(arcs // _MOST_BLOCKS, _LEAST_BLOCK_ARCS), affordable_arcs(resources, vertices))

@@ -65,7 +65,9 @@ def export(
         if layout == "dgl":
             state = run_locally(run)
             listed = {UNTYPED: len(run.input.nodes.ids)} if len(run.input.nodes.ids) else {}
-            write_assignment(request, state, run.input.schema.counts or listed, scratch)
+            write_assignment(
+                request, state, run.input.schema.counts or listed, scratch, options.allow_formulas
+            )
             return metrics_of(state)
         wanted = Export.of(run.input, request.settings.vertex_table, options, LOCAL)
         state = run_locally(run)
@@ -78,7 +80,7 @@ def export(
         else:
             with tempfile.TemporaryDirectory(dir=scratch) as shards:
                 write_shards(replace(wanted, has_halo_data=False), vertices, Path(shards), spare, threads)
-                write_partitions(Shards(shards), scratch, name)
+                write_partitions(Shards(shards), scratch, name, options.allow_formulas)
         run.input.check_listings()
         run.input.check_unchanged()
         return metrics_of(state)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from streamcut._formats.output import delimited, write_table
 from streamcut._formats.schema import Counts
+from streamcut._formats.spreadsheets import refuse_formulas
 from streamcut._graph import ids
 from streamcut._graph.numbering import Numbering
 from streamcut._graph.state import State, is_bipartite, is_overlapping, is_typed
@@ -22,7 +23,9 @@ _LINES_AT_ONCE = 1 << 20
 _LEAST_DENSITY = 0.5
 
 
-def write_assignment(request: Request, state: State, declared: Counts, folder: Path) -> None:
+def write_assignment(
+    request: Request, state: State, declared: Counts, folder: Path, allow_formulas: bool
+) -> None:
     """Write a file for each node type, whose line i is the part of node i."""
     job, type_column = request.job, request.type_column
     balanced = type_column or ("type" if is_typed(state) else None)
@@ -47,7 +50,7 @@ def write_assignment(request: Request, state: State, declared: Counts, folder: P
                     f"{len(parts):,}",
                 )
         else:
-            write_ids(folder, name, names)
+            write_ids(folder, name, names, allow_formulas)
         with open(folder / f"{name}.txt", "wb") as file:
             for start in range(0, len(parts), _LINES_AT_ONCE):
                 file.write(delimited([parts[start : start + _LINES_AT_ONCE]], ",").data)
@@ -64,9 +67,11 @@ def check_file_name(name: str, what: str) -> None:
         raise StreamcutError(f"{what} {name!r} cannot be a file's name")
 
 
-def write_ids(folder: Path, type: str, names: ids.Ids) -> None:
+def write_ids(folder: Path, type: str, names: ids.Ids, allow_formulas: bool) -> None:
     """Write the id of each node of a type whose ids are no node numbers."""
     check_file_name(type, "the node type")
+    if not allow_formulas:
+        refuse_formulas([ids.as_text(names)], f"{type}.ids.csv", "export the layout parquet")
     log.warning("nodes of type %s are numbered in the order of their ids; see %s.ids.csv", type, type)
     table = pa.table({"node": ids.to_arrow(np.arange(len(names))), "vertex": ids.to_arrow(names)})
     with open(folder / f"{type}.ids.csv", "wb") as file:

@@ -25,7 +25,7 @@ from streamcut._support.optional import import_dgl
 DEFAULT_NAME = "graph"
 
 
-def write_partitions(shards: Shards, folder: Path, name: str | None) -> None:
+def write_partitions(shards: Shards, folder: Path, name: str | None, allow_formulas: bool) -> None:
     """Write `NAME.json`, and a folder for each part."""
     name = name or shards.manifest.get("name") or DEFAULT_NAME
     _check(shards, name)
@@ -36,7 +36,7 @@ def write_partitions(shards: Shards, folder: Path, name: str | None) -> None:
         for part in range(shards.k):
             left_out |= _write_part(shards, numbers, part, folder / f"part{part}")
     for type, named in numbers.named_otherwise.items():
-        write_ids(folder, type, named)
+        write_ids(folder, type, named, allow_formulas)
     if left_out:
         log.warning("DGL takes only numbers, so it gets no %s", some_of(sorted(left_out), 8))
     edge_types = list(map(str, shards.edge_types))

@@ -48,7 +48,7 @@ def write_shards(
         catalogue = Catalogue.of(export, vertices, [summary for summary, _ in kept])
         if parts_of is not None:
             kept = list(_with_own_parts(kept, spool, parts_of))
-        writer, repeated = ShardWriter(export, vertices, catalogue, create), 0
+        writer = ShardWriter(export, vertices, catalogue, create)
         for group in groups_of(vertices.k):
             reach = Reach.of(vertices, group)
             for _ in range(export.halo):
@@ -58,8 +58,8 @@ def write_shards(
             for parts in _turns(reach, has_cut=not (export.halo or export.by_edges) and group.start == 0):
                 pieces = zip(catalogue.pieces, (spool.get(handle) for _, handle in kept), strict=True)
                 parcels = _parcels(export, Router(export, vertices, reach, parts), pieces)
-                repeated += _write_parts(writer, reach, parts, parcels, spare // 16)
-    finish(catalogue, repeated, create)
+                _write_parts(writer, reach, parts, parcels, spare // 16)
+    finish(catalogue, create)
 
 
 def _with_own_parts(
@@ -96,11 +96,12 @@ def _parcels(
 
 def _write_parts(
     writer: ShardWriter, reach: Reach, parts: Sequence[int], parcels: Iterator[Parcel], quota: int
-) -> int:
+) -> None:
     with closing(TableSpool(quota)) as spool:
         inboxes = {part: Inbox(spool) for part in parts}
         for parcel in parcels:
             inboxes[parcel.part].add(parcel)
         release_freed_memory()
         with phase("writing"):
-            return sum(writer.write(reach, part, inbox) for part, inbox in inboxes.items())
+            for part, inbox in inboxes.items():
+                writer.write(reach, part, inbox)

@@ -14,6 +14,7 @@ from streamcut._formats.reader import Span
 from streamcut._formats.spelling import Spelling
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
+from streamcut._graph.values import LONGEST_ID
 from streamcut._support.errors import StreamcutError
 
 BATCH_ROWS = 1 << 18
@@ -50,7 +51,7 @@ def texts_of(column: Any) -> list[str]:
         return [f"1970-01-01 0+{tick}" for tick in column.view(f"int{column.type.bit_width}").to_pylist()]
     if pa.types.is_nested(column.type):
         return [""] * len(column)
-    return [_text_of(value) for value in column.to_pylist()]
+    return [_text_of(value)[:LONGEST_ID] for value in column.to_pylist()]
 
 
 def _text_of(value: object) -> str:
@@ -68,6 +69,9 @@ class ColumnReader(EdgeTable):
         with damage_reported(self.name):
             for first, arrays in self._runs(span, chosen + carried, _TEXT_ROWS if carried else most):
                 batch = self._batch_of(arrays[: len(chosen)], partial(self._locate, first))
+                batch = batch._replace(
+                    dtypes=self._end_dtypes({p: a.type for p, a in zip(chosen, arrays, strict=False)})
+                )
                 yield self._with_columns(batch, dict(zip(carried, arrays[len(chosen) :], strict=True)))
 
     def _locate(self, first: int, row: int) -> str:

@@ -147,6 +147,5 @@ def numbered(count: int, first: int = 1) -> list[str]:
 
 
 def _matching(names: Sequence[str], pattern: str) -> int | None:
-    return next(
-        (position for position, name in enumerate(names) if re.fullmatch(pattern, normalised(name))), None
-    )
+    found = (name for name in dict.fromkeys(names) if re.fullmatch(pattern, normalised(name)))
+    return next(map(names.index, found), None)

@@ -14,6 +14,7 @@ from streamcut._formats.spelling import Spelling, checked_ids
 from streamcut._graph import values
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import UNWEIGHTED
+from streamcut._graph.dtypes import NO_DTYPES, Dtypes, name_of
 
 #: The rows that a sample may have, and the columns of them that are looked at.
 SAMPLE_ROWS, SAMPLE_COLUMNS = 10_000, 24
@@ -111,6 +112,11 @@ class EdgeTable(Reader):
             for p in self.columns
         ]
         return self._as_declared(batch_of(columns, locate, self.notation), locate)
+
+    def _end_dtypes(self, stored: Mapping[int, pa.DataType]) -> Dtypes:
+        """The ends' data types, given those of its own columns. `--ids integer` overrules them."""
+        source, target = (name_of(stored[end]) if end in stored else "" for end in self.columns[:2])
+        return NO_DTYPES if self.read_options.ids == "integer" else (source, target)
 
     def _carried_own(self) -> list[int]:
         """The carried columns that are in the file."""

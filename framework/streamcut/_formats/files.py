@@ -15,6 +15,7 @@ from typing import IO, Any, BinaryIO
 import pyarrow as pa
 
 from streamcut._support.errors import StreamcutError, scratch_errors_reported
+from streamcut._support.object_store import Stamp
 from streamcut._support.storage import Storage
 
 #: What the decompressors raise for a damaged or truncated archive.
@@ -52,6 +53,8 @@ Keys = Mapping[str, str | None]
 
 class File:
     """Bytes that can be opened any number of times, on any worker. A subclass gives `open_raw`."""
+
+    stamp: Stamp | None = None  #: of what is stored, when it was first opened; a pipe has none
 
     def __init__(self, name: str, size: int, keys: Keys, seekable: bool) -> None:
         self.name, self.size, self.keys = name, size, keys
@@ -116,7 +119,7 @@ class StoredFile(File):
                 self._copy = scratch_copy(name, pipe)
             size = os.fstat(self._copy.fileno()).st_size
         elif stamp := storage.stamp(path):
-            self._stamp, size = stamp, stamp.size
+            self.stamp, size = stamp, stamp.size
         else:
             raise StreamcutError(f"{path}: no such file")
         super().__init__(name, size, keys or {}, seekable=True)
@@ -125,7 +128,7 @@ class StoredFile(File):
         return self._storage.open(self.path) if self._copy is None else reopened(self._copy)
 
     def check_unchanged(self) -> None:
-        if self._copy is None and self._storage.stamp(self.path) != self._stamp:
+        if self._copy is None and self._storage.stamp(self.path) != self.stamp:
             raise changed(self.name) from None
 
 

@@ -21,9 +21,11 @@ from streamcut._formats.graphs.shared_headers import settle_headers
 from streamcut._formats.input import Input
 from streamcut._formats.objects.gnn import open_gnn_graph
 from streamcut._formats.objects.graphs import open_object
+from streamcut._formats.objects.in_memory import Opened
 from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.schema import EdgeType, Schema
 from streamcut._formats.settling import settle_columns
+from streamcut._graph.dtypes import TEXT_DTYPES
 from streamcut._graph.typed import UNTYPED
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.storage import LOCAL, Storage
@@ -73,7 +75,7 @@ def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
 
     def open_edges(edges: Any, options: ReadOptions, may_be_empty: bool = True) -> list[Reader]:
         if not (paths := _paths(edges)):
-            return [open_object(edges, options)[0]]
+            return [_open_object(edges, options)[0]]
         sources.append(Sources(paths, storage))
         try:
             readers = _readers(sources[-1].files, options)
@@ -96,7 +98,7 @@ def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
     if not (paths := _paths(graph)):
         if found := open_gnn_graph(graph, read_options):
             return Input(found.readers, read_options, nodes=found.nodes, schema=found.schema)
-        reader, nodes = open_object(graph, read_options)
+        reader, nodes = _open_object(graph, read_options)
         return Input([reader], read_options, nodes=nodes)
     if len(paths) == 1 and (chunked := open_chunked(paths[0], read_options, storage)):
         sources.append(Sources([chunked.metadata.name], storage))
@@ -107,6 +109,13 @@ def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
     if not (opened.typed or read_options.untyped or read_options.bipartite):
         _refuse_chunks_of_types(opened.files)
     return opened
+
+
+def _open_object(graph: Any, read_options: ReadOptions) -> Opened:
+    reader, nodes = open_object(graph, read_options)
+    if nodes.originals:
+        reader.dtypes = TEXT_DTYPES
+    return reader, nodes
 
 
 def _paths(graph: Any) -> list[str]:

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
 from itertools import chain, pairwise
 from typing import BinaryIO
@@ -10,19 +10,18 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.folders import add_file, check_folder, complete_folder, is_folder
-from streamcut._formats.spreadsheets import formula_among, write_workbook
+from streamcut._formats.folders import add_file, complete_folder, is_folder
+from streamcut._formats.spreadsheets import write_workbook
 from streamcut._formats.tables.binary import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
-from streamcut._graph.values import shown
-from streamcut._support.errors import StreamcutError, log
+from streamcut._support.errors import StreamcutError
 from streamcut._support.jit import kernel
 from streamcut._support.progress import phase
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
 
-_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _ROWS_AT_ONCE = 1 << 16
 #: The rows in a Parquet row group, and the most in one of a folder's files.
 GROUP_ROWS = 1 << 20
@@ -33,7 +32,7 @@ _QUOTE_MARK, _LF = b'"\n'
 def output_suffix(path: str | os.PathLike[str]) -> str:
     """The suffix that decides an output's format. Raises StreamcutError for an unknown one."""
     suffix = os.path.splitext(os.fspath(path).rstrip("/"))[1].lower()
-    if suffix in (".parquet", *_DELIMITERS):
+    if suffix in (".parquet", *DELIMITERS):
         return suffix
     if is_folder(os.fspath(path)):
         return ".parquet"
@@ -42,12 +41,6 @@ def output_suffix(path: str | os.PathLike[str]) -> str:
     raise StreamcutError(
         f"{os.fspath(path)}: the output must end in .parquet, .csv, .tsv or .xlsx, or in / for a folder"
     )
-
-
-def check_output(path: str, storage: Storage) -> None:
-    """Raise StreamcutError if a result could not be written here."""
-    output_suffix(path)
-    check_folder(path, storage) if is_folder(path) else storage.check_writable(path)
 
 
 def file_rows(rows: int, shards: int) -> list[tuple[int, int]]:
@@ -63,10 +56,8 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
         number, (start, stop) = numbered
         return write_in_folder(table[start:stop], path, number, storage)
 
-    notify_of_formulas(table, path)
     with phase("writing"):
         if is_folder(path):
-            check_folder(path, storage)
             names = list(thread_map(write_file, enumerate(file_rows(len(table), shards)), threads))
             return complete_folder(path, names, storage)
         suffix = output_suffix(path)
@@ -74,25 +65,12 @@ def write_partition(table: pa.Table, path: str, storage: Storage, threads: int =
             write_table(table, suffix, file, threads)
 
 
-def notify_of_formulas(table: pa.Table, path: str) -> bool:
-    """Point to .xlsx if a result in text has an id that a spreadsheet would run. Returns whether it has."""
-    columns = _id_columns(table.schema) if output_suffix(path) in _DELIMITERS else []
-    formula = next(filter(None, (formula_among(table[name]) for name in columns)), None)
-    if formula is not None:
-        log.warning(
-            "%s has ids, such as %s, that a spreadsheet would run as formulas; -o FILE.xlsx keeps them text",
-            path,
-            shown(formula),
-        )
-    return formula is not None
-
-
-def notified(runs: Iterable[pa.Table], path: str) -> Iterator[pa.Table]:
-    """The runs of a result, with at most one `notify_of_formulas` for them all."""
-    has_notified = False
-    for run in runs:
-        has_notified = has_notified or notify_of_formulas(run, path)
-        yield run
+def ids_as_text(table: pa.Table, keeps_integers: bool) -> pa.Table:
+    """A result's table with its ids as text, whatever their data type."""
+    for place, name in enumerate(_id_columns(table.schema)):
+        if not (keeps_integers and pa.types.is_integer(table[name].type)):
+            table = table.set_column(place, name, table[name].cast(pa.large_string()))
+    return table
 
 
 def _id_columns(schema: pa.Schema) -> list[str]:
@@ -118,7 +96,7 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
     schema, runs = first.schema, chain([first], runs)
     id_columns = len(_id_columns(schema))
     if suffix == ".xlsx":
-        return write_workbook(schema.names, id_columns, runs, file)
+        return write_workbook(schema.names, id_columns, (ids_as_text(run, True) for run in runs), file)
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
@@ -128,9 +106,9 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
             for run in runs:
                 writer.write_table(run, GROUP_ROWS)
         return
-    file.write((_DELIMITERS[suffix].join(schema.names) + "\n").encode())
+    file.write((DELIMITERS[suffix].join(schema.names) + "\n").encode())
     columns = (batch.columns for run in runs for batch in run.to_batches(_ROWS_AT_ONCE))
-    for lines in thread_map(partial(delimited, delimiter=_DELIMITERS[suffix]), columns, threads):
+    for lines in thread_map(partial(delimited, delimiter=DELIMITERS[suffix]), columns, threads):
         file.write(lines.data)
 
 

@@ -1,9 +1,9 @@
-"""Keeping an output from replacing any file that the run reads."""
+"""Keeping an output from replacing a file that the run reads, or one that is of another kind."""
 
 import contextlib
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from streamcut._formats.containers.listing import split_inside
 from streamcut._formats.folders import is_folder
@@ -26,6 +26,14 @@ def refuse_overwriting(output: str, inputs: Iterable[str], storage: Storage) -> 
         if written & read:
             shown = "standard input" if name == "-" else name
             raise StreamcutError(f"cannot write {output}: the run also uses it, as {shown}")
+
+
+def refuse_unrelated(path: str, storage: Storage, what: str, is_replaceable: Callable[[], bool]) -> None:
+    """Raise StreamcutError if there is a file at this path that is neither empty nor replaceable."""
+    if storage.size(path) and not is_replaceable():
+        raise StreamcutError(
+            f"{path} exists, and holds {what}; name another file, or replace it with --force"
+        )
 
 
 def _paths_of(name: str, storage: Storage) -> list[str]:

@@ -9,12 +9,15 @@ from streamcut._formats.files import File, unchanged
 from streamcut._formats.schema import Counts, EdgeType, check_ends, check_row_numbers, counts_of
 from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
+from streamcut._graph.dtypes import Dtypes
 from streamcut._graph.values import Locate
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
 
 #: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
 Span = tuple[int, int] | None
+#: How many bytes a line may have, and how many vertices a header may declare, unless --memory has more room.
+ALLOWANCE = 16 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,7 @@ class ReadOptions:
     target_type: Column | None = None
     untyped: bool = False
     num_vertices: Any = None
+    allowance: int = ALLOWANCE  #: which follows from --memory
 
     def __post_init__(self) -> None:
         if isinstance(self.weight, bool) or (self.unweighted and self.weight is not None):
@@ -83,6 +87,8 @@ class Reader:
     edge_type: EdgeType | None = None
     #: The type of all its sources and that of all its targets, if each end has just one.
     end_types: tuple[str, str] | None = None
+    #: How the input stores its ids, if it says so and the batches do not.
+    dtypes: Dtypes | None = None
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -121,6 +127,7 @@ class Reader:
     def _as_declared(self, batch: Batch, locate: Locate) -> Batch:
         """The batch with the types of its ends, once its ids are known to be within the counts."""
         batch = batch.with_types(*self.end_types) if self.end_types else batch
+        batch = batch._replace(dtypes=self.dtypes) if self.dtypes else batch
         check_ends(batch, self.counts, locate, self.bipartite)
         check_row_numbers(batch.vertices, self.counts, lambda _: self.name)
         return batch

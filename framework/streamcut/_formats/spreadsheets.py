@@ -14,19 +14,22 @@ from streamcut._graph.values import shown
 from streamcut._support.errors import StreamcutError, scratch_errors_reported
 
 _CELL_CHARACTERS = 32_767
-_FORMULA = r"^(?:[=@]|[-+]+[^-+\d.]|[-+][\d.]+[^\d.])"
+# Without a function, a link to another program or a sheet, the most that `+a` or `@ann` gives is an error.
+_FORMULA = r"(?s)^(?:=|[-+@].*[()\[\]|!])"
 
 
-def formula_among(column: Any) -> str | None:
-    """The first id that a spreadsheet would run as a formula, if it read it from CSV."""
-    for chunk in filter(len, column.chunks) if pa.types.is_large_string(column.type) else ():
-        text = ids.Text.of(chunk)
+def refuse_formulas(texts: Iterable[pa.Array], path: str, advice: str) -> None:
+    """Raise StreamcutError for the first text that a spreadsheet would run, if it read it from CSV."""
+    for run in filter(len, texts):
+        text = ids.Text.of(run)
         if np.isin(text.data[text.offsets[:-1]], list(b"=@+-")).any():
             import pyarrow.compute as pc
 
-            if len(formulas := chunk.filter(pc.match_substring_regex(chunk, _FORMULA))):
-                return formulas[0].as_py()
-    return None
+            for formula in run.filter(pc.match_substring_regex(run, _FORMULA))[:1]:
+                raise StreamcutError(
+                    f"a spreadsheet that opens {path} would run {shown(formula.as_py())} as a formula; "
+                    f"{advice}, or give --allow-formulas to write it as it is"
+                )
 
 
 def write_workbook(names: list[str], id_columns: int, runs: Iterable[pa.Table], file: BinaryIO) -> None:

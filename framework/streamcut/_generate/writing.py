@@ -1,15 +1,18 @@
 """Writing a model's graph to a file."""
 
 import dataclasses
+import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.output import delimited, output_suffix, write_table
+from streamcut._formats.overwriting import refuse_unrelated
 from streamcut._generate.models import MODELS, Edges, Model
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
@@ -26,7 +29,9 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SORTING_MEMORY = 1 << 30
 
 
-def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: str | None) -> dict[str, Any]:
+def write_graph(
+    name: str, parameters: dict[str, Any], path: str, truth_path: str | None, force: bool
+) -> dict[str, Any]:
     """Write a model's graph and return its size. Only METIS files keep lone vertices and merge repeats."""
     for parameter in parameters.keys() - {field.name for field in dataclasses.fields(MODELS[name])}:
         raise StreamcutError(f"the model {name} has no parameter {parameter}")
@@ -39,6 +44,8 @@ def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: st
     truth_suffix = output_suffix(truth_path) if truth_path else ""
     with LOCAL.create(path) as file:
         records = writers[suffix](model, suffix, file)
+        if not force:  # only its being this very graph tells a file from a real one
+            refuse_unrelated(path, LOCAL, "other data", partial(_has_same_bytes, path, file))
     if truth_path:
         vertices = np.arange(model.vertices) + (suffix == ".graph")
         with LOCAL.create(truth_path) as file:
@@ -46,6 +53,12 @@ def write_graph(name: str, parameters: dict[str, Any], path: str, truth_path: st
                 pa.table({"vertex": ids.to_arrow(vertices), "part": ids.to_arrow(truth)}), truth_suffix, file
             )
     return {"vertices": model.vertices, "edges": records}
+
+
+def _has_same_bytes(path: str, draft: BinaryIO) -> bool:
+    draft.seek(0)
+    with LOCAL.open(path) as file:
+        return len({hashlib.file_digest(found, "sha256").digest() for found in (file, draft)}) == 1  # type: ignore[call-overload]
 
 
 def _chunks(model: Model) -> Iterator[Edges]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from streamcut._graph import ids
 from streamcut._graph.block import UNWEIGHTED
+from streamcut._graph.dtypes import NO_DTYPES, Dtypes
 from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.typed import TypedIds
@@ -30,6 +31,7 @@ class Batch(NamedTuple):
     vertex_weights: np.ndarray = _NO_VALUES  #: float64[len(vertices), constraints], or empty
     vertex_sizes: np.ndarray = _NO_VALUES  #: float64[len(vertices), 1], or empty: the cost of sending one
     columns: pa.Table | None = None  #: the records' other columns, which only an export asks for
+    dtypes: Dtypes = NO_DTYPES  #: how the input stored the sources and the targets
 
     def pack(self) -> Arrays:
         """The batch as plain arrays, which can be stored or sent."""
@@ -38,18 +40,20 @@ class Batch(NamedTuple):
         )
         for name in _ID_FIELDS:
             arrays.put(name, ids.pack(getattr(self, name)))
+        if self.dtypes != NO_DTYPES:
+            arrays["dtypes"] = np.array(self.dtypes)
         return arrays
 
     @classmethod
     def unpack(cls, arrays: Arrays) -> "Batch":
         sources, targets, vertices = (ids.unpack(State(arrays).under(name)) for name in _ID_FIELDS)
-        return cls(
-            sources, targets, arrays["weights"], vertices, arrays["vertex_weights"], arrays["vertex_sizes"]
-        )
+        values = arrays["weights"], vertices, arrays["vertex_weights"], arrays["vertex_sizes"]
+        source, target = map(str, arrays.get("dtypes", NO_DTYPES))
+        return cls(sources, targets, *values, dtypes=(source, target))
 
     def rows(self, chosen: slice) -> "Batch":
         """Some of the records, and some of the vertices."""
-        return Batch._make(None if field is None else field[chosen] for field in self)
+        return Batch._make((*(None if field is None else field[chosen] for field in self[:-1]), self.dtypes))
 
     def with_types(self, source: str, target: str) -> "Batch":
         """The same, where each end has one type. The `vertices` are of the sources'."""

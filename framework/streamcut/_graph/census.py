@@ -7,6 +7,7 @@ import numpy as np
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.counting import Counter
+from streamcut._graph.dtypes import Dtypes, dtypes_in, packed_dtypes
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import MAX_VERTICES, Numbering
 from streamcut._graph.state import Arrays, State
@@ -20,7 +21,7 @@ class Census:
     def __init__(self, bipartite: bool) -> None:
         self._sides = [Counter() for _ in range(1 + bipartite)]
         self._values: dict[str, list[tuple[Ids, np.ndarray]]] = {"weights": [], "sizes": []}
-        self._records = 0
+        self._records, self._dtypes = 0, set[Dtypes]()
 
     @property
     def text_bytes(self) -> int:
@@ -31,7 +32,7 @@ class Census:
         self._sides[0].add(batch.sources)
         self._sides[-1].add(batch.targets)
         self._sides[0].add(batch.vertices)
-        self._records += len(batch.sources)
+        self._count_records(batch)
         for name, values in (("weights", batch.vertex_weights), ("sizes", batch.vertex_sizes)):
             if values.size:
                 self._values[name].append((batch.vertices, values))
@@ -40,11 +41,11 @@ class Census:
         """Like `add` without the targets, for a batch whose distinct sources have been counted."""
         self.add(batch._replace(sources=ids.NO_IDS, targets=ids.NO_IDS))
         self._sides[0].add(distinct, counts)
-        self._records += len(batch.sources)
+        self._count_records(batch)
 
     def pack(self) -> Arrays:
         """The census as plain arrays, for `merge`."""
-        arrays = State(records=np.array(self._records))
+        arrays = State(records=np.array(self._records), dtypes=packed_dtypes(self._dtypes))
         for side, counter in enumerate(self._sides):
             distinct, arrays[f"counts{side}"] = counter.totals()
             arrays.put(f"ids{side}", ids.pack(distinct))
@@ -56,6 +57,7 @@ class Census:
     def merge(self, packed: Arrays) -> None:
         arrays = State(packed)
         self._records += int(arrays["records"])
+        self._dtypes.update(map(tuple, arrays["dtypes"].tolist()))
         for side, counter in enumerate(self._sides):
             counter.add(ids.unpack(arrays.under(f"ids{side}")), arrays[f"counts{side}"])
         for name in self._values.keys() & arrays.keys():
@@ -74,6 +76,7 @@ class Census:
         totals = [counter.totals() for counter in self._sides]
         counts = np.concatenate([counts for _, counts in totals])
         state = State(records=np.array(self._records), text_bytes=np.array(self.text_bytes))
+        state["ids.dtypes"] = packed_dtypes(self._dtypes)
         for side, (distinct, _) in enumerate(totals):
             state.put(f"ids.{side}", ids.pack(distinct))
         if len(totals) == 2:
@@ -85,6 +88,10 @@ class Census:
             if (state[name][numbers] != values).any():
                 raise StreamcutError(f"the input files give different {name} to the same vertex")
         return state, counts
+
+    def _count_records(self, batch: Batch) -> None:
+        self._records += len(batch.sources)
+        self._dtypes.update(dtypes_in([batch]))
 
     def _vertex_values(self) -> Iterator[tuple[str, Ids, np.ndarray]]:
         """Yield the name, the ids and the values of the weights and the sizes that were given."""

@@ -9,6 +9,7 @@ from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import offsets_of
 from streamcut._graph.counting import count_once
+from streamcut._graph.dtypes import packed_dtypes
 from streamcut._graph.ids import Ids
 from streamcut._graph.state import Arrays, State, narrowest
 
@@ -68,6 +69,6 @@ class Ranges(NamedTuple):
 
 
 def _census(distinct: Ids, counts: np.ndarray) -> State:
-    census = State(records=np.array(0), counts0=counts)
+    census = State(records=np.array(0), dtypes=packed_dtypes([]), counts0=counts)
     census.put("ids0", ids.pack(distinct))
     return census

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamcut._graph.block import UNWEIGHTED, Block, arcs_of, concatenated
+from streamcut._graph.block import UNWEIGHTED, Block, arcs_of
 from streamcut._graph.bucketing import Piece, checked_ends
+from streamcut._graph.repeats import joined, summed
 from streamcut._support.jit import kernel, unsigned
 
 _DIGIT_BITS = 11  # 2,048 write positions stay in the first-level cache
@@ -20,16 +21,11 @@ def assemble(start: int, vertices: np.ndarray, pieces: Sequence[Piece]) -> Block
 
     The result does not depend on the order of the pieces, or of the arcs in them.
     """
-    keys = concatenated([piece.keys for piece in pieces], np.int64)
-    weights = UNWEIGHTED
-    if any(len(piece.weights) for piece in pieces):
-        weights = np.concatenate([p.weights if len(p.weights) else np.ones(len(p.keys)) for p in pieces])
-        if (weights != np.floor(weights)).any() or weights.max() >= 2**53 / len(weights):
-            # Such sums round, so their terms need an order of their own.
-            by_weight = np.argsort(weights)
-            keys, weights = keys[by_weight], weights[by_weight]
+    keys, weights = joined(pieces)
     keys -= start << 32  # from places in the stream to rows of the block
     keys, weights = _sort(keys, weights, len(vertices))
+    if len(weights):
+        keys, weights = summed(keys, weights, exactly=False)
     offsets = np.zeros(len(vertices) + 1, np.int64)
     neighbours = np.empty(len(keys), np.int32)
     arcs = _merge_repeats(keys, weights, offsets, neighbours)
@@ -135,10 +131,9 @@ def _sort_by_digit(
 
 @kernel
 def _merge_repeats(keys: np.ndarray, weights: np.ndarray, degrees: np.ndarray, neighbours: np.ndarray) -> int:
-    """Count each row's arcs in `degrees[row + 1]`, and merge `weights` in place."""
+    """Count each row's arcs in `degrees[row + 1]`, and keep the larger weight of two directions in place."""
     arcs = 0
-    previous = -1
-    given = mirrored = 0.0
+    previous, weight = -1, 0.0
     for index in range(len(keys)):
         key = keys[index]
         if key >> 1 != previous:  # another row or neighbour, whatever the mirror bit says
@@ -146,11 +141,7 @@ def _merge_repeats(keys: np.ndarray, weights: np.ndarray, degrees: np.ndarray, n
             degrees[(key >> 32) + 1] += 1
             neighbours[arcs] = previous & 0x7FFFFFFF
             arcs += 1
-            given = mirrored = 0.0
+            weight = 0.0
         if len(weights):
-            if key & 1:
-                mirrored += weights[index]
-            else:
-                given += weights[index]
-            weights[arcs - 1] = max(given, mirrored)
+            weights[arcs - 1] = weight = max(weight, weights[index])
     return arcs

@@ -14,7 +14,9 @@ from streamcut._support.errors import StreamcutError
 
 #: Names the place of a value, given its index: "edges.csv, line 7".
 Locate = Callable[[int], str]
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+LONGEST_ID = 1 << 16
+NOT_UTF8 = "the text is not UTF-8; name its --encoding, such as cp1252 for Western Windows"
+_NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?")
 
 #: What spreadsheets show in a cell whose formula failed, in English and a few other languages.
 ERROR_CELL = (
@@ -59,7 +61,9 @@ def ids_of(values: pa.Array, locate: Locate, noun: str = "an id") -> Ids:
         text = values.cast(pa.large_string())
     except pa.ArrowException:
         raise StreamcutError(f"{locate(0)}: ids must be integers or text, not {values.type}") from None
-    refuse(np.diff(ids.Text.of(text).offsets) == 0, locate, f"{noun} is missing")
+    lengths = np.diff(ids.Text.of(text).offsets)
+    refuse(lengths == 0, locate, f"{noun} is missing")
+    refuse(lengths > LONGEST_ID, locate, f"{noun} is longer than the limit of {LONGEST_ID:,} bytes")
     return ids.simplest(text)
 
 

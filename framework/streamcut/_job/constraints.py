@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._core.loads import balanced_vertices, floors_of, part_loads, surplus_vertices
+from streamcut._core.loads import balanced_vertices, floors_of, part_loads, starting_parts, surplus_vertices
 from streamcut._graph.numbering import type_counts
 from streamcut._graph.state import State, is_bipartite, text_bytes
 from streamcut._job.description import describe
-from streamcut._job.partitions import read_labels
+from streamcut._job.partitions import read_labels, read_previous
 from streamcut._job.request import Request
+from streamcut._job.result import texts_in
 from streamcut._job.targets import target_shares
 from streamcut._job.weights import refuse_stray_vertex_tables, vertex_weights
 from streamcut._model.interface import Job
@@ -33,6 +34,7 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
         noun = "vertices" if balanced == vertices else "rows"
         raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
     if promised:
+        _check_ids(request, state)
         _notify_of_doubtful_settings(request, state)
     state["settings"] = describe(request, promised)
     refuse_stray_vertex_tables(request, state)
@@ -55,10 +57,9 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
     if promised and job.assignment.keeps_balance():
         _refuse_heavy_vertex(job, state)
     if settings.previous is not None:
-        state["previous"] = read_labels(job, state, settings.previous, unknown_allowed=True)
-        state["parts"] = np.where(state["previous"] < job.k, state["previous"], -1)
-    if settings.pins is not None:
-        state["parts"] = np.where(state["pins"] >= 0, state["pins"], state.parts)
+        read_previous(request, state, promised)
+    if settings.previous is not None or settings.pins is not None:
+        state["parts"] = starting_parts(state)
     if promised and settings.previous is not None:
         state["may_move"] = np.array(_allowance(request, state))
 
@@ -68,6 +69,7 @@ def set_up_edges(request: Request, state: State) -> None:
     records = int(state.take("measure")["records"])
     if request.job.k > records:
         raise StreamcutError(f"k is {request.job.k:,}, but the graph has only {records:,} edges")
+    _check_ids(request, state)
     _notify_of_doubtful_settings(request, state)
     state["limits"] = edge_limits(request.settings.imbalance, request.job.k, records)
     state["shares"] = np.full_like(state["limits"], 1 / request.job.k)
@@ -81,6 +83,12 @@ def edge_limits(imbalance: Any, k: int, records: int) -> np.ndarray:
     if len(imbalance) != 1:
         raise StreamcutError(f"imbalance has {len(imbalance)} values, but only the edges are balanced")
     return np.full((k, 1), float(min(math.floor((1 + imbalance[0]) * -(-records // k)), records)))
+
+
+def _check_ids(request: Request, state: State) -> None:
+    """Refuse ids that could not be written, before any work is spent on them."""
+    if request.destination is not None:
+        request.destination.check_ids(texts_in(state))
 
 
 def _notify_of_doubtful_settings(request: Request, state: State) -> None:
@@ -172,8 +180,6 @@ def _allowance(request: Request, state: State) -> int:
     """How many vertices may leave their previous part."""
     previous, weights = state["previous"], state["weights"]
     old = np.count_nonzero(previous >= 0)
-    if not old:
-        raise StreamcutError("the previous partition has no vertex of this graph")
     displaced = (previous >= 0) & (previous != state.parts)
     staying = np.where(displaced | (previous < 0), -1, previous)
     loads = part_loads(staying, weights, request.job.k)

@@ -10,7 +10,7 @@ from streamcut._model.options import options_of
 from streamcut._support.version import __version__
 from streamcut._support.wording import file_name
 
-_FLAGS = ("passes", "imbalance", "min_fill", "max_moved", "contiguous")
+_FLAGS = ("passes", "imbalance", "min_fill", "max_moved", "max_dropped", "contiguous")
 _TABLES = {"vertex_table": "vertex table", "targets": "targets", "pins": "pins", "previous": "from"}
 
 

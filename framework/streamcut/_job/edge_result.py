@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from streamcut._core.edge_placement import Placed, placed_records
 from streamcut._graph import ids
+from streamcut._graph.dtypes import cast, dtype_for
 from streamcut._graph.layout import schedule_of
 from streamcut._graph.numbering import ids_between
 from streamcut._graph.state import State
@@ -15,30 +15,21 @@ from streamcut._graph.typed import TypedIds
 from streamcut._model.interface import Job
 from streamcut._model.stages import Stream
 
-_ROWS_AT_ONCE = 1 << 18
-
 
 def edge_tables(job: Job, state: State, graph: Any, shard: int) -> Iterator[pa.Table]:
     """Yield the rows that a shard places, some at a time, given the last state and the graph "input"."""
     sides, first_column = ids_between(state, 0, state.vertices()), int(state.get("rows", 0))
+    dtypes = {"source": dtype_for(state, 0), "target": dtype_for(state, 1)}
 
     def table_of(placed: Placed) -> pa.Table:
         ends = {
             "source": ids.take(sides[0], placed.sources),
             "target": ids.take(sides[-1], placed.targets - first_column),
         }
-        columns = {name: _plain(ids.without_types(run)) for name, run in ends.items()}
+        columns = {name: cast(ids.without_types(run), dtypes[name]) for name, run in ends.items()}
         types = {f"{name}_type": ids.types_of(run) for name, run in ends.items() if isinstance(run, TypedIds)}
         return pa.table({**columns, "part": ids.to_arrow(placed.parts), **types})
 
     indices = schedule_of(graph.starts(), state.vertices(), job.shards, 1)[0, shard]
-    runs = (
-        Placed(*(column[start : start + _ROWS_AT_ONCE] for column in placed))
-        for placed in placed_records(job, state, Stream(map(graph.__getitem__, indices), shard, job.shards))
-        for start in range(0, len(placed.parts), _ROWS_AT_ONCE)
-    )
-    return job.map(table_of, runs)
-
-
-def _plain(run: Any) -> pa.Array:
-    return ids.to_arrow(run.astype(np.int64, copy=False)) if ids.are_integers(run) else ids.as_text(run)
+    stream = Stream(map(graph.__getitem__, indices), shard, job.shards)
+    return job.map(table_of, placed_records(job, state, stream))

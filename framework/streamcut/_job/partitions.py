@@ -1,10 +1,12 @@
 """Partitions that the user brings: to measure, to start from, or to compare with."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from streamcut._core.loads import count_moved
 from streamcut._formats.tables.checked import TableOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
@@ -23,6 +25,8 @@ from streamcut._support.storage import Storage
 
 PARTITION_COLUMNS = ("vertex", "part", "side", "home")
 EDGE_COLUMNS = ("source", "target", "part")
+
+_DEFAULT_DROPPED = 0.2
 
 
 def names_edges(names: Iterable[str]) -> bool:
@@ -49,11 +53,33 @@ def parts_in(table: Table, lowest: int = 0, k: int | None = None) -> np.ndarray:
     return parts.astype(np.int32)
 
 
-def read_labels(job: Job, state: State, source: Any, unknown_allowed: bool = False) -> np.ndarray:
+def read_labels(job: Job, state: State, source: Any) -> np.ndarray:
     """int32[n]: the part that a table gives each vertex, or -1."""
     table = job.read_table(source, PARTITION_COLUMNS)
-    vertices = _vertices(table, state, unknown_allowed)
-    return _spread(table, state, vertices, parts_in(table, lowest=-1))
+    return _spread(table, state, _vertices(table, state), parts_in(table, lowest=-1))
+
+
+def read_previous(request: Request, state: State, replaces_it: bool) -> None:
+    """Enter the previous partition, and count its vertices that the graph lacks.
+
+    A run that `replaces_it` stops if those are many, since it has probably been given only the new edges.
+    """
+    table = request.job.read_table(request.settings.previous, PARTITION_COLUMNS)
+    vertices, parts = _vertices(table, state, unknown_allowed=True), parts_in(table, lowest=-1)
+    state["previous"] = _spread(table, state, vertices, parts)
+    if (state["previous"] < 0).all():
+        raise StreamcutError("the previous partition has no vertex of this graph")
+    dropped, listed = np.count_nonzero((vertices < 0) & (parts >= 0)), np.count_nonzero(parts >= 0)
+    state.record(dropped=dropped, dropped_fraction=dropped / listed)
+    if dropped and replaces_it:
+        lack = f"the graph lacks {dropped:,} of the {listed:,} vertices in {table.source}"
+        most = _DEFAULT_DROPPED if request.settings.max_dropped is None else request.settings.max_dropped
+        if dropped / listed > most:
+            raise StreamcutError(
+                f"{lack}, which would lose their parts; give all the edges and not only the new ones, "
+                f"or --max-dropped {math.ceil(100 * dropped / listed) / 100:g} if they are gone"
+            )
+        state.notify(f"{lack}, so the result leaves them out")
 
 
 def load_partition(job: Job, source: Any, state: State) -> None:
@@ -99,7 +125,7 @@ def count_moves(request: Request, state: State) -> None:
     """Record how many vertices left their previous part, and refuse more than --max-moved."""
     previous = state["previous"]
     if len(previous):
-        moved = np.count_nonzero((previous >= 0) & (previous != state.parts))
+        moved = count_moved(state)
         share = moved / np.count_nonzero(previous >= 0)
         if request.settings.max_moved is not None and moved > state["may_move"]:
             raise StreamcutError(f"balance took moving {share:.1%} of the vertices; raise --max-moved")

@@ -5,16 +5,18 @@ from typing import Any
 
 from streamcut._core.columns import PlaceColumns
 from streamcut._core.contiguous import connect_parts
+from streamcut._core.edge_bound import ask_for_edge_bound, bound_edges
 from streamcut._core.edge_placement import WeighOwners, settle_edges
 from streamcut._core.filling import fill_to_floors
 from streamcut._core.metrics import Measure
 from streamcut._core.reorder import reorder
 from streamcut._core.repair import repair
+from streamcut._graph.state import State
 from streamcut._job.constraints import set_up, set_up_edges
 from streamcut._job.partitions import compare_with_truth, count_moves, load_partition
 from streamcut._job.request import Request
 from streamcut._job.settings import Settings
-from streamcut._model.interface import Assignment
+from streamcut._model.interface import Assignment, Job
 from streamcut._model.stages import Plan
 from streamcut._support.errors import StreamcutError
 
@@ -31,9 +33,15 @@ def partition_plan(request: Request) -> Plan:
     _refuse_unused_settings(request.settings, job.assignment)
     if job.assignment.shape == "edges":
         return _edge_plan(request)
+    # Connected parts are hard enough to find without a further constraint.
+    is_free = job.assignment.shape == "disjoint" and not (
+        request.settings.balance or request.settings.contiguous
+    )
+    rebalancing = job.assignment.rebalance(job) if is_free else []
     return [
         partial(set_up, request),
-        partial(job.assignment.admit, job),
+        *([ask_for_edge_bound] if rebalancing else ()),
+        partial(_admit, job),
         *reorder(job),
         *job.objective.prepare(job),
         *job.assignment.plan(job),
@@ -41,6 +49,7 @@ def partition_plan(request: Request) -> Plan:
         *(refinement := job.objective.refine(job)),
         # An objective keeps the limits, but need not know of floors.
         *(_repairs(request) if refinement and request.settings.min_fill else ()),
+        *(bound_edges(job, [*rebalancing, *refinement]) if rebalancing else ()),
         *_contiguity(request, is_refined=bool(refinement)),
         *job.objective.arrange(job),
         *_measures(request),
@@ -57,6 +66,11 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
         *job.objective.prepare(job),
         *_measures(request),
     ]
+
+
+def _admit(job: Job, state: State) -> None:
+    job.assignment.admit(job, state)
+    job.objective.admit(job, state)
 
 
 def _edge_plan(request: Request) -> Plan:

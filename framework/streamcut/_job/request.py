@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
+from streamcut._formats.destination import Destination
 from streamcut._formats.tables.checked import TableOptions, ids_and
 from streamcut._formats.tables.reading import SideTables
 from streamcut._formats.tables.vertex_tables import tables_by_type
@@ -47,9 +48,10 @@ class Request:
         storage: Storage = LOCAL,
         table_options: TableOptions = TableOptions(),  # noqa: B008
         type_column: str | None = None,
+        destination: Destination | None = None,
     ) -> None:
         """`problem` picks the assignment when the settings name none. An export may want a `type_column`."""
-        self.settings, self.type_column = settings, type_column
+        self.settings, self.type_column, self.destination = settings, type_column, destination
         self.storage, self.table_options = storage, table_options
         self._tables = SideTables(storage, table_options)
         self.resources = Resources(bytes_of(settings.memory), settings.threads)

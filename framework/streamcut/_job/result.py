@@ -1,15 +1,16 @@
 """A run's last state as measures and tables, in the user's own ids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import ids
+from streamcut._graph.dtypes import cast, dtype_for
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import ids_between
-from streamcut._graph.state import State, is_bipartite, is_overlapping
+from streamcut._graph.state import State, is_bipartite, is_overlapping, text_bytes
 from streamcut._graph.typed import TypedIds
 
 LEADING_MEASURES = (
@@ -22,6 +23,7 @@ LEADING_MEASURES = (
     "balance",
     "edge_balance",
 )
+_RUN = 1 << 20
 
 
 def metrics_of(state: State) -> dict[str, Any]:
@@ -39,16 +41,15 @@ def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa
     """One row for each vertex, by its number, or for each from `start` to `stop`."""
     stop = state.vertices() if stop is None else stop
     is_column = np.arange(start, stop) >= state["rows"] if is_bipartite(state) else None
-    return rows_for(ids_between(state, start, stop), state.entries("parts", slice(start, stop)), is_column)
+    parts = state.entries("parts", slice(start, stop))
+    return rows_for(ids_between(state, start, stop), dtype_for(state), parts, is_column)
 
 
-def rows_for(named: Sequence[Ids], parts: np.ndarray, is_column: np.ndarray | None) -> pa.Table:
+def rows_for(
+    named: Sequence[Ids], dtype: pa.DataType, parts: np.ndarray, is_column: np.ndarray | None
+) -> pa.Table:
     """The rows of a result for some runs of ids, with their parts, and their sides if they have any."""
-    sides = list(map(ids.without_types, named))
-    if all(isinstance(side, np.ndarray) for side in sides):
-        names = ids.to_arrow(np.concatenate(sides, dtype=np.int64))
-    else:
-        names = pa.chunked_array([ids.as_text(side) for side in sides])  # joining would copy the text
+    names = pa.chunked_array([cast(ids.without_types(side), dtype) for side in named])  # joining would copy
     columns = {"vertex": names, "part": ids.to_arrow(parts)}
     if is_column is not None:
         columns["side"] = pa.array(["row", "column"]).take(ids.to_arrow(is_column.astype(np.int8)))
@@ -57,6 +58,23 @@ def rows_for(named: Sequence[Ids], parts: np.ndarray, is_column: np.ndarray | No
             [ids.types_of(side) for side in named if len(side)], pa.large_string()
         )
     return pa.table(columns)
+
+
+def as_objects(named: pa.ChunkedArray, originals: dict[str, Any] | None) -> np.ndarray:
+    """A column of ids as an array, with the user's own object in place of each made-up one."""
+    if not originals:
+        return named.to_numpy().copy()
+    return np.fromiter(map(originals.get, named.cast(pa.large_string()).to_pylist()), object, len(named))
+
+
+def texts_in(state: State) -> Iterator[pa.Array]:
+    """Yield the names of the types, and the ids that are text, some at a time."""
+    for side in range(2):
+        if f"ids.{side}.types" in state:
+            yield pa.array(state[f"ids.{side}.types"].tolist(), pa.large_string())
+    for start in range(0, state.vertices() if text_bytes(state) else 0, _RUN):
+        runs = ids_between(state, start, min(start + _RUN, state.vertices()))
+        yield from (ids.without_types(run) for run in runs if not ids.are_integers(run))
 
 
 def rows_in(state: State) -> int:

@@ -5,9 +5,10 @@ import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from streamcut._formats.destination import Destination
 from streamcut._formats.input import Input
 from streamcut._formats.opening import open_input, paths_in
-from streamcut._formats.reader import ReadOptions
+from streamcut._formats.reader import ALLOWANCE, ReadOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
@@ -21,6 +22,9 @@ from streamcut._support.errors import StreamcutError, unknown
 from streamcut._support.object_store import is_remote
 from streamcut._support.storage import LOCAL, Storage
 
+# About what a vertex takes, or a byte of a line, which is split and sorted whole.
+_MEMORY_PER_ALLOWANCE = 64
+
 
 class Run(NamedTuple):
     """What a driver carries out. Everything has been checked that can be without reading the graph."""
@@ -31,12 +35,22 @@ class Run(NamedTuple):
 
     @classmethod
     def of_partition(
-        cls, graph: Any, settings: Settings, read_options: ReadOptions, of_edges: bool = False
+        cls,
+        graph: Any,
+        settings: Settings,
+        read_options: ReadOptions,
+        of_edges: bool = False,
+        destination: Destination | None = None,
     ) -> "Run":
         """The run that partitions a graph's vertices, or its edges."""
         opened = open_input(graph, read_options)
         problem = problem_of(opened, of_edges)
-        request = Request(settings_for(opened, settings), problem, table_options=opened.table_options())
+        request = Request(
+            settings_for(opened, settings),
+            problem,
+            table_options=opened.table_options(),
+            destination=destination,
+        )
         return cls(_shaped(opened, request.job), request, partition_plan(request))
 
     @classmethod
@@ -67,7 +81,9 @@ class Run(NamedTuple):
     def with_k(self, k: int) -> "Run":
         """The same run of `of_partition`, for another number of parts."""
         settings, problem = dataclasses.replace(self.request.settings, k=k), problem_of(self.input, False)
-        request = Request(settings, problem, table_options=self.request.table_options)
+        request = Request(
+            settings, problem, table_options=self.request.table_options, destination=self.request.destination
+        )
         return Run(self.input, request, partition_plan(request))
 
     @property
@@ -94,14 +110,15 @@ def split_arguments(arguments: dict[str, Any], of_edges: bool = False) -> tuple[
             raise StreamcutError("a partition of edges counts records, so --weight does not apply")
         arguments = {**arguments, "unweighted": True}
     settings, read_options = (
-        {field.name for field in dataclasses.fields(kind)} for kind in (Settings, ReadOptions)
+        {field.name for field in dataclasses.fields(kind)} - {"allowance"} for kind in (Settings, ReadOptions)
     )
     for name in arguments.keys() - settings - read_options:
         raise unknown("argument", name, settings | read_options)
     given = {name: value for name, value in arguments.items() if value is not None or name == "k"}
-    return (
-        Settings(**{name: given[name] for name in given.keys() & settings}),
-        ReadOptions(**{name: given[name] for name in given.keys() & read_options}),
+    asked = Settings(**{name: given[name] for name in given.keys() & settings})
+    allowance = max(int(asked.memory) // _MEMORY_PER_ALLOWANCE, ALLOWANCE)
+    return asked, ReadOptions(
+        **{name: given[name] for name in given.keys() & read_options}, allowance=allowance
     )
 
 

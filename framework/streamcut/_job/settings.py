@@ -45,6 +45,7 @@ class Settings:
     pins: Any = None
     previous: Any = None
     max_moved: float | None = None
+    max_dropped: float | None = None
     contiguous: bool = False
     truth: Any = None
     memory: int | str = "1G"
@@ -66,10 +67,11 @@ class Settings:
             self.min_fill = _fraction("min_fill", self.min_fill, 1) or None
         if self.preset not in (None, *get_args(Preset)):
             raise unknown("preset", str(self.preset), get_args(Preset))
-        if self.max_moved is not None:
-            self.max_moved = _fraction("max_moved", self.max_moved, 1)
-            if self.previous is None:
-                raise StreamcutError("max_moved needs a previous partition (--from)")
+        for name in ("max_moved", "max_dropped"):
+            if getattr(self, name) is not None:
+                setattr(self, name, _fraction(name, getattr(self, name), 1))
+                if self.previous is None:
+                    raise StreamcutError(f"{name} needs a previous partition (--from)")
 
     def paths(self) -> list[str]:
         return table_paths(vars(self))

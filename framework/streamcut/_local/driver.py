@@ -3,7 +3,7 @@
 import os
 from contextlib import closing
 
-from streamcut._driver import Executor, Graph, Run, State, StreamcutError, phase
+from streamcut._driver import Executor, Graph, Run, State, StreamcutError, dtypes_in, packed_dtypes, phase
 from streamcut._local.checkpoint import Checkpoint
 from streamcut._local.fingerprint import fingerprint
 from streamcut._local.loading import load
@@ -37,6 +37,8 @@ class LocalDriver(Executor):
             if (done := checkpoint.restore(self)) is None:
                 self.load()
                 checkpoint.save(self, done := 0)
+            elif "ids.dtypes" not in self.state:  # release 0.1 did not save them
+                self.state["ids.dtypes"] = packed_dtypes(dtypes_in(opened.batches()))
             for number, stage in enumerate(plan[done:], done + 1):
                 if self.run(stage):
                     checkpoint.save(self, number)

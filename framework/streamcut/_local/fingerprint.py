@@ -42,13 +42,15 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
         ]:
             digests["edge types"] = hashlib.sha256(repr(types).encode()).hexdigest()
     else:
-        digests = {
-            "input": _of_arrays(array for batch in opened.batches() for array in batch.pack().values())
-        }
+        packed = (batch.pack() for batch in opened.batches())
+        # The ids' data types decide no part.
+        digests = {"input": _of_arrays(arrays[key] for arrays in packed for key in arrays if key != "dtypes")}
     tables = tables_by_type(request.settings.vertex_table, request.table_options, LOCAL)
     settings = dataclasses.replace(request.settings, vertex_table=tables.get(None, tables or None))
     for given, usual in ((settings, Settings(k=1)), (opened.read_options, ReadOptions())):
-        for name in (field.name for field in dataclasses.fields(given) if field.name != "threads"):
+        for name in (
+            field.name for field in dataclasses.fields(given) if field.name not in ("threads", "allowance")
+        ):
             digest, plain = (
                 _of_value(getattr(held, name), request.job, name in _TABLES) for held in (given, usual)
             )

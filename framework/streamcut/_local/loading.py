@@ -17,6 +17,7 @@ from streamcut._driver import (
     SpooledGraph,
     State,
     add_blocks,
+    affordable_arcs,
     arcs_per_batch,
     arcs_per_block,
     coalesced,
@@ -49,10 +50,12 @@ def load(
             counts //= 2  # each arc was counted at both its ends
         arcs = int(counts.sum())
         layout = Layout.of(counts, None, shards, arcs_per_block(resources, vertices, arcs))
+        # A list is copied whole, while sorting merges its repeats as they come.
+        is_copied = records.are_lists and counts.max() <= max(vertices, affordable_arcs(resources, vertices))
         del counts
         release_freed_memory()
         numbering = Numbering(state)
-        if records.are_lists:
+        if is_copied:
             return state, _copy_lists(resources, records, numbering, layout, state)
         sorter = Sorter(resources, layout, vertices)
         bucket = numbering.bucket_records if keeps_records else partial(numbering.bucket_arcs, mirror=mirror)

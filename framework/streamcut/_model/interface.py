@@ -98,6 +98,9 @@ class Objective(Plugin):
         """
         raise NotImplementedError
 
+    def admit(self, job: Job, state: State) -> None:
+        """Raise StreamcutError for a graph that this objective could not steer. It runs before any work."""
+
     def prepare(self, job: Job) -> Plan:
         """Stages that build what the objective needs, before any vertex is placed."""
         return []
@@ -164,6 +167,14 @@ class Assignment(Plugin):
 
     def improve(self, job: Job) -> Plan:
         """Stages that lower the cut of the state's parts, after --contiguous has had to change them."""
+        return []
+
+    def rebalance(self, job: Job) -> Plan:
+        """Stages that bring the state's parts within a further constraint, at little cost to the objective.
+
+        If there are any, a run without --balance uses them to hold each part to twice its share of the edges.
+        A repartition is then back at its start, where new vertices have no part.
+        """
         return []
 
     def measure(self, job: Job) -> Plan:

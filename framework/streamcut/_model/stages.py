@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
 from streamcut._graph.layout import SLICES_PER_SHARD
 from streamcut._graph.state import Arrays, State
+from streamcut._support.errors import StreamcutError
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ class Derive:
     """Make the graph `target` out of arcs computed from the blocks of `graph`.
 
     Every arc must be given in both directions. Repeats add their weights, if they have any, and self loops
-    are dropped. The target replaces a graph of its name, unless the stage is not needed.
+    are dropped. No weight may be negative. The target replaces a graph of its name, unless the stage is
+    not needed.
     """
 
     graph: str = "input"
@@ -93,6 +96,17 @@ class Derive:
     def arcs(self, state: State, block: Block) -> Arcs:
         """The arcs that one block gives the new graph."""
         raise NotImplementedError
+
+
+def derived_batch(stage: Derive, state: State, block: Block) -> Batch:
+    """The arcs that one block gives a new graph. Raises StreamcutError for a negative weight."""
+    batch = Batch(*stage.arcs(state, block))
+    if len(batch.weights) and not (least := np.min(batch.weights)) >= 0:
+        raise StreamcutError(
+            f"{label_of(stage)} gave the graph {stage.target!r} an edge of weight {least:g}, but none may be "
+            "below 0; clip the weights, or write the objective as a gain, which may be negative"
+        )
+    return batch
 
 
 #: Work on the state alone, in one place.

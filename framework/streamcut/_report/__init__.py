@@ -18,10 +18,19 @@ from streamcut._support.wording import comparison_table, file_name, number, part
 # Beyond this many parts the table would be most of the page's size.
 _MOST_TABLE_ROWS = 4096
 
+# A report is known by this, so a later one must begin in the same way.
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+"""
+
 _STARTS = {
     "dense core": "a quick start that fills the parts by falling degree",
     "multilevel": "the start that clusters the graph, and partitions the clusters in memory",
     "Fennel": "a start that places each vertex as it is streamed",
+    "even edges": "passes that hold each part to twice its share of the edges, which raises the cut",
     "refinement": "passes that improve the best start",
 }
 
@@ -39,17 +48,18 @@ class Result(NamedTuple):
         return cls(name, metrics, state["traffic"], state["settings"].tolist() if "settings" in state else [])
 
 
+def is_report(path: str) -> bool:
+    """Whether the file at this path is one that `write_report` wrote."""
+    with LOCAL.open(path) as file:
+        return file.read(2 * len(_HEAD)).replace(b"\r", b"").startswith(_HEAD.encode())
+
+
 def write_report(path: str, inputs: Sequence[str], results: Sequence[Result]) -> None:
     """Write the page, which appears whole or not at all."""
     names = ["standard input" if path == "-" else file_name(path) for path in inputs]
     title = f"{', '.join(names[:3])}{', ...' * (len(names) > 3)} in {results[0].metrics['k']:,} parts"
     body = _comparison(results) if len(results) > 1 else ""
-    page = f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{escape(title)}</title>
+    page = f"""{_HEAD}<title>{escape(title)}</title>
 <style>{files(__name__).joinpath("style.css").read_text()}</style>
 <h1>{escape(title)}</h1>
 {body}{"".join(map(_section, results))}

@@ -9,6 +9,7 @@ from urllib.parse import quote
 import pyarrow as pa
 
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature
+from streamcut._graph.dtypes import dtype_for, packed_dtypes
 from streamcut._shards.columns import common_schema
 from streamcut._shards.export import Export
 from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary
@@ -26,6 +27,7 @@ class Catalogue:
 
     vertex_columns: pa.Schema
     edge_columns: pa.Schema
+    id_dtype: pa.DataType
     weighted: bool
     pieces: list[PlacedPiece]
     manifest: dict[str, Any]
@@ -57,7 +59,9 @@ class Catalogue:
             "vertex_types": _vertex_types(export, vertices, tables, schemas[0]),
             "edge_types": _edge_types(export, edges, schemas[1]),
         }
-        return cls(schemas[0], schemas[1], any(piece.weighted for piece in edges), placed, manifest)
+        dtypes = packed_dtypes(piece.origin.dtypes for piece in pieces if isinstance(piece.origin, EdgeSet))
+        id_dtype, weighted = dtype_for(vertices.state, found=dtypes), any(piece.weighted for piece in edges)
+        return cls(schemas[0], schemas[1], id_dtype, weighted, placed, manifest)
 
 
 def feature_path(kind: str, feature: Feature) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import pyarrow as pa
 
 from streamcut._core.edge_placement import records_by_shard
-from streamcut._formats.output import GROUP_ROWS, notified, output_suffix, write_in_folder, write_runs
+from streamcut._formats.output import GROUP_ROWS, output_suffix, write_in_folder, write_runs
 from streamcut._graph.state import State
 from streamcut._shards.tables import regrouped
 from streamcut._support.storage import Storage
@@ -17,7 +17,7 @@ def write_edge_file(
     """Write the rows of all shards as one file."""
     tables = (table for shard in range(shards) for table in tables_of(shard))
     with storage.create(path) as file:
-        write_runs(notified(regrouped(tables, GROUP_ROWS), path), output_suffix(path), file, threads)
+        write_runs(regrouped(tables, GROUP_ROWS), output_suffix(path), file, threads)
 
 
 def write_edge_files(
@@ -25,5 +25,5 @@ def write_edge_files(
 ) -> Iterator[str]:
     """Write one shard's rows as files of a folder, and yield their names."""
     first = int((-(-records_by_shard(state)[:shard] // GROUP_ROWS)).sum())
-    for number, table in enumerate(notified(regrouped(tables, GROUP_ROWS), folder), first):
+    for number, table in enumerate(regrouped(tables, GROUP_ROWS), first):
         yield write_in_folder(table, folder, number, storage)

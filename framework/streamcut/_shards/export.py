@@ -36,6 +36,7 @@ class ShardOptions:
     vertex_features: Mapping[str, Any] | None = None
     edge_features: Mapping[str, Any] | None = None
     data: bool = True
+    allow_formulas: bool = False  #: in the tables of ids that DGL's layouts have
 
     def __post_init__(self) -> None:
         if not (isinstance(self.halo, int) and 0 <= self.halo <= MAX_HALO):

@@ -11,6 +11,7 @@ from streamcut._formats.files import unchanged
 from streamcut._formats.other_columns import decimal_of
 from streamcut._formats.schema import PLAIN_EDGES, UNNAMED_RELATION, EdgeType
 from streamcut._graph import ids
+from streamcut._graph.dtypes import Dtypes
 from streamcut._shards.columns import Kinds, has_value, kind_of, renamed
 from streamcut._shards.export import EdgeSource, Export
 from streamcut._shards.tables import gathered
@@ -37,6 +38,7 @@ class EdgeSet(NamedTuple):
 
     type: EdgeType  #: `PLAIN_EDGES` for all of an input that declares no types
     mirrored: bool  #: whether each record is there twice, since an ordinary graph is seen as rows and columns
+    dtypes: Dtypes
 
 
 class Summary(NamedTuple):
@@ -95,10 +97,11 @@ def _edge_runs(
     reader, relation = span.source.reader, span.source.relation
     if reader.bipartite and not vertices.bipartite:
         raise StreamcutError(f"{reader.name} has rows and columns, but the partition has not")
-    origin = EdgeSet(reader.edge_type or PLAIN_EDGES, vertices.bipartite and not reader.bipartite)
+    mirrored = vertices.bipartite and not reader.bipartite
     for batch in reader.read(span.span, threads):
         if not (records := len(batch.sources)):
             continue
+        origin = EdgeSet(reader.edge_type or PLAIN_EDGES, mirrored, batch.dtypes)
         own = {"weight": ids.to_arrow(batch.weights)} if len(batch.weights) else {}
         others = pa.table({}) if batch.columns is None else batch.columns
         if relation is not None:

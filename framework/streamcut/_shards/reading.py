@@ -80,7 +80,7 @@ class Shard:
     def ids(self) -> TypedIds:
         """Each vertex's id and type. The types are all those of the manifest."""
         named, types = self.vertices["vertex"].combine_chunks(), tuple(self._shards.vertex_types)
-        plain: Ids = ids.to_numpy(named) if pa.types.is_integer(named.type) else named.cast(pa.large_string())
+        plain: Ids = ids.to_numpy(named) if pa.types.is_signed_integer(named.type) else ids.as_text(named)
         if types == (UNTYPED,):
             return TypedIds.of_type(UNTYPED, plain)
         found = with_types(plain, self.vertices["type"], lambda _: self._folder)

@@ -81,6 +81,7 @@ class Window(NamedTuple):
 
     table: pa.Table  #: a row for each place: the last that came for it, or an empty one
     arrivals: np.ndarray  #: how many came for each
+    replaced: pa.Table  #: the rows after which another came for the same place
 
 
 def in_order(
@@ -108,9 +109,10 @@ def in_order(
             table = _joined([*map(spool.get, windows[number])] or [schema.empty_table()])
             offsets, rows = place(table) - first, np.full(min(step, places - first), -1)
             rows[offsets] = np.arange(len(table))
+            replaced = table.take(ids.to_arrow(np.flatnonzero(rows[offsets] != np.arange(len(table)))))
             if not np.array_equal(rows, np.arange(len(table))):
                 table = table.take(pa.array(rows, mask=rows < 0) if rows.min() < 0 else ids.to_arrow(rows))
-            yield Window(table, np.bincount(offsets, minlength=len(rows)))
+            yield Window(table, np.bincount(offsets, minlength=len(rows)), replaced)
 
 
 def _joined(tables: list[pa.Table]) -> pa.Table:

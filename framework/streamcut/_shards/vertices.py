@@ -53,7 +53,7 @@ class Vertices:
             raise StreamcutError(f"{where} has the vertex {name}, which the partition has not")
         return numbers
 
-    def table(self, vertices: np.ndarray) -> pa.Table:
+    def table(self, vertices: np.ndarray, dtype: pa.DataType) -> pa.Table:
         """Their rows, as in a partition."""
         is_column = vertices >= self.state["rows"] if self.bipartite else None
-        return rows_for([ids.take(self.ids, vertices)], self.parts[vertices], is_column)
+        return rows_for([ids.take(self.ids, vertices)], dtype, self.parts[vertices], is_column)

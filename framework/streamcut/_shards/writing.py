@@ -19,7 +19,7 @@ from streamcut._shards.pieces import numbers_in
 from streamcut._shards.routing import CUT, EDGE_FEATURE, EDGES, LINES, TABLE, VERTEX_FEATURE, Parcel
 from streamcut._shards.tables import TableSpool, in_order, regrouped, rows_at_once
 from streamcut._shards.vertices import Vertices
-from streamcut._support.errors import StreamcutError, log
+from streamcut._support.errors import StreamcutError
 
 #: Opens a new file, by its path within the output.
 Create = Callable[[str], AbstractContextManager[BinaryIO]]
@@ -64,16 +64,16 @@ class ShardWriter:
             [*pa.schema({"edge_id": pa.int64(), **relation}), *catalogue.edge_columns]
         )
 
-    def write(self, reach: Reach, part: int, inbox: Inbox) -> int:
-        """Write a part's files. Returns how many of its own vertices had several rows in a table."""
+    def write(self, reach: Reach, part: int, inbox: Inbox) -> None:
+        """Write a part's files."""
         if part == CUT:
             self._write_cut_edges(inbox)
             self._write_edge_features("cut_", inbox)
-            return 0
+            return
         folder, (members, hops) = f"{folder_of(part)}/", reach.members(part)
         locals_ = np.empty(len(self._vertices), np.int32)  # only the members' entries are ever read
         locals_[members] = np.arange(len(members))
-        repeated = self._write_vertices(folder, part, members, hops, locals_, inbox)
+        self._write_vertices(folder, part, members, hops, locals_, inbox)
         self._write_edges(folder, part, locals_, inbox)
         self._write_edge_features(folder, inbox)
         with_data = members if self._export.has_halo_data else members[hops == 0]
@@ -83,18 +83,17 @@ class ShardWriter:
             with self._create(f"{folder}rows.libsvm") as file:
                 for table in inbox.tables((LINES, 0)):
                     file.write(ids.Text.of(table["line"].combine_chunks()).data.data)
-        return repeated
 
     def _write_vertices(
         self, folder: str, part: int, members: np.ndarray, hops: np.ndarray, locals_: np.ndarray, inbox: Inbox
-    ) -> int:
+    ) -> None:
         def own_columns(rows: slice) -> pa.Table:
-            table = self._vertices.table(members[rows]).append_column("hops", ids.to_arrow(hops[rows]))
+            table = self._rows_of(members[rows]).append_column("hops", ids.to_arrow(hops[rows]))
             if self._export.by_edges:
                 table = table.append_column("home", _booleans(self._vertices.parts[members[rows]] == part))
             return table.add_column(0, "local", ids.to_arrow(locals_[members[rows]]))
 
-        carried, repeated = self._catalogue.vertex_columns, 0
+        carried = self._catalogue.vertex_columns
         routed = pa.schema([("vertex", pa.int32()), *carried])
         streams = [stream for n in range(len(self._export.tables)) if inbox.rows[stream := (TABLE, n)]]
         step = rows_at_once(_OWN_ROW_BYTES + sum(map(inbox.row_bytes, streams)))
@@ -104,11 +103,22 @@ class ShardWriter:
             tables, routed, lambda table: locals_[numbers_in(table, "vertex")], len(members), step
         )
         with self._parquet(f"{folder}vertices.parquet", [*own_columns(slice(0)).schema, *carried]) as write:
-            for start, (table, arrivals) in zip(range(0, len(members), step), windows, strict=True):
-                own = own_columns(rows := slice(start, start + step))
-                write([*own.columns, *table.columns[1:]])
-                repeated += int(((arrivals > 1) & (self._vertices.parts[members[rows]] == part)).sum())
-        return repeated
+            for start, (table, _, replaced) in zip(range(0, len(members), step), windows, strict=True):
+                last = table.take(ids.to_arrow(locals_[numbers_in(replaced, "vertex")] - start))
+                self._refuse_differing(replaced, last)
+                write([*own_columns(slice(start, start + step)).columns, *table.columns[1:]])
+
+    def _refuse_differing(self, earlier: pa.Table, last: pa.Table) -> None:
+        """Raise StreamcutError unless each repeated row of the vertex tables equals its vertex's last."""
+        for row in () if earlier.equals(last) else range(len(last)):
+            if str(earlier[row : row + 1].to_pylist()) != str(last[row : row + 1].to_pylist()):  # nan is nan
+                name = self._vertices.numbering.name(last["vertex"][row].as_py())
+                raise StreamcutError(
+                    f"the vertex table has rows that differ for vertex {name}; keep only one"
+                )
+
+    def _rows_of(self, vertices: np.ndarray) -> pa.Table:
+        return self._vertices.table(vertices, self._catalogue.id_dtype)
 
     def _write_edges(self, folder: str, part: int, locals_: np.ndarray, inbox: Inbox) -> None:
         ends = pa.schema({"source": pa.int32(), "target": pa.int32(), "owned": pa.bool_()})
@@ -122,7 +132,7 @@ class ShardWriter:
 
     def _write_cut_edges(self, inbox: Inbox) -> None:
         """Write the edges that no part has, in the user's ids, and their data row for row in another file."""
-        kinds = self._vertices.table(np.empty(0, np.int32)).schema
+        kinds = self._rows_of(np.empty(0, np.int32)).schema
         copied = {"": "vertex", "_type": "type"} if self._export.typed else {"": "vertex"}
         ends = [
             kinds.field(name).with_name(end + suffix) for suffix, name in copied.items() for end in OWNERS
@@ -132,7 +142,7 @@ class ShardWriter:
             self._parquet("cut_edge_columns.parquet", self._edge_data) as write_data,
         ):
             for sources, targets, weights, data in self._edges(inbox):
-                tables = self._vertices.table(sources), self._vertices.table(targets)
+                tables = self._rows_of(sources), self._rows_of(targets)
                 write_ends([*(table[name] for name in copied.values() for table in tables), *weights])
                 write_data(data)
 
@@ -174,7 +184,7 @@ class ShardWriter:
             windows = in_order(
                 tables, routed, lambda table: rows[numbers_in(table, "vertex")], len(members), step
             )
-            for number, (table, arrivals) in enumerate(windows):
+            for number, (table, arrivals, _) in enumerate(windows):
                 for row in np.flatnonzero(arrivals != 1)[:1]:
                     name = self._vertices.numbering.name(members[number * step + row])
                     raise StreamcutError(f"the feature {feature} has {arrivals[row]} rows for vertex {name}")
@@ -217,11 +227,7 @@ def _booleans(marks: np.ndarray) -> pa.Array:
     return ids.to_arrow(marks.view(np.int8)).cast(pa.bool_())
 
 
-def finish(catalogue: Catalogue, repeated: int, create: Create) -> None:
+def finish(catalogue: Catalogue, create: Create) -> None:
     """Write the manifest, which says that the shards are whole."""
-    if repeated:
-        log.warning(
-            "%s vertices have several rows in a vertex table; the shards have the last", f"{repeated:,}"
-        )
     with create(MANIFEST) as file:
         file.write(json.dumps(catalogue.manifest, indent=2).encode() + b"\n")

@@ -7,11 +7,13 @@ from streamcut._support.errors import StreamcutError, unknown
 
 #: A name, or a position from 1.
 Column = str | int
+# What is tried as a name may be a whole line.
+_JUDGED_CHARACTERS = 1024
 
 
 def normalised(name: str) -> str:
     """A name in lower case, with underscores for spaces and hyphens."""
-    return re.sub(r"[\s-]+", "_", name.strip().casefold())
+    return re.sub(r"[\s-]+", "_", name[:_JUDGED_CHARACTERS].strip().casefold())
 
 
 def position_of(column: Column, names: Sequence[str], where: str) -> int:

@@ -5,6 +5,7 @@ import glob
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,22 +21,38 @@ def draft_name(name: str) -> str:
 
 
 @contextlib.contextmanager
-def draft(path: str | os.PathLike[str], folder: bool = False) -> Iterator[Path]:
-    """A new file or folder beside `path`, renamed to it if the block succeeds and removed if not."""
+def draft(path: str | os.PathLike[str], folder: bool = False, like: str | None = None) -> Iterator[Path]:
+    """A new file or folder beside `path`, renamed to it if the block succeeds and removed if not.
+
+    It gets the permissions of what it replaces, or of the file that it is `like`, and until then is private.
+    """
     target = Path(os.path.realpath(path))
     _remove_abandoned_drafts(target)
-    name = target.with_name(draft_name(target.name))
+    name, model = target.with_name(draft_name(target.name)), Path(like or target)
     try:
         with contextlib.ExitStack() as cleanup:
-            name.mkdir() if folder else name.touch()
+            mode = 0o700 if model.exists() else 0o777
+            name.mkdir(mode) if folder else name.touch(mode & 0o666, exist_ok=False)
             cleanup.callback(_remove, name)
             cleanup.enter_context(locked(name))
             yield name
-            if target.exists():
-                shutil.copymode(target, name)
+            if model.exists():
+                _copy_permissions(model, name)
             replace(name, target)
     except OSError as error:
         raise StreamcutError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _copy_permissions(model: Path, name: Path) -> None:
+    """Copy the group, the mode and any access list. Another group would get no rights."""
+    wanted = model.stat()
+    if name.stat().st_gid != wanted.st_gid:
+        try:
+            shutil.chown(name, group=wanted.st_gid)
+        except OSError:
+            return name.chmod(wanted.st_mode & ~stat.S_IRWXG)
+    shutil.copystat(model, name)
+    os.utime(name)
 
 
 def _remove_abandoned_drafts(target: Path) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import logging
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("streamcut")
@@ -32,6 +33,21 @@ def scratch_errors_reported() -> Iterator[None]:
         raise StreamcutError(
             f"cannot write scratch data in {where}: {error.strerror or error}; set TMPDIR"
         ) from None
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Drop the notices that this thread gives."""
+    thread = threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_from_elsewhere)
 
 
 def some_of(names: Iterable[str], most: int = 4) -> str:

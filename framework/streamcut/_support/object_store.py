@@ -41,6 +41,8 @@ class ObjectStore(Protocol):
     def publish(self, path: str, data: bytes | memoryview) -> None:
         """Write an object that replaces any other whole, or not at all."""
 
+    def move(self, path: str, target: str) -> None: ...
+
     def remove(self, path: str) -> None: ...
 
     def remove_folder(self, folder: str) -> None: ...
@@ -76,6 +78,10 @@ class ArrowStore(NamedTuple):
     def publish(self, path: str, data: bytes | memoryview) -> None:
         # Closing publishes whatever was written, so all of it goes in one call, which nothing interrupts.
         self.write(path, [data])
+
+    def move(self, path: str, target: str) -> None:
+        files, key = self._locate(path)
+        files.move(key, self._locate(target)[1])
 
     def remove(self, path: str) -> None:
         files, key = self._locate(path)

@@ -82,10 +82,10 @@ class Storage:
             raise StreamcutError(f"{path}: {error.strerror}") from None
 
     @contextlib.contextmanager
-    def create(self, path: str) -> Iterator[BinaryIO]:
-        """Open a file that appears at `path` whole, or not at all."""
+    def create(self, path: str, like: str | None = None) -> Iterator[BinaryIO]:
+        """Open a file that appears at `path` whole, or not at all. It may take the permissions of another."""
         if not is_remote(path):
-            with draft(self.local(path)) as name, open(name, "wb") as file:
+            with draft(self.local(path), like=like and self.local(like)) as name, open(name, "w+b") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -112,6 +112,13 @@ class Storage:
             with reported(f"cannot write {folder}"):
                 os.makedirs(self.local(folder), exist_ok=True)
 
+    def move(self, path: str, target: str) -> None:
+        """Rename a file within its folder, over any other."""
+        with reported(f"cannot write {target}"):
+            if is_remote(path):
+                return self.store_of(path).move(path, target)
+            os.replace(self.local(path), self.local(target))
+
     def remove(self, path: str) -> None:
         with reported(f"cannot remove {path}"):
             self.store_of(path).remove(path) if is_remote(path) else os.remove(self.local(path))
@@ -137,6 +144,8 @@ class Storage:
             raise StreamcutError(f"cannot write {path}: there is no folder {folder}")
         if os.path.isdir(self.local(path)) or not os.access(folder, os.W_OK):
             raise StreamcutError(f"cannot write {path}: it is a folder, or in one that is read-only")
+        if self.is_pipe(path):
+            raise StreamcutError(f"cannot write {path}: it is a pipe or a device, which a file would replace")
 
 
 LOCAL = Storage()

@@ -12,7 +12,7 @@ _PART_COLUMNS = {
     "part_cuts": "cut",
     "part_boundaries": "boundary",
 }
-_FOLDED = ("cut_fraction", "moved_fraction", "records", "pass_cuts")
+_FOLDED = ("cut_fraction", "moved_fraction", "dropped_fraction", "records", "pass_cuts")
 _QUIET_IF_ZERO = ("self_loops", "merged_edges")
 
 

@@ -1,12 +1,13 @@
 """What an export's steps hand on, and what each worker keeps in memory from one task to the next."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from streamcut._driver import (
     Catalogue,
+    Export,
     Gains,
     PlacedPiece,
     Reach,
@@ -27,9 +28,11 @@ Hops = tuple[tuple[str, ...], ...]
 class Progress(NamedTuple):
     """The one element that goes from step to step. All that is large is named, and lies in scratch."""
 
+    export: Export  #: without its edges
     state: str
     catalogue: Catalogue
     pieces: list[tuple[PlacedPiece, str]]
+    others: list[Any]  #: what is routed beside the pieces: spans of features, and files of lines
     hops: list[Hops]  #: by group
 
 

@@ -1,6 +1,6 @@
 """Reading the partition on one worker, and the edges and the vertex tables on all."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,10 @@ from streamcut._driver import (
     Summary,
     TableOptions,
     check_for_rows,
+    feature_spans,
     groups_of,
     is_bipartite,
+    lists_of_rows,
     read_pieces,
     spans_of,
     state_of_partition,
@@ -25,54 +27,76 @@ from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
 
+#: A task routes so much of a feature. It is long, since a Parquet row group is read from its start.
+FEATURE_SPAN_BYTES = 128 << 20
+
+_SPANS = "spans"
 #: The number of a piece's span, its own number there, its summary, and its file.
 _Stored = tuple[int, int, Summary, str]
 
 
 class ReadPieces(beam.PTransform):
-    """From one element, which says that the partition can be read, to the first `Progress`."""
+    """From one element, which says that the partition can be read, to the first `Progress`.
+
+    A worker calls `open_export`, since a list of all the files would not fit a job's description.
+    """
 
     def __init__(
-        self, export: Export, partition: Any, options: TableOptions, scratch: Scratch, span_bytes: int
+        self,
+        open_export: Callable[[], Export],
+        partition: Any,
+        options: TableOptions,
+        scratch: Scratch,
+        span_bytes: int,
     ) -> None:
         super().__init__()
-        self._spans, self._export = spans_of(export, span_bytes), replace(export, edges=())
+        self._open_export, self._span_bytes = open_export, span_bytes
         self._partition, self._options, self._scratch = partition, options, scratch
 
     def expand(self, ready: beam.PCollection) -> beam.PCollection:
-        export, scratch = self._export, self._scratch
-        state = ready | "Partition" >> beam.Map(
-            _save_partition, export, self._partition, self._options, scratch
+        scratch = self._scratch
+        opened = ready | "Open" >> beam.FlatMap(_open, self._open_export, self._span_bytes).with_outputs(
+            _SPANS, main="main"
+        )
+        begun = opened.main | "Partition" >> beam.Map(
+            _save_partition, self._partition, self._options, scratch
         )
         stored = (
-            ready.pipeline
-            | "Spans"
-            >> beam.Create(enumerate(self._spans), reshuffle=False).with_output_types(tuple[int, Any])
+            opened[_SPANS]
+            | "GiveCoder" >> beam.Map(lambda span: span).with_output_types(tuple[int, Any])
             | "Spread" >> GroupEvenly()
-            | "Parse" >> beam.FlatMap(_store_pieces, export, scratch, beam.pvalue.AsSingleton(state))
+            | "Parse" >> beam.FlatMap(_store_pieces, scratch, beam.pvalue.AsSingleton(begun))
         )
-        return state | "Catalogue" >> beam.Map(_catalogue, export, scratch, beam.pvalue.AsIter(stored))
+        return begun | "Catalogue" >> beam.Map(_catalogue, scratch, beam.pvalue.AsIter(stored))
 
 
-def _save_partition(_: Any, export: Export, partition: Any, options: TableOptions, scratch: Scratch) -> str:
+def _open(_: Any, open_export: Callable[[], Export], span_bytes: int) -> Iterator[Any]:
+    """Yield the numbered spans, and the export without its edges, with what is routed beside its pieces."""
+    export = open_export()
+    yield from (beam.pvalue.TaggedOutput(_SPANS, span) for span in enumerate(spans_of(export, span_bytes)))
+    yield replace(export, edges=()), [*feature_spans(export, FEATURE_SPAN_BYTES), *lists_of_rows(export)]
+
+
+def _save_partition(opened: Any, partition: Any, options: TableOptions, scratch: Scratch) -> Any:
+    export, others = opened
     state, k = state_of_partition(partition, scratch.storage, options)
     if is_bipartite(state):
         check_for_rows(export.halo, export.owner)
     (stored := StoredState(scratch)).update(state, k=np.array(k))
-    return stored.save()
+    return export, others, stored.save()
 
 
-def _store_pieces(
-    group: tuple[int, Iterable[Any]], export: Export, scratch: Scratch, state: str
-) -> Iterator[Any]:
+def _store_pieces(group: tuple[int, Iterable[Any]], scratch: Scratch, begun: Any) -> Iterator[Any]:
+    export, _, state = begun
     span, vertices = group[0], vertices_in(scratch, state)
     for number, (summary, table) in enumerate(read_pieces(export, vertices, group[1])):
         counters.RECORDS_READ.inc(0 if isinstance(summary.origin, int) else summary.rows)
         yield span, number, summary, put_table(scratch, table)
 
 
-def _catalogue(state: str, export: Export, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
+def _catalogue(begun: Any, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
+    export, others, state = begun
     vertices, in_order = vertices_in(scratch, state), sorted(stored, key=lambda piece: piece[:2])
     catalogue = Catalogue.of(export, vertices, [summary for _, _, summary, _ in in_order])
     pieces = list(zip(catalogue.pieces, (file for *_, file in in_order), strict=True))
-    return Progress(state, catalogue, pieces, [() for _ in groups_of(vertices.k)])
+    return Progress(export, state, catalogue, pieces, others, [() for _ in groups_of(vertices.k)])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing
-from dataclasses import replace
 from itertools import product
 from typing import Any, BinaryIO, NamedTuple
 
@@ -12,7 +11,6 @@ import numpy as np
 from streamcut._driver import (
     CUT,
     MOST_PARTS,
-    Export,
     FeatureSpan,
     Inbox,
     Parcel,
@@ -20,24 +18,19 @@ from streamcut._driver import (
     ShardWriter,
     TableSpool,
     decoded,
-    feature_spans,
     finish,
-    lists_of_rows,
 )
 from streamcut_beam._exporting.progress import get_table, reach_in, vertices_in
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import table_elements
 from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.messages import KeyedPage, Message, messages_in
-from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.scratch import RemoveScratch, Scratch
 
-#: A task routes so much of a feature. It is long, since a Parquet row group is read from its start.
-FEATURE_SPAN_BYTES = 128 << 20
 _HELD_BYTES = 32 << 20
 
 
 class _Output(NamedTuple):
-    export: Export
     folder: str
     scratch: Scratch
 
@@ -50,31 +43,31 @@ class _Output(NamedTuple):
 class WriteShards(beam.PTransform):
     """From the last `Progress` to the manifest, once all is written."""
 
-    def __init__(self, export: Export, folder: str, scratch: Scratch) -> None:
+    def __init__(self, folder: str, scratch: Scratch) -> None:
         super().__init__()
-        self._others = [*feature_spans(export, FEATURE_SPAN_BYTES), *lists_of_rows(export)]
-        self._output = _Output(replace(export, edges=()), folder, scratch)
+        self._output = _Output(folder, scratch)
 
     def expand(self, progress: beam.PCollection) -> beam.PCollection:
         output, known = self._output, beam.pvalue.AsSingleton(progress)
-        repeated = (
+        written = (
             progress
-            | "Tasks" >> beam.FlatMap(_tasks, self._others).with_output_types(tuple[int, Any])
+            | "Tasks" >> beam.FlatMap(_tasks).with_output_types(tuple[int, Any])
             | "Spread" >> GroupEvenly()
             | "Route" >> beam.FlatMap(_route, output, known).with_output_types(KeyedPage)
             | "GatherParts" >> GroupEvenly()
             | "Write" >> beam.Map(_write, output, known)
         )
-        return progress | "Finish" >> beam.Map(_finish, output, beam.pvalue.AsList(repeated))
+        manifest = progress | "Finish" >> beam.Map(_finish, output, beam.pvalue.AsList(written))
+        return manifest | "CleanUp" >> RemoveScratch(output.scratch)
 
 
-def _tasks(progress: Any, others: list[Any]) -> Iterator[tuple[int, Any]]:
+def _tasks(progress: Any) -> Iterator[tuple[int, Any]]:
     """A task for each group of parts and each thing to route. None has even the empty parts written."""
-    return enumerate(product(range(len(progress.hops)), [None, *progress.pieces, *others]))
+    return enumerate(product(range(len(progress.hops)), [None, *progress.pieces, *progress.others]))
 
 
 def _route(tasks: tuple[int, Iterable[Any]], output: Any, progress: Any) -> Iterator[KeyedPage]:
-    export, scratch = output.export, output.scratch
+    export, scratch = progress.export, output.scratch
     for group, task in tasks[1]:
         reach = reach_in(scratch, progress.state, group, progress.hops[group])
         parts = [*reach.parts, *[CUT] * (not export.halo and not group)]
@@ -107,13 +100,11 @@ def _write(pages: tuple[int, Iterable[bytes]], output: Any, progress: Any) -> in
             if kind == "parcel":
                 stream, order = (tuple(arrays[name].tolist()) for name in ("stream", "order"))
                 inbox.add(Parcel(part, stream, order, decoded(arrays["table"])))
-        return ShardWriter(output.export, vertices, progress.catalogue, output.create).write(
-            reach, part, inbox
-        )
+        ShardWriter(progress.export, vertices, progress.catalogue, output.create).write(reach, part, inbox)
+    return part
 
 
-def _finish(progress: Any, output: Any, repeated: list[int]) -> dict[str, Any]:
-    finish(progress.catalogue, sum(repeated), output.create)
-    output.scratch.remove()
+def _finish(progress: Any, output: Any, written: list[int]) -> dict[str, Any]:
+    finish(progress.catalogue, output.create)
     forget_arrays()
     return progress.catalogue.manifest

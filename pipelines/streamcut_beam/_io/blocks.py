@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamcut._driver import Arrays, Block, Buckets, Layout, Piece, assemble, narrowest
+from streamcut._driver import Arrays, Block, Buckets, Layout, Piece, assemble, compacted, narrowest
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import KeyedPage, Message
 
@@ -57,14 +57,21 @@ def _narrowed(weights: np.ndarray) -> np.ndarray:
 
 def assemble_bin(messages: Iterable[Message]) -> tuple[Block, int, int]:
     """A bin as one block, its arcs before repeats were merged, and the vertices in its whole graph."""
-    held = list(messages)
-    (header,) = (message.arrays for message in held if message.kind == "header")
+    header, sizes = {}, []
+
+    def pieces() -> Iterator[Piece]:
+        for kind, arrays, _ in messages:
+            if kind == "header":
+                header.update(arrays)
+            else:
+                sizes.append(len(arrays["keys"]))
+                yield Piece(arrays["keys"], arrays["weights"].astype(np.float64, copy=False))
+
+    arcs = compacted(pieces(), BUCKETED_ARCS)
     start, stop, total = header["places"].tolist()
     vertices = header["order"] if len(header["order"]) else np.arange(start, stop, dtype=np.int32)
-    pieces = (message.arrays for message in held if message.kind == "piece")
-    arcs = [Piece(piece["keys"], piece["weights"].astype(np.float64, copy=False)) for piece in pieces]
     counters.BLOCKS_BUILT.inc()
-    return assemble(start, vertices, arcs), sum(len(piece.keys) for piece in arcs), total
+    return assemble(start, vertices, arcs), sum(sizes), total
 
 
 def packed_block(block: Block) -> Arrays:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from streamcut._driver import (
     KINDS,
+    Destination,
     Job,
     Plan,
     Problem,
@@ -42,6 +43,7 @@ class JobSpec:
     two_sided: bool = field(compare=False)  #: whether the input has rows and columns
     storage: BeamStorage = field(compare=False)
     table_options: TableOptions = field(compare=False)
+    destination: Destination | None = field(compare=False)
     requirements: tuple[_Requirement, ...] = field(compare=False)
     identity: str = field(default_factory=secrets.token_hex)
 
@@ -52,6 +54,7 @@ class JobSpec:
         problem: Problem = "disjoint",
         two_sided: bool = False,
         table_options: TableOptions | None = None,
+        destination: Destination | None = None,
     ) -> "JobSpec":
         """The spec for these settings. Raises StreamcutError if they do not go together."""
         storage, registry = BeamStorage(), Registry()
@@ -63,7 +66,7 @@ class JobSpec:
             name = getattr(request.job, kind).name
             package = registry.packages[registry.find(kind, name)]
             requirements.append(_Requirement(kind, name, package, _version_of(package)))
-        return cls(settings, problem, two_sided, storage, table_options, tuple(requirements))
+        return cls(settings, problem, two_sided, storage, table_options, destination, tuple(requirements))
 
     @property
     def request(self) -> Request:
@@ -83,6 +86,15 @@ class JobSpec:
         return self.two_sided or self.job.assignment.shape == "bipartite"
 
     @property
+    def output(self) -> str | None:
+        return self.destination.path if self.destination else None
+
+    def check_output(self) -> None:
+        """Raise StreamcutError unless the result can be written from here, and replaces nothing else."""
+        if self.destination is not None:
+            self.destination.check(self.storage, self.settings.previous)
+
+    @property
     def places_edges(self) -> bool:
         return self.problem == "edges"
 
@@ -97,7 +109,9 @@ def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
             raise StreamcutError(f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}")
         if (found := _version_of(package)) != version:
             raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
-    request = Request(spec.settings, spec.problem, spec.storage, spec.table_options)
+    request = Request(
+        spec.settings, spec.problem, spec.storage, spec.table_options, destination=spec.destination
+    )
     return request, partition_plan(request)
 
 

@@ -5,6 +5,7 @@ more than the passes do. So they are written once, and the rounds pass their nam
 changed, and its name is known only once it is whole, so a bundle can be retried at any point.
 """
 
+import os
 import secrets
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,6 +34,7 @@ class Scratch:
 
     folder: str
     storage: BeamStorage = field(compare=False)
+    is_private: bool = False  #: whether it lies in the temporary folder, which this machine's users share
 
     @classmethod
     def of(cls, pipeline: beam.Pipeline) -> "Scratch":
@@ -44,7 +46,7 @@ class Scratch:
             )
         folder = f"{(parent or tempfile.gettempdir()).rstrip('/')}/streamcut-{secrets.token_hex(8)}"
         storage.check_scheme(folder)
-        return cls(folder, storage)
+        return cls(folder, storage, not parent)
 
     @property
     def is_remote(self) -> bool:
@@ -61,6 +63,9 @@ class Scratch:
     def put_bytes(self, runs: Sequence[bytes | memoryview], name: str | None = None) -> str:
         """Write a new file, and return its name for `get_bytes`."""
         name = name or secrets.token_hex(12)
+        if self.is_private:
+            with reported(f"cannot write {self.folder}"):
+                os.makedirs(self.folder, 0o700, exist_ok=True)
         self.storage.write(f"{self.folder}/{name}", runs)
         counters.SCRATCH_BYTES.inc(sum(map(len, runs)))
         return name
@@ -92,6 +97,25 @@ class Scratch:
 
     def remove(self) -> None:
         self.storage.remove_folder(self.folder)
+
+
+class RemoveScratch(beam.PTransform):
+    """Pass a job's last element on, and remove its scratch folder.
+
+    A shuffle comes first, since Beam may run the bundle that made the element again, and that reads scratch.
+    """
+
+    def __init__(self, scratch: Scratch) -> None:
+        super().__init__()
+        self._scratch = scratch
+
+    def expand(self, last: beam.PCollection) -> beam.PCollection:
+        return last | beam.Reshuffle() | "Remove" >> beam.Map(_after_removing, self._scratch)
+
+
+def _after_removing(last: Any, scratch: Scratch) -> Any:
+    scratch.remove()
+    return last
 
 
 def _workers_are_here(runner: Any, options: PipelineOptions) -> bool:

@@ -77,11 +77,14 @@ class _BeamStore:
         draft = f"{folder}/{draft_name(name)}"
         try:
             self.write(draft, [data])
-            FileSystems.rename([draft], [path])
+            self.move(draft, path)
         except BaseException:
             with contextlib.suppress(Exception):
                 self.remove(draft)
             raise
+
+    def move(self, path: str, target: str) -> None:
+        FileSystems.rename([path], [target])
 
     def remove(self, path: str) -> None:
         FileSystems.delete([path])

@@ -12,12 +12,11 @@ import numpy as np
 from streamcut._driver import (
     MANIFEST,
     Batch,
-    Input,
+    Destination,
     ReadOptions,
     Settings,
     State,
     StreamcutError,
-    check_output,
     log,
     new_graph,
 )
@@ -30,7 +29,7 @@ from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._launch.jobs import Watcher
 from streamcut_beam._launch.pipelines import new_pipeline
-from streamcut_beam._loading.files import ReadBatches
+from streamcut_beam._loading.files import Opened, ReadBatches
 from streamcut_beam._rounds.chain import RunInRounds
 from streamcut_beam._rounds.progress import PROGRESS, Progress
 from streamcut_beam._transforms.delivery import Deliver, Delivery, is_paused
@@ -58,7 +57,7 @@ def launch(
     read_options: ReadOptions,
     runner: str,
     beam_options: Sequence[str],
-    output: str | None,
+    destination: Destination | None,
     whole: bool,
     of_edges: bool = False,
 ) -> Launched:
@@ -66,14 +65,13 @@ def launch(
     with launcher_logs():
         pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
         scratch = Scratch.of(pipeline)
-        opened, spec = open_graph(graph, settings, read_options, output, of_edges)
-        if output is not None:
-            check_output(output, scratch.storage)
-        delivery, watcher = Delivery(spec, scratch, output, gives_rows=False), Watcher(scratch)
+        opened, spec = open_graph(graph, settings, read_options, destination, of_edges)
+        spec.check_output()
+        delivery, watcher = Delivery(spec, scratch, gives_rows=False), Watcher(scratch)
         kept, results = _SUMMARY + _RESULT * whole, []
         try:
             scratch.set_status("")  # this also shows whether the folder can be written
-            pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, output, True)
+            pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, True)
             while True:
                 _ = pages | Deliver(delivery, partial(_report, kept))
                 results.append(watcher.run(pages.pipeline))
@@ -90,7 +88,7 @@ def launch(
             _clean_up(scratch, watcher)
         for notice in state.notices():
             log.warning("%s", notice)
-    return Launched(state, opened.originals, results, records)
+    return Launched(state, opened.input.originals, results, records)
 
 
 def launch_export(
@@ -104,8 +102,7 @@ def launch_export(
     """Write a partition's shards on a runner and wait. Returns the measures that the manifest has."""
     with launcher_logs():
         pipeline = new_pipeline(runner, beam_options)
-        # A worker holds the vertices and a few pieces, whatever it may use.
-        wanted = {name: value for name, value in arguments.items() if name not in ("memory", "threads")}
+        wanted = {name: value for name, value in arguments.items() if name != "threads"}
         export = ExportInScratch(graph, partition, folder, **wanted)
         export.scratch = scratch = Scratch.of(pipeline)
         watcher = Watcher(scratch)
@@ -120,12 +117,12 @@ def launch_export(
     return {name: manifest[name] for name in ("vertices", "records", "k")}
 
 
-def _batches(pipeline: beam.Pipeline, opened: Input, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
+def _batches(pipeline: beam.Pipeline, opened: Opened, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
     """The input as a PCollection of encoded batches."""
-    if opened.files:
+    if opened.recipe:
         return pipeline | "Read" >> ReadBatches(opened, spec.settings.shards)
     # A graph in memory would make the job's description too large for a runner to take.
-    names = [scratch.put(batch.pack()) for batch in opened.batches()]
+    names = [scratch.put(batch.pack()) for batch in opened.input.batches()]
     return pipeline | "Names" >> beam.Create(names) | "Read" >> beam.FlatMap(_read_scratch, scratch)
 
 

@@ -1,14 +1,17 @@
 """Reading files into batches of edge records."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from streamcut._driver import Input
+from streamcut._driver import Input, ReadOptions, changed, muted, open_input, paths_in
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.keys import GroupEvenly, index_of
+from streamcut_beam._io.storage import BeamStorage
 
 #: About a second's parsing: long enough to pay for opening the file, short enough to spread over workers.
 SPAN_BYTES = 32 << 20
@@ -18,28 +21,66 @@ _LEAST_SPAN_BYTES = 4 << 20
 _FILE_STRIDE = 10_007
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How a worker opens the files that the launcher has checked. A list of them would not fit a job."""
+
+    graph: Any
+    read_options: ReadOptions
+    storage: BeamStorage
+    outline: tuple[Any, ...]  #: what the launcher has built the job on
+
+    @classmethod
+    def of(cls, graph: Any, opened: Input, storage: BeamStorage) -> "Recipe | None":
+        """The recipe for a graph that has been opened, unless it is in memory."""
+        return cls(graph, opened.read_options, storage, _outline_of(opened)) if opened.files else None
+
+    def open(self) -> Input:
+        """Open the files, and check that they are the launcher's, which has given the notices."""
+        with muted():
+            opened = open_input(self.graph, self.read_options, self.storage)
+        opened = opened.two_sided() if self.outline[0] else opened
+        if _outline_of(opened) != self.outline:
+            raise changed(paths_in(self.graph)[0])
+        return opened
+
+
+def _outline_of(opened: Input) -> tuple[Any, ...]:
+    digest = hashlib.sha256(repr([(file.name, file.stamp) for file in opened.files]).encode())
+    return opened.bipartite, opened.table_options(), opened.schema.counts, digest.digest()
+
+
+class Opened(NamedTuple):
+    """A graph on the launcher."""
+
+    input: Input
+    recipe: Recipe | None
+
+
 class ReadBatches(beam.PTransform):
     """Read the spans of all files in parallel."""
 
-    def __init__(self, opened: Input, shards: int) -> None:
+    def __init__(self, opened: Opened, shards: int) -> None:
         super().__init__()
-        self._readers = opened.readers
-        self._span_bytes = min(max(opened.stored_bytes() // shards, _LEAST_SPAN_BYTES), SPAN_BYTES)
+        self._source = opened.recipe or opened.input
+        self._span_bytes = min(max(opened.input.stored_bytes() // shards, _LEAST_SPAN_BYTES), SPAN_BYTES)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         return (
             begin
-            | "Files" >> beam.Create(enumerate(self._readers), reshuffle=False)
-            | "Split" >> beam.FlatMap(_spans, self._span_bytes).with_output_types(tuple[int, Any])
+            | "Once" >> beam.Impulse()
+            | "Split"
+            >> beam.FlatMap(_spans, self._source, self._span_bytes).with_output_types(tuple[int, Any])
             | "Spread" >> GroupEvenly()
             | "Parse" >> beam.FlatMap(_read).with_output_types(bytes)
         )
 
 
-def _spans(numbered: tuple[int, Any], size: int) -> list[tuple[int, Any]]:
-    """A file's spans, under consecutive indices that begin in another place for each file."""
-    first, reader = numbered[0] * _FILE_STRIDE, numbered[1]
-    return [(index_of(index), (reader, span)) for index, span in enumerate(reader.spans(size), first)]
+def _spans(_: bytes, source: Recipe | Input, size: int) -> Iterator[tuple[int, Any]]:
+    """Yield the files' spans, under consecutive indices that begin in another place for each file."""
+    for number, reader in enumerate((source.open() if isinstance(source, Recipe) else source).readers):
+        for index, span in enumerate(reader.spans(size), number * _FILE_STRIDE):
+            yield index_of(index), (reader, span)
 
 
 def _read(group: tuple[int, Iterable[Any]]) -> Iterator[bytes]:

@@ -21,10 +21,12 @@ from streamcut._driver import (
     State,
     check_vertices,
     check_widths,
+    dtypes_in,
     ids,
     ids_by_side,
     notify_of_words,
     offsets_of,
+    packed_dtypes,
     words_among,
 )
 from streamcut_beam._io.blocks import bins_for
@@ -124,9 +126,11 @@ class _Count(BufferingFn):
 
     def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
         records = sum(len(batch.sources) for batch in batches)
+        dtypes = packed_dtypes(dtypes_in(batches))
         for side, named in enumerate(ids_by_side(batches, len(self._sides) == 2)):
             for number, census in self._sides[side].censuses(named, () if side else batches):
                 census["records"], records = np.array(records), 0  # any one owner keeps this count
+                census["dtypes"] = dtypes
                 yield from Message("census", census).to(side * _SIDE + number)
 
 
@@ -142,6 +146,7 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
         vertices=np.array(len(counts)),
         records=state.pop("records"),
         text_bytes=state.pop("text_bytes"),
+        dtypes=state.pop("ids.dtypes"),
         work=work[-1],
         words=np.array(words),
         first_word=np.array(first_word),
@@ -163,6 +168,7 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
     check_vertices(int(starts[-1]))
     for name in ("records", "text_bytes"):
         state[name] = np.array(_each(ranges, name).sum())
+    state["ids.dtypes"] = packed_dtypes(pair for found in ranges for pair in found["dtypes"].tolist())
     for side in range(1 + spec.bipartite):
         _enter_ids(
             state, f"ids.{side}", [found.arrays for found in received if found.number // _SIDE == side]

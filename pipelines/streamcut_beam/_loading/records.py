@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from streamcut._driver import (
     check_ends,
     choose_columns,
     id_spaces,
+    name_of,
     named_ends,
     partly_typed,
     shown,
@@ -166,9 +168,12 @@ class _Batcher(beam.DoFn):
         return self._chosen[names]
 
     def _release(self) -> Iterator[bytes]:
-        """Give out the records that are held, as one batch."""
-        held, self._held = self._held, []
-        if held:
+        """Give out the records that are held, as one batch unless ids are text in only some of them."""
+        alike = defaultdict(list)
+        for edge in self._held:
+            alike[type(edge[0]), type(edge[1])].append(edge)
+        self._held = []
+        for held in alike.values():
             sources, targets, weights, *types = map(list, zip(*held, strict=True))
             is_weighted, is_typed = any(weight is not None for weight in weights), any(types[0])
             if is_typed and not all(types[0]):
@@ -193,7 +198,8 @@ class _Batcher(beam.DoFn):
             yield from self._elements(batch)
 
     def _batch_of(self, columns: Sequence[Any], spaces: tuple[str, str] | None = None) -> Batch:
-        batch = batch_of(columns, lambda _: _PLACE)
+        dtypes = name_of(columns[0].type), name_of(columns[1].type)
+        batch = batch_of(columns, lambda _: _PLACE)._replace(dtypes=dtypes)
         batch = batch.with_types(*spaces) if spaces else batch
         check_ends(batch, self._counts, lambda _: _PLACE, self._read_options.bipartite)
         return batch

@@ -6,7 +6,6 @@ import numpy as np
 
 from streamcut._driver import (
     Arrays,
-    Batch,
     Block,
     Derive,
     Layout,
@@ -15,6 +14,7 @@ from streamcut._driver import (
     Stream,
     bucket_arcs,
     coalesced,
+    derived_batch,
     exchanges_of,
     spool_quota,
     take_writes,
@@ -54,7 +54,7 @@ def run_task(spec: JobSpec, scratch: Scratch, task: Message) -> Iterator[KeyedPa
     blocks = _counted(
         graph.blocks((i for own in range(shard, shards, tasks) for i in schedule[0, own]), quota)
     )
-    for arcs in coalesced((Batch(*stage.arcs(state, block)) for block in blocks), BUCKETED_ARCS):
+    for arcs in coalesced((derived_batch(stage, state, block) for block in blocks), BUCKETED_ARCS):
         yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
 
 

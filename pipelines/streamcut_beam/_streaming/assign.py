@@ -3,7 +3,7 @@
 import inspect
 import secrets
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -13,7 +13,7 @@ from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec, TimerSpec, on_timer
 from apache_beam.utils.timestamp import Timestamp
 
-from streamcut._driver import Request, TypedIds
+from streamcut._driver import Batch, Request
 from streamcut_beam._io.elements import METRICS, batch_in, table_elements
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage, Message
@@ -164,24 +164,23 @@ class AssignArrivals(beam.DoFn):
         batches = [batch_in(element) for element in cells.buffer.read()]
         cells.buffer.clear()
         cells.waiting.clear()
-        typed = isinstance(batches[0].sources, TypedIds)
-        yield from self._step(cells, lambda partitioner: partitioner.flush(batches), typed)
+        yield from self._step(cells, lambda partitioner: partitioner.flush(batches), batches)
 
     def _step(
         self,
         cells: _Cells,
         action: Callable[[Partitioner], Iterator[Event]],
-        typed: bool | None = None,
+        batches: Sequence[Batch] = (),
         credit: int = 0,
     ) -> Iterator[Any]:
         """Let the partitioner act, save its changes and give out its results."""
-        if (stream := self._take_stream(cells.store, typed)) is None:
+        if (stream := self._take_stream(cells.store, batches)) is None:
             return
         for event in action(stream.partitioner):
             if isinstance(event, Message):
                 stream.append(cells.store, event)
             elif isinstance(event, pa.Table):
-                yield from table_elements(event)
+                yield from table_elements(stream.as_given(event))
             else:
                 yield beam.pvalue.TaggedOutput(METRICS, event)
         stream.save(cells.store, credit)
@@ -191,8 +190,8 @@ class AssignArrivals(beam.DoFn):
             cells.idle.set(Timestamp.now() + self._max_idle)
         _CACHE.put(self._name, stream)
 
-    def _take_stream(self, store: Store, typed: bool | None) -> SavedStream | None:
-        """The stream as the state has it. Without state, one begins only if `typed` is given."""
+    def _take_stream(self, store: Store, batches: Sequence[Batch]) -> SavedStream | None:
+        """The stream as the state has it. Without state, one begins only if there are `batches`."""
         cached, header = _CACHE.take(self._name), store.header.read()
         if header is not None and cached is not None and cached.stamp == stamp_of(header):
             return cached
@@ -200,4 +199,4 @@ class AssignArrivals(beam.DoFn):
         partitioner = self._new_partitioner(self._spec.request)
         if header is not None:
             return SavedStream.restore(partitioner, store)
-        return None if typed is None else SavedStream.begin(partitioner, typed)
+        return SavedStream.begin(partitioner, batches) if batches else None

@@ -67,7 +67,8 @@ class Totals(NamedTuple):
 def refuse_whole_graph_objective(job: Job) -> None:
     """Raise StreamcutError for an objective that a stream cannot serve."""
     objective = job.objective
-    if objective.prepare(job) or objective.sized_by() != "vertices" or type(objective).gain is not None:
+    has_stages = objective.prepare(job) or objective.refine(job) or objective.arrange(job)
+    if has_stages or objective.sized_by() != "vertices" or type(objective).gain is not None:
         raise StreamcutError(f"objective {objective.name!r} needs the whole graph, which a stream never has")
 
 

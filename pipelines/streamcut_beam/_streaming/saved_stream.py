@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from streamcut._driver import State, StreamcutError, ids
+from streamcut._driver import TEXT_DTYPES, Batch, State, StreamcutError, TypedIds, dtypes_in, ids, ids_as_text
 from streamcut_beam._io import counters
 from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.messages import Message, messages_in
@@ -17,8 +18,8 @@ from streamcut_beam._streaming.partitioner import Partitioner
 from streamcut_beam._streaming.previous import saved_partition
 
 #: Of the header and the journal, which outlive a release in a runner's savepoint. Versions 1 and 2 had
-#: all entries of a `PartitionStream` in the one bag `log`.
-FORMAT_VERSION = 3
+#: all entries of a `PartitionStream` in the one bag `log`, and up to version 3 no origin had `text_ids`.
+FORMAT_VERSION = 4
 
 
 class Store(NamedTuple):
@@ -32,8 +33,9 @@ class Store(NamedTuple):
 class _Origin(NamedTuple):
     """What the journal's entries build on, until it has a snapshot."""
 
-    digest: str  #: of the saved partition; empty for the `log` of an older version
+    digest: str = ""  #: of the saved partition; empty for the `log` of an older version
     typed: bool = False
+    text_ids: bool = False  #: whether all the first ids came as text, so that all go out as text
 
 
 class SavedStream:
@@ -44,9 +46,10 @@ class SavedStream:
         self.stamp = ""
 
     @classmethod
-    def begin(cls, partitioner: Partitioner, typed: bool) -> "SavedStream":
-        """Start a stream that has no state yet."""
-        return cls(partitioner, Journal(), _Origin(_take_in_previous(partitioner, typed), typed))
+    def begin(cls, partitioner: Partitioner, first: Sequence[Batch]) -> "SavedStream":
+        """Start a stream that has no state yet. Its first batches decide for good what its ids are like."""
+        typed, text_ids = isinstance(first[0].sources, TypedIds), dtypes_in(first) == {TEXT_DTYPES}
+        return cls(partitioner, Journal(), _Origin(_take_in_previous(partitioner, typed), typed, text_ids))
 
     @classmethod
     def restore(cls, partitioner: Partitioner, store: Store) -> "SavedStream":
@@ -54,7 +57,7 @@ class SavedStream:
         header = decode(store.header.read())
         _check_header(partitioner, header)
         journal = Journal(header.under("journal"))
-        origin = _Origin(str(header.get("origin.digest", "")), bool(header.get("origin.typed", False)))
+        origin = _Origin(**{name: value.item() for name, value in header.under("origin").items()})
         if not journal.has_snapshot:
             _take_in_origin(partitioner, origin, store)
         for message in journal.read(store.bags):
@@ -66,6 +69,10 @@ class SavedStream:
     def is_busy(self) -> bool:
         """Whether there is work left that needs no new edges."""
         return self._journal.is_compacting or self.partitioner.is_busy
+
+    def as_given(self, rows: pa.Table) -> pa.Table:
+        """Rows of the partitioner's, with ids as the stream's records have them."""
+        return ids_as_text(rows, keeps_integers=not self._origin.text_ids)
 
     def append(self, store: Store, entry: Message) -> None:
         self._journal.append(store.bags, entry)

@@ -1,28 +1,27 @@
 """The transforms for a bounded graph."""
 
-import os
 from typing import Any
 
 import apache_beam as beam
 
 from streamcut._driver import (
+    Destination,
     Input,
     NumberedVertices,
     StreamcutError,
     TableOptions,
     paths_in,
     problem_of,
-    refuse_overwriting,
     settings_for,
     split_arguments,
 )
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.scratch import RemoveScratch, Scratch
 from streamcut_beam._io.storage import BeamStorage
-from streamcut_beam._loading.files import ReadBatches
+from streamcut_beam._loading.files import Opened, ReadBatches
 from streamcut_beam._loading.records import BatchRecords, said_of_types
 from streamcut_beam._transforms.delivery import Deliver, Delivery
-from streamcut_beam._transforms.paths import FilePath, Files, checked_output, open_graph
+from streamcut_beam._transforms.paths import FilePath, Files, check_path, open_graph
 from streamcut_beam._transforms.plan import RunPlan
 from streamcut_beam._transforms.results import (
     EdgePart,
@@ -37,19 +36,19 @@ from streamcut_beam._transforms.results import (
 class _Partition(beam.PTransform):
     """What the bounded transforms share: running the plan on a source, and giving out its result."""
 
-    def __init__(
-        self, source: "_Records | _Files", output: FilePath | None, as_arrow: bool, text_ids: bool
-    ) -> None:
+    def __init__(self, source: "_Records | _Files", as_arrow: bool, text_ids: bool) -> None:
         super().__init__()
-        self._source, self._output, spec = source, checked_output(output), source.spec
+        self._source, spec = source, source.spec
         row = EdgePart if spec.places_edges else TypedVertexPart if spec.table_options.typed else VertexPart
         self._unpack = Unpack(as_arrow, text_ids, row)
 
     def _partition(self, given: Any) -> Partitioned:
         (batches, rejected), spec = self._source.batches(given), self._source.spec
         scratch = Scratch.of(given.pipeline) if spec.settings.shards > 1 or spec.places_edges else None
-        deliver = Deliver(Delivery(spec, scratch, self._output, gives_rows=True), conclude)
-        runs, metrics = batches | "Run" >> RunPlan(spec, scratch, self._output) | deliver
+        deliver = Deliver(Delivery(spec, scratch, gives_rows=True), conclude)
+        runs, metrics = batches | "Run" >> RunPlan(spec, scratch) | deliver
+        if scratch is not None:
+            metrics = metrics | "CleanUp" >> RemoveScratch(scratch)
         return Partitioned(runs | beam.Reshuffle() | self._unpack, metrics, rejected)
 
 
@@ -57,7 +56,11 @@ class _Records:
     """A graph whose edges are the elements of a PCollection."""
 
     def __init__(
-        self, arguments: dict[str, Any], output: FilePath | None, dead_letters: bool, of_edges: bool = False
+        self,
+        arguments: dict[str, Any],
+        destination: Destination | None,
+        dead_letters: bool,
+        of_edges: bool = False,
     ) -> None:
         settings, read_options = split_arguments(arguments, of_edges)
         for name in ("format", "header", "encoding", "ids", "decimal"):
@@ -70,9 +73,10 @@ class _Records:
             settings_for(self._numbered, settings, BeamStorage()),
             problem_of(self._numbered, of_edges),
         )
-        self.spec = JobSpec.of(settings, problem, read_options.bipartite, TableOptions(typed=typed))
-        if output is not None:
-            refuse_overwriting(os.fspath(output), settings.paths(), self.spec.storage)
+        check_path(destination, settings.paths())
+        self.spec = JobSpec.of(
+            settings, problem, read_options.bipartite, TableOptions(typed=typed), destination
+        )
         self._batch = BatchRecords(
             read_options, dead_letters, reverse=self.spec.bipartite and not read_options.bipartite
         )
@@ -85,7 +89,9 @@ class _Records:
             raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
         batches, rejected = edges | self._batch
         if self._numbered.read_options.counts:
-            listed = edges.pipeline | "List" >> ReadBatches(self._numbered, self.spec.settings.shards)
+            listed = edges.pipeline | "List" >> ReadBatches(
+                Opened(self._numbered, None), self.spec.settings.shards
+            )
             batches = (batches, listed) | "WithVertices" >> beam.Flatten()
         return batches, rejected
 
@@ -94,11 +100,13 @@ class _Files:
     """A graph in files."""
 
     def __init__(
-        self, files: Files, arguments: dict[str, Any], output: FilePath | None, of_edges: bool = False
+        self, files: Files, arguments: dict[str, Any], destination: Destination | None, of_edges: bool = False
     ) -> None:
         if not paths_in(files):
             raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
-        self._input, self.spec = open_graph(files, *split_arguments(arguments, of_edges), output, of_edges)
+        self._input, self.spec = open_graph(
+            files, *split_arguments(arguments, of_edges), destination, of_edges
+        )
 
     def batches(self, begin: beam.pvalue.PBegin) -> tuple[beam.PCollection, beam.PCollection]:
         """The batches, and the records that were rejected, which are none."""
@@ -113,7 +121,8 @@ class PartitionGraph(_Partition):
     are chosen as a file's are; or an Arrow batch or table of such rows.
 
     `output` names a .parquet, .csv, .tsv or .xlsx file to write as well, or a folder if it ends in a slash.
-    `as_arrow` gives the assignments as Arrow tables, and `text_ids` gives ids as text even if all are
+    `force` and `allow_formulas` are those of `Partition.write`.
+    `as_arrow` gives the assignments as Arrow tables, and `text_ids` gives ids as text even if they came as
     integers. With `dead_letters`, malformed records go to `rejected` and do not fail the job. The other
     arguments are those of `streamcut.partition`.
     """
@@ -123,12 +132,15 @@ class PartitionGraph(_Partition):
         k: int,
         *,
         output: FilePath | None = None,
+        force: bool = False,
+        allow_formulas: bool = False,
         as_arrow: bool = False,
         text_ids: bool = False,
         dead_letters: bool = False,
         **arguments: Any,
     ) -> None:
-        super().__init__(_Records({"k": k, **arguments}, output, dead_letters), output, as_arrow, text_ids)
+        destination = Destination.of(output, force, allow_formulas)
+        super().__init__(_Records({"k": k, **arguments}, destination, dead_letters), as_arrow, text_ids)
 
     @beam.typehints.no_annotations
     def expand(self, edges: beam.PCollection) -> Partitioned:
@@ -148,11 +160,14 @@ class PartitionFiles(_Partition):
         k: int,
         *,
         output: FilePath | None = None,
+        force: bool = False,
+        allow_formulas: bool = False,
         as_arrow: bool = False,
         text_ids: bool = False,
         **arguments: Any,
     ) -> None:
-        super().__init__(_Files(files, {"k": k, **arguments}, output), output, as_arrow, text_ids)
+        destination = Destination.of(output, force, allow_formulas)
+        super().__init__(_Files(files, {"k": k, **arguments}, destination), as_arrow, text_ids)
 
     @beam.typehints.no_annotations
     def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
@@ -172,6 +187,8 @@ class PartitionEdges(_Partition):
         *,
         files: Files | None = None,
         output: FilePath | None = None,
+        force: bool = False,
+        allow_formulas: bool = False,
         as_arrow: bool = False,
         text_ids: bool = False,
         dead_letters: bool = False,
@@ -180,12 +197,13 @@ class PartitionEdges(_Partition):
         if files is not None and dead_letters:
             raise StreamcutError("dead_letters is for a PCollection; a fault in a file fails the job")
         arguments = {"k": k, **arguments}
+        destination = Destination.of(output, force, allow_formulas)
         source = (
-            _Records(arguments, output, dead_letters, True)
+            _Records(arguments, destination, dead_letters, True)
             if files is None
-            else _Files(files, arguments, output, True)
+            else _Files(files, arguments, destination, True)
         )
-        super().__init__(source, output, as_arrow, text_ids)
+        super().__init__(source, as_arrow, text_ids)
 
     @beam.typehints.no_annotations
     def expand(self, edges: Any) -> Partitioned:

@@ -14,8 +14,6 @@ from streamcut._driver import (
     edge_tables,
     file_rows,
     is_folder,
-    notified,
-    notify_of_formulas,
     output_suffix,
     rows_in,
     rows_of,
@@ -42,7 +40,6 @@ class Delivery(NamedTuple):
 
     spec: JobSpec
     scratch: Scratch | None
-    output: str | None
     gives_rows: bool  #: whether the pipeline wants the rows as elements
 
     def state_in(self, message: Message) -> State:
@@ -92,7 +89,7 @@ def _share_rows(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Itera
     """Send the progress to the coordinator's key, and to a key for each range of rows."""
     (message,) = messages_in(group[1])
     progress = Progress.of(message)
-    has_ranges = not progress.paused and (delivery.gives_rows or is_folder(delivery.output or ""))
+    has_ranges = not progress.paused and (delivery.gives_rows or is_folder(delivery.spec.output or ""))
     ranges, spec = 0, delivery.spec
     if has_ranges:
         ranges = spec.job.shards if spec.places_edges else len(_ranges(delivery.state_in(message), delivery))
@@ -106,7 +103,7 @@ def _ranges(state: State, delivery: Delivery) -> list[tuple[int, int]]:
 
 def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
     """Do the work of one range. The coordinator's key writes a single file, or a lone shard's ranges."""
-    key, (message,), output = group[0], messages_in(group[1]), delivery.output
+    key, (message,), output = group[0], messages_in(group[1]), delivery.spec.output
     state, storage = delivery.state_in(message), delivery.spec.storage
     if key == COORDINATOR:
         yield from message.to(COORDINATOR)
@@ -119,7 +116,6 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
         if number == key or message.kind != PROGRESS:
             table = rows_of(state, *rows)
             if output is not None and is_folder(output):
-                notify_of_formulas(table, output)
                 name = write_in_folder(table, output, number, storage)
                 yield from Message("file", {"name": np.array(name)}).to(COORDINATOR)
             for run in table_elements(table) if delivery.gives_rows else ():
@@ -131,12 +127,12 @@ def _write_file(state: State, path: str, delivery: Delivery) -> None:
     rows = rows_in(state)
     runs = (rows_of(state, start, min(start + GROUP_ROWS, rows)) for start in range(0, rows, GROUP_ROWS))
     with delivery.spec.storage.create(path) as file:
-        write_runs(notified(runs, path), output_suffix(path), file, delivery.spec.request.resources.threads)
+        write_runs(runs, output_suffix(path), file, delivery.spec.request.resources.threads)
 
 
 def _write_edges(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
     """Like `_write`, for edges. A range is then what one shard places."""
-    key, (message,), output, spec = group[0], messages_in(group[1]), delivery.output, delivery.spec
+    key, (message,), output, spec = group[0], messages_in(group[1]), delivery.spec.output, delivery.spec
     state = delivery.state_in(message)
     tables_of = partial(edge_tables, spec.job, state, delivery.input_in(message))
     if key == COORDINATOR:
@@ -155,8 +151,8 @@ def _finish(group: tuple[int, Iterable[bytes]], delivery: Delivery, then: Any) -
     """Mark a folder as complete, now that every range is done."""
     messages = list(messages_in(group[1]))
     if names := [str(message.arrays["name"]) for message in messages if message.kind == "file"]:
-        assert delivery.output is not None
-        complete_folder(delivery.output, names, delivery.spec.storage)
+        assert delivery.spec.output is not None
+        complete_folder(delivery.spec.output, names, delivery.spec.storage)
     (message,) = (message for message in messages if message.kind != "file")
     return then(delivery, message)
 

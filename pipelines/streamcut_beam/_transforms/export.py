@@ -2,18 +2,29 @@
 
 import os
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import Export, ReadOptions, ShardOptions, StreamcutError, open_input, paths_in, unknown
+from streamcut._driver import (
+    Export,
+    ReadOptions,
+    ShardOptions,
+    StreamcutError,
+    muted,
+    open_input,
+    paths_in,
+    split_arguments,
+    unknown,
+)
 from streamcut_beam._exporting.halo import GrowHalos
 from streamcut_beam._exporting.reading import ReadPieces
 from streamcut_beam._exporting.writing import WriteShards
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
-from streamcut_beam._loading.files import SPAN_BYTES
+from streamcut_beam._loading.files import SPAN_BYTES, Recipe
 from streamcut_beam._transforms.paths import FilePath, Files, refuse_pipes
 
 
@@ -29,7 +40,8 @@ class ExportShards(beam.PTransform):
         if not paths_in(files):
             raise StreamcutError("a runner exports only a graph that is in files")
         options, vertex_table = ShardOptions.taken_from(arguments), arguments.pop("vertex_table", None)
-        for name in arguments.keys() - (known := {field.name for field in fields(ReadOptions)}):
+        known = {"memory", *(field.name for field in fields(ReadOptions))}
+        for name in arguments.keys() - known:
             raise unknown("argument", name, {*known, *vars(options), "vertex_table"})
         self._folder, storage = os.fspath(folder).rstrip("/"), BeamStorage()
         refuse_pipes(files, storage)
@@ -38,8 +50,9 @@ class ExportShards(beam.PTransform):
             raise StreamcutError(
                 f"{self._folder} exists and is not an empty folder; remove it, or name another"
             )
-        opened = open_input(files, ReadOptions(**arguments), storage, carries=options.data)
-        self._export = Export.of(opened, vertex_table, options, storage)
+        opened = open_input(files, split_arguments({"k": 1, **arguments})[1], storage, carries=options.data)
+        self._halo = Export.of(opened, vertex_table, options, storage).halo  # which also checks the rest
+        self._open = partial(_open_export, Recipe.of(files, opened, storage), vertex_table, options)
         self._partition, self._options = partition, opened.table_options()
 
     @beam.typehints.no_annotations
@@ -54,14 +67,19 @@ class ExportShards(beam.PTransform):
                 | "Wait" >> beam.combiners.Count.Globally()
             )
         progress = ready | "Read" >> ReadPieces(
-            self._export, self._partition, self._options, scratch, SPAN_BYTES
+            self._open, self._partition, self._options, scratch, SPAN_BYTES
         )
-        for hop in range(1, self._export.halo + 1):
+        for hop in range(1, self._halo + 1):
             progress = progress | f"Hop{hop}" >> GrowHalos(scratch)
-        return progress | "Write" >> WriteShards(self._export, self._folder, scratch)
+        return progress | "Write" >> WriteShards(self._folder, scratch)
 
     def _scratch_for(self, pipeline: beam.Pipeline) -> Scratch:
         return Scratch.of(pipeline)
+
+
+def _open_export(recipe: Any, vertex_table: Any, options: ShardOptions) -> Export:
+    with muted():
+        return Export.of(recipe.open(), vertex_table, options, recipe.storage)
 
 
 class ExportInScratch(ExportShards):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamcut._driver import (
-    Input,
+    Destination,
     ReadOptions,
     Settings,
     StreamcutError,
@@ -19,6 +19,7 @@ from streamcut._driver import (
 )
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.storage import BeamStorage
+from streamcut_beam._loading.files import Opened, Recipe
 
 FilePath = str | os.PathLike[str]
 Files = FilePath | Sequence[FilePath] | Mapping[tuple[str, str, str], FilePath | Sequence[FilePath]]
@@ -29,19 +30,23 @@ _BYTES_PER_SHARD = 32 << 20
 
 
 def open_graph(
-    graph: Any, settings: Settings, read_options: ReadOptions, output: FilePath | None, of_edges: bool = False
-) -> tuple[Input, JobSpec]:
+    graph: Any,
+    settings: Settings,
+    read_options: ReadOptions,
+    destination: Destination | None,
+    of_edges: bool = False,
+) -> tuple[Opened, JobSpec]:
     """Open a graph's files, looking only at their heads, and make the job's spec."""
     storage = BeamStorage()
     refuse_pipes(graph, storage)
-    if output is not None:
-        refuse_overwriting(os.fspath(output), [*paths_in(graph), *settings.paths()], storage)
+    check_path(destination, [*paths_in(graph), *settings.paths()])
     opened = open_input(graph, read_options, storage)
     spec = JobSpec.of(
         settings_for(opened, settings, storage),
         problem_of(opened, of_edges),
         opened.bipartite,
         opened.table_options(),
+        destination,
     )
     if settings.shards == 1 and (size := opened.stored_bytes()) >= LARGE_BYTES:
         shards = min(size // _BYTES_PER_SHARD + 2, 4096)
@@ -50,7 +55,8 @@ def open_graph(
             f"{size // 10**6:,}",
             shards,
         )
-    return opened.two_sided() if spec.bipartite else opened, spec
+    opened = opened.two_sided() if spec.bipartite else opened
+    return Opened(opened, Recipe.of(graph, opened, storage)), spec
 
 
 def refuse_pipes(graph: Any, storage: BeamStorage) -> None:
@@ -60,10 +66,9 @@ def refuse_pipes(graph: Any, storage: BeamStorage) -> None:
             raise StreamcutError(f"a runner's workers cannot read {name}; save it to a file")
 
 
-def checked_output(output: FilePath | None) -> str | None:
-    """The output's path, once its format and its file system are known to exist."""
-    if output is None:
-        return None
-    output_suffix(output)
-    BeamStorage().check_scheme(os.fspath(output))
-    return os.fspath(output)
+def check_path(destination: Destination | None, inputs: Sequence[str]) -> None:
+    """Refuse an output of an unknown format or file system, or one that is among the inputs."""
+    if destination is not None:
+        output_suffix(destination.path)
+        (storage := BeamStorage()).check_scheme(destination.path)
+        refuse_overwriting(destination.path, inputs, storage)

@@ -5,7 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import Batch, TypedIds, check_output
+from streamcut._driver import Batch, TypedIds
 from streamcut_beam._io.elements import batch_in, elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage
@@ -25,11 +25,9 @@ class RunPlan(beam.PTransform):
     partitioned vertices.
     """
 
-    def __init__(
-        self, spec: JobSpec, scratch: Scratch | None, output: str | None, may_pause: bool = False
-    ) -> None:
+    def __init__(self, spec: JobSpec, scratch: Scratch | None, may_pause: bool = False) -> None:
         super().__init__()
-        self._spec, self._scratch, self._output, self._may_pause = spec, scratch, output, may_pause
+        self._spec, self._scratch, self._may_pause = spec, scratch, may_pause
 
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         spec, scratch = self._spec, self._scratch
@@ -50,7 +48,7 @@ class RunPlan(beam.PTransform):
             found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
             typed = beam.pvalue.AsSingleton(found)
         once = edges.pipeline | "Once" >> beam.Impulse()
-        begun = once | "Begin" >> beam.FlatMap(_begin, spec, self._output, typed).with_output_types(bytes)
+        begun = once | "Begin" >> beam.FlatMap(_begin, spec, typed).with_output_types(bytes)
         batches = (edges, begun) | "Batches" >> beam.Flatten()
         # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
         # would cost some runners another copy of every arc.
@@ -61,10 +59,9 @@ def _has_types(element: bytes) -> bool:
     return isinstance(batch_in(element).sources, TypedIds)
 
 
-def _begin(_: bytes, spec: JobSpec, output: str | None, typed: bool | None) -> Iterator[bytes]:
+def _begin(_: bytes, spec: JobSpec, typed: bool | None) -> Iterator[bytes]:
     """Check that workers can write the output. Gives the vertex table's ids, and the one empty element."""
-    if output is not None:
-        check_output(output, spec.storage)
+    spec.check_output()
     # The empty batch has even an empty input counted, and refused.
     for batch in (Batch(), *spec.request.listed_vertices(bool(typed))):
         yield from elements_of(batch)

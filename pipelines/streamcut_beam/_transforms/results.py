@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 
-from streamcut._driver import UNTYPED, decoded, log, metrics_of
+from streamcut._driver import UNTYPED, decoded, ids_as_text, log, metrics_of
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.messages import Message
 from streamcut_beam._transforms.delivery import Delivery
@@ -122,14 +122,12 @@ beam.coders.registry.register_coder(TypedVertexPart, _TypedVertexPartCoder)
 
 
 def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
-    """Log a finished run's notices, give its measures, and remove its scratch folder."""
+    """Log a finished run's notices, and give its measures."""
     state = delivery.state_in(last)
     for notice in state.notices():
         log.warning("%s", notice)
     yield metrics_of(state)
-    if delivery.scratch is not None:
-        delivery.scratch.remove()
-        forget_arrays()
+    forget_arrays()
 
 
 class Unpack(beam.PTransform):
@@ -146,14 +144,11 @@ class Unpack(beam.PTransform):
 
 
 def _table_in(run: bytes, text_ids: bool) -> Any:
-    table = decoded(run)
-    for place, name in enumerate(table.column_names[: table.column_names.index("part")] if text_ids else ()):
-        table = table.set_column(place, name, table[name].cast(pa.large_string()))
-    return table
+    return ids_as_text(decoded(run), keeps_integers=False) if text_ids else decoded(run)
 
 
 def _rows_in(run: bytes, text_ids: bool) -> Iterator[Any]:
-    table = _table_in(run, text_ids)
+    table = ids_as_text(decoded(run), keeps_integers=not text_ids)
     kind = _kind_of_row(table.column_names)
     for row in table.to_pylist():
         yield kind(**row)

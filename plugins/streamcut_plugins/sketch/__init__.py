@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut.plugin import Assignment, Block, Job, Plan, State, hookimpl, option
+from streamcut.plugin import Assignment, Block, Job, Objective, Plan, State, StreamcutError, hookimpl, option
 from streamcut_plugins.bipartite import MeasureTraffic
+from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.sketch.connectivity import plan_for_connectivity
-from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut
+from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut, plan_to_rebalance
 from streamcut_plugins.sketch.replication import placer_of, plan_for_replication
 
 
@@ -48,11 +49,27 @@ class Sketch(Assignment):
         return variant(sketch_edges=self.sketch_edges)
 
     def plan(self, job: Job) -> Plan:
+        if _only_scores_sizes(job):
+            raise StreamcutError(
+                f"objective {job.objective.name!r} and its options only score the parts' sizes, which "
+                f"assignment {self.name!r} would not go by; use --assignment greedy"
+            )
         # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
         return plan_for_cut(job, self.sketch_edges, tuple(dict.fromkeys(("input", job.objective.graph))))
 
     def improve(self, job: Job) -> Plan:
         return plan_along_borders(job, self.sketch_edges)
+
+    def rebalance(self, job: Job) -> Plan:
+        return plan_to_rebalance(job, self.sketch_edges)
+
+
+def _only_scores_sizes(job: Job) -> bool:
+    """Whether the objective differs from the default, and in nothing that the solver in memory can see."""
+    objective, kind = job.objective, type(job.objective)
+    scores_sizes = (kind.penalty, kind.discount) != (Objective.penalty, Objective.discount)
+    steers = objective.graph != "input" or kind.gain or objective.refine(job) or objective.arrange(job)
+    return scores_sizes and not steers and objective != Fennel()
 
 
 class _SketchOfRows(Sketch):

@@ -75,6 +75,13 @@ class PricedConfig(NamedTuple):
     pricing: PricingConfig = PricingConfig(temperatures=(0.6, 0.5, 0.4, 0.3, 0.2))
 
 
+class RebalancingConfig(NamedTuple):
+    """How finished parts are brought within the bound on their edges."""
+
+    core_pricings: int = 2  #: runs of refinement by prices, which break up a dense core
+    forgiven: float = 0.02  #: the share by which parts may stay over a bound that hubs have made tight
+
+
 class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
@@ -128,6 +135,7 @@ class Config(NamedTuple):
     refines_core: bool = False
     priced: PricedConfig = PricedConfig()
     band: BandConfig = BandConfig()
+    rebalancing: RebalancingConfig = RebalancingConfig()
     shards: ShardsConfig = ShardsConfig()
     connectivity: ConnectivityConfig = ConnectivityConfig()
     replication: ReplicationConfig = ReplicationConfig()
@@ -160,6 +168,7 @@ PRESETS = {
             recursion=RecursionConfig(most_arcs=0, work=0),
         ),
         refinements=(),
+        rebalancing=RebalancingConfig(core_pricings=1),
         connectivity=ConnectivityConfig(
             hypergraph.Config(
                 communities=hypergraph.CommunitiesConfig(rounds=1),

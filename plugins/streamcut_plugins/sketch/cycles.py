@@ -102,6 +102,10 @@ class Cycles:
         """Whether the whole graph fits the budget."""
         return self.budget.holds(state, self.graph)
 
+    def streams_core(self, state: State) -> bool:
+        """Whether the graph is streamed, and its sketch could not beat the start from a dense core."""
+        return Status.of(state).gave_up and not self.fits(state)
+
     def _shrink(self, number: int) -> Plan:
         """Stages that cluster and contract, level after level, while the sketch is over the budget."""
 

@@ -12,8 +12,10 @@ from streamcut.plugin import (
     Plan,
     Stage,
     State,
+    exceeds_edge_bound,
     keep_best,
     only_if,
+    part_loads,
     restream_in_parallel,
 )
 from streamcut_plugins.fennel import Fennel
@@ -36,7 +38,7 @@ def plan_for_cut(job: Job, sketch_edges: int | None, graphs: tuple[str, ...]) ->
     cycles = _cycles(job, sketch_edges)
     config = cycles.config
     if job.repartitions:
-        starts = [*first_pass(job, pressure=0), *cycles.v_cycle(0), *_restream_result(cycles)]
+        starts = [*_from_present_parts(cycles), *_restream_result(cycles)]
     else:
         sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
         starts = [*core_start(job, config.starts), *sketches]
@@ -49,6 +51,35 @@ def plan_along_borders(job: Job, sketch_edges: int | None) -> Plan:
     cycles = _cycles(job, sketch_edges)
     in_memory = cycles.config.in_memory._replace(refinement=ALONG_BORDERS)
     return replace(cycles, config=cycles.config._replace(in_memory=in_memory)).v_cycle(0)
+
+
+def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
+    """Stages that bring the parts within a further constraint. That cuts no more than starting again does."""
+
+    def begin(state: State) -> None:
+        set_status(state, is_refined=True, was_solved=False)
+        state["start"] = np.array("even edges")
+
+    def forgive_slight_excess(state: State) -> None:
+        """Beside hubs the solver can leave a little over, which a blind repair removes at a great cost."""
+        if cycles.fits(state) and state["weights"][:, -1].max() < state.degrees().max():
+            loads, limits = part_loads(state.parts, state["weights"], job.k), state["limits"].copy()
+            limits[:, -1] = loads[:, -1].clip(limits[:, -1], (1 + config.forgiven) * limits[:, -1])
+            state["limits"] = limits
+
+    cycles = _cycles(job, sketch_edges)
+    config, pricing = cycles.config.rebalancing, Pricing(job, cycles.config, cycles.graph, job.random(0))
+    by_prices = [stage for _ in range(config.core_pricings) for stage in pricing.of_graph()]
+    return [
+        begin,
+        # A dense core has no clusters to move.
+        *only_if(cycles.streams_core, by_prices),
+        *only_if(lambda state: not cycles.streams_core(state), _from_present_parts(cycles)),
+        forgive_slight_excess,
+        *_restream_result(cycles),
+        keep_best,
+        *_refinement(cycles),
+    ]
 
 
 def plan_for_stand_in(job: Job, sketch_edges: int | None, stand_in: Derive) -> Plan:
@@ -72,6 +103,12 @@ def _forget_cuts(state: State) -> None:
 def _cycles(job: Job, sketch_edges: int | None) -> Cycles:
     config = PRESETS[job.preset]
     return Cycles(job, config, Budget(job, config, sketch_edges), job.objective.graph)
+
+
+def _from_present_parts(cycles: Cycles) -> Plan:
+    """Stages that place any vertices that are new, and improve the parts through a sketch."""
+    placing = first_pass(cycles.job, pressure=0) if cycles.job.repartitions else []
+    return [*placing, *cycles.v_cycle(0)]
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
@@ -107,8 +144,10 @@ def _refinement(cycles: Cycles) -> Plan:
 
     def decide_on_refining(state: State) -> None:
         state["start"] = np.array("refinement")
-        is_core = Status.of(state).gave_up and not cycles.fits(state)
-        set_status(state, is_refined=_may_improve(state) and (config.refines_core or not is_core))
+        pays = config.refines_core or not cycles.streams_core(state)
+        # Parts that are still to be rebalanced are refined after that. A repair could mend a slight excess.
+        is_early = exceeds_edge_bound(state, 1.05)
+        set_status(state, is_refined=_may_improve(state) and pays and not is_early)
 
     def may_be_loose(state: State) -> bool:
         has_room = cycles.budget.holds_prices(state, cycles.graph)

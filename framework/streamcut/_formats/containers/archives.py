@@ -42,7 +42,7 @@ class _Member(File):
     """A file in an archive."""
 
     def __init__(self, archive: File, path: str, size: int) -> None:
-        self._archive, self._path = archive, path
+        self._archive, self._path, self.stamp = archive, path, archive.stamp
         super().__init__(f"{archive.name}{INSIDE}{path}", size, hive_keys(path), seekable=False)
 
     @contextlib.contextmanager

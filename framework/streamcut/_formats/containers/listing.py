@@ -82,7 +82,9 @@ class Sources:
         lakes.refuse_other_tables(listing)
         tables = lakes.delta_tables(listing)
         in_tables = tuple(f"{table}/" for table in tables)
-        loose = only_listed([path for path in listing.files if not path.startswith(in_tables)], self._storage)
+        loose = only_listed(
+            [path for path in listing.files if not path.startswith(in_tables)], listing.hidden, self._storage
+        )
         found = {path: hive_keys(path) for path in loose if not is_documentation(path)}
         for table in tables:
             found |= lakes.delta_snapshot(table, self._storage)

@@ -23,6 +23,7 @@ SHEET_ROWS = 1 << 20
 #: The name of a result's first sheet. Any further ones have a number after it.
 RESULT_SHEET = "partition"
 
+_RESULT_TITLE = re.compile(rf"{RESULT_SHEET}( \d+)?")
 _HEAD_ROWS = 20
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # of a character that XML cannot hold
 _UNCALCULATED = "#CALC!"  # an error cell, so that it is refused wherever it is used
@@ -39,6 +40,7 @@ class Sheet(File):
 
     def __init__(self, workbook: File, title: str, is_calculated: bool) -> None:
         self._workbook, self._title, self._is_calculated = workbook, title, is_calculated
+        self.stamp = workbook.stamp
         self._copy: IO[bytes] | None = None
         super().__init__(f"{workbook.name}{INSIDE}{title}", workbook.size, workbook.keys, seekable=False)
 
@@ -81,9 +83,17 @@ def sheets_of(file: File, wanted: str | None, holds_edges: bool) -> list[File]:
     titles = [title for title, rows in heads.items() if rows] if wanted is None else [wanted]
     if not titles:
         raise StreamcutError(f"{file.name}: the workbook is empty")
-    if len(titles) > 1 and not all(re.fullmatch(rf"{RESULT_SHEET}( \d+)?", title) for title in titles):
+    if len(titles) > 1 and not all(map(_RESULT_TITLE.fullmatch, titles)):
         titles = [_likeliest(file.name, {title: heads[title] for title in titles}, holds_edges)]
     return [Sheet(file, title, is_calculated) for title in titles]
+
+
+def header_of_result(file: File) -> list[str]:
+    """The first row of a workbook that could be a result, since it has one sheet or only a result's."""
+    with _open(file, _check_xml(file)) as workbook:
+        titles = workbook.sheetnames
+        is_one_table = len(titles) == 1 or all(map(_RESULT_TITLE.fullmatch, titles))
+        return next(_rows_of(file, workbook.worksheets[0]), []) if is_one_table else []
 
 
 def _likeliest(name: str, heads: dict[str, list[list[str]]], holds_edges: bool) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from streamcut._formats.adjacency import EDGE_COLUMNS, batch_of_rows, is_adjacency_matrix, values_notice
 from streamcut._formats.files import File, damage_reported
@@ -39,10 +38,10 @@ class _Layout:
             raise StreamcutError(f"{name}: the header does not name each column of the matrix")
         self.skip, self.columns = 0, np.arange(self.size)
         if has_header:
+            self.columns = rows.ids(rows[:1].fields()[0][-self.size :])
             self.skip, rows = int(rows.line_numbers()[0]), rows[1:]
-            self.columns = values.ids_of(pa.array(first[-self.size :], pa.large_string()), lambda _: name)
         is_square = len(rows) == self.size if sample.complete else len(rows) <= self.size
-        self.is_square = is_square and (not self.labels_rows or {*rows.texts(0).to_pylist()} <= {*first})
+        self.is_square = is_square and (not self.labels_rows or {*rows.samples(0)} <= {*first})
 
     def entries(self, rows: Rows) -> np.ndarray:
         """float64[rows, size]."""

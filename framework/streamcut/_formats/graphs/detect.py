@@ -42,7 +42,7 @@ def _read_json(file: File, read_options: ReadOptions) -> Reader:
     if is_json_list(file, read_options.encoding):
         return JsonLines(Sample(JsonList(file, read_options.encoding)), read_options)
     if is_json_lines(file, read_options.encoding):  # which many call just JSON
-        return JsonLines(Sample(TextFile(file, read_options.encoding)), read_options)
+        return JsonLines(Sample(TextFile(file, read_options.encoding, read_options.allowance)), read_options)
     return NodeLinkFile(file, read_options)
 
 
@@ -99,7 +99,7 @@ def _reader_of(file: File, read_options: ReadOptions) -> Reader | None:
         return NpyMatrix(file, read_options)
     if format in BINARY_FORMATS:
         return BINARY_FORMATS[format](file, read_options)
-    sample = without_brackets(Sample(TextFile(file, read_options.encoding)))
+    sample = without_brackets(Sample(TextFile(file, read_options.encoding, read_options.allowance)))
     if not sample.content and all(re.match(r"[#%]([\s#%]|\S*$)", line.text) for line in sample.lines):
         return None
     guessed = format or _text_format(sample, read_options)

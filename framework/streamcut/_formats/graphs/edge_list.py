@@ -101,7 +101,7 @@ class EdgeList(EdgeTable):
         sample: list[list[str]] = [[] for _ in positions]
         for run in self._records(None, 1):
             for column, position in zip(sample, positions, strict=True):
-                column += run[: rows - len(column)].texts(position).to_pylist()
+                column += run[: rows - len(column)].samples(position)
             if len(sample[0]) >= rows:
                 break
         return sample

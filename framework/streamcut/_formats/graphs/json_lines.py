@@ -1,15 +1,15 @@
 """A table as JSON Lines, or as one JSON list of records."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from streamcut._formats.columns import numbered
+from streamcut._formats.columns import EdgeColumns, numbered
 from streamcut._formats.documents import json_events, json_value
-from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.edge_table import EdgeTable, Notation
 from streamcut._formats.files import File, damage_reported
 from streamcut._formats.graphs.attributed import document_pieces
 from streamcut._formats.other_columns import json_columns
@@ -45,13 +45,20 @@ class JsonLines(EdgeTable):
         self._text = sample.text
         if not sample.lines:
             raise StreamcutError(f"{sample.text.name}: the file has no edges")
-        records = [_fields(sample.text.name, *line) for line in sample.lines]
+        # Of a number, only its being no string matters here.
+        records = [_record(sample.text.name, *line, parse_number=len) for line in sample.lines]
         # Spark leaves out a field that is null, so the first record may lack some.
         names = dict.fromkeys(name for record in records for name in record)
         super().__init__(sample.text.name, list(names), read_options, sample.text.file.keys)
         if not names:
             raise StreamcutError(f"{self.name}: the records have no fields")
         self.has_header = sample.lines[0].text.startswith("{")
+        strings = {name for record in records for name, value in record.items() if isinstance(value, str)}
+        self._stored = {place: pa.string() for place, name in enumerate(names) if name in strings}
+
+    def use(self, columns: EdgeColumns, notation: Notation) -> None:
+        super().use(columns, notation)
+        self.dtypes = self._end_dtypes(self._stored)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         names = [self.own_names[position] for position in self._own(self.columns)]
@@ -114,14 +121,19 @@ class JsonLines(EdgeTable):
 
 def _fields(name: str, number: int, text: str) -> dict[str, str | None]:
     """Parse one line. Numbers stay text, so that no id is rounded, and a nested value is None."""
+    return {
+        key: str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else None
+        for key, value in _record(name, number, text, str).items()
+    }
+
+
+def _record(name: str, number: int, text: str, parse_number: Callable[[str], Any]) -> dict[str, Any]:
     try:
-        record = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+        record = json.loads(
+            text, parse_int=parse_number, parse_float=parse_number, parse_constant=parse_number
+        )
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict | list):
         raise StreamcutError(f"{name}, line {number}: JSON Lines has one whole object on each line")
-    items = record.items() if isinstance(record, dict) else zip(numbered(len(record)), record, strict=True)
-    return {
-        key: str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else None
-        for key, value in items
-    }
+    return record if isinstance(record, dict) else dict(zip(numbered(len(record)), record, strict=True))

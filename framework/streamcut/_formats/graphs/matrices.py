@@ -29,6 +29,7 @@ class _Entries(Reader):
     def __init__(self, sample: Sample, read_options: ReadOptions, format: str) -> None:
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, format, weight_allowed=True)
+        self._allowance = read_options.allowance
         if str(read_options.weight).lower() not in ("none", "3", "value", "weight"):
             raise StreamcutError(
                 f"{self.name}: the only weight in a {format} file is --weight 3, an entry's value"
@@ -94,7 +95,7 @@ class MatrixMarket(_Entries):
             found += len(rows)
             yield batch.with_reverses() if self._mirrored else batch
         self._refuse_count(self._count, found)
-        yield from declared_vertices(self.name, self._rows, found)
+        yield from declared_vertices(self._header, self._rows, found, self._allowance)
 
 
 class Dimacs(_Entries):
@@ -121,7 +122,7 @@ class Dimacs(_Entries):
             yield self._edges(edges, 1, self._vertices, self._vertices)
         if found != 2 * self._count:  # some files count an edge once, and list it twice
             self._refuse_count(self._count, found)
-        yield from declared_vertices(self.name, self._vertices, found)
+        yield from declared_vertices(self._header, self._vertices, found, self._allowance)
 
 
 class Pajek(_Entries):
@@ -158,7 +159,7 @@ class Pajek(_Entries):
                 found += len(batch.sources) + len(batch.vertices)
                 yield batch
         self._check_matrix(section, entries)
-        yield from declared_vertices(self.name, self._vertices, found)
+        yield from declared_vertices(self._header, self._vertices, found, self._allowance)
 
     def _matrix(self, rows: Rows, first: int) -> Batch:
         """The edges among a matrix's entries from the `first` on. A row may go over several lines."""

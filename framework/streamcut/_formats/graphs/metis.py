@@ -33,6 +33,7 @@ class _Counted(Reader):
     def __init__(self, sample: Sample, read_options: ReadOptions, format: str, form: str) -> None:
         super().__init__(sample.text.name)
         self.refuse_columns(read_options, format)
+        self._allowance = read_options.allowance
         if not (header := header_of(sample)):
             number = sample.content[0].number if sample.content else 1
             raise StreamcutError(
@@ -162,13 +163,15 @@ class HMetis(_Counted):
             read, pins = read + len(rows), pins + len(fields)
         if read < lines:
             raise StreamcutError(f"{self._header}: the header calls for {lines:,} lines, but {read:,} follow")
-        yield from declared_vertices(self.name, self.cells, pins)
+        yield from declared_vertices(self._header, self.cells, pins, self._allowance)
 
 
-def declared_vertices(name: str, count: int, records: int) -> Iterator[Batch]:
-    """Vertices 1 to `count`, unless that is out of all proportion: memory must follow the data."""
-    if count > max(16 * records, 1 << 20):
-        log.warning("%s declares %s vertices, but only those with an edge are read", name, f"{count:,}")
-        return
+def declared_vertices(header: str, count: int, records: int, allowance: int) -> Iterator[Batch]:
+    """Vertices 1 to `count`. Raises StreamcutError if neither the data nor --memory accounts for so many."""
+    if count > max(16 * records, allowance):
+        raise StreamcutError(
+            f"{header}: {count:,} vertices, nearly all without an edge, do not fit --memory; "
+            "raise it, or mend the header"
+        )
     for start in range(1, count + 1, 1 << 20):
         yield Batch(vertices=np.arange(start, min(start + (1 << 20), count + 1)))

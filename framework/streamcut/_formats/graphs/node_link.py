@@ -7,6 +7,7 @@ from streamcut._formats.documents import Events, json_events, json_value
 from streamcut._formats.files import File
 from streamcut._formats.graphs.attributed import Attributed, Edge, Node, document_pieces
 from streamcut._formats.reader import ReadOptions
+from streamcut._graph.dtypes import TEXT_DTYPES
 from streamcut._support.errors import StreamcutError
 
 NODE_KEYS, LINK_KEYS = ("nodes", "vertices"), ("links", "edges", "relationships", "rels")
@@ -52,6 +53,8 @@ class NodeLink(Attributed):
             fields = _fields_of(value) if is_link or isinstance(value, Mapping) else {"id": value}
             if is_link:
                 ends.update(_ends_of(fields))
+            elif isinstance(fields.get("id"), str):
+                self.dtypes = TEXT_DTYPES
             for key, column in zip(_NAMES, () if is_link else columns, strict=False):
                 column.append(_text_of(fields.get(key)))
         ends.discard(None)

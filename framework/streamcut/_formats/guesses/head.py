@@ -86,7 +86,9 @@ def _rows_of(sample: Sample, dialect: Dialect) -> list[Row]:
     """The sample's first rows that are no comments."""
     eager = dialect.comments == Comments.ALL
     lines = [line for line in sample.lines if not line.is_comment or not (eager or is_spaced_comment(line))]
-    rows = [Row(line, line.fields(dialect)) for line in lines[:_JUDGED_LINES] if line.text[:4] != "sep="]
+    rows = [
+        Row(line, sample.split(line, dialect)) for line in lines[:_JUDGED_LINES] if line.text[:4] != "sep="
+    ]
     if not dialect.delimiter:
         rows = [Row(line, before_comment(fields, eager)) for line, fields in rows]
     width = len(rows[-1].fields) if rows else 0

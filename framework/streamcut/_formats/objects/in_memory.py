@@ -30,7 +30,7 @@ class Nodes:
     """The vertices that an object lists, in its own order."""
 
     ids: Ids = field(default_factory=lambda: NO_IDS)
-    originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id
+    originals: dict[Any, Any] = field(default_factory=dict)  #: the user's object for each made-up id, as text
     #: Each vertex's value of the attribute with this name, or None if there is no such attribute.
     attribute: Callable[[str], Any] = field(default_factory=lambda: lambda name: None)
 
@@ -44,7 +44,7 @@ class Nodes:
         found = values.ids_of(arrow_of(names), lambda _: NAME) if nodes else NO_IDS
         if plain and isinstance(found, np.ndarray):
             return cls(found)
-        return cls(found, dict(zip(ids.to_arrow(found).to_pylist(), nodes, strict=True)))
+        return cls(found, dict(zip(ids.as_text(found).to_pylist(), nodes, strict=True)))
 
 
 #: An object that has been opened.

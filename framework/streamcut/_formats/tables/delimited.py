@@ -100,7 +100,9 @@ def _locate(name: str, lines: np.ndarray, row: int) -> str:
 def _find_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:
     """The number of lines above the first row, and the names of the columns if the file has them."""
     lines = [line for line in sample.lines if not is_spaced_comment(line) and "sep=" not in line.text[:5]]
-    rows = [row for line in lines[: TITLE_LINES + 2] if (row := Row(line, line.fields(dialect))).fields]
+    rows = [
+        row for line in lines[: TITLE_LINES + 2] if (row := Row(line, sample.split(line, dialect))).fields
+    ]
     if not rows:
         return 0, []
     for row in rows[:TITLE_LINES]:

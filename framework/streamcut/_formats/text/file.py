@@ -1,4 +1,7 @@
-"""A text file in any encoding and with any line ends, as chunks of whole lines in UTF-8."""
+"""A text file in any encoding and with any line ends, as chunks of whole lines in UTF-8.
+
+Bytes that are not UTF-8 stay in the chunks, and are refused only in a field that is used.
+"""
 
 import codecs
 import re
@@ -7,16 +10,18 @@ from functools import partial
 from typing import BinaryIO
 
 from streamcut._formats.files import DAMAGE, File
-from streamcut._formats.reader import Span
+from streamcut._formats.reader import ALLOWANCE, Span
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
-from streamcut._support.errors import StreamcutError, log
+from streamcut._graph.values import NOT_UTF8
+from streamcut._support.errors import StreamcutError
 from streamcut._support.threads import thread_map
 
-MAX_LINE_BYTES = 256 << 20
 CHUNK_BYTES = 1 << 20
+_MOST_PREAMBLE_BYTES = 8 << 20
 
 LINE_END = re.compile(rb"\r\n?|\n")
+_CONTENT = re.compile(rb'[\r\n][ \t,;"]*+[^#%\r\n]')
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,21 +44,26 @@ class _Unreadable(Exception):
 class TextFile:
     """Reads a file as rows of fields, whatever its encoding and line ends."""
 
-    def __init__(self, file: File, encoding: str | None) -> None:
-        self.file, self.name = file, file.name
+    def __init__(self, file: File, encoding: str | None, longest_line: int = ALLOWANCE) -> None:
+        self.file, self.name, self._longest_line = file, file.name, longest_line
         self.encoding = encoding or wide_encoding(file.head(64))
-        self._warned = False
 
     def head(self) -> tuple[bytearray, bool]:
         """The first lines, past any long run of comments, and whether they are all there is."""
-        head = bytearray()
+        head, has_content = bytearray(), False
         try:
             for chunk in self._chunks():
-                if _is_enough(head):
+                if has_content and len(head) >= CHUNK_BYTES // 2:
                     return head, False
                 head += chunk
-                if self.file.size > 5 * len(head) and _is_enough(head):  # there is more, in any encoding
-                    return head, False
+                has_content = has_content or bool(_CONTENT.search(b"\n" + chunk))
+                if has_content and self.file.size > 5 * len(head) >= 5 * CHUNK_BYTES // 2:
+                    return head, False  # there is more, in any encoding
+                if not has_content and len(head) > _MOST_PREAMBLE_BYTES:
+                    raise _Unreadable(
+                        f"all lines up to here are blank or comments, of which a file may begin with "
+                        f"{_MOST_PREAMBLE_BYTES >> 20} MiB; remove them"
+                    )
         except _Unreadable as error:
             raise StreamcutError(f"{self.name}, line {_count_lines(head) + 1}: {error}") from None
         return head, True
@@ -89,11 +99,16 @@ class TextFile:
             line += int(tokens.lines[-1])
 
     def chunks(self) -> Iterator[tuple[int, bytearray]]:
-        """Each chunk with the number of its first line."""
+        """Each chunk with the number of its first line, for a format that is UTF-8 throughout."""
         line = 1
         for chunk in self._body(0, None):
             if isinstance(chunk, _Unreadable):
                 raise StreamcutError(f"{self.name}, line {line}: {chunk}")
+            try:
+                chunk.decode()
+            except UnicodeDecodeError as error:
+                line += _count_lines(chunk[: error.start])
+                raise StreamcutError(f"{self.name}, line {line}: {NOT_UTF8}") from None
             yield line, chunk
             line += _count_lines(chunk)
 
@@ -133,8 +148,11 @@ class TextFile:
                 chunk, held = held, held[end:]
                 del chunk[end:]
                 yield self._cleaned(chunk)
-            elif len(held) > MAX_LINE_BYTES:
-                raise _Unreadable(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
+            elif len(held) > self._longest_line:
+                raise _Unreadable(
+                    f"the line is longer than the limit of {self._longest_line >> 20} MiB; "
+                    "give each edge a line of its own, or raise --memory"
+                )
         if held:
             yield self._cleaned(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
@@ -158,31 +176,10 @@ class TextFile:
             raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
 
     def _cleaned(self, chunk: bytearray) -> bytearray:
-        """The chunk as valid UTF-8, with any stray bytes read as Windows-1252."""
+        """The chunk without byte order marks. Files that were joined end to end have some in the middle."""
         if b"\0" in chunk:
             raise _Unreadable("the file holds zero bytes from here on, so it is damaged or not text")
-        if chunk.isascii():
-            return chunk
-        # Files that were joined end to end have marks in the middle too.
-        chunk = chunk.replace(codecs.BOM_UTF8, b"")
-        try:
-            chunk.decode()
-        except UnicodeDecodeError:
-            if not self._warned:
-                self._warned = True
-                log.warning(
-                    "%s is not all UTF-8; the rest is read as Windows-1252, unless --encoding says otherwise",
-                    self.name,
-                )
-            # Byte by byte, so that an id reads the same whatever else its chunk holds.
-            return bytearray(chunk.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode())
-        return chunk
-
-
-# Python leaves five of the code page's bytes undefined. Here they stay apart, as in Latin-1.
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+        return chunk if chunk.isascii() else chunk.replace(codecs.BOM_UTF8, b"")
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -194,11 +191,6 @@ def wide_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
-
-
-def _is_enough(head: bytearray) -> bool:
-    """Whether a head is long enough to judge a file by, and has more than comments."""
-    return len(head) >= CHUNK_BYTES // 2 and bool(re.search(rb"(^|[\r\n])[^#%\r\n]", head))
 
 
 def _false_comment(chunk: bytearray, dialect: Dialect) -> _Unreadable | None:

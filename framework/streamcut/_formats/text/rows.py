@@ -58,10 +58,10 @@ class Rows:
         """uint8: the first byte of each row. No row may be blank."""
         return self.tokens.data[self.tokens.starts[self.firsts]]
 
-    def words(self, row: int) -> list[str]:
-        """The fields of one row, as text."""
-        fields = np.arange(self.firsts[row], self.firsts[row] + self.widths[row])
-        return self.tokens.text(fields).to_arrow().to_pylist()
+    def words(self, row: int, most: int | None = None) -> list[str]:
+        """The fields of one row as text, or the first so many."""
+        fields = self.firsts[row] + np.arange(self.widths[row])[:most]
+        return _legible(self.tokens.text(fields).to_arrow())
 
     def split_again(self, dialect: Dialect) -> "Rows":
         """These rows of one field each, read in another dialect."""
@@ -80,13 +80,16 @@ class Rows:
         integers = self.tokens.integers[fields]
         if integers.min(initial=0) != NOT_AN_INTEGER:
             return integers
-        return values.ids_of(self.tokens.text(fields).to_arrow(), self.locator(fields))
+        locate = self.locator(fields)
+        return values.ids_of(_checked(self.tokens.text(fields).to_arrow(), locate), locate)
 
     def texts(self, position: int) -> pa.Array:
         """The field at this position in each row, as text. It is empty where a row ends before it."""
-        present = self.widths > position
-        text = self.tokens.text(self.firsts[present] + position)
-        return text._replace(offsets=text.offsets[np.append(0, np.cumsum(present))]).to_arrow()
+        return _checked(self._unchecked(position), self.locate)
+
+    def samples(self, position: int) -> list[str]:
+        """Like `texts`, for a column that may yet be ignored, whatever its bytes are."""
+        return _legible(self._unchecked(position))
 
     def lines(self) -> pa.Array:
         """Each row as it is written, from its first field to its last, and then a line break."""
@@ -119,7 +122,8 @@ class Rows:
         integers = self.tokens.integers[fields]
         if integers.min(initial=0) != NOT_AN_INTEGER:
             return integers.astype(np.float64)
-        return values.numbers_of(self.tokens.text(fields).to_arrow(), self.locator(fields), decimal, noun)
+        locate = self.locator(fields)
+        return values.numbers_of(_checked(self.tokens.text(fields).to_arrow(), locate), locate, decimal, noun)
 
     def weights(self, fields: np.ndarray, decimal: str | None = "either") -> np.ndarray:
         return values.checked_weights(self.numbers(fields, decimal, "the weight"), self.locator(fields))
@@ -156,6 +160,30 @@ class Rows:
 
         return locate
 
+    def _unchecked(self, position: int) -> pa.Array:
+        present = self.widths > position
+        text = self.tokens.text(self.firsts[present] + position)
+        return text._replace(offsets=text.offsets[np.append(0, np.cumsum(present))]).to_arrow()
+
     @cached_property
     def _numbers(self) -> np.ndarray:
         return np.arange(len(self.tokens.offsets) - 1)[self._chosen]
+
+
+def _legible(text: pa.Array) -> list[str]:
+    """The start of each value, with a mark for any byte that is not UTF-8."""
+    return [value[: values.LONGEST_ID].decode(errors="replace") for value in _bytes_of(text)]
+
+
+def _checked(text: pa.Array, locate: values.Locate) -> pa.Array:
+    """The same values. Raises StreamcutError for the first that is not UTF-8."""
+    try:
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        faulty = [value.decode(errors="ignore").encode() != value for value in _bytes_of(text)]
+        values.refuse(np.array(faulty), locate, values.NOT_UTF8)
+    return text
+
+
+def _bytes_of(text: pa.Array) -> list[bytes]:
+    return text.view(pa.large_binary()).to_pylist()

@@ -11,10 +11,12 @@ from streamcut._formats.text.file import LINE_END, TextFile
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import Comments, Dialect, tokenize
 from streamcut._graph.values import ERROR_CELL
+from streamcut._support.errors import StreamcutError
 
 #: The `false_comment` of a line that begins with a spreadsheet's error cell. A row of marks is a comment.
 ERROR_CELL_LINE = rf"{ERROR_CELL[1:]}(?:(?<!#)[,;|\t ]|[,;|\t]\d)"
 
+_MOST_COLUMNS = 1 << 16
 _LINES = 400
 _START_BYTES = 1 << 16
 _COMMENT = re.compile(r"[#%]")
@@ -34,28 +36,28 @@ class Line(NamedTuple):
         return bool(_COMMENT.match(self.text)) and not re.match(f"#{ERROR_CELL_LINE}", f"{self.text}\n")
 
     def fields(self, dialect: Dialect) -> list[str]:
-        """Split the line as the tokenizer would."""
+        """Split the line as the tokenizer would, up to one field more than a table may have."""
         tokens, closed = tokenize(
             bytearray(self.text.encode() + b"\n"), dialect._replace(comments=Comments.NONE)
         )
         rows = Rows(tokens, Origin())
-        return rows.words(0) if closed and len(rows) else [self.text] * (not closed)
+        return rows.words(0, _MOST_COLUMNS + 1) if closed and len(rows) else [self.text] * (not closed)
 
     def words(self) -> list[str]:
-        """Split a header of numbers or keywords, whatever a spreadsheet has done to it."""
-        return re.findall(r'[^\s,;"]+', self.text)
+        """Split the start of a line of numbers or keywords, whatever a spreadsheet has done to it."""
+        return re.findall(r'[^\s,;"]+', self.text[:_START_BYTES])
 
 
 def _records(lines: list[bytearray]) -> Iterator[Line]:
     """The lines, with those that one quoted field spans joined."""
     index = 0
     while index < len(lines):
-        text, count = lines[index].decode(), 1
+        text, count = lines[index].decode(errors="replace"), 1
         if _OPEN_QUOTE.search(_QUOTED_FIELD.sub("", text)) and not _COMMENT.match(text):
             following = lines[index : index + _QUOTED_LINES]
             quotes = accumulate(line.count(b'"') for line in following)
             count = next((number for number, total in enumerate(quotes, 1) if total % 2 == 0), 1)
-            text = b"\n".join(following[:count]).decode()
+            text = b"\n".join(following[:count]).decode(errors="replace")
         yield Line(index + 1, text.strip(" \x1a"))
         index += count
 
@@ -91,6 +93,15 @@ class Sample:
         body = self._head[starts[-1] :] + b"\n" * (starts[-1] == len(self._head))
         return Rows(tokenize(body, dialect)[0], Origin(self.text.name, lambda: skip + 1))
 
+    def split(self, line: Line, dialect: Dialect) -> list[str]:
+        """The fields in a line of a table. Raises StreamcutError if there are too many."""
+        if len(fields := line.fields(dialect)) > _MOST_COLUMNS and not line.is_comment:
+            raise StreamcutError(
+                f"{self.text.name}, line {line.number}: more fields than the limit of {_MOST_COLUMNS:,}; "
+                "give each record a line of its own, or see --format adjlist"
+            )
+        return fields
+
     def find(self, pattern: str, among: int = 10) -> Line | None:
         """The first line that begins so, of the leading comments and the few lines after them."""
         stop = len(self.lines) - len(self.content) + among
@@ -102,7 +113,7 @@ class Sample:
         if declared := self.find(r'"?sep=[,;|\t]', among=1):  # as Excel writes it
             return declared.text.partition("=")[2][0]
         for line, mark in product(self.content[:3], "\t;,|"):
-            if named_ends(line.text.replace('"', "").split(mark)):
+            if named_ends(line.text[:_START_BYTES].replace('"', "").split(mark)):
                 return mark
         bare = [_QUOTED_FIELD.sub("0", line.text) for line in self.content or self.lines]
         body = bare[len(bare) // 2 :]  # below any title
