@@ -7,6 +7,7 @@ from streamcut._core.gather import gather
 from streamcut._core.lightest import fill_lightest
 from streamcut._core.loads import add_load, can_spare, fits, part_loads, share_of_room
 from streamcut._core.parallel import restream_in_parallel
+from streamcut._core.repair import rebalance
 from streamcut._core.restream import Restream
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._graph.records import arc_records, owns
@@ -64,6 +65,7 @@ __all__ = [
     "owns",
     "part_loads",
     "prefetch",
+    "rebalance",
     "restream_in_parallel",
     "share_of_room",
     "signed",

@@ -16,6 +16,7 @@ from streamcut.plugin import (
     keep_best,
     only_if,
     part_loads,
+    rebalance,
     restream_in_parallel,
 )
 from streamcut_plugins.fennel import Fennel
@@ -129,12 +130,12 @@ def _restream_result(cycles: Cycles) -> Plan:
         state["sketch.solved_parts"] = state.parts.copy()
         set_status(state, was_solved=True)
 
-    rebalance = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
+    relief = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
     passes = range(job.passes or cycles.config.restreams)
     restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
     return [
         *only_if(is_solved, [remember_solution, Appraise(job)]),
-        *only_if(_may_improve, [*rebalance, *restreams]),
+        *only_if(_may_improve, [*relief, *restreams]),
     ]
 
 
@@ -155,11 +156,16 @@ def _refinement(cycles: Cycles) -> Plan:
             has_room and state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
         )
 
+    def remove_excess(state: State) -> None:
+        """Prices can leave a vertex too many, for which `keep_best` would drop all that they gained."""
+        if not job.repartitions:
+            rebalance(state, state.parts)
+
     plan: list[Stage] = []
     for number, kind in enumerate(config.refinements, 1):
         if kind != "priced":
             plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-            plan += [*_restream_for_gain(job), keep_best]
+            plan += [remove_excess, *_restream_for_gain(job), keep_best]
         elif type(job.objective).gain is None:  # prices know only of the cut
             plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
