@@ -61,6 +61,10 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
         set_status(state, is_refined=True, was_solved=False)
         state["start"] = np.array("even edges")
 
+    def is_priced(state: State) -> bool:
+        """Prices split a dense core sooner than clusters do. Shards would all move it at once, to and fro."""
+        return job.shards == 1 and cycles.streams_core(state)
+
     def forgive_slight_excess(state: State) -> None:
         """Beside hubs the solver can leave a little over, which a blind repair removes at a great cost."""
         if cycles.fits(state) and state["weights"][:, -1].max() < state.degrees().max():
@@ -73,9 +77,8 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
     by_prices = [stage for _ in range(config.core_pricings) for stage in pricing.of_graph()]
     return [
         begin,
-        # A dense core has no clusters to move.
-        *only_if(cycles.streams_core, by_prices),
-        *only_if(lambda state: not cycles.streams_core(state), _from_present_parts(cycles)),
+        *only_if(is_priced, by_prices),
+        *only_if(lambda state: not is_priced(state), _from_present_parts(cycles)),
         forgive_slight_excess,
         *_restream_result(cycles),
         keep_best,
@@ -158,7 +161,7 @@ def _refinement(cycles: Cycles) -> Plan:
 
     def remove_excess(state: State) -> None:
         """Prices can leave a vertex too many, for which `keep_best` would drop all that they gained."""
-        if not job.repartitions:
+        if Status.of(state).has_loose_cut and not job.repartitions:
             rebalance(state, state.parts)
 
     plan: list[Stage] = []
