@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .cache/lowest
 
-.PHONY: demo test lint test-compile test-install setup reference
+.PHONY: demo test lint test-compile test-install test-lowest setup reference
 
 demo: .venv/installed
 	$(BIN)/streamcut partition examples/towns.csv -k 4 -o parts.csv --report report.html
 
 test: setup
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+# With each dependency at its lower bound in pyproject.toml.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt -e '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest -q -n auto --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check

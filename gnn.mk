@@ -4,10 +4,9 @@ GNN := $(CURDIR)/.cache/gnn
 
 .PHONY: test-gnn
 
-# DGL holds NumPy at 1.26, so this is also the check of our oldest NumPy, with a cache of its own.
+# DGL holds NumPy at 1.26, so its kernels get a cache of their own.
 test-gnn: $(GNN)/installed
-	NUMBA_CACHE_DIR=$(GNN)/numba DGLBACKEND=pytorch $(GNN)/bin/pytest -q \
-		tests/gnn tests/test_export.py tests/test_export_data.py tests/test_released.py
+	NUMBA_CACHE_DIR=$(GNN)/numba DGLBACKEND=pytorch $(GNN)/bin/pytest -q tests/gnn
 
 $(GNN)/installed: pyproject.toml
 	micromamba create --yes --quiet --prefix=$(GNN) --override-channels --channel=conda-forge \

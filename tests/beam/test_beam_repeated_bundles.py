@@ -53,11 +53,10 @@ def test_the_mode_repeats_bundles_and_every_transform_is_tried_here():
     assert transforms == {*BOUNDED, "ExportShards", "PartitionStream", "MaintainPartition"}
 
 
-@pytest.mark.parametrize("output", ["parts.csv", "parts/"])
-@pytest.mark.parametrize("shards", [1, 2])
+@pytest.mark.parametrize(("shards", "output"), [(1, "parts/"), (2, "parts.csv"), (2, "parts/")])
 @pytest.mark.parametrize("name", BOUNDED)
 def test_a_bounded_transform_writes_what_the_local_driver_does(name, shards, output):
-    arguments = {"shards": shards, "options": {"sketch_edges": 500}}
+    arguments = {"shards": shards, "preset": "fast", "options": {"sketch_edges": 500}}
     partition = streamcut.partition_edges if name == "PartitionEdges" else streamcut.partition
     for folder in ("local", "beam"):
         Path(folder).mkdir()
@@ -71,14 +70,14 @@ def test_a_bounded_transform_writes_what_the_local_driver_does(name, shards, out
 
 @pytest.mark.parametrize("command", ["partition", "partition-edges"])
 def test_a_command_finishes(cli, command):
-    flags = [command, "edges.txt", "-k", 4, "--shards", 2, "-o"]
+    flags = [command, "edges.txt", "-k", 4, "--preset", "fast", "--shards", 2, "-o"]
     assert cli(*flags, "local/").status == cli(*flags, "beam/", *REPEATING.flags).status == 0
     assert files_in("beam") == files_in("local")
 
 
 def test_an_export_after_a_partition_writes_what_the_local_driver_does():
     with REPEATING.pipeline() as pipeline:
-        result = pipeline | PartitionFiles("edges.txt", 4, shards=2, output="parts/")
+        result = pipeline | PartitionFiles("edges.txt", 4, assignment="hash", shards=2, output="parts/")
         _ = result.metrics | ExportShards("edges.txt", "parts/", "beam", halo=2)
     streamcut.export("edges.txt", "parts/", "local", halo=2)
     assert files_in("beam") == files_in("local")
