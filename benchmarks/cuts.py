@@ -50,12 +50,17 @@ class Method(NamedTuple):
 DEFAULT, TENTH, STRONG, FAST = (
     f"streamcut{more}" for more in ("", ", a tenth in memory", " strong", " fast")
 )
+BOUNDED, BOUNDED_TENTH = "edges bounded", "edges bounded, a tenth in memory"
 QUALITY = "Mt-KaHyPar quality"
+#: The peers balance only the vertices.
+classical = partial(ours, balance="vertices")
 ONE_CONSTRAINT = {
-    STRONG: Method(partial(ours, preset="strong")),
-    DEFAULT: Method(ours, seeds=3),
-    FAST: Method(partial(ours, preset="fast")),
-    TENTH: Method(partial(ours, tenth=True)),
+    STRONG: Method(partial(classical, preset="strong")),
+    DEFAULT: Method(classical, seeds=3),
+    FAST: Method(partial(classical, preset="fast")),
+    TENTH: Method(partial(classical, tenth=True)),
+    BOUNDED: Method(ours, seeds=3),
+    BOUNDED_TENTH: Method(partial(ours, tenth=True)),
     QUALITY: Method(partial(mt_kahypar, preset="QUALITY")),
     "Mt-KaHyPar": Method(mt_kahypar),
     "KaMinPar": Method(kaminpar_default),
@@ -138,7 +143,7 @@ def print_methods(runs: pd.DataFrame) -> None:
 
 
 def print_graphs(one: pd.DataFrame, two: pd.DataFrame) -> None:
-    shown = over_metis(one, "cut")[[DEFAULT, TENTH, STRONG, QUALITY]].join(
+    shown = over_metis(one, "cut")[[DEFAULT, TENTH, STRONG, BOUNDED, QUALITY]].join(
         over_metis(two, "cut")[[DEFAULT, TENTH]].add_prefix("two constraints: ")
     )
     metis_cuts = cases(one, "cut")["METIS"].groupby(["graph", "k"]).mean()
@@ -185,7 +190,7 @@ def many_parts(matrix: sparse.csr_array, folder: Path) -> Iterator[list[object]]
     graph, cuts = Forms.of(matrix, folder), {}
     seconds: dict[int, list[float]] = {32: [], 4096: []}
     for seed, k in itertools.product(range(5), seconds):
-        solve = ours(graph, k, seed)
+        solve = classical(graph, k, seed)
         with Stopwatch() as watch:
             parts = solve()
         seconds[k].append(watch.seconds)
@@ -200,7 +205,7 @@ def many_parts(matrix: sparse.csr_array, folder: Path) -> Iterator[list[object]]
 def draw(cut: pd.Series, slowness: pd.Series, path: str) -> None:
     pyplot.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "streamcut", "font.size": 9})
     figure, axes = pyplot.subplots(figsize=(7.5, 4.6), layout="constrained")
-    for name in ONE_CONSTRAINT:
+    for name in (name for name in ONE_CONSTRAINT if name not in (BOUNDED, BOUNDED_TENTH)):
         colour = "#2563a8" if name.startswith(("streamcut", "greedy")) else "#c2410c"
         axes.plot(slowness[name], cut[name], "o", color=colour)
         below = name in (DEFAULT, "streamcut fast", STRONG, "greedy, 10 passes")

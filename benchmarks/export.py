@@ -56,7 +56,7 @@ def check(part: Path, x: np.ndarray) -> None:
 
 def measure(folder: Path, vertices: int, drawn: int) -> list[list[object]]:
     graph, parts, out = folder / "graph.parquet", folder / "parts.parquet", folder / "out"
-    run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", drawn, "-o", graph)
+    run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", drawn, "-o", graph, "--force")
     run(*STREAMCUT, "partition", graph, "-k", K, "--num-vertices", vertices, "--preset", "fast", "-o", parts)
     command = [*STREAMCUT, "export", graph, parts, "--num-vertices", vertices, "--memory", "1G", "-o", out]
     x, bare = write_features(folder, vertices), run(*command)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -23,6 +24,8 @@ TOPOLOGY_GRAPHS = [
     "usroads.mtx.gz",
 ]
 QUERIES = 200_000
+# As METIS does, so that only the objectives differ.
+partition = partial(streamcut.partition, balance="vertices")
 
 
 def timed(graph, **arguments):
@@ -30,7 +33,7 @@ def timed(graph, **arguments):
     seconds = []
     for _ in range(3):
         started = time.process_time()
-        result = streamcut.partition(graph, K, **arguments)
+        result = partition(graph, K, **arguments)
         seconds.append(time.process_time() - started)
     return result, min(seconds)
 
@@ -64,7 +67,7 @@ def two_hop_queries(matrix, starts, random):
 
 def workload(folder):
     matrix, rows = read_graph(folder / "com-dblp.csv.gz"), []
-    plain = streamcut.partition(matrix, K)
+    plain = partition(matrix, K)
     for skew in (0, 0.8, 1.2):
         random = np.random.default_rng(0)
         by_popularity = random.permutation(np.flatnonzero(np.diff(matrix.indptr)))
@@ -74,7 +77,7 @@ def workload(folder):
         results = {"edge cut": plain}
         for background in (0.05, None):
             options = {"paths": logs[0].tolist(), "background": background}
-            result = streamcut.partition(matrix, K, objective="workload", options=options)
+            result = partition(matrix, K, objective="workload", options=options)
             chosen = result.metrics.get("background")
             results[f"default, which chose {chosen:.2g}" if chosen else f"`background={background}`"] = result
         for name, result in results.items():
@@ -123,11 +126,11 @@ def topology(folder):
     rows = []
     for name in TOPOLOGY_GRAPHS:
         matrix = read_graph(folder / name)
-        members = sparse.csr_array(np.eye(32)[streamcut.partition(matrix, 32).parts])
+        members = sparse.csr_array(np.eye(32)[partition(matrix, 32).parts])
         traffic = (members.T @ matrix @ members).toarray() / 2
         for network, costs in networks.items():
             placed = best_placed(traffic, costs.astype(np.float64))
-            ours = streamcut.partition(matrix, 32, objective="topology", options={"costs": costs})
+            ours = partition(matrix, 32, objective="topology", options={"costs": costs})
             values = [(traffic * costs).sum(), placed, ours.metrics["topology_cost"]]
             rows.append(
                 [name.split(".")[0], network, *(f"{v:,.0f}" for v in values), f"{values[2] / placed:.2f}"]

@@ -23,7 +23,7 @@ BILLION = [Case("graph.parquet", 40_000_000, 1_350_000_000, 4)]
 def measure(case: Case, folder: Path) -> tuple[float, list[object]]:
     graph, memory = folder / case.file, f"{case.gibibytes}G"
     for vertices, drawn in ((300_000, 6_000_000), (case.vertices, case.drawn)):  # the first only compiles
-        run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", drawn, "-o", graph)
+        run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", drawn, "-o", graph, "--force")
         flags = ["-k", 32, "--memory", memory, "-o", folder / "parts.parquet", "--json"]
         seconds, peak, output = run(*STREAMCUT, "partition", graph, *flags)
     found = json.loads(output)

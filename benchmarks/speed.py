@@ -23,7 +23,8 @@ HARD = {"communities": hard_graphs.communities, "rmat": hard_graphs.rmat, "mesh"
 PEER, PEER_ALONE, ALONE, SEVEN = "KaMinPar", "KaMinPar, 1 thread", "1 thread", "7 threads"
 FLAGS = {
     "default": [],
-    "fast": ["--preset", "fast"],
+    "vertices": ["--balance", "vertices"],  # the peer's problem
+    "fast": ["--preset", "fast", "--balance", "vertices"],
     "greedy": ["--assignment", "greedy"],
     ALONE: ["--threads", 1],
     SEVEN: ["--threads", 7],
@@ -32,10 +33,10 @@ FLAGS = {
 }
 # For each method, the most time and the most cut, relative to KaMinPar's.
 TARGETS = {
-    "communities": {"default": (0.8, 1.01), "fast": (0.5, 1.08), "greedy": (0.35, None)},
-    "rmat": {"default": (1.0, 0.695), "fast": (0.6, 1.08)},
-    "mesh": {"default": (1.0, 0.93), "fast": (0.7, 1.08)},
-    "grid": {"default": (1.0, 0.93), "fast": (0.7, 1.08)},
+    "communities": {"vertices": (0.8, 1.01), "fast": (0.5, 1.08), "greedy": (0.35, None)},
+    "rmat": {"vertices": (1.0, 0.695), "fast": (0.6, 1.08)},
+    "mesh": {"vertices": (1.0, 0.93), "fast": (0.7, 1.08)},
+    "grid": {"vertices": (1.0, 0.93), "fast": (0.7, 1.08)},
 }
 SCALED = ("communities", "rmat")
 
@@ -83,6 +84,7 @@ def measure(graph: Path, output: Path) -> dict[str, Runs]:
             K,
             "-o",
             output,
+            "--force",  # the peer writes there too
             "--json",
             "--threads",
             2,
@@ -93,9 +95,9 @@ def measure(graph: Path, output: Path) -> dict[str, Runs]:
         seconds, mebibytes, printed = run(*command(method))
         return seconds, json.loads(printed)["cut"], mebibytes, hashlib.sha256(output.read_bytes()).digest()
 
-    methods = [PEER, *TARGETS[graph.stem]]
+    methods = [PEER, "default", *TARGETS[graph.stem]]
     methods += [PEER_ALONE, ALONE, SEVEN] * (graph.stem in SCALED) + ["400M", "8G"] * (graph.stem in HARD)
-    for method in TARGETS[graph.stem]:
+    for method in ("default", *TARGETS[graph.stem]):
         once(method)  # compiling is not timed
     # In turns, so that a slow spell of the machine falls on all of them.
     rounds = [{method: once(method) for method in methods} for _ in range(ROUNDS)]
@@ -108,7 +110,7 @@ def measure(graph: Path, output: Path) -> dict[str, Runs]:
 
 def beside_peer(results: Results) -> Iterator[list[object]]:
     for graph, found in results.items():
-        for method, targets in {PEER: (None, None), **TARGETS[graph]}.items():
+        for method, targets in {PEER: (None, None), "default": (None, None), **TARGETS[graph]}.items():
             runs, peer = found[method], found[PEER]
             time, cut = (
                 [f"{ratio:.{digits}f}", against(ratio, target) if target else ""]

@@ -59,7 +59,7 @@ def cut_of(rows, edges, k):
 
 def measure(edges, k):
     """The batch run's cut, that of fixed parts over it, and a cut and the moves for each `keep_edges`."""
-    batch = streamcut.partition(tuple(edges.T), k).metrics["cut_fraction"]
+    batch = streamcut.partition(tuple(edges.T), k, balance="vertices").metrics["cut_fraction"]
     fixed = replay(edges, PartitionStream(k, as_arrow=True, **BUFFER))
     figures = [batch, cut_of(fixed, edges, k) / batch]
     for kept in (len(edges) // 4, 2 * len(edges)):
