@@ -292,6 +292,20 @@ def test_an_id_in_a_code_page_needs_its_encoding(file, text, line, format, name,
     assert name in streamcut.partition(path, 2, format=format, encoding=encoding).vertices
 
 
+@pytest.mark.parametrize(
+    ("text", "arguments"),
+    [
+        (":START_ID(Bücher),:END_ID(User)\n1,2\n2,3\n", {}),
+        ("source,target,größe\n1,2,5\n2,3,4\n", {"weight": "größe"}),
+        (",é,b,c\nr,0,1,0\ns,1,0,1\n", {"format": "matrix"}),
+    ],
+)
+def test_a_name_in_a_code_page_needs_its_encoding_if_it_is_used(file, text, arguments):
+    with pytest.raises(StreamcutError, match="name its --encoding"):
+        streamcut.partition(path := file(text.encode("cp1252")), 2, **arguments)
+    assert streamcut.partition(path, 2, encoding="cp1252", **arguments).metrics["edges"] >= 2
+
+
 def test_a_code_page_does_no_harm_where_nothing_is_read(file, tmp_path):
     path = file("# à la carte\nsource,target,größe\n1,2,süß\n2,3,é\n".encode("cp1252"))
     assert set(records(path)) == {("1", "2", 1), ("2", "3", 1)}

@@ -56,6 +56,18 @@ def test_text_made_of_digits_stays_text(form, shards):
     assert found.parts == {str(vertex): part for vertex, part in expected.items()}
 
 
+@pytest.mark.parametrize("shards", [1, 2])
+def test_an_output_replaces_other_data_or_holds_a_formula_only_if_allowed(tmp_path, shards):
+    (path := tmp_path / "customers.csv").write_text("name,city\n")
+    arguments = {"records": [("=1+1", "a"), ("a", "b")], "k": 2, "shards": shards, "output": path}
+    for allowed, cause in (({}, "something other than a partition"), ({"force": True}, "as a formula")):
+        with pytest.raises(Exception, match=cause):
+            run(**arguments, **allowed)
+    assert path.read_text() == "name,city\n"
+    run(**arguments, force=True, allow_formulas=True)
+    assert "\n=1+1," in path.read_text()
+
+
 def test_columns_can_be_named():
     records = [{"minutes": weight, "callee": v, "caller": u} for u, v, weight in EDGES]
     found = run(records, source="caller", target="callee", weight="minutes")

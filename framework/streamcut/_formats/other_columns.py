@@ -9,16 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import ids
-from streamcut._graph.values import NOT_UTF8
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import UNDECODED, StreamcutError
 
 _DECIMAL = b"streamcut.decimal"
 
 
 def table_of(names: Sequence[str], columns: Sequence[Any], decimal: str | None) -> pa.Table:
     """Arrow arrays as a table. If their format had only text, it remembers that format's `decimal` mark."""
-    for name in filter(lambda name: decimal and "\N{REPLACEMENT CHARACTER}" in name, names):
-        raise StreamcutError(f"the name of the column {name!r}: {NOT_UTF8}")
+    for name in (name for name in names if decimal and UNDECODED in name):
+        raise StreamcutError(f"cannot carry the column {name!r}")
     plain = (
         column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         for column in columns

@@ -12,7 +12,7 @@ from streamcut._formats.guesses.pairs import Pair
 from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
 from streamcut._formats.spelling import Spelling, settled, spelling_of
 from streamcut._graph.values import decimal_mark
-from streamcut._support.errors import StreamcutError, some_of
+from streamcut._support.errors import UNDECODED, StreamcutError, some_of
 
 _SAMPLED_FILES = 16
 _OF_VERTICES = re.compile(r"(?i)(?<![a-z])(vertices|nodes|labels|features|attributes)(?![a-z])")
@@ -126,6 +126,8 @@ def _settle_id_spaces(tables: Sequence[EdgeTable]) -> None:
     spaces = [None if table.typed else id_spaces(table.names, table.columns) for table in tables]
     if len({space for ends in spaces for space in ends or ()}) > 1 and not tables[0].read_options.untyped:
         for table, ends in zip(tables, spaces, strict=True):
+            for space in (space for space in ends or () if UNDECODED in space):
+                raise StreamcutError(f"{table.name}: cannot read the type {space!r}")
             table.end_types = ends
 
 

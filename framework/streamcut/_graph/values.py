@@ -15,7 +15,6 @@ from streamcut._support.errors import StreamcutError
 #: Names the place of a value, given its index: "edges.csv, line 7".
 Locate = Callable[[int], str]
 LONGEST_ID = 1 << 16
-NOT_UTF8 = "the text is not UTF-8; name its --encoding, such as cp1252 for Western Windows"
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?")
 
 #: What spreadsheets show in a cell whose formula failed, in English and a few other languages.

@@ -9,9 +9,18 @@ from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("streamcut")
 
+#: What a header or a sample shows in place of a byte that is not UTF-8.
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+NOT_UTF8 = "the text is not UTF-8; name its --encoding, such as cp1252 for Western Windows"
+
 
 class StreamcutError(ValueError):
     """Bad input or options. The message is one line that names the cause."""
+
+    def __str__(self) -> str:
+        """Text that the message quotes may not have been UTF-8, which then is the likely cause."""
+        message = super().__str__()
+        return f"{message}; {NOT_UTF8}" if UNDECODED in message and NOT_UTF8 not in message else message
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> StreamcutError:

@@ -13,8 +13,7 @@ from streamcut._formats.files import DAMAGE, File
 from streamcut._formats.reader import ALLOWANCE, Span
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
-from streamcut._graph.values import NOT_UTF8
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import NOT_UTF8, StreamcutError
 from streamcut._support.threads import thread_map
 
 CHUNK_BYTES = 1 << 20

@@ -10,6 +10,7 @@ import pyarrow as pa
 from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
 from streamcut._graph import values
 from streamcut._graph.ids import NOT_AN_INTEGER, Ids
+from streamcut._support.errors import NOT_UTF8
 
 
 class Origin(NamedTuple):
@@ -96,7 +97,7 @@ class Rows:
         stops = self.tokens.stops[self.firsts + self.widths - 1]
         self.tokens.data[stops] = ord("\n")
         whole = self.tokens._replace(starts=self.tokens.starts[self.firsts], stops=stops + np.int32(1))
-        return whole.text(np.arange(len(self))).to_arrow()
+        return _checked(whole.text(np.arange(len(self))).to_arrow(), self.locate)
 
     def may_hold(self, character: str) -> bool:
         """Whether a character is anywhere in the chunk, which is quick to tell."""
@@ -181,7 +182,7 @@ def _checked(text: pa.Array, locate: values.Locate) -> pa.Array:
         text.validate(full=True)
     except pa.ArrowInvalid:
         faulty = [value.decode(errors="ignore").encode() != value for value in _bytes_of(text)]
-        values.refuse(np.array(faulty), locate, values.NOT_UTF8)
+        values.refuse(np.array(faulty), locate, NOT_UTF8)
     return text
 
 
