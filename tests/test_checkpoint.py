@@ -119,8 +119,8 @@ def test_a_damaged_checkpoint_is_refused(cli, expected, pattern):
     assert "is damaged" in cli(*FLAGS, "--checkpoint", "saved").error
 
 
-def test_another_release_goes_on_from_the_sorted_input(cli, expected, monkeypatch):
+def test_a_release_with_other_stages_goes_on_from_the_sorted_input(cli, expected, monkeypatch):
     cli(*FLAGS, "--checkpoint", "saved")
-    monkeypatch.setattr("streamcut._local.checkpoint.__version__", "99.0")
+    monkeypatch.setattr("streamcut._local.checkpoint._STAGES_SINCE", "99.0")
     assert "after stage 0 of" in cli(*FLAGS, "--checkpoint", "saved", "-o", "p.csv").err
     assert Path("p.csv").read_bytes() == expected

@@ -46,7 +46,8 @@ class Recipe:
 
 
 def _outline_of(opened: Input) -> tuple[Any, ...]:
-    digest = hashlib.sha256(repr([(file.name, file.stamp) for file in opened.files]).encode())
+    # A worker may spell the files' names differently.
+    digest = hashlib.sha256(repr([file.stamp for file in opened.files]).encode())
     return opened.bipartite, opened.table_options(), opened.schema.counts, digest.digest()
 
 
