@@ -71,7 +71,7 @@ class Checkpoint:
                     self._refuse_strange(header)
                     if header["done"] and header["plan"] != self._plan:
                         log.warning(
-                            "the checkpoint is from a release with other stages, so only its sorted input is used"
+                            "the checkpoint is from a release with other stages, so only its input is used"
                         )
                         continue
                     executor.state = State({key: saved[key] for key in saved.files if key != _HEADER})
