@@ -12,5 +12,5 @@ $(GNN)/installed: pyproject.toml
 	micromamba create --yes --quiet --prefix=$(GNN) --override-channels --channel=conda-forge \
 		python=3.11 dgl=2.3.0 'pytorch=2.3.1=cpu*' pytorch_geometric pytorch_sparse
 	$(GNN)/bin/pip install --quiet --no-deps torchdata==0.7.1
-	$(GNN)/bin/pip install --quiet -e . 'numpy<2' hypothesis pytest
+	$(GNN)/bin/pip install --quiet -e . 'numpy<2' 'pyarrow<26' hypothesis pytest
 	touch $@
