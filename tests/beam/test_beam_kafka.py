@@ -36,6 +36,7 @@ def test_the_example_loses_no_vertex_and_no_balance_when_its_worker_is_killed():
     random = np.random.default_rng(0)
     edges = planted_edges(random.permutation(4000) % 8, 40_000, random)
     edges = edges[np.argsort(edges.max(axis=1))]  # so that new vertices keep coming
+    edges = edges.astype(str)  # as the example reads them from its messages
     saved, unsaved, later = np.array_split(edges, 3)
 
     with contextlib.ExitStack() as stack:
