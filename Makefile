@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .cache/lowest
 
-.PHONY: demo test lint test-compile test-install test-lowest setup reference
+.PHONY: demo test lint test-compile test-install test-lowest setup setup-lowest reference
 
 demo: .venv/installed
 	$(BIN)/streamcut partition examples/towns.csv -k 4 -o parts.csv --report report.html
@@ -11,10 +11,7 @@ test: setup
 	$(BIN)/pytest -q -n auto --dist loadfile
 
 # With each dependency at its lower bound in pyproject.toml.
-test-lowest:
-	$(PYTHON) -m venv --clear $(LOWEST)
-	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/versions.txt
-	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt -e '.[test]'
+test-lowest: setup-lowest
 	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest -q -n auto --dist loadfile
 
 lint: setup
@@ -36,6 +33,8 @@ reference: .venv/installed
 
 setup: .venv/installed-for-tests
 
+setup-lowest: $(LOWEST)/installed
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -e .
@@ -43,6 +42,12 @@ setup: .venv/installed-for-tests
 
 .venv/installed-for-tests: .venv/installed
 	$(BIN)/pip install --quiet -e '.[test,lint]'
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt -e '.[test]'
 	touch $@
 
 include gnn.mk runners.mk
