@@ -44,7 +44,7 @@ setup-lowest: $(LOWEST)/installed
 	$(BIN)/pip install --quiet -e '.[test,lint]'
 	touch $@
 
-$(LOWEST)/installed: pyproject.toml
+$(LOWEST)/installed: pyproject.toml tools/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/versions.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt -e '.[test]'
