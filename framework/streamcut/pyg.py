@@ -13,6 +13,7 @@ from streamcut._api import partition
 from streamcut._export.tensors import fits_tensor, tensor_of
 from streamcut._formats.schema import EdgeType
 from streamcut._graph import ids
+from streamcut._graph.typed import UNTYPED
 from streamcut._shards.reading import Attribute, Shard, Shards
 
 __all__ = ["ClusterData", "load_shard"]
@@ -63,10 +64,14 @@ def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
     shards = Shards(folder)
     shard, graph = Shard(shards, part), Data() if shards.is_plain else HeteroData()
     places = np.empty(len(shard.ids), np.int64)  # of each vertex among those of its type
-    for code, type in enumerate(shards.vertex_types):
+    for code, (type, listed) in enumerate(shards.vertex_types.items()):
         chosen = shard.ids.codes == code
         places[chosen] = np.arange(np.count_nonzero(chosen))
-        _enter_nodes(graph if shards.is_plain else graph[type], shard, type, chosen)
+        named = ids.take(shard.ids.ids, np.flatnonzero(chosen))
+        # One type's ids may be integers, though another's make the column text.
+        if type != UNTYPED and not listed.get("text_ids"):
+            named = ids.simplest(named)
+        _enter_nodes(graph if shards.is_plain else graph[type], shard, type, chosen, named)
     ends = np.stack([places[shard.edges.numbers(end)] for end in ("source", "target")])
     for code, edge_type in enumerate(shards.edge_types):
         store, chosen = graph if shards.is_plain else graph[tuple(edge_type)], shard.edge_codes == code
@@ -75,9 +80,7 @@ def load_shard(folder: str | os.PathLike[str], part: int) -> Any:
     return graph
 
 
-def _enter_nodes(store: Any, shard: Shard, type: str, chosen: np.ndarray) -> None:
-    named = ids.take(shard.ids.ids, np.flatnonzero(chosen))
-    named = ids.simplest(named)  # numbers can index a tensor, even if they were stored as text
+def _enter_nodes(store: Any, shard: Shard, type: str, chosen: np.ndarray, named: ids.Ids) -> None:
     own = (
         Attribute(name, shard.vertices.numbers(name)[chosen].astype(np.int64)) for name in ("part", "hops")
     )

@@ -115,6 +115,16 @@ def test_columns_become_tensors_or_lists():
     assert torch.equal(shard.edge_weight, torch.tensor([2.0, 3.0]))
 
 
+def test_text_ids_of_digits_stay_text():
+    streamcut.export([("1", "2"), ("a", "b")], {"1": 0, "2": 0, "a": 1, "b": 1}, "plain")
+    assert [load_shard("plain", part).n_id for part in (0, 1)] == [["1", "2"], ["a", "b"]]
+
+    typed = {("user", "buys", "item"): pd.DataFrame({"source": ["1", "2"], "target": [5, 6]})}
+    streamcut.export(typed, streamcut.partition(typed, 1), "typed")
+    shard = load_shard("typed", 0)
+    assert shard["user"].n_id == ["1", "2"] and torch.equal(shard["item"].n_id, torch.tensor([5, 6]))
+
+
 def test_sparse_and_narrow_tensors_are_carried():
     x = torch.eye(3)
     streamcut.export(

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pyarrow as pa
 
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature
-from streamcut._graph.dtypes import dtype_for, packed_dtypes
+from streamcut._graph.dtypes import TEXT, dtype_for, packed_dtypes
 from streamcut._shards.columns import common_schema
 from streamcut._shards.export import Export
 from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary
@@ -56,7 +56,7 @@ class Catalogue:
             "owner": "edge" if export.by_edges else export.owner,
             "name": export.schema.name,
             "edge_ids": "by_type" if export.schema.has_edge_types else "input",
-            "vertex_types": _vertex_types(export, vertices, tables, schemas[0]),
+            "vertex_types": _vertex_types(export, vertices, tables, schemas[0], _types_with_text(edges)),
             "edge_types": _edge_types(export, edges, schemas[1]),
         }
         dtypes = packed_dtypes(piece.origin.dtypes for piece in pieces if isinstance(piece.origin, EdgeSet))
@@ -93,14 +93,27 @@ def _totals(pieces: Sequence[Summary]) -> tuple[Counter[Any], dict[Any, set[str]
     return counts, filled
 
 
+def _types_with_text(pieces: Sequence[Summary]) -> set[str]:
+    """The vertex types whose ids the edges store as text."""
+    return {
+        end
+        for piece in pieces
+        if isinstance(piece.origin, EdgeSet)
+        for source, _, target in piece.types
+        for end, dtype in zip((source, target), piece.origin.dtypes, strict=True)
+        if dtype == TEXT
+    }
+
+
 def _vertex_types(
-    export: Export, vertices: Vertices, pieces: Sequence[Summary], columns: pa.Schema
+    export: Export, vertices: Vertices, pieces: Sequence[Summary], columns: pa.Schema, with_text: set[str]
 ) -> list[Any]:
     filled, features = _totals(pieces)[1], export.vertex_features
     return [
         {
             "name": type,
             "vertices": vertices.counts.get(type, 0),
+            **({"text_ids": True} if type in with_text else {}),
             "columns": [name for name in columns.names if name in filled[type]],
             "features": {f.name: feature_path("vertex", f) for f in features if f.of == type},
         }
