@@ -18,7 +18,7 @@ from streamcut._graph.bucketing import Piece
 from streamcut._graph.repeats import compacted, joined, summed
 
 WEIGHTS = st.floats(0, 1e300) | st.sampled_from([0.1, 1, 2.0**53, 2.0**-53, 2.0**-106])
-# Prints the most that NumPy's arrays took at once, which no busy machine changes.
+# Prints the most that NumPy's arrays took at once. On one thread, no busy machine changes that.
 PEAK = """
 import sys, tracemalloc
 from streamcut._cli import run
@@ -50,6 +50,7 @@ def test_memory_does_not_follow_the_repeats(cli, command):
         with gzip.open("g.csv.gz", "wb", 1) as file:
             file.write(b"source,target\n2,3\n" + b"1,2\n" * repeats)
         flags = [command, "g.csv.gz", "-k", "2", "--memory", "300M", "-o", "parts.parquet"]
+        flags += ["--threads", "1"]  # how far a second thread reads ahead is a matter of timing
         printed = subprocess.run([sys.executable, "-c", PEAK, *flags], check=True, capture_output=True)
         return int(printed.stdout.split()[-1])
 
