@@ -42,3 +42,17 @@ def write(name, content, encoding="utf-8"):
 def parquet(name, **columns):
     pq.write_table(pa.table(columns), write(name, b""))
     return name
+
+
+def table(rows, delimiter=" "):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def incidences_of(graph, **flags):
+    """The pairs of a row and a column, as text."""
+    batches = open_input(graph, ReadOptions(**flags)).batches()
+    return {
+        pair
+        for batch in batches
+        for pair in zip(*(as_text(run).to_pylist() for run in batch[:2]), strict=True)
+    }

@@ -1,9 +1,15 @@
 """Every built-in plugin passes the suite that other authors are given."""
 
+import json
+
+import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 
-from streamcut._job.registry import Registry
-from streamcut.testing import Conformance
+from reading import lines, table
+from streamcut._model.registry import Registry
+from streamcut.testing import Conformance, FormatConformance
 
 OPTIONS = {
     "topology": {"hierarchy": "3"},
@@ -32,3 +38,45 @@ class TestBuiltIn(Conformance):
     @pytest.fixture(autouse=True)
     def use(self, arguments):
         self.arguments = arguments
+
+
+def as_text(write):
+    return lambda graph, path: path.write_text(write(graph))
+
+
+def as_frame(method, **options):
+    return lambda graph, path: getattr(pd.DataFrame(graph.edges, columns=["src", "dst"]), method)(
+        path, **options
+    )
+
+
+WRITERS = {
+    "edgelist": nx.write_edgelist,
+    "csv": as_frame("to_csv"),
+    "parquet": as_frame("to_parquet", row_group_size=9),
+    "arrow": as_frame("to_feather"),
+    "jsonl": as_frame("to_json", orient="records", lines=True),
+    "json": as_text(lambda graph: json.dumps(nx.node_link_data(graph, edges="links"))),
+    "npy": lambda graph, path: np.save(path, graph.edges),
+    "adjlist": nx.write_adjlist,
+    "multiline": nx.write_multiline_adjlist,
+    "graphml": nx.write_graphml,
+    "gexf": nx.write_gexf,
+    "gml": nx.write_gml,
+    "pajek": nx.write_pajek,
+    "matrix": lambda graph, path: nx.to_pandas_adjacency(graph).to_csv(path),
+    "metis": as_text(lambda graph: table([[36, len(graph.edges)], *(graph[vertex] for vertex in graph)])),
+    "dimacs": as_text(lambda graph: f"p edge 36 {len(graph.edges)}\n" + lines("e {} {}", graph.edges)),
+}
+
+
+@pytest.mark.parametrize("format", WRITERS)
+class TestBuiltInFormat(FormatConformance):
+    @pytest.fixture(autouse=True)
+    def use(self, format):
+        self.format, self.suffix = format, ".npy" * (format == "npy")
+
+    def write(self, edges, path):
+        graph = nx.empty_graph(range(1, 37))
+        graph.add_edges_from(edges.tolist())
+        WRITERS[self.format](graph, path)

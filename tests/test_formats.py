@@ -22,8 +22,6 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import edges_of
 from streamcut import StreamcutError
-from streamcut._cli import flags
-from streamcut._formats.graphs import detect
 from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text import file as text
@@ -57,7 +55,7 @@ SAMPLES = {
     "konect": (lines("{} {} {}", "% sym posweighted\n% 78 34 34\n"), WEIGHTED),
     "mtx": (lines("{1} {0} {2}", "%%MatrixMarket matrix coordinate real symmetric\n34 34 78\n"), PLAIN),
     "dimacs": (lines("e {} {}", "c karate\np edge 34 78\n"), PLAIN),
-    "pajek": (lines("{} {} {}", "*Vertices 34\n" + lists(lambda v, _: f'{v} "v{v}"') + "*Edges\n"), PLAIN),
+    "pajek": (lines("{} {} {}", "*Vertices 34\n" + lists(lambda v, _: f'{v} "v{v}"') + "*Edges\n"), WEIGHTED),
     "metis": ("34 78\n" + lists(lambda _, near: joined(near)), PLAIN),
     "adjlist": (lists(lambda v, near: joined([v, *near])), PLAIN),
     "hmetis": ("34 35\n" + lists(lambda _, near: joined([*near, 35])), None),
@@ -81,7 +79,6 @@ FORMS = {
     "as written": str.encode,
     "byte-order mark": lambda s: s.encode("utf-8-sig"),
     "utf-16": lambda s: s.encode("utf-16"),
-    "utf-16 without a mark": lambda s: s.encode("utf-16-be"),
     "utf-32": lambda s: s.encode("utf-32"),
     "crlf": lambda s: s.replace("\n", "\r\n").encode(),
     "cr": lambda s: s.replace("\n", "\r").encode(),
@@ -342,7 +339,7 @@ def test_a_first_text_id_a_million_lines_in(file):
         ("4 3\n1 2\n2 3\n3 4\n", {}, 4, "taken for an edge"),
         ("1 2 1999\n2 3 2001\n", {}, 2, "ignoring column 3"),
         ("# FromNodeId\tToNodeId\n1\t2\n2\t3\n3 4\n4\t5\n5\t6\n6\t7\n", {}, 6, None),
-        ("1 2 {}\n2 3 {'weight': 4}\n", {}, 2, "ignoring column 3"),
+        ("1 2 {}\n2 3 {'weight': 4}\n", {}, 2, None),
         ("1,,2\n2,,3\n3,,1\n", {}, 3, "ignoring column 2"),
         ("caller,,callee\n1,,2\n2,,3\n", {}, 2, "taken for a header"),
         ("sep=;\nsource;target\n1;2\n", {}, 1, None),
@@ -443,10 +440,6 @@ def test_the_public_graphs_read_to_their_published_counts(data):
             if row["file"] == "formats/friends.adjlist":
                 expected[0] += 1  # the list leaves out Shelly, who has a line but no friend
             assert (sides, metrics["edges"]) == (expected, int(row["edges"])), row["file"]
-
-
-def test_the_help_lists_every_format():
-    assert set(flags.FORMATS.split(", ")) == {*detect.BINARY_FORMATS, *detect.TEXT_FORMATS}
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,15 @@
 import sys
 import textwrap
 
+import apache_beam as beam
 import numpy as np
 import pytest
 
 import streamcut
 from graphs import assert_balanced, edges_of, parts_of, planted
 from streamcut import StreamcutError
-from streamcut.testing import Conformance
+from streamcut.testing import Conformance, FormatConformance
+from streamcut_beam import PartitionFiles
 
 EDGES = edges_of(planted())
 
@@ -257,3 +259,67 @@ def test_a_derived_weight_below_zero_is_refused(install, weight, arguments):
     )
     with pytest.raises(StreamcutError, match=f"Signed gave the graph 'signed' an edge of weight {weight}"):
         streamcut.partition(EDGES, 4, objective="mine", **arguments)
+
+
+ARROWS = """
+    class Mine(Format):
+        "Lines such as `ann -> bob`."
+        name, suffixes = "arrows", (".arrows",)
+        def spans(self, size):
+            return self.file.spans(size)
+        def batches(self, span=None, threads=1):
+            for rows in self.file.rows(span={span}):
+                sources, targets = (rows.ids(rows.column(place)) for place in (0, 2))
+                yield {batch}
+"""
+
+
+class Arrows(FormatConformance):
+    format, suffix = "arrows", ".arrows"
+
+    def write(self, edges, path):
+        path.write_text("".join(f"{source} -> {target}\n" for source, target in edges))
+
+
+@pytest.mark.parametrize(
+    "batch", ["Batch(sources, targets)", "Batch(sources.tolist(), targets.astype('i2'))"]
+)
+def test_a_format_is_one_class_and_works_on_both_drivers(install, cli, tmp_path, batch):
+    install("format", ARROWS.format(span="span", batch=batch))
+    for check in (name for name in vars(FormatConformance) if name.startswith("test_")):
+        getattr(Arrows(), check)(tmp_path)
+    assert "Lines such as `ann -> bob`. [theirs]" in cli("plugins").out
+
+
+def test_the_conformance_suite_catches_spans_that_overlap(install, tmp_path):
+    install("format", ARROWS.format(span="None", batch="Batch(sources, targets)"))
+    with pytest.raises(AssertionError, match="just one span"):
+        Arrows().test_spans_make_up_the_file(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("batch", "cause"),
+    [
+        ("Batch(sources, targets[1:])", "columns of different lengths"),
+        ("Batch(sources, targets, -sources)", "not negative"),
+        ("Batch([None] * len(targets), targets)", "an id is missing"),
+        ("int('x')", "damaged or of another format"),
+    ],
+)
+def test_a_careless_format_gets_an_error(install, tmp_path, batch, cause):
+    install("format", ARROWS.format(span="span", batch=batch))
+    Arrows().write(EDGES, path := tmp_path / "g.arrows")
+    with pytest.raises(StreamcutError, match=cause):
+        streamcut.partition(path, 2)
+
+
+def test_a_worker_without_the_format_says_so(install, tmp_path, monkeypatch):
+    install("format", ARROWS.format(span="span", batch="Batch(sources, targets)"))
+    Arrows().write(EDGES, path := tmp_path / "g.arrows")
+    transform = PartitionFiles(path, 2)
+    monkeypatch.setattr(sys, "path", sys.path[1:])
+    with (
+        pytest.raises(Exception, match="a worker lacks the format 'arrows'"),
+        beam.Pipeline("FnApiRunner") as pipeline,
+    ):
+        _ = pipeline | transform

@@ -24,18 +24,19 @@ import streamcut._formats.text.tokens
 import streamcut._graph.census
 import streamcut._support.threads  # noqa: F401
 
-with atheris.instrument_imports(include=["streamcut"]):
-    from streamcut._formats.graphs.detect import BINARY_FORMATS, TEXT_FORMATS
+with atheris.instrument_imports(include=["streamcut._formats", "streamcut_plugins.formats"]):
+    import streamcut_plugins.formats  # noqa: F401
     from streamcut._formats.opening import open_input
     from streamcut._formats.reader import ReadOptions
     from streamcut._formats.spelling import Spelling
     from streamcut._formats.tables.checked import TableOptions
     from streamcut._formats.tables.reading import SideTables
     from streamcut._graph.census import Census
+    from streamcut._model.registry import Registry
     from streamcut._support.errors import StreamcutError
     from streamcut._support.storage import LOCAL
 
-FORMATS = [*TEXT_FORMATS, *BINARY_FORMATS, *[None] * len(TEXT_FORMATS)]
+FORMATS = [*Registry().formats, *[None] * 15]
 
 
 @cache

@@ -5,5 +5,11 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["delta"], *extras["sdp"]):
+for requirement in (
+    *project["dependencies"],
+    *extras["delta"],
+    *extras["iceberg"],
+    *extras["mesh"],
+    *extras["sdp"],
+):
     print(requirement.replace(">=", "=="))

@@ -1,4 +1,7 @@
-from streamcut.testing import Conformance
+import pyarrow as pa
+from pyarrow import orc
+
+from streamcut.testing import Conformance, FormatConformance
 
 
 class TestObjective(Conformance):
@@ -11,3 +14,10 @@ class TestOrdering(Conformance):
 
 class TestAssignment(Conformance):
     arguments = {"assignment": "min-hash"}
+
+
+class TestFormat(FormatConformance):
+    format, suffix = "orc", ".orc"
+
+    def write(self, edges, path):
+        orc.write_table(pa.table({"src": edges[:, 0], "dst": edges[:, 1]}), path)

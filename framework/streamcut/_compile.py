@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamcut._api import export, partition, partition_edges
-from streamcut._job.registry import KINDS, Registry
 from streamcut._model.interface import Assignment
+from streamcut._model.registry import KINDS, Registry
 from streamcut._support.errors import StreamcutError, log
 
 _VERTICES = 1000

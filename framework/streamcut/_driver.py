@@ -12,12 +12,12 @@ from streamcut._executor.building import (
 )
 from streamcut._executor.executor import Executor, Graph
 from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
-from streamcut._formats.arrow import BATCH_ROWS, arrow_of, one_array
+from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
 from streamcut._formats.containers.listing import Sources, split_inside
 from streamcut._formats.declared import NumberedVertices
 from streamcut._formats.destination import Destination
-from streamcut._formats.edge_table import batch_of
+from streamcut._formats.edge_table import BATCH_ROWS, batch_of
 from streamcut._formats.files import File, changed
 from streamcut._formats.folders import complete_folder, is_folder
 from streamcut._formats.input import Input
@@ -62,12 +62,12 @@ from streamcut._graph.values import shown
 from streamcut._job.edge_result import edge_tables
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
 from streamcut._job.plans import partition_plan
-from streamcut._job.registry import KINDS, Registry
 from streamcut._job.request import Problem, Request
 from streamcut._job.result import metrics_of, rows_in, rows_of
 from streamcut._job.run import Run, problem_of, settings_for, split_arguments
 from streamcut._job.settings import Settings
 from streamcut._model.interface import Job
+from streamcut._model.registry import KINDS, Registry
 from streamcut._model.stages import (
     Derive,
     Pass,

@@ -9,9 +9,20 @@ from streamcut._core.loads import add_load, can_spare, fits, part_loads, share_o
 from streamcut._core.parallel import restream_in_parallel
 from streamcut._core.repair import rebalance
 from streamcut._core.restream import Restream
+from streamcut._formats.edge_table import TableFormat
+from streamcut._formats.format import Fit, Format, InputFile
+from streamcut._formats.layouts import MatrixReader, is_adjacency_matrix
+from streamcut._formats.objects.graphs import open_object
+from streamcut._formats.reader import Reader, ReadOptions, Span
+from streamcut._formats.text.rows import Rows
+from streamcut._formats.text.sample import Sample
+from streamcut._formats.text.tokens import Dialect
+from streamcut._formats.text_table import TextTableFormat
+from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._graph.records import arc_records, owns
 from streamcut._graph.state import Arrays, State
+from streamcut._graph.values import ids_of, is_missing, is_number, weights_of
 from streamcut._model.hookspec import hookimpl
 from streamcut._model.interface import Assignment, Job, Objective, Ordering, Size, Tables
 from streamcut._model.options import option
@@ -26,23 +37,36 @@ __all__ = [
     "Arcs",
     "Arrays",
     "Assignment",
+    "Batch",
     "Block",
     "Derive",
+    "Dialect",
+    "Fit",
+    "Format",
+    "InputFile",
     "Job",
     "Lists",
+    "MatrixReader",
     "Objective",
     "Ordering",
     "Pass",
     "PlaceColumns",
     "Plan",
+    "ReadOptions",
+    "Reader",
     "Restream",
+    "Rows",
+    "Sample",
     "Size",
+    "Span",
     "Stage",
     "State",
     "Stream",
     "StreamcutError",
     "Table",
+    "TableFormat",
     "Tables",
+    "TextTableFormat",
     "add_load",
     "arc_records",
     "arc_weight",
@@ -54,13 +78,18 @@ __all__ = [
     "fits",
     "gather",
     "hookimpl",
+    "ids_of",
     "inline",
+    "is_adjacency_matrix",
+    "is_missing",
+    "is_number",
     "keep_best",
     "kernel",
     "mix",
     "neighbour_ahead",
     "offsets_of",
     "only_if",
+    "open_object",
     "option",
     "owns",
     "part_loads",
@@ -71,4 +100,5 @@ __all__ = [
     "signed",
     "uniform",
     "unsigned",
+    "weights_of",
 ]

@@ -18,17 +18,18 @@ from streamcut._core.scoring import compiled, tables_of
 from streamcut._edges.result import EdgePartition
 from streamcut._executor.executor import Graph
 from streamcut._executor.spool import SpooledGraph
+from streamcut._format_conformance import FormatConformance
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State, save_arrays
 from streamcut._job.constraints import set_up
-from streamcut._job.registry import Registry
 from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
+from streamcut._model.registry import Registry
 from streamcut._model.stages import Pass, Stream, label_of
 from streamcut._partition import Partition
 from streamcut._support.bounds import call_checked, kernels_checked
 
-__all__ = ["Conformance"]
+__all__ = ["Conformance", "FormatConformance"]
 
 _VERTICES = 36
 

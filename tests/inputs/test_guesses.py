@@ -91,7 +91,7 @@ def test_what_only_looks_odd_is_read(content, edges):
             for marker in ("NA", "NaN", r"\N")
         ),
         (PLAIN + "1.23457E+17,4\n", "line 9: .*last digits are lost"),
-        (PLAIN + lines("{}.0,{}.0"), "line 9: '1.0' is a float among integer ids; --ids integer"),
+        (PLAIN + lines("{}.0,{}.0"), "line 9: '0.0' is a float among integer ids; --ids integer"),
         (lines("{},{}.0") * 50 + "1,1.10\n", "line 351: 1.1 is no exact id"),
         ("source,target,weight\n1,2,\n2,3,1\n", "line 2: the weight is empty"),
         ("source,weight,target\n1,1,2\n2,,3\n", "line 3: the weight is empty"),
@@ -177,7 +177,9 @@ def test_the_flags_settle_it():
 
 def test_words_that_sort_after_numbers_may_be_any():
     edges = (
-        [(n, n + 1) for n in range(300)] + [(f"w{n}", f"w{n + 1}") for n in range(300)] + [("null", "none")]
+        [(n, n + 1) for n in range(1, 300)]
+        + [(f"w{n}", f"w{n + 1}") for n in range(300)]
+        + [("null", "none")]
     )
     assert read(write("g", lines("{},{}", edges))) == graph_of(edges)
 

@@ -7,11 +7,13 @@ import string
 import struct
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 import deltalake
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pytest
+from pyiceberg.catalog.sql import SqlCatalog
 
 import streamcut
 from reading import SOURCES, TARGETS, TRIANGLES, graph_of, lines, parquet, read, write
@@ -133,10 +135,52 @@ def test_a_delta_table_is_refused_by_name_if_it_cannot_be_read(monkeypatch):
         read("delta")
 
 
-def test_a_delta_table_that_is_more_than_its_files_is_refused():
+def as_the_library_reads(path, **more):
+    rows = (
+        deltalake.QueryBuilder()
+        .register("t", deltalake.DeltaTable(path, **more))
+        .execute("select src, dst from t")
+    )
+    return graph_of(zip(*pa.table(rows.read_all()).to_pydict().values(), strict=True))
+
+
+def test_a_delta_table_at_a_version():
+    delta()
+    first = graph_of([(0, 5), (1, 4)])
+    assert read("delta::0") == read(deltalake.DeltaTable("delta", version=0)) == first
+    assert read("delta::1") == read(deltalake.DeltaTable("delta")) == EXPECTED
+    for version, cause in (("7", "cannot read the Delta table"), ("new", "versions are numbers")):
+        with pytest.raises(StreamcutError, match=cause):
+            read(f"delta::{version}")
+
+
+def test_a_column_that_was_added_later_is_missing_in_the_old_rows():
+    deltalake.write_deltalake(
+        delta(), pa.table({"src": [7], "dst": [8], "weight": [2.5]}), mode="append", schema_mode="merge"
+    )
+    for graph in ("delta", "delta/*.parquet", deltalake.DeltaTable("delta")):
+        with pytest.raises(StreamcutError, match="the weight is missing"):
+            read(graph)
+        assert read(graph, unweighted=True) == as_the_library_reads("delta")
+
+
+@pytest.mark.parametrize("scheme", ["", "file://", "file:"])
+def test_a_shallow_clone_has_absolute_paths(scheme):
+    deltalake.write_deltalake("first table", TABLE)
+    log = Path(f"first table/_delta_log/{0:020}.json").read_text()
+    write(
+        f"clone/_delta_log/{0:020}.json",
+        log.replace('"path":"', f'"path":"{scheme}{quote(os.getcwd())}/first%20table/'),
+    )
+    assert read("clone") == EXPECTED
+
+
+def test_a_delta_table_with_other_names_in_its_files():
     deltalake.write_deltalake("mapped", TABLE, configuration={"delta.columnMapping.mode": "name"})
-    with pytest.raises(StreamcutError, match="Delta table with columnMapping"):
-        read("mapped")
+    assert read("mapped") == as_the_library_reads("mapped") == EXPECTED
+
+
+def test_a_delta_table_with_an_unknown_feature_is_refused():
     write(
         f"{delta()}/_delta_log/{2:020}.json",
         '{"protocol":{"minReaderVersion":3,"minWriterVersion":7,"readerFeatures":["later"],'
@@ -146,7 +190,7 @@ def test_a_delta_table_that_is_more_than_its_files_is_refused():
         read("delta")
 
 
-def test_a_delta_table_with_deleted_rows_in_its_files_is_refused():
+def test_a_delta_table_with_deleted_rows_in_its_files():
     deltalake.write_deltalake("delta", TABLE, configuration={"delta.enableDeletionVectors": "true"})
     assert read("delta") == EXPECTED
     actions = map(json.loads, Path(f"delta/_delta_log/{0:020}.json").read_text().splitlines())
@@ -163,8 +207,90 @@ def test_a_delta_table_with_deleted_rows_in_its_files_is_refused():
         {"add": {**added, "deletionVector": vector}},
     ]
     write(f"delta/_delta_log/{1:020}.json", "\n".join(map(json.dumps, changes)))
-    with pytest.raises(StreamcutError, match="Delta table with deletionVectors"):
-        read("delta")
+    assert read("delta") == as_the_library_reads("delta") == graph_of(TRIANGLES[:3] + TRIANGLES[4:])
+
+
+@pytest.fixture
+def iceberg():
+    """A table whose first snapshot has other edges, and whose columns had other names."""
+    catalog = SqlCatalog("test", uri="sqlite:///:memory:", warehouse=f"file://{os.getcwd()}")
+    catalog.create_namespace("lake")
+    table = catalog.create_table("lake.edges", pa.schema({"a": pa.int64(), "b": pa.int64()}))
+    table.append(pa.table({"a": [0, 1], "b": [5, 4]}))
+    with table.update_schema() as schema:
+        schema.rename_column("a", "src").rename_column("b", "dst")
+    table.overwrite(TABLE[:4])
+    with table.update_spec() as spec:
+        spec.add_identity("src")
+    table.append(pa.concat_tables([TABLE[4:], pa.table({"src": [5], "dst": [9]})]))
+    table.delete("dst = 9")
+    return table
+
+
+def test_an_iceberg_table(iceberg):
+    metadata, first = iceberg.metadata_location.removeprefix("file://"), iceberg.history()[0].snapshot_id
+    for graph in (
+        "lake/edges",
+        "lake/edges/data",
+        "lake/edges/data/**/*.parquet",
+        metadata,
+        iceberg,
+        iceberg.scan(),
+    ):
+        assert read(graph) == EXPECTED
+    assert read(f"lake/edges::{first}") == read(iceberg.scan(snapshot_id=first)) == graph_of([(0, 5), (1, 4)])
+    os.rename("lake/edges", "moved")
+    assert read("moved") == EXPECTED
+    on_beam = streamcut.partition("moved", 2, runner="FnApiRunner", shards=2)
+    assert on_beam.to_arrow() == streamcut.partition(TABLE, 2, shards=2).to_arrow()
+
+
+def test_an_iceberg_table_whose_version_is_in_doubt(iceberg):
+    current = Path(iceberg.metadata_location.removeprefix("file://"))
+    write(current.with_name(f"{current.name[:6]}failed.metadata.json"), "{}")
+    with pytest.raises(StreamcutError, match=r"name its \.metadata\.json"):
+        read("lake/edges")
+    assert read(current) == EXPECTED
+    write("lake/edges/metadata/version-hint.text", "1")
+    assert read("lake/edges") == graph_of([(0, 5), (1, 4)])
+
+
+def test_only_what_databricks_has_committed_counts(caplog):
+    def job(number, edges, **commit):
+        write(f"out/part-00000-tid-{number}-a.csv", "source,target\n" + lines("{},{}", edges))
+        write(f"out/_started_{number}", "")
+        if commit:
+            write(
+                f"out/_committed_{number}",
+                json.dumps({k: [f"part-00000-tid-{n}-a.csv" for n in v] for k, v in commit.items()}),
+            )
+
+    job(11, [(7, 8)], added=[11]), job(22, TRIANGLES[:4], added=[22], removed=[11]), job(33, [(8, 9)])
+    job(44, TRIANGLES[4:]), os.remove("out/_started_44")  # as after a vacuum
+    assert read("out") == read("out/*.csv") == EXPECTED
+    assert "passing over out/part-00000-tid-11-a.csv, out/part-00000-tid-33-a.csv" in caplog.text
+
+
+def test_only_what_a_spark_stream_has_committed_counts():
+    def batch(name, *parts):
+        entries = (
+            json.dumps({"path": f"s3a://far/away/day={part}/part-{part}.parquet", "action": "add"})
+            for part in parts
+        )
+        write(f"out/_spark_metadata/{name}", "\n".join(["v1", *entries]))
+
+    for part, rows in enumerate((TABLE[:2], TABLE[2:4], TABLE[4:], pa.table({"src": [7], "dst": [8]}))):
+        parquet(f"out/day={part}/part-{part}.parquet", **rows.to_pydict())
+    batch("0", 0), batch("1.compact", 0, 1), batch("2", 2), batch(".3.tmp", 3)
+    assert read("out") == read("out/*/*.parquet") == EXPECTED
+
+
+def test_null_in_the_name_of_a_folder_is_an_id_only_among_text():
+    parquet("text/src=NULL/0.parquet", dst=["a"]), parquet("text/src=a/0.parquet", dst=["b"])
+    assert read("text") == graph_of([("NULL", "a"), "ab"])
+    parquet(hive() + "/src=NULL/part-0.parquet", dst=[1], ts=[1])
+    with pytest.raises(StreamcutError, match="'NULL' marks a missing value"):
+        read("hive")
 
 
 @pytest.mark.parametrize(

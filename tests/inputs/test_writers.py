@@ -2,10 +2,13 @@
 
 import itertools
 import json
+import re
 import uuid
 
 import deltalake
 import duckdb
+import igraph
+import meshio
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -13,8 +16,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pytest
+from scipy import io, sparse
+from scipy.spatial import Delaunay
 
-from reading import graph_of, read, write
+from reading import graph_of, incidences_of, read, write
 from streamcut import StreamcutError
 
 IDS = [
@@ -141,12 +146,107 @@ GRAPH_WRITERS = {
     "node-link": lambda graph, path: write(path, json.dumps(nx.node_link_data(graph, edges="edges"))),
     "adjacency json": lambda graph, path: write(path, json.dumps(nx.adjacency_data(graph))),
     "adjacency csv": lambda graph, path: nx.to_pandas_adjacency(graph).to_csv(path),
-    "graph6": nx.write_graph6,
+    "cytoscape": lambda graph, path: write(path, json.dumps(nx.cytoscape_data(graph))),
+    "igraph ncol": lambda graph, path: as_igraph(graph).write_ncol(path, weights=weights_in(graph)),
+    "igraph lgl": lambda graph, path: as_igraph(graph).write_lgl(path, weights=weights_in(graph)),
+    "igraph gml": lambda graph, path: as_igraph(graph).write_gml(path),
 }
-# These name no column as the weight, which is then read only on request.
-UNNAMED_WEIGHTS = ("no header", "edgelist", "adjlist", "adjacency")
-# These may lose what tells the graph, or are formats that are not read.
-MAY_BE_REFUSED = ("no header", "edgelist", "adjlist", "adjacency json", "graph6")
+
+
+def to(save):
+    """A writer for a library that would add a suffix to the path."""
+
+    def writer(graph, path):
+        with open(path, "wb") as file:
+            save(file, graph)
+
+    return writer
+
+
+def edge_array(graph, weighted=False):
+    return np.array(list(graph.edges(data="weight", default=1)))[:, : 2 + weighted].astype(
+        float if weighted else int
+    )
+
+
+# These are given the vertices 0 to n - 1, and write them from 0 or from 1.
+NUMBERED_WRITERS = {
+    "pajek": (1, nx.write_pajek),
+    "pandas, no names": (0, lambda graph, path: pd.DataFrame(graph.edges).to_csv(path)),
+    "pandas, no names or index": (
+        1,
+        lambda graph, path: pd.DataFrame(edge_array(graph) + 1).to_csv(path, index=False),
+    ),
+    "pandas adjacency": (0, lambda graph, path: nx.to_pandas_adjacency(graph).to_csv(path)),
+    "pandas adjacency, no index": (
+        0,
+        lambda graph, path: nx.to_pandas_adjacency(graph).to_csv(path, index=False),
+    ),
+    "pandas adjacency, blank": (
+        0,
+        lambda graph, path: nx.to_pandas_adjacency(graph, nonedge=np.nan).to_csv(path),
+    ),
+    "numpy text": (0, to(lambda file, graph: np.savetxt(file, edge_array(graph)))),
+    "numpy text, integers": (
+        0,
+        to(lambda file, graph: np.savetxt(file, edge_array(graph), "%d", header="source target")),
+    ),
+    "numpy text, weights": (
+        0,
+        to(lambda file, graph: np.savetxt(file, edge_array(graph, True), delimiter=",")),
+    ),
+    "numpy rows": (0, to(lambda file, graph: np.save(file, edge_array(graph)))),
+    "numpy columns": (0, to(lambda file, graph: np.save(file, edge_array(graph).T))),
+    "numpy rows, weights": (0, to(lambda file, graph: np.save(file, edge_array(graph, True)))),
+    "numpy zipped": (0, to(lambda file, graph: np.savez_compressed(file, edges=edge_array(graph)))),
+    "numpy adjacency": (0, to(lambda file, graph: np.save(file, nx.to_numpy_array(graph)))),
+    "numpy adjacency, text": (
+        0,
+        to(lambda file, graph: np.savetxt(file, nx.to_numpy_array(graph, nonedge=np.inf))),
+    ),
+    "scipy matrix": (1, to(lambda file, graph: io.mmwrite(file, nx.to_scipy_sparse_array(graph)))),
+    "scipy matrix, dense": (1, to(lambda file, graph: io.mmwrite(file, nx.to_numpy_array(graph)))),
+    "scipy matrix, upper": (1, to(lambda file, graph: io.mmwrite(file, np.triu(nx.to_numpy_array(graph))))),
+    **{
+        f"scipy matrix, {layout}": (
+            0,
+            to(
+                lambda file, graph, layout=layout: sparse.save_npz(
+                    file, nx.to_scipy_sparse_array(graph, format=layout)
+                )
+            ),
+        )
+        for layout in ("csr", "coo")
+    },
+    "igraph edgelist": (0, lambda graph, path: as_igraph(graph).write_edgelist(path)),
+    "igraph pajek": (1, lambda graph, path: as_igraph(graph).write_pajek(path)),
+    "igraph adjacency": (0, lambda graph, path: as_igraph(graph).write_adjacency(path)),
+    "igraph dimacs": (
+        1,
+        lambda graph, path: as_igraph(graph).write_dimacs(path, 0, 1, [1] * len(graph.edges)),
+    ),
+}
+WRITERS = [*TABLE_WRITERS, *GRAPH_WRITERS, *NUMBERED_WRITERS]
+# These write no weights, or a matrix's coefficients, which are weights only on request.
+NO_WEIGHTS = (
+    r"no data|tabs|^adjlist|adjacency(?! json)|matrix|no names|numpy (?!.*weights)|igraph (edgelist|dimacs)"
+)
+# These name no column, so only fractions are taken for weights, and only right after the ends.
+UNNAMED_WEIGHTS = r"no header|numpy .*weights|ncol"
+# These lose what tells the graph: which columns are the ends, or whether 0,1 is a header.
+AMBIGUOUS = r"no header|no names or index|numpy text, weights"
+# These cannot hold odd ids: blanks separate their fields, or they save =y as a formula.
+LOSSY = r"edgelist(?!, tabs)|adjlist|ncol|lgl|pandas excel"
+
+
+def weights_in(graph):
+    return "weight" if nx.is_weighted(graph) else None
+
+
+def as_igraph(graph):
+    converted = igraph.Graph.from_networkx(graph, vertex_attr_hashable="name")
+    converted.vs["name"] = list(map(str, graph))
+    return converted
 
 
 def random_graph(random):
@@ -173,21 +273,54 @@ def random_frame(graph, random):
     return frame
 
 
-@pytest.mark.parametrize("writer", [*TABLE_WRITERS, *GRAPH_WRITERS])
-def test_what_a_library_wrote_is_read_as_it_was_or_refused(writer, seeds=range(12)):
-    refusals = []
+def stops_of(writer, seeds):
+    """Yield the error for each random graph that is refused, and fail for one that is read as another."""
     for seed in seeds:
         random, path = np.random.default_rng([seed, *writer.encode()]), f"graph-{seed}"
         graph = random_graph(random)
+        is_lossy = bool(re.search(LOSSY, writer)) and " " in str(next(iter(graph)))
+        if is_lossy and writer in ("igraph ncol", "igraph lgl"):
+            continue  # it refuses them itself
         if writer in TABLE_WRITERS:
             TABLE_WRITERS[writer](random_frame(graph, random), path)
-        else:
+        elif writer in GRAPH_WRITERS:
             GRAPH_WRITERS[writer](graph, path)
-        is_weighted = not any(word in writer for word in UNNAMED_WEIGHTS)
+        else:
+            first, save = NUMBERED_WRITERS[writer]
+            save(graph := nx.convert_node_labels_to_integers(graph), path)
+            are_floats = writer in ("numpy text", "numpy text, weights")  # which stay as they are written
+            graph = nx.relabel_nodes(graph, "{:.18e}".format if are_floats else first.__add__)
         try:
             found = read(path)
         except StreamcutError as error:
-            refusals.append(str(error))
+            yield is_lossy or bool(re.search(AMBIGUOUS, writer)), f"seed {seed}: {error}"
             continue
-        assert found == graph_of(graph.edges(data="weight", default=1) if is_weighted else graph.edges), seed
-    assert any(word in writer for word in MAY_BE_REFUSED) or len(refusals) <= len(seeds) // 4, refusals
+        weighted, plain = graph_of(graph.edges(data="weight", default=1)), graph_of(graph.edges)
+        if "no header" in writer:  # a column of fractions that follows the ends is then their weight
+            assert (found[0], found[1].keys()) == (plain[0], plain[1].keys()), seed
+        elif re.search(UNNAMED_WEIGHTS, writer) and all(weight % 1 == 0 for weight in weighted[1].values()):
+            assert found == plain, seed
+        else:
+            assert found == (plain if re.search(NO_WEIGHTS, writer) else weighted), seed
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_what_a_library_wrote_is_read_as_it_was_unless_it_is_ambiguous(writer):
+    assert not [error for is_ambiguous, error in stops_of(writer, range(12)) if not is_ambiguous]
+
+
+@pytest.mark.parametrize("name", ["g.msh", "g.vtk", "g.vtu", "g.inp", "g.mesh"])
+@pytest.mark.parametrize("seed", range(4))
+def test_what_meshio_wrote_is_read_as_it_was(name, seed):
+    random = np.random.default_rng(seed)
+    points = random.random((random.integers(6, 60), 3))
+    cells = Delaunay(points[:, : 2 + seed % 2]).simplices
+    meshio.write(
+        name,
+        meshio.Mesh(points, [("tetra" if seed % 2 else "triangle", cells)]),
+        "gmsh" if name == "g.msh" else None,
+    )
+    first = "vt" not in name
+    assert incidences_of(name) == {
+        (str(cell + first), str(node + first)) for cell, nodes in enumerate(cells) for node in nodes
+    }

@@ -7,11 +7,6 @@ import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-FORMATS = (
-    "edgelist, csv, tsv, konect, adjlist, metis, hmetis, mesh, mtx, matrix, dimacs, pajek, libsvm, jsonl, "
-    "json, graphml, gexf, gml, parquet, arrow, npy"
-)
-
 
 class WithBeamOptions(click.Command):
     """A command that passes the flags after `--` to Beam."""
@@ -93,7 +88,9 @@ verbose = click.option(
 report = click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
 
 reading = together(
-    click.option("--format", metavar="NAME", help=f"By default, told by content. One of {FORMATS}."),
+    click.option(
+        "--format", metavar="NAME", help="By default, told by content. `streamcut plugins` lists them."
+    ),
     click.option(
         "--source",
         metavar="COLUMN",
@@ -101,7 +98,9 @@ reading = together(
     ),
     click.option("--target", metavar="COLUMN", help="The column of its other end."),
     click.option(
-        "--weight", metavar="COLUMN", help="The column of its weight. By default, only one named weight."
+        "--weight",
+        metavar="COLUMN",
+        help="The column of its weight. By default, what the file calls weights.",
     ),
     click.option("--unweighted", is_flag=True, help="Ignore any edge weights."),
     click.option(

@@ -121,8 +121,7 @@ def _weights_per_vertex(path: str, format: str) -> int:
     from streamcut._formats.opening import open_input
     from streamcut._formats.reader import ReadOptions
 
-    metis: Any = open_input(path, ReadOptions(format=format)).readers[0]
-    return metis.constraints
+    return open_input(path, ReadOptions(format=format)).readers[0].constraints
 
 
 def _targets(path: str, k: int, count: int) -> Any:

@@ -33,7 +33,8 @@ def mpmetis(words: tuple[str, ...]) -> None:
     else:
         arguments.update(format=None, bipartite=True, assignment="sketch")
         result, sides = _api.partition(_by_node(mesh), k, **arguments), ["column", "row"]
-    elements, nodes = (result.to_array(side)[1:] for side in sides)  # both are named from 1
+    # METIS names both from 1, and other meshes may from 0.
+    elements, nodes = (parts[int(parts[0] < 0) :] for parts in map(result.to_array, sides))
     for output, parts in zip(outputs, (elements, nodes), strict=False):
         write_parts(output, parts)
     echo(f" Name: {mesh}, #Elements: {len(elements)}, #Nodes: {len(nodes)}, #Parts: {k}")

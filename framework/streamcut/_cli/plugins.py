@@ -13,7 +13,7 @@ from streamcut._cli.summary import echo
 @click.command()
 @flags.as_json
 def plugins(as_json: bool) -> None:
-    """List the installed assignments, objectives and orderings, with their options."""
+    """List the installed assignments, formats, objectives and orderings, with their options."""
     described = describe_plugins()
     if as_json:
         echo(json.dumps(described))
@@ -30,21 +30,21 @@ def plugins(as_json: bool) -> None:
 
 def describe_plugins() -> dict[str, list[dict[str, Any]]]:
     """The installed plugins of each kind, as `--json` prints them."""
-    from streamcut._job.registry import Registry
     from streamcut._model.options import options_of
+    from streamcut._model.registry import Registry
 
     registry = Registry()
 
     def describe(plugin: Any) -> dict[str, Any]:
-        options = options_of(plugin).values()
+        options = () if plugin in registry.formats.values() else options_of(plugin).values()
         return {
             "name": plugin.name,
-            "description": inspect.cleandoc(plugin.__doc__).partition("\n")[0],
+            "description": inspect.cleandoc(plugin.__doc__ or "").partition("\n")[0],
             "package": registry.packages[plugin],
             "options": [
                 {"name": o.name, "expects": o.expects, "default": o.default, "help": o.help} for o in options
             ],
         }
 
-    kinds = sorted(registry.plugins.items())
+    kinds = sorted({**registry.plugins, "format": registry.formats}.items())
     return {f"{kind}s": [describe(found[name]) for name in sorted(found)] for kind, found in kinds}

@@ -1,24 +1,15 @@
-"""What the readers of typed columns share, whether the columns are in a file or in memory."""
+"""Columns of any kind as Arrow arrays, and as the text that guesses are made on."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import IO, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.edge_table import EdgeTable
-from streamcut._formats.files import damage_reported
-from streamcut._formats.reader import Span
-from streamcut._formats.spelling import Spelling
 from streamcut._graph import ids
-from streamcut._graph.batch import Batch
 from streamcut._graph.values import LONGEST_ID
 from streamcut._support.errors import StreamcutError
-
-BATCH_ROWS = 1 << 18
-_TEXT_ROWS = 1 << 14  # ids that are text take ten times the memory or more
 
 
 def arrow_of(column: Any) -> pa.Array:
@@ -57,57 +48,7 @@ def texts_of(column: Any) -> list[str]:
 def _text_of(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-class ColumnReader(EdgeTable):
-    """The base of readers whose table comes in runs of rows. A subclass gives `_runs`."""
-
-    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        most = BATCH_ROWS if self.spelling >= Spelling.INTEGERS else _TEXT_ROWS
-        chosen, carried = self._own(self.columns), self._carried_own()
-        with damage_reported(self.name):
-            for first, arrays in self._runs(span, chosen + carried, _TEXT_ROWS if carried else most):
-                batch = self._batch_of(arrays[: len(chosen)], partial(self._locate, first))
-                batch = batch._replace(
-                    dtypes=self._end_dtypes({p: a.type for p, a in zip(chosen, arrays, strict=False)})
-                )
-                yield self._with_columns(batch, dict(zip(carried, arrays[len(chosen) :], strict=True)))
-
-    def _locate(self, first: int, row: int) -> str:
-        return f"{self.name}, row {first + row + 1}"
-
-    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
-        sample: list[list[str]] = [[] for _ in positions]
-        with damage_reported(self.name):
-            for _, arrays in self._runs(None, positions, rows):
-                for column, array in zip(sample, arrays, strict=True):
-                    column += texts_of(array)
-                if len(sample[0]) >= rows:
-                    break
-        return sample
-
-    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
-        """The number of rows before each run of up to `most`, and its columns at these positions."""
-        raise NotImplementedError
-
-
-def open_ipc(stream: IO[bytes]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
-    """The schema and the batches of an Arrow file or stream."""
-    is_file = stream.read(6) == b"ARROW1"
-    stream.seek(0)
-    if not is_file:
-        reader = pa.ipc.open_stream(stream)
-        return reader.schema, iter(reader)
-    reader = pa.ipc.open_file(stream)
-    return reader.schema, map(reader.get_batch, range(reader.num_record_batches))
-
-
-def edges_run_across(shape: tuple[int, ...], dtype: np.dtype, name: str) -> bool:
-    """Whether an array has one edge in each column, as PyTorch Geometric's `edge_index` does."""
-    if len(shape) != 2 or not (shape[0] == 2 or 2 <= shape[1] <= 4):
-        raise StreamcutError(f"{name}: an edge array has the shape (m, 2), (m, 3) or (2, m), not {shape}")
-    return shape[0] == 2 and shape[1] != 2 and (shape[1] != 3 or dtype.kind != "f")
+    return "" if value is None else value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
 def one_array(pieces: Sequence[Any]) -> pa.Array:

@@ -21,8 +21,16 @@ _END_NAMES = [
     (r"(node|vertex|id)_?(id)?_?[1a]", r"(node|vertex|id)_?(id)?_?[2b]"),
     (f"rows?{_SUFFIXES}", f"col(umn)?s?{_SUFFIXES}"),
 ]
+# Two names that differ only by such words are likely an edge's ends too, as in user1 and user2.
+_OPPOSITES = (
+    "1/2 a/b u/v i/j source/target src/dst from/to start/end head/tail subject/object in/out left/right "
+    "sender/receiver sender/recipient parent/child follower/followee caller/callee origin/destination"
+)
 _WEIGHT_NAME = r"(edge_?)?weights?(:\w+)?"
 _TYPE_SUFFIX = r"_?(node|vertex)?_?n?type"
+
+#: A table of edges may have this many columns of numbers, and so be square by chance.
+EDGE_COLUMNS = 4
 
 
 class IgnoredColumns(str):
@@ -43,17 +51,17 @@ class EdgeColumns(NamedTuple):
         """The columns of the two ends' types, or none."""
         return [position for position in self[3:] if position is not None]
 
-    def with_types(self, names: Sequence[str], read_options: ReadOptions, where: str) -> "EdgeColumns":
+    def with_types(self, names: Sequence[str], options: ReadOptions, where: str) -> "EdgeColumns":
         """The same, with the columns of types that the user named, or whose names go with the ends'."""
-        flags = read_options.source_type, read_options.target_type
+        flags = options.source_type, options.target_type
         source, target = (
             type_column(names, end) if flag is None else position_of(flag, names, where)
             for end, flag in zip((self.source, self.target), flags, strict=True)
         )
         fit = None not in (source, target) and not {source, target} & {*self[:3]}
-        if read_options.names_types and not fit:
+        if options.names_types and not fit:
             raise StreamcutError(f"{where}: --source-type and --target-type must both name columns of types")
-        if not fit or read_options.untyped:
+        if not fit or options.untyped:
             source = target = None
         return self._replace(source_type=source, target_type=target)
 
@@ -79,8 +87,26 @@ def is_end_name(name: str) -> bool:
     return any(re.fullmatch(pattern, normalised(name)) for pair in _END_NAMES for pattern in pair)
 
 
+def is_made_up(name: str) -> bool:
+    """Whether a name is only a position, as tools give to columns without one."""
+    return bool(re.fullmatch(r"(column|col|v|x|f|_c|field)?_?\d+", normalised(name)))
+
+
+def are_named_alike(first: str, second: str, in_order: bool = False) -> bool:
+    """Whether two names are the same but for a word, which `in_order` must be a source's in the first."""
+    first, second = normalised(first), normalised(second)
+    opposites = {
+        head + other + tail
+        for word, other in (words.split("/") for words in _OPPOSITES.split())
+        for head, found, tail in (first.partition(word), first.rpartition(word))
+        if found
+    }
+    is_forward = second in (first, f"{first}.1", *opposites) and not is_made_up(first)
+    return is_forward or (not in_order and are_named_alike(second, first, in_order=True))
+
+
 def choose_columns(
-    names: Sequence[str], read_options: ReadOptions, where: str, empty: Sequence[int] = ()
+    names: Sequence[str], options: ReadOptions, where: str, empty: Sequence[int] = ()
 ) -> EdgeColumns:
     """Choose the ends and the weight: by the user's flags, then by their names, then by position.
 
@@ -88,10 +114,10 @@ def choose_columns(
     """
     source, target, weight = (
         None if column is None else position_of(column, names, where)
-        for column in (read_options.source, read_options.target, read_options.weight)
+        for column in (options.source, options.target, options.weight)
     )
     weight = weight_column(names) if weight is None else weight
-    no_ends = {*empty, *type_columns(names, read_options, where)}
+    no_ends = {*empty, *type_columns(names, options, where)}
     # pandas writes its index as a first column without a name.
     likely = [
         *(named_ends(names) or ()),
@@ -105,7 +131,7 @@ def choose_columns(
         )
     if len({*ends, weight}) < 3:
         raise StreamcutError(f"{where}: --source, --target and --weight must name different columns")
-    return EdgeColumns(ends[0], ends[1], weight if read_options.uses_weights(by_default=True) else None)
+    return EdgeColumns(ends[0], ends[1], weight if options.uses_weights(by_default=True) else None)
 
 
 def type_column(names: Sequence[str], end: int) -> int | None:
@@ -117,9 +143,9 @@ def type_column(names: Sequence[str], end: int) -> int | None:
     return next((position for position in found if position is not None), None)
 
 
-def type_columns(names: Sequence[str], read_options: ReadOptions, where: str) -> set[int]:
+def type_columns(names: Sequence[str], options: ReadOptions, where: str) -> set[int]:
     """The columns that hold the types of two others, and so are no ends themselves."""
-    flags = (flag for flag in (read_options.source_type, read_options.target_type) if flag is not None)
+    flags = (flag for flag in (options.source_type, options.target_type) if flag is not None)
     found = {position_of(flag, names, where) for flag in flags}
     if sum(normalised(name).endswith("type") for name in names) > 1:  # spares wide tables the search
         described = {type_column(names, position) for position in range(len(names))}

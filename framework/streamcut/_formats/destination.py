@@ -9,14 +9,14 @@ from typing import Any
 
 from streamcut._formats.containers.archives import is_zip
 from streamcut._formats.containers.workbooks import header_of_result
-from streamcut._formats.files import StoredFile, binary_format, damage_reported
+from streamcut._formats.files import StoredFile, damage_reported
 from streamcut._formats.folders import check_folder, is_folder
+from streamcut._formats.format import InputFile
 from streamcut._formats.output import DELIMITERS, output_suffix
 from streamcut._formats.overwriting import refuse_unrelated
-from streamcut._formats.parquet import open_parquet
+from streamcut._formats.reader import ReadOptions
 from streamcut._formats.spreadsheets import refuse_formulas
-from streamcut._formats.text.file import TextFile
-from streamcut._formats.text.sample import Sample
+from streamcut._formats.tables.reading import open_table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
 
@@ -76,8 +76,9 @@ def _column_names(file: StoredFile) -> tuple[str, ...]:
     with contextlib.suppress(StreamcutError), damage_reported(file.name):
         if is_zip(file):
             return tuple(header_of_result(file))
-        if binary_format(file):
-            with open_parquet(file) as table:
-                return tuple(table.schema_arrow.names)
-        return tuple(word for line in Sample(TextFile(file, None)).lines[:1] for word in line.words())
+        if table := open_table(file):
+            return tuple(table.own_names) if table.format == "parquet" else ()
+        return tuple(
+            word for line in InputFile(file, ReadOptions()).sample.lines[:1] for word in line.words()
+        )
     return ()

@@ -1,23 +1,32 @@
-"""The base of readers whose edges are the rows of a table, be it text, typed columns or an object."""
+"""The readers whose edges are the rows of a table, and the base of formats with typed columns."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from streamcut._formats.arrow import texts_of
 from streamcut._formats.columns import EdgeColumns
-from streamcut._formats.files import Keys
+from streamcut._formats.files import Keys, damage_reported
+from streamcut._formats.format import COLUMN_OPTIONS, Format, InputFile
 from streamcut._formats.other_columns import table_of
-from streamcut._formats.reader import Reader, ReadOptions
+from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.spelling import Spelling, checked_ids
-from streamcut._graph import values
+from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import UNWEIGHTED
-from streamcut._graph.dtypes import NO_DTYPES, Dtypes, name_of
+from streamcut._graph.dtypes import name_of
+from streamcut._support.errors import StreamcutError
 
 #: The rows that a sample may have, and the columns of them that are looked at.
 SAMPLE_ROWS, SAMPLE_COLUMNS = 10_000, 24
+BATCH_ROWS = 1 << 18
+_TEXT_ROWS = 1 << 14  # ids that are text take ten times the memory or more
+
+#: Some columns of some rows, and the function that names each row's place.
+Run = tuple[Sequence[Any], values.Locate]
 
 
 class Notation(NamedTuple):
@@ -42,13 +51,16 @@ class EdgeTable(Reader):
     is_text = False
     #: The positions of the other columns that its batches have, or None unless it is `carrying` any.
     carried: Sequence[int] | None = None
+    #: The columns that only space out the others.
+    spacers: Sequence[int] = ()
+    columns: EdgeColumns
 
     def __init__(
-        self, name: str, names: Sequence[str], read_options: ReadOptions, keys: Keys | None = None
+        self, origin: str, names: Sequence[str], options: ReadOptions, keys: Keys | None = None
     ) -> None:
-        super().__init__(name)
-        self.own_names, self._keys, self.read_options = list(names), keys or {}, read_options
-        self.where, self.bipartite = name, read_options.bipartite
+        Reader.__init__(self, origin)
+        self.own_names, self._keys, self.options = list(names), keys or {}, options
+        self.where, self.bipartite = origin, options.bipartite
 
     @property
     def keys(self) -> Keys:
@@ -63,28 +75,46 @@ class EdgeTable(Reader):
     def typed(self) -> bool:
         return super().typed or bool(self.columns.types)
 
-    def carrying(self, is_wanted: Callable[[str], bool]) -> "EdgeTable":
-        twin, names = copy.copy(self), enumerate(self.names)
-        twin.carried = [p for p, name in names if p not in self.columns and name and is_wanted(name)]
-        return twin
+    def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
+        """Yield a span's rows, about `most` at a time, as an Arrow array for each of these columns."""
+        raise NotImplementedError
+
+    def locate(self, row: int) -> str:
+        """What a message calls a row, given its number from 0."""
+        return f"{self.origin}, row {row + 1}"
+
+    def located_runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Run]:
+        """Like `runs`, with the rows' places. A span is a range of rows."""
+        first = span[0] if span else 0
+        with damage_reported(self.origin):
+            for arrays in self.runs(columns, span, most):
+                yield arrays, partial(lambda before, row: self.locate(before + row), first)
+                first += len(arrays[0])
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        most = BATCH_ROWS if self.spelling >= Spelling.INTEGERS and not self.carried else _TEXT_ROWS
+        for arrays, locate in self.located_runs(wanted := self._wanted(), span, most):
+            batch, stored = self._batch_of(arrays, locate), dict(zip(wanted, arrays, strict=True))
+            source, target = (name_of(stored[end].type) if end in stored else "" for end in self.columns[:2])
+            yield batch if self.options.ids == "integer" else batch._replace(dtypes=(source, target))
 
     def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
         """The first values of some columns, as text. A missing value is empty."""
-        own = self._own(positions)
-        sample = dict(zip(own, self._sample(rows, own), strict=True))
-        keys = enumerate(self.keys.values(), len(self.own_names))
-        return sample | {position: [value or ""] * len(sample[own[0]]) for position, value in keys}
-
-    def empty_columns(self) -> list[int]:
-        """The columns that only space out the others."""
-        return []
+        sample: dict[int, list[str]] = {position: [] for position in self._own(positions)}
+        for arrays, _ in self.located_runs(list(sample), None, rows):
+            for column, array in zip(sample.values(), arrays, strict=True):
+                column += texts_of(array[: rows - len(column)])
+            if len(column) >= rows:
+                break
+        keys, count = enumerate(self.keys.values(), len(self.own_names)), max(map(len, sample.values()))
+        return sample | {position: [value or ""] * count for position, value in keys}
 
     def use(self, columns: EdgeColumns, notation: Notation) -> None:
         """Read these columns from now on."""
         self.columns, self.notation = columns, notation
         self.spelling = min(notation.sources, notation.targets)
         self.notices += columns.ignored_notice(self.own_names)
-        if columns.types and not self.read_options.names_types:
+        if columns.types and not self.options.names_types:
             source, target = (self.names[position] for position in columns.types)
             self.notices.append(f"{source} and {target} give the vertices' types; --untyped ignores them")
 
@@ -93,42 +123,58 @@ class EdgeTable(Reader):
         keys = enumerate(self.keys.items(), len(self.own_names))
         return dict(key for position, key in keys if position in self.columns)
 
-    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
-        """Like `sample`, for its own columns."""
-        raise NotImplementedError
+    def carrying(self, is_wanted: Callable[[str], bool]) -> "EdgeTable":
+        twin, names = copy.copy(self), enumerate(self.names)
+        twin.carried = [p for p, name in names if p not in self.columns and name and is_wanted(name)]
+        return twin
+
+    def _checked(self, batch: Batch) -> Batch:
+        return batch  # as it was made
 
     def _own(self, positions: Iterable[int | None]) -> list[int]:
         """Those of these positions that are in the file. If none is, the first column counts its rows."""
         return [p for p in positions if p is not None and p < len(self.own_names)] or [0]
 
-    def _key_column(self, position: int, rows: int) -> pa.Array:
-        return key_column(self.keys[self.names[position]], rows)
+    def _wanted(self) -> list[int]:
+        return self._own([*self.columns, *(self.carried or ())])
 
     def _batch_of(self, arrays: Sequence[Any], locate: values.Locate) -> Batch:
-        """The batch of the chosen columns, given an Arrow array for each that is its `_own`."""
-        read = dict(zip(self._own(self.columns), arrays, strict=True))
-        columns = [
-            None if p is None else read[p] if p in read else self._key_column(p, len(arrays[0]))
-            for p in self.columns
-        ]
-        return self._as_declared(batch_of(columns, locate, self.notation), locate)
+        """The batch of the chosen and the carried columns, given an array for each that is `_wanted`."""
+        read = dict(zip(self._wanted(), arrays, strict=True))
 
-    def _end_dtypes(self, stored: Mapping[int, pa.DataType]) -> Dtypes:
-        """The ends' data types, given those of its own columns. `--ids integer` overrules them."""
-        source, target = (name_of(stored[end]) if end in stored else "" for end in self.columns[:2])
-        return NO_DTYPES if self.read_options.ids == "integer" else (source, target)
+        def column(position: int) -> Any:
+            if position in read:
+                return read[position]
+            return key_column(self.keys[self.names[position]], len(arrays[0]))
 
-    def _carried_own(self) -> list[int]:
-        """The carried columns that are in the file."""
-        return [position for position in self.carried or () if position < len(self.own_names)]
+        batch = batch_of([None if p is None else column(p) for p in self.columns], locate, self.notation)
+        if self.carried:
+            carried = [ids.as_text(column(p)) if self.is_text else column(p) for p in self.carried]
+            carried = [values.decoded(c, locate) if c.type == pa.large_string() else c for c in carried]
+            decimal = self.options.decimal or self.usual_decimal or "point" if self.is_text else None
+            batch = batch._replace(columns=table_of([self.names[p] for p in self.carried], carried, decimal))
+        return self._as_declared(batch, locate)
 
-    def _with_columns(self, batch: Batch, read: Mapping[int, Any]) -> Batch:
-        """The batch with the carried columns, given an Arrow array for each that is `_carried_own`."""
-        if not self.carried:
-            return batch
-        columns = [read[p] if p in read else self._key_column(p, len(batch.sources)) for p in self.carried]
-        decimal = self.read_options.decimal or self.usual_decimal or "point" if self.is_text else None
-        return batch._replace(columns=table_of([self.names[p] for p in self.carried], columns, decimal))
+
+class TableFormat(EdgeTable, Format):
+    """A format with named and typed columns. A subclass gives `read_schema` and `runs`.
+
+    streamcut chooses the columns of the edges, and also reads side tables in such a format. If `spans` is
+    given too, each must be a range of rows.
+    """
+
+    accepts = COLUMN_OPTIONS
+
+    def __init__(self, file: InputFile) -> None:
+        Format.__init__(self, file)
+        self.schema = self.read_schema()
+        if not self.schema.names:
+            raise StreamcutError(f"{file.name}: the table has no columns")
+        EdgeTable.__init__(self, file.name, self.schema.names, file.options, file.keys)
+
+    def read_schema(self) -> pa.Schema:
+        """The columns, as Arrow describes them."""
+        raise NotImplementedError
 
 
 def key_column(value: str | None, rows: int) -> pa.Array:
@@ -144,14 +190,9 @@ def batch_of(columns: Sequence[Any], locate: values.Locate, notation: Notation =
     )
     weight, *types = [*columns[2:], None, None, None][:3]
     weights = UNWEIGHTED if weight is None else values.weights_of(weight, locate, notation.decimal)
-    return with_type_columns(Batch(sources, targets, weights), types, locate)
-
-
-def with_type_columns(batch: Batch, types: Sequence[Any], locate: values.Locate) -> Batch:
-    """The batch with the types in two Arrow arrays, if there are any."""
-    if not types or types[0] is None:
-        return batch
-    sources, targets = (
-        values.with_types(ends, column, locate) for ends, column in zip(batch, types, strict=False)
-    )
-    return batch._replace(sources=sources, targets=targets)
+    if types[0] is not None:
+        sources, targets = (
+            values.with_types(ends, ids.to_arrow(column), locate)
+            for ends, column in zip((sources, targets), types, strict=True)
+        )
+    return Batch(sources, targets, weights)

@@ -4,20 +4,19 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.containers.listing import Sources, threads_to_open
-from streamcut._formats.files import File, binary_format, damage_reported, unchanged
-from streamcut._formats.graphs.columnar import npy_header, npy_values
+from streamcut._formats.files import File, unchanged
+from streamcut._formats.npy import NPY_MAGIC, StoredArray
 from streamcut._formats.objects.features import ArrayFeature
 from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.other_columns import is_list, matrix_of
-from streamcut._formats.parquet import open_parquet, parquet_runs
 from streamcut._formats.schema import Feature
+from streamcut._formats.tables.reading import open_table
 from streamcut._graph import values
 from streamcut._graph.ids import Ids
 from streamcut._model.table import KEY_NAMES
@@ -79,7 +78,7 @@ class FileFeature(Feature):
         for chunk in self._chunks:
             first, last = max(start, 0), min(stop, chunk.shape[0])
             if first < last:
-                with unchanged([chunk.file]), damage_reported(chunk.file.name):
+                with unchanged([chunk.file]):
                     for named, rows in chunk.runs(first, last, self.run_rows):
                         yield named, rows.astype(self.dtype, copy=False)
             start, stop = start - chunk.shape[0], stop - chunk.shape[0]
@@ -91,68 +90,52 @@ class _Npy:
     key = None
 
     def __init__(self, file: File) -> None:
-        self.file = file
-        self.shape, self._by_column, self.dtype, self._start = npy_header(file)
+        self.file, self._array = file, StoredArray(file)
+        self.shape, self.dtype = self._array.shape, self._array.dtype
         if not self.shape:
             raise StreamcutError(f"{file.name} holds one value, and no rows")
 
     def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
-        width = math.prod(self.shape[1:])
-        with self.file.open_seekable() as stream:
-            read = partial(npy_values, stream, self._start, self.dtype)
-            for first in range(start, stop, most):
-                count = min(most, stop - first)
-                if self._by_column and width:
-                    flat = np.concatenate([read(c * self.shape[0] + first, count) for c in range(width)])
-                else:
-                    flat = read(first * width, count * width)
-                yield None, flat.reshape((count, *self.shape[1:]), order="F" if self._by_column else "C")
+        return ((None, rows) for rows in self._array.runs(most, start, stop))
 
 
-class _Parquet:
+class _Columns:
     """Columns of numbers or of lists, side by side. A column with a usual name of ids is the `key`."""
 
-    def __init__(self, file: File) -> None:
-        self.file = file
-        with damage_reported(file.name), open_parquet(file) as table:
-            names = [name for name in table.schema_arrow.names if not name.startswith("__index_level_")]
-            keys = [name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")]
-            self.key = keys[0] if keys and len(names) > 1 else None
-            self._names = [name for name in names if name != self.key]
-            self._groups = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
-            firsts = [self._numbers(name, _first_value(table, name)) for name in self._names]
-            # DGL flattens each row, and notes the shape that it had.
-            noted = re.findall(rb"\d+", (table.schema_arrow.metadata or {}).get(b"shape", b""))
-        if not firsts:
+    def __init__(self, file: File, table: Any) -> None:
+        self.file, self._table = file, table
+        names = [name for name in table.own_names if not name.startswith("__index_level_")]
+        keys = [name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")]
+        self.key = keys[0] if keys and len(names) > 1 else None
+        self._names = [name for name in names if name != self.key]
+        if not (firsts := [self._numbers(name, self._first_value(name)) for name in self._names]):
             raise StreamcutError(f"{file.name} has no column of features")
+        # DGL flattens each row, and notes the shape that it had.
+        noted = re.findall(rb"\d+", (table.schema.metadata or {}).get(b"shape", b""))
         width, row = sum(math.prod(first.shape[1:]) for first in firsts), tuple(map(int, noted[1:]))
         if not (noted and math.prod(row) == width):
             row = firsts[0].shape[1:] if len(firsts) == 1 else (width,)
-        self.dtype, self.shape = np.result_type(*{first.dtype for first in firsts}), (sum(self._groups), *row)
+        self.dtype = np.result_type(*{first.dtype for first in firsts})
+        self.shape = (table.spans(2**62)[-1][1], *row)
 
     def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
-        group = int(np.searchsorted(np.cumsum(self._groups), start, side="right"))
-        first, names = sum(self._groups[:group]), [*self._names, *filter(None, [self.key])]
-        with open_parquet(self.file) as table:
-            for run in parquet_runs(table, names, most, range(group, len(self._groups))):
-                wanted, before = run[max(start - first, 0) : stop - first], max(first, start)
-                if len(wanted):
-                    yield self._ids(wanted, before), self._rows(wanted)
-                if (first := first + len(run)) >= stop:
-                    return
+        positions = list(map(self._table.own_names.index, [*self._names, *filter(None, [self.key])]))
+        for arrays, locate in self._table.located_runs(positions, (start, stop), most):
+            numbers = (self._numbers(name, array) for name, array in zip(self._names, arrays, strict=False))
+            columns = [matrix.reshape(len(matrix), -1) for matrix in numbers]
+            matrix = columns[0] if len(columns) == 1 else np.hstack(columns)
+            if matrix.shape[1] != math.prod(self.shape[1:]):
+                raise StreamcutError(f"{self.file.name}: the lists of a feature must all have one length")
+            yield (
+                values.ids_of(arrays[-1], locate) if self.key else None,
+                matrix.reshape(len(matrix), *self.shape[1:]),
+            )
 
-    def _ids(self, run: Any, before: int) -> Ids | None:
-        if self.key is None:
-            return None
-        return values.ids_of(run[self.key], lambda row: f"{self.file.name}, row {before + row + 1}")
-
-    def _rows(self, run: Any) -> np.ndarray:
-        columns = [self._numbers(name, run[name]).reshape(len(run), -1) for name in self._names]
-        if (matrix := columns[0] if len(columns) == 1 else np.hstack(columns)).shape[1] != math.prod(
-            self.shape[1:]
-        ):
-            raise StreamcutError(f"{self.file.name}: the lists of a feature must all have one length")
-        return matrix.reshape(len(run), *self.shape[1:])
+    def _first_value(self, name: str) -> Any:
+        """A column's first row, which tells the length of its lists. Plain numbers need none."""
+        empty = pa.array([], self._table.schema.field(name).type)
+        runs = self._table.located_runs([self._table.own_names.index(name)], None, 1)
+        return next((arrays[0] for arrays, _ in runs), empty) if is_list(empty.type) else empty
 
     def _numbers(self, name: str, column: Any) -> np.ndarray:
         if (numbers := matrix_of(column)) is None:
@@ -163,17 +146,9 @@ class _Parquet:
         return numbers
 
 
-def _first_value(table: Any, name: str) -> Any:
-    """A column's first row, which tells the length of its lists. For plain numbers an empty array will do."""
-    empty = pa.array([], table.schema_arrow.field(name).type)
-    return (
-        next((run[name] for run in parquet_runs(table, [name], 1)), empty) if is_list(empty.type) else empty
-    )
-
-
-def _open_chunk(file: File) -> _Npy | _Parquet:
-    if (format := binary_format(file)) not in ("npy", "parquet"):
-        raise StreamcutError(
-            f"{file.name}: features must be in .npy or Parquet; see --vertex-table for others"
-        )
-    return _Npy(file) if format == "npy" else _Parquet(file)
+def _open_chunk(file: File) -> _Npy | _Columns:
+    if file.head(len(NPY_MAGIC)) == NPY_MAGIC:
+        return _Npy(file)
+    if (table := open_table(file)) and table.format == "parquet" and not file.view:
+        return _Columns(file, table)
+    raise StreamcutError(f"{file.name}: features must be in .npy or Parquet; see --vertex-table for others")

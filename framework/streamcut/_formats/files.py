@@ -9,8 +9,8 @@ import os
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import IO, Any, BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import IO, Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
@@ -30,40 +30,39 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
     (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
-_KEPT_BYTES = 512  # of a file's head: enough to tell its format and encoding without opening it again
+#: So much of a file's head is kept, to tell its format and its encoding without opening it again.
+KEPT_BYTES = 512
 _PIECE_BYTES = 1 << 20
 
 # Graphs compress up to about a hundredfold, and bombs a thousandfold or more.
 _MOST_EXPANSION, _HARMLESS_BYTES = 300, 8 << 20
 
-_MAGIC = {b"PAR1": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow", b"\x93NUMPY": "npy"}
-_REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"PK\x03\x04": "an archive inside an archive; unpack it",
-    b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
-    b"Obj\x01": "an Avro file; save the edges as Parquet",
-    **dict.fromkeys((b">>graph6", b">>sparse"), "in graph6 or sparse6; save it as GraphML"),
-    b"SQLite f": "an SQLite database; save the edges as CSV",
-    b"\x89HDF": "an HDF5 file; save the edges as Parquet",
-}
-
 #: The columns that the names of a file's folders give to all its rows. None is a missing value.
 Keys = Mapping[str, str | None]
+
+
+class Listed(NamedTuple):
+    """What a file's folders, or the log of the table that it is in, say of its rows."""
+
+    keys: Keys
+    #: Makes the reader of the rows that count, out of that of the stored ones.
+    view: Callable[[Any], Any] | None = None
 
 
 class File:
     """Bytes that can be opened any number of times, on any worker. A subclass gives `open_raw`."""
 
     stamp: Stamp | None = None  #: of what is stored, when it was first opened; a pipe has none
+    view: Callable[[Any], Any] | None = None  #: as in `Listed`
 
     def __init__(self, name: str, size: int, keys: Keys, seekable: bool) -> None:
         self.name, self.size, self.keys = name, size, keys
         with self.open_raw() as raw, damage_reported(name):
-            self._magic = raw.read(_KEPT_BYTES)
+            self._magic = raw.read(KEPT_BYTES)
         self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
         #: Whether reading can begin anywhere in what `open` gives.
         self.seekable = seekable and not self.compressed
-        self._head = self._read_head(_KEPT_BYTES) if self.compressed else self._magic
+        self._head = self._read_head(KEPT_BYTES) if self.compressed else self._magic
 
     @property
     def suffix(self) -> str:
@@ -77,7 +76,6 @@ class File:
 
     def check_unchanged(self) -> None:
         """Raise StreamcutError if the bytes are no longer those that were first opened."""
-        raise NotImplementedError
 
     @contextlib.contextmanager
     def open(self, guarded: bool = False) -> Iterator[BinaryIO]:
@@ -93,12 +91,13 @@ class File:
     @contextlib.contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
         """Like `open`, through a scratch copy if need be."""
-        with self.open() as stream, stream if self.seekable else scratch_copy(self.name, stream) as file:
-            yield file
+        with self.open() as stream:  # noqa: SIM117
+            with stream if self.seekable else scratch_copy(pieces_of(self.name, stream)) as file:
+                yield file
 
     def head(self, size: int) -> bytes:
         """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
-        return self._head[:size] if size <= _KEPT_BYTES else self._read_head(size)
+        return self._head[:size] if size <= KEPT_BYTES else self._read_head(size)
 
     def _read_head(self, size: int) -> bytes:
         with contextlib.suppress(*DAMAGE), self.open() as stream:
@@ -107,29 +106,45 @@ class File:
 
 
 class StoredFile(File):
-    """A file in a storage, or what came through a pipe."""
+    """A file in a storage."""
 
     def __init__(self, path: str, storage: Storage, keys: Keys | None = None) -> None:
-        self.path, self._storage = path, storage
-        self._copy: IO[bytes] | None = None
-        name = "standard input" if path == "-" else path
-        if path == "-" or storage.is_pipe(path):
-            # Telling the format takes a look at the head, and a pipe cannot be read twice.
-            with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
-                self._copy = scratch_copy(name, pipe)
-            size = os.fstat(self._copy.fileno()).st_size
-        elif stamp := storage.stamp(path):
-            self.stamp, size = stamp, stamp.size
-        else:
+        self.path, self._storage, self.stamp = path, storage, storage.stamp(path)
+        if self.stamp is None:
             raise StreamcutError(f"{path}: no such file")
-        super().__init__(name, size, keys or {}, seekable=True)
+        super().__init__(path, self.stamp.size, keys or {}, seekable=True)
 
     def open_raw(self) -> BinaryIO:
-        return self._storage.open(self.path) if self._copy is None else reopened(self._copy)
+        return self._storage.open(self.path)
 
     def check_unchanged(self) -> None:
-        if self._copy is None and self._storage.stamp(self.path) != self.stamp:
+        if self._storage.stamp(self.path) != self.stamp:
             raise changed(self.name) from None
+
+
+class ScratchFile(File):
+    """A temporary copy of bytes that cannot be read twice. It takes them along to a worker."""
+
+    def __init__(self, name: str, pieces: Iterable[bytes]) -> None:
+        self._copy = scratch_copy(pieces)
+        super().__init__(name, os.fstat(self._copy.fileno()).st_size, {}, seekable=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self.open_raw() as stream:
+            return ScratchFile, (self.name, [stream.read()])
+
+    def open_raw(self) -> BinaryIO:
+        return reopened(self._copy)
+
+
+def open_path(path: str, storage: Storage, listed: Listed) -> File:
+    """The file at a path, or what comes through a pipe or, for `-`, standard input."""
+    if path != "-" and not storage.is_pipe(path):
+        (file := StoredFile(path, storage, listed.keys)).view = listed.view
+        return file
+    name = "standard input" if path == "-" else path
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else storage.open(path) as pipe:
+        return ScratchFile(name, pieces_of(name, pipe))
 
 
 @contextlib.contextmanager
@@ -182,11 +197,11 @@ def pieces_of(name: str, stream: IO[bytes], size: int = _PIECE_BYTES) -> Iterato
             yield piece
 
 
-def scratch_copy(name: str, stream: IO[bytes]) -> IO[bytes]:
-    """A temporary file with the rest of a stream."""
+def scratch_copy(pieces: Iterable[bytes]) -> IO[bytes]:
+    """A temporary file with these bytes."""
     with scratch_errors_reported():
         copy = tempfile.TemporaryFile()  # noqa: SIM115
-        copy.writelines(pieces_of(name, stream))
+        copy.writelines(pieces)
         copy.seek(0)
     return copy
 
@@ -210,20 +225,3 @@ def damage_reported(name: str, *others: type[Exception]) -> Iterator[None]:
         raise StreamcutError(
             f"{name}: the file is truncated, damaged or of another format ({cause})"
         ) from None
-
-
-def binary_format(file: File) -> str | None:
-    """The binary format that a file's first bytes show, or None for text."""
-    head = file.head(8)
-    for magic, what in _REFUSED.items():
-        if head.startswith(magic):
-            raise StreamcutError(f"{file.name} is {what}")
-    is_text = head[4:5].isalnum() or head[4:5] in b" \t,;_"  # PAR1 is also a gene
-    return next(
-        (
-            name
-            for magic, name in _MAGIC.items()
-            if head.startswith(magic) and (magic != b"PAR1" or not is_text)
-        ),
-        None,
-    )

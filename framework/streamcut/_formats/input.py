@@ -42,6 +42,11 @@ class Input:
         """The user's object for each made-up id."""
         return self.nodes.originals
 
+    @property
+    def formats(self) -> list[str]:
+        """The names of its files' formats."""
+        return sorted({reader.format for reader in self.readers if reader.format})
+
     def table_options(self) -> TableOptions:
         """How the side tables of this graph are to be read."""
         return TableOptions.of(self.read_options, min(reader.spelling for reader in self.readers), self.typed)

@@ -12,20 +12,15 @@ from streamcut._formats.chunked import Chunks, open_chunked
 from streamcut._formats.columns import IgnoredColumns
 from streamcut._formats.containers.listing import Sources, threads_to_open
 from streamcut._formats.declared import NumberedVertices, check_counts, readers_by_type
-from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.detection import Formats
 from streamcut._formats.files import File
-from streamcut._formats.graphs.detect import open_reader
-from streamcut._formats.graphs.edge_list import EdgeList
-from streamcut._formats.graphs.lists import Libsvm
-from streamcut._formats.graphs.shared_headers import settle_headers
 from streamcut._formats.input import Input
 from streamcut._formats.objects.gnn import open_gnn_graph
-from streamcut._formats.objects.graphs import open_object
+from streamcut._formats.objects.graphs import from_object
 from streamcut._formats.objects.in_memory import Opened
 from streamcut._formats.reader import Reader, ReadOptions
 from streamcut._formats.schema import EdgeType, Schema
-from streamcut._formats.settling import settle_columns
-from streamcut._graph.dtypes import TEXT_DTYPES
+from streamcut._formats.settling import settle
 from streamcut._graph.typed import UNTYPED
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.storage import LOCAL, Storage
@@ -54,17 +49,24 @@ def open_input(
     _give_notices(opened.readers, carries)
     if read_options.names_types and not opened.typed:
         raise StreamcutError(
-            f"{opened.readers[0].name}: --source-type and --target-type need a table of edges"
+            f"{opened.readers[0].origin}: --source-type and --target-type need a table of edges"
+        )
+    with_cells = [reader.origin for reader in opened.readers if reader.cells]
+    if read_options.format == "mesh" and not with_cells:
+        raise StreamcutError(f"{opened.readers[0].origin} holds no elements of a mesh; see --format")
+    if with_cells[1:]:
+        raise StreamcutError(
+            f"{' and '.join(with_cells[:2])} each number their own cells; give one at a time"
         )
     if read_options.bipartite:
         opened = opened.two_sided()
     first = opened.readers[0]
     for reader in opened.readers:
         if reader.bipartite != first.bipartite:
-            raise StreamcutError(f"of {first.name} and {reader.name}, only one is bipartite")
+            raise StreamcutError(f"of {first.origin} and {reader.origin}, only one is bipartite")
         if reader.typed != first.typed:
             raise StreamcutError(
-                f"of {first.name} and {reader.name}, only one has types; give those of each file as in "
+                f"of {first.origin} and {reader.origin}, only one has types; give those of each file as in "
                 "user:buys:item=FILE, or drop them with --untyped"
             )
     return opened
@@ -112,9 +114,8 @@ def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
 
 
 def _open_object(graph: Any, read_options: ReadOptions) -> Opened:
-    reader, nodes = open_object(graph, read_options)
-    if nodes.originals:
-        reader.dtypes = TEXT_DTYPES
+    reader, nodes = from_object(graph, read_options)
+    reader.stores_text |= bool(nodes.originals)
     return reader, nodes
 
 
@@ -186,17 +187,14 @@ def _refuse_chunks_of_types(files: Sequence[File]) -> None:
 
 def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
     """A reader for each file. Empty ones are passed over, since a job's output folder often has some."""
-    readers: list[Reader] = []
+    readers, formats = list[Reader](), Formats()
     threads = threads_to_open([file.name for file in files])
-    for reader in filter(None, thread_map(lambda file: open_reader(file, read_options), files, threads)):
-        first = next((earlier for earlier in readers[:1] if isinstance(earlier, Libsvm)), None)
-        if first and isinstance(reader, Libsvm):
-            first.append(reader)
+    for reader in filter(None, thread_map(lambda file: formats.open(file, read_options), files, threads)):
+        if readers and readers[0].join(reader):
+            readers[0].files = [*readers[0].files, *reader.files]
         else:
             readers.append(reader)
-    settle_headers([reader for reader in readers if isinstance(reader, EdgeList)])
-    settle_columns([reader for reader in readers if isinstance(reader, EdgeTable)])
-    return readers
+    return settle(readers, read_options.format)
 
 
 def _give_notices(readers: Sequence[Reader], carries: bool) -> None:
@@ -205,6 +203,6 @@ def _give_notices(readers: Sequence[Reader], carries: bool) -> None:
     for reader in readers:
         for notice in reader.notices:
             if not (carries and isinstance(notice, IgnoredColumns)):
-                names[notice].append(reader.name)
+                names[notice].append(reader.origin)
     for notice, (first, *others) in names.items():
         log.warning("%s%s: %s", first, f" and {len(others)} more" * bool(others), notice)

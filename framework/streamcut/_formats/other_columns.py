@@ -1,7 +1,6 @@
 """The columns of a table that partitioning has no use for, and that an export carries along."""
 
 import contextlib
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ _DECIMAL = b"streamcut.decimal"
 
 def table_of(names: Sequence[str], columns: Sequence[Any], decimal: str | None) -> pa.Table:
     """Arrow arrays as a table. If their format had only text, it remembers that format's `decimal` mark."""
-    for name in (name for name in names if decimal and UNDECODED in name):
+    for name in (name for name in names if UNDECODED in name):
         raise StreamcutError(f"cannot carry the column {name!r}")
     plain = (
         column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
@@ -44,22 +43,6 @@ def column_of(column: Any) -> pa.Array | pa.ChunkedArray:
     with contextlib.suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
         return pa.array(column, from_pandas=True)
     return pa.array([None if value is None else str(value) for value in column], pa.large_string())
-
-
-def json_columns(chunk: bytearray, names: Sequence[str]) -> list[Any]:
-    """Some fields of JSON Lines, with their own types."""
-    import pyarrow.json
-
-    with contextlib.suppress(pa.ArrowException):
-        table = pyarrow.json.read_json(
-            pa.BufferReader(chunk), pyarrow.json.ReadOptions(block_size=len(chunk))
-        )
-        columns = [table[name] if name in table.column_names else pa.nulls(len(table)) for name in names]
-        if not any(pa.types.is_timestamp(column.type) for column in columns):  # Arrow's guess at text
-            return columns
-    records = (json.loads(line) for line in chunk.splitlines() if line.strip())
-    rows = [row if isinstance(row, dict) else {str(p): v for p, v in enumerate(row, 1)} for row in records]
-    return [column_of([row.get(name) for row in rows]) for name in names]
 
 
 def matrix_of(column: Any) -> np.ndarray | None:

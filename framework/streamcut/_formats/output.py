@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from streamcut._formats.folders import add_file, complete_folder, is_folder
 from streamcut._formats.spreadsheets import write_workbook
-from streamcut._formats.tables.binary import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
+from streamcut._formats.tables.reading import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
 from streamcut._support.errors import StreamcutError
@@ -69,7 +69,7 @@ def ids_as_text(table: pa.Table, keeps_integers: bool) -> pa.Table:
     """A result's table with its ids as text, whatever their data type."""
     for place, name in enumerate(_id_columns(table.schema)):
         if not (keeps_integers and pa.types.is_integer(table[name].type)):
-            table = table.set_column(place, name, table[name].cast(pa.large_string()))
+            table = table.set_column(place, name, ids.as_text(table[name]))
     return table
 
 

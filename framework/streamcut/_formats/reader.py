@@ -1,20 +1,20 @@
-"""What every format's reader offers, and what the user may say about the files."""
+"""What every reader of edges offers, and what the user may say about the input."""
 
 import codecs
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from streamcut._formats.files import File, unchanged
+from streamcut._formats.files import File, damage_reported, unchanged
 from streamcut._formats.schema import Counts, EdgeType, check_ends, check_row_numbers, counts_of
 from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
-from streamcut._graph.dtypes import Dtypes
+from streamcut._graph.dtypes import TEXT_DTYPES
 from streamcut._graph.values import Locate
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
 
-#: A piece of a file that can be read alone: a range of bytes or of row groups. None is the whole file.
+#: A piece of a file that can be read alone, such as a range of bytes or of rows. None is the whole file.
 Span = tuple[int, int] | None
 #: How many bytes a line may have, and how many vertices a header may declare, unless --memory has more room.
 ALLOWANCE = 16 << 20
@@ -74,24 +74,26 @@ class ReadOptions:
 
 
 class Reader:
-    """Reads the edges of one file. Making it looks only at the file's head; it can then go to a worker."""
+    """Reads the edges of one file or object. It can be sent to a worker."""
 
+    #: Whether the sources are rows and the targets columns, each with ids of their own.
     bipartite = False
-    #: The cells or elements that a hypergraph or a mesh declares. Any other input has none.
-    cells = 0
+    #: The cells of a hypergraph or the elements of a mesh, and how many weights each has.
+    cells = constraints = 0
     #: How its ids are checked, and so those of the side tables.
     spelling = Spelling.INTEGERS
-    #: The files that it reads, which `open_reader` enters. An object has none.
+    #: The files that it reads, and the name of their format. An object has neither.
     files: Sequence[File] = ()
+    format: str | None = None
     #: The type that was declared for all its edges, if any was.
     edge_type: EdgeType | None = None
     #: The type of all its sources and that of all its targets, if each end has just one.
     end_types: tuple[str, str] | None = None
-    #: How the input stores its ids, if it says so and the batches do not.
-    dtypes: Dtypes | None = None
+    #: Whether the input stores its ids as text, even those of digits alone, and the batches do not say so.
+    stores_text = False
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, origin: str) -> None:
+        self.origin = origin  #: what messages call the input
         self.notices: list[str] = []
         self.counts: Counts = {}
 
@@ -102,34 +104,39 @@ class Reader:
 
     def read(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         """Like `batches`, as they were declared. Raises StreamcutError if a file has changed meanwhile."""
-        with unchanged(self.files):
+        with unchanged(self.files), damage_reported(self.origin):
             for batch in self.batches(span, threads):
-                yield self._as_declared(batch, lambda _: self.name)
-
-    def carrying(self, is_wanted: Callable[[str], bool]) -> "Reader":
-        """A reader whose batches have the other columns that are wanted, in the order of the records."""
-        return self
-
-    def spans(self, size: int) -> list[Span]:
-        """Pieces of about `size` bytes that make up the file."""
-        return [None]
+                yield self._as_declared(self._checked(batch), lambda _: self.origin)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         """Yield the records of a span, or of the whole file."""
         raise NotImplementedError
 
-    def refuse_columns(self, read_options: ReadOptions, format: str, weight_allowed: bool = False) -> None:
-        """Raise StreamcutError if the user chose columns, in a format that has none."""
-        for flag in ("source", "target", "header", "decimal") + ("weight",) * (not weight_allowed):
-            if getattr(read_options, flag) is not None:
-                raise StreamcutError(f"{self.name}: --{flag} does not apply to {format} files")
+    def spans(self, size: int) -> list[Span]:
+        """Pieces of about `size` bytes that make up the file."""
+        return [None]
+
+    def join(self, following: "Reader") -> bool:
+        """Take over a later file, in a format that numbers its rows through all files. Says if it did."""
+        return False
+
+    def carrying(self, is_wanted: Callable[[str], bool]) -> "Reader":
+        """A reader whose batches have the other columns that are wanted, in the order of the records."""
+        return self
+
+    def lines(self) -> Iterator[Any] | None:
+        """Arrow arrays with the line of each row, if an export is to copy those."""
+        return None
+
+    def _checked(self, batch: Batch) -> Batch:
+        return batch
 
     def _as_declared(self, batch: Batch, locate: Locate) -> Batch:
         """The batch with the types of its ends, once its ids are known to be within the counts."""
         batch = batch.with_types(*self.end_types) if self.end_types else batch
-        batch = batch._replace(dtypes=self.dtypes) if self.dtypes else batch
+        batch = batch._replace(dtypes=TEXT_DTYPES) if self.stores_text else batch
         check_ends(batch, self.counts, locate, self.bipartite)
-        check_row_numbers(batch.vertices, self.counts, lambda _: self.name)
+        check_row_numbers(batch.vertices, self.counts, lambda _: self.origin)
         return batch
 
 
@@ -139,9 +146,9 @@ class TwoSided(Reader):
     bipartite = True
 
     def __init__(self, reader: Reader) -> None:
-        super().__init__(reader.name)
+        super().__init__(reader.origin)
         self.reader, self.files, self.spelling = reader, reader.files, reader.spelling
-        self.edge_type = reader.edge_type
+        self.edge_type, self.format = reader.edge_type, reader.format
 
     @property
     def typed(self) -> bool:

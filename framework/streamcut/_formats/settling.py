@@ -8,10 +8,13 @@ from collections.abc import Iterator, Sequence
 from streamcut._formats.columns import choose_columns, id_spaces, is_end_name, named_ends
 from streamcut._formats.edge_table import SAMPLE_COLUMNS, SAMPLE_ROWS, EdgeTable, Notation
 from streamcut._formats.guesses.ends import checked_ends
-from streamcut._formats.guesses.pairs import Pair
+from streamcut._formats.guesses.misfits import Ends
 from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
+from streamcut._formats.guesses.shared_headers import settle_headers
+from streamcut._formats.layouts import Elements, matrix_in
+from streamcut._formats.reader import Reader
 from streamcut._formats.spelling import Spelling, settled, spelling_of
-from streamcut._graph.values import decimal_mark
+from streamcut._graph.values import decimal_mark, is_missing
 from streamcut._support.errors import UNDECODED, StreamcutError, some_of
 
 _SAMPLED_FILES = 16
@@ -24,10 +27,8 @@ class _Schema:
 
     def __init__(self, tables: Sequence[EdgeTable]) -> None:
         self.tables, self.first, self.names = tables, tables[0], tables[0].names
-        self.read_options = self.first.read_options
-        self.columns = choose_columns(
-            self.names, self.read_options, self.first.where, self.first.empty_columns()
-        )
+        self.options = self.first.options
+        self.columns = choose_columns(self.names, self.options, self.first.where, self.first.spacers)
         self._positions = [
             position
             for position in range(len(self.names))
@@ -38,12 +39,12 @@ class _Schema:
         self._samples = [table.sample(rows, self._positions) for table in sampled]
 
     def __str__(self) -> str:
-        return f"{self.first.name} has the columns {some_of(self.names, 6)}"
+        return f"{self.first.origin} has the columns {some_of(self.names, 6)}"
 
     @property
     def names_its_ends(self) -> bool:
         """Whether the user or the usual names have chosen both ends, and not their positions."""
-        given = self.read_options.source, self.read_options.target
+        given = self.options.source, self.options.target
         return None not in given or set(self.columns[:2]) == set(named_ends(self.names) or ())
 
     def pooled(self, position: int) -> list[str]:
@@ -52,7 +53,8 @@ class _Schema:
 
     def spellings(self, position: int) -> set[Spelling]:
         """How each file spells the ids in a column."""
-        return {spelling_of(sample[position][:JUDGED]) for sample in self._samples if sample[position]}
+        heads = (sample[position][:JUDGED] for sample in self._samples)
+        return {spelling_of(head) for head in heads if not all(map(is_missing, head))}
 
     def check_ends(self) -> None:
         """Correct the ends by the sample, with a notice, or raise StreamcutError if they are in doubt."""
@@ -65,19 +67,22 @@ class _Schema:
             for position, name in enumerate(self.names)
         ]
         guess = self.columns
-        self.columns = checked_ends(guess, columns, self.read_options, self.first.where)
-        if self.columns != guess:
+        self.columns = checked_ends(guess, columns, self.options, self.first.where, self.first.is_text)
+        if self.columns.weight != guess.weight:
+            name = self.names[self.columns.weight or 0]
+            self.first.notices.append(f"column {name} is taken for the weights; --unweighted ignores it")
+        if self.columns[:2] != guess[:2]:
             source, target = (self.names[end] for end in self.columns[:2])
             self.first.notices.append(
                 f"columns {source} and {target} are taken for the ends; see --source and --target"
             )
 
-    def ends_by_file(self) -> Iterator[tuple[str, Pair]]:
+    def ends_by_file(self) -> Iterator[tuple[str, Ends]]:
         """Yield the name and the ends of each file in the sample that has more than a row or two."""
         for table, sample in zip(self._sampled, self._samples, strict=True):
-            ends = Pair(*(Profile(end, self.names[end], sample[end]) for end in self.columns[:2]))
-            if len(ends.first.sample) > 2:
-                yield table.name, ends
+            first, second = (Profile(end, self.names[end], sample[end]) for end in self.columns[:2])
+            if len(first.sample) > 2:
+                yield table.origin, (first, second)
 
     def follow(self, lead: "_Schema") -> None:
         """Take the ends that have the names of another schema's. Raises StreamcutError if there are none."""
@@ -90,7 +95,7 @@ class _Schema:
 
     def _refuse_lost_end(self) -> None:
         """Refuse files that have one end of each edge, in folders whose names may be the other."""
-        folders = {os.path.dirname(table.name) for table in self.tables}
+        folders = {os.path.dirname(table.origin) for table in self.tables}
         lone = [self.names[end] for end in self.columns[:2] if is_end_name(self.names[end])]
         if len(folders) > 1 and lone and not self.first.keys and not self.names_its_ends:
             raise StreamcutError(
@@ -99,10 +104,27 @@ class _Schema:
             )
 
 
-def settle_columns(tables: Sequence[EdgeTable]) -> None:
+def settle(readers: Sequence[Reader], format: str | None) -> list[Reader]:
+    """The readers, once each table among them knows its header and its columns, or has the `format`'s layout."""
+    tables = [
+        reader for reader in readers if isinstance(reader, EdgeTable) and not hasattr(reader, "columns")
+    ]
+    settle_headers([table for table in tables if table.is_text])
+    if format in ("matrix", "mesh"):
+        return [_laid_out(r, format) if isinstance(r, EdgeTable) and r in tables else r for r in readers]
+    if tables:
+        _settle_columns(tables)
+    return list(readers)
+
+
+def _laid_out(table: EdgeTable, format: str) -> Reader:
+    reader = Elements(table) if format == "mesh" else matrix_in(table)
+    reader.files, reader.format = table.files, table.format
+    return reader
+
+
+def _settle_columns(tables: Sequence[EdgeTable]) -> None:
     """Tell each table which columns to read, and how they are written."""
-    if not tables:
-        return
     grouped = defaultdict(list)
     for table in tables:
         grouped[tuple(table.names)].append(table)
@@ -111,7 +133,7 @@ def settle_columns(tables: Sequence[EdgeTable]) -> None:
     spellings = [[schema.spellings(end) for end in schema.columns[:2]] for schema in schemas]
     has_integers = any(Spelling.INTEGERS in seen for ends in spellings for seen in ends)
     for schema, ends in zip(schemas, spellings, strict=True):
-        asked = schema.read_options
+        asked = schema.options
         sources, targets = (settled(seen, has_integers, asked.ids) for seen in ends)
         weights = [] if schema.columns.weight is None else schema.pooled(schema.columns.weight)
         decimal = asked.decimal or decimal_mark(weights, schema.first.usual_decimal)
@@ -124,10 +146,10 @@ def settle_columns(tables: Sequence[EdgeTable]) -> None:
 def _settle_id_spaces(tables: Sequence[EdgeTable]) -> None:
     """Make Neo4j's id spaces the types, if there are several."""
     spaces = [None if table.typed else id_spaces(table.names, table.columns) for table in tables]
-    if len({space for ends in spaces for space in ends or ()}) > 1 and not tables[0].read_options.untyped:
+    if len({space for ends in spaces for space in ends or ()}) > 1 and not tables[0].options.untyped:
         for table, ends in zip(tables, spaces, strict=True):
             for space in (space for space in ends or () if UNDECODED in space):
-                raise StreamcutError(f"{table.name}: cannot read the type {space!r}")
+                raise StreamcutError(f"{table.origin}: cannot read the type {space!r}")
             table.end_types = ends
 
 
@@ -147,14 +169,12 @@ def _agree_on_ends(schemas: Sequence[_Schema]) -> None:
     )
 
 
-def _check_files_alike(files: dict[str, Pair]) -> None:
+def _check_files_alike(files: dict[str, Ends]) -> None:
     """Refuse a file that seems to list vertices, among others that seem to be edges."""
 
-    def is_odd(name: str, ends: Pair) -> bool:
-        has_two_kinds = len({column.kind is Kind.INTEGERS for column in ends.columns}) == 2
-        return has_two_kinds or (
-            ends.first.is_unique and bool(_OF_VERTICES.search(name.removeprefix(shared)))
-        )
+    def is_odd(name: str, ends: Ends) -> bool:
+        has_two_kinds = len({column.kind is Kind.INTEGERS for column in ends}) == 2
+        return has_two_kinds or (ends[0].is_unique and bool(_OF_VERTICES.search(name.removeprefix(shared))))
 
     shared = os.path.commonprefix(list(files)).rpartition("/")[0]  # noqa: RUF071
     odd = [name for name, ends in files.items() if is_odd(name, ends)]
@@ -172,7 +192,9 @@ def _check_join_by_position(lead: _Schema, schema: _Schema) -> None:
     if not fits:
         raise _differing(lead, schema)
     if lead.first.has_header or widths[0] != widths[1]:
-        schema.first.notices.append(f"its columns differ from those of {lead.first.name}, and go by position")
+        schema.first.notices.append(
+            f"its columns differ from those of {lead.first.origin}, and go by position"
+        )
 
 
 def _differing(first: _Schema, second: _Schema) -> StreamcutError:

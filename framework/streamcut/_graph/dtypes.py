@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcut._graph import ids
+from streamcut._graph import binary_ids, ids
 from streamcut._graph.state import State, is_bipartite
 from streamcut._support.errors import StreamcutError
 
@@ -26,10 +26,10 @@ _TEXT = (pa.string(), pa.large_string(), pa.string_view())
 def name_of(dtype: pa.DataType) -> str:
     """The name of a column's data type: its schema in hex, since Arrow cannot parse what it prints."""
     dtype = dtype.value_type if pa.types.is_dictionary(dtype) else dtype
-    is_binary = pa.types.is_binary(dtype) or pa.types.is_large_binary(dtype)
     is_time = pa.types.is_date(dtype) or pa.types.is_timestamp(dtype)
-    if not (dtype in _TEXT or is_binary or is_time or _is_wide_number(dtype)):
+    if not (dtype in _TEXT or binary_ids.is_binary(dtype) or is_time or _is_wide_number(dtype)):
         return ""
+    dtype = pa.large_binary() if dtype == pa.binary_view() else dtype  # Arrow cannot pick rows out of views
     return pa.schema({"id": pa.large_string() if dtype in _TEXT else dtype}).serialize().hex().decode()
 
 
@@ -72,6 +72,8 @@ def packed_dtypes(found: Iterable[Sequence[str]]) -> np.ndarray:
 def cast(run: ids.Ids, dtype: pa.DataType) -> Any:
     """Ids without types as an Arrow array of a data type from `dtype_for`."""
     try:
+        if binary_ids.is_binary(dtype):
+            return binary_ids.from_text(ids.as_text(run), dtype)
         return (ids.to_arrow(run) if dtype == pa.int64() else ids.as_text(run)).cast(dtype)
-    except pa.ArrowInvalid as error:  # an id that only a vertex table has
+    except ValueError as error:  # an id that only a vertex table has
         raise StreamcutError(f"the edges' ids are {dtype}, but not all others are ({error})") from None

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from streamcut._graph import binary_ids
 from streamcut._graph.state import Arrays
 from streamcut._graph.typed import TypedIds, check_types, partly_typed
 from streamcut._support.jit import inline, kernel
@@ -61,7 +62,10 @@ def to_numpy(numbers: pa.Array) -> np.ndarray:
 def as_text(ids: Ids) -> pa.Array:
     """The ids as text. One with a type is spelt as in `user:5`."""
     if not isinstance(ids, TypedIds):
-        return to_arrow(ids).cast(pa.large_string())
+        array = to_arrow(ids)
+        if not binary_ids.is_binary(array.type):
+            return array.cast(pa.large_string())
+        return binary_ids.to_text(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
     import pyarrow.compute as pc
 
     return pc.binary_join_element_wise(types_of(ids), as_text(ids.ids), pa.scalar(":", pa.large_string()))

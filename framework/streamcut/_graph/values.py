@@ -10,12 +10,15 @@ import pyarrow as pa
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids
 from streamcut._graph.typed import TypedIds, check_types
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import NOT_UTF8, UNDECODED, StreamcutError
 
 #: Names the place of a value, given its index: "edges.csv, line 7".
 Locate = Callable[[int], str]
 LONGEST_ID = 1 << 16
-_NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?")
+# The spaces and apostrophes that some countries put between thousands, and a number that has them.
+_GAP = "[ \u00a0\u2009\u202f'\u2019]"
+_GAPPED = rf"[-+]?[1-9]\d{{0,2}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?"
+_NUMBER = re.compile(rf"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?|{_GAPPED}")
 
 #: What spreadsheets show in a cell whose formula failed, in English and a few other languages.
 ERROR_CELL = (
@@ -40,8 +43,20 @@ def shown(value: object) -> str:
     return text if len(text) <= 42 else f"{text[:40]}..."
 
 
-def ids_of(values: pa.Array, locate: Locate, noun: str = "an id") -> Ids:
+def decoded(text: pa.Array, locate: Locate) -> pa.Array:
+    """The same text. Raises StreamcutError for the first value with bytes that could not be decoded."""
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    if np.frombuffer(text.buffers()[2] or b"", np.uint8).max(initial=0) >= UNDECODED.encode()[0]:
+        import pyarrow.compute as pc
+
+        refuse(np.asarray(pc.match_substring(text, UNDECODED).fill_null(False)), locate, NOT_UTF8)
+    return text
+
+
+def ids_of(values: pa.Array | np.ndarray, locate: Locate, noun: str = "an id") -> Ids:
     """The values as ids. Raises StreamcutError for one that is missing, or is an inexact float."""
+    if isinstance(values, np.ndarray):
+        return values
     values = _plain(values, locate, noun)
     if pa.types.is_floating(values.type):
         floats = ids.to_numpy(values)
@@ -57,13 +72,13 @@ def ids_of(values: pa.Array, locate: Locate, noun: str = "an id") -> Ids:
         if integers.min(initial=0) != ids.NOT_AN_INTEGER if is_signed else integers.max(initial=0) < 2**63:
             return integers.astype(np.int64)
     try:
-        text = values.cast(pa.large_string())
+        text = ids.as_text(values)
     except pa.ArrowException:
         raise StreamcutError(f"{locate(0)}: ids must be integers or text, not {values.type}") from None
     lengths = np.diff(ids.Text.of(text).offsets)
     refuse(lengths == 0, locate, f"{noun} is missing")
     refuse(lengths > LONGEST_ID, locate, f"{noun} is longer than the limit of {LONGEST_ID:,} bytes")
-    return ids.simplest(text)
+    return ids.simplest(decoded(text, locate))
 
 
 def with_types(plain: Ids, types: pa.Array | pa.ChunkedArray, locate: Locate) -> TypedIds:
@@ -89,13 +104,15 @@ def with_types(plain: Ids, types: pa.Array | pa.ChunkedArray, locate: Locate) ->
 
 
 def numbers_of(
-    values: pa.Array, locate: Locate, decimal: str | None = None, noun: str = "a number"
+    values: pa.Array | np.ndarray, locate: Locate, decimal: str | None = None, noun: str = "a number"
 ) -> np.ndarray:
     """float64. True and false are 1 and 0.
 
     In text, `decimal` is the mark before the fraction: "point", "comma", or "either" in a format that never
     marks thousands. Without it, 1,250 is refused.
     """
+    if isinstance(values, np.ndarray):
+        return values.astype(np.float64)
     values = parsed = _plain(values, locate, noun)
     if values.type in (pa.string(), pa.large_string()):
         text = ids.Text.of(values := values.cast(pa.large_string()))
@@ -103,6 +120,8 @@ def numbers_of(
         if ord(",") in text.data or (decimal == "comma" and ord(".") in text.data):
             parsed = _with_points(values, locate, decimal)
     if (numbers := _as_numbers(parsed)) is not None:
+        return numbers
+    if parsed.type == pa.large_string() and (numbers := _as_numbers(parsed := _ungapped(parsed))) is not None:
         return numbers
     good, bad = 0, len(values)  # Arrow does not say which value it refused
     while bad - good > 1:
@@ -147,7 +166,15 @@ def _with_points(numbers: pa.Array, locate: Locate, decimal: str | None) -> pa.A
     return pc.replace_substring(ungrouped, ",", ".")
 
 
-def weights_of(values: pa.Array, locate: Locate, decimal: str | None = None) -> np.ndarray:
+def _ungapped(numbers: pa.Array) -> pa.Array:
+    """Numbers without the spaces or apostrophes between their thousands."""
+    import pyarrow.compute as pc
+
+    is_gapped = pc.match_substring_regex(numbers, f"^{_GAPPED}$")
+    return pc.if_else(is_gapped, pc.replace_substring_regex(numbers, _GAP, ""), numbers)
+
+
+def weights_of(values: pa.Array | np.ndarray, locate: Locate, decimal: str | None = None) -> np.ndarray:
     """float64: the values as weights."""
     return checked_weights(numbers_of(values, locate, decimal, "the weight"), locate)
 

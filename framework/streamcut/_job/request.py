@@ -10,10 +10,10 @@ from streamcut._formats.tables.vertex_tables import tables_by_type
 from streamcut._graph.batch import Batch
 from streamcut._graph.ids import Ids
 from streamcut._graph.typed import TypedIds
-from streamcut._job.registry import Registry, configure
 from streamcut._job.settings import Settings, bytes_of
 from streamcut._model.interface import Assignment, Job, Objective, Shape
 from streamcut._model.options import options_of
+from streamcut._model.registry import Registry, configure
 from streamcut._model.table import Table, vertex_ids
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError

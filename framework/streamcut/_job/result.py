@@ -62,6 +62,8 @@ def rows_for(
 
 def as_objects(named: pa.ChunkedArray, originals: dict[str, Any] | None) -> np.ndarray:
     """A column of ids as an array, with the user's own object in place of each made-up one."""
+    if named.type == pa.uuid():
+        return np.array(named.to_pylist(), object)
     if not originals:
         return named.to_numpy().copy()
     return np.fromiter(map(originals.get, named.cast(pa.large_string()).to_pylist()), object, len(named))

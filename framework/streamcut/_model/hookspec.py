@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from streamcut._model.interface import Assignment, Objective, Ordering
+from streamcut._model.interface import Assignment, FormatPlugin, Objective, Ordering
 
 hookspec = pluggy.HookspecMarker("streamcut")
 hookimpl = pluggy.HookimplMarker("streamcut")
@@ -25,4 +25,10 @@ def streamcut_orderings() -> Iterable[type[Ordering]]:
 @hookspec
 def streamcut_assignments() -> Iterable[type[Assignment]]:
     """Return the classes that choose parts."""
+    return ()
+
+
+@hookspec
+def streamcut_formats() -> Iterable[type[FormatPlugin]]:
+    """Return the subclasses of `Format`, which read files."""
     return ()

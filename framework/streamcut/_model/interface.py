@@ -43,6 +43,13 @@ class Plugin:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
 
+class FormatPlugin:
+    """What the registry knows of a file format. `Format` adds the reading."""
+
+    #: What `--format` calls it.
+    name: ClassVar[str]
+
+
 class Tables(NamedTuple):
     """What an objective's `gain` may read. The three arrays mean what the objective says they mean."""
 

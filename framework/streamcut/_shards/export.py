@@ -122,9 +122,9 @@ def _source(reader: Reader, options: ShardOptions) -> EdgeSource:
     relation = None
     if options.relation is not None:
         if not isinstance(reader, EdgeTable):
-            raise StreamcutError(f"{reader.name}: --relation needs a table of edges")
-        if (position := position_of(options.relation, reader.names, reader.name)) in reader.columns:
-            raise StreamcutError(f"{reader.name}: --relation must name a column that has no other use")
+            raise StreamcutError(f"{reader.origin}: --relation needs a table of edges")
+        if (position := position_of(options.relation, reader.names, reader.origin)) in reader.columns:
+            raise StreamcutError(f"{reader.origin}: --relation must name a column that has no other use")
         relation = reader.names[position]
     elif isinstance(reader, EdgeTable) and reader.typed and reader.edge_type is None:
         others = (name for position, name in enumerate(reader.names) if position not in reader.columns)

@@ -96,7 +96,7 @@ def _edge_runs(
 ) -> Iterator[tuple[EdgeSet, pa.Table]]:
     reader, relation = span.source.reader, span.source.relation
     if reader.bipartite and not vertices.bipartite:
-        raise StreamcutError(f"{reader.name} has rows and columns, but the partition has not")
+        raise StreamcutError(f"{reader.origin} has rows and columns, but the partition has not")
     mirrored = vertices.bipartite and not reader.bipartite
     for batch in reader.read(span.span, threads):
         if not (records := len(batch.sources)):
@@ -105,7 +105,10 @@ def _edge_runs(
         own = {"weight": ids.to_arrow(batch.weights)} if len(batch.weights) else {}
         others = pa.table({}) if batch.columns is None else batch.columns
         if relation is not None:
-            own["relation"], others = _relations(others[relation], reader.name), others.drop_columns(relation)
+            own["relation"], others = (
+                _relations(others[relation], reader.origin),
+                others.drop_columns(relation),
+            )
         elif export.has_relations:
             name = reader.edge_type.relation if reader.edge_type else UNNAMED_RELATION
             own["relation"] = pa.repeat(pa.scalar(name, pa.large_string()), records)
@@ -116,8 +119,8 @@ def _edge_runs(
             sources, targets = (ids.take(ends, order) for ends in batch.with_reverses()[:2])
             table = table.take(ids.to_arrow(order % records)) if table.num_columns else table
         ends = {
-            "source": vertices.find(sources, reader.name),
-            "target": vertices.find(targets, reader.name, True),
+            "source": vertices.find(sources, reader.origin),
+            "target": vertices.find(targets, reader.origin, True),
         }
         yield origin, _beside({name: ids.to_arrow(run) for name, run in ends.items()}, table)
 

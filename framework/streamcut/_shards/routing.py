@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.graphs.lists import Libsvm
+from streamcut._formats.reader import Reader
 from streamcut._formats.schema import Feature
 from streamcut._graph import ids
 from streamcut._graph.typed import TypedIds
@@ -48,10 +48,10 @@ def feature_spans(export: Export, size: int | None = None) -> list[FeatureSpan]:
     return spans
 
 
-def lists_of_rows(export: Export) -> list[Libsvm]:
+def lists_of_rows(export: Export) -> list[Reader]:
     """The LIBSVM files, whose lines are copied too, since a worker trains on labels and values."""
     readers = (source.reader for source in export.edges)
-    return [reader for reader in readers if isinstance(reader, Libsvm) and reader.edge_type is None]
+    return [reader for reader in readers if reader.lines() is not None and reader.edge_type is None]
 
 
 class Router:
@@ -80,9 +80,9 @@ class Router:
                 )
                 yield Parcel(part, (VERTEX_FEATURE, span.feature), (span.start, number), table)
 
-    def route_lines(self, reader: Libsvm) -> Iterator[Parcel]:
+    def route_lines(self, reader: Reader) -> Iterator[Parcel]:
         first = 0
-        for lines in reader.lines():
+        for lines in reader.lines() or ():
             owners = self._vertices.parts[first : first + len(lines)]
             for part in np.intersect1d(owners, self._parts).tolist():
                 table = pa.table({"line": ids.take(lines, np.flatnonzero(owners == part))})

@@ -3,15 +3,16 @@
 import contextlib
 import difflib
 import logging
+import re
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("streamcut")
 
-#: What a header or a sample shows in place of a byte that is not UTF-8.
-UNDECODED = "\N{REPLACEMENT CHARACTER}"
-NOT_UTF8 = "the text is not UTF-8; name its --encoding, such as cp1252 for Western Windows"
+#: Stands in decoded text for bytes that its encoding lacks. Unicode reserves this character for such use.
+UNDECODED = "\ufdd0"
+NOT_UTF8 = "the text is not UTF-8; name its --encoding, such as cp1252 for Western Windows, or try another"
 
 
 class StreamcutError(ValueError):
@@ -19,8 +20,8 @@ class StreamcutError(ValueError):
 
     def __str__(self) -> str:
         """Text that the message quotes may not have been UTF-8, which then is the likely cause."""
-        message = super().__str__()
-        return f"{message}; {NOT_UTF8}" if UNDECODED in message and NOT_UTF8 not in message else message
+        message, marks = re.subn(r"\ufdd0|\\ufdd0", "\N{REPLACEMENT CHARACTER}", super().__str__())
+        return f"{message}; {NOT_UTF8}" if marks and NOT_UTF8 not in message else message
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> StreamcutError:

@@ -78,24 +78,18 @@ def locked(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _locked_beside(path: Path) -> Iterator[None]:
-    """Lock a file beside the path, since Windows neither opens a folder nor renames an open file.
-
-    SQLite knows how to lock on every system.
-    """
-    import sqlite3
+    """Lock a file beside the path, since Windows neither opens a folder nor renames an open file."""
+    import filelock
 
     path = path.resolve()
     sidecar = path.with_name(f".{path.name}.lock")
-    sidecar.touch()
-    with contextlib.closing(sqlite3.connect(sidecar, timeout=0, isolation_level=None)) as database:
-        try:
-            database.execute("PRAGMA journal_mode = OFF")
-            database.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            raise BlockingIOError(str(error)) from None
-        try:
+    try:
+        held = filelock.FileLock(sidecar).acquire(blocking=False)
+    except filelock.Timeout as error:
+        raise BlockingIOError(str(error)) from None
+    try:
+        with held:
             yield
-        finally:
-            database.close()
-            with contextlib.suppress(OSError):  # Windows refuses if another run has opened it meanwhile
-                sidecar.unlink()
+    finally:
+        with contextlib.suppress(OSError):  # Windows refuses if another run has opened it meanwhile
+            sidecar.unlink()

@@ -22,13 +22,31 @@ from streamcut._driver import (
 from streamcut_beam._io.storage import BeamStorage
 
 
-class _Requirement(NamedTuple):
+class Requirement(NamedTuple):
     """A plugin that the job uses, and the release of its package that the launcher has."""
 
     kind: str
     name: str
     package: str
     version: str | None
+
+    @classmethod
+    def of(cls, kind: str, name: str) -> "Requirement":
+        package = (registry := Registry()).packages[registry.find(kind, name)]
+        return cls(kind, name, package, _version_of(package))
+
+    def check(self) -> None:
+        """Raise StreamcutError unless this worker has the same."""
+        kind, name, package, version = self
+        advice = "with --extra_package, or in the workers' image"
+        try:
+            Registry().find(kind, name)
+        except StreamcutError:
+            raise StreamcutError(
+                f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}"
+            ) from None
+        if (found := _version_of(package)) != version:
+            raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,7 @@ class JobSpec:
     storage: BeamStorage = field(compare=False)
     table_options: TableOptions = field(compare=False)
     destination: Destination | None = field(compare=False)
-    requirements: tuple[_Requirement, ...] = field(compare=False)
+    requirements: tuple[Requirement, ...] = field(compare=False)
     identity: str = field(default_factory=secrets.token_hex)
 
     @classmethod
@@ -57,15 +75,11 @@ class JobSpec:
         destination: Destination | None = None,
     ) -> "JobSpec":
         """The spec for these settings. Raises StreamcutError if they do not go together."""
-        storage, registry = BeamStorage(), Registry()
+        storage = BeamStorage()
         table_options = table_options or TableOptions()
         request = Request(settings, problem, storage, table_options)
         partition_plan(request)
-        requirements = []
-        for kind in KINDS:
-            name = getattr(request.job, kind).name
-            package = registry.packages[registry.find(kind, name)]
-            requirements.append(_Requirement(kind, name, package, _version_of(package)))
+        requirements = [Requirement.of(kind, getattr(request.job, kind).name) for kind in KINDS]
         return cls(settings, problem, two_sided, storage, table_options, destination, tuple(requirements))
 
     @property
@@ -102,13 +116,8 @@ class JobSpec:
 @lru_cache(maxsize=8)
 def _prepared(spec: JobSpec) -> tuple[Request, Plan]:
     """Make a spec's request and plan, once this worker is known to have the launcher's plugins."""
-    installed = Registry().plugins
-    for kind, name, package, version in spec.requirements:
-        advice = "with --extra_package, or in the workers' image"
-        if name not in installed[kind]:
-            raise StreamcutError(f"a worker lacks the {kind} {name!r}; ship the package {package} {advice}")
-        if (found := _version_of(package)) != version:
-            raise StreamcutError(f"a worker has {package} {found}; ship version {version} {advice}")
+    for requirement in spec.requirements:
+        requirement.check()
     request = Request(
         spec.settings, spec.problem, spec.storage, spec.table_options, destination=spec.destination
     )

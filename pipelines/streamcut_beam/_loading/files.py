@@ -10,6 +10,7 @@ import apache_beam as beam
 from streamcut._driver import Input, ReadOptions, changed, muted, open_input, paths_in
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import elements_of
+from streamcut_beam._io.job_spec import Requirement
 from streamcut_beam._io.keys import GroupEvenly, index_of
 from streamcut_beam._io.storage import BeamStorage
 
@@ -29,14 +30,20 @@ class Recipe:
     read_options: ReadOptions
     storage: BeamStorage
     outline: tuple[Any, ...]  #: what the launcher has built the job on
+    formats: tuple[Requirement, ...]  #: without one, a worker might read its files as edge lists
 
     @classmethod
     def of(cls, graph: Any, opened: Input, storage: BeamStorage) -> "Recipe | None":
         """The recipe for a graph that has been opened, unless it is in memory."""
-        return cls(graph, opened.read_options, storage, _outline_of(opened)) if opened.files else None
+        formats = tuple(Requirement.of("format", name) for name in opened.formats)
+        return (
+            cls(graph, opened.read_options, storage, _outline_of(opened), formats) if opened.files else None
+        )
 
     def open(self) -> Input:
         """Open the files, and check that they are the launcher's, which has given the notices."""
+        for format in self.formats:
+            format.check()
         with muted():
             opened = open_input(self.graph, self.read_options, self.storage)
         opened = opened.two_sided() if self.outline[0] else opened

@@ -21,7 +21,6 @@ _PART = re.compile(r"(part|data)[-_.]\d.*")
 # How collections name the graph among its side files: KONECT, Network Repository, and most others.
 _GRAPH_NAMES = (r"out\..*", r".*\.edges", r"(?i).*(?<![a-z])(edges?|edgelist|links)(?![a-z]).*")
 _NOT_GRAPHS = {
-    "format.npy": "a matrix that SciPy saved; load it with scipy.sparse.load_npz, and pass it in Python",
     "data.pkl": "a PyTorch pickle, which streamcut does not open; load it, and pass it in Python",
     "content.xml": "an OpenDocument file; save it as .xlsx or CSV",
     "workbook.bin": "a binary Excel workbook; save it as .xlsx or CSV",
@@ -155,7 +154,7 @@ def _graph_among(archive: str, paths: Sequence[str]) -> list[str]:
     for step in _NOT_GRAPHS.keys() & {step for path in paths for step in path.split("/")}:
         raise StreamcutError(f"{archive} is {_NOT_GRAPHS[step]}")
     if any(path.endswith(".metadata.json") for path in paths):
-        raise StreamcutError(f"{archive} is an Iceberg table, which streamcut cannot read")
+        raise StreamcutError(f"{archive} is an Iceberg table in an archive; unpack it")
     names = {path: posixpath.basename(path) for path in paths if _is_data(path)}
     if not names:
         raise StreamcutError(f"{archive}: the archive has nothing to read")

@@ -1,53 +1,118 @@
-"""Lake tables, whose folders hold the files of old versions beside those of the current one."""
+"""Folders in which a log says which files count: lake tables, and what Spark and Databricks have committed."""
 
 import contextlib
+import json
 import posixpath
 import re
-import tempfile
-from pathlib import Path
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 from urllib.parse import unquote
 
-import pyarrow as pa
-
+from streamcut._formats.containers.delta import DELTA_LOG, delta_files
+from streamcut._formats.containers.iceberg import ICEBERG_METADATA, iceberg_files
 from streamcut._formats.containers.names import table_folder
-from streamcut._formats.files import Keys, pieces_of
-from streamcut._support.errors import StreamcutError, scratch_errors_reported
-from streamcut._support.object_store import is_remote, reported
+from streamcut._formats.files import Listed
+from streamcut._support.errors import StreamcutError, log, some_of
+from streamcut._support.object_store import reported
 from streamcut._support.storage import Listing, Storage
 
-_DELTA_LOG = "_delta_log"
-_ICEBERG_METADATA = re.compile(r"(.*?)/?metadata/[^/]*\.metadata\.json(\.gz)?")
-_ADVICE = "save its current rows as plain Parquet"
-# With any other feature, such as deletion vectors, a table may be more than the rows of its files.
-_PLAIN_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "typeWidening", "variantType"}
+_TRANSACTION = re.compile(r".*-tid-(\d+)-.*")
 
 
-def refuse_other_tables(listing: Listing) -> None:
-    """Raise StreamcutError if a listing has the metadata of an Iceberg or Hudi table."""
-    for match in filter(None, map(_ICEBERG_METADATA.fullmatch, listing.files)):
-        raise StreamcutError(f"{match[1] or '.'} is an Iceberg table, which streamcut cannot read; {_ADVICE}")
-    for path in listing.hidden:
-        if posixpath.basename(path) == ".hoodie":
-            raise StreamcutError(
-                f"{posixpath.dirname(path)} is a Hudi table, which streamcut cannot read; {_ADVICE}"
-            )
+class Lake(NamedTuple):
+    """A lake table. Its folder holds the files of old versions beside those of the current one."""
+
+    kind: str
+    path: str
+
+    def files(self, version: str | None, storage: Storage) -> dict[str, Listed]:
+        """The files of a version, or of the current one."""
+        if version is not None and not version.isdecimal():
+            raise StreamcutError(f"{self.path} is a table, whose versions are numbers, and not {version!r}")
+        with reported(f"cannot read the {self.kind} table {self.path}"):
+            try:
+                return (delta_files if self.kind == "Delta" else iceberg_files)(self.path, version, storage)
+            except ImportError:
+                raise StreamcutError(
+                    f"{self.path} is a{'n' * (self.kind != 'Delta')} {self.kind} table; "
+                    f"to read it, install streamcut[{self.kind.lower()}]"
+                ) from None
 
 
-def delta_tables(listing: Listing) -> list[str]:
-    """The folders of the Delta tables that lie wholly in a listing. A glob may have matched their logs."""
-    logs = (path.partition(f"/{_DELTA_LOG}") for path in (*listing.hidden, *listing.files))
-    return list(dict.fromkeys(folder for folder, log, rest in logs if log and rest[:1] in ("", "/")))
+def lakes_in(pattern: str, listing: Listing) -> list[Lake]:
+    """The tables that lie wholly in a listing. A glob may have matched their logs."""
+    for path in (path for path in listing.hidden if posixpath.basename(path) == ".hoodie"):
+        raise StreamcutError(
+            f"{posixpath.dirname(path)} is a Hudi table, which streamcut cannot read; save its rows as Parquet"
+        )
+    if listing.files == [pattern]:
+        return [Lake("Iceberg", pattern)] if ICEBERG_METADATA.fullmatch(pattern) else []
+    logs = (path.partition(f"/{DELTA_LOG}") for path in (*listing.hidden, *listing.files))
+    deltas = dict.fromkeys(folder for folder, log, rest in logs if log and rest[:1] in ("", "/"))
+    icebergs = dict.fromkeys(m[1] or "." for m in map(ICEBERG_METADATA.fullmatch, listing.files) if m)
+    # A Delta table may describe itself to Iceberg's readers too.
+    return [*(Lake("Delta", f) for f in deltas), *(Lake("Iceberg", f) for f in icebergs if f not in deltas)]
 
 
-def delta_tables_around(paths: list[str], storage: Storage) -> list[str]:
-    """The folders of the Delta tables that these files are some of. Refuses those of an Iceberg table."""
-    tables = []
+def lakes_around(paths: Sequence[str], storage: Storage) -> list[Lake]:
+    """The tables that these files are some of."""
+    lakes = []
     for folder in dict.fromkeys(table_folder(path) or "." for path in paths if path.endswith(".parquet")):
-        if posixpath.basename(folder) == "data":
-            refuse_other_tables(_look_in(posixpath.join(posixpath.dirname(folder), "metadata"), storage))
-        tables += [folder] if _look_in(f"{folder}/{_DELTA_LOG}", storage).files else []
-    return tables
+        above = posixpath.dirname(folder) or "."
+        if _look_in(f"{folder}/{DELTA_LOG}", storage).files:
+            lakes.append(Lake("Delta", folder))
+        elif posixpath.basename(folder) == "data":
+            lakes += lakes_in(above, _look_in(f"{above}/metadata", storage))
+    return lakes
+
+
+def uncommitted(paths: Sequence[str], storage: Storage) -> set[str]:
+    """Those of these files that a job wrote, but did not commit or has replaced since."""
+    parts, found = [path for path in paths if posixpath.basename(path).startswith("part-")], set[str]()
+    for folder, inside in _grouped(parts, table_folder).items():
+        if logs := _look_in(f"{folder or '.'}/_spark_metadata", storage).files:
+            added = {name for path in logs for name in _streamed_names(path, storage)}
+            found.update(path for path in inside if posixpath.basename(path) not in added)
+    for folder, inside in _grouped(list(filter(_TRANSACTION.fullmatch, parts)), posixpath.dirname).items():
+        found.update(_outside_commits(folder or ".", inside, storage))
+    if found:
+        log.warning("passing over %s, which the commit log does not list", some_of(sorted(found)))
+    return found
+
+
+def _grouped(paths: Sequence[str], folder_of: Callable[[str], str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for path in paths:
+        groups[folder_of(path)].append(path)
+    return groups
+
+
+def _streamed_names(path: str, storage: Storage) -> list[str]:
+    """The files in one entry of the log of Spark's streaming sink: a version, and a line for each."""
+    with reported(f"cannot read the commit log {path}"), storage.open(path) as file:
+        entries = map(json.loads, filter(None, file.read().splitlines()[1:]))
+        return [posixpath.basename(unquote(e["path"])) for e in entries if e.get("action", "add") == "add"]
+
+
+def _outside_commits(folder: str, paths: Sequence[str], storage: Storage) -> list[str]:
+    """Databricks marks each transaction as `_started_ID`, and then lists its files in `_committed_ID`."""
+    markers = {
+        posixpath.basename(p) for p in _look_in(folder, storage).hidden if posixpath.dirname(p) == folder
+    }
+    added, removed = set[str](), set[str]()
+    for marker in (f"{folder}/{name}" for name in markers if name.startswith("_committed_")):
+        with reported(f"cannot read the commit log {marker}"), storage.open(marker) as file:
+            commit = json.loads(file.read())
+            added.update(commit.get("added", ()))
+            removed.update(commit.get("removed", ()))
+
+    def counts(name: str) -> bool:
+        transaction = _TRANSACTION.sub(r"\1", name)
+        is_logged = bool(markers & {f"_started_{transaction}", f"_committed_{transaction}"})
+        return name not in removed and (name in added or not is_logged)  # old markers are cleared away
+
+    return [path for path in paths if not counts(posixpath.basename(path))]
 
 
 def _look_in(folder: str, storage: Storage) -> Listing:
@@ -55,45 +120,3 @@ def _look_in(folder: str, storage: Storage) -> Listing:
     with contextlib.suppress(StreamcutError):
         return storage.listing(f"{folder}/")
     return Listing([], [])
-
-
-def delta_snapshot(folder: str, storage: Storage) -> dict[str, Keys]:
-    """The files of a Delta table's current version, each with its partition's values."""
-    try:
-        from deltalake import DeltaTable
-    except ImportError:
-        raise StreamcutError(f"{folder} is a Delta table; to read it, install streamcut[delta]") from None
-    with tempfile.TemporaryDirectory() as copy, reported(f"cannot read the Delta table {folder}"):
-        # The library has its own ways to find credentials, so it is given only what is on this machine.
-        if is_remote(folder):
-            _copy_log(folder, storage, Path(copy))
-        table = DeltaTable(copy if is_remote(folder) else storage.real_path(folder))
-        if features := _features(table) - _PLAIN_FEATURES:
-            raise StreamcutError(
-                f"{folder} is a Delta table with {min(features)}, which streamcut cannot read; {_ADVICE}"
-            )
-        actions, keys = pa.table(table.get_add_actions(flatten=True)), table.metadata().partition_columns
-        columns = [actions[f"partition.{key}"].cast(pa.string()).to_pylist() for key in keys]
-        paths = [unquote(path) for path in actions["path"].to_pylist()]
-    return {
-        path if is_remote(path) else posixpath.join(folder, path): dict(zip(keys, values, strict=True))
-        for path, *values in sorted(zip(paths, *columns, strict=True))
-    }
-
-
-def _features(table: Any) -> set[str]:
-    """What a reader of this table must know of."""
-    features = set(table.protocol().reader_features or ()) - {"columnMapping"}
-    is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
-    if "deletionVectors" in features and not pa.table(table.deletion_vectors()).num_rows:
-        features.remove("deletionVectors")  # allowed, as they are by default in places, but not in use
-    return features | ({"columnMapping"} if is_mapped else set())
-
-
-def _copy_log(folder: str, storage: Storage, copy: Path) -> None:
-    for path in storage.match(f"{folder}/{_DELTA_LOG}/"):
-        target = copy / _DELTA_LOG / posixpath.basename(path)
-        with scratch_errors_reported(), storage.open(path) as stream:
-            target.parent.mkdir(exist_ok=True)
-            with open(target, "wb") as file:
-                file.writelines(pieces_of(path, stream))

@@ -12,7 +12,8 @@ from streamcut._formats.containers import lakes
 from streamcut._formats.containers.archives import is_tar, is_zip, members_of
 from streamcut._formats.containers.names import INSIDE, hive_keys, is_documentation
 from streamcut._formats.containers.workbooks import is_workbook, sheets_of
-from streamcut._formats.files import File, Keys, StoredFile, changed
+from streamcut._formats.detection import Formats
+from streamcut._formats.files import File, Keys, Listed, changed, open_path
 from streamcut._formats.folders import MARKER, only_listed
 from streamcut._support.errors import StreamcutError, log, some_of
 from streamcut._support.object_store import is_remote
@@ -34,12 +35,11 @@ class Sources:
     def __init__(self, patterns: Sequence[Any], storage: Storage, hold_edges: bool = True) -> None:
         self.patterns, self._storage = [os.fspath(pattern) for pattern in patterns], storage
         self._listings: dict[str, list[str]] = {}
-        self._tables: list[str] = []  # the Delta tables that were named whole
         wanted = self._wanted()
 
-        def open_one(entry: tuple[_Wanted, Keys]) -> list[File]:
-            (path, inside), keys = entry
-            return _unpacked(StoredFile(path, storage, keys), inside, hold_edges)
+        def open_one(entry: tuple[_Wanted, Listed]) -> list[File]:
+            (path, inside), listed = entry
+            return _unpacked(open_path(path, storage, listed), inside, hold_edges)
 
         opened = thread_map(open_one, wanted.items(), threads_to_open(self.patterns))
         self.files = [file for files in opened for file in files]
@@ -58,54 +58,50 @@ class Sources:
         """Raise StreamcutError if any file has changed."""
         list(thread_map(lambda file: file.check_unchanged(), self.files, threads_to_open(self.patterns)))
 
-    def _wanted(self) -> dict[_Wanted, Keys]:
-        """Each path once, with any name inside it that was asked for, and with its keys."""
-        found: dict[_Wanted, Keys] = {}
+    def _wanted(self) -> dict[_Wanted, Listed]:
+        """Each path once, with any name inside it that was asked for."""
+        found: dict[_Wanted, Listed] = {}
         for pattern in self.patterns:
-            outer, inside = split_inside(pattern, self._storage)
-            found |= {(path, inside): keys for path, keys in self._expand(outer).items()}
+            found |= self._expand(*split_inside(pattern, self._storage))
         if list(found) != [(self.patterns[0], None)]:  # one file that is named outright is read as it is
-            found = self._without_old_versions(found)
+            found = self._as_logged(found)
         firsts = {(self._storage.real_path(path), inside): (path, inside) for path, inside in reversed(found)}
-        kept, spelt = set(firsts.values()), _keys_spelt_out(self.patterns, list(found.values()))
+        kept, spelt = set(firsts.values()), _keys_spelt_out(self.patterns, [f.keys for f in found.values()])
         return {
-            entry: {name: value for name, value in keys.items() if name not in spelt}
-            for entry, keys in found.items()
+            entry: listed._replace(keys={name: v for name, v in listed.keys.items() if name not in spelt})
+            for entry, listed in found.items()
             if entry in kept
         }
 
-    def _expand(self, pattern: str) -> dict[str, Keys]:
-        """The data files of one path, folder or glob."""
+    def _expand(self, pattern: str, inside: str | None) -> dict[_Wanted, Listed]:
+        """The data files of one path, folder or glob. What is `inside` a lake table is a version."""
         listing = Listing(["-"], []) if pattern == "-" else self._storage.listing(pattern)
-        if listing.files == [pattern]:
-            return {pattern: hive_keys(pattern)}
-        lakes.refuse_other_tables(listing)
-        tables = lakes.delta_tables(listing)
-        in_tables = tuple(f"{table}/" for table in tables)
-        loose = only_listed(
-            [path for path in listing.files if not path.startswith(in_tables)], listing.hidden, self._storage
-        )
-        found = {path: hive_keys(path) for path in loose if not is_documentation(path)}
+        tables = lakes.lakes_in(pattern, listing)
+        if listing.files == [pattern] and not tables:
+            return {(pattern, inside): Listed(hive_keys(pattern))}
+        in_tables = tuple(f"{table.path}/".removeprefix("./") for table in tables)
+        loose = [p for p in listing.files if not f"{p}/".removeprefix("./").startswith(in_tables)]
+        loose = only_listed(loose, listing.hidden, self._storage)
+        found = {(path, inside): Listed(hive_keys(path)) for path in loose if not is_documentation(path)}
         for table in tables:
-            found |= lakes.delta_snapshot(table, self._storage)
+            found |= {(path, None): listed for path, listed in table.files(inside, self._storage).items()}
         _account_for_the_rest(pattern, listing, bool(found), self._storage)
         if not tables:  # a table's next version leaves this one whole
             self._listings[pattern] = listing.files
-        self._tables += tables
         return found
 
-    def _without_old_versions(self, found: dict[_Wanted, Keys]) -> dict[_Wanted, Keys]:
-        """Drop the files that a Delta table has given up, where a glob or a subfolder reached into one."""
-        real_path = self._storage.real_path
-        for table in lakes.delta_tables_around([path for path, _ in found], self._storage):
-            if table in self._tables:
-                continue
-            current = set(map(real_path, lakes.delta_snapshot(table, self._storage)))
-            inside = {entry for entry in found if real_path(entry[0]).startswith(f"{real_path(table)}/")}
-            old = {entry for entry in inside if real_path(entry[0]) not in current}
-            if not (found := {entry: keys for entry, keys in found.items() if entry not in old}):
-                raise StreamcutError(f"none of these files is in the Delta table {table} any longer")
-        return found
+    def _as_logged(self, found: dict[_Wanted, Listed]) -> dict[_Wanted, Listed]:
+        """Drop the files that a log does not list, even where a glob or a subfolder reached past it."""
+        real_path, loose = self._storage.real_path, [path for (path, _), f in found.items() if not f.view]
+        logged: dict[str, Listed | None] = dict.fromkeys(lakes.uncommitted(loose, self._storage))
+        for table in lakes.lakes_around(loose, self._storage):
+            current = {real_path(path): listed for path, listed in table.files(None, self._storage).items()}
+            inside = (path for path in loose if real_path(path).startswith(f"{real_path(table.path)}/"))
+            logged |= {path: current.get(real_path(path)) for path in inside}
+        kept = {entry: now for entry, listed in found.items() if (now := logged.get(entry[0], listed))}
+        if not kept:
+            raise StreamcutError(f"{self.patterns[0]}: the log of the folder lists none of these files")
+        return kept
 
 
 def threads_to_open(paths: Sequence[str]) -> int:
@@ -123,10 +119,12 @@ def _unpacked(file: File, inside: str | None, holds_edges: bool) -> list[File]:
     """The file itself, or those in it that are to be read."""
     if is_zip(file) and is_workbook(file):
         return sheets_of(file, inside, holds_edges)
-    if is_zip(file) or is_tar(file):
+    if (is_zip(file) or is_tar(file)) and (inside is not None or not Formats().claiming(file)):
         return members_of(file, inside)
     if inside is not None:
-        raise StreamcutError(f"{file.name} is no archive or workbook, so it has no {inside!r} in it")
+        raise StreamcutError(
+            f"{file.name} is no archive, workbook or lake table, so it has no {inside!r} in it"
+        )
     return [file]
 
 

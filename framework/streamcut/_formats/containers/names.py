@@ -10,7 +10,7 @@ from streamcut._formats.files import Keys
 INSIDE = "::"
 
 _KEY = re.compile(r"([^=]+)=(.*)")
-_NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _DOCUMENTATION = re.compile(
     r"(?i:readme([._-].*)?|(licen[cs]e|copying)(\.txt)?|.*\.(md|rst|pdf|bib|cff|png|jpe?g))|CITATION"
 )
@@ -23,7 +23,7 @@ def is_documentation(path: str) -> bool:
 def hive_keys(path: str) -> Keys:
     """The columns in a path's folders, which Hive names as `key=value`."""
     found = filter(None, map(_KEY.fullmatch, path.split("/")[:-1]))
-    return {unquote(key[1]): None if key[2] in _NO_VALUE else unquote(key[2]) for key in found}
+    return {unquote(key[1]): None if key[2] == _NO_VALUE else unquote(key[2]) for key in found}
 
 
 def table_folder(path: str) -> str:
@@ -32,3 +32,8 @@ def table_folder(path: str) -> str:
     while _KEY.fullmatch(posixpath.basename(folder)):
         folder = posixpath.dirname(folder)
     return folder
+
+
+def local_path(location: str) -> str:
+    """A location in a table's metadata, without the scheme that a local file has there."""
+    return re.sub(r"^s3[an]://", "s3://", re.sub(r"^file:(//(?=/))?", "", location))

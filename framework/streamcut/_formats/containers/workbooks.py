@@ -10,12 +10,12 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any, BinaryIO
+from xml.parsers import expat
 
 from streamcut._formats.columns import named_ends
 from streamcut._formats.containers.archives import open_zip
 from streamcut._formats.containers.names import INSIDE
-from streamcut._formats.documents import PIECE_BYTES, xml_tags
-from streamcut._formats.files import File, damage_reported, pieces_of, reopened
+from streamcut._formats.files import File, damage_reported, reopened
 from streamcut._support.errors import StreamcutError, log, scratch_errors_reported, some_of, unknown
 
 #: The most rows that a sheet can have.
@@ -24,7 +24,7 @@ SHEET_ROWS = 1 << 20
 RESULT_SHEET = "partition"
 
 _RESULT_TITLE = re.compile(rf"{RESULT_SHEET}( \d+)?")
-_HEAD_ROWS = 20
+_HEAD_ROWS, _MAX_DEPTH = 20, 200
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # of a character that XML cannot hold
 _UNCALCULATED = "#CALC!"  # an error cell, so that it is refused wherever it is used
 _EXACT_BELOW = 1e15  # Excel keeps 15 digits
@@ -36,7 +36,7 @@ def is_workbook(archive: File) -> bool:
 
 
 class Sheet(File):
-    """A sheet as CSV, with a line for each row. Each process converts it once."""
+    """A sheet as CSV, with a line for each row and a mark that overrules --encoding. Each process converts it once."""
 
     def __init__(self, workbook: File, title: str, is_calculated: bool) -> None:
         self._workbook, self._title, self._is_calculated = workbook, title, is_calculated
@@ -60,7 +60,7 @@ class Sheet(File):
 
     def _convert(self) -> IO[bytes]:
         with scratch_errors_reported():
-            text = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8", "replace", newline="")  # noqa: SIM115
+            text = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8-sig", "replace", newline="")  # noqa: SIM115
             # Quotes keep a cell that begins with # from being a comment.
             csv.writer(text, quoting=csv.QUOTE_ALL).writerows(self._rows())
             return text.detach()
@@ -112,14 +112,28 @@ def _check_xml(file: File) -> bool:
 
     Returns whether formulas have their values. A program that is no spreadsheet writes 0 for each.
     """
-    is_calculated = True
-    with open_zip(file) as zipped:
+    is_calculated, depth = True, 0
+
+    def enter(name: str, attributes: dict[str, str] | None = None) -> None:
+        nonlocal is_calculated, depth
+        if (depth := depth + (-1 if attributes is None else 1)) > _MAX_DEPTH:
+            raise StreamcutError(
+                f"{file.name}: the file nests over {_MAX_DEPTH} levels deep, which no sheet needs"
+            )
+        if attributes and name.endswith("calcPr"):
+            is_calculated = attributes.get("fullCalcOnLoad") not in ("1", "true")
+
+    def refuse_entities(*_: object) -> None:
+        raise StreamcutError(f"{file.name}: XML entities are refused, as they can expand without end")
+
+    with open_zip(file) as zipped, damage_reported(file.name, expat.ExpatError, LookupError):
         for path in zipped.namelist():
             with zipped.open(path) as stream:
                 if path.endswith((".xml", ".rels")) or stream.peek(1)[:1] == b"<":  # type: ignore[attr-defined]
-                    for tag in xml_tags(file.name, pieces_of(file.name, stream, PIECE_BYTES)):
-                        if tag.name == "calcPr" and tag.attributes:
-                            is_calculated = tag.attributes.get("fullCalcOnLoad") not in ("1", "true")
+                    parser = expat.ParserCreate()
+                    parser.StartElementHandler = parser.EndElementHandler = enter
+                    parser.EntityDeclHandler = refuse_entities
+                    parser.ParseFile(stream)
     return is_calculated
 
 

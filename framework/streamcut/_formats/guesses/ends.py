@@ -1,203 +1,229 @@
-"""Checking the columns that were taken for an edge's ends against what they hold."""
+"""Choosing an edge's ends and its weight among columns whose names do not say, and checking the choice.
+
+There is one check. A column that would be ignored may not hold the same ids as another: it would then be an
+end itself, or a node of an element, or a neighbour in a list.
+"""
 
 import re
 from collections.abc import Sequence
 from itertools import combinations
 
-from streamcut._formats.columns import EdgeColumns, named_ends, type_columns, weight_column
-from streamcut._formats.guesses.layouts import check_layout, has_padded_ids, has_typed_ids
-from streamcut._formats.guesses.pairs import Doubt, Pair, closest
-from streamcut._formats.guesses.profiles import Kind, Profile
+from streamcut._formats.columns import (
+    EdgeColumns,
+    are_named_alike,
+    is_made_up,
+    named_ends,
+    type_columns,
+    weight_column,
+)
+from streamcut._formats.guesses.misfits import Doubt, Ends, check_ids, check_layout
+from streamcut._formats.guesses.profiles import Kind, Profile, are_times, coincidences, hold_same_ids, shared
 from streamcut._formats.reader import ReadOptions
+from streamcut._graph.values import is_missing, is_number
 from streamcut._support.errors import StreamcutError
 
-# Fewer rows than this show nothing of which columns meet.
-_FEWEST_ROWS = 4
+# Fewer rows or values than this show nothing of which columns belong together.
+_FEWEST = 4
 
 
 def checked_ends(
-    guess: EdgeColumns, columns: Sequence[Profile], read_options: ReadOptions, where: str
+    guess: EdgeColumns, columns: Sequence[Profile], options: ReadOptions, where: str, is_text: bool
 ) -> EdgeColumns:
-    """The guess, or other ends if the data show them. Raises StreamcutError if the data leave a doubt."""
-    ends, names = Pair(columns[guess.source], columns[guess.target]), [column.name for column in columns]
-    flags = read_options.source, read_options.target
-    given = [column for column, flag in zip(ends.columns, flags, strict=True) if flag is not None]
+    """The guess, or other columns if the data show them. Raises StreamcutError if they leave a doubt."""
+    ends, names = (columns[guess.source], columns[guess.target]), [column.name for column in columns]
+    given = [
+        end for end, flag in zip(ends, (options.source, options.target), strict=True) if flag is not None
+    ]
     try:
-        if len(given) < 2 and ends.first.sample:
-            check_layout(ends, columns, read_options.bipartite)
-            no_ends = {guess.weight, weight_column(names), *type_columns(names, read_options, where)}
-            rivals = _pairs_among(columns, given, no_ends)
-            if {guess.source, guess.target} == set(named_ends(names) or ()):
-                _check_named_ends(ends, rivals)
+        if len(given) < 2 and ends[0].sample:
+            check_layout(ends, columns, options.bipartite)
+            no_ends = {guess.weight, weight_column(names), *type_columns(names, options, where)}
+            free = [c for c in columns if c in given or (c.position not in no_ends and _may_hold_ids(c))]
+            if {*guess[:2]} == {*(named_ends(names) or ())} and not _have_sibling(ends, free):
+                _check_named(ends, free)
             else:
-                ends = _directed(_likeliest(ends, rivals, given, read_options.bipartite), ends, given)
+                ends = _chosen(ends, free, given, options.bipartite)
+                _check_ignored(ends, free, given, options, is_text)
     except Doubt as doubt:
-        raise StreamcutError(f"{where}: {_explained(doubt, names)}") from None
-    chosen = guess._replace(source=ends.first.position, target=ends.second.position)
-    is_typed = chosen.with_types(names, read_options, where).types
-    if not (is_typed or read_options.bipartite or read_options.ids):
-        _check_ids(ends, columns, read_options, where)
+        raise StreamcutError(f"{where}: {doubt.explained(names)}") from None
+    chosen = guess._replace(source=ends[0].position, target=ends[1].position)
+    if not (chosen.with_types(names, options, where).types or options.bipartite or options.ids):
+        check_ids(ends, columns, options, where)
+    third = [column for column in columns if column.name][2:3]
+    if chosen.weight is None and not options.unweighted and third and _holds_weights(third[0], ends):
+        return chosen._replace(weight=third[0].position)
     return chosen
 
 
-def _pairs_among(
-    columns: Sequence[Profile], given: Sequence[Profile], no_ends: set[int | None]
-) -> list[Pair]:
-    """Every two columns that may hold ids, with any that the user gave. One without a name is an index."""
-    candidates = [
-        column
-        for column in columns
-        if column in given or (column.name and column.position not in no_ends and column.may_hold_ids)
-    ]
-    return [Pair(*pair) for pair in combinations(candidates, 2) if set(given) <= set(pair)]
-
-
-def _check_named_ends(ends: Pair, rivals: Sequence[Pair]) -> None:
-    """Doubt usual names, such as from and to, on folders, or on columns that hold times or labels."""
-    own = [pair for pair in rivals if not pair.second.is_key]
-    keys = [column for column in ends.columns if column.is_key]
-    if own and (len(keys) == 2 or (keys and len(keys[0].distinct) == 1 and closest(own))):
-        raise Doubt(ends, "may only say where the files are", closest(own) or own[0])
-    apart = [pair for pair in rivals if not {*pair.columns} & {*ends.columns}]
-    if ends.first.kind is Kind.DATES and (rival := closest(apart)):
-        raise Doubt(ends, "hold dates", rival)
-    is_few = 3 * max(len(column.distinct) for column in ends.columns) < len(ends.first.sample)
-    are_labels = is_few and ends.variety <= 2
-    if not apart or ends.overlap or not (are_labels or all(column.is_epoch for column in ends.columns)):
-        return
-    if rival := closest(pair for pair in apart if pair.is_clear and not pair.loops):
-        raise Doubt(ends, "never name the same vertex", rival)
-
-
-def _likeliest(ends: Pair, rivals: Sequence[Pair], given: Sequence[Profile], bipartite: bool) -> Pair:
-    """The pair to read, where the first two columns were taken."""
-    plain = [pair for pair in rivals if not any(column.describes_edges for column in pair.columns)]
-    if misfits := [column for column in ends.columns if column not in given and not column.may_hold_ids]:
-        ends = _without_misfit(ends, misfits[0], plain or rivals, bipartite)
-    elif plain and (labels := [column for column in ends.columns if column.describes_edges]):
-        ends = _without_label(ends, labels[0], plain)
-    others = [pair for pair in plain if {*pair.columns} != {*ends.columns}]
-    if ends.is_named_alike:
-        return ends
-    if named := _named_rival(ends, others):
-        return named
-    is_telling = not bipartite and len(ends.first.sample) >= _FEWEST_ROWS
-    if is_telling and (rival := closest(pair for pair in others if _is_likelier(pair, ends))):
-        raise Doubt(ends, "share few ids" if ends.overlap else "never name the same vertex", rival)
-    return ends
-
-
-def _without_misfit(ends: Pair, misfit: Profile, rivals: Sequence[Pair], bipartite: bool) -> Pair:
-    """The first two columns of ids, where an end holds dates, fractions or amounts.
-
-    Such ids are odd, but a graph of days, or of sections 1.1 and 1.2, has them at both ends.
-    """
-    are_alike = len({(column.kind, column.is_quantity) for column in ends.columns}) == 1
-    may_be_ids = bool(ends.overlap) and (are_alike or misfit.kind is Kind.FRACTIONS)
-    if not rivals:
-        if are_alike or may_be_ids or bipartite or misfit.kind is Kind.NOTHING:
-            return ends
-    elif are_alike and may_be_ids:
-        if misfit.kind is not Kind.DATES:
-            return ends
-    elif rivals[0].overlap or rivals[0].is_named_alike or (len(rivals) == 1 and rivals[0].variety > 1):
-        return rivals[0]
-    holds = "times or amounts, by its name" if misfit.is_quantity else misfit.kind.value
-    raise Doubt(ends, f"are the first two, but {misfit.name} holds {holds}", closest(rivals))
-
-
-def _without_label(ends: Pair, label: Profile, rivals: Sequence[Pair]) -> Pair:
-    """The first two columns that clearly meet, where an end is named as an edge's own id or type."""
-    if clear := [pair for pair in rivals if pair.is_clear]:
-        return clear[0]
-    # A tree's vertices may be called its index.
-    if len(rivals) == 1 and label.is_unique and label.name != "index":
-        return rivals[0]
-    if label.is_unique or closest(rivals):
-        raise Doubt(ends, f"are the first two, but {label.name} is no name for an end", closest(rivals))
-    return ends
-
-
-def _named_rival(ends: Pair, rivals: Sequence[Pair]) -> Pair | None:
-    """Two columns that are named alike and meet, where the ends do not or the first only names the row."""
-    for pair in rivals:
-        # Fewer values than this are a property of each end, such as its country.
-        if pair.is_named_alike and 2 * pair.variety >= min(ends.variety, len(ends.first.sample) ** 0.5):
-            if pair.overlap and (ends.first.is_unique or not ends.overlap):
-                return pair
-            if pair.overlap > ends.overlap or not ends.overlap:
-                raise Doubt(ends, "are the first two, but others are named like ends", pair)
-    return None
-
-
-def _is_likelier(rival: Pair, ends: Pair) -> bool:
-    """Whether the data speak for other ends. A weighted graph with two sides is no such case."""
-    first, second = ends.columns
-    if rival.second.is_key:
-        return rival.is_clear and rival.overlap > 1.5 * ends.overlap if ends.overlap else rival.overlap > 0
-    if ends.overlap:
-        return any(_begins_with_index(pair, rival) for pair in (ends, ends.reversed()))
-    if rival.meets_beyond_chance:
-        return True
-    if first.counts_rows and second.is_label and not {first, second} & {*rival.columns}:
-        return rival.overlap > 0
-    if any(column.is_epoch for column in {*ends.columns} - {*rival.columns}):
-        return rival.overlap > 0 and not all(column.is_epoch for column in rival.columns)
-    # Small integers meet by chance, above all the leaves of a star and their weights.
-    if rival.overlap < (0.8 if second.is_unique else 0.5) or 100 * rival.loops > len(first.sample):
-        return False
-    if first in rival.columns:
-        return second.kind is Kind.TEXT and 2 * len(second.distinct) < len(first.distinct)
-    return first.is_unique or first.is_label
-
-
-def _begins_with_index(ends: Pair, rival: Pair) -> bool:
-    """Whether the first end only counts the rows. In a path or a tree it may count them and be an end."""
-    if ends.first in rival.columns or not (ends.first.counts_rows and rival.is_clear):
-        return False
-    rows = zip(ends.first.judged, ends.second.judged, strict=False)
-    steps = [int(other) - int(row) for row, other in rows if other.isdecimal() and len(other) < 20]
-    is_path, is_tree = set(steps[:-1]) == {1}, max(steps, default=0) < 0
-    if is_path or is_tree:
-        return False
-    return rival.loops < ends.loops if rival.loops != ends.loops else rival.overlap > 0.8 * ends.overlap
-
-
-def _directed(chosen: Pair, guess: Pair, given: Sequence[Profile]) -> Pair:
-    """A pair the right way round: as the user gave an end, or else with a folder's key as the source."""
-    if given:
-        is_backward = chosen.columns.index(given[0]) != guess.columns.index(given[0])
-    else:
-        is_backward = chosen.second.is_key and not chosen.first.is_key and not chosen.is_named_forward
-    return chosen.reversed() if is_backward else chosen
-
-
-def _check_ids(ends: Pair, columns: Sequence[Profile], read_options: ReadOptions, where: str) -> None:
-    """Refuse ends that would merge different vertices, or split one."""
-    if has_typed_ids(ends, columns) and not read_options.untyped:
-        raise StreamcutError(
-            f"{where}: the same id stands for vertices of different types, but only one end has a column "
-            "of them; see --source-type and --target-type, or --untyped to merge them"
-        )
-    if has_padded_ids(ends):
-        raise StreamcutError(
-            f"{where}: one end has its ids padded with zeros, and the other has not; "
-            "--ids integer makes 007 and 7 one vertex, and --ids text keeps them apart"
-        )
-
-
-def _explained(doubt: Doubt, names: Sequence[str]) -> str:
-    """A doubt, with the flags that settle it either way."""
-
-    def spelt(column: Profile) -> str | int:
-        is_plain = re.fullmatch(r"[\w.]+", column.name) and names.count(column.name) == 1
-        return column.name if is_plain else column.position + 1
-
-    def flags(pair: Pair) -> str:
-        return f"--source {spelt(pair.first)} --target {spelt(pair.second)}"
-
-    advice = f"{flags(doubt.rival)} looks likelier, and " if doubt.rival else ""
-    return (
-        f"cannot tell which columns are an edge's ends: {doubt.ends.first.name} and {doubt.ends.second.name} "
-        f"{doubt}; {advice}{flags(doubt.ends)} keeps these"
+def further_ends(ends: Ends, others: Sequence[Profile]) -> list[Profile]:
+    """The columns that hold the same ids as the ends, and never the same one in a row."""
+    pooled = Profile(
+        0, "", [value for row in zip(*(end.values for end in ends), strict=False) for value in row]
     )
+
+    def is_end(column: Profile) -> bool:
+        if column.kind is Kind.TEXT and shared(column, pooled) < shared(*ends) / 2:
+            return False
+        is_time = column.is_sorted and not any(end.is_sorted for end in ends)
+        if is_time or not hold_same_ids(column, pooled):
+            return False
+        is_varied = len(column.distinct) >= max(min(len(end.distinct) for end in ends) / 2, _FEWEST)
+        found, expected = map(sum, zip(*(coincidences(column, end) for end in ends), strict=True))
+        return is_varied and found <= expected / 10
+
+    return [column for column in others if column not in ends and is_end(column)]
+
+
+def _may_hold_ids(column: Profile) -> bool:
+    """A column without a name is an index."""
+    is_other = column.is_quantity or column.describes_edges
+    return bool(column.name) and column.kind in (Kind.INTEGERS, Kind.TEXT) and not is_other
+
+
+def _have_sibling(ends: Ends, columns: Sequence[Profile]) -> bool:
+    """Whether the names go on, as node1 and node2 do in node3."""
+    stem = ends[0].name[:-1]
+    return ends[1].name[:-1] == stem and sum(column.name[:-1] == stem for column in columns) > 2
+
+
+def _check_named(ends: Ends, free: Sequence[Profile]) -> None:
+    """Doubt usual names, such as from and to, on folders, or on times or labels beside two columns of ids."""
+    own = [pair for pair in combinations(free, 2) if not pair[1].is_key]
+    keys = [end for end in ends if end.is_key]
+    if own and (len(keys) == 2 or (keys and len(keys[0].distinct) == 1)):
+        if len(keys) == 2 or any(hold_same_ids(*pair) for pair in own):
+            raise Doubt(ends, "may only say where the files are", _closest(own) or own[0])
+    are_labels = min(len(end.distinct) for end in ends) <= 2 and 3 * max(
+        len(end.distinct) for end in ends
+    ) < len(ends[0].sample)
+    are_dates = ends[0].kind is Kind.DATES
+    if are_dates or ((are_labels or all(end.is_epoch for end in ends)) and not shared(*ends)):
+        apart = [pair for pair in own if not {*pair} & {*ends} and (are_dates or not coincidences(*pair)[0])]
+        if rival := _closest(apart):
+            raise Doubt(ends, "hold dates" if are_dates else "never name the same vertex", rival)
+
+
+def _chosen(guess: Ends, free: Sequence[Profile], given: Sequence[Profile], bipartite: bool) -> Ends:
+    """Two columns that are named alike, as user1 and user2 are, or else the first two that can hold ids."""
+    pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair}]
+    misfits = [end for end in guess if end not in free]
+    # Such ids are odd, but a graph of days, or of sections 1.1 and 1.2, has them at both ends.
+    are_alike = guess[0].kind is guess[1].kind and guess[0].is_quantity == guess[1].is_quantity
+    kinds = {end.kind for end in misfits}
+    if kinds == {Kind.FRACTIONS} and shared(*guess) and (are_alike or not pairs):
+        return guess
+    if (
+        misfits
+        and not pairs
+        and (are_alike or bipartite or Kind.NOTHING in kinds or misfits[0].describes_edges)
+    ):
+        return guess
+    if misfits and not (pairs and (_variety(pairs[0]) > 1 or len(pairs) > 1)):
+        holds = "times or amounts, by its name" if misfits[0].is_quantity else misfits[0].kind.value
+        raise Doubt(guess, f"are the first two, but {misfits[0].name} holds {holds}")
+    ends = pairs[0] if misfits else guess
+    if not are_named_alike(ends[0].name, ends[1].name) and (ends[0].is_unique or not _are_ends(ends)):
+        # With fewer values, the two are a property of each end, such as its country.
+        least = min(_variety(ends), len(ends[0].sample) ** 0.5) / 2
+        named = (pair for pair in pairs if are_named_alike(pair[0].name, pair[1].name))
+        ends = next((pair for pair in named if _variety(pair) >= least and _meet(pair)), ends)
+    if given:
+        return ends if ends.index(given[0]) == guess.index(given[0]) else ends[::-1]
+    is_forward = are_named_alike(ends[0].name, ends[1].name, in_order=True)
+    return ends[::-1] if ends[1].is_key and not ends[0].is_key and not is_forward else ends
+
+
+def _check_ignored(
+    ends: Ends, free: Sequence[Profile], given: Sequence[Profile], options: ReadOptions, is_text: bool
+) -> None:
+    """Raise Doubt if columns that would be ignored hold the same ids as the ends, or as each other."""
+    if len(ends[0].sample) < _FEWEST or options.bipartite or len({*free, *ends}) < 3:
+        return
+    pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair} and {*pair} != {*ends}]
+    if odd := [end for end in ends if end not in given and _names_rows(end, ends)]:
+        rival = _closest([pair for pair in pairs if not {*pair} & {*odd}])
+    elif _are_ends(ends) or are_named_alike(ends[0].name, ends[1].name):
+        rival = None
+    else:
+        pairs = [pair for pair in pairs if {*pair} & {*ends} or not shared(*ends)]
+        rival = _closest([pair for pair in pairs if _are_ends(pair) and not _meet_by_chance(pair)])
+    more = (
+        [] if options.format == "edgelist" else further_ends(rival or ends, [c for c in free if c not in odd])
+    )
+    if not (rival or more):
+        return
+    readings = ["--format mesh reads each row as an element and its nodes"] * bool(more)
+    if (
+        is_text
+        and free[0].position == 0
+        and free[0].is_unique
+        and all(hold_same_ids(free[0], c) for c in free)
+    ):
+        readings.append("--format adjlist reads each row as a vertex and its neighbours")
+    if more:
+        cause = f"are the first two, but {more[0].name} holds ids too, so this may be no edge list"
+        raise Doubt(ends, cause, None, readings)
+    raise Doubt(ends, "share few ids" if shared(*ends) else "never name the same vertex", rival, readings)
+
+
+def _names_rows(column: Profile, ends: Ends) -> bool:
+    """Whether an end seems to be the row's own id, or its time. In a path or a tree it may count the rows."""
+    other = ends[column is ends[0]]
+    if column.kind is Kind.TEXT or other.kind is Kind.TEXT:
+        return column.is_unique and column is ends[0] and column.kind is not other.kind
+    if column.counts_rows and len(column.integers) == len(other.integers):
+        steps = other.integers - column.integers
+        return not ((steps[:-1] == 1).all() or (steps < 0).all() or (column is ends[1] and (steps > 0).all()))
+    return column.is_epoch and not other.is_epoch and not shared(*ends)
+
+
+def _are_ends(pair: Ends) -> bool:
+    """Whether two columns hold the same ids. The head of a sorted file has only the lowest as sources."""
+    if hold_same_ids(*pair):
+        return True
+    first, second = pair
+    if not (
+        first.is_sorted
+        and len(second.integers)
+        and len(first.distinct) >= _FEWEST
+        and len(first.sample) > _FEWEST**4
+    ):
+        return False
+    return shared(*pair) > 0 and first.spread[2] <= second.spread[2]
+
+
+def _meet(pair: Ends) -> bool:
+    return hold_same_ids(*pair) or shared(*pair) > 0
+
+
+def _meet_by_chance(pair: Ends) -> bool:
+    """Whether two columns of integers have few values, or are equal as often as a count and an id would be."""
+    found, expected = coincidences(*pair)
+    return pair[0].kind is Kind.INTEGERS and (
+        _variety(pair) < _FEWEST or expected / 10 < found < 5 * expected + 2
+    )
+
+
+def _variety(pair: Ends) -> int:
+    return min(len(column.distinct) for column in pair)
+
+
+def _closest(pairs: Sequence[Ends]) -> Ends | None:
+    """Of the pairs that hold the same ids, the one that shares most. Two times are no such pair."""
+    alike = [pair for pair in pairs if _are_ends(pair) and (shared(*pair) or not pair[0].is_epoch)]
+    return max(alike, key=lambda pair: shared(*pair), default=None)
+
+
+def _holds_weights(third: Profile, ends: Ends) -> bool:
+    """Whether a column without a name follows the ends, and has fractions that are not negative or times."""
+    if not is_made_up(third.name) or third.is_key or third.position < max(end.position for end in ends):
+        return False
+    written = [value for value in third.sample if not is_missing(value)]
+    fractions = [value for value in written if not value.isdecimal()]
+    if not fractions or not all(is_number(value) and value[0] != "-" for value in fractions):
+        return False
+    # NumPy writes all columns as floats, the ids too.
+    if third.kind is Kind.INTEGERS and ends[0].values is not ends[0].sample:
+        return any(not value.isdecimal() for value in third.values if value)
+    wholes = [float(whole) for value in third.judged if (whole := re.match(r"\d*(\.\d+e\+\d+)?", value)[0])]  # type: ignore[index]
+    return not (wholes and are_times(min(wholes), max(wholes)))

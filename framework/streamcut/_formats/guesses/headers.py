@@ -24,6 +24,7 @@ _HEADING = re.compile(
 )
 # In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
 _LONELY_SHARE = 0.02
+_FEW_ROWS = 20
 
 
 class Row(NamedTuple):
@@ -43,6 +44,7 @@ class Start(NamedTuple):
     is_header: bool
     notice: str | None = None
     doubt: str | None = None  #: why the first row may be a header after all, unless other files settle it
+    unless_ends_recur: bool = False  #: whether that doubt goes if both ends are in other rows too
 
 
 def names_of(header: Row) -> list[str]:
@@ -63,26 +65,30 @@ def commented_header(sample: Sample, first: Row, dialect: Dialect) -> list[str]:
     return names if len(names) == len(first.fields) else []
 
 
-def find_start(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions, delimited: bool) -> Start:
+def find_start(rows: Sequence[Row], keys: Sequence[str], options: ReadOptions, delimited: bool) -> Start:
     """Find a table's header, or its first record. `keys` are columns that its folders add."""
-    if read_options.header is False:
+    if options.header is False:
         return Start(0, False)
-    if (header := _named_header(rows, keys, read_options)) is not None:
-        return _check_named_header(rows, header, bool(read_options.header))
+    if (header := _named_header(rows, keys, options)) is not None:
+        return _check_named_header(rows, header, bool(options.header))
     start, width = _first_record(rows, least=1 if keys else 2)
     if start and len(rows[start - 1].fields) >= width:
-        if read_options.header:
+        if options.header:
             return Start(start - 1, True)
         # A title is prose.
         above = [row for row in rows[: start - 1] if len(row.fields) == width and " " not in row.line.text]
         doubt = f"{above[0]} looks like a record, but a header may follow it" if above else None
         return Start(start - 1, True, f"{rows[start - 1]} is taken for a header; see --no-header", doubt)
-    return Start(start, True) if read_options.header else _judge_first_record(rows, start, delimited)
+    if options.header:
+        return Start(start, True)
+    if rows[0].line.number == 1 and rows[1:] and len(rows[0].fields) > 1 and is_numbering(rows[0].fields):
+        return _judge_numbering(rows, delimited, options.format == "mesh")
+    return _judge_first_record(rows, start, delimited)
 
 
-def _named_header(rows: Sequence[Row], keys: Sequence[str], read_options: ReadOptions) -> int | None:
+def _named_header(rows: Sequence[Row], keys: Sequence[str], options: ReadOptions) -> int | None:
     """The first row with the usual names of an edge's ends, or with those that the user asked for."""
-    columns = read_options.source, read_options.target, read_options.weight
+    columns = options.source, options.target, options.weight
     asked = {normalised(column) for column in columns if isinstance(column, str) and not column.isdigit()}
     asked -= set(map(normalised, keys))
     for index, row in enumerate(rows[:TITLE_LINES]):
@@ -137,6 +143,24 @@ def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
     return next(filter(is_record, range(min(len(rows), TITLE_LINES))), 0), width
 
 
+def _judge_numbering(rows: Sequence[Row], delimited: bool, is_mesh: bool) -> Start:
+    """Tell a first record such as 0,1 from the header that pandas gives to columns without names."""
+    first, *rest = rows
+    columns = list(zip(*(row.fields for row in rest if row.fields != first.fields), strict=False))
+    are_words = (
+        delimited and columns and not any(is_number(field) for column in columns[:2] for field in column)
+    )
+    if are_words or (delimited and any(not any(map(str.isdecimal, column)) for column in columns[2:])):
+        return Start(0, True, f"{first} is taken for a header; see --no-header")
+    shares = [len({*row.fields[: None if is_mesh else 2]} & {*first.fields}) for row in rest]
+    if not delimited or (2 in shares and (is_mesh or len(first.fields) == 2)):
+        return Start(0, False)
+    # The rows of a graph that begins with this edge mostly go on with one of its ends.
+    is_odd = len(first.fields) > 2 or (len(rest) > _FEW_ROWS and not shares[0])
+    doubt = f"{first} may be the header that pandas gives to columns without names"
+    return Start(0, False, f"{first} is taken for an edge; see --header", doubt, unless_ends_recur=not is_odd)
+
+
 def _judge_first_record(rows: Sequence[Row], start: int, delimited: bool) -> Start:
     """Tell a first record from a header, where no column of numbers does."""
     first, ends = rows[start], rows[start].fields[:2]
@@ -151,9 +175,6 @@ def _judge_first_record(rows: Sequence[Row], start: int, delimited: bool) -> Sta
     lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
     is_odd = delimited and lonely < _LONELY_SHARE * len(rest)
     doubt = f"{first} touches no other edge, and may be a header" if is_odd else None
-    # pandas numbers the columns that have no names.
-    if is_numbering(first.fields) and delimited and rest and "2" not in degrees:
-        return as_edge._replace(doubt=doubt) if any(map(is_number, degrees)) else as_header
     others = {field for fields in rest for field in fields[2:] if field}
     if all(map(is_number, ends)) or any(is_number(field) or field in others for field in first.fields[2:]):
         return as_edge

@@ -1,56 +1,86 @@
-"""Graphs in one array or one data frame: edges in its rows or its columns, or a matrix."""
+"""Graphs in one array or one data frame: edges in its rows or its columns, a matrix, or elements."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from streamcut._formats.adjacency import EDGE_COLUMNS, is_adjacency_matrix
-from streamcut._formats.arrow import edges_run_across
+from streamcut._formats.arrow import arrow_of
+from streamcut._formats.columns import EDGE_COLUMNS, numbered
+from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.layouts import ArrayMatrix, is_adjacency_matrix
+from streamcut._formats.npy import StoredArray
 from streamcut._formats.objects import neighbours
-from streamcut._formats.objects.in_memory import NAME, DenseMatrix, Nodes, Opened, from_columns
+from streamcut._formats.objects.in_memory import NAME, Nodes, Opened, from_columns
 from streamcut._formats.objects.tables import by_position
-from streamcut._formats.reader import ReadOptions
+from streamcut._formats.reader import ReadOptions, Span
 from streamcut._graph import ids
 from streamcut._support.errors import StreamcutError
 
 
-def from_array(array: np.ndarray, read_options: ReadOptions, is_tensor: bool = False) -> Opened:
-    """Open records, a matrix, or edges in the rows or in the columns."""
+def from_array(array: Any, options: ReadOptions, is_tensor: bool = False, origin: str = NAME) -> Opened:
+    """Open records, a matrix, elements, or edges in the rows or in the columns. The array may be stored."""
     if array.dtype.names:
-        return from_columns({name: array[name] for name in array.dtype.names}, read_options)
-    if read_options.format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(array), read_options)
-    if read_options.format == "matrix" or (read_options.format is None and is_matrix(array)):
-        if array.ndim != 2:
-            raise StreamcutError(f"a matrix has two dimensions, not {array.ndim}")
-        rows, columns = map(np.arange, array.shape)
-        return DenseMatrix(
-            np.ma.filled(array, 0), rows, columns, read_options, len(rows) != len(columns)
-        ), Nodes(rows)
+        return from_columns({name: np.asarray(array)[name] for name in array.dtype.names}, options)
+    if options.format == "adjlist":
+        return neighbours.from_csr(neighbours.csr_of_lists(array), options)
+    chooses_columns = (options.source, options.target) != (None, None) or options.weight not in (
+        None,
+        "value",
+    )
+    if options.format == "matrix" or (
+        options.format is None and not chooses_columns and is_matrix(array, origin)
+    ):
+        filled = np.ma.filled(array, 0) if isinstance(array, np.ma.MaskedArray) else array
+        return ArrayMatrix(origin, options, filled), Nodes(np.arange(len(array)))
     if array.dtype.kind in "bc":
-        raise StreamcutError(f"an edge array holds integers or text, not {array.dtype}")
-    across = edges_run_across(array.shape, array.dtype, NAME) or (is_tensor and len(array) == 2)
-    return from_columns(by_position(array if across else array.T), read_options)
+        raise StreamcutError(f"{origin}: an edge array holds integers or text, not {array.dtype}")
+    rows, width = array.shape if array.ndim == 2 else (0, 0)
+    if options.format != "mesh" or not width:
+        if not (rows == 2 or 2 <= width <= EDGE_COLUMNS):
+            advice = "; --format mesh reads each row as an element" * (width > 0 and array.dtype.kind in "iu")
+            raise StreamcutError(
+                f"{origin}: an edge array has the shape (m, 2), (m, 3) or (2, m), not {array.shape}{advice}"
+            )
+        # PyTorch Geometric's `edge_index` has an edge in each column.
+        if rows == 2 and (is_tensor or (width != 2 and (width != 3 or array.dtype.kind != "f"))):
+            array = array.T
+    if isinstance(array, StoredArray):
+        return _StoredColumns(array, options), Nodes()
+    return from_columns(by_position(array.T), options)
 
 
-def is_matrix(array: np.ndarray) -> bool:
+class _StoredColumns(EdgeTable):
+    has_header = False
+
+    def __init__(self, array: StoredArray, options: ReadOptions) -> None:
+        super().__init__(array.file.name, numbered(array.shape[1]), options, array.file.keys)
+        self._array = array
+
+    def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
+        return ([arrow_of(rows[:, position]) for position in columns] for rows in self._array.runs(most))
+
+
+def is_matrix(array: Any, origin: str = NAME) -> bool:
     if array.ndim != 2 or array.shape[0] != array.shape[1] or array.dtype.kind not in "biuf":
         return False
-    return len(array) > EDGE_COLUMNS or array.dtype == bool or is_adjacency_matrix(array, NAME, "edgelist")
+    return len(array) > EDGE_COLUMNS or array.dtype == bool or is_adjacency_matrix(np.asarray(array), origin)
 
 
-def is_matrix_frame(frame: Any, read_options: ReadOptions) -> bool:
+def is_matrix_frame(frame: Any, options: ReadOptions) -> bool:
     """Whether a data frame's rows and columns have the same labels. Default ones say nothing alone."""
-    if read_options.format is not None or len(frame.index) != len(frame.columns):
-        return read_options.format == "matrix"
+    if options.format is not None or len(frame.index) != len(frame.columns):
+        return options.format == "matrix"
     if set(map(str, frame.index)) != set(map(str, frame.columns)) or not frame.size:
         return False
-    if len(frame) > EDGE_COLUMNS or list(frame.columns) != list(range(len(frame))):
-        return True
-    return frame.to_numpy().dtype.kind in "biuf" and is_adjacency_matrix(frame.to_numpy(), NAME, "edgelist")
+    return (
+        list(frame.columns) != list(range(len(frame)))
+        or len(frame) > EDGE_COLUMNS
+        or is_matrix(frame.to_numpy())
+    )
 
 
-def from_matrix_frame(frame: Any, read_options: ReadOptions) -> Opened:
+def from_matrix_frame(frame: Any, options: ReadOptions) -> Opened:
     nodes = Nodes.named(list(frame.index))
     numbers = {str(label): row for row, label in enumerate(frame.index)}
     is_square = set(map(str, frame.columns)) == numbers.keys()
@@ -58,4 +88,6 @@ def from_matrix_frame(frame: Any, read_options: ReadOptions) -> Opened:
         columns = ids.take(nodes.ids, np.array([numbers[str(label)] for label in frame.columns], np.int64))
     else:
         columns, nodes = Nodes.named(list(frame.columns)).ids, Nodes(nodes.ids)
-    return DenseMatrix(frame.to_numpy(), nodes.ids, columns, read_options, not is_square), nodes
+    entries = frame.to_numpy()
+    entries = frame.astype("Float64").to_numpy(float, na_value=np.nan) if entries.dtype == object else entries
+    return ArrayMatrix(NAME, options, entries, (nodes.ids, columns), is_square), nodes

@@ -1,19 +1,17 @@
-"""The readers that every graph in memory comes down to: columns of edges, or the rows of a matrix."""
+"""The reader that most graphs in memory come down to: columns of edges."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from streamcut._formats.adjacency import batch_of_rows, values_notice
-from streamcut._formats.arrow import ColumnReader, arrow_of, texts_of
-from streamcut._formats.columns import numbered
-from streamcut._formats.edge_table import EdgeTable
+from streamcut._formats.arrow import arrow_of, texts_of
+from streamcut._formats.columns import EdgeColumns, numbered
+from streamcut._formats.edge_table import EdgeTable, Notation
 from streamcut._formats.other_columns import column_of
 from streamcut._formats.reader import Reader, ReadOptions, Span
-from streamcut._formats.settling import settle_columns
+from streamcut._formats.settling import settle
 from streamcut._formats.spelling import Spelling
 from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
@@ -21,8 +19,6 @@ from streamcut._graph.ids import NO_IDS, Ids
 from streamcut._support.errors import StreamcutError
 
 NAME = "the graph"
-CSR_ADVICE = 'for (xadj, adjncy), pass format="csr"'
-_RUN_ENTRIES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,7 @@ class Nodes:
 Opened = tuple[Reader, Nodes]
 
 
-class _Columns(ColumnReader):
+class _Columns(EdgeTable):
     """Reads edges from columns in memory, with any vertices that they do not name."""
 
     def __init__(self, columns: Mapping[str, Any], read_options: ReadOptions, vertices: Ids) -> None:
@@ -59,13 +55,9 @@ class _Columns(ColumnReader):
         self.has_header = list(columns) != numbered(len(columns))
         self._columns, self._vertices = list(columns.values()), vertices
 
-    def convert(self) -> None:
-        """Convert the chosen columns, so that their faults show now."""
-        chosen = [position for position in self.columns if position is not None]
-        for position in chosen:
-            self._columns[position] = arrow_of(self._columns[position])
-        if len({len(self._columns[position]) for position in chosen}) > 1:
-            raise StreamcutError(f"the graph's columns differ in length; {CSR_ADVICE}")
+    def use(self, columns: EdgeColumns, notation: Notation) -> None:
+        super().use(columns, notation)
+        next(self.runs(self._wanted(), None, 1), None)  # so that the chosen columns' faults show now
 
     def carrying(self, is_wanted: Callable[[str], bool]) -> EdgeTable:
         rows = len(self._columns[self.columns.source])
@@ -79,16 +71,24 @@ class _Columns(ColumnReader):
         yield Batch(vertices=self._vertices)
         yield from super().batches()
 
-    def _sample(self, rows: int, positions: Sequence[int]) -> list[list[str]]:
-        heads = (
-            getattr(column, "iloc", column)[:rows] for column in map(self._columns.__getitem__, positions)
-        )
-        sample = [texts_of(arrow_of(head)) for head in heads]
-        return [column + [""] * (max(map(len, sample)) - len(column)) for column in sample]
+    def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
+        sample = {
+            p: texts_of(arrow_of(getattr(self._columns[p], "iloc", self._columns[p])[:rows]))
+            for p in positions
+        }
+        return {
+            p: column + [""] * (max(map(len, sample.values())) - len(column)) for p, column in sample.items()
+        }
 
-    def _runs(self, span: Span, positions: Sequence[int], most: int) -> Iterator[tuple[int, list[Any]]]:
-        for first in range(0, len(self._columns[positions[0]]), most):
-            yield first, [self._columns[position].slice(first, most) for position in positions]
+    def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
+        for position in columns:
+            self._columns[position] = arrow_of(self._columns[position])
+        if len({len(self._columns[position]) for position in columns}) > 1:
+            raise StreamcutError(
+                'the graph\'s columns differ in length; for (xadj, adjncy), pass format="csr"'
+            )
+        for first in range(0, len(self._columns[columns[0]]), most):
+            yield [self._columns[position].slice(first, most) for position in columns]
 
 
 def from_columns(columns: Mapping[str, Any], read_options: ReadOptions, nodes: Nodes | None = None) -> Opened:
@@ -96,10 +96,8 @@ def from_columns(columns: Mapping[str, Any], read_options: ReadOptions, nodes: N
     is_listed, nodes = nodes is not None, nodes or Nodes()
     if is_listed:
         ends = {} if read_options.source or read_options.target else {"source": 1, "target": 2}
-        read_options = replace(read_options, ids="text", **ends)  # type: ignore[arg-type]
-    reader = _Columns(columns, read_options, nodes.ids)
-    settle_columns([reader])
-    reader.convert()
+        read_options = replace(read_options, ids="text", format=None, **ends)  # type: ignore[arg-type]
+    (reader,) = settle([_Columns(columns, read_options, nodes.ids)], read_options.format)
     if is_listed and isinstance(nodes.ids, np.ndarray):
         reader.spelling = Spelling.INTEGERS
     return reader, nodes
@@ -121,6 +119,8 @@ def from_entries(
     """Open a sparse matrix. As in a Matrix Market file, the values are weights only on request."""
     if len(shape) != 2:
         raise StreamcutError(f"a matrix has two dimensions, not {len(shape)}")
+    if entries is not None and not (is_edge := np.isfinite(entries)).all():
+        rows, columns, entries = rows[is_edge], columns[is_edge], entries[is_edge]
     table = {"row": rows, "column": columns}
     if entries is not None and (read_options.weight is not None or (entries != 1).any()):
         table["value"] = entries if entries.dtype.kind != "c" or read_options.weight else np.abs(entries)
@@ -131,30 +131,3 @@ def from_entries(
     if entries is not None and not entries.all():
         reader.notices.append("the zeros that the matrix stores are edges; eliminate_zeros() removes them")
     return reader, nodes
-
-
-class DenseMatrix(Reader):
-    """Reads the entries of a matrix that are not 0."""
-
-    def __init__(
-        self, matrix: np.ndarray, rows: Ids, columns: Ids, read_options: ReadOptions, bipartite: bool
-    ) -> None:
-        super().__init__(NAME)
-        if matrix.dtype.kind not in "biuf":
-            matrix = matrix.astype(np.float64)
-        self._matrix, self._rows, self._columns = matrix, rows, columns
-        self._weighted = read_options.uses_weights(by_default=False)
-        self.bipartite = read_options.bipartite or bipartite
-        self.spelling = Spelling.INTEGERS if isinstance(rows, np.ndarray) else Spelling.VERBATIM
-        self.notices += values_notice(matrix, read_options)
-
-    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        step = _RUN_ENTRIES // max(self._matrix.shape[1], 1) + 1
-        for first in range(0, len(self._matrix), step):
-            run = slice(first, first + step)
-            locate = partial(_row_of_matrix, first)
-            yield batch_of_rows(self._matrix[run], self._rows[run], self._columns, self._weighted, locate)
-
-
-def _row_of_matrix(first: int, row: int) -> str:
-    return f"{NAME}, row {first + row + 1}"

@@ -1,27 +1,35 @@
 """Graphs in a dictionary: columns by name, node-link data, weights by edge, or neighbours by vertex."""
 
 import itertools
+import json
 from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from streamcut._formats.columns import named_ends
-from streamcut._formats.graphs.node_link import LINK_KEYS, NodeLink
 from streamcut._formats.objects import neighbours
-from streamcut._formats.objects.in_memory import NAME, Nodes, Opened, from_columns
+from streamcut._formats.objects.in_memory import Opened, from_columns
 from streamcut._formats.objects.sequences import from_items
+from streamcut._formats.objects.streams import from_pieces
 from streamcut._formats.objects.tables import columns_of
 from streamcut._formats.reader import ReadOptions
 from streamcut._support.errors import StreamcutError
 
+_LINK_KEYS = ("links", "edges", "relationships", "rels", "adjacency")
+
 
 def from_mapping(graph: Mapping[Any, Any], read_options: ReadOptions) -> Opened:
     """Open a dictionary as whichever its keys and values show it to be."""
-    links = next((graph[key] for key in LINK_KEYS if key in graph), None)
+    links = next((graph[key] for key in _LINK_KEYS if key in graph), None)
     if links is not None and "nodes" in graph and not any(map(np.isscalar, links)):
-        items = [*((False, node) for node in graph["nodes"]), *((True, link) for link in links)]
-        return NodeLink(NAME, items.__iter__, read_options), Nodes()
+        lists = {key: list(graph[key]) for key in ("nodes", *_LINK_KEYS) if key in graph}
+        text = json.dumps(
+            lists,
+            default=lambda value: value.item() if isinstance(value, np.generic) else str(value),
+            skipkeys=True,
+        )
+        return from_pieces([text.encode()], "json", read_options)
     if graph and all(isinstance(key, tuple) and len(key) == 2 and np.isscalar(graph[key]) for key in graph):
         return from_items([(*edge, weight) for edge, weight in graph.items()], read_options)
     if read_options.format == "adjlist" or not _holds_columns(graph, read_options):

@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from streamcut._formats.edge_table import SAMPLE_ROWS
+from streamcut._formats.guesses.ends import further_ends
+from streamcut._formats.guesses.profiles import Profile
 from streamcut._formats.objects import neighbours
 from streamcut._formats.objects.arrays import from_array, is_matrix
 from streamcut._formats.objects.in_memory import Opened, from_columns
 from streamcut._formats.objects.kinds import has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.objects.libraries import weights_or_ones
-from streamcut._formats.objects.tables import columns_of_records
+from streamcut._formats.objects.streams import from_batches, is_batch
+from streamcut._formats.objects.tables import by_position, columns_of_records
 from streamcut._formats.reader import ReadOptions
 from streamcut._support.errors import StreamcutError
 
 _EDGE_FIELDS = ("source", "target", "weight")
+_FEWEST_TRIANGLES = 20
 _ENDLESS = (itertools.count, itertools.cycle, itertools.repeat)
 
 
@@ -51,8 +56,8 @@ def _is_csr(offsets: Any, ends: Any) -> bool:
     return neighbours.is_undirected_csr(np.asarray(offsets), np.asarray(ends))
 
 
-def items_of(graph: Any) -> list[Any]:
-    """The items of a collection. It is refused at its first item if that is no edge and no list."""
+def from_iterable(graph: Any, read_options: ReadOptions) -> Opened:
+    """Open a collection or an iterator. It is refused at its first item if that is no edge, list or batch."""
     if is_a(graph, "networkx", "OutMultiEdgeView"):
         graph = [edge[:2] for edge in graph]  # the third item is a key
     elif is_a(graph, "networkx", "OutMultiEdgeDataView") and graph.keys is True:
@@ -61,8 +66,10 @@ def items_of(graph: Any) -> list[Any]:
     if isinstance(graph, Iterable) and not (is_of_nodes or isinstance(graph, _ENDLESS)):
         items: Iterator[Any] = iter(graph)
         first = list(itertools.islice(items, 1))
+        if any(map(is_batch, first)):
+            return from_batches(itertools.chain(first, items), read_options)
         if all(map(_is_item, first)) and all(map(_is_item, every := [*first, *items])):
-            return every
+            return from_items(every, read_options)
     raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
 
 
@@ -79,6 +86,8 @@ def from_items(items: Sequence[Any], read_options: ReadOptions) -> Opened:
     if items and is_tensor(items[0]):
         items = list(map(without_tensor, items))
     lengths, format = set(map(len, items)), read_options.format
+    if format == "mesh":
+        return from_columns(by_position(list(map(list, itertools.zip_longest(*items)))), read_options)
     if format == "matrix" or (format is None and lengths == {len(items)} and _are_rows(items)):
         return from_array(np.array(items), replace(read_options, format="matrix"))
     if lengths == {2} and _are_heads_and_lists(items):
@@ -141,12 +150,25 @@ def _from_edges(edges: Sequence[Any], read_options: ReadOptions) -> Opened:
     columns = dict(zip(_EDGE_FIELDS, [sources, targets, *filter(None, [weights])], strict=False))
     reader, nodes = from_columns(columns, read_options)
     is_said = read_options.unweighted or read_options.weight is not None
+    if weights and not is_said and read_options.format is None and _are_triangles(edges):
+        raise StreamcutError(
+            'the triples could be weighted edges or triangles; say which with format="edgelist" or format="mesh"'
+        )
     if weights and not is_said and _are_keys(edges):
         advice = "if they are a multigraph's keys, pass unweighted=True"
         if any(weights):
             raise StreamcutError(f"the third items count each edge's repeats; {advice}, and else weight=3")
         reader.notices.append(f"the third items are all 0, and are taken for weights; {advice}")
     return reader, nodes
+
+
+def _are_triangles(triples: Sequence[Any]) -> bool:
+    """Whether the third items hold the same ids as the ends. In a few short triples they may by chance."""
+    if len(triples) < _FEWEST_TRIANGLES or not isinstance(triples[0][2], int | np.integer | str):
+        return False
+    columns = zip(*triples[:SAMPLE_ROWS], strict=True)
+    first, second, third = (Profile(position, "", list(map(str, c))) for position, c in enumerate(columns))
+    return bool(further_ends((first, second), [third]))
 
 
 def _are_keys(triples: Sequence[Any]) -> bool:

@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from streamcut._formats.columns import numbered
 from streamcut._formats.files import DAMAGE, File
-from streamcut._formats.graphs.detect_documents import document_format
-from streamcut._formats.graphs.json_lines import JsonLines, JsonList
+from streamcut._formats.format import InputFile
 from streamcut._formats.guesses.headers import (
     TITLE_LINES,
     Row,
@@ -18,16 +17,11 @@ from streamcut._formats.guesses.headers import (
     names_of,
     sounds_like_header,
 )
-from streamcut._formats.guesses.stray_rows import without_header
-from streamcut._formats.other_columns import json_columns
-from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.checked import Choice, Columns
-from streamcut._formats.text.comments import is_spaced_comment
-from streamcut._formats.text.file import TextFile, wide_encoding
-from streamcut._formats.text.rows import Rows
 from streamcut._formats.text.sample import Sample
-from streamcut._formats.text.tokens import Comments, Dialect
-from streamcut._formats.text.tuples import without_brackets
+from streamcut._formats.text.tokens import Dialect
+from streamcut._formats.text_table import USUAL_DECIMALS, column_of_rows, without_header
+from streamcut._formats.tuples import as_table
 from streamcut._graph import ids
 from streamcut._graph.values import is_missing, is_number
 from streamcut._model.table import KEY_NAMES
@@ -36,8 +30,8 @@ from streamcut._support.errors import StreamcutError
 
 
 def encoding_of(file: File, of_graph: str | None) -> str | None:
-    """The graph's encoding, unless this file is in Unicode, as the partitions that streamcut writes are."""
-    if of_graph is None or wide_encoding(file.head(64)):
+    """The graph's encoding, unless this file is UTF-8, as the partitions that streamcut writes are."""
+    if of_graph is None:
         return None
     try:
         with file.open() as stream:
@@ -48,20 +42,15 @@ def encoding_of(file: File, of_graph: str | None) -> str | None:
     return None if is_unicode else of_graph
 
 
-def text_runs(file: File, expected: Sequence[str], encoding: str | None, choose: Choice) -> Iterator[Columns]:
+def text_runs(file: InputFile, expected: Sequence[str], choose: Choice) -> Iterator[Columns]:
     """Yield a text file's rows in runs. The `expected` names help to tell a header from a first row."""
-    if (format := document_format(file, encoding)) not in (None, "json"):
-        raise StreamcutError(f"{file.name} is a graph in {format}, where a table is wanted")
-    sample = without_brackets(Sample((JsonList if format else TextFile)(file, encoding)))
-    if format or (sample.lines and sample.lines[0].text.startswith('{"')):
-        yield from _json_runs(sample, choose)
-        return
-    dialect = Dialect(sample.delimiter, comments=Comments.SPACED)
+    sample = (file := as_table(file)).sample
+    dialect = Dialect(sample.delimiter, comments="spaced")
     skip, header = _find_header(sample, dialect, {*map(normalised, expected), *KEY_NAMES})
     wanted, names = set(map(normalised, expected)), list[str]()
     if twice := [name for name in header if normalised(name) in wanted and header.count(name) > 1]:
         raise StreamcutError(f"{file.name}: two columns are named {twice[0]}")
-    for rows in filter(len, (without_header(rows, header) for rows in sample.text.rows(dialect, skip))):
+    for rows in filter(len, (without_header(rows, header) for rows in file.rows(dialect, skip))):
         if not header:
             names = numbered(max(len(names), int(rows.widths.max())))
         elif not names:  # R leaves its row names without a heading
@@ -70,27 +59,10 @@ def text_runs(file: File, expected: Sequence[str], encoding: str | None, choose:
         rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
         if len(names) > len(header) > 0:
             rows.refuse(rows.widths < len(names), "the row lacks its name, or a field")
-        chosen, columns = choose(names), dict[str, pa.Array]()
-        for position, name in enumerate(names):
-            if name not in columns:
-                columns[name] = _text_column(rows, position) if name in chosen else pa.nulls(len(rows))
+        chosen, columns = choose(names), dict.fromkeys(names, pa.nulls(len(rows)))
+        columns |= {n: ids.to_arrow(column_of_rows(rows, names.index(n))) for n in columns if n in chosen}
         locate = partial(_locate, file.name, rows.line_numbers())
-        yield Columns(file.name, columns, locate, dialect.usual_decimal, is_text=True)
-
-
-def _json_runs(sample: Sample, choose: Choice) -> Iterator[Columns]:
-    reader = JsonLines(sample, ReadOptions())
-    chosen = choose(reader.own_names)
-    for line, chunk in sample.text.chunks():
-        numbers, read = reader.parse_each_line(line, chunk.splitlines(), [*chosen])
-        # A field that is a list has been read as missing.
-        unread = [name for name, column in read.items() if column.null_count]
-        for name, column in zip(unread, json_columns(chunk, unread) if unread else (), strict=True):
-            read[name] = column if pa.types.is_nested(column.type) else read[name]
-        columns = {name: read[name] if name in read else pa.nulls(len(numbers)) for name in reader.own_names}
-        yield Columns(
-            sample.text.file.name, columns, partial(_locate, reader.name, np.array(numbers)), None, True
-        )
+        yield Columns(file.name, columns, locate, USUAL_DECIMALS.get(dialect.delimiter), is_text=True)
 
 
 def _locate(name: str, lines: np.ndarray, row: int) -> str:
@@ -99,7 +71,7 @@ def _locate(name: str, lines: np.ndarray, row: int) -> str:
 
 def _find_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:
     """The number of lines above the first row, and the names of the columns if the file has them."""
-    lines = [line for line in sample.lines if not is_spaced_comment(line) and "sep=" not in line.text[:5]]
+    lines = [line for line in sample.lines if not line.is_spaced_comment and "sep=" not in line.text[:5]]
     rows = [
         row for line in lines[: TITLE_LINES + 2] if (row := Row(line, sample.split(line, dialect))).fields
     ]
@@ -125,12 +97,3 @@ def _heads_numbers(rows: Sequence[Row], width: int, dialect: Dialect) -> bool:
     is_prose = all(len(row.fields) != width or (dialect.delimiter and " " in row.line.text) for row in title)
     is_wide_enough = len(header.fields) >= width - (not dialect.delimiter.strip())
     return is_prose and is_wide_enough and not any(map(is_missing, filter(None, header.fields[1:])))
-
-
-def _text_column(rows: Rows, position: int) -> pa.Array:
-    """One column of some rows, as integers if all are, and else as text."""
-    if (rows.widths > position).all():
-        integers = rows.tokens.integers[rows.firsts + position]
-        if integers.min() != ids.NOT_AN_INTEGER:
-            return ids.to_arrow(integers)
-    return rows.texts(position)

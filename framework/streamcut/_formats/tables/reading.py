@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,30 @@ import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.containers.listing import Sources, threads_to_open
-from streamcut._formats.edge_table import key_column
-from streamcut._formats.files import File, binary_format, unchanged
+from streamcut._formats.detection import Formats
+from streamcut._formats.edge_table import EdgeTable, key_column
+from streamcut._formats.files import File, unchanged
+from streamcut._formats.format import InputFile
+from streamcut._formats.npy import NPY_MAGIC, StoredArray
 from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import side_table_columns
-from streamcut._formats.tables.binary import binary_runs
+from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.checked import CheckedTable, Choice, Columns, TableOptions, every_column
 from streamcut._formats.tables.delimited import encoding_of, text_runs
-from streamcut._formats.text.file import TextFile
-from streamcut._formats.text.sample import Sample
-from streamcut._formats.text.tokens import Comments, Dialect
+from streamcut._formats.text.tokens import Dialect
 from streamcut._graph import ids, values
 from streamcut._graph.block import concatenated, offsets_of
 from streamcut._model.table import Lists, Table
 from streamcut._support.errors import StreamcutError, some_of
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
+
+#: The version of the Parquet partition format, stored in the file's metadata under this key. A partition
+#: without types is written as version 1.
+FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 2
+#: The same for an edge partition.
+EDGES_KEY, EDGES_VERSION = b"streamcut.edge-partition", 1
+_RUN_ROWS = 1 << 20
 
 
 class SideTables:
@@ -67,8 +76,8 @@ class SideTables:
         widths, runs = [], []
         for file in Sources([source], self._storage, hold_edges=False).files:
             with unchanged([file]):
-                sample = Sample(TextFile(file, encoding_of(file, self._options.encoding)))
-                for rows in sample.text.rows(Dialect(sample.delimiter, comments=Comments.SPACED)):
+                text = InputFile(file, ReadOptions(encoding=encoding_of(file, self._options.encoding)))
+                for rows in text.rows(Dialect(text.sample.delimiter, comments="spaced")):
                     widths.append(rows.widths)
                     fields = rows.fields()[0]
                     runs.append(self._options.checked_ids(rows.ids(fields), rows.locator(fields)))
@@ -78,14 +87,42 @@ class SideTables:
 def file_runs(file: File, names: Sequence[str], options: TableOptions, choose: Choice) -> Iterator[Columns]:
     """Yield a file's rows, some at a time: its own columns, and then its keys."""
     with unchanged([file]):
-        if binary_format(file):
-            runs = binary_runs(file, choose)
-        else:
-            runs = text_runs(file, names, encoding_of(file, options.encoding), choose)
-        for run in filter(_length, runs):
+        for run in filter(_length, _own_runs(file, names, encoding_of(file, options.encoding), choose)):
             keys = (name for name in file.keys if name not in run.columns)
             repeated = {name: key_column(file.keys[name], _length(run)) for name in keys}
             yield run._replace(columns={**run.columns, **repeated})
+
+
+def _own_runs(file: File, names: Sequence[str], encoding: str | None, choose: Choice) -> Iterator[Columns]:
+    if file.head(len(NPY_MAGIC)) == NPY_MAGIC:
+        columns = side_table_columns(np.asarray(StoredArray(file)))
+        yield Columns(file.name, {name: arrow_of(column) for name, column in columns.items()})
+    elif table := open_table(file, encoding):
+        chosen = choose(table.own_names)
+        positions = [position for position, name in enumerate(table.own_names) if name in chosen] or [0]
+        for arrays, locate in table.located_runs(positions, None, _RUN_ROWS):
+            read = {
+                table.own_names[position]: array for position, array in zip(positions, arrays, strict=True)
+            }
+            yield Columns(file.name, dict.fromkeys(table.own_names, pa.nulls(len(arrays[0]))) | read, locate)
+    else:
+        yield from text_runs(InputFile(file, ReadOptions(encoding=encoding)), names, choose)
+
+
+def open_table(file: File, encoding: str | None = None) -> EdgeTable | None:
+    """The reader for a file with typed columns, or None if it is to be read as lines of text."""
+    formats, given = Formats(), InputFile(file, ReadOptions(encoding=encoding))
+    claiming = [
+        f for f in formats.claiming(file, encoding) if issubclass(f, EdgeTable) or f.recognises(given)
+    ]
+    if not claiming or not (table := formats.open(file, replace(given.options, format=claiming[0].name))):
+        return None
+    if not isinstance(table, EdgeTable):
+        raise StreamcutError(f"{file.name} is a graph in {table.format}, where a table is wanted")
+    metadata = getattr(table, "schema", pa.schema([])).metadata or {}
+    if int(metadata.get(FORMAT_KEY, 0)) > FORMAT_VERSION or int(metadata.get(EDGES_KEY, 0)) > EDGES_VERSION:
+        raise StreamcutError(f"{file.name} was written by a newer streamcut; upgrade to read it")
+    return None if table.is_text else table
 
 
 def _whole(runs: Sequence[Columns]) -> Columns | None:

@@ -23,6 +23,7 @@ from streamcut._formats.tables.checked import (
     ids_and,
 )
 from streamcut._formats.tables.reading import file_runs
+from streamcut._graph import values
 from streamcut._graph.ids import Ids
 from streamcut._model.table import Table, type_column_of, vertex_ids
 from streamcut._support.column_names import normalised
@@ -76,6 +77,10 @@ class VertexTableRuns:
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
             decimal = self._options.decimal or run.usual_decimal or "point" if run.is_text else None
+            for column in (
+                run.columns[name] for name in others if run.columns[name].type == pa.large_string()
+            ):
+                values.decoded(column, run.locate or str)
             columns = table_of(others, [run.columns[name] for name in others], decimal)
             yield table, vertex_ids(table, typed, self._type), columns
 

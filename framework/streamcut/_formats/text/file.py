@@ -1,19 +1,22 @@
 """A text file in any encoding and with any line ends, as chunks of whole lines in UTF-8.
 
-Bytes that are not UTF-8 stay in the chunks, and are refused only in a field that is used.
+Bytes that cannot be decoded become `UNDECODED`, which is refused only in a field that is used.
 """
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import BinaryIO
 
+import webencodings
+
 from streamcut._formats.files import DAMAGE, File
-from streamcut._formats.reader import ALLOWANCE, Span
+from streamcut._formats.reader import ReadOptions, Span
 from streamcut._formats.text.rows import Origin, Rows
-from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
-from streamcut._support.errors import NOT_UTF8, StreamcutError
+from streamcut._formats.text.tokens import BLANKS, Dialect, Tokens, tokenize
+from streamcut._support.errors import UNDECODED, StreamcutError
 from streamcut._support.threads import thread_map
 
 CHUNK_BYTES = 1 << 20
@@ -21,15 +24,21 @@ _MOST_PREAMBLE_BYTES = 8 << 20
 
 LINE_END = re.compile(rb"\r\n?|\n")
 _CONTENT = re.compile(rb'[\r\n][ \t,;"]*+[^#%\r\n]')
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # How far back a chunk's end looks for a line break that is outside quotes.
 _QUOTED_LINES = 1000
+
+codecs.register_error("streamcut", lambda error: (UNDECODED, error.end))  # type: ignore[attr-defined]
+
+
+def decode(pieces: Iterable[bytes], encoding: str | None) -> tuple[Iterator[str], str]:
+    """The text, and the name of its encoding: that of a byte-order mark, or the given one, or UTF-8."""
+    codec = codecs.lookup(encoding or "utf-8")
+    first = next(pieces := iter(pieces), b"")
+    pieces = chain([first], pieces)
+    if first.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # the library takes it for UTF-16's
+        return codecs.iterdecode(pieces, "utf-32", "streamcut"), "utf-32"
+    text, found = webencodings.iter_decode(pieces, webencodings.Encoding(codec.name, codec), "streamcut")
+    return text, found.name
 
 
 class _Unreadable(Exception):
@@ -43,11 +52,21 @@ class _Unreadable(Exception):
 class TextFile:
     """Reads a file as rows of fields, whatever its encoding and line ends."""
 
-    def __init__(self, file: File, encoding: str | None, longest_line: int = ALLOWANCE) -> None:
-        self.file, self.name, self._longest_line = file, file.name, longest_line
-        self.encoding = encoding or wide_encoding(file.head(64))
+    def __init__(self, file: File, options: ReadOptions) -> None:
+        self._file, self.name, self.options = file, file.name, options
 
-    def head(self) -> tuple[bytearray, bool]:
+    def spans(self, size: int) -> list[Span]:
+        """Ranges of about `size` bytes for `rows`, unless the file can only be read from its start."""
+        total, size = self._file.size, max(size, 1)
+        if (
+            total <= size
+            or not self._file.seekable
+            or decode([self._file.head(4)], self.options.encoding)[1] != "utf-8"
+        ):
+            return [None]
+        return [(start, min(start + size, total)) for start in range(0, total, size)]
+
+    def _first_lines(self) -> tuple[bytearray, bool]:
         """The first lines, past any long run of comments, and whether they are all there is."""
         head, has_content = bytearray(), False
         try:
@@ -56,7 +75,7 @@ class TextFile:
                     return head, False
                 head += chunk
                 has_content = has_content or bool(_CONTENT.search(b"\n" + chunk))
-                if has_content and self.file.size > 5 * len(head) >= 5 * CHUNK_BYTES // 2:
+                if has_content and self._file.size > 5 * len(head) >= 5 * CHUNK_BYTES // 2:
                     return head, False  # there is more, in any encoding
                 if not has_content and len(head) > _MOST_PREAMBLE_BYTES:
                     raise _Unreadable(
@@ -67,17 +86,10 @@ class TextFile:
             raise StreamcutError(f"{self.name}, line {_count_lines(head) + 1}: {error}") from None
         return head, True
 
-    def spans(self, size: int) -> list[Span]:
-        """Ranges of about `size` bytes, unless the file can only be read from its start."""
-        if not self.file.seekable or self.encoding:
-            return [None]
-        total, size = self.file.size, max(size, 1)
-        return (
-            [(start, min(start + size, total)) for start in range(0, total, size)] if total > size else [None]
-        )
-
-    def rows(self, dialect: Dialect, skip: int = 0, span: Span = None, threads: int = 1) -> Iterator[Rows]:
-        """The rows after the first `skip` lines. A span has those that begin in it."""
+    def rows(
+        self, dialect: Dialect = BLANKS, skip: int = 0, span: Span = None, threads: int = 1
+    ) -> Iterator[Rows]:
+        """Yield the rows after the first `skip` lines, many at a time. A span has those that begin in it."""
 
         def split(chunk: bytearray | _Unreadable) -> tuple[Tokens, bool] | _Unreadable:
             if isinstance(chunk, _Unreadable):
@@ -98,16 +110,11 @@ class TextFile:
             line += int(tokens.lines[-1])
 
     def chunks(self) -> Iterator[tuple[int, bytearray]]:
-        """Each chunk with the number of its first line, for a format that is UTF-8 throughout."""
+        """Yield whole lines in UTF-8, many at a time, after the number of the first."""
         line = 1
         for chunk in self._body(0, None):
             if isinstance(chunk, _Unreadable):
                 raise StreamcutError(f"{self.name}, line {line}: {chunk}")
-            try:
-                chunk.decode()
-            except UnicodeDecodeError as error:
-                line += _count_lines(chunk[: error.start])
-                raise StreamcutError(f"{self.name}, line {line}: {NOT_UTF8}") from None
             yield line, chunk
             line += _count_lines(chunk)
 
@@ -120,7 +127,7 @@ class TextFile:
         if span is None:
             return 0
         start = 0
-        with self.file.open_raw() as stream:
+        with self._file.open_raw() as stream:
             for _ in range(skip):
                 start = _next_line(stream, start + 1)
         return max(start, span[0])
@@ -147,49 +154,43 @@ class TextFile:
                 chunk, held = held, held[end:]
                 del chunk[end:]
                 yield self._cleaned(chunk)
-            elif len(held) > self._longest_line:
+            elif len(held) > self.options.allowance:
                 raise _Unreadable(
-                    f"the line is longer than the limit of {self._longest_line >> 20} MiB; "
+                    f"the line is longer than the limit of {self.options.allowance >> 20} MiB; "
                     "give each edge a line of its own, or raise --memory"
                 )
         if held:
             yield self._cleaned(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
     def _pieces(self, span: Span) -> Iterator[bytes]:
-        """Yield the bytes of the lines that begin in a span, in pieces that may end anywhere."""
-        decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
+        """Yield the lines that begin in a span, in pieces that may end anywhere."""
         try:
-            with self.file.open() as stream:
-                start, stop = (_next_line(stream, end) for end in span) if span else (0, 2**63)
-                if span:
-                    stream.seek(start)
-                while start < stop and (piece := stream.read(min(CHUNK_BYTES, stop - start))):
-                    start += len(piece)
-                    yield decoder.decode(piece).encode() if decoder else piece
-                yield decoder.decode(b"", final=True).encode() if decoder else b""
-        except UnicodeError:
-            raise _Unreadable(
-                f"the text from here on is not all {self.encoding}; name its --encoding"
-            ) from None
+            with self._file.open() as stream:
+                for text in decode(_between(stream, span), self.options.encoding)[0]:
+                    # Files that were joined end to end have marks in the middle.
+                    yield text.replace("\ufeff", "").encode()
+        except UnicodeError as error:
+            raise _Unreadable(f"{error}; name another --encoding") from None
         except DAMAGE as error:
             raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
 
     def _cleaned(self, chunk: bytearray) -> bytearray:
-        """The chunk without byte order marks. Files that were joined end to end have some in the middle."""
         if b"\0" in chunk:
-            raise _Unreadable("the file holds zero bytes from here on, so it is damaged or not text")
-        return chunk if chunk.isascii() else chunk.replace(codecs.BOM_UTF8, b"")
+            raise _Unreadable(
+                "the file holds zero bytes from here on, so it is damaged, or no text, or text that needs "
+                "its --encoding named, such as utf-16-le"
+            )
+        return chunk
 
 
-def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a byte order mark or the pattern of zero bytes shows it."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 16:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _between(stream: BinaryIO, span: Span) -> Iterator[bytes]:
+    """Yield the bytes of the lines that begin in a span."""
+    start, stop = (_next_line(stream, end) for end in span) if span else (0, 2**63)
+    if span:
+        stream.seek(start)
+    while start < stop and (piece := stream.read(min(CHUNK_BYTES, stop - start))):
+        start += len(piece)
+        yield piece
 
 
 def _false_comment(chunk: bytearray, dialect: Dialect) -> _Unreadable | None:

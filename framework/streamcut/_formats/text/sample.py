@@ -7,9 +7,9 @@ from itertools import accumulate, islice, product, takewhile
 from typing import NamedTuple
 
 from streamcut._formats.columns import named_ends
-from streamcut._formats.text.file import LINE_END, TextFile
+from streamcut._formats.text.file import LINE_END
 from streamcut._formats.text.rows import Origin, Rows
-from streamcut._formats.text.tokens import Comments, Dialect, tokenize
+from streamcut._formats.text.tokens import Dialect, tokenize
 from streamcut._graph.values import ERROR_CELL
 from streamcut._support.errors import StreamcutError
 
@@ -37,11 +37,14 @@ class Line(NamedTuple):
 
     def fields(self, dialect: Dialect) -> list[str]:
         """Split the line as the tokenizer would, up to one field more than a table may have."""
-        tokens, closed = tokenize(
-            bytearray(self.text.encode() + b"\n"), dialect._replace(comments=Comments.NONE)
-        )
+        tokens, closed = tokenize(bytearray(self.text.encode() + b"\n"), dialect._replace(comments="none"))
         rows = Rows(tokens, Origin())
         return rows.words(0, _MOST_COLUMNS + 1) if closed and len(rows) else [self.text] * (not closed)
+
+    @property
+    def is_spaced_comment(self) -> bool:
+        """Whether it is a comment even where `#tag` is an id."""
+        return self.is_comment and bool(re.match(r"[#%]([\s#%]|$)", self.text))
 
     def words(self) -> list[str]:
         """Split the start of a line of numbers or keywords, whatever a spreadsheet has done to it."""
@@ -52,12 +55,12 @@ def _records(lines: list[bytearray]) -> Iterator[Line]:
     """The lines, with those that one quoted field spans joined."""
     index = 0
     while index < len(lines):
-        text, count = lines[index].decode(errors="replace"), 1
+        text, count = lines[index].decode(), 1
         if _OPEN_QUOTE.search(_QUOTED_FIELD.sub("", text)) and not _COMMENT.match(text):
             following = lines[index : index + _QUOTED_LINES]
             quotes = accumulate(line.count(b'"') for line in following)
             count = next((number for number, total in enumerate(quotes, 1) if total % 2 == 0), 1)
-            text = b"\n".join(following[:count]).decode(errors="replace")
+            text = b"\n".join(following[:count]).decode()
         yield Line(index + 1, text.strip(" \x1a"))
         index += count
 
@@ -73,11 +76,11 @@ def _first_lines(lines: list[bytearray]) -> list[Line]:
 
 
 class Sample:
-    """The first lines of a text file. `complete` says whether its head is all that there is."""
+    """The head of a text file."""
 
-    def __init__(self, text: TextFile) -> None:
-        self.text = text
-        self._head, self.complete = text.head()
+    def __init__(self, name: str, head: bytearray, complete: bool) -> None:
+        self.name, self._head, self._rows = name, head, dict[tuple[Dialect, int], Rows]()
+        self.complete = complete  #: whether the head is all that there is
         # Splitting all of the head takes longer than the rest of opening a file, and its start mostly does.
         start = self._head[:_START_BYTES].splitlines()[:-1]
         #: The first lines that are not blank.
@@ -85,19 +88,22 @@ class Sample:
         leading = sum(1 for _ in takewhile(lambda line: line.is_comment, self.lines))
         if len(self.lines) <= leading + _LINES or self.lines[-1].number + _QUOTED_LINES > len(start):
             self.lines = _first_lines(self._head.splitlines())
+        #: Those of them that are no comments.
         self.content = [line for line in self.lines if not line.is_comment]
 
     def rows(self, dialect: Dialect, skip: int = 0) -> Rows:
-        """All of the head's rows, which may be many more than `lines`."""
-        starts = [0, *(end.end() for end in islice(LINE_END.finditer(self._head), skip))]
-        body = self._head[starts[-1] :] + b"\n" * (starts[-1] == len(self._head))
-        return Rows(tokenize(body, dialect)[0], Origin(self.text.name, lambda: skip + 1))
+        """All of the head's rows after the first `skip` lines, which may be many more than `lines`."""
+        if (dialect, skip) not in self._rows:  # one format after another asks for the same
+            starts = [0, *(end.end() for end in islice(LINE_END.finditer(self._head), skip))]
+            body = self._head[starts[-1] :] + b"\n" * (starts[-1] == len(self._head))
+            self._rows[dialect, skip] = Rows(tokenize(body, dialect)[0], Origin(self.name, lambda: skip + 1))
+        return self._rows[dialect, skip]
 
     def split(self, line: Line, dialect: Dialect) -> list[str]:
         """The fields in a line of a table. Raises StreamcutError if there are too many."""
         if len(fields := line.fields(dialect)) > _MOST_COLUMNS and not line.is_comment:
             raise StreamcutError(
-                f"{self.text.name}, line {line.number}: more fields than the limit of {_MOST_COLUMNS:,}; "
+                f"{self.name}, line {line.number}: more fields than the limit of {_MOST_COLUMNS:,}; "
                 "give each record a line of its own, or see --format adjlist"
             )
         return fields
@@ -125,11 +131,15 @@ class Sample:
             return "" if is_aligned else "\t"
         return max(common, key=lambda mark: sum(mark in line for line in bare), default="")
 
-    def loose_dialect(self, keeps_blank_lines: bool = False) -> Dialect:
+    @property
+    def loose_dialect(self) -> Dialect:
         """The dialect of formats with blanks between fields, where a delimiter counts as one too."""
-        return Dialect(
-            blanks=self.delimiter, keeps_blank_lines=keeps_blank_lines, false_comment=ERROR_CELL_LINE
-        )
+        return Dialect(blanks=self.delimiter, false_comment=ERROR_CELL_LINE)
+
+    @property
+    def table_dialect(self) -> Dialect:
+        """The dialect of formats whose fields may be empty, or be any text."""
+        return Dialect(self.delimiter, comments="spaced", false_comment=ERROR_CELL_LINE)
 
     def title_notice(self, first: Line) -> list[str]:
         """A notice of the lines that are passed over to get to this one, unless they are comments."""

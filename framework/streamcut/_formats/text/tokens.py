@@ -1,8 +1,7 @@
 """The one tokenizer under every text format."""
 
-from enum import IntEnum
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,38 +14,30 @@ _TEXT, _QUOTE, _COMMENT, _BLANK, _DELIMITER, _NEWLINE = range(6)
 _LF, _CR, _QUOTE_MARK, _ZERO = b'\n\r"0'
 
 
-class Comments(IntEnum):
-    """Which lines that begin with # or % are comments."""
-
-    NONE = 0
-    SPACED = 1  #: `# note` is a comment, but `#tag` is an id
-    ALL = 2
-
-
 class Dialect(NamedTuple):
     """How a format's text is split into rows and fields."""
 
     delimiter: str = ""  #: empty if runs of blanks separate the fields
     blanks: str = ""  #: further characters that count as spaces
-    comments: Comments = Comments.ALL
+    #: Which lines that begin with # or % are comments. If "spaced", `# note` is one, but `#tag` is an id.
+    comments: Literal["none", "spaced", "all"] = "all"
     keeps_blank_lines: bool = False
     #: A pattern for what follows the # of a line that would be a comment, but is likelier a record.
     false_comment: str = ""
 
-    @property
-    def usual_decimal(self) -> str | None:
-        """The decimal mark that goes with the delimiter, if one does."""
-        return {",": "point", ";": "comma"}.get(self.delimiter)
 
-    @cache  # noqa: B019
-    def classes(self) -> np.ndarray:
-        """uint8[256]: what each byte means to the tokenizer."""
-        classes = np.zeros(256, np.uint8)
-        comment_marks = "#%" if self.comments else ""
-        members = ("", '"', comment_marks, " \t\v\f\x1a" + self.blanks, self.delimiter, "\r\n")
-        for kind, characters in enumerate(members):
-            classes[list(characters.encode())] = kind
-        return classes
+BLANKS = Dialect()
+
+
+@cache
+def _classes_of(dialect: Dialect) -> np.ndarray:
+    """uint8[256]: what each byte means to the tokenizer."""
+    classes = np.zeros(256, np.uint8)
+    comment_marks = "#%" * (dialect.comments != "none")
+    members = ("", '"', comment_marks, " \t\v\f\x1a" + dialect.blanks, dialect.delimiter, "\r\n")
+    for kind, characters in enumerate(members):
+        classes[list(characters.encode())] = kind
+    return classes
 
 
 class Tokens(NamedTuple):
@@ -81,8 +72,8 @@ def tokenize(chunk: bytearray, dialect: Dialect) -> tuple[Tokens, bool]:
         np.empty(size, np.int32) for size in (fields, fields, len(data) + 1, len(data) + 1)
     )
     tokens = Tokens(data, starts, stops, np.empty(fields, np.int64), offsets, lines)
-    settings = bool(dialect.delimiter), dialect.comments == Comments.ALL, dialect.keeps_blank_lines
-    rows, closed = _tokenize(tokens, dialect.classes(), *settings)
+    settings = bool(dialect.delimiter), dialect.comments == "all", dialect.keeps_blank_lines
+    rows, closed = _tokenize(tokens, _classes_of(dialect), *settings)
     count = offsets[rows]
     return Tokens(
         data, starts[:count], stops[:count], tokens.integers[:count], offsets[: rows + 1], lines[: rows + 1]

@@ -5,13 +5,11 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from streamcut._formats.documents import MAX_DEPTH, MAX_TOKEN_BYTES, too_deep, too_long
-from streamcut._formats.files import File
-from streamcut._formats.graphs.attributed import Attributed, Edge, Node, document_pieces
-from streamcut._formats.reader import ReadOptions
-from streamcut._support.errors import StreamcutError
+from streamcut.plugin import InputFile, StreamcutError
+from streamcut_plugins.formats.attributed import Attributed, Edge, Node
+from streamcut_plugins.formats.documents import MAX_DEPTH, MAX_TOKEN_BYTES, too_deep, too_long
 
-GML_START = r'(\s*+(#.*+|(?i:creator|version|comment)\s++("[^"]*+"|\S++)))*+\s*+graph\s*+\['
+_START = r'(\s*+(#.*+|(?i:creator|version|comment)\s++("[^"]*+"|\S++)))*+\s*+graph\s*+\['
 
 _TOKEN = re.compile(rb'"[^"]*"?|#[^\r\n]*|[\[\]]|[^\s\[\]"]+|\n')
 _KEY = re.compile(rb"[A-Za-z_][\w.:-]*")
@@ -20,11 +18,15 @@ _NAMES = ("label", "name")
 
 
 class Gml(Attributed):
-    """Reads GML. Vertices are named by their labels if each has its own, and else by their ids."""
+    """GML. Vertices are named by their labels if each has its own, and else by their ids."""
 
-    def __init__(self, file: File, read_options: ReadOptions) -> None:
-        super().__init__(file.name, read_options, "GML")
-        self._file = file
+    name, signature = "gml", _START
+
+    @classmethod
+    def recognises(cls, file: InputFile) -> bool:
+        return super().recognises(file) or (
+            file.suffix == ".gml" and bool(re.search(r"graph\s*\[", file.start(1 << 20)))
+        )
 
     def items(self) -> Iterator[Node | Edge]:
         names = self._names()
@@ -33,7 +35,7 @@ class Gml(Attributed):
             if kind == "edge":
                 for end in (fields.get("source"), fields.get("target")):
                     if end is not None and end not in names:
-                        raise StreamcutError(f"{self.name}, line {line}: no node has the id {end[:40]}")
+                        raise StreamcutError(f"{self.origin}, line {line}: no node has the id {end[:40]}")
                 source, target = (names.get(fields.get(end, "")) for end in ("source", "target"))
                 yield Edge(source, target, fields.get("weight"), line)
 
@@ -43,7 +45,7 @@ class Gml(Attributed):
         for kind, fields, line in self._lists():
             if kind == "node":
                 if not fields.get("id") or fields["id"] in nodes:
-                    raise StreamcutError(f"{self.name}, line {line}: each node needs an id of its own")
+                    raise StreamcutError(f"{self.origin}, line {line}: each node needs an id of its own")
                 nodes[fields["id"]] = [fields.get(key) for key in _NAMES]
         for names in zip(*nodes.values(), strict=True):
             if all(names) and len(set(names)) == len(names):
@@ -63,16 +65,16 @@ class Gml(Attributed):
             elif key is None and _KEY.fullmatch(token):
                 key = token.decode()
             elif key is None or token == b"]":
-                raise StreamcutError(f"{self.name}, line {line}: malformed GML at {_text_of(token)[:40]!r}")
+                raise StreamcutError(f"{self.origin}, line {line}: malformed GML at {_text_of(token)[:40]!r}")
             elif token == b"[":
                 keys.append(key)
                 graphs, key = graphs + (keys == ["graph"]), None
                 fields, start = ({}, line) if len(keys) == 2 else (fields, start)
                 if len(keys) > MAX_DEPTH:
-                    raise too_deep(f"{self.name}, line {line}")
+                    raise too_deep(f"{self.origin}, line {line}")
                 if graphs > 1:
                     raise StreamcutError(
-                        f"{self.name}, line {line}: a second graph begins; save each by itself"
+                        f"{self.origin}, line {line}: a second graph begins; save each by itself"
                     )
             else:
                 if len(keys) == 2 and self.is_weight(key):
@@ -81,32 +83,27 @@ class Gml(Attributed):
                     fields[key] = _text_of(token)
                 key = None
         if keys or key or not graphs:
-            raise StreamcutError(f"{self.name}: the file is truncated, or has no 'graph [ ... ]'")
+            raise StreamcutError(f"{self.origin}: the file is truncated, or has no 'graph [ ... ]'")
 
     def _tokens(self) -> Iterator[tuple[bytes, int]]:
         """Yield each token with its line. The last of a piece may be cut short, so it waits for the next."""
         held, line = b"", 1
-        for piece in chain(document_pieces(self._file, self._read_options.encoding), [b"\n\n"]):
+        for piece in chain(self.file.pieces(), [b"\n\n"]):
             text = held + piece
             tokens = _TOKEN.findall(text)
             held = tokens.pop() if tokens and text.endswith(tokens[-1]) else b""
             if len(held) > MAX_TOKEN_BYTES:
-                raise too_long(f"{self.name}, line {line}")
+                raise too_long(f"{self.origin}, line {line}")
             for token in tokens:
                 if token[0] not in b"#\n":
                     yield token, line
                 line += token.count(b"\n")
         if held != b"\n":
-            raise StreamcutError(f"{self.name}, line {line}: a string does not end")
+            raise StreamcutError(f"{self.origin}, line {line}: a string does not end")
 
 
 def _text_of(token: bytes) -> str:
-    """A value as text. GML is Latin-1 by its definition, but UTF-8 by most of its writers."""
-    try:
-        text = token.strip(b'"').decode()
-    except UnicodeDecodeError:
-        text = token.strip(b'"').decode("latin-1")
-    return _REFERENCE.sub(_character, text)
+    return _REFERENCE.sub(_character, token.strip(b'"').decode())
 
 
 def _character(reference: re.Match[str]) -> str:

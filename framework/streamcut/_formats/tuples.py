@@ -5,8 +5,7 @@ import contextlib
 import re
 import warnings
 
-from streamcut._formats.text.file import TextFile
-from streamcut._formats.text.sample import Sample
+from streamcut._formats.format import InputFile
 
 _STRING = "|".join(rf"u?{quote}(?:[^{quote}\\\r\n]|\\.)*+{quote}" for quote in "'\"")
 _TUPLE = re.compile(r"(Edge)?\([^(),]++(,[^(),]++)+\)")
@@ -14,22 +13,16 @@ _BRACKETS = re.compile(rb"(?<![^\r\n])(?:Edge)?\(([^\r\n]*)\) *(?=[\r\n])")
 _STRINGS = re.compile(rf"(?<![^\r\n,]) ?({_STRING})(?=[,\r\n])".encode())
 
 
-class _Tuples(TextFile):
-    """Reads each tuple as a line of CSV."""
+def as_table(file: InputFile) -> InputFile:
+    """A file as CSV if its lines are tuples, as Spark saves an RDD, and else as it is."""
+    lines = [re.sub(_STRING, "0", line.text[:1000]) for line in file.sample.content[:20]]
+    return _Tuples(file._file, file.options) if lines and all(map(_TUPLE.fullmatch, lines)) else file  # noqa: SLF001
 
+
+class _Tuples(InputFile):
     def _cleaned(self, chunk: bytearray) -> bytearray:
         lines = _BRACKETS.sub(rb"\1", super()._cleaned(chunk))
         return bytearray(_STRINGS.sub(_quoted, lines) if b"'" in lines else lines)
-
-
-def without_brackets(sample: Sample) -> Sample:
-    """The sample of a file as CSV if its lines are tuples, and else the sample as it is."""
-    lines = (re.sub(_STRING, "0", line.text[:1000]) for line in sample.content[:20])
-    return (
-        Sample(_Tuples(sample.text.file, sample.text.encoding))
-        if sample.content and all(map(_TUPLE.fullmatch, lines))
-        else sample
-    )
 
 
 def _quoted(string: re.Match[bytes]) -> bytes:

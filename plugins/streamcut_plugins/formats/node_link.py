@@ -1,14 +1,11 @@
 """A graph as one JSON document: node-link data, and its kin from D3, Cytoscape and Neo4j's APOC."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
-from streamcut._formats.documents import Events, json_events, json_value
-from streamcut._formats.files import File
-from streamcut._formats.graphs.attributed import Attributed, Edge, Node, document_pieces
-from streamcut._formats.reader import ReadOptions
-from streamcut._graph.dtypes import TEXT_DTYPES
-from streamcut._support.errors import StreamcutError
+from streamcut.plugin import StreamcutError
+from streamcut_plugins.formats.attributed import Attributed, Edge, Node
+from streamcut_plugins.formats.documents import Events, json_events, json_value
 
 NODE_KEYS, LINK_KEYS = ("nodes", "vertices"), ("links", "edges", "relationships", "rels")
 #: The keys under which a document may keep its nodes and links.
@@ -24,21 +21,17 @@ _Item = tuple[bool, Any]
 
 
 class NodeLink(Attributed):
-    """Reads the nodes and the links that `source` yields each time it is called.
+    """Reads the nodes and the links without holding the file.
 
     Links may name their ends by position, or by any field that all nodes have. A first reading finds which.
     """
 
-    place_noun = "link"
-
-    def __init__(self, name: str, source: Callable[[], Iterable[_Item]], read_options: ReadOptions) -> None:
-        super().__init__(name, read_options, "node-link")
-        self._source = source
+    name, place_noun = "json", "link"
 
     def items(self) -> Iterator[Node | Edge]:
         names = self._names()
         yield from (Node(name, 1) for name in names.values())
-        links = (value for is_link, value in self._source() if is_link)
+        links = (value for is_link, value in self._parse() if is_link)
         for number, link in enumerate(links, 1):
             fields = _fields_of(link)
             source, target = (names.get(end or "", end) for end in _ends_of(fields))
@@ -49,12 +42,12 @@ class NodeLink(Attributed):
         """The name of each node, by how the links refer to it."""
         columns: list[list[Any]] = [[] for _ in _NAMES]
         ends: set[str | None] = set()
-        for is_link, value in self._source():
+        for is_link, value in self._parse():
             fields = _fields_of(value) if is_link or isinstance(value, Mapping) else {"id": value}
             if is_link:
                 ends.update(_ends_of(fields))
             elif isinstance(fields.get("id"), str):
-                self.dtypes = TEXT_DTYPES
+                self.stores_text = True
             for key, column in zip(_NAMES, () if is_link else columns, strict=False):
                 column.append(_text_of(fields.get(key)))
         ends.discard(None)
@@ -67,19 +60,11 @@ class NodeLink(Attributed):
             return dict(zip(positions, columns[0] if all(columns[0]) else positions, strict=True))
         if complete and (not positions or ends & set(complete[0])):
             return dict(zip(complete[0], complete[0], strict=True))  # the links bring a few more
-        raise StreamcutError(f"{self.name}: the links name neither the nodes' ids nor their positions")
-
-
-class NodeLinkFile(NodeLink):
-    """Reads a JSON file without holding it."""
-
-    def __init__(self, file: File, read_options: ReadOptions) -> None:
-        super().__init__(file.name, self._parse, read_options)
-        self._file = file
+        raise StreamcutError(f"{self.origin}: the links name neither the nodes' ids nor their positions")
 
     def _parse(self) -> Iterator[_Item]:
-        events = json_events(self.name, document_pieces(self._file, self._read_options.encoding))
-        documents, self._has_links = 0, False
+        events = json_events(self.origin, self.file.pieces())
+        documents, self._has_links, self._listed = 0, False, list[Any]()
         for event, _ in events:
             is_record = (
                 yield from self._in_object(events, 0)
@@ -88,10 +73,10 @@ class NodeLinkFile(NodeLink):
             )
             documents += not is_record
             if documents > 1:
-                raise StreamcutError(f"{self.name} holds several JSON documents; save each graph by itself")
+                raise StreamcutError(f"{self.origin} holds several JSON documents; save each graph by itself")
         if not self._has_links:
             raise StreamcutError(
-                f"{self.name}: expected JSON with lists of nodes and links, a list of edges, "
+                f"{self.origin}: expected JSON with lists of nodes and links, a list of edges, "
                 'or an edge on each line, as pandas writes with orient="records"'
             )
 
@@ -102,14 +87,16 @@ class NodeLinkFile(NodeLink):
             event, value = next(events)
             if event == "start_array" and key in (*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS):
                 yield from self._in_list(events, event, key)
+            elif event == "start_array" and key == "adjacency":  # as NetworkX has it: a list for each node
+                yield from self._in_adjacency(events)
             elif event == "start_map" and key in WRAPPER_KEYS and depth < 2:
                 yield from self._in_object(events, depth + 1)
             elif event == "start_map" and key in NODE_KEYS:  # by id, as in the JSON Graph Format
                 while (node := next(events)[1]) is not None:
-                    json_value(self.name, events, next(events), self._is_wanted)
+                    json_value(self.origin, events, next(events), self._is_wanted)
                     yield False, node
             else:
-                value = json_value(self.name, events, (event, value), self._is_wanted)
+                value = json_value(self.origin, events, (event, value), self._is_wanted)
                 rest.update({key: value} if self._is_wanted(key) else {})
         if is_record := depth == 0 and rest.get("type") in ("node", "relationship"):
             self._has_links = True
@@ -120,12 +107,21 @@ class NodeLinkFile(NodeLink):
         """Yield the items of a list. Unless its key says what they are, a link is one with two ends."""
         self._has_links |= key in LINK_KEYS
         while event == "start_array" and (first := next(events))[0] != "end_array":
-            value = json_value(self.name, events, first, self._is_wanted)
+            value = json_value(self.origin, events, first, self._is_wanted)
             is_mixed = key not in (*NODE_KEYS, *LINK_KEYS)
             is_link = all(_ends_of(_fields_of(value))) if is_mixed else key in LINK_KEYS
             self._has_links |= is_link
+            self._listed += [_fields_of(value).get("id")] * (key in NODE_KEYS)
             yield is_link, value
         return False
+
+    def _in_adjacency(self, events: Events) -> Iterator[_Item]:
+        self._has_links, listed = True, iter(self._listed)
+        while next(events)[0] == "start_array":
+            source = next(listed, None)
+            while (first := next(events))[0] != "end_array":
+                fields = _fields_of(json_value(self.origin, events, first, self._is_wanted))
+                yield True, {**fields, "source": source, "target": fields.get("id")}
 
     def _is_wanted(self, key: str) -> bool:
         return key in _WANTED or self.is_weight(key)

@@ -4,19 +4,18 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from streamcut._support.errors import StreamcutError
+from streamcut.plugin import StreamcutError
 
 MAX_DEPTH = 200
 #: The longest tag, string or number.
 MAX_TOKEN_BYTES = 8 << 20
-#: Documents are parsed so many bytes at a time.
-PIECE_BYTES = 1 << 16
 
 #: ijson's events, each a kind and a value.
 Events = Iterator[tuple[str, Any]]
 
 # A list in a record is kept only if it could be a tuple that names a node, or an edge.
 _KEPT_ITEMS, _KEPT_DEPTH = 32, 3
+_KEPT_CHARACTERS = 1 << 16
 
 
 class Tag(NamedTuple):
@@ -39,8 +38,8 @@ def too_long(where: str) -> StreamcutError:
 class _XmlParser:
     """Turns pieces of XML into tags."""
 
-    def __init__(self, name: str, encoding: str | None) -> None:
-        self._name, self._expat = name, expat.ParserCreate(encoding)
+    def __init__(self, name: str) -> None:
+        self._name, self._expat = name, expat.ParserCreate("utf-8")
         self._expat.buffer_text = True
         self._expat.StartElementHandler, self._expat.EndElementHandler = self._start, self._end
         self._expat.CharacterDataHandler = self._add_text
@@ -56,10 +55,6 @@ class _XmlParser:
             raise StreamcutError(
                 f"{self._place()}: malformed XML ({expat.ErrorString(error.code)})"
             ) from None
-        except StreamcutError:
-            raise
-        except (LookupError, ValueError) as error:
-            raise StreamcutError(f"{self._place()}: {error}; name its --encoding") from None
         self._fed += len(piece)
         if self._fed - self._expat.CurrentByteIndex > MAX_TOKEN_BYTES and piece:
             raise too_long(self._place())
@@ -81,7 +76,7 @@ class _XmlParser:
         self._text = ""
 
     def _add_text(self, text: str) -> None:
-        if len(self._text) < PIECE_BYTES:
+        if len(self._text) < _KEPT_CHARACTERS:
             self._text += text
 
     def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: bool) -> None:
@@ -93,9 +88,9 @@ class _XmlParser:
         return f"{self._name}, line {self._expat.CurrentLineNumber}"
 
 
-def xml_tags(name: str, pieces: Iterable[bytes], encoding: str | None = None) -> Iterator[Tag]:
-    """Yield a document's tags. An `encoding` overrides the one that it declares."""
-    parser = _XmlParser(name, encoding)
+def xml_tags(name: str, pieces: Iterable[bytes]) -> Iterator[Tag]:
+    """Yield the tags in UTF-8 text, whichever encoding it declares."""
+    parser = _XmlParser(name)
     for piece in filter(None, pieces):
         yield from parser.feed(piece)
     yield from parser.feed(b"")

@@ -10,11 +10,13 @@ from typing import Any
 import pluggy
 
 from streamcut._model import hookspec
-from streamcut._model.interface import Assignment, Objective, Ordering, Plugin
+from streamcut._model.interface import Assignment, FormatPlugin, Objective, Ordering, Plugin
 from streamcut._model.options import options_of
 from streamcut._support.errors import StreamcutError, log, unknown
 
+#: The kinds of plugin that make up a job.
 KINDS: dict[str, type[Plugin]] = {"objective": Objective, "ordering": Ordering, "assignment": Assignment}
+_BASES: dict[str, type] = {**KINDS, "format": FormatPlugin}
 _GROUP = "streamcut"
 
 
@@ -22,8 +24,10 @@ class Registry:
     """The installed plugins. One that is broken is named in a warning and left out."""
 
     def __init__(self) -> None:
-        self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
-        self.packages: dict[type[Plugin], str] = {}
+        self._found: dict[str, dict[str, Any]] = {kind: {} for kind in _BASES}
+        self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: self._found[kind] for kind in KINDS}
+        self.formats: dict[str, Any] = self._found["format"]
+        self.packages: dict[type, str] = {}
         import_path = tuple((folder, _changed(folder)) for folder in sys.path)
         # Each look at a distribution's name parses its whole metadata again.
         names = {dist: dist.name for dist in _distributions(import_path)}
@@ -38,15 +42,15 @@ class Registry:
 
     def _add(self, entry: EntryPoint, package: str) -> None:
         for kind, plugin in _offered_by(entry.load()):
-            if self.plugins[kind].setdefault(plugin.name, plugin) is not plugin:
-                raise ValueError(f"there already is an {kind} named {plugin.name!r}")
+            if self._found[kind].setdefault(plugin.name, plugin) is not plugin:
+                raise ValueError(f"there already is a{'n' * (kind in KINDS)} {kind} named {plugin.name!r}")
             self.packages[plugin] = package
 
     def find(self, kind: str, name: str) -> type[Plugin]:
         """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
-        if name not in self.plugins[kind]:
-            raise unknown(kind, name, self.plugins[kind])
-        return self.plugins[kind][name]
+        if name not in self._found[kind]:
+            raise unknown(kind, name, self._found[kind])
+        return self._found[kind][name]
 
 
 def _changed(folder: str) -> int | None:
@@ -64,19 +68,20 @@ def _distributions(import_path: object) -> list[Distribution]:
 
 
 @cache
-def _offered_by(module: object) -> list[tuple[str, type[Plugin]]]:
+def _offered_by(module: object) -> list[tuple[str, Any]]:
     """The plugins that a module's hooks return, each with its kind."""
     manager = pluggy.PluginManager("streamcut")
     manager.add_hookspecs(hookspec)
     manager.register(module)
     manager.check_pending()
     found = []
-    for kind, base in KINDS.items():
+    for kind, base in _BASES.items():
         for offered in getattr(manager.hook, f"streamcut_{kind}s")():
             for plugin in offered:
                 if not (isinstance(plugin, type) and issubclass(plugin, base)):
-                    raise TypeError(f"{plugin!r} is not a subclass of {base.__name__}")
-                options_of(plugin)  # fails now if its annotations cannot be read
+                    raise TypeError(f"{plugin!r} is not a subclass of {kind.title()}")
+                if kind in KINDS:
+                    options_of(plugin)  # fails now if its annotations cannot be read
                 found.append((kind, plugin))
     return found
 

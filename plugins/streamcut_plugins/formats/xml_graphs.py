@@ -1,23 +1,25 @@
 """GraphML and GEXF. A graph nested in a node is part of the one around it."""
 
+import re
 from collections.abc import Iterator
 
-from streamcut._formats.documents import Tag, xml_tags
-from streamcut._formats.files import File
-from streamcut._formats.graphs.attributed import Attributed, Edge, Node, document_pieces
-from streamcut._formats.reader import ReadOptions
-from streamcut._formats.text.file import wide_encoding
-from streamcut._support.errors import StreamcutError
+from streamcut.plugin import InputFile, StreamcutError
+from streamcut_plugins.formats.attributed import Attributed, Edge, Node
+from streamcut_plugins.formats.documents import Tag, xml_tags
+
+_ROOT = r"(?s)(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*+(?:\[.*?\])?\s*>)*+<(?:\w+:)?(\w+)"
+_ENCODING = r"""<\?xml[^>]*encoding=["']((?!utf-?(?:16|32))[\w.-]+)"""
 
 
 class _XmlGraph(Attributed):
     """Reads `node` and `edge` elements. A subclass finds the weights in the tags around and inside them."""
 
-    format: str
-
-    def __init__(self, file: File, read_options: ReadOptions) -> None:
-        super().__init__(file.name, read_options, self.format)
-        self._file = file
+    @classmethod
+    def recognises(cls, file: InputFile) -> bool:
+        if not file.start().startswith("<"):
+            return False
+        root = re.match(_ROOT, file.start(1 << 16))
+        return root[1] == cls.name if root else file.suffix == f".{cls.name}"
 
     def items(self) -> Iterator[Node | Edge]:
         self._keys: set[str | None] = set()  # the ids under which the weight attribute is declared
@@ -38,29 +40,26 @@ class _XmlGraph(Attributed):
                 edges.append(Edge(*ends, own or self._default, tag.line))
             elif tag.name == "hyperedge":
                 raise StreamcutError(
-                    f"{self.name}, line {tag.line}: a hyperedge cannot be read; see --format hmetis"
+                    f"{self.origin}, line {tag.line}: a hyperedge cannot be read; save a hypergraph as hMETIS does"
                 )
 
     def _tags(self) -> Iterator[tuple[Tag, list[Tag]]]:
         """Yield each tag inside the root, with those around it. At an end, `_opened` has its attributes."""
-        encoding = self._read_options.encoding
-        is_recoded = encoding or wide_encoding(self._file.head(64))
+        declared = re.match(_ENCODING, self.file.start(), re.IGNORECASE)
         around: list[Tag] = []
         graphs = 0
-        for tag in xml_tags(
-            self.name, document_pieces(self._file, encoding), "utf-8" if is_recoded else None
-        ):
+        for tag in xml_tags(self.origin, self.file.pieces(declared[1] if declared else None)):
             if tag.attributes is None:
                 self._opened = around.pop().attributes or {}
             if around:
                 yield tag, around
-            elif tag.name != self.format.lower():
-                raise StreamcutError(f"{self.name} is XML with the root {tag.name!r}, and not {self.format}")
+            elif tag.name != self.name:
+                raise StreamcutError(f"{self.origin} is XML with the root {tag.name!r}, and not {self.name}")
             if tag.attributes is not None:
                 graphs += tag.name == "graph" and len(around) == 1
                 if graphs > 1:
                     raise StreamcutError(
-                        f"{self.name}, line {tag.line}: a second graph begins; save each by itself"
+                        f"{self.origin}, line {tag.line}: a second graph begins; save each by itself"
                     )
                 around.append(tag)
 
@@ -70,9 +69,9 @@ class _XmlGraph(Attributed):
 
 
 class GraphML(_XmlGraph):
-    """Reads GraphML, where an edge's `data` refers to a `key`."""
+    """GraphML, where an edge's `data` refers to a `key`."""
 
-    format = "GraphML"
+    name = "graphml"
 
     def _weight_in(self, tag: Tag, around: list[Tag]) -> str | None:
         if tag.attributes is not None:
@@ -89,9 +88,9 @@ class GraphML(_XmlGraph):
 
 
 class Gexf(_XmlGraph):
-    """Reads GEXF, where an edge has its own `weight`, and an `attvalue` for any other attribute."""
+    """GEXF, where an edge has its own `weight`, and an `attvalue` for any other attribute."""
 
-    format = "GEXF"
+    name = "gexf"
 
     def _weight_in(self, tag: Tag, around: list[Tag]) -> str | None:
         given, outer = tag.attributes, around[-1].attributes or {}
@@ -105,7 +104,7 @@ class Gexf(_XmlGraph):
                 element.name == "edge" for element in around
             ):
                 raise StreamcutError(
-                    f"{self.name}, line {tag.line}: the weight changes with time; see --unweighted"
+                    f"{self.origin}, line {tag.line}: the weight changes with time; see --unweighted"
                 )
             return given.get("value")
         return None

@@ -1,1 +1,0 @@
-"""A reader for each format of graph file, and `detect`, which chooses among them."""

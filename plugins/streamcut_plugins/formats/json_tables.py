@@ -1,0 +1,134 @@
+"""A table as JSON Lines or as one JSON list of records, and telling those from a document of a graph."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+
+from streamcut.plugin import Format, InputFile, Reader, Span, StreamcutError, TableFormat
+from streamcut_plugins.formats.documents import json_events, json_value
+from streamcut_plugins.formats.node_link import LINK_KEYS, NODE_KEYS, WRAPPER_KEYS, NodeLink
+
+_APOC_RECORD = r'[\s\[]*\{\s*"type":\s*"(node|relationship)",\s*"id"'
+_JUDGED_RECORDS, _RUN_RECORDS = 400, 1 << 14
+
+
+class Json(Format):
+    """Node-link data, as from NetworkX, D3, Cytoscape or APOC; or a table's rows, in a list or on lines."""
+
+    name, signature = "json", r'\{\s*["}]|\[\s*[\[{\]]|\[\s*["\d-].*\][ \t]*([\r\n]|$)'
+
+    @classmethod
+    def open(cls, file: InputFile) -> Reader:
+        start = file.start()
+        if re.match(rf'{_APOC_RECORD}|\[\s*\{{\s*"(data":\s*\{{|group":)', start):
+            return NodeLink(file)
+        if start.startswith("["):
+            return _JsonList(file) if re.match(r"\[\s*[\[{\]]", start) else JsonLines(file)
+        try:
+            record = {**json.loads(re.split("[\r\n]", file.start(1 << 20), maxsplit=1)[0])}
+        except (ValueError, RecursionError, TypeError):
+            return NodeLink(file)
+        nested = {key for key, value in record.items() if isinstance(value, dict | list)}
+        is_row = len(nested) < len(record) and not nested & {*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS}
+        return JsonLines(file) if is_row else NodeLink(file)
+
+
+class _Records(TableFormat):
+    """The base of tables whose rows are JSON objects, or arrays."""
+
+    def records(self) -> Iterator[Any]:
+        raise NotImplementedError
+
+    def read_schema(self) -> pa.Schema:
+        records = list(islice(self.records(), _JUDGED_RECORDS))
+        self.has_header = any(isinstance(record, dict) for record in records)
+        # Spark leaves out a field that is null, so the first record may lack some.
+        names = list(dict.fromkeys(name for record in records for name in _fields(record)))
+        return pa.table(_columns(records, names), names).schema
+
+    def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
+        records, names = self.records(), [self.own_names[position] for position in columns]
+        while run := list(islice(records, min(most, _RUN_RECORDS))):
+            yield _columns(run, names)
+
+
+class _JsonList(_Records):
+    name = "json"
+
+    def records(self) -> Iterator[Any]:
+        events = json_events(self.origin, self.file.pieces())
+        for event, _ in events:
+            while event != "start_array" or (first := next(events))[0] != "end_array":
+                record = event == "start_array" and json_value(self.origin, events, first, lambda _: True)
+                if not isinstance(record, dict | list):
+                    raise StreamcutError(f"{self.origin}: expected a JSON list of records")
+                yield record
+
+
+class JsonLines(_Records):
+    """A table with one JSON object, or one array, on each line."""
+
+    name = "jsonl"
+
+    def records(self) -> Iterator[Any]:
+        return (record for first, chunk in self.file.chunks() for record in self._parsed(first, chunk))
+
+    def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
+        """Arrow parses a chunk if its values have the types of the last, and Python if not."""
+        import pyarrow.json
+
+        names = [self.own_names[position] for position in columns]
+        types = {name: self.schema.field(name).type for name in names}
+        for first, chunk in self.file.chunks():
+            try:
+                options = pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="ignore")
+                table = pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options)
+                run = [table[name].combine_chunks() for name in names]
+            except pa.ArrowException:
+                run = _columns(list(self._parsed(first, chunk)), names)
+                types = {name: column.type for name, column in zip(names, run, strict=True)}
+            yield run
+
+    def locate(self, row: int) -> str:
+        lines = (pair for first, chunk in self.file.chunks() for pair in enumerate(chunk.splitlines(), first))
+        numbers = (number for number, line in lines if line.strip())
+        return f"{self.origin}, line {next(islice(numbers, row, None), row + 1)}"
+
+    def _parsed(self, first: int, chunk: bytearray) -> Iterator[Any]:
+        for number, line in enumerate(chunk.splitlines(), first):
+            record = None
+            with contextlib.suppress(ValueError, RecursionError):
+                record = json.loads(line.decode())
+            if isinstance(record, dict | list):
+                yield record
+            elif line.strip():
+                raise StreamcutError(
+                    f"{self.origin}, line {number}: JSON Lines has one whole object on each line"
+                )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return (
+        record if isinstance(record, dict) else {str(place): value for place, value in enumerate(record, 1)}
+    )
+
+
+def _columns(records: Sequence[Any], names: Sequence[str]) -> list[pa.Array]:
+    rows = list(map(_fields, records))
+    return [_column([row.get(name) for row in rows]) for name in names]
+
+
+def _column(values: Sequence[Any]) -> pa.Array:
+    """Values of one type as that type, and any mixture as text."""
+    values = [float(value) if isinstance(value, Decimal) else value for value in values]
+    with contextlib.suppress(pa.ArrowException, OverflowError):
+        column = pa.array(values)
+        return column.cast(pa.large_string()) if column.type == pa.string() else column
+    texts = (v if v is None or isinstance(v, str) else json.dumps(v, default=float) for v in values)
+    return pa.array(list(texts), pa.large_string())

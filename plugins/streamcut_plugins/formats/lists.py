@@ -1,0 +1,228 @@
+"""Formats of lists without a header: adjacency lists, on one line or on many, and LIBSVM."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamcut.plugin import (
+    Batch,
+    Dialect,
+    Fit,
+    Format,
+    InputFile,
+    Reader,
+    Rows,
+    Sample,
+    Span,
+    StreamcutError,
+    ids_of,
+    weights_of,
+)
+from streamcut_plugins.formats.edge_lists import entries_in, or_ones
+from streamcut_plugins.formats.metis import may_hold_lists
+
+# In lists of integers, all of these only separate them: as in "7: 1 2", "7\t1,2" or "(7, [1, 2])".
+_LIST_MARKS = ',;:|()[]{}"'
+_NUMERIC_LIST = re.compile(rf"[\d\s{re.escape(_LIST_MARKS)}]+")
+_DICTIONARY = re.compile(r"\s\{.*\}$")
+_LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
+_TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
+
+
+def _is_from_networkx(sample: Sample) -> bool:
+    """Whether a file has the comments that NetworkX puts above an adjacency list."""
+    return [line.text[:5] for line in sample.lines[1:2]] == ["# GMT"]
+
+
+def _has_dictionaries(sample: Sample) -> bool:
+    return any(_DICTIONARY.search(line.text) for line in sample.content if line.text.endswith("}"))
+
+
+class AdjacencyList(Format):
+    """A line for each vertex, with its id and then its neighbours."""
+
+    name, suffixes = "adjlist", (".adj", ".adjlist")
+
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(file)
+        sample, self.bipartite = file.sample, self.options.bipartite
+        numeric = [bool(_NUMERIC_LIST.fullmatch(line.text)) for line in sample.content]
+        titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
+        is_numeric = titled or all(numeric)
+        self._dialect = (
+            sample.loose_dialect._replace(blanks=_LIST_MARKS) if is_numeric else sample.table_dialect
+        )
+        self._skip = sample.content[0].number if titled else 0
+        self.notices += sample.title_notice(sample.content[1]) if titled else []
+        if _is_from_networkx(sample):
+            self._skip = sample.lines[0].number  # the command that wrote it, as a comment without a space
+            heads = [line.text.split(sample.delimiter or None)[0] for line in sample.content]
+            if len(set(heads)) < len(heads) and self.options.format is None:
+                raise StreamcutError(f"{file.name}: the ids seem to have spaces; save the graph as GraphML")
+        # Lists that were padded into a table have floats in the columns with gaps.
+        self.expect_ids(word for line in sample.content[titled:20] for word in line.words()[:20])
+
+    @classmethod
+    def open(cls, file: InputFile) -> Reader:
+        return MultilineList(file) if MultilineList.fit(file) else cls(file)
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        sample = file.sample
+        if file.suffix in cls.suffixes or not sample.content or _has_dictionaries(sample):
+            return super().fit(file)
+        if _is_from_networkx(sample) or all(
+            re.fullmatch(r"\d+ ?:(\s[\d\s,]*)?", n.text) for n in sample.content
+        ):
+            return Fit.CLEAR
+        if not may_hold_lists(sample):
+            return Fit.NONE
+        rows = sample.rows(sample.loose_dialect, sample.content[0].number)
+        is_uneven = len(np.unique(rows.widths)) > 2
+        return Fit.POSSIBLE if is_uneven and len(rows.texts(0).unique()) == len(rows) else Fit.NONE
+
+    def spans(self, size: int) -> list[Span]:
+        return self.file.spans(size)
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for rows in self.file.rows(self._dialect, self._skip, span, threads):
+            fields, owners, positions = rows.fields()
+            heads, neighbours = rows.firsts[owners[positions > 0]], fields[positions > 0]
+            yield Batch(
+                self.ids(rows, heads), self.ids(rows, neighbours), vertices=self.ids(rows, rows.firsts)
+            )
+
+
+class _Blocks(Format):
+    """The base of formats with a line for a vertex, and then a line for each of its neighbours."""
+
+    dialect, skip = Dialect(comments="none"), 0
+
+    def heads(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Marks the lines of vertices, and gives the field with the id in each of those."""
+        raise NotImplementedError
+
+    def weights(self, rows: Rows) -> pa.Array:
+        """The text of the weight on each line of a neighbour, which is empty if it has none."""
+        raise NotImplementedError
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        last = pa.nulls(1, pa.large_string())  # the vertex whose list goes on from the chunk before
+        for rows in self.file.rows(self.dialect, self.skip, threads=threads):
+            is_head, fields = self.heads(rows)
+            heads = pa.concat_arrays([last, rows.tokens.text(fields).to_arrow()])
+            lines, last = rows[~is_head], heads[-1:]
+            sources = ids_of(heads.take(np.cumsum(is_head)[~is_head]), lines.locate)
+            batch = Batch(sources, lines.ids(lines.firsts), vertices=rows.ids(fields))
+            if not self.options.unweighted and any((texts := self.weights(lines)).unique().to_pylist()):
+                batch = batch._replace(weights=weights_of(or_ones(texts), lines.locate, "either"))
+            yield batch
+
+
+class MultilineList(_Blocks):
+    """NetworkX's multiline adjacency list."""
+
+    name = "multiline"
+
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(file)
+        self.skip = 3 * _is_from_networkx(file.sample)
+        self.dialect = Dialect(comments="spaced")
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        return Fit.DECLARED if _is_from_networkx(file.sample) and _has_dictionaries(file.sample) else Fit.NONE
+
+    def heads(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        seconds = rows.column(1)
+        is_head = rows.tokens.data[rows.tokens.starts[seconds]] != ord("{")
+        is_odd = is_head & ((rows.widths != 2) | (rows.tokens.integers[seconds] < 0))
+        rows.refuse(is_odd, "the ids seem to have spaces; save the graph as GraphML")
+        return is_head, rows.firsts[is_head]
+
+    def weights(self, rows: Rows) -> pa.Array:
+        return entries_in(rows, "weight")
+
+
+class Lgl(_Blocks):
+    """The format of the Large Graph Layout: `# vertex`, and then each neighbour with any weight."""
+
+    name, suffixes = "lgl", (".lgl",)
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        lines = [line.text.split() for line in file.sample.lines] if file.start().startswith("# ") else []
+        heads, others = (
+            [words for words in lines if (words[0] == "#") == is_head] for is_head in (True, False)
+        )
+        has_shape = (
+            len(heads) > 1 and all(len(words) == 2 for words in heads) and all(len(w) < 3 for w in others)
+        )
+        is_graph = has_shape and {words[1] for words in heads} & {words[0] for words in others}
+        return super().fit(file) or (Fit.LIKELY if is_graph else Fit.NONE)
+
+    def heads(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        rows.refuse(rows.widths > 2, "expected '# vertex', or a neighbour and its weight")
+        return (is_head := rows.holds(0, ["#"])), rows[is_head].column(1)
+
+    def weights(self, rows: Rows) -> pa.Array:
+        return rows.texts(1)
+
+
+class Libsvm(Format):
+    """A line for each row of a matrix, with a label and then index:value pairs."""
+
+    name, suffixes, accepts = "libsvm", (".svm", ".libsvm"), frozenset({"weight"})
+    bipartite = is_numbered = True
+
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(file)
+        rows = (line for line in file.sample.content if ":" in line.text or line.text[0] in "+-.0123456789")
+        first = next(rows, None)
+        self.notices += file.sample.title_notice(first) if first else []
+        self._files = [(file, first.number - 1 if first else 0)]
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        """Its pairs follow a bare label, as times and `host:port` ids do not."""
+        lines = [re.sub(_TIME, "0", line.text.replace('"', "")) for line in file.sample.content[:50]]
+        matches = (re.match(_LIBSVM_LINE, line) for line in lines)
+        labelled = sum(bool(match and (match[1] or match.string.count(":") > 2)) for match in matches)
+        fits = 2 * labelled >= len(lines) or all(" " not in line or ":" in line for line in lines)
+        return Fit.NAMED if labelled and fits else super().fit(file)
+
+    def join(self, following: Reader) -> bool:
+        """Rows are named from 0 through all the files, and columns as written, so either base reads the same."""
+        self._files += following._files if isinstance(following, Libsvm) else []  # noqa: SLF001
+        return isinstance(following, Libsvm)
+
+    def lines(self) -> Iterator[Any]:
+        """A worker trains on the labels and the values."""
+        return map(Rows.lines, self._rows(1))
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        read = 0
+        for rows in self._rows(threads):
+            data, starts, stops = rows.tokens[:3]
+            fields, owners, positions = rows.fields()
+            is_key, is_value = data[stops] == ord(":"), data[starts - 1] == ord(":")
+            is_label = (positions == 0) | (data[stops[fields - 1] - 1] == ord(","))
+            unpaired = (
+                (is_key & ~np.roll(is_value, -1)) | (is_key & is_value) | ~(is_key | is_value | is_label)
+            )
+            rows.refuse(np.bincount(owners[unpaired], minlength=len(rows)) > 0, "expected index:value")
+            keys = fields[is_key & (data[starts] != ord("q"))]  # qid groups rows for ranking
+            numbers = np.arange(read, read := read + len(rows))
+            batch = Batch(
+                numbers[owners[keys]], rows.indices(keys, 0, 2**63 - 1, "a feature index"), vertices=numbers
+            )
+            yield (
+                batch._replace(weights=rows.weights(keys + 1)) if self.options.uses_weights(False) else batch
+            )
+
+    def _rows(self, threads: int) -> Iterator[Rows]:
+        for file, skip in self._files:
+            yield from file.rows(Dialect(blanks=':;"'), skip, threads=threads)

@@ -1,0 +1,81 @@
+"""Meshes in plain text: a line of nodes for each element, perhaps below their number, as mpmetis has it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcut.plugin import Batch, Fit, InputFile, Reader, Rows, Span, StreamcutError, TextTableFormat
+from streamcut_plugins.formats.metis import MOST_CONSTRAINTS, MOST_VERTICES, Counted, counts_of
+
+
+class Mesh(Counted):
+    """A line of nodes for each element. Elements are the rows, and nodes the columns."""
+
+    name, suffixes, header, bipartite = "mesh", (".mesh",), ("elements [ncon]", 1, 2), True
+
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(file)
+        self.cells, self.constraints = (*self.numbers, 0)[:2]
+        self.refuse_size(self.cells, "elements")
+        if self.constraints > MOST_CONSTRAINTS:
+            raise StreamcutError(
+                f"{self.where}: an element has up to {MOST_CONSTRAINTS} weights; see --format"
+            )
+        self._leading = self.constraints or int(_begin_with_sizes(file.sample.rows(self.dialect, self.skip)))
+
+    @classmethod
+    def open(cls, file: InputFile) -> Reader:
+        if counts_of(file.sample, 1, 2)[1]:
+            return cls(file)
+        return _Table(file, format="mesh")
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        """Triangles look like edges with weights, so only larger elements are told without the suffix."""
+        sample = file.sample
+        if file.suffix in cls.suffixes and any(len(line.words()) != 2 for line in sample.content):
+            return Fit.NAMED
+        skip, counts = counts_of(sample, 1, 1)
+        if not counts or not len(rows := sample.rows(sample.loose_dialect, skip)):
+            return Fit.NONE
+        if rows.widths.min() < 4 or (len(rows) != counts[0] if sample.complete else len(rows) > counts[0]):
+            return Fit.NONE
+        if _begin_with_sizes(rows):
+            return Fit.LIKELY
+        fields, owners, positions = rows.fields()
+        nodes = rows.tokens.integers[fields]
+        if not 0 <= nodes.min() <= nodes.max() <= MOST_VERTICES:
+            return Fit.NONE
+        are_distinct = len(np.unique(owners.astype(np.int64) << 32 | nodes)) == len(nodes)
+        first, later = nodes[positions < 2].max(), nodes[positions >= 2].max()
+        has_all = not sample.complete or len(np.unique(nodes)) >= nodes.max()
+        return (
+            Fit.LIKELY
+            if are_distinct and has_all and max(first, later) <= 2 * min(first, later)
+            else Fit.NONE
+        )
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for rows, elements in self.numbered_rows(self.cells, "elements", threads):
+            rows.refuse(rows.widths <= self._leading, f"expected {self._leading} weights, and then the nodes")
+            fields, owners, positions = rows.fields()
+            is_node = positions >= self._leading
+            yield Batch(
+                sources=elements[owners[is_node]],
+                targets=rows.indices(fields[is_node], 0, MOST_VERTICES, "a node"),
+                vertices=elements,
+                vertex_weights=rows.weights(fields[positions < self.constraints]).reshape(
+                    len(rows), self.constraints
+                ),
+            )
+
+
+class _Table(TextTableFormat):
+    name = "mesh"
+
+
+def _begin_with_sizes(rows: Rows) -> bool:
+    """Whether each line begins with the number of its nodes, as in OFF and VTK."""
+    return len(rows) > 3 and bool(
+        ((rows.tokens.integers[rows.firsts] == rows.widths - 1) & (rows.widths > 3)).all()
+    )
