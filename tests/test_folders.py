@@ -13,7 +13,7 @@ import pytest
 
 import streamcut
 from graphs import cut_of, parts_of, planted
-from streamcut._formats import output
+from streamcut._output import writing as output
 
 GRAPH = planted()
 COMMAND = ["partition", "g.txt", "-k", 4, "--assignment", "greedy", "--shards", 3]

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from streamcut._edges.evaluation import evaluate_edges
 from streamcut._edges.reading import places_edges
 from streamcut._edges.result import EdgePartition
-from streamcut._formats.destination import Destination
 from streamcut._graph.state import State
 from streamcut._job.request import Request
 from streamcut._job.result import metrics_of
 from streamcut._job.run import Run, paths_of, split_arguments
 from streamcut._local.driver import choose_k, run_keeping_input, run_locally
+from streamcut._output.destination import Destination
 from streamcut._shards.export import ShardOptions
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import LOCAL

@@ -15,23 +15,12 @@ from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
 from streamcut._formats.containers.listing import Sources, split_inside
-from streamcut._formats.declared import NumberedVertices
-from streamcut._formats.destination import Destination
 from streamcut._formats.edge_table import BATCH_ROWS, batch_of
 from streamcut._formats.files import File, changed
 from streamcut._formats.folders import complete_folder, is_folder
 from streamcut._formats.input import Input
 from streamcut._formats.opening import open_input, paths_in
-from streamcut._formats.output import (
-    GROUP_ROWS,
-    file_rows,
-    ids_as_text,
-    output_suffix,
-    write_in_folder,
-    write_runs,
-)
-from streamcut._formats.overwriting import refuse_overwriting
-from streamcut._formats.reader import ReadOptions
+from streamcut._formats.reader import NumberedVertices, ReadOptions
 from streamcut._formats.schema import Feature, check_ends
 from streamcut._formats.tables.checked import TableOptions
 from streamcut._formats.tables.vertex_tables import tables_by_type
@@ -80,6 +69,16 @@ from streamcut._model.stages import (
     take_writes,
 )
 from streamcut._model.table import vertex_ids
+from streamcut._output.destination import Destination
+from streamcut._output.overwriting import refuse_overwriting
+from streamcut._output.writing import (
+    GROUP_ROWS,
+    file_rows,
+    ids_as_text,
+    output_suffix,
+    write_in_folder,
+    write_runs,
+)
 from streamcut._shards.catalogue import MANIFEST, Catalogue
 from streamcut._shards.edge_files import write_edge_file, write_edge_files
 from streamcut._shards.export import Export, ShardOptions, check_for_rows

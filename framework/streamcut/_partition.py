@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.destination import Destination
-from streamcut._formats.output import write_partition
-from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._graph import ids
 from streamcut._graph.numbering import MAX_VERTICES
 from streamcut._graph.state import State
 from streamcut._graph.typed import UNTYPED
 from streamcut._job.result import as_objects, headline_of, metrics_of, table_of
+from streamcut._output.destination import Destination
+from streamcut._output.overwriting import refuse_overwriting
+from streamcut._output.writing import write_partition
 from streamcut._support.errors import StreamcutError, some_of, unknown
 from streamcut._support.storage import LOCAL
 

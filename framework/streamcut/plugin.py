@@ -11,7 +11,7 @@ from streamcut._core.repair import rebalance
 from streamcut._core.restream import Restream
 from streamcut._formats.edge_table import TableFormat
 from streamcut._formats.format import Fit, Format, InputFile
-from streamcut._formats.layouts import MatrixReader, is_adjacency_matrix
+from streamcut._formats.layouts import MatrixReader
 from streamcut._formats.objects.graphs import open_object
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.text.rows import Rows
@@ -80,7 +80,6 @@ __all__ = [
     "hookimpl",
     "ids_of",
     "inline",
-    "is_adjacency_matrix",
     "is_missing",
     "is_number",
     "keep_best",

@@ -281,7 +281,7 @@ ODD_IDS = [
 
 @pytest.mark.parametrize("sheet_rows", [5, 1 << 20])
 def test_ids_stay_text_in_a_workbook(sheet_rows, monkeypatch):
-    monkeypatch.setattr("streamcut._formats.spreadsheets.SHEET_ROWS", sheet_rows)
+    monkeypatch.setattr("streamcut._output.spreadsheets.SHEET_ROWS", sheet_rows)
     graph = nx.cycle_graph(ODD_IDS)
     (result := streamcut.partition(graph, 2)).write("parts.xlsx")
     cells = [row[0] for sheet in openpyxl.load_workbook("parts.xlsx") for row in sheet.iter_rows(min_row=2)]

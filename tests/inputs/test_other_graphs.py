@@ -1,4 +1,4 @@
-"""Files that an edge list's rules would read as another graph. Each is read rightly, or stops with the way on."""
+"""Files that could pass for another graph. Each is read rightly, or stops with the way on."""
 
 import itertools
 import re
@@ -33,7 +33,7 @@ def advised(graph, **flags):
         )
         yield {
             name.strip("-"): {"yes": True, "no": False}.get(value, value)
-            for name, value in zip(words[::2], words[1::2])
+            for name, value in zip(words[::2], words[1::2], strict=True)
         }
 
 
@@ -79,7 +79,8 @@ def test_a_first_edge_from_0_to_1_whose_ends_come_again_far_down():
         '{"source": "a", "target": "b", "note": "NOTE"}\n{"source": "b", "target": "ID"}\n',
         '[{"source": "a", "target": "b", "note": "NOTE"}, {"source": "b", "target": "ID"}]',
         '{"nodes": [], "note": "NOTE", "links": [["a", "b"], ["b", "ID"]]}',
-        '<graphml><!-- NOTE --><graph><edge source="a" target="b"/><edge source="b" target="ID"/></graph></graphml>',
+        '<graphml><!-- NOTE --><graph><edge source="a" target="b"/>'
+        '<edge source="b" target="ID"/></graph></graphml>',
         'graph [ comment "NOTE" node [ id 1 label "a" ] node [ id 2 label "b" ] node [ id 3 label "ID" ]\n'
         "edge [ source 1 target 2 ] edge [ source 2 target 3 ] ]",
     ],
@@ -97,7 +98,8 @@ def test_a_code_page_matters_only_in_an_id(form, name, encoding):
 
 
 def test_what_a_file_says_of_its_encoding():
-    xml = '<?xml version="1.0" encoding="Shift_JIS"?><graphml><graph><edge source="東" target="西"/></graph></graphml>'
+    xml = '<?xml version="1.0" encoding="Shift_JIS"?>'
+    xml += '<graphml><graph><edge source="東" target="西"/></graph></graphml>'
     assert read(write("g", xml, "shift_jis")) == graph_of(["東西"])
     for encoding in ("utf-8-sig", "utf-16", "utf-32"):
         assert read(write("g", "東,西\n西,\ufffd\n", encoding), encoding="cp1252") == graph_of(
@@ -249,7 +251,7 @@ def test_other_values_are_weights_only_where_the_format_says_so(content, edges):
 
 
 def test_a_signed_pajek_network_needs_its_weights_dropped():
-    with pytest.raises(StreamcutError, match="line 3: .*--unweighted"):
+    with pytest.raises(StreamcutError, match=r"line 3: .*--unweighted"):
         read(write("g", "*Vertices 2\n*Arcs\n1 2 -1\n"))
     assert read("g", unweighted=True) == graph_of([(1, 2)])
 

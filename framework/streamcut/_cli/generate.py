@@ -46,8 +46,8 @@ def generate(
     hidden-partition plants k groups. chung-lu has power-law degrees, and communities adds communities of
     power-law sizes. mesh is a triangulated grid, numbered row by row; in the others, ids tell nothing.
     """
-    from streamcut._formats.destination import Destination
     from streamcut._generate.writing import write_graph
+    from streamcut._output.destination import Destination
 
     check_writable(output)
     check_destination(Destination.of(truth, force, False), [output])

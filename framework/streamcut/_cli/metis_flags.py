@@ -52,7 +52,7 @@ def command_line(
 
 def write_parts(path: str, parts: Any) -> None:
     """Write one part on each line."""
-    from streamcut._formats.output import delimited
+    from streamcut._output.writing import delimited
 
     with LOCAL.create(path) as file:
         file.write(delimited([parts], ",").data)

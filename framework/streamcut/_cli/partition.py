@@ -81,10 +81,10 @@ def partition(
         raise click.UsageError("Missing option '-k'.")
     started = time.perf_counter()
     from streamcut._dispatch import run_partition, write_on_runner
-    from streamcut._formats.destination import Destination
     from streamcut._formats.opening import paths_in
     from streamcut._job.result import metrics_of
     from streamcut._job.settings import table_paths
+    from streamcut._output.destination import Destination
     from streamcut._partition import Partition
 
     if verbose:
@@ -166,7 +166,7 @@ def check_report(path: str | None, force: bool, others: Sequence[str | None]) ->
     """Like `check_writable`, for a page that may replace only an earlier report."""
     check_writable(path, others)
     if path is not None and not force:
-        from streamcut._formats.overwriting import refuse_unrelated
+        from streamcut._output.overwriting import refuse_unrelated
         from streamcut._report import is_report
 
         refuse_unrelated(path, LOCAL, "no report", lambda: is_report(path))
@@ -180,6 +180,6 @@ def check_writable(path: str | None, others: Sequence[str | None] = ()) -> None:
 
 
 def _refuse_overwriting(path: str, others: Sequence[str | None]) -> None:
-    from streamcut._formats.overwriting import refuse_overwriting
+    from streamcut._output.overwriting import refuse_overwriting
 
     refuse_overwriting(path, filter(None, others), LOCAL)

@@ -52,9 +52,9 @@ def partition_edges(
     """
     started = time.perf_counter()
     from streamcut._dispatch import run_edge_partition, write_on_runner
-    from streamcut._formats.destination import Destination
     from streamcut._formats.opening import paths_in
     from streamcut._job.result import metrics_of
+    from streamcut._output.destination import Destination
 
     if verbose:
         log.setLevel(logging.DEBUG)

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._executor.executor import Graph
-from streamcut._formats.destination import Destination
 from streamcut._formats.folders import complete_folder, is_folder
-from streamcut._formats.overwriting import refuse_overwriting
 from streamcut._graph.state import State
 from streamcut._job.edge_result import edge_tables
 from streamcut._job.request import Request
 from streamcut._job.result import as_objects, headline_of, metrics_of, texts_in
+from streamcut._output.destination import Destination
+from streamcut._output.overwriting import refuse_overwriting
 from streamcut._shards.edge_files import write_edge_file, write_edge_files
 from streamcut._support.progress import phase
 from streamcut._support.storage import LOCAL

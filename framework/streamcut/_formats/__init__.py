@@ -1,4 +1,4 @@
-"""Reading graphs and tables as people have them, and writing results.
+"""Reading graphs and tables as people have them. The formats themselves are plugins.
 
-`input` opens a graph, `tables` reads a side table, and `output` writes one. The rest serves those three.
+`opening` opens a graph, and `tables` reads a side table. The rest serves those two.
 """

@@ -27,10 +27,10 @@ class Chunks(NamedTuple):
     paths: list[str]
     format: str
 
-    def options(self, read_options: ReadOptions) -> ReadOptions:
+    def options(self, options: ReadOptions) -> ReadOptions:
         """How to read them. The format leaves nothing to guess."""
         header = False if self.format == "edgelist" else None
-        return replace(read_options, format=self.format, header=header, source=1, target=2, ids="integer")
+        return replace(options, format=self.format, header=header, source=1, target=2, ids="integer")
 
 
 class Chunked(NamedTuple):
@@ -41,13 +41,13 @@ class Chunked(NamedTuple):
     schema: Schema
 
 
-def open_chunked(path: str, read_options: ReadOptions, storage: Storage) -> Chunked | None:
+def open_chunked(path: str, options: ReadOptions, storage: Storage) -> Chunked | None:
     """Open a chunked graph by its folder or its metadata file, or return None for any other path."""
-    if read_options.format is not None or not (found := _metadata_at(path, storage)):
+    if options.format is not None or not (found := _metadata_at(path, storage)):
         return None
     file, text = found
     for flag in ("source", "target", "weight", "header"):
-        if getattr(read_options, flag) is not None:
+        if getattr(options, flag) is not None:
             raise StreamcutError(f"{file.name}: --{flag} does not apply to a chunked graph")
     try:
         return _described(file, json.loads(text), storage)

@@ -1,4 +1,4 @@
-"""Choosing a file's format among the installed ones: the one that the user or the file names, or that fits."""
+"""Choosing a file's format: the one that the user names, that recognises the file, or that fits it best."""
 
 import re
 from collections.abc import Iterable

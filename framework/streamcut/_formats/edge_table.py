@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from streamcut._formats.arrow import texts_of
+from streamcut._formats.arrow import table_of, texts_of
 from streamcut._formats.columns import EdgeColumns
 from streamcut._formats.files import Keys, damage_reported
 from streamcut._formats.format import COLUMN_OPTIONS, Format, InputFile
-from streamcut._formats.other_columns import table_of
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.spelling import Spelling, checked_ids
 from streamcut._graph import ids, values
@@ -20,8 +19,8 @@ from streamcut._graph.block import UNWEIGHTED
 from streamcut._graph.dtypes import name_of
 from streamcut._support.errors import StreamcutError
 
-#: The rows that a sample may have, and the columns of them that are looked at.
-SAMPLE_ROWS, SAMPLE_COLUMNS = 10_000, 24
+#: The rows that a sample may have.
+SAMPLE_ROWS = 10_000
 BATCH_ROWS = 1 << 18
 _TEXT_ROWS = 1 << 14  # ids that are text take ten times the memory or more
 
@@ -79,16 +78,12 @@ class EdgeTable(Reader):
         """Yield a span's rows, about `most` at a time, as an Arrow array for each of these columns."""
         raise NotImplementedError
 
-    def locate(self, row: int) -> str:
-        """What a message calls a row, given its number from 0."""
-        return f"{self.origin}, row {row + 1}"
-
     def located_runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Run]:
         """Like `runs`, with the rows' places. A span is a range of rows."""
         first = span[0] if span else 0
         with damage_reported(self.origin):
             for arrays in self.runs(columns, span, most):
-                yield arrays, partial(lambda before, row: self.locate(before + row), first)
+                yield arrays, partial(locate_after, self, first)
                 first += len(arrays[0])
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
@@ -175,6 +170,10 @@ class TableFormat(EdgeTable, Format):
     def read_schema(self) -> pa.Schema:
         """The columns, as Arrow describes them."""
         raise NotImplementedError
+
+
+def locate_after(reader: Reader, before: int, row: int) -> str:
+    return reader.locate(before + row)
 
 
 def key_column(value: str | None, rows: int) -> pa.Array:

@@ -4,18 +4,18 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.arrow import is_list, matrix_of
 from streamcut._formats.containers.listing import Sources, threads_to_open
 from streamcut._formats.files import File, unchanged
+from streamcut._formats.kinds import faults_reported
 from streamcut._formats.npy import NPY_MAGIC, StoredArray
-from streamcut._formats.objects.features import ArrayFeature
-from streamcut._formats.objects.kinds import faults_reported
-from streamcut._formats.other_columns import is_list, matrix_of
-from streamcut._formats.schema import Feature
+from streamcut._formats.schema import ArrayFeature, Feature
 from streamcut._formats.tables.reading import open_table
 from streamcut._graph import values
 from streamcut._graph.ids import Ids
@@ -24,9 +24,6 @@ from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
-
-#: Some rows, and their ids if the file has any.
-_Run = tuple[Ids | None, np.ndarray]
 
 
 def open_feature(of: str, name: str, source: Any, storage: Storage) -> Feature:
@@ -53,83 +50,67 @@ class FileFeature(Feature):
     """Reads the rows of several files, one after the other."""
 
     def __init__(self, of: str, name: str, files: Sequence[File], threads: int) -> None:
-        chunks = list(thread_map(_open_chunk, files, threads))
-        self._chunks = [chunk for chunk in chunks if chunk.shape[0]] or chunks[:1]
-        first = self._chunks[0]
-        for chunk in self._chunks:
-            if (chunk.dtype, chunk.shape[1:], chunk.key) != (first.dtype, first.shape[1:], first.key):
+        chunks = list(zip(files, thread_map(partial(_open_chunk, of, name), files, threads), strict=True))
+        self._chunks = [(file, chunk) for file, chunk in chunks if len(chunk)] or chunks[:1]
+        (self._first, first), keys = (
+            self._chunks[0],
+            {getattr(chunk, "key", None) for _, chunk in self._chunks},
+        )
+        for file, chunk in self._chunks:
+            if (chunk.dtype, chunk.shape[1:]) != (first.dtype, first.shape[1:]) or len(keys) > 1:
                 raise StreamcutError(
-                    f"the rows of {first.file.name} are {first.dtype}{list(first.shape[1:])}, but those of "
-                    f"{chunk.file.name} are {chunk.dtype}{list(chunk.shape[1:])}, or only one has ids"
+                    f"the rows of {self._first.name} are {first.dtype}{list(first.shape[1:])}, but those of "
+                    f"{file.name} are {chunk.dtype}{list(chunk.shape[1:])}, or only some files have ids"
                 )
-        super().__init__(of, name, first.dtype, (sum(chunk.shape[0] for chunk in chunks), *first.shape[1:]))
+        self._key = keys.pop()
+        super().__init__(of, name, first.dtype, (sum(len(chunk) for _, chunk in chunks), *first.shape[1:]))
 
     def runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        if (first := self._chunks[0]).key is not None:
+        if self._key:
             raise StreamcutError(
-                f"{first.file.name}: these rows go by their order; drop the column {first.key}"
+                f"{self._first.name}: these rows go by their order; drop the column {self._key}"
             )
-        return (rows for _, rows in self._runs(start, stop))
+        return (rows for _, rows in self.runs_with_ids(start, stop))
 
     def runs_with_ids(self, start: int, stop: int) -> Iterator[tuple[Ids, np.ndarray]]:
-        return super().runs_with_ids(start, stop) if self._chunks[0].key is None else self._runs(start, stop)
-
-    def _runs(self, start: int, stop: int) -> Iterator[_Run]:
-        for chunk in self._chunks:
-            first, last = max(start, 0), min(stop, chunk.shape[0])
-            if first < last:
-                with unchanged([chunk.file]):
-                    for named, rows in chunk.runs(first, last, self.run_rows):
-                        yield named, rows.astype(self.dtype, copy=False)
-            start, stop = start - chunk.shape[0], stop - chunk.shape[0]
+        before = 0
+        for file, chunk in self._chunks:
+            if (first := max(start - before, 0)) < (last := min(stop - before, len(chunk))):
+                with unchanged([file]):
+                    for named, rows in chunk.runs_with_ids(first, last):
+                        yield named if self._key else named + before, rows
+            before += len(chunk)
 
 
-class _Npy:
-    """An array, stored by rows or by columns."""
-
-    key = None
-
-    def __init__(self, file: File) -> None:
-        self.file, self._array = file, StoredArray(file)
-        self.shape, self.dtype = self._array.shape, self._array.dtype
-        if not self.shape:
-            raise StreamcutError(f"{file.name} holds one value, and no rows")
-
-    def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
-        return ((None, rows) for rows in self._array.runs(most, start, stop))
-
-
-class _Columns:
+class _ColumnFeature(Feature):
     """Columns of numbers or of lists, side by side. A column with a usual name of ids is the `key`."""
 
-    def __init__(self, file: File, table: Any) -> None:
-        self.file, self._table = file, table
+    def __init__(self, of: str, name: str, table: Any) -> None:
         names = [name for name in table.own_names if not name.startswith("__index_level_")]
         keys = [name for name in names if normalised(name) in (*KEY_NAMES, "edge_id")]
-        self.key = keys[0] if keys and len(names) > 1 else None
+        self._table, self.key = table, keys[0] if keys and len(names) > 1 else None
         self._names = [name for name in names if name != self.key]
         if not (firsts := [self._numbers(name, self._first_value(name)) for name in self._names]):
-            raise StreamcutError(f"{file.name} has no column of features")
+            raise StreamcutError(f"{table.origin} has no column of features")
         # DGL flattens each row, and notes the shape that it had.
         noted = re.findall(rb"\d+", (table.schema.metadata or {}).get(b"shape", b""))
         width, row = sum(math.prod(first.shape[1:]) for first in firsts), tuple(map(int, noted[1:]))
         if not (noted and math.prod(row) == width):
             row = firsts[0].shape[1:] if len(firsts) == 1 else (width,)
-        self.dtype = np.result_type(*{first.dtype for first in firsts})
-        self.shape = (table.spans(2**62)[-1][1], *row)
+        dtype = np.result_type(*{first.dtype for first in firsts})
+        super().__init__(of, name, dtype, (table.spans(2**62)[-1][1], *row))
 
-    def runs(self, start: int, stop: int, most: int) -> Iterator[_Run]:
+    def runs_with_ids(self, start: int, stop: int) -> Iterator[tuple[Ids, np.ndarray]]:
         positions = list(map(self._table.own_names.index, [*self._names, *filter(None, [self.key])]))
-        for arrays, locate in self._table.located_runs(positions, (start, stop), most):
-            numbers = (self._numbers(name, array) for name, array in zip(self._names, arrays, strict=False))
-            columns = [matrix.reshape(len(matrix), -1) for matrix in numbers]
-            matrix = columns[0] if len(columns) == 1 else np.hstack(columns)
+        for arrays, locate in self._table.located_runs(positions, (start, stop), self.run_rows):
+            count, numbers = len(arrays[0]), map(self._numbers, self._names, arrays)
+            matrix = np.hstack([column.reshape(count, -1) for column in numbers], dtype=self.dtype)
             if matrix.shape[1] != math.prod(self.shape[1:]):
-                raise StreamcutError(f"{self.file.name}: the lists of a feature must all have one length")
-            yield (
-                values.ids_of(arrays[-1], locate) if self.key else None,
-                matrix.reshape(len(matrix), *self.shape[1:]),
+                raise StreamcutError(f"{self._table.origin}: the lists of a feature must all have one length")
+            named = (
+                values.ids_of(arrays[-1], locate) if self.key else np.arange(start, start := start + count)
             )
+            yield named, matrix.reshape(count, *self.shape[1:])
 
     def _first_value(self, name: str) -> Any:
         """A column's first row, which tells the length of its lists. Plain numbers need none."""
@@ -140,15 +121,15 @@ class _Columns:
     def _numbers(self, name: str, column: Any) -> np.ndarray:
         if (numbers := matrix_of(column)) is None:
             raise StreamcutError(
-                f"{self.file.name}: the column {name} must hold numbers or equally long lists of them, "
+                f"{self._table.origin}: the column {name} must hold numbers or equally long lists of them, "
                 "with none missing; --vertex-table carries any column"
             )
         return numbers
 
 
-def _open_chunk(file: File) -> _Npy | _Columns:
+def _open_chunk(of: str, name: str, file: File) -> Feature:
     if file.head(len(NPY_MAGIC)) == NPY_MAGIC:
-        return _Npy(file)
-    if (table := open_table(file)) and table.format == "parquet" and not file.view:
-        return _Columns(file, table)
+        return ArrayFeature(of, name, StoredArray(file))
+    if (table := open_table(file)) and table.format == "parquet":
+        return _ColumnFeature(of, name, table)
     raise StreamcutError(f"{file.name}: features must be in .npy or Parquet; see --vertex-table for others")

@@ -41,6 +41,10 @@ _MOST_EXPANSION, _HARMLESS_BYTES = 300, 8 << 20
 Keys = Mapping[str, str | None]
 
 
+#: Between the path of an archive, a workbook or a lake table, and the name of what to read in it.
+INSIDE = "::"
+
+
 class Listed(NamedTuple):
     """What a file's folders, or the log of the table that it is in, say of its rows."""
 
@@ -53,7 +57,9 @@ class File:
     """Bytes that can be opened any number of times, on any worker. A subclass gives `open_raw`."""
 
     stamp: Stamp | None = None  #: of what is stored, when it was first opened; a pipe has none
+    container: "File | None" = None  #: the archive or the workbook that it is from
     view: Callable[[Any], Any] | None = None  #: as in `Listed`
+    encoding: str | None = None  #: of text that streamcut made, and to which --encoding does not apply
 
     def __init__(self, name: str, size: int, keys: Keys, seekable: bool) -> None:
         self.name, self.size, self.keys = name, size, keys
@@ -62,7 +68,8 @@ class File:
         self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
         #: Whether reading can begin anywhere in what `open` gives.
         self.seekable = seekable and not self.compressed
-        self._head = self._read_head(KEPT_BYTES) if self.compressed else self._magic
+        self._head: bytes | None = None
+        self._head = self.head(KEPT_BYTES) if self.compressed else self._magic
 
     @property
     def suffix(self) -> str:
@@ -76,6 +83,8 @@ class File:
 
     def check_unchanged(self) -> None:
         """Raise StreamcutError if the bytes are no longer those that were first opened."""
+        if self.container:
+            self.container.check_unchanged()
 
     @contextlib.contextmanager
     def open(self, guarded: bool = False) -> Iterator[BinaryIO]:
@@ -97,9 +106,8 @@ class File:
 
     def head(self, size: int) -> bytes:
         """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
-        return self._head[:size] if size <= KEPT_BYTES else self._read_head(size)
-
-    def _read_head(self, size: int) -> bytes:
+        if size <= KEPT_BYTES and self._head is not None:
+            return self._head[:size]
         with contextlib.suppress(*DAMAGE), self.open() as stream:
             return stream.read(size)
         return b""
@@ -123,18 +131,23 @@ class StoredFile(File):
 
 
 class ScratchFile(File):
-    """A temporary copy of bytes that cannot be read twice. It takes them along to a worker."""
+    """A temporary file, of bytes that cannot be read twice or were converted. It takes them to a worker."""
 
-    def __init__(self, name: str, pieces: Iterable[bytes]) -> None:
+    def __init__(self, name: str, pieces: Iterable[bytes], container: File | None = None) -> None:
         self._copy = scratch_copy(pieces)
-        super().__init__(name, os.fstat(self._copy.fileno()).st_size, {}, seekable=True)
+        self.container, self.stamp = container, container.stamp if container else None
+        super().__init__(
+            name, os.fstat(self._copy.fileno()).st_size, container.keys if container else {}, True
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self.open_raw() as stream:
-            return ScratchFile, (self.name, [stream.read()])
+            return type(self), (self.name, [stream.read()], self.container)
 
     def open_raw(self) -> BinaryIO:
-        return reopened(self._copy)
+        file = open(os.dup(self._copy.fileno()), "rb")  # noqa: SIM115
+        file.seek(0)
+        return file
 
 
 def open_path(path: str, storage: Storage, listed: Listed) -> File:
@@ -204,13 +217,6 @@ def scratch_copy(pieces: Iterable[bytes]) -> IO[bytes]:
         copy.writelines(pieces)
         copy.seek(0)
     return copy
-
-
-def reopened(copy: IO[bytes]) -> BinaryIO:
-    """A temporary file from its start, which can be closed without losing it."""
-    file = open(os.dup(copy.fileno()), "rb")  # noqa: SIM115
-    file.seek(0)
-    return file
 
 
 @contextlib.contextmanager

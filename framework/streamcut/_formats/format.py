@@ -54,7 +54,7 @@ class InputFile(TextFile):
     def start(self, size: int = KEPT_BYTES) -> str:
         """The first bytes as text, without blanks before them. All of the file may be on one line."""
         with contextlib.suppress(UnicodeError):
-            return "".join(decode([self.head(size)], self.options.encoding)[0]).lstrip("\ufeff \t\r\n")
+            return "".join(decode([self.head(size)], self._encoding)[0]).lstrip("\ufeff \t\r\n")
         return ""
 
     def open(self) -> contextlib.AbstractContextManager[IO[bytes]]:
@@ -65,9 +65,7 @@ class InputFile(TextFile):
         """Yield the text in UTF-8, in pieces that may end anywhere. The file may declare an `encoding`."""
         try:
             with self._file.open(guarded=True) as stream:
-                text = decode(pieces_of(self.name, stream, _PIECE_BYTES), self.options.encoding or encoding)[
-                    0
-                ]
+                text = decode(pieces_of(self.name, stream, _PIECE_BYTES), self._encoding or encoding)[0]
                 yield from map(str.encode, chain([next(text, "").lstrip("\ufeff \t\r\n")], text))
         except (UnicodeError, LookupError) as error:
             raise StreamcutError(f"{self.name}: {error}; name its --encoding") from None

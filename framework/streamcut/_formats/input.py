@@ -20,7 +20,7 @@ class Input:
     """A graph that has been opened: a reader for each of its files, or one for an object."""
 
     readers: Sequence[Reader]
-    read_options: ReadOptions
+    options: ReadOptions
     sources: Sequence[Sources] = ()  #: those of each edge type; none for a graph in memory
     nodes: Nodes = field(default_factory=Nodes)
     schema: Schema = field(default_factory=Schema)
@@ -49,7 +49,7 @@ class Input:
 
     def table_options(self) -> TableOptions:
         """How the side tables of this graph are to be read."""
-        return TableOptions.of(self.read_options, min(reader.spelling for reader in self.readers), self.typed)
+        return TableOptions.of(self.options, min(reader.spelling for reader in self.readers), self.typed)
 
     def used_keys(self) -> list[Keys]:
         """For each file, the values in its folders' names that are part of its edges."""

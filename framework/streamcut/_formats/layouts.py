@@ -1,5 +1,6 @@
 """Tables of numbers that are no edge lists: an adjacency matrix, and the elements of a mesh."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from streamcut._formats.arrow import one_array
 from streamcut._formats.columns import EDGE_COLUMNS, is_made_up
-from streamcut._formats.edge_table import BATCH_ROWS, SAMPLE_ROWS, EdgeTable
+from streamcut._formats.edge_table import BATCH_ROWS, SAMPLE_ROWS, EdgeTable, locate_after
 from streamcut._formats.guesses.profiles import Kind, Profile
 from streamcut._formats.npy import StoredArray, row_runs
 from streamcut._formats.reader import Reader, ReadOptions, Span
@@ -22,38 +23,7 @@ from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 
 _RUN_ENTRIES = 1 << 20
-_ELEMENT_NAMES = (
-    "",
-    "id",
-    "index",
-    "eid",
-    "element",
-    "element_id",
-    "elem",
-    "cell",
-    "cell_id",
-    "__index_level_0__",
-)
-
-
-def is_adjacency_matrix(rows: np.ndarray, where: str) -> bool:
-    """Whether the first rows of a square of numbers are those of a matrix, and not edges.
-
-    Raises StreamcutError if they could be either.
-    """
-    rows = _without_gaps(rows)
-    size, corner = rows.shape[1], rows[:, : len(rows)]
-    if size < 3:
-        return False
-    is_symmetric, is_loopless = np.array_equal(corner, corner.T), not corner.diagonal().any()
-    if np.isin(rows, (0, 1)).all() and (is_symmetric or is_loopless or size > EDGE_COLUMNS):
-        return True
-    if size <= EDGE_COLUMNS and is_symmetric and is_loopless:
-        raise StreamcutError(
-            f"{where} could be an adjacency matrix or {size} edges; say which with --format matrix or "
-            "--format edgelist"
-        )
-    return size > EDGE_COLUMNS and (is_symmetric or is_loopless or 2 * np.count_nonzero(rows) < rows.size)
+_ELEMENT_IDS = re.compile(r"|id|index|eid|(elem(ent)?|cell)(_?id)?|__index_level_0__")
 
 
 class MatrixReader(Reader):
@@ -65,13 +35,31 @@ class MatrixReader(Reader):
     def __init__(
         self, origin: str, options: ReadOptions, columns: Ids, first: np.ndarray, is_square: bool
     ) -> None:
-        """The `first` rows tell whether there are values to give notice of."""
+        """`columns` has the columns' ids, and `first` the first rows."""
         Reader.__init__(self, origin)
-        self.columns, self._is_weighted = columns, options.uses_weights(by_default=False)
-        self.bipartite = options.bipartite or not is_square
+        self.columns, self.is_square, self._first = columns, is_square, _without_gaps(first[:100])
+        self.bipartite, self._is_weighted = options.bipartite or not is_square, options.uses_weights(False)
         self.spelling = Spelling.INTEGERS if isinstance(columns, np.ndarray) else Spelling.VERBATIM
         if not (self._is_weighted or options.unweighted or np.isin(_without_gaps(first), (0, 1)).all()):
             self.notices.append("ignoring the entries' values; --weight value makes them edge weights")
+
+    def is_adjacency(self, is_labelled: bool = False) -> bool:
+        """Whether this is a matrix and no table of edges. Raises StreamcutError if it could be either."""
+        rows, size = self._first, len(self.columns)
+        # The labels that pandas makes up are the same for the rows and the columns of any square table.
+        is_made_up = size <= EDGE_COLUMNS and np.array_equal(self.columns, np.arange(size))
+        if not self.is_square or size < 3 or (is_labelled and not is_made_up):
+            return self.is_square and is_labelled and not is_made_up
+        corner = rows[:, : len(rows)]
+        is_symmetric, is_loopless = np.array_equal(corner, corner.T), not corner.diagonal().any()
+        if np.isin(rows, (0, 1)).all() and (is_symmetric or is_loopless or size > EDGE_COLUMNS):
+            return True
+        if size <= EDGE_COLUMNS and is_symmetric and is_loopless:
+            raise StreamcutError(
+                f"{self.origin} could be an adjacency matrix or {size} edges; say which with --format matrix "
+                "or --format edgelist"
+            )
+        return size > EDGE_COLUMNS and (is_symmetric or is_loopless or bool((rows == 0).mean() > 0.5))
 
     def runs(self, threads: int) -> Iterator[tuple[Ids, np.ndarray, values.Locate]]:
         """Yield the ids of some rows, their entries, and the function that names each row's place."""
@@ -87,37 +75,25 @@ class MatrixReader(Reader):
 
 
 class ArrayMatrix(MatrixReader):
-    """Reads a matrix that is an array, in memory or in a file. By default its vertices are named from 0."""
+    """Reads a matrix that is an array, in memory or in a file. Without labels, its vertices count from 0."""
 
-    def __init__(
-        self,
-        origin: str,
-        options: ReadOptions,
-        array: Any,
-        labels: Sequence[Ids] = (),
-        is_square: bool = True,
-    ) -> None:
+    def __init__(self, origin: str, options: ReadOptions, array: Any, labels: Sequence[Ids] = ()) -> None:
         if array.ndim != 2 or not all(array.shape):
             raise StreamcutError(f"{origin}: a matrix has rows and columns, not the shape {array.shape}")
-        self._rows, columns = labels or map(np.arange, array.shape)
-        is_square = is_square and len(self._rows) == len(columns)
-        # A file that is stored by columns is read that way, as the direction of an edge does not matter.
-        is_turned = (
-            isinstance(array, StoredArray) and array.is_by_column and is_square and not options.bipartite
-        )
-        self._array, self._step = array.T if is_turned else array, _RUN_ENTRIES // len(columns) + 1
-        self._is_turned = is_turned
+        rows, columns = labels or [np.arange(size) for size in array.shape]
+        is_square = len(rows) == len(columns) and {*ids.as_text(rows).to_pylist()} == {
+            *ids.as_text(columns).to_pylist()
+        }
+        # A file that is stored by columns is read that way.
+        self._is_turned = isinstance(array, StoredArray) and array.is_by_column and is_square
+        self._array, self._rows = array.T if self._is_turned else array, rows
+        self._step = _RUN_ENTRIES // len(columns) + 1
         super().__init__(origin, options, columns, next(self.runs(1))[1], is_square)
 
     def runs(self, threads: int) -> Iterator[tuple[Ids, np.ndarray, values.Locate]]:
         for number, rows in enumerate(row_runs(self._array, self._step)):
-            first = number * self._step
-            locate = partial(lambda before, row: f"{self.origin}, row {before + row + 1}", first)
-            yield (
-                self._rows[first : first + len(rows)],
-                rows if rows.dtype.kind in "biuf" else rows.astype(float),
-                locate,
-            )
+            first, entries = number * self._step, rows if rows.dtype.kind in "biuf" else rows.astype(float)
+            yield self._rows[first : first + len(rows)], entries, partial(locate_after, self, first)
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for batch in super().batches():
@@ -128,23 +104,11 @@ def matrix_in(table: EdgeTable) -> ArrayMatrix:
     """A table as a matrix. A column of text, or pandas' index, labels its rows."""
     runs = [arrays for arrays, _ in table.located_runs(range(len(table.own_names)), None, BATCH_ROWS)]
     columns = dict(zip(table.own_names, map(one_array, zip(*runs, strict=True)), strict=False))
-    is_label = (
-        name for name, c in columns.items() if "string" in str(c.type) or name.startswith("__index_level_")
-    )
-    label = next(is_label, None)
-    rows = label and values.ids_of(columns.pop(label), table.locate)
-    if not columns:
-        raise StreamcutError(f"{table.origin}: a matrix has rows and columns of numbers")
-    entries = np.column_stack(
-        [values.numbers_of(c.cast(pa.float64()).fill_null(0), table.locate) for c in columns.values()]
-    )
-    named = (
-        values.ids_of(pa.array(list(columns)), table.locate) if table.has_header else np.arange(len(columns))
-    )
-    if label is None:
-        rows = named if len(entries) == len(named) else np.arange(len(entries))
-    is_square = {*ids.as_text(rows).to_pylist()} == {*ids.as_text(named).to_pylist()}
-    return ArrayMatrix(table.origin, table.options, entries, (rows, named), is_square)
+    labels = [name for name in columns if "string" in str(columns[name].type) or name.startswith("__index")]
+    rows = values.ids_of(columns.pop(labels[0]), table.locate) if labels else None
+    entries = np.transpose([column.cast(pa.float64()).fill_null(0) for column in columns.values()])
+    named = () if rows is None else (rows, values.ids_of(pa.array(list(columns), pa.string()), table.locate))
+    return ArrayMatrix(table.origin, table.options, entries, named)
 
 
 def _without_gaps(rows: np.ndarray) -> np.ndarray:
@@ -212,36 +176,23 @@ def _filled(column: pa.Array) -> np.ndarray:
 
 
 def _has_element_ids(column: Profile, columns: Sequence[Profile]) -> bool:
-    """Whether a column is named so, or comes first and counts the rows where no other one does."""
+    """Whether a column is named so, or comes first and counts the rows, as all do in a strip."""
     if not is_made_up(column.name):
-        return normalised(column.name) in _ELEMENT_NAMES
-    is_strip = any(
-        (np.diff(other.integers) == np.diff(column.integers)).all()
-        for other in columns[1:]
-        if len(other.integers) == len(column.integers)
-    )
+        return bool(_ELEMENT_IDS.fullmatch(normalised(column.name)))
+    is_strip = any(np.array_equal(np.diff(other.integers), np.diff(column.integers)) for other in columns[1:])
     return (
         column.position == 0
-        and len(columns) > 3
-        and len(column.sample) > 3
+        and min(len(columns), len(column.sample)) > 3
         and column.counts_rows
         and not is_strip
     )
 
 
 def _refuse_other_columns(origin: str, nodes: Sequence[Profile]) -> None:
-    """Refuse coordinates, and the few codes that say what an element is made of."""
-    variety = max((len(column.distinct) for column in nodes), default=0)
-    for column in nodes:
-        is_code = (
-            column is nodes[-1]
-            and len(nodes) > 3
-            and 10 * len(column.distinct) < variety
-            and all(column.sample)
-        )
-        if column.kind in (Kind.FRACTIONS, Kind.DATES) or (is_code and "-1" not in column.distinct):
-            raise StreamcutError(
-                f"{origin}: column {column.name} holds no nodes; keep only the columns that do"
-            )
+    """Refuse coordinates, and the few codes after the nodes that say what an element is made of."""
     if len(nodes) < 2:
         raise StreamcutError(f"{origin}: each row of a mesh has the nodes of an element; see --format")
+    last, variety = nodes[-1], max(len(column.distinct) for column in nodes)
+    has_codes = len(nodes) > 3 and 10 * len(last.distinct) < variety and not {"", "-1"} & {*last.values}
+    for column in [c for c in nodes if c.kind in (Kind.FRACTIONS, Kind.DATES)] + [last] * has_codes:
+        raise StreamcutError(f"{origin}: column {column.name} holds no nodes; keep only the columns that do")

@@ -11,14 +11,13 @@ from typing import Any
 from streamcut._formats.chunked import Chunks, open_chunked
 from streamcut._formats.columns import IgnoredColumns
 from streamcut._formats.containers.listing import Sources, threads_to_open
-from streamcut._formats.declared import NumberedVertices, check_counts, readers_by_type
 from streamcut._formats.detection import Formats
 from streamcut._formats.files import File
 from streamcut._formats.input import Input
 from streamcut._formats.objects.gnn import open_gnn_graph
 from streamcut._formats.objects.graphs import from_object
 from streamcut._formats.objects.in_memory import Opened
-from streamcut._formats.reader import Reader, ReadOptions
+from streamcut._formats.reader import NumberedVertices, Reader, ReadOptions, check_counts, readers_by_type
 from streamcut._formats.schema import EdgeType, Schema
 from streamcut._formats.settling import settle
 from streamcut._graph.typed import UNTYPED
@@ -38,27 +37,25 @@ def paths_in(graph: Any) -> list[str]:
     return [path for edges in ([graph] if given is None else given.values()) for path in _paths(edges)]
 
 
-def open_input(
-    graph: Any, read_options: ReadOptions, storage: Storage = LOCAL, carries: bool = False
-) -> Input:
+def open_input(graph: Any, options: ReadOptions, storage: Storage = LOCAL, carries: bool = False) -> Input:
     """Open files or an object. It looks only at each file's head, and gives notice of its guesses.
 
     A run that `carries` a table's other columns gets no notice of them.
     """
-    opened = _with_counts(_open(graph, read_options, storage))
+    opened = _with_counts(_open(graph, options, storage))
     _give_notices(opened.readers, carries)
-    if read_options.names_types and not opened.typed:
+    if options.names_types and not opened.typed:
         raise StreamcutError(
             f"{opened.readers[0].origin}: --source-type and --target-type need a table of edges"
         )
     with_cells = [reader.origin for reader in opened.readers if reader.cells]
-    if read_options.format == "mesh" and not with_cells:
+    if options.format == "mesh" and not with_cells:
         raise StreamcutError(f"{opened.readers[0].origin} holds no elements of a mesh; see --format")
     if with_cells[1:]:
         raise StreamcutError(
             f"{' and '.join(with_cells[:2])} each number their own cells; give one at a time"
         )
-    if read_options.bipartite:
+    if options.bipartite:
         opened = opened.two_sided()
     first = opened.readers[0]
     for reader in opened.readers:
@@ -72,7 +69,7 @@ def open_input(
     return opened
 
 
-def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
+def _open(graph: Any, options: ReadOptions, storage: Storage) -> Input:
     sources: list[Sources] = []
 
     def open_edges(edges: Any, options: ReadOptions, may_be_empty: bool = True) -> list[Reader]:
@@ -95,26 +92,26 @@ def _open(graph: Any, read_options: ReadOptions, storage: Storage) -> Input:
         if len({bool(_paths(edges)) for edges in given.values()}) > 1:
             raise StreamcutError("the edges of all types must be in files, or all in memory")
         openers = {type: partial(open_edges, edges) for type, edges in given.items()}
-        readers = readers_by_type(openers, {}, read_options)
-        return Input(readers, read_options, sources, schema=Schema(edge_types=dict.fromkeys(given)))
+        readers = readers_by_type(openers, {}, options)
+        return Input(readers, options, sources, schema=Schema(edge_types=dict.fromkeys(given)))
     if not (paths := _paths(graph)):
-        if found := open_gnn_graph(graph, read_options):
-            return Input(found.readers, read_options, nodes=found.nodes, schema=found.schema)
-        reader, nodes = _open_object(graph, read_options)
-        return Input([reader], read_options, nodes=nodes)
-    if len(paths) == 1 and (chunked := open_chunked(paths[0], read_options, storage)):
+        if found := open_gnn_graph(graph, options):
+            return Input(found.readers, options, nodes=found.nodes, schema=found.schema)
+        reader, nodes = _open_object(graph, options)
+        return Input([reader], options, nodes=nodes)
+    if len(paths) == 1 and (chunked := open_chunked(paths[0], options, storage)):
         sources.append(Sources([chunked.metadata.name], storage))
         openers = {type: partial(open_chunks, chunks) for type, chunks in chunked.edges.items()}
-        readers = readers_by_type(openers, chunked.schema.counts, read_options)
-        return Input(readers, read_options, sources, schema=chunked.schema)
-    opened = Input(open_edges(paths, read_options, may_be_empty=False), read_options, sources)
-    if not (opened.typed or read_options.untyped or read_options.bipartite):
+        readers = readers_by_type(openers, chunked.schema.counts, options)
+        return Input(readers, options, sources, schema=chunked.schema)
+    opened = Input(open_edges(paths, options, may_be_empty=False), options, sources)
+    if not (opened.typed or options.untyped or options.bipartite):
         _refuse_chunks_of_types(opened.files)
     return opened
 
 
-def _open_object(graph: Any, read_options: ReadOptions) -> Opened:
-    reader, nodes = from_object(graph, read_options)
+def _open_object(graph: Any, options: ReadOptions) -> Opened:
+    reader, nodes = from_object(graph, options)
     reader.stores_text |= bool(nodes.originals)
     return reader, nodes
 
@@ -157,7 +154,7 @@ def _holds_edges(value: Any) -> bool:
 
 def _with_counts(opened: Input) -> Input:
     """The input with the vertices that it or the user declares, and with every id held to those."""
-    asked, declared = opened.read_options.counts, opened.schema.counts
+    asked, declared = opened.options.counts, opened.schema.counts
     types = {*declared, *(end for type in opened.schema.edge_types for end in type[::2])}
     typed = bool(types - {UNTYPED}) or any(reader.typed for reader in opened.readers)
     check_counts(asked, typed)
@@ -185,16 +182,16 @@ def _refuse_chunks_of_types(files: Sequence[File]) -> None:
         )
 
 
-def _readers(files: list[File], read_options: ReadOptions) -> list[Reader]:
+def _readers(files: list[File], options: ReadOptions) -> list[Reader]:
     """A reader for each file. Empty ones are passed over, since a job's output folder often has some."""
     readers, formats = list[Reader](), Formats()
     threads = threads_to_open([file.name for file in files])
-    for reader in filter(None, thread_map(lambda file: formats.open(file, read_options), files, threads)):
+    for reader in filter(None, thread_map(lambda file: formats.open(file, options), files, threads)):
         if readers and readers[0].join(reader):
             readers[0].files = [*readers[0].files, *reader.files]
         else:
             readers.append(reader)
-    return settle(readers, read_options.format)
+    return settle(readers, options.format)
 
 
 def _give_notices(readers: Sequence[Reader], carries: bool) -> None:

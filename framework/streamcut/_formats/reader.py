@@ -1,15 +1,18 @@
-"""What every reader of edges offers, and what the user may say about the input."""
+"""What every reader of edges offers, what the user may say about the input, and what it may declare."""
 
 import codecs
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from streamcut._formats.files import File, damage_reported, unchanged
 from streamcut._formats.schema import Counts, EdgeType, check_ends, check_row_numbers, counts_of
 from streamcut._formats.spelling import ASKED, Spelling
 from streamcut._graph.batch import Batch
 from streamcut._graph.dtypes import TEXT_DTYPES
+from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._graph.values import Locate
 from streamcut._support.column_names import Column
 from streamcut._support.errors import StreamcutError, unknown
@@ -128,6 +131,10 @@ class Reader:
         """Arrow arrays with the line of each row, if an export is to copy those."""
         return None
 
+    def locate(self, row: int) -> str:
+        """What a message calls a row, given its number from 0."""
+        return f"{self.origin}, row {row + 1}"
+
     def _checked(self, batch: Batch) -> Batch:
         return batch
 
@@ -159,3 +166,57 @@ class TwoSided(Reader):
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         return map(Batch.with_reverses, self.reader.read(span, threads))
+
+
+#: Opens the edges of one type.
+Opener = Callable[[ReadOptions], Sequence[Reader]]
+
+_LISTED_AT_ONCE = 1 << 18
+
+
+def readers_by_type(openers: Mapping[EdgeType, Opener], counts: Counts, options: ReadOptions) -> list[Reader]:
+    """The readers of all edge types. Their ids have types, unless DGL's name for none is the only one."""
+    typed = bool({*counts, *(end for type in openers for end in type[::2])} - {UNTYPED})
+    if options.names_types or (typed and options.untyped):
+        raise StreamcutError(
+            "the graph declares its types, so --source-type, --target-type and --untyped do not apply"
+        )
+    readers: list[Reader] = []
+    for type, opener in openers.items():
+        # Ends of two types share no ids, like rows and columns, and the guesses must know that.
+        for reader in opener(replace(options, untyped=True, bipartite=type.source != type.target)):
+            reader.edge_type, reader.bipartite = type, options.bipartite
+            reader.end_types = (type.source, type.target) if typed else None
+            readers.append(reader)
+    return readers
+
+
+class NumberedVertices(Reader):
+    """Lists the vertices that were declared by their number. A span is a range of them."""
+
+    def __init__(self, counts: Counts, typed: bool, bipartite: bool) -> None:
+        super().__init__("--num-vertices")
+        self._listed, self._typed, self.bipartite = counts, typed, bipartite
+
+    @property
+    def typed(self) -> bool:
+        return self._typed
+
+    def spans(self, size: int) -> list[Span]:
+        most, step = max(self._listed.values()), max(size // 8, _LISTED_AT_ONCE)
+        return [(start, start + step) for start in range(0, most, step)]
+
+    def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        for type, count in self._listed.items():
+            start, stop = (span[0], min(span[1], count)) if span else (0, count)
+            for first in range(start, stop, _LISTED_AT_ONCE):
+                run = np.arange(first, min(first + _LISTED_AT_ONCE, stop))
+                yield Batch(vertices=TypedIds.of_type(type, run) if self._typed else run)
+
+
+def check_counts(counts: Counts, typed: bool) -> None:
+    """Raise StreamcutError unless the counts go by type just if the graph does."""
+    if typed and set(counts) == {UNTYPED}:
+        raise StreamcutError("the graph has types, so --num-vertices needs them too, as in user=5,item=3")
+    if not typed and counts.keys() - {UNTYPED}:
+        raise StreamcutError("the graph has no types, so --num-vertices is one number")

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcut._formats.kinds import is_tensor, without_tensor
+from streamcut._formats.npy import StoredArray
 from streamcut._graph import ids, values
 from streamcut._graph.batch import Batch
 from streamcut._graph.ids import Ids
@@ -83,6 +85,29 @@ class Feature:
         """Like `runs`, with the id that each row belongs to, which is usually its number."""
         for run in self.runs(start, stop):
             yield np.arange(start, start := start + len(run)), run
+
+
+class ArrayFeature(Feature):
+    """Reads the rows of an array, in memory or in a file, or of a tensor on any device."""
+
+    def __init__(self, of: str, name: str, array: Any) -> None:
+        self._array: Any = array if is_tensor(array) or isinstance(array, StoredArray) else np.asarray(array)
+        if not self._array.shape:
+            raise StreamcutError(f"the feature {name} must be an array or a path, and have rows")
+        dtype = self._rows(0, 0).dtype if is_tensor(array) else self._array.dtype
+        super().__init__(of, name, dtype, tuple(self._array.shape))
+
+    def runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        runs: Iterator = (
+            self._rows(first, min(first + self.run_rows, stop)) for first in range(start, stop, self.run_rows)
+        )
+        runs = self._array.runs(self.run_rows, start, stop) if isinstance(self._array, StoredArray) else runs
+        return (rows.astype(self.dtype, copy=False) for rows in runs)
+
+    def _rows(self, start: int, stop: int) -> np.ndarray:
+        if "sparse" in str(getattr(self._array, "layout", "")):
+            return without_tensor(self._array.to_sparse_coo().narrow_copy(0, start, stop - start).to_dense())
+        return without_tensor(self._array[start:stop])
 
 
 #: How to open each feature, by the name of its type and its own. Partitioning opens only what it balances.

@@ -16,7 +16,7 @@ _ZERO_FRACTION = rf"{_INTEGER}(?:\.0+|,00?)"
 _FLOAT = r"-?\d+(?:\.\d*|,00?)?(?:[eE][-+]?\d+)?"
 # Excel shows a number of 12 digits or more like this, and saves what it shows.
 _ROUNDED = r"\d(?:\.\d+)?E\+(?:1[1-9]|[2-9]\d)"
-_AS_WRITTEN = "--ids text reads every id as it is written"
+_AS_WRITTEN = "mend it, or if it really is an id, give --ids text"
 # A column with more words than this is one of text.
 _STRAY_SHARE = 0.1
 
@@ -103,7 +103,9 @@ def checked_ids(run: Ids, spelling: Spelling, locate: values.Locate) -> Ids:
     # A tool writes floats in runs. One alone may be meant, and gets the notice of a word among integers.
     if np.count_nonzero(are_floats := _matches(run, _ZERO_FRACTION)) > 1:
         refuse(
-            are_floats, "is a float among integer ids", f"--ids integer reads it as one, and {_AS_WRITTEN}"
+            are_floats,
+            "is a float among integer ids",
+            "--ids integer reads it as one, and --ids text as it is written",
         )
     return run
 

@@ -1,6 +1,9 @@
 """A table in text, between blanks or delimiters: the base of edge lists."""
 
+import ast
+import contextlib
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, starmap
@@ -11,22 +14,27 @@ import numpy as np
 from streamcut._formats.columns import EdgeColumns, named_ends
 from streamcut._formats.edge_table import EdgeTable, Notation, Run
 from streamcut._formats.format import COLUMN_OPTIONS, Format, InputFile
-from streamcut._formats.guesses.head import Head, dialect_of
-from streamcut._formats.guesses.headers import sounds_like_header
+from streamcut._formats.guesses.headers import Head, sounds_like_header
 from streamcut._formats.reader import Span
 from streamcut._formats.spelling import Spelling
 from streamcut._formats.text.rows import Rows
-from streamcut._formats.tuples import as_table
+from streamcut._formats.text.sample import ERROR_CELL_LINE, Sample
+from streamcut._formats.text.tokens import Dialect
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.ids import NOT_AN_INTEGER
-from streamcut._graph.values import is_number
+from streamcut._graph.values import is_missing, is_number
 from streamcut._support.errors import StreamcutError
 
 _OTHER_HEADER = "this is the header of a file with other columns; give each file by itself"
 _JUDGED_ROWS = 100
 #: The decimal mark that goes with a delimiter.
 USUAL_DECIMALS = {",": "point", ";": "comma"}
+
+_STRING = "|".join(rf"u?{quote}(?:[^{quote}\\\r\n]|\\.)*+{quote}" for quote in "'\"")
+_TUPLE = re.compile(r"(Edge)?\([^(),]++(,[^(),]++)+\)")
+_BRACKETS = re.compile(rb"(?<![^\r\n])(?:Edge)?\(([^\r\n]*)\) *(?=[\r\n])")
+_STRINGS = re.compile(rf"(?<![^\r\n,]) ?({_STRING})(?=[,\r\n])".encode())
 
 
 class TextTableFormat(EdgeTable, Format):
@@ -43,7 +51,7 @@ class TextTableFormat(EdgeTable, Format):
         EdgeTable.__init__(self, file.name, [], replace(file.options, **options), file.keys)
         sample = file.sample
         delimiter = sample.delimiter if delimiter is None else delimiter
-        self.dialect = dialect_of(sample, delimiter, ids_are_text=self.options.ids == "text")
+        self.dialect = _dialect_of(sample, delimiter, ids_are_text=self.options.ids == "text")
         self.usual_decimal = USUAL_DECIMALS.get(delimiter)
         self._splittable = not any('"' in line.text for line in sample.content)
 
@@ -52,7 +60,7 @@ class TextTableFormat(EdgeTable, Format):
         self.notices += sample.title_notice(head.first.line)
         self.own_names, self.has_header = head.other_names, bool(named_ends(head.other_names))
         self.spacers, self._header = head.spacers, list[str]()
-        if head.start.is_header:
+        if head.is_header:
             self.take_first_row_as_header()
 
     def take_first_row_as_header(self) -> None:
@@ -125,18 +133,30 @@ class TextTableFormat(EdgeTable, Format):
                 rows = rows[fits | ~np.isin(rows.initials(), list(b"#%"))]
             if may_repeat_header and rows.tokens.integers.min(initial=0) == NOT_AN_INTEGER:
                 rows = without_header(rows, self._header)
-            if self.dialect.delimiter == "\t" and width > 1 and (untabbed := rows.widths == 1).any():
-                yield from self._with_untabbed(rows, untabbed)
-            else:
+            if self.dialect.delimiter != "\t" or width < 2 or not (untabbed := rows.widths == 1).any():
                 yield rows
+                continue
+            # Some lines have blanks for tabs. Keeping their order is slow, so only exports do.
+            changes = [] if self.carried is None else (np.flatnonzero(np.diff(untabbed)) + 1).tolist()
+            for run in starmap(slice, pairwise([0, *changes, len(rows)])):
+                if untabbed[run].any():
+                    yield rows[run][untabbed[run]].split_again(self.dialect._replace(delimiter=""))
+                yield rows[run][~untabbed[run]]
 
-    def _with_untabbed(self, rows: Rows, untabbed: np.ndarray) -> Iterator[Rows]:
-        """Yield rows of which some have blanks for tabs. Keeping their order is slow, so only exports do."""
-        changes = [] if self.carried is None else (np.flatnonzero(np.diff(untabbed)) + 1).tolist()
-        for run in starmap(slice, pairwise([0, *changes, len(rows)])):
-            if untabbed[run].any():
-                yield rows[run][untabbed[run]].split_again(self.dialect._replace(delimiter=""))
-            yield rows[run][~untabbed[run]]
+
+def _dialect_of(sample: Sample, delimiter: str, ids_are_text: bool) -> Dialect:
+    """Where ids are text, `#tag` may be an id and not a comment."""
+    if ids_are_text:
+        return Dialect(delimiter, comments="none" if delimiter else "spaced")
+    lines = sample.content[-3:][-max(len(sample.content) - 1, 1) :]
+    ends = [line.fields(Dialect(delimiter))[:2] for line in lines]
+    mark, other = re.escape(delimiter), re.escape(delimiter) + r"\s#"
+    if lines and all(len(pair) == 2 and all(is_number(e) or is_missing(e) for e in pair) for pair in ends):
+        # A line such as #1,2 is an edge that was commented out.
+        tag = rf"|[^{other}\d][^{other}]*{mark}-?\d+(?=[{mark}\r\n])|\d+{mark}#\d+"
+        return Dialect(delimiter, false_comment=ERROR_CELL_LINE + tag * bool(delimiter.strip()))
+    tag = rf"|#+[^{other}]+{mark}[^{other}]"
+    return Dialect(delimiter, comments="spaced", false_comment=ERROR_CELL_LINE + tag * bool(delimiter))
 
 
 def column_of_rows(rows: Rows, position: int) -> Any:
@@ -173,3 +193,24 @@ def _refuse_totals(rows: Rows) -> None:
     ends_in_word = len(rows) and rows.tokens.integers[rows.firsts[-1]] == NOT_AN_INTEGER
     if ends_in_word and re.fullmatch(r"(grand )?totals?:?|sum", rows.words(-1)[0].lower()):
         raise StreamcutError(f"{rows.locate(-1)}: this is a row of totals; remove it, or see --ids text")
+
+
+def as_table(file: InputFile) -> InputFile:
+    """A file as CSV if its lines are tuples, as Spark saves an RDD, and else as it is."""
+    lines = [re.sub(_STRING, "0", line.text[:1000]) for line in file.sample.content[:20]]
+    return _Tuples(file._file, file.options) if lines and all(map(_TUPLE.fullmatch, lines)) else file  # noqa: SLF001
+
+
+class _Tuples(InputFile):
+    def _converted(self, chunk: bytearray) -> bytearray:
+        lines = _BRACKETS.sub(rb"\1", chunk)
+        return bytearray(_STRINGS.sub(_quoted, lines) if b"'" in lines else lines)
+
+
+def _quoted(string: re.Match[bytes]) -> bytes:
+    """A Python string as a field of CSV."""
+    text = string[1].removeprefix(b"u")[1:-1]
+    if b"\\" in text:
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(SyntaxError, ValueError):
+            text = ast.literal_eval(string[1].decode()).encode()
+    return b'"%b"' % text.replace(b'"', b'""')

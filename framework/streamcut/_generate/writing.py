@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.output import delimited, output_suffix, write_table
-from streamcut._formats.overwriting import refuse_unrelated
 from streamcut._generate.models import MODELS, Edges, Model
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
 from streamcut._local.loading import load
+from streamcut._output.overwriting import refuse_unrelated
+from streamcut._output.writing import delimited, output_suffix, write_table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.portable import available_cores
 from streamcut._support.progress import track

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from streamcut._formats.destination import Destination
 from streamcut._formats.tables.checked import TableOptions, ids_and
 from streamcut._formats.tables.reading import SideTables
 from streamcut._formats.tables.vertex_tables import tables_by_type
@@ -15,6 +14,7 @@ from streamcut._model.interface import Assignment, Job, Objective, Shape
 from streamcut._model.options import options_of
 from streamcut._model.registry import Registry, configure
 from streamcut._model.table import Table, vertex_ids
+from streamcut._output.destination import Destination
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.resources import Resources

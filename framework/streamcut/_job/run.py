@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from streamcut._formats.destination import Destination
 from streamcut._formats.input import Input
 from streamcut._formats.opening import open_input, paths_in
 from streamcut._formats.reader import ALLOWANCE, ReadOptions
@@ -18,6 +17,7 @@ from streamcut._job.settings import Settings
 from streamcut._job.vertex_values import resolved
 from streamcut._model.interface import Job, Shape
 from streamcut._model.stages import Plan
+from streamcut._output.destination import Destination
 from streamcut._support.errors import StreamcutError, unknown
 from streamcut._support.object_store import is_remote
 from streamcut._support.storage import LOCAL, Storage

@@ -11,11 +11,10 @@ import pyarrow as pa
 from streamcut._formats.arrow import arrow_of
 from streamcut._formats.feature_files import open_feature
 from streamcut._formats.input import Input
-from streamcut._formats.objects.features import ArrayFeature
+from streamcut._formats.kinds import faults_reported, has_methods, without_tensor
 from streamcut._formats.objects.in_memory import Nodes
-from streamcut._formats.objects.kinds import faults_reported, has_methods, without_tensor
 from streamcut._formats.objects.tables import vertex_columns
-from streamcut._formats.schema import Feature
+from streamcut._formats.schema import ArrayFeature, Feature
 from streamcut._formats.tables.vertex_tables import TYPED_PATH
 from streamcut._graph import ids
 from streamcut._graph.typed import UNTYPED, TypedIds

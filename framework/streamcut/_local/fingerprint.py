@@ -47,7 +47,7 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
         digests = {"input": _of_arrays(arrays[key] for arrays in packed for key in arrays if key != "dtypes")}
     tables = tables_by_type(request.settings.vertex_table, request.table_options, LOCAL)
     settings = dataclasses.replace(request.settings, vertex_table=tables.get(None, tables or None))
-    for given, usual in ((settings, Settings(k=1)), (opened.read_options, ReadOptions())):
+    for given, usual in ((settings, Settings(k=1)), (opened.options, ReadOptions())):
         for name in (
             field.name for field in dataclasses.fields(given) if field.name not in ("threads", "allowance")
         ):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 import pyarrow as pa
 
 from streamcut._core.edge_placement import records_by_shard
-from streamcut._formats.output import GROUP_ROWS, output_suffix, write_in_folder, write_runs
 from streamcut._graph.state import State
+from streamcut._output.writing import GROUP_ROWS, output_suffix, write_in_folder, write_runs
 from streamcut._shards.tables import regrouped
 from streamcut._support.storage import Storage
 

@@ -7,11 +7,10 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from streamcut._formats.declared import NumberedVertices
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.feature_files import by_number, open_feature
 from streamcut._formats.input import Input
-from streamcut._formats.reader import Reader
+from streamcut._formats.reader import NumberedVertices, Reader
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType, Feature, Features, Schema
 from streamcut._formats.tables.vertex_tables import VertexTableRuns, tables_by_type
 from streamcut._graph.typed import UNTYPED

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.arrow import decimal_of
 from streamcut._formats.files import unchanged
-from streamcut._formats.other_columns import decimal_of
 from streamcut._formats.schema import PLAIN_EDGES, UNNAMED_RELATION, EdgeType
 from streamcut._graph import ids
 from streamcut._graph.dtypes import Dtypes

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from streamcut._formats.arrow import is_list, matrix_of
 from streamcut._formats.files import damage_reported
-from streamcut._formats.other_columns import is_list, matrix_of
 from streamcut._formats.schema import PLAIN_EDGES, EdgeType
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids

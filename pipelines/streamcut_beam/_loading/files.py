@@ -36,9 +36,7 @@ class Recipe:
     def of(cls, graph: Any, opened: Input, storage: BeamStorage) -> "Recipe | None":
         """The recipe for a graph that has been opened, unless it is in memory."""
         formats = tuple(Requirement.of("format", name) for name in opened.formats)
-        return (
-            cls(graph, opened.read_options, storage, _outline_of(opened), formats) if opened.files else None
-        )
+        return cls(graph, opened.options, storage, _outline_of(opened), formats) if opened.files else None
 
     def open(self) -> Input:
         """Open the files, and check that they are the launcher's, which has given the notices."""

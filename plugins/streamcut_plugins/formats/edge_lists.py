@@ -92,7 +92,7 @@ class _Apoc(EdgeList):
             self.own_names[position] = ""
 
     def batch(self, rows: Rows) -> Batch:
-        is_node = rows.holds(self.columns.source, [""]) | (rows.widths <= min(self.columns[:2]))  # type: ignore[type-var]
+        is_node = rows.holds(self.columns.source, [""]) | (rows.widths <= min(self.columns[:2]))
         nodes = rows[is_node]
         return super().batch(rows[~is_node])._replace(vertices=self.ids(nodes, nodes.column(self._id)))
 

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from streamcut.plugin import InputFile, StreamcutError
-from streamcut_plugins.formats.attributed import Attributed, Edge, Node
-from streamcut_plugins.formats.documents import MAX_DEPTH, MAX_TOKEN_BYTES, too_deep, too_long
+from streamcut_plugins.formats.documents import Document, Edge, Node, check_limits
 
 _START = r'(\s*+(#.*+|(?i:creator|version|comment)\s++("[^"]*+"|\S++)))*+\s*+graph\s*+\['
 
@@ -17,7 +16,7 @@ _REFERENCE = re.compile(r"&#([0-9]{1,7});|&#?\w{1,32};")
 _NAMES = ("label", "name")
 
 
-class Gml(Attributed):
+class Gml(Document):
     """GML. Vertices are named by their labels if each has its own, and else by their ids."""
 
     name, signature = "gml", _START
@@ -30,14 +29,12 @@ class Gml(Attributed):
 
     def items(self) -> Iterator[Node | Edge]:
         names = self._names()
-        yield from (Node(name, 1) for name in names.values())
-        for kind, fields, line in self._lists():
-            if kind == "edge":
-                for end in (fields.get("source"), fields.get("target")):
-                    if end is not None and end not in names:
-                        raise StreamcutError(f"{self.origin}, line {line}: no node has the id {end[:40]}")
-                source, target = (names.get(fields.get(end, "")) for end in ("source", "target"))
-                yield Edge(source, target, fields.get("weight"), line)
+        yield from (Node(1, name) for name in names.values())
+        for _, fields, line in (found for found in self._lists() if found[0] == "edge"):
+            source, target = fields.get("source", ""), fields.get("target", "")
+            for end in (end for end in (source, target) if end and end not in names):
+                raise StreamcutError(f"{self.origin}, line {line}: no node has the id {end[:40]}")
+            yield Edge(line, names.get(source), names.get(target), fields.get("weight"))
 
     def _names(self) -> dict[str, str]:
         """The name of the node with each id. This takes a reading of its own, as edges may come first."""
@@ -70,8 +67,7 @@ class Gml(Attributed):
                 keys.append(key)
                 graphs, key = graphs + (keys == ["graph"]), None
                 fields, start = ({}, line) if len(keys) == 2 else (fields, start)
-                if len(keys) > MAX_DEPTH:
-                    raise too_deep(f"{self.origin}, line {line}")
+                check_limits(self.origin, len(keys))
                 if graphs > 1:
                     raise StreamcutError(
                         f"{self.origin}, line {line}: a second graph begins; save each by itself"
@@ -92,8 +88,7 @@ class Gml(Attributed):
             text = held + piece
             tokens = _TOKEN.findall(text)
             held = tokens.pop() if tokens and text.endswith(tokens[-1]) else b""
-            if len(held) > MAX_TOKEN_BYTES:
-                raise too_long(f"{self.origin}, line {line}")
+            check_limits(f"{self.origin}, line {line}", token_bytes=len(held))
             for token in tokens:
                 if token[0] not in b"#\n":
                     yield token, line

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from streamcut.plugin import Format, InputFile, Reader, Span, StreamcutError, TableFormat
-from streamcut_plugins.formats.documents import json_events, json_value
+from streamcut_plugins.formats.json_events import Events
 from streamcut_plugins.formats.node_link import LINK_KEYS, NODE_KEYS, WRAPPER_KEYS, NodeLink
 
 _APOC_RECORD = r'[\s\[]*\{\s*"type":\s*"(node|relationship)",\s*"id"'
@@ -62,10 +62,8 @@ class _JsonList(_Records):
     name = "json"
 
     def records(self) -> Iterator[Any]:
-        events = json_events(self.origin, self.file.pieces())
-        for event, _ in events:
-            while event != "start_array" or (first := next(events))[0] != "end_array":
-                record = event == "start_array" and json_value(self.origin, events, first, lambda _: True)
+        for kind, _ in (events := Events(self.file)).starts():
+            for record in map(events.value, events.starts()) if kind == "start_array" else [None]:
                 if not isinstance(record, dict | list):
                     raise StreamcutError(f"{self.origin}: expected a JSON list of records")
                 yield record

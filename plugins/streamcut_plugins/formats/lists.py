@@ -195,7 +195,7 @@ class Libsvm(Format):
         return Fit.NAMED if labelled and fits else super().fit(file)
 
     def join(self, following: Reader) -> bool:
-        """Rows are named from 0 through all the files, and columns as written, so either base reads the same."""
+        """Rows are named from 0 through all the files."""
         self._files += following._files if isinstance(following, Libsvm) else []  # noqa: SLF001
         return isinstance(following, Libsvm)
 

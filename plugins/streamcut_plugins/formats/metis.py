@@ -236,7 +236,8 @@ class Lad(Counted):
         rows = sample.rows(sample.loose_dialect, skip)
         with contextlib.suppress(StreamcutError):
             if len(rows) == counts[0] or (len(rows) < counts[0] and not sample.complete):
-                batch = cls(file)._batch(rows, np.arange(len(rows)))
+                reader = cls(file)
+                batch = reader._batch(rows, np.arange(len(rows)))
                 return Fit.CLEAR if returned(batch.sources, batch.targets).all() else Fit.LIKELY
         return Fit.NONE
 

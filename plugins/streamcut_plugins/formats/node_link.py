@@ -1,11 +1,12 @@
 """A graph as one JSON document: node-link data, and its kin from D3, Cytoscape and Neo4j's APOC."""
 
 from collections.abc import Generator, Iterator, Mapping
+from itertools import chain, repeat
 from typing import Any
 
 from streamcut.plugin import StreamcutError
-from streamcut_plugins.formats.attributed import Attributed, Edge, Node
-from streamcut_plugins.formats.documents import Events, json_events, json_value
+from streamcut_plugins.formats.documents import Document, Edge, Node
+from streamcut_plugins.formats.json_events import Events
 
 NODE_KEYS, LINK_KEYS = ("nodes", "vertices"), ("links", "edges", "relationships", "rels")
 #: The keys under which a document may keep its nodes and links.
@@ -20,7 +21,7 @@ _WANTED = {"type", *_NAMES, *_ATTRIBUTES, *(end for ends in _ENDS for end in end
 _Item = tuple[bool, Any]
 
 
-class NodeLink(Attributed):
+class NodeLink(Document):
     """Reads the nodes and the links without holding the file.
 
     Links may name their ends by position, or by any field that all nodes have. A first reading finds which.
@@ -30,13 +31,13 @@ class NodeLink(Attributed):
 
     def items(self) -> Iterator[Node | Edge]:
         names = self._names()
-        yield from (Node(name, 1) for name in names.values())
+        yield from (Node(1, name) for name in names.values())
         links = (value for is_link, value in self._parse() if is_link)
         for number, link in enumerate(links, 1):
             fields = _fields_of(link)
             source, target = (names.get(end or "", end) for end in _ends_of(fields))
             weight = next((_text_of(value) for key, value in fields.items() if self.is_weight(key)), None)
-            yield Edge(source, target, weight, number)
+            yield Edge(number, source, target, weight)
 
     def _names(self) -> dict[str, str]:
         """The name of each node, by how the links refer to it."""
@@ -63,16 +64,14 @@ class NodeLink(Attributed):
         raise StreamcutError(f"{self.origin}: the links name neither the nodes' ids nor their positions")
 
     def _parse(self) -> Iterator[_Item]:
-        events = json_events(self.origin, self.file.pieces())
+        events = Events(self.file, lambda key: key in _WANTED or self.is_weight(key))
         documents, self._has_links, self._listed = 0, False, list[Any]()
-        for event, _ in events:
-            is_record = (
-                yield from self._in_object(events, 0)
-                if event == "start_map"
-                else self._in_list(events, event)
-            )
-            documents += not is_record
-            if documents > 1:
+        for start in events.starts():
+            rest = yield from self._items_in(events, start, None)
+            if rest.get("type") in ("node", "relationship"):  # one of APOC's lines
+                self._has_links = True
+                yield rest["type"] == "relationship", rest
+            elif (documents := documents + 1) > 1:
                 raise StreamcutError(f"{self.origin} holds several JSON documents; save each graph by itself")
         if not self._has_links:
             raise StreamcutError(
@@ -80,51 +79,38 @@ class NodeLink(Attributed):
                 'or an edge on each line, as pandas writes with orient="records"'
             )
 
-    def _in_object(self, events: Events, depth: int) -> Generator[_Item, None, bool]:
-        """Yield the items in an object. Returns whether it is itself one, as each of APOC's lines is."""
-        rest = {}
-        while (key := next(events)[1]) is not None:
-            event, value = next(events)
-            if event == "start_array" and key in (*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS):
-                yield from self._in_list(events, event, key)
-            elif event == "start_array" and key == "adjacency":  # as NetworkX has it: a list for each node
-                yield from self._in_adjacency(events)
-            elif event == "start_map" and key in WRAPPER_KEYS and depth < 2:
-                yield from self._in_object(events, depth + 1)
-            elif event == "start_map" and key in NODE_KEYS:  # by id, as in the JSON Graph Format
-                while (node := next(events)[1]) is not None:
-                    json_value(self.origin, events, next(events), self._is_wanted)
-                    yield False, node
-            else:
-                value = json_value(self.origin, events, (event, value), self._is_wanted)
-                rest.update({key: value} if self._is_wanted(key) else {})
-        if is_record := depth == 0 and rest.get("type") in ("node", "relationship"):
+    def _items_in(
+        self, events: Events, start: tuple[str, Any], key: str | None, depth: int = 0
+    ) -> Generator[_Item, None, dict]:
+        """Yield the nodes and the links in the value of a key, and return its other fields."""
+        rest, kind = {}, start[0]
+        if kind == "start_array" and key == "adjacency":  # as NetworkX has it: a list for each node
             self._has_links = True
-            yield rest["type"] == "relationship", rest
-        return is_record
-
-    def _in_list(self, events: Events, event: str, key: str | None = None) -> Generator[_Item, None, bool]:
-        """Yield the items of a list. Unless its key says what they are, a link is one with two ends."""
-        self._has_links |= key in LINK_KEYS
-        while event == "start_array" and (first := next(events))[0] != "end_array":
-            value = json_value(self.origin, events, first, self._is_wanted)
-            is_mixed = key not in (*NODE_KEYS, *LINK_KEYS)
-            is_link = all(_ends_of(_fields_of(value))) if is_mixed else key in LINK_KEYS
-            self._has_links |= is_link
-            self._listed += [_fields_of(value).get("id")] * (key in NODE_KEYS)
-            yield is_link, value
-        return False
-
-    def _in_adjacency(self, events: Events) -> Iterator[_Item]:
-        self._has_links, listed = True, iter(self._listed)
-        while next(events)[0] == "start_array":
-            source = next(listed, None)
-            while (first := next(events))[0] != "end_array":
-                fields = _fields_of(json_value(self.origin, events, first, self._is_wanted))
-                yield True, {**fields, "source": source, "target": fields.get("id")}
-
-    def _is_wanted(self, key: str) -> bool:
-        return key in _WANTED or self.is_weight(key)
+            for source, _ in zip(chain(self._listed, repeat(None)), events.starts(), strict=False):
+                for fields in map(_fields_of, map(events.value, events.starts())):
+                    yield True, {**fields, "source": source, "target": fields.get("id")}
+        elif kind == "start_array":
+            self._has_links |= key in LINK_KEYS
+            for value in map(events.value, events.starts()):
+                # Unless the key says what they are, a link is what has two ends.
+                is_link = key in LINK_KEYS or (key not in NODE_KEYS and all(_ends_of(_fields_of(value))))
+                self._has_links |= is_link
+                self._listed += [] if is_link else [_fields_of(value).get("id")]
+                yield is_link, value
+        for name, first in events.entries() if kind == "start_map" else ():
+            if (
+                name in (*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS, "adjacency")
+                and depth < 3
+                and key not in NODE_KEYS
+            ):
+                yield from self._items_in(events, first, name, depth + 1)
+                continue
+            value = events.value(first)
+            if key in NODE_KEYS:  # by id, as in the JSON Graph Format
+                yield False, name
+            elif name in _WANTED or self.is_weight(name):
+                rest[name] = value
+        return rest
 
 
 def _fields_of(item: Any) -> Mapping[str, Any]:

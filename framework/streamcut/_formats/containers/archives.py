@@ -8,8 +8,8 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
-from streamcut._formats.containers.names import INSIDE, hive_keys, is_documentation
-from streamcut._formats.files import File, check_expansion, damage_reported
+from streamcut._formats.containers.names import hive_keys, is_documentation
+from streamcut._formats.files import INSIDE, File, check_expansion, damage_reported
 from streamcut._support.errors import StreamcutError, log, some_of, unknown
 from streamcut._support.storage import is_data_file
 
@@ -24,8 +24,7 @@ _NOT_GRAPHS = {
     "data.pkl": "a PyTorch pickle, which streamcut does not open; load it, and pass it in Python",
     "content.xml": "an OpenDocument file; save it as .xlsx or CSV",
     "workbook.bin": "a binary Excel workbook; save it as .xlsx or CSV",
-    "_delta_log": "a Delta table in an archive; unpack it",
-    ".hoodie": "a Hudi table, which streamcut cannot read",
+    r"_delta_log|_spark_metadata|_started_\d+|.*\.metadata\.json|\.hoodie": "a table with a log; unpack it",
 }
 
 
@@ -41,36 +40,31 @@ class _Member(File):
     """A file in an archive."""
 
     def __init__(self, archive: File, path: str, size: int) -> None:
-        self._archive, self._path, self.stamp = archive, path, archive.stamp
+        self.container = self._archive = archive
+        self._path, self.stamp = path, archive.stamp
         super().__init__(f"{archive.name}{INSIDE}{path}", size, hive_keys(path), seekable=False)
 
     @contextlib.contextmanager
-    def open_raw(self) -> Iterator[BinaryIO]:
-        opened: Any
+    def open_raw(self) -> Iterator[Any]:
         if is_zip(self._archive):
             with open_zip(self._archive) as zipped, zipped.open(self._path) as opened:
                 yield opened
-            return
-        with _open_tar(self._archive) as tar:
-            for member in tar:
-                if member.isfile() and member.name == self._path:
-                    opened = tar.extractfile(member)
-                    yield opened
-                    return
-        raise StreamcutError(f"{self.name}: no such file")
+        else:
+            with _open_tar(self._archive) as tar:
+                entry = next((entry for entry in tar if entry.isfile() and entry.name == self._path), None)
+                if entry is None:
+                    raise StreamcutError(f"{self.name}: no such file")
+                yield tar.extractfile(entry)
 
     def open(self, guarded: bool = True) -> contextlib.AbstractContextManager[BinaryIO]:  # type: ignore[override]
         return super().open(guarded=True)
-
-    def check_unchanged(self) -> None:
-        self._archive.check_unchanged()
 
 
 def members_of(archive: File, wanted: str | None) -> list[File]:
     """The wanted file or folder of an archive, or else the files of its one graph."""
     sizes = _sizes(archive)
     if wanted is None:
-        chosen = _graph_among(archive.name, [path for path in sizes if sizes[path]])
+        chosen = _graph_among(archive.name, [path for path in sizes if sizes[path] or not _is_data(path)])
     else:
         inside = {path: posixpath.relpath(f"/{path}", f"/{wanted}") for path in sizes}
         chosen = [path for path, rest in inside.items() if rest == "." or _is_data(rest)]
@@ -151,10 +145,9 @@ def _is_data(path: str) -> bool:
 
 def _graph_among(archive: str, paths: Sequence[str]) -> list[str]:
     """The one graph among an archive's files: a single file, or the parts of one table."""
-    for step in _NOT_GRAPHS.keys() & {step for path in paths for step in path.split("/")}:
-        raise StreamcutError(f"{archive} is {_NOT_GRAPHS[step]}")
-    if any(path.endswith(".metadata.json") for path in paths):
-        raise StreamcutError(f"{archive} is an Iceberg table in an archive; unpack it")
+    for name, what in _NOT_GRAPHS.items():
+        if any(re.fullmatch(name, step) for path in paths for step in path.split("/")):
+            raise StreamcutError(f"{archive} is {what}")
     names = {path: posixpath.basename(path) for path in paths if _is_data(path)}
     if not names:
         raise StreamcutError(f"{archive}: the archive has nothing to read")

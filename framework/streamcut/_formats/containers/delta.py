@@ -1,4 +1,4 @@
-"""A Delta table. The library replays its log, and each of its files is then read as Parquet, on any worker."""
+"""A Delta table. The library replays its log, and any worker then reads each of its files as Parquet."""
 
 import posixpath
 import tempfile

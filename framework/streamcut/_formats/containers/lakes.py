@@ -1,4 +1,4 @@
-"""Folders in which a log says which files count: lake tables, and what Spark and Databricks have committed."""
+"""Folders in which a log says which files count: lake tables, and the output of Spark and Databricks."""
 
 import contextlib
 import json
@@ -44,7 +44,7 @@ def lakes_in(pattern: str, listing: Listing) -> list[Lake]:
     """The tables that lie wholly in a listing. A glob may have matched their logs."""
     for path in (path for path in listing.hidden if posixpath.basename(path) == ".hoodie"):
         raise StreamcutError(
-            f"{posixpath.dirname(path)} is a Hudi table, which streamcut cannot read; save its rows as Parquet"
+            f"{posixpath.dirname(path)} is a Hudi table, which cannot be read; save its rows as Parquet"
         )
     if listing.files == [pattern]:
         return [Lake("Iceberg", pattern)] if ICEBERG_METADATA.fullmatch(pattern) else []

@@ -10,10 +10,10 @@ from typing import Any
 from streamcut._formats.columns import is_end_name
 from streamcut._formats.containers import lakes
 from streamcut._formats.containers.archives import is_tar, is_zip, members_of
-from streamcut._formats.containers.names import INSIDE, hive_keys, is_documentation
+from streamcut._formats.containers.names import hive_keys, is_documentation
 from streamcut._formats.containers.workbooks import is_workbook, sheets_of
 from streamcut._formats.detection import Formats
-from streamcut._formats.files import File, Keys, Listed, changed, open_path
+from streamcut._formats.files import INSIDE, File, Keys, Listed, changed, open_path
 from streamcut._formats.folders import MARKER, only_listed
 from streamcut._support.errors import StreamcutError, log, some_of
 from streamcut._support.object_store import is_remote

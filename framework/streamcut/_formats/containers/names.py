@@ -6,9 +6,6 @@ from urllib.parse import unquote
 
 from streamcut._formats.files import Keys
 
-#: Between the path of an archive or a workbook, and the name of a file or a sheet in it.
-INSIDE = "::"
-
 _KEY = re.compile(r"([^=]+)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _DOCUMENTATION = re.compile(

@@ -1,22 +1,18 @@
 """A sheet of an Excel workbook, as the CSV file that it stands for."""
 
 import contextlib
-import csv
 import datetime
-import io
 import re
-import tempfile
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO, Any, BinaryIO
+from typing import Any
 from xml.parsers import expat
 
 from streamcut._formats.columns import named_ends
 from streamcut._formats.containers.archives import open_zip
-from streamcut._formats.containers.names import INSIDE
-from streamcut._formats.files import File, damage_reported, reopened
-from streamcut._support.errors import StreamcutError, log, scratch_errors_reported, some_of, unknown
+from streamcut._formats.files import INSIDE, File, ScratchFile, damage_reported
+from streamcut._support.errors import StreamcutError, log, some_of, unknown
 
 #: The most rows that a sheet can have.
 SHEET_ROWS = 1 << 20
@@ -35,62 +31,38 @@ def is_workbook(archive: File) -> bool:
         return "xl/workbook.xml" in zipped.namelist()
 
 
-class Sheet(File):
-    """A sheet as CSV, with a line for each row and a mark that overrules --encoding. Each process converts it once."""
-
-    def __init__(self, workbook: File, title: str, is_calculated: bool) -> None:
-        self._workbook, self._title, self._is_calculated = workbook, title, is_calculated
-        self.stamp = workbook.stamp
-        self._copy: IO[bytes] | None = None
-        super().__init__(f"{workbook.name}{INSIDE}{title}", workbook.size, workbook.keys, seekable=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_copy": None}
-
-    @property
-    def suffix(self) -> str:
-        return ".xlsx"
-
-    def open_raw(self) -> BinaryIO:
-        self._copy = self._copy or self._convert()
-        return reopened(self._copy)
-
-    def check_unchanged(self) -> None:
-        self._workbook.check_unchanged()
-
-    def _convert(self) -> IO[bytes]:
-        with scratch_errors_reported():
-            text = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8-sig", "replace", newline="")  # noqa: SIM115
-            # Quotes keep a cell that begins with # from being a comment.
-            csv.writer(text, quoting=csv.QUOTE_ALL).writerows(self._rows())
-            return text.detach()
-
-    def _rows(self) -> Iterator[list[str]]:
-        with _open(self._workbook, self._is_calculated) as workbook:
-            yield from _rows_of(self._workbook, workbook[self._title])
-
-
 def sheets_of(file: File, wanted: str | None, holds_edges: bool) -> list[File]:
     """The wanted sheet of a workbook, or else the one with the edges or the side table."""
-    is_calculated = _check_xml(file)
-    with _open(file, is_calculated) as workbook:
+    with _open(file) as workbook:
+        sheets = {sheet.title: sheet for sheet in workbook.worksheets}
         heads = {
-            sheet.title: list(islice(filter(any, _rows_of(file, sheet)), _HEAD_ROWS))
-            for sheet in workbook.worksheets
+            title: list(islice(filter(any, _rows_of(file, s)), _HEAD_ROWS)) for title, s in sheets.items()
         }
-    if wanted is not None and wanted not in heads:
-        raise StreamcutError(f"{file.name}: {unknown('sheet', wanted, heads)}")
-    titles = [title for title, rows in heads.items() if rows] if wanted is None else [wanted]
-    if not titles:
-        raise StreamcutError(f"{file.name}: the workbook is empty")
-    if len(titles) > 1 and not all(map(_RESULT_TITLE.fullmatch, titles)):
-        titles = [_likeliest(file.name, {title: heads[title] for title in titles}, holds_edges)]
-    return [Sheet(file, title, is_calculated) for title in titles]
+        if wanted is not None and wanted not in heads:
+            raise StreamcutError(f"{file.name}: {unknown('sheet', wanted, heads)}")
+        if not (titles := [title for title in heads if heads[title]] if wanted is None else [wanted]):
+            raise StreamcutError(f"{file.name}: the workbook is empty")
+        if len(titles) > 1 and not all(map(_RESULT_TITLE.fullmatch, titles)):
+            titles = [_likeliest(file.name, {title: heads[title] for title in titles}, holds_edges)]
+        return [
+            _Sheet(f"{file.name}{INSIDE}{t}", map(_line_of, _rows_of(file, sheets[t])), file) for t in titles
+        ]
+
+
+class _Sheet(ScratchFile):
+    """A sheet as CSV, with a line for each row."""
+
+    encoding, suffix = "utf-8", ".xlsx"
+
+
+def _line_of(cells: list[str]) -> bytes:
+    """Quotes keep a cell that begins with # from being a comment."""
+    return (",".join('"' + cell.replace('"', '""') + '"' for cell in cells) + "\r\n").encode(errors="replace")
 
 
 def header_of_result(file: File) -> list[str]:
     """The first row of a workbook that could be a result, since it has one sheet or only a result's."""
-    with _open(file, _check_xml(file)) as workbook:
+    with _open(file) as workbook:
         titles = workbook.sheetnames
         is_one_table = len(titles) == 1 or all(map(_RESULT_TITLE.fullmatch, titles))
         return next(_rows_of(file, workbook.worksheets[0]), []) if is_one_table else []
@@ -138,9 +110,10 @@ def _check_xml(file: File) -> bool:
 
 
 @contextlib.contextmanager
-def _open(file: File, is_calculated: bool) -> Iterator[Any]:
+def _open(file: File) -> Iterator[Any]:
     import openpyxl
 
+    is_calculated = _check_xml(file)
     # The library raises whatever it runs into, and warns of styles and extensions that do not matter here.
     with damage_reported(file.name, Exception), file.open_seekable() as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")

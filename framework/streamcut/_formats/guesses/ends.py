@@ -89,18 +89,16 @@ def _have_sibling(ends: Ends, columns: Sequence[Profile]) -> bool:
 def _check_named(ends: Ends, free: Sequence[Profile]) -> None:
     """Doubt usual names, such as from and to, on folders, or on times or labels beside two columns of ids."""
     own = [pair for pair in combinations(free, 2) if not pair[1].is_key]
-    keys = [end for end in ends if end.is_key]
-    if own and (len(keys) == 2 or (keys and len(keys[0].distinct) == 1)):
-        if len(keys) == 2 or any(hold_same_ids(*pair) for pair in own):
-            raise Doubt(ends, "may only say where the files are", _closest(own) or own[0])
-    are_labels = min(len(end.distinct) for end in ends) <= 2 and 3 * max(
-        len(end.distinct) for end in ends
-    ) < len(ends[0].sample)
-    are_dates = ends[0].kind is Kind.DATES
-    if are_dates or ((are_labels or all(end.is_epoch for end in ends)) and not shared(*ends)):
-        apart = [pair for pair in own if not {*pair} & {*ends} and (are_dates or not coincidences(*pair)[0])]
-        if rival := _closest(apart):
-            raise Doubt(ends, "hold dates" if are_dates else "never name the same vertex", rival)
+    keys, varieties = [end for end in ends if end.is_key], [len(end.distinct) for end in ends]
+    if own and (len(keys) == 2 or (keys and len(keys[0].distinct) == 1 and _closest(own))):
+        raise Doubt(ends, "may only say where the files are", _closest(own) or own[0])
+    apart = [pair for pair in own if not {*pair} & {*ends}]
+    if ends[0].kind is Kind.DATES and (rival := _closest(apart)):
+        raise Doubt(ends, "hold dates", rival)
+    are_labels = min(varieties) <= 2 and 3 * max(varieties) < len(ends[0].sample)
+    are_odd = apart and (are_labels or all(end.is_epoch for end in ends)) and not shared(*ends)
+    if are_odd and (rival := _closest([pair for pair in apart if not coincidences(*pair)[0]])):
+        raise Doubt(ends, "never name the same vertex", rival)
 
 
 def _chosen(guess: Ends, free: Sequence[Profile], given: Sequence[Profile], bipartite: bool) -> Ends:
@@ -197,7 +195,7 @@ def _meet(pair: Ends) -> bool:
 
 
 def _meet_by_chance(pair: Ends) -> bool:
-    """Whether two columns of integers have few values, or are equal as often as a count and an id would be."""
+    """Whether two columns of integers have few values, or are equal as often as a count and an id are."""
     found, expected = coincidences(*pair)
     return pair[0].kind is Kind.INTEGERS and (
         _variety(pair) < _FEWEST or expected / 10 < found < 5 * expected + 2

@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamcut._formats.columns import is_end_name, named_ends
+from streamcut._formats.columns import is_end_name, named_ends, numbered
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text.sample import Line, Sample
 from streamcut._formats.text.tokens import Dialect
 from streamcut._graph.values import is_missing, is_number
 from streamcut._support.column_names import normalised
+from streamcut._support.errors import StreamcutError
 
-#: A header is looked for this far down.
-TITLE_LINES = 10
+PANDAS_HEADER = "may be the header that pandas gives to columns without names"
 
 _HEADING = re.compile(
     r"(.*_)?(id|name|key|index|node|vertex|user|person|friend|follow(er|ee|s|ing|ed)|calle[re]|sender|receiver"
@@ -22,34 +22,25 @@ _HEADING = re.compile(
     r"|word|relation|type|label|column|field)"
     r"s?_?(id|name)?_?(\d|[ab])?|_c\d"
 )
+# A header is looked for this far down, and the first row is judged against this many.
+_TITLE_LINES, _JUDGED_LINES = 10, 100
 # In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
 _LONELY_SHARE = 0.02
-_FEW_ROWS = 20
+# With fewer rows, an odd order or a first line that counts them may be chance.
+_FEW_ROWS, _FEW_COUNTED = 20, 5
 
 
-class Row(NamedTuple):
-    """A line of the sample, split into fields."""
-
+class _Row(NamedTuple):
     line: Line
     fields: list[str]
 
     def __str__(self) -> str:
         return f"line {self.line.number} ({self.line.text[:40]!r})"
 
-
-class Start(NamedTuple):
-    """Where a table begins, below any title."""
-
-    row: int
-    is_header: bool
-    notice: str | None = None
-    doubt: str | None = None  #: why the first row may be a header after all, unless other files settle it
-    unless_ends_recur: bool = False  #: whether that doubt goes if both ends are in other rows too
-
-
-def names_of(header: Row) -> list[str]:
-    """A header's fields, without the mark that makes it a comment to other tools."""
-    return [header.fields[0].lstrip("#% ") or header.fields[0], *header.fields[1:]]
+    @property
+    def names(self) -> list[str]:
+        """The fields of a header, without the mark that makes it a comment to other tools."""
+        return [self.fields[0].lstrip("#% ") or self.fields[0], *self.fields[1:]]
 
 
 def sounds_like_header(words: Sequence[str]) -> bool:
@@ -58,71 +49,206 @@ def sounds_like_header(words: Sequence[str]) -> bool:
     return spelt[:2] == ["v1", "v2"] or all(_HEADING.fullmatch(word) or is_end_name(word) for word in spelt)
 
 
-def commented_header(sample: Sample, first: Row, dialect: Dialect) -> list[str]:
+def is_numbering(fields: Sequence[str]) -> bool:
+    """Whether fields are 0, 1, 2 and so on."""
+    return list(fields) == [str(number) for number in range(len(fields))]
+
+
+class Head:
+    """An edge list's first row, below any title, and whether it is a header."""
+
+    is_header = False
+    notice: str | None = None
+    #: Why the first row may be the other thing after all, unless other files settle it.
+    doubt: str | None = None
+    #: Whether that doubt goes if both its ends are in other rows too.
+    unless_ends_recur = False
+
+    def __init__(self, sample: Sample, dialect: Dialect, keys: Sequence[str], options: ReadOptions) -> None:
+        if not (rows := _rows_of(sample, dialect)):
+            raise StreamcutError(f"{sample.name}: the file has no edges")
+        start = 0 if options.header is False else self._find(rows, keys, options, bool(dialect.delimiter))
+        self.first, *later = rows[start:]
+        self.second = later[0].fields if later else None
+        others = (row.fields[:2] for row in later if set(row.fields) != set(self.first.fields))
+        #: Whether one of the first row's ends is in the next rows too.
+        self.recurs = any(end in self.first.fields[:2] for ends in others for end in ends if end)
+        #: The columns that a spreadsheet has left empty, heading and all. One row could just lack a value.
+        columns = zip(*(row.fields for row in rows[start:]), strict=False)
+        self.spacers = [position for position, fields in enumerate(columns) if later[1:] and not any(fields)]
+
+        widths = {len(row.fields) for row in rows[start + self.is_header :]}
+        # R leaves its row names without a heading.
+        has_row_names = widths == {len(self.first.fields) + 1} and not dialect.delimiter.strip()
+        #: The columns' names if the first row is a header; and if not, those in a comment and then positions.
+        self.header_names, self.other_names = [""] * has_row_names + self.first.names, list[str]()
+        if self.is_header:
+            return
+        names = names if named_ends(names := _commented_header(sample, self.first, dialect)) else []
+        width = max(widths) if dialect.delimiter or min(widths) > 2 else len(self.first.fields)
+        if options.format == "mesh":  # elements of several kinds
+            width = int(sample.rows(dialect, self.first.line.number - 1).widths.max(initial=width))
+        self.other_names = names + numbered(width, len(names) + 1)
+        if options.header is None:
+            self._doubt_counts(sample, dialect)
+        worded = (row for row in rows[start:] if row.fields[2:] and not any(map(is_number, row.fields[1:3])))
+        for row in worded if len(widths) > 1 and not (dialect.delimiter or options.format or names) else ():
+            raise StreamcutError(
+                f"{sample.name}, line {row.line.number}: the ids seem to have spaces in them; save the edges "
+                "with commas or tabs, or if each line is a vertex and its neighbours, give --format adjlist"
+            )
+
+    def _find(self, rows: Sequence[_Row], keys: Sequence[str], options: ReadOptions, delimited: bool) -> int:
+        """Find the header, or the first record. `keys` are columns that the file's folders add."""
+        self.is_header, named = True, _named_header(rows, keys, options)
+        start, width = _first_record(rows, least=1 if keys else 2)
+        if named is None and not (start and len(rows[start - 1].fields) >= width):
+            if not options.header:
+                self._judge(rows[start], rows[start + 1 :], delimited, options.format == "mesh")
+            return start
+        header = start - 1 if named is None else named
+        if options.header:
+            return header
+        fields = rows[header].fields
+        ends = named_ends(rows[header].names) or ()
+        below = {
+            row.fields[e]
+            for row in rows[header + 1 :]
+            if row.fields != fields
+            for e in ends
+            if row.fields[e:]
+        }
+        for row in (
+            row for row in rows[:header] if len(row.fields) == (width if named is None else len(fields))
+        ):
+            # A title is prose, and its words are no ids. Records stand above the header of a sorted file.
+            if " " not in row.line.text if named is None else below & {row.fields[end] for end in ends}:
+                self.doubt = f"{row} looks like a record, but a header may follow it"
+        if named is None or below & {fields[end] for end in ends}:
+            self.notice = f"{rows[header]} is taken for a header; see --no-header"
+        return header
+
+    def _judge(self, first: _Row, later: Sequence[_Row], delimited: bool, is_mesh: bool) -> None:
+        """Tell a first record from a header, where no column of numbers does."""
+        ends, rest = first.fields[:2], [row.fields for row in later if row.fields != first.fields]
+        degrees = Counter(end for fields in rest for end in set(fields[:2]))
+        others = {field for fields in rest for field in fields[2:] if field}
+        is_known = any(end in degrees or is_missing(end) for end in ends)
+        if delimited and rest and first.line.number == 1 and ends[1:] and is_numbering(first.fields):
+            has_fractions = others and not any(map(str.isdecimal, others))
+            self.is_header = bool(has_fractions) or not any(map(is_number, degrees))
+            shares = [len({*fields[: None if is_mesh else 2]} & {*first.fields}) for fields in rest]
+            if not self.is_header and 2 in shares and (is_mesh or len(first.fields) == 2):
+                return  # the same edge comes again, or a neighbouring element
+            # The rows of a graph that begins with this edge mostly go on with one of its ends.
+            self.unless_ends_recur = len(first.fields) == 2 and (len(rest) <= _FEW_ROWS or shares[0] > 0)
+            doubt: str | None = f"{first} {PANDAS_HEADER}"
+        elif (
+            is_known
+            or all(map(is_number, ends))
+            or any(is_number(f) or f in others for f in first.fields[2:])
+        ):
+            self.is_header = False
+            return
+        else:
+            has_digits, shapes = any(re.search(r"\d", end) for end in ends), set(map(_shape, degrees))
+            is_like_ids = has_digits and set(map(_shape, ends)) <= shapes
+            are_letters = max(map(len, ends)) == 1 < min(map(len, degrees), default=0)
+            are_codes = all(re.search(r"[\d@]", other) for other in degrees)
+            is_unlike_ids = len(rest) > 1 and not has_digits and (are_letters or are_codes)
+            self.is_header = is_unlike_ids or (sounds_like_header(ends) and not is_like_ids)
+            lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
+            is_odd = delimited and lonely < _LONELY_SHARE * len(rest) and min(map(len, ends)) > 1
+            doubt = (
+                f"{first} touches no other edge, and may be a header" if is_odd and not is_like_ids else None
+            )
+        what = "a header; see --no-header" if self.is_header else "an edge; see --header"
+        self.notice, self.doubt = f"{first} is taken for {what}", None if self.is_header else doubt
+
+    def _doubt_counts(self, sample: Sample, dialect: Dialect) -> None:
+        """Take note if the first row could be the numbers of vertices and edges."""
+        line, fields = self.first
+        if len(fields) != 2 or not all(map(str.isdecimal, fields)) or len(line.text) > 40:
+            return
+        vertices, edges = map(int, fields)
+        # Most files fail on their second line, which spares splitting the rest.
+        if any(word.isdecimal() and len(word) < 20 and int(word) > vertices for word in self.second or ()):
+            return
+        rest = sample.rows(dialect, line.number)
+        fits = len(rest) == edges if sample.complete else edges > max(1.1 * vertices, len(rest))
+        if fits and len(rest) and rest.tokens.integers.max() <= vertices:
+            self.notice = f"{self.first} is taken for an edge; see --header"
+            if edges >= _FEW_COUNTED:
+                self.doubt = f"{self.first} may be the numbers of vertices and edges"
+
+
+def side_table_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:
+    """The lines above a side table's first record, and the names of its columns if it has any."""
+    if not (rows := _rows_of(sample, dialect, all_widths=True)):
+        return 0, []
+    for row in rows[:_TITLE_LINES]:
+        if len(known & set(map(normalised, row.names))) >= 2 - (row is rows[0]) and not any(
+            map(is_number, row.fields)
+        ):
+            return row.line.number, row.names
+    first = next(
+        (index for index, row in enumerate(rows[: _TITLE_LINES + 2]) if any(map(is_number, row.fields))), None
+    )
+    if first:  # what stands above the first number may be a title and a header, or records
+        (*title, header), width = rows[:first], len(rows[first].fields)
+        is_prose = all(
+            len(row.fields) != width or (dialect.delimiter and " " in row.line.text) for row in title
+        )
+        is_wide_enough = len(header.fields) >= width - (not dialect.delimiter.strip())
+        if is_prose and is_wide_enough and not any(map(is_missing, filter(None, header.fields[1:]))):
+            return header.line.number, header.names
+    elif (
+        first is None
+        and rows[1:]
+        and sounds_like_header(rows[0].fields)
+        and "".join(rows[0].fields).isalpha()
+    ):
+        return rows[0].line.number, rows[0].names
+    names = _commented_header(sample, rows[0], dialect)
+    return rows[0].line.number - 1, names if known.issuperset(map(normalised, names[-1:])) else []
+
+
+def _rows_of(sample: Sample, dialect: Dialect, all_widths: bool = False) -> list[_Row]:
+    """The sample's first rows, without comments. `#tag` begins one only if the row is as wide as others."""
+    eager, rows = dialect.comments == "all", []
+    lines = [line for line in sample.lines if not (line.is_comment if eager else line.is_spaced_comment)]
+    for line in (line for line in lines[:_JUDGED_LINES] if line.text[:4] != "sep="):
+        fields, mark = sample.split(line, dialect), r"[#%]" if eager else r"[#%]([#%]|$)"
+        comments = (i for i, field in enumerate(fields) if re.match(mark, field) and not is_missing(field))
+        rows.append(_Row(line, fields if dialect.delimiter else fields[: next(comments, None)]))
+    width = len(rows[-1].fields) if rows else 0
+    return [r for r in rows if r.fields and (all_widths or not r.line.is_comment or len(r.fields) == width)]
+
+
+def _commented_header(sample: Sample, first: _Row, dialect: Dialect) -> list[str]:
     """The words of the last comment above the data, where SNAP and NumPy put the names, if they fit."""
     above = [line for line in sample.lines if line.number < first.line.number and line.is_comment]
     names = Line(0, above[-1].text.lstrip("#% \t")).fields(dialect) if above else []
     return names if len(names) == len(first.fields) else []
 
 
-def find_start(rows: Sequence[Row], keys: Sequence[str], options: ReadOptions, delimited: bool) -> Start:
-    """Find a table's header, or its first record. `keys` are columns that its folders add."""
-    if options.header is False:
-        return Start(0, False)
-    if (header := _named_header(rows, keys, options)) is not None:
-        return _check_named_header(rows, header, bool(options.header))
-    start, width = _first_record(rows, least=1 if keys else 2)
-    if start and len(rows[start - 1].fields) >= width:
-        if options.header:
-            return Start(start - 1, True)
-        # A title is prose.
-        above = [row for row in rows[: start - 1] if len(row.fields) == width and " " not in row.line.text]
-        doubt = f"{above[0]} looks like a record, but a header may follow it" if above else None
-        return Start(start - 1, True, f"{rows[start - 1]} is taken for a header; see --no-header", doubt)
-    if options.header:
-        return Start(start, True)
-    if rows[0].line.number == 1 and rows[1:] and len(rows[0].fields) > 1 and is_numbering(rows[0].fields):
-        return _judge_numbering(rows, delimited, options.format == "mesh")
-    return _judge_first_record(rows, start, delimited)
-
-
-def _named_header(rows: Sequence[Row], keys: Sequence[str], options: ReadOptions) -> int | None:
+def _named_header(rows: Sequence[_Row], keys: Sequence[str], options: ReadOptions) -> int | None:
     """The first row with the usual names of an edge's ends, or with those that the user asked for."""
     columns = options.source, options.target, options.weight
     asked = {normalised(column) for column in columns if isinstance(column, str) and not column.isdigit()}
     asked -= set(map(normalised, keys))
-    for index, row in enumerate(rows[:TITLE_LINES]):
+    for index, row in enumerate(rows[:_TITLE_LINES]):
         if sum(map(is_number, row.fields)) >= 2:
             break
-        names = set(map(normalised, names_of(row)))
-        if named_ends([*names_of(row), *keys]) and not named_ends(keys):
-            return index
-        if asked and asked <= names | {name.split(":")[0] for name in names}:
+        names = {spelt for name in map(normalised, row.names) for spelt in (name, name.split(":")[0])}
+        if (named_ends([*row.names, *keys]) and not named_ends(keys)) or (asked and asked <= names):
             return index
     return None
 
 
-def _check_named_header(rows: Sequence[Row], header: int, is_certain: bool) -> Start:
-    """The start at this header, with a doubt if records stand above it, as they do in a sorted file."""
-    if is_certain:
-        return Start(header, True)
-    line, fields = rows[header]
-    ends = named_ends(names_of(rows[header])) or ()
-
-    def ends_of(row: Row) -> set[str]:
-        return {row.fields[end] for end in ends if end < len(row.fields)}
-
-    below = {end for row in rows[header + 1 :] if row.fields != fields for end in ends_of(row)}
-    for row in rows[:header]:
-        if len(row.fields) == len(fields) and below & ends_of(row):
-            return Start(header, True, doubt=f"{row} looks like a record, but a header follows it")
-    notice = f"line {line.number} is taken for a header; see --no-header"
-    return Start(header, True, notice if below & ends_of(rows[header]) else None)
-
-
-def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
+def _first_record(rows: Sequence[_Row], least: int) -> tuple[int, int]:
     """The first row that is like those further down, and how many fields they have at least."""
-    lower = rows[min(TITLE_LINES, (len(rows) + 1) // 2) :]
+    lower = rows[min(_TITLE_LINES, (len(rows) + 1) // 2) :]
     body = [row for row in lower if row.fields != rows[0].fields] or rows[-1:]  # a header may come again
     width = max(min(len(row.fields) for row in body), least)
     numeric = [c for c in range(width) if all(is_number("".join(row.fields[c : c + 1])) for row in body)]
@@ -140,62 +266,7 @@ def _first_record(rows: Sequence[Row], least: int) -> tuple[int, int]:
         recurs = bool(later.intersection(filter(None, fields[:2])))
         return lacks_numbers or (recurs and len(fields) == width and numeric[-1] < 2)
 
-    return next(filter(is_record, range(min(len(rows), TITLE_LINES))), 0), width
-
-
-def _judge_numbering(rows: Sequence[Row], delimited: bool, is_mesh: bool) -> Start:
-    """Tell a first record such as 0,1 from the header that pandas gives to columns without names."""
-    first, *rest = rows
-    columns = list(zip(*(row.fields for row in rest if row.fields != first.fields), strict=False))
-    are_words = (
-        delimited and columns and not any(is_number(field) for column in columns[:2] for field in column)
-    )
-    if are_words or (delimited and any(not any(map(str.isdecimal, column)) for column in columns[2:])):
-        return Start(0, True, f"{first} is taken for a header; see --no-header")
-    shares = [len({*row.fields[: None if is_mesh else 2]} & {*first.fields}) for row in rest]
-    if not delimited or (2 in shares and (is_mesh or len(first.fields) == 2)):
-        return Start(0, False)
-    # The rows of a graph that begins with this edge mostly go on with one of its ends.
-    is_odd = len(first.fields) > 2 or (len(rest) > _FEW_ROWS and not shares[0])
-    doubt = f"{first} may be the header that pandas gives to columns without names"
-    return Start(0, False, f"{first} is taken for an edge; see --header", doubt, unless_ends_recur=not is_odd)
-
-
-def _judge_first_record(rows: Sequence[Row], start: int, delimited: bool) -> Start:
-    """Tell a first record from a header, where no column of numbers does."""
-    first, ends = rows[start], rows[start].fields[:2]
-    rest = [row.fields for row in rows[start + 1 :] if row.fields != first.fields]
-    degrees = Counter(end for fields in rest for end in set(fields[:2]))
-    as_edge, as_header = (
-        Start(start, False),
-        Start(start, True, f"{first} is taken for a header; see --no-header"),
-    )
-    if any(end in degrees or is_missing(end) for end in ends):
-        return as_edge
-    lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
-    is_odd = delimited and lonely < _LONELY_SHARE * len(rest)
-    doubt = f"{first} touches no other edge, and may be a header" if is_odd else None
-    others = {field for fields in rest for field in fields[2:] if field}
-    if all(map(is_number, ends)) or any(is_number(field) or field in others for field in first.fields[2:]):
-        return as_edge
-    has_digits = any(re.search(r"\d", end) for end in ends)
-    is_like_ids = has_digits and set(map(_shape, ends)) <= set(map(_shape, degrees))
-    is_unlike_ids = len(rest) > 1 and not has_digits and _are_of_another_sort(ends, degrees)
-    if is_unlike_ids or (sounds_like_header(ends) and not is_like_ids):
-        return as_header
-    may_be_names = min(map(len, ends)) > 1 and not is_like_ids
-    return Start(start, False, f"{first} is taken for an edge; see --header", doubt if may_be_names else None)
-
-
-def _are_of_another_sort(words: Sequence[str], ids: Collection[str]) -> bool:
-    """Whether all ids are codes or addresses, or these words are letters and no id is."""
-    are_letters = max(map(len, words)) == 1 < min(map(len, ids))
-    return are_letters or all(re.search(r"[\d@]", other) for other in ids)
-
-
-def is_numbering(fields: Sequence[str]) -> bool:
-    """Whether fields are 0, 1, 2 and so on."""
-    return list(fields) == [str(number) for number in range(len(fields))]
+    return next(filter(is_record, range(min(len(rows), _TITLE_LINES))), 0), width
 
 
 def _shape(value: str) -> str:

@@ -1,4 +1,4 @@
-"""Tables that look like edges and are not: a matrix, lists, tuples or vertices; and ids that would be merged."""
+"""Tables that only look like edges, such as a matrix or vertices, and ids that would be merged or split."""
 
 import re
 from collections.abc import Sequence

@@ -8,7 +8,7 @@ import numpy as np
 from streamcut._formats.arrow import arrow_of
 from streamcut._formats.columns import EDGE_COLUMNS, numbered
 from streamcut._formats.edge_table import EdgeTable
-from streamcut._formats.layouts import ArrayMatrix, is_adjacency_matrix
+from streamcut._formats.layouts import ArrayMatrix
 from streamcut._formats.npy import StoredArray
 from streamcut._formats.objects import neighbours
 from streamcut._formats.objects.in_memory import NAME, Nodes, Opened, from_columns
@@ -64,7 +64,10 @@ class _StoredColumns(EdgeTable):
 def is_matrix(array: Any, origin: str = NAME) -> bool:
     if array.ndim != 2 or array.shape[0] != array.shape[1] or array.dtype.kind not in "biuf":
         return False
-    return len(array) > EDGE_COLUMNS or array.dtype == bool or is_adjacency_matrix(np.asarray(array), origin)
+    is_plain = len(array) > EDGE_COLUMNS or array.dtype == bool
+    return is_plain or (
+        len(array) > 0 and ArrayMatrix(origin, ReadOptions(), np.asarray(array)).is_adjacency()
+    )
 
 
 def is_matrix_frame(frame: Any, options: ReadOptions) -> bool:
@@ -90,4 +93,4 @@ def from_matrix_frame(frame: Any, options: ReadOptions) -> Opened:
         columns, nodes = Nodes.named(list(frame.columns)).ids, Nodes(nodes.ids)
     entries = frame.to_numpy()
     entries = frame.astype("Float64").to_numpy(float, na_value=np.nan) if entries.dtype == object else entries
-    return ArrayMatrix(NAME, options, entries, (nodes.ids, columns), is_square), nodes
+    return ArrayMatrix(NAME, options, entries, (nodes.ids, columns)), nodes

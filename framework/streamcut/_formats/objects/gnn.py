@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._formats.declared import readers_by_type
-from streamcut._formats.objects.features import ArrayFeature, is_matrix_of
+from streamcut._formats.kinds import faults_reported, is_a, is_tensor, without_tensor
 from streamcut._formats.objects.in_memory import Nodes, from_ends
-from streamcut._formats.objects.kinds import faults_reported, is_a, without_tensor
 from streamcut._formats.objects.libraries import (
     edge_weight_name,
     flat,
@@ -18,8 +16,8 @@ from streamcut._formats.objects.libraries import (
     is_edge_store,
     opener_of,
 )
-from streamcut._formats.reader import Reader, ReadOptions
-from streamcut._formats.schema import PLAIN_EDGES, Counts, EdgeType, Features, Schema
+from streamcut._formats.reader import Reader, ReadOptions, readers_by_type
+from streamcut._formats.schema import PLAIN_EDGES, ArrayFeature, Counts, EdgeType, Features, Schema
 from streamcut._graph import ids
 from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._support.errors import StreamcutError
@@ -42,45 +40,45 @@ class _Edges(NamedTuple):
     size: int
 
 
-def open_gnn_graph(graph: Any, read_options: ReadOptions) -> GnnGraph | None:
+def open_gnn_graph(graph: Any, options: ReadOptions) -> GnnGraph | None:
     """Open a graph of either library, or return None for any other object."""
     with faults_reported("a graph", graph):
         if is_a(graph, "dgl", "DGLGraph", "DGLHeteroGraph"):
-            return _from_dgl(graph, read_options)
+            return _from_dgl(graph, options)
         if is_a(graph, "torch_geometric", "HeteroData"):
-            return _from_hetero_data(graph, read_options)
-        if is_edge_store(graph) and graph.is_bipartite() and not read_options.bipartite:
+            return _from_hetero_data(graph, options)
+        if is_edge_store(graph) and graph.is_bipartite() and not options.bipartite:
             type = EdgeType.of(graph._key)  # noqa: SLF001
             counts = dict(zip(type[::2], graph.size(), strict=True))
-            return _from_stores({type: graph}, counts, {}, read_options)
+            return _from_stores({type: graph}, counts, {}, options)
         if is_a(graph, "torch_geometric", "Data") or is_edge_store(graph):
-            return _from_data(graph, read_options)
+            return _from_data(graph, options)
     return None
 
 
-def _from_dgl(graph: Any, read_options: ReadOptions) -> GnnGraph:
+def _from_dgl(graph: Any, options: ReadOptions) -> GnnGraph:
     def edges_of(type: Any) -> _Edges:
         data = graph.edges[type].data
         return _Edges(
-            graph.edges(etype=type), data.get(read_options.weight or "weight"), data, graph.num_edges(type)
+            graph.edges(etype=type), data.get(options.weight or "weight"), data, graph.num_edges(type)
         )
 
     edges = {EdgeType.of(type): edges_of(type) for type in graph.canonical_etypes}
     counts = {type: graph.num_nodes(type) for type in graph.ntypes}
-    return _opened(edges, counts, {type: graph.nodes[type].data for type in counts}, read_options)
+    return _opened(edges, counts, {type: graph.nodes[type].data for type in counts}, options)
 
 
-def _from_hetero_data(graph: Any, read_options: ReadOptions) -> GnnGraph:
+def _from_hetero_data(graph: Any, options: ReadOptions) -> GnnGraph:
     stores = {EdgeType.of(type): store for type, store in graph.edge_items()}
     counts = {type: store.num_nodes for type, store in graph.node_items()}
-    return _from_stores(stores, counts, dict(graph.node_items()), read_options)
+    return _from_stores(stores, counts, dict(graph.node_items()), options)
 
 
 def _from_stores(
     stores: Mapping[EdgeType, Any],
     counts: Mapping[str, Any],
     features: Mapping[str, Any],
-    read_options: ReadOptions,
+    options: ReadOptions,
 ) -> GnnGraph:
     """Open edge stores. A type whose number of nodes is not set has as many as the edges need."""
     edges, needed = {}, dict.fromkeys(counts, 0)
@@ -93,14 +91,14 @@ def _from_stores(
             ends = store.adj_t.t()
         else:
             raise StreamcutError(f"the edges {type} have no edge_index")
-        weights = store.get(edge_weight_name(read_options))
+        weights = store.get(edge_weight_name(options))
         edges[type] = _Edges(ends, weights, _edge_attributes(store), store.num_edges)
     counts = needed | {type: count for type, count in counts.items() if count is not None}
-    return _opened(edges, counts, features, read_options)
+    return _opened(edges, counts, features, options)
 
 
-def _from_data(graph: Any, read_options: ReadOptions) -> GnnGraph:
-    reader, nodes = from_edge_index(graph, read_options)
+def _from_data(graph: Any, options: ReadOptions) -> GnnGraph:
+    reader, nodes = from_edge_index(graph, options)
     of_nodes = {} if is_edge_store(graph) else {name: graph[name] for name in graph.node_attrs()}
     plain = str(PLAIN_EDGES)
     schema = Schema(
@@ -117,13 +115,13 @@ def _edge_attributes(store: Any) -> dict[str, Any]:
 
 
 def _opened(
-    edges: Mapping[EdgeType, _Edges], counts: Counts, features: Mapping[str, Any], read_options: ReadOptions
+    edges: Mapping[EdgeType, _Edges], counts: Counts, features: Mapping[str, Any], options: ReadOptions
 ) -> GnnGraph:
     """Open edges by type, with the features of each type of node."""
-    if read_options.weight is not None and all(found.weights is None for found in edges.values()):
-        raise StreamcutError(f"no edge of the graph has the attribute {read_options.weight!r}")
+    if options.weight is not None and all(found.weights is None for found in edges.values()):
+        raise StreamcutError(f"no edge of the graph has the attribute {options.weight!r}")
     readers = readers_by_type(
-        {type: partial(_readers, found) for type, found in edges.items()}, counts, read_options
+        {type: partial(_readers, found) for type, found in edges.items()}, counts, options
     )
     schema = Schema(
         counts=counts,
@@ -138,18 +136,21 @@ def _opened(
     return GnnGraph(readers, Nodes(ids.without_types(listed) if set(counts) == {UNTYPED} else listed), schema)
 
 
-def _readers(edges: _Edges, read_options: ReadOptions) -> list[Reader]:
-    read_options = replace(read_options, weight=None)
+def _readers(edges: _Edges, options: ReadOptions) -> list[Reader]:
+    options = replace(options, weight=None)
     if opener := opener_of(edges.ends):
-        return [opener(edges.ends, read_options)[0]]
+        return [opener(edges.ends, options)[0]]
     sources, targets = map(without_tensor, edges.ends)
-    weights = None if edges.weights is None or read_options.unweighted else flat(edges.weights)
-    return [from_ends(sources, targets, weights, read_options, Nodes())[0]]
+    weights = None if edges.weights is None or options.unweighted else flat(edges.weights)
+    return [from_ends(sources, targets, weights, options, Nodes())[0]]
 
 
 def _features(attributes: Mapping[str, Any], rows: Mapping[str, int]) -> Features:
     """Those attributes of each type that have a row for each of its nodes, or of its edges."""
-    found = ((of, name, value) for of, named in attributes.items() for name, value in named.items())
     return {
-        (of, name): partial(ArrayFeature, of, name, v) for of, name, v in found if is_matrix_of(v, rows[of])
+        (of, name): partial(ArrayFeature, of, name, value)
+        for of, named in attributes.items()
+        for name, value in named.items()
+        if is_tensor(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc")
+        if tuple(value.shape[:1]) == (rows[of],)
     }

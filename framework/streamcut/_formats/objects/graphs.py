@@ -1,23 +1,28 @@
 """Telling what a graph in memory is. Where its shape allows two readings, `format` must say which."""
 
-from collections.abc import Mapping
+import itertools
+import json
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
 
+from streamcut._formats.columns import named_ends
 from streamcut._formats.detection import Formats
 from streamcut._formats.format import InputFile
+from streamcut._formats.kinds import faults_reported, has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.npy import StoredArray
 from streamcut._formats.objects.arrays import from_array, from_matrix_frame, is_matrix_frame
 from streamcut._formats.objects.in_memory import Nodes, Opened, from_columns
-from streamcut._formats.objects.kinds import faults_reported, has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.objects.libraries import from_edge_index, opener_of
-from streamcut._formats.objects.mappings import from_mapping
-from streamcut._formats.objects.neighbours import csr_in, from_csr
-from streamcut._formats.objects.sequences import from_iterable, from_tuple
-from streamcut._formats.objects.streams import batches_in, from_batches, is_batch
+from streamcut._formats.objects.neighbours import csr_in, from_csr, from_dictionary
+from streamcut._formats.objects.sequences import from_items, from_iterable, from_tuple
+from streamcut._formats.objects.streams import batches_in, from_batches, from_pieces, is_batch
 from streamcut._formats.objects.tables import columns_of, is_frame
 from streamcut._formats.reader import Reader, ReadOptions
+from streamcut._support.errors import StreamcutError
+
+_LINK_KEYS = ("links", "edges", "relationships", "rels", "adjacency")
 
 
 def open_object(graph: Any, file: InputFile) -> Reader:
@@ -30,36 +35,83 @@ def open_object(graph: Any, file: InputFile) -> Reader:
     return reader
 
 
-def from_object(graph: Any, read_options: ReadOptions) -> Opened:
+def from_object(graph: Any, options: ReadOptions) -> Opened:
     """The reader for a graph that is a Python object, and the vertices that it lists."""
     with faults_reported("a graph", graph):
         if (batches := batches_in(graph)) is not None:
-            return from_batches(batches, read_options)
+            return from_batches(batches, options)
         if opener := opener_of(graph):
-            return opener(graph, read_options)
+            return opener(graph, options)
         if is_a(graph, "networkx", "OutEdgeView", "NodeView"):  # mappings too, but only to attributes
-            return from_iterable(graph, read_options)
-        if (arrays := csr_in(graph)) or read_options.format == "csr":
-            return from_csr(arrays or graph, read_options)
-        if is_frame(graph) and is_matrix_frame(graph, read_options):
-            return from_matrix_frame(graph, read_options)
+            return from_iterable(graph, options)
+        if (arrays := csr_in(graph)) or options.format == "csr":
+            return from_csr(arrays or graph, options)
+        if is_frame(graph) and is_matrix_frame(graph, options):
+            return from_matrix_frame(graph, options)
         if isinstance(graph, Mapping):
-            return from_mapping(graph, read_options)
+            return _from_mapping(graph, options)
         if (columns := columns_of(graph)) is not None:
-            return from_columns(columns, read_options)
+            return from_columns(columns, options)
         if not isinstance(graph, type) and np.ndim(without_tensor(getattr(graph, "edge_index", None))) == 2:
-            return from_edge_index(graph, read_options)
+            return from_edge_index(graph, options)
         if has_methods(graph, "__array__") or is_tensor(graph):
             array = graph if isinstance(graph, np.ma.MaskedArray) else np.asarray(without_tensor(graph))
             if array.ndim == 1 and array.dtype == object:
-                return from_iterable(list(array), read_options)
-            return from_array(array, read_options, is_tensor(graph))
-        if isinstance(graph, tuple) and len(graph) in (2, 3) and _is_column(graph[0], read_options):
-            return from_tuple(graph, read_options)
-        if not isinstance(graph, list | tuple) and (reader := Formats().from_object(graph, read_options)):
+                return from_iterable(list(array), options)
+            return from_array(array, options, is_tensor(graph))
+        if isinstance(graph, tuple) and len(graph) in (2, 3) and _is_column(graph[0], options):
+            return from_tuple(graph, options)
+        if not isinstance(graph, list | tuple) and (reader := Formats().from_object(graph, options)):
             return reader, Nodes()
-        return from_iterable(graph, read_options)
+        return from_iterable(graph, options)
 
 
-def _is_column(item: Any, read_options: ReadOptions) -> bool:
-    return not (isinstance(item, tuple | Mapping) or is_batch(item) or read_options.format == "mesh")
+def _is_column(item: Any, options: ReadOptions) -> bool:
+    return not (isinstance(item, tuple | Mapping) or is_batch(item) or options.format == "mesh")
+
+
+def _from_mapping(graph: Mapping[Any, Any], options: ReadOptions) -> Opened:
+    """Open a dictionary as whichever its keys and values show it to be."""
+    links = next((graph[key] for key in _LINK_KEYS if key in graph), None)
+    if links is not None and "nodes" in graph and not any(map(np.isscalar, links)):
+        lists = {key: list(graph[key]) for key in ("nodes", *_LINK_KEYS) if key in graph}
+        text = json.dumps(
+            lists,
+            default=lambda value: value.item() if isinstance(value, np.generic) else str(value),
+            skipkeys=True,
+        )
+        return from_pieces([text.encode()], "json", options)
+    if graph and all(isinstance(key, tuple) and len(key) == 2 and np.isscalar(graph[key]) for key in graph):
+        return from_items([(*edge, weight) for edge, weight in graph.items()], options)
+    if options.format == "adjlist" or not _holds_columns(graph, options):
+        return from_dictionary(graph, options)
+    # pandas makes each column a dictionary by row.
+    columns = {
+        name: list(column.values()) if isinstance(column, Mapping) else column
+        for name, column in graph.items()
+    }
+    return from_columns(columns_of(columns) or {}, options)
+
+
+def _holds_columns(graph: Mapping[Any, Any], options: ReadOptions) -> bool:
+    """Whether a dictionary's keys are the names of columns, and not vertices."""
+    if not graph or not all(isinstance(key, str) and isinstance(graph[key], Sized) for key in graph):
+        return False
+    if any(isinstance(column, str | set | frozenset) for column in graph.values()):
+        return False
+    if options.format or options.source or options.target:
+        return True
+    listed = {str(value) for column in graph.values() for value in itertools.islice(column, 100)}
+    is_even = len(set(map(len, graph.values()))) == 1
+    if named_ends(list(graph)) and (len(graph) == 2 or not listed & graph.keys()):
+        return True
+    if not is_even or any(isinstance(column, Mapping) for column in graph.values()):
+        return False
+    if not listed & graph.keys():
+        return len(graph) > 1
+    if len(graph) > 2 and (listed <= graph.keys() or len(graph) > 4):
+        return False
+    raise StreamcutError(
+        "the dictionary could hold columns or neighbours; "
+        'say which with format="edgelist" or format="adjlist"'
+    )

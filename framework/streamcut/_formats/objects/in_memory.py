@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._formats.arrow import arrow_of, texts_of
+from streamcut._formats.arrow import arrow_of, column_of, texts_of
 from streamcut._formats.columns import EdgeColumns, numbered
 from streamcut._formats.edge_table import EdgeTable, Notation
-from streamcut._formats.other_columns import column_of
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.settling import settle
 from streamcut._formats.spelling import Spelling
@@ -50,8 +49,8 @@ Opened = tuple[Reader, Nodes]
 class _Columns(EdgeTable):
     """Reads edges from columns in memory, with any vertices that they do not name."""
 
-    def __init__(self, columns: Mapping[str, Any], read_options: ReadOptions, vertices: Ids) -> None:
-        super().__init__(NAME, list(columns), read_options)
+    def __init__(self, columns: Mapping[str, Any], options: ReadOptions, vertices: Ids) -> None:
+        super().__init__(NAME, list(columns), options)
         self.has_header = list(columns) != numbered(len(columns))
         self._columns, self._vertices = list(columns.values()), vertices
 
@@ -91,30 +90,30 @@ class _Columns(EdgeTable):
             yield [self._columns[position].slice(first, most) for position in columns]
 
 
-def from_columns(columns: Mapping[str, Any], read_options: ReadOptions, nodes: Nodes | None = None) -> Opened:
+def from_columns(columns: Mapping[str, Any], options: ReadOptions, nodes: Nodes | None = None) -> Opened:
     """Open a table of edges. An object that lists its `nodes` leaves no doubt of its ends or its ids."""
     is_listed, nodes = nodes is not None, nodes or Nodes()
     if is_listed:
-        ends = {} if read_options.source or read_options.target else {"source": 1, "target": 2}
-        read_options = replace(read_options, ids="text", format=None, **ends)  # type: ignore[arg-type]
-    (reader,) = settle([_Columns(columns, read_options, nodes.ids)], read_options.format)
+        ends = {} if options.source or options.target else {"source": 1, "target": 2}
+        options = replace(options, ids="text", format=None, **ends)  # type: ignore[arg-type]
+    (reader,) = settle([_Columns(columns, options, nodes.ids)], options.format)
     if is_listed and isinstance(nodes.ids, np.ndarray):
         reader.spelling = Spelling.INTEGERS
     return reader, nodes
 
 
-def from_ends(sources: Any, targets: Any, weights: Any, read_options: ReadOptions, nodes: Nodes) -> Opened:
+def from_ends(sources: Any, targets: Any, weights: Any, options: ReadOptions, nodes: Nodes) -> Opened:
     """Open the edges of an object that says which are its ends and its weights."""
-    if weights is None and read_options.weight is not None:
-        raise StreamcutError(f"no edge of the graph has the attribute {read_options.weight!r}")
+    if weights is None and options.weight is not None:
+        raise StreamcutError(f"no edge of the graph has the attribute {options.weight!r}")
     columns = {"source": sources, "target": targets}
-    if weights is not None and not read_options.unweighted:
+    if weights is not None and not options.unweighted:
         columns["weight"] = weights
-    return from_columns(columns, replace(read_options, weight=None), nodes)
+    return from_columns(columns, replace(options, weight=None), nodes)
 
 
 def from_entries(
-    rows: Any, columns: Any, entries: np.ndarray | None, shape: Sequence[int], read_options: ReadOptions
+    rows: Any, columns: Any, entries: np.ndarray | None, shape: Sequence[int], options: ReadOptions
 ) -> Opened:
     """Open a sparse matrix. As in a Matrix Market file, the values are weights only on request."""
     if len(shape) != 2:
@@ -122,10 +121,10 @@ def from_entries(
     if entries is not None and not (is_edge := np.isfinite(entries)).all():
         rows, columns, entries = rows[is_edge], columns[is_edge], entries[is_edge]
     table = {"row": rows, "column": columns}
-    if entries is not None and (read_options.weight is not None or (entries != 1).any()):
-        table["value"] = entries if entries.dtype.kind != "c" or read_options.weight else np.abs(entries)
+    if entries is not None and (options.weight is not None or (entries != 1).any()):
+        table["value"] = entries if entries.dtype.kind != "c" or options.weight else np.abs(entries)
     settled = ReadOptions(
-        weight=read_options.weight and "value", bipartite=read_options.bipartite or shape[0] != shape[1]
+        weight=options.weight and "value", bipartite=options.bipartite or shape[0] != shape[1]
     )
     reader, nodes = from_columns(table, settled, Nodes(np.arange(shape[0])))
     if entries is not None and not entries.all():

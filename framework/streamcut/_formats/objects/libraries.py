@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from streamcut._formats.kinds import is_a, is_tensor, without_tensor
 from streamcut._formats.objects.in_memory import Nodes, Opened, from_ends, from_entries
-from streamcut._formats.objects.kinds import is_a, is_tensor, without_tensor
 from streamcut._formats.reader import ReadOptions
 from streamcut._graph import ids
 from streamcut._support.errors import StreamcutError
@@ -30,7 +30,7 @@ def opener_of(graph: Any) -> Opener | None:
     return next((opener for kind, opener in kinds.items() if is_a(graph, *kind)), None)
 
 
-def _from_networkx(graph: Any, read_options: ReadOptions) -> Opened:
+def _from_networkx(graph: Any, options: ReadOptions) -> Opened:
     """Edges weigh their `weight` attribute, as everywhere in NetworkX."""
 
     def attribute(name: str) -> list[Any] | None:
@@ -38,43 +38,43 @@ def _from_networkx(graph: Any, read_options: ReadOptions) -> Opened:
 
     nodes = replace(Nodes.named(list(graph.nodes)), attribute=attribute)
     numbers = {node: number for number, node in enumerate(graph.nodes)}
-    edges = list(graph.edges(data=read_options.weight or "weight"))
+    edges = list(graph.edges(data=options.weight or "weight"))
     ends = (np.array([numbers[edge[side]] for edge in edges], np.int64) for side in range(2))
     sources, targets = (ids.take(nodes.ids, rows) for rows in ends)
-    return from_ends(sources, targets, weights_or_ones([edge[2] for edge in edges]), read_options, nodes)
+    return from_ends(sources, targets, weights_or_ones([edge[2] for edge in edges]), options, nodes)
 
 
-def _from_igraph(graph: Any, read_options: ReadOptions) -> Opened:
+def _from_igraph(graph: Any, options: ReadOptions) -> Opened:
     """Vertices are named by their indices, so that the parts line up with `graph.vs`."""
     nodes = Nodes(
         np.arange(graph.vcount()),
         attribute=lambda name: graph.vs[name] if name in graph.vs.attributes() else None,
     )
-    edges, weight = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2), read_options.weight or "weight"
+    edges, weight = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2), options.weight or "weight"
     weights = weights_or_ones(graph.es[weight]) if weight in graph.es.attributes() else None
-    return from_ends(edges[:, 0], edges[:, 1], weights, read_options, nodes)
+    return from_ends(edges[:, 0], edges[:, 1], weights, options, nodes)
 
 
-def _from_networkit(graph: Any, read_options: ReadOptions) -> Opened:
+def _from_networkit(graph: Any, options: ReadOptions) -> Opened:
     edges = np.fromiter(graph.iterEdgesWeights(), "i8,i8,f8", graph.numberOfEdges())
     nodes = Nodes(np.fromiter(graph.iterNodes(), np.int64, graph.numberOfNodes()))
-    has_weights = graph.isWeighted() and read_options.weight in (None, "weight")
-    return from_ends(edges["f0"], edges["f1"], edges["f2"] if has_weights else None, read_options, nodes)
+    has_weights = graph.isWeighted() and options.weight in (None, "weight")
+    return from_ends(edges["f0"], edges["f1"], edges["f2"] if has_weights else None, options, nodes)
 
 
-def from_edge_index(graph: Any, read_options: ReadOptions) -> Opened:
+def from_edge_index(graph: Any, options: ReadOptions) -> Opened:
     """PyTorch Geometric's `Data` or one of its edge stores, or any object with such an `edge_index`."""
     count = graph.size(0) if is_edge_store(graph) else getattr(graph, "num_nodes", None)
     nodes = Nodes(np.arange(count or 0), attribute=lambda name: without_tensor(getattr(graph, name, None)))
     if getattr(graph, "edge_index", None) is None:
         if opener := opener_of(getattr(graph, "adj_t", None)):
-            return opener(graph.adj_t.t(), read_options)[0], nodes
+            return opener(graph.adj_t.t(), options)[0], nodes
         raise StreamcutError(f"the {type(graph).__name__} has no edge_index")
     ends = without_tensor(graph.edge_index)
     if len(ends) != 2:
         raise StreamcutError(f"an edge_index has the shape (2, m), not {np.shape(ends)}")
-    weights = getattr(graph, edge_weight_name(read_options), None)
-    return from_ends(ends[0], ends[1], None if weights is None else flat(weights), read_options, nodes)
+    weights = getattr(graph, edge_weight_name(options), None)
+    return from_ends(ends[0], ends[1], None if weights is None else flat(weights), options, nodes)
 
 
 def is_edge_store(graph: Any) -> bool:
@@ -84,29 +84,29 @@ def is_edge_store(graph: Any) -> bool:
     )
 
 
-def edge_weight_name(read_options: ReadOptions) -> str:
+def edge_weight_name(options: ReadOptions) -> str:
     """The attribute in which PyTorch Geometric has the weights."""
-    return "edge_weight" if read_options.weight in (None, 3, "3") else str(read_options.weight)
+    return "edge_weight" if options.weight in (None, 3, "3") else str(options.weight)
 
 
-def _from_scipy(matrix: Any, read_options: ReadOptions) -> Opened:
+def _from_scipy(matrix: Any, options: ReadOptions) -> Opened:
     entries = matrix.tocoo(copy=matrix.format == "bsr")
     if matrix.format == "bsr":
         entries.eliminate_zeros()  # they only pad the blocks
-    return from_entries(entries.row, entries.col, entries.data, matrix.shape, read_options)
+    return from_entries(entries.row, entries.col, entries.data, matrix.shape, options)
 
 
-def _from_sparse_tensor(tensor: Any, read_options: ReadOptions) -> Opened:
+def _from_sparse_tensor(tensor: Any, options: ReadOptions) -> Opened:
     entries = tensor.detach().to_sparse_coo().coalesce()
     ends, values = without_tensor(entries.indices()), without_tensor(entries.values())
     if "sparse_b" in str(tensor.layout):  # zeros pad the blocks
         ends, values = ends[:, values != 0], values[values != 0]
-    return from_entries(ends[0], ends[-1], values, tensor.shape, read_options)
+    return from_entries(ends[0], ends[-1], values, tensor.shape, options)
 
 
-def _from_torch_sparse(tensor: Any, read_options: ReadOptions) -> Opened:
+def _from_torch_sparse(tensor: Any, options: ReadOptions) -> Opened:
     rows, columns, values = map(without_tensor, tensor.coo())
-    return from_entries(rows, columns, values, tensor.sparse_sizes(), read_options)
+    return from_entries(rows, columns, values, tensor.sparse_sizes(), options)
 
 
 def weights_or_ones(weights: list[Any]) -> list[Any] | None:

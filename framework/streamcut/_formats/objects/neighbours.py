@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from streamcut._formats.kinds import is_a, without_tensor
 from streamcut._formats.objects.in_memory import Nodes, Opened, from_ends
-from streamcut._formats.objects.kinds import is_a, without_tensor
 from streamcut._formats.objects.libraries import weights_or_ones
 from streamcut._formats.reader import ReadOptions
 from streamcut._graph import ids
@@ -15,14 +15,14 @@ from streamcut._graph.block import offsets_of
 from streamcut._support.errors import StreamcutError
 
 
-def from_dictionary(graph: Mapping[Any, Any], read_options: ReadOptions) -> Opened:
+def from_dictionary(graph: Mapping[Any, Any], options: ReadOptions) -> Opened:
     """Open a dictionary of neighbours. Where they are dictionaries too, they give weights or attributes."""
     if not all(isinstance(near, Collection) and not isinstance(near, str | bytes) for near in graph.values()):
         raise StreamcutError(
             "a dictionary must hold columns, or each vertex's neighbours in a list, a set or a dictionary"
         )
     neighbours = list(chain.from_iterable(map(without_tensor, graph.values())))
-    weights, name = [], read_options.weight or "weight"
+    weights, name = [], options.weight or "weight"
     if any(isinstance(near, Mapping) for near in graph.values()):
         given = (
             near.values() if isinstance(near, Mapping) else [None] * len(near) for near in graph.values()
@@ -40,7 +40,7 @@ def from_dictionary(graph: Mapping[Any, Any], read_options: ReadOptions) -> Open
     sources = np.repeat(np.arange(len(graph)), [len(near) for near in graph.values()])
     targets = np.fromiter(map(numbers.__getitem__, neighbours), np.int64, len(neighbours))
     ends = ids.take(nodes.ids, sources), ids.take(nodes.ids, targets)
-    return from_ends(*ends, weights_or_ones(weights), read_options, nodes)
+    return from_ends(*ends, weights_or_ones(weights), options, nodes)
 
 
 def _is_pair(value: Any) -> bool:
@@ -101,7 +101,7 @@ def is_undirected_csr(offsets: np.ndarray, neighbours: np.ndarray) -> bool:
     return bool(is_simple and np.array_equal(arcs, np.sort(targets << 32 | sources)))
 
 
-def from_csr(arrays: Sequence[Any], read_options: ReadOptions) -> Opened:
+def from_csr(arrays: Sequence[Any], options: ReadOptions) -> Opened:
     """Open `xadj`, `adjncy` and perhaps a weight for each entry of it."""
     if len(arrays) not in (2, 3):
         raise StreamcutError("CSR arrays are (xadj, adjncy) or (xadj, adjncy, weights)")
@@ -110,7 +110,7 @@ def from_csr(arrays: Sequence[Any], read_options: ReadOptions) -> Opened:
         raise StreamcutError(f"the graph's lists of neighbours: {fault}")
     nodes = Nodes(np.arange(len(offsets) - 1))
     return from_ends(
-        _sources(offsets), neighbours.astype(np.int64), next(iter(weights), None), read_options, nodes
+        _sources(offsets), neighbours.astype(np.int64), next(iter(weights), None), options, nodes
     )
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from streamcut._formats.edge_table import SAMPLE_ROWS
 from streamcut._formats.guesses.ends import further_ends
 from streamcut._formats.guesses.profiles import Profile
+from streamcut._formats.kinds import has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.objects import neighbours
 from streamcut._formats.objects.arrays import from_array, is_matrix
 from streamcut._formats.objects.in_memory import Opened, from_columns
-from streamcut._formats.objects.kinds import has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.objects.libraries import weights_or_ones
 from streamcut._formats.objects.streams import from_batches, is_batch
 from streamcut._formats.objects.tables import by_position, columns_of_records
@@ -26,7 +26,7 @@ _FEWEST_TRIANGLES = 20
 _ENDLESS = (itertools.count, itertools.cycle, itertools.repeat)
 
 
-def from_tuple(graph: tuple, read_options: ReadOptions) -> Opened:
+def from_tuple(graph: tuple, options: ReadOptions) -> Opened:
     """Open arrays of sources, targets and perhaps weights, or CSR arrays."""
     if not all(isinstance(column, Iterable) and not isinstance(column, str | bytes) for column in graph):
         raise StreamcutError("a tuple must hold the sources, the targets and perhaps the weights")
@@ -38,15 +38,15 @@ def from_tuple(graph: tuple, read_options: ReadOptions) -> Opened:
         without_tensor(column) if has_methods(column, "__getitem__") else list(itertools.islice(column, most))
         for column in graph
     ]
-    if read_options.format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(columns), read_options)
-    if read_options.format is None and _is_csr(getattr(columns[0], "iloc", columns[0]), columns[1]):
+    if options.format == "adjlist":
+        return neighbours.from_csr(neighbours.csr_of_lists(columns), options)
+    if options.format is None and _is_csr(getattr(columns[0], "iloc", columns[0]), columns[1]):
         if len(columns[0]) == len(columns[1]):
             raise StreamcutError(
                 'the arrays could be edges or CSR; say which with format="edgelist" or format="csr"'
             )
-        return _with_notice(neighbours.from_csr(columns, read_options), "csr")
-    return from_columns(dict(zip(_EDGE_FIELDS, columns, strict=False)), read_options)
+        return _with_notice(neighbours.from_csr(columns, options), "csr")
+    return from_columns(dict(zip(_EDGE_FIELDS, columns, strict=False)), options)
 
 
 def _is_csr(offsets: Any, ends: Any) -> bool:
@@ -56,8 +56,8 @@ def _is_csr(offsets: Any, ends: Any) -> bool:
     return neighbours.is_undirected_csr(np.asarray(offsets), np.asarray(ends))
 
 
-def from_iterable(graph: Any, read_options: ReadOptions) -> Opened:
-    """Open a collection or an iterator. It is refused at its first item if that is no edge, list or batch."""
+def from_iterable(graph: Any, options: ReadOptions) -> Opened:
+    """Open a collection or an iterator. Refuses at once a first item that is no edge, list or batch."""
     if is_a(graph, "networkx", "OutMultiEdgeView"):
         graph = [edge[:2] for edge in graph]  # the third item is a key
     elif is_a(graph, "networkx", "OutMultiEdgeDataView") and graph.keys is True:
@@ -67,9 +67,9 @@ def from_iterable(graph: Any, read_options: ReadOptions) -> Opened:
         items: Iterator[Any] = iter(graph)
         first = list(itertools.islice(items, 1))
         if any(map(is_batch, first)):
-            return from_batches(itertools.chain(first, items), read_options)
+            return from_batches(itertools.chain(first, items), options)
         if all(map(_is_item, first)) and all(map(_is_item, every := [*first, *items])):
-            return from_items(every, read_options)
+            return from_items(every, options)
     raise StreamcutError(f"cannot read a graph from {type(graph).__name__}")
 
 
@@ -79,36 +79,36 @@ def _is_item(item: Any) -> bool:
     return isinstance(item, Collection) and not isinstance(item, str | bytes)
 
 
-def from_items(items: Sequence[Any], read_options: ReadOptions) -> Opened:
+def from_items(items: Sequence[Any], options: ReadOptions) -> Opened:
     """Open records, pairs or triples, two lists of ends, the rows of a matrix, or lists of neighbours."""
     if (columns := columns_of_records(items)) is not None:
-        return from_columns(columns, read_options)
+        return from_columns(columns, options)
     if items and is_tensor(items[0]):
         items = list(map(without_tensor, items))
-    lengths, format = set(map(len, items)), read_options.format
+    lengths, format = set(map(len, items)), options.format
     if format == "mesh":
-        return from_columns(by_position(list(map(list, itertools.zip_longest(*items)))), read_options)
+        return from_columns(by_position(list(map(list, itertools.zip_longest(*items)))), options)
     if format == "matrix" or (format is None and lengths == {len(items)} and _are_rows(items)):
-        return from_array(np.array(items), replace(read_options, format="matrix"))
+        return from_array(np.array(items), replace(options, format="matrix"))
     if lengths == {2} and _are_heads_and_lists(items):
-        return neighbours.from_dictionary(dict(items), read_options)
+        return neighbours.from_dictionary(dict(items), options)
     if format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(items), read_options)
+        return neighbours.from_csr(neighbours.csr_of_lists(items), options)
     if format is None and _are_lists(items):
         if lengths not in ({2}, {3}):
-            return _with_notice(neighbours.from_csr(neighbours.csr_of_lists(items), read_options), "adjlist")
+            return _with_notice(neighbours.from_csr(neighbours.csr_of_lists(items), options), "adjlist")
         if len(items) > 3:  # a triangle reads the same either way
             raise StreamcutError(
                 'the lists could be edges or neighbours; say which with format="edgelist" or format="adjlist"'
             )
     if len(items) == 2 and min(lengths) > 3:
-        return from_tuple(tuple(items), read_options)
+        return from_tuple(tuple(items), options)
     if lengths not in ({2}, {3}):
         raise StreamcutError(
             "the graph must have edges, which are all pairs or all triples; "
             'for lists of neighbours, pass format="adjlist"'
         )
-    return _from_edges(items, read_options)
+    return _from_edges(items, options)
 
 
 def _are_rows(square: Sequence[Any]) -> bool:
@@ -140,17 +140,17 @@ def _are_lists(items: Sequence[Any]) -> bool:
     return neighbours.is_undirected_csr(*neighbours.csr_of_lists(items))
 
 
-def _from_edges(edges: Sequence[Any], read_options: ReadOptions) -> Opened:
+def _from_edges(edges: Sequence[Any], options: ReadOptions) -> Opened:
     """Open pairs or triples. The third item is a weight, or NetworkX's dictionary of attributes."""
     sources, targets, *rest = map(list, zip(*edges, strict=True))
     weights = next(iter(rest), None)
     if weights and all(isinstance(weight, Mapping) or weight is None for weight in weights):
-        weights = weights_or_ones([(given or {}).get(read_options.weight or "weight") for given in weights])
-        read_options = replace(read_options, weight=None) if weights else read_options
+        weights = weights_or_ones([(given or {}).get(options.weight or "weight") for given in weights])
+        options = replace(options, weight=None) if weights else options
     columns = dict(zip(_EDGE_FIELDS, [sources, targets, *filter(None, [weights])], strict=False))
-    reader, nodes = from_columns(columns, read_options)
-    is_said = read_options.unweighted or read_options.weight is not None
-    if weights and not is_said and read_options.format is None and _are_triangles(edges):
+    reader, nodes = from_columns(columns, options)
+    is_said = options.unweighted or options.weight is not None
+    if weights and not is_said and options.format is None and _are_triangles(edges):
         raise StreamcutError(
             'the triples could be weighted edges or triangles; say which with format="edgelist" or format="mesh"'
         )

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from streamcut._formats.detection import LAYOUTS, Formats
 from streamcut._formats.files import ScratchFile
+from streamcut._formats.kinds import faults_reported, is_a
 from streamcut._formats.objects.in_memory import NAME, Nodes, Opened
-from streamcut._formats.objects.kinds import faults_reported, is_a
 from streamcut._formats.objects.tables import is_frame
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.settling import settle

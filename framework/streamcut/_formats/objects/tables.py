@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.columns import named_ends
-from streamcut._formats.objects.kinds import has_methods, is_a, without_tensor
+from streamcut._formats.kinds import has_methods, is_a, without_tensor
 from streamcut._graph import ids
 from streamcut._graph.typed import TypedIds
 from streamcut._model.table import KEY_NAMES

@@ -28,10 +28,10 @@ class TableOptions(NamedTuple):
     typed: bool | None = False  #: None if only the records will tell whether the vertices have types
 
     @classmethod
-    def of(cls, read_options: ReadOptions, spelling: Spelling, typed: bool) -> "TableOptions":
+    def of(cls, options: ReadOptions, spelling: Spelling, typed: bool) -> "TableOptions":
         """The options for a graph whose ids have this spelling."""
-        spelling = ASKED[read_options.ids] if read_options.ids else min(spelling, Spelling.INTEGERS)
-        return cls(read_options.encoding, read_options.decimal, spelling, typed)
+        spelling = ASKED[options.ids] if options.ids else min(spelling, Spelling.INTEGERS)
+        return cls(options.encoding, options.decimal, spelling, typed)
 
     def checked_ids(self, run: Ids, locate: values.Locate) -> Ids:
         """The ids that a column stands for. Floats are whole numbers if the graph's ids are."""

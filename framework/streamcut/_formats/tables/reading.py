@@ -1,29 +1,34 @@
 """Side tables: partitions, vertex attributes, and whatever a plugin asks the user for."""
 
+import codecs
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
+from streamcut._formats.columns import numbered
 from streamcut._formats.containers.listing import Sources, threads_to_open
 from streamcut._formats.detection import Formats
 from streamcut._formats.edge_table import EdgeTable, key_column
-from streamcut._formats.files import File, unchanged
+from streamcut._formats.files import DAMAGE, File, unchanged
 from streamcut._formats.format import InputFile
+from streamcut._formats.guesses.headers import side_table_header
+from streamcut._formats.kinds import faults_reported
 from streamcut._formats.npy import NPY_MAGIC, StoredArray
-from streamcut._formats.objects.kinds import faults_reported
 from streamcut._formats.objects.tables import side_table_columns
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.checked import CheckedTable, Choice, Columns, TableOptions, every_column
-from streamcut._formats.tables.delimited import encoding_of, text_runs
 from streamcut._formats.text.tokens import Dialect
+from streamcut._formats.text_table import USUAL_DECIMALS, as_table, column_of_rows, without_header
 from streamcut._graph import ids, values
 from streamcut._graph.block import concatenated, offsets_of
-from streamcut._model.table import Lists, Table
+from streamcut._model.table import KEY_NAMES, Lists, Table
+from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError, some_of
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
@@ -53,15 +58,14 @@ class SideTables:
                 columns = {n: arrow_of(c) if n in chosen else pa.nulls(len(c)) for n, c in given.items()}
             return CheckedTable(Columns("the table", columns), self._options, names)
         sources = Sources([source], self._storage, hold_edges=False)
-        read = thread_map(
-            lambda file: _whole(list(file_runs(file, names, self._options, choose))),
-            sources.files,
-            threads_to_open(sources.patterns),
+        files, threads = sources.files, threads_to_open(sources.patterns)
+        read = list(
+            thread_map(lambda file: list(file_runs(file, names, self._options, choose)), files, threads)
         )
-        tables = list(filter(None, read))
         sources.check_listings()
+        name = files[0].name if len(files) == 1 else os.fspath(source)
         return CheckedTable(
-            tables[0] if len(tables) == 1 else _joined(os.fspath(source), tables), self._options, names
+            _joined(name, [run for runs in read for run in _widened(runs)]), self._options, names
         )
 
     def lists(self, source: Any) -> Lists:
@@ -76,7 +80,7 @@ class SideTables:
         widths, runs = [], []
         for file in Sources([source], self._storage, hold_edges=False).files:
             with unchanged([file]):
-                text = InputFile(file, ReadOptions(encoding=encoding_of(file, self._options.encoding)))
+                text = InputFile(file, ReadOptions(encoding=_encoding_of(file, self._options.encoding)))
                 for rows in text.rows(Dialect(text.sample.delimiter, comments="spaced")):
                     widths.append(rows.widths)
                     fields = rows.fields()[0]
@@ -87,7 +91,7 @@ class SideTables:
 def file_runs(file: File, names: Sequence[str], options: TableOptions, choose: Choice) -> Iterator[Columns]:
     """Yield a file's rows, some at a time: its own columns, and then its keys."""
     with unchanged([file]):
-        for run in filter(_length, _own_runs(file, names, encoding_of(file, options.encoding), choose)):
+        for run in filter(_length, _own_runs(file, names, _encoding_of(file, options.encoding), choose)):
             keys = (name for name in file.keys if name not in run.columns)
             repeated = {name: key_column(file.keys[name], _length(run)) for name in keys}
             yield run._replace(columns={**run.columns, **repeated})
@@ -106,7 +110,43 @@ def _own_runs(file: File, names: Sequence[str], encoding: str | None, choose: Ch
             }
             yield Columns(file.name, dict.fromkeys(table.own_names, pa.nulls(len(arrays[0]))) | read, locate)
     else:
-        yield from text_runs(InputFile(file, ReadOptions(encoding=encoding)), names, choose)
+        yield from _text_runs(InputFile(file, ReadOptions(encoding=encoding)), names, choose)
+
+
+def _encoding_of(file: File, of_graph: str | None) -> str | None:
+    """The graph's encoding, unless this file is UTF-8, as the partitions that streamcut writes are."""
+    if of_graph is None:
+        return None
+    try:
+        with file.open() as stream:
+            # ISO-2022's escapes are valid UTF-8.
+            is_unicode = not any("\x1b" in text for text in codecs.iterdecode(stream, "utf-8"))
+    except (UnicodeError, *DAMAGE):
+        is_unicode = False
+    return None if is_unicode else of_graph
+
+
+def _text_runs(file: InputFile, expected: Sequence[str], choose: Choice) -> Iterator[Columns]:
+    """Yield a text file's rows in runs. The `expected` names help to tell a header from a first row."""
+    sample = (file := as_table(file)).sample
+    dialect = Dialect(sample.delimiter, comments="spaced")
+    skip, header = side_table_header(sample, dialect, {*map(normalised, expected), *KEY_NAMES})
+    wanted, names = set(map(normalised, expected)), list[str]()
+    if twice := [name for name in header if normalised(name) in wanted and header.count(name) > 1]:
+        raise StreamcutError(f"{file.name}: two columns are named {twice[0]}")
+    for rows in filter(len, (without_header(rows, header) for rows in file.rows(dialect, skip))):
+        if not header:
+            names = numbered(max(len(names), int(rows.widths.max())))
+        elif not names:  # R leaves its row names without a heading
+            has_row_names = (rows.widths == len(header) + 1).all() and not dialect.delimiter.strip()
+            names = [""] * bool(has_row_names) + header
+        rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
+        if len(names) > len(header) > 0:
+            rows.refuse(rows.widths < len(names), "the row lacks its name, or a field")
+        chosen, columns = choose(names), dict.fromkeys(names, pa.nulls(len(rows)))
+        columns |= {n: ids.to_arrow(column_of_rows(rows, names.index(n))) for n in columns if n in chosen}
+        locate = partial(lambda lines, row: f"{file.name}, line {lines[row]}", rows.line_numbers())
+        yield Columns(file.name, columns, locate, USUAL_DECIMALS.get(dialect.delimiter), is_text=True)
 
 
 def open_table(file: File, encoding: str | None = None) -> EdgeTable | None:
@@ -125,16 +165,11 @@ def open_table(file: File, encoding: str | None = None) -> EdgeTable | None:
     return None if table.is_text else table
 
 
-def _whole(runs: Sequence[Columns]) -> Columns | None:
-    """The runs of one file as one. Without a header, later ones may have more columns."""
-    if len(runs) < 2:
-        return next(iter(runs), None)
-    names = runs[-1].columns
-    filled = [
-        {n: run.columns[n] if n in run.columns else key_column("", _length(run)) for n in names}
-        for run in runs
-    ]
-    return _joined(runs[0].source, [run._replace(columns=c) for run, c in zip(runs, filled, strict=True)])
+def _widened(runs: Sequence[Columns]) -> Iterator[Columns]:
+    """The runs of one file, all with the columns of the last. Without a header, that may have more."""
+    for run in runs:
+        lacking = {name: key_column("", _length(run)) for name in runs[-1].columns if name not in run.columns}
+        yield run._replace(columns={**run.columns, **lacking})
 
 
 def _length(table: Columns) -> int:
@@ -143,8 +178,8 @@ def _length(table: Columns) -> int:
 
 def _joined(source: str, tables: Sequence[Columns]) -> Columns:
     """The rows of several files, whose columns may be in any order."""
-    if not tables:
-        return Columns(source, {})
+    if len(tables) < 2:
+        return tables[0] if tables else Columns(source, {})
     first, starts = tables[0], offsets_of(np.array([_length(table) for table in tables]))
     for table in (table for table in tables if table.columns.keys() != first.columns.keys()):
         raise StreamcutError(

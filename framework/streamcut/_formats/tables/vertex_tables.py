@@ -7,12 +7,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from streamcut._formats.arrow import arrow_of
+from streamcut._formats.arrow import arrow_of, column_of, table_of
 from streamcut._formats.containers.listing import Sources
 from streamcut._formats.files import File
-from streamcut._formats.objects.kinds import faults_reported
+from streamcut._formats.kinds import faults_reported
 from streamcut._formats.objects.tables import columns_of, side_table_columns
-from streamcut._formats.other_columns import column_of, table_of
 from streamcut._formats.schema import RUN_BYTES
 from streamcut._formats.tables.checked import (
     CheckedTable,

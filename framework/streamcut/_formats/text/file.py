@@ -7,7 +7,7 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import BinaryIO
 
 import webencodings
@@ -26,8 +26,15 @@ LINE_END = re.compile(rb"\r\n?|\n")
 _CONTENT = re.compile(rb'[\r\n][ \t,;"]*+[^#%\r\n]')
 # How far back a chunk's end looks for a line break that is outside quotes.
 _QUOTED_LINES = 1000
+_ZERO_BYTES = (
+    "the file holds zero bytes from here on, so it is damaged, or no text, or text that needs its "
+    "--encoding named, such as utf-16-le"
+)
+_LONG_LINE = (
+    "the line is longer than the limit of {} MiB; give each edge a line of its own, or raise --memory"
+)
 
-codecs.register_error("streamcut", lambda error: (UNDECODED, error.end))  # type: ignore[attr-defined]
+codecs.register_error("streamcut", lambda error: (UNDECODED, error.end))
 
 
 def decode(pieces: Iterable[bytes], encoding: str | None) -> tuple[Iterator[str], str]:
@@ -41,67 +48,45 @@ def decode(pieces: Iterable[bytes], encoding: str | None) -> tuple[Iterator[str]
     return text, found.name
 
 
-class _Unreadable(Exception):
-    """A fault in the text, raised where its line number is not known yet."""
-
-    def __init__(self, cause: str, line: int = 0) -> None:
-        super().__init__(cause)
-        self.line = line  #: from 0, in its chunk
-
-
 class TextFile:
     """Reads a file as rows of fields, whatever its encoding and line ends."""
 
     def __init__(self, file: File, options: ReadOptions) -> None:
         self._file, self.name, self.options = file, file.name, options
+        self._encoding = file.encoding or options.encoding
 
     def spans(self, size: int) -> list[Span]:
         """Ranges of about `size` bytes for `rows`, unless the file can only be read from its start."""
-        total, size = self._file.size, max(size, 1)
-        if (
-            total <= size
-            or not self._file.seekable
-            or decode([self._file.head(4)], self.options.encoding)[1] != "utf-8"
-        ):
+        total, is_utf8 = self._file.size, decode([self._file.head(4)], self._encoding)[1] == "utf-8"
+        if total <= size or not (self._file.seekable and is_utf8):
             return [None]
-        return [(start, min(start + size, total)) for start in range(0, total, size)]
-
-    def _first_lines(self) -> tuple[bytearray, bool]:
-        """The first lines, past any long run of comments, and whether they are all there is."""
-        head, has_content = bytearray(), False
-        try:
-            for chunk in self._chunks():
-                if has_content and len(head) >= CHUNK_BYTES // 2:
-                    return head, False
-                head += chunk
-                has_content = has_content or bool(_CONTENT.search(b"\n" + chunk))
-                if has_content and self._file.size > 5 * len(head) >= 5 * CHUNK_BYTES // 2:
-                    return head, False  # there is more, in any encoding
-                if not has_content and len(head) > _MOST_PREAMBLE_BYTES:
-                    raise _Unreadable(
-                        f"all lines up to here are blank or comments, of which a file may begin with "
-                        f"{_MOST_PREAMBLE_BYTES >> 20} MiB; remove them"
-                    )
-        except _Unreadable as error:
-            raise StreamcutError(f"{self.name}, line {_count_lines(head) + 1}: {error}") from None
-        return head, True
+        return [(start, min(start + size, total)) for start in range(0, total, max(size, 1))]
 
     def rows(
         self, dialect: Dialect = BLANKS, skip: int = 0, span: Span = None, threads: int = 1
     ) -> Iterator[Rows]:
         """Yield the rows after the first `skip` lines, many at a time. A span has those that begin in it."""
 
-        def split(chunk: bytearray | _Unreadable) -> tuple[Tokens, bool] | _Unreadable:
-            if isinstance(chunk, _Unreadable):
-                return chunk
-            return _false_comment(chunk, dialect) or tokenize(chunk, dialect)
+        def split(chunk: bytearray) -> tuple[re.Match[bytes] | None, Tokens, bool]:
+            # With the mark first, the search skips to each one.
+            pattern = rf"#(?<![^\r\n]#)(?:{dialect.false_comment})".encode()
+            found = re.search(pattern, bytes(chunk)) if dialect.false_comment and b"#" in chunk else None
+            return found, *tokenize(chunk, dialect)
 
-        start, line = self._body_start(skip, span), 0
-        for result in thread_map(split, self._body(skip, span and (start, span[1])), threads):
-            origin = Origin(self.name, partial(self._line_after, start, line + (0 if span else skip)))
-            if isinstance(result, _Unreadable):
-                raise StreamcutError(f"{origin.place(result.line)}: {result}")
-            tokens, closed = result
+        start, line = 0, 0 if span else skip
+        if span:
+            with self._file.open_raw() as stream:
+                for _ in range(skip):
+                    start = _next_line(stream, start + 1)
+            span = (start := max(start, span[0])), span[1]
+        for found, tokens, closed in thread_map(split, _without_lines(self._chunks(span), line), threads):
+            origin = Origin(self.name, partial(self._line_after, start, line))
+            if found:
+                raise StreamcutError(
+                    f"{origin.place(_count_lines(found.string[: found.start()]))}: "
+                    f"{found[0].decode(errors='ignore').strip()[:40]!r} begins like a comment, but looks "
+                    "like a record; mend it, or if it is an id, give --ids text"
+                )
             yield Rows(tokens, origin)
             if not closed:
                 raise StreamcutError(
@@ -112,75 +97,70 @@ class TextFile:
     def chunks(self) -> Iterator[tuple[int, bytearray]]:
         """Yield whole lines in UTF-8, many at a time, after the number of the first."""
         line = 1
-        for chunk in self._body(0, None):
-            if isinstance(chunk, _Unreadable):
-                raise StreamcutError(f"{self.name}, line {line}: {chunk}")
+        for chunk in self._chunks():
             yield line, chunk
             line += _count_lines(chunk)
+
+    def _first_lines(self) -> tuple[bytearray, bool]:
+        """The first lines, past any long run of comments, and whether they are all there is."""
+        head, has_content = bytearray(), False
+        for chunk in self._chunks():
+            if has_content and len(head) >= CHUNK_BYTES // 2:
+                return head, False
+            head += chunk
+            has_content = has_content or bool(_CONTENT.search(b"\n" + chunk))
+            if has_content and self._file.size > 5 * len(head) >= 5 * CHUNK_BYTES // 2:
+                return head, False  # there is more, in any encoding
+            if not has_content and len(head) > _MOST_PREAMBLE_BYTES:
+                raise StreamcutError(
+                    f"{self.name}, line {_count_lines(head)}: all lines up to here are blank or comments, of "
+                    f"which a file may begin with {_MOST_PREAMBLE_BYTES >> 20} MiB; remove them"
+                )
+        return head, True
 
     def _line_after(self, start: int, lines: int) -> int:
         """The number of the line that is so many past byte `start`. Only an error needs it."""
         return (sum(map(_count_lines, self._chunks((0, start)))) if start else 0) + lines + 1
 
-    def _body_start(self, skip: int, span: Span) -> int:
-        """The byte at which a span's rows begin, past the first `skip` lines of the file."""
-        if span is None:
-            return 0
-        start = 0
-        with self._file.open_raw() as stream:
-            for _ in range(skip):
-                start = _next_line(stream, start + 1)
-        return max(start, span[0])
-
-    def _body(self, skip: int, span: Span) -> Iterator[bytearray | _Unreadable]:
-        """Yield the chunks after `skip` lines. A fault comes last, to be reported after those before it."""
-        skip = 0 if span else skip
-        try:
-            for chunk in self._chunks(span):
-                start = 0
-                while skip and (end := LINE_END.search(chunk, start)):
-                    start, skip = end.end(), skip - 1
-                if start < len(chunk):
-                    yield chunk[start:] if start else chunk
-        except _Unreadable as error:
-            yield error
-
     def _chunks(self, span: Span = None) -> Iterator[bytearray]:
-        """Yield runs of whole lines, of about `CHUNK_BYTES` each."""
-        held = bytearray()
-        for piece in self._pieces(span):
-            held += piece
-            if len(held) >= CHUNK_BYTES and (end := _whole_lines(held, len(held) - len(piece))):
-                chunk, held = held, held[end:]
-                del chunk[end:]
-                yield self._cleaned(chunk)
-            elif len(held) > self.options.allowance:
-                raise _Unreadable(
-                    f"the line is longer than the limit of {self.options.allowance >> 20} MiB; "
-                    "give each edge a line of its own, or raise --memory"
-                )
-        if held:
-            yield self._cleaned(held if held.endswith((b"\n", b"\r")) else held + b"\n")
-
-    def _pieces(self, span: Span) -> Iterator[bytes]:
-        """Yield the lines that begin in a span, in pieces that may end anywhere."""
+        """Yield the lines that begin in a span, about `CHUNK_BYTES` at a time."""
+        held, given = bytearray(), 0
         try:
             with self._file.open() as stream:
-                for text in decode(_between(stream, span), self.options.encoding)[0]:
+                for text in decode(_between(stream, span), self._encoding)[0]:
+                    if "\0" in text:
+                        raise ValueError(_ZERO_BYTES)
                     # Files that were joined end to end have marks in the middle.
-                    yield text.replace("\ufeff", "").encode()
-        except UnicodeError as error:
-            raise _Unreadable(f"{error}; name another --encoding") from None
-        except DAMAGE as error:
-            raise _Unreadable(f"the file is truncated or damaged from here on ({error})") from None
+                    held += (piece := text.replace("\ufeff", "").encode())
+                    if len(held) >= CHUNK_BYTES and (end := _whole_lines(held, len(held) - len(piece))):
+                        chunk, held, given = held, held[end:], given + 1
+                        del chunk[end:]
+                        yield self._converted(chunk)
+                    elif len(held) > self.options.allowance:
+                        raise ValueError(_LONG_LINE.format(self.options.allowance >> 20))
+        except StreamcutError:
+            raise
+        except (ValueError, *DAMAGE) as error:
+            lines = sum(map(_count_lines, islice(self._chunks(span), given)))
+            place = f"{self.name}, line {self._line_after(span[0] if span else 0, lines)}"
+            is_damage = isinstance(error, DAMAGE)
+            cause = f"the file is truncated or damaged from here on ({error})" if is_damage else error
+            raise StreamcutError(f"{place}: {cause}") from None
+        if held:
+            yield self._converted(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
-    def _cleaned(self, chunk: bytearray) -> bytearray:
-        if b"\0" in chunk:
-            raise _Unreadable(
-                "the file holds zero bytes from here on, so it is damaged, or no text, or text that needs "
-                "its --encoding named, such as utf-16-le"
-            )
+    def _converted(self, chunk: bytearray) -> bytearray:
         return chunk
+
+
+def _without_lines(chunks: Iterator[bytearray], skip: int) -> Iterator[bytearray]:
+    """Yield the chunks less the first so many lines."""
+    for chunk in chunks:
+        start = 0
+        while skip and (end := LINE_END.search(chunk, start)):
+            start, skip = end.end(), skip - 1
+        if start < len(chunk):
+            yield chunk[start:] if start else chunk
 
 
 def _between(stream: BinaryIO, span: Span) -> Iterator[bytes]:
@@ -193,19 +173,7 @@ def _between(stream: BinaryIO, span: Span) -> Iterator[bytes]:
         yield piece
 
 
-def _false_comment(chunk: bytearray, dialect: Dialect) -> _Unreadable | None:
-    """The fault of a line that the dialect would drop as a comment, though it looks like a record."""
-    if not dialect.false_comment or b"#" not in chunk:
-        return None
-    # With the mark first, the search skips to each one.
-    if not (found := re.search(rf"#(?<![^\r\n]#)(?:{dialect.false_comment})".encode(), chunk)):
-        return None
-    start = found[0].decode(errors="ignore").strip()[:40]
-    cause = f"{start!r} begins like a comment, but looks like a record; mend it, or see --ids text"
-    return _Unreadable(cause, _count_lines(chunk[: found.start()]))
-
-
-def _count_lines(text: bytearray) -> int:
+def _count_lines(text: bytes | bytearray) -> int:
     return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
 
 

@@ -1,9 +1,10 @@
 """The head of a text file, from which its format and dialect are told."""
 
+import io
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import accumulate, islice, product, takewhile
+from itertools import accumulate, chain, islice, product
 from typing import NamedTuple
 
 from streamcut._formats.columns import named_ends
@@ -51,28 +52,21 @@ class Line(NamedTuple):
         return re.findall(r'[^\s,;"]+', self.text[:_START_BYTES])
 
 
-def _records(lines: list[bytearray]) -> Iterator[Line]:
-    """The lines, with those that one quoted field spans joined."""
-    index = 0
-    while index < len(lines):
-        text, count = lines[index].decode(), 1
+def _lines_of(head: bytearray) -> Iterator[Line]:
+    """The lines that are not blank, with those that one quoted field spans joined."""
+    lines: Iterator[tuple[int, str]] = enumerate(io.TextIOWrapper(io.BytesIO(head), "utf-8"), 1)
+    while line := next(lines, None):
+        number, text = line
         if _OPEN_QUOTE.search(_QUOTED_FIELD.sub("", text)) and not _COMMENT.match(text):
-            following = lines[index : index + _QUOTED_LINES]
-            quotes = accumulate(line.count(b'"') for line in following)
-            count = next((number for number, total in enumerate(quotes, 1) if total % 2 == 0), 1)
-            text = b"\n".join(following[:count]).decode()
-        yield Line(index + 1, text.strip(" \x1a"))
-        index += count
-
-
-def _first_lines(lines: list[bytearray]) -> list[Line]:
-    """The comments at the top, the line after them and `_LINES` more, without any that are blank."""
-    filled, first = (line for line in _records(lines) if line.text.strip(',;\t "')), []
-    for line in filled:
-        first.append(line)
-        if not line.is_comment:
-            break
-    return [*first, *islice(filled, _LINES)]
+            following = list(islice(lines, _QUOTED_LINES))
+            quotes = accumulate((other.count('"') for _, other in following), initial=text.count('"'))
+            count = next((place for place, total in enumerate(quotes) if total % 2 == 0), 0)
+            text, lines = (
+                text + "".join(other for _, other in following[:count]),
+                chain(following[count:], lines),
+            )
+        if text.strip(',;\t "\n\x1a'):
+            yield Line(number, text.strip(" \n\x1a"))
 
 
 class Sample:
@@ -81,13 +75,13 @@ class Sample:
     def __init__(self, name: str, head: bytearray, complete: bool) -> None:
         self.name, self._head, self._rows = name, head, dict[tuple[Dialect, int], Rows]()
         self.complete = complete  #: whether the head is all that there is
-        # Splitting all of the head takes longer than the rest of opening a file, and its start mostly does.
-        start = self._head[:_START_BYTES].splitlines()[:-1]
-        #: The first lines that are not blank.
-        self.lines = _first_lines(start)
-        leading = sum(1 for _ in takewhile(lambda line: line.is_comment, self.lines))
-        if len(self.lines) <= leading + _LINES or self.lines[-1].number + _QUOTED_LINES > len(start):
-            self.lines = _first_lines(self._head.splitlines())
+        #: The comments at the top, and some lines after them, without any that are blank.
+        self.lines: list[Line] = []
+        for line in (lines := _lines_of(head)):
+            self.lines.append(line)
+            if not line.is_comment:
+                break
+        self.lines += islice(lines, _LINES)
         #: Those of them that are no comments.
         self.content = [line for line in self.lines if not line.is_comment]
 

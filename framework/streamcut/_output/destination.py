@@ -12,11 +12,11 @@ from streamcut._formats.containers.workbooks import header_of_result
 from streamcut._formats.files import StoredFile, damage_reported
 from streamcut._formats.folders import check_folder, is_folder
 from streamcut._formats.format import InputFile
-from streamcut._formats.output import DELIMITERS, output_suffix
-from streamcut._formats.overwriting import refuse_unrelated
 from streamcut._formats.reader import ReadOptions
-from streamcut._formats.spreadsheets import refuse_formulas
 from streamcut._formats.tables.reading import open_table
+from streamcut._output.overwriting import refuse_unrelated
+from streamcut._output.spreadsheets import refuse_formulas
+from streamcut._output.writing import DELIMITERS, output_suffix
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
 

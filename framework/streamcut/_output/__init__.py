@@ -1,0 +1,1 @@
+"""Writing a result, without replacing anything else."""
