@@ -26,6 +26,7 @@ from streamcut._formats.opening import open_input
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text import file as text
 from streamcut._graph.ids import as_text
+from streamcut._model import interface
 
 GRAPH = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: vertex + 1)
 EDGES = [(u, v, weight + 0.5) for u, v, weight in GRAPH.edges(data="weight")]
@@ -414,6 +415,17 @@ def test_declared_vertices_are_all_read_unless_they_cannot_fit(file):
     assert result.metrics["vertices"] == 2_000_000
     with pytest.raises(StreamcutError, match="line 2: 2,000,000,000 vertices, nearly all without an edge"):
         streamcut.partition(file(MATRIX + "2000000000 2000000000 1\n1 2\n"), 2)
+    with pytest.raises(StreamcutError, match="do not fit --memory"):
+        streamcut.partition(file(MATRIX + "2000000 2000000 1\n1 2\n"), 2, memory="100M")
+
+
+def test_vertices_without_edges_are_streamed_many_at_a_time(file, monkeypatch):
+    sizes, cut = [], interface.sub_rounds
+    monkeypatch.setattr(
+        interface, "sub_rounds", lambda blocks, arcs, each: sizes.append(arcs) or cut(blocks, arcs, each)
+    )
+    streamcut.partition(file(MATRIX + "300000 300000 2\n1 2\n2 3\n"), 2, memory="30M")
+    assert sizes and min(sizes) > 1000
 
 
 def test_isolated_vertices_are_kept(file):

@@ -3,10 +3,15 @@
 from pathlib import Path
 
 import deltalake
+import meshio
 import networkx as nx
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from beam_harness import IN_PROCESS, assert_same
+from scipy import sparse
+from scipy.spatial import Delaunay
 
 import streamcut
 from graphs import planted
@@ -53,6 +58,28 @@ def test_workers_read_tables_in_the_graphs_encoding_and_write_a_workbook(cli, sh
     assert cli("partition", *flags, "-o", "beam.xlsx", *IN_PROCESS.flags).status == 0
     assert Path("beam.xlsx").read_bytes() == Path("local.xlsx").read_bytes()
     assert pd.read_excel("beam.xlsx").set_index("vertex").part["東"] == 1
+
+
+@pytest.mark.parametrize("form", ["file", "table", "object"])
+def test_a_runner_reads_a_mesh(form):
+    points = np.random.default_rng(0).random((60, 2))
+    (mesh := meshio.Mesh(points, [("triangle", Delaunay(points).simplices)])).write("g.vtu")
+    np.savetxt("g.txt", mesh.cells[0].data, "%d")
+    graph, arguments = (
+        {"file": "g.vtu", "table": "g.txt", "object": mesh}[form],
+        {"format": "mesh", "assignment": "parsa"},
+    )
+    assert_same(IN_PROCESS.partition(graph, 3, **arguments), streamcut.partition(graph, 3, **arguments))
+
+
+def test_a_runner_reads_what_a_format_has_loaded():
+    sparse.save_npz("g.npz", matrix := nx.to_scipy_sparse_array(GRAPH))
+    assert_same(IN_PROCESS.partition("g.npz", 3, assignment="greedy"), streamcut.partition(matrix, 3, assignment="greedy"))
+
+
+def test_a_runner_reads_batches_that_come_only_once():
+    on_beam = IN_PROCESS.partition(iter(pa.table(FRAME).to_batches(9)), 3, assignment="greedy")
+    assert_same(on_beam, streamcut.partition(GRAPH, 3, assignment="greedy"))
 
 
 def test_a_runner_balances_by_an_attribute():

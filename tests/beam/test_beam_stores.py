@@ -1,6 +1,8 @@
 """s3:// and gs:// on both drivers: a real S3 server, and an emulator of Google Cloud Storage."""
 
+import json
 import os
+import shutil
 import socket
 import sys
 import uuid
@@ -10,9 +12,11 @@ from typing import NamedTuple
 import deltalake
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from beam_harness import IN_PROCESS, small_edges, write_edges
 from pyarrow import fs
+from pyiceberg.catalog.sql import SqlCatalog
 
 import streamcut
 from cluster import BUCKET, s3_server
@@ -107,6 +111,47 @@ def test_both_drivers_read_a_delta_table_and_do_not_write_over_it(cli, tmp_path,
     assert cli("partition", f"{folder.url}/table", *flags).json["vertices"] == 3
     output = f"{folder.url}/{next(Path('table/src=0').iterdir())}"
     assert "also uses" in cli("partition", f"{folder.url}/table/", "-o", output, *flags).error
+
+
+def test_a_delta_table_whose_checkpoint_has_a_sidecar(cli, folder):
+    deltalake.write_deltalake("table", pa.table([[0, 0, 1], [1, 2, 2]], ["src", "dst"]))
+    deltalake.DeltaTable("table").create_checkpoint()
+    log, sidecar = Path("table/_delta_log"), pa.BufferOutputStream()
+    pq.write_table(pq.read_table(next(log.glob("*.checkpoint.parquet")), columns=["add", "remove"]), sidecar)
+    folder.put("table/_delta_log/_sidecars/files.parquet", data := sidecar.getvalue())
+    features = {"readerFeatures": ["v2Checkpoint"], "writerFeatures": ["v2Checkpoint"]}
+    actions = [
+        {"checkpointMetadata": {"version": 0}},
+        {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}},
+        *(
+            json.loads(line)
+            for line in (log / f"{0:020}.json").read_text().splitlines()
+            if '"metaData"' in line
+        ),
+        {"sidecar": {"path": "files.parquet", "sizeInBytes": data.size, "modificationTime": 0}},
+    ]
+    folder.put(
+        f"table/_delta_log/{0:020}.checkpoint.{uuid.uuid4()}.json",
+        "\n".join(map(json.dumps, actions)).encode(),
+    )
+    folder.put(f"table/_delta_log/{1:020}.json", b'{"commitInfo": {}}')
+    for path in Path("table").glob("*.parquet"):
+        folder.put(path, path.read_bytes())
+    assert cli("partition", f"{folder.url}/table", "-k", 2, "--json").json["edges"] == 3
+
+
+def test_an_iceberg_table_in_a_store(cli, tmp_path, folder):
+    catalog = SqlCatalog("test", uri="sqlite:///:memory:", warehouse=f"file://{tmp_path}")
+    catalog.create_namespace("lake")
+    table = catalog.create_table("lake.edges", pa.schema({"src": pa.int64(), "dst": pa.int64()}))
+    (
+        table.append(pa.table([[9], [8]], ["src", "dst"])),
+        table.overwrite(pa.table([[0, 0, 1], [1, 2, 2]], ["src", "dst"])),
+    )
+    for path in filter(Path.is_file, Path("lake").rglob("*")):
+        folder.put(path, path.read_bytes())
+    shutil.rmtree("lake")
+    assert cli("partition", f"{folder.url}/lake/edges", "-k", 2, "--json").json["vertices"] == 3
 
 
 @pytest.mark.cluster

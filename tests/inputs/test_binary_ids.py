@@ -62,3 +62,9 @@ def test_a_database_joins_its_uuids_to_the_result():
             "SELECT count(*) FROM 'g.parquet' JOIN 'parts.parquet' ON src = vertex"
         ).fetchall() == [(7,)]
     assert set(pd.read_csv("parts.csv").vertex) == set(frame.src)
+
+
+@pytest.mark.parametrize("named", [RAW, [uuid.UUID(bytes=raw) for raw in RAW]], ids=["bytes", "uuid"])
+def test_so_do_python_objects(named):
+    edges = [(named[source], named[target]) for source, target in zip(SOURCES, TARGETS, strict=True)]
+    assert set(streamcut.partition(edges, 2).vertices) == set(named)

@@ -151,6 +151,39 @@ def test_nor_are_they_in_an_array_a_frame_or_a_sparse_matrix(gap):
         assert read(graph) == graph_of(RING)
 
 
+@pytest.mark.parametrize("title", ["Distances,,,\n\n", "sep=,\n"])
+def test_a_matrix_below_a_title(title):
+    assert read(write("g", title + table([range(12), *ring_matrix("inf", 0)], ","))) == graph_of(RING)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("a\tb\tabout 2\nb\tc\t1.5\nc\ta\t2.5\n", "line 1 .*but also an id"),
+        ("a b 1.5\nb c x\nc a 2.5\n", "line 2: 'x' is not"),
+    ],
+)
+def test_a_word_among_weights_without_a_header(rows, cause):
+    with pytest.raises(StreamcutError, match=cause):
+        read(write("g", rows))
+
+
+@pytest.mark.parametrize("labels", [True, False])
+def test_empty_cells_in_a_sheet(labels):
+    frame = pd.DataFrame(ring_matrix(None, None), STOPS, STOPS)
+    frame.to_excel("g.xlsx", index=labels, header=labels)
+    assert read("g.xlsx") == graph_of([(STOPS[u], STOPS[v]) for u, v in RING] if labels else RING)
+
+
+def test_a_labelled_matrix_with_a_fault_is_no_edge_list():
+    frame = pd.DataFrame(np.random.default_rng(0).integers(1, 99, (12, 12)), STOPS, STOPS).astype(str)
+    frame.iloc[5, 7] = "#REF!"
+    frame.to_csv("g")
+    assert {"format": "matrix"} in advised("g")
+    with pytest.raises(StreamcutError, match="line 7: '#REF!' is not a number"):
+        read("g", format="matrix")
+
+
 def test_a_matrix_that_is_cut_short_in_its_last_row():
     with pytest.raises(StreamcutError, match="line 12: expected 12 fields, found 5"):
         read(write("g", table(ring_matrix(0, 0), ",")[:-17]), format="matrix")
@@ -166,6 +199,8 @@ def test_a_matrix_in_parquet_is_read_by_the_flag_that_its_error_names():
 def test_lists_that_begin_with_their_lengths(graph):
     write("g", table([[len(graph)], *([len(graph[v]), *sorted(graph[v])] for v in sorted(graph))]))
     assert read("g") == graph_of(graph.edges)
+    write("g", table([v, len(graph[v]), *graph[v]] for v in graph))
+    assert_read_or_advised("g", graph_of(graph.edges))
 
 
 @pytest.mark.parametrize(
@@ -239,15 +274,25 @@ def test_what_a_file_calls_weights(writer, weights):
         (lines("{} {} 128924191{}.728", [(*edge, row) for row, edge in enumerate(TRIANGLES)]), TRIANGLES),
         ("% sym unweighted\n" + lines("{} {} 0.5"), TRIANGLES),
         ("u,v,distance\n" + lines("{},{},0.5"), TRIANGLES),
+        ("a\tb\t1,002.5\nb\tc\t2.5\n", [("a", "b", 1002.5), ("b", "c", 2.5)]),
+        ("a;b;1.002,5\nb;c;2,5\n", [("a", "b", 1002.5), ("b", "c", 2.5)]),
         ("p sp 2 1\na 1 2 7\n", [(1, 2)]),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 0.5\n2 2 inf\n", [(1, 2)]),
         ("*Vertices 3\n*Edges\n1 2 c Red\n2 3 4 c Blue\n1 3\n", [(1, 2), (2, 3, 4), (1, 3)]),
         ("*Vertices 2\n*Matrix\n0 2.5\n2.5 0\n", [(1, 2, 2.5)]),
-        (lines("{}.0e+00 {}.0e+00 7.0e+00", [(1, 2), (2, 3)]).replace(".0e+00", ""), [(1, 2), (2, 3)]),
+        ("1 2 7\n2 3 9\n", [(1, 2), (2, 3)]),
     ],
 )
 def test_other_values_are_weights_only_where_the_format_says_so(content, edges):
     assert read(write("g", content)) == graph_of(edges)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_dictionaries_between_delimiters(delimiter):
+    graph = nx.Graph((f"v {u}", f"v {v}", {"note": "a, b", "weight": weight}) for u, v, weight in SQUARE)
+    nx.write_edgelist(graph, "g", delimiter=delimiter)
+    pd.DataFrame(graph.edges(data=True), columns=["u", "v", "data"]).to_csv("h", sep=delimiter, index=False)
+    assert read("g") == read("h") == graph_of(graph.edges(data="weight"))
 
 
 def test_a_signed_pajek_network_needs_its_weights_dropped():

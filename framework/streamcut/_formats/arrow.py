@@ -1,6 +1,7 @@
 """Columns of any kind as Arrow arrays, as text for guesses, and as what an export carries along."""
 
 import contextlib
+import uuid
 from collections.abc import Sequence
 from typing import Any
 
@@ -92,7 +93,9 @@ def column_of(column: Any) -> pa.Array | pa.ChunkedArray:
         return pa.FixedSizeListArray.from_arrays(
             column_of(column.reshape(-1, *column.shape[2:])), column.shape[1]
         )
-    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
+    with contextlib.suppress(pa.ArrowException, OverflowError, TypeError, ValueError, AttributeError):
+        if isinstance(next(iter(column), None), uuid.UUID):  # older releases of Arrow do not know them
+            return pa.array([value.bytes for value in column], pa.binary(16)).cast(pa.uuid())
         return pa.array(column, from_pandas=True)
     return _as_text(column).cast(pa.large_string())
 

@@ -19,7 +19,7 @@ from streamcut._support.errors import StreamcutError, unknown
 
 #: A piece of a file that can be read alone, such as a range of bytes or of rows. None is the whole file.
 Span = tuple[int, int] | None
-#: How many bytes a line may have, and how many vertices a header may declare, unless --memory has more room.
+#: How many vertices a header may declare by default. A line may always have so many bytes.
 ALLOWANCE = 16 << 20
 
 

@@ -141,12 +141,10 @@ class _Group:
             self.columns = self.columns._replace(
                 source=self.names.index(ends[0]), target=self.names.index(ends[1])
             )
-        elif not self.first.has_header:
+        elif not self.first.has_header and (lead.first.has_header or max(widths) - min(widths) <= 1):
             self.check_ends()
-            if lead.first.has_header:
-                fits = lead.names_its_ends and (self.columns[:2] == lead.columns[:2] or widths[1] == 2)
-            else:  # one may have a weight more
-                fits = self.columns[:2] == lead.columns[:2] and max(widths) - min(widths) <= 1
+            fits = self.columns[:2] == lead.columns[:2] or (lead.first.has_header and widths[1] == 2)
+            fits &= lead.names_its_ends or not lead.first.has_header
             self.first.notices.append(
                 f"its columns differ from those of {lead.first.origin}, and go by position"
             )

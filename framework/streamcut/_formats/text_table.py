@@ -203,7 +203,7 @@ def as_table(file: InputFile) -> InputFile:
 
 class _Tuples(InputFile):
     def _converted(self, chunk: bytearray) -> bytearray:
-        lines = _BRACKETS.sub(rb"\1", chunk)
+        lines = _BRACKETS.sub(rb"\1", super()._converted(chunk))
         return bytearray(_STRINGS.sub(_quoted, lines) if b"'" in lines else lines)
 
 

@@ -18,7 +18,8 @@ LONGEST_ID = 1 << 16
 # The spaces and apostrophes that some countries put between thousands, and a number that has them.
 _GAP = "[ \u00a0\u2009\u202f'\u2019]"
 _GAPPED = rf"[-+]?[1-9]\d{{0,2}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?"
-_NUMBER = re.compile(rf"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?|{_GAPPED}")
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+"
+_NUMBER = re.compile(rf"[-+]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?|{_GAPPED}|{_GROUPED}")
 
 #: What spreadsheets show in a cell whose formula failed, in English and a few other languages.
 ERROR_CELL = (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from streamcut._formats.input import Input
 from streamcut._formats.opening import open_input, paths_in
-from streamcut._formats.reader import ALLOWANCE, ReadOptions
+from streamcut._formats.reader import ReadOptions
 from streamcut._formats.tables.reading import SideTables
 from streamcut._graph.batch import Batch
 from streamcut._job.partitions import PARTITION_COLUMNS, parts_in
@@ -116,7 +116,7 @@ def split_arguments(arguments: dict[str, Any], of_edges: bool = False) -> tuple[
         raise unknown("argument", name, settings | read_options)
     given = {name: value for name, value in arguments.items() if value is not None or name == "k"}
     asked = Settings(**{name: given[name] for name in given.keys() & settings})
-    allowance = max(int(asked.memory) // _MEMORY_PER_ALLOWANCE, ALLOWANCE)
+    allowance = int(asked.memory) // _MEMORY_PER_ALLOWANCE
     return asked, ReadOptions(
         **{name: given[name] for name in given.keys() & read_options}, allowance=allowance
     )

@@ -1,4 +1,4 @@
-"""A folder from which a killed run goes on. docs/formats.md describes its files."""
+"""A folder from which a killed run goes on. docs/output.md describes its files."""
 
 import contextlib
 import json

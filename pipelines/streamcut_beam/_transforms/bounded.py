@@ -88,7 +88,7 @@ class _Records:
         if not edges.is_bounded:
             raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
         batches, rejected = edges | self._batch
-        if self._numbered.read_options.counts:
+        if self._numbered.options.counts:
             listed = edges.pipeline | "List" >> ReadBatches(
                 Opened(self._numbered, None), self.spec.settings.shards
             )

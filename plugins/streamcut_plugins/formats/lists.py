@@ -62,6 +62,11 @@ class AdjacencyList(Format):
             heads = [line.text.split(sample.delimiter or None)[0] for line in sample.content]
             if len(set(heads)) < len(heads) and self.options.format is None:
                 raise StreamcutError(f"{file.name}: the ids seem to have spaces; save the graph as GraphML")
+        rows = sample.rows(self._dialect, self._skip)
+        seconds = rows.tokens.integers[rows.firsts + (rows.widths > 1)]
+        # The neighbours may follow their number.
+        self._first = 1 + bool(len(rows) > 3 and (seconds == rows.widths - 2).all())
+        self.notices += ["the second number on each line is taken for the degree"] * (self._first > 1)
         # Lists that were padded into a table have floats in the columns with gaps.
         self.expect_ids(word for line in sample.content[titled:20] for word in line.words()[:20])
 
@@ -90,7 +95,10 @@ class AdjacencyList(Format):
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for rows in self.file.rows(self._dialect, self._skip, span, threads):
             fields, owners, positions = rows.fields()
-            heads, neighbours = rows.firsts[owners[positions > 0]], fields[positions > 0]
+            heads, neighbours = (
+                rows.firsts[owners[positions >= self._first]],
+                fields[positions >= self._first],
+            )
             yield Batch(
                 self.ids(rows, heads), self.ids(rows, neighbours), vertices=self.ids(rows, rows.firsts)
             )

@@ -1,6 +1,7 @@
 """An adjacency matrix in text, with a row on each line."""
 
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from streamcut.plugin import Fit, Format, InputFile, MatrixReader, Rows, Streamc
 
 # Other ways to write an empty cell. A spreadsheet's error is not among them.
 _GAPS = ["", "NA", "N/A", "na", "null", "NULL", "None", "-", "\N{INFINITY}"]
+_MOST_TITLES = 4  # with the header
 
 
 class Matrix(MatrixReader, Format):
@@ -22,13 +24,15 @@ class Matrix(MatrixReader, Format):
         sample, self._dialect = file.sample, file.sample.table_dialect
         if not self._dialect.delimiter and not any(" " in line.text for line in sample.content):
             self._dialect = self._dialect._replace(delimiter="\t")  # empty cells made it look aligned
-        if not len(rows := sample.rows(self._dialect)):
+        titles = list(takewhile(lambda line: _is_title(line.fields(self._dialect)), sample.content))
+        self._skip = titles[-1].number if titles else 0
+        if not len(rows := sample.rows(self._dialect, self._skip)):
             raise StreamcutError(f"{file.name}: the file has no rows")
         header, widest = rows.words(0), int(rows.widths.max())
         has_header = (
             _has_header(rows, sample.complete) if self.options.header is None else self.options.header
         )
-        self._skip = int(rows.line_numbers()[0]) if has_header else 0
+        self._skip = int(rows.line_numbers()[0]) if has_header else self._skip
         self._has_labels = has_header and _labels_rows(rows)
         self._size = len(header) - (self._has_labels and widest == len(header)) if has_header else widest
         columns = rows.ids(rows[:1].fields()[0][len(header) - self._size :]) if has_header else None
@@ -37,7 +41,9 @@ class Matrix(MatrixReader, Format):
             self._dialect = self._dialect._replace(keeps_blank_lines=True)
             cells = sample.content[-1].text.count(self._dialect.delimiter) + 1
             self._size = (
-                self._size if has_header else max(widest, min(cells, len(sample.rows(self._dialect))))
+                self._size
+                if has_header
+                else max(widest, min(cells, len(sample.rows(self._dialect, self._skip))))
             )
         if not self._size:
             raise StreamcutError(f"{file.name}: the header does not name each column of the matrix")
@@ -49,9 +55,10 @@ class Matrix(MatrixReader, Format):
 
     @classmethod
     def fit(cls, file: InputFile) -> Fit:
-        sample, last = file.sample, file.sample.lines[-1]
-        cells = max(len(last.words()), last.text.count(sample.delimiter or "\t") + 1)
-        if not 2 < len(sample.content) <= cells + 1 or file.options.weight not in (None, "value"):
+        sample, mark = file.sample, file.sample.delimiter or "\t"
+        lines = sample.content[:_MOST_TITLES] + sample.lines[-1:]
+        cells = max(max(len(line.words()), line.text.count(mark) + 1) for line in lines)
+        if not 2 < len(sample.content) <= cells + _MOST_TITLES or file.options.weight not in (None, "value"):
             return Fit.NONE
         try:
             reader = cls(file)
@@ -80,10 +87,11 @@ class Matrix(MatrixReader, Format):
         width, tokens = self._size + self._has_labels, rows.tokens
         is_wrong = (rows.widths != width) & (rows.widths > 0)
         if len(short := np.flatnonzero(is_wrong & (rows.widths < width))) and self._dialect.delimiter:
-            # Each empty cell at the end of a line still has its delimiter.
+            # Each empty cell at the end of a line still has its delimiter, except in a sheet.
             breaks = np.flatnonzero(np.isin(tokens.data, list(b"\r\n")))
             stops = tokens.stops[(rows.firsts + rows.widths - 1)[short]]
             is_wrong[short] = breaks[np.searchsorted(breaks, stops)] - stops < width - rows.widths[short]
+            is_wrong[short] &= self.file.suffix != ".xlsx"
         rows.refuse(is_wrong, lambda row: f"expected {width} fields, found {rows.widths[row]}")
         fields, owners, positions = rows.fields()
         is_entry, entries = positions >= self._has_labels, np.zeros((len(rows), self._size))
@@ -97,6 +105,10 @@ class Matrix(MatrixReader, Format):
 
 def _is_entry(cell: str) -> bool:
     return is_number(cell) or is_missing(cell) or cell.lower() in (*_GAPS, "true", "false", "infinity")
+
+
+def _is_title(cells: list[str]) -> bool:
+    return len(cells) == 1 and not _is_entry(cells[0])
 
 
 def _has_header(rows: Rows, is_complete: bool) -> bool:

@@ -27,6 +27,12 @@ class Mesh(Counted):
     def open(cls, file: InputFile) -> Reader:
         if counts_of(file.sample, 1, 2)[1]:
             return cls(file)
+        skip, counts = counts_of(file.sample, 3, 3)
+        rows = file.sample.rows(file.sample.loose_dialect, skip)
+        if counts and 0 < len(rows) <= counts[0] and (rows.widths == 1 + counts[1] + counts[2]).all():
+            raise StreamcutError(
+                f"{file.name} begins as the .ele of Triangle or TetGen does; remove its first line"
+            )
         return _Table(file, format="mesh")
 
     @classmethod

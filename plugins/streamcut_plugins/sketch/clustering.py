@@ -69,7 +69,8 @@ class Cluster(Pass):
         if stream.shards > 1:
             return _propose_in_shard(self.job, state, stream, this_round)
         own = _clustering(state, state["sketch.clustering.labels"].copy())
-        arcs = min(config.sub_round_arcs, 2 * edges // config.least_sub_rounds)
+        # Where most vertices have no edge, they are the work.
+        arcs = min(config.sub_round_arcs, max(2 * edges, len(own.labels)) // config.least_sub_rounds)
         for block in self.job.sub_rounds(stream, arcs):
             propagate(self.job, block, own, this_round)
         return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}

@@ -94,7 +94,9 @@ class PricedRound(Pass):
         # Bytes stay in the cache. `State.narrow` might not hold a later part.
         parts = state[self.parts].astype(np.min_scalar_type(-self.job.k))
         most = config.sub_round_arcs // (3 if self.graph == SKETCH else 1)  # its weights triple an arc's size
-        arcs = min(most, 2 * state.edges(self.graph) // config.least_sub_rounds)
+        arcs = min(
+            most, max(2 * state.edges(self.graph), state.vertices(self.graph)) // config.least_sub_rounds
+        )
         for block in self.job.sub_rounds(stream, arcs):
             moves = self.propose(state, block, parts, prices)
             self._commit(state, moves, parts, prices, len(block.vertices) / len(parts))

@@ -19,7 +19,7 @@ from streamcut._formats.columns import (
 from streamcut._formats.guesses.misfits import Doubt, Ends, check_ids, check_layout
 from streamcut._formats.guesses.profiles import Kind, Profile, are_times, coincidences, hold_same_ids, shared
 from streamcut._formats.reader import ReadOptions
-from streamcut._graph.values import is_missing, is_number
+from streamcut._graph.values import is_number
 from streamcut._support.errors import StreamcutError
 
 # Fewer rows or values than this show nothing of which columns belong together.
@@ -139,7 +139,8 @@ def _check_ignored(
         return
     pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair} and {*pair} != {*ends}]
     if odd := [end for end in ends if end not in given and _names_rows(end, ends)]:
-        rival = _closest([pair for pair in pairs if not {*pair} & {*odd}])
+        pairs = [pair for pair in pairs if not {*pair} & {*odd} and pair[0].kind is pair[1].kind]
+        rival = _closest(pairs) or next((pair for pair in pairs if not coincidences(*pair)[0]), None)
     elif _are_ends(ends) or are_named_alike(ends[0].name, ends[1].name):
         rival = None
     else:
@@ -151,13 +152,16 @@ def _check_ignored(
     if not (rival or more):
         return
     readings = ["--format mesh reads each row as an element and its nodes"] * bool(more)
+    listed = [column for column in free if column.distinct != {str(len(free) - 2)}]  # that is a degree
     if (
         is_text
-        and free[0].position == 0
+        and not free[0].position
         and free[0].is_unique
-        and all(hold_same_ids(free[0], c) for c in free)
+        and all(hold_same_ids(free[0], c) for c in listed)
     ):
         readings.append("--format adjlist reads each row as a vertex and its neighbours")
+    if is_text and len(free) > 3 and ends[0].kind is Kind.TEXT and ends[0].name.isdecimal():
+        readings.append("ids that have spaces need commas or tabs between them")
     if more:
         cause = f"are the first two, but {more[0].name} holds ids too, so this may be no edge list"
         raise Doubt(ends, cause, None, readings)
@@ -216,9 +220,11 @@ def _holds_weights(third: Profile, ends: Ends) -> bool:
     """Whether a column without a name follows the ends, and has fractions that are not negative or times."""
     if not is_made_up(third.name) or third.is_key or third.position < max(end.position for end in ends):
         return False
-    written = [value for value in third.sample if not is_missing(value)]
-    fractions = [value for value in written if not value.isdecimal()]
-    if not fractions or not all(is_number(value) and value[0] != "-" for value in fractions):
+    numbers = [value for value in third.sample if not value.isdecimal() and is_number(value)]
+    # A stray word is then an error.
+    if 2 * sum(map(is_number, third.judged)) <= len(third.judged) or not numbers:
+        return False
+    if any(number.startswith("-") for number in numbers):
         return False
     # NumPy writes all columns as floats, the ids too.
     if third.kind is Kind.INTEGERS and ends[0].values is not ends[0].sample:

@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import combinations, starmap
 from typing import NamedTuple
 
-from streamcut._formats.columns import is_end_name, named_ends, numbered
+from streamcut._formats.columns import are_named_alike, is_end_name, named_ends, numbered
 from streamcut._formats.reader import ReadOptions
 from streamcut._formats.text.sample import Line, Sample
 from streamcut._formats.text.tokens import Dialect
@@ -85,7 +86,7 @@ class Head:
         if self.is_header:
             return
         names = names if named_ends(names := _commented_header(sample, self.first, dialect)) else []
-        width = max(widths) if dialect.delimiter or min(widths) > 2 else len(self.first.fields)
+        width = max(widths) if dialect.delimiter else len(self.first.fields)
         if options.format == "mesh":  # elements of several kinds
             width = int(sample.rows(dialect, self.first.line.number - 1).widths.max(initial=width))
         self.other_names = names + numbered(width, len(names) + 1)
@@ -124,6 +125,10 @@ class Head:
             # A title is prose, and its words are no ids. Records stand above the header of a sorted file.
             if " " not in row.line.text if named is None else below & {row.fields[end] for end in ends}:
                 self.doubt = f"{row} looks like a record, but a header may follow it"
+        later = {field for row in rows[header + 1 :] if row.fields != fields for field in row.fields[:2]}
+        words = [end for end in fields[:2] if not (is_number(end) or is_missing(end))]
+        if named is None and fields[0] and later.intersection(words):
+            self.doubt = f"{rows[header]} has a word above numbers, as a header has, but also an id"
         if named is None or below & {fields[end] for end in ends}:
             self.notice = f"{rows[header]} is taken for a header; see --no-header"
         return header
@@ -156,7 +161,11 @@ class Head:
             are_letters = max(map(len, ends)) == 1 < min(map(len, degrees), default=0)
             are_codes = all(re.search(r"[\d@]", other) for other in degrees)
             is_unlike_ids = len(rest) > 1 and not has_digits and (are_letters or are_codes)
-            self.is_header = is_unlike_ids or (sounds_like_header(ends) and not is_like_ids)
+            are_names = sounds_like_header(ends) or (
+                max(map(len, degrees), default=0) > 1
+                and any(starmap(are_named_alike, combinations(first.fields[:9], 2)))
+            )
+            self.is_header = is_unlike_ids or (are_names and not is_like_ids)
             lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
             is_odd = delimited and lonely < _LONELY_SHARE * len(rest) and min(map(len, ends)) > 1
             doubt = (

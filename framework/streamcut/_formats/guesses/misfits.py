@@ -67,7 +67,13 @@ def _check_matrix(ends: Ends, columns: Sequence[Profile]) -> None:
     others = [column for column in columns if not column.holds_only(_BITS)]  # one may be the labels
     are_bits = rows > 2 and len(others) < 2 and len(columns) - len(others) > 2 and ends[1] not in others
     gaps = [value in _ZEROS or is_missing(value) for column in columns[1:3] for value in column.sample[:1000]]
-    if are_bits or (is_wide and 2 * sum(gaps) > len(gaps) and 2 * len(ends[1].distinct) < rows + 2):
+    labels = columns[0].distinct & {column.name for column in columns if not column.name.isdecimal()}
+    are_labelled = len(labels) > max(len(columns) / 2, 2) and columns[0].is_unique
+    if (
+        are_bits
+        or are_labelled
+        or (is_wide and 2 * sum(gaps) > len(gaps) and 2 * len(ends[1].distinct) < rows + 2)
+    ):
         reading = "--format matrix reads each row as the edges of one vertex"
         raise Doubt(ends, "look like those of an adjacency matrix", None, [reading])
     is_bare = all(column.name.isdecimal() and column.kind is not Kind.TEXT for column in columns)
@@ -78,7 +84,7 @@ def _check_matrix(ends: Ends, columns: Sequence[Profile]) -> None:
 def _check_lists(ends: Ends) -> None:
     """Doubt a second column whose values are several ids each."""
     first, second = ends
-    if second.kind is Kind.INTEGERS or any(map(_SEPARATORS.search, first.judged)):
+    if second.kind is not Kind.TEXT or any(map(_SEPARATORS.search, first.judged)):
         return
     lists = [value for value in second.judged if _SEPARATORS.search(value)]
     items = [item for value in lists for item in _SEPARATORS.split(value) if item]

@@ -152,7 +152,7 @@ def _from_edges(edges: Sequence[Any], options: ReadOptions) -> Opened:
     is_said = options.unweighted or options.weight is not None
     if weights and not is_said and options.format is None and _are_triangles(edges):
         raise StreamcutError(
-            'the triples could be weighted edges or triangles; say which with format="edgelist" or format="mesh"'
+            'the triples could be edges or triangles; say which with format="edgelist" or format="mesh"'
         )
     if weights and not is_said and _are_keys(edges):
         advice = "if they are a multigraph's keys, pass unweighted=True"

@@ -10,12 +10,15 @@ from functools import partial
 from itertools import chain, islice
 from typing import BinaryIO
 
+import numpy as np
+import pyarrow as pa
 import webencodings
 
 from streamcut._formats.files import DAMAGE, File
-from streamcut._formats.reader import ReadOptions, Span
+from streamcut._formats.reader import ALLOWANCE, ReadOptions, Span
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import BLANKS, Dialect, Tokens, tokenize
+from streamcut._graph.ids import Text
 from streamcut._support.errors import UNDECODED, StreamcutError
 from streamcut._support.threads import thread_map
 
@@ -57,8 +60,7 @@ class TextFile:
 
     def spans(self, size: int) -> list[Span]:
         """Ranges of about `size` bytes for `rows`, unless the file can only be read from its start."""
-        total, is_utf8 = self._file.size, decode([self._file.head(4)], self._encoding)[1] == "utf-8"
-        if total <= size or not (self._file.seekable and is_utf8):
+        if (total := self._file.size) <= size or not (self._file.seekable and self._is_utf8()):
             return [None]
         return [(start, min(start + size, total)) for start in range(0, total, max(size, 1))]
 
@@ -101,6 +103,9 @@ class TextFile:
             yield line, chunk
             line += _count_lines(chunk)
 
+    def _is_utf8(self) -> bool:
+        return decode([self._file.head(4)], self._encoding)[1] == "utf-8"
+
     def _first_lines(self) -> tuple[bytearray, bool]:
         """The first lines, past any long run of comments, and whether they are all there is."""
         head, has_content = bytearray(), False
@@ -127,17 +132,19 @@ class TextFile:
         held, given = bytearray(), 0
         try:
             with self._file.open() as stream:
-                for text in decode(_between(stream, span), self._encoding)[0]:
-                    if "\0" in text:
+                pieces = _between(stream, span)
+                for piece in (
+                    pieces if self._is_utf8() else map(str.encode, decode(pieces, self._encoding)[0])
+                ):
+                    if b"\0" in piece:
                         raise ValueError(_ZERO_BYTES)
-                    # Files that were joined end to end have marks in the middle.
-                    held += (piece := text.replace("\ufeff", "").encode())
+                    held += piece
                     if len(held) >= CHUNK_BYTES and (end := _whole_lines(held, len(held) - len(piece))):
                         chunk, held, given = held, held[end:], given + 1
                         del chunk[end:]
                         yield self._converted(chunk)
-                    elif len(held) > self.options.allowance:
-                        raise ValueError(_LONG_LINE.format(self.options.allowance >> 20))
+                    elif len(held) > (longest := max(self.options.allowance, ALLOWANCE)):
+                        raise ValueError(_LONG_LINE.format(longest >> 20))
         except StreamcutError:
             raise
         except (ValueError, *DAMAGE) as error:
@@ -150,7 +157,14 @@ class TextFile:
             yield self._converted(held if held.endswith((b"\n", b"\r")) else held + b"\n")
 
     def _converted(self, chunk: bytearray) -> bytearray:
-        return chunk
+        """Valid UTF-8 without byte-order marks, of which files that were joined end to end have several."""
+        if chunk.isascii():
+            return chunk
+        try:
+            Text(np.array([0, len(chunk)]), np.frombuffer(chunk, np.uint8)).to_arrow().validate(full=True)
+        except pa.ArrowInvalid:
+            chunk = bytearray(chunk.decode(errors="streamcut").encode())
+        return chunk.replace(codecs.BOM_UTF8, b"") if codecs.BOM_UTF8[:1] in chunk else chunk
 
 
 def _without_lines(chunks: Iterator[bytearray], skip: int) -> Iterator[bytearray]:
