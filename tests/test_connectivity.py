@@ -230,7 +230,7 @@ def test_what_may_be_edges_is_not_taken_for_a_mesh(cli):
         ("2\n1 2 3\n0 3 4\n", "line 3: a node"),
         ("2\n1 2 3\n2 x 4\n", "line 3: 'x' is not a number"),
         ("2 1\n5 1 2 3\n5\n", "line 3: expected 1 weights"),
-        ("MeshVersionFormatted 1\nDimension\n3\nVertices\n", "begins with 'elements [ncon]'"),
+        ("MeshVersionFormatted 1\nDimension\n3\nVertices\n", "meshio cannot read the mesh"),
     ],
 )
 def test_a_faulty_mesh_is_refused(cli, text, cause):

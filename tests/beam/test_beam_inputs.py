@@ -74,7 +74,10 @@ def test_a_runner_reads_a_mesh(form):
 
 def test_a_runner_reads_what_a_format_has_loaded():
     sparse.save_npz("g.npz", matrix := nx.to_scipy_sparse_array(GRAPH))
-    assert_same(IN_PROCESS.partition("g.npz", 3, assignment="greedy"), streamcut.partition(matrix, 3, assignment="greedy"))
+    assert_same(
+        IN_PROCESS.partition("g.npz", 3, assignment="greedy"),
+        streamcut.partition(matrix, 3, assignment="greedy"),
+    )
 
 
 def test_a_runner_reads_batches_that_come_only_once():

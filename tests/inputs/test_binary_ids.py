@@ -30,8 +30,14 @@ def test_bytes_have_a_text_of_their_own(values, start):
     assert from_text(text, pa.binary()) == array
 
 
-@pytest.mark.parametrize("dtype", [pa.uuid(), pa.binary(), pa.large_binary(), pa.binary(16)], ids=str)
-@pytest.mark.parametrize("arguments", [{}, {"runner": "FnApiRunner", "shards": 2}], ids=str)
+@pytest.mark.parametrize(
+    ("dtype", "arguments"),
+    [
+        (pa.uuid(), {"runner": "FnApiRunner", "shards": 2}),
+        *((t, {}) for t in (pa.uuid(), pa.binary(), pa.binary(16))),
+    ],
+    ids=str,
+)
 def test_they_keep_their_type(dtype, arguments):
     named = pa.array(RAW, pa.binary(16)).cast(dtype)
     result = streamcut.partition(

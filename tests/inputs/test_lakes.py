@@ -206,7 +206,10 @@ def test_a_delta_table_with_deleted_rows_in_its_files():
         {"remove": {"path": added["path"], "dataChange": True}},
         {"add": {**added, "deletionVector": vector}},
     ]
+    streamcut.partition("delta", 2, checkpoint="saved")
     write(f"delta/_delta_log/{1:020}.json", "\n".join(map(json.dumps, changes)))
+    with pytest.raises(StreamcutError, match="checkpoint"):
+        streamcut.partition("delta", 2, checkpoint="saved")
     assert read("delta") == as_the_library_reads("delta") == graph_of(TRIANGLES[:3] + TRIANGLES[4:])
 
 

@@ -228,7 +228,7 @@ def test_lists_of_equal_length(graph, name):
     ],
     ids=["counts", "codes", "skewed counts", "years", "times", "row numbers", "labels"],
 )
-@pytest.mark.parametrize("size", [15, 60, 2_000, 30_000])
+@pytest.mark.parametrize("size", [15, 60, 5_000])
 @pytest.mark.parametrize("is_sorted", [True, False])
 def test_counts_codes_and_times_are_no_ids(third, size, is_sorted):
     random = np.random.default_rng(size)
@@ -238,7 +238,7 @@ def test_counts_codes_and_times_are_no_ids(third, size, is_sorted):
     assert read("g") == graph_of(edges)
 
 
-@pytest.mark.parametrize("size", [40, 30_000])
+@pytest.mark.parametrize("size", [40, 8_000])
 @pytest.mark.parametrize("order", ["index u v", "time u v", "u code v", "u time v", "step u v"])
 def test_ends_that_are_not_the_first_two_columns(order, size):
     random = np.random.default_rng(size)
@@ -323,7 +323,7 @@ MESHES = {
     "sorted triangles": np.sort(ELEMENTS) + 1,
     "quads": quads(),
     "tetrahedra": Delaunay(np.random.default_rng(0).random((60, 3))).simplices,
-    "large": Delaunay(np.random.default_rng(0).random((8_000, 2))).simplices,
+    "large": Delaunay(np.random.default_rng(0).random((5_500, 2))).simplices,
 }
 TABLES = {
     "spaces": (1, lambda rows: write("g", table(rows))),

@@ -37,14 +37,14 @@ class Mesh(Counted):
 
     @classmethod
     def fit(cls, file: InputFile) -> Fit:
-        """Triangles look like edges with weights, so only larger elements are told without the suffix."""
+        """Triangles look like edges with weights, so they need the suffix or the flag."""
         sample = file.sample
         if file.suffix in cls.suffixes and any(len(line.words()) != 2 for line in sample.content):
             return Fit.NAMED
         skip, counts = counts_of(sample, 1, 1)
         if not counts or not len(rows := sample.rows(sample.loose_dialect, skip)):
             return Fit.NONE
-        if rows.widths.min() < 4 or (len(rows) != counts[0] if sample.complete else len(rows) > counts[0]):
+        if rows.widths.min() < 3 or (len(rows) != counts[0] if sample.complete else len(rows) > counts[0]):
             return Fit.NONE
         if _begin_with_sizes(rows):
             return Fit.LIKELY
@@ -55,20 +55,23 @@ class Mesh(Counted):
         are_distinct = len(np.unique(owners.astype(np.int64) << 32 | nodes)) == len(nodes)
         first, later = nodes[positions < 2].max(), nodes[positions >= 2].max()
         has_all = not sample.complete or len(np.unique(nodes)) >= nodes.max()
-        return (
-            Fit.LIKELY
-            if are_distinct and has_all and max(first, later) <= 2 * min(first, later)
-            else Fit.NONE
-        )
+        if not (are_distinct and has_all and max(first, later) <= 2 * min(first, later)):
+            return Fit.NONE
+        if rows.widths.max() == 3 and not (file.options.weight or file.options.source or file.options.target):
+            raise StreamcutError(
+                f"{file.name} could be triangles or edges; say which with --format mesh or --format edgelist"
+            )
+        return Fit.LIKELY
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
+        lowest = int(self.file.suffix in self.suffixes)  # as METIS wants it
         for rows, elements in self.numbered_rows(self.cells, "elements", threads):
             rows.refuse(rows.widths <= self._leading, f"expected {self._leading} weights, and then the nodes")
             fields, owners, positions = rows.fields()
             is_node = positions >= self._leading
             yield Batch(
                 sources=elements[owners[is_node]],
-                targets=rows.indices(fields[is_node], 0, MOST_VERTICES, "a node"),
+                targets=rows.indices(fields[is_node], lowest, MOST_VERTICES, "a node"),
                 vertices=elements,
                 vertex_weights=rows.weights(fields[positions < self.constraints]).reshape(
                     len(rows), self.constraints

@@ -15,7 +15,8 @@ from streamcut.plugin import Batch, Format, InputFile, Reader, ReadOptions, Span
 
 # How the files begin that the library would not know by their suffix, or that may have none.
 _STARTS = {
-    "$": "gmsh",
+    "$MeshFormat": "gmsh",
+    "$Comments": "gmsh",
     "# vtk": "vtk",
     "<": "vtu",
     "*": "abaqus",
@@ -29,7 +30,7 @@ _BATCH_CELLS = 1 << 16
 class Meshio(Format):
     """Any other mesh that meshio reads, such as OFF, PLY, STL or Medit's."""
 
-    name, signature = "meshio", r"OFF\s|ply\s+format |MeshVersionFormatted"
+    name, signature = "meshio", r"OFF\s*\n|ply\s+format |MeshVersionFormatted"
     suffixes: ClassVar[tuple[str, ...]] = (".off", ".ply", ".obj", ".stl", ".su2", ".bdf", ".nas")
 
     @classmethod

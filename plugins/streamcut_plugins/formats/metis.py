@@ -72,13 +72,13 @@ class Counted(Format):
 
     def numbered_rows(self, count: int, noun: str, threads: int) -> Iterator[tuple[Rows, np.ndarray]]:
         """Yield the rows with their numbers from 1. Raises StreamcutError unless there are so many."""
-        read = 0
+        read, says = 0, f"{'calls for' if noun == 'lines' else 'says'} {count:,} {noun}"
         for rows in self.file.rows(self.dialect, self.skip, threads=threads):
             numbers = np.arange(read + 1, (read := read + len(rows)) + 1)
-            rows.refuse(numbers > count, f"the header calls for {count:,} {noun}, but there are more lines")
+            rows.refuse(numbers > count, f"the header {says}, but there are more lines")
             yield rows, numbers
         if read < count:
-            raise StreamcutError(f"{self.where}: the header calls for {count:,} {noun}, but {read:,} follow")
+            raise StreamcutError(f"{self.where}: the header {says}, but {read:,} lines follow")
 
 
 class Metis(Counted):

@@ -1,5 +1,6 @@
 """A Delta table. The library replays its log, and any worker then reads each of its files as Parquet."""
 
+import hashlib
 import posixpath
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ import pyarrow as pa
 
 from streamcut._formats.containers.names import local_path
 from streamcut._formats.edge_table import EdgeTable
-from streamcut._formats.files import Listed, pieces_of
+from streamcut._formats.files import Keys, Listed, pieces_of
 from streamcut._formats.reader import Span
 from streamcut._support.errors import StreamcutError, scratch_errors_reported
 from streamcut._support.object_store import is_remote
@@ -73,6 +74,11 @@ class _DeltaRows(EdgeTable):
 
     def spans(self, size: int) -> list[Span]:
         return self._stored.spans(size)
+
+    def used_keys(self) -> Keys:
+        """A checkpoint must also know which rows were deleted."""
+        deleted = {"deleted rows": hashlib.sha256(self._deleted).hexdigest()} if len(self._deleted) else {}
+        return {**super().used_keys(), **deleted}
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         fields, stored = [self._schema.field(position) for position in columns], self._stored.own_names

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from streamcut._formats.containers.names import local_path
 from streamcut._formats.edge_table import EdgeTable
-from streamcut._formats.files import Listed
+from streamcut._formats.files import Keys, Listed
 from streamcut._formats.reader import Span
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.object_store import reported
@@ -82,6 +82,10 @@ class _IcebergRows(EdgeTable):
     def __init__(self, metadata: Any, files: _Files, schema: Any, task: Any, stored: EdgeTable) -> None:
         super().__init__(stored.origin, [field.name for field in schema.fields], stored.options)
         self._metadata, self._files, self._schema, self._task = metadata, files, schema, task
+
+    def used_keys(self) -> Keys:
+        """A checkpoint must know which rows were deleted."""
+        return dict.fromkeys(sorted(file.file_path for file in self._task.delete_files))
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         from pyiceberg.expressions import AlwaysTrue

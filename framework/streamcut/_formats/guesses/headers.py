@@ -147,7 +147,7 @@ class Head:
                 return  # the same edge comes again, or a neighbouring element
             # The rows of a graph that begins with this edge mostly go on with one of its ends.
             self.unless_ends_recur = len(first.fields) == 2 and (len(rest) <= _FEW_ROWS or shares[0] > 0)
-            doubt: str | None = f"{first} {PANDAS_HEADER}"
+            doubt = f"{first} {PANDAS_HEADER}" if rest[2:] or first.fields[2:] else None  # or it is a toy
         elif (
             is_known
             or all(map(is_number, ends))
