@@ -77,7 +77,9 @@ class _DeltaRows(EdgeTable):
 
     def used_keys(self) -> Keys:
         """A checkpoint must also know which rows were deleted."""
-        deleted = {"deleted rows": hashlib.sha256(self._deleted).hexdigest()} if len(self._deleted) else {}
+        deleted = (
+            {"deleted rows": hashlib.sha256(self._deleted.data).hexdigest()} if len(self._deleted) else {}
+        )
         return {**super().used_keys(), **deleted}
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
