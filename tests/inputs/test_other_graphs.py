@@ -64,6 +64,11 @@ def test_that_header_above_weights():
     assert_read_or_advised("integers.csv", graph_of(KARATE))
 
 
+def test_ids_that_count_up_as_they_first_appear():
+    edges = pd.factorize(np.random.default_rng(3).permutation(KARATE).ravel())[0].reshape(-1, 2)
+    assert edges[:2].tolist() == [[0, 1], [2, 3]] and read(write("g", table(edges, ","))) == graph_of(edges)
+
+
 def test_a_first_edge_from_0_to_1_whose_ends_come_again_far_down():
     edges = [(0, 1), *((0, vertex) for vertex in range(2, 200_000)), (5, 1)]
     assert streamcut.partition(write("g.csv", lines("{},{}", edges)), 1).metrics["edges"] == len(edges)
@@ -184,6 +189,12 @@ def test_a_labelled_matrix_with_a_fault_is_no_edge_list():
         read("g", format="matrix")
 
 
+def test_the_names_that_r_makes_up():
+    rows = ([f'"{number}"', *row] for number, row in enumerate(ring_matrix("Inf", 0), 1))
+    write("g", table([['""', *(f'"V{n}"' for n in range(1, 13))], *rows], ","))
+    assert read("g") == graph_of([(u + 1, v + 1) for u, v in RING])
+
+
 def test_a_matrix_that_is_cut_short_in_its_last_row():
     with pytest.raises(StreamcutError, match="line 12: expected 12 fields, found 5"):
         read(write("g", table(ring_matrix(0, 0), ",")[:-17]), format="matrix")
@@ -276,6 +287,7 @@ def test_what_a_file_calls_weights(writer, weights):
         ("u,v,distance\n" + lines("{},{},0.5"), TRIANGLES),
         ("a\tb\t1,002.5\nb\tc\t2.5\n", [("a", "b", 1002.5), ("b", "c", 2.5)]),
         ("a;b;1.002,5\nb;c;2,5\n", [("a", "b", 1002.5), ("b", "c", 2.5)]),
+        ('1 2 {"weight": 5}\n2 3 {}\n', [(1, 2, 5), (2, 3)]),
         ("p sp 2 1\na 1 2 7\n", [(1, 2)]),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 0.5\n2 2 inf\n", [(1, 2)]),
         ("*Vertices 3\n*Edges\n1 2 c Red\n2 3 4 c Blue\n1 3\n", [(1, 2), (2, 3, 4), (1, 3)]),

@@ -20,7 +20,7 @@ from streamcut.plugin import (
 
 _KONECT_BANNER = r"%\s*(a?sym|bip)\s+(\w+)"
 _APOC_COLUMNS = {"_id", "_start", "_end"}
-_DICTIONARY = r"""[\s,;|]"?\{('.*)?\}"?$"""
+_DICTIONARY = r"""[\s,;|]"?\{(['"].*)?\}"?$"""
 
 
 class EdgeList(TextTableFormat):
@@ -97,7 +97,7 @@ class _Apoc(EdgeList):
         return super().batch(rows[~is_node])._replace(vertices=self.ids(nodes, nodes.column(self._id)))
 
     def weights(self, rows: Rows, position: int) -> Any:
-        return or_ones(rows.texts(position))
+        return _or_ones(rows.texts(position))
 
 
 class _WithDictionaries(EdgeList):
@@ -128,22 +128,27 @@ class _WithDictionaries(EdgeList):
         is_plain = longer.tokens.data[longer.tokens.starts[longer.firsts + self._place]] == ord("{")
         longer.refuse(~is_plain, "the ids seem to have spaces in them; save the edges with commas or tabs")
         batch = super().batch(rows)
-        if self._weight is None or not rows.may_hold(f"'{self._weight}'"):
+        if self._weight is None or not rows.may_hold(self._weight):
             return batch
-        return batch._replace(
-            weights=weights_of(or_ones(entries_in(rows, self._weight)), rows.locate, "point")
-        )
+        return with_weights(batch, entries_in(rows, self._weight), rows)
 
 
 def entries_in(rows: Rows, key: str) -> pa.Array:
     """The value under this key in the dictionary that each row ends in, or empty text."""
     import pyarrow.compute as pc
 
-    entry = rf"[{{ ]'{re.escape(key)}': (?:np\.\w+\()?'?(?P<value>[^,}})'\n]+)"
+    entry = rf"""[{{ ,]['"]{re.escape(key)}['"]: ?(?:np\.\w+\()?'?(?P<value>[^,}})'\n]+)"""
     return pc.struct_field(pc.extract_regex(rows.lines(), entry), [0]).fill_null("")
 
 
-def or_ones(texts: pa.Array) -> pa.Array:
+def with_weights(batch: Batch, texts: pa.Array, rows: Rows) -> Batch:
+    """The batch with the weights in some texts, unless all are empty."""
+    if not any(texts.unique()[:2].to_pylist()):
+        return batch
+    return batch._replace(weights=weights_of(_or_ones(texts), rows.locate, "either"))
+
+
+def _or_ones(texts: pa.Array) -> pa.Array:
     """An edge without a weight weighs 1, as it does in the tools that write these files."""
     import pyarrow.compute as pc
 

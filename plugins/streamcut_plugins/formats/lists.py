@@ -19,9 +19,8 @@ from streamcut.plugin import (
     Span,
     StreamcutError,
     ids_of,
-    weights_of,
 )
-from streamcut_plugins.formats.edge_lists import entries_in, or_ones
+from streamcut_plugins.formats.edge_lists import entries_in, with_weights
 from streamcut_plugins.formats.metis import may_hold_lists
 
 # In lists of integers, all of these only separate them: as in "7: 1 2", "7\t1,2" or "(7, [1, 2])".
@@ -125,9 +124,7 @@ class _Blocks(Format):
             lines, last = rows[~is_head], heads[-1:]
             sources = ids_of(heads.take(np.cumsum(is_head)[~is_head]), lines.locate)
             batch = Batch(sources, lines.ids(lines.firsts), vertices=rows.ids(fields))
-            if not self.options.unweighted and any((texts := self.weights(lines)).unique().to_pylist()):
-                batch = batch._replace(weights=weights_of(or_ones(texts), lines.locate, "either"))
-            yield batch
+            yield batch if self.options.unweighted else with_weights(batch, self.weights(lines), lines)
 
 
 class MultilineList(_Blocks):

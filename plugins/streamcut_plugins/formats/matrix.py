@@ -49,6 +49,10 @@ class Matrix(MatrixReader, Format):
             raise StreamcutError(f"{file.name}: the header does not name each column of the matrix")
         rows = self._without_last_blanks(sample.rows(self._dialect, self._skip), 0)
         is_square = len(rows) == self._size or (len(rows) < self._size and not sample.complete)
+        names_by_r = [f"V{number + 1}" for number in range(self._size)]  # above rows that count from 1
+        if is_square and self._has_labels and header[-self._size :] == names_by_r and rows.holds(0, ["1"])[0]:
+            columns = np.arange(1, self._size + 1)
+            header = [*header, *map(str, columns)]
         is_square &= not self._has_labels or {*rows.texts(0).to_pylist()} <= {*header}
         columns = np.arange(self._size) if columns is None else columns
         super().__init__(file.name, self.options, columns, self._entries(rows), is_square)

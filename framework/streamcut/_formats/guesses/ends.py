@@ -108,6 +108,8 @@ def _chosen(guess: Ends, free: Sequence[Profile], given: Sequence[Profile], bipa
     # Such ids are odd, but a graph of days, or of sections 1.1 and 1.2, has them at both ends.
     are_alike = guess[0].kind is guess[1].kind and guess[0].is_quantity == guess[1].is_quantity
     kinds = {end.kind for end in misfits}
+    are_points = kinds == {Kind.FRACTIONS} and not shared(*guess) and len(guess[0].sample) >= _FEWEST
+    are_alike &= not are_points
     if kinds == {Kind.FRACTIONS} and shared(*guess) and (are_alike or not pairs):
         return guess
     if (
@@ -163,7 +165,7 @@ def _check_ignored(
     if is_text and len(free) > 3 and ends[0].kind is Kind.TEXT and ends[0].name.isdecimal():
         readings.append("ids that have spaces need commas or tabs between them")
     if more:
-        cause = f"are the first two, but {more[0].name} holds ids too, so this may be no edge list"
+        cause = f"hold the same ids as {more[-1].name}, so this may be no edge list"
         raise Doubt(ends, cause, None, readings)
     raise Doubt(ends, "share few ids" if shared(*ends) else "never name the same vertex", rival, readings)
 

@@ -92,6 +92,13 @@ class Head:
         self.other_names = names + numbered(width, len(names) + 1)
         if options.header is None:
             self._doubt_counts(sample, dialect)
+        are_integers = all(field.isdecimal() for row in rows[start:] for field in row.fields)
+        if len(widths) > 2 and are_integers and options.format is None:
+            raise StreamcutError(
+                f"{sample.name}: the lines differ in length, so this may be no edge list; --format adjlist "
+                "reads each as a vertex and its neighbours, --format mesh as the nodes of an element, and "
+                "--format edgelist as an edge and other numbers"
+            )
         worded = (row for row in rows[start:] if row.fields[2:] and not any(map(is_number, row.fields[1:3])))
         for row in worded if len(widths) > 1 and not (dialect.delimiter or options.format or names) else ():
             raise StreamcutError(
@@ -145,8 +152,9 @@ class Head:
             shares = [len({*fields[: None if is_mesh else 2]} & {*first.fields}) for fields in rest]
             if not self.is_header and 2 in shares and (is_mesh or len(first.fields) == 2):
                 return  # the same edge comes again, or a neighbouring element
-            # The rows of a graph that begins with this edge mostly go on with one of its ends.
-            self.unless_ends_recur = len(first.fields) == 2 and (len(rest) <= _FEW_ROWS or shares[0] > 0)
+            # A graph that begins with this edge mostly goes on with one of its ends, or with 2,3.
+            goes_on = len(rest) <= _FEW_ROWS or shares[0] > 0 or rest[0] == ["2", "3"]
+            self.unless_ends_recur = len(first.fields) == 2 and goes_on
             doubt = f"{first} {PANDAS_HEADER}" if rest[2:] or first.fields[2:] else None  # or it is a toy
         elif (
             is_known

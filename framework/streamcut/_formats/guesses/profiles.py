@@ -147,7 +147,7 @@ def hold_same_ids(first: Profile, second: Profile) -> bool:
     if not first.is_epoch and any(len(value) > _LONG_DIGITS for value in first.distinct & second.distinct):
         return True
     lows, middles, highs = zip(first.spread, second.spread, strict=True)
-    share_range = min(highs) - max(lows) > 0.6 * max(highs[0] - lows[0], highs[1] - lows[1])
+    share_range = min(highs) - max(lows) >= 0.6 * max(highs[0] - lows[0], highs[1] - lows[1], 1)
     return share_range and min(middles) - min(lows) >= (max(middles) - min(lows)) / 4
 
 
