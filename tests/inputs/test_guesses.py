@@ -125,6 +125,7 @@ def test_what_only_looks_odd_is_read(content, edges):
         (lines("Ann{0} Lee{0} Ann{1} Lee{1}"), "ids that have spaces need commas"),
         ("4 1 2 3 5\n1 4\n1 4\n2 1 2\n", "the lines differ in length"),
         (lines("0.{0}1{2} 0.{1}2{2} 0.5", NUMBERED), "1 holds fractions"),
+        (lines("0.{0}1{2} 0.{1}2{2} 0.5", NUMBERED) + "0.5 0.5 0.5\n", "1 holds fractions"),
         ("nodedef>name VARCHAR\na\nedgedef>node1,node2\n", "GDF"),
         ("ann,bob\ncy,di\n" + lines("{},{}"), "line 1 .* looks like a record"),
         (lines("{2},knows,{0},{2}", NUMBERED), "--source 3 --target 4 looks likelier"),

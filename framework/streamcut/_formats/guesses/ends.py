@@ -24,6 +24,8 @@ from streamcut._support.errors import StreamcutError
 
 # Fewer rows or values than this show nothing of which columns belong together.
 _FEWEST = 4
+# Two columns of rounded measurements may share this much of their values.
+_BY_CHANCE = 0.25
 
 
 def checked_ends(
@@ -108,10 +110,10 @@ def _chosen(guess: Ends, free: Sequence[Profile], given: Sequence[Profile], bipa
     # Such ids are odd, but a graph of days, or of sections 1.1 and 1.2, has them at both ends.
     are_alike = guess[0].kind is guess[1].kind and guess[0].is_quantity == guess[1].is_quantity
     kinds = {end.kind for end in misfits}
-    are_points = kinds == {Kind.FRACTIONS} and not shared(*guess) and len(guess[0].sample) >= _FEWEST
-    are_alike &= not are_points
-    if kinds == {Kind.FRACTIONS} and shared(*guess) and (are_alike or not pairs):
-        return guess
+    if kinds == {Kind.FRACTIONS}:
+        if shared(*guess) > _BY_CHANCE and (are_alike or not pairs):
+            return guess
+        are_alike &= len(guess[0].sample) < _FEWEST  # else they may be the coordinates of points
     if (
         misfits
         and not pairs
