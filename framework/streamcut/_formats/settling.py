@@ -2,11 +2,10 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from streamcut._formats.columns import choose_columns, id_spaces, is_end_name, named_ends
+from streamcut._formats.detection import LAYOUTS
 from streamcut._formats.edge_table import SAMPLE_ROWS, EdgeTable, Notation
 from streamcut._formats.guesses.ends import checked_ends
 from streamcut._formats.guesses.headers import PANDAS_HEADER, is_numbering
@@ -17,6 +16,7 @@ from streamcut._formats.spelling import Spelling, settled, spelling_of
 from streamcut._formats.text_table import TextTableFormat
 from streamcut._graph.values import decimal_mark, is_missing, is_number
 from streamcut._support.errors import UNDECODED, StreamcutError, some_of
+from streamcut._support.grouping import grouped
 
 _SAMPLED_FILES, _SAMPLED_COLUMNS = 16, 24
 _OF_VERTICES = re.compile(r"(?i)(?<![a-z])(vertices|nodes|labels|features|attributes)(?![a-z])")
@@ -27,7 +27,7 @@ def settle(readers: Sequence[Reader], format: str | None) -> list[Reader]:
     """The readers, once each table knows its header and its columns, or has the layout of this format."""
     tables = [r for r in readers if isinstance(r, EdgeTable) and not hasattr(r, "columns")]
     _settle_headers([t for t in tables if isinstance(t, TextTableFormat) and t.options.header is not False])
-    if format in ("matrix", "mesh"):
+    if format in LAYOUTS:
         laid_out: dict[Reader, Reader] = {
             t: Elements(t) if format == "mesh" else matrix_in(t) for t in tables
         }
@@ -35,21 +35,14 @@ def settle(readers: Sequence[Reader], format: str | None) -> list[Reader]:
             reader.files, reader.format = table.files, table.format
         return [laid_out.get(reader, reader) for reader in readers]
     if tables:
-        _settle_columns(list(map(_Group, _grouped(tables, lambda table: tuple(table.names)))))
+        _settle_columns(list(map(_Group, grouped(tables, lambda table: tuple(table.names)).values())))
         _settle_id_spaces(tables)
     return list(readers)
 
 
-def _grouped(tables: Sequence[Any], key: Callable[[Any], Hashable]) -> list[list[Any]]:
-    groups = defaultdict(list)
-    for table in tables:
-        groups[key(table)].append(table)
-    return list(groups.values())
-
-
 def _settle_headers(tables: Sequence[TextTableFormat]) -> None:
     """A line that several files begin with is their header. One that is in doubt stops the run."""
-    groups = _grouped(tables, lambda table: tuple(table.head.first.fields))
+    groups = grouped(tables, lambda table: tuple(table.head.first.fields)).values()
     for alike in groups:
         heads = [table.head for table in alike]
         first, are_several = heads[0].first, len({str(head.second) for head in heads}) > 1

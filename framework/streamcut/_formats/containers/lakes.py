@@ -4,8 +4,7 @@ import contextlib
 import json
 import posixpath
 import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -14,6 +13,7 @@ from streamcut._formats.containers.iceberg import ICEBERG_METADATA, iceberg_file
 from streamcut._formats.containers.names import table_folder
 from streamcut._formats.files import Listed
 from streamcut._support.errors import StreamcutError, log, some_of
+from streamcut._support.grouping import grouped
 from streamcut._support.object_store import reported
 from streamcut._support.storage import Listing, Storage
 
@@ -70,22 +70,15 @@ def lakes_around(paths: Sequence[str], storage: Storage) -> list[Lake]:
 def uncommitted(paths: Sequence[str], storage: Storage) -> set[str]:
     """Those of these files that a job wrote, but did not commit or has replaced since."""
     parts, found = [path for path in paths if posixpath.basename(path).startswith("part-")], set[str]()
-    for folder, inside in _grouped(parts, table_folder).items():
+    for folder, inside in grouped(parts, table_folder).items():
         if logs := _look_in(f"{folder or '.'}/_spark_metadata", storage).files:
             added = {name for path in logs for name in _streamed_names(path, storage)}
             found.update(path for path in inside if posixpath.basename(path) not in added)
-    for folder, inside in _grouped(list(filter(_TRANSACTION.fullmatch, parts)), posixpath.dirname).items():
+    for folder, inside in grouped(filter(_TRANSACTION.fullmatch, parts), posixpath.dirname).items():
         found.update(_outside_commits(folder or ".", inside, storage))
     if found:
         log.warning("passing over %s, which the commit log does not list", some_of(sorted(found)))
     return found
-
-
-def _grouped(paths: Sequence[str], folder_of: Callable[[str], str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for path in paths:
-        groups[folder_of(path)].append(path)
-    return groups
 
 
 def _streamed_names(path: str, storage: Storage) -> list[str]:
