@@ -91,8 +91,10 @@ class _DeltaRows(EdgeTable):
             run = [
                 read[n] if n in read else pa.nulls(count, f.type) for n, f in zip(names, fields, strict=True)
             ]
-            if len(self._deleted):
-                kept = pa.array(~np.isin(np.arange(first, first + count), self._deleted))
-                run = [array.filter(kept) for array in run]
+            start, stop = np.searchsorted(self._deleted, [first, first + count])
+            if start < stop:
+                kept = np.ones(count, bool)
+                kept[self._deleted[start:stop] - first] = False
+                run = [array.filter(pa.array(kept)) for array in run]
             first += count
             yield run
