@@ -201,3 +201,15 @@ def test_typed_columns_get_the_same_checks():
 def test_a_repeated_header_is_dropped_in_any_span():
     write("g", (PLAIN + lines("{},{}") * 40_000) * 2)
     assert streamcut.partition("g", 2).metrics["records"] == 14 * 40_001
+
+
+@pytest.mark.parametrize("form", ["{} {} {}", "{};{};{}", "{}.0 {}.0 {:.6e}", "npy", "array"])
+def test_a_first_fraction_far_down_a_third_column_stops_with_flags_that_work(form):
+    rows = [(vertex, vertex // 2 + 5, 1) for vertex in range(20, 20_020)] + [(3, 4, 0.25)]
+    np.save("late.npy", rows)
+    graph = {"npy": "late.npy", "array": np.array(rows)}.get(form)
+    graph = write("late.txt", lines(form, rows)) if graph is None else graph
+    with pytest.raises(StreamcutError, match=r"20001: column 3 .* --weight 3 or --unweighted"):
+        read(graph)
+    assert sum(read(graph, weight=3)[1].values()) == 20_000.25
+    assert sum(read(graph, unweighted=True)[1].values()) == 20_001

@@ -11,6 +11,7 @@ from streamcut._formats.arrow import table_of, texts_of
 from streamcut._formats.columns import EdgeColumns
 from streamcut._formats.files import Keys, damage_reported
 from streamcut._formats.format import COLUMN_OPTIONS, Format, InputFile
+from streamcut._formats.guesses.weights import refuse_fractions
 from streamcut._formats.reader import Reader, ReadOptions, Span
 from streamcut._formats.spelling import Spelling, checked_ids
 from streamcut._graph import ids, values
@@ -34,6 +35,8 @@ class Notation(NamedTuple):
     sources: Spelling = Spelling.VERBATIM
     targets: Spelling = Spelling.VERBATIM
     decimal: str | None = None
+    #: An ignored column that would be the weights, except that its sample has only whole numbers.
+    whole: int | None = None
 
 
 class EdgeTable(Reader):
@@ -131,7 +134,7 @@ class EdgeTable(Reader):
         return [p for p in positions if p is not None and p < len(self.own_names)] or [0]
 
     def _wanted(self) -> list[int]:
-        return self._own([*self.columns, *(self.carried or ())])
+        return self._own([*self.columns, self.notation.whole, *(self.carried or ())])
 
     def _batch_of(self, arrays: Sequence[Any], locate: values.Locate) -> Batch:
         """The batch of the chosen and the carried columns, given an array for each that is `_wanted`."""
@@ -142,6 +145,8 @@ class EdgeTable(Reader):
                 return read[position]
             return key_column(self.keys[self.names[position]], len(arrays[0]))
 
+        if (whole := self.notation.whole) is not None:
+            refuse_fractions(read[whole], self.names[whole], locate)
         batch = batch_of([None if p is None else column(p) for p in self.columns], locate, self.notation)
         if self.carried:
             carried = [ids.as_text(column(p)) if self.is_text else column(p) for p in self.carried]

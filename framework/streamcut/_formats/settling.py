@@ -10,6 +10,7 @@ from streamcut._formats.edge_table import SAMPLE_ROWS, EdgeTable, Notation
 from streamcut._formats.guesses.ends import checked_ends
 from streamcut._formats.guesses.headers import PANDAS_HEADER, is_numbering
 from streamcut._formats.guesses.profiles import JUDGED, Kind, Profile
+from streamcut._formats.guesses.weights import has_fractions, possible_weights
 from streamcut._formats.layouts import Elements, matrix_in
 from streamcut._formats.reader import Reader
 from streamcut._formats.spelling import Spelling, settled, spelling_of
@@ -73,6 +74,8 @@ def _settle_headers(tables: Sequence[TextTableFormat]) -> None:
 class _Group:
     """The tables that have the same columns, and a sample from some of them."""
 
+    whole: int | None = None  #: as in `Notation`
+
     def __init__(self, tables: Sequence[EdgeTable]) -> None:
         self.tables, self.first, self.names, options = tables, tables[0], tables[0].names, tables[0].options
         self.columns = choose_columns(self.names, options, self.first.where, self.first.spacers)
@@ -116,13 +119,20 @@ class _Group:
             for position, name in enumerate(self.names)
         ]
         self.columns = chosen = checked_ends(guess, columns, first.options, first.where, first.is_text)
-        if chosen.weight is not None and guess.weight is None:
-            first.notices.append(
-                f"column {self.names[chosen.weight]} is taken for the weights; see --unweighted"
-            )
+        if chosen.weight is None and not first.options.unweighted:
+            self._check_weights(columns)
         if chosen[:2] != guess[:2]:
             ends = " and ".join(self.names[end] for end in chosen[:2])
             first.notices.append(f"columns {ends} are taken for the ends; see --source and --target")
+
+    def _check_weights(self, columns: Sequence[Profile]) -> None:
+        if not (third := possible_weights(columns, self.columns)):
+            return
+        if has_fractions(third, columns[self.columns.source]):
+            self.columns = self.columns._replace(weight=third.position)
+            self.first.notices.append(f"column {third.name} is taken for the weights; see --unweighted")
+        else:
+            self.whole = third.position
 
     def follow(self, lead: "_Group") -> None:
         """Take the same ends as another group: by their names, or without a header by their positions."""
@@ -159,7 +169,7 @@ def _settle_columns(groups: Sequence[_Group]) -> None:
         decimal = asked.decimal or decimal_mark(group.pooled(group.columns.weight), group.first.usual_decimal)
         columns = group.columns.with_types(group.names, asked, group.first.where)
         for table in group.tables:
-            table.use(columns, Notation(sources, targets, decimal))
+            table.use(columns, Notation(sources, targets, decimal, group.whole))
 
 
 def _refuse_vertices(groups: Sequence[_Group]) -> None:

@@ -1,25 +1,22 @@
-"""Choosing an edge's ends and its weight among columns whose names do not say, and checking the choice.
+"""Choosing an edge's ends among columns whose names do not say, and checking the choice.
 
 There is one check. A column that would be ignored may not hold the same ids as another: it would then be an
 end itself, or a node of an element, or a neighbour in a list.
 """
 
-import re
 from collections.abc import Sequence
 from itertools import combinations
 
 from streamcut._formats.columns import (
     EdgeColumns,
     are_named_alike,
-    is_made_up,
     named_ends,
     type_columns,
     weight_column,
 )
 from streamcut._formats.guesses.misfits import Doubt, Ends, check_ids, check_layout
-from streamcut._formats.guesses.profiles import Kind, Profile, are_times, coincidences, hold_same_ids, shared
+from streamcut._formats.guesses.profiles import Kind, Profile, coincidences, hold_same_ids, shared
 from streamcut._formats.reader import ReadOptions
-from streamcut._graph.values import is_number
 from streamcut._support.errors import StreamcutError
 
 # Fewer rows or values than this show nothing of which columns belong together.
@@ -51,9 +48,6 @@ def checked_ends(
     chosen = guess._replace(source=ends[0].position, target=ends[1].position)
     if not (chosen.with_types(names, options, where).types or options.bipartite or options.ids):
         check_ids(ends, columns, options, where)
-    third = [column for column in columns if column.name][2:3]
-    if chosen.weight is None and not options.unweighted and third and _holds_weights(third[0], ends):
-        return chosen._replace(weight=third[0].position)
     return chosen
 
 
@@ -105,34 +99,33 @@ def _check_named(ends: Ends, free: Sequence[Profile]) -> None:
 
 def _chosen(guess: Ends, free: Sequence[Profile], given: Sequence[Profile], bipartite: bool) -> Ends:
     """Two columns that are named alike, as user1 and user2 are, or else the first two that can hold ids."""
-    pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair}]
-    misfits = [end for end in guess if end not in free]
-    # Such ids are odd, but a graph of days, or of sections 1.1 and 1.2, has them at both ends.
-    are_alike = guess[0].kind is guess[1].kind and guess[0].is_quantity == guess[1].is_quantity
-    kinds = {end.kind for end in misfits}
-    if kinds == {Kind.FRACTIONS}:
-        if shared(*guess) > _BY_CHANCE and (are_alike or not pairs):
+    pairs, ends = [pair for pair in combinations(free, 2) if {*given} <= {*pair}], guess
+    if misfits := [end for end in guess if end not in free]:
+        if _are_odd_ids(guess, misfits, bool(pairs), bipartite):
             return guess
-        are_alike &= len(guess[0].sample) < _FEWEST  # else they may be the coordinates of points
-    if (
-        misfits
-        and not pairs
-        and (are_alike or bipartite or Kind.NOTHING in kinds or misfits[0].describes_edges)
-    ):
-        return guess
-    if misfits and not (pairs and (_variety(pairs[0]) > 1 or len(pairs) > 1)):
-        holds = "times or amounts, by its name" if misfits[0].is_quantity else misfits[0].kind.value
-        raise Doubt(guess, f"are the first two, but {misfits[0].name} holds {holds}")
-    ends = pairs[0] if misfits else guess
-    if not are_named_alike(ends[0].name, ends[1].name) and (ends[0].is_unique or not _are_ends(ends)):
+        if not pairs or (len(pairs) == 1 and _variety(pairs[0]) <= 1):
+            holds = "times or amounts, by its name" if misfits[0].is_quantity else misfits[0].kind.value
+            raise Doubt(guess, f"are the first two, but {misfits[0].name} holds {holds}")
+        ends = pairs[0]
+    if not _named_alike(ends) and (ends[0].is_unique or not _are_ends(ends)):
         # With fewer values, the two are a property of each end, such as its country.
         least = min(_variety(ends), len(ends[0].sample) ** 0.5) / 2
-        named = (pair for pair in pairs if are_named_alike(pair[0].name, pair[1].name))
-        ends = next((pair for pair in named if _variety(pair) >= least and _meet(pair)), ends)
+        ends = next((p for p in pairs if _named_alike(p) and _variety(p) >= least and _meet(p)), ends)
     if given:
         return ends if ends.index(given[0]) == guess.index(given[0]) else ends[::-1]
     is_forward = are_named_alike(ends[0].name, ends[1].name, in_order=True)
     return ends[::-1] if ends[1].is_key and not ends[0].is_key and not is_forward else ends
+
+
+def _are_odd_ids(ends: Ends, misfits: Sequence[Profile], has_rival: bool, bipartite: bool) -> bool:
+    """Whether dates or fractions are ids after all, as in a graph of days, or of sections 1.1 and 1.2."""
+    are_alike = ends[0].kind is ends[1].kind and ends[0].is_quantity == ends[1].is_quantity
+    kinds = {end.kind for end in misfits}
+    if kinds == {Kind.FRACTIONS}:
+        if shared(*ends) > _BY_CHANCE and (are_alike or not has_rival):
+            return True
+        are_alike &= len(ends[0].sample) < _FEWEST  # else they may be the coordinates of points
+    return not has_rival and (are_alike or bipartite or Kind.NOTHING in kinds or misfits[0].describes_edges)
 
 
 def _check_ignored(
@@ -142,34 +135,37 @@ def _check_ignored(
     if len(ends[0].sample) < _FEWEST or options.bipartite or len({*free, *ends}) < 3:
         return
     pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair} and {*pair} != {*ends}]
-    if odd := [end for end in ends if end not in given and _names_rows(end, ends)]:
-        pairs = [pair for pair in pairs if not {*pair} & {*odd} and pair[0].kind is pair[1].kind]
-        rival = _closest(pairs) or next((pair for pair in pairs if not coincidences(*pair)[0]), None)
-    elif _are_ends(ends) or are_named_alike(ends[0].name, ends[1].name):
-        rival = None
-    else:
-        pairs = [pair for pair in pairs if {*pair} & {*ends} or not shared(*ends)]
-        rival = _closest([pair for pair in pairs if _are_ends(pair) and not _meet_by_chance(pair)])
-    more = (
-        [] if options.format == "edgelist" else further_ends(rival or ends, [c for c in free if c not in odd])
-    )
-    if not (rival or more):
-        return
-    readings = ["--format mesh reads each row as an element and its nodes"] * bool(more)
-    listed = [column for column in free if column.distinct != {str(len(free) - 2)}]  # that is a degree
-    if (
-        is_text
-        and not free[0].position
-        and free[0].is_unique
-        and all(hold_same_ids(free[0], c) for c in listed)
-    ):
-        readings.append("--format adjlist reads each row as a vertex and its neighbours")
-    if is_text and len(free) > 3 and ends[0].kind is Kind.TEXT and ends[0].name.isdecimal():
-        readings.append("ids that have spaces need commas or tabs between them")
-    if more:
+    odd = [end for end in ends if end not in given and _names_rows(end, ends)]
+    rival, others = _rival(ends, pairs, odd), [column for column in free if column not in odd]
+    readings = _readings_of_text(ends, free) if is_text and free else []
+    if options.format != "edgelist" and (more := further_ends(rival or ends, others)):
+        mesh = "--format mesh reads each row as an element and its nodes"
         cause = f"hold the same ids as {more[-1].name}, so this may be no edge list"
-        raise Doubt(ends, cause, None, readings)
-    raise Doubt(ends, "share few ids" if shared(*ends) else "never name the same vertex", rival, readings)
+        raise Doubt(ends, cause, None, [mesh, *readings])
+    if rival:
+        raise Doubt(ends, "share few ids" if shared(*ends) else "never name the same vertex", rival, readings)
+
+
+def _rival(ends: Ends, pairs: Sequence[Ends], odd: Sequence[Profile]) -> Ends | None:
+    """The pair that is likelier than the ends, of which the `odd` ones seem to name the rows."""
+    if odd:
+        pairs = [pair for pair in pairs if not {*pair} & {*odd} and pair[0].kind is pair[1].kind]
+        return _closest(pairs) or next((pair for pair in pairs if not coincidences(*pair)[0]), None)
+    if _are_ends(ends) or _named_alike(ends):
+        return None
+    pairs = [pair for pair in pairs if {*pair} & {*ends} or not shared(*ends)]
+    return _closest([pair for pair in pairs if _are_ends(pair) and not _meet_by_chance(pair)])
+
+
+def _readings_of_text(ends: Ends, free: Sequence[Profile]) -> list[str]:
+    """What else the lines of a text file could be."""
+    readings, first = [], free[0]
+    listed = [column for column in free if column.distinct != {str(len(free) - 2)}]  # that is a degree
+    if not first.position and first.is_unique and all(hold_same_ids(first, column) for column in listed):
+        readings.append("--format adjlist reads each row as a vertex and its neighbours")
+    if len(free) > 3 and ends[0].kind is Kind.TEXT and ends[0].name.isdecimal():
+        readings.append("ids that have spaces need commas or tabs between them")
+    return readings
 
 
 def _names_rows(column: Profile, ends: Ends) -> bool:
@@ -185,17 +181,15 @@ def _names_rows(column: Profile, ends: Ends) -> bool:
 
 def _are_ends(pair: Ends) -> bool:
     """Whether two columns hold the same ids. The head of a sorted file has only the lowest as sources."""
-    if hold_same_ids(*pair):
-        return True
     first, second = pair
-    if not (
-        first.is_sorted
-        and len(second.integers)
-        and len(first.distinct) >= _FEWEST
-        and len(first.sample) > _FEWEST**4
-    ):
-        return False
-    return shared(*pair) > 0 and first.spread[2] <= second.spread[2]
+    is_head = first.is_sorted and len(first.distinct) >= _FEWEST and len(first.sample) > _FEWEST**4
+    return hold_same_ids(*pair) or (
+        is_head and len(second.integers) > 0 and shared(*pair) > 0 and first.spread[2] <= second.spread[2]
+    )
+
+
+def _named_alike(pair: Ends) -> bool:
+    return are_named_alike(pair[0].name, pair[1].name)
 
 
 def _meet(pair: Ends) -> bool:
@@ -218,20 +212,3 @@ def _closest(pairs: Sequence[Ends]) -> Ends | None:
     """Of the pairs that hold the same ids, the one that shares most. Two times are no such pair."""
     alike = [pair for pair in pairs if _are_ends(pair) and (shared(*pair) or not pair[0].is_epoch)]
     return max(alike, key=lambda pair: shared(*pair), default=None)
-
-
-def _holds_weights(third: Profile, ends: Ends) -> bool:
-    """Whether a column without a name follows the ends, and has fractions that are not negative or times."""
-    if not is_made_up(third.name) or third.is_key or third.position < max(end.position for end in ends):
-        return False
-    numbers = [value for value in third.sample if not value.isdecimal() and is_number(value)]
-    # A stray word is then an error.
-    if 2 * sum(map(is_number, third.judged)) <= len(third.judged) or not numbers:
-        return False
-    if any(number.startswith("-") for number in numbers):
-        return False
-    # NumPy writes all columns as floats, the ids too.
-    if third.kind is Kind.INTEGERS and ends[0].values is not ends[0].sample:
-        return any(not value.isdecimal() for value in third.values if value)
-    wholes = [float(whole) for value in third.judged if (whole := re.match(r"\d*(\.\d+e\+\d+)?", value)[0])]  # type: ignore[index]
-    return not (wholes and are_times(min(wholes), max(wholes)))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations, starmap
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ _HEADING = re.compile(
     r"|word|relation|type|label|column|field)"
     r"s?_?(id|name)?_?(\d|[ab])?|_c\d"
 )
+_DIGITS = re.compile(r"\d+")
 # A header is looked for this far down, and the first row is judged against this many.
 _TITLE_LINES, _JUDGED_LINES = 10, 100
 # In a graph where all but this share of the edges touch another, a first line that touches none is in doubt.
@@ -85,26 +86,16 @@ class Head:
         self.header_names, self.other_names = [""] * has_row_names + self.first.names, list[str]()
         if self.is_header:
             return
-        names = names if named_ends(names := _commented_header(sample, self.first, dialect)) else []
+        names = _commented_header(sample, self.first, dialect)
+        names = names if named_ends(names) else []
         width = max(widths) if dialect.delimiter else len(self.first.fields)
         if options.format == "mesh":  # elements of several kinds
             width = int(sample.rows(dialect, self.first.line.number - 1).widths.max(initial=width))
         self.other_names = names + numbered(width, len(names) + 1)
         if options.header is None:
             self._doubt_counts(sample, dialect)
-        are_integers = all(field.isdecimal() for row in rows[start:] for field in row.fields)
-        if len(widths) > 2 and are_integers and options.format is None:
-            raise StreamcutError(
-                f"{sample.name}: the lines differ in length, so this may be no edge list; --format adjlist "
-                "reads each as a vertex and its neighbours, --format mesh as the nodes of an element, and "
-                "--format edgelist as an edge and other numbers"
-            )
-        worded = (row for row in rows[start:] if row.fields[2:] and not any(map(is_number, row.fields[1:3])))
-        for row in worded if len(widths) > 1 and not (dialect.delimiter or options.format or names) else ():
-            raise StreamcutError(
-                f"{sample.name}, line {row.line.number}: the ids seem to have spaces in them; save the edges "
-                "with commas or tabs, or if each line is a vertex and its neighbours, give --format adjlist"
-            )
+        if options.format is None:
+            _refuse_ragged(sample.name, rows[start:], may_have_spaces=not (dialect.delimiter or names))
 
     def _find(self, rows: Sequence[_Row], keys: Sequence[str], options: ReadOptions, delimited: bool) -> int:
         """Find the header, or the first record. `keys` are columns that the file's folders add."""
@@ -115,72 +106,65 @@ class Head:
                 self._judge(rows[start], rows[start + 1 :], delimited, options.format == "mesh")
             return start
         header = start - 1 if named is None else named
-        if options.header:
-            return header
-        fields = rows[header].fields
-        ends = named_ends(rows[header].names) or ()
-        below = {
-            row.fields[e]
-            for row in rows[header + 1 :]
-            if row.fields != fields
-            for e in ends
-            if row.fields[e:]
-        }
-        for row in (
-            row for row in rows[:header] if len(row.fields) == (width if named is None else len(fields))
-        ):
-            # A title is prose, and its words are no ids. Records stand above the header of a sorted file.
-            if " " not in row.line.text if named is None else below & {row.fields[end] for end in ends}:
-                self.doubt = f"{row} looks like a record, but a header may follow it"
-        later = {field for row in rows[header + 1 :] if row.fields != fields for field in row.fields[:2]}
-        words = [end for end in fields[:2] if not (is_number(end) or is_missing(end))]
-        if named is None and fields[0] and later.intersection(words):
-            self.doubt = f"{rows[header]} has a word above numbers, as a header has, but also an id"
-        if named is None or below & {fields[end] for end in ends}:
-            self.notice = f"{rows[header]} is taken for a header; see --no-header"
+        if not options.header:
+            self._check_header(rows, header, width if named is None else None)
         return header
+
+    def _check_header(self, rows: Sequence[_Row], place: int, width: int | None) -> None:
+        """Take note if a header may be a record. With a `width`, only the numbers below it speak for it."""
+        header, is_named = rows[place], width is None
+        later = [row.fields for row in rows[place + 1 :] if row.fields != header.fields]
+        ends = named_ends(header.names) or ()
+        below = {fields[end] for fields in later for end in ends if fields[end:]}
+        for row in (row for row in rows[:place] if len(row.fields) == (width or len(header.fields))):
+            # A title is prose, and its words are no ids. Records stand above the header of a sorted file.
+            if below & {row.fields[end] for end in ends} if is_named else " " not in row.line.text:
+                self.doubt = f"{row} looks like a record, but a header may follow it"
+        words = {end for end in header.fields[:2] if not (is_number(end) or is_missing(end))}
+        if not is_named and header.fields[0] and any(words & {*fields[:2]} for fields in later):
+            self.doubt = f"{header} has a word above numbers, as a header has, but also an id"
+        if not is_named or below & {header.fields[end] for end in ends}:
+            self.notice = f"{header} is taken for a header; see --no-header"
 
     def _judge(self, first: _Row, later: Sequence[_Row], delimited: bool, is_mesh: bool) -> None:
         """Tell a first record from a header, where no column of numbers does."""
         ends, rest = first.fields[:2], [row.fields for row in later if row.fields != first.fields]
         degrees = Counter(end for fields in rest for end in set(fields[:2]))
         others = {field for fields in rest for field in fields[2:] if field}
-        is_known = any(end in degrees or is_missing(end) for end in ends)
+        self.is_header = False
         if delimited and rest and first.line.number == 1 and ends[1:] and is_numbering(first.fields):
-            has_fractions = others and not any(map(str.isdecimal, others))
-            self.is_header = bool(has_fractions) or not any(map(is_number, degrees))
-            shares = [len({*fields[: None if is_mesh else 2]} & {*first.fields}) for fields in rest]
-            if not self.is_header and 2 in shares and (is_mesh or len(first.fields) == 2):
-                return  # the same edge comes again, or a neighbouring element
-            # A graph that begins with this edge mostly goes on with one of its ends, or with 2,3.
-            goes_on = len(rest) <= _FEW_ROWS or shares[0] > 0 or rest[0] == ["2", "3"]
-            self.unless_ends_recur = len(first.fields) == 2 and goes_on
-            doubt = f"{first} {PANDAS_HEADER}" if rest[2:] or first.fields[2:] else None  # or it is a toy
+            has_fractions = bool(others) and not any(map(str.isdecimal, others))
+            self.is_header = has_fractions or not any(map(is_number, degrees))
+            if not (self.is_header or self._doubt_numbering(first, rest, is_mesh)):
+                return
         elif (
-            is_known
+            any(end in degrees or is_missing(end) for end in ends)
             or all(map(is_number, ends))
-            or any(is_number(f) or f in others for f in first.fields[2:])
+            or any(is_number(field) or field in others for field in first.fields[2:])
         ):
-            self.is_header = False
             return
         else:
-            has_digits, shapes = any(re.search(r"\d", end) for end in ends), set(map(_shape, degrees))
-            is_like_ids = has_digits and set(map(_shape, ends)) <= shapes
-            are_letters = max(map(len, ends)) == 1 < min(map(len, degrees), default=0)
-            are_codes = all(re.search(r"[\d@]", other) for other in degrees)
-            is_unlike_ids = len(rest) > 1 and not has_digits and (are_letters or are_codes)
-            are_names = sounds_like_header(ends) or (
-                max(map(len, degrees), default=0) > 1
-                and any(starmap(are_named_alike, combinations(first.fields[:9], 2)))
+            is_like_ids = any(map(_DIGITS.search, ends)) and {*map(_shape, ends)} <= {*map(_shape, degrees)}
+            self.is_header = (len(rest) > 1 and _are_unlike(ends, degrees)) or (
+                not is_like_ids and _are_names(first.fields, degrees)
             )
-            self.is_header = is_unlike_ids or (are_names and not is_like_ids)
             lonely = sum(all(degrees[end] == 1 for end in fields[:2]) for fields in rest)
             is_odd = delimited and lonely < _LONELY_SHARE * len(rest) and min(map(len, ends)) > 1
-            doubt = (
-                f"{first} touches no other edge, and may be a header" if is_odd and not is_like_ids else None
-            )
+            if is_odd and not (is_like_ids or self.is_header):
+                self.doubt = f"{first} touches no other edge, and may be a header"
         what = "a header; see --no-header" if self.is_header else "an edge; see --header"
-        self.notice, self.doubt = f"{first} is taken for {what}", None if self.is_header else doubt
+        self.notice = f"{first} is taken for {what}"
+
+    def _doubt_numbering(self, first: _Row, rest: Sequence[list[str]], is_mesh: bool) -> bool:
+        """Whether a first row 0,1 may be pandas' header. It is not if that edge comes again."""
+        shares = [len({*fields[: None if is_mesh else 2]} & {*first.fields}) for fields in rest]
+        if 2 in shares and (is_mesh or len(first.fields) == 2):
+            return False
+        # A graph that begins with this edge mostly goes on with one of its ends, or with 2,3.
+        goes_on = len(rest) <= _FEW_ROWS or shares[0] > 0 or rest[0] == ["2", "3"]
+        self.unless_ends_recur = len(first.fields) == 2 and goes_on
+        self.doubt = f"{first} {PANDAS_HEADER}" if rest[2:] or first.fields[2:] else None  # or it is a toy
+        return True
 
     def _doubt_counts(self, sample: Sample, dialect: Dialect) -> None:
         """Take note if the first row could be the numbers of vertices and edges."""
@@ -197,6 +181,36 @@ class Head:
             self.notice = f"{self.first} is taken for an edge; see --header"
             if edges >= _FEW_COUNTED:
                 self.doubt = f"{self.first} may be the numbers of vertices and edges"
+
+
+def _are_unlike(words: Sequence[str], ids: Collection[str]) -> bool:
+    """Whether plain words stand above codes or addresses, or single letters above longer ids."""
+    are_letters = max(map(len, words)) == 1 < min(map(len, ids), default=0)
+    are_codes = all(re.search(r"[\d@]", other) for other in ids)
+    return not any(map(_DIGITS.search, words)) and (are_letters or are_codes)
+
+
+def _are_names(words: Sequence[str], ids: Collection[str]) -> bool:
+    """Whether words are usual names of columns, or two of them are named alike and the ids are no letters."""
+    are_alike = any(starmap(are_named_alike, combinations(words[:9], 2)))
+    return sounds_like_header(words[:2]) or (are_alike and max(map(len, ids), default=0) > 1)
+
+
+def _refuse_ragged(name: str, rows: Sequence[_Row], may_have_spaces: bool) -> None:
+    """Refuse lines of different lengths that are likelier lists, or edges whose ids have spaces."""
+    widths = {len(row.fields) for row in rows}
+    if len(widths) > 2 and all(field.isdecimal() for row in rows for field in row.fields):
+        raise StreamcutError(
+            f"{name}: the lines differ in length, so this may be no edge list; --format adjlist "
+            "reads each as a vertex and its neighbours, --format mesh as the nodes of an element, and "
+            "--format edgelist as an edge and other numbers"
+        )
+    worded = [row for row in rows if row.fields[2:] and not any(map(is_number, row.fields[1:3]))]
+    if worded and len(widths) > 1 and may_have_spaces:
+        raise StreamcutError(
+            f"{name}, line {worded[0].line.number}: the ids seem to have spaces in them; save the edges "
+            "with commas or tabs, or if each line is a vertex and its neighbours, give --format adjlist"
+        )
 
 
 def side_table_header(sample: Sample, dialect: Dialect, known: set[str]) -> tuple[int, list[str]]:
@@ -288,4 +302,4 @@ def _first_record(rows: Sequence[_Row], least: int) -> tuple[int, int]:
 
 def _shape(value: str) -> str:
     """A value with 9 for each run of digits, so that user12 is like user7."""
-    return re.sub(r"\d+", "9", value)
+    return _DIGITS.sub("9", value)
