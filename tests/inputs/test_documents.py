@@ -233,6 +233,13 @@ def test_an_archive_with_two_graphs_needs_a_name(pack):
         read(write("g", Path("g").read_bytes()[:-20]) + "::one.txt")
 
 
+@pytest.mark.parametrize("inside", ["", "::t"])
+def test_an_archive_of_a_table_with_a_log_is_refused(inside):
+    zipped("g", {"t/part-0": EDGES, "t/part-1": b"7 8\n", "t/_delta_log/0.json": b"{}"})
+    with pytest.raises(StreamcutError, match="a table with a log"):
+        read(f"g{inside}")
+
+
 def test_a_sheet_of_edges():
     rows = [
         ["Who knows whom"],

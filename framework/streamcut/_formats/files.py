@@ -6,10 +6,12 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import IO, Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
@@ -21,26 +23,23 @@ from streamcut._support.storage import Storage
 #: What the decompressors raise for a damaged or truncated archive.
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException)
 
-_DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[BinaryIO], Any]] = {
-    (b"\x1f\x8b",): gzip.open,
-    tuple(
-        b"BZh%d" % level + magic for level in range(1, 10) for magic in (b"1AY&SY", b"\x17rE8P\x90")
-    ): bz2.open,
-    (b"\xfd7zXZ\x00",): lzma.open,
-    (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): lambda file: pa.CompressedInputStream(file, "zstd"),
+_DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18": partial(pa.CompressedInputStream, compression="zstd"),
 }
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 #: So much of a file's head is kept, to tell its format and its encoding without opening it again.
 KEPT_BYTES = 512
 _PIECE_BYTES = 1 << 20
+_DAMAGED = "the file is truncated, damaged or of another format"
 
 # Graphs compress up to about a hundredfold, and bombs a thousandfold or more.
 _MOST_EXPANSION, _HARMLESS_BYTES = 300, 8 << 20
 
 #: The columns that the names of a file's folders give to all its rows. None is a missing value.
 Keys = Mapping[str, str | None]
-
-
 #: Between the path of an archive, a workbook or a lake table, and the name of what to read in it.
 INSIDE = "::"
 
@@ -64,12 +63,12 @@ class File:
     def __init__(self, name: str, size: int, keys: Keys, seekable: bool) -> None:
         self.name, self.size, self.keys = name, size, keys
         with self.open_raw() as raw, damage_reported(name):
-            self._magic = raw.read(KEPT_BYTES)
-        self.compressed = any(self._magic.startswith(magics) for magics in _DECOMPRESSORS)
+            self._head = raw.read(KEPT_BYTES)
+        self._decompress = next((d for sign, d in _DECOMPRESSORS.items() if re.match(sign, self._head)), None)
         #: Whether reading can begin anywhere in what `open` gives.
-        self.seekable = seekable and not self.compressed
-        self._head: bytes | None = None
-        self._head = self.head(KEPT_BYTES) if self.compressed else self._magic
+        self.seekable = seekable and not self._decompress
+        if self._decompress:
+            self._head = self._read_head(KEPT_BYTES)
 
     @property
     def suffix(self) -> str:
@@ -88,14 +87,10 @@ class File:
 
     @contextlib.contextmanager
     def open(self, guarded: bool = False) -> Iterator[BinaryIO]:
-        """Open the bytes with any compression undone. If `guarded`, they may expand only so far."""
-        with self.open_raw() as raw:
-            for magics, decompressor in _DECOMPRESSORS.items():
-                if self._magic.startswith(magics):
-                    with decompressor(raw) as stream:
-                        yield io.BufferedReader(_Guarded(self.name, stream, raw)) if guarded else stream
-                    return
-            yield raw
+        """Open the bytes with any compression undone, but only so far if `guarded` or from an archive."""
+        with self.open_raw() as raw, self._decompress(raw) if self._decompress else raw as stream:
+            is_guarded = self._decompress and (guarded or self.container)
+            yield io.BufferedReader(_Guarded(self.name, stream, raw)) if is_guarded else stream
 
     @contextlib.contextmanager
     def open_seekable(self) -> Iterator[IO[bytes]]:
@@ -106,8 +101,9 @@ class File:
 
     def head(self, size: int) -> bytes:
         """The first bytes. They are fewer if the file is short or damaged; reading it says where."""
-        if size <= KEPT_BYTES and self._head is not None:
-            return self._head[:size]
+        return self._head[:size] if size <= KEPT_BYTES else self._read_head(size)
+
+    def _read_head(self, size: int) -> bytes:
         with contextlib.suppress(*DAMAGE), self.open() as stream:
             return stream.read(size)
         return b""
@@ -136,9 +132,8 @@ class ScratchFile(File):
     def __init__(self, name: str, pieces: Iterable[bytes], container: File | None = None) -> None:
         self._copy = scratch_copy(pieces)
         self.container, self.stamp = container, container.stamp if container else None
-        super().__init__(
-            name, os.fstat(self._copy.fileno()).st_size, container.keys if container else {}, True
-        )
+        size = os.fstat(self._copy.fileno()).st_size
+        super().__init__(name, size, container.keys if container else {}, seekable=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self.open_raw() as stream:
@@ -228,6 +223,4 @@ def damage_reported(name: str, *others: type[Exception]) -> Iterator[None]:
         raise
     except (*DAMAGE, ValueError, *others) as error:
         cause = " ".join(str(error).split())[:300]
-        raise StreamcutError(
-            f"{name}: the file is truncated, damaged or of another format ({cause})"
-        ) from None
+        raise StreamcutError(f"{name}: {_DAMAGED} ({cause})") from None

@@ -6,7 +6,7 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+from typing import Any
 
 from streamcut._formats.containers.names import hive_keys, is_documentation
 from streamcut._formats.files import INSIDE, File, check_expansion, damage_reported
@@ -39,37 +39,38 @@ def is_tar(file: File) -> bool:
 class _Member(File):
     """A file in an archive."""
 
+    container: File
+
     def __init__(self, archive: File, path: str, size: int) -> None:
-        self.container = self._archive = archive
-        self._path, self.stamp = path, archive.stamp
+        self.container, self._path, self.stamp = archive, path, archive.stamp
         super().__init__(f"{archive.name}{INSIDE}{path}", size, hive_keys(path), seekable=False)
 
     @contextlib.contextmanager
     def open_raw(self) -> Iterator[Any]:
-        if is_zip(self._archive):
-            with open_zip(self._archive) as zipped, zipped.open(self._path) as opened:
+        if is_zip(self.container):
+            with open_zip(self.container) as zipped, zipped.open(self._path) as opened:
                 yield opened
         else:
-            with _open_tar(self._archive) as tar:
+            with _open_tar(self.container) as tar:
                 entry = next((entry for entry in tar if entry.isfile() and entry.name == self._path), None)
                 if entry is None:
                     raise StreamcutError(f"{self.name}: no such file")
                 yield tar.extractfile(entry)
 
-    def open(self, guarded: bool = True) -> contextlib.AbstractContextManager[BinaryIO]:  # type: ignore[override]
-        return super().open(guarded=True)
-
 
 def members_of(archive: File, wanted: str | None) -> list[File]:
     """The wanted file or folder of an archive, or else the files of its one graph."""
     sizes = _sizes(archive)
+    inside = {path: posixpath.relpath(f"/{path}", f"/{wanted or ''}") for path in sizes}
+    steps = {step for rest in inside.values() if not rest.startswith("../") for step in rest.split("/")}
+    for name, what in _NOT_GRAPHS.items():
+        if any(re.fullmatch(name, step) for step in steps):
+            raise StreamcutError(f"{archive.name} is {what}")
+    chosen = [path for path, rest in inside.items() if rest == "." or _is_data(rest)]
     if wanted is None:
-        chosen = _graph_among(archive.name, [path for path in sizes if sizes[path] or not _is_data(path)])
-    else:
-        inside = {path: posixpath.relpath(f"/{path}", f"/{wanted}") for path in sizes}
-        chosen = [path for path, rest in inside.items() if rest == "." or _is_data(rest)]
-        if not chosen:
-            raise StreamcutError(f"{archive.name}: {unknown('file', wanted, list(sizes)[:20])}")
+        chosen = _graph_among(archive.name, [path for path in chosen if sizes[path]])
+    elif not chosen:
+        raise StreamcutError(f"{archive.name}: {unknown('file', wanted, list(sizes)[:20])}")
     return [_Member(archive, path, sizes[path]) for path in chosen]
 
 
@@ -140,15 +141,12 @@ def _entries(archive: File) -> Iterator[tuple[str, int | None]]:
 
 
 def _is_data(path: str) -> bool:
-    return all(map(is_data_file, posixpath.normpath(path).split("/"))) and not is_documentation(path)
+    return all(map(is_data_file, path.split("/"))) and not is_documentation(path)
 
 
 def _graph_among(archive: str, paths: Sequence[str]) -> list[str]:
     """The one graph among an archive's files: a single file, or the parts of one table."""
-    for name, what in _NOT_GRAPHS.items():
-        if any(re.fullmatch(name, step) for path in paths for step in path.split("/")):
-            raise StreamcutError(f"{archive} is {what}")
-    names = {path: posixpath.basename(path) for path in paths if _is_data(path)}
+    names = {path: posixpath.basename(path) for path in paths}
     if not names:
         raise StreamcutError(f"{archive}: the archive has nothing to read")
     folders = {re.sub(r"[^/]*=[^/]*/", "", path.removesuffix(name)) for path, name in names.items()}
