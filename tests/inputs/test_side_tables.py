@@ -80,6 +80,12 @@ def test_a_likely_misreading_is_refused(content, cause):
         streamcut.partition(RING, 2, vertex_table=write("loads", content), balance="load")
 
 
+def test_a_table_without_a_header_may_not_grow_wider(monkeypatch):
+    monkeypatch.setattr("streamcut._formats.text.file.CHUNK_BYTES", 64)
+    with pytest.raises(StreamcutError, match="line 40: more fields than the first rows' 2"):
+        streamcut.evaluate(RING, write("parts", lines("{},{}", HALVES[:39]) + "39,1,7\n"))
+
+
 def test_records_above_the_first_number_are_no_title():
     write("groups", "ann red\nbob red\ncy 7\ndi 7\n")
     parts = {"ann": 0, "bob": 1, "cy": 0, "di": 0}

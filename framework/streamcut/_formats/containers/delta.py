@@ -56,8 +56,8 @@ def delta_files(folder: str, version: str | None, storage: Storage) -> dict[str,
 
 def _copy_of_log(folder: str, storage: Storage, copy: Path) -> str:
     """Fetch the log with its sidecars, and the files that mark deleted rows."""
-    logs = (storage.match(f"{folder}/{name}/") for name in (DELTA_LOG, f"{DELTA_LOG}/_sidecars"))
-    for path in (*next(logs), *next(logs), *storage.match(f"{folder}/**/deletion_vector_*.bin")):
+    patterns = (f"{DELTA_LOG}/", f"{DELTA_LOG}/_sidecars/", "**/deletion_vector_*.bin")
+    for path in (path for pattern in patterns for path in storage.match(f"{folder}/{pattern}")):
         with scratch_errors_reported(), storage.open(path) as stream:
             (target := copy / posixpath.relpath(path, folder)).parent.mkdir(parents=True, exist_ok=True)
             with open(target, "wb") as file:
@@ -77,10 +77,8 @@ class _DeltaRows(EdgeTable):
 
     def used_keys(self) -> Keys:
         """A checkpoint must also know which rows were deleted."""
-        deleted = (
-            {"deleted rows": hashlib.sha256(self._deleted.data).hexdigest()} if len(self._deleted) else {}
-        )
-        return {**super().used_keys(), **deleted}
+        digest = hashlib.sha256(self._deleted.data).hexdigest()
+        return {**super().used_keys(), **({"deleted rows": digest} if len(self._deleted) else {})}
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         fields, stored = [self._schema.field(position) for position in columns], self._stored.own_names

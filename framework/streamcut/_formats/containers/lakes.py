@@ -55,7 +55,17 @@ def lakes_in(pattern: str, listing: Listing) -> list[Lake]:
     return [*(Lake("Delta", f) for f in deltas), *(Lake("Iceberg", f) for f in icebergs if f not in deltas)]
 
 
-def lakes_around(paths: Sequence[str], storage: Storage) -> list[Lake]:
+def as_logged(paths: Sequence[str], storage: Storage) -> dict[str, Listed | None]:
+    """What any logs around these files say of them. A file that does not count has None."""
+    logged: dict[str, Listed | None] = dict.fromkeys(_uncommitted(paths, storage))
+    for table in _lakes_around(paths, storage):
+        current = {storage.real_path(path): listed for path, listed in table.files(None, storage).items()}
+        root, real = f"{storage.real_path(table.path)}/", {path: storage.real_path(path) for path in paths}
+        logged |= {path: current.get(real[path]) for path in paths if real[path].startswith(root)}
+    return logged
+
+
+def _lakes_around(paths: Sequence[str], storage: Storage) -> list[Lake]:
     """The tables that these files are some of."""
     lakes = []
     for folder in dict.fromkeys(table_folder(path) or "." for path in paths if path.endswith(".parquet")):
@@ -67,7 +77,7 @@ def lakes_around(paths: Sequence[str], storage: Storage) -> list[Lake]:
     return lakes
 
 
-def uncommitted(paths: Sequence[str], storage: Storage) -> set[str]:
+def _uncommitted(paths: Sequence[str], storage: Storage) -> set[str]:
     """Those of these files that a job wrote, but did not commit or has replaced since."""
     parts, found = [path for path in paths if posixpath.basename(path).startswith("part-")], set[str]()
     for folder, inside in grouped(parts, table_folder).items():
@@ -90,9 +100,8 @@ def _streamed_names(path: str, storage: Storage) -> list[str]:
 
 def _outside_commits(folder: str, paths: Sequence[str], storage: Storage) -> list[str]:
     """Databricks marks each transaction as `_started_ID`, and then lists its files in `_committed_ID`."""
-    markers = {
-        posixpath.basename(p) for p in _look_in(folder, storage).hidden if posixpath.dirname(p) == folder
-    }
+    hidden = map(posixpath.split, _look_in(folder, storage).hidden)
+    markers = {name for above, name in hidden if above == folder}
     added, removed = set[str](), set[str]()
     for marker in (f"{folder}/{name}" for name in markers if name.startswith("_committed_")):
         with reported(f"cannot read the commit log {marker}"), storage.open(marker) as file:

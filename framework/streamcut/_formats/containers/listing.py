@@ -5,6 +5,7 @@ import os
 import posixpath
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from streamcut._formats.columns import is_end_name
@@ -22,7 +23,7 @@ from streamcut._support.threads import thread_map
 
 # What writers leave beside their data.
 _BOOKKEEPING = re.compile(
-    r"\..*|_(SUCCESS|(common_|spark_)?metadata|delta_log|change_data|(start|committ)ed_.*|logs)"
+    r"\..*|_(SUCCESS|(common_|spark_)?metadata|delta_log|change_data|(start|committ)ed_.*|logs|temporary)"
 )
 
 #: A file's path, and any name inside it.
@@ -35,14 +36,13 @@ class Sources:
     def __init__(self, patterns: Sequence[Any], storage: Storage, hold_edges: bool = True) -> None:
         self.patterns, self._storage = [os.fspath(pattern) for pattern in patterns], storage
         self._listings: dict[str, list[str]] = {}
-        wanted = self._wanted()
+        self.threads = threads_to_open(self.patterns)  #: how many of its files to work on at once
 
         def open_one(entry: tuple[_Wanted, Listed]) -> list[File]:
             (path, inside), listed = entry
             return _unpacked(open_path(path, storage, listed), inside, hold_edges)
 
-        opened = thread_map(open_one, wanted.items(), threads_to_open(self.patterns))
-        self.files = [file for files in opened for file in files]
+        self.files = list(chain.from_iterable(thread_map(open_one, self._wanted().items(), self.threads)))
 
     def listings(self) -> list[list[str]]:
         """The files that each path, folder or glob stood for."""
@@ -56,7 +56,7 @@ class Sources:
 
     def check_files(self) -> None:
         """Raise StreamcutError if any file has changed."""
-        list(thread_map(lambda file: file.check_unchanged(), self.files, threads_to_open(self.patterns)))
+        list(thread_map(lambda file: file.check_unchanged(), self.files, self.threads))
 
     def _wanted(self) -> dict[_Wanted, Listed]:
         """Each path once, with any name inside it that was asked for."""
@@ -64,9 +64,14 @@ class Sources:
         for pattern in self.patterns:
             found |= self._expand(*split_inside(pattern, self._storage))
         if list(found) != [(self.patterns[0], None)]:  # one file that is named outright is read as it is
-            found = self._as_logged(found)
+            # A glob or a subfolder may have reached past a log.
+            logged = lakes.as_logged([path for (path, _), f in found.items() if not f.view], self._storage)
+            found = {entry: now for entry, listed in found.items() if (now := logged.get(entry[0], listed))}
+            if not found:
+                raise StreamcutError(f"{self.patterns[0]}: the log of the folder lists none of these files")
         firsts = {(self._storage.real_path(path), inside): (path, inside) for path, inside in reversed(found)}
-        kept, spelt = set(firsts.values()), _keys_spelt_out(self.patterns, [f.keys for f in found.values()])
+        kept = set(firsts.values())
+        spelt = _keys_spelt_out(self.patterns[0], [f.keys for f in found.values()])
         return {
             entry: listed._replace(keys={name: v for name, v in listed.keys.items() if name not in spelt})
             for entry, listed in found.items()
@@ -90,19 +95,6 @@ class Sources:
             self._listings[pattern] = listing.files
         return found
 
-    def _as_logged(self, found: dict[_Wanted, Listed]) -> dict[_Wanted, Listed]:
-        """Drop the files that a log does not list, even where a glob or a subfolder reached past it."""
-        real_path, loose = self._storage.real_path, [path for (path, _), f in found.items() if not f.view]
-        logged: dict[str, Listed | None] = dict.fromkeys(lakes.uncommitted(loose, self._storage))
-        for table in lakes.lakes_around(loose, self._storage):
-            current = {real_path(path): listed for path, listed in table.files(None, self._storage).items()}
-            inside = (path for path in loose if real_path(path).startswith(f"{real_path(table.path)}/"))
-            logged |= {path: current.get(real_path(path)) for path in inside}
-        kept = {entry: now for entry, listed in found.items() if (now := logged.get(entry[0], listed))}
-        if not kept:
-            raise StreamcutError(f"{self.patterns[0]}: the log of the folder lists none of these files")
-        return kept
-
 
 def threads_to_open(paths: Sequence[str]) -> int:
     """How many of these files to open at once. Remote ones keep a thread waiting."""
@@ -122,15 +114,13 @@ def _unpacked(file: File, inside: str | None, holds_edges: bool) -> list[File]:
     if (is_zip(file) or is_tar(file)) and (inside is not None or not Formats().claiming(file)):
         return members_of(file, inside)
     if inside is not None:
-        raise StreamcutError(
-            f"{file.name} is no archive, workbook or lake table, so it has no {inside!r} in it"
-        )
+        raise StreamcutError(f"{file.name} is no archive, workbook or lake table, so it has no {inside!r}")
     return [file]
 
 
-def _keys_spelt_out(patterns: Sequence[str], found: Sequence[Keys]) -> set[str]:
+def _keys_spelt_out(pattern: str, found: Sequence[Keys]) -> set[str]:
     """The keys that only say where the input is, such as the `run=3` above it. A lone end is none."""
-    spelt = hive_keys(f"{patterns[0]}/")
+    spelt = hive_keys(f"{pattern}/")
     shared = {name for name, value in spelt.items() if all(keys.get(name, "") == value for keys in found)}
     ends = set(filter(is_end_name, shared))
     return shared - ends if len(ends) == 1 else shared
@@ -144,9 +134,7 @@ def _account_for_the_rest(pattern: str, listing: Listing, has_data: bool, storag
             raise StreamcutError(
                 f"{path} shows that a job is still writing there, or failed; if not, remove it"
             )
-    unread = [
-        path for path, name in names.items() if not _BOOKKEEPING.fullmatch(name) and name != "_temporary"
-    ]
+    unread = [path for path, name in names.items() if not _BOOKKEEPING.fullmatch(name)]
     unread += filter(is_documentation, listing.files)
     passed_over = f"passing over {some_of(unread)}; a file that is named outright is read"
     if has_data and unread:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pyarrow as pa
 
 from streamcut._formats.arrow import arrow_of, one_array
 from streamcut._formats.columns import numbered
-from streamcut._formats.containers.listing import Sources, threads_to_open
+from streamcut._formats.containers.listing import Sources
 from streamcut._formats.detection import Formats
 from streamcut._formats.edge_table import EdgeTable, key_column
 from streamcut._formats.files import DAMAGE, File, unchanged
@@ -58,15 +59,11 @@ class SideTables:
                 columns = {n: arrow_of(c) if n in chosen else pa.nulls(len(c)) for n, c in given.items()}
             return CheckedTable(Columns("the table", columns), self._options, names)
         sources = Sources([source], self._storage, hold_edges=False)
-        files, threads = sources.files, threads_to_open(sources.patterns)
-        read = list(
-            thread_map(lambda file: list(file_runs(file, names, self._options, choose)), files, threads)
-        )
+        files, read = sources.files, partial(file_runs, names=names, options=self._options, choose=choose)
+        runs = list(chain.from_iterable(thread_map(list, map(read, files), sources.threads)))
         sources.check_listings()
         name = files[0].name if len(files) == 1 else os.fspath(source)
-        return CheckedTable(
-            _joined(name, [run for runs in read for run in _widened(runs)]), self._options, names
-        )
+        return CheckedTable(_joined(name, runs), self._options, names)
 
     def lists(self, source: Any) -> Lists:
         """Read lines of ids, or a list of lists."""
@@ -74,9 +71,8 @@ class SideTables:
             with faults_reported("lists", source):
                 flat = arrow_of([item for items in source for item in items])
                 lengths = np.array([len(items) for items in source], np.int64)
-            return Lists(
-                offsets_of(lengths), values.ids_of(flat, lambda _: "the lists") if len(flat) else ids.NO_IDS
-            )
+            named = values.ids_of(flat, lambda _: "the lists") if len(flat) else ids.NO_IDS
+            return Lists(offsets_of(lengths), named)
         widths, runs = [], []
         for file in Sources([source], self._storage, hold_edges=False).files:
             with unchanged([file]):
@@ -102,13 +98,11 @@ def _own_runs(file: File, names: Sequence[str], encoding: str | None, choose: Ch
         columns = side_table_columns(np.asarray(StoredArray(file)))
         yield Columns(file.name, {name: arrow_of(column) for name, column in columns.items()})
     elif table := open_table(file, encoding):
-        chosen = choose(table.own_names)
-        positions = [position for position, name in enumerate(table.own_names) if name in chosen] or [0]
+        own, chosen = table.own_names, choose(table.own_names)
+        positions = [position for position, name in enumerate(own) if name in chosen] or [0]
         for arrays, locate in table.located_runs(positions, None, _RUN_ROWS):
-            read = {
-                table.own_names[position]: array for position, array in zip(positions, arrays, strict=True)
-            }
-            yield Columns(file.name, dict.fromkeys(table.own_names, pa.nulls(len(arrays[0]))) | read, locate)
+            read = {own[position]: array for position, array in zip(positions, arrays, strict=True)}
+            yield Columns(file.name, dict.fromkeys(own, pa.nulls(len(arrays[0]))) | read, locate)
     else:
         yield from _text_runs(InputFile(file, ReadOptions(encoding=encoding)), names, choose)
 
@@ -134,13 +128,12 @@ def _text_runs(file: InputFile, expected: Sequence[str], choose: Choice) -> Iter
     wanted, names = set(map(normalised, expected)), list[str]()
     if twice := [name for name in header if normalised(name) in wanted and header.count(name) > 1]:
         raise StreamcutError(f"{file.name}: two columns are named {twice[0]}")
+    model = "header's" if header else "first rows'"
     for rows in filter(len, (without_header(rows, header) for rows in file.rows(dialect, skip))):
-        if not header:
-            names = numbered(max(len(names), int(rows.widths.max())))
-        elif not names:  # R leaves its row names without a heading
+        if not names:  # R leaves its row names without a heading
             has_row_names = (rows.widths == len(header) + 1).all() and not dialect.delimiter.strip()
-            names = [""] * bool(has_row_names) + header
-        rows.refuse(rows.widths > len(names), f"more fields than the header's {len(names)}")
+            names = [""] * bool(has_row_names) + header if header else numbered(int(rows.widths.max()))
+        rows.refuse(rows.widths > len(names), f"more fields than the {model} {len(names)}")
         if len(names) > len(header) > 0:
             rows.refuse(rows.widths < len(names), "the row lacks its name, or a field")
         chosen, columns = choose(names), dict.fromkeys(names, pa.nulls(len(rows)))
@@ -163,13 +156,6 @@ def open_table(file: File, encoding: str | None = None) -> EdgeTable | None:
     if int(metadata.get(FORMAT_KEY, 0)) > FORMAT_VERSION or int(metadata.get(EDGES_KEY, 0)) > EDGES_VERSION:
         raise StreamcutError(f"{file.name} was written by a newer streamcut; upgrade to read it")
     return None if table.is_text else table
-
-
-def _widened(runs: Sequence[Columns]) -> Iterator[Columns]:
-    """The runs of one file, all with the columns of the last. Without a header, that may have more."""
-    for run in runs:
-        lacking = {name: key_column("", _length(run)) for name in runs[-1].columns if name not in run.columns}
-        yield run._replace(columns={**run.columns, **lacking})
 
 
 def _length(table: Columns) -> int:
