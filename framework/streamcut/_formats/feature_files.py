@@ -52,23 +52,20 @@ class FileFeature(Feature):
     def __init__(self, of: str, name: str, files: Sequence[File], threads: int) -> None:
         chunks = list(zip(files, thread_map(partial(_open_chunk, of, name), files, threads), strict=True))
         self._chunks = [(file, chunk) for file, chunk in chunks if len(chunk)] or chunks[:1]
-        (self._first, first), keys = (
-            self._chunks[0],
-            {getattr(chunk, "key", None) for _, chunk in self._chunks},
-        )
+        self._first, first = self._chunks[0]
         for file, chunk in self._chunks:
-            if (chunk.dtype, chunk.shape[1:]) != (first.dtype, first.shape[1:]) or len(keys) > 1:
+            if (chunk.dtype, chunk.shape[1:], chunk.key) != (first.dtype, first.shape[1:], first.key):
                 raise StreamcutError(
                     f"the rows of {self._first.name} are {first.dtype}{list(first.shape[1:])}, but those of "
                     f"{file.name} are {chunk.dtype}{list(chunk.shape[1:])}, or only some files have ids"
                 )
-        self._key = keys.pop()
+        self.key = first.key
         super().__init__(of, name, first.dtype, (sum(len(chunk) for _, chunk in chunks), *first.shape[1:]))
 
     def runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        if self._key:
+        if self.key:
             raise StreamcutError(
-                f"{self._first.name}: these rows go by their order; drop the column {self._key}"
+                f"{self._first.name}: these rows go by their order; drop the column {self.key}"
             )
         return (rows for _, rows in self.runs_with_ids(start, stop))
 
@@ -78,7 +75,7 @@ class FileFeature(Feature):
             if (first := max(start - before, 0)) < (last := min(stop - before, len(chunk))):
                 with unchanged([file]):
                     for named, rows in chunk.runs_with_ids(first, last):
-                        yield named if self._key else named + before, rows
+                        yield named if self.key else named + before, rows
             before += len(chunk)
 
 
@@ -107,9 +104,8 @@ class _ColumnFeature(Feature):
             matrix = np.hstack([column.reshape(count, -1) for column in numbers], dtype=self.dtype)
             if matrix.shape[1] != math.prod(self.shape[1:]):
                 raise StreamcutError(f"{self._table.origin}: the lists of a feature must all have one length")
-            named = (
-                values.ids_of(arrays[-1], locate) if self.key else np.arange(start, start := start + count)
-            )
+            named = values.ids_of(arrays[-1], locate) if self.key else np.arange(start, start + count)
+            start += count
             yield named, matrix.reshape(count, *self.shape[1:])
 
     def _first_value(self, name: str) -> Any:

@@ -1,10 +1,9 @@
 """Telling an object's type without importing its library, and its arrays as NumPy's."""
 
-import contextlib
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
-from streamcut._support.errors import StreamcutError
+from streamcut._support.object_store import reported
 
 
 def is_a(value: Any, library: str, *names: str) -> bool:
@@ -29,19 +28,11 @@ def without_tensor(column: Any) -> Any:
     if not is_tensor(column):
         return column
     tensor = column.detach().cpu()
-    is_narrow = str(getattr(tensor, "dtype", "")).startswith(
-        ("torch.bfloat", "torch.float8")
-    )  # NumPy has none
+    # NumPy has no such floats.
+    is_narrow = str(getattr(tensor, "dtype", "")).startswith(("torch.bfloat", "torch.float8"))
     return (tensor.float() if is_narrow else tensor).numpy()
 
 
-@contextlib.contextmanager
-def faults_reported(what: str, value: Any) -> Iterator[None]:
+def faults_reported(what: str, value: Any) -> AbstractContextManager[None]:
     """Turn whatever an object's library raises into a StreamcutError."""
-    try:
-        yield
-    except (StreamcutError, MemoryError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise StreamcutError(f"cannot read {what} from {type(value).__name__}: {cause}") from error
+    return reported(f"cannot read {what} from {type(value).__name__}")

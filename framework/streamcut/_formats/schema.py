@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,8 @@ PLAIN_EDGES = EdgeType(UNTYPED, "_E", UNTYPED)
 class Feature:
     """A matrix with a row for each vertex, or each edge, of one type. It is read only when asked for."""
 
+    key: str | None = None  #: the column that has each row's id, unless the rows go by their order
+
     def __init__(self, of: str, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> None:
         """It is `of` a type of vertex or of edge, by its name."""
         if dtype.kind not in "biufcSU":
@@ -98,10 +101,10 @@ class ArrayFeature(Feature):
         super().__init__(of, name, dtype, tuple(self._array.shape))
 
     def runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        runs: Iterator = (
-            self._rows(first, min(first + self.run_rows, stop)) for first in range(start, stop, self.run_rows)
-        )
-        runs = self._array.runs(self.run_rows, start, stop) if isinstance(self._array, StoredArray) else runs
+        if isinstance(self._array, StoredArray):
+            runs = self._array.runs(self.run_rows, start, stop)
+        else:
+            runs = starmap(self._rows, pairwise([*range(start, stop, self.run_rows), stop]))
         return (rows.astype(self.dtype, copy=False) for rows in runs)
 
     def _rows(self, start: int, stop: int) -> np.ndarray:

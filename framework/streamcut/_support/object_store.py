@@ -14,6 +14,7 @@ SCHEMES = ("s3", "gs")
 
 # A look at a file's head should fetch little, and a long read should make few requests.
 _FIRST_READ_AHEAD, _MOST_READ_AHEAD = 1 << 16, 8 << 20
+_LONGEST_CAUSE = 1000  # a library may quote all the data
 _CONNECTING = threading.Lock()
 
 
@@ -106,13 +107,14 @@ def is_remote(path: str) -> bool:
 
 @contextlib.contextmanager
 def reported(subject: str) -> Iterator[None]:
-    """Turn an error of any store's client library into a StreamcutError."""
+    """Turn whatever a library raises into a StreamcutError."""
     try:
         yield
     except (StreamcutError, MemoryError):
         raise
     except Exception as error:
-        raise StreamcutError(f"{subject}: {' '.join(str(error).split())}") from error
+        cause = " ".join(str(error).split())[:_LONGEST_CAUSE] or type(error).__name__
+        raise StreamcutError(f"{subject}: {cause}") from error
 
 
 def _environment() -> tuple[str | None, ...]:
@@ -132,11 +134,8 @@ def _client(scheme: str, bucket: str, options: tuple, environment: tuple, proces
             return fs.GcsFileSystem()
         protocol, _, host = emulator.rpartition("://")
         return fs.GcsFileSystem(anonymous=True, scheme=protocol or "http", endpoint_override=host)
-    settings = {
-        "endpoint_override": s3_endpoint or endpoint,
-        "region": region or default_region,
-        **dict(options),
-    }
+    settings = {"endpoint_override": s3_endpoint or endpoint, "region": region or default_region}
+    settings.update(options)
     if not settings["region"]:
         # Amazon wants the bucket's own region. Other servers take any.
         settings["region"] = "us-east-1" if settings["endpoint_override"] else fs.resolve_s3_region(bucket)

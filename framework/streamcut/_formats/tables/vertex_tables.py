@@ -36,15 +36,13 @@ def tables_by_type(source: Any, options: TableOptions, storage: Storage) -> dict
     """Each table that `vertex_table` stands for, by its type. That is None for a table of all vertices."""
     if source is None:
         return {}
-    if options.typed is not False:
-        if isinstance(source, str) and (match := TYPED_PATH.fullmatch(source)) and not storage.match(source):
-            return {match[1]: match[2]}
-        if (
-            isinstance(source, Mapping)
-            and source
-            and all(_is_table(*item, options, storage) for item in source.items())
-        ):
-            return dict(source)
+    if options.typed is False:
+        return {None: source}
+    if isinstance(source, str) and (match := TYPED_PATH.fullmatch(source)) and not storage.match(source):
+        return {match[1]: match[2]}
+    items = source.items() if isinstance(source, Mapping) else ()
+    if items and all(_is_table(*item, options, storage) for item in items):
+        return dict(source)
     return {None: source}
 
 
@@ -76,12 +74,10 @@ class VertexTableRuns:
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
             decimal = self._options.decimal or run.usual_decimal or "point" if run.is_text else None
-            for column in (
-                run.columns[name] for name in others if run.columns[name].type == pa.large_string()
-            ):
-                values.decoded(column, run.locate or str)
-            columns = table_of(others, [run.columns[name] for name in others], decimal)
-            yield table, vertex_ids(table, typed, self._type), columns
+            columns = [run.columns[name] for name in others]
+            for text in (column for column in columns if column.type == pa.large_string()):
+                values.decoded(text, run.locate or str)
+            yield table, vertex_ids(table, typed, self._type), table_of(others, columns, decimal)
 
     def _columns(self, span: Any, choose: Choice) -> Iterator[Columns]:
         if isinstance(span, File):
