@@ -88,9 +88,8 @@ def checked_ids(run: Ids, spelling: Spelling, locate: values.Locate) -> Ids:
     if spelling is Spelling.TEXT:
         return run
     are_missing, are_numbers = _matches(run, values.MISSING), _matches(run, _FLOAT)
-    if spelling is Spelling.INTEGERS and np.count_nonzero(
-        ~are_missing & ~are_numbers
-    ) > 1 + _STRAY_SHARE * len(run):
+    words = np.count_nonzero(~are_missing & ~are_numbers)
+    if spelling is Spelling.INTEGERS and words > 1 + _STRAY_SHARE * len(run):
         return run  # text after all, of which a sorted file has the integers first
     refuse(are_missing, "marks a missing value, in a column of integer ids")
     if spelling is Spelling.FLOATS:
@@ -102,11 +101,8 @@ def checked_ids(run: Ids, spelling: Spelling, locate: values.Locate) -> Ids:
         return integers
     # A tool writes floats in runs. One alone may be meant, and gets the notice of a word among integers.
     if np.count_nonzero(are_floats := _matches(run, _ZERO_FRACTION)) > 1:
-        refuse(
-            are_floats,
-            "is a float among integer ids",
-            "--ids integer reads it as one, and --ids text as it is written",
-        )
+        advice = "--ids integer reads it as one, and --ids text as it is written"
+        refuse(are_floats, "is a float among integer ids", advice)
     return run
 
 

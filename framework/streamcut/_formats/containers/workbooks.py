@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 from xml.parsers import expat
@@ -35,18 +35,11 @@ def sheets_of(file: File, wanted: str | None, holds_edges: bool) -> list[File]:
     """The wanted sheet of a workbook, or else the one with the edges or the side table."""
     with _open(file) as workbook:
         sheets = {sheet.title: sheet for sheet in workbook.worksheets}
-        heads = {
-            title: list(islice(filter(any, _rows_of(file, s)), _HEAD_ROWS)) for title, s in sheets.items()
-        }
-        if wanted is not None and wanted not in heads:
-            raise StreamcutError(f"{file.name}: {unknown('sheet', wanted, heads)}")
-        if not (titles := [title for title in heads if heads[title]] if wanted is None else [wanted]):
-            raise StreamcutError(f"{file.name}: the workbook is empty")
-        if len(titles) > 1 and not all(map(_RESULT_TITLE.fullmatch, titles)):
-            titles = [_likeliest(file.name, {title: heads[title] for title in titles}, holds_edges)]
-        return [
-            _Sheet(f"{file.name}{INSIDE}{t}", map(_line_of, _rows_of(file, sheets[t])), file) for t in titles
-        ]
+        if wanted is not None and wanted not in sheets:
+            raise StreamcutError(f"{file.name}: {unknown('sheet', wanted, sheets)}")
+        titles = _chosen(file, sheets, holds_edges) if wanted is None else [wanted]
+        lines = {title: map(_line_of, _rows_of(file, sheets[title])) for title in titles}
+        return [_Sheet(f"{file.name}{INSIDE}{title}", lines[title], file) for title in titles]
 
 
 class _Sheet(ScratchFile):
@@ -63,20 +56,28 @@ def _line_of(cells: list[str]) -> bytes:
 def header_of_result(file: File) -> list[str]:
     """The first row of a workbook that could be a result, since it has one sheet or only a result's."""
     with _open(file) as workbook:
-        titles = workbook.sheetnames
-        is_one_table = len(titles) == 1 or all(map(_RESULT_TITLE.fullmatch, titles))
-        return next(_rows_of(file, workbook.worksheets[0]), []) if is_one_table else []
+        return next(_rows_of(file, workbook.worksheets[0]), []) if _is_one_table(workbook.sheetnames) else []
 
 
-def _likeliest(name: str, heads: dict[str, list[list[str]]], holds_edges: bool) -> str:
-    """The one sheet whose title, or else whose header, says that it is the one."""
+def _is_one_table(titles: Collection[str]) -> bool:
+    return len(titles) == 1 or all(map(_RESULT_TITLE.fullmatch, titles))
+
+
+def _chosen(file: File, sheets: dict[str, Any], holds_edges: bool) -> list[str]:
+    """The sheets of the only table, or the one whose title, or else whose header, says that it is the one."""
+    heads = {title: list(islice(filter(any, _rows_of(file, s)), _HEAD_ROWS)) for title, s in sheets.items()}
+    name, heads = file.name, {title: rows for title, rows in heads.items() if rows}
+    if not heads:
+        raise StreamcutError(f"{name}: the workbook is empty")
+    if _is_one_table(heads):
+        return list(heads)
     usual = "edges?|links|edge.?list|relationships" if holds_edges else "nodes|vertices"
     by_title = [title for title in heads if re.fullmatch(usual, title.strip(), re.IGNORECASE)]
     by_header = [title for title, rows in heads.items() if holds_edges and any(map(named_ends, rows))]
     if len(chosen := by_title or by_header) != 1:
         raise StreamcutError(f"{name} has the sheets {some_of(heads)}; name one, as {name}{INSIDE}SHEET")
     log.warning("%s: reading the sheet %s; %sSHEET picks another", name, chosen[0], INSIDE)
-    return chosen[0]
+    return chosen
 
 
 def _check_xml(file: File) -> bool:

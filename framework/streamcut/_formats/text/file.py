@@ -17,7 +17,7 @@ import webencodings
 from streamcut._formats.files import DAMAGE, File
 from streamcut._formats.reader import ALLOWANCE, ReadOptions, Span
 from streamcut._formats.text.rows import Origin, Rows
-from streamcut._formats.text.tokens import BLANKS, Dialect, Tokens, tokenize
+from streamcut._formats.text.tokens import BLANKS, UNCLOSED, Dialect, Tokens, tokenize
 from streamcut._graph.ids import Text
 from streamcut._support.errors import UNDECODED, StreamcutError
 from streamcut._support.threads import thread_map
@@ -25,7 +25,7 @@ from streamcut._support.threads import thread_map
 CHUNK_BYTES = 1 << 20
 _MOST_PREAMBLE_BYTES = 8 << 20
 
-LINE_END = re.compile(rb"\r\n?|\n")
+_LINE_END = re.compile(rb"\r\n?|\n")
 _CONTENT = re.compile(rb'[\r\n][ \t,;"]*+[^#%\r\n]')
 # How far back a chunk's end looks for a line break that is outside quotes.
 _QUOTED_LINES = 1000
@@ -81,7 +81,7 @@ class TextFile:
                 for _ in range(skip):
                     start = _next_line(stream, start + 1)
             span = (start := max(start, span[0])), span[1]
-        for found, tokens, closed in thread_map(split, _without_lines(self._chunks(span), line), threads):
+        for found, tokens, closed in thread_map(split, without_lines(self._chunks(span), line), threads):
             origin = Origin(self.name, partial(self._line_after, start, line))
             if found:
                 raise StreamcutError(
@@ -91,9 +91,7 @@ class TextFile:
                 )
             yield Rows(tokens, origin)
             if not closed:
-                raise StreamcutError(
-                    f"{origin.place(tokens.lines[-1])}: a quoted field does not end where it should"
-                )
+                raise StreamcutError(f"{origin.place(tokens.lines[-1])}: {UNCLOSED}")
             line += int(tokens.lines[-1])
 
     def chunks(self) -> Iterator[tuple[int, bytearray]]:
@@ -133,9 +131,9 @@ class TextFile:
         try:
             with self._file.open() as stream:
                 pieces = _between(stream, span)
-                for piece in (
-                    pieces if self._is_utf8() else map(str.encode, decode(pieces, self._encoding)[0])
-                ):
+                if not self._is_utf8():
+                    pieces = map(str.encode, decode(pieces, self._encoding)[0])
+                for piece in pieces:
                     if b"\0" in piece:
                         raise ValueError(_ZERO_BYTES)
                     held += piece
@@ -167,11 +165,11 @@ class TextFile:
         return chunk.replace(codecs.BOM_UTF8, b"") if codecs.BOM_UTF8[:1] in chunk else chunk
 
 
-def _without_lines(chunks: Iterator[bytearray], skip: int) -> Iterator[bytearray]:
+def without_lines(chunks: Iterable[bytearray], skip: int) -> Iterator[bytearray]:
     """Yield the chunks less the first so many lines."""
     for chunk in chunks:
         start = 0
-        while skip and (end := LINE_END.search(chunk, start)):
+        while skip and (end := _LINE_END.search(chunk, start)):
             start, skip = end.end(), skip - 1
         if start < len(chunk):
             yield chunk[start:] if start else chunk
@@ -215,7 +213,7 @@ def _next_line(stream: BinaryIO, position: int) -> int:
     while True:
         stream.seek(position)
         piece = stream.read(1 << 16)
-        end = LINE_END.search(piece)
+        end = _LINE_END.search(piece)
         if len(piece) < 1 << 16 or (end and end.end() < len(piece)):
             return position + (end.end() if end else len(piece))
         position += len(piece) - 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.text.tokens import Dialect, Tokens, tokenize
+from streamcut._formats.text.tokens import UNCLOSED, Dialect, Tokens, tokenize
 from streamcut._graph import values
 from streamcut._graph.ids import NOT_AN_INTEGER, Ids
 
@@ -148,9 +148,7 @@ class Rows:
         spaced = np.where(np.isin(text.data, list(b"\r\n")), ord(" "), text.data)
         lines = np.insert(spaced, text.offsets[1:], ord("\n")).astype(np.uint8)
         tokens, closed = tokenize(bytearray(lines.data), dialect)
-        self.refuse(
-            np.arange(len(self)) == tokens.lines[-1] + closed, "a quoted field does not end where it should"
-        )
+        self.refuse(np.arange(len(self)) == tokens.lines[-1] + closed, UNCLOSED)
         return Rows(tokens._replace(lines=self.tokens.lines[self._numbers][tokens.lines[:-1]]), self._origin)
 
     @cached_property

@@ -8,7 +8,7 @@ from itertools import accumulate, chain, islice, product
 from typing import NamedTuple
 
 from streamcut._formats.columns import named_ends
-from streamcut._formats.text.file import LINE_END
+from streamcut._formats.text.file import without_lines
 from streamcut._formats.text.rows import Origin, Rows
 from streamcut._formats.text.tokens import Dialect, tokenize
 from streamcut._graph.values import ERROR_CELL
@@ -61,10 +61,8 @@ def _lines_of(head: bytearray) -> Iterator[Line]:
             following = list(islice(lines, _QUOTED_LINES))
             quotes = accumulate((other.count('"') for _, other in following), initial=text.count('"'))
             count = next((place for place, total in enumerate(quotes) if total % 2 == 0), 0)
-            text, lines = (
-                text + "".join(other for _, other in following[:count]),
-                chain(following[count:], lines),
-            )
+            text += "".join(other for _, other in following[:count])
+            lines = chain(following[count:], lines)
         if text.strip(',;\t "\n\x1a'):
             yield Line(number, text.strip(" \n\x1a"))
 
@@ -88,8 +86,7 @@ class Sample:
     def rows(self, dialect: Dialect, skip: int = 0) -> Rows:
         """All of the head's rows after the first `skip` lines, which may be many more than `lines`."""
         if (dialect, skip) not in self._rows:  # one format after another asks for the same
-            starts = [0, *(end.end() for end in islice(LINE_END.finditer(self._head), skip))]
-            body = self._head[starts[-1] :] + b"\n" * (starts[-1] == len(self._head))
+            body = next(without_lines([self._head.copy()], skip), bytearray(b"\n"))
             self._rows[dialect, skip] = Rows(tokenize(body, dialect)[0], Origin(self.name, lambda: skip + 1))
         return self._rows[dialect, skip]
 

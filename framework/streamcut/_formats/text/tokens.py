@@ -27,6 +27,7 @@ class Dialect(NamedTuple):
 
 
 BLANKS = Dialect()
+UNCLOSED = "a quoted field does not end where it should"
 
 
 @cache
