@@ -254,6 +254,8 @@ def test_an_iceberg_table_whose_version_is_in_doubt(iceberg):
     with pytest.raises(StreamcutError, match=r"name its \.metadata\.json"):
         read("lake/edges")
     assert read(current) == EXPECTED
+    write("lake/edges/metadata/version-hint.text", "1")
+    assert read("lake/edges") == graph_of([(0, 5), (1, 4)])
 
 
 def test_only_what_databricks_has_committed_counts(caplog):

@@ -11,7 +11,6 @@ from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.files import Keys, Listed
 from streamcut._formats.reader import Span
 from streamcut._support.errors import StreamcutError, log
-from streamcut._support.grouping import grouped
 from streamcut._support.object_store import reported
 from streamcut._support.storage import Storage
 
@@ -47,7 +46,7 @@ def iceberg_files(table: str, snapshot: str | None, storage: Storage) -> dict[st
     from pyiceberg.serializers import FromInputFile
     from pyiceberg.table import DataScan
 
-    path = table if ICEBERG_METADATA.fullmatch(table) else _newest_metadata(table, storage)
+    path = table if ICEBERG_METADATA.fullmatch(table) else _current_metadata(table, storage)
     metadata = FromInputFile.table_metadata(_Input(path, storage))
     files = _Files(storage, posixpath.dirname(posixpath.dirname(path)) or ".", metadata.location.rstrip("/"))
     if snapshot is not None and not metadata.snapshot_by_id(int(snapshot)):
@@ -58,15 +57,23 @@ def iceberg_files(table: str, snapshot: str | None, storage: Storage) -> dict[st
     return {path: Listed({}, partial(rows, listed[path])) for path in sorted(listed)}
 
 
-def _newest_metadata(folder: str, storage: Storage) -> str:
-    """The file of the last version. Only a catalog knows for certain that it is the current one."""
+def _current_metadata(folder: str, storage: Storage) -> str:
+    """The version that the table's hint names, or else the last. Only a catalog knows for certain."""
     found = filter(None, map(ICEBERG_METADATA.fullmatch, storage.match(f"{folder}/metadata/")))
-    versions = grouped(found, lambda match: int(match[2] or 0))
-    if not versions or len(newest := versions[max(versions)]) > 1 or len(versions.get(0, ())) > 1:
+    versions = sorted((int(match[2] or 0), match[0]) for match in found)
+    if storage.size(hint := f"{folder}/metadata/version-hint.text"):
+        with storage.open(hint) as file:
+            named = file.read(1000).decode().strip()
+        versions = [
+            v for v in versions if named == str(v[0]) or posixpath.basename(v[1]).startswith(f"{named}.")
+        ]
+    numbers = [number for number, _ in versions]
+    if not versions or numbers.count(numbers[-1]) > 1 or numbers.count(0) > 1:
         raise StreamcutError(f"cannot tell the current version of {folder}; name its .metadata.json file")
-    path = newest[0][0]
-    log.warning("%s: reading the Iceberg table in %s; name another such file for its version", folder, path)
-    return path
+    log.warning(
+        "%s: reading the Iceberg table in %s; name another such file for its version", folder, versions[-1][1]
+    )
+    return versions[-1][1]
 
 
 class _IcebergRows(EdgeTable):
