@@ -10,11 +10,10 @@ from streamcut._formats.columns import EDGE_COLUMNS, numbered
 from streamcut._formats.edge_table import EdgeTable
 from streamcut._formats.layouts import ArrayMatrix
 from streamcut._formats.npy import StoredArray
-from streamcut._formats.objects import neighbours
 from streamcut._formats.objects.in_memory import NAME, Nodes, Opened, from_columns
+from streamcut._formats.objects.neighbours import Csr
 from streamcut._formats.objects.tables import by_position
 from streamcut._formats.reader import ReadOptions, Span
-from streamcut._graph import ids
 from streamcut._support.errors import StreamcutError
 
 
@@ -23,14 +22,9 @@ def from_array(array: Any, options: ReadOptions, is_tensor: bool = False, origin
     if array.dtype.names:
         return from_columns({name: np.asarray(array)[name] for name in array.dtype.names}, options)
     if options.format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(array), options)
-    chooses_columns = (options.source, options.target) != (None, None) or options.weight not in (
-        None,
-        "value",
-    )
-    if options.format == "matrix" or (
-        options.format is None and not chooses_columns and is_matrix(array, origin)
-    ):
+        return Csr.of_lists(array).open(options)
+    names_columns = (options.source, options.target) != (None, None) or options.weight not in (None, "value")
+    if options.format == "matrix" or (not (options.format or names_columns) and is_matrix(array, origin)):
         filled = np.ma.filled(array, 0) if isinstance(array, np.ma.MaskedArray) else array
         return ArrayMatrix(origin, options, filled), Nodes(np.arange(len(array)))
     if array.dtype.kind in "bc":
@@ -62,12 +56,11 @@ class _StoredColumns(EdgeTable):
 
 
 def is_matrix(array: Any, origin: str = NAME) -> bool:
-    if array.ndim != 2 or array.shape[0] != array.shape[1] or array.dtype.kind not in "biuf":
+    """Whether an array is an adjacency matrix. Raises StreamcutError if it could as well be edges."""
+    if array.ndim != 2 or not 0 < len(array) == array.shape[1] or array.dtype.kind not in "biuf":
         return False
     is_plain = len(array) > EDGE_COLUMNS or array.dtype == bool
-    return is_plain or (
-        len(array) > 0 and ArrayMatrix(origin, ReadOptions(), np.asarray(array)).is_adjacency()
-    )
+    return is_plain or ArrayMatrix(origin, ReadOptions(), np.asarray(array)).is_adjacency()
 
 
 def is_matrix_frame(frame: Any, options: ReadOptions) -> bool:
@@ -76,19 +69,14 @@ def is_matrix_frame(frame: Any, options: ReadOptions) -> bool:
         return options.format == "matrix"
     if set(map(str, frame.index)) != set(map(str, frame.columns)) or not frame.size:
         return False
-    return (
-        list(frame.columns) != list(range(len(frame)))
-        or len(frame) > EDGE_COLUMNS
-        or is_matrix(frame.to_numpy())
-    )
+    is_labelled = list(frame.columns) != list(range(len(frame)))
+    return is_labelled or len(frame) > EDGE_COLUMNS or is_matrix(frame.to_numpy())
 
 
 def from_matrix_frame(frame: Any, options: ReadOptions) -> Opened:
     nodes = Nodes.named(list(frame.index))
-    numbers = {str(label): row for row, label in enumerate(frame.index)}
-    is_square = set(map(str, frame.columns)) == numbers.keys()
-    if is_square:
-        columns = ids.take(nodes.ids, np.array([numbers[str(label)] for label in frame.columns], np.int64))
+    if set(map(str, frame.columns)) == set(map(str, frame.index)):
+        columns = nodes.ids_of(map(str, frame.columns), map(str, frame.index))
     else:
         columns, nodes = Nodes.named(list(frame.columns)).ids, Nodes(nodes.ids)
     entries = frame.to_numpy()

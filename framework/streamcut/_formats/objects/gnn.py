@@ -46,7 +46,9 @@ def open_gnn_graph(graph: Any, options: ReadOptions) -> GnnGraph | None:
         if is_a(graph, "dgl", "DGLGraph", "DGLHeteroGraph"):
             return _from_dgl(graph, options)
         if is_a(graph, "torch_geometric", "HeteroData"):
-            return _from_hetero_data(graph, options)
+            stores = {EdgeType.of(type): store for type, store in graph.edge_items()}
+            counts = {type: store.num_nodes for type, store in graph.node_items()}
+            return _from_stores(stores, counts, dict(graph.node_items()), options)
         if is_edge_store(graph) and graph.is_bipartite() and not options.bipartite:
             type = EdgeType.of(graph._key)  # noqa: SLF001
             counts = dict(zip(type[::2], graph.size(), strict=True))
@@ -57,28 +59,17 @@ def open_gnn_graph(graph: Any, options: ReadOptions) -> GnnGraph | None:
 
 
 def _from_dgl(graph: Any, options: ReadOptions) -> GnnGraph:
-    def edges_of(type: Any) -> _Edges:
-        data = graph.edges[type].data
-        return _Edges(
-            graph.edges(etype=type), data.get(options.weight or "weight"), data, graph.num_edges(type)
-        )
-
-    edges = {EdgeType.of(type): edges_of(type) for type in graph.canonical_etypes}
+    edges = {}
+    for type in graph.canonical_etypes:
+        ends, data = graph.edges(etype=type), graph.edges[type].data
+        weights = data.get(options.weight or "weight")
+        edges[EdgeType.of(type)] = _Edges(ends, weights, data, graph.num_edges(type))
     counts = {type: graph.num_nodes(type) for type in graph.ntypes}
     return _opened(edges, counts, {type: graph.nodes[type].data for type in counts}, options)
 
 
-def _from_hetero_data(graph: Any, options: ReadOptions) -> GnnGraph:
-    stores = {EdgeType.of(type): store for type, store in graph.edge_items()}
-    counts = {type: store.num_nodes for type, store in graph.node_items()}
-    return _from_stores(stores, counts, dict(graph.node_items()), options)
-
-
 def _from_stores(
-    stores: Mapping[EdgeType, Any],
-    counts: Mapping[str, Any],
-    features: Mapping[str, Any],
-    options: ReadOptions,
+    stores: Mapping[EdgeType, Any], counts: Mapping[str, Any], nodes: Mapping[str, Any], options: ReadOptions
 ) -> GnnGraph:
     """Open edge stores. A type whose number of nodes is not set has as many as the edges need."""
     edges, needed = {}, dict.fromkeys(counts, 0)
@@ -94,7 +85,7 @@ def _from_stores(
         weights = store.get(edge_weight_name(options))
         edges[type] = _Edges(ends, weights, _edge_attributes(store), store.num_edges)
     counts = needed | {type: count for type, count in counts.items() if count is not None}
-    return _opened(edges, counts, features, options)
+    return _opened(edges, counts, nodes, options)
 
 
 def _from_data(graph: Any, options: ReadOptions) -> GnnGraph:
@@ -120,9 +111,8 @@ def _opened(
     """Open edges by type, with the features of each type of node."""
     if options.weight is not None and all(found.weights is None for found in edges.values()):
         raise StreamcutError(f"no edge of the graph has the attribute {options.weight!r}")
-    readers = readers_by_type(
-        {type: partial(_readers, found) for type, found in edges.items()}, counts, options
-    )
+    openers = {type: partial(_readers, found) for type, found in edges.items()}
+    readers = readers_by_type(openers, counts, options)
     schema = Schema(
         counts=counts,
         edge_types=dict.fromkeys(edges),

@@ -13,14 +13,13 @@ from streamcut._formats.format import InputFile
 from streamcut._formats.kinds import faults_reported, has_methods, is_a, is_tensor, without_tensor
 from streamcut._formats.npy import StoredArray
 from streamcut._formats.objects.arrays import from_array, from_matrix_frame, is_matrix_frame
-from streamcut._formats.objects.in_memory import Nodes, Opened, from_columns
+from streamcut._formats.objects.in_memory import Nodes, Opened, from_columns, two_readings
 from streamcut._formats.objects.libraries import from_edge_index, opener_of
-from streamcut._formats.objects.neighbours import csr_in, from_csr, from_dictionary
+from streamcut._formats.objects.neighbours import Csr, csr_in, from_dictionary
 from streamcut._formats.objects.sequences import from_items, from_iterable, from_tuple
 from streamcut._formats.objects.streams import batches_in, from_batches, from_pieces, is_batch
 from streamcut._formats.objects.tables import columns_of, is_frame
 from streamcut._formats.reader import Reader, ReadOptions
-from streamcut._support.errors import StreamcutError
 
 _LINK_KEYS = ("links", "edges", "relationships", "rels", "adjacency")
 
@@ -45,7 +44,7 @@ def from_object(graph: Any, options: ReadOptions) -> Opened:
         if is_a(graph, "networkx", "OutEdgeView", "NodeView"):  # mappings too, but only to attributes
             return from_iterable(graph, options)
         if (arrays := csr_in(graph)) or options.format == "csr":
-            return from_csr(arrays or graph, options)
+            return Csr.of_arrays(arrays or graph).open(options)
         if is_frame(graph) and is_matrix_frame(graph, options):
             return from_matrix_frame(graph, options)
         if isinstance(graph, Mapping):
@@ -67,7 +66,7 @@ def from_object(graph: Any, options: ReadOptions) -> Opened:
 
 
 def _is_column(item: Any, options: ReadOptions) -> bool:
-    return not (isinstance(item, tuple | Mapping) or is_batch(item) or options.format == "mesh")
+    return not (isinstance(item, tuple | Mapping) or is_batch(item) or options.format in ("mesh", "adjlist"))
 
 
 def _from_mapping(graph: Mapping[Any, Any], options: ReadOptions) -> Opened:
@@ -75,22 +74,18 @@ def _from_mapping(graph: Mapping[Any, Any], options: ReadOptions) -> Opened:
     links = next((graph[key] for key in _LINK_KEYS if key in graph), None)
     if links is not None and "nodes" in graph and not any(map(np.isscalar, links)):
         lists = {key: list(graph[key]) for key in ("nodes", *_LINK_KEYS) if key in graph}
-        text = json.dumps(
-            lists,
-            default=lambda value: value.item() if isinstance(value, np.generic) else str(value),
-            skipkeys=True,
-        )
-        return from_pieces([text.encode()], "json", options)
+        return from_pieces([json.dumps(lists, default=_plain, skipkeys=True).encode()], "json", options)
     if graph and all(isinstance(key, tuple) and len(key) == 2 and np.isscalar(graph[key]) for key in graph):
         return from_items([(*edge, weight) for edge, weight in graph.items()], options)
     if options.format == "adjlist" or not _holds_columns(graph, options):
         return from_dictionary(graph, options)
     # pandas makes each column a dictionary by row.
-    columns = {
-        name: list(column.values()) if isinstance(column, Mapping) else column
-        for name, column in graph.items()
-    }
+    columns = {name: list(c.values()) if isinstance(c, Mapping) else c for name, c in graph.items()}
     return from_columns(columns_of(columns) or {}, options)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 def _holds_columns(graph: Mapping[Any, Any], options: ReadOptions) -> bool:
@@ -111,7 +106,4 @@ def _holds_columns(graph: Mapping[Any, Any], options: ReadOptions) -> bool:
         return len(graph) > 1
     if len(graph) > 2 and (listed <= graph.keys() or len(graph) > 4):
         return False
-    raise StreamcutError(
-        "the dictionary could hold columns or neighbours; "
-        'say which with format="edgelist" or format="adjlist"'
-    )
+    raise two_readings("the dictionary could hold columns or neighbours", "adjlist")

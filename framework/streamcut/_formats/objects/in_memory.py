@@ -1,6 +1,6 @@
 """The reader that most graphs in memory come down to: columns of edges."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -41,6 +41,11 @@ class Nodes:
             return cls(found)
         return cls(found, dict(zip(ids.as_text(found).to_pylist(), nodes, strict=True)))
 
+    def ids_of(self, nodes: Iterable[Any], listed: Iterable[Any]) -> Ids:
+        """The ids of some nodes, given all of them as they were `listed`."""
+        rows = {node: row for row, node in enumerate(listed)}
+        return ids.take(self.ids, np.fromiter(map(rows.__getitem__, nodes), np.int64))
+
 
 #: An object that has been opened.
 Opened = tuple[Reader, Nodes]
@@ -71,13 +76,9 @@ class _Columns(EdgeTable):
         yield from super().batches()
 
     def sample(self, rows: int, positions: Sequence[int]) -> dict[int, list[str]]:
-        sample = {
-            p: texts_of(arrow_of(getattr(self._columns[p], "iloc", self._columns[p])[:rows]))
-            for p in positions
-        }
-        return {
-            p: column + [""] * (max(map(len, sample.values())) - len(column)) for p, column in sample.items()
-        }
+        heads = {p: getattr(self._columns[p], "iloc", self._columns[p])[:rows] for p in positions}
+        longest = max(map(len, heads.values()), default=0)
+        return {p: texts_of(arrow_of(head)) + [""] * (longest - len(head)) for p, head in heads.items()}
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         for position in columns:
@@ -90,14 +91,17 @@ class _Columns(EdgeTable):
             yield [self._columns[position].slice(first, most) for position in columns]
 
 
-def from_columns(columns: Mapping[str, Any], options: ReadOptions, nodes: Nodes | None = None) -> Opened:
-    """Open a table of edges. An object that lists its `nodes` leaves no doubt of its ends or its ids."""
-    is_listed, nodes = nodes is not None, nodes or Nodes()
-    if is_listed:
-        ends = {} if options.source or options.target else {"source": 1, "target": 2}
-        options = replace(options, ids="text", format=None, **ends)  # type: ignore[arg-type]
-    (reader,) = settle([_Columns(columns, options, nodes.ids)], options.format)
-    if is_listed and isinstance(nodes.ids, np.ndarray):
+def from_columns(columns: Mapping[str, Any], options: ReadOptions, vertices: Ids = NO_IDS) -> Opened:
+    """Open a table of edges, whose columns are chosen as in a file."""
+    return settle([_Columns(columns, options, vertices)], options.format)[0], Nodes()
+
+
+def _from_listed(columns: Mapping[str, Any], options: ReadOptions, nodes: Nodes) -> Opened:
+    """Open the edges of an object that leaves no doubt of its ends or its ids."""
+    if not (options.source or options.target):
+        options = replace(options, source=1, target=2)
+    reader = from_columns(columns, replace(options, ids="text", format=None), nodes.ids)[0]
+    if isinstance(nodes.ids, np.ndarray):
         reader.spelling = Spelling.INTEGERS
     return reader, nodes
 
@@ -109,7 +113,7 @@ def from_ends(sources: Any, targets: Any, weights: Any, options: ReadOptions, no
     columns = {"source": sources, "target": targets}
     if weights is not None and not options.unweighted:
         columns["weight"] = weights
-    return from_columns(columns, replace(options, weight=None), nodes)
+    return _from_listed(columns, replace(options, weight=None), nodes)
 
 
 def from_entries(
@@ -126,7 +130,12 @@ def from_entries(
     settled = ReadOptions(
         weight=options.weight and "value", bipartite=options.bipartite or shape[0] != shape[1]
     )
-    reader, nodes = from_columns(table, settled, Nodes(np.arange(shape[0])))
+    reader, nodes = _from_listed(table, settled, Nodes(np.arange(shape[0])))
     if entries is not None and not entries.all():
         reader.notices.append("the zeros that the matrix stores are edges; eliminate_zeros() removes them")
     return reader, nodes
+
+
+def two_readings(doubt: str, other: str) -> StreamcutError:
+    """The error for an object that could be an edge list, or be in this `other` format."""
+    return StreamcutError(f'{doubt}; say which with format="edgelist" or format="{other}"')

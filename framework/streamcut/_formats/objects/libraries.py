@@ -9,7 +9,6 @@ import numpy as np
 from streamcut._formats.kinds import is_a, is_tensor, without_tensor
 from streamcut._formats.objects.in_memory import Nodes, Opened, from_ends, from_entries
 from streamcut._formats.reader import ReadOptions
-from streamcut._graph import ids
 from streamcut._support.errors import StreamcutError
 
 Opener = Callable[[Any, ReadOptions], Opened]
@@ -37,11 +36,10 @@ def _from_networkx(graph: Any, options: ReadOptions) -> Opened:
         return _if_any([value for _, value in graph.nodes(data=name)])
 
     nodes = replace(Nodes.named(list(graph.nodes)), attribute=attribute)
-    numbers = {node: number for number, node in enumerate(graph.nodes)}
     edges = list(graph.edges(data=options.weight or "weight"))
-    ends = (np.array([numbers[edge[side]] for edge in edges], np.int64) for side in range(2))
-    sources, targets = (ids.take(nodes.ids, rows) for rows in ends)
-    return from_ends(sources, targets, weights_or_ones([edge[2] for edge in edges]), options, nodes)
+    sources, targets, weights = ([edge[place] for edge in edges] for place in range(3))
+    ends = nodes.ids_of(sources, graph.nodes), nodes.ids_of(targets, graph.nodes)
+    return from_ends(*ends, weights_or_ones(weights), options, nodes)
 
 
 def _from_igraph(graph: Any, options: ReadOptions) -> Opened:
@@ -79,9 +77,8 @@ def from_edge_index(graph: Any, options: ReadOptions) -> Opened:
 
 def is_edge_store(graph: Any) -> bool:
     """Whether these are the edges of one type in a `HeteroData`."""
-    return is_a(graph, "torch_geometric", "EdgeStorage") and not is_a(
-        graph, "torch_geometric", "GlobalStorage"
-    )
+    is_whole = is_a(graph, "torch_geometric", "GlobalStorage")
+    return is_a(graph, "torch_geometric", "EdgeStorage") and not is_whole
 
 
 def edge_weight_name(options: ReadOptions) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,25 +22,18 @@ def from_dictionary(graph: Mapping[Any, Any], options: ReadOptions) -> Opened:
             "a dictionary must hold columns, or each vertex's neighbours in a list, a set or a dictionary"
         )
     neighbours = list(chain.from_iterable(map(without_tensor, graph.values())))
-    weights, name = [], options.weight or "weight"
+    weights = []
     if any(isinstance(near, Mapping) for near in graph.values()):
-        given = (
-            near.values() if isinstance(near, Mapping) else [None] * len(near) for near in graph.values()
-        )
-        weights = [_weight_in(value, name) for value in chain.from_iterable(given)]
+        given = (n.values() if isinstance(n, Mapping) else [None] * len(n) for n in graph.values())
+        weights = [_weight_in(value, options.weight or "weight") for value in chain.from_iterable(given)]
     elif neighbours and all(map(_is_pair, neighbours)) and not any(map(_is_pair, graph)):
         neighbours, weights = map(list, zip(*neighbours, strict=True))
-    # JSON has made text of the keys, but not of the neighbours.
-    is_json = all(isinstance(vertex, str) for vertex in graph) and all(
-        type(other) is int for other in neighbours
-    )
-    neighbours = list(map(str, neighbours)) if is_json else neighbours
-    numbers = {node: number for number, node in enumerate(dict.fromkeys(chain(graph, neighbours)))}
-    nodes = Nodes.named(list(numbers))
-    sources = np.repeat(np.arange(len(graph)), [len(near) for near in graph.values()])
-    targets = np.fromiter(map(numbers.__getitem__, neighbours), np.int64, len(neighbours))
-    ends = ids.take(nodes.ids, sources), ids.take(nodes.ids, targets)
-    return from_ends(*ends, weights_or_ones(weights), options, nodes)
+    if all(isinstance(vertex, str) for vertex in graph) and all(type(other) is int for other in neighbours):
+        neighbours = list(map(str, neighbours))  # JSON has made text of the keys, but not of these
+    listed = list(dict.fromkeys(chain(graph, neighbours)))
+    nodes = Nodes.named(listed)
+    sources = ids.take(nodes.ids, np.repeat(np.arange(len(graph)), [len(near) for near in graph.values()]))
+    return from_ends(sources, nodes.ids_of(neighbours, listed), weights_or_ones(weights), options, nodes)
 
 
 def _is_pair(value: Any) -> bool:
@@ -57,11 +50,51 @@ def _weight_in(value: Any, name: str | int) -> Any:
     return value.get(name)
 
 
-def csr_of_lists(lists: Collection[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets and the neighbours of vertices 0, 1, 2 and so on."""
-    return offsets_of(np.array([len(near) for near in lists], np.int64)), np.array(
-        list(chain.from_iterable(lists))
-    )
+class Csr(NamedTuple):
+    """The neighbours of vertices 0, 1, 2 and so on, as METIS's `xadj` and `adjncy`."""
+
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    weights: np.ndarray | None = None
+
+    @classmethod
+    def of_arrays(cls, arrays: Sequence[Any]) -> "Csr":
+        if len(arrays) not in (2, 3):
+            raise StreamcutError("CSR arrays are (xadj, adjncy) or (xadj, adjncy, weights)")
+        return cls(*(np.asarray(without_tensor(array)) for array in arrays))
+
+    @classmethod
+    def of_lists(cls, lists: Collection[Any]) -> "Csr":
+        lengths = np.array([len(near) for near in lists], np.int64)
+        return cls(offsets_of(lengths), np.array(list(chain.from_iterable(lists))))
+
+    def open(self, options: ReadOptions) -> Opened:
+        if fault := self._fault():
+            raise StreamcutError(f"the graph's lists of neighbours: {fault}")
+        return from_ends(*self._arcs(), self.weights, options, Nodes(np.arange(len(self.offsets) - 1)))
+
+    def is_undirected(self) -> bool:
+        """Whether this is what METIS takes: each edge both ways, and no loop. That is never by chance."""
+        if self._fault() or not len(self.neighbours):
+            return False
+        sources, targets = self._arcs()
+        arcs = np.sort(sources << 32 | targets)
+        is_simple = (sources != targets).all() and (arcs[:-1] != arcs[1:]).all()
+        return bool(is_simple and np.array_equal(arcs, np.sort(targets << 32 | sources)))
+
+    def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        degrees = np.diff(self.offsets).astype(np.int64)
+        return np.repeat(np.arange(len(degrees)), degrees), self.neighbours.astype(np.int64)
+
+    def _fault(self) -> str | None:
+        offsets, neighbours, _ = self
+        if any(a.ndim != 1 or (a.size and a.dtype.kind not in "iu") for a in (offsets, neighbours)):
+            return "they must be lists of integers"
+        if [*offsets[:1], *offsets[-1:]] != [0, len(neighbours)] or (offsets[:-1] > offsets[1:]).any():
+            return "xadj must rise from 0 to the length of adjncy"
+        if len(neighbours) and not 0 <= neighbours.min() <= neighbours.max() < len(offsets) - 1:
+            return f"each neighbour must be from 0 to {len(offsets) - 2}"
+        return None
 
 
 def csr_in(graph: Any) -> list[Any] | None:
@@ -71,48 +104,3 @@ def csr_in(graph: Any) -> list[Any] | None:
     if isinstance(graph, Mapping) and "xadj" in graph and "adjncy" in graph:
         return [graph[key] for key in ("xadj", "adjncy", "eweights", "adjwgt") if graph.get(key) is not None]
     return None
-
-
-def csr_fault(offsets: np.ndarray, neighbours: np.ndarray) -> str | None:
-    """Why two arrays are not a graph's `xadj` and `adjncy`, or None if they are."""
-    if any(
-        array.ndim != 1 or (array.size and array.dtype.kind not in "iu") for array in (offsets, neighbours)
-    ):
-        return "they must be lists of integers"
-    if (
-        not len(offsets)
-        or offsets[0] != 0
-        or offsets[-1] != len(neighbours)
-        or (offsets[:-1] > offsets[1:]).any()
-    ):
-        return "xadj must rise from 0 to the length of adjncy"
-    if len(neighbours) and not 0 <= neighbours.min() <= neighbours.max() < len(offsets) - 1:
-        return f"each neighbour must be from 0 to {len(offsets) - 2}"
-    return None
-
-
-def is_undirected_csr(offsets: np.ndarray, neighbours: np.ndarray) -> bool:
-    """Whether two arrays are what METIS takes: each edge both ways, and no loop. That is never by chance."""
-    if csr_fault(offsets, neighbours) or not len(neighbours):
-        return False
-    sources, targets = _sources(offsets), neighbours.astype(np.int64)
-    arcs = np.sort(sources << 32 | targets)
-    is_simple = (sources != targets).all() and (arcs[:-1] != arcs[1:]).all()
-    return bool(is_simple and np.array_equal(arcs, np.sort(targets << 32 | sources)))
-
-
-def from_csr(arrays: Sequence[Any], options: ReadOptions) -> Opened:
-    """Open `xadj`, `adjncy` and perhaps a weight for each entry of it."""
-    if len(arrays) not in (2, 3):
-        raise StreamcutError("CSR arrays are (xadj, adjncy) or (xadj, adjncy, weights)")
-    offsets, neighbours, *weights = (np.asarray(without_tensor(array)) for array in arrays)
-    if fault := csr_fault(offsets, neighbours):
-        raise StreamcutError(f"the graph's lists of neighbours: {fault}")
-    nodes = Nodes(np.arange(len(offsets) - 1))
-    return from_ends(
-        _sources(offsets), neighbours.astype(np.int64), next(iter(weights), None), options, nodes
-    )
-
-
-def _sources(offsets: np.ndarray) -> np.ndarray:
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets).astype(np.int64))

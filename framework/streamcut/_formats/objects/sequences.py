@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,10 @@ from streamcut._formats.edge_table import SAMPLE_ROWS
 from streamcut._formats.guesses.ends import further_ends
 from streamcut._formats.guesses.profiles import Profile
 from streamcut._formats.kinds import has_methods, is_a, is_tensor, without_tensor
-from streamcut._formats.objects import neighbours
 from streamcut._formats.objects.arrays import from_array, is_matrix
-from streamcut._formats.objects.in_memory import Opened, from_columns
+from streamcut._formats.objects.in_memory import Opened, from_columns, two_readings
 from streamcut._formats.objects.libraries import weights_or_ones
+from streamcut._formats.objects.neighbours import Csr, from_dictionary
 from streamcut._formats.objects.streams import from_batches, is_batch
 from streamcut._formats.objects.tables import by_position, columns_of_records
 from streamcut._formats.reader import ReadOptions
@@ -28,32 +28,19 @@ _ENDLESS = (itertools.count, itertools.cycle, itertools.repeat)
 
 def from_tuple(graph: tuple, options: ReadOptions) -> Opened:
     """Open arrays of sources, targets and perhaps weights, or CSR arrays."""
-    if not all(isinstance(column, Iterable) and not isinstance(column, str | bytes) for column in graph):
-        raise StreamcutError("a tuple must hold the sources, the targets and perhaps the weights")
-    # An iterator that goes on past the others is then refused as too long.
-    most = min((len(column) + 1 for column in graph if isinstance(column, Sized)), default=None)
-    if most is None and any(isinstance(column, _ENDLESS) for column in graph):
-        raise StreamcutError("a column of the graph never ends")
-    columns = [
-        without_tensor(column) if has_methods(column, "__getitem__") else list(itertools.islice(column, most))
-        for column in graph
-    ]
-    if options.format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(columns), options)
+    if not all(has_methods(item, "__getitem__") and not isinstance(item, str | bytes) for item in graph):
+        raise StreamcutError("a tuple must hold arrays of the sources, the targets and perhaps the weights")
+    columns = list(map(without_tensor, graph))
     if options.format is None and _is_csr(getattr(columns[0], "iloc", columns[0]), columns[1]):
         if len(columns[0]) == len(columns[1]):
-            raise StreamcutError(
-                'the arrays could be edges or CSR; say which with format="edgelist" or format="csr"'
-            )
-        return _with_notice(neighbours.from_csr(columns, options), "csr")
+            raise two_readings("the arrays could be edges or CSR", "csr")
+        return _with_notice(Csr.of_arrays(columns).open(options), "csr")
     return from_columns(dict(zip(_EDGE_FIELDS, columns, strict=False)), options)
 
 
 def _is_csr(offsets: Any, ends: Any) -> bool:
     bounds = [str(value) for piece in (offsets[:1], offsets[-1:]) for value in piece]
-    if bounds != ["0", str(len(ends))]:
-        return False
-    return neighbours.is_undirected_csr(np.asarray(offsets), np.asarray(ends))
+    return bounds == ["0", str(len(ends))] and Csr.of_arrays([offsets, ends]).is_undirected()
 
 
 def from_iterable(graph: Any, options: ReadOptions) -> Opened:
@@ -91,16 +78,14 @@ def from_items(items: Sequence[Any], options: ReadOptions) -> Opened:
     if format == "matrix" or (format is None and lengths == {len(items)} and _are_rows(items)):
         return from_array(np.array(items), replace(options, format="matrix"))
     if lengths == {2} and _are_heads_and_lists(items):
-        return neighbours.from_dictionary(dict(items), options)
+        return from_dictionary(dict(items), options)
     if format == "adjlist":
-        return neighbours.from_csr(neighbours.csr_of_lists(items), options)
+        return Csr.of_lists(items).open(options)
     if format is None and _are_lists(items):
         if lengths not in ({2}, {3}):
-            return _with_notice(neighbours.from_csr(neighbours.csr_of_lists(items), options), "adjlist")
+            return _with_notice(Csr.of_lists(items).open(options), "adjlist")
         if len(items) > 3:  # a triangle reads the same either way
-            raise StreamcutError(
-                'the lists could be edges or neighbours; say which with format="edgelist" or format="adjlist"'
-            )
+            raise two_readings("the lists could be edges or neighbours", "adjlist")
     if len(items) == 2 and min(lengths) > 3:
         return from_tuple(tuple(items), options)
     if lengths not in ({2}, {3}):
@@ -137,7 +122,7 @@ def _are_lists(items: Sequence[Any]) -> bool:
         for other in items[first]
     ):
         return False
-    return neighbours.is_undirected_csr(*neighbours.csr_of_lists(items))
+    return Csr.of_lists(items).is_undirected()
 
 
 def _from_edges(edges: Sequence[Any], options: ReadOptions) -> Opened:
@@ -149,12 +134,11 @@ def _from_edges(edges: Sequence[Any], options: ReadOptions) -> Opened:
         options = replace(options, weight=None) if weights else options
     columns = dict(zip(_EDGE_FIELDS, [sources, targets, *filter(None, [weights])], strict=False))
     reader, nodes = from_columns(columns, options)
-    is_said = options.unweighted or options.weight is not None
-    if weights and not is_said and options.format is None and _are_triangles(edges):
-        raise StreamcutError(
-            'the triples could be edges or triangles; say which with format="edgelist" or format="mesh"'
-        )
-    if weights and not is_said and _are_keys(edges):
+    if not weights or options.unweighted or options.weight is not None:
+        return reader, nodes
+    if options.format is None and _are_triangles(edges):
+        raise two_readings("the triples could be edges or triangles", "mesh")
+    if _are_keys(edges):
         advice = "if they are a multigraph's keys, pass unweighted=True"
         if any(weights):
             raise StreamcutError(f"the third items count each edge's repeats; {advice}, and else weight=3")

@@ -25,10 +25,8 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         return {name: without_tensor(column) for name, column in table.items()} if is_table else None
     if is_frame(table):
         # An index with a name was a column once, and would be one again in a file.
-        levels = [
-            (name, table.index.get_level_values(name)) for name in table.index.names if name is not None
-        ]
-        columns = [*levels, *table.items()]
+        levels = [name for name in table.index.names if name is not None]
+        columns = [*((name, table.index.get_level_values(name)) for name in levels), *table.items()]
         if all(isinstance(name, int) for name, _ in columns):
             return by_position([column for _, column in columns])
         return _by_name(*zip(*columns, strict=True))
@@ -40,8 +38,6 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         table = table.cast(wide).to_arrow()
     elif is_a(table, "pyarrow", "Dataset"):
         table = table.to_table()
-    elif has_methods(table, "to_arrow") and hasattr(type(table), "columns"):
-        table = table.to_arrow()
     elif not (has_methods(table, "__arrow_c_stream__") and _has_columns(table)):
         return None
     table = pa.table(table)
@@ -94,9 +90,8 @@ def side_table_columns(source: Any, expected: Sequence[str] = (), typed: bool = 
         is_by_type = isinstance(source, Mapping) and not {*map(normalised, columns)} & {*KEY_NAMES, *expected}
         if typed and is_by_type and "part" in expected:
             return _parts_by_type(columns)
-        return (
-            {"vertex": source.index, **columns} if _ids_are_in_index(source, columns, expected) else columns
-        )
+        is_indexed = _ids_are_in_index(source, columns, expected)
+        return {"vertex": source.index, **columns} if is_indexed else columns
     if has_methods(source, "items"):  # a dictionary or a pandas Series, by vertex
         pairs = list(source.items())
         return {**vertex_columns([key for key, _ in pairs], typed), "part": [value for _, value in pairs]}
