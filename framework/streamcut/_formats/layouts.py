@@ -81,9 +81,7 @@ class ArrayMatrix(MatrixReader):
         if array.ndim != 2 or not all(array.shape):
             raise StreamcutError(f"{origin}: a matrix has rows and columns, not the shape {array.shape}")
         rows, columns = labels or [np.arange(size) for size in array.shape]
-        is_square = len(rows) == len(columns) and {*ids.as_text(rows).to_pylist()} == {
-            *ids.as_text(columns).to_pylist()
-        }
+        is_square = len(rows) == len(columns) and _texts(rows) == _texts(columns)
         # A file that is stored by columns is read that way.
         self._is_turned = isinstance(array, StoredArray) and array.is_by_column and is_square
         self._array, self._rows = array.T if self._is_turned else array, rows
@@ -111,6 +109,10 @@ def matrix_in(table: EdgeTable) -> ArrayMatrix:
     return ArrayMatrix(table.origin, table.options, entries, named)
 
 
+def _texts(labels: Ids) -> set[str]:
+    return set(ids.as_text(labels).to_pylist())
+
+
 def _without_gaps(rows: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(rows), rows, 0) if rows.dtype.kind == "f" else rows
 
@@ -133,9 +135,8 @@ class Elements(Reader):
         columns = [Profile(position, name, sample[position]) for position, name in enumerate(table.own_names)]
         self._ids = next((c.position for c in columns if _has_element_ids(c, columns)), None)
         nodes = [column for column in columns if column.position != self._ids]
-        sizes = [
-            str(sum(map(bool, row)) - 1) for row in zip(*(column.values for column in nodes), strict=True)
-        ]
+        rows = zip(*(column.values for column in nodes), strict=True)
+        sizes = [str(sum(map(bool, row)) - 1) for row in rows]
         if len(nodes) > 3 and len(sizes) > 3 and list(nodes[0].values) == sizes:  # as in OFF and VTK
             nodes.pop(0)
         _refuse_other_columns(table.origin, nodes)
@@ -146,10 +147,8 @@ class Elements(Reader):
         self.cells = sum(len(arrays[0]) for arrays, _ in table.located_runs([0], None, BATCH_ROWS))
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        first = int(self._table.is_text)
-        for (listed, *columns), locate in self._table.located_runs(
-            [self._ids or 0, *self._nodes], None, BATCH_ROWS
-        ):
+        first, positions = int(self._table.is_text), [self._ids or 0, *self._nodes]
+        for (listed, *columns), locate in self._table.located_runs(positions, None, BATCH_ROWS):
             named = np.arange(first, first := first + len(listed))
             named = named if self._ids is None else values.ids_of(listed, locate)
             for column in columns:
@@ -180,12 +179,8 @@ def _has_element_ids(column: Profile, columns: Sequence[Profile]) -> bool:
     if not is_made_up(column.name):
         return bool(_ELEMENT_IDS.fullmatch(normalised(column.name)))
     is_strip = any(np.array_equal(np.diff(other.integers), np.diff(column.integers)) for other in columns[1:])
-    return (
-        column.position == 0
-        and min(len(columns), len(column.sample)) > 3
-        and column.counts_rows
-        and not is_strip
-    )
+    is_large = min(len(columns), len(column.sample)) > 3
+    return column.position == 0 and is_large and column.counts_rows and not is_strip
 
 
 def _refuse_other_columns(origin: str, nodes: Sequence[Profile]) -> None:

@@ -36,15 +36,13 @@ class Parquet(TableFormat):
         return list(pairwise([*starts, self._starts[-1]]))
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
-        (start, stop), names = (
-            span or (0, self._starts[-1]),
-            [self.own_names[position] for position in columns],
-        )
+        start, stop = span or (0, self._starts[-1])
+        names = [self.own_names[position] for position in columns]
         with self._opened() as table:
             for group, (first, last) in enumerate(pairwise(self._starts)):
-                for run in (
-                    _group_runs(table, group, names, most) if max(first, start) < min(last, stop) else ()
-                ):
+                if max(first, start) >= min(last, stop):
+                    continue
+                for run in _group_runs(table, group, names, most):
                     if len(wanted := run[max(start - first, 0) : stop - first]):
                         yield [wanted[name] for name in names]
                     if (first := first + len(run)) >= stop:

@@ -104,10 +104,7 @@ class _WithDictionaries(EdgeList):
     """The edge list of NetworkX, with a dictionary of attributes at the end of each line."""
 
     def __init__(self, file: InputFile, weight: str) -> None:
-        self._weight, self._is_asked = (
-            None if file.options.unweighted else weight,
-            file.options.weight is not None,
-        )
+        self._weight = None if file.options.unweighted else weight
         last, dialect = file.sample.content[-1], file.sample.table_dialect
         self._place = next((p for p, field in enumerate(last.fields(dialect)) if field.startswith("{")), 2)
         super().__init__(file, format=file.options.format or "edgelist", weight=None, unweighted=True)
@@ -120,7 +117,7 @@ class _WithDictionaries(EdgeList):
         for batch in super().batches(span, threads):
             has_weights |= len(batch.weights) > 0
             yield batch
-        if self._is_asked and not has_weights and span is None:
+        if self.file.options.weight is not None and not has_weights and span is None:
             raise StreamcutError(f"{self.origin}: no edge has the attribute {self._weight!r}")
 
     def batch(self, rows: Rows) -> Batch:

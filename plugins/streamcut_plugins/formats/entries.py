@@ -10,16 +10,15 @@ from itertools import pairwise
 import numpy as np
 
 from streamcut.plugin import Batch, Fit, Format, InputFile, Rows, Span, StreamcutError
-
-_MATRIX_MARKET_BANNER = r'"?%+\s*MatrixMarket'
-_DIMACS_PROBLEM = r'"?p[\s,;"]+[a-z]+[\s,;"]+\d+[\s,;"]+\d+[\s,;"]*$'
-_PAJEK_VERTICES = r'"?\*vertices[\s,;"]+\d'
+from streamcut_plugins.formats.counted import listed
 
 
 class _Entries(Format):
     """The base of formats whose header gives the graph's size, and whose entries are numbered from 1."""
 
     accepts, is_numbered = frozenset({"weight"}), True
+    #: A pattern for the line that declares the format.
+    banner: str
 
     def __init__(self, file: InputFile, has_weights: bool = False) -> None:
         super().__init__(file)
@@ -28,6 +27,10 @@ class _Entries(Format):
                 f"{file.name}: the only weight in a {self.name} file is --weight 3, an entry's value"
             )
         self._dialect, self._weighted = file.sample.loose_dialect, self.options.uses_weights(has_weights)
+
+    @classmethod
+    def fit(cls, file: InputFile) -> Fit:
+        return Fit.DECLARED if file.sample.find(cls.banner, among=3) else Fit.NONE
 
     def _start_after(self, line: int, counts: list[str]) -> list[int]:
         """Begin reading below this line, and return its counts as numbers."""
@@ -65,11 +68,11 @@ class _Entries(Format):
 class MatrixMarket(_Entries):
     """Matrix Market. A square matrix is a graph, and a rectangular one is bipartite."""
 
-    name = "mtx"
+    name, banner = "mtx", r'"?%+\s*MatrixMarket'
 
     def __init__(self, file: InputFile) -> None:
         super().__init__(file)
-        banner = (sample := file.sample).find(_MATRIX_MARKET_BANNER)
+        banner = (sample := file.sample).find(self.banner)
         kind, start = (banner.text.lower(), banner.number) if banner else ("", 0)
         self._is_whole, self._is_symmetric = "array" in kind, bool(re.search("symmetric|hermitian", kind))
         below = [line for line in sample.lines if line.number > start]
@@ -80,17 +83,12 @@ class MatrixMarket(_Entries):
         if len(counts) == 2 and first and len(commented := below[first - 1].text.lstrip("%").split()) == 3:
             size, counts = below[first - 1], commented
             self.notices.append(f"line {size.number}, a comment, is taken for the size line")
-        self._rows, self._columns, self._count = self._start_after(
-            size.number, counts if len(counts) == 3 else []
-        )
+        counts = counts if len(counts) == 3 else []
+        self._rows, self._columns, self._count = self._start_after(size.number, counts)
         self._skips_diagonal = "skew" in kind
         self.notices += sample.title_notice(banner) if banner else []
         self.bipartite = self.options.bipartite or self._rows != self._columns
         self._note_values(bool(re.search("real|integer|complex|double", kind)))
-
-    @classmethod
-    def fit(cls, file: InputFile) -> Fit:
-        return Fit.DECLARED if file.sample.find(_MATRIX_MARKET_BANNER, among=3) else Fit.NONE
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         found, size = 0, self._rows - self._skips_diagonal
@@ -123,28 +121,26 @@ class MatrixMarket(_Entries):
 class Dimacs(_Entries):
     """The arcs and edges of a DIMACS problem, and the vertex weights of a clique or colouring problem."""
 
-    name = "dimacs"
+    name, banner = "dimacs", r'"?p[\s,;"]+[a-z]+[\s,;"]+\d+[\s,;"]+\d+[\s,;"]*$'
 
     def __init__(self, file: InputFile) -> None:
         super().__init__(file)
-        if not (problem := file.sample.find(_DIMACS_PROBLEM, among=len(file.sample.lines))):
+        if not (problem := file.sample.find(self.banner, among=len(file.sample.lines))):
             raise StreamcutError(
                 f"{file.name}: a DIMACS file needs a line such as 'p edge N M'; see --format"
             )
         self._vertices, self._count = self._start_after(problem.number, problem.words()[2:])
         # In other problems, such lines mark sources and supplies.
         self._weighs_vertices = problem.words()[1].lower() not in ("max", "min", "asn", "sp")
-        self._note_values(
-            any(line.text[0] in "aAeE" and len(line.words()) > 3 for line in file.sample.content[-1:])
-        )
+        last = file.sample.content[-1:]
+        self._note_values(any(line.text[0] in "aAeE" and len(line.words()) > 3 for line in last))
 
     @classmethod
     def fit(cls, file: InputFile) -> Fit:
-        problem = file.sample.find(_DIMACS_PROBLEM, among=len(file.sample.lines))
+        problem = file.sample.find(cls.banner, among=len(file.sample.lines))
         above = (line for line in file.sample.content[2:] if problem and line.number < problem.number)
-        return (
-            Fit.DECLARED if problem and all(line.text.lstrip('"')[0] in "cC" for line in above) else Fit.NONE
-        )
+        are_comments = all(line.text.lstrip('"')[0] in "cC" for line in above)
+        return Fit.DECLARED if problem and are_comments else Fit.NONE
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         found = 0
@@ -166,19 +162,15 @@ class Dimacs(_Entries):
 class Pajek(_Entries):
     """Pajek's network. Vertices are named by their numbers, since labels need not differ."""
 
-    name = "pajek"
+    name, banner = "pajek", r'"?\*vertices[\s,;"]+\d'
 
     def __init__(self, file: InputFile) -> None:
         super().__init__(file, has_weights=True)
-        if not (header := file.sample.find(_PAJEK_VERTICES)):
+        if not (header := file.sample.find(self.banner)):
             raise StreamcutError(f"{file.name}: a Pajek file begins with '*Vertices N'; see --format")
         counts = header.words()[1:2] + [word for word in header.words()[2:3] if word.isdecimal()]
         # A second count is that of the first of two sides, which a matrix then has as its rows.
         self._vertices, self._first_side, *_ = (*self._start_after(header.number, counts), 0)
-
-    @classmethod
-    def fit(cls, file: InputFile) -> Fit:
-        return Fit.DECLARED if file.sample.find(_PAJEK_VERTICES, among=3) else Fit.NONE
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         section, found, entries = "*vertices", 0, 0
@@ -203,15 +195,15 @@ class Pajek(_Entries):
         """Read some rows that follow so many entries of a section. A matrix's row may go over several."""
         if section in ("*arcs", "*edges"):
             return self._edges(rows, 0, self._vertices, self._vertices)
-        fields, owners, positions = rows.fields()
         if section == "*matrix":
-            filled, weights = self._filled(rows, fields)
+            filled, weights = self._filled(rows, rows.fields()[0])
             sources, targets = np.divmod(entries + filled, max(self._vertices - self._first_side, 1))
             return Batch(sources + 1, targets + 1 + self._first_side, weights)
         heads = rows.indices(rows.firsts, 1, self._vertices)
         if section == "*vertices":
             return Batch(vertices=heads)
-        return Batch(heads[owners[positions > 0]], rows.indices(fields[positions > 0], 1, self._vertices))
+        owners, fields = listed(rows, 1)
+        return Batch(heads[owners], rows.indices(fields, 1, self._vertices))
 
     def _weights(self, rows: Rows, position: int) -> np.ndarray:
         """An edge without a value, before any options such as its colour, weighs 1."""
@@ -219,14 +211,12 @@ class Pajek(_Entries):
         initials = rows.tokens.data[rows.tokens.starts[rows.firsts[has_value] + position]]
         has_value[has_value] = np.isin(initials, list(b"+-.0123456789#"))
         valued, weights = rows[has_value], np.ones(len(rows) * bool(has_value.any()))
-        valued.refuse(
-            valued.numbers(valued.firsts + position) < 0, "a weight is negative; --unweighted drops them all"
-        )
-        weights[np.flatnonzero(has_value)] = valued.weights(valued.firsts + position)
+        fields = valued.firsts + position
+        valued.refuse(valued.numbers(fields) < 0, "a weight is negative; --unweighted drops them all")
+        weights[np.flatnonzero(has_value)] = valued.weights(fields)
         return weights
 
     def _check_matrix(self, section: str, entries: int) -> None:
         if section == "*matrix":
-            self._refuse_count(
-                (self._first_side or self._vertices) * (self._vertices - self._first_side), entries
-            )
+            rows, columns = self._first_side or self._vertices, self._vertices - self._first_side
+            self._refuse_count(rows * columns, entries)

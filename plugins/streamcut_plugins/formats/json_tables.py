@@ -39,11 +39,17 @@ class Json(Format):
         return JsonLines(file) if is_row else NodeLink(file)
 
 
-class _Records(TableFormat):
-    """The base of tables whose rows are JSON objects, or arrays."""
+class _JsonList(TableFormat):
+    """A table whose rows are the objects, or the arrays, in one JSON list."""
+
+    name = "json"
 
     def records(self) -> Iterator[Any]:
-        raise NotImplementedError
+        for kind, _ in (events := Events(self.file)).starts():
+            for record in map(events.value, events.starts()) if kind == "start_array" else [None]:
+                if not isinstance(record, dict | list):
+                    raise StreamcutError(f"{self.origin}: expected a JSON list of records")
+                yield record
 
     def read_schema(self) -> pa.Schema:
         records = list(islice(self.records(), _JUDGED_RECORDS))
@@ -58,18 +64,7 @@ class _Records(TableFormat):
             yield _columns(run, names)
 
 
-class _JsonList(_Records):
-    name = "json"
-
-    def records(self) -> Iterator[Any]:
-        for kind, _ in (events := Events(self.file)).starts():
-            for record in map(events.value, events.starts()) if kind == "start_array" else [None]:
-                if not isinstance(record, dict | list):
-                    raise StreamcutError(f"{self.origin}: expected a JSON list of records")
-                yield record
-
-
-class JsonLines(_Records):
+class JsonLines(_JsonList):
     """A table with one JSON object, or one array, on each line."""
 
     name = "jsonl"
@@ -112,9 +107,8 @@ class JsonLines(_Records):
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return (
-        record if isinstance(record, dict) else {str(place): value for place, value in enumerate(record, 1)}
-    )
+    """A record by name. The items of an array are named by their places."""
+    return record if isinstance(record, dict) else {str(n): value for n, value in enumerate(record, 1)}
 
 
 def _columns(records: Sequence[Any], names: Sequence[str]) -> list[pa.Array]:

@@ -20,12 +20,13 @@ from streamcut.plugin import (
     StreamcutError,
     ids_of,
 )
+from streamcut_plugins.formats.counted import listed, may_hold_lists
 from streamcut_plugins.formats.edge_lists import entries_in, with_weights
-from streamcut_plugins.formats.metis import may_hold_lists
 
 # In lists of integers, all of these only separate them: as in "7: 1 2", "7\t1,2" or "(7, [1, 2])".
 _LIST_MARKS = ',;:|()[]{}"'
 _NUMERIC_LIST = re.compile(rf"[\d\s{re.escape(_LIST_MARKS)}]+")
+_COLON_LIST = re.compile(r"\d+ ?:(\s[\d\s,]*)?")
 _DICTIONARY = re.compile(r"\s\{.*\}$")
 _LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
 _TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
@@ -50,10 +51,8 @@ class AdjacencyList(Format):
         sample, self.bipartite = file.sample, self.options.bipartite
         numeric = [bool(_NUMERIC_LIST.fullmatch(line.text)) for line in sample.content]
         titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
-        is_numeric = titled or all(numeric)
-        self._dialect = (
-            sample.loose_dialect._replace(blanks=_LIST_MARKS) if is_numeric else sample.table_dialect
-        )
+        of_numbers = sample.loose_dialect._replace(blanks=_LIST_MARKS)
+        self._dialect = of_numbers if titled or all(numeric) else sample.table_dialect
         self._skip = sample.content[0].number if titled else 0
         self.notices += sample.title_notice(sample.content[1]) if titled else []
         if _is_from_networkx(sample):
@@ -78,9 +77,7 @@ class AdjacencyList(Format):
         sample = file.sample
         if file.suffix in cls.suffixes or not sample.content or _has_dictionaries(sample):
             return super().fit(file)
-        if _is_from_networkx(sample) or all(
-            re.fullmatch(r"\d+ ?:(\s[\d\s,]*)?", n.text) for n in sample.content
-        ):
+        if _is_from_networkx(sample) or all(_COLON_LIST.fullmatch(line.text) for line in sample.content):
             return Fit.CLEAR
         if not may_hold_lists(sample):
             return Fit.NONE
@@ -93,14 +90,9 @@ class AdjacencyList(Format):
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
         for rows in self.file.rows(self._dialect, self._skip, span, threads):
-            fields, owners, positions = rows.fields()
-            heads, neighbours = (
-                rows.firsts[owners[positions >= self._first]],
-                fields[positions >= self._first],
-            )
-            yield Batch(
-                self.ids(rows, heads), self.ids(rows, neighbours), vertices=self.ids(rows, rows.firsts)
-            )
+            owners, fields = listed(rows, self._first)
+            heads = self.ids(rows, rows.firsts[owners])
+            yield Batch(heads, self.ids(rows, fields), vertices=self.ids(rows, rows.firsts))
 
 
 class _Blocks(Format):
@@ -130,12 +122,11 @@ class _Blocks(Format):
 class MultilineList(_Blocks):
     """NetworkX's multiline adjacency list."""
 
-    name = "multiline"
+    name, dialect = "multiline", Dialect(comments="spaced")
 
     def __init__(self, file: InputFile) -> None:
         super().__init__(file)
         self.skip = 3 * _is_from_networkx(file.sample)
-        self.dialect = Dialect(comments="spaced")
 
     @classmethod
     def fit(cls, file: InputFile) -> Fit:
@@ -160,13 +151,9 @@ class Lgl(_Blocks):
     @classmethod
     def fit(cls, file: InputFile) -> Fit:
         lines = [line.text.split() for line in file.sample.lines] if file.start().startswith("# ") else []
-        heads, others = (
-            [words for words in lines if (words[0] == "#") == is_head] for is_head in (True, False)
-        )
-        has_shape = (
-            len(heads) > 1 and all(len(words) == 2 for words in heads) and all(len(w) < 3 for w in others)
-        )
-        is_graph = has_shape and {words[1] for words in heads} & {words[0] for words in others}
+        heads = [words[1:] for words in lines if words[0] == "#"]
+        has_shape = len(heads) > 1 and all(heads) and all(len(words) < 3 for words in lines)
+        is_graph = has_shape and {head for (head,) in heads} & ({words[0] for words in lines} - {"#"})
         return super().fit(file) or (Fit.LIKELY if is_graph else Fit.NONE)
 
     def heads(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -215,18 +202,14 @@ class Libsvm(Format):
             fields, owners, positions = rows.fields()
             is_key, is_value = data[stops] == ord(":"), data[starts - 1] == ord(":")
             is_label = (positions == 0) | (data[stops[fields - 1] - 1] == ord(","))
-            unpaired = (
-                (is_key & ~np.roll(is_value, -1)) | (is_key & is_value) | ~(is_key | is_value | is_label)
-            )
+            is_stray = ~(is_key | is_value | is_label)
+            unpaired = is_stray | (is_key & (is_value | ~np.roll(is_value, -1)))
             rows.refuse(np.bincount(owners[unpaired], minlength=len(rows)) > 0, "expected index:value")
             keys = fields[is_key & (data[starts] != ord("q"))]  # qid groups rows for ranking
             numbers = np.arange(read, read := read + len(rows))
-            batch = Batch(
-                numbers[owners[keys]], rows.indices(keys, 0, 2**63 - 1, "a feature index"), vertices=numbers
-            )
-            yield (
-                batch._replace(weights=rows.weights(keys + 1)) if self.options.uses_weights(False) else batch
-            )
+            features = rows.indices(keys, 0, 2**63 - 1, "a feature index")
+            weights = rows.weights(keys + 1) if self.options.uses_weights(False) else np.empty(0)
+            yield Batch(numbers[owners[keys]], features, weights, numbers)
 
     def _rows(self, threads: int) -> Iterator[Rows]:
         for file, skip in self._files:

@@ -29,9 +29,8 @@ class Matrix(MatrixReader, Format):
         if not len(rows := sample.rows(self._dialect, self._skip)):
             raise StreamcutError(f"{file.name}: the file has no rows")
         header, widest = rows.words(0), int(rows.widths.max())
-        has_header = (
-            _has_header(rows, sample.complete) if self.options.header is None else self.options.header
-        )
+        if (has_header := self.options.header) is None:
+            has_header = _has_header(rows, sample.complete)
         self._skip = int(rows.line_numbers()[0]) if has_header else self._skip
         self._has_labels = has_header and _labels_rows(rows)
         self._size = len(header) - (self._has_labels and widest == len(header)) if has_header else widest
@@ -40,11 +39,8 @@ class Matrix(MatrixReader, Format):
             # A row of empty cells looks like a blank line, and empty columns at the end leave no trace.
             self._dialect = self._dialect._replace(keeps_blank_lines=True)
             cells = sample.content[-1].text.count(self._dialect.delimiter) + 1
-            self._size = (
-                self._size
-                if has_header
-                else max(widest, min(cells, len(sample.rows(self._dialect, self._skip))))
-            )
+            if not has_header:
+                self._size = max(widest, min(cells, len(sample.rows(self._dialect, self._skip))))
         if not self._size:
             raise StreamcutError(f"{file.name}: the header does not name each column of the matrix")
         rows = self._without_last_blanks(sample.rows(self._dialect, self._skip), 0)

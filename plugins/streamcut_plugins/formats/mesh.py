@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcut.plugin import Batch, Fit, InputFile, Reader, Rows, Span, StreamcutError, TextTableFormat
-from streamcut_plugins.formats.metis import MOST_CONSTRAINTS, MOST_VERTICES, Counted, counts_of
+from streamcut_plugins.formats.counted import MOST_CONSTRAINTS, MOST_VERTICES, Counted, counts_of, listed
 
 
 class Mesh(Counted):
@@ -67,16 +67,11 @@ class Mesh(Counted):
         lowest = int(self.file.suffix in self.suffixes)  # as METIS wants it
         for rows, elements in self.numbered_rows(self.cells, "elements", threads):
             rows.refuse(rows.widths <= self._leading, f"expected {self._leading} weights, and then the nodes")
-            fields, owners, positions = rows.fields()
-            is_node = positions >= self._leading
-            yield Batch(
-                sources=elements[owners[is_node]],
-                targets=rows.indices(fields[is_node], lowest, MOST_VERTICES, "a node"),
-                vertices=elements,
-                vertex_weights=rows.weights(fields[positions < self.constraints]).reshape(
-                    len(rows), self.constraints
-                ),
-            )
+            owners, fields = listed(rows, self._leading)
+            nodes = rows.indices(fields, lowest, MOST_VERTICES, "a node")
+            weighed = rows.firsts[:, None] + np.arange(self.constraints)
+            weights = rows.weights(weighed.ravel()).reshape(weighed.shape)
+            yield Batch(elements[owners], nodes, vertices=elements, vertex_weights=weights)
 
 
 class _Table(TextTableFormat):
@@ -85,6 +80,5 @@ class _Table(TextTableFormat):
 
 def _begin_with_sizes(rows: Rows) -> bool:
     """Whether each line begins with the number of its nodes, as in OFF and VTK."""
-    return len(rows) > 3 and bool(
-        ((rows.tokens.integers[rows.firsts] == rows.widths - 1) & (rows.widths > 3)).all()
-    )
+    are_sizes = (rows.tokens.integers[rows.firsts] == rows.widths - 1) & (rows.widths > 3)
+    return len(rows) > 3 and bool(are_sizes.all())

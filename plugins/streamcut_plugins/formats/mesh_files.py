@@ -94,9 +94,8 @@ def _abaqus_labels(name: str, data: bytes, mesh: Any) -> tuple[np.ndarray, np.nd
         raise StreamcutError(f"{name}: the mesh is in several parts or files; save it with one *NODE section")
     words = (section.replace(b",", b" ").split() for section in elements)
     cells = [run[:: block.data.shape[-1] + 1] for run, block in zip(words, mesh.cells, strict=True)]
-    return np.array(list(chain(*cells)), np.int64), np.array(
-        re.findall(rb"(?m)^\s*(\d+)", nodes[0]), np.int64
-    )
+    points = re.findall(rb"(?m)^\s*(\d+)", nodes[0])
+    return np.array(list(chain(*cells)), np.int64), np.array(points, np.int64)
 
 
 class _Cells(Reader):

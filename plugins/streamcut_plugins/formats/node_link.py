@@ -12,6 +12,7 @@ NODE_KEYS, LINK_KEYS = ("nodes", "vertices"), ("links", "edges", "relationships"
 #: The keys under which a document may keep its nodes and links.
 WRAPPER_KEYS = ("graph", "elements")
 
+_CONTAINERS = (*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS, "adjacency")
 _NAMES = ("id", "key", "name", "label")
 _ENDS = (("source", "target"), ("from", "to"), ("start", "end"), ("src", "dst"))
 _ATTRIBUTES = ("data", "properties", "attributes")
@@ -98,11 +99,7 @@ class NodeLink(Document):
                 self._listed += [] if is_link else [_fields_of(value).get("id")]
                 yield is_link, value
         for name, first in events.entries() if kind == "start_map" else ():
-            if (
-                name in (*NODE_KEYS, *LINK_KEYS, *WRAPPER_KEYS, "adjacency")
-                and depth < 3
-                and key not in NODE_KEYS
-            ):
+            if name in _CONTAINERS and depth < 3 and key not in NODE_KEYS:
                 yield from self._items_in(events, first, name, depth + 1)
                 continue
             value = events.value(first)
@@ -133,6 +130,6 @@ def _text_of(value: Any) -> str | None:
     """A value as text. A list was a tuple before NetworkX saved it."""
     if isinstance(value, list):
         return str(tuple(value))
-    return (
-        None if value is None or isinstance(value, Mapping) else str(value).encode(errors="replace").decode()
-    )
+    if value is None or isinstance(value, Mapping):
+        return None
+    return str(value).encode(errors="replace").decode()
