@@ -9,6 +9,7 @@ import numpy as np
 from streamcut._formats.kinds import is_a, is_tensor, without_tensor
 from streamcut._formats.objects.in_memory import Nodes, Opened, from_ends, from_entries
 from streamcut._formats.reader import ReadOptions
+from streamcut._graph import ids
 from streamcut._support.errors import StreamcutError
 
 Opener = Callable[[Any, ReadOptions], Opened]
@@ -37,9 +38,9 @@ def _from_networkx(graph: Any, options: ReadOptions) -> Opened:
 
     nodes = replace(Nodes.named(list(graph.nodes)), attribute=attribute)
     edges = list(graph.edges(data=options.weight or "weight"))
-    sources, targets, weights = ([edge[place] for edge in edges] for place in range(3))
-    ends = nodes.ids_of(sources, graph.nodes), nodes.ids_of(targets, graph.nodes)
-    return from_ends(*ends, weights_or_ones(weights), options, nodes)
+    ends = nodes.ids_of([edge[side] for side in range(2) for edge in edges], graph.nodes)
+    sources, targets = (ids.take(ends, half) for half in (slice(len(edges)), slice(len(edges), None)))
+    return from_ends(sources, targets, weights_or_ones([edge[2] for edge in edges]), options, nodes)
 
 
 def _from_igraph(graph: Any, options: ReadOptions) -> Opened:

@@ -38,6 +38,8 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         table = table.cast(wide).to_arrow()
     elif is_a(table, "pyarrow", "Dataset"):
         table = table.to_table()
+    elif has_methods(table, "to_arrow") and hasattr(type(table), "columns"):
+        table = table.to_arrow()
     elif not (has_methods(table, "__arrow_c_stream__") and _has_columns(table)):
         return None
     table = pa.table(table)
