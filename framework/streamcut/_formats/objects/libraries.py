@@ -37,10 +37,9 @@ def _from_networkx(graph: Any, options: ReadOptions) -> Opened:
         return _if_any([value for _, value in graph.nodes(data=name)])
 
     nodes = replace(Nodes.named(list(graph.nodes)), attribute=attribute)
-    numbers = {node: number for number, node in enumerate(graph.nodes)}
     edges = list(graph.edges(data=options.weight or "weight"))
-    ends = (np.array([numbers[edge[side]] for edge in edges], np.int64) for side in range(2))
-    sources, targets = (ids.take(nodes.ids, rows) for rows in ends)
+    ends = nodes.ids_of([edge[side] for side in range(2) for edge in edges], graph.nodes)
+    sources, targets = (ids.take(ends, half) for half in (slice(len(edges)), slice(len(edges), None)))
     return from_ends(sources, targets, weights_or_ones([edge[2] for edge in edges]), options, nodes)
 
 
@@ -79,9 +78,8 @@ def from_edge_index(graph: Any, options: ReadOptions) -> Opened:
 
 def is_edge_store(graph: Any) -> bool:
     """Whether these are the edges of one type in a `HeteroData`."""
-    return is_a(graph, "torch_geometric", "EdgeStorage") and not is_a(
-        graph, "torch_geometric", "GlobalStorage"
-    )
+    is_whole = is_a(graph, "torch_geometric", "GlobalStorage")
+    return is_a(graph, "torch_geometric", "EdgeStorage") and not is_whole
 
 
 def edge_weight_name(options: ReadOptions) -> str:
