@@ -375,8 +375,6 @@ MATRIX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("g.graph", "3 2\n2\n1 4\n2\n", "line 3: a vertex must be a whole number from 1 to 3, not 4"),
         ("g.graph", "3 2\n2\n1 0\n2\n", "line 3: a vertex must be"),
         ("g.graph", "3 5\n2\n1 3\n2\n", "line 1: the header says 5 edges"),
-        ("g.graph", "3 2\n2 3\n\n\n", "line 1: the header says 2 edges, but the lists hold 2 entries"),
-        ("g", "4 2\n2\n1 3\n2\n", "line 1: the header says 4 vertices, but 3 lines follow"),
         ("g.graph", "2 1\n2\n1\n1\n", "line 4: the header says 2 vertices"),
         ("g.graph", "2000000000 1\n2\n1\n", "line 1: the header says 2,000,000,000 vertices, but 2 lines"),
         ("g.graph", "2 1 1\n2 1\n1\n", "line 3: a neighbour has no edge weight"),

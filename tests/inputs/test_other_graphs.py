@@ -394,3 +394,8 @@ def test_what_is_no_mesh(graph, cause):
 def test_two_meshes_are_not_merged():
     with pytest.raises(StreamcutError, match="each number their own cells"):
         read([write(name, table(ELEMENTS)) for name in "ab"], format="mesh")
+
+
+@pytest.mark.parametrize("content", ["4 2\n2\n1 3\n2\n", "4 2\n2\n3\n\n\n"])
+def test_a_metis_file_may_lack_its_last_blank_line_or_list_each_edge_once(content):
+    assert read(write("g.graph", content)) == graph_of([(1, 2), (2, 3)], [4])

@@ -136,7 +136,9 @@ class _Table:
 
         if name not in self._columns:
             with damage_reported(self._path, KeyError), LOCAL.open(self._path) as file:
-                self._columns[name] = pq.ParquetFile(file).read([name], use_threads=False)[name]
+                # Arrow's threads would abort the process if they let go of the file while Python exits.
+                table = pq.ParquetFile(file, pre_buffer=False).read([name], use_threads=False)
+                self._columns[name] = table[name]
         return self._columns[name]
 
     def numbers(self, name: str) -> np.ndarray:

@@ -67,13 +67,18 @@ class Counted(Format):
                 f"{self.where}: the header says {count:,} {noun}; 1 to {MOST_VERTICES:,} can be read"
             )
 
-    def numbered_rows(self, count: int, noun: str, threads: int) -> Iterator[tuple[Rows, np.ndarray]]:
-        """Yield the rows with their numbers from 1. Raises StreamcutError unless there are so many."""
+    def numbered_rows(
+        self, count: int, noun: str, threads: int, spared: int = 0
+    ) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Yield the rows with their numbers from 1. Raises StreamcutError unless there are so many.
+
+        The last `spared` may be missing.
+        """
         read, says = 0, f"{'calls for' if noun == 'lines' else 'says'} {count:,} {noun}"
         for rows in self.file.rows(self.dialect, self.skip, threads=threads):
             if len(rows) > count - read:
                 rows, extra = rows[: count - read], rows[count - read :]
                 extra.refuse(extra.widths > 0, f"the header {says}, but there are more lines")
             yield rows, np.arange(read + 1, (read := read + len(rows)) + 1)
-        if read < count:
+        if read < count - spared:
             raise StreamcutError(f"{self.where}: the header {says}, but {read:,} lines follow")

@@ -1,6 +1,7 @@
 """Formats with a header of counts, and then a line for each vertex or net: METIS, hMETIS and LAD."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,12 +65,20 @@ class Metis(Counted):
         return Fit.NONE
 
     def batches(self, span: Span = None, threads: int = 1) -> Iterator[Batch]:
-        arcs = 0
-        for rows, vertices in self.numbered_rows(self._vertices, "vertices", threads):
+        read = arcs = 0
+        # An editor may have dropped the last line, if it was blank.
+        spared = not (self._sized or self.constraints)
+        for rows, vertices in self.numbered_rows(self._vertices, "vertices", threads, spared):
             batch = self._batch(rows, vertices)
-            arcs += len(batch.targets)
+            read, arcs = read + len(rows), arcs + len(batch.targets)
             yield batch
-        if arcs != 2 * self._edges:
+        if read < self._vertices:
+            yield Batch(vertices=np.array([self._vertices]))
+        if arcs == self._edges > 0 and read == self._vertices:
+            logging.getLogger("streamcut").warning(
+                "%s lists each edge once, where METIS wants both directions", self.origin
+            )
+        elif arcs != 2 * self._edges:
             raise StreamcutError(
                 f"{self.where}: the header says {self._edges:,} edges, but the lists hold {arcs:,} entries, "
                 "not twice that"

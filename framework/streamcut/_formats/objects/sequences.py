@@ -28,9 +28,11 @@ _ENDLESS = (itertools.count, itertools.cycle, itertools.repeat)
 
 def from_tuple(graph: tuple, options: ReadOptions) -> Opened:
     """Open arrays of sources, targets and perhaps weights, or CSR arrays."""
-    if not all(has_methods(item, "__getitem__") and not isinstance(item, str | bytes) for item in graph):
-        raise StreamcutError("a tuple must hold arrays of the sources, the targets and perhaps the weights")
-    columns = list(map(without_tensor, graph))
+    if not all(
+        isinstance(item, Iterable) and not isinstance(item, (str, bytes, *_ENDLESS)) for item in graph
+    ):
+        raise StreamcutError("a tuple must hold the sources, the targets and perhaps the weights")
+    columns = [without_tensor(item) if has_methods(item, "__getitem__") else list(item) for item in graph]
     if options.format is None and _is_csr(getattr(columns[0], "iloc", columns[0]), columns[1]):
         if len(columns[0]) == len(columns[1]):
             raise two_readings("the arrays could be edges or CSR", "csr")
