@@ -12,8 +12,8 @@ from scipy import sparse, stats
 import streamcut
 from harness import ALL_GRAPHS, Stopwatch, against, print_table, read_graph
 from partitioners import mt_kahypar_library
-from streamcut._formats.opening import open_input
-from streamcut._formats.reader import ReadOptions
+from streamcut._input.opening import open_input
+from streamcut._input.reader import ReadOptions
 
 KS = (2, 16, 64)
 FILES = {"ibm01": "ibm01.hgr", "ibm02": "ibm02.hgr.gz", "news20": "news20-multiclass.gz"}

@@ -11,10 +11,10 @@ import numba
 import numpy as np
 
 from harness import STREAMCUT, Stopwatch, against, print_table, run
-from streamcut._job.constraints import set_up
-from streamcut._job.request import Request
-from streamcut._job.run import Run, split_arguments
 from streamcut._local.driver import LocalDriver
+from streamcut._problem.constraints import set_up
+from streamcut._problem.request import Request
+from streamcut._problem.run import Run, split_arguments
 from streamcut.plugin import Restream
 
 sys.path.append(str(Path(__file__).parents[1] / "examples/plugin"))

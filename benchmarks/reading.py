@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from harness import STREAMCUT, Stopwatch, against, print_table, run
-from streamcut._formats.opening import open_input
-from streamcut._formats.reader import ReadOptions
+from streamcut._input.opening import open_input
+from streamcut._input.reader import ReadOptions
 
 VERTICES, EDGES = 3_000_000, 6_000_000
 

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from graphs import block_of
-from streamcut._job.request import Request
-from streamcut._job.settings import Settings
+from streamcut._problem.request import Request
+from streamcut._problem.settings import Settings
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.level import Level, total_arc_weight

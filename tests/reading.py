@@ -5,9 +5,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from streamcut._formats.opening import open_input
-from streamcut._formats.reader import ReadOptions
 from streamcut._graph.ids import as_text
+from streamcut._input.opening import open_input
+from streamcut._input.reader import ReadOptions
 
 TRIANGLES = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)]
 SOURCES, TARGETS = map(list, zip(*TRIANGLES, strict=True))

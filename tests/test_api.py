@@ -141,7 +141,7 @@ def test_a_graph_on_disk_gives_the_result_of_one_in_memory():
 @pytest.mark.parametrize("spread", [1, 3, 10**9])
 def test_ids_that_keep_coming_are_all_counted(spread, monkeypatch):
     monkeypatch.setattr("streamcut._graph.counting._WAITING_IDS", 50)
-    monkeypatch.setattr("streamcut._formats.edge_table.BATCH_ROWS", 40)
+    monkeypatch.setattr("streamcut._input.edge_table.BATCH_ROWS", 40)
     ids = np.concatenate([np.arange(500), -np.arange(300), [10**7], np.arange(900)]) * spread
     result = streamcut.partition((ids[1:], ids[:-1]), 2, assignment="hash")
     assert result.vertices.tolist() == sorted(set(ids.tolist()))

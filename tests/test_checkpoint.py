@@ -44,12 +44,12 @@ streamcut._cli.main()
 
 PHASES = {
     "reading": ("streamcut._graph.census:Census.add", 1),
-    "sorting": ("streamcut._executor.building:assemble", 2),
+    "sorting": ("streamcut._engine.running.building:assemble", 2),
     "saving": ("os:fsync", 5),
     "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
     "solving": ("streamcut_plugins.sketch.cycles:search", 1),
-    "restreaming": ("streamcut._core.restream:Restream.merge", 2),
+    "restreaming": ("streamcut._engine.restreaming.restream:Restream.merge", 2),
     "writing": ("streamcut._output.writing:write_table", 1),
 }
 

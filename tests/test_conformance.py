@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from reading import lines, table
-from streamcut._model.registry import Registry
+from streamcut._interface.registry import Registry
 from streamcut.testing import Conformance, FormatConformance
 
 OPTIONS = {

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import assert_balanced, assert_connected, block_of, edges_of, parts_of, shuffled
 from streamcut import StreamcutError
-from streamcut._core.pieces import LOOSE, Pieces, detach
+from streamcut._engine.contiguity.pieces import LOOSE, Pieces, detach
 
 
 @given(st.integers(0, 999), st.integers(1, 29))

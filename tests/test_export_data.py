@@ -15,9 +15,9 @@ import pytest
 import streamcut
 from reading import parquet, write
 from streamcut import StreamcutError
-from streamcut._formats import schema
-from streamcut._formats.text import file as text_file
-from streamcut._shards import tables
+from streamcut._export.steps import tables
+from streamcut._input import schema
+from streamcut._input.text import file as text_file
 from typed_graphs import (
     PLAIN,
     files_in,
@@ -395,7 +395,7 @@ class Absent:
 
 sys.meta_path.insert(0, Absent())
 import streamcut
-from streamcut._shards.reading import Shard, Shards
+from streamcut._export.reading import Shard, Shards
 
 for graph, tables in (("chunked", None), ("g.csv", {"user": "users.csv"})):
     result = streamcut.partition(graph, 3, balance="type:each", vertex_table=tables)

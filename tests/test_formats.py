@@ -22,11 +22,11 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import edges_of
 from streamcut import StreamcutError
-from streamcut._formats.opening import open_input
-from streamcut._formats.reader import ReadOptions
-from streamcut._formats.text import file as text
 from streamcut._graph.ids import as_text
-from streamcut._model import interface
+from streamcut._input.opening import open_input
+from streamcut._input.reader import ReadOptions
+from streamcut._input.text import file as text
+from streamcut._interface import interface
 
 GRAPH = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: vertex + 1)
 EDGES = [(u, v, weight + 0.5) for u, v, weight in GRAPH.edges(data="weight")]

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from checker import connectivity
-from streamcut._job.request import Request
-from streamcut._job.settings import Settings
+from streamcut._problem.request import Request
+from streamcut._problem.settings import Settings
 from streamcut_plugins.hypergraph.config import CoarseningConfig, Config
 from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph

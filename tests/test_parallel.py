@@ -12,15 +12,15 @@ from hypothesis import strategies as st
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, block_of, cut_of, edges_of, planted
-from streamcut._executor.spool import Spool
+from streamcut._engine.running.spool import Spool
 from streamcut._graph.batch import Batch
 from streamcut._graph.bucketing import Piece
 from streamcut._graph.sorting import assemble
 from streamcut._graph.subrounds import sub_rounds
-from streamcut._job.run import Run, split_arguments
 from streamcut._local import loading
 from streamcut._local.driver import LocalDriver
 from streamcut._output.writing import write_table
+from streamcut._problem.run import Run, split_arguments
 from streamcut._support.resources import Resources
 from streamcut._support.threads import span_map, thread_map
 from streamcut.plugin import Restream, restream_in_parallel

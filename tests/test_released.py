@@ -18,7 +18,7 @@ from checker import replication_factor
 from graphs import assert_balanced, cut_of, parts_of
 from streamcut._cli import commands
 from streamcut._cli.plugins import describe_plugins
-from streamcut._model import hookspec
+from streamcut._interface import hookspec
 from surface import assert_pinned, names_in
 
 RELEASED = Path(__file__).with_name("released")

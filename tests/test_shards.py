@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from streamcut._core import placers
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, block_of, edges_of, parts_of, planted
-from streamcut._core import placers
-from streamcut._core.neighbourhood import Neighbourhood
-from streamcut._core.trading import _chosen, _Moves
-from streamcut._job.run import Run, split_arguments
+from streamcut._engine.restreaming.neighbourhood import Neighbourhood
+from streamcut._engine.restreaming.trading import _chosen, _Moves
 from streamcut._local.driver import LocalDriver
+from streamcut._problem.run import Run, split_arguments
 from streamcut.plugin import Pass, Restream, State, concatenated
 
 

@@ -19,20 +19,21 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(Path(__file__).pare
 import atheris
 import openpyxl
 
-# Numba cannot compile instrumented bytecode, so the modules with kernels are imported first.
-import streamcut._formats.text.tokens
 import streamcut._graph.census
+
+# Numba cannot compile instrumented bytecode, so the modules with kernels are imported first.
+import streamcut._input.text.tokens
 import streamcut._support.threads  # noqa: F401
 
-with atheris.instrument_imports(include=["streamcut._formats", "streamcut_plugins.formats"]):
+with atheris.instrument_imports(include=["streamcut._input", "streamcut_plugins.formats"]):
     import streamcut_plugins.formats  # noqa: F401
-    from streamcut._formats.opening import open_input
-    from streamcut._formats.reader import ReadOptions
-    from streamcut._formats.spelling import Spelling
-    from streamcut._formats.tables.checked import TableOptions
-    from streamcut._formats.tables.reading import SideTables
     from streamcut._graph.census import Census
-    from streamcut._model.registry import Registry
+    from streamcut._input.opening import open_input
+    from streamcut._input.reader import ReadOptions
+    from streamcut._input.spelling import Spelling
+    from streamcut._input.tables.checked import TableOptions
+    from streamcut._input.tables.reading import SideTables
+    from streamcut._interface.registry import Registry
     from streamcut._support.errors import StreamcutError
     from streamcut._support.storage import LOCAL
 

@@ -11,9 +11,9 @@ from streamcut._support.version import __version__ as __version__
 # Importing `typing` would lengthen the moment in which Ctrl-C is not yet caught.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from streamcut._api import evaluate, export, partition, partition_edges
-    from streamcut._edges.result import EdgePartition
-    from streamcut._partition import Partition
+    from streamcut._api.functions import evaluate, export, partition, partition_edges
+    from streamcut._api.partition import Partition
+    from streamcut._edge_partitions.result import EdgePartition
     from streamcut._support.errors import StreamcutError
 del TYPE_CHECKING
 
@@ -29,10 +29,10 @@ __all__ = [
 
 # Numba and Arrow take a second to import, and `streamcut --help` needs neither.
 _MODULES = {
-    "EdgePartition": "_edges.result",
-    "Partition": "_partition",
+    "EdgePartition": "_edge_partitions.result",
+    "Partition": "_api.partition",
     "StreamcutError": "_support.errors",
-    **dict.fromkeys(("evaluate", "export", "partition", "partition_edges"), "_api"),
+    **dict.fromkeys(("evaluate", "export", "partition", "partition_edges"), "_api.functions"),
 }
 
 

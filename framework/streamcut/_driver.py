@@ -1,7 +1,8 @@
 """Everything that a driver needs. The local driver and the Beam one import nothing else from streamcut."""
 
-from streamcut._core.restream import Restream
-from streamcut._executor.building import (
+from streamcut._edge_partitions.files import write_edge_file, write_edge_files
+from streamcut._engine.restreaming.restream import Restream
+from streamcut._engine.running.building import (
     Sorter,
     add_blocks,
     affordable_arcs,
@@ -10,20 +11,22 @@ from streamcut._executor.building import (
     new_graph,
     spool_quota,
 )
-from streamcut._executor.executor import Executor, Graph
-from streamcut._executor.spool import Spool, SpooledGraph, release_freed_memory
-from streamcut._formats.arrow import arrow_of, one_array
-from streamcut._formats.columns import EdgeColumns, choose_columns, id_spaces, named_ends
-from streamcut._formats.containers.listing import Sources, split_inside
-from streamcut._formats.edge_table import BATCH_ROWS, batch_of
-from streamcut._formats.files import File, changed
-from streamcut._formats.folders import complete_folder, is_folder
-from streamcut._formats.input import Input
-from streamcut._formats.opening import open_input, paths_in
-from streamcut._formats.reader import NumberedVertices, ReadOptions
-from streamcut._formats.schema import Feature, check_ends
-from streamcut._formats.tables.checked import TableOptions
-from streamcut._formats.tables.vertex_tables import tables_by_type
+from streamcut._engine.running.executor import Executor, Graph
+from streamcut._engine.running.spool import Spool, SpooledGraph, release_freed_memory
+from streamcut._export.steps.catalogue import MANIFEST, Catalogue
+from streamcut._export.steps.export import Export, ShardOptions, check_for_rows
+from streamcut._export.steps.halo import MOST_PARTS, Gains, Reach, groups_of
+from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary, read_pieces, spans_of
+from streamcut._export.steps.routing import (
+    CUT,
+    FeatureSpan,
+    Parcel,
+    Router,
+    feature_spans,
+    lists_of_rows,
+)
+from streamcut._export.steps.vertices import Vertices
+from streamcut._export.steps.writing import Inbox, ShardWriter, finish
 from streamcut._graph import ids
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import UNWEIGHTED, Block, block_between, concatenated, offsets_of
@@ -48,16 +51,21 @@ from streamcut._graph.summaries import (
 )
 from streamcut._graph.typed import UNTYPED, TypedIds, partly_typed
 from streamcut._graph.values import shown
-from streamcut._job.edge_result import edge_tables
-from streamcut._job.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
-from streamcut._job.plans import partition_plan
-from streamcut._job.request import Problem, Request
-from streamcut._job.result import metrics_of, rows_in, rows_of
-from streamcut._job.run import Run, problem_of, settings_for, split_arguments
-from streamcut._job.settings import Settings
-from streamcut._model.interface import Job
-from streamcut._model.registry import KINDS, Registry
-from streamcut._model.stages import (
+from streamcut._input.arrow import arrow_of, one_array
+from streamcut._input.columns import EdgeColumns, choose_columns, id_spaces, named_ends
+from streamcut._input.containers.listing import Sources, split_inside
+from streamcut._input.edge_table import BATCH_ROWS, batch_of
+from streamcut._input.files import File, changed
+from streamcut._input.folders import complete_folder, is_folder
+from streamcut._input.input import Input
+from streamcut._input.opening import open_input, paths_in
+from streamcut._input.reader import NumberedVertices, ReadOptions
+from streamcut._input.schema import Feature, check_ends
+from streamcut._input.tables.checked import TableOptions
+from streamcut._input.tables.vertex_tables import tables_by_type
+from streamcut._interface.plugins import Job
+from streamcut._interface.registry import KINDS, Registry
+from streamcut._interface.stages import (
     Derive,
     Pass,
     Plan,
@@ -68,8 +76,9 @@ from streamcut._model.stages import (
     label_of,
     take_writes,
 )
-from streamcut._model.table import vertex_ids
+from streamcut._interface.table import vertex_ids
 from streamcut._output.destination import Destination
+from streamcut._output.large_tables import TableSpool, decoded, encoded
 from streamcut._output.overwriting import refuse_overwriting
 from streamcut._output.writing import (
     GROUP_ROWS,
@@ -79,22 +88,13 @@ from streamcut._output.writing import (
     write_in_folder,
     write_runs,
 )
-from streamcut._shards.catalogue import MANIFEST, Catalogue
-from streamcut._shards.edge_files import write_edge_file, write_edge_files
-from streamcut._shards.export import Export, ShardOptions, check_for_rows
-from streamcut._shards.halo import MOST_PARTS, Gains, Reach, groups_of
-from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary, read_pieces, spans_of
-from streamcut._shards.routing import (
-    CUT,
-    FeatureSpan,
-    Parcel,
-    Router,
-    feature_spans,
-    lists_of_rows,
-)
-from streamcut._shards.tables import TableSpool, decoded, encoded
-from streamcut._shards.vertices import Vertices
-from streamcut._shards.writing import Inbox, ShardWriter, finish
+from streamcut._problem.edge_result import edge_tables
+from streamcut._problem.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
+from streamcut._problem.plans import partition_plan
+from streamcut._problem.request import Problem, Request
+from streamcut._problem.result import metrics_of, rows_in, rows_of
+from streamcut._problem.run import Run, problem_of, settings_for, split_arguments
+from streamcut._problem.settings import Settings
 from streamcut._support.drafts import draft_name
 from streamcut._support.errors import StreamcutError, log, muted, unknown
 from streamcut._support.hashing import mix

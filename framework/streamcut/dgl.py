@@ -6,13 +6,13 @@ from typing import Any
 
 import dgl  # before Arrow, for the reason that `import_dgl` gives
 
-from streamcut._api import export, partition
-from streamcut._export import check_folder, new_folder
+from streamcut._api.functions import export, partition
+from streamcut._api.partition import Partition
 from streamcut._export.distdgl import check_arguments, write_partitions
-from streamcut._formats.reader import ReadOptions
-from streamcut._partition import Partition
-from streamcut._shards.export import ShardOptions
-from streamcut._shards.reading import Shards
+from streamcut._export.exporting import check_folder, new_folder
+from streamcut._export.reading import Shards
+from streamcut._export.steps.export import ShardOptions
+from streamcut._input.reader import ReadOptions
 
 __all__ = ["from_shards", "partition_graph"]
 

@@ -9,12 +9,12 @@ import torch
 import torch_geometric.loader
 from torch_geometric.data import Data, HeteroData
 
-from streamcut._api import partition
+from streamcut._api.functions import partition
+from streamcut._export.reading import Attribute, Shard, Shards
 from streamcut._export.tensors import fits_tensor, tensor_of
-from streamcut._formats.schema import EdgeType
 from streamcut._graph import ids
 from streamcut._graph.typed import UNTYPED
-from streamcut._shards.reading import Attribute, Shard, Shards
+from streamcut._input.schema import EdgeType
 
 __all__ = ["ClusterData", "load_shard"]
 

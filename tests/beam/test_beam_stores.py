@@ -21,7 +21,7 @@ from pyiceberg.catalog.sql import SqlCatalog
 import streamcut
 from cluster import BUCKET, s3_server
 from servers import answers, serving
-from streamcut._shards.reading import Shard, Shards
+from streamcut._export.reading import Shard, Shards
 from streamcut._support import object_store
 from streamcut_beam import PartitionFiles
 from typed_graphs import files_in, random_graph, write_chunked

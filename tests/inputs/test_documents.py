@@ -69,7 +69,7 @@ def workbook(name, **sheets):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_document_gives_the_graph_that_was_saved(writer, form, monkeypatch):
-    monkeypatch.setattr("streamcut._formats.format._PIECE_BYTES", 37)
+    monkeypatch.setattr("streamcut._input.format._PIECE_BYTES", 37)
     WRITERS[writer](GRAPH, "g")
     write("g", FORMS[form](Path("g").read_bytes()))
     assert read("g") == WEIGHTED

@@ -81,7 +81,7 @@ def test_a_likely_misreading_is_refused(content, cause):
 
 
 def test_a_table_without_a_header_may_not_grow_wider(monkeypatch):
-    monkeypatch.setattr("streamcut._formats.text.file.CHUNK_BYTES", 64)
+    monkeypatch.setattr("streamcut._input.text.file.CHUNK_BYTES", 64)
     with pytest.raises(StreamcutError, match="line 40: more fields than the first rows' 2"):
         streamcut.evaluate(RING, write("parts", lines("{},{}", HALVES[:39]) + "39,1,7\n"))
 

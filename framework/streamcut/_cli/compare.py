@@ -58,9 +58,9 @@ def compare(
 
     Each runs in a process of its own. Its time includes reading the graph, but no compiling.
     """
-    from streamcut._formats.opening import open_input, paths_in
-    from streamcut._job.run import split_arguments
-    from streamcut._job.settings import table_paths
+    from streamcut._input.opening import open_input, paths_in
+    from streamcut._problem.run import split_arguments
+    from streamcut._problem.settings import table_paths
     from streamcut._report import write_report
 
     if "-" in paths_in(inputs):
@@ -122,8 +122,8 @@ def _accept_interrupts() -> None:
 
 def _measure(inputs: tuple[str, ...], arguments: dict[str, Any]) -> tuple[Any, bool]:
     """Run one method. Returns its `Result`, and whether anything had to be compiled."""
-    from streamcut._dispatch import run_partition
-    from streamcut._job.result import metrics_of
+    from streamcut._api.dispatch import run_partition
+    from streamcut._problem.result import metrics_of
     from streamcut._report import Result
     from streamcut._support.compile_notice import has_compiled
     from streamcut._support.portable import peak_memory

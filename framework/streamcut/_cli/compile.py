@@ -12,6 +12,6 @@ def compile_kernels() -> None:
     Run it while building an image, so that no worker has to. Numba keeps the result beside the installed
     files, or in NUMBA_CACHE_DIR. It suits only this kind of processor, unless NUMBA_CPU_NAME names another.
     """
-    from streamcut._compile import compile_all
+    from streamcut._api.compiling import compile_all
 
     compile_all(echo)

@@ -62,6 +62,6 @@ def export(inputs: tuple[str, ...], partition: str, output: str, as_json: bool, 
     """Write a graph's parts as files that the next job can load."""
     if arguments["layout"] == "distdgl" and not arguments["runner"]:
         import_dgl()
-    from streamcut import _api
+    from streamcut._api import functions
 
-    print_summary(_api.export(inputs, partition, output, **arguments), as_json)
+    print_summary(functions.export(inputs, partition, output, **arguments), as_json)

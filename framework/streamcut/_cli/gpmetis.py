@@ -16,9 +16,9 @@ def gpmetis(words: tuple[str, ...]) -> None:
     output = None if "nooutput" in given else f"{graph}.part.{k}"
     check_writable(output, (graph, given.get("tpwgts")))
 
-    from streamcut import _api
+    from streamcut._api import functions
 
-    result = _api.partition(graph, k, **arguments_for(given, graph, "metis", k))
+    result = functions.partition(graph, k, **arguments_for(given, graph, "metis", k))
     if output is not None:
         write_parts(output, result.parts)
     metrics = result.metrics

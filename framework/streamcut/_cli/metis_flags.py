@@ -118,8 +118,8 @@ def arguments_for(given: dict[str, str], path: str, format: str, k: int) -> dict
 
 def _weights_per_vertex(path: str, format: str) -> int:
     """How many weights a graph gives each vertex, or a mesh each element."""
-    from streamcut._formats.opening import open_input
-    from streamcut._formats.reader import ReadOptions
+    from streamcut._input.opening import open_input
+    from streamcut._input.reader import ReadOptions
 
     return open_input(path, ReadOptions(format=format)).readers[0].constraints
 

@@ -24,15 +24,15 @@ def mpmetis(words: tuple[str, ...]) -> None:
     for output in outputs:
         check_writable(output, (mesh, given.get("tpwgts")))
 
-    from streamcut import _api
+    from streamcut._api import functions
 
     arguments = arguments_for(given, mesh, "mesh", k)
     arguments["objective"] = None
     if kind == "dual":
-        result, sides = _api.partition(mesh, k, **arguments), ["row", "column"]
+        result, sides = functions.partition(mesh, k, **arguments), ["row", "column"]
     else:
         arguments.update(format=None, bipartite=True, assignment="sketch")
-        result, sides = _api.partition(_by_node(mesh), k, **arguments), ["column", "row"]
+        result, sides = functions.partition(_by_node(mesh), k, **arguments), ["column", "row"]
     # METIS names both from 1, and other meshes may from 0.
     elements, nodes = (parts[int(parts[0] < 0) :] for parts in map(result.to_array, sides))
     for output, parts in zip(outputs, (elements, nodes), strict=False):
@@ -47,8 +47,8 @@ def _by_node(mesh: str) -> dict[str, Any]:
     """A mesh's nonzeros, with the nodes as rows and the elements as columns."""
     import numpy as np
 
-    from streamcut._formats.opening import open_input
-    from streamcut._formats.reader import ReadOptions
+    from streamcut._input.opening import open_input
+    from streamcut._input.reader import ReadOptions
 
     batches = [batch[:2] for batch in open_input(mesh, ReadOptions(format="mesh")).batches()]
     elements, nodes = map(np.concatenate, zip(*batches, strict=True))

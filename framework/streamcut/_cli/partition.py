@@ -80,12 +80,12 @@ def partition(
     if arguments["k"] is None and arguments["assignment"] is None:
         raise click.UsageError("Missing option '-k'.")
     started = time.perf_counter()
-    from streamcut._dispatch import run_partition, write_on_runner
-    from streamcut._formats.opening import paths_in
-    from streamcut._job.result import metrics_of
-    from streamcut._job.settings import table_paths
+    from streamcut._api.dispatch import run_partition, write_on_runner
+    from streamcut._api.partition import Partition
+    from streamcut._input.opening import paths_in
     from streamcut._output.destination import Destination
-    from streamcut._partition import Partition
+    from streamcut._problem.result import metrics_of
+    from streamcut._problem.settings import table_paths
 
     if verbose:
         log.setLevel(logging.DEBUG)
@@ -131,9 +131,9 @@ def evaluate(
     output of partition-edges.
     """
     started = time.perf_counter()
-    from streamcut._dispatch import run_evaluation
-    from streamcut._formats.opening import paths_in
-    from streamcut._job.settings import table_paths
+    from streamcut._api.dispatch import run_evaluation
+    from streamcut._input.opening import paths_in
+    from streamcut._problem.settings import table_paths
 
     check_report(
         report, force, (*paths_in(inputs), partition, arguments["previous"], *table_paths(arguments))

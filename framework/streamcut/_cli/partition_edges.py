@@ -51,10 +51,10 @@ def partition_edges(
     The output has the source, the target and the part of each record of INPUT.
     """
     started = time.perf_counter()
-    from streamcut._dispatch import run_edge_partition, write_on_runner
-    from streamcut._formats.opening import paths_in
-    from streamcut._job.result import metrics_of
+    from streamcut._api.dispatch import run_edge_partition, write_on_runner
+    from streamcut._input.opening import paths_in
     from streamcut._output.destination import Destination
+    from streamcut._problem.result import metrics_of
 
     if verbose:
         log.setLevel(logging.DEBUG)

@@ -30,8 +30,8 @@ def plugins(as_json: bool) -> None:
 
 def describe_plugins() -> dict[str, list[dict[str, Any]]]:
     """The installed plugins of each kind, as `--json` prints them."""
-    from streamcut._model.options import options_of
-    from streamcut._model.registry import Registry
+    from streamcut._interface.options import options_of
+    from streamcut._interface.registry import Registry
 
     registry = Registry()
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.schema import Counts
 from streamcut._graph import ids
 from streamcut._graph.numbering import Numbering
 from streamcut._graph.state import State, is_bipartite, is_overlapping, is_typed
 from streamcut._graph.typed import UNTYPED
-from streamcut._job.request import Request
+from streamcut._input.schema import Counts
 from streamcut._output.spreadsheets import refuse_formulas
 from streamcut._output.writing import delimited, write_table
+from streamcut._problem.request import Request
 from streamcut._support.errors import StreamcutError, log
 
 _LINES_AT_ONCE = 1 << 20

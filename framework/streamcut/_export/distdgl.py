@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from streamcut._export.assignment import check_file_name, write_ids
+from streamcut._export.reading import Attribute, Shard, Shards
 from streamcut._export.tensors import fits_tensor, tensor_of
 from streamcut._graph import ids
 from streamcut._graph.block import offsets_of
 from streamcut._graph.dictionary import Dictionary
-from streamcut._shards.reading import Attribute, Shard, Shards
 from streamcut._support.errors import StreamcutError, log, some_of
 from streamcut._support.optional import import_dgl
 

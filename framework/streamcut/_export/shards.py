@@ -8,16 +8,16 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._executor.spool import release_freed_memory
+from streamcut._engine.running.spool import release_freed_memory
+from streamcut._export.steps.catalogue import Catalogue
+from streamcut._export.steps.export import OWN_PART, Export
+from streamcut._export.steps.halo import Reach, groups_of
+from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary, numbers_in, read_pieces, spans_of
+from streamcut._export.steps.routing import CUT, Parcel, Router, feature_spans, lists_of_rows
+from streamcut._export.steps.vertices import Vertices
+from streamcut._export.steps.writing import Inbox, ShardWriter, finish
 from streamcut._graph import ids
-from streamcut._shards.catalogue import Catalogue
-from streamcut._shards.export import OWN_PART, Export
-from streamcut._shards.halo import Reach, groups_of
-from streamcut._shards.pieces import EdgeSet, PlacedPiece, Summary, numbers_in, read_pieces, spans_of
-from streamcut._shards.routing import CUT, Parcel, Router, feature_spans, lists_of_rows
-from streamcut._shards.tables import TableSpool
-from streamcut._shards.vertices import Vertices
-from streamcut._shards.writing import Inbox, ShardWriter, finish
+from streamcut._output.large_tables import TableSpool
 from streamcut._support.progress import phase, track
 
 # The parts that are written in one turn hold about so many times the graph, which waits on disk meanwhile.

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from streamcut._formats.containers.archives import is_zip
-from streamcut._formats.containers.workbooks import header_of_result
-from streamcut._formats.files import StoredFile, damage_reported
-from streamcut._formats.folders import check_folder, is_folder
-from streamcut._formats.format import InputFile
-from streamcut._formats.reader import ReadOptions
-from streamcut._formats.tables.reading import open_table
+from streamcut._input.containers.archives import is_zip
+from streamcut._input.containers.workbooks import header_of_result
+from streamcut._input.files import StoredFile, damage_reported
+from streamcut._input.folders import check_folder, is_folder
+from streamcut._input.format import InputFile
+from streamcut._input.reader import ReadOptions
+from streamcut._input.tables.reading import open_table
 from streamcut._output.overwriting import refuse_unrelated
 from streamcut._output.spreadsheets import refuse_formulas
 from streamcut._output.writing import DELIMITERS, output_suffix

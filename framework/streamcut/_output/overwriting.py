@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 
-from streamcut._formats.containers.listing import split_inside
-from streamcut._formats.folders import is_folder
+from streamcut._input.containers.listing import split_inside
+from streamcut._input.folders import is_folder
 from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote
 from streamcut._support.storage import Storage

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.containers.workbooks import RESULT_SHEET, SHEET_ROWS
 from streamcut._graph import ids
 from streamcut._graph.values import shown
+from streamcut._input.containers.workbooks import RESULT_SHEET, SHEET_ROWS
 from streamcut._support.errors import StreamcutError, scratch_errors_reported
 
 _CELL_CHARACTERS = 32_767

@@ -10,10 +10,10 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from streamcut._formats.folders import add_file, complete_folder, is_folder
-from streamcut._formats.tables.reading import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids, Text
+from streamcut._input.folders import add_file, complete_folder, is_folder
+from streamcut._input.tables.reading import EDGES_KEY, EDGES_VERSION, FORMAT_KEY, FORMAT_VERSION
 from streamcut._output.spreadsheets import write_workbook
 from streamcut._support.errors import StreamcutError
 from streamcut._support.jit import kernel

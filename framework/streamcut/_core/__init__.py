@@ -1,1 +1,0 @@
-"""The stages that plans have in common, and their kernels. They see blocks and the state, and no file."""

@@ -1,0 +1,1 @@
+"""Making each part connected, for --contiguous."""

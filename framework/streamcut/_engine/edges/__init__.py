@@ -1,0 +1,1 @@
+"""Placing edges in parts, and counting the copies of vertices that this takes."""

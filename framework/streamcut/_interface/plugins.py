@@ -1,0 +1,273 @@
+"""The three kinds of plugin, and the job that they are given. Each refers to the other.
+
+A plugin is a class with a `name`, a docstring whose first line describes it, and options as fields.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transform
+
+import numpy as np
+
+from streamcut._graph.block import Block
+from streamcut._graph.ids import Ids
+from streamcut._graph.numbering import Numbering
+from streamcut._graph.state import State, text_bytes
+from streamcut._graph.subrounds import sub_rounds
+from streamcut._interface.stages import Plan
+from streamcut._interface.table import Lists, Table, TableReader
+from streamcut._support.progress import show_detail
+from streamcut._support.resources import Resources
+from streamcut._support.threads import span_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Size = Literal["vertices", "edges", "inner_edges", "volume"]
+Shape = Literal["disjoint", "bipartite", "overlapping", "edges"]
+Preset = Literal["fast", "default", "strong"]
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Plugin:
+    """The base of the three kinds. Each subclass becomes a frozen dataclass of its options."""
+
+    name: ClassVar[str]
+
+    #: For `streamcut compile`: arguments of `streamcut.partition` that between them reach every kernel. The
+    #: graph is small, and has the vertices 0 to 999.
+    compile_with: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+
+
+class FormatPlugin:
+    """What the registry knows of a file format. `Format` adds the reading."""
+
+    #: What `--format` calls it.
+    name: ClassVar[str]
+
+
+class Tables(NamedTuple):
+    """What an objective's `gain` may read. The three arrays mean what the objective says they mean."""
+
+    offsets: np.ndarray = np.empty(0, np.int64)
+    indices: np.ndarray = np.empty(0, np.int32)
+    values: np.ndarray = np.empty(0, np.float64)
+
+
+class Objective(Plugin):
+    """What a good partition is.
+
+    A streamed vertex joins the part with room where this score is highest:
+
+        gain * discount(size) - penalty(size) * (what the vertex adds to the size)
+
+    Numba compiles `discount`, `penalty` and `gain`. A larger part must never score better at equal gain.
+    """
+
+    #: The graph whose edge weights stand for this objective. `prepare` derives any but "input".
+    graph: ClassVar[str] = "input"
+
+    #: `gain(vertex, parts, gains, tables)`, a static method, for gains other than edge weight.
+    #: It finds the vertex's edge weight to each part in `gains`, and rewrites them in place.
+    gain: ClassVar[Any] = None
+
+    @staticmethod
+    def discount(size: float, mean: float, constants: np.ndarray) -> float:
+        """The factor on gains in a part of this size, where `mean` is the size of an even share."""
+        return 1.0
+
+    @staticmethod
+    def penalty(size: float, mean: float, constants: np.ndarray) -> float:
+        """The cost of growing a part of this size by one."""
+        return 0.0
+
+    def sized_by(self) -> Size:
+        """What a part's size counts."""
+        return "vertices"
+
+    def constants(self, state: State, job: Job) -> Sequence[float]:
+        """The numbers that `discount` and `penalty` are given."""
+        return ()
+
+    def tables(self, state: State) -> Tables:
+        """The arrays that `gain` is given. Each thread asks for its own."""
+        return Tables()
+
+    def block_tables(self, state: State, block: Block) -> Tables:
+        """Override this to spare a shard the tables of other shards' vertices: give those of one block.
+
+        `gain` is then told a row of the block in place of a vertex. `indices` must be vertices, and may be
+        renumbered along with `parts`.
+        """
+        raise NotImplementedError
+
+    def admit(self, job: Job, state: State) -> None:
+        """Raise StreamcutError for a graph that this objective could not steer. It runs before any work."""
+
+    def prepare(self, job: Job) -> Plan:
+        """Stages that build what the objective needs, before any vertex is placed."""
+        return []
+
+    def refine(self, job: Job) -> Plan:
+        """Stages that improve a finished partition, within its limits, in ways that `gain` cannot say."""
+        return []
+
+    def arrange(self, job: Job) -> Plan:
+        """Stages that renumber the parts of a finished partition, where their numbers matter."""
+        return []
+
+    def measure(self, job: Job) -> Plan:
+        """Stages that record the objective's own measures of the result."""
+        return []
+
+
+class Ordering(Plugin):
+    """The order of the stream."""
+
+    #: Whether `order` follows edges. It then gets as many of them as fit in memory.
+    reads_edges: ClassVar[bool] = False
+
+    def order(self, degrees: np.ndarray, edges: Block | None, random: np.random.Generator) -> np.ndarray:
+        """A permutation of the vertices, which are numbered in the order of their ids."""
+        return np.arange(len(degrees))
+
+
+class Assignment(Plugin):
+    """How parts are chosen."""
+
+    shape: ClassVar[Shape] = "disjoint"
+
+    #: The settings that the plan honours, out of objective, ordering, passes, preset, balance, targets,
+    #: pins and previous. A run that gives any other of them is refused.
+    accepts: ClassVar[frozenset[str]] = frozenset()
+
+    #: The ordering to use when the user names none.
+    default_ordering: ClassVar[str] = "natural"
+
+    def for_shape(self, shape: Shape) -> Assignment:
+        """The assignment that takes this one's place for "bipartite" input, or for placing "edges"."""
+        return self
+
+    def k_rule(self) -> Callable[[State], int] | None:
+        """If the user may leave k out, a function that chooses it from the loaded graph's degrees."""
+        return None
+
+    def admit(self, job: Job, state: State) -> None:
+        """Raise StreamcutError for a graph that the plan cannot take. This runs before any other work."""
+
+    def plan(self, job: Job) -> Plan:
+        """Stages that fill `state.parts`. Raise StreamcutError here for options that make no sense."""
+        raise NotImplementedError
+
+    def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
+        """For the shape "edges": a function that gives each arc of a block its part; by default, its row's.
+
+        One is made for each reading of a shard. It is given the shard's blocks in order, with each edge in
+        the row of its owner alone and weighted by its records. Every reading must give the same parts.
+        """
+        parts = state.narrow("parts")
+        return lambda edges: parts[edges.sources()]
+
+    def improve(self, job: Job) -> Plan:
+        """Stages that lower the cut of the state's parts, after --contiguous has had to change them."""
+        return []
+
+    def rebalance(self, job: Job) -> Plan:
+        """Stages that bring the state's parts within a further constraint, at little cost to the objective.
+
+        If there are any, a run without --balance uses them to hold each part to twice its share of the edges.
+        A repartition is then back at its start, where new vertices have no part.
+        """
+        return []
+
+    def measure(self, job: Job) -> Plan:
+        """Stages that record the assignment's own measures of the result."""
+        return []
+
+    def keeps_balance(self) -> bool:
+        """Whether the balance promise applies. If so, the framework repairs what the plan leaves over."""
+        return True
+
+
+class Job:
+    """What a plugin may know of the run."""
+
+    k: int
+    seed: int
+    shards: int
+    passes: int | None  #: None if the user leaves it to the assignment
+    preset: Preset
+    repartitions: bool  #: whether the run starts from a previous partition
+    objective: Objective
+    ordering: Ordering
+    assignment: Assignment
+
+    def __init__(
+        self,
+        *,
+        k: int,
+        seed: int,
+        shards: int,
+        passes: int | None,
+        preset: Preset,
+        repartitions: bool,
+        objective: Objective,
+        ordering: Ordering,
+        assignment: Assignment,
+        resources: Resources,
+        reader: TableReader,
+    ) -> None:
+        self.k, self.seed, self.shards = k, seed, shards
+        self.passes, self.preset, self.repartitions = passes, preset, repartitions
+        self.objective, self.ordering, self.assignment = objective, ordering, assignment
+        self._resources, self._reader = resources, reader
+
+    def spare_memory(self, state: State) -> int:
+        """The bytes of `--memory` that are left for a plugin's own use, once the vertices are held."""
+        return self._resources.with_text(text_bytes(state)).spare_memory(state.vertices())
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Like `map`, on the run's threads. Kernels release the GIL."""
+        return self._resources.map(function, items)
+
+    def map_spans(self, function: Callable[[int, int], Result], rows: int, arcs: int) -> list[Result]:
+        """The results of `function(start, stop)`, in order, for spans that cover so many rows.
+
+        `arcs` says about how much work they are. Where spans end depends on the threads, so no result may.
+        """
+        return span_map(function, rows, arcs, self._resources.threads)
+
+    def sub_rounds(self, blocks: Iterable[Block], arcs: int) -> Iterator[Block]:
+        """A stream's rows in blocks of about so many arcs, which do not depend on where its own blocks end.
+
+        Propose moves for each with `map_spans`, against labels that stand still, then commit them in order.
+        """
+        return sub_rounds(blocks, arcs, self.map)
+
+    def show(self, text: str) -> None:
+        """Say on a terminal's progress line what a long stage is doing."""
+        show_detail(text)
+
+    def random(self, *purpose: int) -> np.random.Generator:
+        """A generator that depends only on the seed and on these numbers."""
+        return np.random.default_rng([self.seed, *purpose])
+
+    def read_table(self, source: Any, names: Sequence[str] = ()) -> Table:
+        """Read a file or a table in memory. `names` help to tell a header from a first row."""
+        return self._reader.table(source, names)
+
+    def read_lists(self, source: Any) -> Lists:
+        """Read a text file whose lines differ in length, or a list of lists."""
+        return self._reader.lists(source)
+
+    def find(self, state: State, ids: Ids) -> np.ndarray:
+        """int32: the vertex with each id, or -1. Not for `scan` or `arcs`, since ids stay in one place."""
+        return Numbering(state).find(ids)
+
+    def id_of(self, state: State, vertex: int) -> int | str:
+        """The user's id of a vertex, for messages. Not for `scan` or `arcs`."""
+        return Numbering(state).name(vertex)

@@ -1,0 +1,106 @@
+"""Finding plugins by entry point, and making them from names and options."""
+
+import os
+import sys
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from importlib.metadata import Distribution, EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from streamcut._interface import hookspec
+from streamcut._interface.options import options_of
+from streamcut._interface.plugins import Assignment, FormatPlugin, Objective, Ordering, Plugin
+from streamcut._support.errors import StreamcutError, log, unknown
+
+#: The kinds of plugin that make up a job.
+KINDS: dict[str, type[Plugin]] = {"objective": Objective, "ordering": Ordering, "assignment": Assignment}
+_BASES: dict[str, type] = {**KINDS, "format": FormatPlugin}
+_GROUP = "streamcut"
+
+
+class Registry:
+    """The installed plugins. One that is broken is named in a warning and left out."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, dict[str, Any]] = {kind: {} for kind in _BASES}
+        self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: self._found[kind] for kind in KINDS}
+        self.formats: dict[str, Any] = self._found["format"]
+        self.packages: dict[type, str] = {}
+        import_path = tuple((folder, _changed(folder)) for folder in sys.path)
+        # Each look at a distribution's name parses its whole metadata again.
+        names = {dist: dist.name for dist in _distributions(import_path)}
+        found = [(names[dist], entry) for dist in names for entry in dist.entry_points.select(group=_GROUP)]
+        # Built-ins go first, so that an installed package cannot take over their names.
+        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
+            try:
+                self._add(entry, package)
+            except (Exception, SystemExit) as error:
+                cause = f"{type(error).__name__}: {error}"
+                log.warning("plugin %r of %s is broken and was skipped (%s)", entry.name, package, cause)
+
+    def _add(self, entry: EntryPoint, package: str) -> None:
+        for kind, plugin in _offered_by(entry.load()):
+            if self._found[kind].setdefault(plugin.name, plugin) is not plugin:
+                raise ValueError(f"there already is a{'n' * (kind in KINDS)} {kind} named {plugin.name!r}")
+            self.packages[plugin] = package
+
+    def find(self, kind: str, name: str) -> type[Plugin]:
+        """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
+        if name not in self._found[kind]:
+            raise unknown(kind, name, self._found[kind])
+        return self._found[kind][name]
+
+
+def _changed(folder: str) -> int | None:
+    """When a package was last installed in a folder or removed from it."""
+    try:
+        return os.stat(folder or ".").st_mtime_ns
+    except OSError:
+        return None
+
+
+@lru_cache(maxsize=1)
+def _distributions(import_path: object) -> list[Distribution]:
+    """Those that have plugins. Looking takes as long as a small run, so it waits until the path changes."""
+    return list(dict.fromkeys(entry.dist for entry in entry_points(group=_GROUP) if entry.dist))
+
+
+@cache
+def _offered_by(module: object) -> list[tuple[str, Any]]:
+    """The plugins that a module's hooks return, each with its kind."""
+    manager = pluggy.PluginManager("streamcut")
+    manager.add_hookspecs(hookspec)
+    manager.register(module)
+    manager.check_pending()
+    found = []
+    for kind, base in _BASES.items():
+        for offered in getattr(manager.hook, f"streamcut_{kind}s")():
+            for plugin in offered:
+                if not (isinstance(plugin, type) and issubclass(plugin, base)):
+                    raise TypeError(f"{plugin!r} is not a subclass of {kind.title()}")
+                if kind in KINDS:
+                    options_of(plugin)  # fails now if its annotations cannot be read
+                found.append((kind, plugin))
+    return found
+
+
+def configure(plugins: list[type[Plugin]], values: Mapping[str, Any]) -> list[Any]:
+    """Make each plugin with its own options. `plugin.option` settles a name that two of them share."""
+    declared = {
+        f"{plugin.name}.{name}": (plugin, option)
+        for plugin in plugins
+        for name, option in options_of(plugin).items()
+    }
+    chosen: dict[type[Plugin], dict[str, Any]] = {plugin: {} for plugin in plugins}
+    for name, value in values.items():
+        matches = [full for full, (_, option) in declared.items() if name in (full, option.name)]
+        if not matches:
+            owners = ", ".join(plugin.name for plugin in plugins)
+            raise unknown(f"option of {owners}:", name, {option.name for _, option in declared.values()})
+        if len(matches) > 1:
+            raise StreamcutError(f"option {name!r} is ambiguous; write {' or '.join(matches)}")
+        plugin, option = declared[matches[0]]
+        chosen[plugin][option.name] = option.parse(value)
+    return [plugin(**chosen[plugin]) for plugin in plugins]

@@ -1,0 +1,195 @@
+"""What a result must satisfy: weights, limits, floors, pins and the allowance of moves."""
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from streamcut._engine.loads import balanced_vertices, floors_of, part_loads, starting_parts, surplus_vertices
+from streamcut._graph.numbering import type_counts
+from streamcut._graph.state import State, is_bipartite, text_bytes
+from streamcut._interface.plugins import Job
+from streamcut._problem.description import describe
+from streamcut._problem.partitions import read_labels, read_previous
+from streamcut._problem.request import Request
+from streamcut._problem.result import texts_in
+from streamcut._problem.targets import target_shares
+from streamcut._problem.weights import refuse_stray_vertex_tables, vertex_weights
+from streamcut._support.errors import StreamcutError
+
+# Unless told otherwise, a repartition moves this share, or a quarter more than it must.
+_DEFAULT_MOVED = 0.05
+_MOVE_SLACK = 1.25
+
+_RUN = 1 << 16  # weights are compared so many at a time, to need no second array of them
+
+
+def set_up(request: Request, state: State, promised: bool = True) -> None:
+    """Fill in the framework's part of the state. `promised` is False when only measuring."""
+    job, settings, vertices = request.job, request.settings, state.vertices()
+    balanced = balanced_vertices(job, state)
+    if promised and job.k > balanced:
+        noun = "vertices" if balanced == vertices else "rows"
+        raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
+    if promised:
+        _check_ids(request, state)
+        _notify_of_doubtful_settings(request, state)
+    state["settings"] = describe(request, promised)
+    refuse_stray_vertex_tables(request, state)
+    if settings.balance or "weights" in state or is_bipartite(state):
+        state["weights"] = vertex_weights(request, state)
+        state["weights"][balanced:] = 0
+    else:
+        state.fill("weights", (vertices, 1), np.float64(1))
+    request.release_vertex_tables()
+    weights = state.narrow("weights")
+    state["shares"] = target_shares(request, weights.shape[1])
+    state["limits"] = _limits(request, weights, state["shares"])
+    if settings.min_fill:
+        state["floors"] = _floors(settings.min_fill, weights, state["shares"])
+    state.fill("parts", (vertices,), np.int32(-1))
+    state["pins"] = state["previous"] = np.empty(0, np.int32)
+    state["may_move"] = np.array(vertices)
+    if settings.pins is not None:
+        state["pins"] = _pins(request, state)
+    if promised and job.assignment.keeps_balance():
+        _refuse_heavy_vertex(job, state)
+    if settings.previous is not None:
+        read_previous(request, state, promised)
+    if settings.previous is not None or settings.pins is not None:
+        state["parts"] = starting_parts(state)
+    if promised and settings.previous is not None:
+        state["may_move"] = np.array(_allowance(request, state))
+
+
+def set_up_edges(request: Request, state: State) -> None:
+    """The same for a run that places edges, in which each vertex weighs the records that it owns."""
+    records = int(state.take("measure")["records"])
+    if request.job.k > records:
+        raise StreamcutError(f"k is {request.job.k:,}, but the graph has only {records:,} edges")
+    _check_ids(request, state)
+    _notify_of_doubtful_settings(request, state)
+    state["limits"] = edge_limits(request.settings.imbalance, request.job.k, records)
+    state["shares"] = np.full_like(state["limits"], 1 / request.job.k)
+    state.fill("parts", (state.vertices(),), np.int32(-1))
+    state["pins"] = state["previous"] = np.empty(0, np.int32)
+    state["may_move"] = np.array(state.vertices())
+
+
+def edge_limits(imbalance: Any, k: int, records: int) -> np.ndarray:
+    """float64[k, 1]: the most records that each part of an edge partition may have."""
+    if len(imbalance) != 1:
+        raise StreamcutError(f"imbalance has {len(imbalance)} values, but only the edges are balanced")
+    return np.full((k, 1), float(min(math.floor((1 + imbalance[0]) * -(-records // k)), records)))
+
+
+def _check_ids(request: Request, state: State) -> None:
+    """Refuse ids that could not be written, before any work is spent on them."""
+    if request.destination is not None:
+        request.destination.check_ids(texts_in(state))
+
+
+def _notify_of_doubtful_settings(request: Request, state: State) -> None:
+    resources = request.resources.with_text(text_bytes(state))
+    if resources.memory < (least := resources.held_memory(state.vertices())):
+        state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
+    if (imbalance := np.max(request.settings.imbalance)) >= 1:
+        state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
+    assignment = request.job.assignment
+    if (
+        is_bipartite(state)
+        and assignment.shape == "disjoint"
+        and assignment.for_shape("bipartite") is not assignment
+    ):
+        state.notify(
+            "with an objective, --contiguous or --min-fill, the cut is lowered and not the connectivity"
+        )
+    _notify_of_doubtful_types(state)
+
+
+def _notify_of_doubtful_types(state: State) -> None:
+    """Give notice of types that may be slips: one without edges, or one spelt nearly as another is."""
+    start, spellings = 0, dict[str, str]()
+    for type, count in type_counts(state).items():
+        letters = re.sub(r"\W", "", unicodedata.normalize("NFKC", type).casefold())
+        if (other := spellings.setdefault(letters, type)) != type:
+            state.notify(f"{other!r} and {type!r} are two types, as they are written")
+        if not state.entries("input.degrees", slice(start, start := start + count)).any():
+            state.notify(f"no vertex of the type {type} has an edge")
+
+
+def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """float64[k, c]: the most that each part may weigh."""
+    imbalance = np.array(request.settings.imbalance)
+    if len(imbalance) not in (1, weights.shape[1]):
+        raise StreamcutError(
+            f"imbalance has {len(imbalance)} values for {weights.shape[1]} constraints; "
+            "a column of categories makes one for each"
+        )
+    targets = shares * weights.sum(axis=0)
+    promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
+    # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
+    reachable = targets + (1 - shares) * weights.max(axis=0)  # by always filling the emptiest part
+    fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, reachable))
+    return np.where(_are_whole(weights), np.floor(promise), fractional)
+
+
+def _floors(min_fill: float, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """float64[k, c]: the least that each part may weigh; if weights are whole, never over its target."""
+    targets = shares * weights.sum(axis=0)
+    whole = np.minimum(np.ceil(min_fill * targets * (1 - 1e-15)), np.floor(targets * (1 + 1e-15)))
+    return np.where(_are_whole(weights), whole, min_fill * targets)
+
+
+def _are_whole(weights: np.ndarray) -> np.ndarray:
+    """bool[c]: whether all of a constraint's weights are whole numbers."""
+    runs = np.array_split(weights, len(weights) // _RUN + 1)
+    return np.all([(run == np.floor(run)).all(axis=0) for run in runs], axis=0)
+
+
+def _pins(request: Request, state: State) -> np.ndarray:
+    """Read the pins, and refuse those that no balanced partition could keep."""
+    job = request.job
+    pins = read_labels(job, state, request.settings.pins)
+    if pins.max() >= job.k:
+        vertex = job.id_of(state, int(pins.argmax()))
+        raise StreamcutError(f"vertex {vertex} is pinned to part {pins.max()}, but k is {job.k}")
+    loads = part_loads(pins, state["weights"], job.k)
+    for part, constraint in np.argwhere(loads > state["limits"])[:1]:
+        load, limit = loads[part, constraint], state["limits"][part, constraint]
+        raise StreamcutError(
+            f"the vertices pinned to part {part} weigh {load:.15g}; its limit is {limit:.15g}"
+        )
+    return pins
+
+
+def _refuse_heavy_vertex(job: Job, state: State) -> None:
+    weights, limits = state.narrow("weights"), state["limits"].max(axis=0)
+    for constraint in np.flatnonzero(weights.max(axis=0) > limits):
+        vertex = int(weights[:, constraint].argmax())
+        where = f" in constraint {constraint + 1}" if len(limits) > 1 else ""
+        raise StreamcutError(
+            f"vertex {job.id_of(state, vertex)} weighs {weights[vertex, constraint]:.15g}{where}, "
+            f"but no part may weigh over {limits[constraint]:.15g}; lower k or raise the imbalance"
+        )
+
+
+def _allowance(request: Request, state: State) -> int:
+    """How many vertices may leave their previous part."""
+    previous, weights = state["previous"], state["weights"]
+    old = np.count_nonzero(previous >= 0)
+    displaced = (previous >= 0) & (previous != state.parts)
+    staying = np.where(displaced | (previous < 0), -1, previous)
+    loads = part_loads(staying, weights, request.job.k)
+    forced = np.count_nonzero(displaced) + round(surplus_vertices(staying, loads, state["limits"]))
+    lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / weights.mean(axis=0).clip(1e-300)).max()
+    forced = max(forced, math.ceil(lacking) - (len(previous) - old))  # new vertices fill parts for nothing
+    share = request.settings.max_moved
+    if share is None:
+        return max(int(_DEFAULT_MOVED * old), math.ceil(_MOVE_SLACK * forced))
+    if forced > share * old and (weights == weights[0]).all():
+        least = math.ceil(1000 * forced / old) / 1000
+        raise StreamcutError(f"{least:.1%} of the vertices must move for balance; raise --max-moved")
+    return int(share * old)
