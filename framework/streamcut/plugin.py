@@ -5,12 +5,14 @@ from streamcut._engine.balancing.repair import rebalance
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.gather import gather
 from streamcut._engine.loads import add_load, can_spare, fits, part_loads, share_of_room
-from streamcut._engine.restreaming.appraisal import Appraise, keep_best
+from streamcut._engine.moves import Moves, Proposals, RowMoves, SubRounds
+from streamcut._engine.restreaming.appraisal import Appraise, forget_best, keep_best
 from streamcut._engine.restreaming.lightest import fill_lightest
 from streamcut._engine.restreaming.parallel import restream_in_parallel
 from streamcut._engine.restreaming.restream import Restream
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
+from streamcut._graph.fields import Bundle, Fields, Large, PerVertex, Scalar, Small
 from streamcut._graph.records import arc_records, owns
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.values import ids_of, is_missing, is_number, weights_of
@@ -39,30 +41,40 @@ __all__ = [
     "Assignment",
     "Batch",
     "Block",
+    "Bundle",
     "Derive",
     "Dialect",
+    "Fields",
     "Fit",
     "Format",
     "InputFile",
     "Job",
+    "Large",
     "Lists",
     "MatrixReader",
+    "Moves",
     "Objective",
     "Ordering",
     "Pass",
+    "PerVertex",
     "PlaceColumns",
     "Plan",
+    "Proposals",
     "ReadOptions",
     "Reader",
     "Restream",
+    "RowMoves",
     "Rows",
     "Sample",
+    "Scalar",
     "Size",
+    "Small",
     "Span",
     "Stage",
     "State",
     "Stream",
     "StreamcutError",
+    "SubRounds",
     "Table",
     "TableFormat",
     "Tables",
@@ -76,6 +88,7 @@ __all__ = [
     "exceeds_edge_bound",
     "fill_lightest",
     "fits",
+    "forget_best",
     "gather",
     "hookimpl",
     "ids_of",

@@ -24,11 +24,7 @@ class Balanced(Assignment):
     accepts = frozenset({"ordering", "balance", "targets", "pins"})
 
     def plan(self, job: Job) -> Plan:
-        return [
-            lambda state: fill_lightest(
-                state, state.get("order", np.arange(state.vertices(), dtype=np.int32))
-            )
-        ]
+        return [lambda state: fill_lightest(state, state.stream_order())]
 
 
 @hookimpl

@@ -7,8 +7,10 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
     Pass,
+    PerVertex,
     State,
     Stream,
     arc_weight,
@@ -21,17 +23,13 @@ from streamcut.plugin import (
 _RANDOM_PLACEMENT = 1  # keeps its random numbers apart from the ordering's
 
 
-def rows_of(state: State) -> int:
-    return int(state["rows"])
-
-
 def columns_of(state: State) -> int:
-    return state.vertices() - rows_of(state)
+    return state.vertices() - state.rows
 
 
 def side_of(state: State, block: Block, columns: bool) -> Block:
     """Only a block's columns, or only its rows."""
-    chosen = (block.vertices >= rows_of(state)) == columns
+    chosen = (block.vertices >= state.rows) == columns
     return block if chosen.all() else block.take(np.flatnonzero(chosen))
 
 
@@ -52,6 +50,11 @@ class _Totals(NamedTuple):
     traffic: np.ndarray  #: int64[k]: those that it fetches, and the requests that it answers
 
 
+class _Baseline(Fields):
+    prefix = "traffic"
+    random_parts = PerVertex(np.int32)
+
+
 class MeasureTraffic(Pass):
     """Record the paper's measures, and how much better they are than a random placement's."""
 
@@ -60,29 +63,29 @@ class MeasureTraffic(Pass):
 
     def begin(self, state: State) -> None:
         random = self.job.random(_RANDOM_PLACEMENT)
-        sides = [random.permutation(count) % self.job.k for count in (rows_of(state), columns_of(state))]
-        state["parsa.random"] = np.concatenate(sides, dtype=np.int32)
+        sides = [random.permutation(count) % self.job.k for count in (state.rows, columns_of(state))]
+        _Baseline(state).random_parts = np.concatenate(sides, dtype=np.int32)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         totals = np.zeros((2, 2, self.job.k), np.int64)
         last_seen = np.full((2, self.job.k), -1, np.int32)
         weighted = np.zeros((2, 1))
         for block in stream:
-            for which, parts in enumerate(map(state.narrow, ("parts", "parsa.random"))):
+            for which, parts in enumerate(map(state.narrow, (State.parts, _Baseline.random_parts))):
                 _add_columns(
-                    block, parts, rows_of(state), last_seen[which], _Totals(*totals[which]), weighted[which]
+                    block, parts, state.rows, last_seen[which], _Totals(*totals[which]), weighted[which]
                 )
         return {"totals": totals, "weighted": weighted[0]}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        del state["parsa.random"]
+        del _Baseline(state).random_parts
         ours, random = (_Totals(*totals) for totals in np.sum([r["totals"] for r in results], axis=0))
-        used = int(np.count_nonzero(state.degrees()[rows_of(state) :]))
+        used = int(np.count_nonzero(state.degrees()[state.rows :]))
         measures, baseline = _summary(ours, used), _summary(random, used)
         gains = {f"{name}_improvement": (baseline[name] - v) / max(v, 1) for name, v in measures.items()}
         state.record(**measures, **gains, part_memory=ours.memory, part_traffic=ours.traffic)
         weighted = float(sum(result["weighted"][0] for result in results))
-        if state["input.weighted"] and not np.isnan(weighted):
+        if state.is_weighted() and not np.isnan(weighted):
             state.record(
                 weighted_connectivity=int(weighted)
                 if weighted < 2**53 and weighted.is_integer()

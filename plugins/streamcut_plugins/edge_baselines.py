@@ -53,7 +53,7 @@ class Hdrf(Assignment):
 
     def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
         copies, loads = np.zeros((state.vertices(), -(-job.k // 8)), np.uint8), np.zeros(job.k)
-        degrees, limit = state.degrees(), float(state["limits"].min()) / job.shards
+        degrees, limit = state.degrees(), float(state.limits.min()) / job.shards
 
         def place(edges: Block) -> np.ndarray:
             parts = np.empty(len(edges.neighbours), np.int32)

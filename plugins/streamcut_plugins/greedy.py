@@ -1,6 +1,17 @@
 """Streaming assignment: each vertex joins the part that the objective scores highest."""
 
-from streamcut.plugin import Appraise, Assignment, Job, Plan, Restream, hookimpl, keep_best, only_if, option
+from streamcut.plugin import (
+    Appraise,
+    Assignment,
+    Job,
+    Plan,
+    Restream,
+    State,
+    hookimpl,
+    keep_best,
+    only_if,
+    option,
+)
 
 # Shards that begin blind to each other split the same community in different ways, so they meet more often.
 _FIRST_EXCHANGES = 8
@@ -31,7 +42,7 @@ def first_pass(job: Job, pressure: float = 1.0, exchanges: int = Restream.exchan
     """
     restream = Restream(job, pressure)
     restream.exchanges = exchanges
-    return [*only_if(lambda state: state.narrow("parts").max() >= 0, [Appraise(job)]), restream]
+    return [*only_if(lambda state: state.narrow(State.parts).max() >= 0, [Appraise(job)]), restream]
 
 
 @hookimpl

@@ -30,9 +30,9 @@ class LinearGreedy(Objective):
 
         When all vertices have parts already, none could move within that, so it then is the part's limit.
         """
-        if state.narrow("parts").min() < 0:
+        if state.narrow(State.parts).min() < 0:
             return (1.0,)
-        return (float(state["limits"][:, 0].sum() / max(state["weights"][:, 0].sum(), 1e-300)),)
+        return (float(state.limits[:, 0].sum() / max(state.weights[:, 0].sum(), 1e-300)),)
 
     @staticmethod
     def discount(size: float, mean: float, constants: np.ndarray) -> float:

@@ -69,17 +69,15 @@ class _Placement(NamedTuple):
 
 def _refine(job: Job, state: State, graph: Block) -> None:
     """Move vertices for their exact gain in volume, until a round gains little."""
-    parts, weights = state.parts, state["weights"]
-    sizes = state.get("sizes", np.ones((len(parts), 1)))[:, 0].copy()
+    parts, weights = state.parts, state.weights
+    sizes = state.sizes[:, 0].copy() if len(state.sizes) else np.ones(len(parts))
     loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
-    placement = _Placement(
-        parts, sizes, weights, loads, state["limits"], state.get("floors", np.empty((0, 1))), members
-    )
+    placement = _Placement(parts, sizes, weights, loads, state.limits, state.floors, members)
     contacts = _Contacts(
         np.zeros_like(parts), np.empty_like(graph.neighbours), np.empty_like(graph.neighbours)
     )
     _list_contacts(graph, parts, contacts)
-    free = np.flatnonzero(state["pins"] < 0) if len(state["pins"]) else np.arange(len(parts))
+    free = np.flatnonzero(state.pins < 0) if len(state.pins) else np.arange(len(parts))
     random = job.random()
     for _ in range(_ROUNDS):
         gained = _move_for_gain(graph, contacts, placement, random.permutation(free), np.zeros(job.k))

@@ -13,6 +13,7 @@ from streamcut._engine.edges.copies import Copies, record_copies
 from streamcut._graph import ids
 from streamcut._graph.census import Census
 from streamcut._graph.numbering import Numbering
+from streamcut._graph.state import State
 from streamcut._input.input import Input
 from streamcut._interface.table import Table
 from streamcut._problem.constraints import edge_limits
@@ -36,12 +37,12 @@ class GivenEdgeParts:
             census.add(batch)
         #: The graph's ids, and the partition's measures.
         self.state, degrees = census.conclude()
-        self.state["input.degrees"] = np.zeros(len(degrees), np.int8)  # they tell the number of vertices
-        self.numbering, self._records = Numbering(self.state), int(self.state.pop("records"))
+        self.state.input_degrees = np.zeros(len(degrees), np.int8)  # they tell the number of vertices
+        self.numbering, self._records = Numbering(self.state), int(self.state.pop(State.records))
         self._quota = request.job.spare_memory(self.state) // 16
         self._rows = Buckets(self._records, self._quota)
         loads = self._read(partition, opened, k)
-        self.state["limits"] = edge_limits(request.settings.imbalance, len(loads), self._records)
+        self.state.limits = edge_limits(request.settings.imbalance, len(loads), self._records)
         self._copies = Copies(len(loads))
         for keys, parts in self._rows.all_runs():
             self._copies.add(self._copies.keys_of(*_ends_of(keys), parts))

@@ -12,16 +12,16 @@ from streamcut._support.jit import kernel, unsigned
 class PlaceColumns(Pass):
     """Give each column without a part to the least busy so far of the parts whose rows need it."""
 
-    own_writes = ("parts",)
+    own_writes = (State.parts,)
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def needed(self, state: State) -> bool:
-        return is_bipartite(state) and bool(state.narrow("parts").min() < 0)
+        return is_bipartite(state) and bool(state.narrow(State.parts).min() < 0)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, k, vertices, chosen = state.narrow("parts"), self.job.k, [], []
+        parts, k, vertices, chosen = state.narrow(State.parts), self.job.k, [], []
         traffic, last_seen = np.zeros(k, np.int64), np.full(k, -1, np.int32)
         for block in stream:
             columns = block.take(np.flatnonzero(parts[block.vertices] < 0))

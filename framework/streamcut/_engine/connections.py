@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._graph.block import Block, arcs_of, neighbour_ahead
-from streamcut._support.jit import inline, prefetch, unsigned
+from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
 
 
 class Connections(NamedTuple):
@@ -66,3 +66,29 @@ def is_strongest(connections: Connections, touched: int, own: int) -> bool:
         part = unsigned(connections.touched[index])
         rival = max(rival, connections.weights[part] * (part != own))
     return connections.weights[unsigned(own)] > rival
+
+
+@kernel
+def find_best_moves(
+    block: Block,
+    parts: np.ndarray,
+    fullness: np.ndarray,
+    connections: Connections,
+    targets: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Find the other part that each row has most weight to, or -1, and the gain of moving there.
+
+    Of equals it takes the least full. A part of infinite `fullness` is closed.
+    """
+    weights = connections.weights
+    for row in range(len(block.vertices)):
+        touched, own = add_connections(block, row, parts, connections), unsigned(parts[block.vertices[row]])
+        best, most, least_full = -1, 0.0, np.inf
+        for index in range(touched):
+            part = unsigned(connections.touched[index])
+            is_better = weights[part] > most or (weights[part] == most and fullness[part] < least_full)
+            if is_better and part != own and fullness[part] < np.inf:
+                best, most, least_full = signed(part), weights[part], fullness[part]
+        targets[row], gains[row] = best, most - weights[own]
+        clear_connections(connections, touched)

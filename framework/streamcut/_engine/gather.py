@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, offsets_of
+from streamcut._graph.block import Block, arc_weight, arcs_of, joined, offsets_of, packed, unpacked
+from streamcut._graph.fields import Bundle, Fields, Scalar
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.stages import Pass, Plan, Stream
 from streamcut._support.hashing import uniform
@@ -13,6 +14,12 @@ from streamcut._support.jit import inline, kernel
 # Priorities are counted by their leading bits. With 64 bins to a doubling, a sample fills 99% of its budget.
 _BIN_SHIFT = 46
 _BINS = 1 << (63 - _BIN_SHIFT)
+
+
+class _Gathering(Fields):
+    prefix = "gather"
+    threshold = Scalar(float, -1.0)  #: the least priority that is kept, if there is a sample
+    graph = Bundle(Block)
 
 
 def gather(
@@ -50,7 +57,7 @@ class _RankEdges(Pass):
             counts[result["bins"]] += result["counts"]
         first = _BINS - np.searchsorted(np.cumsum(counts[::-1]), 2 * self.budget(state), side="right")
         # The lowest bin that fits, turned back from leading bits into the float at which it begins.
-        state["gather.threshold"] = np.array(first << _BIN_SHIFT, np.int64).view(np.float64)
+        _Gathering(state).threshold = float(np.array(first << _BIN_SHIFT, np.int64).view(np.float64))
 
 
 class _Gather(Pass):
@@ -60,44 +67,31 @@ class _Gather(Pass):
         self.graph, self.use = graph, use
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        threshold = state.get("gather.threshold")
-        blocks = [block if threshold is None else _sampled(block, float(threshold)) for block in stream]
-        return {
-            "vertices": concatenated([block.vertices for block in blocks], np.int32),
-            "degrees": concatenated([np.diff(block.offsets) for block in blocks], np.int64),
-            "neighbours": concatenated([block.neighbours for block in blocks], np.int32),
-            "weights": concatenated([_weights(state, self.graph, block) for block in blocks], np.float64),
-        }
+        threshold = _Gathering(state).threshold
+        blocks = (_sampled(block, threshold) if threshold >= 0 else block for block in stream)
+        return packed(joined(list(blocks)))
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state.pop("gather.threshold", None)
-        whole = _in_vertex_order(state.vertices(self.graph), results)
-        state.put("gather", dict(zip(Block._fields[1:], whole[1:], strict=True)))
+        _Gathering(state).graph = _in_vertex_order(state.vertices(self.graph), list(map(unpacked, results)))
 
     def end(self, state: State) -> None:
         # Not in `merge`, where the shards' results would still be held beside the block.
-        self.use(state, Block(0, **state.take("gather")))
+        graph = _Gathering(state).graph
+        _Gathering(state).clear()
+        self.use(state, graph)
 
 
-def _weights(state: State, graph: str, block: Block) -> np.ndarray:
-    return block.arc_weights() if state[f"{graph}.weighted"] else block.weights
-
-
-def _in_vertex_order(vertices: int, results: list[Arrays]) -> Block:
+def _in_vertex_order(vertices: int, blocks: list[Block]) -> Block:
     """One block of all the shards' rows, in which row r is vertex r."""
     numbers, degrees = np.arange(vertices, dtype=np.int32), np.zeros(vertices, np.int64)
-    for result in results:
-        degrees[result["vertices"]] = result["degrees"]
-    offsets = offsets_of(degrees)
-    if np.array_equal(results[0]["vertices"], numbers):
-        return Block(0, numbers, offsets, results[0]["neighbours"], results[0]["weights"])
-    weighted = any(len(result["weights"]) for result in results)
+    if np.array_equal(blocks[0].vertices, numbers):
+        return blocks[0]
+    for block in blocks:
+        degrees[block.vertices] = np.diff(block.offsets)
+    offsets, weighted = offsets_of(degrees), any(len(block.weights) for block in blocks)
     whole = Block(0, numbers, offsets, np.empty(offsets[-1], np.int32), np.empty(offsets[-1] * weighted))
-    for found in results:
-        _copy_rows(
-            Block(0, found["vertices"], offsets_of(found["degrees"]), found["neighbours"], found["weights"]),
-            whole,
-        )
+    for block in blocks:
+        _copy_rows(block, whole)
     return whole
 
 

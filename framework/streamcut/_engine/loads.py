@@ -20,7 +20,11 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
 
 def current_loads(state: State) -> np.ndarray:
     """`part_loads` of the state's parts. It goes by runs of vertices, to need no wide array whole."""
-    parts, weights, loads = state.narrow("parts"), state.narrow("weights"), np.zeros_like(state["limits"])
+    parts, weights, loads = (
+        state.narrow(State.parts),
+        state.narrow(State.weights),
+        np.zeros_like(state.limits),
+    )
     _check_parts(parts, len(weights), len(loads))
     for start in range(0, len(parts), _RUN):
         run = slice(start, start + _RUN)
@@ -29,8 +33,8 @@ def current_loads(state: State) -> np.ndarray:
 
 
 def floors_of(state: State) -> np.ndarray:
-    """float64[k, c]: the least that each part may weigh."""
-    return state["floors"] if "floors" in state else np.zeros_like(state["limits"])
+    """float64[k, c]: the least that each part may weigh, which is 0 without --min-fill."""
+    return state.floors if len(state.floors) else np.zeros_like(state.limits)
 
 
 def _check_parts(parts: np.ndarray, vertices: int, k: int) -> None:
@@ -48,21 +52,14 @@ def part_sizes(parts: np.ndarray, k: int, sizes: np.ndarray | None = None) -> np
 
 def balanced_vertices(job: Job, state: State) -> int:
     """How many vertices, from the first, count towards balance: the rows if bipartite, and else all."""
-    return int(state["rows"]) if job.assignment.shape == "bipartite" else state.vertices()
+    return state.rows if job.assignment.shape == "bipartite" else state.vertices()
 
 
 def starting_parts(state: State) -> np.ndarray:
     """int32[n]: each vertex's pin, or else its previous part if there still is one; or -1."""
-    pins, previous = state["pins"], state["previous"]
-    parts = np.where(previous < len(state["limits"]), previous, -1) if len(previous) else state.parts
+    pins, previous = state.pins, state.previous
+    parts = np.where(previous < len(state.limits), previous, -1) if len(previous) else state.parts
     return np.where(pins >= 0, pins, parts) if len(pins) else parts
-
-
-def count_moved(state: State, parts: np.ndarray | None = None) -> int:
-    """How many vertices have left their previous part, in the state's parts or in others."""
-    if not len(previous := state["previous"]):
-        return 0
-    return int(np.count_nonzero((previous >= 0) & (previous != (state.parts if parts is None else parts))))
 
 
 def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:

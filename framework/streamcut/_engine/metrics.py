@@ -43,8 +43,8 @@ class Measure(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        k, parts = self.job.k, state.narrow("parts")
-        sizes = np.ascontiguousarray(state.get("sizes", np.empty((0, 1)))[:, 0])
+        k, parts = self.job.k, state.narrow(State.parts)
+        sizes = np.ascontiguousarray(state.sizes[:, 0])
         group_of = np.arange(k) * min(k, TRAFFIC_GROUPS) // k
 
         def measured(window: list[Block]) -> _Totals:
@@ -62,11 +62,11 @@ class Measure(Pass):
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         totals = _Totals(*(np.sum([result[name] for result in results], axis=0) for name in _Totals._fields))
-        k, weights, cut = self.job.k, state.narrow("weights"), totals.cuts.sum() / 2
+        k, weights, cut = self.job.k, state.narrow(State.weights), totals.cuts.sum() / 2
         counted = balanced_vertices(self.job, state)
-        loads, targets = current_loads(state), state["shares"] * weights.sum(axis=0)
+        loads, targets = current_loads(state), state.shares * weights.sum(axis=0)
         balances = np.divide(loads, targets, out=np.ones_like(loads), where=targets > 0).max(axis=0)
-        state["traffic"] = totals.traffic
+        state.traffic = totals.traffic
         state.record(
             vertices=state.vertices(),
             edges=state.edges(),
@@ -77,16 +77,16 @@ class Measure(Pass):
             edge_balance=k * totals.degrees.max() / totals.degrees.sum() if state.edges() else 1.0,
             communication_volume=_plain(totals.volumes.sum()),
             boundary_vertices=totals.boundaries.sum(),
-            part_sizes=part_sizes(state.narrow("parts")[:counted], k),
-            part_limits=_plain(state["limits"].squeeze(1) if len(balances) == 1 else state["limits"]),
+            part_sizes=part_sizes(state.narrow(State.parts)[:counted], k),
+            part_limits=_plain(state.limits.squeeze(1) if len(balances) == 1 else state.limits),
             part_cuts=_plain(totals.cuts),
             part_boundaries=totals.boundaries,
         )
         if self.job.assignment.shape == "disjoint":
             _notify_of_uneven_edges(state, totals.degrees)
         if is_bipartite(state):
-            state.record(rows=state["rows"], columns=state.vertices() - state["rows"])
-        if state["input.weighted"]:
+            state.record(rows=state.rows, columns=state.vertices() - state.rows)
+        if state.is_weighted():
             state.record(edge_weight=_plain(state.edge_weight()), cut_edges=totals.cut_arcs[0] // 2)
         if len(balances) > 1:
             state.record(balances=balances, part_weights=_plain(loads))
@@ -96,9 +96,9 @@ class Measure(Pass):
 
 def _notify_of_uneven_edges(state: State, degrees: np.ndarray) -> None:
     """Say so if a part has far more edges than its target would give it, since work mostly follows edges."""
-    ratios = degrees / (state["shares"].max(axis=1) * degrees.sum()).clip(1e-300)
+    ratios = degrees / (state.shares.max(axis=1) * degrees.sum()).clip(1e-300)
     if ratios.max() > MOST_EDGE_SHARE * (1 + 1e-12):
-        has_hub = state.narrow("input.degrees").max() > state["shares"].max() * degrees.sum()
+        has_hub = state.narrow(State.input_degrees).max() > state.shares.max() * degrees.sum()
         state.notify(
             f"part {ratios.argmax()} has {ratios.max():.1f} times its share of the edges; "
             + (

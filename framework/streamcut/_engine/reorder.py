@@ -26,7 +26,7 @@ def reorder(job: Job) -> Plan:
         order = np.asarray(job.ordering.order(state.degrees().copy(), edges, job.random()))
         if not _is_permutation(order, state.vertices()):
             raise StreamcutError(f"ordering {job.ordering.name!r} did not list every vertex exactly once")
-        state["order"] = order.astype(np.int32)
+        state.order = order.astype(np.int32)
 
     if job.ordering.reads_edges:
         return [*gather(choose_order, lambda state: job.spare_memory(state) // _EDGE_BYTES), _Reorder()]

@@ -80,6 +80,28 @@ def concatenated(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)
 
 
+def joined(blocks: Sequence[Block]) -> Block:
+    """A copy of the rows of several blocks, or of none, as one block."""
+    weighted = any(len(block.weights) for block in blocks)
+    return Block(
+        0,
+        concatenated([block.vertices for block in blocks], np.int32),
+        offsets_of(concatenated([np.diff(block.offsets) for block in blocks], np.int64)),
+        concatenated([block.neighbours for block in blocks], np.int32),
+        concatenated([block.arc_weights() for block in blocks if weighted], np.float64),
+    )
+
+
+def packed(block: Block) -> dict[str, np.ndarray]:
+    """A block's rows as arrays that `scan` can return. Degrees take less room than offsets on their way."""
+    rows = {"vertices": block.vertices, "degrees": np.diff(block.offsets)}
+    return {**rows, "neighbours": block.neighbours, "weights": block.weights}
+
+
+def unpacked(rows: dict[str, np.ndarray]) -> Block:
+    return Block(0, rows["vertices"], offsets_of(rows["degrees"]), rows["neighbours"], rows["weights"])
+
+
 def block_between(block: Block, start: int, stop: int) -> Block:
     """A view of a block's rows from `start` to `stop`."""
     if stop - start == len(block.vertices):

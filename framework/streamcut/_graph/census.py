@@ -10,7 +10,7 @@ from streamcut._graph.counting import Counter
 from streamcut._graph.dtypes import Dtypes, dtypes_in, packed_dtypes
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import MAX_VERTICES, Numbering
-from streamcut._graph.state import Arrays, State
+from streamcut._graph.state import Arrays, Side, State
 from streamcut._graph.typed import TypedIds
 from streamcut._support.errors import StreamcutError
 
@@ -76,11 +76,11 @@ class Census:
         totals = [counter.totals() for counter in self._sides]
         counts = np.concatenate([counts for _, counts in totals])
         state = State(records=np.array(self._records), text_bytes=np.array(self.text_bytes))
-        state["ids.dtypes"] = packed_dtypes(self._dtypes)
+        state.id_dtypes = packed_dtypes(self._dtypes)
         for side, (distinct, _) in enumerate(totals):
-            state.put(f"ids.{side}", ids.pack(distinct))
+            state.put(Side.prefix.format(side), ids.pack(distinct))
         if len(totals) == 2:
-            state["rows"] = np.array(len(totals[0][0]))
+            state.rows = len(totals[0][0])
         for name, vertices, values in self._vertex_values():
             numbers = Numbering(state).find(vertices)
             state[name] = np.ones((len(counts), values.shape[1]))

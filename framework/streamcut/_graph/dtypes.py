@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import binary_ids, ids
-from streamcut._graph.state import State, is_bipartite
+from streamcut._graph.state import Side, State, is_bipartite
 from streamcut._support.errors import StreamcutError
 
 #: The names for the sources and the targets. An empty one leaves it to the ids: int64 if all are integers.
@@ -46,10 +46,10 @@ def dtype_for(state: State, end: int | None = None, found: np.ndarray | None = N
 
     `found` stands in for the state's `ids.dtypes`.
     """
-    found = state["ids.dtypes"] if found is None else found
+    found = state.id_dtypes if found is None else found
     names = set(found.ravel().tolist() if end is None else found[:, end].tolist())
     sides = [end] if end is not None and is_bipartite(state) else range(2)
-    has_text = any(f"ids.{side}.data" in state for side in sides)
+    has_text = any(Side(state, side).has(Side.data) for side in sides)
     if TEXT in names:
         return pa.large_string()
     if len(names) == 1 and (name := names.pop()):

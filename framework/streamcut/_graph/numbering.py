@@ -10,7 +10,7 @@ from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
 from streamcut._graph.records import bucket_records
-from streamcut._graph.state import State, is_typed
+from streamcut._graph.state import Side, State, is_bipartite, is_typed
 from streamcut._graph.typed import TypedIds
 
 MAX_VERTICES = 2**31 - 2
@@ -20,7 +20,7 @@ class Numbering:
     """Translates between ids and vertex numbers. It needs only the state's `ids.*` arrays."""
 
     def __init__(self, state: State) -> None:
-        packed = (state.under(f"ids.{side}") for side in range(2))
+        packed = (state.under(Side.prefix.format(side)) for side in range(2))
         self.sides = [Dictionary(ids.unpack(arrays)) for arrays in packed if arrays]
 
     def find(self, run: Ids, columns: bool = False) -> np.ndarray:
@@ -51,29 +51,24 @@ class Numbering:
 
 def type_counts(state: State) -> dict[str, int]:
     """The number of vertices of each type, in the order of their numbers. Columns are left out."""
-    if not is_typed(state):
-        return {}
-    return dict(zip(state["ids.0.types"].tolist(), state["ids.0.counts"].tolist(), strict=True))
+    side = Side(state, 0)
+    return dict(zip(side.types.tolist(), side.counts.tolist(), strict=True)) if is_typed(state) else {}
 
 
 def ids_between(state: State, start: int, stop: int) -> list[Ids]:
     """The ids of the vertices from `start` to `stop` on each side, without reading the others'."""
-    rows = int(state["rows"]) if "rows" in state else stop
+    rows = state.rows if is_bipartite(state) else stop
     spans = [(min(start, rows), min(stop, rows)), (max(start - rows, 0), max(stop - rows, 0))]
-    return [_ids_of_side(state, f"ids.{side}", *spans[side]) for side in range(1 + ("rows" in state))]
+    return [_ids_of_side(state, Side(state, side), *spans[side]) for side in range(1 + is_bipartite(state))]
 
 
-def _ids_of_side(state: State, prefix: str, start: int, stop: int) -> Ids:
-    plain = _plain_ids(state, prefix, start, stop)
-    if f"{prefix}.types" not in state:
+def _ids_of_side(state: State, side: Side, start: int, stop: int) -> Ids:
+    if side.has(Side.integers):
+        plain = state.entries(side.key(Side.integers), slice(start, stop))
+    else:
+        offsets = state.entries(side.key(Side.offsets), slice(start, stop + 1))
+        data = state.entries(side.key(Side.data), slice(offsets[0], offsets[-1]))
+        plain = ids.Text(offsets - offsets[0] if start else offsets, data).to_arrow()
+    if not side.has(Side.types):
         return plain
-    counts = np.diff(offsets_of(state[f"{prefix}.counts"]).clip(start, stop))
-    return TypedIds.of_counts(state[f"{prefix}.types"].tolist(), counts, plain)
-
-
-def _plain_ids(state: State, prefix: str, start: int, stop: int) -> Ids:
-    if f"{prefix}.integers" in state:
-        return state.entries(f"{prefix}.integers", slice(start, stop))
-    offsets = state.entries(f"{prefix}.offsets", slice(start, stop + 1))
-    data = state.entries(f"{prefix}.data", slice(offsets[0], offsets[-1]))
-    return ids.Text(offsets - offsets[0] if start else offsets, data).to_arrow()
+    return TypedIds.of_counts(side.types.tolist(), np.diff(offsets_of(side.counts).clip(start, stop)), plain)

@@ -1,39 +1,75 @@
 """Everything that a run knows between stages."""
 
-from typing import IO, Any
+from typing import IO, Any, ClassVar
 
 import numpy as np
 
-Arrays = dict[str, np.ndarray]
+from streamcut._graph.fields import Arrays, Fields, Large, PerVertex, Scalar, Small
+
+_NO_LABELS, _NO_VALUES = np.empty(0, np.int32), np.empty((0, 1))
+
+
+class GraphFields(Fields):
+    """What is known of a streamed graph, whose name is the prefix."""
+
+    prefix = "{}"
+    degrees = PerVertex(np.signedinteger)
+    edge_weight = Scalar(float)
+    weighted = Scalar(bool)
+    edges = Scalar(int, -1, key="_edges.{}")  #: a stored state may lack it
+
+
+class Side(Fields):
+    """The sorted ids of side 0, or of a bipartite graph's columns on side 1, as `ids.pack` gives them."""
+
+    prefix = "ids.{}"
+    integers = Large(np.int64)
+    offsets = Large(np.integer)  #: into `data`, if the ids are text
+    data = Large(np.uint8)
+    types = Small(np.str_)  #: the names of the types, if there are any
+    counts = Small(np.int64)  #: and the vertices of each
+
+    def has(self, field: str) -> bool:
+        return self.key(field) in self.state
 
 
 class State(Arrays):
     """Named NumPy arrays, and nothing else, so that a driver can save and ship it.
 
     Vertices are numbered from 0 in the order of any types, and then of their ids; in a bipartite graph the
-    rows come first. A plugin prefixes its own keys with its name. These are the framework's:
+    rows come first. There are n of them, k parts and c balance constraints.
 
-        parts      int32[n]       each vertex's part, or -1
-        replicas   int32[r, 2]    (vertex, part) for the further copies in an overlapping result
-        weights    float64[n, c]  each vertex's weight in each of c balance constraints
-        limits     float64[k, c]  the most that each part may weigh
-        floors     float64[k, c]  the least that each part may weigh; only with --min-fill
-        shares     float64[k, c]  each part's target share of the total
-        pins       int32[n]       the part that a vertex must stay in, or -1; empty if none is pinned
-        previous   int32[n]       the vertex's part in an earlier partition, or -1; empty if there is none
-        may_move   int64          how many vertices may leave their previous part
-        order      int32[n]       the vertices in the order of the stream; only if that is not their own
-        sizes      float64[n, 1]  the cost of sending a vertex to another part; only if the input gives it
-        rows       int64          the number of rows; only in a bipartite graph
+    The fields below are the framework's: `state.parts` is `state["parts"]`, and `State.parts` is that key.
+    Stages declare their own arrays as `Fields`, or simply prefix their keys with their plugin's name.
     """
 
-    @property
-    def parts(self) -> np.ndarray:
-        return self["parts"]
+    prefix: ClassVar[str] = ""
 
-    @parts.setter
-    def parts(self, parts: np.ndarray) -> None:
-        self["parts"] = parts
+    parts = PerVertex(np.int32)  #: each vertex's part, or -1
+    weights = PerVertex(np.float64)  #: [n, c]: each vertex's weight in each constraint
+    pins = PerVertex(np.int32, _NO_LABELS)  #: the part that a vertex must stay in, or -1; empty without any
+    previous = PerVertex(np.int32, _NO_LABELS)  #: its part in an earlier partition, or -1; or empty
+    order = PerVertex(np.int32, _NO_LABELS)  #: the vertices in stream order; empty if that is their own
+    sizes = PerVertex(np.float64, _NO_VALUES)  #: [n, 1]: the cost of sending one to another part; or empty
+    input_degrees = PerVertex(np.signedinteger, key="input.degrees")
+    replicas = Large(np.int32, np.empty((0, 2), np.int32))  #: (vertex, part) for each overlapping copy
+
+    limits = Small(np.float64)  #: [k, c]: the most that each part may weigh
+    floors = Small(np.float64, _NO_VALUES)  #: [k, c]: the least; empty without --min-fill
+    shares = Small(np.float64)  #: [k, c]: each part's target share of the total
+    may_move = Scalar(int)  #: how many vertices may leave their previous part
+    rows = Scalar(int, 0)  #: how many of the vertices are rows; absent unless the graph is bipartite
+    records = Scalar(int)  #: how many the input has; only while it is loaded
+    text_bytes = Scalar(int, 0)  #: the size of the ids, if they are text
+    id_dtypes = Small(np.str_, key="ids.dtypes")  #: [pairs, 2]: how the input stored the ends
+
+    start = Scalar(str, "")  #: what the report calls the present attempt
+    pass_cuts = Small(np.float64, np.empty(0), key="measure.pass_cuts")  #: each appraisal's cut fraction
+    pass_starts = Small(np.str_, np.empty(0, str), key="measure.pass_starts")  #: and its `start`
+    traffic = Small(np.float64)  #: the weight that is cut between groups of parts, for the report
+    settings = Small(np.str_, np.empty(0, str))  #: the run's settings in words, for the report
+    _notices = Small(np.str_, np.empty(0, str), key="notices")
+    _measures = Small(np.generic, key="measure.{}")
 
     def narrow(self, name: str) -> np.ndarray:
         """An array only to read from, with integers in the narrowest signed type that holds them."""
@@ -49,19 +85,33 @@ class State(Arrays):
 
     def degrees(self, graph: str = "input") -> np.ndarray:
         """int32[n]: the number of distinct neighbours of each vertex."""
-        return self[f"{graph}.degrees"]
+        return GraphFields(self, graph).degrees
 
     def vertices(self, graph: str = "input") -> int:
         return len(self.degrees(graph))
 
     def edges(self, graph: str = "input") -> int:
-        if (edges := self.get(f"_edges.{graph}")) is not None:  # a stored state may lack it
-            return int(edges)
-        return int(self.degrees(graph).sum(dtype=np.int64)) // 2
+        edges = GraphFields(self, graph).edges
+        return edges if edges >= 0 else int(self.degrees(graph).sum(dtype=np.int64)) // 2
 
     def edge_weight(self, graph: str = "input") -> float:
         """The total weight of a graph's edges."""
-        return float(self[f"{graph}.edge_weight"])
+        return GraphFields(self, graph).edge_weight
+
+    def is_weighted(self, graph: str = "input") -> bool:
+        """Whether a graph's edges have weights."""
+        return GraphFields(self, graph).weighted
+
+    def stream_order(self) -> np.ndarray:
+        """int32[n]: the vertices in the order of the stream."""
+        return self.order if len(self.order) else np.arange(self.vertices(), dtype=np.int32)
+
+    def moved(self, parts: np.ndarray | None = None) -> int:
+        """How many vertices have left their previous part, in the state's parts or in others."""
+        if not len(previous := self.narrow(State.previous)):
+            return 0
+        parts = self.parts if parts is None else parts
+        return int(np.count_nonzero((previous >= 0) & (previous != parts)))
 
     def record(self, **measures: Any) -> None:
         """Add numbers, lists of numbers or text to the run's summary."""
@@ -73,10 +123,10 @@ class State(Arrays):
 
     def notify(self, text: str) -> None:
         """Tell the user something, wherever this stage runs."""
-        self["notices"] = np.array(list(dict.fromkeys([*self.notices(), text])))
+        self._notices = np.array(list(dict.fromkeys([*self.notices(), text])))
 
     def notices(self) -> list[str]:
-        return self["notices"].tolist() if "notices" in self else []
+        return self._notices.tolist()
 
     def under(self, prefix: str) -> Arrays:
         """The arrays named `prefix.*`, by the rest of their names."""
@@ -108,21 +158,16 @@ def save_arrays(file: IO[bytes], arrays: Arrays) -> None:
     np.savez(file, **plain)
 
 
-def text_bytes(state: State) -> int:
-    """The size of the ids, if they are text."""
-    return int(state.get("text_bytes", 0))  # a stored state may lack it
-
-
 def is_bipartite(state: State) -> bool:
     """Whether the graph has rows and columns."""
-    return "rows" in state
+    return State.rows in state
 
 
 def is_typed(state: State) -> bool:
     """Whether the vertices have types."""
-    return "ids.0.types" in state
+    return Side(state, 0).has(Side.types)
 
 
 def is_overlapping(state: State) -> bool:
     """Whether the result may hold a vertex in several parts."""
-    return "replicas" in state
+    return State.replicas in state

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from streamcut._graph.block import Block
-from streamcut._graph.state import Arrays, State
+from streamcut._graph.state import Arrays, GraphFields, State
 from streamcut._support.errors import StreamcutError
 
 
@@ -29,7 +29,7 @@ def register_graph(state: State, graph: str, vertices: int, summaries: Iterable[
     for found in summaries:
         degrees[found.pop("vertices")] = found.pop("degrees")
         totals.append(found)
-    state[f"{graph}.degrees"] = degrees
+    GraphFields(state, graph).degrees = degrees
     register_totals(state, graph, totals)
 
 
@@ -38,9 +38,9 @@ def register_totals(state: State, graph: str, summaries: list[Arrays]) -> None:
     weight = sum(Fraction(str(found["weight"])) for found in summaries)
     if weight > sys.float_info.max:
         raise StreamcutError("the edge weights are too large to add up; scale them down")
-    weighted = any(found["weighted"] for found in summaries)
-    state.put(graph, {"edge_weight": np.array(float(weight) / 2), "weighted": np.array(weighted)})
-    state[f"_edges.{graph}"] = np.array(sum(int(found["arcs"]) for found in summaries) // 2)
+    fields = GraphFields(state, graph)
+    fields.edge_weight, fields.weighted = float(weight) / 2, any(found["weighted"] for found in summaries)
+    fields.edges = sum(int(found["arcs"]) for found in summaries) // 2
 
 
 def register_input(state: State, vertices: int, summaries: Iterable[Arrays], loopless: int) -> None:
@@ -51,7 +51,7 @@ def register_input(state: State, vertices: int, summaries: Iterable[Arrays], loo
 
 def count_records(state: State, loopless: int) -> None:
     """Record what became of the input's records, of which so many were no self loops."""
-    records = int(state.pop("records"))
+    records = int(state.pop(State.records))
     state.record(records=records, self_loops=records - loopless, merged_edges=loopless - state.edges())
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from streamcut._graph.block import Block
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import Numbering
-from streamcut._graph.state import State, text_bytes
+from streamcut._graph.state import State
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._interface.stages import Plan
 from streamcut._interface.table import Lists, Table, TableReader
@@ -75,6 +75,11 @@ class Objective(Plugin):
     #: It finds the vertex's edge weight to each part in `gains`, and rewrites them in place.
     gain: ClassVar[Any] = None
 
+    @property
+    def has_gain(self) -> bool:
+        """Whether it has a `gain` of its own, and so does not go by the weight of the edges."""
+        return type(self).gain is not None
+
     @staticmethod
     def discount(size: float, mean: float, constants: np.ndarray) -> float:
         """The factor on gains in a part of this size, where `mean` is the size of an even share."""
@@ -94,11 +99,11 @@ class Objective(Plugin):
         return ()
 
     def tables(self, state: State) -> Tables:
-        """The arrays that `gain` is given. Each thread asks for its own."""
+        """The arrays that `gain` is given, the same for all vertices. Each thread asks for its own."""
         return Tables()
 
     def block_tables(self, state: State, block: Block) -> Tables:
-        """Override this to spare a shard the tables of other shards' vertices: give those of one block.
+        """In place of `tables`: the arrays for the rows of one block, so that no shard holds those of all.
 
         `gain` is then told a row of the block in place of a vertex. `indices` must be vertices, and may be
         renumbered along with `parts`.
@@ -169,7 +174,7 @@ class Assignment(Plugin):
         One is made for each reading of a shard. It is given the shard's blocks in order, with each edge in
         the row of its owner alone and weighted by its records. Every reading must give the same parts.
         """
-        parts = state.narrow("parts")
+        parts = state.narrow(State.parts)
         return lambda edges: parts[edges.sources()]
 
     def improve(self, job: Job) -> Plan:
@@ -228,7 +233,7 @@ class Job:
 
     def spare_memory(self, state: State) -> int:
         """The bytes of `--memory` that are left for a plugin's own use, once the vertices are held."""
-        return self._resources.with_text(text_bytes(state)).spare_memory(state.vertices())
+        return self._resources.with_text(state.text_bytes).spare_memory(state.vertices())
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, on the run's threads. Kernels release the GIL."""

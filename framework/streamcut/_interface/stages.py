@@ -90,8 +90,7 @@ class Derive:
 
     def order(self, state: State) -> np.ndarray | None:
         """The order in which to stream the new graph, or None for that of its vertices' numbers."""
-        order = state.get("order")
-        return order if order is not None and len(order) == len(self.degrees(state)) else None
+        return state.order if 0 < len(state.order) == len(self.degrees(state)) else None
 
     def arcs(self, state: State, block: Block) -> Arcs:
         """The arcs that one block gives the new graph."""

@@ -26,8 +26,8 @@ from streamcut._driver import (
 )
 
 FORMAT_VERSION = 1
-# The last release in which a stage kept its name, but could no longer go on from an earlier one's state.
-_STAGES_SINCE = "0.1.0"
+# This changes whenever a stage keeps its name, but could not go on from an earlier release's state.
+_STATE_VERSION = "2"
 
 # The run as it was once the input had been sorted, and as it was after the last finished pass.
 _LOADED, _LATEST = "loaded.npz", "latest.npz"
@@ -39,7 +39,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, fingerprint: dict[str, str], plan: Plan) -> None:
         self._folder, self._fingerprint = folder, fingerprint
-        self._plan = [_STAGES_SINCE, *map(label_of, plan)]
+        self._plan = [_STATE_VERSION, *map(label_of, plan)]
         self._saved: dict[str, tuple[Graph, str]] = {}
 
     @classmethod

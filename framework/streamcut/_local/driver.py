@@ -37,8 +37,8 @@ class LocalDriver(Executor):
             if (done := checkpoint.restore(self)) is None:
                 self.load()
                 checkpoint.save(self, done := 0)
-            elif "ids.dtypes" not in self.state:  # release 0.1 did not save them
-                self.state["ids.dtypes"] = packed_dtypes(dtypes_in(opened.batches()))
+            elif State.id_dtypes not in self.state:  # release 0.1 did not save them
+                self.state.id_dtypes = packed_dtypes(dtypes_in(opened.batches()))
             for number, stage in enumerate(plan[done:], done + 1):
                 if self.run(stage):
                     checkpoint.save(self, number)

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcut._engine.loads import balanced_vertices, floors_of, part_loads, starting_parts, surplus_vertices
 from streamcut._graph.numbering import type_counts
-from streamcut._graph.state import State, is_bipartite, text_bytes
+from streamcut._graph.state import State, is_bipartite
 from streamcut._interface.plugins import Job
 from streamcut._problem.description import describe
 from streamcut._problem.partitions import read_labels, read_previous
@@ -36,32 +36,32 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
     if promised:
         _check_ids(request, state)
         _notify_of_doubtful_settings(request, state)
-    state["settings"] = describe(request, promised)
+    state.settings = describe(request, promised)
     refuse_stray_vertex_tables(request, state)
-    if settings.balance or "weights" in state or is_bipartite(state):
-        state["weights"] = vertex_weights(request, state)
-        state["weights"][balanced:] = 0
+    if settings.balance or State.weights in state or is_bipartite(state):
+        state.weights = vertex_weights(request, state)
+        state.weights[balanced:] = 0
     else:
-        state.fill("weights", (vertices, 1), np.float64(1))
+        state.fill(State.weights, (vertices, 1), np.float64(1))
     request.release_vertex_tables()
-    weights = state.narrow("weights")
-    state["shares"] = target_shares(request, weights.shape[1])
-    state["limits"] = _limits(request, weights, state["shares"])
+    weights = state.narrow(State.weights)
+    state.shares = target_shares(request, weights.shape[1])
+    state.limits = _limits(request, weights, state.shares)
     if settings.min_fill:
-        state["floors"] = _floors(settings.min_fill, weights, state["shares"])
-    state.fill("parts", (vertices,), np.int32(-1))
-    state["pins"] = state["previous"] = np.empty(0, np.int32)
-    state["may_move"] = np.array(vertices)
+        state.floors = _floors(settings.min_fill, weights, state.shares)
+    state.fill(State.parts, (vertices,), np.int32(-1))
+    state.pins = state.previous = np.empty(0, np.int32)
+    state.may_move = vertices
     if settings.pins is not None:
-        state["pins"] = _pins(request, state)
+        state.pins = _pins(request, state)
     if promised and job.assignment.keeps_balance():
         _refuse_heavy_vertex(job, state)
     if settings.previous is not None:
         read_previous(request, state, promised)
     if settings.previous is not None or settings.pins is not None:
-        state["parts"] = starting_parts(state)
+        state.parts = starting_parts(state)
     if promised and settings.previous is not None:
-        state["may_move"] = np.array(_allowance(request, state))
+        state.may_move = _allowance(request, state)
 
 
 def set_up_edges(request: Request, state: State) -> None:
@@ -71,11 +71,11 @@ def set_up_edges(request: Request, state: State) -> None:
         raise StreamcutError(f"k is {request.job.k:,}, but the graph has only {records:,} edges")
     _check_ids(request, state)
     _notify_of_doubtful_settings(request, state)
-    state["limits"] = edge_limits(request.settings.imbalance, request.job.k, records)
-    state["shares"] = np.full_like(state["limits"], 1 / request.job.k)
-    state.fill("parts", (state.vertices(),), np.int32(-1))
-    state["pins"] = state["previous"] = np.empty(0, np.int32)
-    state["may_move"] = np.array(state.vertices())
+    state.limits = edge_limits(request.settings.imbalance, request.job.k, records)
+    state.shares = np.full_like(state.limits, 1 / request.job.k)
+    state.fill(State.parts, (state.vertices(),), np.int32(-1))
+    state.pins = state.previous = np.empty(0, np.int32)
+    state.may_move = state.vertices()
 
 
 def edge_limits(imbalance: Any, k: int, records: int) -> np.ndarray:
@@ -92,7 +92,7 @@ def _check_ids(request: Request, state: State) -> None:
 
 
 def _notify_of_doubtful_settings(request: Request, state: State) -> None:
-    resources = request.resources.with_text(text_bytes(state))
+    resources = request.resources.with_text(state.text_bytes)
     if resources.memory < (least := resources.held_memory(state.vertices())):
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
@@ -116,7 +116,7 @@ def _notify_of_doubtful_types(state: State) -> None:
         letters = re.sub(r"\W", "", unicodedata.normalize("NFKC", type).casefold())
         if (other := spellings.setdefault(letters, type)) != type:
             state.notify(f"{other!r} and {type!r} are two types, as they are written")
-        if not state.entries("input.degrees", slice(start, start := start + count)).any():
+        if not state.entries(State.input_degrees, slice(start, start := start + count)).any():
             state.notify(f"no vertex of the type {type} has an edge")
 
 
@@ -156,9 +156,9 @@ def _pins(request: Request, state: State) -> np.ndarray:
     if pins.max() >= job.k:
         vertex = job.id_of(state, int(pins.argmax()))
         raise StreamcutError(f"vertex {vertex} is pinned to part {pins.max()}, but k is {job.k}")
-    loads = part_loads(pins, state["weights"], job.k)
-    for part, constraint in np.argwhere(loads > state["limits"])[:1]:
-        load, limit = loads[part, constraint], state["limits"][part, constraint]
+    loads = part_loads(pins, state.weights, job.k)
+    for part, constraint in np.argwhere(loads > state.limits)[:1]:
+        load, limit = loads[part, constraint], state.limits[part, constraint]
         raise StreamcutError(
             f"the vertices pinned to part {part} weigh {load:.15g}; its limit is {limit:.15g}"
         )
@@ -166,7 +166,7 @@ def _pins(request: Request, state: State) -> np.ndarray:
 
 
 def _refuse_heavy_vertex(job: Job, state: State) -> None:
-    weights, limits = state.narrow("weights"), state["limits"].max(axis=0)
+    weights, limits = state.narrow(State.weights), state.limits.max(axis=0)
     for constraint in np.flatnonzero(weights.max(axis=0) > limits):
         vertex = int(weights[:, constraint].argmax())
         where = f" in constraint {constraint + 1}" if len(limits) > 1 else ""
@@ -178,12 +178,12 @@ def _refuse_heavy_vertex(job: Job, state: State) -> None:
 
 def _allowance(request: Request, state: State) -> int:
     """How many vertices may leave their previous part."""
-    previous, weights = state["previous"], state["weights"]
+    previous, weights = state.previous, state.weights
     old = np.count_nonzero(previous >= 0)
     displaced = (previous >= 0) & (previous != state.parts)
     staying = np.where(displaced | (previous < 0), -1, previous)
     loads = part_loads(staying, weights, request.job.k)
-    forced = np.count_nonzero(displaced) + round(surplus_vertices(staying, loads, state["limits"]))
+    forced = np.count_nonzero(displaced) + round(surplus_vertices(staying, loads, state.limits))
     lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / weights.mean(axis=0).clip(1e-300)).max()
     forced = max(forced, math.ceil(lacking) - (len(previous) - old))  # new vertices fill parts for nothing
     share = request.settings.max_moved

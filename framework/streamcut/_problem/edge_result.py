@@ -18,7 +18,7 @@ from streamcut._interface.stages import Stream
 
 def edge_tables(job: Job, state: State, graph: Any, shard: int) -> Iterator[pa.Table]:
     """Yield the rows that a shard places, some at a time, given the last state and the graph "input"."""
-    sides, first_column = ids_between(state, 0, state.vertices()), int(state.get("rows", 0))
+    sides, first_column = ids_between(state, 0, state.vertices()), state.rows
     dtypes = {"source": dtype_for(state, 0), "target": dtype_for(state, 1)}
 
     def table_of(placed: Placed) -> pa.Table:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._engine.loads import count_moved
 from streamcut._graph.batch import Batch
 from streamcut._graph.census import Census
 from streamcut._graph.ids import take
@@ -66,8 +65,8 @@ def read_previous(request: Request, state: State, replaces_it: bool) -> None:
     """
     table = request.job.read_table(request.settings.previous, PARTITION_COLUMNS)
     vertices, parts = _vertices(table, state, unknown_allowed=True), parts_in(table, lowest=-1)
-    state["previous"] = _spread(table, state, vertices, parts)
-    if (state["previous"] < 0).all():
+    state.previous = _spread(table, state, vertices, parts)
+    if (state.previous < 0).all():
         raise StreamcutError("the previous partition has no vertex of this graph")
     dropped, listed = np.count_nonzero((vertices < 0) & (parts >= 0)), np.count_nonzero(parts >= 0)
     state.record(dropped=dropped, dropped_fraction=dropped / listed)
@@ -88,11 +87,11 @@ def load_partition(job: Job, source: Any, state: State) -> None:
     vertices, parts = _vertices(table, state), parts_in(table, k=job.k)
     if table.has("home"):
         home = table.numbers("home") != 0
-        state["replicas"] = np.column_stack([vertices, parts])[~home]
+        state.replicas = np.column_stack([vertices, parts])[~home]
         vertices = np.where(home, vertices, -1)
-    state["parts"] = _spread(table, state, vertices, parts)
+    state.parts = _spread(table, state, vertices, parts)
     has_only_rows = job.assignment.shape == "bipartite" and not table.has("side")
-    if missing := np.count_nonzero(state.parts[: int(state["rows"]) if has_only_rows else None] < 0):
+    if missing := np.count_nonzero(state.parts[: state.rows if has_only_rows else None] < 0):
         first = job.id_of(state, int(state.parts.argmin()))
         advice = _advice(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
@@ -116,18 +115,18 @@ def state_of_partition(source: Any, storage: Storage, options: TableOptions) -> 
     rows, columns = (take(named, np.flatnonzero(chosen)) for chosen in (~is_column, is_column))
     (census := Census(table.has("side"))).add(Batch(targets=columns, vertices=rows))
     state, counts = census.number()
-    state["input.degrees"] = np.zeros(len(counts), np.int8)  # they tell the number of vertices
+    state.input_degrees = np.zeros(len(counts), np.int8)  # they tell the number of vertices
     load_partition(Request(Settings(k=k)).job, table, state)
     return state, k
 
 
 def count_moves(request: Request, state: State) -> None:
     """Record how many vertices left their previous part, and refuse more than --max-moved."""
-    previous = state["previous"]
+    previous = state.previous
     if len(previous):
-        moved = count_moved(state)
+        moved = state.moved()
         share = moved / np.count_nonzero(previous >= 0)
-        if request.settings.max_moved is not None and moved > state["may_move"]:
+        if request.settings.max_moved is not None and moved > state.may_move:
             raise StreamcutError(f"balance took moving {share:.1%} of the vertices; raise --max-moved")
         state.record(moved=moved, moved_fraction=share)
 
@@ -159,7 +158,7 @@ def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.n
             f"{table.source} is a partition of edges; only evaluate and export take one, from a file"
         )
     if len(table.names) == 1:
-        counts = state.vertices(), int(state.get("rows", -1))
+        counts = state.vertices(), state.rows or -1
         if len(table) not in counts and not (unknown_allowed and len(table) < state.vertices()):
             wanted = f"{counts[1]:,} rows" if is_bipartite(state) else f"{counts[0]:,} vertices"
             raise StreamcutError(f"{table.source}: {len(table):,} parts for {wanted}")

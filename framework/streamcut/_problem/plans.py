@@ -100,7 +100,7 @@ def _contiguity(request: Request, is_refined: bool) -> Plan:
     if request.settings.pins is not None or request.job.repartitions:
         raise StreamcutError("--contiguous does not go with --pins or --from")
     job = request.job
-    is_plain_cut = job.objective.graph == "input" and type(job.objective).gain is None and not is_refined
+    is_plain_cut = job.objective.graph == "input" and not job.objective.has_gain and not is_refined
     return connect_parts(job, job.assignment.improve(job) if is_plain_cut else [])
 
 

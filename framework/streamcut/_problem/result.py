@@ -10,7 +10,7 @@ from streamcut._graph import ids
 from streamcut._graph.dtypes import cast, dtype_for
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import ids_between
-from streamcut._graph.state import State, is_bipartite, is_overlapping, text_bytes
+from streamcut._graph.state import Side, State, is_bipartite, is_overlapping
 from streamcut._graph.typed import TypedIds
 
 LEADING_MEASURES = (
@@ -40,8 +40,8 @@ def headline_of(metrics: dict[str, Any]) -> str:
 def table_by_vertex(state: State, start: int = 0, stop: int | None = None) -> pa.Table:
     """One row for each vertex, by its number, or for each from `start` to `stop`."""
     stop = state.vertices() if stop is None else stop
-    is_column = np.arange(start, stop) >= state["rows"] if is_bipartite(state) else None
-    parts = state.entries("parts", slice(start, stop))
+    is_column = np.arange(start, stop) >= state.rows if is_bipartite(state) else None
+    parts = state.entries(State.parts, slice(start, stop))
     return rows_for(ids_between(state, start, stop), dtype_for(state), parts, is_column)
 
 
@@ -71,17 +71,17 @@ def as_objects(named: pa.ChunkedArray, originals: dict[str, Any] | None) -> np.n
 
 def texts_in(state: State) -> Iterator[pa.Array]:
     """Yield the names of the types, and the ids that are text, some at a time."""
-    for side in range(2):
-        if f"ids.{side}.types" in state:
-            yield pa.array(state[f"ids.{side}.types"].tolist(), pa.large_string())
-    for start in range(0, state.vertices() if text_bytes(state) else 0, _RUN):
+    for side in (Side(state, 0), Side(state, 1)):
+        if side.has(Side.types):
+            yield pa.array(side.types.tolist(), pa.large_string())
+    for start in range(0, state.vertices() if state.text_bytes else 0, _RUN):
         runs = ids_between(state, start, min(start + _RUN, state.vertices()))
         yield from (ids.without_types(run) for run in runs if not ids.are_integers(run))
 
 
 def rows_in(state: State) -> int:
     """The number of rows in a result's table."""
-    return state.vertices() + len(state.get("replicas", ()))
+    return state.vertices() + len(state.replicas)
 
 
 def rows_of(state: State, start: int, stop: int) -> pa.Table:
@@ -94,8 +94,8 @@ def table_of(state: State) -> pa.Table:
     table = table_by_vertex(state)
     if not is_overlapping(state):
         return table
-    vertices = np.concatenate([np.arange(state.vertices()), state["replicas"][:, 0]])
-    parts = np.concatenate([state.parts, state["replicas"][:, 1]], dtype=np.int32)
+    vertices = np.concatenate([np.arange(state.vertices()), state.replicas[:, 0]])
+    parts = np.concatenate([state.parts, state.replicas[:, 1]], dtype=np.int32)
     order = np.lexsort((parts, vertices))
     table = table.take(vertices[order]).set_column(1, "part", ids.to_arrow(parts[order]))
     return table.append_column("home", pa.array(order < state.vertices()))

@@ -30,10 +30,10 @@ def vertex_weights(request: Request, state: State) -> np.ndarray:
         tables = request.vertex_tables()
         weights = np.column_stack([_constraint(job, state, tables, given) for given in settings.balance])
     elif is_bipartite(state) and job.assignment.shape != "bipartite":
-        is_row = np.arange(vertices) < state["rows"]
-        weights = np.column_stack([is_row, ~is_row]) * state.get("weights", np.ones((vertices, 1)))[:, :1]
+        is_row = np.arange(vertices) < state.rows
+        weights = np.column_stack([is_row, ~is_row]) * state.get(State.weights, np.ones((vertices, 1)))[:, :1]
     else:
-        weights = state.get("weights", np.ones((vertices, 1)))
+        weights = state.get(State.weights, np.ones((vertices, 1)))
     with np.errstate(over="ignore"):
         totals = weights.sum(axis=0)
     if not np.isfinite(totals).all():
@@ -78,7 +78,11 @@ def _constraint(job: Job, state: State, tables: Sequence[VertexTable], given: Co
         columns = dict(zip(values.column_names, values.columns, strict=True))
         table = VertexTable(Table(f"the values of {column}", columns))
         return _weights_in(job, state, table, VALUE, name != column).weights
-    known = {"vertices": np.ones(state.vertices()), "edges": state.degrees(), "weights": state.get("weights")}
+    known = {
+        "vertices": np.ones(state.vertices()),
+        "edges": state.degrees(),
+        "weights": state.get(State.weights),
+    }
     built_in = {key: weights for key, weights in known.items() if weights is not None}
     if name not in built_in:
         others = (other for found in tables for other in found.table.names[1:])

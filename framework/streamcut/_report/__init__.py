@@ -45,7 +45,7 @@ class Result(NamedTuple):
 
     @classmethod
     def of(cls, name: str, metrics: dict[str, Any], state: State) -> "Result":
-        return cls(name, metrics, state["traffic"], state["settings"].tolist() if "settings" in state else [])
+        return cls(name, metrics, state.traffic, state.settings.tolist())
 
 
 def is_report(path: str) -> bool:

@@ -12,10 +12,11 @@ import numpy as np
 from streamcut._api.functions import partition, partition_edges
 from streamcut._api.partition import Partition
 from streamcut._edge_partitions.result import EdgePartition
-from streamcut._engine.restreaming.scoring import compiled, tables_of
+from streamcut._engine.restreaming.scoring import compiled, tables_for
 from streamcut._engine.running.executor import Graph
 from streamcut._engine.running.spool import SpooledGraph
-from streamcut._graph.block import Block
+from streamcut._graph.block import Block, joined
+from streamcut._graph.fields import check_fields
 from streamcut._graph.state import Arrays, State, save_arrays
 from streamcut._interface.registry import Registry
 from streamcut._interface.stages import Pass, Stream, label_of
@@ -97,6 +98,7 @@ class Conformance:
             driver.load()
             for number in range(len(run.plan)):
                 stage = self._run(shards=2).plan[number]
+                check_fields(driver.state)
                 driver.state = _saved_and_loaded(driver.state)
                 driver.run(_watched(stage) if isinstance(stage, Pass) else stage)
             _assert_same(self._partition(shards=2), _result_of(run, driver), "something outside the state")
@@ -126,12 +128,12 @@ def _call_objective(run: Run) -> None:
         driver.load()
         for stage in [partial(set_up, run.request), *objective.prepare(job)]:
             driver.run(stage)
-        state = driver.state
+        state, graph = driver.state, joined(list(driver.graphs[objective.graph]))
     constants, mean = np.array(objective.constants(state, job), np.float64), state.vertices() / job.k
     for rule in (type(objective).penalty, type(objective).discount):
         call_checked(rule, ((size, mean, constants) for size in np.linspace(0, 2 * mean, 9)))
     if (gain := type(objective).gain) is not None:
-        vertices, tables = np.arange(state.vertices(), dtype=np.int32), tables_of(objective, state)
+        vertices, tables = np.arange(state.vertices(), dtype=np.int32), tables_for(objective, state)(graph)
         choices = np.full_like(vertices, -1), vertices % np.int32(job.k)
         call_checked(
             gain, ((vertex, parts, np.ones(job.k), tables) for parts in choices for vertex in vertices)

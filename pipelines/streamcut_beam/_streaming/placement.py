@@ -68,7 +68,7 @@ def refuse_whole_graph_objective(job: Job) -> None:
     """Raise StreamcutError for an objective that a stream cannot serve."""
     objective = job.objective
     has_stages = objective.prepare(job) or objective.refine(job) or objective.arrange(job)
-    if has_stages or objective.sized_by() != "vertices" or type(objective).gain is not None:
+    if has_stages or objective.sized_by() != "vertices" or objective.has_gain:
         raise StreamcutError(f"objective {objective.name!r} needs the whole graph, which a stream never has")
 
 
@@ -100,7 +100,9 @@ def place(job: Job, block: Block, known: np.ndarray, totals: Totals, limits: np.
     state, restream = _state_of(block, known, totals, limits), Restream(job)
     for _ in range(job.passes or _PASSES):
         restream.begin(state)
-        restream.merge(state, [restream.scan(state, Stream([block]))])
+        moves = restream.scan(state, Stream([block]))
+        state.parts[moves["vertices"]] = moves[State.parts]
+        restream.merge(state, [moves])
         restream.end(state)
     return state.parts[: len(known)]
 

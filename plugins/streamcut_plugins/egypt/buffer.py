@@ -13,6 +13,7 @@ from streamcut.plugin import (
     StreamcutError,
     concatenated,
 )
+from streamcut_plugins.egypt.walks import Egypt
 
 _DEFAULT_BUFFER = 1000  # the paper's largest
 _LEAST_PER_GROUP = 16
@@ -31,13 +32,13 @@ def buffer_size(job: Job, wanted: int | None) -> int:
 
 def first_vertices(state: State, count: int) -> np.ndarray:
     """int32: those with which the stream begins."""
-    return state.get("order", np.arange(state.vertices(), dtype=np.int32))[:count]
+    return state.stream_order()[:count]
 
 
 class GroupBuffer(Pass):
     """Gather the first vertices' adjacency lists, and cluster those vertices into k groups.
 
-    It sets `egypt.buffer`, and the walks of length 0 from each group.
+    It sets the walks of length 0 from each group.
     """
 
     def __init__(self, job: Job, size: int | None, within_buffer: bool) -> None:
@@ -57,11 +58,11 @@ class GroupBuffer(Pass):
             )
         if (missing := held + _PEAK_COPIES * row_bytes * len(buffer) - spare) > 0:
             state.notify(f"grouping the buffer may exceed --memory by {math.ceil(missing / 2**20):,}M")
-        state["egypt.buffer"] = np.zeros(state.vertices(), bool)
-        state["egypt.buffer"][buffer] = True
+        Egypt(state).buffer = np.zeros(state.vertices(), bool)
+        Egypt(state).buffer[buffer] = True
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        buffered, sources, targets, weights = state["egypt.buffer"], [], [], []
+        buffered, sources, targets, weights = Egypt(state).buffer, [], [], []
         for block in stream:
             if block.start < self.size:
                 leaving = block.sources()
@@ -75,11 +76,11 @@ class GroupBuffer(Pass):
     def merge(self, state: State, results: list[Arrays]) -> None:
         from streamcut_plugins.egypt.spectral import groups_of
 
-        buffer, k = np.flatnonzero(state["egypt.buffer"]).astype(np.int32), self.job.k
+        buffer, k = np.flatnonzero(Egypt(state).buffer).astype(np.int32), self.job.k
         sources, targets, weights = (
             np.concatenate([found[name] for found in results]) for name in ("sources", "targets", "weights")
         )
         groups = groups_of(buffer, sources, targets, weights, k, self.job.random(1))
-        state["egypt.reached"] = buffer
-        state["egypt.walks"] = np.zeros((len(buffer), k), np.float32)
-        state["egypt.walks"][np.arange(len(buffer)), groups] = 1
+        Egypt(state).reached = buffer
+        Egypt(state).walks = np.zeros((len(buffer), k), np.float32)
+        Egypt(state).walks[np.arange(len(buffer)), groups] = 1

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcut.plugin import Arrays, Job, Pass, State, Stream, StreamcutError, concatenated
 from streamcut_plugins.egypt.buffer import buffer_size, first_vertices
+from streamcut_plugins.egypt.walks import Egypt
 
 # The representatives' neighbours as float32, in the state and in a shard, and as the arcs that were gathered.
 _PAIR_BYTES = 24
@@ -19,8 +20,7 @@ _PAIR_BYTES = 24
 class ChooseRepresentatives(Pass):
     """Draw 3 k ln n of the buffered vertices, and find their neighbours in the buffer.
 
-    Those are the walks of length 1, with a column for each representative. It also sets `egypt.groups`, their
-    parts, and `egypt.threshold`.
+    Those are the walks of length 1, with a column for each representative.
     """
 
     def __init__(self, job: Job, size: int | None, p: float | None, q: float | None) -> None:
@@ -34,11 +34,11 @@ class ChooseRepresentatives(Pass):
                 f"{count:,} representatives of a buffer of {len(buffer):,} do not fit; "
                 "lower it or raise --memory"
             )
-        state["egypt.reached"] = buffer
-        state["egypt.representatives"] = np.sort(self.job.random(1).choice(buffer, count, replace=False))
+        Egypt(state).reached = buffer
+        Egypt(state).representatives = np.sort(self.job.random(1).choice(buffer, count, replace=False))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        buffer, chosen, rows, columns = state["egypt.reached"], state["egypt.representatives"], [], []
+        buffer, chosen, rows, columns = Egypt(state).reached, Egypt(state).representatives, [], []
         for block in stream:
             if block.start < self.size:
                 own = block.take(np.flatnonzero(np.isin(block.vertices, chosen)))
@@ -48,14 +48,14 @@ class ChooseRepresentatives(Pass):
         return {"rows": concatenated(rows, np.int32), "columns": concatenated(columns, np.int32)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        walks = np.zeros((len(state["egypt.reached"]), len(state.pop("egypt.representatives"))), np.float32)
+        walks = np.zeros((len(Egypt(state).reached), len(state.pop(Egypt.representatives))), np.float32)
         for result in results:
             walks[result["rows"], result["columns"]] = 1
         common = walks.T @ walks  # whole numbers, so the sums are exact
         expected = self._expected(common, len(walks))
         threshold = max(expected - expected ** (2 / 3), 1.0)
         groups = _groups_of(common, threshold, self.job.k)
-        state.put("egypt", {"walks": walks, "groups": groups, "threshold": np.array(threshold)})
+        Egypt(state).walks, Egypt(state).groups, Egypt(state).threshold = walks, groups, threshold
         state.record(threshold=threshold)
 
     def _expected(self, common: np.ndarray, buffered: int) -> float:

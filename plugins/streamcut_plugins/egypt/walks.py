@@ -1,8 +1,4 @@
-"""Counting walks to each group, and placing vertices by them.
-
-`egypt.reached` lists the vertices that have a walk of the present length to the buffer, and `egypt.walks`,
-float32[reached, k], has their walks to each group. With representatives, it has a column for each of those.
-"""
+"""Counting walks to each group, and placing vertices by them."""
 
 from typing import NamedTuple
 
@@ -11,8 +7,12 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
+    Large,
     Pass,
+    PerVertex,
+    Scalar,
     State,
     Stream,
     StreamcutError,
@@ -32,6 +32,16 @@ from streamcut.plugin import (
 _COPIES = 3
 
 
+class Egypt(Fields):
+    prefix = "egypt"
+    buffer = PerVertex(np.bool_)  #: whether the vertex is in the buffer
+    reached = Large(np.int32)  #: the vertices that have a walk of the present length to the buffer
+    walks = Large(np.float32)  #: [reached, k]: their walks to each group, or to each representative
+    representatives = Large(np.int32)  #: only while they are chosen
+    groups = Large(np.int32, np.empty(0, np.int32))  #: each representative's part, or -1
+    threshold = Scalar(float, 0.0)  #: the common neighbours at which a vertex is in a representative's group
+
+
 class _Walks(NamedTuple):
     """The state's walks, in a form that kernels can look up by vertex."""
 
@@ -41,14 +51,14 @@ class _Walks(NamedTuple):
     @classmethod
     def of(cls, state: State) -> "_Walks":
         slots = np.full(state.vertices(), -1, np.int32)
-        slots[state["egypt.reached"]] = np.arange(len(state["egypt.reached"]), dtype=np.int32)
-        return cls(slots, state["egypt.walks"])
+        slots[Egypt(state).reached] = np.arange(len(Egypt(state).reached), dtype=np.int32)
+        return cls(slots, Egypt(state).walks)
 
 
 def _normalise(state: State) -> None:
     """Turn each group's counts into shares, or the group with the most edges would draw every vertex."""
-    totals = state["egypt.walks"].sum(axis=0, dtype=np.float64)
-    state["egypt.walks"] = state["egypt.walks"] / np.where(totals > 0, totals, 1).astype(np.float32)
+    totals = Egypt(state).walks.sum(axis=0, dtype=np.float64)
+    Egypt(state).walks = Egypt(state).walks / np.where(totals > 0, totals, 1).astype(np.float32)
 
 
 class ExtendWalks(Pass):
@@ -58,7 +68,7 @@ class ExtendWalks(Pass):
         self.job, self.within_buffer = job, within_buffer
 
     def begin(self, state: State) -> None:
-        most = min(state.vertices(), int(state.degrees()[state["egypt.reached"]].sum(dtype=np.int64)))
+        most = min(state.vertices(), int(state.degrees()[Egypt(state).reached].sum(dtype=np.int64)))
         if not self.within_buffer and _COPIES * 4 * most * self.job.k > self.job.spare_memory(state):
             raise StreamcutError(
                 f"the walks of {most:,} vertices to {self.job.k:,} groups do not fit; "
@@ -70,7 +80,7 @@ class ExtendWalks(Pass):
         unit = state.edge_weight() / max(state.edges(), 1) or 1.0
         for block in stream:
             hits = np.append(0, np.cumsum(walks.slots[block.neighbours] >= 0))[block.offsets]
-            allowed = state["egypt.buffer"][block.vertices] | (not self.within_buffer)
+            allowed = Egypt(state).buffer[block.vertices] | (not self.within_buffer)
             rows = np.flatnonzero((np.diff(hits) > 0) & allowed)
             reached.append(block.vertices[rows])
             counts.append(np.empty((len(rows), self.job.k), np.float32))
@@ -78,7 +88,8 @@ class ExtendWalks(Pass):
         return {"reached": concatenated(reached, np.int32), "walks": np.concatenate(counts)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state.put("egypt", {name: np.concatenate([found[name] for found in results]) for name in results[0]})
+        Egypt(state).reached = np.concatenate([found["reached"] for found in results])
+        Egypt(state).walks = np.concatenate([found["walks"] for found in results])
         _normalise(state)
 
 
@@ -99,8 +110,7 @@ class _Representatives(NamedTuple):
 
     @classmethod
     def of(cls, state: State) -> "_Representatives":
-        groups = state.get("egypt.groups", np.empty(0, np.int32))
-        return cls(groups, float(state.get("egypt.threshold", 0)), np.empty(len(groups)))
+        return cls(Egypt(state).groups, Egypt(state).threshold, np.empty(len(Egypt(state).groups)))
 
 
 class Place(Pass):
@@ -115,12 +125,12 @@ class Place(Pass):
         self.job = job
 
     def begin(self, state: State) -> None:
-        if "egypt.groups" not in state:
+        if Egypt.groups not in state:
             _normalise(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        loads = part_loads(state.parts, state["weights"], self.job.k)
-        room = _Room(loads, share_of_room(loads, state["limits"], stream), state["weights"])
+        loads = part_loads(state.parts, state.weights, self.job.k)
+        room = _Room(loads, share_of_room(loads, state.limits, stream), state.weights)
         walks, parts, walkless = _Walks.of(state), state.parts.copy(), 0
         representatives = _Representatives.of(state)
         for block in stream:
@@ -133,10 +143,10 @@ class Place(Pass):
     def merge(self, state: State, results: list[Arrays]) -> None:
         for result in results:
             state.parts[result["vertices"]] = result["parts"]
-            state.record(without_walk=state.get("measure.without_walk", 0) + result["walkless"])
+            state.record(without_walk=state.measures().get("without_walk", 0) + result["walkless"])
 
     def end(self, state: State) -> None:
-        state.take("egypt")
+        Egypt(state).clear()
 
 
 @inline

@@ -12,9 +12,8 @@ from streamcut_plugins.motif.index import add_whole, others_per_entry
 from streamcut_plugins.motif.pattern import NAMED, pattern_of
 from streamcut_plugins.motif.stages import (
     OCCURRENCE_WEIGHT,
-    Sampling,
+    Index,
     WeighEdges,
-    index_in,
     index_occurrences,
     index_of_block,
     measure_splits,
@@ -45,23 +44,19 @@ class Motif(Fennel):
     def measure(self, job: Job) -> Plan:
         return measure_splits(job, pattern_of(self.motif, self.induced))
 
-    def tables(self, state: State) -> Tables:
-        """The index, or none if it sampled within colours: parts of one colour would keep all that whole."""
-        index = index_in(state)
-        return index._replace(offsets=index.offsets[:0]) if Sampling.of(state).is_by_colour else index
-
     def block_tables(self, state: State, block: Block) -> Tables:
+        """The index, or none if it sampled within colours: parts of one colour would keep all that whole."""
         size = len(pattern_of(self.motif, self.induced).joined)
-        return Tables() if Sampling.of(state).is_by_colour else index_of_block(state, block, size)
+        return Tables() if Index(state).is_by_colour else index_of_block(state, block, size)
 
     @staticmethod
-    def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+    def gain(row: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
         if not len(tables.offsets):
             return
         for part in range(len(gains)):
             gains[part] *= _TIE_BREAK
         # An occurrence is worth what it adds to the vertex's edges, which Fennel's penalty is scaled to.
-        add_whole(vertex, parts, tables, OCCURRENCE_WEIGHT * others_per_entry(tables), True, gains)
+        add_whole(row, parts, tables, OCCURRENCE_WEIGHT * others_per_entry(tables), True, gains)
 
 
 class Triangles(Objective):
@@ -75,16 +70,13 @@ class Triangles(Objective):
     def measure(self, job: Job) -> Plan:
         return measure_splits(job, pattern_of("triangle"))
 
-    def tables(self, state: State) -> Tables:
-        return index_in(state)
-
     def block_tables(self, state: State, block: Block) -> Tables:
         return index_of_block(state, block, size=3)
 
     @staticmethod
-    def gain(vertex: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
+    def gain(row: int, parts: np.ndarray, gains: np.ndarray, tables: Tables) -> None:
         gains[:] = 0
-        add_whole(vertex, parts, tables, 1.0, False, gains)
+        add_whole(row, parts, tables, 1.0, False, gains)
 
 
 class LinearTriangles(Triangles, LinearGreedy):

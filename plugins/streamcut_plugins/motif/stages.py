@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +9,12 @@ from streamcut.plugin import (
     Arcs,
     Block,
     Derive,
+    Fields,
     Job,
+    Large,
+    PerVertex,
     Plan,
+    Scalar,
     State,
     Tables,
     gather,
@@ -45,50 +48,43 @@ OCCURRENCE_WEIGHT = 16
 _FINDING, _COUNTING = 1, 2  # a measure must not use the sample that was optimised
 
 
-class Sampling(NamedTuple):
-    """How the index in the state was made."""
+class Index(Fields):
+    """The occurrences of each vertex, as the `Tables` that `index_of` makes."""
 
-    is_exact: bool  #: whether it holds every occurrence
-    is_by_colour: bool  #: whether only the edges within a colour were searched
-    mean_shared: float  #: if so, the estimated number of occurrences on an edge
-
-    @classmethod
-    def of(cls, state: State) -> "Sampling":
-        mean_shared = state.get("motif.mean_shared")
-        return cls(bool(state["motif.exact"]), mean_shared is not None, float(mean_shared or 0))
+    prefix = "motif.index"
+    offsets = Large(np.int64)
+    indices = Large(np.int32)
+    values = Large(np.float64)  #: empty if it is exact
+    rows = PerVertex(np.int32)  #: each vertex's row, if the stream has an order of its own
+    is_exact = Scalar(bool)  #: whether it holds every occurrence
+    is_by_colour = Scalar(bool)  #: whether only the edges within a colour were searched
+    mean_shared = Scalar(float)  #: about how many occurrences an edge is in
 
 
 def index_in(state: State) -> Tables:
     """The index that `index_occurrences` left in the state, listed by vertex."""
-    index = Tables(**state.under("motif.index"))
-    if "motif.rows" in state:
-        return reordered(index, state["motif.rows"])
-    # A checkpoint of the first release has one more value, the motif's size, before the weights.
-    has_size = len(index.values) not in (0, index.offsets[-1])
-    return index._replace(values=index.values[1:]) if has_size else index
+    index = Index(state)
+    tables = Tables(index.offsets, index.indices, index.values)
+    return reordered(tables, index.rows) if Index.rows in state else tables
 
 
 def index_of_block(state: State, block: Block, size: int) -> Tables:
     """The index's entries for a block's vertices, listed by row, for a motif of this size."""
-    rows = state.entries("motif.rows", block.vertices) if "motif.rows" in state else block.vertices
-    starts, stops = (state.entries("motif.index.offsets", rows + after) for after in (0, 1))
-    offsets, others = offsets_of(stops - starts), size - 1
+    rows = state.entries(Index.rows, block.vertices) if Index.rows in state else block.vertices
+    starts, stops = (state.entries(Index.offsets, rows + after) for after in (0, 1))
+    offsets = offsets_of(stops - starts)
 
-    def runs(name: str, width: int, skipped: int = 0) -> np.ndarray:
+    def runs(name: str, width: int) -> np.ndarray:
         """The rows of an array that has so many for each entry."""
-        first, lengths = starts * width + skipped, (stops - starts) * width
-        if (starts[1:] == stops[:-1]).all():
-            return state.entries(name, slice(first[0], first[0] + lengths.sum()))
-        return state.entries(
-            name, np.repeat(first - offsets[:-1] * width, lengths) + np.arange(lengths.sum())
-        )
+        if len(rows) and (starts[1:] == stops[:-1]).all():
+            return state.entries(name, slice(starts[0] * width, stops[-1] * width))
+        shifts = np.repeat((starts - offsets[:-1]) * width, (stops - starts) * width)
+        return state.entries(name, shifts + np.arange(len(shifts)))
 
-    indices = runs("motif.index.indices", others)
-    if Sampling.of(state).is_exact:
-        return Tables(offsets, indices)
-    (total,) = state.entries("motif.index.offsets", slice(state.vertices(), None))
-    has_size = len(state.entries("motif.index.values", slice(total, None)))  # as in `index_in`
-    return Tables(offsets, indices, runs("motif.index.values", 1, has_size))
+    indices = runs(Index.indices, size - 1)
+    return (
+        Tables(offsets, indices) if Index(state).is_exact else Tables(offsets, indices, runs(Index.values, 1))
+    )
 
 
 def index_occurrences(job: Job, pattern: Pattern) -> Plan:
@@ -99,18 +95,18 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
         affordable = int(job.spare_memory(state) * _MEMORY_SHARE) // bytes_per_occurrence(size)
         useful = max(_LEAST_OCCURRENCES, _OCCURRENCES_PER_EDGE * state.edges())
         members, weights = find(graph, pattern, max(min(affordable, useful), 1), seed)
-        if scale > 1:
+        index = Index(state)
+        index.is_by_colour = scale > 1
+        if index.is_by_colour:
             weights = scale * (weights if len(weights) else np.ones(len(members)))
             edges = sum(map(int.bit_count, pattern.joined.tolist()))
-            state["motif.mean_shared"] = np.array(weights.sum() * edges / state.edges())
-        index = index_of(Occurrences(members, weights), state.vertices())
-        if job.shards > 1 and "order" in state:
-            # A shard's entries then lie together, and it need not fetch the others.
-            index = reordered(index, state["order"])
-            state["motif.rows"] = np.argsort(state["order"]).astype(np.int32)
-        state.put("motif.index", index._asdict())
-        state["motif.exact"] = np.array(scale == 1 and not is_sample(index))
-        if not state["motif.exact"]:
+            index.mean_shared = weights.sum() * edges / state.edges()
+        tables = index_of(Occurrences(members, weights), state.vertices())
+        if len(state.order):  # a block's entries then lie together, and a shard need not fetch the others
+            tables, index.rows = reordered(tables, state.order), np.argsort(state.order).astype(np.int32)
+        index.offsets, index.indices, index.values = tables
+        index.is_exact = scale == 1 and not is_sample(tables)
+        if not index.is_exact:
             state.notify(f"too many motifs for the time or --memory: going by a sample of {len(members):,}")
 
     return _with_graph(job, size, _FINDING, build)
@@ -129,12 +125,12 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
         )
 
     def from_index(state: State) -> None:
-        if Sampling.of(state).is_exact:
+        if Index(state).is_exact:
             index = index_in(state)
             entries = index.offsets[-1]
             record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
-        state.take("motif.index")
-        state.pop("motif.rows", None)
+        stored = Index(state)
+        del stored.offsets, stored.indices, stored.values, stored.rows
 
     def count_afresh(state: State, graph: Ranked, scale: float, seed: int) -> None:
         total, split, exact = count(graph, pattern, state.parts, seed)
@@ -142,9 +138,7 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
 
     return [
         from_index,
-        *only_if(
-            lambda state: not Sampling.of(state).is_exact, _with_graph(job, size, _COUNTING, count_afresh)
-        ),
+        *only_if(lambda state: not Index(state).is_exact, _with_graph(job, size, _COUNTING, count_afresh)),
     ]
 
 
@@ -210,9 +204,9 @@ class WeighEdges(Derive):
 
     def arcs(self, state: State, block: Block) -> Arcs:
         sources, shared = block.sources(), shared_by_ends(block, index_of_block(state, block, self.size))
-        if (sampling := Sampling.of(state)).is_by_colour:
+        if (index := Index(state)).is_by_colour:
             # Edges between colours were not searched. They get the mean, or parts would follow colours.
             colours, searched = colours_for(self.job, state), np.empty(len(shared), bool)
             _match_colours(sources, block.neighbours, colours, _seed(self.job, _FINDING), searched)
-            shared = np.where(searched, shared / colours, sampling.mean_shared)
+            shared = np.where(searched, shared / colours, index.mean_shared)
         return sources, block.neighbours, np.rint(1 + OCCURRENCE_WEIGHT * shared)

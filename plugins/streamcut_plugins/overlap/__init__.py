@@ -84,7 +84,7 @@ class Overlap(Assignment):
 
     def measure(self, job: Job) -> Plan:
         def admit_result(state: State) -> None:
-            copies = 1 + state.degrees()[state["replicas"][:, 0]].sum() / max(2 * state.edges(), 1)
+            copies = 1 + state.degrees()[state.replicas[:, 0]].sum() / max(2 * state.edges(), 1)
             if shortage := _memory_shortage(job, state, copies):
                 raise StreamcutError(f"measuring overlapping clusters holds them in memory; {shortage}")
 
@@ -112,7 +112,7 @@ class Overlap(Assignment):
                 "allow more volume"
             )
         method, cover = search.best_cover(rival, get_args(Method) if self.cover == "best" else [self.cover])
-        state["parts"], state["replicas"] = cover.homes, cover.pairs()[~cover.at_home()]
+        state.parts, state.replicas = cover.homes, cover.pairs()[~cover.at_home()]
         state.record(cover=method, disjoint_k=len(rival.clusters), **_costs(graph, rival, "disjoint_"))
 
 
@@ -135,13 +135,13 @@ def _costs(graph: Block, cover: Cover, prefix: str = "") -> dict[str, float]:
 @one_blas_thread()
 def _measure(job: Job, state: State, graph: Block) -> None:
     """Record a cover's costs and volumes, and whether it beats the disjoint parts."""
-    cover = Cover.of(state.parts, job.k, state["replicas"])
+    cover = Cover.of(state.parts, job.k, state.replicas)
     volumes, costs = np.array([volume_of(graph, cluster) for cluster in cover.clusters]), _costs(graph, cover)
     ratio = volumes.sum() / len(graph.neighbours) if len(graph.neighbours) else 1.0
     state.record(**costs, volume_ratio=ratio, max_volume=volumes.max(), part_volumes=volumes)
-    disjoint_k = state.get("measure.disjoint_k")  # None if the clusters were given, and not made
+    disjoint_k = state.measures().get("disjoint_k")  # None if the clusters were given, and not made
     if disjoint_k is not None:
-        no_better = [name for name, cost in costs.items() if cost >= state[f"measure.disjoint_{name}"]]
+        no_better = [name for name, cost in costs.items() if cost >= state.measures()[f"disjoint_{name}"]]
         state.record(overlap_helps=not no_better)
         if no_better:
             state.notify(

@@ -10,8 +10,8 @@ from streamcut.plugin import Assignment, Job, Plan, State, StreamcutError, hooki
 from streamcut_plugins.bipartite import MeasureTraffic
 from streamcut_plugins.parsa.columns import place_columns
 from streamcut_plugins.parsa.moves import restream
-from streamcut_plugins.parsa.rows import PlaceRows, Rehearse, Schedule, WarmUp, WarmUpOnSample, deal_rows
-from streamcut_plugins.parsa.sets import FindSets
+from streamcut_plugins.parsa.rows import PlaceRows, Rehearse, Schedule, WarmUp, WarmUpOnSample, allot_rows
+from streamcut_plugins.parsa.sets import FindSets, Placement
 
 # Without a common start, each shard would mean something else by "part 3".
 _SAMPLE = 1 / 8
@@ -49,7 +49,7 @@ class Parsa(Assignment):
         sample = _SAMPLE * (job.shards > 1) if self.sample is None else self.sample
         warm_up = (Rehearse if job.shards > 1 else WarmUp)(schedule, self.warm_up)
         return [
-            partial(deal_rows, job),
+            partial(allot_rows, job),
             FindSets(job),
             WarmUpOnSample(schedule, sample),
             *[warm_up] * (_REHEARSALS if job.shards > 1 else 1),
@@ -66,7 +66,7 @@ class Parsa(Assignment):
 
 def _tidy_up(state: State) -> None:
     """Drop the plugin's arrays from the state."""
-    state.take("parsa")
+    Placement(state).clear()
 
 
 @hookimpl

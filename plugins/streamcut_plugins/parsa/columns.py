@@ -3,8 +3,7 @@
 import numpy as np
 
 from streamcut.plugin import Job, State, kernel
-from streamcut_plugins.bipartite import rows_of
-from streamcut_plugins.parsa.sets import needs
+from streamcut_plugins.parsa.sets import Placement, needs
 
 # Each sweep that moves a column evens the traffic out further, so this is only a guard on the time.
 _MOST_SWEEPS = 32
@@ -12,7 +11,7 @@ _MOST_SWEEPS = 32
 
 def place_columns(job: Job, state: State) -> None:
     """Give each column a server. One that has one, from an earlier partition or a pin, keeps it."""
-    sets, servers = state["parsa.sets"], state.parts[rows_of(state) :]
+    sets, servers = Placement(state).sets, state.parts[state.rows :]
     traffic, users = np.zeros(job.k, np.int64), np.zeros(len(sets), np.int32)
     _start_traffic(sets, servers, users, traffic)
     unused = np.flatnonzero((users == 0) & (servers < 0))

@@ -12,9 +12,14 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
+    Large,
     Pass,
+    PerVertex,
     Plan,
+    Scalar,
+    Small,
     State,
     Stream,
     add_load,
@@ -27,8 +32,8 @@ from streamcut.plugin import (
     share_of_room,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of, rows_of
-from streamcut_plugins.parsa.sets import require_memory
+from streamcut_plugins.bipartite import columns_of
+from streamcut_plugins.parsa.sets import Placement, require_memory
 
 # The first pass's smoothing. It falls to 0 in the last, which moves rows by their true gain alone.
 _SMOOTHING = 0.7
@@ -39,6 +44,14 @@ _USERS_CHARGED = 8
 _PRESSURE = 0.05
 # One shard may count on a column that another is taking out of the part, so shards aim this far lower.
 _HEADROOM = 0.01
+
+
+class _Restreaming(Fields):
+    prefix = "parsa"
+    users = Large(np.int32)  #: [columns, k]: the rows of each part that use each column
+    most_memory = Scalar(int)  #: the most columns that any part needed at the start
+    best_parts = PerVertex(np.int32)
+    best_memory = Small(np.int64)  #: [k]: the columns that each of those parts needs
 
 
 class _Usage(NamedTuple):
@@ -77,20 +90,20 @@ def _leeway(shards: int) -> float:
 
 def _memory(state: State) -> np.ndarray:
     """int64[k]: how many columns each part needs."""
-    return np.count_nonzero(state["parsa.users"], axis=0)
+    return np.count_nonzero(_Restreaming(state).users, axis=0)
 
 
 def _remember_if_best(state: State) -> None:
     """Keep the parts if they need the fewest columns so far, and no part needs too many."""
     memory = _memory(state)
-    best = state.get("parsa.best_memory", memory)
-    if memory.sum() <= best.sum() and memory.max() <= state["parsa.most_memory"]:
-        state.put("parsa", {"best_memory": memory, "best_parts": state.parts.copy()})
+    best = state.get(_Restreaming.best_memory, memory)
+    if memory.sum() <= best.sum() and memory.max() <= _Restreaming(state).most_memory:
+        _Restreaming(state).best_memory, _Restreaming(state).best_parts = memory, state.parts.copy()
 
 
 def _keep_best(state: State) -> None:
-    state["parts"] = state["parsa.best_parts"]
-    del state["parsa.users"]
+    state.parts = _Restreaming(state).best_parts
+    _Restreaming(state).clear()
 
 
 class _CountUsers(Pass):
@@ -106,16 +119,16 @@ class _CountUsers(Pass):
         """Each column is in one block, so a shard returns only the columns that it saw."""
         columns, users = [], [np.empty((0, self.job.k), np.int32)]
         for block in stream:
-            columns.append(block.vertices[block.vertices >= rows_of(state)])
+            columns.append(block.vertices[block.vertices >= state.rows])
             users.append(np.zeros((len(columns[-1]), self.job.k), np.int32))
-            _count_users(block, state.parts, rows_of(state), users[-1])
+            _count_users(block, state.parts, state.rows, users[-1])
         return {"columns": concatenated(columns, np.int32), "users": np.concatenate(users)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state["parsa.users"] = np.zeros((columns_of(state), self.job.k), np.int32)
+        _Restreaming(state).users = np.zeros((columns_of(state), self.job.k), np.int32)
         for result in results:
-            state["parsa.users"][result["columns"] - rows_of(state)] = result["users"]
-        state["parsa.most_memory"] = np.array(_memory(state).max())
+            _Restreaming(state).users[result["columns"] - state.rows] = result["users"]
+        _Restreaming(state).most_memory = _memory(state).max()
         _remember_if_best(state)
 
 
@@ -128,41 +141,41 @@ class _MoveRows(Pass):
         self.job, self.smoothing = job, smoothing
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        weights, memory = state["weights"], _memory(state)[:, None]
+        weights, memory = state.weights, _memory(state)[:, None]
         loads = part_loads(state.parts, weights, self.job.k)
-        ceiling = int(state["parsa.most_memory"] * (1 - _HEADROOM * (stream.shards > 1)))
+        ceiling = int(_Restreaming(state).most_memory * (1 - _HEADROOM * (stream.shards > 1)))
         most_memory = share_of_room(memory, np.full_like(memory, ceiling), stream)
         if self.smoothing:  # the last pass takes no such risk
             most_memory = most_memory + (most_memory - memory).clip(0) * (_leeway(stream.shards) - 1)
         usage = _Usage(
-            users=state["parsa.users"].copy(),
+            users=_Restreaming(state).users.copy(),
             memory=memory[:, 0].copy(),
             most_memory=most_memory[:, 0].astype(np.int64),
             loads=loads,
-            limits=share_of_room(loads, state["limits"], stream),
+            limits=share_of_room(loads, state.limits, stream),
         )
         parts, costs = state.parts.copy(), np.empty((2, self.job.k), np.float32)
-        prices, movable = self._prices(state, loads[:, 0], stream.shards), state["parsa.dealt"] >= 0
+        prices, movable = self._prices(state, loads[:, 0], stream.shards), Placement(state).allotted >= 0
         for block in stream:
-            _move_rows(block, rows_of(state), movable, weights, prices, costs, usage, parts)
+            _move_rows(block, state.rows, movable, weights, prices, costs, usage, parts)
         moved = np.flatnonzero(parts != state.parts)
-        cells = np.flatnonzero(usage.users != state["parsa.users"])
-        changes = usage.users.ravel()[cells] - state["parsa.users"].ravel()[cells]
+        cells = np.flatnonzero(usage.users != _Restreaming(state).users)
+        changes = usage.users.ravel()[cells] - _Restreaming(state).users.ravel()[cells]
         return {"rows": moved, "parts": parts[moved], "cells": cells, "changes": changes}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         for result in results:
             state.parts[result["rows"]] = result["parts"]
-            state["parsa.users"].ravel()[result["cells"]] += result["changes"]
+            _Restreaming(state).users.ravel()[result["cells"]] += result["changes"]
 
     def end(self, state: State) -> None:
         _remember_if_best(state)
 
     def _prices(self, state: State, loads: np.ndarray, shards: int) -> _Prices:
         """The prices for one shard, which answers for its share of each part's excess."""
-        total = max(state["weights"][:, 0].sum(), 1e-300)
-        targets = state["shares"][:, 0] * total
-        slack = np.maximum(state["limits"][:, 0] - targets, total / rows_of(state)) / shards
+        total = max(state.weights[:, 0].sum(), 1e-300)
+        targets = state.shares[:, 0] * total
+        slack = np.maximum(state.limits[:, 0] - targets, total / state.rows) / shards
         columns = np.append(self.smoothing ** np.arange(_USERS_CHARGED), 0).astype(np.float32)
         pressure = _PRESSURE / _leeway(shards)
         return _Prices(columns, pressure * state.edges() / total / slack, loads - (loads - targets) / shards)

@@ -5,11 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated, kernel, offsets_of, part_loads
-from streamcut_plugins.bipartite import columns_of, rows_of
+from streamcut.plugin import (
+    Arrays,
+    Fields,
+    Job,
+    Large,
+    Pass,
+    State,
+    Stream,
+    concatenated,
+    kernel,
+    offsets_of,
+    part_loads,
+)
+from streamcut_plugins.bipartite import columns_of
 from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
-from streamcut_plugins.parsa.sets import add_need, require_memory, union, used_columns
+from streamcut_plugins.parsa.sets import Placement, add_need, require_memory, union, used_columns
 
 # The driver's blocks take most of the spare memory.
 _SUBGRAPH_MEMORY_SHARE = 1 / 4
@@ -17,28 +29,35 @@ _SUBGRAPH_MEMORY_SHARE = 1 / 4
 _MOST_SUBGRAPH_BYTES = 32 << 20
 
 
-def deal_rows(job: Job, state: State) -> None:
+class _Published(Fields):
+    """What the shards added to the neighbour sets in one exchange, whose number is the name."""
+
+    prefix = "parsa.exchange.{}"
+    sets = Large(np.uint8, np.zeros((1, 1), np.uint8))
+
+
+def allot_rows(job: Job, state: State) -> None:
     """Allot the rows without a part to the lightest part in turn, ignoring their columns.
 
     A subgraph owes each part what was allotted to it, so the sizes come out even however shards divide the
-    work. Stored checkpoints know this step and `parsa.dealt` by their names.
+    work.
     """
-    rows, width = rows_of(state), -(-job.k // 8)
+    rows, width = state.rows, -(-job.k // 8)
     require_memory(job, state, columns_of(state) * width, "the neighbour sets")
-    state["parsa.sets"] = np.zeros((columns_of(state), width), np.uint8)
-    order = state.get("order", np.arange(rows, dtype=np.int32))
+    Placement(state).sets = np.zeros((columns_of(state), width), np.uint8)
+    order = state.stream_order()
     order, weights = order[order < rows], _row_weights(state)
-    loads = part_loads(state.parts, state["weights"][:, :1].copy(), job.k)[:, 0]
-    free = order if not len(state["pins"]) else order[state["pins"][order] < 0]
-    _evict(free, weights, loads, state["limits"][:, 0].copy(), state.parts)
+    loads = part_loads(state.parts, state.weights[:, :1].copy(), job.k)[:, 0]
+    free = order if not len(state.pins) else order[state.pins[order] < 0]
+    _evict(free, weights, loads, state.limits[:, 0].copy(), state.parts)
     waiting = order[state.parts[order] < 0]
-    state["parsa.dealt"] = np.full(state.vertices(), -1, np.int32)
-    _allot(waiting, weights, loads, state["shares"][:, 0].copy(), state["parsa.dealt"])
-    state["parsa.waiting"] = waiting
+    Placement(state).allotted = np.full(state.vertices(), -1, np.int32)
+    _allot(waiting, weights, loads, state.shares[:, 0].copy(), Placement(state).allotted)
+    Placement(state).waiting = waiting
 
 
 def _row_weights(state: State) -> np.ndarray:
-    return np.ascontiguousarray(state["weights"][: rows_of(state), 0])
+    return np.ascontiguousarray(state.weights[: state.rows, 0])
 
 
 @kernel
@@ -83,7 +102,7 @@ class Schedule(NamedTuple):
 
     def cut(self, state: State, pieces: Iterable[Subgraph]) -> Iterator[Subgraph]:
         """Regroup the rows into subgraphs that do not depend on where the pieces end."""
-        most_rows = -(-rows_of(state) // self.subgraphs)
+        most_rows = -(-state.rows // self.subgraphs)
         budget = min(self.budget(state) // self.job.shards, _MOST_SUBGRAPH_BYTES)
         least_cost = -(-budget // most_rows)
         held: list[Subgraph] = []
@@ -105,9 +124,11 @@ def _pieces(state: State, stream: Stream, rows: np.ndarray | None) -> Iterator[S
         wanted = np.zeros(state.vertices(), bool)
         wanted[rows] = True
     for block in stream:
-        kept = state.entries("parsa.dealt", block.vertices) >= 0 if rows is None else wanted[block.vertices]
+        kept = (
+            state.entries(Placement.allotted, block.vertices) >= 0 if rows is None else wanted[block.vertices]
+        )
         degrees = np.diff(block.offsets)
-        columns = block.neighbours[np.repeat(kept, degrees)] - np.int32(rows_of(state))
+        columns = block.neighbours[np.repeat(kept, degrees)] - np.int32(state.rows)
         yield Subgraph(block.vertices[kept], offsets_of(degrees[kept]), columns)
 
 
@@ -128,10 +149,10 @@ def _place_each(
     state: State, subgraphs: Iterable[Subgraph], sets: np.ndarray, shard: int = 0
 ) -> Iterator[tuple[Subgraph, np.ndarray]]:
     """Place the subgraphs in turn, and yield each with its rows' parts. `sets` grows meanwhile."""
-    quotas = np.zeros(len(state["limits"]))
+    quotas = np.zeros(len(state.limits))
     for subgraph in subgraphs:
-        weights = np.ascontiguousarray(state.entries("weights", subgraph.rows)[:, 0])
-        quotas += np.bincount(state.entries("parsa.dealt", subgraph.rows), weights, len(quotas))
+        weights = np.ascontiguousarray(state.entries(State.weights, subgraph.rows)[:, 0])
+        quotas += np.bincount(state.entries(Placement.allotted, subgraph.rows), weights, len(quotas))
         yield subgraph, place(subgraph, sets, weights, quotas, shard)
 
 
@@ -140,7 +161,7 @@ def _warmed_up(state: State, subgraphs: Iterable[Subgraph]) -> np.ndarray:
 
     Older ones are forgotten, or every row would later go back to the part that it had here.
     """
-    sets = state["parsa.sets"].copy()
+    sets = Placement(state).sets.copy()
     for subgraph, parts in _place_each(state, subgraphs, sets):
         sets[:] = 0
         _add_subgraph(subgraph, parts, sets)
@@ -154,12 +175,12 @@ class _Seeding(Pass):
         self.schedule, self.share = schedule, share
 
     def rows(self, state: State) -> np.ndarray:
-        waiting = state["parsa.waiting"]
+        waiting = Placement(state).waiting
         return waiting[: round(self.share * len(waiting))]
 
     def needed(self, state: State) -> bool:
         """Whether there are rows to seed with, and no earlier partition, which is the better seed."""
-        return state.parts[: rows_of(state)].max() < 0 and len(self.rows(state)) > 0
+        return state.parts[: state.rows].max() < 0 and len(self.rows(state)) > 0
 
 
 class WarmUpOnSample(_Seeding):
@@ -172,7 +193,7 @@ class WarmUpOnSample(_Seeding):
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         pieces = (Subgraph(**result) for result in results)
-        state["parsa.sets"] = _warmed_up(state, self.schedule.cut(state, pieces))
+        Placement(state).sets = _warmed_up(state, self.schedule.cut(state, pieces))
 
 
 class WarmUp(_Seeding):
@@ -184,7 +205,7 @@ class WarmUp(_Seeding):
         )
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state["parsa.sets"] = union(state, results)
+        Placement(state).sets = union(state, results)
 
 
 class Rehearse(_Seeding):
@@ -201,13 +222,13 @@ class Rehearse(_Seeding):
         _publish(state, results)
 
     def end(self, state: State) -> None:
-        state["parsa.sets"][:] = 0  # the sample's rows are in the exchanges' sets now
+        Placement(state).sets[:] = 0  # the sample's rows are in the exchanges' sets now
 
 
 class PlaceRows(Pass):
     """The paper's Algorithm 4. A shard's view of the neighbour sets is at most one exchange old."""
 
-    own_writes = ("parts",)
+    own_writes = (State.parts,)
 
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.exchanges = schedule, schedule.exchanges
@@ -219,7 +240,8 @@ class PlaceRows(Pass):
         _publish(state, results)
 
     def end(self, state: State) -> None:
-        state.take("parsa.exchange")
+        for exchange in range(self.exchanges):
+            _Published(state, exchange).clear()
 
 
 def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndarray | None) -> Arrays:
@@ -227,10 +249,9 @@ def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndar
 
     The shard sees the sets of every exchange but this one, whose rows would only go back.
     """
-    sets, added = state["parsa.sets"].copy(), np.zeros_like(state["parsa.sets"])
-    for exchange, published in state.under("parsa.exchange").items():
-        if int(exchange) != stream.exchange:
-            sets |= published
+    sets, added = Placement(state).sets.copy(), np.zeros_like(Placement(state).sets)
+    for exchange in {*range(stream.exchanges)} - {stream.exchange}:
+        sets |= _Published(state, exchange).sets
     placed, chosen = [], []
     for subgraph, parts in _place_each(
         state, schedule.cut(state, _pieces(state, stream, rows)), sets, stream.shard
@@ -248,7 +269,7 @@ def _place_shard(schedule: Schedule, state: State, stream: Stream, rows: np.ndar
 
 def _publish(state: State, results: list[Arrays]) -> None:
     """Let later exchanges see the neighbour sets that the shards added in this one."""
-    state[f"parsa.exchange.{results[0]['exchange']}"] = union(state, results)
+    _Published(state, int(results[0]["exchange"])).sets = union(state, results)
 
 
 @kernel

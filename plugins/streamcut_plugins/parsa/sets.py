@@ -5,8 +5,11 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
+    Large,
     Pass,
+    PerVertex,
     State,
     Stream,
     StreamcutError,
@@ -16,13 +19,20 @@ from streamcut.plugin import (
     kernel,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of, rows_of, side_of
+from streamcut_plugins.bipartite import columns_of, side_of
 
 # The state's sets, a shard's own, and those that it returns.
 _COPIES = 3
 
 #: int32[256, 8]: the bits of each byte, so that eight parts are counted in one vector addition.
 BITS = (np.arange(256, dtype=np.int32)[:, None] >> np.arange(8, dtype=np.int32)) & 1
+
+
+class Placement(Fields):
+    prefix = "parsa"
+    sets = Large(np.uint8)
+    waiting = Large(np.int32)  #: the rows that had no part at the start, in the order of the stream
+    allotted = PerVertex(np.int32)  #: the part that is owed each of those rows' weight; -1 for other vertices
 
 
 def require_memory(job: Job, state: State, size: int, purpose: str) -> None:
@@ -59,34 +69,34 @@ def used_columns(sets: np.ndarray) -> Arrays:
 
 def union(state: State, results: list[Arrays]) -> np.ndarray:
     """Merge the `used_columns` that the shards returned."""
-    sets = np.zeros_like(state["parsa.sets"])
+    sets = np.zeros_like(Placement(state).sets)
     for result in results:
         sets[result["columns"]] |= result["sets"]
     return sets
 
 
 class FindSets(Pass):
-    """Make `parsa.sets` exactly the neighbour sets of the rows that have a part."""
+    """Make the sets exactly the neighbour sets of the rows that have a part."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def needed(self, state: State) -> bool:
-        return bool(state.narrow("parts")[: rows_of(state)].max() >= 0)
+        return bool(state.narrow(State.parts)[: state.rows].max() >= 0)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         """Each column is in one block, so a shard finds its own columns' bits from their rows' parts."""
-        parts, width = state.narrow("parts"), -(-self.job.k // 8)
+        parts, width = state.narrow(State.parts), -(-self.job.k // 8)
         columns, sets = [], [np.empty((0, width), np.uint8)]
         for block in stream:
             own = side_of(state, block, columns=True)
-            columns.append(own.vertices - rows_of(state))
+            columns.append(own.vertices - state.rows)
             sets.append(np.zeros((len(own.vertices), width), np.uint8))
             _add_users(own, own.neighbour_labels(parts), sets[-1])
         return {"columns": concatenated(columns, np.int32), "sets": np.concatenate(sets)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state["parsa.sets"] = union(state, results)
+        Placement(state).sets = union(state, results)
 
 
 @kernel

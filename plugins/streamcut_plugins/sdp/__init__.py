@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from streamcut.plugin import Assignment, Block, Job, Plan, State, StreamcutError, gather, hookimpl, option
-from streamcut_plugins.sdp.problem import NOUNS, Problem, groups_of
+from streamcut_plugins.sdp.problem import NOUNS, Problem, Relaxed, groups_of
 
 #: Each takes well under a minute at its limit. The spreading one is solved many times over.
 MOST_VERTICES = {"fennel": 300, "spreading": 100}
@@ -54,7 +54,8 @@ class Sdp(Assignment):
         """Record the value of the result. That comes last, when nothing can change the parts any more."""
 
         def record_value(state: State) -> None:
-            problem = Problem(**state.take("sdp"))
+            problem = Relaxed(state).problem
+            Relaxed(state).clear()
             loss = problem.loss(state.parts)
             state.record(
                 relaxation_value=problem.most() - loss if self._relaxation(job) == "fennel" else loss
@@ -77,16 +78,16 @@ class Sdp(Assignment):
         groups, costs = groups_of(job, state, graph)
         density = costs.sum() / max(vertices * (vertices - 1) / 2, 1)
         pair_cost = (density if self.pair_cost is None else self.pair_cost) if is_fennel else 0.0
-        weights, limits = state["weights"], state["limits"][0]
+        weights, limits = state.weights, state.limits[0]
         problem = Problem(groups, costs, np.array(pair_cost), weights)
         # Under `bicriteria` the bound still speaks of balanced partitions, as it does in the paper.
         solution = relaxation.solve(problem, None if is_fennel else limits[0])
         if self.bicriteria:
             limits = np.maximum(limits, 2 * weights.sum(axis=0) / job.k)
-            state["limits"] = np.tile(limits, (job.k, 1))
+            state.limits = np.tile(limits, (job.k, 1))
         draw = rounding.by_hyperplanes if is_fennel else rounding.by_separators
-        state["parts"] = rounding.best_of(draw, solution.vectors, problem, job.k, limits, job.random())
-        state.put("sdp", problem._asdict())
+        state.parts = rounding.best_of(draw, solution.vectors, problem, job.k, limits, job.random())
+        Relaxed(state).problem = problem
         if is_fennel:
             claim = (
                 f"upper, for any partition, on {noun} kept whole + {pair_cost:.6g} x pairs of vertices apart"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, State, StreamcutError
-from streamcut_plugins.motif.stages import Sampling, index_in
+from streamcut.plugin import Block, Bundle, Fields, Job, State, StreamcutError
+from streamcut_plugins.motif.stages import Index, index_in
 from streamcut_plugins.workload import visits_in
 
 #: What the groups are, for each objective that has a relaxation.
@@ -39,6 +39,11 @@ class Problem(NamedTuple):
         return self.groups[:, first], self.groups[:, second]
 
 
+class Relaxed(Fields):
+    prefix = "sdp"
+    problem = Bundle(Problem)
+
+
 def groups_of(job: Job, state: State, graph: Block) -> tuple[np.ndarray, np.ndarray]:
     """The groups and the costs that stand for the job's objective."""
     if job.objective.name == "motif":
@@ -59,7 +64,7 @@ def _motifs(state: State) -> tuple[np.ndarray, np.ndarray]:
     first = (owners[:, None] < others).all(axis=1)
     members = np.column_stack([owners[first], np.sort(others[first], axis=1)])
     groups, counts = np.unique(members, axis=0, return_counts=True)
-    if len(groups) > _MOST_MOTIFS or not Sampling.of(state).is_exact:
+    if len(groups) > _MOST_MOTIFS or not Index(state).is_exact:
         raise StreamcutError(
             f"assignment 'sdp' takes at most {_MOST_MOTIFS:,} motifs; use --assignment sketch"
         )

@@ -68,7 +68,9 @@ def _only_scores_sizes(job: Job) -> bool:
     """Whether the objective differs from the default, and in nothing that the solver in memory can see."""
     objective, kind = job.objective, type(job.objective)
     scores_sizes = (kind.penalty, kind.discount) != (Objective.penalty, Objective.discount)
-    steers = objective.graph != "input" or kind.gain or objective.refine(job) or objective.arrange(job)
+    steers = (
+        objective.graph != "input" or objective.has_gain or objective.refine(job) or objective.arrange(job)
+    )
     return scores_sizes and not steers and objective != Fennel()
 
 

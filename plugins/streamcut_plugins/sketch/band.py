@@ -9,8 +9,10 @@ from streamcut.plugin import (
     Arcs,
     Arrays,
     Block,
+    Fields,
     Job,
     Pass,
+    PerVertex,
     Plan,
     State,
     Stream,
@@ -33,21 +35,26 @@ from streamcut_plugins.sketch.contraction import Contract, SketchVertices
 _GRADES = 1 << 12
 
 
+class _Band(Fields):
+    prefix = "sketch"
+    nearness = PerVertex(np.float32)  #: to the cut, from 0 to 1
+
+
 def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
     """Stages that leave the band as the sketch. Its first k vertices are the pinned ones."""
     job = budget.job
 
     def has_room(state: State) -> bool:
         """Whether the budget holds more than the vertices that are near so far."""
-        near = state["sketch.nearness"] > 0
+        near = _Band(state).nearness > 0
         arcs = (state.degrees(graph) * near).sum(dtype=np.int64)  # `where` takes several times as long
         return budget.max_edges(state, int(np.count_nonzero(near))) > arcs
 
     def choose(state: State) -> None:
         """Free the nearest vertices that fit the budget, and map each other one to its part's pin."""
-        nearness = state.pop("sketch.nearness")
-        if len(state["pins"]):
-            nearness[state["pins"] >= 0] = 0
+        nearness = state.pop(_Band.nearness)
+        if len(state.pins):
+            nearness[state.pins >= 0] = 0
         chances = job.random(number).random(np.count_nonzero(nearness), np.float32)
         grades, totals = np.empty(len(nearness), np.int16), np.zeros((_GRADES, 2), np.int64)
         _grade(nearness, 1 - config.shuffle * chances, state.degrees(graph), grades, totals)
@@ -58,8 +65,10 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
         free, mapping = np.flatnonzero(grades >= lowest), state.parts.copy()
         mapping[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
         pins = np.concatenate([np.arange(job.k), np.full(len(free), -1)], dtype=np.int32)
-        state["sketch.mapping"] = mapping
-        SketchVertices(mapping, part_loads(mapping, state["weights"], len(pins)), pins, NO_GROUPS).save(state)
+        vertices = SketchVertices(state)
+        vertices.mapping = vertices.coarse = mapping
+        vertices.weights, vertices.pins = part_loads(mapping, state.weights, len(pins)), pins
+        vertices.groups = NO_GROUPS
 
     widen = only_if(has_room, [_Widen(job, graph, config.fading) for _ in range(config.width - 1)])
     return [_FindBoundary(job, graph), *widen, choose, _ContractBand(graph, job.k)]
@@ -80,7 +89,7 @@ class _Nearness(Pass):
         }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        nearness = state.setdefault("sketch.nearness", np.zeros(state.vertices(), np.float32))
+        nearness = state.setdefault(_Band.nearness, np.zeros(state.vertices(), np.float32))
         for result in results:
             np.maximum.at(nearness, result["vertices"], result["nearness"])
 
@@ -89,7 +98,7 @@ class _FindBoundary(_Nearness):
     """Give each vertex the share of its edges that is cut, as its nearness."""
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts = state.narrow("parts")
+        parts = state.narrow(State.parts)
 
         def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
             inward, total = block.inward_weights(parts)
@@ -107,7 +116,7 @@ class _Widen(_Nearness):
         self.fading = np.float32(fading)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        known = state["sketch.nearness"]
+        known = _Band(state).nearness
 
         def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
             rows = block.take(np.flatnonzero(known[block.vertices] > 0))
@@ -128,11 +137,11 @@ class _ContractBand(Contract):
         self.graph, self.k = graph, k
 
     def degrees(self, state: State) -> np.ndarray:
-        free = state.degrees(self.graph)[state["sketch.mapping"] >= self.k]
+        free = state.degrees(self.graph)[SketchVertices(state).mapping >= self.k]
         return np.concatenate([np.full(self.k, np.minimum(free, self.k).sum() // self.k), free])
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        mapping = state["sketch.mapping"]
+        mapping = SketchVertices(state).mapping
         rows = block.take(np.flatnonzero(mapping[block.vertices] >= self.k))
         room = 2 * len(rows.neighbours)
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)

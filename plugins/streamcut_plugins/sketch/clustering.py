@@ -1,112 +1,126 @@
 """The stages that cluster a streamed graph."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from streamcut.plugin import Arrays, Job, Pass, State, Stream, concatenated
-from streamcut_plugins.multilevel.coarsening.clusters import (
-    FULL,
-    Clustering,
-    commit_late,
-    sizes_of,
-)
-from streamcut_plugins.multilevel.coarsening.label_propagation import Round, propagate, propose
+from streamcut.plugin import Arrays, Block, Fields, Moves, PerVertex, Proposals, Scalar, State, SubRounds
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, commit_late, sizes_of
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, best_clusters
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SketchVertices
 
 
+class _Clusters(Fields):
+    """A `Clustering` between two passes."""
+
+    prefix = "sketch.clustering"
+    labels = PerVertex(np.int32)
+    sizes = PerVertex(np.int32)
+    loads = PerVertex(np.int32)  #: only shards keep these; a lone one sums them afresh, to save memory
+    favourites = PerVertex(np.int32)
+    count = Scalar(int)  #: the clusters that have a member
+    cap = Scalar(int)  #: the load to which they may fill in this pass
+
+
 def begin_clustering(share: float, state: State) -> None:
     """Put each vertex in a cluster of its own, which may grow to this share of a part."""
-    sizes = sizes_of(SketchVertices.of(state).weights, share * state["limits"].mean(axis=0))
-    state.put("sketch.clustering", {"sizes": sizes, "labels": np.arange(len(sizes), dtype=np.int32)})
+    clusters = _Clusters(state)
+    clusters.sizes = sizes_of(SketchVertices(state).weights, share * state.limits.mean(axis=0))
+    clusters.labels = np.arange(len(clusters.sizes), dtype=np.int32)
 
 
 def end_clustering(config: Config, state: State) -> None:
     """Number the clusters, and make them the sketch's vertices."""
-    clustering = _clustering(state, state["sketch.clustering.labels"])
-    clustering = clustering._replace(favourites=state.take("sketch.clustering")["favourites"])
+    clusters, vertices = _Clusters(state), SketchVertices(state)
+    clustering = Clustering.of(clusters.sizes, vertices.groups, clusters.labels)
+    clustering = clustering._replace(favourites=clusters.favourites)
+    clusters.clear()
     mapping, count = clustering.numbered(config.in_memory.coarsening.clustering)
     del clustering
-    SketchVertices.of(state).merge(state, mapping, count)
+    vertices.merge(mapping, count)
 
 
-def _clustering(state: State, labels: np.ndarray) -> Clustering:
-    """The state's clustering. Its loads are summed afresh, since a run takes the most memory here."""
-    return Clustering.of(state["sketch.clustering.sizes"], state["sketch.vertices.groups"], labels)
+class _View(NamedTuple):
+    clustering: Clustering
+    this_round: Round
 
 
-class Cluster(Pass):
-    """One round of label propagation. Of several shards, each only proposes, and `merge` commits."""
+class Cluster(Moves[_View]):
+    """One round of label propagation: each vertex joins its best rated cluster that has room.
+
+    A shard also proposes, with a gain below 0, the favourite cluster of a vertex that finds no room.
+    """
 
     def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
-        self.job, self.config, self.budget = budget.job, config, budget
-        self.graph, self.number, self.salt = graph, number, salt
-        self.exchanges = config.shards.cluster_exchanges
+        super().__init__(budget.job, graph)
+        self.config, self.budget, self.number, self.salt = config, budget, number, salt
+        self.exchanges, in_memory = config.shards.cluster_exchanges, config.in_memory.coarsening.clustering
+        self.sub_rounds = SubRounds(in_memory.least_sub_rounds, in_memory.sub_round_arcs)
 
     def needed(self, state: State) -> bool:
         """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""
         config, degree = self.config.shrinking, self._mean_degree(state)
         if self.number < config.least_passes or degree > config.low_degree:
             return True
-        clusters = int(state["sketch.clustering.count"])
-        return clusters * degree > self.budget.max_edges(state, clusters)
+        return _Clusters(state).count * degree > self.budget.max_edges(state, _Clusters(state).count)
 
     def begin(self, state: State) -> None:
-        state.pop("sketch.clustering.favourites", None)
+        clusters = _Clusters(state)
+        del clusters.favourites
         if self.job.shards > 1:
-            state.fill("sketch.clustering.favourites", (state.vertices(self.graph),), np.int32(-1))
-            if "sketch.clustering.loads" not in state:
-                state["sketch.clustering.loads"] = state["sketch.clustering.sizes"].copy()
+            state.fill(_Clusters.favourites, (state.vertices(self.graph),), np.int32(-1))
+            if _Clusters.loads not in state:
+                clusters.loads = clusters.sizes.copy()
         # Left to grow at once, a cluster would follow the stream into a long strip.
         growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
-        cap = min(state["sketch.clustering.sizes"].mean() * growth ** (self.number + 1), FULL)
-        state["sketch.clustering.cap"] = np.array(int(cap))
+        clusters.cap = int(min(clusters.sizes.mean() * growth ** (self.number + 1), FULL))
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        config, edges = self.config.in_memory.coarsening.clustering, state.edges(self.graph)
-        cap, scale = int(state["sketch.clustering.cap"]), edges / max(state.edge_weight(self.graph), 1e-280)
-        this_round = Round(cap, scale, self.salt, config.most_neighbours)
-        if stream.shards > 1:
-            return _propose_in_shard(self.job, state, stream, this_round)
-        own = _clustering(state, state["sketch.clustering.labels"].copy())
-        # Where most vertices have no edge, they are the work.
-        arcs = min(config.sub_round_arcs, max(2 * edges, len(own.labels)) // config.least_sub_rounds)
-        for block in self.job.sub_rounds(stream, arcs):
-            propagate(self.job, block, own, this_round)
-        return {"labels": own.labels, "favourites": own.favourites, "count": np.array(own.clusters())}
+    def working_copies(self, state: State) -> Arrays:
+        clusters = _Clusters(state)
+        own = Clustering.of(clusters.sizes, SketchVertices(state).groups, clusters.labels.copy())
+        return {
+            _Clusters.labels: own.labels,
+            _Clusters.loads: own.loads,
+            _Clusters.favourites: own.favourites,
+        }
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        if len(results) == 1:
-            state.put("sketch.clustering", results[0])
-            return
-        clustering, cap = _shared_clustering(state), int(state["sketch.clustering.cap"])
-        clustering = clustering._replace(favourites=state["sketch.clustering.favourites"])
-        for result in results:
-            clustering.favourites[result["lonely"]] = result["favourites"]
-            commit_late(clustering, result["vertices"], result["labels"], cap)
-        state["sketch.clustering.count"] = np.array(clustering.clusters())
+    def view(self, state: State, admits: bool) -> _View:
+        clusters, groups = _Clusters(state), SketchVertices(state).groups
+        favourites = clusters.favourites if admits else np.empty(0, np.int32)
+        scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
+        return _View(
+            Clustering(clusters.labels, clusters.sizes, clusters.loads, groups, favourites),
+            Round(
+                clusters.cap, scale, self.salt, self.config.in_memory.coarsening.clustering.most_neighbours
+            ),
+        )
+
+    def propose(self, view: _View, block: Block) -> Proposals:
+        clustering, this_round = view
+        targets = best_clusters(block, clustering, this_round)
+        if self.job.shards == 1:
+            return Proposals(block.vertices, targets)
+        gains = np.where(targets < 0, np.float32(-1), np.float32(0))
+        lonely = np.flatnonzero(gains)
+        targets[lonely] = best_clusters(block.take(lonely), clustering, this_round._replace(cap=2**31 - 1))
+        is_news = (targets >= 0) & (targets != clustering.labels[block.vertices])
+        return Proposals(block.vertices, targets, gains).take(np.flatnonzero(is_news))
+
+    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
+        (vertices, targets, gains, _), (clustering, this_round) = proposals, view
+        if self.job.shards == 1:
+            commit(clustering, vertices, targets, this_round.cap)
+        else:
+            clustering.favourites[vertices[gains < 0]] = targets[gains < 0]
+            commit_late(clustering, vertices[gains == 0], targets[gains == 0], this_round.cap)
+
+    def end(self, state: State) -> None:
+        clusters = _Clusters(state)
+        clusters.count = int(np.count_nonzero(clusters.loads))
+        if self.job.shards == 1:
+            del clusters.loads
 
     def _mean_degree(self, state: State) -> float:
         return 2 * state.edges(self.graph) / state.vertices(self.graph)
-
-
-def _shared_clustering(state: State) -> Clustering:
-    """The clustering that several shards read. Its loads are kept, so that none of them has to sum those."""
-    labels, sizes, loads = (state[f"sketch.clustering.{name}"] for name in ("labels", "sizes", "loads"))
-    return Clustering(labels, sizes, loads, state["sketch.vertices.groups"], np.empty(0, np.int32))
-
-
-def _propose_in_shard(job: Job, state: State, stream: Stream, this_round: Round) -> Arrays:
-    """The moves that a shard's vertices would make, and the favourites of those that stay alone."""
-    clustering = _shared_clustering(state)
-    unlimited = this_round._replace(cap=2**31 - 1)
-    found: dict[str, list[np.ndarray]] = {"vertices": [], "labels": [], "lonely": [], "favourites": []}
-    for block in stream:
-        proposals, own = propose(job, block, clustering, this_round), clustering.labels[block.vertices]
-        moves = (proposals >= 0) & (proposals != own)
-        found["vertices"].append(block.vertices[moves])
-        found["labels"].append(proposals[moves])
-        if len(rows := np.flatnonzero(proposals < 0)):
-            found["lonely"].append(block.vertices[rows])
-            found["favourites"].append(propose(job, block.take(rows), clustering, unlimited))
-    return {name: concatenated(arrays, np.int32) for name, arrays in found.items()}

@@ -1,7 +1,6 @@
 """The streamed graph that stands for a larger one, and the passes that make it."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,9 @@ from streamcut.plugin import (
     Arrays,
     Block,
     Derive,
+    Fields,
     Pass,
+    PerVertex,
     State,
     Stream,
     arc_weight,
@@ -23,42 +24,46 @@ from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weigh
 from streamcut_plugins.multilevel.level import coarse_labels
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.status import Status, set_status
 
 #: The name of the contracted graph.
 SKETCH = "sketch"
 
 
-class SketchVertices(NamedTuple):
+class SketchVertices(Fields):
     """What is known of the sketch's vertices. Before any contraction they are the graph's own."""
 
-    coarse: np.ndarray  #: int32[n]: the sketch's vertex for each of the graph's; empty before any contraction
-    weights: np.ndarray  #: float64[vertices, c]
-    pins: np.ndarray  #: int32[vertices], or empty
-    groups: np.ndarray  #: int64[vertices], or empty: only vertices of one group may be merged
-
-    @classmethod
-    def of(cls, state: State) -> "SketchVertices":
-        return cls(**state.under("sketch.vertices"))
+    prefix = "sketch.vertices"
+    coarse = PerVertex(np.int32)  #: the sketch's vertex for each of the graph's; empty before any contraction
+    mapping = PerVertex(np.int32)  #: the same for each of the last level's, for the `Contract` that follows
+    weights = PerVertex(np.float64)  #: [vertices, c]
+    pins = PerVertex(np.int32)  #: or empty
+    groups = PerVertex(np.int64)  #: only vertices of one group may be merged; or empty
+    parts = PerVertex(np.int32)  #: only while the sketch is refined by prices
 
     @staticmethod
     def number_in(state: State) -> int:
-        """How many there are. Unlike `of`, this copies no array on Beam."""
-        return len(state.narrow("sketch.vertices.weights"))
+        """How many there are. This copies no array on Beam."""
+        return len(state.narrow(SketchVertices.weights))
 
-    def save(self, state: State) -> None:
-        state.put("sketch.vertices", self._asdict())
+    def merge(self, mapping: np.ndarray, count: int) -> None:
+        """Merge the vertices into so many."""
+        self.mapping, self.coarse = mapping, mapping[self.coarse] if len(self.coarse) else mapping
+        self.pins, self.groups = (
+            coarse_labels(labels, mapping, count) for labels in (self.pins, self.groups)
+        )
+        self.weights = part_loads(mapping, self.weights, count)
 
-    def merge(self, state: State, mapping: np.ndarray, count: int) -> None:
-        """Save these vertices as merged by `mapping`, for the `Contract` that follows."""
-        state["sketch.mapping"] = mapping
-        coarse = mapping[self.coarse] if len(self.coarse) else mapping
-        pins, groups = (coarse_labels(labels, mapping, count) for labels in (self.pins, self.groups))
-        SketchVertices(coarse, part_loads(mapping, self.weights, count), pins, groups).save(state)
+
+class _Sample(Fields):
+    """Which of its edges each cluster keeps, if the next level is sparsified."""
+
+    prefix = "sketch.sample"
+    thresholds = PerVertex(np.float64, np.empty(0))  #: an edge of this weight is sure to stay
+    degrees = PerVertex(np.int64)  #: about how many do
 
 
 class Contract(Derive):
-    """Merge the vertices by `sketch.mapping`. After a `Sparsify`, only a sample of the edges is kept."""
+    """Merge the vertices by their `mapping`. After a `Sparsify`, only a sample of the edges is kept."""
 
     target = SKETCH
 
@@ -66,10 +71,10 @@ class Contract(Derive):
         self.graph = graph
 
     def degrees(self, state: State) -> np.ndarray:
-        if Status.of(state).is_sparsified:
-            return state["sketch.sample.degrees"]
+        if _Sample.degrees in state:
+            return _Sample(state).degrees
         degrees = np.zeros(SketchVertices.number_in(state), np.int64)
-        _add_degrees(state["sketch.mapping"], state.degrees(self.graph), degrees)
+        _add_degrees(SketchVertices(state).mapping, state.degrees(self.graph), degrees)
         return degrees
 
     def order(self, state: State) -> None:
@@ -78,8 +83,8 @@ class Contract(Derive):
     def arcs(self, state: State, block: Block) -> Arcs:
         room = len(block.neighbours) + 1
         sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        thresholds = state["sketch.sample.thresholds"] if Status.of(state).is_sparsified else np.empty(0)
-        mapping = state["sketch.mapping"]
+        thresholds = _Sample(state).thresholds
+        mapping = SketchVertices(state).mapping
         count = _arcs_between(
             block, mapping, block.neighbour_labels(mapping), thresholds, sources, targets, weights
         )
@@ -102,7 +107,7 @@ class Sparsify(Pass):
         return min(edges / clusters, (clusters - 1) / 2) > self._degree(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        mapping = state["sketch.mapping"]
+        mapping = SketchVertices(state).mapping
 
         def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
             weights = block.inward_weights(mapping)
@@ -129,10 +134,10 @@ class Sparsify(Pass):
         thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
         # A cluster keeps its own choice of edges, and those that lighter ones choose.
         kept = np.minimum(arcs, degree) + arcs * (np.minimum(arcs, degree).sum() / max(arcs.sum(), 1))
-        state.put(
-            "sketch.sample", {"thresholds": thresholds, "degrees": np.minimum(arcs, kept).astype(np.int64)}
+        _Sample(state).thresholds, _Sample(state).degrees = (
+            thresholds,
+            np.minimum(arcs, kept).astype(np.int64),
         )
-        set_status(state, is_sparsified=True)
 
     def _degree(self, state: State) -> float:
         """About how many edges each cluster may keep."""
@@ -153,9 +158,8 @@ def _sums_by_cluster(state: State, found: Iterable[tuple[np.ndarray, np.ndarray]
 
 def end_contraction(state: State) -> None:
     """Drop what only the `Contract` before it needed."""
-    state.take("sketch.sample")
-    del state["sketch.mapping"]
-    set_status(state, is_sparsified=False)
+    _Sample(state).clear()
+    del SketchVertices(state).mapping
 
 
 @kernel

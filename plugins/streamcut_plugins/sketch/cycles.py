@@ -19,7 +19,7 @@ from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_c
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
 from streamcut_plugins.sketch.pricing import Pricing
-from streamcut_plugins.sketch.status import Status, floors_of, set_status, spare_moves
+from streamcut_plugins.sketch.status import Status
 from streamcut_plugins.sketch.tries import Tries, share_graph
 
 #: Work on a sketch that has been gathered into one block.
@@ -61,13 +61,13 @@ class Cycles:
         """
 
         def carry_parts(state: State) -> None:
-            coarse, count = state["sketch.vertices.coarse"], SketchVertices.number_in(state)
-            state["sketch.vertices.parts"] = coarse_labels(state.parts, coarse, count)
-            set_status(state, is_over_budget=not self.budget.holds(state, SKETCH))
+            coarse, count = SketchVertices(state).coarse, SketchVertices.number_in(state)
+            SketchVertices(state).parts = coarse_labels(state.parts, coarse, count)
+            Status(state).is_over_budget = not self.budget.holds(state, SKETCH)
 
         def project_parts(state: State) -> None:
-            set_status(state, is_open=False)
-            _project(state, state["sketch.vertices.parts"])
+            Status(state).is_open = False
+            _project(state, SketchVertices(state).parts)
 
         job, config, random = self.job, self.config, self.job.random(number, 0)
         salts = random.integers(2**62, size=config.priced.cluster_passes).tolist()
@@ -82,7 +82,7 @@ class Cycles:
             Contract(self.graph),
             end_contraction,
             carry_parts,
-            *only_if(lambda state: Status.of(state).is_over_budget, [*pricing.of_sketch(), project_parts]),
+            *only_if(lambda state: Status(state).is_over_budget, [*pricing.of_sketch(), project_parts]),
             *self._in_memory(partial(self._improve, number)),
             *pricing.of_graph(),
         ]
@@ -104,7 +104,7 @@ class Cycles:
 
     def streams_core(self, state: State) -> bool:
         """Whether the graph is streamed, and its sketch could not beat the start from a dense core."""
-        return Status.of(state).gave_up and not self.fits(state)
+        return Status(state).gave_up and not self.fits(state)
 
     def _shrink(self, number: int) -> Plan:
         """Stages that cluster and contract, level after level, while the sketch is over the budget."""
@@ -112,7 +112,7 @@ class Cycles:
         def check_budget(state: State) -> None:
             excess = config.shards.excess if job.shards > 1 else 1.0
             fits = self.budget.holds(state, SKETCH, excess) if _is_contracted(state) else self.fits(state)
-            set_status(state, is_over_budget=not fits)
+            Status(state).is_over_budget = not fits
 
         job, config = self.job, self.config
         plan: list[Stage] = []
@@ -127,7 +127,7 @@ class Cycles:
                 Contract(graph),
                 end_contraction,
             ]
-            plan += [check_budget, *only_if(lambda state: Status.of(state).is_over_budget, level)]
+            plan += [check_budget, *only_if(lambda state: Status(state).is_over_budget, level)]
         return plan
 
     def _in_memory(self, use: Use, use_contracted: Use | None = None) -> Plan:
@@ -135,8 +135,8 @@ class Cycles:
 
         def closing(use: Use) -> Use:
             def close_and_use(state: State, graph: Block) -> None:
-                set_status(state, is_open=False)
-                state.pop("sketch.mapping", None)
+                Status(state).is_open = False
+                del SketchVertices(state).mapping
                 state.record(
                     sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
                 )
@@ -153,13 +153,13 @@ class Cycles:
 
     def _problem(self, state: State, graph: Block, *purpose: int) -> tuple[Context, Level]:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
-        weights, pins = state["sketch.vertices.weights"], state["sketch.vertices.pins"]
+        weights, pins = SketchVertices(state).weights, SketchVertices(state).pins
         arcs, room, random = len(graph.neighbours), 2 * self._max_edges(state), self.job.random(*purpose)
         context = Context(self.job, self.config.in_memory, random, arcs, state.edge_weight(self.graph), room)
         return context, Level(graph, weights, pins)
 
     def _search(self, state: State, context: Context, level: Level) -> Solution | None:
-        rival_cut = Status.of(state).rival_cut if self.graph == self.job.objective.graph else np.inf
+        rival_cut = Status(state).rival_cut if self.graph == self.job.objective.graph else np.inf
         if level.vertices < state.vertices():  # the care goes into the vertices' own cut, which follows
             config = context.config
             config = config._replace(
@@ -167,7 +167,7 @@ class Cycles:
                 recursion=config.recursion._replace(most_arcs=0),
             )
             context = replace(context, config=config)
-        return search(context, level, state["limits"], rival_cut, floors_of(state))
+        return search(context, level, state.limits, rival_cut, state.floors)
 
     def _partition(self, state: State, graph: Block) -> None:
         found = self._search(state, *self._problem(state, graph, 0))
@@ -186,17 +186,18 @@ class Cycles:
         if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
             unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
             context = replace(context, config=context.config._replace(recoarsening=unshrunk))
-        _project(state, _improved(state, context, level, state["sketch.vertices.coarse"]))
+        _project(state, _improved(state, context, level, SketchVertices(state).coarse))
 
 
 def _project(state: State, parts: np.ndarray | None) -> None:
     """Drop the sketch, and give its parts to the graph's vertices; or note that the search gave up."""
-    coarse = state.take("sketch.vertices")["coarse"]
-    set_status(state, gave_up=parts is None)
+    coarse = SketchVertices(state).coarse
+    SketchVertices(state).clear()
+    Status(state).gave_up = parts is None
     if parts is not None:
-        state["parts"] = parts[coarse] if len(coarse) else parts
-        if not Status.of(state).is_refined:
-            state["start"] = np.array("multilevel")
+        state.parts = parts[coarse] if len(coarse) else parts
+        if not Status(state).is_refined:
+            state.start = "multilevel"
 
 
 def _free_degree(level: Level) -> float:
@@ -210,11 +211,11 @@ def _without_unit_weights(graph: Block) -> Block:
 
 
 def _is_open(state: State) -> bool:
-    return Status.of(state).is_open
+    return Status(state).is_open
 
 
 def _is_contracted(state: State) -> bool:
-    return _is_open(state) and len(state.entries("sketch.vertices.coarse", slice(1))) > 0
+    return _is_open(state) and len(state.entries(SketchVertices.coarse, slice(1))) > 0
 
 
 def _begin_sketch(state: State, by_part: bool) -> None:
@@ -223,11 +224,13 @@ def _begin_sketch(state: State, by_part: bool) -> None:
     They will be merged only with others that have the same pin, and if `by_part`, the same parts.
     """
     groups = np.empty(0, np.int64)
-    for labels in (state["pins"], *((state.parts, state["previous"]) if by_part else ())):
+    for labels in (state.pins, *((state.parts, state.previous) if by_part else ())):
         if len(labels):
             groups = labels + np.int64(1) + (groups * (labels.max() + 2) if len(groups) else 0)
-    SketchVertices(np.empty(0, np.int32), state["weights"], state["pins"], groups).save(state)
-    set_status(state, is_open=True)
+    vertices = SketchVertices(state)
+    vertices.coarse, vertices.groups = np.empty(0, np.int32), groups
+    vertices.weights, vertices.pins = state.weights, state.pins
+    Status(state).is_open = True
 
 
 def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
@@ -236,8 +239,8 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     def carried(labels: np.ndarray) -> np.ndarray:
         return coarse_labels(labels, coarse, level.vertices) if len(coarse) else labels.copy()
 
-    parts, previous = carried(state.parts), state["previous"]
-    split = Split.finished(state["limits"], floors_of(state))
+    parts, previous = carried(state.parts), state.previous
+    split = Split.finished(state.limits, state.floors)
     if len(level.pins):
         parts = np.where(level.pins < 0, parts, level.pins)  # a band may hold all of a part
     if not len(previous):
@@ -248,6 +251,6 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     members = (
         np.bincount(coarse, minlength=level.vertices) if len(coarse) else np.ones(level.vertices, np.int64)
     )
-    spare = spare_moves(state)
+    spare = state.may_move - state.moved()
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
     return improve_with_few_moves(context, level, split, parts, previous_parts, members, spare, unit)

@@ -13,6 +13,7 @@ from streamcut.plugin import (
     Stage,
     State,
     exceeds_edge_bound,
+    forget_best,
     keep_best,
     only_if,
     part_loads,
@@ -26,7 +27,7 @@ from streamcut_plugins.sketch.config import ALONG_BORDERS, PRESETS
 from streamcut_plugins.sketch.cycles import Cycles
 from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
-from streamcut_plugins.sketch.status import Status, floors_of, set_status
+from streamcut_plugins.sketch.status import Status
 
 #: An edge of a stand-in graph weighs up to so much, since whole weights are sorted faster.
 STAND_IN_WEIGHT = 1 << 15
@@ -58,8 +59,8 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
     """Stages that bring the parts within a further constraint. That cuts no more than starting again does."""
 
     def begin(state: State) -> None:
-        set_status(state, is_refined=True, was_solved=False)
-        state["start"] = np.array("even edges")
+        Status(state).is_refined, Status(state).was_solved = True, False
+        state.start = "even edges"
 
     def is_priced(state: State) -> bool:
         """Prices split a dense core sooner than clusters do. Shards would all move it at once, to and fro."""
@@ -67,10 +68,10 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
 
     def forgive_slight_excess(state: State) -> None:
         """Beside hubs the solver can leave a little over, which a blind repair removes at a great cost."""
-        if cycles.fits(state) and state["weights"][:, -1].max() < state.degrees().max():
-            loads, limits = part_loads(state.parts, state["weights"], job.k), state["limits"].copy()
+        if cycles.fits(state) and state.weights[:, -1].max() < state.degrees().max():
+            loads, limits = part_loads(state.parts, state.weights, job.k), state.limits.copy()
             limits[:, -1] = loads[:, -1].clip(limits[:, -1], (1 + config.forgiven) * limits[:, -1])
-            state["limits"] = limits
+            state.limits = limits
 
     cycles = _cycles(job, sketch_edges)
     config, pricing = cycles.config.rebalancing, Pricing(job, cycles.config, cycles.graph, job.random(0))
@@ -99,9 +100,8 @@ def plan_for_stand_in(job: Job, sketch_edges: int | None, stand_in: Derive) -> P
 
 def _forget_cuts(state: State) -> None:
     """Drop what was found of the stand-in's cut, which means nothing to the user."""
-    state.take("best")
-    for name in ("measure.pass_cuts", "measure.pass_starts", "sketch.solved_parts"):
-        state.pop(name, None)
+    forget_best(state)
+    del state.pass_cuts, state.pass_starts, Status(state).solved_parts
 
 
 def _cycles(job: Job, sketch_edges: int | None) -> Cycles:
@@ -118,7 +118,7 @@ def _from_present_parts(cycles: Cycles) -> Plan:
 def _sketch_start(cycles: Cycles) -> Plan:
     """Stages that partition the graph through a sketch, and restream the result."""
     finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
-    return [*cycles.from_scratch(), *only_if(lambda state: not Status.of(state).gave_up, finish)]
+    return [*cycles.from_scratch(), *only_if(lambda state: not Status(state).gave_up, finish)]
 
 
 def _restream_result(cycles: Cycles) -> Plan:
@@ -126,12 +126,11 @@ def _restream_result(cycles: Cycles) -> Plan:
     job = cycles.job
 
     def is_solved(state: State) -> bool:
-        exact = cycles.graph == job.objective.graph and type(job.objective).gain is None
+        exact = cycles.graph == job.objective.graph and not job.objective.has_gain
         return exact and cycles.fits(state) and not is_overfull(state)
 
     def remember_solution(state: State) -> None:
-        state["sketch.solved_parts"] = state.parts.copy()
-        set_status(state, was_solved=True)
+        Status(state).was_solved, Status(state).solved_parts = True, state.parts.copy()
 
     relief = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
     passes = range(job.passes or cycles.config.restreams)
@@ -147,21 +146,19 @@ def _refinement(cycles: Cycles) -> Plan:
     job, config = cycles.job, cycles.config
 
     def decide_on_refining(state: State) -> None:
-        state["start"] = np.array("refinement")
+        state.start = "refinement"
         pays = config.refines_core or not cycles.streams_core(state)
         # Parts that are still to be rebalanced are refined after that. A repair could mend a slight excess.
         is_early = exceeds_edge_bound(state, 1.05)
-        set_status(state, is_refined=_may_improve(state) and pays and not is_early)
+        Status(state).is_refined = _may_improve(state) and pays and not is_early
 
     def may_be_loose(state: State) -> bool:
         has_room = cycles.budget.holds_prices(state, cycles.graph)
-        return (
-            has_room and state["measure.pass_cuts"].min() > config.priced.least_cut and not cycles.fits(state)
-        )
+        return has_room and state.pass_cuts.min() > config.priced.least_cut and not cycles.fits(state)
 
     def remove_excess(state: State) -> None:
         """Prices can leave a vertex too many, for which `keep_best` would drop all that they gained."""
-        if Status.of(state).has_loose_cut and not job.repartitions:
+        if Status(state).has_loose_cut and not job.repartitions:
             rebalance(state, state.parts)
 
     plan: list[Stage] = []
@@ -169,20 +166,20 @@ def _refinement(cycles: Cycles) -> Plan:
         if kind != "priced":
             plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
             plan += [remove_excess, *_restream_for_gain(job), keep_best]
-        elif type(job.objective).gain is None:  # prices know only of the cut
+        elif not job.objective.has_gain:  # prices know only of the cut
             plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
-            plan += only_if(lambda state: Status.of(state).has_loose_cut, cycles.priced_cycle(number))
-    return [decide_on_refining, *only_if(lambda state: Status.of(state).is_refined, plan)]
+            plan += only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
+    return [decide_on_refining, *only_if(lambda state: Status(state).is_refined, plan)]
 
 
 def _restream_for_gain(job: Job) -> Plan:
     """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
     return [
-        *only_if(lambda state: len(floors_of(state)) > 0, [Appraise(job)]),
+        *only_if(lambda state: len(state.floors) > 0, [Appraise(job)]),
         *restream_in_parallel(job, pressure=0),
     ]
 
 
 def _may_improve(state: State) -> bool:
     """Whether the parts are other than those that were solved whole in memory."""
-    return not (Status.of(state).was_solved and np.array_equal(state["sketch.solved_parts"], state.parts))
+    return not (Status(state).was_solved and np.array_equal(Status(state).solved_parts, state.parts))

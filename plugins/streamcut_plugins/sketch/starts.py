@@ -5,7 +5,7 @@ import numpy as np
 from streamcut.plugin import Appraise, Job, Plan, State, kernel, only_if, part_loads, restream_in_parallel
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.config import StartsConfig
-from streamcut_plugins.sketch.status import Status, floors_of, set_status
+from streamcut_plugins.sketch.status import Status
 
 # Degrees are sorted by counting, and those from here up count as equal.
 _TOP_DEGREE = 2**16 - 1
@@ -19,29 +19,29 @@ def core_start(job: Job, config: StartsConfig) -> Plan:
     """
 
     def look_for_core(state: State) -> None:
-        set_status(state, has_core=_uncut_by_degrees(state) > config.dense_core)
+        Status(state).has_core = _uncut_by_degrees(state) > config.dense_core
 
     def record_cut(state: State) -> None:
-        cut = state["measure.pass_cuts"][-1]
-        set_status(state, core_cut=cut)
-        if type(job.objective).gain is None and not is_overfull(state):
-            set_status(state, rival_cut=cut * state.edge_weight(job.objective.graph))
+        cut = state.pass_cuts[-1]
+        Status(state).core_cut = cut
+        if not job.objective.has_gain and not is_overfull(state):
+            Status(state).rival_cut = cut * state.edge_weight(job.objective.graph)
 
     start: Plan = [_fill_by_degree, Appraise(job), record_cut]
-    return [look_for_core, *only_if(lambda state: Status.of(state).has_core, start)]
+    return [look_for_core, *only_if(lambda state: Status(state).has_core, start)]
 
 
 def core_restreams(job: Job, config: StartsConfig) -> Plan:
     """Go back to the core's start and improve it, if the sketch's has not left it too far behind."""
 
     def is_close(state: State) -> bool:
-        return bool(Status.of(state).core_cut <= config.core_behind * state["measure.pass_cuts"].min())
+        return bool(Status(state).core_cut <= config.core_behind * state.pass_cuts.min())
 
     def is_gaining(state: State) -> bool:
-        *_, before, last = 1.0, *state["measure.pass_cuts"]
+        *_, before, last = 1.0, *state.pass_cuts
         return bool(last < (1 - config.progress) * before)
 
-    refill = only_if(lambda state: not Status.of(state).gave_up, [_fill_by_degree, Appraise(job)])
+    refill = only_if(lambda state: not Status(state).gave_up, [_fill_by_degree, Appraise(job)])
     more = only_if(is_gaining, _restreams(job, config.core_restreams - 1))
     return only_if(is_close, [*refill, *_restreams(job, 1), *more])
 
@@ -51,12 +51,12 @@ def fennel_start(job: Job, config: StartsConfig) -> Plan:
 
     def has_weak_communities(state: State) -> bool:
         """Whether the best cut from a contracted sketch is over the set share of a random partition's."""
-        status, best_cut = Status.of(state), state["measure.pass_cuts"].min()
+        status, best_cut = Status(state), state.pass_cuts.min()
         was_contracted = not status.was_solved and not status.gave_up
         return was_contracted and best_cut > config.weak_communities * (1 - 1 / job.k)
 
     def is_close(state: State) -> bool:
-        cuts = state["measure.pass_cuts"]
+        cuts = state.pass_cuts
         return bool(cuts[-1] <= config.fennel_behind * cuts.min())
 
     if not config.fennel_restreams:
@@ -67,7 +67,7 @@ def fennel_start(job: Job, config: StartsConfig) -> Plan:
 
 def is_overfull(state: State) -> bool:
     """Whether any part is over a limit."""
-    return bool((part_loads(state.parts, state["weights"], len(state["limits"])) > state["limits"]).any())
+    return bool((part_loads(state.parts, state.weights, len(state.limits)) > state.limits).any())
 
 
 def _restreams(job: Job, count: int) -> Plan:
@@ -75,13 +75,13 @@ def _restreams(job: Job, count: int) -> Plan:
 
 
 def _forget_parts(state: State) -> None:
-    state["start"] = np.array("Fennel")
-    state["parts"] = state["pins"].copy() if len(state["pins"]) else np.full(state.vertices(), -1, np.int32)
+    state.start = "Fennel"
+    state.parts = state.pins.copy() if len(state.pins) else np.full(state.vertices(), -1, np.int32)
 
 
 def _uncut_by_degrees(state: State) -> float:
     """The share of the edges that filling by degree keeps uncut beyond chance, if ends pair at random."""
-    degrees, shares = state.degrees(), state["shares"][:, 0]
+    degrees, shares = state.degrees(), state.shares[:, 0]
     _count_degrees(degrees, counts := np.zeros(min(degrees.max(), _TOP_DEGREE) + 1, np.int64))
     volumes = counts * np.arange(len(counts), dtype=np.float64)
     volumes[-1] += degrees.sum(dtype=np.int64) - volumes.sum()
@@ -93,19 +93,19 @@ def _uncut_by_degrees(state: State) -> float:
 
 def _fill_by_degree(state: State) -> None:
     """Fill one part after another with the vertices, from the highest degree down."""
-    state["start"] = np.array("dense core")
+    state.start = "dense core"
     # Inverting the bits reverses the order, and NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(~state.degrees().clip(max=_TOP_DEGREE).astype(np.uint16), kind="stable")
-    constraint = int(state["limits"].any(axis=0).argmax())
-    filled = state["weights"][order, constraint]
+    constraint = int(state.limits.any(axis=0).argmax())
+    filled = state.weights[order, constraint]
     np.cumsum(filled, out=filled)
-    bounds = state["limits"][:-1, constraint].cumsum()
-    if len(floors := floors_of(state)):  # the later parts need their share of what is left
+    bounds = state.limits[:-1, constraint].cumsum()
+    if len(floors := state.floors):  # the later parts need their share of what is left
         bounds = np.minimum(bounds, filled[-1] - floors[:0:-1, constraint].cumsum()[::-1])
     ends = np.searchsorted(filled, bounds, side="right")
     state.parts[order] = np.repeat(np.arange(len(ends) + 1, dtype=np.int32), np.diff([0, *ends, len(order)]))
-    if len(state["pins"]):
-        np.copyto(state.parts, state["pins"], where=state["pins"] >= 0)
+    if len(state.pins):
+        np.copyto(state.parts, state.pins, where=state.pins >= 0)
 
 
 @kernel

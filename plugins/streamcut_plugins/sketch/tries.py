@@ -5,17 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Pass, State, Stream
+from streamcut.plugin import Arrays, Block, Bundle, Fields, Pass, State, Stream
 from streamcut_plugins.multilevel.solver import Solution
 
-_GRAPH = "sketch.gathered"
 # A try may use all of --memory and every thread, so a process makes one at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
 
+class _Shared(Fields):
+    prefix = "sketch"
+    gathered = Bundle(Block)
+
+
 def share_graph(state: State, graph: Block) -> None:
     """Leave a gathered sketch for the `Tries` that follow."""
-    state.put(_GRAPH, dict(zip(Block._fields[1:], graph[1:], strict=True)))
+    _Shared(state).gathered = graph
 
 
 class Tries(Pass):
@@ -33,17 +37,16 @@ class Tries(Pass):
         self.tries, self.solve, self.finish = tries, solve, finish
 
     def needed(self, state: State) -> bool:
-        return f"{_GRAPH}.offsets" in state
+        return _Shared.gathered in state
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         if stream.shard >= self.tries:
             return {}
         with _ONE_AT_A_TIME:
-            found = self.solve(state, Block(0, **state.under(_GRAPH)), stream.shard)
+            found = self.solve(state, _Shared(state).gathered, stream.shard)
         return {} if found is None else {"rank": np.array(found.rank), "parts": found.parts}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        for field in Block._fields[1:]:
-            del state[f"{_GRAPH}.{field}"]
+        _Shared(state).clear()
         best = min(filter(None, results), key=lambda result: result["rank"].tolist(), default={})
         self.finish(state, best.get("parts"))

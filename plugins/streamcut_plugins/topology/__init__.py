@@ -7,7 +7,7 @@ import numpy as np
 from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.topology.annealing import anneal
-from streamcut_plugins.topology.costs import costs_of, levels_of, read_matrix
+from streamcut_plugins.topology.costs import Network, costs_of, levels_of, read_matrix
 from streamcut_plugins.topology.traffic import Arrange, MeasureCost
 
 # The costs and the traffic are k x k matrices, 32 MB each at this size.
@@ -37,7 +37,7 @@ class Topology(Fennel):
         levels = None if self.hierarchy is None else levels_of(self.hierarchy, self.distances, job.k)
 
         def read_costs(state: State) -> None:
-            state["topology.costs"] = read_matrix(job, self.costs) if levels is None else costs_of(*levels)
+            Network(state).costs = read_matrix(job, self.costs) if levels is None else costs_of(*levels)
 
         return [read_costs]
 
@@ -52,7 +52,7 @@ class Topology(Fennel):
 
     def tables(self, state: State) -> Tables:
         """`values` is k + 1 rows of k. Row p is how near each part is to p, and the last row is scratch."""
-        costs = state["topology.costs"]
+        costs = Network(state).costs
         mean = costs.sum() / max(costs.size - len(costs), 1)
         return Tables(values=np.vstack([1 - costs / (mean or 1), np.zeros(len(costs))]).ravel())
 

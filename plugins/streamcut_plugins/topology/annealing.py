@@ -27,6 +27,7 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
+from streamcut_plugins.topology.costs import Network
 
 # Two arcs with weights, held twice while they are gathered.
 _EDGE_BYTES = 48
@@ -52,19 +53,19 @@ def anneal(job: Job) -> Plan:
 
     def is_possible(state: State) -> bool:
         """A repartition has no moves to spare."""
-        return 0 < state.edges() * _EDGE_BYTES <= job.spare_memory(state) and not len(state["previous"])
+        return 0 < state.edges() * _EDGE_BYTES <= job.spare_memory(state) and not len(state.previous)
 
     return only_if(is_possible, gather(partial(_anneal, job), State.edges))
 
 
 def _anneal(job: Job, state: State, graph: Block) -> None:
-    costs, weights, sweeps = state["topology.costs"], state["weights"], _SWEEPS[job.preset]
+    costs, weights, sweeps = Network(state).costs, state.weights, _SWEEPS[job.preset]
     sizes, loads = np.bincount(state.parts, minlength=job.k), part_loads(state.parts, weights, job.k)
-    parts = _Parts(state.parts.copy(), sizes, loads, state["limits"], weights)
-    free = (state.degrees() > 0) & (state["pins"] < 0 if len(state["pins"]) else True)
+    parts = _Parts(state.parts.copy(), sizes, loads, state.limits, weights)
+    free = (state.degrees() > 0) & (state.pins < 0 if len(state.pins) else True)
     heats = np.linspace(_HEAT, 0, sweeps) * 2 * state.edge_weight() / np.count_nonzero(state.degrees())
     if _sweep(graph, np.flatnonzero(free), costs, heats, job.seed, parts) < 0:
-        state["parts"] = parts.of
+        state.parts = parts.of
 
 
 @inline

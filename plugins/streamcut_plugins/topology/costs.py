@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Job, StreamcutError
+from streamcut.plugin import Fields, Job, Small, StreamcutError
 
 # Each level of a hierarchy costs this many times the one below, as in a typically oversubscribed network.
 _LEVEL_FACTOR = 10.0
+
+
+class Network(Fields):
+    prefix = "topology"
+    costs = Small(np.float64)  #: [k, k]
 
 
 def levels_of(hierarchy: str, distances: str | None, k: int) -> tuple[list[int], list[float]]:

@@ -17,6 +17,7 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
+from streamcut_plugins.topology.costs import Network
 
 # Annealing tries each swap this often, unless that takes over about a third of a second.
 _TRIES_PER_SWAP = 400
@@ -40,7 +41,7 @@ class MeasureCost(_Traffic):
     """Record the traffic times its cost, in all and for each part."""
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        paid = sum(result["traffic"] for result in results) * state["topology.costs"]
+        paid = sum(result["traffic"] for result in results) * Network(state).costs
         state.record(topology_cost=paid.sum() / 2, part_costs=paid.sum(axis=1))
 
 
@@ -49,21 +50,21 @@ class Arrange(_Traffic):
 
     def needed(self, state: State) -> bool:
         """Renumbering would move every vertex of an earlier partition."""
-        return not len(state["previous"]) and state.parts.min() >= 0
+        return not len(state.previous) and state.parts.min() >= 0
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        k, costs = self.job.k, state["topology.costs"]
+        k, costs = self.job.k, Network(state).costs
         traffic = np.sum([result["traffic"] for result in results], axis=0)
         np.fill_diagonal(traffic, 0)
         # Two parts may trade places only if they have the same limits, and no pins.
-        kinds = np.unique(state["limits"], axis=0, return_inverse=True)[1].reshape(k)
-        pinned = np.flatnonzero(np.bincount(state["pins"] + 1, minlength=k + 1)[1:])
+        kinds = np.unique(state.limits, axis=0, return_inverse=True)[1].reshape(k)
+        pinned = np.flatnonzero(np.bincount(state.pins + 1, minlength=k + 1)[1:])
         kinds[pinned] = k + pinned
         machines, tries = np.arange(k), min(_TRIES_PER_SWAP * k * k, _MOST_OPERATIONS // k)
         # A hot run escapes the present order, and a cold one then takes every gain that is left.
         for heat in (traffic.sum() / k * costs.std() / 2, 0.0):
             _anneal(traffic, costs, kinds, heat, tries, self.job.seed, machines.copy(), machines)
-        state["parts"] = machines.astype(np.int32)[state.parts]
+        state.parts = machines.astype(np.int32)[state.parts]
 
 
 @kernel

@@ -1,8 +1,4 @@
-"""Cutting the edges that jobs seldom visit ("Balanced Partitioning for Optimizing Big Graph Computation").
-
-The state holds the visited pairs of vertices as CSR arrays, in both directions: `workload.offsets`,
-`workload.neighbours` and `workload.visits`.
-"""
+"""Cutting the edges that jobs seldom visit ("Balanced Partitioning for Optimizing Big Graph Computation")."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,11 +9,15 @@ from streamcut.plugin import (
     Arcs,
     Arrays,
     Block,
+    Bundle,
     Derive,
+    Fields,
     Job,
+    Large,
     Objective,
     Pass,
     Plan,
+    Scalar,
     State,
     Stream,
     StreamcutError,
@@ -40,6 +40,17 @@ class Visits(NamedTuple):
     sources: np.ndarray
     targets: np.ndarray
     counts: np.ndarray
+
+
+class _Visited(Fields):
+    """The visited pairs of vertices as CSR arrays, in both directions."""
+
+    prefix = "workload"
+    offsets = Large(np.int64)
+    neighbours = Large(np.int32)
+    visits = Large(np.float64)
+    strangers = Scalar(float)  #: the visits to ids that the graph lacks
+    held = Bundle(HeldOut)  #: only while the background is chosen
 
 
 class Workload(Fennel):
@@ -83,11 +94,11 @@ class Workload(Fennel):
                     "the workload's visits are too many to add up; scale the frequencies down"
                 )
         known = (sources >= 0) & (targets >= 0)
-        state["workload.strangers"] = counts[~known].sum(keepdims=True)
+        _Visited(state).strangers = counts[~known].sum()
         kept = known & (sources != targets) & (counts > 0)
         _store(state, Visits(sources[kept], targets[kept], counts[kept]))
         if self.paths is not None and self.background is None:
-            state.put("workload.held", _held_out(state, steps, paths)._asdict())
+            _Visited(state).held = _held_out(state, steps, paths)
 
 
 def _jobs(job: Job, state: State, source: Any) -> Visits:
@@ -120,9 +131,9 @@ def _paths(job: Job, state: State, source: Any) -> tuple[Visits, np.ndarray]:
 
 def _held_out(state: State, steps: Visits, paths: np.ndarray) -> HeldOut:
     """Add up each path's steps between the same two of the stored vertices."""
-    vertices, offsets = state.vertices(), state["workload.offsets"]
+    vertices, offsets = state.vertices(), _Visited(state).offsets
     low, high = np.sort([steps.sources, steps.targets], axis=0).astype(np.int64)
-    kept, neighbours = (low >= 0) & (low != high), state["workload.neighbours"]
+    kept, neighbours = (low >= 0) & (low != high), _Visited(state).neighbours
     stored = np.repeat(np.arange(vertices), np.diff(offsets)) * vertices + neighbours
     places = np.searchsorted(stored, low[kept] * vertices + high[kept])
     entries, visits = np.unique(paths[kept] * len(stored) + places, return_counts=True)
@@ -140,18 +151,16 @@ def _store(state: State, visits: Visits) -> None:
     low, high = np.divmod(pairs, vertices)
     # Within a row, its lower neighbours come first and in order, and so do the higher ones after them.
     order = np.argsort(np.concatenate([high, low]), kind="stable")
-    arrays = {
-        "offsets": offsets_of(np.bincount(np.concatenate([high, low]), minlength=vertices)),
-        "neighbours": np.concatenate([low, high]).astype(np.int32)[order],
-        "visits": np.tile(np.bincount(which, visits.counts, len(pairs)).astype(np.float64), 2)[order],
-    }
-    state.put("workload", arrays)
+    stored = _Visited(state)
+    stored.offsets = offsets_of(np.bincount(np.concatenate([high, low]), minlength=vertices))
+    stored.neighbours = np.concatenate([low, high]).astype(np.int32)[order]
+    stored.visits = np.tile(np.bincount(which, visits.counts, len(pairs)).astype(np.float64), 2)[order]
 
 
 def visits_in(state: State) -> Visits:
     """The visits that the state holds, with each edge once."""
-    sources = np.repeat(np.arange(state.vertices(), dtype=np.int32), np.diff(state["workload.offsets"]))
-    targets, counts = state["workload.neighbours"], state["workload.visits"]
+    sources = np.repeat(np.arange(state.vertices(), dtype=np.int32), np.diff(_Visited(state).offsets))
+    targets, counts = _Visited(state).neighbours, _Visited(state).visits
     once = (sources < targets) & (counts > 0)
     return Visits(sources[once], targets[once], counts[once])
 
@@ -159,7 +168,7 @@ def visits_in(state: State) -> Visits:
 def _places(state: State, block: Block) -> np.ndarray:
     """int64[arcs]: where each arc is among the visited pairs, or -1."""
     places = np.full(len(block.neighbours), -1)
-    _find_places(block, state["workload.offsets"], state["workload.neighbours"], places)
+    _find_places(block, _Visited(state).offsets, _Visited(state).neighbours, places)
     return places
 
 
@@ -190,13 +199,13 @@ class _MatchEdges(Pass):
         return {"found": concatenated(found, np.int64), "weights": concatenated(weights, np.float64)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        visits, missing = state["workload.visits"], np.ones(len(state["workload.visits"]), bool)
+        visits, missing = _Visited(state).visits, np.ones(len(_Visited(state).visits), bool)
         weights = np.zeros(len(visits))
         for result in results:
             missing[result["found"]], weights[result["found"]] = False, result["weights"]
         if missing.all():
             raise StreamcutError("the workload visits no edge of this graph")
-        unknown, lost = float(state.pop("workload.strangers")[0]), visits[missing].sum() / 2
+        unknown, lost = _Visited(state).strangers, visits[missing].sum() / 2
         if unknown:
             state.notify(
                 f"ignoring {unknown:,.15g} visits of the workload to vertices that are not in the graph"
@@ -204,19 +213,20 @@ class _MatchEdges(Pass):
         if lost:
             place = int(missing.argmax())
             ends = (
-                np.searchsorted(state["workload.offsets"], place, "right") - 1,
-                state["workload.neighbours"][place],
+                np.searchsorted(_Visited(state).offsets, place, "right") - 1,
+                _Visited(state).neighbours[place],
             )
             source, target = (self.job.id_of(state, int(end)) for end in ends)
             state.notify(
                 f"ignoring {lost:,.15g} visits of the workload to edges that are not in the graph, "
                 f"such as {source} - {target}"
             )
-        state["workload.visits"] = np.where(missing, 0.0, visits)
-        state.record(visits=state["workload.visits"].sum() / 2, visits_missing=unknown + lost)
-        if held := state.take("workload.held"):
+        _Visited(state).visits = np.where(missing, 0.0, visits)
+        state.record(visits=_Visited(state).visits.sum() / 2, visits_missing=unknown + lost)
+        if _Visited.held in state:
             shares = weights / max(state.edge_weight(), 1e-300)
-            state.record(background=choose_background(HeldOut(**held), state["workload.visits"], shares))
+            state.record(background=choose_background(_Visited(state).held, _Visited(state).visits, shares))
+            del _Visited(state).held
 
 
 class _WeighEdges(Derive):
@@ -229,9 +239,9 @@ class _WeighEdges(Derive):
 
     def arcs(self, state: State, block: Block) -> Arcs:
         places = _places(state, block)
-        shares = np.where(places >= 0, state["workload.visits"][places], 0.0) / state["measure.visits"]
+        shares = np.where(places >= 0, _Visited(state).visits[places], 0.0) / state.measures()["visits"]
         own = block.arc_weights() / max(state.edge_weight(), 1e-300)
-        background = self.background or state.get("measure.background", LEAST)
+        background = self.background or state.measures().get("background", LEAST)
         return block.sources(), block.neighbours, state.edges() * (own + shares / background)
 
 

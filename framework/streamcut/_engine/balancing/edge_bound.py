@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from streamcut._engine.balancing.repair import rebalance, repair
-from streamcut._engine.loads import count_moved, current_loads, part_sizes, starting_parts, surplus_vertices
+from streamcut._engine.loads import current_loads, part_sizes, starting_parts, surplus_vertices
+from streamcut._graph.fields import Fields, PerVertex, Scalar
 from streamcut._graph.state import State, is_bipartite
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Plan, only_if
@@ -19,23 +20,27 @@ from streamcut._support.errors import StreamcutError
 #: The most that a part's sum of degrees should be, as a multiple of its share.
 MOST_EDGE_SHARE = 2.0
 
-_WANTED, _FALLBACK = "edge_bound.wanted", "edge_bound.fallback"
-_CONSTRAINED = ("weights", "limits", "shares", "floors")
+_CONSTRAINED = (State.weights, State.limits, State.shares, State.floors)
 # A vertex that leaves makes another come back, and the rest of the moves are for the cut.
 _MOVES_PER_LEAVER = 4
 
 
+class _Bound(Fields):
+    prefix = "edge_bound"
+    is_wanted = Scalar(bool, False)
+    fallback = PerVertex(np.int32)  #: the parts as they were without the bound; only while it is imposed
+
+
 def ask_for_edge_bound(state: State) -> None:
     """Let the plan know that the bound applies. It does not to a graph of rows and columns."""
-    if not is_bipartite(state):
-        state[_WANTED] = np.array(True)
+    _Bound(state).is_wanted = not is_bipartite(state)
 
 
 def exceeds_edge_bound(state: State, factor: float = 1.0) -> bool:
     """Whether a part has too many edges, by over this factor, so that `Assignment.rebalance` will be run."""
-    if _WANTED not in state:
+    if not _Bound(state).is_wanted:
         return False
-    parts, degrees, limits = state.narrow("parts"), state.narrow("input.degrees"), _even_limits(state)
+    parts, degrees, limits = state.narrow(State.parts), state.narrow(State.input_degrees), _even_limits(state)
     if (part_sizes(parts, len(limits), degrees) <= factor * limits).all():
         return False
     weights, limits = _constraint(state)
@@ -44,12 +49,15 @@ def exceeds_edge_bound(state: State, factor: float = 1.0) -> bool:
 
 def bound_edges(job: Job, improvement: Plan) -> Plan:
     """Stages that improve balanced parts under the further constraint, if they exceed it."""
-    return [_constrain, *only_if(lambda state: _FALLBACK in state, [*improvement, partial(_release, job)])]
+    return [
+        _constrain,
+        *only_if(lambda state: _Bound.fallback in state, [*improvement, partial(_release, job)]),
+    ]
 
 
 def _even_limits(state: State) -> np.ndarray:
     """float64[k]: twice each part's share of the degrees."""
-    return np.floor(MOST_EDGE_SHARE * state["shares"].max(axis=1) * 2 * state.edges() * (1 + 1e-15)).clip(1)
+    return np.floor(MOST_EDGE_SHARE * state.shares.max(axis=1) * 2 * state.edges() * (1 + 1e-15)).clip(1)
 
 
 def _constraint(state: State) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +68,7 @@ def _constraint(state: State) -> tuple[np.ndarray, np.ndarray]:
     lightest = min(hubs * len(degrees) // len(limits), len(degrees) - 1)
     filling = -(-np.partition(degrees, lightest)[:lightest].sum(dtype=np.int64) // hubs)
     weights = degrees.clip(max=int(min(max(limits.max() - filling, 1), degrees.max())))
-    if len(pins := state["pins"]):
+    if len(pins := state.pins):
         pinned = part_sizes(pins[pins >= 0], len(limits), weights[pins >= 0])
         limits = np.maximum(limits, pinned + filling * (pinned > 0))
     return weights, limits
@@ -70,15 +78,15 @@ def _constrain(state: State) -> None:
     """Add the constraint if the parts exceed it, and remember them in case it leads nowhere."""
     if exceeds_edge_bound(state):
         weights, limits = _constraint(state)
-        state[_FALLBACK] = state.parts.copy()
-        if len(state["previous"]):  # its moves have been spent on the cut alone, so it starts again
-            state["parts"] = starting_parts(state)
+        _Bound(state).fallback = state.parts.copy()
+        if len(state.previous):  # its moves have been spent on the cut alone, so it starts again
+            state.parts = starting_parts(state)
             limits = _affordable(state, weights, limits)
-        columns = weights, limits, state["shares"].max(axis=1), np.zeros(len(limits))
+        columns = weights, limits, state.shares.max(axis=1), np.zeros(len(limits))
         for name, column in zip(_CONSTRAINED, columns, strict=True):
             if name in state:
                 state[name] = np.column_stack([state[name], column])
-    state.pop(_WANTED, None)
+    del _Bound(state).is_wanted
 
 
 def _affordable(state: State, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -86,22 +94,22 @@ def _affordable(state: State, weights: np.ndarray, limits: np.ndarray) -> np.nda
     placed = state.parts >= 0
     loads = part_sizes(state.parts[placed], len(limits), weights[placed])
     needed = _MOVES_PER_LEAVER * surplus_vertices(state.parts, loads[:, None], limits[:, None])
-    spare = max(int(state["may_move"]) - count_moved(state), 0)
+    spare = max(state.may_move - state.moved(), 0)
     return limits + np.ceil((loads - limits).clip(0) * (1 - spare / needed if needed > spare else 0))
 
 
 def _release(job: Job, state: State) -> None:
     """Drop the constraint. Go back to the earlier parts if the new ones break any promise to the user."""
-    state["limits"] = limits = state["limits"].copy()
+    state.limits = limits = state.limits.copy()
     limits[:, -1] = np.maximum(limits[:, -1], current_loads(state)[:, -1])
     rebalance(state, state.parts)  # for the user's constraints, while it can still spare the busy parts
     for name in filter(state.__contains__, _CONSTRAINED):
         state[name] = state[name][:, :-1].copy()
-    fallback = state.pop(_FALLBACK)
+    fallback = state.pop(_Bound.fallback)
     try:
         repair(job, state)
-        is_sound = count_moved(state) <= max(int(state["may_move"]), count_moved(state, fallback))
+        is_sound = state.moved() <= max(state.may_move, state.moved(fallback))
     except StreamcutError:
         is_sound = False
     if not is_sound:
-        state["parts"] = fallback
+        state.parts = fallback

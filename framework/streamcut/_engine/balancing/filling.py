@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._engine.balancing.repair import is_complete
-from streamcut._engine.connections import Connections, add_connections, clear_connections
+from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.loads import add_load, can_spare, current_loads, fits
-from streamcut._graph.block import Block, concatenated
-from streamcut._graph.state import Arrays, State
+from streamcut._engine.moves import Moves, Proposals
+from streamcut._graph.block import Block
+from streamcut._graph.fields import Fields, Small
+from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Pass, Plan, Stream
+from streamcut._interface.stages import Plan
 from streamcut._support.jit import inline, kernel
 
 # Each pass fills this share of what a part still lacks, so that the next can follow the newcomers' edges.
 _STEPS = (1 / 8, 1 / 4, 1 / 3, 1 / 2, 1.0)
-_ANY = -1
 
 
 class _Bounds(NamedTuple):
@@ -32,71 +33,60 @@ def fill_to_floors(job: Job) -> Plan:
     return [_Fill(job, step) for step in _STEPS]
 
 
-class _Fill(Pass):
+class _Filling(Fields):
+    prefix = "fill"
+    loads = Small(np.float64)  #: [k, c]
+
+
+class _View(NamedTuple):
+    state: State
+    parts: np.ndarray
+    fullness: np.ndarray  #: float64[k]: 0 for the underfull parts, and infinite for the others
+
+
+class _Fill(Moves[_View]):
     """Each vertex offers itself to an underfull part, and those that lose the least for their weight go."""
 
+    sub_rounds = None
+
     def __init__(self, job: Job, step: float) -> None:
-        self.job, self.step = job, step
+        super().__init__(job)
+        self.step = step
 
     def needed(self, state: State) -> bool:
-        return is_complete(self.job, state) and bool((current_loads(state) < state["floors"]).any())
+        return is_complete(self.job, state) and bool((current_loads(state) < state.floors).any())
 
     def begin(self, state: State) -> None:
-        state["parts"], state["fill.loads"] = state.parts.astype(np.int32), current_loads(state)
+        state.parts, _Filling(state).loads = state.parts.astype(np.int32), current_loads(state)
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, connections = state.narrow("parts"), Connections.of(self.job.k)
-        is_short = np.asarray((state["fill.loads"] < state["floors"]).any(axis=1))
-        vertices, targets, gains = [], [], []
-        for block in stream:
-            vertices.append(block.vertices.copy())
-            targets.append(np.empty_like(block.vertices))
-            gains.append(np.empty(len(block.vertices), np.float32))
-            _offer(block, parts, is_short, connections, targets[-1], gains[-1])
-        return {
-            "vertices": concatenated(vertices, np.int32),
-            "targets": concatenated(targets, np.int32),
-            "gains": concatenated(gains, np.float32),
-        }
-
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        vertices, targets, gains = (
-            np.concatenate([result[name] for result in results]) for name in ("vertices", "targets", "gains")
+    def view(self, state: State, admits: bool) -> _View:
+        is_short = (_Filling(state).loads < state.floors).any(axis=1)
+        return _View(
+            state, state.parts if admits else state.narrow(State.parts), np.where(is_short, 0, np.inf)
         )
-        weights, loads, floors = state["weights"], state.pop("fill.loads"), state["floors"]
+
+    def propose(self, view: _View, block: Block) -> Proposals:
+        moves = Proposals.room_for(len(block.vertices))._replace(vertices=block.vertices.copy())
+        find_best_moves(
+            block, view.parts, view.fullness, Connections.of(self.job.k), moves.targets, moves.gains
+        )
+        return moves
+
+    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
+        state = view.state
+        weights, loads, floors = state.weights, _Filling(state).loads, state.floors
         sizes = (weights / loads.sum(axis=0).clip(1e-100)).sum(axis=1).clip(1e-100)
-        order = np.argsort(-gains / sizes[vertices], kind="stable")
-        if len(state["pins"]):
-            order = order[state["pins"][vertices[order]] < 0]
-        bounds = _Bounds(loads, state["limits"], floors, floors - (1 - self.step) * (floors - loads).clip(0))
+        order = np.argsort(-proposals.gains / sizes[proposals.vertices], kind="stable")
+        if len(state.pins):
+            order = order[state.pins[proposals.vertices[order]] < 0]
+        bounds = _Bounds(loads, state.limits, floors, floors - (1 - self.step) * (floors - loads).clip(0))
+        moves = proposals.take(order)
         _accept(
-            vertices[order],
-            targets[order],
-            state.parts,
-            weights,
-            bounds,
-            np.flatnonzero((loads < floors).any(axis=1)),
+            moves.vertices, moves.targets, view.parts, weights, bounds, np.flatnonzero(view.fullness == 0)
         )
 
-
-@kernel
-def _offer(
-    block: Block,
-    parts: np.ndarray,
-    is_short: np.ndarray,
-    connections: Connections,
-    targets: np.ndarray,
-    gains: np.ndarray,
-) -> None:
-    """Find the underfull part that each row has most weight to, or else `_ANY`, and the gain of that move."""
-    for row in range(len(block.vertices)):
-        touched, own = add_connections(block, row, parts, connections), parts[block.vertices[row]]
-        targets[row], most = _ANY, 0.0
-        for part in connections.touched[:touched]:
-            if is_short[part] and part != own and connections.weights[part] > most:
-                targets[row], most = part, connections.weights[part]
-        gains[row] = most - connections.weights[own]
-        clear_connections(connections, touched)
+    def end(self, state: State) -> None:
+        _Filling(state).clear()
 
 
 @inline
@@ -126,7 +116,7 @@ def _accept(
         if turn == len(short):
             return
         vertex = vertices[index]
-        source, target = parts[vertex], short[turn] if targets[index] == _ANY else targets[index]
+        source, target = parts[vertex], short[turn] if targets[index] < 0 else targets[index]
         is_welcome = _wants(bounds, target, weights, vertex) and fits(
             bounds.loads, bounds.limits, target, weights, vertex
         )

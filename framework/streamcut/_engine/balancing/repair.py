@@ -14,6 +14,7 @@ from streamcut._engine.loads import (
     part_loads,
     part_sizes,
 )
+from streamcut._engine.restreaming.appraisal import forget_best
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
 from streamcut._support.errors import StreamcutError
@@ -35,22 +36,22 @@ class _Packing(NamedTuple):
 
     @classmethod
     def of(cls, state: State, parts: np.ndarray) -> "_Packing":
-        weights, limits = state["weights"], state["limits"]
+        weights, limits = state.weights, state.limits
         return cls(parts, weights, part_loads(parts, weights, len(limits)), limits, np.zeros_like(limits))
 
 
 def repair(job: Job, state: State) -> None:
     """Check the assignment's parts, restore the pins, and leave no part overfull, underfull or empty."""
-    state.take("best")
+    forget_best(state)
     if not is_complete(job, state):
         raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
-    state["parts"] = parts = np.require(state.parts, np.int32, ["C", "W", "O"])
-    if len(state["pins"]):
-        np.copyto(parts, state["pins"], where=state["pins"] >= 0)
+    state.parts = parts = np.require(state.parts, np.int32, ["C", "W", "O"])
+    if len(state.pins):
+        np.copyto(parts, state.pins, where=state.pins >= 0)
     if job.assignment.keeps_balance():
         _fit_limits(job, state)
         _fill_empty_parts(job, state)
-    if "floors" in state:
+    if len(state.floors):
         _reach_floors(state)
 
 
@@ -77,10 +78,10 @@ def _fit_limits(job: Job, state: State) -> None:
     It moves single vertices, then repacks them, then backtracks. Each attempt disturbs more than the one
     before.
     """
-    limits = state["limits"]
+    limits = state.limits
 
     def holds(parts: np.ndarray) -> bool:
-        state["parts"] = parts
+        state.parts = parts
         return parts.min() >= 0 and bool((current_loads(state) <= limits * (1 + 1e-12)).all())
 
     given = state.parts
@@ -89,7 +90,7 @@ def _fit_limits(job: Job, state: State) -> None:
     rebalance(state, parts := given.copy())
     if holds(parts):
         return
-    weights, free = state["weights"], _free(state)
+    weights, free = state.weights, _free(state)
     movable = np.flatnonzero(free)
     largest_share = (weights / np.maximum(limits.max(axis=0), 1e-300)).max(axis=1)
     heaviest = movable[np.argsort(-largest_share[movable], kind="stable")]
@@ -111,7 +112,7 @@ def _fit_limits(job: Job, state: State) -> None:
 
 def _reach_floors(state: State) -> None:
     """Even out the loads until no part is under its floor, or raise StreamcutError."""
-    packing = _Packing.of(state, state.parts)._replace(floors=state["floors"])
+    packing = _Packing.of(state, state.parts)._replace(floors=state.floors)
     if (packing.loads < packing.floors).any():
         _even_out(state, packing)
     loads = current_loads(state)
@@ -124,18 +125,18 @@ def _reach_floors(state: State) -> None:
 
 
 def _even_out(state: State, packing: _Packing) -> None:
-    targets = state["shares"] * packing.weights.sum(axis=0)
+    targets = state.shares * packing.weights.sum(axis=0)
     _relieve_overfull(packing, targets, _cheapest_first(state, packing.parts))
 
 
 def _free(state: State) -> np.ndarray:
     """bool[n]: whether each vertex may move."""
-    return state["pins"] < 0 if len(state["pins"]) else np.ones(state.vertices(), bool)
+    return state.pins < 0 if len(state.pins) else np.ones(state.vertices(), bool)
 
 
 def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
     """The free vertices by rising degree, with those that are in their previous part last."""
-    settled = state["previous"] == parts if len(state["previous"]) else False
+    settled = state.previous == parts if len(state.previous) else False
     costs, movable = state.degrees() + np.int64(2**31) * settled, np.flatnonzero(_free(state))
     return movable[np.argsort(costs[movable], kind="stable")]
 
@@ -148,7 +149,7 @@ def _fill_empty_parts(job: Job, state: State) -> None:
         return
     order = _cheapest_first(state, state.parts)
     packing = _Packing(
-        state.parts, state["weights"], np.zeros_like(state["limits"]), state["limits"], floors_of(state)
+        state.parts, state.weights, np.zeros_like(state.limits), state.limits, floors_of(state)
     )
     _fill(packing, counts, order[order < counted])
     if not counts.all():

@@ -13,6 +13,7 @@ from streamcut._engine.contiguity.pieces import LOOSE, Pieces
 from streamcut._engine.gather import gather
 from streamcut._engine.loads import floors_of, part_loads, part_sizes
 from streamcut._graph.block import Block, arc_weight, arcs_of
+from streamcut._graph.fields import Fields, PerVertex, Scalar
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Plan, only_if
@@ -28,6 +29,15 @@ _LENIENT_EVERY, _LENIENCE = 4, 0.002
 _POLISHING_ROUNDS = 16
 # Parts are connected up to so many times, while that adds over this share to the cut.
 _TURNS, _NEGLIGIBLE = 6, 0.01
+
+
+class _Best(Fields):
+    """The best connected parts so far."""
+
+    prefix = "contiguous"
+    parts = PerVertex(np.int32)
+    cut = Scalar(float, np.inf)
+    is_costly = Scalar(bool)  #: whether it is clearly more than the last parts cut before they were connected
 
 
 def connect_parts(job: Job, improvement: Plan) -> Plan:
@@ -46,22 +56,21 @@ def connect_parts(job: Job, improvement: Plan) -> Plan:
     def connect(turn: int, state: State, graph: Block) -> None:
         before = _cut(graph, state.parts)
         cut = _cut(graph, state.parts) if _connect(state, graph, job.random(turn)) else np.inf
-        if cut < state.get("contiguous.cut", np.inf):
-            state.put("contiguous", {"cut": np.array(cut), "parts": state.parts.copy()})
-        if "contiguous.parts" not in state:
+        if cut < (best := _Best(state)).cut:
+            best.cut, best.parts = cut, state.parts.copy()
+        if _Best.parts not in state:
             raise StreamcutError(
                 "found no balanced partition with connected parts; raise the imbalance, or lower k"
             )
-        state["parts"] = state["contiguous.parts"].copy()
-        state["contiguous.is_costly"] = np.array(state["contiguous.cut"] > (1 + _NEGLIGIBLE) * before)
+        state.parts, best.is_costly = best.parts.copy(), best.cut > (1 + _NEGLIGIBLE) * before
 
     def forget(state: State) -> None:
-        state.take("contiguous")
+        _Best(state).clear()
 
     plan = [*gather(partial(connect, 0), budget)]
     for turn in range(1, _TURNS if improvement else 0):
         again = [*improvement, *gather(partial(connect, turn), budget)]
-        plan += only_if(lambda state: bool(state["contiguous.is_costly"]), again)
+        plan += only_if(lambda state: _Best(state).is_costly, again)
     return [*plan, forget]
 
 
@@ -72,13 +81,13 @@ def _cut(graph: Block, parts: np.ndarray) -> float:
 
 def _connect(state: State, graph: Block, random: np.random.Generator) -> bool:
     """Keep each part's heaviest piece, and give the others away. Returns whether the loads then fit."""
-    parts, k, everyone = state.parts, len(state["limits"]), np.arange(state.vertices(), dtype=np.int32)
+    parts, k, everyone = state.parts, len(state.limits), np.arange(state.vertices(), dtype=np.int32)
     components = Pieces.of(graph, np.zeros_like(parts), everyone).roots
     if components.any():
         state.notify("the graph is not connected, so each part is connected within each component")
     pieces = Pieces.of(graph, parts, everyone)
     roots = np.flatnonzero(pieces.roots == everyone)
-    roots = roots[np.argsort(-np.bincount(pieces.roots, state["weights"].sum(axis=1))[roots], kind="stable")]
+    roots = roots[np.argsort(-np.bincount(pieces.roots, state.weights.sum(axis=1))[roots], kind="stable")]
     _, heaviest = np.unique(components[roots].astype(np.int64) * k + parts[roots], return_index=True)
     parts[~np.isin(pieces.roots, roots[heaviest])] = LOOSE
     _join_strays(pieces, np.argsort(pieces.queue), np.zeros(k))
@@ -87,18 +96,18 @@ def _connect(state: State, graph: Block, random: np.random.Generator) -> bool:
     enough = _NEGLIGIBLE / _POLISHING_ROUNDS * _cut(graph, parts)
     for _ in range(_POLISHING_ROUNDS if len(heaviest) < len(roots) else 0):
         order = random.permutation(everyone)
-        if lower_cut(Crossings.of(state, Pieces.of(graph, parts, order), state["limits"]), order) <= enough:
+        if lower_cut(Crossings.of(state, Pieces.of(graph, parts, order), state.limits), order) <= enough:
             break
     return True
 
 
 def _balance(state: State, graph: Block, random: np.random.Generator) -> bool:
     """Bring connected parts between their floors and their limits. Returns whether it could."""
-    parts, weights, k = state.parts, state["weights"], len(state["limits"])
+    parts, weights, k = state.parts, state.weights, len(state.limits)
     totals, tolls, least, idle = weights.sum(axis=0).clip(1e-300), np.ones(k), np.inf, 0
     while idle < _PATIENCE:
         loads = part_loads(parts, weights, k)
-        outside = np.maximum(loads - state["limits"], floors_of(state) - loads).clip(0).sum(axis=0) / totals
+        outside = np.maximum(loads - state.limits, floors_of(state) - loads).clip(0).sum(axis=0) / totals
         if outside.max() < 1e-12:
             return bool(part_sizes(parts, k).all())
         least, idle = (outside.sum(), 0) if outside.sum() < 0.999 * least else (least, idle + 1)
@@ -121,16 +130,16 @@ def _balance(state: State, graph: Block, random: np.random.Generator) -> bool:
 def _working_limits(state: State, loads: np.ndarray) -> np.ndarray:
     """float64[k, c]: the limits; or once they hold, lower ones that leave room only in underfull parts."""
     floors = floors_of(state)
-    if (loads > state["limits"]).any():
-        return state["limits"]
+    if (loads > state.limits).any():
+        return state.limits
     shortfall, spare = (floors - loads).clip(0), (loads - floors).clip(0)
     given = np.diff(
         np.ceil(spare.cumsum(axis=0) / spare.sum(axis=0).clip(1e-300) * shortfall.sum(axis=0)),
         axis=0,
         prepend=0,
     )
-    lowered = np.where(shortfall > 0, state["limits"], loads - np.minimum(given, spare))
-    return np.where(shortfall.any(axis=0), lowered, state["limits"])
+    lowered = np.where(shortfall > 0, state.limits, loads - np.minimum(given, spare))
+    return np.where(shortfall.any(axis=0), lowered, state.limits)
 
 
 def _heights(pieces: Pieces, has_room: np.ndarray, tolls: np.ndarray) -> np.ndarray:

@@ -27,8 +27,8 @@ class Crossings(NamedTuple):
 
     @classmethod
     def of(cls, state: State, pieces: Pieces, limits: np.ndarray) -> "Crossings":
-        loads = part_loads(pieces.parts, state["weights"], len(limits))
-        return cls(pieces, state["weights"], loads, limits, floors_of(state), Connections.of(len(limits)))
+        loads = part_loads(pieces.parts, state.weights, len(limits))
+        return cls(pieces, state.weights, loads, limits, floors_of(state), Connections.of(len(limits)))
 
 
 class Slope(NamedTuple):

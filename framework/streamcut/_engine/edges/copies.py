@@ -102,7 +102,7 @@ def record_copies(state: State, copies: Copies, loads: np.ndarray) -> None:
         copies=part_copies.sum(),
         part_edges=loads,
         part_copies=part_copies,
-        part_limits=state["limits"][:, 0].astype(np.int64),
+        part_limits=state.limits[:, 0].astype(np.int64),
     )
 
 

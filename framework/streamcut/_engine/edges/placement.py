@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcut._engine.edges.copies import Copies, record_copies
 from streamcut._graph.block import Block, concatenated, offsets_of
+from streamcut._graph.fields import Fields, Small
 from streamcut._graph.records import MOST_REPEATS, owned_edges
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
@@ -17,10 +18,15 @@ from streamcut._interface.stages import Pass, Plan, Stream
 from streamcut._support.errors import StreamcutError
 from streamcut._support.jit import kernel
 
-#: int64[shards, k]: how many of its edges each shard may put in each part by the rule, and must put there if
-#: the rule's part has had its quota.
-_QUOTAS, _OPENINGS = "edges.quotas", "edges.openings"
 _RECORDS_AT_ONCE = 1 << 18
+
+
+class _Room(Fields):
+    """How many of its edges each shard may put in each part. Both are int64[shards, k]."""
+
+    prefix = "edges"
+    quotas = Small(np.int64)  #: by the assignment's rule
+    openings = Small(np.int64)  #: of those whose part by the rule has had its quota
 
 
 class Placed(NamedTuple):
@@ -34,13 +40,13 @@ class Placed(NamedTuple):
 class WeighOwners(Pass):
     """Give each vertex the records of the edges that it owns as its weight."""
 
-    own_writes = ("weights",)
+    own_writes = (State.weights,)
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def begin(self, state: State) -> None:
-        state.fill("weights", (state.vertices(), 1), np.float64(0))
+        state.fill(State.weights, (state.vertices(), 1), np.float64(0))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         degrees = state.degrees()
@@ -54,7 +60,7 @@ class WeighOwners(Pass):
         return {"vertices": concatenated([rows for rows, _ in found], np.int32), "weights": weights[:, None]}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        if state.narrow("weights").sum() != state["measure.records"]:
+        if state.narrow(State.weights).sum() != state.measures()["records"]:
             raise StreamcutError(f"the input has one edge over {MOST_REPEATS:,} times")
 
 
@@ -65,14 +71,14 @@ def settle_edges(job: Job) -> Plan:
 
 def records_by_shard(state: State) -> np.ndarray:
     """int64[shards]: how many records each shard places."""
-    return state[_QUOTAS].sum(axis=1) + state[_OPENINGS].sum(axis=1)
+    return _Room(state).quotas.sum(axis=1) + _Room(state).openings.sum(axis=1)
 
 
 def placed_records(job: Job, state: State, stream: Stream) -> Iterator[Placed]:
     """Yield the records of the edges that a shard's vertices own, in the order of the owners."""
     degrees, place = state.degrees(), job.assignment.edge_placer(job, state)
-    is_limited = _QUOTAS in state and state[_OPENINGS][stream.shard].any()
-    room = [state[name][stream.shard].copy() for name in (_QUOTAS, _OPENINGS) if is_limited]
+    is_limited = _Room.quotas in state and _Room(state).openings[stream.shard].any()
+    room = [state[name][stream.shard].copy() for name in (_Room.quotas, _Room.openings) if is_limited]
     for edges, outward in job.map(lambda block: owned_edges(degrees, block), stream):
         parts = np.asarray(place(edges))
         is_sound = parts.shape == outward.shape and parts.dtype.kind in "iu"
@@ -101,7 +107,7 @@ class _Count(Pass):
         self.job, self.is_settled = job, is_settled
 
     def needed(self, state: State) -> bool:
-        return not self.is_settled or bool(state[_OPENINGS].any())
+        return not self.is_settled or bool(_Room(state).openings.any())
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         copies, loads = Copies(self.job.k), np.zeros(self.job.k, np.int64)
@@ -120,7 +126,9 @@ class _Count(Pass):
             copies.add_packed(result)
         record_copies(state, copies, loads.sum(axis=0))
         if not self.is_settled:
-            state[_QUOTAS], state[_OPENINGS] = _quotas_for(loads, state["limits"][:, 0].astype(np.int64))
+            _Room(state).quotas, _Room(state).openings = _quotas_for(
+                loads, state.limits[:, 0].astype(np.int64)
+            )
 
 
 def _quotas_for(loads: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,26 +6,35 @@ import numpy as np
 
 from streamcut._engine.connections import Connections, add_connections, clear_connections
 from streamcut._engine.loads import add_up, current_loads, floors_of
+from streamcut._engine.restreaming.placers import Placing
 from streamcut._engine.restreaming.scoring import (
     GROWTH,
-    block_tables_of,
     compiled,
     has_block_tables,
     rewrite_gains,
-    tables_of,
+    tables_for,
 )
 from streamcut._graph.block import Block
+from streamcut._graph.fields import Fields, PerVertex, Small
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job, Tables
 from streamcut._interface.stages import Pass, Stream
 from streamcut._support.jit import kernel
 
 
+class _Best(Fields):
+    """The best parts that any appraisal has seen."""
+
+    prefix = "best"
+    parts = PerVertex(np.int32)
+    rank = Small(np.float64)  #: how far they are outside their limits, and their value negated
+
+
 class Appraise(Pass):
     """Value the current parts by the job's objective, and remember them if they are the best so far.
 
     Balance comes first, then the vertices' total gain in their own parts. End with `keep_best`. The report
-    labels each appraisal with the text in `state["start"]`, if there is any.
+    labels each appraisal with the text in `state.start`, if there is any.
     """
 
     def __init__(self, job: Job) -> None:
@@ -34,10 +43,9 @@ class Appraise(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         objective = self.job.objective
         edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
-        connections, parts = Connections.of(self.job.k), state.narrow("parts")
+        connections, parts = Connections.of(self.job.k), state.narrow(State.parts)
 
-        by_row = stream.shards > 1 and has_block_tables(objective)
-        tables = Tables() if by_row else tables_of(objective, state)
+        tables, by_row = tables_for(objective, state), has_block_tables(objective)
 
         def weighed(block: Block) -> tuple[Block, np.ndarray]:
             return block, np.ascontiguousarray(block.inward_weights(parts).T)
@@ -45,39 +53,41 @@ class Appraise(Pass):
         for block, rows in self.job.map(weighed, stream):
             # In order, so that sums round alike.
             add_up(parts[block.vertices].astype(np.int32), rows, edges)
-            if type(objective).gain is not None:
-                tables = block_tables_of(objective, state, block) if by_row else tables
-                _add_gains(block, state.parts, connections, tables, by_row, compiled(objective)[0], value)
+            if objective.has_gain:
+                gain = compiled(objective)[0]
+                _add_gains(block, state.parts, connections, tables(block), by_row, gain, value)
         return {
             "edges": edges,
-            "value": value if type(objective).gain is not None else edges[:, 0].sum(keepdims=True),
+            "value": value if objective.has_gain else edges[:, 0].sum(keepdims=True),
         }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         inward, volumes = np.sum([result["edges"] for result in results], axis=0).T
         _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
-        state["restream.sizes"] = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
-        if state.narrow("parts").min() >= 0:
+        Placing(state).sizes = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
+        if state.narrow(State.parts).min() >= 0:
             cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
             remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
 
 
 def remember_if_best(state: State, cut: float, value: float) -> None:
     """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
-    cuts: Any = state.get("measure.pass_cuts", [])
-    starts = [*state.get("measure.pass_starts", [""] * len(cuts)), str(state.get("start", ""))]
-    state.record(pass_cuts=[*cuts, cut], pass_starts=starts)
-    limits, loads = state["limits"], current_loads(state)
+    state.record(pass_cuts=[*state.pass_cuts, cut], pass_starts=[*state.pass_starts, state.start])
+    limits, loads = state.limits, current_loads(state)
     outside = np.maximum(loads - limits, floors_of(state) - loads).clip(0)
     rank = ((outside / np.maximum(limits, 1e-300)).sum(), -value)
-    best = state.get("best.rank")
-    if best is None or rank < tuple(best):
-        state.put("best", {"rank": np.array(rank), "parts": state.parts.copy()})
+    if _Best.rank not in state or rank < tuple(_Best(state).rank):
+        _Best(state).rank, _Best(state).parts = np.array(rank), state.parts.copy()
 
 
 def keep_best(state: State) -> None:
     """Go back to the best parts that any `Appraise` has seen."""
-    state["parts"] = state.get("best.parts", state.parts).copy()
+    state.parts = state.get(_Best.parts, state.parts).copy()
+
+
+def forget_best(state: State) -> None:
+    """Forget the parts that `keep_best` would go back to."""
+    _Best(state).clear()
 
 
 @kernel

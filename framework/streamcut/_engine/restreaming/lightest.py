@@ -59,8 +59,8 @@ def fill_lightest(state: State, order: np.ndarray) -> None:
 
     Only the vertices placed here count towards the loads.
     """
-    weights = state["weights"]
-    targets = state["shares"] * weights.sum(axis=0)
+    weights = state.weights
+    targets = state.shares * weights.sum(axis=0)
     if len(order) and not 0 <= order.min() <= order.max() < len(weights):
         raise IndexError(f"order must list vertices from 0 to {len(weights) - 1}")
     _fill_lightest(order, weights, targets, np.zeros_like(targets), Tournament.of(len(targets)), state.parts)

@@ -6,6 +6,7 @@ is not made.
 """
 
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -22,29 +23,26 @@ from streamcut._engine.loads import (
     add_load,
     fits,
 )
+from streamcut._engine.moves import Moves, Proposals, SubRounds
 from streamcut._engine.restreaming.appraisal import Appraise, remember_if_best
 from streamcut._engine.restreaming.lightest import is_lighter, lightest
 from streamcut._engine.restreaming.placement import Vertices
-from streamcut._engine.restreaming.placers import Totals, WholePlacer
+from streamcut._engine.restreaming.placers import Placing, WholePlacer
 from streamcut._engine.restreaming.restream import Restream
 from streamcut._engine.restreaming.scoring import (
     PartStats,
     Rule,
     rewrite_gains,
     score_of,
-    tables_of,
+    tables_for,
 )
 from streamcut._engine.restreaming.trading import Trade
-from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead, take_rows
-from streamcut._graph.state import Arrays, State
-from streamcut._graph.subrounds import windows
-from streamcut._interface.plugins import Job
+from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
+from streamcut._graph.fields import Fields, Small
+from streamcut._graph.state import State
+from streamcut._interface.plugins import Job, Tables
 from streamcut._interface.stages import Plan, Stream
 from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
-
-# The more sub-rounds, the sooner a vertex sees its neighbours' moves; the larger, the more threads have work.
-_LEAST_SUB_ROUNDS = 16
-_SUB_ROUND_ARCS = (1 << 12, 1 << 21)
 
 
 def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
@@ -52,72 +50,93 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
 
     Every vertex must have a part already.
     """
-    if job.shards > 1:  # the shards are then what works in parallel
-        only_for_gain = pressure == 0 and type(job.objective).gain is None and not job.repartitions
-        return [Trade(job) if only_for_gain else Restream(job, pressure), Appraise(job)]
-    restream = _ParallelRestream(job, pressure)
-    return [restream] if restream.counts_cut else [restream, Appraise(job)]
+    has_gain = job.objective.has_gain
+    if job.shards == 1:
+        # An objective's own gain is no sum over the edges, and needs a pass to itself.
+        return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
+    only_for_gain = pressure == 0 and not has_gain and not job.repartitions
+    moves = Trade(job, job.objective.graph) if only_for_gain else Restream(job, pressure)
+    return [_require_parts, moves, Appraise(job)]
 
 
-class _Proposals(NamedTuple):
-    """The moves that a thread found for a block's rows."""
-
-    block: Block
-    targets: np.ndarray  #: int32[rows]: the best part that outscores the row's own, with room or not; or -1
-    movers: np.ndarray  #: bool[rows]: whether the row is to be placed again
+def _require_parts(state: State) -> None:
+    if state.narrow(State.parts).min() < 0:
+        raise ValueError("restream_in_parallel needs every vertex to have a part; begin with a Restream")
 
 
-class _ParallelRestream(Restream):
-    """A `Restream` in which threads pick the vertices, and only those are placed again."""
+class _Counting(Fields):
+    prefix = "restream"
+    arc_weights = Small(np.float64)  #: [2]: of the arcs that lie inside parts, and of all
+
+
+class _View(NamedTuple):
+    state: State
+    placer: WholePlacer
+    tables: Callable[[int], Callable[[Block], Tables]]  #: by thread, since `gain` may use them as scratch
+    frozen: np.ndarray  #: the parts as the sub-round began. Bytes stay in the cache, and read faster
+    counted: np.ndarray  #: bool[n]: whether a vertex's arcs are in `arc_weights`
+    weighed: dict[int, np.ndarray]  #: the `inward_weights` of the sub-round's blocks, by their starts
+
+
+class _Restream(Moves[_View]):
+    """A `Restream` in which threads pick the vertices, and only those are placed again.
+
+    A proposal's gain is 1 if the vertex has a better part with room or has to leave, and otherwise 0.
+    """
+
+    changes = (State.parts, Placing.sizes, _Counting.arc_weights)
+    sub_rounds = SubRounds(least=16, most_arcs=1 << 21, least_arcs=1 << 12, interleaved=False)
 
     def __init__(self, job: Job, pressure: float) -> None:
-        super().__init__(job, pressure)
-        # An objective's own gain is no sum over the edges.
-        self.counts_cut = type(job.objective).gain is None
+        super().__init__(job, job.objective.graph)
+        self.pressure, self._sequential = float(pressure), Restream(job, pressure)
 
     def begin(self, state: State) -> None:
-        if state.parts.min() < 0:
-            raise ValueError("restream_in_parallel needs every vertex to have a part; begin with a Restream")
-        super().begin(state)
+        self._sequential.begin(state)
+        _Counting(state).arc_weights = np.zeros(2)
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        placer = WholePlacer(self.job, self.pressure, state, stream, Totals.of(state))
-        # Bytes stay in the cache, and read three times as fast. `State.narrow` might not hold a later part.
+    def view(self, state: State, admits: bool) -> _View:
+        placer = WholePlacer(self.job, self.pressure, state, Stream(()), state.parts)
+        tables = cache(lambda thread: tables_for(self.job.objective, state))
         frozen = state.parts.astype(np.uint8 if self.job.k < 255 else np.int32)
-        counted, totals = np.zeros(state.vertices(), bool), np.zeros(2)
+        return _View(state, placer, tables, frozen, np.zeros(len(frozen), bool), {})
 
-        @cache
-        def rule_for(thread: int) -> Rule:
-            """Each thread has its own tables, since an objective's `gain` may use them as scratch."""
-            return placer.rule._replace(tables=tables_of(self.job.objective, state))
+    def propose(self, view: _View, block: Block) -> Proposals:
+        placer = view.placer
+        inward, total = view.weighed[block.start] = block.inward_weights(view.frozen)
+        view.counted[block.vertices] = True
+        # A vertex with most of its weight at home can only be moved by the parts' sizes.
+        may_gain = (2 * inward <= total) | (self.pressure > 0 or placer.rule.own_gain)
+        rows = block if may_gain.all() else block.take(np.flatnonzero(may_gain))
+        rule = placer.rule._replace(tables=view.tables(threading.get_ident())(rows))
+        targets, gains = np.full_like(rows.vertices, -1), np.zeros(len(rows.vertices), np.float32)
+        scratch = Connections.of(self.job.k)
+        _propose(rows, view.frozen, placer.vertices, placer.stats, rule, scratch, placer.gain, targets, gains)
+        return Proposals(rows.vertices, targets, gains, rows).take(
+            np.flatnonzero((targets >= 0) | (gains > 0))
+        )
 
-        def propose(block: Block) -> tuple[_Proposals, np.ndarray]:
-            weights, rule = block.inward_weights(frozen), rule_for(threading.get_ident())
-            # A vertex with most of its weight at home can only be moved by the parts' sizes.
-            may_gain = (2 * weights[0] <= weights[1]) | (self.pressure > 0 or rule.own_gain)
-            doubtful = block if may_gain.all() else block.take(np.flatnonzero(may_gain))
-            rows, connections = len(doubtful.vertices), Connections.of(self.job.k)
-            proposals = _Proposals(doubtful, np.full(rows, -1, np.int32), np.zeros(rows, bool))
-            _propose(proposals, frozen, placer.vertices, placer.stats, rule, connections, placer.gain)
-            counted[block.vertices] = True
-            return proposals, weights
+    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
+        placer, totals, (movers, targets, gains, rows) = (
+            view.placer,
+            _Counting(view.state).arc_weights,
+            proposals,
+        )
+        totals += np.concatenate([view.weighed.pop(start) for start in sorted(view.weighed)], axis=1).sum(
+            axis=1
+        )
+        if rows is None or not len(movers):
+            return
+        _admit(movers, targets, gains, placer.vertices, placer.stats.loads.copy(), placer.stats.limits)
+        placer.place(moving := rows.take(np.flatnonzero(gains)))
+        totals[0] += _publish(moving, placer.vertices.parts, view.frozen, view.counted)
+        if self.job.objective.sized_by() != "vertices":
+            Placing(view.state).sizes[:] = placer.stats.sizes
 
-        arcs = np.clip(2 * state.edges(self.graph) // _LEAST_SUB_ROUNDS, *_SUB_ROUND_ARCS)
-        for window in windows(stream, int(arcs)):
-            proposed, weights = zip(*self.job.map(propose, window), strict=True)
-            totals += np.concatenate(weights, axis=1).sum(axis=1)
-            loads = placer.stats.loads.copy()
-            for proposals in proposed:
-                _admit(proposals, placer.vertices, loads, placer.stats.limits)
-            rows = [np.flatnonzero(proposals.movers).astype(np.int32) for proposals in proposed]
-            placer.place(moving := take_rows([proposals.block for proposals in proposed], rows))
-            totals[0] += _publish(moving, placer.vertices.parts, frozen, counted)
-        return {**placer.result(), "totals": totals}
-
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        super().merge(state, results)
-        if self.counts_cut:
-            inward, total = results[0]["totals"]
+    def end(self, state: State) -> None:
+        self._sequential.end(state)
+        inward, total = state.pop(_Counting.arc_weights)
+        if not self.job.objective.has_gain:
             remember_if_best(state, max(total - inward, 0.0) / max(total, 1e-300), inward)
 
 
@@ -155,37 +174,44 @@ def _best_move(
 
 @kernel
 def _propose(
-    proposals: _Proposals,
+    block: Block,
     frozen: np.ndarray,
     vertices: Vertices,
     stats: PartStats,
     rule: Rule,
     connections: Connections,
     gain: Any,
+    targets: np.ndarray,
+    gains: np.ndarray,
 ) -> None:
     """Find each row's best move against the frozen parts."""
-    block = proposals.block
     for row in range(len(block.vertices)):
         vertex = block.vertices[row]
         touched, own = add_connections(block, row, frozen, connections), vertices.parts[vertex]
         edges = total_weight(connections, touched)
         if rule.pressure > 0 or rule.own_gain or not is_strongest(connections, touched, own):
             if rule.own_gain:
-                rewrite_gains(vertex, vertices.parts, connections, rule.tables, gain)
+                rewrite_gains(row if rule.by_row else vertex, vertices.parts, connections, rule.tables, gain)
             move = _best_move(vertex, touched, edges, vertices, stats, rule, connections)
-            proposals.targets[row], proposals.movers[row] = move
+            targets[row], gains[row] = move
         clear_connections(connections, touched)
 
 
 @kernel
-def _admit(proposals: _Proposals, vertices: Vertices, loads: np.ndarray, limits: np.ndarray) -> None:
-    """Play the moves through on a copy of the loads, and add the rows that earlier movers make room for."""
-    for row in range(len(proposals.targets)):
-        vertex, target = proposals.block.vertices[row], proposals.targets[row]
-        if target >= 0 and fits(loads, limits, target, vertices.weights, vertex):
-            add_load(loads, target, vertices.weights, vertex, 1.0)
-            proposals.movers[row] = True
-        if proposals.movers[row]:
+def _admit(
+    movers: np.ndarray,
+    targets: np.ndarray,
+    gains: np.ndarray,
+    vertices: Vertices,
+    loads: np.ndarray,
+    limits: np.ndarray,
+) -> None:
+    """Play the moves through on a copy of the loads, and mark those that others make room for."""
+    for move, vertex in enumerate(movers):
+        if targets[move] >= 0 and fits(loads, limits, targets[move], vertices.weights, vertex):
+            add_load(loads, targets[move], vertices.weights, vertex, 1.0)
+            gains[move] = 1
+        if gains[move]:
             add_load(loads, vertices.parts[vertex], vertices.weights, vertex, -1.0)
 
 

@@ -13,13 +13,13 @@ from streamcut._engine.restreaming.scoring import (
     GROWTH,
     PartStats,
     Rule,
-    block_tables_of,
     compiled,
     has_block_tables,
     price_all,
-    tables_of,
+    tables_for,
 )
 from streamcut._graph.block import Block
+from streamcut._graph.fields import Bundle, Fields, Small
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job, Objective, Tables
 from streamcut._interface.stages import Stream
@@ -34,11 +34,20 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, state: State) -> "Totals":
-        loads, previous, spare = current_loads(state), state.narrow("previous"), 0
-        if len(previous):
-            forced = np.ceil(surplus_vertices(state.parts, loads, state["limits"]))
-            spare = state["may_move"] - np.count_nonzero((previous >= 0) & (previous != state.parts)) - forced
-        return cls(loads, state.narrow("weights").sum(axis=0), np.array(spare, np.int64))
+        loads, spare = current_loads(state), 0.0
+        if len(state.narrow(State.previous)):
+            spare = (
+                state.may_move - state.moved() - np.ceil(surplus_vertices(state.parts, loads, state.limits))
+            )
+        return cls(loads, state.narrow(State.weights).sum(axis=0), np.array(spare, np.int64))
+
+
+class Placing(Fields):
+    """What the passes that place vertices know of the parts."""
+
+    prefix = "restream"
+    sizes = Small(np.float64)  #: [k, 1], for an objective that is sized by edges
+    totals = Bundle(Totals, is_small=True)  #: only during a pass
 
 
 class _Placer:
@@ -46,19 +55,23 @@ class _Placer:
 
     vertices: Vertices
 
-    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
-        objective = job.objective
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream) -> None:
+        objective, totals = job.objective, Placing(state).totals
+        self._tables = tables_for(objective, state)
         self.gain, *self._size_rules = compiled(objective)
         constants = np.array(objective.constants(state, job), np.float64)
-        growth, own_gain = GROWTH[objective.sized_by()], type(objective).gain is not None
-        self.rule = Rule(constants, Tables(), growth, pressure, own_gain)
+        growth = GROWTH[objective.sized_by()]
+        self.rule = Rule(
+            constants, Tables(), growth, pressure, objective.has_gain, has_block_tables(objective)
+        )
         self.stats = _part_stats(job, state, stream, totals)
         self._state, self._connections = state, Connections.of(job.k)
         self._loads, self._sizes = totals.loads, self.stats.sizes.copy()
         self._allowance = int(totals.spare_moves) // stream.shards
         price_all(self.stats, self.rule, *self._size_rules)
 
-    def _place(self, block: Block, rule: Rule) -> None:
+    def _place(self, block: Block, tables: Tables) -> None:
+        rule = self.rule._replace(tables=tables)
         place_block(block, self.vertices, self.stats, rule, self._connections, self.gain, *self._size_rules)
 
     def _result(self, moved: np.ndarray, parts: np.ndarray) -> Arrays:
@@ -73,22 +86,17 @@ class _Placer:
 
 
 class WholePlacer(_Placer):
-    """Places vertices in a copy of all the parts, which an objective's own `gain` may read."""
+    """Places vertices in an array of all the `parts`, which an objective's own `gain` may read."""
 
-    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
-        super().__init__(job, pressure, state, stream, totals)
-        self.rule = self.rule._replace(tables=tables_of(job.objective, state))
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, parts: np.ndarray) -> None:
+        super().__init__(job, pressure, state, stream)
         self.vertices = Vertices(
-            state.parts.copy(),
-            state["weights"],
-            state["pins"],
-            state["previous"],
-            np.array([self._allowance]),
+            parts, state.weights, state.pins, state.previous, np.array([self._allowance])
         )
 
     def place(self, block: Block) -> None:
         """Put each of a block's vertices in its best part."""
-        self._place(block, self.rule)
+        self._place(block, self._tables(block))
 
     def result(self) -> Arrays:
         moved = np.flatnonzero(self.vertices.parts != self._state.parts).astype(np.int32)
@@ -101,14 +109,16 @@ class ShardPlacer(_Placer):
     @staticmethod
     def serves(objective: Objective) -> bool:
         """Whether the objective can do without the other shards' vertices."""
-        return type(objective).gain is None or has_block_tables(objective)
+        return not objective.has_gain or has_block_tables(objective)
 
-    def __init__(self, job: Job, pressure: float, state: State, stream: Stream, totals: Totals) -> None:
-        super().__init__(job, pressure, state, stream, totals)
-        self._near, none = Neighbourhood(state.narrow("parts"), job.k), np.empty(0, np.int32)
-        self._objective = job.objective
-        self._given = ["weights", *(name for name in ("pins", "previous") if len(state.narrow(name)))]
-        weights = np.empty((0, len(totals.weight)))
+    def __init__(self, job: Job, pressure: float, state: State, stream: Stream) -> None:
+        super().__init__(job, pressure, state, stream)
+        self._near, none = Neighbourhood(state.narrow(State.parts), job.k), np.empty(0, np.int32)
+        self._given = [
+            State.weights,
+            *(name for name in (State.pins, State.previous) if len(state.narrow(name))),
+        ]
+        weights = np.empty((0, state.limits.shape[1]))
         self.vertices = Vertices(none, weights, none, none, np.array([self._allowance]))
 
     def place(self, block: Block) -> None:
@@ -118,11 +128,8 @@ class ShardPlacer(_Placer):
         for name, array in arrays.items():
             array[local.vertices] = self._state.entries(name, block.vertices)
         self.vertices = self.vertices._replace(parts=self._near.parts, **arrays)
-        if not self.rule.own_gain:
-            return self._place(local, self.rule)
-        tables = block_tables_of(self._objective, self._state, block)
-        tables = tables._replace(indices=self._near.local(tables.indices))
-        self._place(local, self.rule._replace(tables=tables, by_row=True))
+        tables = self._tables(block)
+        self._place(local, tables._replace(indices=self._near.local(tables.indices)))
 
     def result(self) -> Arrays:
         return self._result(*self._near.moves())
@@ -133,13 +140,13 @@ def _part_stats(job: Job, state: State, stream: Stream, totals: Totals) -> PartS
     if sized_by == "vertices":
         sizes, total = totals.loads.copy(), totals.weight
     else:
-        sizes = state["restream.sizes"].copy()
+        sizes = Placing(state).sizes.copy()
         total = np.array([state.edge_weight(job.objective.graph) * (2 if sized_by == "volume" else 1)])
     return PartStats(
         loads=totals.loads.copy(),
-        limits=share_of_room(totals.loads, state["limits"], stream),
+        limits=share_of_room(totals.loads, state.limits, stream),
         sizes=sizes,
-        scales=np.ascontiguousarray((1 / k) / state["shares"][:, : len(total)]),
+        scales=np.ascontiguousarray((1 / k) / state.shares[:, : len(total)]),
         means=np.where(total > 0, total / k, 1.0),
         discounts=np.ones(k),
         penalties=np.zeros_like(sizes),

@@ -3,12 +3,10 @@
 import numpy as np
 
 from streamcut._engine.balancing.repair import rebalance
-from streamcut._engine.restreaming.placers import ShardPlacer, Totals, WholePlacer
+from streamcut._engine.restreaming.placers import Placing, ShardPlacer, Totals, WholePlacer
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stream
-
-_TOTALS = "restream.totals"
 
 
 class Restream(Pass):
@@ -16,43 +14,44 @@ class Restream(Pass):
 
     `pressure` scales the objective's penalty. At 0, sizes do not count, and a vertex moves only for gain.
     An objective that is sized by edges needs an `Appraise` first, unless no vertex has a part yet.
+
+    Each vertex sees all earlier moves of its shard, and a shard keeps to its share of the room. So unlike in
+    `Moves`, nothing is left to admit.
     """
 
     exchanges = 4  # more give shards a slightly lower cut, but each is a round on Beam
+    own_writes = (State.parts,)
 
     def __init__(self, job: Job, pressure: float = 1.0) -> None:
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
-        # A subclass may change the parts in ways of its own, so its shards get and give whole arrays.
-        self.own_writes = ("parts",) if job.shards > 1 and type(self) is Restream else ()
 
     def begin(self, state: State) -> None:
-        sizes = state.setdefault("restream.sizes", np.zeros((self.job.k, 1)))
-        if state.narrow("parts").max() < 0:
-            sizes.fill(0)
+        placing = Placing(state)
+        if Placing.sizes not in state or state.narrow(State.parts).max() < 0:
+            placing.sizes = np.zeros((self.job.k, 1))
         # With several constraints a pass can leave every part full in one or another, and then none can move.
-        may_jam = state["limits"].shape[1] > 1 and self.job.objective.sized_by() == "vertices"
+        may_jam = state.limits.shape[1] > 1 and self.job.objective.sized_by() == "vertices"
         if may_jam and self.pressure > 0 and state.parts.min() >= 0:
             rebalance(state, state.parts)
-        if self.own_writes:
-            state.put(_TOTALS, Totals.of(state)._asdict())
+        placing.totals = Totals.of(state)
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        totals = Totals(**state.under(_TOTALS)) if self.own_writes else Totals.of(state)
-        kind = ShardPlacer if self.own_writes and ShardPlacer.serves(self.job.objective) else WholePlacer
-        placer = kind(self.job, self.pressure, state, stream, totals)
+        placer: ShardPlacer | WholePlacer
+        if stream.shards > 1 and ShardPlacer.serves(self.job.objective):
+            placer = ShardPlacer(self.job, self.pressure, state, stream)
+        else:
+            placer = WholePlacer(self.job, self.pressure, state, stream, state.parts.copy())
         for block in stream:
             placer.place(block)
         return placer.result()
 
     def merge(self, state: State, results: list[Arrays]) -> None:
+        placing = Placing(state)
         for result in results:
-            if self.own_writes:
-                state[f"{_TOTALS}.loads"] += result["loads"]
-                state[f"{_TOTALS}.spare_moves"] -= result["spent_moves"][0]
-            else:
-                state.parts[result["vertices"]] = result["parts"]
+            loads, weight, spare_moves = placing.totals
+            placing.totals = Totals(loads + result["loads"], weight, spare_moves - result["spent_moves"][0])
             if self.job.objective.sized_by() != "vertices":
-                state["restream.sizes"] += result["growth"]
+                placing.sizes += result["growth"]
 
     def end(self, state: State) -> None:
-        state.take(_TOTALS)
+        del Placing(state).totals

@@ -1,5 +1,6 @@
 """Scoring the parts that a vertex could join, by an objective's gain, discount and penalty."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class Rule(NamedTuple):
     growth: tuple[float, float, float]
     pressure: float  #: the factor on penalties; at 0, discounts are off too
     own_gain: bool  #: whether the objective rewrites gains, so that any part may have one
-    by_row: bool = False  #: whether the tables are one block's, so that the objective is told rows
+    by_row: bool  #: whether the tables are one block's, so that the objective is told rows
 
 
 class PartStats(NamedTuple):
@@ -144,19 +145,17 @@ def price_all(stats: PartStats, rule: Rule, discount: Any, penalty: Any) -> None
     play_all(stats.tournament)
 
 
-def tables_of(objective: Objective, state: State) -> Tables:
-    """The objective's tables, for any vertex."""
-    return _as_compiled(objective.tables(state))
-
-
 def has_block_tables(objective: Objective) -> bool:
-    """Whether the objective's `gain` can do with the tables of one block at a time."""
+    """Whether the objective gives its tables for one block at a time."""
     return type(objective).block_tables is not Objective.block_tables
 
 
-def block_tables_of(objective: Objective, state: State, block: Block) -> Tables:
-    """The objective's tables for the rows of a block."""
-    return _as_compiled(objective.block_tables(state, block))
+def tables_for(objective: Objective, state: State) -> Callable[[Block], Tables]:
+    """A function that gives the objective's tables for a block. Each thread needs its own."""
+    if has_block_tables(objective):
+        return lambda block: _as_compiled(objective.block_tables(state, block))
+    tables = _as_compiled(objective.tables(state))
+    return lambda block: tables
 
 
 def _as_compiled(tables: Tables) -> Tables:

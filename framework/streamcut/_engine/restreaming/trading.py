@@ -8,15 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._engine.connections import Connections, add_connections, clear_connections
+from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.loads import add_load, current_loads
-from streamcut._graph.block import Block, concatenated
-from streamcut._graph.state import Arrays, State
-from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Pass, Stream
-from streamcut._support.jit import inline, kernel, unsigned
+from streamcut._engine.moves import Moves, Proposals
+from streamcut._graph.block import Block
+from streamcut._graph.fields import Fields, Small
+from streamcut._graph.state import State
+from streamcut._support.jit import inline, kernel
 
-_LOADS = "restream.loads"
+
+class _Trading(Fields):
+    prefix = "trade"
+    loads = Small(np.float64)  #: [k, c]
+
+
+class _View(NamedTuple):
+    state: State
+    parts: np.ndarray
+    pins: np.ndarray
+    fullness: np.ndarray  #: float64[k]: the largest share of a limit that each part uses
 
 
 class _Moves(NamedTuple):
@@ -27,71 +37,37 @@ class _Moves(NamedTuple):
     weights: np.ndarray  #: float64[moves, c]
 
 
-class Trade(Pass):
+class Trade(Moves[_View]):
     """Move vertices to the parts that they have more edge weight to. No part grows beyond its limits."""
 
-    exchanges = 2
-
-    def __init__(self, job: Job) -> None:
-        self.job, self.graph = job, job.objective.graph
+    exchanges, sub_rounds = 2, None
 
     def begin(self, state: State) -> None:
-        if state.narrow("parts").min() < 0:
-            raise ValueError("restream_in_parallel needs every vertex to have a part; begin with a Restream")
-        state[_LOADS] = current_loads(state)
+        _Trading(state).loads = current_loads(state)
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, pins, connections = state.narrow("parts"), state.narrow("pins"), Connections.of(self.job.k)
-        fullness = (state[_LOADS] / np.maximum(state["limits"], 1e-300)).max(axis=1)
-        found: list[tuple[np.ndarray, ...]] = []
-        for block in stream:
-            inward, total = block.inward_weights(parts)
-            may_gain = (2 * inward <= total) & (pins[block.vertices] < 0 if len(pins) else True)
-            doubtful = block.take(np.flatnonzero(may_gain))
-            targets, gains = np.empty_like(doubtful.vertices), np.empty(len(doubtful.vertices), np.float32)
-            _propose(doubtful, parts, fullness, connections, targets, gains)
-            found.append(tuple(array[targets >= 0] for array in (doubtful.vertices, targets, gains)))
-        kinds = {"vertices": np.int32, "targets": np.int32, "gains": np.float32}
-        return {
-            name: concatenated([one[i] for one in found], kind)
-            for i, (name, kind) in enumerate(kinds.items())
-        }
+    def view(self, state: State, admits: bool) -> _View:
+        fullness = (_Trading(state).loads / np.maximum(state.limits, 1e-300)).max(axis=1)
+        parts = state.parts if admits else state.narrow(State.parts)
+        return _View(state, parts, state.narrow(State.pins), fullness)
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        vertices, targets, gains = (
-            np.concatenate([result[name] for result in results]) for name in results[0]
-        )
-        order = np.argsort(-gains, kind="stable")
-        vertices = vertices[order]
-        moves = _Moves(state.parts[vertices], targets[order], state.entries("weights", vertices))
-        made = _chosen(moves, state[_LOADS], state["limits"])
-        state.parts[vertices[made]] = moves.targets[made]
+    def propose(self, view: _View, block: Block) -> Proposals:
+        _, parts, pins, fullness = view
+        inward, total = block.inward_weights(parts)
+        may_gain = (2 * inward <= total) & (pins[block.vertices] < 0 if len(pins) else True)
+        doubtful = block.take(np.flatnonzero(may_gain))
+        moves = Proposals.room_for(len(doubtful.vertices))._replace(vertices=doubtful.vertices)
+        find_best_moves(doubtful, parts, fullness, Connections.of(self.job.k), moves.targets, moves.gains)
+        evens_out = (moves.gains == 0) & (fullness[moves.targets] < fullness[parts[moves.vertices]])
+        return moves.take(np.flatnonzero((moves.targets >= 0) & ((moves.gains > 0) | evens_out)))
+
+    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
+        vertices, targets, *_ = proposals.take(np.argsort(-proposals.gains, kind="stable"))
+        moves = _Moves(view.parts[vertices], targets, view.state.entries(State.weights, vertices))
+        made = _chosen(moves, _Trading(view.state).loads, view.state.limits)
+        view.parts[vertices[made]] = targets[made]
 
     def end(self, state: State) -> None:
-        del state[_LOADS]
-
-
-@kernel
-def _propose(
-    block: Block,
-    parts: np.ndarray,
-    fullness: np.ndarray,
-    connections: Connections,
-    targets: np.ndarray,
-    gains: np.ndarray,
-) -> None:
-    """Find each row's strongest part, or of equals the least full; or -1 if that is its own."""
-    for row in range(len(block.vertices)):
-        touched, own = add_connections(block, row, parts, connections), unsigned(parts[block.vertices[row]])
-        best, weights = own, connections.weights
-        for index in range(touched):
-            part = unsigned(connections.touched[index])
-            if weights[part] > weights[best] or (
-                weights[part] == weights[best] and fullness[part] < fullness[best]
-            ):
-                best = part
-        targets[row], gains[row] = np.int64(best) if best != own else -1, weights[best] - weights[own]
-        clear_connections(connections, touched)
+        _Trading(state).clear()
 
 
 def _chosen(moves: _Moves, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:

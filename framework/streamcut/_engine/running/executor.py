@@ -10,7 +10,7 @@ from streamcut._engine.running.building import derive
 from streamcut._engine.running.spool import release_freed_memory
 from streamcut._graph.block import Block
 from streamcut._graph.layout import schedule_of
-from streamcut._graph.state import Arrays, State, text_bytes
+from streamcut._graph.state import Arrays, State
 from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of, take_writes
 from streamcut._support.errors import log
 from streamcut._support.progress import Phase, counted, phase
@@ -53,7 +53,7 @@ class Executor:
                 self._run_pass(stage, progress)
         elif reads and isinstance(stage, Derive):
             with phase(label_of(stage)):
-                resources = self.resources.with_text(text_bytes(self.state))
+                resources = self.resources.with_text(self.state.text_bytes)
                 derived = derive(resources, self.shards, stage, self.state, self.graphs[stage.graph])
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()

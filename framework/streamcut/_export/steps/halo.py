@@ -43,7 +43,7 @@ class Reach(NamedTuple):
         """The reach of no hops, which is each part's own vertices and copies."""
         reach = cls(parts, vertices.by_rows, [])
         held = reach.bits_of(vertices.parts)
-        copies, holders = vertices.state.get("replicas", np.empty((0, 2), np.int32)).T
+        copies, holders = vertices.state.replicas.T
         np.bitwise_or.at(held, copies, reach.bits_of(holders))
         return reach._replace(masks=[held])
 

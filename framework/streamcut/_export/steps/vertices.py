@@ -55,5 +55,5 @@ class Vertices:
 
     def table(self, vertices: np.ndarray, dtype: pa.DataType) -> pa.Table:
         """Their rows, as in a partition."""
-        is_column = vertices >= self.state["rows"] if self.bipartite else None
+        is_column = vertices >= self.state.rows if self.bipartite else None
         return rows_for([ids.take(self.ids, vertices)], dtype, self.parts[vertices], is_column)

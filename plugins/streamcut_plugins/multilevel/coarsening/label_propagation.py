@@ -69,16 +69,16 @@ def cluster(
 
 
 def propagate(job: Job, block: Block, clustering: Clustering, this_round: Round) -> int:
-    """One sub-round: each vertex joins its best rated cluster with room. Returns how many moved."""
-    return commit(clustering, block.vertices, propose(job, block, clustering, this_round), this_round.cap)
-
-
-def propose(job: Job, block: Block, clustering: Clustering, this_round: Round) -> np.ndarray:
-    """int32[rows]: each row's best rated cluster with room, or -1. Only `favourites` is changed."""
+    """One sub-round in memory: each vertex joins its best rated cluster with room. Returns how many moved."""
     proposals = np.empty(len(block.vertices), np.int32)
-    job.map_spans(
-        partial(_propose, block, clustering, this_round, proposals), len(proposals), len(block.neighbours)
-    )
+    in_span = partial(_propose, block, clustering, this_round, proposals)
+    job.map_spans(in_span, len(proposals), len(block.neighbours))
+    return commit(clustering, block.vertices, proposals, this_round.cap)
+
+
+def best_clusters(block: Block, clustering: Clustering, this_round: Round) -> np.ndarray:
+    """int32[rows]: each row's best rated cluster with room, or -1. Only `favourites` is changed."""
+    _propose(block, clustering, this_round, proposals := np.empty_like(block.vertices), 0, len(proposals))
     return proposals
 
 

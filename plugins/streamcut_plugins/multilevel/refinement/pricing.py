@@ -8,15 +8,15 @@ part.
 """
 
 import math
-from collections.abc import Iterable
-from itertools import chain, pairwise, starmap, takewhile
+from functools import partial
+from itertools import chain, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcut.plugin import (
     Block,
-    Job,
+    Proposals,
     add_load,
     can_spare,
     inline,
@@ -94,22 +94,6 @@ class Rows(NamedTuple):
     fee: float = 0.0  #: what being in that part is worth
 
 
-class Moves(NamedTuple):
-    """Proposed moves."""
-
-    vertices: np.ndarray  #: int32[moves]
-    targets: np.ndarray  #: int32[moves]
-    gains: np.ndarray  #: float32[moves]: before prices
-
-    @classmethod
-    def joined(cls, several: Iterable["Moves"]) -> "Moves":
-        return cls(*map(np.concatenate, zip(cls.room_for(0), *several, strict=True)))
-
-    @classmethod
-    def room_for(cls, count: int) -> "Moves":
-        return cls(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.float32))
-
-
 def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     """int32[n]: the parts after one level's rounds. A few may still be a little overfull."""
     config, graph, parts = context.config.refinement.pricing, partitioned.graph, partitioned.parts.copy()
@@ -118,12 +102,19 @@ def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     )
     rows = Rows(graph, partitioned.weights, _sitting_out(config, partitioned, prices))
     count = max(len(graph.neighbours) // config.sub_round_arcs, config.least_sub_rounds)
-    sub_rounds = list(starmap(range, pairwise(len(parts) * step // count for step in range(count + 1))))
+    sub_rounds = list(pairwise(len(parts) * step // count for step in range(count + 1)))
     tolerance = config.tolerance if len(prices.units) == 1 else 0.0
     settling = takewhile(lambda _: prices.overload() > tolerance, Round.settling(config, context.random))
+
+    def in_span(this_round: Round, first: int, start: int, stop: int) -> Proposals:
+        return propose(rows, parts, prices, this_round, first + start, first + stop)
+
     for this_round in chain(Round.cooling(config, context.random), settling):
-        for span in sub_rounds:
-            moves = propose(context.job, rows, parts, prices, this_round, span)
+        for first, last in sub_rounds:
+            arcs = graph.offsets[last] - graph.offsets[first]
+            moves = Proposals.joined(
+                context.job.map_spans(partial(in_span, this_round, first), last - first, arcs)
+            )
             commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
     return parts
 
@@ -134,23 +125,16 @@ def _sitting_out(config: PricingConfig, partitioned: PartitionedGraph, prices: P
     return partitioned.gains + likely < -config.depth * partitioned.inward
 
 
-def propose(job: Job, rows: Rows, parts: np.ndarray, prices: Prices, this_round: Round, span: range) -> Moves:
-    """The moves of a span of the rows that pay at these prices."""
-
-    def proposed(start: int, stop: int) -> Moves:
-        moves, connections = Moves.room_for(stop - start), Connections.of(len(prices.loads))
-        count = _propose(
-            rows, parts, prices, this_round, connections, span.start + start, span.start + stop, moves
-        )
-        return Moves(*(array[:count] for array in moves))
-
-    arcs = rows.block.offsets[span.stop] - rows.block.offsets[span.start]
-    found = job.map_spans(proposed, len(span), arcs)
-    return found[0] if len(found) == 1 else Moves.joined(found)
+def propose(
+    rows: Rows, parts: np.ndarray, prices: Prices, this_round: Round, start: int, stop: int
+) -> Proposals:
+    """The moves of a span of the rows that pay at these prices. Their gains are before prices."""
+    moves, connections = Proposals.room_for(stop - start), Connections.of(len(prices.loads))
+    return moves.take(slice(_propose(rows, parts, prices, this_round, connections, start, stop, moves)))
 
 
 def commit(
-    moves: Moves,
+    moves: Proposals,
     parts: np.ndarray,
     weights: np.ndarray,
     prices: Prices,
@@ -164,7 +148,7 @@ def commit(
     """
     if this_round.temperature == 0:  # room is scarce, so the moves that gain most for their weight go first
         order = np.argsort(-moves.gains / (weights * prices.units).sum(axis=1).clip(1e-100), kind="stable")
-        moves, weights = Moves(*(array[order] for array in moves)), weights[order]
+        moves, weights = moves.take(order), weights[order]
         previous = previous[order] if len(previous) else previous
     updates = math.ceil(share * _UPDATES)
     _commit(moves, parts, weights, previous, prices, this_round, updates, this_round.step * share / updates)
@@ -193,7 +177,7 @@ def _propose(
     connections: Connections,
     start: int,
     stop: int,
-    moves: Moves,
+    moves: Proposals,
 ) -> int:
     """List the best move of each row that has one that pays, and return how many there are."""
     block, weights, count, k = rows.block, rows.weights, 0, len(prices.loads)
@@ -226,7 +210,7 @@ def _propose(
 
 @kernel
 def _commit(
-    moves: Moves,
+    moves: Proposals,
     parts: np.ndarray,
     weights: np.ndarray,
     previous: np.ndarray,

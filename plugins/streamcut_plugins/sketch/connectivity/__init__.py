@@ -10,13 +10,12 @@ from functools import partial
 import numpy as np
 
 from streamcut.plugin import Block, Job, PlaceColumns, Plan, State, gather, only_if
-from streamcut_plugins.bipartite import rows_of
 from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph
 from streamcut_plugins.hypergraph.search import partition
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
-from streamcut_plugins.sketch.connectivity.nets import NET_WEIGHTS, Links, WeighNets, net_weights
+from streamcut_plugins.sketch.connectivity.nets import Links, Nets, WeighNets, net_weights
 from streamcut_plugins.sketch.connectivity.rows import move_rows
 from streamcut_plugins.sketch.edge_cut import plan_for_stand_in
 
@@ -68,7 +67,7 @@ class _Memory:
 
 def _solve(memory: _Memory, state: State, graph: Block) -> None:
     """Partition the whole hypergraph in memory."""
-    job, rows = memory.job, rows_of(state)
+    job, rows = memory.job, state.rows
     config = PRESETS[job.preset].connectivity.in_memory
     if memory.table_parts(state, config.tries_at_once) < min(job.k, config.most_parts):
         width = int(np.clip(memory.table_parts(state, 1), _LEAST_TABLE_PARTS, config.most_parts))
@@ -76,22 +75,22 @@ def _solve(memory: _Memory, state: State, graph: Block) -> None:
             tries=-(-config.tries // config.tries_at_once), tries_at_once=1, most_parts=width
         )
     first = graph.offsets[rows]
-    pins = state["pins"][:rows] if len(state["pins"]) else np.full(rows, -1, np.int32)
+    pins = state.pins[:rows] if len(state.pins) else np.full(rows, -1, np.int32)
     nets = graph.offsets[rows:] - first, graph.neighbours[first:], net_weights(state)
-    hypergraph = Hypergraph.of(*nets, state["weights"][:rows], pins).induced(np.arange(rows))
+    hypergraph = Hypergraph.of(*nets, state.weights[:rows], pins).induced(np.arange(rows))
     state.record(sketch_edges=state.edges())
-    state.parts[:rows] = partition(Context(job, config, job.random(0)), hypergraph, state["limits"])
+    state.parts[:rows] = partition(Context(job, config, job.random(0)), hypergraph, state.limits)
 
 
 def _reset_columns(state: State) -> None:
     """Leave a column a part only by a pin, or from the previous partition."""
-    rows = rows_of(state)
+    rows = state.rows
     columns = state.parts[rows:]
     columns.fill(-1)
-    for given in (state["previous"][rows:], state["pins"][rows:]):
+    for given in (state.previous[rows:], state.pins[rows:]):
         if len(given):
-            np.copyto(columns, given, where=(given >= 0) & (given < len(state["limits"])))
+            np.copyto(columns, given, where=(given >= 0) & (given < len(state.limits)))
 
 
 def _tidy_up(state: State) -> None:
-    state.pop(NET_WEIGHTS, None)
+    Nets(state).clear()

@@ -8,7 +8,9 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
+    Large,
     Pass,
     Plan,
     State,
@@ -21,13 +23,18 @@ from streamcut.plugin import (
     signed,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of, rows_of, side_of
+from streamcut_plugins.bipartite import columns_of, side_of
 
-OFFSETS, ENTRIES = "sketch.counts.offsets", "sketch.counts.entries"
 #: A count that gets here stays. So many cells do not leave a part before the next counting.
 MANY = 255
 # The entries are held three times while they are made, and the driver keeps blocks in half the memory.
 _SPARE_SHARE = 1 / 6
+
+
+class Counts(Fields):
+    prefix = "sketch.counts"
+    offsets = Large(np.int64)  #: [columns + 1]: where each net's entries begin
+    entries = Large(np.uint32)
 
 
 def count_cells(job: Job) -> Plan:
@@ -71,7 +78,7 @@ class _MakeRoom(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts = state.narrow("parts")
+        parts = state.narrow(State.parts)
 
         def spreads_in(block: Block) -> tuple[np.ndarray, np.ndarray]:
             columns = side_of(state, block, columns=True)
@@ -83,15 +90,15 @@ class _MakeRoom(Pass):
         return {"columns": np.concatenate(columns), "spreads": np.concatenate(spreads)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        rows, room = rows_of(state), np.empty(columns_of(state), np.int32)
-        state.pop(ENTRIES, None)
+        rows, room = state.rows, np.empty(columns_of(state), np.int32)
+        del Counts(state).entries
         for result in results:
             room[result["columns"] - rows] = result["spreads"] + result["spreads"] // 2 + 2
         sizes = state.degrees()[rows:]
         room = np.minimum(np.minimum(room, self.job.k), sizes) * (sizes > 1)
         totals = np.cumsum(np.bincount(room) * np.arange(room.max(initial=0) + 1))
         widest = np.searchsorted(totals, _SPARE_SHARE * self.job.spare_memory(state) / 4, "right") - 1
-        state[OFFSETS] = offsets_of(room * (room <= widest))
+        Counts(state).offsets = offsets_of(room * (room <= widest))
 
 
 class _Count(Pass):
@@ -101,11 +108,11 @@ class _Count(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, offsets = state.narrow("parts"), state[OFFSETS]
+        parts, offsets = state.narrow(State.parts), Counts(state).offsets
 
         def counted(block: Block) -> tuple[np.ndarray, np.ndarray]:
             columns = side_of(state, block, columns=True)
-            nets = columns.vertices - np.int32(rows_of(state))
+            nets = columns.vertices - np.int32(state.rows)
             own = offsets_of(offsets[nets + 1] - offsets[nets])
             _count(columns, columns.neighbour_labels(parts), own, entries := np.zeros(own[-1], np.uint32))
             return nets, entries
@@ -117,10 +124,10 @@ class _Count(Pass):
         }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        entries = np.empty(state[OFFSETS][-1], np.uint32)
+        entries = np.empty(Counts(state).offsets[-1], np.uint32)
         for result in results:
-            _scatter(result["nets"], result["entries"], state[OFFSETS], entries)
-        state[ENTRIES] = entries
+            _scatter(result["nets"], result["entries"], Counts(state).offsets, entries)
+        Counts(state).entries = entries
 
 
 @kernel

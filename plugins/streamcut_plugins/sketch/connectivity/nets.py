@@ -2,29 +2,46 @@
 
 import numpy as np
 
-from streamcut.plugin import Arcs, Arrays, Block, Derive, Pass, State, Stream, concatenated, kernel, mix
-from streamcut_plugins.bipartite import columns_of, net_weight, rows_of, side_of
+from streamcut.plugin import (
+    Arcs,
+    Arrays,
+    Block,
+    Derive,
+    Fields,
+    Large,
+    Pass,
+    State,
+    Stream,
+    concatenated,
+    kernel,
+    mix,
+)
+from streamcut_plugins.bipartite import columns_of, net_weight, side_of
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT
 
-NET_WEIGHTS = "sketch.net_weights"
 _STEPS = 2  # a cell has twice so many links in a large net
 
 
+class Nets(Fields):
+    prefix = "sketch.nets"
+    weights = Large(np.float64, np.empty(0))  #: [columns]: scaled so that the largest is about 1; or empty
+
+
 def net_weights(state: State) -> np.ndarray:
-    """float64[columns]: each net's weight, scaled so that the largest is about 1."""
-    return state[NET_WEIGHTS] if NET_WEIGHTS in state else np.ones(columns_of(state))
+    """float64[columns]: each net's weight, which is 1 unless the input gives any."""
+    return Nets(state).weights if Nets.weights in state else np.ones(columns_of(state))
 
 
 class WeighNets(Pass):
     """Find each net's weight, which is the one that its nonzeros share. If any do not, all nets weigh 1."""
 
     def needed(self, state: State) -> bool:
-        return bool(state["input.weighted"])
+        return bool(state.is_weighted())
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         nets, weights = [], []
         for columns in (side_of(state, block, columns=True) for block in stream):
-            nets.append(columns.vertices - rows_of(state))
+            nets.append(columns.vertices - state.rows)
             weights.append(np.empty(len(columns.vertices)))
             _weigh(columns, weights[-1])
         return {"nets": concatenated(nets, np.int32), "weights": concatenated(weights, np.float64)}
@@ -36,7 +53,7 @@ class WeighNets(Pass):
         if np.isnan(weights).any():
             state.notify("a column's nonzeros differ in weight, so every column counts as 1")
         else:  # a power of two rounds nothing, and gains are summed as float32
-            state[NET_WEIGHTS] = np.ldexp(weights, -np.frexp(weights.max(initial=0))[1])
+            Nets(state).weights = np.ldexp(weights, -np.frexp(weights.max(initial=0))[1])
 
 
 class Links(Derive):
@@ -50,7 +67,7 @@ class Links(Derive):
 
     def degrees(self, state: State) -> np.ndarray:
         degrees = 2 * _STEPS * state.degrees().astype(np.int64)
-        degrees[rows_of(state) :] = 0
+        degrees[state.rows :] = 0
         return degrees
 
     def arcs(self, state: State, block: Block) -> Arcs:
@@ -58,8 +75,8 @@ class Links(Derive):
         sizes = np.diff(columns.offsets)
         others = np.maximum(sizes - 1.0, 1)
         weights = STAND_IN_WEIGHT / np.sqrt(others * np.minimum(others, 2 * _STEPS))
-        if NET_WEIGHTS in state:
-            weights *= state[NET_WEIGHTS][columns.vertices - rows_of(state)]
+        if Nets.weights in state:
+            weights *= Nets(state).weights[columns.vertices - state.rows]
         ends = np.empty((2, _STEPS * len(columns.neighbours)), np.int32)
         count = _link(columns, np.ceil(weights), ends[0], ends[1], link_weights := np.empty(ends.shape[1]))
         return ends[:, :count].ravel(), ends[::-1, :count].ravel(), np.tile(link_weights[:count], 2)

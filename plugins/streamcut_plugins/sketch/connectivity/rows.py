@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import (
-    Arrays,
     Block,
+    Fields,
+    PerVertex,
     Plan,
+    Scalar,
+    Small,
     Stage,
     State,
     add_load,
@@ -26,22 +29,32 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
-from streamcut_plugins.bipartite import rows_of
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.connectivity.counts import (
-    ENTRIES,
     MANY,
-    OFFSETS,
+    Counts,
     add_cell,
     count_cells,
     entries_of,
     remove_cell,
 )
-from streamcut_plugins.sketch.connectivity.nets import NET_WEIGHTS
-from streamcut_plugins.sketch.moves import Moves, salts_for
-from streamcut_plugins.sketch.status import spare_moves
+from streamcut_plugins.sketch.connectivity.nets import Nets
+from streamcut_plugins.sketch.row_moves import BudgetedMoves, salts_for
 
 _SETTLED = 1e-4  # the share of the rows
+
+
+class _Progress(Fields):
+    """What the passes have done so far."""
+
+    prefix = "sketch.rows"
+    loads = Small(np.float64)  #: [k, c]
+    gain = Small(np.float64)  #: [1]: what all moves have taken off the connectivity
+    moved = Small(np.int64)  #: [1]: the rows that this pass has moved
+    spare = Small(np.int64)  #: [1]: how many more rows may leave their previous parts
+    has_settled = Scalar(bool, False)
+    best = PerVertex(np.int32)  #: the best parts that any pass has left
+    rank = Small(np.float64, np.full(2, np.inf))  #: their excess over the limits, and their gain negated
 
 
 def move_rows(budget: Budget) -> Plan:
@@ -54,34 +67,36 @@ def move_rows(budget: Budget) -> Plan:
     for number, (heat, salt) in enumerate(zip(heats.tolist(), salts_for(job, passes), strict=True)):
         plan += count_cells(job) if number % config.recount == 0 else []
         plan += [_MoveRows(budget, salt, heat), _end_pass]
-    return [_begin, *only_if(lambda state: not state["sketch.rows.has_settled"], plan), _end]
+    return [_begin, *only_if(lambda state: not _Progress(state).has_settled, plan), _end]
 
 
 def _begin(state: State) -> None:
-    loads = part_loads(state.parts, state["weights"], len(state["limits"]))
-    spare = spare_moves(state) if len(state["previous"]) else 0
-    state.put("sketch.rows", {"loads": loads, "gain": np.zeros(1), "spare": np.array([spare])})
-    state.put("sketch.rows", {"has_settled": np.array(False), "moved": np.zeros(1, np.int64)})
+    progress = _Progress(state)
+    progress.loads = part_loads(state.parts, state.weights, len(state.limits))
+    progress.gain, progress.moved = np.zeros(1), np.zeros(1, np.int64)
+    progress.spare = np.array([state.may_move - state.moved()])
     _remember_if_best(state)
 
 
 def _end_pass(state: State) -> None:
     """Note whether next to no row has moved, in which case no cooler pass will move any."""
-    has_settled = state["sketch.rows.moved"][0] <= _SETTLED * rows_of(state)
-    state.put("sketch.rows", {"has_settled": np.array(has_settled), "moved": np.zeros(1, np.int64)})
+    progress = _Progress(state)
+    progress.has_settled, progress.moved = progress.moved[0] <= _SETTLED * state.rows, np.zeros(1, np.int64)
     _remember_if_best(state)
 
 
 def _remember_if_best(state: State) -> None:
-    excess = ((state["sketch.rows.loads"] - state["limits"]).clip(0) / state["limits"].clip(1e-300)).sum()
-    rank = [round(float(excess), 9), -float(state["sketch.rows.gain"][0])]
-    if "sketch.rows.rank" not in state or rank < state["sketch.rows.rank"].tolist():
-        state.put("sketch.rows", {"rank": np.array(rank), "best": state.parts.copy()})
+    progress = _Progress(state)
+    excess = ((progress.loads - state.limits).clip(0) / state.limits.clip(1e-300)).sum()
+    rank = [round(float(excess), 9), -float(progress.gain[0])]
+    if rank < progress.rank.tolist():
+        progress.rank, progress.best = np.array(rank), state.parts.copy()
 
 
 def _end(state: State) -> None:
-    state.take("sketch.counts")
-    state.parts = state.take("sketch.rows")["best"]
+    state.parts = _Progress(state).best
+    _Progress(state).clear()
+    Counts(state).clear()
 
 
 class _Tables(NamedTuple):
@@ -89,10 +104,10 @@ class _Tables(NamedTuple):
 
     parts: np.ndarray  #: int32[n]
     entries: np.ndarray  #: the counts'
-    loads: np.ndarray  #: float64[k, c]
-    gain: np.ndarray  #: float64[1]: what all moves have taken off the connectivity
-    moved: np.ndarray  #: int64[1]: the rows that this pass has moved
-    spare: np.ndarray  #: int64[1]: how many more rows may leave their previous parts
+    loads: np.ndarray  #: this and the next three are those of `_Progress`
+    gain: np.ndarray
+    moved: np.ndarray
+    spare: np.ndarray
     offsets: np.ndarray  #: the counts'
     rows: int
     net_weights: np.ndarray  #: float64[columns], or empty
@@ -116,21 +131,21 @@ class _Scratch(NamedTuple):
     openings: np.ndarray  #: int32[k]: those of them that have no free entry
 
 
-class _MoveRows(Moves):
+class _MoveRows(BudgetedMoves[_Tables]):
     """One pass of moves. Its `heat` falls from 1 to 0."""
 
-    changes = ("parts", ENTRIES, *(f"sketch.rows.{name}" for name in ("loads", "gain", "moved", "spare")))
+    changes = (State.parts, Counts.entries, _Progress.loads, _Progress.gain, _Progress.moved, _Progress.spare)
 
     def __init__(self, budget: Budget, salt: int, heat: float) -> None:
         super().__init__(budget, salt)
         self.heat = heat
 
-    def tables(self, state: State, changing: Arrays) -> _Tables:
-        config, rows = self.budget.config.connectivity, rows_of(state)
-        net_weights, weights = state.get(NET_WEIGHTS, np.empty(0)), state["weights"]
+    def view(self, state: State, admits: bool) -> _Tables:
+        config, rows = self.budget.config.connectivity, state.rows
+        net_weights, weights = Nets(state).weights, state.weights
         unit = self.heat * float(net_weights.mean() if len(net_weights) else 1)
         pressures = max(unit, 1e-9) * config.pressure * rows / weights.sum(axis=0).clip(1e-200)
-        parts, entries, loads, gain, moved, spare = changing.values()
+        parts, entries, loads, gain, moved, spare = (state[name] for name in self.changes)
         return _Tables(
             parts,
             entries,
@@ -138,23 +153,23 @@ class _MoveRows(Moves):
             gain,
             moved,
             spare,
-            state[OFFSETS],
+            Counts(state).offsets,
             rows,
             net_weights,
             weights,
-            state["limits"],
-            state["pins"],
-            state["previous"],
+            state.limits,
+            state.pins,
+            state.previous,
             (self.heat * config.smoothing) ** np.arange(MANY + 1.0),
             unit * config.temperature,
             pressures,
             self.salt,
         )
 
-    def visit(self, tables: _Tables, block: Block, rows: np.ndarray, commits: bool) -> np.ndarray:
-        k, moves = self.job.k, np.zeros(len(rows), bool)
+    def visit(self, tables: _Tables, block: Block, commits: bool) -> np.ndarray:
+        k, moves = self.job.k, np.zeros(len(block.vertices), bool)
         scratch = _Scratch(np.empty(k, np.int32), np.zeros(k), np.zeros(k), np.zeros(k, np.int32))
-        _visit(tables, block, rows, commits, scratch, moves)
+        _visit(tables, block, commits, scratch, moves)
         return moves
 
 
@@ -201,16 +216,14 @@ def _migration(tables: _Tables, cell: int, target: int) -> int:
 
 
 @kernel
-def _visit(
-    tables: _Tables, block: Block, rows: np.ndarray, commits: bool, scratch: _Scratch, moves: np.ndarray
-) -> None:
+def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, moves: np.ndarray) -> None:
     """Mark the rows that have a better part, and if it `commits`, move those for which that has room."""
-    for index in range(len(rows)):
-        cell = signed(block.vertices[rows[index]])
+    for row in range(len(block.vertices)):
+        cell = signed(block.vertices[row])
         if cell >= tables.rows or (len(tables.pins) and tables.pins[cell] >= 0):
             continue
         own = best = signed(tables.parts[cell])
-        touched, full = _weigh_parts(tables, block, rows[index], own, scratch)
+        touched, full = _weigh_parts(tables, block, row, own, scratch)
         top = _score(tables, scratch, cell, own)
         for part in scratch.touched[1:touched]:
             score = _score(tables, scratch, cell, part)
@@ -225,7 +238,7 @@ def _visit(
                     not commits or fits(tables.loads, tables.limits, part, tables.weights, cell)
                 ):
                     best, top = signed(part), score
-        moves[index] = best != own
+        moves[row] = best != own
         if commits and best != own:
             tables.gain[0] += scratch.ties[best] - scratch.ties[own]
             tables.spare[0] -= _migration(tables, cell, best)
@@ -233,7 +246,7 @@ def _visit(
             tables.parts[cell] = best
             add_load(tables.loads, own, tables.weights, cell, -1.0)
             add_load(tables.loads, best, tables.weights, cell, 1.0)
-            for arc in arcs_of(block, rows[index]):
+            for arc in arcs_of(block, row):
                 remove_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, own)
                 add_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, best)
         for part in scratch.touched[:touched]:

@@ -13,15 +13,15 @@ from streamcut.plugin import Arcs, Block, Derive, Job, Plan, Stage, State, only_
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT, plan_for_stand_in
-from streamcut_plugins.sketch.moves import salts_for
 from streamcut_plugins.sketch.replication.copies import (
-    COPIES,
     CountLoads,
     FindCopies,
+    Replication,
     parts_of_edges,
     words_for,
 )
-from streamcut_plugins.sketch.replication.trading import SAVED, TradeCopies
+from streamcut_plugins.sketch.replication.trading import TradeCopies
+from streamcut_plugins.sketch.row_moves import salts_for
 
 # A pass holds the copies twice, and the driver keeps blocks in half of the memory.
 _SPARE_SHARE = 1 / 4
@@ -46,7 +46,7 @@ def plan_for_replication(job: Job, sketch_edges: int | None) -> Plan:
 
 def placer_of(state: State) -> Callable[[Block], np.ndarray] | None:
     """What gives each of a block's edges its part, or None if the edges stay with their owners."""
-    return partial(parts_of_edges, state[COPIES]) if COPIES in state else None
+    return partial(parts_of_edges, Replication(state).copies) if Replication.copies in state else None
 
 
 class _ByDegree(Derive):
@@ -55,23 +55,23 @@ class _ByDegree(Derive):
     target = "sketch.by_degree"
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        degrees, sources = state.narrow("input.degrees"), block.sources()
+        degrees, sources = state.narrow(State.input_degrees), block.sources()
         larger = np.maximum(degrees[sources], block.neighbour_labels(degrees))
         return sources, block.neighbours, np.ceil(STAND_IN_WEIGHT / larger.astype(np.float64))
 
 
 def _deal_out(state: State) -> None:
     """Make the owners fit the parts. With fewer vertices than parts, each gets its own."""
-    limits = state["limits"]
-    state["weights"] = np.minimum(state["weights"], limits.min())
+    limits = state.limits
+    state.weights = np.minimum(state.weights, limits.min())
     if state.vertices() < len(limits):
         state.parts = np.arange(state.vertices(), dtype=np.int32)
 
 
 def _begin_trading(state: State) -> None:
     """Free the owners' weights, whose room the first word of the copies takes."""
-    del state["weights"]
-    state[SAVED] = np.array([state.vertices()])
+    del state.weights
+    Replication(state).saved = np.array([state.vertices()])
 
 
 def _has_room(job: Job, state: State) -> bool:

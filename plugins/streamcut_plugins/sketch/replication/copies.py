@@ -5,8 +5,11 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
     Pass,
+    PerVertex,
+    Small,
     State,
     Stream,
     arc_records,
@@ -20,8 +23,14 @@ from streamcut.plugin import (
     unsigned,
 )
 
-COPIES, LOADS = "sketch.copies", "sketch.loads"
 ONE = np.uint64(1)
+
+
+class Replication(Fields):
+    prefix = "sketch.replication"
+    copies = PerVertex(np.uint64)  #: [n, words]
+    loads = Small(np.float64)  #: [k]: each part's edges
+    saved = Small(np.int64)  #: [1]: the copies that the last pass did away with
 
 
 def words_for(k: int) -> int:
@@ -75,13 +84,13 @@ def parts_of_edges(copies: np.ndarray, edges: Block) -> np.ndarray:
 class FindCopies(Pass):
     """Give each vertex a copy in the part of each of its edges' owners."""
 
-    own_writes = (COPIES,)
+    own_writes = (Replication.copies,)
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def begin(self, state: State) -> None:
-        state.fill(COPIES, (state.vertices(), words_for(self.job.k)), np.uint64(0))
+        state.fill(Replication.copies, (state.vertices(), words_for(self.job.k)), np.uint64(0))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         degrees, parts, words = state.degrees(), state.parts, words_for(self.job.k)
@@ -93,7 +102,7 @@ class FindCopies(Pass):
 
         none = np.empty(0, np.int32), np.empty((0, words), np.uint64)
         vertices, copies = zip(none, *self.job.map(copies_in, stream), strict=True)
-        return {"vertices": np.concatenate(vertices), COPIES: np.concatenate(copies)}
+        return {"vertices": np.concatenate(vertices), Replication.copies: np.concatenate(copies)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         """There is nothing but the shards' own writes."""
@@ -106,7 +115,7 @@ class CountLoads(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        copies = state[COPIES]
+        copies = Replication(state).copies
 
         def loads_in(block: Block) -> np.ndarray:
             _add_loads(block, copies, loads := np.zeros(self.job.k))
@@ -115,7 +124,7 @@ class CountLoads(Pass):
         return {"loads": sum(self.job.map(loads_in, stream), np.zeros(self.job.k))}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        state[LOADS] = np.sum([result["loads"] for result in results], axis=0)
+        Replication(state).loads = np.sum([result["loads"] for result in results], axis=0)
 
 
 @kernel

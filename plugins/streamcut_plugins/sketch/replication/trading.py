@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcut.plugin import (
-    Arrays,
     Block,
     State,
     arc_records,
@@ -24,18 +23,16 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
-from streamcut_plugins.sketch.moves import Moves
 from streamcut_plugins.sketch.replication.copies import (
-    COPIES,
-    LOADS,
     ONE,
+    Replication,
     bit_of,
     count_bits,
     lowest_bit,
     part_of_edge,
 )
+from streamcut_plugins.sketch.row_moves import BudgetedMoves
 
-SAVED = "sketch.saved"
 _STAY, _DROP = -1, -2
 _TIE = 0.01  # chance settles what differs by less than so many copies
 
@@ -63,31 +60,31 @@ class _Scratch(NamedTuple):
     missed: np.ndarray  #: uint64[2, words]: the parts that one end of the needy edges lacks, and that two do
 
 
-class TradeCopies(Moves):
+class TradeCopies(BudgetedMoves[_Tables]):
     """One pass of trades."""
 
-    changes = (COPIES, LOADS, SAVED)
+    changes = (Replication.copies, Replication.loads, Replication.saved)
 
     def needed(self, state: State) -> bool:
-        return state[SAVED][0] >= self.budget.config.replication.progress * state.vertices()
+        return Replication(state).saved[0] >= self.budget.config.replication.progress * state.vertices()
 
     def begin(self, state: State) -> None:
-        state[SAVED] = np.zeros(1, np.int64)
+        Replication(state).saved = np.zeros(1, np.int64)
 
-    def tables(self, state: State, changing: Arrays) -> _Tables:
-        config, limit = self.budget.config.replication, float(state["limits"].min())
-        aim = limit - config.margin * (limit - changing[LOADS].mean())
-        copies, loads, saved = changing.values()
+    def view(self, state: State, admits: bool) -> _Tables:
+        config, limit = self.budget.config.replication, float(state.limits.min())
+        copies, loads, saved = (state[name] for name in self.changes)
+        aim = limit - config.margin * (limit - loads.mean())
         return _Tables(copies, loads, saved, aim, config.overload_price, config.most_tries, self.salt)
 
-    def visit(self, tables: _Tables, block: Block, rows: np.ndarray, commits: bool) -> np.ndarray:
-        degree = int((block.offsets[rows + 1] - block.offsets[rows]).max(initial=0))
-        k, words, moves = self.job.k, tables.copies.shape[1], np.zeros(len(rows), bool)
+    def visit(self, tables: _Tables, block: Block, commits: bool) -> np.ndarray:
+        degree = int(np.diff(block.offsets).max(initial=0))
+        k, words, moves = self.job.k, tables.copies.shape[1], np.zeros(len(block.vertices), bool)
         theirs, (common, parts) = np.empty((words, degree), np.uint64), np.empty((2, degree), np.int32)
         scratch = _Scratch(
             theirs, common, parts, np.empty(k, np.int32), np.zeros(k), np.empty((2, words), np.uint64)
         )
-        _visit(tables, block, rows, commits, scratch, moves)
+        _visit(tables, block, commits, scratch, moves)
         return moves
 
 
@@ -173,13 +170,11 @@ def _trade(copies: np.ndarray, block: Block, row: int, part: int, target: int, s
 
 
 @kernel
-def _visit(
-    tables: _Tables, block: Block, rows: np.ndarray, commits: bool, scratch: _Scratch, moves: np.ndarray
-) -> None:
+def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, moves: np.ndarray) -> None:
     """Mark the rows that have a trade, and if it `commits`, make all that they have."""
     copies = tables.copies
-    for index in range(len(rows)):
-        row, count = rows[index], 0
+    for row in range(len(block.vertices)):
+        count = 0
         vertex, first = signed(block.vertices[row]), np.uint64(block.offsets[row])
         for word in range(copies.shape[1]):
             bits = copies[vertex, word]
@@ -192,17 +187,17 @@ def _visit(
             target, records = _best_trade(tables, block, row, part, scratch)
             if target == _STAY or (target == _DROP and left == 1):
                 continue
-            if commits and not moves[index]:
+            if commits and not moves[row]:
                 for arc in arcs_of(block, row):
                     scratch.parts[arc - first] = part_of_edge(copies, vertex, block.neighbours[arc])
-            moves[index] = True
+            moves[row] = True
             if not commits:
                 break
             left -= target == _DROP or copies[vertex, target >> 6] & bit_of(target) != 0
             tables.saved[0] += _trade(copies, block, row, part, target, scratch)
             scratch.shifts[part] -= records
             scratch.shifts[max(target, 0)] += records
-        if commits and moves[index]:
+        if commits and moves[row]:
             scratch.shifts.fill(0)
             for arc in arcs_of(block, row):
                 tables.loads[unsigned(scratch.parts[arc - first])] -= arc_records(block, arc)
