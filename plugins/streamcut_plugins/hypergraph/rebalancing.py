@@ -3,31 +3,26 @@
 from streamcut.plugin import inline, kernel, signed
 from streamcut_plugins.hypergraph.partitioned import PartitionedHypergraph, best_move, gain_bound, move
 from streamcut_plugins.multilevel.heap import Heap, pop, push, size, top_key
+from streamcut_plugins.multilevel.relief import priority
 
 _WIDEST_NET = 256
 
 
 @inline
-def _relief(partitioned: PartitionedHypergraph, cell: int) -> float:
-    """The cell's share of each limit that its part is over, summed; or 0 if it is pinned."""
-    part, relief = partitioned.parts[cell], 0.0
-    for constraint in range(partitioned.limits.shape[1]):
-        limit = partitioned.limits[part, constraint]
-        if partitioned.loads[part, constraint] > limit:
-            relief += partitioned.hypergraph.weights[cell, constraint] / max(limit, 1e-200)
-    return relief if partitioned.hypergraph.pins[cell] < 0 else 0.0
+def _priority(partitioned: PartitionedHypergraph, cell: int, gain: float) -> float:
+    part, weights = partitioned.parts[cell], partitioned.hypergraph.weights
+    return priority(partitioned.loads, partitioned.limits, part, weights, cell, gain)
 
 
 @inline
-def _key(gain: float, relief: float) -> float:
-    return gain * relief if gain > 0 else gain / relief
+def _would_help(partitioned: PartitionedHypergraph, cell: int) -> bool:
+    return partitioned.hypergraph.pins[cell] < 0 and _priority(partitioned, cell, 0.0) == 0
 
 
 @inline
 def _offer(partitioned: PartitionedHypergraph, heap: Heap, cell: int) -> None:
-    relief = _relief(partitioned, cell)
-    if relief > 0:
-        push(heap, cell, _key(gain_bound(partitioned, cell), relief))
+    if _would_help(partitioned, cell):
+        push(heap, cell, _priority(partitioned, cell, gain_bound(partitioned, cell)))
 
 
 @kernel
@@ -37,12 +32,11 @@ def rebalance(partitioned: PartitionedHypergraph, heap: Heap) -> None:
         _offer(partitioned, heap, cell)
     while size(heap):
         cell = pop(heap)
-        relief = _relief(partitioned, cell)
-        if relief == 0:
+        if not _would_help(partitioned, cell):
             continue
         target, gain = best_move(partitioned, cell)
-        if target >= 0 and _key(gain, relief) < top_key(heap):  # its key was only a bound
-            push(heap, cell, _key(gain, relief))
+        if target >= 0 and _priority(partitioned, cell, gain) < top_key(heap):  # its key was only a bound
+            push(heap, cell, _priority(partitioned, cell, gain))
         elif target >= 0:
             for index in range(move(partitioned, cell, target, signed(_WIDEST_NET))):
                 _offer(partitioned, heap, signed(partitioned.raised[index]))

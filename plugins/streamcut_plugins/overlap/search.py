@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, kernel
-from streamcut_plugins.lightest import lightest_part
+from streamcut.plugin import Block, Job, State, rebalance
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.context import Context
@@ -66,10 +65,12 @@ class Search:
             assert found is not None, "only a rival makes it give up"
             homes = found.parts[rows]
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
-        volumes = np.bincount(homes, degrees, parts).astype(np.int64)
-        order = np.argsort(-degrees, kind="stable")
-        _relieve_overfull(order, degrees, self.max_volume, np.ones(parts, np.int64), volumes, homes)
-        return Cover.of(homes, parts) if volumes.max() <= self.max_volume else None
+        bins = State({State.input_degrees: degrees})
+        bins.weights = degrees[:, None].astype(np.float64)
+        bins.limits = np.full((parts, 1), float(self.max_volume))
+        bins.shares = np.full((parts, 1), 1 / parts)
+        rebalance(bins, homes)
+        return Cover.of(homes, parts) if np.bincount(homes, degrees).max() <= self.max_volume else None
 
     def rival(self) -> Cover | None:
         """The disjoint partition into as few parts as the maximum volume allows."""
@@ -154,26 +155,3 @@ def _parts_of(homes: np.ndarray, k: int) -> list[Cluster]:
     for empty in np.flatnonzero(np.bincount(homes, minlength=k) == 0):
         homes[np.argmax(homes == np.bincount(homes).argmax())] = empty
     return Cover.of(homes, k).clusters
-
-
-@kernel
-def _relieve_overfull(
-    order: np.ndarray,
-    degrees: np.ndarray,
-    limit: int,
-    shares: np.ndarray,
-    volumes: np.ndarray,
-    homes: np.ndarray,
-) -> None:
-    """Move vertices out of the parts that are over the limit, wherever the lightest part has room.
-
-    The framework's repair cannot do this: these parts are no result, and their number and limit are not the
-    job's.
-    """
-    for vertex in order:
-        if volumes[homes[vertex]] > limit:
-            lightest = lightest_part(volumes, shares)
-            if volumes[lightest] + degrees[vertex] <= limit:
-                volumes[homes[vertex]] -= degrees[vertex]
-                volumes[lightest] += degrees[vertex]
-                homes[vertex] = lightest

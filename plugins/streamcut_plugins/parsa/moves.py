@@ -18,6 +18,7 @@ from streamcut.plugin import (
     Pass,
     PerVertex,
     Plan,
+    RowMoves,
     Scalar,
     Small,
     State,
@@ -29,7 +30,6 @@ from streamcut.plugin import (
     inline,
     kernel,
     part_loads,
-    share_of_room,
     unsigned,
 )
 from streamcut_plugins.bipartite import columns_of
@@ -42,33 +42,34 @@ _USERS_CHARGED = 8
 # A full part costs a row this share of an average row's columns. Without a price, the parts with the largest
 # sets fill up at once and no row can enter them again.
 _PRESSURE = 0.05
-# One shard may count on a column that another is taking out of the part, so shards aim this far lower.
-_HEADROOM = 0.01
+# The share of the spare memory for the rows that shards send, which take about so many bytes for each arc.
+_SENT_SHARE, _ARC_BYTES = 1 / 4, 12
 
 
 class _Restreaming(Fields):
     prefix = "parsa"
     users = Large(np.int32)  #: [columns, k]: the rows of each part that use each column
+    memory = Small(np.int64)  #: [k]: the columns that each part needs
+    loads = Small(np.float64)  #: [k, c]
     most_memory = Scalar(int)  #: the most columns that any part needed at the start
     best_parts = PerVertex(np.int32)
-    best_memory = Small(np.int64)  #: [k]: the columns that each of those parts needs
+    best_memory = Small(np.int64)
 
 
-class _Usage(NamedTuple):
-    """What the parts hold and may hold, as one shard sees it."""
+class _View(NamedTuple):
+    """What the parts hold and may hold, and what a row pays for joining one."""
 
-    users: np.ndarray  #: int32[columns, k]: the rows of each part that use each column
-    memory: np.ndarray  #: int64[k]: the columns that each part needs
-    most_memory: np.ndarray  #: int64[k]
-    loads: np.ndarray  #: float64[k, c]
-    limits: np.ndarray  #: float64[k, c]
-
-
-class _Prices(NamedTuple):
-    """What a row pays for joining a part."""
-
-    columns: np.ndarray  #: float32: a column's cost, by the number of the part's other rows that use it
-    excess: np.ndarray  #: float64[k]: the cost of a unit of weight, for each unit that a part is over target
+    parts: np.ndarray
+    users: np.ndarray  #: this and the next three are those of `_Restreaming`
+    memory: np.ndarray
+    loads: np.ndarray
+    most_memory: int
+    rows: int
+    allotted: np.ndarray  #: only the rows that were allotted may move
+    weights: np.ndarray
+    limits: np.ndarray
+    column_prices: np.ndarray  #: float32: by the number of the part's other rows that use the column
+    excess_prices: np.ndarray  #: float64[k]: of a unit of weight, for each that a part is over its target
     targets: np.ndarray  #: float64[k]
 
 
@@ -77,28 +78,15 @@ def restream(job: Job, passes: int) -> Plan:
     if not passes:
         return []
     smoothings = np.linspace(0, _SMOOTHING, passes)[::-1]
-    return [_CountUsers(job), *(_MoveRows(job, float(s)) for s in smoothings), _keep_best]
-
-
-def _leeway(shards: int) -> float:
-    """How much bolder a shard is than its share of the room allows.
-
-    The shards' gains and losses of columns mostly cancel, so their sum grows with the root of their number.
-    """
-    return shards**0.5
-
-
-def _memory(state: State) -> np.ndarray:
-    """int64[k]: how many columns each part needs."""
-    return np.count_nonzero(_Restreaming(state).users, axis=0)
+    moves = (_MoveRows(job, smoothing, salt) for salt, smoothing in enumerate(smoothings.tolist()))
+    return [_CountUsers(job), *moves, _keep_best]
 
 
 def _remember_if_best(state: State) -> None:
-    """Keep the parts if they need the fewest columns so far, and no part needs too many."""
-    memory = _memory(state)
-    best = state.get(_Restreaming.best_memory, memory)
-    if memory.sum() <= best.sum() and memory.max() <= _Restreaming(state).most_memory:
-        _Restreaming(state).best_memory, _Restreaming(state).best_parts = memory, state.parts.copy()
+    """Keep the parts if they need the fewest columns so far."""
+    found = _Restreaming(state)
+    if found.memory.sum() <= state.get(_Restreaming.best_memory, found.memory).sum():
+        found.best_memory, found.best_parts = found.memory.copy(), state.parts.copy()
 
 
 def _keep_best(state: State) -> None:
@@ -125,60 +113,45 @@ class _CountUsers(Pass):
         return {"columns": concatenated(columns, np.int32), "users": np.concatenate(users)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        _Restreaming(state).users = np.zeros((columns_of(state), self.job.k), np.int32)
+        found = _Restreaming(state)
+        found.users = np.zeros((columns_of(state), self.job.k), np.int32)
         for result in results:
-            _Restreaming(state).users[result["columns"] - state.rows] = result["users"]
-        _Restreaming(state).most_memory = _memory(state).max()
+            found.users[result["columns"] - state.rows] = result["users"]
+        found.memory = np.count_nonzero(found.users, axis=0)
+        found.loads = part_loads(state.parts, state.weights, self.job.k)
+        found.most_memory = found.memory.max()
         _remember_if_best(state)
 
 
-class _MoveRows(Pass):
+class _MoveRows(RowMoves[_View]):
     """One pass in which each row moves to its cheapest part."""
 
-    exchanges = 8  # two rows that move at once can undo each other's gain
+    exchanges = 4
+    changes = (State.parts, _Restreaming.users, _Restreaming.memory, _Restreaming.loads)
 
-    def __init__(self, job: Job, smoothing: float) -> None:
-        self.job, self.smoothing = job, smoothing
+    def __init__(self, job: Job, smoothing: float, salt: int) -> None:
+        super().__init__(job, salt)
+        self.smoothing = smoothing
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        weights, memory = state.weights, _memory(state)[:, None]
-        loads = part_loads(state.parts, weights, self.job.k)
-        ceiling = int(_Restreaming(state).most_memory * (1 - _HEADROOM * (stream.shards > 1)))
-        most_memory = share_of_room(memory, np.full_like(memory, ceiling), stream)
-        if self.smoothing:  # the last pass takes no such risk
-            most_memory = most_memory + (most_memory - memory).clip(0) * (_leeway(stream.shards) - 1)
-        usage = _Usage(
-            users=_Restreaming(state).users.copy(),
-            memory=memory[:, 0].copy(),
-            most_memory=most_memory[:, 0].astype(np.int64),
-            loads=loads,
-            limits=share_of_room(loads, state.limits, stream),
-        )
-        parts, costs = state.parts.copy(), np.empty((2, self.job.k), np.float32)
-        prices, movable = self._prices(state, loads[:, 0], stream.shards), Placement(state).allotted >= 0
-        for block in stream:
-            _move_rows(block, state.rows, movable, weights, prices, costs, usage, parts)
-        moved = np.flatnonzero(parts != state.parts)
-        cells = np.flatnonzero(usage.users != _Restreaming(state).users)
-        changes = usage.users.ravel()[cells] - _Restreaming(state).users.ravel()[cells]
-        return {"rows": moved, "parts": parts[moved], "cells": cells, "changes": changes}
+    def most_arcs(self, state: State) -> int:
+        return int(_SENT_SHARE * self.job.spare_memory(state) / _ARC_BYTES)
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        for result in results:
-            state.parts[result["rows"]] = result["parts"]
-            _Restreaming(state).users.ravel()[result["cells"]] += result["changes"]
+    def view(self, state: State, admits: bool) -> _View:
+        found, total = _Restreaming(state), max(state.weights[:, 0].sum(), 1e-300)
+        targets = state.shares[:, 0] * total
+        slack = np.maximum(state.limits[:, 0] - targets, total / state.rows)
+        column_prices = np.append(self.smoothing ** np.arange(_USERS_CHARGED), 0).astype(np.float32)
+        held = state.parts, found.users, found.memory, found.loads, found.most_memory
+        given = state.rows, Placement(state).allotted, state.weights, state.limits
+        return _View(*held, *given, column_prices, _PRESSURE * state.edges() / total / slack, targets)
+
+    def visit(self, view: _View, block: Block, commits: bool) -> np.ndarray:
+        moves = np.zeros(len(block.vertices), bool)
+        _visit(view, block, commits, np.empty((2, self.job.k), np.float32), moves)
+        return moves
 
     def end(self, state: State) -> None:
         _remember_if_best(state)
-
-    def _prices(self, state: State, loads: np.ndarray, shards: int) -> _Prices:
-        """The prices for one shard, which answers for its share of each part's excess."""
-        total = max(state.weights[:, 0].sum(), 1e-300)
-        targets = state.shares[:, 0] * total
-        slack = np.maximum(state.limits[:, 0] - targets, total / state.rows) / shards
-        columns = np.append(self.smoothing ** np.arange(_USERS_CHARGED), 0).astype(np.float32)
-        pressure = _PRESSURE / _leeway(shards)
-        return _Prices(columns, pressure * state.edges() / total / slack, loads - (loads - targets) / shards)
 
 
 @kernel
@@ -192,53 +165,45 @@ def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) 
 
 
 @inline
-def _add_row(usage: _Usage, columns: np.ndarray, rows: int, part: int, sign: int) -> None:
-    """Count a row's columns in a part (sign 1), or out of it (-1)."""
+def _add_row(view: _View, row: int, columns: np.ndarray, part: int, sign: int) -> None:
+    """Count a row in a part (sign 1), or out of it (-1)."""
+    add_load(view.loads, part, view.weights, row, sign)
     for column in columns:
-        before = usage.users[unsigned(column - rows), part]
-        usage.users[unsigned(column - rows), part] = before + sign
-        usage.memory[part] += sign * (min(before, before + sign) == 0)
+        before = view.users[unsigned(column - view.rows), part]
+        view.users[unsigned(column - view.rows), part] = before + sign
+        view.memory[part] += sign * (min(before, before + sign) == 0)
 
 
 @inline
-def _add_up_costs(usage: _Usage, columns: np.ndarray, rows: int, prices: _Prices, costs: np.ndarray) -> None:
+def _add_up_costs(view: _View, columns: np.ndarray, own: int, costs: np.ndarray) -> None:
     """Fill `costs`, float32[2, k]: the columns that a row would add to each part, and their price."""
     costs[:] = 0
     for column in columns:
         for part in range(costs.shape[1]):
-            users = usage.users[unsigned(column - rows), part]
-            costs[0, part] += users == 0
-            costs[1, part] += prices.columns[unsigned(min(users, _USERS_CHARGED))]
+            others = view.users[unsigned(column - view.rows), part] - (part == own)
+            costs[0, part] += others == 0
+            costs[1, part] += view.column_prices[unsigned(min(others, _USERS_CHARGED))]
 
 
 @kernel
-def _move_rows(
-    block: Block,
-    rows: int,
-    movable: np.ndarray,
-    weights: np.ndarray,
-    prices: _Prices,
-    costs: np.ndarray,
-    usage: _Usage,
-    parts: np.ndarray,
-) -> None:
-    """Move each of a block's rows to the cheapest part that has room and memory for it."""
-    for index in range(len(block.vertices)):
-        row = block.vertices[index]
-        if not movable[row]:
+def _visit(view: _View, block: Block, commits: bool, costs: np.ndarray, moves: np.ndarray) -> None:
+    """Mark the rows that have a cheaper part, and if it `commits`, move those that fit there."""
+    for index, row in enumerate(block.vertices):
+        if view.allotted[row] < 0:
             continue
-        columns, own = block.neighbours[block.offsets[index] : block.offsets[index + 1]], parts[row]
-        _add_row(usage, columns, rows, own, -1)
-        add_load(usage.loads, own, weights, row, -1.0)
-        _add_up_costs(usage, columns, rows, prices, costs)
-        best, least = own, np.inf
+        columns, own = block.neighbours[block.offsets[index] : block.offsets[index + 1]], view.parts[row]
+        _add_up_costs(view, columns, own, costs)
+        best, least, weight = own, np.inf, view.weights[row, 0]
         for part in range(costs.shape[1]):
-            excess = usage.loads[part, 0] - prices.targets[part]
-            cost = costs[1, part] + prices.excess[part] * weights[row, 0] * excess
-            has_memory = costs[0, part] <= max(usage.most_memory[part] - usage.memory[part], 0)
-            allowed = part == own or (has_memory and fits(usage.loads, usage.limits, part, weights, row))
+            excess = view.loads[part, 0] - weight * (part == own) - view.targets[part]
+            cost = costs[1, part] + view.excess_prices[part] * weight * excess
+            has_memory = costs[0, part] <= view.most_memory - view.memory[part]
+            has_room = has_memory and fits(view.loads, view.limits, part, view.weights, row)
+            allowed = has_room or part == own or not commits  # room may come about before the row's turn
             if allowed and (cost < least or (cost == least and part == own)):
                 best, least = part, cost
-        parts[row] = best
-        _add_row(usage, columns, rows, best, 1)
-        add_load(usage.loads, best, weights, row, 1.0)
+        moves[index] = best != own
+        if commits and best != own:
+            view.parts[row] = best
+            _add_row(view, row, columns, own, -1)
+            _add_row(view, row, columns, best, 1)

@@ -19,7 +19,6 @@ from streamcut.plugin import (
     part_loads,
 )
 from streamcut_plugins.bipartite import columns_of
-from streamcut_plugins.lightest import lightest_part
 from streamcut_plugins.parsa.buckets import NONZERO_BYTES, ROW_BYTES, Subgraph, place
 from streamcut_plugins.parsa.sets import Placement, add_need, require_memory, union, used_columns
 
@@ -80,7 +79,10 @@ def _allot(
 ) -> None:
     """Give each row to the part that is then lightest."""
     for row in rows:
-        lightest = lightest_part(loads, shares)
+        lightest = 0
+        for part in range(len(loads)):
+            if loads[part] * shares[lightest] < loads[lightest] * shares[part]:
+                lightest = part
         allotted[row] = lightest
         loads[lightest] += weights[row]
 

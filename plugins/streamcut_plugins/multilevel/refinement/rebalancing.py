@@ -22,6 +22,7 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import (
     update_gain,
 )
 from streamcut_plugins.multilevel.refinement.selection import select
+from streamcut_plugins.multilevel.relief import priority
 
 
 class _Thresholds(NamedTuple):
@@ -124,15 +125,8 @@ def _propose(
 
 @inline
 def _priority(partitioned: PartitionedGraph, vertex: int, gain: float) -> float:
-    """The order in which vertices leave; -inf for one whose leaving would not help."""
-    part, relief = unsigned(partitioned.parts[unsigned(vertex)]), 0.0
-    for constraint in range(partitioned.loads.shape[1]):
-        limit = partitioned.limits[part, constraint]
-        if partitioned.loads[part, constraint] > limit:
-            relief += partitioned.weights[unsigned(vertex), constraint] / max(limit, 1e-100)
-    if relief == 0:
-        return -np.inf
-    return gain * relief if gain > 0 else gain / relief
+    part = partitioned.parts[unsigned(vertex)]
+    return priority(partitioned.loads, partitioned.limits, part, partitioned.weights, vertex, gain)
 
 
 @inline
