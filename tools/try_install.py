@@ -37,6 +37,7 @@ class User:
         """Run each of a guide's shell blocks in a fresh folder of the files that it names."""
         for code in (code for language, code in blocks_in(page) if language == "sh"):
             folder = tempfile.mkdtemp(dir=self._home)
+            shutil.copytree(ROOT / "examples", Path(folder) / "examples")
             self.run("bash", "-exc", f"cd {folder}; python {ROOT / 'tools/sample_files.py'}\n{code}")
 
     def expect(self, *names: str) -> None:
