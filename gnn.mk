@@ -6,7 +6,7 @@ GNN := $(CURDIR)/.cache/gnn
 
 # DGL holds NumPy at 1.26, so its kernels get a cache of their own.
 test-gnn: $(GNN)/installed
-	NUMBA_CACHE_DIR=$(GNN)/numba DGLBACKEND=pytorch $(GNN)/bin/pytest -q tests/gnn
+	NUMBA_CACHE_DIR=$(GNN)/numba DGLBACKEND=pytorch $(GNN)/bin/pytest -q tests/framework/gnn
 
 $(GNN)/installed: pyproject.toml
 	micromamba create --yes --quiet --prefix=$(GNN) --override-channels --channel=conda-forge \

@@ -8,11 +8,11 @@ FLINK_VERSIONS ?= 1.20 2.0
 
 test-flink: setup
 	set -e; for version in $(FLINK_VERSIONS); do \
-		$(BIN)/python tools/with_runner.py flink-$$version $(BIN)/pytest -m flink tests/beam; \
+		$(BIN)/python tools/with_runner.py flink-$$version $(BIN)/pytest -m flink tests/pipelines; \
 	done
 
 test-prism: setup
-	$(BIN)/python tools/with_runner.py prism $(BIN)/pytest -m prism tests/beam
+	$(BIN)/python tools/with_runner.py prism $(BIN)/pytest -m prism tests/pipelines
 
 test-cluster: setup
-	$(BIN)/python tools/with_runner.py cluster $(BIN)/pytest -m cluster tests/beam
+	$(BIN)/python tools/with_runner.py cluster $(BIN)/pytest -m cluster tests/pipelines

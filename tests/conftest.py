@@ -56,3 +56,8 @@ def cli(capfd, tmp_path, monkeypatch):
         return Outcome(status, *capfd.readouterr())
 
     return call
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -15,6 +15,8 @@ import streamcut
 from reading import SOURCES, TARGETS, parquet
 from streamcut._graph.binary_ids import from_text, to_text
 
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
 RAW = [np.random.default_rng(vertex).bytes(16) for vertex in range(4)] + [b"sixteen letters!", bytes(16)]
 
 

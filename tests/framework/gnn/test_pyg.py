@@ -21,7 +21,7 @@ from streamcut.pyg import ClusterData, load_shard
 from surface import assert_pinned, names_in
 from typed_graphs import PLAIN, plain_graph, random_graph, write_chunked
 
-RELEASED = Path(__file__).parents[1] / "released"
+RELEASED = Path(__file__).parents[2] / "released"
 
 
 def tensors(named):
@@ -172,7 +172,7 @@ def test_cluster_data_feeds_pygs_own_loader():
 
 def test_the_example_learns_from_shards_and_samples_few_remote_neighbours(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["gnn_training.py"])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/gnn_training.py"), run_name="__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "examples/gnn_training.py"), run_name="__main__")
     (ours, accuracy), (hashed, _) = np.array(
         re.findall(r"([\d.]+)%", capsys.readouterr().out), float
     ).reshape(2, 2)

@@ -20,7 +20,7 @@ from streamcut import StreamcutError
 from typed_graphs import frame_of, plain_graph, random_graph, write_chunked
 
 GRAPHS = {"plain": plain_graph(), "typed": random_graph()}
-RELEASED = Path(__file__).parents[1] / "released"
+RELEASED = Path(__file__).parents[2] / "released"
 
 
 @pytest.fixture(autouse=True)
@@ -146,7 +146,7 @@ def test_the_config_and_the_halo_are_those_of_dgls_own_partitioner(monkeypatch):
 def test_a_client_samples_the_whole_graph_from_dgls_servers():
     graph, here = GRAPHS["typed"], Path(__file__).parent
     streamcut.dgl.partition_graph(in_dgl(graph), "g", 2, "out")
-    environment = {**os.environ, "PYTHONPATH": str(here.parents[1] / "tools")}
+    environment = {**os.environ, "PYTHONPATH": str(here.parents[2] / "tools")}
     subprocess.run([sys.executable, here / "serve_and_sample.py"], env=environment, check=True, timeout=120)
     (sampled,), _ = dgl.load_graphs("sampled.dgl")
     nids, eids = (original_ids("out", 2, file) for file in ("orig_nids.dgl", "orig_eids.dgl"))

@@ -20,6 +20,8 @@ import streamcut
 from reading import TRIANGLES, graph_of, lines, read, write
 from streamcut import StreamcutError
 
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
 EXPECTED = graph_of(TRIANGLES)
 GRAPH = nx.relabel_nodes(nx.les_miserables_graph(), {"Valjean": 'Jean "V" <é&>', "Cosette": "東 京"})
 GRAPH.add_node("alone")

@@ -15,7 +15,7 @@ import pytest
 import streamcut
 from graphs import cut_of, planted
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[3]
 COMMAND = [sys.executable, "-m", "streamcut"]
 
 EARLIER = "vertex,part\n0,0\n"

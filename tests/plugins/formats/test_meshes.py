@@ -13,6 +13,8 @@ import streamcut
 from reading import incidences_of, read, write
 from streamcut import StreamcutError
 
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
 POINTS = np.random.default_rng(0).random((40, 3))
 TETRAHEDRA, HULL = (shape := Delaunay(POINTS)).simplices, shape.convex_hull
 MESH = meshio.Mesh(POINTS, [("triangle", HULL), ("tetra", TETRAHEDRA)])
