@@ -1,6 +1,6 @@
 """Fuzz the readers: `pip install atheris`, then `python tools/fuzz.py CORPUS -max_total_time=300`.
 
-Any bytes must give either a result or a StreamcutError. Add what it finds to tests/plugins/formats/test_formats.py.
+Any bytes must give either a result or a StreamcutError. Add what it finds to tests/plugins/formats.
 """
 
 import contextlib

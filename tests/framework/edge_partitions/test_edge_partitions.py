@@ -14,12 +14,12 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streamcut._core import copies
 
 import streamcut
 from checker import assert_within_limits, copies_of, read_rows, replication_factor
 from streamcut import StreamcutError
 from streamcut._edge_partitions import buckets
+from streamcut._engine.edges import copies
 from streamcut._export.steps import edge_files
 from streamcut.testing import Conformance
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamcut._core import placers
 
 import streamcut
 from graphs import assert_balanced, awkward_graphs, block_of, edges_of, parts_of, planted
+from streamcut._engine.restreaming import placers
 from streamcut._engine.restreaming.neighbourhood import Neighbourhood
 from streamcut._engine.restreaming.trading import _chosen, _Moves
 from streamcut._local.driver import LocalDriver

@@ -15,9 +15,9 @@ import pytest
 import streamcut
 from reading import parquet, write
 from streamcut import StreamcutError
-from streamcut._export.steps import tables
 from streamcut._input import schema
 from streamcut._input.text import file as text_file
+from streamcut._output import large_tables
 from typed_graphs import (
     PLAIN,
     files_in,
@@ -42,7 +42,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture(params=["whole", "in small runs"])
 def any_runs(request, monkeypatch):
     if request.param != "whole":
-        monkeypatch.setattr(tables, "TABLE_BYTES", 700)
+        monkeypatch.setattr(large_tables, "TABLE_BYTES", 700)
         monkeypatch.setattr(schema, "RUN_BYTES", 500)
         monkeypatch.setattr(text_file, "CHUNK_BYTES", 600)
 

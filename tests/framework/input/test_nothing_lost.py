@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import streamcut
 from reading import lines, write
 from streamcut import StreamcutError
-from streamcut._export.exporting import shards
+from streamcut._export import shards
 from streamcut._graph import counting, ids, text_counting
 from streamcut._local import driver
 

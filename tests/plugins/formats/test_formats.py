@@ -26,7 +26,7 @@ from streamcut._graph.ids import as_text
 from streamcut._input.opening import open_input
 from streamcut._input.reader import ReadOptions
 from streamcut._input.text import file as text
-from streamcut._interface import interface
+from streamcut._interface import plugins as interface
 
 GRAPH = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: vertex + 1)
 EDGES = [(u, v, weight + 0.5) for u, v, weight in GRAPH.edges(data="weight")]
