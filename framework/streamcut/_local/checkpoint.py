@@ -10,20 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._driver import (
-    LOCAL,
-    Block,
-    Executor,
-    Graph,
-    Plan,
-    State,
-    StreamcutError,
-    label_of,
-    locked,
-    log,
-    new_graph,
-    save_arrays,
-)
+from streamcut._driver import Executor, Graph, Plan, label_of, new_graph
+from streamcut._graph.block import Block
+from streamcut._graph.state import State, save_arrays
+from streamcut._support.errors import StreamcutError, log
+from streamcut._support.portable import locked
+from streamcut._support.storage import LOCAL
 
 FORMAT_VERSION = 1
 # The last release in which a stage kept its name, but could no longer go on from an earlier one's state.

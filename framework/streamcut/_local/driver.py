@@ -3,10 +3,14 @@
 import os
 from contextlib import closing
 
-from streamcut._driver import Executor, Graph, Run, State, StreamcutError, dtypes_in, packed_dtypes, phase
+from streamcut._driver import Executor, Graph, Run
+from streamcut._graph.dtypes import dtypes_in, packed_dtypes
+from streamcut._graph.state import State
 from streamcut._local.checkpoint import Checkpoint
 from streamcut._local.fingerprint import fingerprint
 from streamcut._local.loading import load
+from streamcut._support.errors import StreamcutError
+from streamcut._support.progress import phase
 
 
 class LocalDriver(Executor):

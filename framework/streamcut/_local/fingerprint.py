@@ -9,24 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._driver import (
-    LOCAL,
-    SCHEMES,
-    Feature,
-    File,
-    Input,
-    Job,
-    ReadOptions,
-    Request,
-    Settings,
-    Sources,
-    StreamcutError,
-    ids,
-    is_remote,
-    one_array,
-    split_inside,
-    tables_by_type,
-)
+from streamcut._driver import Job, Request, Settings
+from streamcut._graph import ids
+from streamcut._input.arrow import one_array
+from streamcut._input.containers.listing import Sources, split_inside
+from streamcut._input.files import File
+from streamcut._input.input import Input
+from streamcut._input.reader import ReadOptions
+from streamcut._input.schema import Feature
+from streamcut._input.tables.vertex_tables import tables_by_type
+from streamcut._support.errors import StreamcutError
+from streamcut._support.object_store import SCHEMES, is_remote
+from streamcut._support.storage import LOCAL
 
 _TABLES = ("vertex_table", "targets", "pins", "previous", "truth", "options")
 

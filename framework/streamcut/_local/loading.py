@@ -7,29 +7,26 @@ from functools import partial
 import numpy as np
 
 from streamcut._driver import (
-    Batch,
-    Block,
-    Layout,
-    Numbering,
-    Resources,
     Sorter,
     Spool,
     SpooledGraph,
-    State,
     add_blocks,
     affordable_arcs,
     arcs_per_batch,
     arcs_per_block,
-    coalesced,
-    count_records,
     new_graph,
-    register_graph,
-    register_input,
     release_freed_memory,
-    sorted_lists,
-    track,
 )
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.block import Block
+from streamcut._graph.layout import Layout
+from streamcut._graph.numbering import Numbering
+from streamcut._graph.sorting import sorted_lists
+from streamcut._graph.state import State
+from streamcut._graph.summaries import count_records, register_graph, register_input
 from streamcut._local.records import Records, records_quota
+from streamcut._support.progress import track
+from streamcut._support.resources import Resources
 
 
 def load(

@@ -6,22 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import (
-    NO_IDS,
-    UNWEIGHTED,
-    Batch,
-    Block,
-    Census,
-    Numbering,
-    Resources,
-    Spool,
-    concatenated,
-    ids,
-    kernel,
-    mix,
-    offsets_of,
-    spool_quota,
-)
+from streamcut._driver import Spool, spool_quota
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
+from streamcut._graph.census import Census
+from streamcut._graph.ids import NO_IDS
+from streamcut._graph.numbering import Numbering
+from streamcut._support.hashing import mix
+from streamcut._support.jit import kernel
+from streamcut._support.resources import Resources
 
 
 def records_quota(resources: Resources, vertices: int) -> int:

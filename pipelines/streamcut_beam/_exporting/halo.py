@@ -7,7 +7,8 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import EdgeSet, Gains
+from streamcut._export.steps.halo import Gains
+from streamcut._export.steps.pieces import EdgeSet
 from streamcut_beam._exporting.progress import get_table, reach_in
 from streamcut_beam._io.keys import GroupEvenly
 from streamcut_beam._io.messages import Message, messages_in

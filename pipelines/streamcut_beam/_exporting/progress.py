@@ -5,18 +5,13 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from streamcut._driver import (
-    Catalogue,
-    Export,
-    Gains,
-    PlacedPiece,
-    Reach,
-    Vertices,
-    decoded,
-    encoded,
-    groups_of,
-    is_bipartite,
-)
+from streamcut._export.steps.catalogue import Catalogue
+from streamcut._export.steps.export import Export
+from streamcut._export.steps.halo import Gains, Reach, groups_of
+from streamcut._export.steps.pieces import PlacedPiece
+from streamcut._export.steps.vertices import Vertices
+from streamcut._graph.state import is_bipartite
+from streamcut._output.large_tables import decoded, encoded
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState

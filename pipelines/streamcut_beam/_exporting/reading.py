@@ -7,20 +7,14 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    Catalogue,
-    Export,
-    Summary,
-    TableOptions,
-    check_for_rows,
-    feature_spans,
-    groups_of,
-    is_bipartite,
-    lists_of_rows,
-    read_pieces,
-    spans_of,
-    state_of_partition,
-)
+from streamcut._driver import state_of_partition
+from streamcut._export.steps.catalogue import Catalogue
+from streamcut._export.steps.export import Export, check_for_rows
+from streamcut._export.steps.halo import groups_of
+from streamcut._export.steps.pieces import Summary, read_pieces, spans_of
+from streamcut._export.steps.routing import feature_spans, lists_of_rows
+from streamcut._graph.state import is_bipartite
+from streamcut._input.tables.checked import TableOptions
 from streamcut_beam._exporting.progress import Progress, put_table, vertices_in
 from streamcut_beam._io import counters
 from streamcut_beam._io.keys import GroupEvenly

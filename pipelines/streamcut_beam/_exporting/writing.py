@@ -8,18 +8,10 @@ from typing import Any, BinaryIO, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    CUT,
-    MOST_PARTS,
-    FeatureSpan,
-    Inbox,
-    Parcel,
-    Router,
-    ShardWriter,
-    TableSpool,
-    decoded,
-    finish,
-)
+from streamcut._export.steps.halo import MOST_PARTS
+from streamcut._export.steps.routing import CUT, FeatureSpan, Parcel, Router
+from streamcut._export.steps.writing import Inbox, ShardWriter, finish
+from streamcut._output.large_tables import TableSpool, decoded
 from streamcut_beam._exporting.progress import get_table, reach_in, vertices_in
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import table_elements

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Block, Spool
+from streamcut._driver import Spool
+from streamcut._graph.block import Block
 from streamcut_beam._io.blocks import block_of
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.encoding import decode

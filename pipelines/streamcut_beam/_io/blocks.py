@@ -5,7 +5,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamcut._driver import Arrays, Block, Buckets, Layout, Piece, assemble, compacted, narrowest
+from streamcut._graph.block import Block
+from streamcut._graph.bucketing import Buckets, Piece
+from streamcut._graph.layout import Layout
+from streamcut._graph.repeats import compacted
+from streamcut._graph.sorting import assemble
+from streamcut._graph.state import Arrays, narrowest
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import KeyedPage, Message
 

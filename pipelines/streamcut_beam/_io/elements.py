@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from streamcut._driver import Batch, encoded
+from streamcut._graph.batch import Batch
+from streamcut._output.large_tables import encoded
 from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.messages import PAGE_BYTES
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from streamcut._driver import Arrays, State
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._io.compression import chunks_of, decompress
 
 _LENGTH = struct.Struct("<Q")

@@ -6,19 +6,10 @@ from functools import lru_cache
 from importlib import metadata
 from typing import NamedTuple
 
-from streamcut._driver import (
-    KINDS,
-    Destination,
-    Job,
-    Plan,
-    Problem,
-    Registry,
-    Request,
-    Settings,
-    StreamcutError,
-    TableOptions,
-    partition_plan,
-)
+from streamcut._driver import KINDS, Job, Plan, Problem, Registry, Request, Settings, partition_plan
+from streamcut._input.tables.checked import TableOptions
+from streamcut._output.destination import Destination
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.storage import BeamStorage
 
 

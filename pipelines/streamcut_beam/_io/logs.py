@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from streamcut._driver import log
+from streamcut._support.errors import log
 
 _SILENCE = logging.NullHandler()
 # The loggers through which a runner's own messages reach the launcher.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Arrays
+from streamcut._graph.state import Arrays
 from streamcut_beam._io import counters
 from streamcut_beam._io.encoding import encoded_runs, labelled
 

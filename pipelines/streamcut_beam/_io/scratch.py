@@ -16,7 +16,10 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import Arrays, State, StreamcutError, is_remote, reported, thread_map
+from streamcut._graph.state import Arrays, State
+from streamcut._support.errors import StreamcutError
+from streamcut._support.object_store import is_remote, reported
+from streamcut._support.threads import thread_map
 from streamcut_beam._io import counters
 from streamcut_beam._io.encoding import decode, encoded_runs
 from streamcut_beam._io.storage import BeamStorage

@@ -11,7 +11,9 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.io.localfilesystem import LocalFileSystem
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import ArrowStore, ObjectStore, Stamp, Storage, draft_name, is_remote, reported
+from streamcut._support.drafts import draft_name
+from streamcut._support.object_store import ArrowStore, ObjectStore, Stamp, is_remote, reported
+from streamcut._support.storage import Storage
 
 # Readers tell compression by content, and need to seek in the file as it is stored.
 _RAW = {"compression_type": CompressionTypes.UNCOMPRESSED}

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._driver import REQUESTS, narrowest
+from streamcut._graph.state import narrowest
+from streamcut._support.storage import REQUESTS
 from streamcut_beam._io import compression
 from streamcut_beam._io.scratch import Scratch
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._driver import State
+from streamcut._graph.state import State
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray

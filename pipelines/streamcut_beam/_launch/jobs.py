@@ -10,7 +10,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.runners.runner import PipelineState
 
-from streamcut._driver import StreamcutError, log
+from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._io.scratch import Scratch
 
 STATUS_SECONDS = 10.0

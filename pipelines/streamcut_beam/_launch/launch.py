@@ -9,17 +9,13 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    MANIFEST,
-    Batch,
-    Destination,
-    ReadOptions,
-    Settings,
-    State,
-    StreamcutError,
-    log,
-    new_graph,
-)
+from streamcut._driver import Settings, new_graph
+from streamcut._export.steps.catalogue import MANIFEST
+from streamcut._graph.batch import Batch
+from streamcut._graph.state import State
+from streamcut._input.reader import ReadOptions
+from streamcut._output.destination import Destination
+from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import elements_of

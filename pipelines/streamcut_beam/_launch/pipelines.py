@@ -8,7 +8,7 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import runner as runners
 
-from streamcut._driver import StreamcutError, log, unknown
+from streamcut._support.errors import StreamcutError, log, unknown
 
 _RUNNERS = ("DirectRunner", "FnApiRunner", "PrismRunner", "FlinkRunner", "PortableRunner", "DataflowRunner")
 # Beam knows its in-process runner only by this path.

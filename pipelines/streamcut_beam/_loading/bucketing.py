@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from streamcut._driver import Batch, Layout, Numbering, State, coalesced
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.layout import Layout
+from streamcut._graph.numbering import Numbering
+from streamcut._graph.state import State
 from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message

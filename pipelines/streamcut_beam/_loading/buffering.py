@@ -6,7 +6,8 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import Batch, State
+from streamcut._graph.batch import Batch
+from streamcut._graph.state import State
 from streamcut_beam._io.blocks import arcs_per_sending
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.messages import KeyedPage, messages_in

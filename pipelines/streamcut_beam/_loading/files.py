@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from streamcut._driver import Input, ReadOptions, changed, muted, open_input, paths_in
+from streamcut._input.files import changed
+from streamcut._input.input import Input
+from streamcut._input.opening import open_input, paths_in
+from streamcut._input.reader import ReadOptions
+from streamcut._support.errors import muted
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.job_spec import Requirement

@@ -6,7 +6,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import Census
+from streamcut._graph.census import Census
 from streamcut_beam._io.blocks import layout_of
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec

@@ -11,24 +11,15 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import (
-    Arrays,
-    Batch,
-    Census,
-    Ids,
-    Layout,
-    Ranges,
-    State,
-    check_vertices,
-    check_widths,
-    dtypes_in,
-    ids,
-    ids_by_side,
-    notify_of_words,
-    offsets_of,
-    packed_dtypes,
-    words_among,
-)
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.block import offsets_of
+from streamcut._graph.census import Census, check_vertices, check_widths, notify_of_words, words_among
+from streamcut._graph.dtypes import dtypes_in, packed_dtypes
+from streamcut._graph.ids import Ids
+from streamcut._graph.layout import Layout
+from streamcut._graph.ranges import Ranges, ids_by_side
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._io.blocks import bins_for
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec

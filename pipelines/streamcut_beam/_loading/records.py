@@ -12,23 +12,16 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import MAX_TIMESTAMP
 
-from streamcut._driver import (
-    BATCH_ROWS,
-    UNTYPED,
-    Batch,
-    EdgeColumns,
-    ReadOptions,
-    StreamcutError,
-    arrow_of,
-    batch_of,
-    check_ends,
-    choose_columns,
-    id_spaces,
-    name_of,
-    named_ends,
-    partly_typed,
-    shown,
-)
+from streamcut._graph.batch import Batch
+from streamcut._graph.dtypes import name_of
+from streamcut._graph.typed import UNTYPED, partly_typed
+from streamcut._graph.values import shown
+from streamcut._input.arrow import arrow_of
+from streamcut._input.columns import EdgeColumns, choose_columns, id_spaces, named_ends
+from streamcut._input.edge_table import BATCH_ROWS, batch_of
+from streamcut._input.reader import ReadOptions
+from streamcut._input.schema import check_ends
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import elements_of
 

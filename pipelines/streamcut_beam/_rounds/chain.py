@@ -11,7 +11,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from streamcut._driver import StreamcutError
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.keys import Keys, index_of, is_on_flink
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in

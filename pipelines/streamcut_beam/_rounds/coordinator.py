@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from streamcut._driver import Arrays, Derive, Executor, Pass, Stage, count_records, exchanges_of
+from streamcut._driver import Derive, Executor, Pass, Stage, exchanges_of
+from streamcut._graph.state import Arrays
+from streamcut._graph.summaries import count_records
 from streamcut_beam._io import counters
 from streamcut_beam._io.blocks import layout_of
 from streamcut_beam._io.job_spec import JobSpec

@@ -6,15 +6,10 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from streamcut._driver import (
-    Arrays,
-    Block,
-    block_between,
-    register_totals,
-    schedule_of,
-    slice_starts,
-    summarise,
-)
+from streamcut._graph.block import Block, block_between
+from streamcut._graph.layout import schedule_of, slice_starts
+from streamcut._graph.state import Arrays
+from streamcut._graph.summaries import register_totals, summarise
 from streamcut_beam._io.block_cache import Address, block_cache
 from streamcut_beam._io.blocks import assemble_bin, packed_block
 from streamcut_beam._io.caches import remembered

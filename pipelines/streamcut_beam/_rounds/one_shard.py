@@ -7,14 +7,9 @@ from functools import partial
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    Executor,
-    Stage,
-    State,
-    new_graph,
-    register_input,
-    summarise,
-)
+from streamcut._driver import Executor, Stage, new_graph
+from streamcut._graph.state import State
+from streamcut._graph.summaries import register_input, summarise
 from streamcut_beam._io import counters
 from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
 from streamcut_beam._io.job_spec import JobSpec

@@ -4,21 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamcut._driver import (
-    Arrays,
-    Block,
-    Derive,
-    Layout,
-    Pass,
-    State,
-    Stream,
-    bucket_arcs,
-    coalesced,
-    derived_batch,
-    exchanges_of,
-    spool_quota,
-    take_writes,
-)
+from streamcut._driver import Derive, Pass, Stream, derived_batch, exchanges_of, spool_quota, take_writes
+from streamcut._graph.batch import coalesced
+from streamcut._graph.block import Block
+from streamcut._graph.bucketing import bucket_arcs
+from streamcut._graph.layout import Layout
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._io import counters
 from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces, bins_for
 from streamcut_beam._io.job_spec import JobSpec

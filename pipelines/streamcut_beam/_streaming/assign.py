@@ -13,7 +13,8 @@ from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec, TimerSpec, on_timer
 from apache_beam.utils.timestamp import Timestamp
 
-from streamcut._driver import Batch, Request
+from streamcut._driver import Request
+from streamcut._graph.batch import Batch
 from streamcut_beam._io.elements import METRICS, batch_in, table_elements
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage, Message

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from streamcut._driver import Arrays, Batch, Ids, ids
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.ids import Ids
+from streamcut._graph.state import Arrays
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import Message
 from streamcut_beam._streaming.partitioner import Event, Partitioner, tables_of

@@ -4,7 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcut._driver import Counter, Dictionary, Ids, TypedIds, ids
+from streamcut._graph import ids
+from streamcut._graph.counting import Counter
+from streamcut._graph.dictionary import Dictionary
+from streamcut._graph.ids import Ids
+from streamcut._graph.typed import TypedIds
 
 
 def dictionary_of(*runs: Ids) -> Dictionary:

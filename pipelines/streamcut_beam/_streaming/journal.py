@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._driver import Arrays
+from streamcut._graph.state import Arrays
 from streamcut_beam._io.messages import Message, messages_in
 
 BAGS_PER_HALF = 16

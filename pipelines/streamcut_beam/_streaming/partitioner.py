@@ -7,7 +7,12 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from streamcut._driver import Arrays, Batch, Ids, Request, TypedIds, ids
+from streamcut._driver import Request
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.ids import Ids
+from streamcut._graph.state import Arrays
+from streamcut._graph.typed import TypedIds
 from streamcut_beam._io.messages import Message
 from streamcut_beam._streaming.id_map import IdMap
 from streamcut_beam._streaming.placement import Totals

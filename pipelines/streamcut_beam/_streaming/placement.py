@@ -7,24 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._driver import (
-    Batch,
-    Block,
-    Ids,
-    Job,
-    Layout,
-    Request,
-    Restream,
-    State,
-    Stream,
-    StreamcutError,
-    TypedIds,
-    assemble,
-    bucket_arcs,
-    coalesced,
-    ids,
-    log,
-)
+from streamcut._driver import Job, Request, Restream, Stream
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch, coalesced
+from streamcut._graph.block import Block
+from streamcut._graph.bucketing import bucket_arcs
+from streamcut._graph.ids import Ids
+from streamcut._graph.layout import Layout
+from streamcut._graph.sorting import assemble
+from streamcut._graph.state import State
+from streamcut._graph.typed import TypedIds
+from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._streaming.id_map import IdMap, dictionary_of
 
 # Passes after the first let a buffer's early vertices follow its late ones.

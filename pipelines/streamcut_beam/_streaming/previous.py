@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from streamcut._driver import PARTITION_COLUMNS, Ids, Request, StreamcutError, ids, parts_in, vertex_ids
+from streamcut._driver import PARTITION_COLUMNS, Request, parts_in, vertex_ids
+from streamcut._graph import ids
+from streamcut._graph.ids import Ids
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._streaming.id_map import dictionary_of
 
 

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._driver import TEXT_DTYPES, Batch, State, StreamcutError, TypedIds, dtypes_in, ids, ids_as_text
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.dtypes import TEXT_DTYPES, dtypes_in
+from streamcut._graph.state import State
+from streamcut._graph.typed import TypedIds
+from streamcut._output.writing import ids_as_text
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io import counters
 from streamcut_beam._io.encoding import decode, encode
 from streamcut_beam._io.messages import Message, messages_in

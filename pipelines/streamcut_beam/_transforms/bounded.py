@@ -4,17 +4,13 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import (
-    Destination,
-    Input,
-    NumberedVertices,
-    StreamcutError,
-    TableOptions,
-    paths_in,
-    problem_of,
-    settings_for,
-    split_arguments,
-)
+from streamcut._driver import problem_of, settings_for, split_arguments
+from streamcut._input.input import Input
+from streamcut._input.opening import paths_in
+from streamcut._input.reader import NumberedVertices
+from streamcut._input.tables.checked import TableOptions
+from streamcut._output.destination import Destination
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import RemoveScratch, Scratch
 from streamcut_beam._io.storage import BeamStorage

@@ -7,21 +7,11 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    GROUP_ROWS,
-    State,
-    complete_folder,
-    edge_tables,
-    file_rows,
-    is_folder,
-    output_suffix,
-    rows_in,
-    rows_of,
-    write_edge_file,
-    write_edge_files,
-    write_in_folder,
-    write_runs,
-)
+from streamcut._driver import edge_tables, rows_in, rows_of
+from streamcut._edge_partitions.files import write_edge_file, write_edge_files
+from streamcut._graph.state import State
+from streamcut._input.folders import complete_folder, is_folder
+from streamcut._output.writing import GROUP_ROWS, file_rows, output_suffix, write_in_folder, write_runs
 from streamcut_beam._io import counters
 from streamcut_beam._io.elements import table_elements
 from streamcut_beam._io.job_spec import JobSpec

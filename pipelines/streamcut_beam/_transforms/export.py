@@ -8,17 +8,11 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import (
-    Export,
-    ReadOptions,
-    ShardOptions,
-    StreamcutError,
-    muted,
-    open_input,
-    paths_in,
-    split_arguments,
-    unknown,
-)
+from streamcut._driver import split_arguments
+from streamcut._export.steps.export import Export, ShardOptions
+from streamcut._input.opening import open_input, paths_in
+from streamcut._input.reader import ReadOptions
+from streamcut._support.errors import StreamcutError, muted, unknown
 from streamcut_beam._exporting.halo import GrowHalos
 from streamcut_beam._exporting.reading import ReadPieces
 from streamcut_beam._exporting.writing import WriteShards

@@ -4,19 +4,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from streamcut._driver import (
-    Destination,
-    ReadOptions,
-    Settings,
-    StreamcutError,
-    log,
-    open_input,
-    output_suffix,
-    paths_in,
-    problem_of,
-    refuse_overwriting,
-    settings_for,
-)
+from streamcut._driver import Settings, problem_of, settings_for
+from streamcut._input.opening import open_input, paths_in
+from streamcut._input.reader import ReadOptions
+from streamcut._output.destination import Destination
+from streamcut._output.overwriting import refuse_overwriting
+from streamcut._output.writing import output_suffix
+from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._loading.files import Opened, Recipe

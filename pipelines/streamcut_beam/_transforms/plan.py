@@ -5,7 +5,8 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import Batch, TypedIds
+from streamcut._graph.batch import Batch
+from streamcut._graph.typed import TypedIds
 from streamcut_beam._io.elements import batch_in, elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage

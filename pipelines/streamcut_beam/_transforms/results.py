@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 
-from streamcut._driver import UNTYPED, decoded, ids_as_text, log, metrics_of
+from streamcut._driver import metrics_of
+from streamcut._graph.typed import UNTYPED
+from streamcut._output.large_tables import decoded
+from streamcut._output.writing import ids_as_text
+from streamcut._support.errors import log
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.messages import Message
 from streamcut_beam._transforms.delivery import Delivery

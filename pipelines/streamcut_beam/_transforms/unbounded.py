@@ -8,7 +8,9 @@ from typing import Any
 
 import apache_beam as beam
 
-from streamcut._driver import Request, StreamcutError, TableOptions, split_arguments
+from streamcut._driver import Request, split_arguments
+from streamcut._input.tables.checked import TableOptions
+from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.elements import METRICS
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from streamcut._driver import Block
+from streamcut._graph.block import Block
 
 
 class Edges(NamedTuple):

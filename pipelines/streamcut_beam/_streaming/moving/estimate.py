@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Arrays
+from streamcut._graph.state import Arrays
 from streamcut_beam._streaming.moving.edges import Edges
 
 #: The standard error is then at most 0.4 points.

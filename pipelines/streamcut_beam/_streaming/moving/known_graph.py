@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from streamcut._driver import Arrays, Ids, State, ids
+from streamcut._graph import ids
+from streamcut._graph.ids import Ids
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._streaming.id_map import IdMap
 from streamcut_beam._streaming.moving.edges import Edges
 from streamcut_beam._streaming.moving.estimate import CutEstimate

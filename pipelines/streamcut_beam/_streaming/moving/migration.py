@@ -6,7 +6,7 @@ A community that has been moved in part is cheaper to finish at the next refinem
 
 import numpy as np
 
-from streamcut._driver import Block
+from streamcut._graph.block import Block
 from streamcut_beam._streaming.moving.edges import ranks_within
 
 

@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Arrays, Batch, Ids, Request, State, ids
+from streamcut._driver import Request
+from streamcut._graph import ids
+from streamcut._graph.batch import Batch
+from streamcut._graph.ids import Ids
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import Message
 from streamcut_beam._streaming.journal import SNAPSHOT

@@ -5,17 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import (
-    Block,
-    Executor,
-    Request,
-    Settings,
-    State,
-    new_graph,
-    register_graph,
-    release_freed_memory,
-    summarise,
-)
+from streamcut._driver import Executor, Request, Settings, new_graph, release_freed_memory
+from streamcut._graph.block import Block
+from streamcut._graph.state import State
+from streamcut._graph.summaries import register_graph, summarise
 from streamcut_beam._streaming.moving.edges import Edges
 from streamcut_beam._streaming.moving.migration import moves_towards
 from streamcut_beam._streaming.moving.synopsis import Synopsis

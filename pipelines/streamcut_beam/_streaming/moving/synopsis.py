@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import Arrays, State
+from streamcut._graph.state import Arrays, State
 from streamcut_beam._streaming.moving.edges import Edges, ranks_within
 
 #: A vertex keeps its heaviest ties. With one for every part, cuts are only about 2% lower.
