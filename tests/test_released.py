@@ -16,8 +16,8 @@ import streamcut.testing
 import streamcut_beam
 from checker import replication_factor
 from graphs import assert_balanced, cut_of, parts_of
+from streamcut import describe_plugins
 from streamcut._cli import commands
-from streamcut._cli.plugins import describe_plugins
 from streamcut._interface import hookspec
 from surface import assert_pinned, names_in
 

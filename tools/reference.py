@@ -2,8 +2,8 @@
 
 import click
 
+from streamcut import describe_plugins
 from streamcut._cli import commands
-from streamcut._cli.plugins import describe_plugins
 
 
 def main() -> None:

@@ -18,8 +18,8 @@ _VERTICES = 1000
 _KS = (4, 130)
 
 
-def compile_all(say: Callable[[str], None]) -> None:
-    """Run the readers, the writers, the constraints and each plugin's `compile_with`."""
+def compile_kernels(say: Callable[[str], None] = print) -> None:
+    """Fill Numba's cache for streamcut and every installed plugin, and `say` a line for each step."""
     level, edges = log.level, _edges()
     log.setLevel(logging.ERROR)  # notices about these graphs would mean nothing to the user
     try:

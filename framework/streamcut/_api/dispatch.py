@@ -1,126 +1,127 @@
-"""Handing a partitioning run, or an export, to the driver that the user chose."""
+"""Checking a call's outputs, handing its work to the driver that the user chose, and writing the outputs."""
 
 import os
+import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from streamcut._api.partition import Partition
 from streamcut._edge_partitions.evaluation import evaluate_edges
 from streamcut._edge_partitions.reading import places_edges
 from streamcut._edge_partitions.result import EdgePartition
 from streamcut._export.steps.export import ShardOptions
 from streamcut._graph.state import State
+from streamcut._input.opening import paths_in
 from streamcut._local.driver import choose_k, run_keeping_input, run_locally
 from streamcut._output.destination import Destination
 from streamcut._problem.request import Request
 from streamcut._problem.result import metrics_of
 from streamcut._problem.run import Run, paths_of, split_arguments
+from streamcut._problem.settings import table_paths
+from streamcut._report import Result, check_report, write_report
 from streamcut._support.errors import StreamcutError
-from streamcut._support.storage import LOCAL
+from streamcut._support.wording import file_name
 
-
-class Outcome(NamedTuple):
-    """What a finished run leaves: the makings of a `Partition`."""
-
-    state: State
-    originals: dict[Any, Any]  #: the user's object for each made-up id
-    threads: int = 1
-    shards: int = 1
-    inputs: Sequence[str] = ()  #: the paths that were read, which no output may replace
-    previous: str | None = None  #: the path of the previous partition, which it may
+FilePath = str | os.PathLike[str]
 
 
 def run_partition(
     graph: Any,
     *,
-    checkpoint: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
+    report: FilePath | None = None,
+    force: bool = False,
+    allow_formulas: bool = False,
+    metrics_only: bool = False,
+    checkpoint: FilePath | None = None,
     runner: str | None = None,
     beam_options: Sequence[str] = (),
-    destination: Destination | None = None,
     **arguments: Any,
-) -> Outcome:
-    """Partition a graph locally or on a runner. The arguments are those of `streamcut.partition`."""
+) -> tuple[Partition, State]:
+    """Do the work of `streamcut.partition`. Returns its result, and the run's last state."""
+    started, destination = time.perf_counter(), Destination.of(output, force, allow_formulas)
     lacks_k = arguments["k"] is None and runner is None
     settings, read_options = split_arguments({**arguments, "k": 1} if lacks_k else arguments)
-    inputs = paths_of(graph, settings)
-    previous = (
-        LOCAL.real_path(os.fspath(settings.previous))
-        if isinstance(settings.previous, str | os.PathLike)
-        else None
-    )
-    if runner is None:
-        if beam_options:
-            raise StreamcutError("Beam options need a runner")
+    read = (*paths_in(graph), *settings.paths())
+    # A runner's options may say how to reach the output, so it checks and writes that itself.
+    written_here = destination if runner is None else None
+    if written_here:
+        written_here.check_here(read, settings.previous)
+    check_report(report, force, (*read, settings.previous, output))
+    if _is_local(runner, beam_options):
         run = Run.of_partition(graph, settings, read_options, destination=destination)
-        if lacks_k:
-            run = run.with_k(choose_k(run))
-        state = run_locally(run, checkpoint)
-        return Outcome(
-            state, run.input.originals, run.request.resources.threads, settings.shards, inputs, previous
-        )
-    if checkpoint is not None:
+        run = run.with_k(choose_k(run)) if lacks_k else run
+        state, originals = run_locally(run, checkpoint), run.input.originals
+        del run  # which frees its tables before the result's is made
+    elif checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")
-    launched = _launcher().launch(
-        graph, settings, read_options, runner, beam_options, destination=None, whole=True
-    )
-    return Outcome(
-        launched.state, launched.originals, shards=settings.shards, inputs=inputs, previous=previous
-    )
+    else:
+        state, originals, _ = _launcher().launch(
+            graph, settings, read_options, runner, beam_options, destination, whole=not metrics_only
+        )
+    has_rows = written_here is not None or not metrics_only
+    result = Partition(state, settings, originals, paths_of(graph, settings), has_rows)
+    if written_here:
+        result.write(written_here.path, force=force, allow_formulas=allow_formulas)
+    result.metrics["seconds"] = time.perf_counter() - started
+    if report is not None:
+        write_report(report, graph, [Result.of("Result", result.metrics, state)])
+    return result, state
 
 
 def run_edge_partition(
     graph: Any,
     *,
+    output: FilePath | None,
+    force: bool,
+    allow_formulas: bool,
+    metrics_only: bool,
     runner: str | None,
     beam_options: Sequence[str],
-    destination: Destination | None = None,
     **arguments: Any,
 ) -> EdgePartition:
-    """Place edges locally or on a runner. The arguments are those of `streamcut.partition_edges`."""
+    """Do the work of `streamcut.partition_edges`."""
+    started, destination = time.perf_counter(), Destination.of(output, force, allow_formulas)
     settings, read_options = split_arguments(arguments, of_edges=True)
     inputs = paths_of(graph, settings)
-    if runner is None:
-        if beam_options:
-            raise StreamcutError("Beam options need a runner")
-        run = Run.of_partition(graph, settings, read_options, True, destination)
-        return EdgePartition(run.request, *run_keeping_input(run), run.input.originals, inputs)
-    launched = _launcher().launch(
-        graph, settings, read_options, runner, beam_options, None, True, of_edges=True
-    )
-    return EdgePartition(
-        Request(settings, "edges"), launched.state, launched.graph, launched.originals, inputs
-    )
+    if _is_local(runner, beam_options):
+        if destination:
+            destination.check_here(paths_in(graph))
+        run = Run.of_partition(graph, settings, read_options, of_edges=True, destination=destination)
+        result = EdgePartition(run.request, *run_keeping_input(run), run.input.originals, inputs)
+        if destination:
+            result.write(destination.path, force=force, allow_formulas=allow_formulas)
+    else:
+        state, originals, records = _launcher().launch(
+            graph, settings, read_options, runner, beam_options, destination, not metrics_only, of_edges=True
+        )
+        result = EdgePartition(Request(settings, "edges"), state, records, originals, inputs)
+    result.metrics["seconds"] = time.perf_counter() - started
+    return result
 
 
-def write_on_runner(
-    graph: Any,
-    destination: Destination | None,
-    *,
-    runner: str,
-    beam_options: Sequence[str],
-    of_edges: bool = False,
-    **arguments: Any,
-) -> State:
-    """Partition a graph in a pipeline that writes the output itself. Only the summary's arrays come back."""
-    settings, read_options = split_arguments(arguments, of_edges)
-    return (
-        _launcher()
-        .launch(graph, settings, read_options, runner, beam_options, destination, False, of_edges)
-        .state
-    )
-
-
-def run_evaluation(graph: Any, partition: Any, arguments: dict[str, Any]) -> tuple[dict[str, Any], Any]:
-    """A partition's measures, and the run's last state unless it is one of edges."""
+def run_evaluation(
+    graph: Any, partition: Any, *, report: FilePath | None, force: bool, **arguments: Any
+) -> dict[str, Any]:
+    """Do the work of `streamcut.evaluate`."""
+    started = time.perf_counter()
+    check_report(report, force, (*paths_in(graph), partition, arguments["previous"], *table_paths(arguments)))
     if places_edges(partition, arguments["encoding"]):
-        return evaluate_edges(graph, partition, arguments), None
+        if report is not None:
+            raise StreamcutError("--report does not apply to a partition of edges")
+        return evaluate_edges(graph, partition, arguments) | {"seconds": time.perf_counter() - started}
     state = run_locally(Run.of_evaluation(graph, partition, arguments))
-    return metrics_of(state), state
+    metrics = metrics_of(state) | {"seconds": time.perf_counter() - started}
+    if report is not None:
+        name = file_name(os.fspath(partition)) if isinstance(partition, str | os.PathLike) else "Result"
+        write_report(report, graph, [Result.of(name, metrics, state)])
+    return metrics
 
 
 def run_export(
     graph: Any,
     partition: Any,
-    folder: str | os.PathLike[str],
+    folder: FilePath,
     *,
     layout: str,
     name: str | None,
@@ -129,16 +130,15 @@ def run_export(
     beam_options: Sequence[str],
     **arguments: Any,
 ) -> dict[str, Any]:
-    """Export a partition locally or on a runner. The arguments are those of `streamcut.export`."""
+    """Do the work of `streamcut.export`."""
     from streamcut._export import exporting
 
-    if runner is not None and layout != "parquet":
+    is_local = _is_local(runner, beam_options)
+    if not is_local and layout != "parquet":
         raise StreamcutError("a runner writes only the parquet layout; streamcut.dgl.from_shards converts it")
-    if runner is None and beam_options:
-        raise StreamcutError("Beam options need a runner")
     options = ShardOptions.taken_from(arguments)
     exporting.check_layout(layout, options, name, type_column)
-    if runner is not None:
+    if not is_local:
         return _launcher().launch_export(
             graph, partition, folder, runner, beam_options, {**arguments, **vars(options)}
         )
@@ -148,6 +148,12 @@ def run_export(
     return exporting.export(
         Run.of_evaluation(graph, partition, arguments, type_column, carries), folder, layout, options, name
     )
+
+
+def _is_local(runner: str | None, beam_options: Sequence[str]) -> bool:
+    if runner is None and beam_options:
+        raise StreamcutError("Beam options need a runner")
+    return runner is None
 
 
 def _launcher() -> Any:

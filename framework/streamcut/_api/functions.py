@@ -1,11 +1,9 @@
 """The Python API. The commands are thin shells over it."""
 
-import os
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from streamcut._api.dispatch import run_edge_partition, run_evaluation, run_export, run_partition
+from streamcut._api.dispatch import FilePath, run_edge_partition, run_evaluation, run_export, run_partition
 from streamcut._api.partition import Partition
 from streamcut._edge_partitions.result import EdgePartition
 from streamcut._interface.plugins import Preset
@@ -50,9 +48,14 @@ def partition(
     memory: int | str = "1G",
     threads: int | None = None,
     shards: int = 1,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     runner: str | None = None,
     beam_options: Sequence[str] = (),
+    output: FilePath | None = None,
+    report: FilePath | None = None,
+    force: bool = False,
+    allow_formulas: bool = False,
+    metrics_only: bool = False,
 ) -> Partition:
     """Split a graph into k balanced parts with few edges between them.
 
@@ -65,13 +68,12 @@ def partition(
     --from. Where a flag names a table, a dictionary, a data frame or a `Partition` will also do. `k` may
     be left out of a local run whose assignment can choose it, as `overlap` can from `max_volume`.
 
+    An `output` and a `report` are checked before any work is done. On a runner the workers write the output.
+    With `metrics_only` the parts need not come back from them, and only the result's `metrics` may be used.
+
     Raises StreamcutError for bad input or arguments. Notices go to the logger "streamcut".
     """
-    arguments = {name: value for name, value in locals().items() if name != "graph"}
-    started = time.perf_counter()
-    result = Partition(*run_partition(graph, **arguments))
-    result.metrics["seconds"] = time.perf_counter() - started
-    return result
+    return run_partition(**locals())[0]
 
 
 def partition_edges(
@@ -87,6 +89,8 @@ def partition_edges(
     format: str | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
+    weight: str | int | None = None,
+    unweighted: bool = False,
     header: bool | None = None,
     encoding: str | None = None,
     bipartite: bool = False,
@@ -101,17 +105,17 @@ def partition_edges(
     shards: int = 1,
     runner: str | None = None,
     beam_options: Sequence[str] = (),
+    output: FilePath | None = None,
+    force: bool = False,
+    allow_formulas: bool = False,
+    metrics_only: bool = False,
 ) -> EdgePartition:
     """Split a graph's edges into k equal parts, with few copies of the vertices.
 
     Every record of the graph is an edge, be it a repeat or a self loop, and weights play no part. The
-    arguments are those of `partition`. The assignments are sketch, hdrf and dbh.
+    arguments are those of `partition`.
     """
-    arguments = {name: value for name, value in locals().items() if name != "graph"}
-    started = time.perf_counter()
-    result = run_edge_partition(graph, **arguments)
-    result.metrics["seconds"] = time.perf_counter() - started
-    return result
+    return run_edge_partition(**locals())
 
 
 def evaluate(
@@ -143,6 +147,8 @@ def evaluate(
     num_vertices: int | Mapping[str, int] | None = None,
     memory: int | str = "1G",
     threads: int | None = None,
+    report: FilePath | None = None,
+    force: bool = False,
 ) -> dict[str, Any]:
     """Measure any partition of a graph, as `Partition.metrics` does.
 
@@ -150,16 +156,13 @@ def evaluate(
     vertices' ids. An `objective` adds its own measures. An `EdgePartition`, or a file or table of source,
     target and part, gets the measures of one.
     """
-    arguments = {name: value for name, value in locals().items() if name not in ("graph", "partition")}
-    started = time.perf_counter()
-    metrics, _ = run_evaluation(graph, partition, arguments)
-    return {**metrics, "seconds": time.perf_counter() - started}
+    return run_evaluation(**locals())
 
 
 def export(
     graph: Any,
     partition: Any,
-    folder: str | os.PathLike[str],
+    folder: FilePath,
     *,
     layout: Literal["parquet", "distdgl", "dgl"] = "parquet",
     halo: int = 1,

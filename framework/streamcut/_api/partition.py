@@ -13,10 +13,11 @@ from streamcut._graph.numbering import MAX_VERTICES
 from streamcut._graph.state import State
 from streamcut._graph.typed import UNTYPED
 from streamcut._output.destination import Destination
-from streamcut._output.overwriting import refuse_overwriting
 from streamcut._output.writing import write_partition
 from streamcut._problem.result import as_objects, headline_of, metrics_of, table_of
+from streamcut._problem.settings import Settings
 from streamcut._support.errors import StreamcutError, some_of, unknown
+from streamcut._support.resources import Resources
 from streamcut._support.storage import LOCAL
 
 
@@ -33,14 +34,20 @@ class Partition:
     def __init__(
         self,
         state: State,
-        originals: dict[Any, Any] | None = None,
-        threads: int = 1,
-        shards: int = 1,
-        inputs: Sequence[str] = (),
-        previous: str | None = None,
+        settings: Settings,
+        originals: dict[Any, Any],
+        inputs: Sequence[str],
+        has_rows: bool,
     ) -> None:
-        self._threads, self._shards, self._inputs, self._previous = threads, shards, inputs, previous
-        self._table, self._originals = table_of(state), originals
+        self._threads, self._shards = (
+            Resources(int(settings.memory), settings.threads).threads,
+            settings.shards,
+        )
+        self._rows, self._originals = table_of(state) if has_rows else None, originals
+        self._inputs, previous = inputs, settings.previous
+        self._previous = (
+            LOCAL.real_path(os.fspath(previous)) if isinstance(previous, str | os.PathLike) else None
+        )
         self.metrics = metrics_of(state)
 
     def __repr__(self) -> str:
@@ -103,8 +110,7 @@ class Partition:
         CSV and TSV take an id that a spreadsheet would run only with `allow_formulas`.
         """
         destination, table = Destination(os.fspath(path), force, allow_formulas), self.to_arrow()
-        refuse_overwriting(destination.path, self._inputs, LOCAL)
-        destination.check(LOCAL, self._previous)
+        destination.check_here(self._inputs, self._previous)
         columns = (table[name] for name in ("vertex", "type") if name in table.column_names)
         destination.check_ids(
             ids.as_text(run)
@@ -113,6 +119,12 @@ class Partition:
             for run in column.chunks
         )
         write_partition(table, destination.path, LOCAL, self._threads, self._shards)
+
+    @property
+    def _table(self) -> pa.Table:
+        if self._rows is None:
+            raise StreamcutError("this result has only its metrics; leave out metrics_only")
+        return self._rows
 
 
 def _rows_of_type(table: pa.Table, type: str | None) -> pa.Table:

@@ -1,6 +1,7 @@
 """The `streamcut` command: a module for each subcommand, and the flags and output that they share.
 
-Subcommands import their work late, so that `--help` is instant.
+A subcommand parses its flags, calls one public function and prints the result. `streamcut` imports that
+function only when it is called for, so `--help` is instant.
 """
 
 import gc

@@ -2,6 +2,7 @@
 
 import click
 
+import streamcut
 from streamcut._cli.summary import echo
 
 
@@ -12,6 +13,4 @@ def compile_kernels() -> None:
     Run it while building an image, so that no worker has to. Numba keeps the result beside the installed
     files, or in NUMBA_CACHE_DIR. It suits only this kind of processor, unless NUMBA_CPU_NAME names another.
     """
-    from streamcut._api.compiling import compile_all
-
-    compile_all(echo)
+    streamcut.compile_kernels(echo)

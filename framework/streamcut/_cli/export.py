@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+import streamcut
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
 from streamcut._support.optional import import_dgl
@@ -62,6 +63,4 @@ def export(inputs: tuple[str, ...], partition: str, output: str, as_json: bool, 
     """Write a graph's parts as files that the next job can load."""
     if arguments["layout"] == "distdgl" and not arguments["runner"]:
         import_dgl()
-    from streamcut._api import functions
-
-    print_summary(functions.export(inputs, partition, output, **arguments), as_json)
+    print_summary(streamcut.export(inputs, partition, output, **arguments), as_json)

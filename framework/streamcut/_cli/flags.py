@@ -1,9 +1,12 @@
 """The flags that several commands share. Each has the name of the Python argument that it fills."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import click
+
+from streamcut._support.errors import log
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -37,6 +40,11 @@ def assignments(context: click.Context, flag: click.Parameter, values: tuple[str
         if "=" not in value:
             raise click.BadParameter(f"expected {flag.metavar}, not {value!r}")
     return dict(value.split("=", 1) for value in values)
+
+
+def _log_all(context: click.Context, flag: click.Parameter, verbose: bool) -> None:
+    if verbose:
+        log.setLevel(logging.DEBUG)
 
 
 def _numbers(context: click.Context, flag: click.Parameter, value: str) -> list[float]:
@@ -83,7 +91,11 @@ allow_formulas = click.option(
 )
 shards = click.option("--shards", type=int, default=1, help="Read each pass in this many parallel shards.")
 verbose = click.option(
-    "--verbose", is_flag=True, help="Log each pass, and on a runner all that Beam has to say."
+    "--verbose",
+    is_flag=True,
+    expose_value=False,
+    callback=_log_all,
+    help="Log each pass, and on a runner all that Beam has to say.",
 )
 report = click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
 

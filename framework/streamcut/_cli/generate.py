@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
+import streamcut
 from streamcut._cli import flags
-from streamcut._cli.partition import check_destination, check_writable
 from streamcut._cli.summary import print_summary
 
 
@@ -38,18 +38,10 @@ from streamcut._cli.summary import print_summary
 @flags.force
 @flags.seed
 @flags.as_json
-def generate(
-    model: str, output: str, truth: str | None, force: bool, as_json: bool, **parameters: Any
-) -> None:
+def generate(as_json: bool, **arguments: Any) -> None:
     """Write a random graph.
 
     hidden-partition plants k groups. chung-lu has power-law degrees, and communities adds communities of
     power-law sizes. mesh is a triangulated grid, numbered row by row; in the others, ids tell nothing.
     """
-    from streamcut._generate.writing import write_graph
-    from streamcut._output.destination import Destination
-
-    check_writable(output)
-    check_destination(Destination.of(truth, force, False), [output])
-    given = {name: value for name, value in parameters.items() if value is not None}
-    print_summary(write_graph(model, given, output, truth, force), as_json)
+    print_summary(streamcut.generate(**arguments), as_json)

@@ -1,11 +1,10 @@
 """`streamcut plugins`."""
 
-import inspect
 import json
-from typing import Any
 
 import click
 
+import streamcut
 from streamcut._cli import flags
 from streamcut._cli.summary import echo
 
@@ -14,7 +13,7 @@ from streamcut._cli.summary import echo
 @flags.as_json
 def plugins(as_json: bool) -> None:
     """List the installed assignments, formats, objectives and orderings, with their options."""
-    described = describe_plugins()
+    described = streamcut.describe_plugins()
     if as_json:
         echo(json.dumps(described))
         return
@@ -26,25 +25,3 @@ def plugins(as_json: bool) -> None:
             for option in plugin["options"]:
                 default = "" if option["default"] is None else f"; default {option['default']}"
                 echo(f"      {option['name']:<18} {option['help']} ({option['expects']}{default})")
-
-
-def describe_plugins() -> dict[str, list[dict[str, Any]]]:
-    """The installed plugins of each kind, as `--json` prints them."""
-    from streamcut._interface.options import options_of
-    from streamcut._interface.registry import Registry
-
-    registry = Registry()
-
-    def describe(plugin: Any) -> dict[str, Any]:
-        options = () if plugin in registry.formats.values() else options_of(plugin).values()
-        return {
-            "name": plugin.name,
-            "description": inspect.cleandoc(plugin.__doc__ or "").partition("\n")[0],
-            "package": registry.packages[plugin],
-            "options": [
-                {"name": o.name, "expects": o.expects, "default": o.default, "help": o.help} for o in options
-            ],
-        }
-
-    kinds = sorted({**registry.plugins, "format": registry.formats}.items())
-    return {f"{kind}s": [describe(found[name]) for name in sorted(found)] for kind, found in kinds}

@@ -14,10 +14,10 @@ from streamcut._engine.running.executor import Graph
 from streamcut._graph.state import State
 from streamcut._input.folders import complete_folder, is_folder
 from streamcut._output.destination import Destination
-from streamcut._output.overwriting import refuse_overwriting
 from streamcut._problem.edge_result import edge_tables
 from streamcut._problem.request import Request
 from streamcut._problem.result import as_objects, headline_of, metrics_of, texts_in
+from streamcut._support.errors import StreamcutError
 from streamcut._support.progress import phase
 from streamcut._support.storage import LOCAL
 
@@ -33,12 +33,18 @@ class EdgePartition:
     metrics: dict[str, Any]
 
     def __init__(
-        self, request: Request, state: State, graph: Graph, originals: dict[Any, Any], inputs: Sequence[str]
+        self,
+        request: Request,
+        state: State,
+        graph: Graph | None,
+        originals: dict[Any, Any],
+        inputs: Sequence[str],
     ) -> None:
         self._job, self._threads = request.job, request.resources.threads
-        self._state, self._graph, self._originals, self._inputs = state, graph, originals, inputs
+        self._state, self._records, self._originals, self._inputs = state, graph, originals, inputs
         self.metrics = metrics_of(state)
-        weakref.finalize(self, graph.close)
+        if graph is not None:
+            weakref.finalize(self, graph.close)
 
     def __repr__(self) -> str:
         return f"EdgePartition({headline_of(self.metrics)})"
@@ -82,8 +88,7 @@ class EdgePartition:
     ) -> None:
         """Write a file or a folder, as `Partition.write` does."""
         path, shards = os.fspath(path), self._job.shards
-        refuse_overwriting(path, self._inputs, LOCAL)
-        (destination := Destination(path, force, allow_formulas)).check(LOCAL)
+        (destination := Destination(path, force, allow_formulas)).check_here(self._inputs)
         spelt = [pa.array(map(str, self._originals.values()), pa.large_string())] if self._originals else None
         destination.check_ids(spelt or texts_in(self._state))
         with phase("writing"):
@@ -91,6 +96,12 @@ class EdgePartition:
                 return write_edge_file(self._tables_of, shards, path, LOCAL, self._threads)
             names = (write_edge_files(self._tables_of(n), self._state, n, path, LOCAL) for n in range(shards))
             complete_folder(path, [name for found in names for name in found], LOCAL)
+
+    @property
+    def _graph(self) -> Graph:
+        if self._records is None:
+            raise StreamcutError("this result has only its metrics; leave out metrics_only")
+        return self._records
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:

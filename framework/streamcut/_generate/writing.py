@@ -16,9 +16,10 @@ from streamcut._graph import ids
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
 from streamcut._local.loading import load
-from streamcut._output.overwriting import refuse_unrelated
+from streamcut._output.destination import Destination
+from streamcut._output.overwriting import check_writable, refuse_unrelated
 from streamcut._output.writing import delimited, output_suffix, write_table
-from streamcut._support.errors import StreamcutError
+from streamcut._support.errors import StreamcutError, unknown
 from streamcut._support.portable import available_cores
 from streamcut._support.progress import track
 from streamcut._support.resources import Resources
@@ -29,13 +30,35 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SORTING_MEMORY = 1 << 30
 
 
-def write_graph(
-    name: str, parameters: dict[str, Any], path: str, truth_path: str | None, force: bool
+def generate(
+    model: str,
+    output: str | os.PathLike[str],
+    *,
+    truth: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    **parameters: Any,
 ) -> dict[str, Any]:
-    """Write a model's graph and return its size. Only METIS files keep lone vertices and merge repeats."""
+    """Write a random graph as `streamcut generate` does, and return its numbers of vertices and edges.
+
+    Only a METIS file keeps lone vertices and merges repeats.
+    """
+    check_writable(path := os.fspath(output))
+    if truth is not None:
+        Destination(truth := os.fspath(truth), force).check_here([path])
+    return _write(_model_of(model, parameters), model, path, truth, force)
+
+
+def _model_of(name: str, parameters: dict[str, Any]) -> Model:
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    parameters = {parameter: value for parameter, value in parameters.items() if value is not None}
     for parameter in parameters.keys() - {field.name for field in dataclasses.fields(MODELS[name])}:
         raise StreamcutError(f"the model {name} has no parameter {parameter}")
-    model, suffix = MODELS[name](**parameters), os.path.splitext(path)[1].lower()
+    return MODELS[name](**parameters)
+
+
+def _write(model: Model, name: str, path: str, truth_path: str | None, force: bool) -> dict[str, Any]:
+    suffix = os.path.splitext(path)[1].lower()
     writers = {".parquet": _write_parquet, ".graph": _write_metis, **dict.fromkeys(_DELIMITERS, _write_text)}
     if suffix not in writers:
         raise StreamcutError(f"{path}: the output must end in one of {', '.join(writers)}")

@@ -14,11 +14,11 @@ from streamcut._input.folders import check_folder, is_folder
 from streamcut._input.format import InputFile
 from streamcut._input.reader import ReadOptions
 from streamcut._input.tables.reading import open_table
-from streamcut._output.overwriting import refuse_unrelated
+from streamcut._output.overwriting import refuse_overwriting, refuse_unrelated
 from streamcut._output.spreadsheets import refuse_formulas
 from streamcut._output.writing import DELIMITERS, output_suffix
 from streamcut._support.errors import StreamcutError
-from streamcut._support.storage import Storage
+from streamcut._support.storage import LOCAL, Storage
 
 # The columns that a result begins with, and those that may follow.
 _COLUMNS = {
@@ -46,7 +46,6 @@ class Destination:
 
         The `previous` partition may be from any tool, as long as it holds no more than ids and parts.
         """
-
         output_suffix(self.path)
         if is_folder(self.path):
             return check_folder(self.path, storage)
@@ -54,6 +53,11 @@ class Destination:
         if not self.force:
             is_partition = partial(_is_partition, self.path, storage, previous)
             refuse_unrelated(self.path, storage, "something other than a partition", is_partition)
+
+    def check_here(self, inputs: Iterable[str], previous: Any = None) -> None:
+        """Like `check`, for a result that this machine writes. It may replace none of the `inputs`."""
+        refuse_overwriting(self.path, inputs, LOCAL)
+        self.check(LOCAL, previous)
 
     def check_ids(self, texts: Iterable[Any]) -> None:
         """Raise StreamcutError if a spreadsheet would run any text in these Arrow arrays, once written."""

@@ -9,7 +9,7 @@ from streamcut._input.containers.listing import split_inside
 from streamcut._input.folders import is_folder
 from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote
-from streamcut._support.storage import Storage
+from streamcut._support.storage import LOCAL, Storage
 
 
 def refuse_overwriting(output: str, inputs: Iterable[str], storage: Storage) -> None:
@@ -26,6 +26,13 @@ def refuse_overwriting(output: str, inputs: Iterable[str], storage: Storage) -> 
         if written & read:
             shown = "standard input" if name == "-" else name
             raise StreamcutError(f"cannot write {output}: the run also uses it, as {shown}")
+
+
+def check_writable(path: str, others: Iterable[object] = ()) -> None:
+    """Raise StreamcutError if this machine cannot write a file, or it is among the run's `others`."""
+    paths = (os.fspath(other) for other in others if other and isinstance(other, str | os.PathLike))
+    refuse_overwriting(path, paths, LOCAL)
+    LOCAL.check_writable(path)
 
 
 def refuse_unrelated(path: str, storage: Storage, what: str, is_replaceable: Callable[[], bool]) -> None:

@@ -81,7 +81,7 @@ def table_paths(arguments: Mapping[str, Any]) -> list[str]:
     """The arguments that may name a table's file. `previous` is left out, as the output may replace it."""
     named = map(arguments.get, ("vertex_table", "targets", "pins", "truth"))
     by_type = arguments.get("vertex_table")
-    tables = [*named, *arguments.get("options", {}).values()]
+    tables = [*named, *(arguments.get("options") or {}).values()]
     if isinstance(by_type, str) and (match := TYPED_PATH.fullmatch(by_type)):
         tables.append(match[2])
     elif isinstance(by_type, dict) and len(by_type) <= MAX_TYPES:

@@ -3,7 +3,9 @@
 The page is laid out here, and `charts` draws its figures. It has no scripts.
 """
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from html import escape
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -11,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcut._graph.state import State
+from streamcut._input.opening import paths_in
+from streamcut._output.overwriting import check_writable, refuse_unrelated
 from streamcut._report import charts
 from streamcut._support.storage import LOCAL
 from streamcut._support.wording import comparison_table, file_name, number, part_table, summary_rows
@@ -48,15 +52,22 @@ class Result(NamedTuple):
         return cls(name, metrics, state["traffic"], state["settings"].tolist() if "settings" in state else [])
 
 
-def is_report(path: str) -> bool:
-    """Whether the file at this path is one that `write_report` wrote."""
+def check_report(path: str | os.PathLike[str] | None, force: bool, others: Iterable[object]) -> None:
+    """Refuse a report that would replace one of the run's `others`, or without `force` any other file."""
+    if path is not None:
+        check_writable(path := os.fspath(path), others)
+        if not force:
+            refuse_unrelated(path, LOCAL, "no report", partial(_is_report, path))
+
+
+def _is_report(path: str) -> bool:
     with LOCAL.open(path) as file:
         return file.read(2 * len(_HEAD)).replace(b"\r", b"").startswith(_HEAD.encode())
 
 
-def write_report(path: str, inputs: Sequence[str], results: Sequence[Result]) -> None:
+def write_report(path: str | os.PathLike[str], graph: Any, results: Sequence[Result]) -> None:
     """Write the page, which appears whole or not at all."""
-    names = ["standard input" if path == "-" else file_name(path) for path in inputs]
+    names = _names_of(graph)
     title = f"{', '.join(names[:3])}{', ...' * (len(names) > 3)} in {results[0].metrics['k']:,} parts"
     body = _comparison(results) if len(results) > 1 else ""
     page = f"""{_HEAD}<title>{escape(title)}</title>
@@ -65,8 +76,16 @@ def write_report(path: str, inputs: Sequence[str], results: Sequence[Result]) ->
 {body}{"".join(map(_section, results))}
 </html>
 """
-    with LOCAL.create(path) as file:
+    with LOCAL.create(os.fspath(path)) as file:
         file.write(page.encode(errors="replace"))
+
+
+def _names_of(graph: Any) -> list[str]:
+    """What the title calls a graph: its files' names, with any types that were written before them."""
+    paths = paths_in(graph)
+    if paths and not isinstance(graph, Mapping):
+        paths = list(map(os.fspath, graph if isinstance(graph, list | tuple) else [graph]))
+    return ["standard input" if path == "-" else file_name(path) for path in paths] or ["A graph"]
 
 
 def _comparison(results: Sequence[Result]) -> str:

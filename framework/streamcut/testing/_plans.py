@@ -141,7 +141,7 @@ def _call_objective(run: Run) -> None:
 def _result_of(run: Run, driver: LocalDriver) -> Any:
     if run.job.assignment.shape == "edges":
         return EdgePartition(run.request, driver.state, driver.graphs["input"], {}, ())
-    return Partition(driver.state)
+    return Partition(driver.state, run.request.settings, {}, (), has_rows=True)
 
 
 def _homes(result: Partition) -> np.ndarray:

@@ -25,8 +25,8 @@ class Watcher:
         self._scratch, self._started = scratch, time.monotonic()
         self.unfinished: str | None = None  #: the name of a job that has not been seen to end
 
-    def run(self, pipeline: beam.Pipeline) -> Any:
-        """Run a pipeline to its end, and cancel it on an interrupt. Returns Beam's result."""
+    def run(self, pipeline: beam.Pipeline) -> None:
+        """Run a pipeline to its end, and cancel it on an interrupt."""
         result = None
         try:
             with self._showing_status():
@@ -50,7 +50,6 @@ class Watcher:
             self.unfinished = None
         if ended != PipelineState.DONE:
             raise StreamcutError(f"the pipeline ended as {ended}")
-        return result
 
     @contextlib.contextmanager
     def _showing_status(self) -> Iterator[None]:

@@ -43,8 +43,7 @@ class Launched(NamedTuple):
 
     state: State
     originals: dict[Any, Any]
-    results: list[Any]  #: Beam's for each job, which have the counters
-    graph: Any = None  #: a copy of the graph "input", if the run placed edges and came back whole
+    graph: Any  #: a copy of the graph "input", if the run placed edges and came back whole
 
 
 def launch(
@@ -62,15 +61,17 @@ def launch(
         pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
         scratch = Scratch.of(pipeline)
         opened, spec = open_graph(graph, settings, read_options, destination, of_edges)
+        if destination is not None and opened.input.originals:
+            raise StreamcutError("a runner cannot write ids that are Python objects; see Partition.write")
         spec.check_output()
         delivery, watcher = Delivery(spec, scratch, gives_rows=False), Watcher(scratch)
-        kept, results = _SUMMARY + _RESULT * whole, []
+        kept = _SUMMARY + _RESULT * whole
         try:
             scratch.set_status("")  # this also shows whether the folder can be written
             pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, True)
             while True:
                 _ = pages | Deliver(delivery, partial(_report, kept))
-                results.append(watcher.run(pages.pipeline))
+                watcher.run(pages.pipeline)
                 if not is_paused(last := _reported(scratch)):
                     break
                 pages = _resumed(new_pipeline(runner, beam_options), Progress.of(last), spec, scratch)
@@ -84,7 +85,7 @@ def launch(
             _clean_up(scratch, watcher)
         for notice in state.notices():
             log.warning("%s", notice)
-    return Launched(state, opened.input.originals, results, records)
+    return Launched(state, opened.input.originals, records)
 
 
 def launch_export(
