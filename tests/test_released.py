@@ -104,7 +104,7 @@ def test_an_export_still_has_all_that_it_had(tmp_path):
     streamcut.export(EDGES, RELEASED / "1/parts.csv", tmp_path / "shards")
     stored = RELEASED / "1/shards"
     manifest = json.loads((tmp_path / "shards/streamcut.json").read_text())
-    assert json.loads((stored / "streamcut.json").read_text()).items() <= manifest.items()
+    assert (json.loads((stored / "streamcut.json").read_text()) | {"format": 2}).items() <= manifest.items()
     paths = list(stored.glob("*/*.parquet"))
     assert len(paths) == 6
     for table, path in zip(map(pq.read_table, paths), paths, strict=True):

@@ -100,8 +100,8 @@ def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: i
     if suffix == ".parquet":
         import pyarrow.parquet as pq
 
-        of_vertices = {FORMAT_KEY: str(FORMAT_VERSION if "type" in schema.names else 1)}
-        schema = schema.with_metadata({EDGES_KEY: str(EDGES_VERSION)} if id_columns == 2 else of_vertices)
+        key, version = (EDGES_KEY, EDGES_VERSION) if id_columns == 2 else (FORMAT_KEY, FORMAT_VERSION)
+        schema = schema.with_metadata({key: str(version)})
         with pq.ParquetWriter(file, schema, use_dictionary=schema.names[id_columns:]) as writer:
             for run in runs:
                 writer.write_table(run, GROUP_ROWS)

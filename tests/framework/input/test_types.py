@@ -198,10 +198,10 @@ def test_a_stored_partition_keeps_its_types(name):
     assert again.to_arrow() == result.to_arrow() and again.metrics["precision"] == 1
 
 
-def test_only_a_typed_partition_is_of_a_later_version():
-    for graph, version in ((FRAME, b"2"), ([(0, 1)], b"1")):
+def test_a_partition_is_of_the_current_version_with_or_without_types():
+    for graph in (FRAME, [(0, 1)]):
         streamcut.partition(graph, 2).write("p.parquet")
-        assert pq.read_schema("p.parquet").metadata[b"streamcut.partition"] == version
+        assert pq.read_schema("p.parquet").metadata[b"streamcut.partition"] == b"2"
 
 
 @pytest.mark.parametrize(

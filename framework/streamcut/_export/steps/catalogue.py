@@ -17,7 +17,7 @@ from streamcut._input.schema import PLAIN_EDGES, EdgeType, Feature
 from streamcut._support.errors import StreamcutError, some_of
 
 MANIFEST = "streamcut.json"
-#: Shards without types are written as version 1.
+#: Version 1 had no types.
 FORMAT_VERSION = 2
 
 
@@ -48,7 +48,7 @@ class Catalogue:
         tables = [piece for piece in pieces if not isinstance(piece.origin, EdgeSet)]
         schemas = [common_schema(piece.kinds for piece in found) for found in (tables, edges)]
         manifest = {
-            "format": FORMAT_VERSION if export.typed else 1,
+            "format": FORMAT_VERSION,
             "k": vertices.k,
             "halo": export.halo,
             "vertices": len(vertices),

@@ -34,8 +34,7 @@ from streamcut._support.errors import StreamcutError, some_of
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
 
-#: The version of the Parquet partition format, stored in the file's metadata under this key. A partition
-#: without types is written as version 1.
+#: The version of the Parquet partition format, stored in the file's metadata under this key.
 FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 2
 #: The same for an edge partition.
 EDGES_KEY, EDGES_VERSION = b"streamcut.edge-partition", 1
