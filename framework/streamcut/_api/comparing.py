@@ -12,6 +12,7 @@ from streamcut._problem.run import split_arguments
 from streamcut._problem.settings import table_paths
 from streamcut._report import Result, check_report, write_report
 from streamcut._support.compile_notice import has_compiled
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 from streamcut._support.errors import StreamcutError, log
 from streamcut._support.interrupts import hold_back_interrupts, release_interrupts
 from streamcut._support.portable import peak_memory
@@ -58,9 +59,9 @@ def _usual_methods(is_bipartite: bool) -> dict[str, dict[str, Any]]:
         return {assignment + flags: {"assignment": assignment, **own}}
 
     if is_bipartite:
-        for_nets, for_data = "sketch", "parsa"
+        for_nets, for_data = DEFAULT_ASSIGNMENTS["hypergraph"], DEFAULT_ASSIGNMENTS["bipartite"]
         return method("hash") | method(for_nets) | method(for_data) | method(for_data, passes=5)
-    default = "sketch"
+    default = DEFAULT_ASSIGNMENTS["disjoint"]
     greedy = method("greedy", objective="ldg") | method("greedy") | method("greedy", passes=10)
     return method("hash") | greedy | method(default, preset="fast") | method(default)
 

@@ -11,6 +11,7 @@ import numpy as np
 from streamcut._api.functions import export, partition, partition_edges
 from streamcut._interface.plugins import Assignment
 from streamcut._interface.registry import KINDS, Registry
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 from streamcut._support.errors import StreamcutError, log
 
 _VERTICES = 1000
@@ -83,7 +84,8 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     }
     dense = np.random.default_rng(0).integers(16 * _VERTICES, size=(300 * _VERTICES, 2))
     yield {"graph": dense, "k": 16}
-    yield {"graph": dense, "k": 2, "bipartite": True, "assignment": "sketch", "preset": "fast"}
+    for_nets = DEFAULT_ASSIGNMENTS["hypergraph"]
+    yield {"graph": dense, "k": 2, "bipartite": True, "assignment": for_nets, "preset": "fast"}
     yield {"graph": dense, "k": 16, "options": {"sketch_edges": 20 * _VERTICES}}
 
 

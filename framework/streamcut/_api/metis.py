@@ -11,6 +11,7 @@ from streamcut._input.opening import open_input
 from streamcut._input.reader import ReadOptions
 from streamcut._output.overwriting import check_writable
 from streamcut._output.writing import delimited
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 from streamcut._support.errors import StreamcutError, log, unknown
 from streamcut._support.storage import LOCAL
 
@@ -38,7 +39,7 @@ def mpmetis(mesh: str, k: int, given: dict[str, str]) -> dict[str, Any]:
     if kind == "dual":
         result, sides = partition(mesh, k, **arguments), ["row", "column"]
     else:
-        arguments.update(format=None, bipartite=True, assignment="sketch")
+        arguments.update(format=None, bipartite=True, assignment=DEFAULT_ASSIGNMENTS["hypergraph"])
         result, sides = partition(_by_node(mesh), k, **arguments), ["column", "row"]
     # METIS names both from 1, and other meshes may from 0.
     elements, nodes = (parts[int(parts[0] < 0) :] for parts in map(result.to_array, sides))

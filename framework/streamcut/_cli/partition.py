@@ -7,6 +7,7 @@ import click
 import streamcut
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 
 
 @click.command(cls=flags.WithBeamOptions, options_metavar="-k K [OPTIONS]")
@@ -18,7 +19,9 @@ from streamcut._cli.summary import print_summary
 @click.option(
     "--assignment",
     metavar="NAME",
-    help="How parts are chosen. By default sketch, or parsa for training data.",
+    help="How parts are chosen. By default {disjoint}, or {bipartite} for training data.".format_map(
+        DEFAULT_ASSIGNMENTS
+    ),
 )
 @flags.objective
 @click.option("--ordering", metavar="NAME", help="The order of the stream. By default, that of the ids.")

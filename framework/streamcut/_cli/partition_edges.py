@@ -7,6 +7,7 @@ import click
 import streamcut
 from streamcut._cli import flags
 from streamcut._cli.summary import print_summary
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 
 
 @click.command("partition-edges", cls=flags.WithBeamOptions, options_metavar="-k K [OPTIONS]")
@@ -15,7 +16,11 @@ from streamcut._cli.summary import print_summary
 @flags.output
 @flags.force
 @flags.allow_formulas
-@click.option("--assignment", metavar="sketch|hdrf|dbh", help="How parts are chosen. By default sketch.")
+@click.option(
+    "--assignment",
+    metavar="NAME",
+    help=f"How parts are chosen. By default {DEFAULT_ASSIGNMENTS['edges']}. `streamcut plugins` lists them.",
+)
 @flags.options
 @click.option("--passes", type=int, help="How many passes move the vertices' copies.")
 @click.option("--preset", metavar="fast|default|strong", help="How much time to spend on fewer copies.")

@@ -16,16 +16,13 @@ from streamcut._interface.table import Table, vertex_ids
 from streamcut._output.destination import Destination
 from streamcut._problem.settings import Settings, bytes_of
 from streamcut._support.column_names import normalised
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS, DEFAULT_OBJECTIVE
 from streamcut._support.errors import StreamcutError
 from streamcut._support.resources import Resources
 from streamcut._support.storage import LOCAL, Storage
 
 #: The shape that a run is to have, or "hypergraph" for bipartite input that is a circuit or a mesh.
 Problem = Shape | Literal["hypergraph"]
-
-DEFAULT_ASSIGNMENTS = {"bipartite": "parsa", "overlapping": "overlap"}
-DEFAULT_ASSIGNMENT = "sketch"
-DEFAULT_OBJECTIVE = "fennel"
 
 
 class VertexTable(NamedTuple):
@@ -123,7 +120,7 @@ def _default_for(problem: Problem, settings: Settings, registry: Registry) -> st
         known = options_of(registry.find("assignment", name := DEFAULT_ASSIGNMENTS["bipartite"]))
         if any(option.removeprefix(f"{name}.") in known for option in settings.options):
             return name
-    return DEFAULT_ASSIGNMENTS.get(problem, DEFAULT_ASSIGNMENT)
+    return DEFAULT_ASSIGNMENTS[problem]
 
 
 def _variant_of(

@@ -31,7 +31,7 @@ def refine(synopsis: Synopsis, parts: np.ndarray, terms: Terms) -> np.ndarray:
     release_freed_memory()  # the peak of memory comes next
     block = _anchored_graph(synopsis, parts, terms.prices, k)
     start = np.concatenate([parts, np.arange(k, dtype=np.int32)])
-    repartition = Request(Settings(k=k, assignment="sketch", previous=start, seed=terms.seed))
+    repartition = Request(Settings(k=k, previous=start, seed=terms.seed))
     with closing(Executor(repartition.resources, shards=1, logs_notices=False)) as executor:
         executor.state = _state_of(start, terms.limits)
         executor.graphs["input"] = graph = new_graph(repartition.resources, len(start))
