@@ -1,4 +1,7 @@
-"""Numbering the ids of a run with one shard, whose one worker will hold them all anyway."""
+"""Numbering the ids of a run with one shard, whose one worker will hold them all anyway.
+
+Unlike `ranges`, this needs no scratch folder, so a transform with one shard runs without --temp_location.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

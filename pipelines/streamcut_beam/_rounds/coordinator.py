@@ -38,16 +38,13 @@ def rounds_of(stage: Stage, shards: int) -> int:
     return 2 if isinstance(stage, Derive) else 0
 
 
-def first_progress(state: str) -> Progress:
-    """Tells the coordinator where the first state is, and to wait for the input's blocks."""
-    return Progress(LOADING, 0, state, {}, waiting_for_blocks=True)
-
-
 def coordinate(
     spec: JobSpec, scratch: Scratch, rounds: Rounds, messages: Iterable[Message]
 ) -> Iterator[KeyedPage]:
     """Take the shards' answers, and give their next tasks. Once there are none, only pass the progress on."""
     received = sorted(messages, key=lambda message: message.number)
+    if received[0].kind == "state":  # the loader's, while the input's bins are still being sorted
+        return Progress(LOADING, 0, str(received[0].arrays["file"]), {}).to(COORDINATOR)
     (progress,) = (Progress.of(message) for message in received if message.kind == PROGRESS)
     if progress.waiting_for_blocks or progress.paused or progress.stage == len(spec.plan):
         return progress._replace(waiting_for_blocks=False).to(COORDINATOR)

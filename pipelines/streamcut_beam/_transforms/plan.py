@@ -9,13 +9,11 @@ from streamcut._graph.batch import Batch
 from streamcut._graph.typed import TypedIds
 from streamcut_beam._io.elements import batch_in, elements_of
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.messages import COORDINATOR, KeyedPage
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._loading.bucketing import BucketArcs, BucketArcsOfShards
+from streamcut_beam._loading.bucketing import BucketArcs
 from streamcut_beam._loading.numbering import NumberInOnePlace
 from streamcut_beam._loading.ranges import NumberInRanges
 from streamcut_beam._rounds.chain import RunInRounds
-from streamcut_beam._rounds.coordinator import first_progress
 from streamcut_beam._rounds.one_shard import RunInOneShard
 
 
@@ -33,17 +31,11 @@ class RunPlan(beam.PTransform):
     def expand(self, edges: beam.PCollection) -> beam.PCollection:
         spec, scratch = self._spec, self._scratch
         if scratch is None or spec.settings.shards == 1:
-            number, bucket, run = (
-                NumberInOnePlace(spec),
-                BucketArcs(spec.places_edges),
-                RunInOneShard(spec, scratch),
-            )
+            number, run = NumberInOnePlace(spec), RunInOneShard(spec, scratch)
+            bucket = BucketArcs(spec.places_edges, None)
         else:
-            number, bucket = (
-                NumberInRanges(spec, scratch),
-                BucketArcsOfShards(spec.places_edges, scratch, _start_rounds),
-            )
-            run = RunInRounds(spec, scratch, self._may_pause)
+            number, run = NumberInRanges(spec, scratch), RunInRounds(spec, scratch, self._may_pause)
+            bucket = BucketArcs(spec.places_edges, scratch)
         typed: Any = spec.table_options.typed
         if typed is None and spec.settings.vertex_table is not None:
             found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
@@ -67,7 +59,3 @@ def _begin(_: bytes, spec: JobSpec, typed: bool | None) -> Iterator[bytes]:
     for batch in (Batch(), *spec.request.listed_vertices(bool(typed))):
         yield from elements_of(batch)
     yield b""
-
-
-def _start_rounds(state: str) -> Iterator[KeyedPage]:
-    return first_progress(state).to(COORDINATOR)
