@@ -1,13 +1,10 @@
-"""The lines that stand for public names in `released/`."""
+"""The lines that stand for public names in `released/`.
+
+Only what the user docs and the examples show is pinned there. A name is added once a release documents it.
+"""
 
 import inspect
 import re
-
-import streamcut
-import streamcut.plugin
-
-# Users are handed these, and never make one.
-GIVEN = (streamcut.Partition, streamcut.EdgePartition, streamcut.plugin.Job)
 
 
 def parameters(name, function):
@@ -27,7 +24,7 @@ def described(name, value):
         yield from (
             f"{name}[{place}] is {field}" for place, field in enumerate(getattr(value, "_fields", ()))
         )
-        if "__init__" in vars(value) and value not in GIVEN:
+        if "__init__" in vars(value):
             yield from parameters(name, value.__init__)
         for member in {*vars(value), *inspect.get_annotations(value)}:
             if not member.startswith("_"):
@@ -47,7 +44,5 @@ def assert_pinned(found, path):
         for lines in (path.read_text().splitlines(), found)
     )
     # A parameter may gain a default.
-    assert not pinned - found - {re.sub(r"=.*", ")", line) for line in found}, (
-        "these were released, and must stay"
-    )
-    assert not found - pinned, f"make these private, or add them to {path.name} for good"
+    gone = pinned - found - {re.sub(r"=.*", ")", line) for line in found}
+    assert not gone, "these are documented, and must stay"

@@ -40,7 +40,7 @@ def surface():
     yield from (f"measure of edges {name}" for name in streamcut.partition_edges(EDGES, 3).metrics)
 
 
-def test_the_public_surface_is_the_pinned_one():
+def test_no_documented_name_has_gone():
     assert_pinned(surface(), RELEASED / "surface.txt")
 
 

@@ -179,5 +179,5 @@ def test_the_example_learns_from_shards_and_samples_few_remote_neighbours(monkey
     assert ours < hashed / 2 and hashed > 60 and accuracy > 75
 
 
-def test_the_adapters_surface_is_the_pinned_one():
+def test_no_documented_name_of_the_adapters_has_gone():
     assert_pinned(names_in(streamcut.dgl, streamcut.pyg), RELEASED / "surface-gnn.txt")
