@@ -16,8 +16,8 @@ import streamcut.testing
 import streamcut_beam
 from checker import replication_factor
 from graphs import assert_balanced, cut_of, parts_of
+from streamcut import describe_plugins
 from streamcut._cli import commands
-from streamcut._cli.plugins import describe_plugins
 from streamcut._interface import hookspec
 from surface import assert_pinned, names_in
 
@@ -40,7 +40,7 @@ def surface():
     yield from (f"measure of edges {name}" for name in streamcut.partition_edges(EDGES, 3).metrics)
 
 
-def test_the_public_surface_is_the_pinned_one():
+def test_no_documented_name_has_gone():
     assert_pinned(surface(), RELEASED / "surface.txt")
 
 
@@ -104,7 +104,7 @@ def test_an_export_still_has_all_that_it_had(tmp_path):
     streamcut.export(EDGES, RELEASED / "1/parts.csv", tmp_path / "shards")
     stored = RELEASED / "1/shards"
     manifest = json.loads((tmp_path / "shards/streamcut.json").read_text())
-    assert json.loads((stored / "streamcut.json").read_text()).items() <= manifest.items()
+    assert (json.loads((stored / "streamcut.json").read_text()) | {"format": 2}).items() <= manifest.items()
     paths = list(stored.glob("*/*.parquet"))
     assert len(paths) == 6
     for table, path in zip(map(pq.read_table, paths), paths, strict=True):

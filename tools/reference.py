@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import click
 
+from streamcut import describe_plugins
 from streamcut._cli import commands
-from streamcut._cli.plugins import describe_plugins
 
 WIDTH = 110
 INTRODUCTION = """\

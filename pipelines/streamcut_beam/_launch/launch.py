@@ -9,17 +9,13 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from streamcut._driver import (
-    MANIFEST,
-    Batch,
-    Destination,
-    ReadOptions,
-    Settings,
-    State,
-    StreamcutError,
-    log,
-    new_graph,
-)
+from streamcut._driver import Settings, new_graph
+from streamcut._export.steps.catalogue import MANIFEST
+from streamcut._graph.batch import Batch
+from streamcut._graph.state import State
+from streamcut._input.reader import ReadOptions
+from streamcut._output.destination import Destination
+from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import elements_of
@@ -47,8 +43,7 @@ class Launched(NamedTuple):
 
     state: State
     originals: dict[Any, Any]
-    results: list[Any]  #: Beam's for each job, which have the counters
-    graph: Any = None  #: a copy of the graph "input", if the run placed edges and came back whole
+    graph: Any  #: a copy of the graph "input", if the run placed edges and came back whole
 
 
 def launch(
@@ -66,15 +61,17 @@ def launch(
         pipeline = new_pipeline(runner, beam_options)  # first, since its options set up the file systems
         scratch = Scratch.of(pipeline)
         opened, spec = open_graph(graph, settings, read_options, destination, of_edges)
+        if destination is not None and opened.input.originals:
+            raise StreamcutError("a runner cannot write ids that are Python objects; see Partition.write")
         spec.check_output()
         delivery, watcher = Delivery(spec, scratch, gives_rows=False), Watcher(scratch)
-        kept, results = _SUMMARY + _RESULT * whole, []
+        kept = _SUMMARY + _RESULT * whole
         try:
             scratch.set_status("")  # this also shows whether the folder can be written
             pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, True)
             while True:
                 _ = pages | Deliver(delivery, partial(_report, kept))
-                results.append(watcher.run(pages.pipeline))
+                watcher.run(pages.pipeline)
                 if not is_paused(last := _reported(scratch)):
                     break
                 pages = _resumed(new_pipeline(runner, beam_options), Progress.of(last), spec, scratch)
@@ -88,7 +85,7 @@ def launch(
             _clean_up(scratch, watcher)
         for notice in state.notices():
             log.warning("%s", notice)
-    return Launched(state, opened.input.originals, results, records)
+    return Launched(state, opened.input.originals, records)
 
 
 def launch_export(

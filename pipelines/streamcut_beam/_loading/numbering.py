@@ -1,4 +1,7 @@
-"""Numbering the ids of a run with one shard, whose one worker will hold them all anyway."""
+"""Numbering the ids of a run with one shard, whose one worker will hold them all anyway.
+
+Unlike `ranges`, this needs no scratch folder, so a transform with one shard runs without --temp_location.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from streamcut._driver import Census
+from streamcut._graph.census import Census
 from streamcut_beam._io.blocks import layout_of
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec

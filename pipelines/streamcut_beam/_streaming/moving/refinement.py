@@ -5,17 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._driver import (
-    Block,
-    Executor,
-    Request,
-    Settings,
-    State,
-    new_graph,
-    register_graph,
-    release_freed_memory,
-    summarise,
-)
+from streamcut._driver import Executor, Request, Settings, new_graph, release_freed_memory
+from streamcut._graph.block import Block
+from streamcut._graph.state import State
+from streamcut._graph.summaries import register_graph, summarise
 from streamcut_beam._streaming.moving.edges import Edges
 from streamcut_beam._streaming.moving.migration import moves_towards
 from streamcut_beam._streaming.moving.synopsis import Synopsis
@@ -38,7 +31,7 @@ def refine(synopsis: Synopsis, parts: np.ndarray, terms: Terms) -> np.ndarray:
     release_freed_memory()  # the peak of memory comes next
     block = _anchored_graph(synopsis, parts, terms.prices, k)
     start = np.concatenate([parts, np.arange(k, dtype=np.int32)])
-    repartition = Request(Settings(k=k, assignment="sketch", previous=start, seed=terms.seed))
+    repartition = Request(Settings(k=k, previous=start, seed=terms.seed))
     with closing(Executor(repartition.resources, shards=1, logs_notices=False)) as executor:
         executor.state = _state_of(start, terms.limits)
         executor.graphs["input"] = graph = new_graph(repartition.resources, len(start))

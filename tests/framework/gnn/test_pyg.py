@@ -21,7 +21,7 @@ from streamcut.pyg import ClusterData, load_shard
 from surface import assert_pinned, names_in
 from typed_graphs import PLAIN, plain_graph, random_graph, write_chunked
 
-RELEASED = Path(__file__).parents[1] / "released"
+RELEASED = Path(__file__).parents[2] / "released"
 
 
 def tensors(named):
@@ -172,12 +172,12 @@ def test_cluster_data_feeds_pygs_own_loader():
 
 def test_the_example_learns_from_shards_and_samples_few_remote_neighbours(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["gnn_training.py"])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/gnn_training.py"), run_name="__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "examples/gnn_training.py"), run_name="__main__")
     (ours, accuracy), (hashed, _) = np.array(
         re.findall(r"([\d.]+)%", capsys.readouterr().out), float
     ).reshape(2, 2)
     assert ours < hashed / 2 and hashed > 60 and accuracy > 75
 
 
-def test_the_adapters_surface_is_the_pinned_one():
+def test_no_documented_name_of_the_adapters_has_gone():
     assert_pinned(names_in(streamcut.dgl, streamcut.pyg), RELEASED / "surface-gnn.txt")
