@@ -2,11 +2,12 @@
 
 from streamcut._engine.balancing.edge_bound import exceeds_edge_bound
 from streamcut._engine.balancing.repair import rebalance
+from streamcut._engine.best import forget_best, keep_best
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.gather import gather
 from streamcut._engine.loads import add_load, can_spare, fits, part_loads, share_of_room
 from streamcut._engine.moves import Moves, Proposals, RowMoves, SubRounds
-from streamcut._engine.restreaming.appraisal import Appraise, forget_best, keep_best
+from streamcut._engine.restreaming.appraisal import Appraise
 from streamcut._engine.restreaming.lightest import fill_lightest
 from streamcut._engine.restreaming.parallel import restream_in_parallel
 from streamcut._engine.restreaming.restream import Restream

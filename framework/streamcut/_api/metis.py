@@ -11,7 +11,7 @@ from streamcut._input.opening import open_input
 from streamcut._input.reader import ReadOptions
 from streamcut._output.overwriting import check_writable
 from streamcut._output.writing import delimited
-from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
+from streamcut._support.defaults import DEFAULT_ASSIGNMENTS, DEFAULT_OBJECTIVE
 from streamcut._support.errors import StreamcutError, log, unknown
 from streamcut._support.storage import LOCAL
 
@@ -35,7 +35,7 @@ def mpmetis(mesh: str, k: int, given: dict[str, str]) -> dict[str, Any]:
         raise unknown("-gtype", kind, _GRAPH_TYPES)
     outputs = _outputs(mesh, k, given, "epart", "npart")
     arguments = _arguments_for(given, mesh, "mesh", k)
-    arguments["objective"] = None
+    arguments["objective"] = DEFAULT_OBJECTIVE if arguments["contiguous"] else None
     if kind == "dual":
         result, sides = partition(mesh, k, **arguments), ["row", "column"]
     else:

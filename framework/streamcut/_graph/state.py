@@ -23,7 +23,7 @@ class Side(Fields):
     """The sorted ids of side 0, or of a bipartite graph's columns on side 1, as `ids.pack` gives them."""
 
     prefix = "ids.{}"
-    integers = Large(np.int64)
+    integers = Large(np.signedinteger)
     offsets = Large(np.integer)  #: into `data`, if the ids are text
     data = Large(np.uint8)
     types = Small(np.str_)  #: the names of the types, if there are any

@@ -103,9 +103,7 @@ def _notify_of_doubtful_settings(request: Request, state: State) -> None:
         and assignment.shape == "disjoint"
         and assignment.for_shape("bipartite") is not assignment
     ):
-        state.notify(
-            "with an objective, --contiguous or --min-fill, the cut is lowered and not the connectivity"
-        )
+        state.notify("with an objective, the cut is lowered and not the connectivity")
     _notify_of_doubtful_types(state)
 
 

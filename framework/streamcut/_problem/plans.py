@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from streamcut._engine.balancing.edge_bound import ask_for_edge_bound, bound_edges
-from streamcut._engine.balancing.filling import fill_to_floors
+from streamcut._engine.balancing.filling import fill_to_floors, plan_again_if_underfull
 from streamcut._engine.balancing.repair import repair
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.contiguity.contiguous import connect_parts
@@ -37,6 +37,7 @@ def partition_plan(request: Request) -> Plan:
     is_free = job.assignment.shape == "disjoint" and not (
         request.settings.balance or request.settings.contiguous
     )
+    has_floors_for_rows = request.settings.min_fill and job.assignment.shape == "bipartite"
     rebalancing = job.assignment.rebalance(job) if is_free else []
     return [
         partial(set_up, request),
@@ -45,6 +46,7 @@ def partition_plan(request: Request) -> Plan:
         *reorder(job),
         *job.objective.prepare(job),
         *job.assignment.plan(job),
+        *(plan_again_if_underfull(job) if has_floors_for_rows else ()),
         *_repairs(request),
         *(refinement := job.objective.refine(job)),
         # An objective keeps the limits, but need not know of floors.
@@ -123,5 +125,6 @@ def _refuse_unused_settings(settings: Settings, assignment: Assignment) -> None:
             raise StreamcutError(f"assignment {assignment.name!r} does not take --{flag}")
     if settings.contiguous and assignment.shape != "disjoint":
         raise StreamcutError(f"assignment {assignment.name!r} does not take --contiguous")
-    if settings.min_fill and not (assignment.shape == "disjoint" and assignment.keeps_balance()):
+    has_limits = assignment.shape in ("disjoint", "bipartite") and assignment.keeps_balance()
+    if settings.min_fill and not has_limits:
         raise StreamcutError(f"assignment {assignment.name!r} does not take --min-fill")

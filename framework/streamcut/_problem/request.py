@@ -9,8 +9,7 @@ from streamcut._graph.typed import TypedIds
 from streamcut._input.tables.checked import TableOptions, ids_and
 from streamcut._input.tables.reading import SideTables
 from streamcut._input.tables.vertex_tables import tables_by_type
-from streamcut._interface.options import options_of
-from streamcut._interface.plugins import Assignment, Job, Objective, Shape
+from streamcut._interface.plugins import Assignment, Job, Shape
 from streamcut._interface.registry import Registry, configure
 from streamcut._interface.table import Table, vertex_ids
 from streamcut._output.destination import Destination
@@ -104,40 +103,33 @@ class Request:
 def _plugins_of(settings: Settings, problem: Problem) -> tuple[Any, Any, Any]:
     """The assignment, the ordering and the objective, each with its options."""
     registry = Registry()
-    kind: Any = registry.find("assignment", settings.assignment or _default_for(problem, settings, registry))
+    kind: Any = registry.find("assignment", settings.assignment or DEFAULT_ASSIGNMENTS[problem])
     kinds = [kind, registry.find("ordering", settings.ordering or kind.default_ordering)]
     objective = registry.find("objective", settings.objective or DEFAULT_OBJECTIVE)
     # An objective that takes no part cannot be given options.
     takes_objective = settings.objective or ("objective" in kind.accepts and problem != "edges")
     assignment, ordering, *chosen = configure(kinds + [objective] * bool(takes_objective), settings.options)
     measured: Any = chosen[0] if chosen else objective()
-    return _variant_of(assignment, measured, settings, problem), ordering, measured
-
-
-def _default_for(problem: Problem, settings: Settings, registry: Registry) -> str:
-    """The name of the assignment. Options that only the default for training data has choose that one."""
-    if problem == "hypergraph":
-        known = options_of(registry.find("assignment", name := DEFAULT_ASSIGNMENTS["bipartite"]))
-        if any(option.removeprefix(f"{name}.") in known for option in settings.options):
-            return name
-    return DEFAULT_ASSIGNMENTS[problem]
-
-
-def _variant_of(
-    assignment: Assignment, objective: Objective, settings: Settings, problem: Problem
-) -> Assignment:
-    """The assignment for the problem's shape. Settings that only a cut has keep the one for graphs."""
     if problem == "edges":
-        if (variant := assignment.for_shape("edges")).shape != "edges":
-            raise StreamcutError(
-                f"assignment {assignment.name!r} places vertices; sketch, hdrf and dbh place edges"
-            )
-        return variant
+        return _for_edges(assignment), ordering, measured
     if assignment.shape == "edges":
         raise StreamcutError(f"assignment {assignment.name!r} places edges; see partition-edges")
-    is_cut = settings.objective or objective != type(objective)() or settings.contiguous or settings.min_fill
-    return (
-        assignment.for_shape("bipartite")
-        if problem in ("bipartite", "hypergraph") and not is_cut
-        else assignment
-    )
+    # An objective is one of graphs, so naming one asks for rows and columns to be partitioned as a graph.
+    if problem in ("bipartite", "hypergraph") and not settings.objective:
+        assignment = _for_rows(assignment, settings.contiguous or measured != objective())
+    return assignment, ordering, measured
+
+
+def _for_edges(assignment: Assignment) -> Assignment:
+    if (variant := assignment.for_shape("edges")).shape != "edges":
+        raise StreamcutError(f"assignment {assignment.name!r} places vertices, and cannot place edges")
+    return variant
+
+
+def _for_rows(assignment: Assignment, needs_cut: bool) -> Assignment:
+    if (variant := assignment.for_shape("bipartite")) is not assignment and needs_cut:
+        raise StreamcutError(
+            "--contiguous and an objective's options work on the edge cut, and not on the connectivity; "
+            f"to lower the cut between rows and columns, give --objective {DEFAULT_OBJECTIVE}"
+        )
+    return variant

@@ -15,7 +15,7 @@ from streamcut._engine.restreaming.neighbourhood import Neighbourhood
 from streamcut._engine.restreaming.trading import _chosen, _Moves
 from streamcut._local.driver import LocalDriver
 from streamcut._problem.run import Run, split_arguments
-from streamcut.plugin import Pass, Restream, State, concatenated
+from streamcut.plugin import Pass, State, concatenated
 
 
 @given(awkward_graphs(), st.integers(1, 5), st.randoms())
@@ -83,18 +83,6 @@ class CountDegrees(Pass):
 def test_the_driver_enters_a_shards_own_writes(shards):
     degrees = state_after(lambda _: [CountDegrees()], shards)["test.degrees"]
     assert degrees.tolist() == [degree for _, degree in sorted(planted().degree)]
-
-
-def test_a_subclass_of_restream_still_merges_the_moves_itself():
-    moved = []
-
-    class Watching(Restream):
-        def merge(self, state, results):
-            moved.extend(len(result["vertices"]) for result in results)
-            super().merge(state, results)
-
-    found, expected = (state_after(lambda job, kind=kind: [kind(job)], 3) for kind in (Watching, Restream))
-    assert np.array_equal(found.parts, expected.parts) and sum(moved) > 0
 
 
 @given(

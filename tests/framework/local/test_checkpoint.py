@@ -49,7 +49,7 @@ PHASES = {
     "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
     "solving": ("streamcut_plugins.sketch.cycles:search", 1),
-    "restreaming": ("streamcut._engine.restreaming.restream:Restream.merge", 2),
+    "restreaming": ("streamcut._engine.restreaming.parallel:_Restream.end", 2),
     "writing": ("streamcut._output.writing:write_table", 1),
 }
 
@@ -121,6 +121,6 @@ def test_a_damaged_checkpoint_is_refused(cli, expected, pattern):
 
 def test_a_release_with_other_stages_goes_on_from_the_sorted_input(cli, expected, monkeypatch):
     cli(*FLAGS, "--checkpoint", "saved")
-    monkeypatch.setattr("streamcut._local.checkpoint._STAGES_SINCE", "99.0")
+    monkeypatch.setattr("streamcut._local.checkpoint._STATE_VERSION", "99.0")
     assert "after stage 0 of" in cli(*FLAGS, "--checkpoint", "saved", "-o", "p.csv").err
     assert Path("p.csv").read_bytes() == expected

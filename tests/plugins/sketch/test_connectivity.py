@@ -167,12 +167,8 @@ def test_a_repartition_keeps_to_its_allowance(cli):
     assert 0 < after["moved_fraction"] <= 0.1 and after["connectivity"] < 0.9 * before["connectivity"]
 
 
-@pytest.mark.parametrize("option", ["subgraphs=4", "parsa.warm_up=0.5"])
-def test_parsas_options_still_choose_it_and_its_measures_remain(cli, option):
-    named = cli("partition", chain(), "-k", 2, "--assignment", "parsa", "--set", option, "--json").json
-    assert cli("partition", chain(), "-k", 2, "--set", option, "--json").json | {"seconds": 0} == named | {
-        "seconds": 0
-    }
+def test_the_default_has_all_of_parsas_measures(cli):
+    named = cli("partition", chain(), "-k", 2, "--assignment", "parsa", "--json").json
     assert cli("partition", chain(), "-k", 2, "--json").json.keys() >= named.keys()
 
 
@@ -184,10 +180,31 @@ def test_training_data_still_gets_parsa():
     assert default.to_arrow() == parsa.to_arrow()
 
 
-@pytest.mark.parametrize("flags", [("--contiguous",), ("--min-fill", 0.9), ("--objective", "fennel")])
-def test_settings_that_only_a_cut_has_still_work(cli, flags):
-    outcome = cli("partition", chain(), "-k", 2, "--assignment", "sketch", "--json", *flags)
+@pytest.mark.parametrize("flags", [("--contiguous",), ()])
+def test_a_named_objective_lowers_the_cut(cli, flags):
+    outcome = cli("partition", chain(), "-k", 2, "--objective", "fennel", "--json", *flags)
     assert outcome.json["cut"] == 1 and "not the connectivity" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        (("--contiguous",), "give --objective fennel"),
+        (("--set", "gamma=2"), "give --objective fennel"),
+        (("--set", "subgraphs=2"), "option of sketch"),
+    ],
+)
+def test_no_option_changes_the_objective_or_the_assignment(cli, flags, advice):
+    assert advice in cli("partition", chain(), "-k", 2, *flags).error
+
+
+@pytest.mark.parametrize("assignment", ["sketch", "parsa"])
+def test_floors_hold_for_the_rows_while_the_connectivity_is_lowered(cli, assignment):
+    write_lines("square.mesh", [400], *quads(20))
+    flags = "-k", 7, "--assignment", assignment, "--imbalance", 0.3, "--min-fill", 0.98, "--json"
+    found = cli("partition", "square.mesh", *flags).json
+    assert min(found["part_sizes"]) >= 0.98 * 400 / 7 and sum(found["part_sizes"]) == 400
+    assert found["connectivity"] < (130 if assignment == "sketch" else 400)  # hashing gives over 900
 
 
 def test_hmetis_own_output_is_evaluated(cli):

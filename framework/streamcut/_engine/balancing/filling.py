@@ -6,13 +6,13 @@ import numpy as np
 
 from streamcut._engine.balancing.repair import is_complete
 from streamcut._engine.connections import Connections, find_best_moves
-from streamcut._engine.loads import add_load, can_spare, current_loads, fits
+from streamcut._engine.loads import add_load, can_spare, current_loads, fits, starting_parts
 from streamcut._engine.moves import Moves, Proposals
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Plan
+from streamcut._interface.stages import Plan, only_if
 from streamcut._support.jit import inline, kernel
 
 # Each pass fills this share of what a part still lacks, so that the next can follow the newcomers' edges.
@@ -33,9 +33,34 @@ def fill_to_floors(job: Job) -> Plan:
     return [_Fill(job, step) for step in _STEPS]
 
 
+def plan_again_if_underfull(job: Job) -> Plan:
+    """Stages that start again under limits so tight that little is left to fill.
+
+    They are for rows and columns, where filling by the cut would cost much connectivity.
+    """
+
+    def tighten(state: State) -> None:
+        if _is_underfull(job, state):
+            targets = state.shares * state.weights.sum(axis=0)
+            tight = np.ceil(targets + (targets - state.floors).min(axis=0) / (job.k - 1))
+            _Filling(state).limits, state.limits = state.limits, np.minimum(state.limits, tight)
+            state.parts = np.full_like(state.parts, -1)
+            state.parts = starting_parts(state)
+
+    def loosen(state: State) -> None:
+        state.limits = state.pop(_Filling.limits)
+
+    return [tighten, *only_if(lambda state: _Filling.limits in state, [*job.assignment.plan(job), loosen])]
+
+
+def _is_underfull(job: Job, state: State) -> bool:
+    return is_complete(job, state) and bool((current_loads(state) < state.floors).any())
+
+
 class _Filling(Fields):
     prefix = "fill"
     loads = Small(np.float64)  #: [k, c]
+    limits = Small(np.float64)  #: the user's, while the state has tighter ones
 
 
 class _View(NamedTuple):
@@ -54,7 +79,7 @@ class _Fill(Moves[_View]):
         self.step = step
 
     def needed(self, state: State) -> bool:
-        return is_complete(self.job, state) and bool((current_loads(state) < state.floors).any())
+        return _is_underfull(self.job, state)
 
     def begin(self, state: State) -> None:
         state.parts, _Filling(state).loads = state.parts.astype(np.int32), current_loads(state)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcut._engine.best import forget_best
 from streamcut._engine.loads import (
     add_load,
     balanced_vertices,
@@ -14,7 +15,6 @@ from streamcut._engine.loads import (
     part_loads,
     part_sizes,
 )
-from streamcut._engine.restreaming.appraisal import forget_best
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
 from streamcut._support.errors import StreamcutError

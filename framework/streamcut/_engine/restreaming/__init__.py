@@ -1,1 +1,1 @@
-"""Placing vertices by an objective's score, and keeping the best parts that any pass leaves."""
+"""Placing vertices by an objective's score."""

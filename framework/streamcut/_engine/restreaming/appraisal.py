@@ -1,11 +1,12 @@
-"""Valuing the parts after a pass, and keeping the best that any pass has left."""
+"""The pass that values the parts by the job's objective."""
 
 from typing import Any
 
 import numpy as np
 
+from streamcut._engine.best import remember_if_best
 from streamcut._engine.connections import Connections, add_connections, clear_connections
-from streamcut._engine.loads import add_up, current_loads, floors_of
+from streamcut._engine.loads import add_up
 from streamcut._engine.restreaming.placers import Placing
 from streamcut._engine.restreaming.scoring import (
     GROWTH,
@@ -15,19 +16,10 @@ from streamcut._engine.restreaming.scoring import (
     tables_for,
 )
 from streamcut._graph.block import Block
-from streamcut._graph.fields import Fields, PerVertex, Small
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job, Tables
 from streamcut._interface.stages import Pass, Stream
 from streamcut._support.jit import kernel
-
-
-class _Best(Fields):
-    """The best parts that any appraisal has seen."""
-
-    prefix = "best"
-    parts = PerVertex(np.int32)
-    rank = Small(np.float64)  #: how far they are outside their limits, and their value negated
 
 
 class Appraise(Pass):
@@ -68,26 +60,6 @@ class Appraise(Pass):
         if state.narrow(State.parts).min() >= 0:
             cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
             remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
-
-
-def remember_if_best(state: State, cut: float, value: float) -> None:
-    """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
-    state.record(pass_cuts=[*state.pass_cuts, cut], pass_starts=[*state.pass_starts, state.start])
-    limits, loads = state.limits, current_loads(state)
-    outside = np.maximum(loads - limits, floors_of(state) - loads).clip(0)
-    rank = ((outside / np.maximum(limits, 1e-300)).sum(), -value)
-    if _Best.rank not in state or rank < tuple(_Best(state).rank):
-        _Best(state).rank, _Best(state).parts = np.array(rank), state.parts.copy()
-
-
-def keep_best(state: State) -> None:
-    """Go back to the best parts that any `Appraise` has seen."""
-    state.parts = state.get(_Best.parts, state.parts).copy()
-
-
-def forget_best(state: State) -> None:
-    """Forget the parts that `keep_best` would go back to."""
-    _Best(state).clear()
 
 
 @kernel

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcut._engine.best import remember_if_best
 from streamcut._engine.connections import (
     Connections,
     add_connections,
@@ -24,7 +25,7 @@ from streamcut._engine.loads import (
     fits,
 )
 from streamcut._engine.moves import Moves, Proposals, SubRounds
-from streamcut._engine.restreaming.appraisal import Appraise, remember_if_best
+from streamcut._engine.restreaming.appraisal import Appraise
 from streamcut._engine.restreaming.lightest import is_lighter, lightest
 from streamcut._engine.restreaming.placement import Vertices
 from streamcut._engine.restreaming.placers import Placing, WholePlacer
