@@ -19,8 +19,8 @@ import streamcut
 from checker import assert_within_limits, copies_of, read_rows, replication_factor
 from streamcut import StreamcutError
 from streamcut._edge_partitions import buckets
+from streamcut._edge_partitions import files as edge_files
 from streamcut._engine.edges import copies
-from streamcut._export.steps import edge_files
 from streamcut.testing import Conformance
 
 ASSIGNMENTS = ("sketch", "hdrf", "dbh")
