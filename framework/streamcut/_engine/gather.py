@@ -22,11 +22,7 @@ class _Gathering(Fields):
     graph = Bundle(Block)
 
 
-def gather(
-    use: Callable[[State, Block], None],
-    budget: Callable[[State], int],
-    graph: str = "input",
-) -> Plan:
+def gather(use: Callable[[State, Block], None], budget: Callable[[State], int], graph: str = "input") -> Plan:
     """Stages that call `use(state, block)` with the whole graph as one block, whose row r is vertex r.
 
     A graph of over `budget(state)` edges is sampled down to that many. Heavy edges are the likeliest to

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transf
 
 import numpy as np
 
-from streamcut._graph.block import Block
+from streamcut._graph.block import Block, joined
 from streamcut._graph.ids import Ids
 from streamcut._graph.numbering import Numbering
-from streamcut._graph.state import State
+from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._interface.stages import Plan
 from streamcut._interface.table import Lists, Table, TableReader
@@ -238,6 +238,14 @@ class Job:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, on the run's threads. Kernels release the GIL."""
         return self._resources.map(function, items)
+
+    def collect(self, function: Callable[[Block], Arrays], blocks: Iterable[Block]) -> Arrays:
+        """The arrays that a function finds in each block, on the run's threads, joined by name.
+
+        A shard may have no blocks, so the function must also take an empty one.
+        """
+        found = list(self.map(function, blocks)) or [function(joined([]))]
+        return {name: np.concatenate([arrays[name] for arrays in found]) for name in found[0]}
 
     def map_spans(self, function: Callable[[int, int], Result], rows: int, arcs: int) -> list[Result]:
         """The results of `function(start, stop)`, in order, for spans that cover so many rows.

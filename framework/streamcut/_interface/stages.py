@@ -59,7 +59,8 @@ class Pass:
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         """Fold the shards' results, which come in shard order, into the state."""
-        raise NotImplementedError
+        if any(results):  # a pass that has only its shards' own writes needs no `merge`
+            raise NotImplementedError
 
     def end(self, state: State) -> None:
         """Finish, after the last exchange has been merged."""

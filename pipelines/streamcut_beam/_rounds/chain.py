@@ -37,9 +37,7 @@ class RoundOptions(PipelineOptions):
     @classmethod
     def _add_argparse_args(cls, parser: Any) -> None:
         parser.add_argument(
-            "--max_rounds",
-            type=int,
-            help="The most rounds that streamcut lays out in one job.",
+            "--max_rounds", type=int, help="The most rounds that streamcut lays out in one job."
         )
 
 

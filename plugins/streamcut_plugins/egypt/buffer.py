@@ -4,15 +4,7 @@ import math
 
 import numpy as np
 
-from streamcut.plugin import (
-    Arrays,
-    Job,
-    Pass,
-    State,
-    Stream,
-    StreamcutError,
-    concatenated,
-)
+from streamcut.plugin import Arrays, Job, Pass, State, Stream, StreamcutError, concatenated
 from streamcut_plugins.egypt.walks import Egypt
 
 _DEFAULT_BUFFER = 1000  # the paper's largest

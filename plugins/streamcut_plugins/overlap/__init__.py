@@ -11,17 +11,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from streamcut.plugin import (
-    Assignment,
-    Block,
-    Job,
-    Plan,
-    State,
-    StreamcutError,
-    gather,
-    hookimpl,
-    option,
-)
+from streamcut.plugin import Assignment, Block, Job, Plan, State, StreamcutError, gather, hookimpl, option
 from streamcut_plugins.blas import one_blas_thread
 from streamcut_plugins.overlap.copies import Copies, Cover, volume_of
 from streamcut_plugins.overlap.schwarz import communication

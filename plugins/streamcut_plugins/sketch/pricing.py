@@ -21,14 +21,7 @@ from streamcut.plugin import (
     only_if,
     part_loads,
 )
-from streamcut_plugins.multilevel.refinement.pricing import (
-    NO_PREVIOUS,
-    Prices,
-    Round,
-    Rows,
-    commit,
-    propose,
-)
+from streamcut_plugins.multilevel.refinement.pricing import NO_PREVIOUS, Prices, Round, Rows, commit, propose
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, SketchVertices
 from streamcut_plugins.sketch.status import Status

@@ -48,10 +48,7 @@ class Appraise(Pass):
             if objective.has_gain:
                 gain = compiled(objective)[0]
                 _add_gains(block, state.parts, connections, tables(block), by_row, gain, value)
-        return {
-            "edges": edges,
-            "value": value if objective.has_gain else edges[:, 0].sum(keepdims=True),
-        }
+        return {"edges": edges, "value": value if objective.has_gain else edges[:, 0].sum(keepdims=True)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         inward, volumes = np.sum([result["edges"] for result in results], axis=0).T

@@ -20,23 +20,14 @@ from streamcut._engine.connections import (
     is_strongest,
     total_weight,
 )
-from streamcut._engine.loads import (
-    add_load,
-    fits,
-)
+from streamcut._engine.loads import add_load, fits
 from streamcut._engine.moves import Moves, Proposals, SubRounds
 from streamcut._engine.restreaming.appraisal import Appraise
 from streamcut._engine.restreaming.lightest import is_lighter, lightest
 from streamcut._engine.restreaming.placement import Vertices
 from streamcut._engine.restreaming.placers import Placing, WholePlacer
 from streamcut._engine.restreaming.restream import Restream
-from streamcut._engine.restreaming.scoring import (
-    PartStats,
-    Rule,
-    rewrite_gains,
-    score_of,
-    tables_for,
-)
+from streamcut._engine.restreaming.scoring import PartStats, Rule, rewrite_gains, score_of, tables_for
 from streamcut._engine.restreaming.trading import Trade
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
 from streamcut._graph.fields import Fields, Small

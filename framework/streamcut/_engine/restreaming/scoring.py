@@ -7,9 +7,7 @@ import numpy as np
 from numba import types
 
 from streamcut._engine.connections import Connections
-from streamcut._engine.loads import (
-    add_load,
-)
+from streamcut._engine.loads import add_load
 from streamcut._engine.restreaming.lightest import Tournament, play_all
 from streamcut._graph.block import Block
 from streamcut._graph.state import State

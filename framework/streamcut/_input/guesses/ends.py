@@ -7,13 +7,7 @@ end itself, or a node of an element, or a neighbour in a list.
 from collections.abc import Sequence
 from itertools import combinations
 
-from streamcut._input.columns import (
-    EdgeColumns,
-    are_named_alike,
-    named_ends,
-    type_columns,
-    weight_column,
-)
+from streamcut._input.columns import EdgeColumns, are_named_alike, named_ends, type_columns, weight_column
 from streamcut._input.guesses.misfits import Doubt, Ends, check_ids, check_layout
 from streamcut._input.guesses.profiles import Kind, Profile, coincidences, hold_same_ids, shared
 from streamcut._input.reader import ReadOptions

@@ -15,14 +15,7 @@ from streamcut._input.files import File
 from streamcut._input.kinds import faults_reported
 from streamcut._input.objects.tables import columns_of, side_table_columns
 from streamcut._input.schema import RUN_BYTES
-from streamcut._input.tables.checked import (
-    CheckedTable,
-    Choice,
-    Columns,
-    TableOptions,
-    every_column,
-    ids_and,
-)
+from streamcut._input.tables.checked import CheckedTable, Choice, Columns, TableOptions, every_column, ids_and
 from streamcut._input.tables.reading import file_runs
 from streamcut._interface.table import Table, type_column_of, vertex_ids
 from streamcut._support.column_names import normalised

@@ -4,12 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import (
-    inline,
-    kernel,
-    prefetch,
-    unsigned,
-)
+from streamcut.plugin import inline, kernel, prefetch, unsigned
 from streamcut_plugins.multilevel.config import ClusteringConfig
 
 NO_GROUPS = np.empty(0, np.int64)

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from streamcut.plugin import (
-    Block,
-    inline,
-    kernel,
-)
+from streamcut.plugin import Block, inline, kernel
 
 
 def visiting_order(graph: Block, run: int, random: np.random.Generator) -> np.ndarray:

@@ -11,21 +11,9 @@ from streamcut.plugin import add_load, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.config import FlowConfig
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.refinement.borders import Borders
-from streamcut_plugins.multilevel.refinement.network import (
-    NEITHER,
-    SINK,
-    SOURCE,
-    Network,
-    augment,
-    is_open,
-)
+from streamcut_plugins.multilevel.refinement.network import NEITHER, SINK, SOURCE, Network, augment, is_open
 from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move
-from streamcut_plugins.multilevel.refinement.region import (
-    Region,
-    close_region,
-    make_room,
-    open_region,
-)
+from streamcut_plugins.multilevel.refinement.region import Region, close_region, make_room, open_region
 
 
 def flows(context: Context, partitioned: PartitionedGraph, config: FlowConfig) -> None:
