@@ -86,7 +86,7 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     yield {"graph": dense, "k": 16}
     for_nets = DEFAULT_ASSIGNMENTS["hypergraph"]
     yield {"graph": dense, "k": 2, "bipartite": True, "assignment": for_nets, "preset": "fast"}
-    yield {"graph": dense, "k": 16, "options": {"sketch_edges": 20 * _VERTICES}}
+    yield {"graph": dense, "k": 16, "memory": "8M"}
 
 
 def _read_and_write(edges: np.ndarray, folder: Path) -> None:

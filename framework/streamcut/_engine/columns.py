@@ -30,9 +30,6 @@ class PlaceColumns(Pass):
             _place(columns, columns.neighbour_labels(parts), traffic, last_seen, chosen[-1])
         return {"vertices": concatenated(vertices, np.int32), "parts": concatenated(chosen, np.int32)}
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        """There is nothing but the shards' own writes."""
-
 
 @kernel
 def _place(

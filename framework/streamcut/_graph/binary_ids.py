@@ -7,6 +7,8 @@ does it: `\\x` and then hex.
 import numpy as np
 import pyarrow as pa
 
+from streamcut._graph.text import Text
+
 _MARK = "\\x"
 # UTF-8 without control characters. On bytes, Arrow's patterns match single bytes.
 _TEXT = (
@@ -25,8 +27,8 @@ def to_text(values: pa.Array) -> pa.Array:
     import pyarrow.compute as pc
 
     raw = getattr(values, "storage", values).cast(pa.large_binary())
-    offsets, data = _buffers_of(raw)
-    text = _array_of(2 * offsets, data.hex().encode()).view(pa.large_string())
+    offsets, data = Text.of(raw)
+    text = Text(2 * offsets, np.frombuffer(data.data.hex().encode(), np.uint8)).to_arrow()
     if values.type == pa.uuid():
         for place in (20, 16, 12, 8):
             text = pc.binary_replace_slice(text, place, place, "-")
@@ -48,21 +50,8 @@ def from_text(text: pa.Array, dtype: pa.DataType) -> pa.Array:
 
 
 def _from_hex(text: pa.Array) -> pa.Array:
-    offsets, data = _buffers_of(text)
+    offsets, data = Text.of(text)
     if (offsets % 2).any():
         raise ValueError("an id has an odd number of hex digits")
-    return _array_of(offsets // 2, bytes.fromhex(data.decode()))
-
-
-def _buffers_of(values: pa.Array) -> tuple[np.ndarray, bytes]:
-    """The offsets from 0, and the bytes, of large strings or large binaries."""
-    if not len(values):
-        return np.zeros(1, np.int64), b""
-    _, offsets, data = values.buffers()
-    offsets = np.frombuffer(offsets, np.int64, len(values) + 1, 8 * values.offset)
-    return offsets - offsets[0], bytes(memoryview(data or b"")[offsets[0] : offsets[-1]])
-
-
-def _array_of(offsets: np.ndarray, data: bytes) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+    raw = np.frombuffer(bytes.fromhex(data.tobytes().decode()), np.uint8)
+    return Text(offsets // 2, raw).to_arrow().view(pa.large_binary())

@@ -5,13 +5,14 @@ Text that is an integer's plain spelling is that integer, so `7` is one vertex w
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamcut._graph import binary_ids
 from streamcut._graph.state import Arrays
+from streamcut._graph.text import Text
 from streamcut._graph.typed import TypedIds, check_types, partly_typed
 from streamcut._support.jit import inline, kernel
 
@@ -19,29 +20,6 @@ Ids = Any  # np.ndarray of integers, pa.LargeStringArray, or TypedIds of either
 
 NO_IDS = np.empty(0, np.int64)
 NOT_AN_INTEGER = -(2**63)
-
-
-class Text(NamedTuple):
-    """Strings as kernels take them: string i is `data[offsets[i]:offsets[i + 1]]`."""
-
-    offsets: np.ndarray  #: int64[count + 1]
-    data: np.ndarray  #: uint8
-
-    @classmethod
-    def of(cls, ids: Ids) -> "Text":
-        """The bytes of each id, only to read from. Those of an integer are its eight in memory."""
-        if isinstance(ids, np.ndarray):
-            return cls(np.arange(0, 8 * len(ids) + 1, 8), ids.astype(np.int64).view(np.uint8))
-        _, offsets, data = ids.buffers()
-        offsets = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
-        data = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-        # Numba would compile each kernel again for arrays that are read-only.
-        arrays = offsets - offsets[0] if offsets[0] else offsets, data
-        return cls(*(np.require(array, requirements="W") for array in arrays))
-
-    def to_arrow(self) -> pa.Array:
-        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
-        return pa.Array.from_buffers(pa.large_string(), len(self.offsets) - 1, buffers)
 
 
 def to_arrow(values: Ids) -> pa.Array:

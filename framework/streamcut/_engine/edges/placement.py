@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._engine.edges.copies import Copies, record_copies
-from streamcut._graph.block import Block, concatenated, offsets_of
+from streamcut._graph.block import Block, offsets_of
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.records import MOST_REPEATS, owned_edges
 from streamcut._graph.state import Arrays, State
@@ -51,13 +51,12 @@ class WeighOwners(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         degrees = state.degrees()
 
-        def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
+        def weighed(block: Block) -> Arrays:
             edges = owned_edges(degrees, block)[0]
-            return block.vertices, np.diff(offsets_of(edges.weights.astype(np.int64))[edges.offsets])
+            records = np.diff(offsets_of(edges.weights.astype(np.int64))[edges.offsets])
+            return {"vertices": block.vertices, State.weights: records[:, None].astype(np.float64)}
 
-        found = list(self.job.map(weighed, stream))
-        weights = concatenated([weights for _, weights in found], np.float64)
-        return {"vertices": concatenated([rows for rows, _ in found], np.int32), "weights": weights[:, None]}
+        return self.job.collect(weighed, stream)
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         if state.narrow(State.weights).sum() != state.measures()["records"]:
