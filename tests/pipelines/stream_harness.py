@@ -92,7 +92,7 @@ class Job:
         self.change_worker()
 
     def change_worker(self):
-        self.dofn = self._transform._steps.new_dofn()
+        self.dofn = self._transform._new_dofn()
 
     def checkpoint(self):
         """Another job, which is restored from this one's state."""

@@ -18,8 +18,7 @@ from streamcut._cli.compare import compare
 from streamcut._cli.compile import compile_kernels
 from streamcut._cli.export import export
 from streamcut._cli.generate import generate
-from streamcut._cli.gpmetis import gpmetis
-from streamcut._cli.mpmetis import mpmetis
+from streamcut._cli.metis import gpmetis, mpmetis
 from streamcut._cli.partition import evaluate, partition
 from streamcut._cli.partition_edges import partition_edges
 from streamcut._cli.plugins import plugins

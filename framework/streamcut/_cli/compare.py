@@ -49,11 +49,8 @@ def _arguments_of(method: str) -> dict[str, Any]:
     except ValueError as error:
         raise StreamcutError(f"--method {method!r}: {error}") from None
     context = partition.make_context("--method", ["graph", "-k", "1", "--assignment", *words])
-    typed = {
-        name
-        for name in context.params
-        if context.get_parameter_source(name) in (click.core.ParameterSource.COMMANDLINE, None)
-    }
+    sources = click.core.ParameterSource.COMMANDLINE, None
+    typed = {name for name in context.params if context.get_parameter_source(name) in sources}
     if typed.intersection(_NOT_IN_A_METHOD) or len(context.params["inputs"]) > 1 or context.params["k"] != 1:
         raise StreamcutError(
             f"--method {method!r}: give an assignment, and flags other than -k and those for output"

@@ -7,7 +7,7 @@ import pyarrow as pa
 from streamcut._engine.edges.placement import records_by_shard
 from streamcut._graph.state import State
 from streamcut._output.large_tables import regrouped
-from streamcut._output.writing import GROUP_ROWS, output_suffix, write_in_folder, write_runs
+from streamcut._output.writing import GROUP_ROWS, write_file, write_in_folder
 from streamcut._support.storage import Storage
 
 
@@ -16,8 +16,7 @@ def write_edge_file(
 ) -> None:
     """Write the rows of all shards as one file."""
     tables = (table for shard in range(shards) for table in tables_of(shard))
-    with storage.create(path) as file:
-        write_runs(regrouped(tables, GROUP_ROWS), output_suffix(path), file, threads)
+    write_file(regrouped(tables, GROUP_ROWS), path, storage, threads)
 
 
 def write_edge_files(

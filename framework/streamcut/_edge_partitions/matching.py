@@ -54,16 +54,15 @@ class GivenEdgeParts:
         Vertices without an edge are dealt out in turn.
         """
         k, count = self._copies.k, self.state.vertices()
-        copies = np.concatenate(
-            [np.column_stack(np.divmod(keys, k)).astype(np.int32) for keys in self._copies.runs()]
-        )
+        runs = (np.column_stack(np.divmod(keys, k)).astype(np.int32) for keys in self._copies.runs())
+        copies = np.concatenate(list(runs))
         firsts = np.flatnonzero(np.diff(copies[:, 0], prepend=-1))
         hashes = (copies[firsts, 0].astype(np.uint64) * SCATTER >> np.uint64(33)).view(np.int64)
         homes = firsts + (hashes * np.diff(firsts, append=len(copies)) >> 31)
         parts = np.full(count, -1, np.int32)
         parts[copies[homes, 0]] = copies[homes, 1]
         parts[parts < 0] = np.arange(count - len(homes)) % k
-        self.state.update(parts=parts, replicas=np.delete(copies, homes, axis=0))
+        self.state.parts, self.state.replicas = parts, np.delete(copies, homes, axis=0)
 
     def check(self, runs: _Runs) -> None:
         """Raise StreamcutError unless the rows pair up with the graph's records, in either direction."""
@@ -121,9 +120,8 @@ class GivenEdgeParts:
         """Raise StreamcutError for the first edge that has more records than rows, or fewer."""
         if np.array_equal(wanted >> 1, given >> 1):
             return
-        wanted, given = (
-            np.append(keys >> 1, 2**62)[: min(len(wanted), len(given)) + 1] for keys in (wanted, given)
-        )
+        length = min(len(wanted), len(given)) + 1
+        wanted, given = (np.append(keys >> 1, 2**62)[:length] for keys in (wanted, given))
         place = int((wanted != given).argmax())
         first, second = (self.numbering.name(end) for end in _ends_of(min(wanted[place], given[place]) << 1))
         amount = "fewer" if wanted[place] < given[place] else "more"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamcut._graph.ids import Ids
 from streamcut._input.containers.listing import Sources
@@ -12,14 +12,6 @@ from streamcut._interface.table import Table, typed_ids
 from streamcut._problem.partitions import EDGE_COLUMNS, PARTITION_COLUMNS, names_edges
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import LOCAL
-
-
-class EdgeRows(NamedTuple):
-    """Some rows of an edge partition."""
-
-    table: Table
-    sources: Ids
-    targets: Ids
 
 
 def places_edges(partition: Any, encoding: str | None) -> bool:
@@ -39,15 +31,15 @@ def places_edges(partition: Any, encoding: str | None) -> bool:
     return names_edges(name for name in names if isinstance(name, str))
 
 
-def edge_rows(partition: Any, options: TableOptions) -> Iterator[EdgeRows]:
-    """Yield the rows of a file, a folder, a table or an `EdgePartition`."""
+def edge_rows(partition: Any, options: TableOptions) -> Iterator[tuple[Table, Ids, Ids]]:
+    """Yield runs of rows, with their sources and targets, from a file, folder, table or `EdgePartition`."""
     for table in _tables(partition, options):
         if options.typed and not (table.has("source_type") and table.has("target_type")):
             raise StreamcutError(
                 f"{table.source} lacks source_type and target_type, but the graph has types; see --untyped"
             )
-        ends = (typed_ids(table, end, f"{end}_type" if options.typed else None) for end in EDGE_COLUMNS[:2])
-        yield EdgeRows(table, *ends)
+        types = ("source_type", "target_type") if options.typed else (None, None)
+        yield table, typed_ids(table, "source", types[0]), typed_ids(table, "target", types[1])
 
 
 def _tables(partition: Any, options: TableOptions) -> Iterator[Table]:

@@ -14,7 +14,7 @@ from streamcut._graph.state import State, is_bipartite, is_overlapping, is_typed
 from streamcut._graph.typed import UNTYPED
 from streamcut._input.schema import Counts
 from streamcut._output.spreadsheets import refuse_formulas
-from streamcut._output.writing import delimited, write_table
+from streamcut._output.writing import delimited, write_runs
 from streamcut._problem.request import Request
 from streamcut._support.errors import StreamcutError, log
 
@@ -75,7 +75,7 @@ def write_ids(folder: Path, type: str, names: ids.Ids, allow_formulas: bool) -> 
     log.warning("nodes of type %s are numbered in the order of their ids; see %s.ids.csv", type, type)
     table = pa.table({"node": ids.to_arrow(np.arange(len(names))), "vertex": ids.to_arrow(names)})
     with open(folder / f"{type}.ids.csv", "wb") as file:
-        write_table(table, ".csv", file)
+        write_runs([table], ".csv", file)
 
 
 def _node_types(request: Request, state: State) -> Iterator[tuple[str, ids.Ids, np.ndarray]]:

@@ -158,18 +158,15 @@ def _write_part(shards: Shards, numbers: _NewNumbers, part: int, folder: Path) -
         import_dgl().data.utils.save_tensors(str(folder / file), tensors)
 
     def edge_data(type: Any, chosen: np.ndarray) -> Iterator[Attribute]:
-        if "weight" in shard.edges.names and not any(
-            "weight" in t["features"] for t in shards.edge_types.values()
-        ):
+        is_feature = any("weight" in listed["features"] for listed in shards.edge_types.values())
+        if "weight" in shard.edges.names and not is_feature:
             yield Attribute("weight", shard.edges.numbers("weight")[chosen])
         yield from shard.edge_data(type, chosen)
 
     vertices = {type: is_own & (shard.ids.codes == code) for code, type in enumerate(shards.vertex_types)}
     edges = {type: owns_edge & (shard.edge_codes == code) for code, type in enumerate(shards.edge_types)}
-    save(
-        "node_feat.dgl",
-        ((f"{t}/{n}", v) for t, own in vertices.items() for n, v in shard.vertex_data(t, own)),
-    )
+    vertex_data = ((f"{t}/{n}", v) for t, own in vertices.items() for n, v in shard.vertex_data(t, own))
+    save("node_feat.dgl", vertex_data)
     save("edge_feat.dgl", ((f"{t}/{n}", v) for t, own in edges.items() for n, v in edge_data(t, own)))
     save("orig_nids.dgl", ((type, numbers.originals(new_vertices[own])) for type, own in vertices.items()))
     save("orig_eids.dgl", ((str(type), shard.edges.numbers("edge_id")[own]) for type, own in edges.items()))

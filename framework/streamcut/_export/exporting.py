@@ -28,7 +28,7 @@ from streamcut._support.storage import LOCAL
 LAYOUTS = ("parquet", "distdgl", "dgl")
 
 # What an export needs of the last state.
-_KEPT = ("ids.", "parts", "replicas", "rows", "input.degrees", "measure.")
+_KEPT = ("ids.", "measure.", State.parts, State.replicas, State.rows, State.input_degrees)
 
 
 def check_layout(layout: str, options: ShardOptions, name: str | None, type_column: str | None) -> None:
@@ -39,10 +39,8 @@ def check_layout(layout: str, options: ShardOptions, name: str | None, type_colu
         raise StreamcutError("--type-column needs --layout dgl and a --vertex-table")
     if name is not None and layout != "distdgl":
         raise StreamcutError("--name needs --layout distdgl")
-    has_features = options.vertex_features or options.edge_features
-    if layout == "dgl" and (
-        has_features or (options.halo, options.owner, options.relation) != (1, "source", None)
-    ):
+    has_defaults = (options.halo, options.owner, options.relation) == (1, "source", None)
+    if layout == "dgl" and (options.vertex_features or options.edge_features or not has_defaults):
         raise StreamcutError(
             "--halo applies only to the layouts parquet and distdgl, as do features, --owner and --relation"
         )
@@ -65,9 +63,8 @@ def export(
         if layout == "dgl":
             state = run_locally(run)
             listed = {UNTYPED: len(run.input.nodes.ids)} if len(run.input.nodes.ids) else {}
-            write_assignment(
-                request, state, run.input.schema.counts or listed, scratch, options.allow_formulas
-            )
+            declared = run.input.schema.counts or listed
+            write_assignment(request, state, declared, scratch, options.allow_formulas)
             return metrics_of(state)
         wanted = Export.of(run.input, request.settings.vertex_table, options, LOCAL)
         state = run_locally(run)

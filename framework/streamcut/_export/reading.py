@@ -70,9 +70,8 @@ class Shard:
         if not (isinstance(part, int | np.integer) and 0 <= part < shards.k):
             raise StreamcutError(f"{shards.folder} has the parts 0 to {shards.k - 1}, and not {part!r}")
         self._shards, self._folder = shards, f"{shards.folder}/{folder_of(part)}"
-        self.vertices, self.edges = (
-            _Table(f"{self._folder}/{name}.parquet") for name in ("vertices", "edges")
-        )
+        self.vertices = _Table(f"{self._folder}/vertices.parquet")
+        self.edges = _Table(f"{self._folder}/edges.parquet")
         if "side" in self.vertices.names:
             raise StreamcutError(f"{shards.folder} has rows and columns; for a GNN, give them types instead")
 
@@ -155,9 +154,8 @@ def _filled(column: pa.ChunkedArray, whole: pa.ChunkedArray) -> np.ndarray | Non
             return None
         if len(head) == len(column) and not column.null_count:
             return head
-        matrix = np.full(
-            (len(column), *head.shape[1:]), {"f": np.nan, "i": -1}.get(head.dtype.kind, 0), head.dtype
-        )
+        missing = {"f": np.nan, "i": -1}.get(head.dtype.kind, 0)
+        matrix = np.full((len(column), *head.shape[1:]), missing, head.dtype)
         matrix[column.is_valid().to_numpy()] = head[: len(column) - column.null_count]
         return matrix
     if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):

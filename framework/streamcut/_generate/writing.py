@@ -18,7 +18,7 @@ from streamcut._graph.block import Block
 from streamcut._local.loading import load
 from streamcut._output.destination import Destination
 from streamcut._output.overwriting import check_writable, refuse_unrelated
-from streamcut._output.writing import delimited, output_suffix, write_table
+from streamcut._output.writing import delimited, output_suffix, write_runs
 from streamcut._support.errors import StreamcutError, unknown
 from streamcut._support.portable import available_cores
 from streamcut._support.progress import track
@@ -71,10 +71,9 @@ def _write(model: Model, name: str, path: str, truth_path: str | None, force: bo
             refuse_unrelated(path, LOCAL, "other data", partial(_has_same_bytes, path, file))
     if truth_path:
         vertices = np.arange(model.vertices) + (suffix == ".graph")
+        table = pa.table({"vertex": ids.to_arrow(vertices), "part": ids.to_arrow(truth)})
         with LOCAL.create(truth_path) as file:
-            write_table(
-                pa.table({"vertex": ids.to_arrow(vertices), "part": ids.to_arrow(truth)}), truth_suffix, file
-            )
+            write_runs([table], truth_suffix, file)
     return {"vertices": model.vertices, "edges": records}
 
 
@@ -110,9 +109,8 @@ def _write_parquet(model: Model, suffix: str, file: BinaryIO) -> int:
     schema, records = pa.schema({"source": pa.int32(), "target": pa.int32()}), 0
     with pq.ParquetWriter(file, schema, use_dictionary=False) as writer:
         for edges in _chunks(model):
-            writer.write_table(
-                pa.table([ids.to_arrow(ends.astype(np.int32)) for ends in edges], schema=schema)
-            )
+            columns = [ids.to_arrow(ends.astype(np.int32)) for ends in edges]
+            writer.write_table(pa.table(columns, schema=schema))
             records += len(edges[0])
     return records
 

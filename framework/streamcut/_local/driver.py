@@ -22,11 +22,9 @@ class LocalDriver(Executor):
 
     def load(self) -> None:
         """Read the input into the first state and the graph "input"."""
-        batches, bipartite = self._run.batches(), self._run.input.bipartite
-        keeps_records = self._run.job.assignment.shape == "edges"
-        self.state, self.graphs["input"] = load(
-            self.resources, self.shards, batches, bipartite, keeps_records
-        )
+        run, keeps_records = self._run, self._run.job.assignment.shape == "edges"
+        loaded = load(self.resources, self.shards, run.batches(), run.input.bipartite, keeps_records)
+        self.state, self.graphs["input"] = loaded
 
     def run_plan(self) -> None:
         """Load the input, and run every stage."""

@@ -31,9 +31,8 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
         digests = {"input": _of_files(opened.files)}
         if any(keys := opened.used_keys()):
             digests["folder names"] = hashlib.sha256(repr(keys).encode()).hexdigest()
-        if types := [
-            (str(reader.edge_type), len(reader.files)) for reader in opened.readers if reader.edge_type
-        ]:
+        typed = (reader for reader in opened.readers if reader.edge_type)
+        if types := [(str(reader.edge_type), len(reader.files)) for reader in typed]:
             digests["edge types"] = hashlib.sha256(repr(types).encode()).hexdigest()
     else:
         packed = (batch.pack() for batch in opened.batches())
@@ -42,13 +41,11 @@ def fingerprint(opened: Input, request: Request) -> dict[str, str]:
     tables = tables_by_type(request.settings.vertex_table, request.table_options, LOCAL)
     settings = dataclasses.replace(request.settings, vertex_table=tables.get(None, tables or None))
     for given, usual in ((settings, Settings(k=1)), (opened.options, ReadOptions())):
-        for name in (
-            field.name for field in dataclasses.fields(given) if field.name not in ("threads", "allowance")
-        ):
-            digest, plain = (
-                _of_value(getattr(held, name), request.job, name in _TABLES) for held in (given, usual)
-            )
-            digests.update({name: digest} if digest != plain else {})
+        names = (field.name for field in dataclasses.fields(given))
+        for name in (name for name in names if name not in ("threads", "allowance")):
+            digest = _of_value(getattr(given, name), request.job, name in _TABLES)
+            if digest != _of_value(getattr(usual, name), request.job, name in _TABLES):
+                digests[name] = digest
     return digests
 
 
@@ -64,12 +61,8 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
     if value is None or isinstance(value, str | numbers.Number):
         return str(value)
     if isinstance(value, Feature):
-        runs = (
-            array
-            for named, rows in value.runs_with_ids(0, len(value))
-            for array in (*ids.pack(named).values(), rows)
-        )
-        return value.of + _of_arrays(runs)
+        runs = ((*ids.pack(named).values(), rows) for named, rows in value.runs_with_ids(0, len(value)))
+        return value.of + _of_arrays(array for run in runs for array in run)
     if isinstance(value, Mapping):
         parts = sorted(f"{key!r}={_of_value(item, job, may_be_table)}" for key, item in value.items())
     elif isinstance(value, list | tuple):

@@ -56,10 +56,8 @@ def load(
             return state, _copy_lists(resources, records, numbering, layout, state)
         sorter = Sorter(resources, layout, vertices)
         bucket = numbering.bucket_records if keeps_records else partial(numbering.bucket_arcs, mirror=mirror)
-        sorter.add(
-            lambda batch: bucket(batch, layout),
-            coalesced(records.batches(), arcs_per_batch(resources, vertices, arcs) // 2),
-        )
+        batches = coalesced(records.batches(), arcs_per_batch(resources, vertices, arcs) // 2)
+        sorter.add(lambda batch: bucket(batch, layout), batches)
     register_input(state, vertices, sorter.summaries(), sorter.arcs // (1 + mirror))
     return state, sorter.graph
 

@@ -119,9 +119,8 @@ class Records:
             sources, targets = (np.require(ends, np.int64, ["C", "W"]) for ends in edges[:2])
             asymmetry = int(_sum_signed_hashes(sources, targets, batch.weights.view(np.int64)))
             if (sources[:-1] <= sources[1:]).all():
-                offsets = np.concatenate(
-                    [[0], np.flatnonzero(sources[:-1] != sources[1:]) + 1, [len(sources)]]
-                )
+                changes = np.flatnonzero(sources[:-1] != sources[1:]) + 1
+                offsets = np.concatenate([[0], changes, [len(sources)]])
                 lists = {"heads": ids.pack(sources[offsets[:-1]])["integers"], "offsets": offsets}
                 edges, first, last = edges._replace(sources=NO_IDS), int(sources[0]), int(sources[-1])
         handles = {name: self._spool.add(array) for name, array in {**edges.pack(), **lists}.items()}

@@ -82,7 +82,6 @@ def _column_names(file: StoredFile) -> tuple[str, ...]:
             return tuple(header_of_result(file))
         if table := open_table(file):
             return tuple(table.own_names) if table.format == "parquet" else ()
-        return tuple(
-            word for line in InputFile(file, ReadOptions()).sample.lines[:1] for word in line.words()
-        )
+        lines = InputFile(file, ReadOptions()).sample.lines
+        return tuple(lines[0].words()) if lines else ()
     return ()

@@ -39,9 +39,8 @@ def write_workbook(names: list[str], id_columns: int, runs: Iterable[pa.Table], 
     with scratch_errors_reported():
         scratch = tempfile.TemporaryDirectory()
     with scratch:
-        workbook = xlsxwriter.Workbook(
-            file, {"constant_memory": True, "tmpdir": scratch.name, "use_zip64": True}
-        )
+        options = {"constant_memory": True, "tmpdir": scratch.name, "use_zip64": True}
+        workbook = xlsxwriter.Workbook(file, options)
         workbook.set_properties({"created": datetime.datetime(1980, 1, 1)})  # so that the bytes repeat
         as_text = workbook.add_format({"num_format": "@"})
         batches = (batch for run in runs for batch in run.to_batches(1 << 14))

@@ -52,17 +52,22 @@ def file_rows(rows: int, shards: int) -> list[tuple[int, int]]:
 def write_partition(table: pa.Table, path: str, storage: Storage, threads: int = 1, shards: int = 1) -> None:
     """Write a result's table to a file or a folder that appears whole or not at all."""
 
-    def write_file(numbered: tuple[int, tuple[int, int]]) -> str:
+    def write_range(numbered: tuple[int, tuple[int, int]]) -> str:
         number, (start, stop) = numbered
         return write_in_folder(table[start:stop], path, number, storage)
 
     with phase("writing"):
         if is_folder(path):
-            names = list(thread_map(write_file, enumerate(file_rows(len(table), shards)), threads))
+            names = list(thread_map(write_range, enumerate(file_rows(len(table), shards)), threads))
             return complete_folder(path, names, storage)
-        suffix = output_suffix(path)
-        with storage.create(path) as file:
-            write_table(table, suffix, file, threads)
+        write_file([table], path, storage, threads)
+
+
+def write_file(runs: Iterable[pa.Table], path: str, storage: Storage, threads: int = 1) -> None:
+    """Write a table that comes in runs as one file, which appears whole or not at all."""
+    suffix = output_suffix(path)
+    with storage.create(path) as file:
+        write_runs(runs, suffix, file, threads)
 
 
 def ids_as_text(table: pa.Table, keeps_integers: bool) -> pa.Table:
@@ -80,17 +85,12 @@ def _id_columns(schema: pa.Schema) -> list[str]:
 
 def write_in_folder(table: pa.Table, folder: str, number: int, storage: Storage) -> str:
     """Write some rows of a result as one of a folder's files, and return its name."""
-    write_table(table, suffix := output_suffix(folder), file := io.BytesIO())
+    write_runs([table], suffix := output_suffix(folder), file := io.BytesIO())
     return add_file(folder, number, suffix, file.getbuffer(), storage)
 
 
-def write_table(table: pa.Table, suffix: str, file: BinaryIO, threads: int = 1) -> None:
-    """Write a table in the format of this suffix."""
-    write_runs([table], suffix, file, threads)
-
-
 def write_runs(runs: Iterable[pa.Table], suffix: str, file: BinaryIO, threads: int = 1) -> None:
-    """Like `write_table`, for a table that comes in runs. Those of `GROUP_ROWS` rows give the same bytes."""
+    """Write a table in the format of this suffix. Runs of `GROUP_ROWS` rows give the bytes of one run."""
     runs = iter(runs)
     first = next(runs)
     schema, runs = first.schema, chain([first], runs)

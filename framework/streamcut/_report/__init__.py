@@ -102,22 +102,14 @@ def _section(result: Result) -> str:
     k, cut, hashed = metrics["k"], metrics["cut_fraction"], _hashed_cut(metrics)
     loads = np.array(metrics.get("part_weights", metrics["part_sizes"])).reshape(k, -1)
     limits = np.array(metrics["part_limits"]).reshape(k, -1)
-    figures = [
-        _figure(
-            "Part sizes against the bound" + f", constraint {column + 1}" * (loads.shape[1] > 1),
-            charts.sizes(loads[:, column], limits[:, column]),
-            f"From {number(loads[:, column].min().item())} to {number(loads[:, column].max().item())}.",
-        )
-        for column in range(loads.shape[1])
-    ]
+    figures = []
+    for constraint, (load, limit) in enumerate(zip(loads.T, limits.T, strict=False), 1):
+        title = "Part sizes against the bound" + f", constraint {constraint}" * (loads.shape[1] > 1)
+        caption = f"From {number(load.min().item())} to {number(load.max().item())}."
+        figures.append(_figure(title, charts.sizes(load, limit), caption))
     grouping = f" Each cell sums runs of about {k / groups:.3g} parts." * (groups < k)
-    figures.append(
-        _figure(
-            "Traffic between parts",
-            charts.heat_map(result.traffic, k),
-            f"The edge weight cut between two parts.{grouping}",
-        )
-    )
+    caption = f"The edge weight cut between two parts.{grouping}"
+    figures.append(_figure("Traffic between parts", charts.heat_map(result.traffic, k), caption))
     figures.append(_progress(metrics, hashed))
     figures.append(_figure("Measures", _table(summary_rows(metrics), headed=False), ""))
     figures.append(_figure("Settings", _table(result.settings, headed=False), ""))
@@ -138,9 +130,8 @@ def _progress(metrics: dict[str, Any], hashed: float) -> str:
         f"{start.capitalize()}: {_STARTS[start]}." for start in dict.fromkeys(starts) if start in _STARTS
     ]
     caption = " ".join(["Each dot is the cut after a pass, and the line is the lowest so far.", *explained])
-    return _figure(
-        "Cut after each pass", charts.passes(cuts, starts, metrics["cut_fraction"], hashed), caption
-    )
+    chart = charts.passes(cuts, starts, metrics["cut_fraction"], hashed)
+    return _figure("Cut after each pass", chart, caption)
 
 
 def _hashed_cut(metrics: dict[str, Any]) -> float:
@@ -157,8 +148,5 @@ def _table(rows: Sequence[Iterable[str]], headed: bool = True) -> str:
     def line(cells: Iterable[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return (
-        "<table>"
-        + "".join(line(row, "th" if headed and not index else "td") for index, row in enumerate(rows))
-        + "</table>"
-    )
+    lines = (line(row, "th" if headed and not index else "td") for index, row in enumerate(rows))
+    return f"<table>{''.join(lines)}</table>"

@@ -26,38 +26,19 @@ def sizes(loads: np.ndarray, limits: np.ndarray) -> str:
         left, width = _LEFT + run[0] * step, len(run) * step
         gap = min(0.15 * len(run) * step, 8) * (k <= _MOST_BARS)
         least, most = loads[run].min().item(), loads[run].max().item()
-        tip = (
-            f"part {run[0]}: {number(most)}"
-            if len(run) == 1
-            else f"parts {run[0]} to {run[-1]}: {number(least)} to {number(most)}"
-        )
-        for kind, load in (
-            ("over" if (loads[run] > limits[run]).any() else "range", most),
-            ("bar", min(least, limits[run].min())),
-        ):
-            shapes.append(
-                _rectangle(
-                    left + gap / 2,
-                    _height(load / top),
-                    width - gap,
-                    _BOTTOM - _height(load / top),
-                    f'class="{kind}"',
-                    tip,
-                )
-            )
+        tip = f"parts {run[0]} to {run[-1]}: {number(least)} to {number(most)}"
+        tip = tip if len(run) > 1 else f"part {run[0]}: {number(most)}"
+        colour = "over" if (loads[run] > limits[run]).any() else "range"
+        for kind, load in ((colour, most), ("bar", min(least, limits[run].min()))):
+            y = _height(load / top)
+            shapes.append(_rectangle(left + gap / 2, y, width - gap, _BOTTOM - y, f'class="{kind}"', tip))
         limit = _height(limits[run].max() / top)
         bound.append(f"{left:.1f},{limit:.1f} {left + width:.1f},{limit:.1f}")
     shapes.append(f'<polyline class="mark" points="{" ".join(bound)}"/>')
     shapes.append(_text(_RIGHT, _height(limits[-1] / top) - 6, f"bound {number(limits[-1].item())}", "end"))
     ticks = [_text(_LEFT + (part + 0.5) * step, _BOTTOM + 16, str(part)) for part in _whole_ticks(k)]
-    return _svg(
-        [
-            *_grid(top, lambda value: number(int(value) if value.is_integer() else value)),
-            *shapes,
-            *ticks,
-            _text((_LEFT + _RIGHT) / 2, _HEIGHT - 4, "part"),
-        ]
-    )
+    grid = _grid(top, lambda value: number(int(value) if value.is_integer() else value))
+    return _svg([*grid, *shapes, *ticks, _text((_LEFT + _RIGHT) / 2, _HEIGHT - 4, "part")])
 
 
 def heat_map(traffic: np.ndarray, k: int) -> str:
@@ -72,29 +53,16 @@ def heat_map(traffic: np.ndarray, k: int) -> str:
     for row, column in np.argwhere(traffic > 0).tolist():
         weight = float(traffic[row, column])
         tip = f"{names[row]} and {names[column]}: {number(weight)}"
-        shapes.append(
-            _rectangle(
-                _LEFT + column * cell,
-                8 + row * cell,
-                cell,
-                cell,
-                f'class="heat" opacity="{math.sqrt(weight / most):.2f}"',
-                tip,
-            )
-        )
+        style = f'class="heat" opacity="{math.sqrt(weight / most):.2f}"'
+        shapes.append(_rectangle(_LEFT + column * cell, 8 + row * cell, cell, cell, style, tip))
     for part in _whole_ticks(k):
         place = (part + 0.5) * side / k
-        shapes += [
-            _text(_LEFT + place, _BOTTOM + 16, str(part)),
-            _text(_LEFT - 8, 12 + place, str(part), "end"),
-        ]
+        shapes.append(_text(_LEFT + place, _BOTTOM + 16, str(part)))
+        shapes.append(_text(_LEFT - 8, 12 + place, str(part), "end"))
     for index, shade in enumerate((1.0, 0.75, 0.5, 0.25) if most else ()):
-        shapes.append(
-            _rectangle(_LEFT + side + 28, 8 + 26 * index, 20, 20, f'class="heat" opacity="{shade}"')
-        )
-        shapes.append(
-            _text(_LEFT + side + 56, 23 + 26 * index, number(float(f"{most * shade**2:.3g}")), "start")
-        )
+        x, y = _LEFT + side + 28, 8 + 26 * index
+        shapes.append(_rectangle(x, y, 20, 20, f'class="heat" opacity="{shade}"'))
+        shapes.append(_text(x + 28, y + 15, number(float(f"{most * shade**2:.3g}")), "start"))
     return _svg([*shapes, _text(_LEFT + side / 2, _HEIGHT - 4, "part")])
 
 
@@ -141,10 +109,8 @@ def bars(shares: Mapping[str, float]) -> str:
     top, shapes = max(shares.values()) or 1.0, []
     for row, (name, share) in enumerate(shares.items()):
         length = 220 * share / top
-        shapes += [
-            _text(232, 19 + 26 * row, name if len(name) < 38 else f"{name[:35]}...", "end"),
-            _rectangle(240, 5 + 26 * row, length, 19, 'class="bar"'),
-        ]
+        shapes.append(_text(232, 19 + 26 * row, name if len(name) < 38 else f"{name[:35]}...", "end"))
+        shapes.append(_rectangle(240, 5 + 26 * row, length, 19, 'class="bar"'))
         shapes.append(_text(246 + length, 19 + 26 * row, f"{share:.2%}", "start"))
     return _svg(shapes, 26 * len(shares) + 4)
 

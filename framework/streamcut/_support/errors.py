@@ -6,7 +6,7 @@ import logging
 import re
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 log = logging.getLogger("streamcut")
 
@@ -46,18 +46,19 @@ def scratch_errors_reported() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def muted() -> Iterator[None]:
-    """Drop the notices that this thread gives."""
-    thread = threading.get_ident()
-
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    log.addFilter(is_from_elsewhere)
+def notices_filtered(is_kept: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
+    """Give only the notices that a function keeps."""
+    log.addFilter(is_kept)
     try:
         yield
     finally:
-        log.removeFilter(is_from_elsewhere)
+        log.removeFilter(is_kept)
+
+
+def muted() -> contextlib.AbstractContextManager[None]:
+    """Drop the notices that this thread gives."""
+    thread = threading.get_ident()
+    return notices_filtered(lambda record: record.thread != thread)
 
 
 def some_of(names: Iterable[str], most: int = 4) -> str:

@@ -105,16 +105,13 @@ def _allocation_reported() -> Iterator[None]:
         yield
     except NumbaError as error:
         places = re.findall(r"During: .* at (.+) \((\d+)\)$", str(error), re.MULTILINE)
-        theirs = [
-            place for place in places if not place[0].startswith(os.path.dirname(numba.__file__) + os.sep)
-        ]
+        numbas = os.path.dirname(numba.__file__) + os.sep
+        theirs = [f"{file}, line {line}" for file, line in places if not file.startswith(numbas)]
         if not (theirs and any(sign in str(error) for sign in _SIGNS_OF_ALLOCATION)):
             raise
         raise StreamcutError(
-            "{}, line {}: a kernel cannot allocate, which new arrays, lists, array arithmetic, sorting and "
-            "assigning one slice to another all do; make the array in Python, and pass it in".format(
-                *theirs[0]
-            )
+            f"{theirs[0]}: a kernel cannot allocate, which new arrays, lists, array arithmetic, sorting and "
+            "assigning one slice to another all do; make the array in Python, and pass it in"
         ) from None
 
 
@@ -129,10 +126,8 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
         address = cgutils.pointer_add(builder, view.data, step, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         read_and_keep_data = map(cgutils.int32_t, (0, 3, 1))
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-            [address, *read_and_keep_data],
-        )
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *read_and_keep_data])
         return context.get_dummy_value()
 
     return numba.void(array, index), generate

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
 
 from streamcut._driver import state_of_partition
 from streamcut._export.steps.catalogue import Catalogue
@@ -15,9 +14,11 @@ from streamcut._export.steps.pieces import Summary, read_pieces, spans_of
 from streamcut._export.steps.routing import feature_spans, lists_of_rows
 from streamcut._graph.state import is_bipartite
 from streamcut._input.tables.checked import TableOptions
-from streamcut_beam._exporting.progress import Progress, put_table, vertices_in
+from streamcut._output.large_tables import encoded
+from streamcut_beam._exporting.progress import Exported, Progress, vertices_in
 from streamcut_beam._io import counters
-from streamcut_beam._io.keys import GroupEvenly
+from streamcut_beam._io.composite import composite
+from streamcut_beam._io.keys import group_evenly
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
 
@@ -29,39 +30,28 @@ _SPANS = "spans"
 _Stored = tuple[int, int, Summary, str]
 
 
-class ReadPieces(beam.PTransform):
+@composite
+def read_export(
+    ready: beam.PCollection,
+    open_export: Callable[[], Export],
+    partition: Any,
+    options: TableOptions,
+    scratch: Scratch,
+    span_bytes: int,
+) -> beam.PCollection:
     """From one element, which says that the partition can be read, to the first `Progress`.
 
     A worker calls `open_export`, since a list of all the files would not fit a job's description.
     """
-
-    def __init__(
-        self,
-        open_export: Callable[[], Export],
-        partition: Any,
-        options: TableOptions,
-        scratch: Scratch,
-        span_bytes: int,
-    ) -> None:
-        super().__init__()
-        self._open_export, self._span_bytes = open_export, span_bytes
-        self._partition, self._options, self._scratch = partition, options, scratch
-
-    def expand(self, ready: beam.PCollection) -> beam.PCollection:
-        scratch = self._scratch
-        opened = ready | "Open" >> beam.FlatMap(_open, self._open_export, self._span_bytes).with_outputs(
-            _SPANS, main="main"
-        )
-        begun = opened.main | "Partition" >> beam.Map(
-            _save_partition, self._partition, self._options, scratch
-        )
-        stored = (
-            opened[_SPANS]
-            | "GiveCoder" >> beam.Map(lambda span: span).with_output_types(tuple[int, Any])
-            | "Spread" >> GroupEvenly()
-            | "Parse" >> beam.FlatMap(_store_pieces, scratch, beam.pvalue.AsSingleton(begun))
-        )
-        return begun | "Catalogue" >> beam.Map(_catalogue, scratch, beam.pvalue.AsIter(stored))
+    opened = ready | "Open" >> beam.FlatMap(_open, open_export, span_bytes).with_outputs(_SPANS, main="main")
+    begun = opened.main | "Partition" >> beam.Map(_save_partition, partition, options, scratch)
+    stored = (
+        opened[_SPANS]
+        | "GiveCoder" >> beam.Map(lambda span: span).with_output_types(tuple[int, Any])
+        | "Spread" >> group_evenly()
+        | "Parse" >> beam.FlatMap(_store_pieces, scratch, beam.pvalue.AsSingleton(begun))
+    )
+    return begun | "Catalogue" >> beam.Map(_catalogue, scratch, beam.pvalue.AsIter(stored))
 
 
 def _open(_: Any, open_export: Callable[[], Export], span_bytes: int) -> Iterator[Any]:
@@ -76,7 +66,8 @@ def _save_partition(opened: Any, partition: Any, options: TableOptions, scratch:
     state, k = state_of_partition(partition, scratch.storage, options)
     if is_bipartite(state):
         check_for_rows(export.halo, export.owner)
-    (stored := StoredState(scratch)).update(state, k=np.array(k))
+    (stored := StoredState(scratch)).update(state)
+    Exported(stored).k = k
     return export, others, stored.save()
 
 
@@ -85,7 +76,7 @@ def _store_pieces(group: tuple[int, Iterable[Any]], scratch: Scratch, begun: Any
     span, vertices = group[0], vertices_in(scratch, state)
     for number, (summary, table) in enumerate(read_pieces(export, vertices, group[1])):
         counters.RECORDS_READ.inc(0 if isinstance(summary.origin, int) else summary.rows)
-        yield span, number, summary, put_table(scratch, table)
+        yield span, number, summary, scratch.put({"table": encoded(table)})
 
 
 def _catalogue(begun: Any, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
@@ -93,4 +84,4 @@ def _catalogue(begun: Any, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
     vertices, in_order = vertices_in(scratch, state), sorted(stored, key=lambda piece: piece[:2])
     catalogue = Catalogue.of(export, vertices, [summary for _, _, summary, _ in in_order])
     pieces = list(zip(catalogue.pieces, (file for *_, file in in_order), strict=True))
-    return Progress(export, state, catalogue, pieces, others, [() for _ in groups_of(vertices.k)])
+    return Progress(scratch, export, state, catalogue, pieces, others, [() for _ in groups_of(vertices.k)])

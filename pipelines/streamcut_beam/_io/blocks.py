@@ -7,6 +7,7 @@ import numpy as np
 
 from streamcut._graph.block import Block
 from streamcut._graph.bucketing import Buckets, Piece
+from streamcut._graph.fields import Bundle, Fields, Scalar
 from streamcut._graph.layout import Layout
 from streamcut._graph.repeats import compacted
 from streamcut._graph.sorting import assemble
@@ -20,6 +21,15 @@ PIECE_ARCS = 1 << 13
 _MOST_BIN_ARCS = 1 << 24
 #: The most arcs that a sender buckets at once.
 BUCKETED_ARCS = 1 << 22
+
+
+class Bins(Fields):
+    """What the senders of the input's arcs are told, along with the first state."""
+
+    prefix = "bins"
+
+    layout = Bundle(Layout)
+    arcs = Scalar(int)  #: about how many there are in all
 
 
 def bins_for(arcs: int) -> int:

@@ -13,6 +13,7 @@ import apache_beam as beam
 import mmh3
 from apache_beam.coders import VarIntCoder
 
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage
 
 _INDEX_BITS = 24
@@ -68,9 +69,8 @@ def _steered(keys: Keys, index: int) -> int:
     return next(key for key in count(index, 1 << _INDEX_BITS) if keys.slot_of(key) == index % keys.slots)
 
 
-class GroupEvenly(beam.PTransform):
+@composite
+def group_evenly(pairs: beam.PCollection) -> beam.PCollection:
     """A `GroupByKey` of pairs under indices, which gives every slot equally many."""
-
-    def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        groups = Keys.of(pairs.pipeline).of_pairs(pairs) | beam.GroupByKey()
-        return groups | "Index" >> beam.Map(lambda group: (index_of(group[0]), group[1]))
+    groups = Keys.of(pairs.pipeline).of_pairs(pairs) | beam.GroupByKey()
+    return groups | "Index" >> beam.Map(lambda group: (index_of(group[0]), group[1]))

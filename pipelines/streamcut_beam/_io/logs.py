@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from streamcut._support.errors import log
+from streamcut._support.errors import log, notices_filtered
 
 _SILENCE = logging.NullHandler()
 # The loggers through which a runner's own messages reach the launcher.
@@ -36,11 +36,8 @@ def launcher_logs() -> Iterator[None]:
     verbose = log.getEffectiveLevel() <= logging.DEBUG
     source, relay = logging.getLogger("apache_beam"), _Relay(verbose)
     level = source.level
-    with (
-        without_beam_logs(),
-        _without_repeats(),
-        contextlib.nullcontext() if verbose else _without_tracebacks(),
-    ):
+    tracebacks = contextlib.nullcontext() if verbose else _without_tracebacks()
+    with without_beam_logs(), _without_repeats(), tracebacks:
         source.addHandler(relay)
         source.setLevel(logging.INFO if verbose else level)
         try:
@@ -64,8 +61,7 @@ class _Relay(logging.Handler):
             log.warning("the runner warns: %s", record.getMessage().strip().partition("\n")[0][:300])
 
 
-@contextlib.contextmanager
-def _without_repeats() -> Iterator[None]:
+def _without_repeats() -> contextlib.AbstractContextManager[None]:
     """Log each notice once, since a worker in the launcher's process gives the launcher's again."""
     said: set[str] = set()
 
@@ -74,11 +70,7 @@ def _without_repeats() -> Iterator[None]:
         said.add(record.getMessage())
         return not repeated
 
-    log.addFilter(is_new)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_new)
+    return notices_filtered(is_new)
 
 
 @contextlib.contextmanager
@@ -109,9 +101,8 @@ class _TracebackFilter:
 
     def write(self, text: str) -> int:
         # `print` writes the end of the line by itself.
-        self._dropped = (self._dropped and text == "\n") or (
-            text.startswith("Traceback") and "sdk_worker.py" in text
-        )
+        is_traceback = text.startswith("Traceback") and "sdk_worker.py" in text
+        self._dropped = is_traceback or (self._dropped and text == "\n")
         is_usage = text.startswith("usage: ") or ": error: argument --" in text
         return len(text) if self._dropped or is_usage else self._stream.write(text)
 

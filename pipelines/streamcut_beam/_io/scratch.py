@@ -21,6 +21,7 @@ from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote, reported
 from streamcut._support.threads import thread_map
 from streamcut_beam._io import counters
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.encoding import decode, encoded_runs
 from streamcut_beam._io.storage import BeamStorage
 
@@ -102,18 +103,13 @@ class Scratch:
         self.storage.remove_folder(self.folder)
 
 
-class RemoveScratch(beam.PTransform):
+@composite
+def remove_scratch(last: beam.PCollection, scratch: Scratch) -> beam.PCollection:
     """Pass a job's last element on, and remove its scratch folder.
 
     A shuffle comes first, since Beam may run the bundle that made the element again, and that reads scratch.
     """
-
-    def __init__(self, scratch: Scratch) -> None:
-        super().__init__()
-        self._scratch = scratch
-
-    def expand(self, last: beam.PCollection) -> beam.PCollection:
-        return last | beam.Reshuffle() | "Remove" >> beam.Map(_after_removing, self._scratch)
+    return last | beam.Reshuffle() | "Remove" >> beam.Map(_after_removing, scratch)
 
 
 def _after_removing(last: Any, scratch: Scratch) -> Any:

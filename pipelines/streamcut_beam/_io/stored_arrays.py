@@ -141,9 +141,8 @@ class StoredArray(NamedTuple):
         if 2 * len(chunks) * step > self.shape[0]:
             return None
         runs = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
-        found = [
-            self._between(scratch, run[0] * step, min((run[-1] + 1) * step, self.shape[0])) for run in runs
-        ]
+        spans = ((run[0] * step, min((run[-1] + 1) * step, self.shape[0])) for run in runs)
+        found = [self._between(scratch, *span) for span in spans]
         return np.concatenate(found)[np.searchsorted(chunks, rows // step) * step + rows % step]
 
     def _between(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
@@ -151,9 +150,8 @@ class StoredArray(NamedTuple):
         for piece in self.pieces:
             low, high = max(start, piece.start), min(stop, piece.start + piece.rows)
             if low < high:
-                array[low - start : high - start] = self._run(
-                    scratch, piece, low - piece.start, high - piece.start
-                )
+                values = self._run(scratch, piece, low - piece.start, high - piece.start)
+                array[low - start : high - start] = values
         return array
 
     def _run(self, scratch: Scratch, piece: Piece, start: int, stop: int) -> np.ndarray:

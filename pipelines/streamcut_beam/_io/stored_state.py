@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._graph.state import State
+from streamcut._graph.state import GraphFields, State
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
@@ -64,9 +64,8 @@ _cache_of = remembered(2)(_Cache)
 def _contents(scratch: Scratch, file: str) -> dict[str, np.ndarray | StoredArray]:
     """The small arrays of a saved state, and where the large ones are."""
     saved = scratch.get(file)
-    stored = {
-        name: StoredArray.from_json(fields) for name, fields in json.loads(saved["stored"].tobytes()).items()
-    }
+    listed = json.loads(saved["stored"].tobytes())
+    stored = {name: StoredArray.from_json(fields) for name, fields in listed.items()}
     _cache_of(scratch).keep_only(stored)
     return {**saved.under("inline"), **stored}
 
@@ -87,12 +86,10 @@ class StoredState(State):
 
     def __getitem__(self, name: str) -> np.ndarray:
         if (stored := self._stored(name)) is not None:
-            cache = self._cache
-            self[name] = (
-                cache.wide(name, stored)
-                if self._shared
-                else cache.narrow(name, stored).astype(stored.dtype, "C")
-            )
+            if self._shared:
+                self[name] = self._cache.wide(name, stored)
+            else:
+                self[name] = self._cache.narrow(name, stored).astype(stored.dtype, "C")
             self._saved[name] = stored
         return super().__getitem__(name)
 
@@ -111,7 +108,7 @@ class StoredState(State):
         self.store(name, StoredArray(value.dtype.str, shape, value.item()))
 
     def vertices(self, graph: str = "input") -> int:
-        return super().__getitem__(f"{graph}.degrees").shape[0]
+        return super().__getitem__(GraphFields(self, graph).key(GraphFields.degrees)).shape[0]
 
     def store(self, name: str, stored: StoredArray) -> None:
         """Enter an array whose pieces have been written."""
@@ -138,11 +135,8 @@ class StoredState(State):
     def _changes_of(self, name: str, array: np.ndarray) -> StoredArray | None:
         """The array as its saved version and the rows that differ, if that is much less to read."""
         before = self._saved.get(name)
-        if (
-            before is None
-            or before[:2] != (array.dtype.str, array.shape)
-            or not self._cache.holds(name, before)
-        ):
+        is_alike = before is not None and before[:2] == (array.dtype.str, array.shape)
+        if not (before and is_alike and self._cache.holds(name, before)):
             return None
         differs = self._cache.narrow(name, before) != array
         changes = int(np.count_nonzero(differs))

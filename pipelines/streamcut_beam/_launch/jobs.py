@@ -82,12 +82,8 @@ def _announce(result: Any, pipeline: beam.Pipeline) -> str | None:
         console = f"https://console.cloud.google.com/dataflow/jobs/{options['region']}/{identity}?project={options['project']}"
     elif not (master := options["flink_master"]).startswith("["):  # [auto] and [local] name no server
         console = master if "://" in master else f"http://{master}"
-    where = (
-        f"; its console is {console}"
-        if console
-        else f" at {options['job_endpoint']}" * bool(options["job_endpoint"])
-    )
-    log.info("started the job %s%s", identity, where)
+    endpoint = f" at {options['job_endpoint']}" if options["job_endpoint"] else ""
+    log.info("started the job %s%s", identity, f"; its console is {console}" if console else endpoint)
     return f"the job {identity}"
 
 

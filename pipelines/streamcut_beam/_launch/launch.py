@@ -25,17 +25,17 @@ from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._launch.jobs import Watcher
 from streamcut_beam._launch.pipelines import new_pipeline
-from streamcut_beam._loading.files import Opened, ReadBatches
-from streamcut_beam._rounds.chain import RunInRounds
+from streamcut_beam._loading.files import Opened, read_batches
+from streamcut_beam._rounds.chain import run_in_rounds
 from streamcut_beam._rounds.progress import PROGRESS, Progress
-from streamcut_beam._transforms.delivery import Deliver, Delivery, is_paused
-from streamcut_beam._transforms.export import ExportInScratch
+from streamcut_beam._transforms.delivery import Delivery, deliver, is_paused
+from streamcut_beam._transforms.export import ExportShards
 from streamcut_beam._transforms.paths import open_graph
-from streamcut_beam._transforms.plan import RunPlan
+from streamcut_beam._transforms.plan import run_plan
 
 _REPORT = "report"
-_SUMMARY = ("measure.", "traffic", "notices", "settings")
-_RESULT = ("ids.", "parts", "replicas", "rows", "input.degrees")
+_SUMMARY = ("measure.", "notices", State.traffic, State.settings)
+_RESULT = ("ids.", State.parts, State.replicas, State.rows, State.input_degrees)
 
 
 class Launched(NamedTuple):
@@ -68,13 +68,15 @@ def launch(
         kept = _SUMMARY + _RESULT * whole
         try:
             scratch.set_status("")  # this also shows whether the folder can be written
-            pages = _batches(pipeline, opened, spec, scratch) | "Run" >> RunPlan(spec, scratch, True)
+            pages = _batches(pipeline, opened, spec, scratch) | "Run" >> run_plan(spec, scratch, True)
             while True:
-                _ = pages | Deliver(delivery, partial(_report, kept))
+                _ = pages | deliver(delivery, partial(_report, kept))
                 watcher.run(pages.pipeline)
                 if not is_paused(last := _reported(scratch)):
                     break
-                pages = _resumed(new_pipeline(runner, beam_options), Progress.of(last), spec, scratch)
+                progress, begin = Progress.of(last), new_pipeline(runner, beam_options) | beam.Impulse()
+                pages = begin | "Resume" >> beam.FlatMap(_resume, progress)
+                pages = pages | "Run" >> run_in_rounds(spec, scratch, True, progress.stage)
             state, records = _only(kept, delivery.state_in(last)), None
             if whole and of_edges:  # they are placed again whenever they are read
                 state = _only(("",), delivery.state_in(last))
@@ -100,8 +102,8 @@ def launch_export(
     with launcher_logs():
         pipeline = new_pipeline(runner, beam_options)
         wanted = {name: value for name, value in arguments.items() if name != "threads"}
-        export = ExportInScratch(graph, partition, folder, **wanted)
-        export.scratch = scratch = Scratch.of(pipeline)
+        export = ExportShards(graph, partition, folder, **wanted)
+        export._scratch = scratch = Scratch.of(pipeline)  # noqa: SLF001
         watcher = Watcher(scratch)
         try:
             scratch.set_status("exporting")
@@ -117,7 +119,7 @@ def launch_export(
 def _batches(pipeline: beam.Pipeline, opened: Opened, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
     """The input as a PCollection of encoded batches."""
     if opened.recipe:
-        return pipeline | "Read" >> ReadBatches(opened, spec.settings.shards)
+        return pipeline | "Read" >> read_batches(opened, spec.settings.shards)
     # A graph in memory would make the job's description too large for a runner to take.
     names = [scratch.put(batch.pack()) for batch in opened.input.batches()]
     return pipeline | "Names" >> beam.Create(names) | "Read" >> beam.FlatMap(_read_scratch, scratch)
@@ -127,14 +129,6 @@ def _read_scratch(name: str, scratch: Scratch) -> Iterator[bytes]:
     batch = Batch.unpack(scratch.get(name))
     counters.RECORDS_READ.inc(len(batch.sources))
     return elements_of(batch)
-
-
-def _resumed(
-    pipeline: beam.Pipeline, progress: Progress, spec: JobSpec, scratch: Scratch
-) -> beam.PCollection:
-    """The rounds that go on from where the last job paused."""
-    pages = pipeline | beam.Impulse() | "Resume" >> beam.FlatMap(_resume, progress)
-    return pages | "Run" >> RunInRounds(spec, scratch, True, progress.stage)
 
 
 def _resume(_: bytes, progress: Progress) -> Iterator[KeyedPage]:

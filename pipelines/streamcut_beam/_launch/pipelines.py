@@ -34,8 +34,7 @@ def new_pipeline(runner: str, beam_options: Sequence[str]) -> beam.Pipeline:
             log.warning("Beam's Python SDK has no option --%s; it counts only if the runner knows it", name)
         return beam.Pipeline(made, options)
     except SystemExit:  # argparse's way to refuse a value
-        raise StreamcutError(
-            f"Beam options: {complaints.getvalue().rpartition('error: ')[2].strip()}"
-        ) from None
+        complaint = complaints.getvalue().rpartition("error: ")[2].strip()
+        raise StreamcutError(f"Beam options: {complaint}") from None
     except ValueError as error:
         raise StreamcutError(f"Beam options: {' '.join(str(error).split())}") from None

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from streamcut._graph.batch import Batch, coalesced
-from streamcut._graph.layout import Layout
 from streamcut._graph.numbering import Numbering
 from streamcut._graph.state import State
-from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces
+from streamcut_beam._io.blocks import BUCKETED_ARCS, Bins, bin_headers, bin_pieces
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
@@ -24,13 +23,13 @@ class BucketArcs(BufferingFn):
         self._keeps_records, self._scratch = keeps_records, scratch
 
     def prepare(self, broadcast: State) -> int:
-        arcs = int(broadcast.pop("layout.arcs"))
-        self._layout, self._first = Layout(**broadcast.take("layout")), broadcast
-        self._numbering = (
-            _stored_numbering(self._scratch, str(broadcast["file"]))
-            if self._scratch
-            else Numbering(broadcast)
-        )
+        bins = Bins(broadcast)
+        self._layout, self._first, arcs = bins.layout, broadcast, bins.arcs
+        bins.clear()
+        if self._scratch:
+            self._numbering = _stored_numbering(self._scratch, str(broadcast["file"]))
+        else:
+            self._numbering = Numbering(broadcast)
         return arcs
 
     def send_once(self) -> Iterator[KeyedPage]:

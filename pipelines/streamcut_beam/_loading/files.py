@@ -13,9 +13,10 @@ from streamcut._input.opening import open_input, paths_in
 from streamcut._input.reader import ReadOptions
 from streamcut._support.errors import muted
 from streamcut_beam._io import counters
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.job_spec import Requirement
-from streamcut_beam._io.keys import GroupEvenly, index_of
+from streamcut_beam._io.keys import group_evenly, index_of
 from streamcut_beam._io.storage import BeamStorage
 
 #: About a second's parsing: long enough to pay for opening the file, short enough to spread over workers.
@@ -67,23 +68,13 @@ class Opened(NamedTuple):
     recipe: Recipe | None
 
 
-class ReadBatches(beam.PTransform):
+@composite
+def read_batches(begin: beam.pvalue.PBegin, opened: Opened, shards: int) -> beam.PCollection:
     """Read the spans of all files in parallel."""
-
-    def __init__(self, opened: Opened, shards: int) -> None:
-        super().__init__()
-        self._source = opened.recipe or opened.input
-        self._span_bytes = min(max(opened.input.stored_bytes() // shards, _LEAST_SPAN_BYTES), SPAN_BYTES)
-
-    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        return (
-            begin
-            | "Once" >> beam.Impulse()
-            | "Split"
-            >> beam.FlatMap(_spans, self._source, self._span_bytes).with_output_types(tuple[int, Any])
-            | "Spread" >> GroupEvenly()
-            | "Parse" >> beam.FlatMap(_read).with_output_types(bytes)
-        )
+    size = min(max(opened.input.stored_bytes() // shards, _LEAST_SPAN_BYTES), SPAN_BYTES)
+    split = beam.FlatMap(_spans, opened.recipe or opened.input, size).with_output_types(tuple[int, Any])
+    spans = begin | "Once" >> beam.Impulse() | "Split" >> split | "Spread" >> group_evenly()
+    return spans | "Parse" >> beam.FlatMap(_read).with_output_types(bytes)
 
 
 def _spans(_: bytes, source: Recipe | Input, size: int) -> Iterator[tuple[int, Any]]:

@@ -10,26 +10,18 @@ import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from streamcut._graph.census import Census
-from streamcut_beam._io.blocks import layout_of
+from streamcut_beam._io.blocks import Bins, layout_of
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 
 
-class NumberInOnePlace(beam.PTransform):
+@composite
+def number_in_one_place(batches: beam.PCollection, spec: JobSpec) -> beam.PCollection:
     """From batches to the pages of the first state, which holds the bins' layout too."""
-
-    def __init__(self, spec: JobSpec) -> None:
-        super().__init__()
-        self._spec = spec
-
-    def expand(self, batches: beam.PCollection) -> beam.PCollection:
-        return (
-            batches
-            | "Count" >> beam.ParDo(_Count(self._spec))
-            | "GatherCounts" >> beam.GroupByKey()
-            | "Number" >> beam.FlatMap(_number, self._spec)
-        )
+    counts = batches | "Count" >> beam.ParDo(_Count(spec)) | "GatherCounts" >> beam.GroupByKey()
+    return counts | "Number" >> beam.FlatMap(_number, spec)
 
 
 class _Count(beam.DoFn):
@@ -57,6 +49,6 @@ def _number(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[bytes
     for message in messages_in(group[1]):
         census.merge(message.arrays)
     state, counts = census.conclude()
-    state.put("layout", layout_of(counts, None)._asdict())
-    state["layout.arcs"] = counts.sum()
+    bins = Bins(state)
+    bins.layout, bins.arcs = layout_of(counts, None), counts.sum()
     return Message("numbering", state).pages()

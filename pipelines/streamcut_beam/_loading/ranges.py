@@ -19,11 +19,12 @@ from streamcut._graph.dtypes import dtypes_in, packed_dtypes
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
 from streamcut._graph.ranges import Ranges, ids_by_side
-from streamcut._graph.state import Arrays, State
-from streamcut_beam._io.blocks import bins_for
+from streamcut._graph.state import Arrays, Side, State
+from streamcut_beam._io.blocks import Bins, bins_for
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import batch_in
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.keys import GroupEvenly
+from streamcut_beam._io.keys import group_evenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
@@ -34,33 +35,21 @@ _SIDE = 1 << 20
 _SAMPLED_ONE_IN = 1 << 13
 # A bin ends at one of the places that the owners offer, so each offers a few.
 _CUTS_PER_RANGE = 16
-# The arrays in which sorted ids have their types.
-_OF_TYPES = ("types", "counts")
 
 
-class NumberInRanges(beam.PTransform):
+@composite
+def number_in_ranges(batches: beam.PCollection, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
     """From batches to the pages of a message with the bins' layout, and the first state's file in scratch."""
-
-    def __init__(self, spec: JobSpec, scratch: Scratch) -> None:
-        super().__init__()
-        self._spec, self._scratch = spec, scratch
-
-    def expand(self, batches: beam.PCollection) -> beam.PCollection:
-        spec, scratch = self._spec, self._scratch
-        ranges = (
-            batches
-            | "Sample" >> beam.ParDo(_Sample(spec))
-            | "GatherSamples" >> beam.GroupByKey()
-            | "ChooseRanges" >> beam.FlatMap(_choose_ranges)
-        )
-        return (
-            batches
-            | "Count" >> beam.ParDo(_Count(), beam.pvalue.AsIter(ranges))
-            | "GroupCounts" >> GroupEvenly()
-            | "NumberRange" >> beam.FlatMap(_number_range, scratch)
-            | "GatherRanges" >> beam.GroupByKey()
-            | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
-        )
+    samples = batches | "Sample" >> beam.ParDo(_Sample(spec)) | "GatherSamples" >> beam.GroupByKey()
+    ranges = samples | "ChooseRanges" >> beam.FlatMap(_choose_ranges)
+    return (
+        batches
+        | "Count" >> beam.ParDo(_Count(), beam.pvalue.AsIter(ranges))
+        | "GroupCounts" >> group_evenly()
+        | "NumberRange" >> beam.FlatMap(_number_range, scratch)
+        | "GatherRanges" >> beam.GroupByKey()
+        | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+    )
 
 
 class _Sample(beam.DoFn):
@@ -131,20 +120,19 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
     for message in messages_in(group[1]):
         census.merge(message.arrays)
     state, counts = census.number()
-    (words, first_word), work = words_among(ids.unpack(state.under("ids.0"))), offsets_of(counts + 2)
+    own_ids = state.take(Side.prefix.format(0))
+    (words, first_word), work = words_among(ids.unpack(own_ids)), offsets_of(counts + 2)
     cuts = np.unique(np.searchsorted(work, np.arange(_CUTS_PER_RANGE) * work[-1] // _CUTS_PER_RANGE))
     summary = State(
         vertices=np.array(len(counts)),
-        records=state.pop("records"),
-        text_bytes=state.pop("text_bytes"),
-        dtypes=state.pop("ids.dtypes"),
         work=work[-1],
         words=np.array(words),
         first_word=np.array(first_word),
         cuts=np.stack([cuts, work[cuts]]),
     )
-    summary.update({name: state.pop(f"ids.0.{name}") for name in _OF_TYPES if f"ids.0.{name}" in state})
-    for name, array in state.items():
+    summary.update({key: state.pop(key) for key in (State.records, State.text_bytes, State.id_dtypes)})
+    summary.update({name: own_ids.pop(name) for name in ("types", "counts") if name in own_ids})
+    for name, array in (own_ids | state).items():
         summary[f"piece.{name}"] = Piece.of_run(scratch, array).packed()
         summary[f"empty.{name}"] = array[:0]  # it has the type and the width
     return Message("range", summary, key).to(COORDINATOR)
@@ -157,21 +145,16 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
     sizes, work = _each(ranges, "vertices"), _each(ranges, "work")
     starts, state = offsets_of(sizes), StoredState(scratch)
     check_vertices(int(starts[-1]))
-    for name in ("records", "text_bytes"):
-        state[name] = np.array(_each(ranges, name).sum())
-    state["ids.dtypes"] = packed_dtypes(pair for found in ranges for pair in found["dtypes"].tolist())
+    state.records, state.text_bytes = (_each(ranges, key).sum() for key in (State.records, State.text_bytes))
+    state.id_dtypes = packed_dtypes(pair for found in ranges for pair in found[State.id_dtypes].tolist())
     for side in range(1 + spec.bipartite):
-        _enter_ids(
-            state, f"ids.{side}", [found.arrays for found in received if found.number // _SIDE == side]
-        )
+        _enter_ids(state, side, [found.arrays for found in received if found.number // _SIDE == side])
     if spec.bipartite:
-        state["rows"] = np.array(sizes[[found.number < _SIDE for found in received]].sum())
-    for name in ("weights", "sizes"):
-        _enter_values(state, name, ranges, starts.tolist())
-    numbering = State(file=np.array(state.save()))
-    numbering.put(
-        "layout", {**_bins(ranges, starts, offsets_of(work))._asdict(), "arcs": np.array(work.sum())}
-    )
+        state.rows = sizes[[found.number < _SIDE for found in received]].sum()
+    for key in (State.weights, State.sizes):
+        _enter_values(state, key, ranges, starts.tolist())
+    bins = Bins(numbering := State(file=np.array(state.save())))
+    bins.layout, bins.arcs = _bins(ranges, starts, offsets_of(work)), work.sum()
     return Message("numbering", numbering).pages()
 
 
@@ -180,35 +163,33 @@ def _each(ranges: list[Arrays], name: str) -> np.ndarray:
     return np.array([found[name] for found in ranges])
 
 
-def _enter_ids(state: StoredState, prefix: str, ranges: list[Arrays]) -> None:
+def _enter_ids(state: StoredState, side: int, ranges: list[Arrays]) -> None:
     """Enter the ids of one side, in the form of `ids.pack`."""
+    prefix, fields = Side.prefix.format(side), Side(state, side)
     if not ranges:
         return state.put(prefix, ids.pack(ids.NO_IDS))
     sizes, words = _each(ranges, "vertices"), _each(ranges, "words")
     first_word = str(ranges[int(np.argmax(words > 0))]["first_word"])
     notify_of_words(state, int(sizes.sum()), int(words.sum()), first_word)
     if "types" in ranges[0]:
-        types, counts = (np.concatenate([found[name] for found in ranges]) for name in _OF_TYPES)
-        names, codes = np.unique(types, return_inverse=True)
-        state.put(prefix, {"types": names, "counts": np.bincount(codes, counts).astype(np.int64)})
+        types, counts = (np.concatenate([found[name] for found in ranges]) for name in ("types", "counts"))
+        fields.types, codes = np.unique(types, return_inverse=True)
+        fields.counts = np.bincount(codes, counts).astype(np.int64)
 
-    def enter(field: str, starts: list[int], shifts: Iterable[int]) -> None:
-        pieces = (Piece.unpacked(found[f"piece.ids.0.{field}"]) for found in ranges)
-        placed = tuple(
-            piece._replace(start=start, shift=shift)
-            for piece, start, shift in zip(pieces, starts, shifts, strict=False)
-        )
-        dtype = np.result_type(*{found[f"empty.ids.0.{field}"].dtype for found in ranges})
-        state.store(
-            f"{prefix}.{field}", StoredArray(dtype.str, (placed[-1].start + placed[-1].rows,), pieces=placed)
-        )
+    def pieces_of(name: str) -> list[Piece]:
+        return [Piece.unpacked(found[f"piece.{name}"]) for found in ranges]
+
+    def enter(name: str, starts: list[int], shifts: Iterable[int]) -> None:
+        places = zip(pieces_of(name), starts, shifts, strict=False)
+        placed = tuple(piece._replace(start=start, shift=shift) for piece, start, shift in places)
+        dtype = np.result_type(*{found[f"empty.{name}"].dtype for found in ranges})
+        shape = (placed[-1].start + placed[-1].rows,)
+        state.store(f"{prefix}.{name}", StoredArray(dtype.str, shape, pieces=placed))
 
     starts = offsets_of(sizes).tolist()
-    if "piece.ids.0.integers" in ranges[0]:
+    if "piece.integers" in ranges[0]:
         return enter("integers", starts, repeat(0))
-    letters = offsets_of(
-        np.array([Piece.unpacked(found["piece.ids.0.data"]).rows for found in ranges])
-    ).tolist()
+    letters = offsets_of(np.array([piece.rows for piece in pieces_of("data")])).tolist()
     enter("data", letters, repeat(0))
     enter("offsets", starts, letters)
 
@@ -226,9 +207,8 @@ def _enter_values(state: StoredState, name: str, ranges: list[Arrays], starts: l
 def _bins(ranges: list[Arrays], starts: np.ndarray, work_before: np.ndarray) -> Layout:
     """Bins of about equal work, which end where the owners offered."""
     offsets = np.stack([starts, work_before], axis=1)[:, :, None]
-    places, work = np.concatenate(
-        [*(found["cuts"] + offsets[n] for n, found in enumerate(ranges)), offsets[-1]], axis=1
-    )
+    offered = [found["cuts"] + offsets[number] for number, found in enumerate(ranges)]
+    places, work = np.concatenate([*offered, offsets[-1]], axis=1)
     count = bins_for(int(work[-1]))
     chosen = places[np.searchsorted(work, np.arange(count + 1) * work[-1] // count)]
     return Layout(np.unique(chosen), np.empty(0, np.int32), np.empty(0, np.int32))

@@ -23,6 +23,7 @@ from streamcut._input.reader import ReadOptions
 from streamcut._input.schema import check_ends
 from streamcut._support.errors import StreamcutError
 from streamcut_beam._io import counters
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import elements_of
 
 _REJECTED = "rejected"
@@ -47,21 +48,16 @@ class _Layout(NamedTuple):
     spaces: tuple[str, str] | None  #: Neo4j's id spaces, if the ends have different ones
 
 
-class BatchRecords(beam.PTransform):
+@composite
+def batch_records(
+    records: beam.PCollection, options: ReadOptions, dead_letters: bool, reverse: bool, most: int = BATCH_ROWS
+) -> tuple[beam.PCollection, beam.PCollection]:
     """Gives batches of up to `most` records, and the rejected ones. `reverse` adds each edge's reverse."""
-
-    def __init__(
-        self, read_options: ReadOptions, dead_letters: bool, reverse: bool = False, most: int = BATCH_ROWS
-    ) -> None:
-        super().__init__()
-        self._batcher = _Batcher(read_options, dead_letters, reverse, min(most, BATCH_ROWS))
-
-    @beam.typehints.no_annotations
-    def expand(self, records: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
-        if not records.windowing.is_default():
-            records = records | beam.WindowInto(GlobalWindows())
-        outputs = records | "Batch" >> beam.ParDo(self._batcher).with_outputs(_REJECTED, main="batches")
-        return outputs.batches, outputs[_REJECTED]
+    if not records.windowing.is_default():
+        records = records | beam.WindowInto(GlobalWindows())
+    batcher = _Batcher(options, dead_letters, reverse, min(most, BATCH_ROWS))
+    outputs = records | "Batch" >> beam.ParDo(batcher).with_outputs(_REJECTED, main="batches")
+    return outputs.batches, outputs[_REJECTED]
 
 
 def said_of_types(read_options: ReadOptions) -> bool | None:
@@ -177,10 +173,9 @@ class _Batcher(beam.DoFn):
 
     def _without_faults(self, rows: Any, layout: _Layout) -> Iterator[Any]:
         """Halve a faulty run of rows until the faults stand alone."""
+        columns = [None if place is None else rows.column(place) for place in layout.columns]
         try:
-            batch = self._batch_of(
-                [None if p is None else rows.column(p) for p in layout.columns], layout.spaces
-            )
+            batch = self._batch_of(columns, layout.spaces)
         except StreamcutError as error:
             if len(rows) == 1:
                 yield self._rejected(rows.to_pylist()[0], _cause_of(error))
@@ -224,9 +219,8 @@ def _id(value: Any) -> int | str:
         raise _Malformed("an id is missing")
     if isinstance(value, str) and value.encode(errors="replace").decode() == value:
         return str(value)
-    if isinstance(value, np.integer) or (
-        isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-    ):
+    is_whole_float = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    if is_whole_float or isinstance(value, np.integer):
         return int(value)
     raise _Malformed(f"ids must be integers or text, not {shown(value)}")
 

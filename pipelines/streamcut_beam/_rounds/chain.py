@@ -12,6 +12,7 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from streamcut._support.errors import StreamcutError
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.keys import Keys, index_of, is_on_flink
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
@@ -41,34 +42,26 @@ class RoundOptions(PipelineOptions):
         )
 
 
-class RunInRounds(beam.PTransform):
+@composite
+def run_in_rounds(
+    pages: beam.PCollection, spec: JobSpec, scratch: Scratch, may_pause: bool, first_stage: int = LOADING
+) -> beam.PCollection:
     """Run the plan on several shards: from the bins' pieces, or a paused run's progress, to its progress.
 
     If it `may_pause`, passes beyond the last round are left to another job. Otherwise one worker runs them.
     """
-
-    def __init__(self, spec: JobSpec, scratch: Scratch, may_pause: bool, first_stage: int = LOADING) -> None:
-        super().__init__()
-        self._spec, self._scratch, self._may_pause, self._first_stage = spec, scratch, may_pause, first_stage
-
-    def expand(self, pages: beam.PCollection) -> beam.PCollection:
-        spec, scratch, keys = self._spec, self._scratch, Keys.of(pages.pipeline)
-        most = _most_rounds(pages.pipeline, self._may_pause)
-        wanted = sum(rounds_of(stage, spec.job.shards) for stage in spec.plan[max(self._first_stage, 0) :])
-        # The input's blocks are assembled in a round of their own.
-        count = (self._first_stage == LOADING) + min(wanted, most)
-        pages = keys.of_pairs(pages)
-        stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
-        for number in range(count + 1):
-            rounds = Rounds(count - number, most * self._may_pause)
-            pages = (
-                pages
-                | f"Gather{number}" >> beam.GroupByKey()
-                | f"Coordinate{number}" >> beam.ParDo(_CoordinateOrAssemble(spec, scratch, keys, rounds))
-            )
-            if number < count:
-                pages = pages | f"Stream{number}" >> beam.ParDo(stream)
-        return pages
+    keys, most = Keys.of(pages.pipeline), _most_rounds(pages.pipeline, may_pause)
+    wanted = sum(rounds_of(stage, spec.job.shards) for stage in spec.plan[max(first_stage, 0) :])
+    # The input's blocks are assembled in a round of their own.
+    count = (first_stage == LOADING) + min(wanted, most)
+    pages = keys.of_pairs(pages)
+    stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
+    for number in range(count + 1):
+        work = _CoordinateOrAssemble(spec, scratch, keys, Rounds(count - number, most * may_pause))
+        pages = pages | f"Gather{number}" >> beam.GroupByKey() | f"Coordinate{number}" >> beam.ParDo(work)
+        if number < count:
+            pages = pages | f"Stream{number}" >> beam.ParDo(stream)
+    return pages
 
 
 def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcut._graph.block import Block, block_between
 from streamcut._graph.layout import schedule_of, slice_starts
-from streamcut._graph.state import Arrays
+from streamcut._graph.state import Arrays, GraphFields
 from streamcut._graph.summaries import register_totals, summarise
 from streamcut_beam._io.block_cache import Address, block_cache
 from streamcut_beam._io.blocks import assemble_bin, packed_block
@@ -36,10 +36,8 @@ class StoredGraph:
     def listing(cls, scratch: Scratch, tables: list[Arrays]) -> "StoredGraph":
         """The graph of the blocks in these tables of `store_blocks`."""
         columns = ("starts", "files", "bytes")
-        return cls(
-            scratch,
-            scratch.put({name: np.concatenate([table[name] for table in tables]) for name in columns}),
-        )
+        joined = {name: np.concatenate([table[name] for table in tables]) for name in columns}
+        return cls(scratch, scratch.put(joined))
 
     def starts(self) -> list[int]:
         return self._table["starts"].tolist()
@@ -110,6 +108,7 @@ def enter_graph(scratch: Scratch, state: StoredState, name: str, bins: list[Arra
     """Enter a new graph in the state, from what `store_bin` said of each of its bins, in order."""
     degrees = tuple(Piece.unpacked(found["degrees"]) for found in bins)
     vertices = sum(piece.rows for piece in degrees)
-    state.store(f"{name}.degrees", StoredArray(np.dtype(np.int32).str, (vertices,), pieces=degrees))
+    key = GraphFields(state, name).key(GraphFields.degrees)
+    state.store(key, StoredArray(np.dtype(np.int32).str, (vertices,), pieces=degrees))
     register_totals(state, name, bins)
     return StoredGraph.listing(scratch, bins)

@@ -12,6 +12,7 @@ from streamcut._graph.state import State
 from streamcut._graph.summaries import register_input, summarise
 from streamcut_beam._io import counters
 from streamcut_beam._io.blocks import assemble_bin, block_of, packed_block
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
@@ -23,20 +24,11 @@ from streamcut_beam._rounds.shard import ShardFn
 _SHARD = 0
 
 
-class RunInOneShard(beam.PTransform):
+@composite
+def run_in_one_shard(pages: beam.PCollection, spec: JobSpec, scratch: Scratch | None) -> beam.PCollection:
     """Run the plan under one key: from the blocks' pieces to the pages of the last state."""
-
-    def __init__(self, spec: JobSpec, scratch: Scratch | None) -> None:
-        super().__init__()
-        self._spec, self._scratch = spec, scratch
-
-    def expand(self, pages: beam.PCollection) -> beam.PCollection:
-        return (
-            pages
-            | "Sort" >> beam.GroupByKey()
-            | "Assemble" >> beam.FlatMap(_assemble)
-            | "Stream" >> beam.ParDo(ShardFn(partial(_run_plan, self._spec, self._scratch)))
-        )
+    blocks = pages | "Sort" >> beam.GroupByKey() | "Assemble" >> beam.FlatMap(_assemble)
+    return blocks | "Stream" >> beam.ParDo(ShardFn(partial(_run_plan, spec, scratch)))
 
 
 def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:

@@ -42,9 +42,8 @@ def run_task(spec: JobSpec, scratch: Scratch, task: Message) -> Iterator[KeyedPa
         return
     layout, tasks = Layout(**scratch.get(progress.layout)), tasks_in(stage, state, shards)
     yield from bin_headers(layout, range(shard, layout.blocks, tasks))
-    blocks = _counted(
-        graph.blocks((i for own in range(shard, shards, tasks) for i in schedule[0, own]), quota)
-    )
+    indices = (index for own in range(shard, shards, tasks) for index in schedule[0, own])
+    blocks = _counted(graph.blocks(indices, quota))
     for arcs in coalesced((derived_batch(stage, state, block) for block in blocks), BUCKETED_ARCS):
         yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))
 

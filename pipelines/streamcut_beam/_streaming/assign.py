@@ -32,6 +32,7 @@ _OVERDUE = TimerSpec("overdue", TimeDomain.REAL_TIME)
 _WORK = TimerSpec("work", TimeDomain.REAL_TIME)
 _IDLE = TimerSpec("idle", TimeDomain.REAL_TIME)
 _ENDED = TimerSpec("ended", TimeDomain.WATERMARK)
+_TIMERS = _OVERDUE, _WORK, _IDLE, _ENDED
 _BAGS = [f"journal{index}" for index in range(2 * BAGS_PER_HALF)]
 
 #: The names in the specs are part of the stored format.
@@ -41,10 +42,7 @@ PARAMETERS = {
     "waiting": beam.DoFn.StateParam(ReadModifyWriteStateSpec("waiting", VarIntCoder())),
     "header": beam.DoFn.StateParam(ReadModifyWriteStateSpec("totals", BytesCoder())),
     **{name: beam.DoFn.StateParam(BagStateSpec(name, BytesCoder())) for name in ("log", *_BAGS)},
-    **{
-        timer.name.removeprefix("ts-"): beam.DoFn.TimerParam(timer)
-        for timer in (_OVERDUE, _WORK, _IDLE, _ENDED)
-    },
+    **{timer.name.removeprefix("ts-"): beam.DoFn.TimerParam(timer) for timer in _TIMERS},
 }
 
 

@@ -1,7 +1,5 @@
 """A number for every id that a stream has shown so far."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from streamcut._graph import ids
@@ -55,11 +53,9 @@ class IdMap:
 
     def items(self, is_wanted: np.ndarray | None = None) -> tuple[Ids, np.ndarray]:
         """The ids and their values: all of them, or those whose value `is_wanted` marks."""
-        runs = list(self._chosen_runs(is_wanted))
-        values = np.concatenate([np.empty(0, np.int32), *(values for _, values in runs)])
-        return ids.joined([vertices for vertices, _ in runs]), values
-
-    def _chosen_runs(self, is_wanted: np.ndarray | None) -> Iterator[tuple[Ids, np.ndarray]]:
-        for known, values in self._runs:
-            rows = slice(None) if is_wanted is None else np.flatnonzero(is_wanted[values])
-            yield ids.take(known.ids, rows), values[rows]
+        vertices, values = [], [np.empty(0, np.int32)]
+        for known, their_values in self._runs:
+            rows = slice(None) if is_wanted is None else np.flatnonzero(is_wanted[their_values])
+            vertices.append(ids.take(known.ids, rows))
+            values.append(their_values[rows])
+        return ids.joined(vertices), np.concatenate(values)

@@ -15,7 +15,7 @@ from streamcut._graph.bucketing import bucket_arcs
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
 from streamcut._graph.sorting import assemble
-from streamcut._graph.state import State
+from streamcut._graph.state import GraphFields, State
 from streamcut._graph.typed import TypedIds
 from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._streaming.id_map import IdMap, dictionary_of
@@ -38,9 +38,8 @@ class Totals(NamedTuple):
 
     def with_edges(self, block: Block) -> "Totals":
         weights = block.arc_weights()
-        return self._replace(
-            edges=int(self.edges) + len(weights) // 2, edge_weight=self.edge_weight + weights.sum() / 2
-        )
+        edges, edge_weight = int(self.edges) + len(weights) // 2, self.edge_weight + weights.sum() / 2
+        return self._replace(edges=edges, edge_weight=edge_weight)
 
     def with_vertices(self, parts: np.ndarray) -> "Totals":
         return self._replace(sizes=self.sizes + np.bincount(parts, minlength=len(self.sizes)))
@@ -79,9 +78,8 @@ def graph_of(batches: Sequence[Batch], known: IdMap) -> tuple[Ids, Block]:
         edges = Batch(ids.without_types(edges.sources), ids.without_types(edges.targets), edges.weights)
     numbers = dictionary_of(edges.sources, edges.targets)
     layout = Layout.of(np.zeros(len(numbers), np.int64), None, shards=1, block_arcs=sys.maxsize)
-    buckets = bucket_arcs(
-        layout, numbers.find(edges.sources), numbers.find(edges.targets), edges.weights, mirror=True
-    )
+    sources, targets = numbers.find(edges.sources), numbers.find(edges.targets)
+    buckets = bucket_arcs(layout, sources, targets, edges.weights, mirror=True)
     return numbers.ids, assemble(0, layout.vertices(0), [piece for _, piece in buckets.pieces()])
 
 
@@ -108,18 +106,11 @@ def _state_of(block: Block, known: np.ndarray, totals: Totals, limits: np.ndarra
     k = len(totals.sizes)
     absent = totals.sizes - np.bincount(known[known >= 0], minlength=k)
     pins = np.concatenate([known, np.arange(k)], dtype=np.int32)
-    state = State(
-        parts=pins.copy(),
-        pins=pins,
-        weights=np.concatenate([np.ones(len(known)), absent])[:, None].copy(),
-        limits=np.full(k, limits, np.float64)[:, None].copy(),
-        shares=np.full((k, 1), 1 / k),
-        previous=np.empty(0, np.int32),
-        may_move=np.array(len(pins)),
-    )
-    degrees = np.concatenate([np.diff(block.offsets), np.zeros(k, np.int32)], dtype=np.int32)
-    weighted = np.array(len(block.weights) > 0)
-    state.put(
-        "input", {"degrees": degrees, "edge_weight": np.array(totals.edge_weight), "weighted": weighted}
-    )
+    state = State()
+    state.parts, state.pins, state.may_move = pins.copy(), pins, len(pins)
+    state.weights = np.concatenate([np.ones(len(known)), absent])[:, None].copy()
+    state.limits, state.shares = np.full(k, limits, np.float64)[:, None].copy(), np.full((k, 1), 1 / k)
+    state.previous, graph = np.empty(0, np.int32), GraphFields(state, "input")
+    graph.degrees = np.concatenate([np.diff(block.offsets), np.zeros(k, np.int32)], dtype=np.int32)
+    graph.edge_weight, graph.weighted = totals.edge_weight, len(block.weights) > 0
     return state

@@ -92,10 +92,8 @@ class SavedStream:
         if was_in_log and journal.has_snapshot:
             store.log.clear()
         self.stamp = secrets.token_hex(16)
-        header = State(self.partitioner.header())
-        header.update(
-            format=np.array(FORMAT_VERSION), stamp=np.array(self.stamp), kind=np.array(self.partitioner.name)
-        )
+        header = State(self.partitioner.header(), format=np.array(FORMAT_VERSION))
+        header.update(stamp=np.array(self.stamp), kind=np.array(self.partitioner.name))
         header.put("journal", journal.header())
         header.put("origin", {name: np.array(value) for name, value in self._origin._asdict().items()})
         # An older release must be able to read the version, so the header is never compressed.

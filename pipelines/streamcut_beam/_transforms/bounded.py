@@ -12,20 +12,20 @@ from streamcut._input.tables.checked import TableOptions
 from streamcut._output.destination import Destination
 from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.scratch import RemoveScratch, Scratch
+from streamcut_beam._io.scratch import Scratch, remove_scratch
 from streamcut_beam._io.storage import BeamStorage
-from streamcut_beam._loading.files import Opened, ReadBatches
-from streamcut_beam._loading.records import BatchRecords, said_of_types
-from streamcut_beam._transforms.delivery import Deliver, Delivery
+from streamcut_beam._loading.files import Opened, read_batches
+from streamcut_beam._loading.records import batch_records, said_of_types
+from streamcut_beam._transforms.delivery import Delivery, deliver
 from streamcut_beam._transforms.paths import FilePath, Files, check_path, open_graph
-from streamcut_beam._transforms.plan import RunPlan
+from streamcut_beam._transforms.plan import run_plan
 from streamcut_beam._transforms.results import (
     EdgePart,
     Partitioned,
     TypedVertexPart,
-    Unpack,
     VertexPart,
     conclude,
+    unpack,
 )
 
 
@@ -36,15 +36,16 @@ class _Partition(beam.PTransform):
         super().__init__()
         self._source, spec = source, source.spec
         row = EdgePart if spec.places_edges else TypedVertexPart if spec.table_options.typed else VertexPart
-        self._unpack = Unpack(as_arrow, text_ids, row)
+        self._unpack = unpack(as_arrow, text_ids, row)
 
-    def _partition(self, given: Any) -> Partitioned:
-        (batches, rejected), spec = self._source.batches(given), self._source.spec
-        scratch = Scratch.of(given.pipeline) if spec.settings.shards > 1 or spec.places_edges else None
-        deliver = Deliver(Delivery(spec, scratch, gives_rows=True), conclude)
-        runs, metrics = batches | "Run" >> RunPlan(spec, scratch) | deliver
+    @beam.typehints.no_annotations
+    def expand(self, edges: Any) -> Partitioned:
+        (batches, rejected), spec = self._source.batches(edges), self._source.spec
+        scratch = Scratch.of(edges.pipeline) if spec.settings.shards > 1 or spec.places_edges else None
+        delivery = Delivery(spec, scratch, gives_rows=True)
+        runs, metrics = batches | "Run" >> run_plan(spec, scratch) | deliver(delivery, conclude)
         if scratch is not None:
-            metrics = metrics | "CleanUp" >> RemoveScratch(scratch)
+            metrics = metrics | "CleanUp" >> remove_scratch(scratch)
         return Partitioned(runs | beam.Reshuffle() | self._unpack, metrics, rejected)
 
 
@@ -52,30 +53,19 @@ class _Records:
     """A graph whose edges are the elements of a PCollection."""
 
     def __init__(
-        self,
-        arguments: dict[str, Any],
-        destination: Destination | None,
-        dead_letters: bool,
-        of_edges: bool = False,
+        self, arguments: dict[str, Any], destination: Destination | None, dead_letters: bool, of_edges: bool
     ) -> None:
-        settings, read_options = split_arguments(arguments, of_edges)
+        settings, options = split_arguments(arguments, of_edges)
         for name in ("format", "header", "encoding", "ids", "decimal"):
-            if getattr(read_options, name) is not None:
+            if getattr(options, name) is not None:
                 raise StreamcutError(f"{name} is for files, which PartitionFiles reads")
-        typed = said_of_types(read_options)
-        listing = NumberedVertices(read_options.counts, bool(typed), read_options.bipartite)
-        self._numbered = Input([listing], read_options)
-        settings, problem = (
-            settings_for(self._numbered, settings, BeamStorage()),
-            problem_of(self._numbered, of_edges),
-        )
+        typed = said_of_types(options)
+        self._numbered = Input([NumberedVertices(options.counts, bool(typed), options.bipartite)], options)
+        settings = settings_for(self._numbered, settings, BeamStorage())
+        problem = problem_of(self._numbered, of_edges)
         check_path(destination, settings.paths())
-        self.spec = JobSpec.of(
-            settings, problem, read_options.bipartite, TableOptions(typed=typed), destination
-        )
-        self._batch = BatchRecords(
-            read_options, dead_letters, reverse=self.spec.bipartite and not read_options.bipartite
-        )
+        self.spec = JobSpec.of(settings, problem, options.bipartite, TableOptions(typed=typed), destination)
+        self._batch = batch_records(options, dead_letters, self.spec.bipartite and not options.bipartite)
 
     def batches(self, edges: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
         """The batches, and the records that were rejected."""
@@ -85,10 +75,8 @@ class _Records:
             raise StreamcutError("PartitionGraph needs bounded input; PartitionStream takes an unbounded one")
         batches, rejected = edges | self._batch
         if self._numbered.options.counts:
-            listed = edges.pipeline | "List" >> ReadBatches(
-                Opened(self._numbered, None), self.spec.settings.shards
-            )
-            batches = (batches, listed) | "WithVertices" >> beam.Flatten()
+            listing = read_batches(Opened(self._numbered, None), self.spec.settings.shards)
+            batches = (batches, edges.pipeline | "List" >> listing) | "WithVertices" >> beam.Flatten()
         return batches, rejected
 
 
@@ -96,18 +84,17 @@ class _Files:
     """A graph in files."""
 
     def __init__(
-        self, files: Files, arguments: dict[str, Any], destination: Destination | None, of_edges: bool = False
+        self, files: Files, arguments: dict[str, Any], destination: Destination | None, of_edges: bool
     ) -> None:
         if not paths_in(files):
             raise StreamcutError("PartitionFiles takes paths; PartitionGraph takes a PCollection of edges")
-        self._input, self.spec = open_graph(
-            files, *split_arguments(arguments, of_edges), destination, of_edges
-        )
+        settings, options = split_arguments(arguments, of_edges)
+        self._input, self.spec = open_graph(files, settings, options, destination, of_edges)
 
     def batches(self, begin: beam.pvalue.PBegin) -> tuple[beam.PCollection, beam.PCollection]:
         """The batches, and the records that were rejected, which are none."""
         rejected = begin | "NoneRejected" >> beam.Create([])
-        return begin | "Read" >> ReadBatches(self._input, self.spec.settings.shards), rejected
+        return begin | "Read" >> read_batches(self._input, self.spec.settings.shards), rejected
 
 
 class PartitionGraph(_Partition):
@@ -136,11 +123,8 @@ class PartitionGraph(_Partition):
         **arguments: Any,
     ) -> None:
         destination = Destination.of(output, force, allow_formulas)
-        super().__init__(_Records({"k": k, **arguments}, destination, dead_letters), as_arrow, text_ids)
-
-    @beam.typehints.no_annotations
-    def expand(self, edges: beam.PCollection) -> Partitioned:
-        return self._partition(edges)
+        source = _Records({"k": k, **arguments}, destination, dead_letters, of_edges=False)
+        super().__init__(source, as_arrow, text_ids)
 
 
 class PartitionFiles(_Partition):
@@ -163,11 +147,8 @@ class PartitionFiles(_Partition):
         **arguments: Any,
     ) -> None:
         destination = Destination.of(output, force, allow_formulas)
-        super().__init__(_Files(files, {"k": k, **arguments}, destination), as_arrow, text_ids)
-
-    @beam.typehints.no_annotations
-    def expand(self, begin: beam.pvalue.PBegin) -> Partitioned:
-        return self._partition(begin)
+        source = _Files(files, {"k": k, **arguments}, destination, of_edges=False)
+        super().__init__(source, as_arrow, text_ids)
 
 
 class PartitionEdges(_Partition):
@@ -194,13 +175,9 @@ class PartitionEdges(_Partition):
             raise StreamcutError("dead_letters is for a PCollection; a fault in a file fails the job")
         arguments = {"k": k, **arguments}
         destination = Destination.of(output, force, allow_formulas)
-        source = (
-            _Records(arguments, destination, dead_letters, True)
-            if files is None
-            else _Files(files, arguments, destination, True)
-        )
+        source: _Records | _Files
+        if files is None:
+            source = _Records(arguments, destination, dead_letters, of_edges=True)
+        else:
+            source = _Files(files, arguments, destination, of_edges=True)
         super().__init__(source, as_arrow, text_ids)
-
-    @beam.typehints.no_annotations
-    def expand(self, edges: Any) -> Partitioned:
-        return self._partition(edges)

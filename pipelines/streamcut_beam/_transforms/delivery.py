@@ -11,11 +11,12 @@ from streamcut._driver import edge_tables, rows_in, rows_of
 from streamcut._edge_partitions.files import write_edge_file, write_edge_files
 from streamcut._graph.state import State
 from streamcut._input.folders import complete_folder, is_folder
-from streamcut._output.writing import GROUP_ROWS, file_rows, output_suffix, write_in_folder, write_runs
+from streamcut._output.writing import GROUP_ROWS, file_rows, write_file, write_in_folder
 from streamcut_beam._io import counters
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import table_elements
 from streamcut_beam._io.job_spec import JobSpec
-from streamcut_beam._io.keys import GroupEvenly
+from streamcut_beam._io.keys import group_evenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
@@ -33,7 +34,7 @@ class Delivery(NamedTuple):
     gives_rows: bool  #: whether the pipeline wants the rows as elements
 
     def state_in(self, message: Message) -> State:
-        """The state that the message of `RunPlan` holds or names."""
+        """The state that the message of `run_plan` holds or names."""
         if message.kind != PROGRESS:
             return State(message.arrays)
         assert self.scratch is not None
@@ -45,34 +46,21 @@ class Delivery(NamedTuple):
         return stored_graph(self.scratch, Progress.of(message).graphs["input"])
 
 
-class Deliver(beam.PTransform):
-    """From the message of `RunPlan` to runs of the result's rows, and to what `then` yields.
+@composite
+def deliver(
+    pages: beam.PCollection, delivery: Delivery, then: Callable[[Delivery, Message], Iterable[Any]]
+) -> tuple[beam.PCollection, beam.PCollection]:
+    """From the message of `run_plan` to runs of the result's rows, and to what `then` yields.
 
     `then` is given that message once all is written. A paused run writes nothing.
     """
-
-    def __init__(self, delivery: Delivery, then: Callable[[Delivery, Message], Iterable[Any]]) -> None:
-        super().__init__()
-        self._delivery, self._then = delivery, then
-
-    @beam.typehints.no_annotations
-    def expand(self, pages: beam.PCollection) -> tuple[beam.PCollection, beam.PCollection]:
-        groups = pages | "GatherResult" >> beam.GroupByKey()
-        spec = self._delivery.spec
-        if spec.settings.shards > 1 or spec.places_edges:
-            groups = (
-                groups
-                | "ShareRows" >> beam.FlatMap(_share_rows, self._delivery)
-                | "GatherRows" >> GroupEvenly()
-            )
-        write = _write_edges if spec.places_edges else _write
-        written = groups | "Write" >> beam.FlatMap(write, self._delivery).with_outputs(_RUNS, main="pages")
-        finished = (
-            written.pages
-            | "GatherFiles" >> beam.GroupByKey()
-            | "Finish" >> beam.FlatMap(_finish, self._delivery, self._then)
-        )
-        return written[_RUNS], finished
+    groups, spec = pages | "GatherResult" >> beam.GroupByKey(), delivery.spec
+    if spec.settings.shards > 1 or spec.places_edges:
+        groups = groups | "ShareRows" >> beam.FlatMap(_share_rows, delivery) | "GatherRows" >> group_evenly()
+    write = _write_edges if spec.places_edges else _write
+    written = groups | "Write" >> beam.FlatMap(write, delivery).with_outputs(_RUNS, main="pages")
+    files = written.pages | "GatherFiles" >> beam.GroupByKey()
+    return written[_RUNS], files | "Finish" >> beam.FlatMap(_finish, delivery, then)
 
 
 def _share_rows(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
@@ -101,7 +89,9 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
             return
         counters.VERTICES_ASSIGNED.inc(state.vertices())
         if output is not None and not is_folder(output):
-            _write_file(state, output, delivery)
+            total = rows_in(state)
+            runs = (rows_of(state, row, min(row + GROUP_ROWS, total)) for row in range(0, total, GROUP_ROWS))
+            write_file(runs, output, storage, delivery.spec.request.resources.threads)
     for number, rows in enumerate(_ranges(state, delivery)):
         if number == key or message.kind != PROGRESS:
             table = rows_of(state, *rows)
@@ -110,14 +100,6 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
                 yield from Message("file", {"name": np.array(name)}).to(COORDINATOR)
             for run in table_elements(table) if delivery.gives_rows else ():
                 yield beam.pvalue.TaggedOutput(_RUNS, run)
-
-
-def _write_file(state: State, path: str, delivery: Delivery) -> None:
-    """Write all rows as one file, holding only a few at a time."""
-    rows = rows_in(state)
-    runs = (rows_of(state, start, min(start + GROUP_ROWS, rows)) for start in range(0, rows, GROUP_ROWS))
-    with delivery.spec.storage.create(path) as file:
-        write_runs(runs, output_suffix(path), file, delivery.spec.request.resources.threads)
 
 
 def _write_edges(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
@@ -148,5 +130,5 @@ def _finish(group: tuple[int, Iterable[bytes]], delivery: Delivery, then: Any) -
 
 
 def is_paused(message: Message) -> bool:
-    """Whether the message of `RunPlan` is that of a run which needs another job."""
+    """Whether the message of `run_plan` is that of a run which needs another job."""
     return message.kind == PROGRESS and Progress.of(message).paused

@@ -13,9 +13,9 @@ from streamcut._export.steps.export import Export, ShardOptions
 from streamcut._input.opening import open_input, paths_in
 from streamcut._input.reader import ReadOptions
 from streamcut._support.errors import StreamcutError, muted, unknown
-from streamcut_beam._exporting.halo import GrowHalos
-from streamcut_beam._exporting.reading import ReadPieces
-from streamcut_beam._exporting.writing import WriteShards
+from streamcut_beam._exporting.halo import grow_halos
+from streamcut_beam._exporting.reading import read_export
+from streamcut_beam._exporting.writing import write_shards
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._loading.files import SPAN_BYTES, Recipe
@@ -28,6 +28,9 @@ class ExportShards(beam.PTransform):
     Apply it to a pipeline, or to a PCollection that it should wait for, such as the `metrics` of the
     transform whose `output` is `partition`. The other arguments are those of `streamcut.export`.
     """
+
+    #: A launcher gives a scratch folder of its own, which it watches and removes.
+    _scratch: Scratch | None = None
 
     def __init__(self, files: Files, partition: Any, folder: FilePath, **arguments: Any) -> None:
         super().__init__()
@@ -51,35 +54,19 @@ class ExportShards(beam.PTransform):
 
     @beam.typehints.no_annotations
     def expand(self, before: Any) -> beam.PCollection:
-        scratch = self._scratch_for(before.pipeline)
+        scratch = self._scratch or Scratch.of(before.pipeline)
         if isinstance(before, beam.pvalue.PBegin):
             ready = before | "Begin" >> beam.Impulse()
         else:
-            ready = (
-                before
-                | "Window" >> beam.WindowInto(GlobalWindows())
-                | "Wait" >> beam.combiners.Count.Globally()
-            )
-        progress = ready | "Read" >> ReadPieces(
-            self._open, self._partition, self._options, scratch, SPAN_BYTES
-        )
+            windowed = before | "Window" >> beam.WindowInto(GlobalWindows())
+            ready = windowed | "Wait" >> beam.combiners.Count.Globally()
+        read = read_export(self._open, self._partition, self._options, scratch, SPAN_BYTES)
+        progress = ready | "Read" >> read
         for hop in range(1, self._halo + 1):
-            progress = progress | f"Hop{hop}" >> GrowHalos(scratch)
-        return progress | "Write" >> WriteShards(self._folder, scratch)
-
-    def _scratch_for(self, pipeline: beam.Pipeline) -> Scratch:
-        return Scratch.of(pipeline)
+            progress = progress | f"Hop{hop}" >> grow_halos(scratch)
+        return progress | "Write" >> write_shards(self._folder, scratch)
 
 
 def _open_export(recipe: Any, vertex_table: Any, options: ShardOptions) -> Export:
     with muted():
         return Export.of(recipe.open(), vertex_table, options, recipe.storage)
-
-
-class ExportInScratch(ExportShards):
-    """The same for a launcher, which has a scratch folder of its own to watch and to remove."""
-
-    scratch: Scratch
-
-    def _scratch_for(self, pipeline: beam.Pipeline) -> Scratch:
-        return self.scratch

@@ -7,45 +7,42 @@ import apache_beam as beam
 
 from streamcut._graph.batch import Batch
 from streamcut._graph.typed import TypedIds
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.elements import batch_in, elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._loading.bucketing import BucketArcs
-from streamcut_beam._loading.numbering import NumberInOnePlace
-from streamcut_beam._loading.ranges import NumberInRanges
-from streamcut_beam._rounds.chain import RunInRounds
-from streamcut_beam._rounds.one_shard import RunInOneShard
+from streamcut_beam._loading.numbering import number_in_one_place
+from streamcut_beam._loading.ranges import number_in_ranges
+from streamcut_beam._rounds.chain import run_in_rounds
+from streamcut_beam._rounds.one_shard import run_in_one_shard
 
 
-class RunPlan(beam.PTransform):
+@composite
+def run_plan(
+    edges: beam.PCollection, spec: JobSpec, scratch: Scratch | None, may_pause: bool = False
+) -> beam.PCollection:
     """Load batches into blocks and run the job's plan on them.
 
     It gives one message to the coordinator's key: the `Progress`, or the last state if one shard has
     partitioned vertices.
     """
-
-    def __init__(self, spec: JobSpec, scratch: Scratch | None, may_pause: bool = False) -> None:
-        super().__init__()
-        self._spec, self._scratch, self._may_pause = spec, scratch, may_pause
-
-    def expand(self, edges: beam.PCollection) -> beam.PCollection:
-        spec, scratch = self._spec, self._scratch
-        if scratch is None or spec.settings.shards == 1:
-            number, run = NumberInOnePlace(spec), RunInOneShard(spec, scratch)
-            bucket = BucketArcs(spec.places_edges, None)
-        else:
-            number, run = NumberInRanges(spec, scratch), RunInRounds(spec, scratch, self._may_pause)
-            bucket = BucketArcs(spec.places_edges, scratch)
-        typed: Any = spec.table_options.typed
-        if typed is None and spec.settings.vertex_table is not None:
-            found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
-            typed = beam.pvalue.AsSingleton(found)
-        once = edges.pipeline | "Once" >> beam.Impulse()
-        begun = once | "Begin" >> beam.FlatMap(_begin, spec, typed).with_output_types(bytes)
-        batches = (edges, begun) | "Batches" >> beam.Flatten()
-        # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
-        # would cost some runners another copy of every arc.
-        return batches | "Bucket" >> beam.ParDo(bucket, beam.pvalue.AsIter(batches | number)) | run
+    if scratch is None or spec.settings.shards == 1:
+        number, run = number_in_one_place(spec), run_in_one_shard(spec, scratch)
+        bucket = BucketArcs(spec.places_edges, None)
+    else:
+        number, run = number_in_ranges(spec, scratch), run_in_rounds(spec, scratch, may_pause)
+        bucket = BucketArcs(spec.places_edges, scratch)
+    typed: Any = spec.table_options.typed
+    if typed is None and spec.settings.vertex_table is not None:
+        found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
+        typed = beam.pvalue.AsSingleton(found)
+    once = edges.pipeline | "Once" >> beam.Impulse()
+    begun = once | "Begin" >> beam.FlatMap(_begin, spec, typed).with_output_types(bytes)
+    batches = (edges, begun) | "Batches" >> beam.Flatten()
+    # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
+    # would cost some runners another copy of every arc.
+    return batches | "Bucket" >> beam.ParDo(bucket, beam.pvalue.AsIter(batches | number)) | run
 
 
 def _has_types(element: bytes) -> bool:

@@ -13,6 +13,7 @@ from streamcut._output.large_tables import decoded
 from streamcut._output.writing import ids_as_text
 from streamcut._support.errors import log
 from streamcut_beam._io.caches import forget_arrays
+from streamcut_beam._io.composite import composite
 from streamcut_beam._io.messages import Message
 from streamcut_beam._transforms.delivery import Delivery
 
@@ -134,17 +135,12 @@ def conclude(delivery: Delivery, last: Message) -> Iterator[dict[str, Any]]:
     forget_arrays()
 
 
-class Unpack(beam.PTransform):
+@composite
+def unpack(runs: beam.PCollection, as_arrow: bool, text_ids: bool, row: type) -> beam.PCollection:
     """From runs of rows to a named tuple for each, or to Arrow tables."""
-
-    def __init__(self, as_arrow: bool, text_ids: bool, row: type) -> None:
-        super().__init__()
-        self._as_arrow, self._text_ids, self._row = as_arrow, text_ids, row
-
-    def expand(self, runs: beam.PCollection) -> beam.PCollection:
-        if self._as_arrow:
-            return runs | "Tables" >> beam.Map(_table_in, self._text_ids).with_output_types(pa.Table)
-        return runs | "Rows" >> beam.FlatMap(_rows_in, self._text_ids).with_output_types(self._row)
+    if as_arrow:
+        return runs | "Tables" >> beam.Map(_table_in, text_ids).with_output_types(pa.Table)
+    return runs | "Rows" >> beam.FlatMap(_rows_in, text_ids).with_output_types(row)
 
 
 def _table_in(run: bytes, text_ids: bool) -> Any:

@@ -3,8 +3,9 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import apache_beam as beam
 
@@ -14,7 +15,7 @@ from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.elements import METRICS
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage
-from streamcut_beam._loading.records import BatchRecords, said_of_types
+from streamcut_beam._loading.records import batch_records, said_of_types
 from streamcut_beam._streaming.assign import AssignArrivals
 from streamcut_beam._streaming.fixed_parts import FixedParts
 from streamcut_beam._streaming.moving.partitioner import MovingParts
@@ -27,12 +28,68 @@ from streamcut_beam._transforms.results import (
     Placement,
     TypedPlacement,
     TypedVertexPart,
-    Unpack,
     VertexPart,
+    unpack,
 )
 
+# The arguments that mean what they do in `streamcut.partition`.
+_OF_THE_JOB = ("k", "previous", "objective", "options", "passes")
+_OF_THE_RECORDS = ("source", "target", "weight", "unweighted", "source_type", "target_type", "untyped")
 
-class PartitionStream(beam.PTransform):
+
+@dataclass(eq=False, repr=False)
+class _Stream(beam.PTransform):
+    """The arguments and the steps that both transforms have. A savepoint names its state by their labels."""
+
+    #: The named tuples of the assignments, without types and with them.
+    _ROWS: ClassVar[tuple[type, type]]
+
+    k: int
+    _: KW_ONLY
+    buffer_edges: int = 1 << 16
+    max_delay: float = 10.0
+    previous: Any = None
+    imbalance: float = 0.03
+    objective: str | None = None
+    options: Mapping[str, Any] | None = None
+    passes: int | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    weight: str | int | None = None
+    unweighted: bool = False
+    source_type: str | int | None = None
+    target_type: str | int | None = None
+    untyped: bool = False
+    as_arrow: bool = False
+    text_ids: bool = False
+    dead_letters: bool = False
+
+    def _prepare(self, new_partitioner: Callable[[Request], Partitioner], max_idle: float | None) -> None:
+        """Check the arguments, and make the steps."""
+        super().__init__()
+        most, max_delay = _count("buffer_edges", self.buffer_edges), _seconds("max_delay", self.max_delay)
+        arguments = {name: getattr(self, name) for name in (*_OF_THE_JOB, *_OF_THE_RECORDS)}
+        arguments.update(assignment="greedy", imbalance=[self.imbalance])
+        settings, read_options = split_arguments(arguments)
+        typed = said_of_types(read_options)
+        spec = JobSpec.of(settings, table_options=TableOptions(typed=typed))
+        refuse_whole_graph_objective(spec.job)
+        check_saved_partition(spec.request)
+        self._batch = batch_records(read_options, self.dead_letters, reverse=False, most=most)
+        self._new_dofn = partial(AssignArrivals, spec, new_partitioner, most, max_delay, max_idle)
+        self._unpack = unpack(self.as_arrow, self.text_ids, self._ROWS[bool(typed)])
+
+    @beam.typehints.no_annotations
+    def expand(self, edges: beam.PCollection) -> Partitioned:
+        """Check and batch the records on any worker, and place their vertices under one key."""
+        batches, rejected = edges | self._batch
+        assign = beam.ParDo(self._new_dofn()).with_outputs(METRICS, main="runs")
+        assigned = batches | "OneKey" >> beam.Map(_keyed) | "Assign" >> assign
+        return Partitioned(assigned.runs | self._unpack, assigned[METRICS], rejected)
+
+
+@dataclass(eq=False, repr=False)
+class PartitionStream(_Stream):
     """Give each vertex a part, once and for good, soon after its first edge arrives.
 
     Edges wait until `buffer_edges` of them have come, or for `max_delay` seconds. After every flush, no part
@@ -42,48 +99,14 @@ class PartitionStream(beam.PTransform):
     The elements and the other arguments are those of `PartitionGraph`. The outputs are in the global window.
     """
 
-    def __init__(
-        self,
-        k: int,
-        *,
-        buffer_edges: int = 1 << 16,
-        max_delay: float = 10.0,
-        previous: Any = None,
-        imbalance: float = 0.03,
-        objective: str | None = None,
-        options: Mapping[str, Any] | None = None,
-        passes: int | None = None,
-        source: str | int | None = None,
-        target: str | int | None = None,
-        weight: str | int | None = None,
-        unweighted: bool = False,
-        source_type: str | int | None = None,
-        target_type: str | int | None = None,
-        untyped: bool = False,
-        as_arrow: bool = False,
-        text_ids: bool = False,
-        dead_letters: bool = False,
-    ) -> None:
-        super().__init__()
-        rule = {"objective": objective, "options": options, "passes": passes, "imbalance": [imbalance]}
-        columns = {"source": source, "target": target, "weight": weight, "unweighted": unweighted}
-        types = {"source_type": source_type, "target_type": target_type, "untyped": untyped}
-        self._steps: _Steps = _Steps(
-            FixedParts,
-            {"k": k, "previous": previous, **rule, **columns, **types},
-            buffer_edges=buffer_edges,
-            max_delay=max_delay,
-            as_arrow=as_arrow,
-            text_ids=text_ids,
-            dead_letters=dead_letters,
-        )
+    _ROWS = VertexPart, TypedVertexPart
 
-    @beam.typehints.no_annotations
-    def expand(self, edges: beam.PCollection) -> Partitioned:
-        return self._steps.apply(edges, VertexPart, TypedVertexPart)
+    def __post_init__(self) -> None:
+        self._prepare(FixedParts, max_idle=None)
 
 
-class MaintainPartition(beam.PTransform):
+@dataclass(eq=False, repr=False, kw_only=True)
+class MaintainPartition(_Stream):
     """Give each vertex a part as `PartitionStream` does, and move vertices as the graph grows.
 
     It keeps at most `keep_edges` edges, and from time to time refines the parts on those. That happens also
@@ -96,97 +119,21 @@ class MaintainPartition(beam.PTransform):
     The elements and the other arguments are those of `PartitionStream`.
     """
 
-    def __init__(
-        self,
-        k: int,
-        *,
-        keep_edges: int = 1 << 22,
-        max_moved: float = 0.15,
-        half_life: int | None = None,
-        max_idle: float | None = 60.0,
-        buffer_edges: int = 1 << 16,
-        max_delay: float = 10.0,
-        previous: Any = None,
-        imbalance: float = 0.03,
-        objective: str | None = None,
-        options: Mapping[str, Any] | None = None,
-        passes: int | None = None,
-        source: str | int | None = None,
-        target: str | int | None = None,
-        weight: str | int | None = None,
-        unweighted: bool = False,
-        source_type: str | int | None = None,
-        target_type: str | int | None = None,
-        untyped: bool = False,
-        as_arrow: bool = False,
-        text_ids: bool = False,
-        dead_letters: bool = False,
-    ) -> None:
-        super().__init__()
-        if not (isinstance(max_moved, numbers.Real) and 0 <= max_moved <= 1):
-            raise StreamcutError(f"max_moved must be a number from 0 to 1, not {max_moved!r}")
-        policy = Policy(
-            _count("keep_edges", keep_edges),
-            float(max_moved),
-            math.inf if half_life is None else _count("half_life", half_life),
-        )
-        rule = {"objective": objective, "options": options, "passes": passes, "imbalance": [imbalance]}
-        columns = {"source": source, "target": target, "weight": weight, "unweighted": unweighted}
-        types = {"source_type": source_type, "target_type": target_type, "untyped": untyped}
-        self._steps: _Steps = _Steps(
-            partial(MovingParts, policy=policy),
-            {"k": k, "previous": previous, **rule, **columns, **types},
-            buffer_edges=buffer_edges,
-            max_delay=max_delay,
-            max_idle=None if max_idle is None else _seconds("max_idle", max_idle),
-            as_arrow=as_arrow,
-            text_ids=text_ids,
-            dead_letters=dead_letters,
-        )
+    _ROWS = Placement, TypedPlacement
 
-    @beam.typehints.no_annotations
-    def expand(self, edges: beam.PCollection) -> Partitioned:
-        return self._steps.apply(edges, Placement, TypedPlacement)
+    keep_edges: int = 1 << 22
+    max_moved: float = 0.15
+    half_life: int | None = None
+    max_idle: float | None = 60.0
 
-
-class _Steps:
-    """The checked arguments and the steps that both transforms have.
-
-    It is no transform, since a runner finds the state in a savepoint by the steps' labels.
-    """
-
-    def __init__(
-        self,
-        new_partitioner: Callable[[Request], Partitioner],
-        arguments: dict[str, Any],
-        *,
-        buffer_edges: int,
-        max_delay: float,
-        max_idle: float | None = None,
-        as_arrow: bool,
-        text_ids: bool,
-        dead_letters: bool,
-    ) -> None:
-        buffer_edges, max_delay = _count("buffer_edges", buffer_edges), _seconds("max_delay", max_delay)
-        settings, read_options = split_arguments({"assignment": "greedy", **arguments})
-        self._typed = said_of_types(read_options)
-        spec = JobSpec.of(settings, table_options=TableOptions(typed=self._typed))
-        refuse_whole_graph_objective(spec.job)
-        check_saved_partition(spec.request)
-        self._batch = BatchRecords(read_options, dead_letters, most=buffer_edges)
-        self.new_dofn = partial(AssignArrivals, spec, new_partitioner, buffer_edges, max_delay, max_idle)
-        self._unpack = partial(Unpack, as_arrow, text_ids)
-
-    def apply(self, edges: beam.PCollection, row: type, typed_row: type) -> Partitioned:
-        """Check and batch the records on any worker, and place their vertices under one key."""
-        batches, rejected = edges | self._batch
-        assigned = (
-            batches
-            | "OneKey" >> beam.Map(_keyed)
-            | "Assign" >> beam.ParDo(self.new_dofn()).with_outputs(METRICS, main="runs")
-        )
-        rows = assigned.runs | self._unpack(typed_row if self._typed else row)
-        return Partitioned(rows, assigned[METRICS], rejected)
+    def __post_init__(self) -> None:
+        if not (isinstance(self.max_moved, numbers.Real) and 0 <= self.max_moved <= 1):
+            raise StreamcutError(f"max_moved must be a number from 0 to 1, not {self.max_moved!r}")
+        keep_edges = _count("keep_edges", self.keep_edges)
+        half_life = math.inf if self.half_life is None else _count("half_life", self.half_life)
+        max_idle = None if self.max_idle is None else _seconds("max_idle", self.max_idle)
+        policy = Policy(keep_edges, float(self.max_moved), half_life)
+        self._prepare(partial(MovingParts, policy=policy), max_idle)
 
 
 def _keyed(batch: bytes) -> KeyedPage:

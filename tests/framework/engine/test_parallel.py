@@ -19,7 +19,7 @@ from streamcut._graph.sorting import assemble
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._local import loading
 from streamcut._local.driver import LocalDriver
-from streamcut._output.writing import write_table
+from streamcut._output.writing import write_runs
 from streamcut._problem.run import Run, split_arguments
 from streamcut._support.resources import Resources
 from streamcut._support.threads import span_map, thread_map
@@ -203,6 +203,6 @@ def test_weights_that_are_all_one_take_no_room_and_still_count_as_weights(monkey
 
 @given(st.lists(st.integers(-(2**63), 2**63 - 1), min_size=1))
 def test_integers_are_written_as_python_writes_them(numbers):
-    write_table(pa.table({"a": numbers, "b": numbers[::-1]}), ".csv", file := io.BytesIO(), threads=2)
+    write_runs([pa.table({"a": numbers, "b": numbers[::-1]})], ".csv", file := io.BytesIO(), threads=2)
     lines = [f"{first},{second}" for first, second in zip(numbers, numbers[::-1], strict=True)]
     assert file.getvalue().decode() == "\n".join(["a,b", *lines, ""])

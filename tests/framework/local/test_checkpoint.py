@@ -50,7 +50,7 @@ PHASES = {
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
     "solving": ("streamcut_plugins.sketch.cycles:search", 1),
     "restreaming": ("streamcut._engine.restreaming.parallel:_Restream.end", 2),
-    "writing": ("streamcut._output.writing:write_table", 1),
+    "writing": ("streamcut._output.writing:write_runs", 1),
 }
 
 

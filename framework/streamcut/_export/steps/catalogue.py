@@ -37,9 +37,8 @@ class Catalogue:
         """From the summaries of all pieces, in order. Raises StreamcutError for features that do not fit."""
         sizes, placed = Counter[EdgeType | None](), []
         for number, (origin, rows, *_) in enumerate(pieces):
-            placed.append(
-                PlacedPiece(number, origin, sizes[origin.type] if isinstance(origin, EdgeSet) else 0)
-            )
+            first_edge_id = sizes[origin.type] if isinstance(origin, EdgeSet) else 0
+            placed.append(PlacedPiece(number, origin, first_edge_id))
             if isinstance(origin, EdgeSet):
                 sizes[origin.type] += rows // (1 + origin.mirrored)
         export.schema.check_edges(sizes)

@@ -62,10 +62,8 @@ def _has_codes(text: ids.Text) -> bool:
     """Whether any number begins as a postal code or a telephone number may: like 007, or with a plus."""
     starts, is_long = text.offsets[:-1], np.diff(text.offsets) > 1
     first, second = text.data[starts], text.data[starts + is_long]
-    return bool(
-        (first == ord("+")).any()
-        or (is_long & (first == ord("0")) & (second - np.uint8(ord("0")) < 10)).any()
-    )
+    has_leading_zero = is_long & (first == ord("0")) & (second - np.uint8(ord("0")) < 10)
+    return bool((first == ord("+")).any() or has_leading_zero.any())
 
 
 def common_schema(found: Iterable[Kinds]) -> pa.Schema:

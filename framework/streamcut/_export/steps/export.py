@@ -43,17 +43,15 @@ class ShardOptions:
         if self.owner not in OWNERS:
             raise unknown("owner", str(self.owner), OWNERS)
         for features in (self.vertex_features, self.edge_features):
-            if not isinstance(features, Mapping | None) or not all(
-                isinstance(key, str) for key in features or ()
-            ):
+            is_mapping = isinstance(features, Mapping | None)
+            if not (is_mapping and all(isinstance(key, str) for key in features or ())):
                 raise StreamcutError("features must be a dictionary by name, such as {'paper/x': 'x.npy'}")
 
     @classmethod
     def taken_from(cls, arguments: dict[str, Any]) -> "ShardOptions":
         """The options among some keyword arguments, from which they are removed."""
-        return cls(
-            **{field.name: arguments.pop(field.name) for field in fields(cls) if field.name in arguments}
-        )
+        names = (field.name for field in fields(cls))
+        return cls(**{name: arguments.pop(name) for name in names if name in arguments})
 
 
 @dataclass(frozen=True)
@@ -97,18 +95,9 @@ class Export:
         of_vertices, of_edges = _features(opened, options, storage)
         if of_edges:
             _refuse_doubtful_order(opened)
-        has_relations = bool(opened.typed or declared or options.relation is not None)
-        return cls(
-            edges,
-            tables,
-            schema,
-            of_vertices,
-            of_edges,
-            options.halo,
-            options.owner,
-            opened.typed,
-            has_relations,
-        )
+        halo, owner, typed = options.halo, options.owner, opened.typed
+        has_relations = bool(typed or declared or options.relation is not None)
+        return cls(edges, tables, schema, of_vertices, of_edges, halo, owner, typed, has_relations)
 
 
 def check_for_rows(halo: int, owner: str) -> None:

@@ -105,10 +105,8 @@ def _edge_runs(
         own = {"weight": ids.to_arrow(batch.weights)} if len(batch.weights) else {}
         others = pa.table({}) if batch.columns is None else batch.columns
         if relation is not None:
-            own["relation"], others = (
-                _relations(others[relation], reader.origin),
-                others.drop_columns(relation),
-            )
+            own["relation"] = _relations(others[relation], reader.origin)
+            others = others.drop_columns(relation)
         elif export.has_relations:
             name = reader.edge_type.relation if reader.edge_type else UNNAMED_RELATION
             own["relation"] = pa.repeat(pa.scalar(name, pa.large_string()), records)
@@ -118,11 +116,8 @@ def _edge_runs(
             order = np.arange(2 * records).reshape(2, records).T.ravel()  # each record, and then its reverse
             sources, targets = (ids.take(ends, order) for ends in batch.with_reverses()[:2])
             table = table.take(ids.to_arrow(order % records)) if table.num_columns else table
-        ends = {
-            "source": vertices.find(sources, reader.origin),
-            "target": vertices.find(targets, reader.origin, True),
-        }
-        yield origin, _beside({name: ids.to_arrow(run) for name, run in ends.items()}, table)
+        sources, targets = vertices.find(sources, reader.origin), vertices.find(targets, reader.origin, True)
+        yield origin, _beside({"source": ids.to_arrow(sources), "target": ids.to_arrow(targets)}, table)
 
 
 def _relations(column: pa.ChunkedArray, where: str) -> pa.ChunkedArray:
@@ -169,9 +164,8 @@ def _summary(vertices: Vertices, origin: EdgeSet | int, piece: pa.Table) -> Summ
         kinds[name] = kind_of(piece[name], present, decimal_of(piece))
         for type in found if present.all() else (types[code] for code in np.unique(codes[present]).tolist()):
             found[type][1].add(name)
-    return Summary(
-        origin, len(piece), isinstance(origin, EdgeSet) and "weight" in piece.column_names, kinds, found
-    )
+    weighted = isinstance(origin, EdgeSet) and "weight" in piece.column_names
+    return Summary(origin, len(piece), weighted, kinds, found)
 
 
 def _edge_types(vertices: Vertices, piece: pa.Table) -> tuple[list[EdgeType], np.ndarray]:

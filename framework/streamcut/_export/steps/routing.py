@@ -42,9 +42,8 @@ def feature_spans(export: Export, size: int | None = None) -> list[FeatureSpan]:
     spans = []
     for number, feature in enumerate(export.vertex_features):
         step = max(size // max(feature.row_bytes, 1) if size else len(feature), 1)
-        spans += [
-            FeatureSpan(number, row, min(row + step, len(feature))) for row in range(0, len(feature), step)
-        ]
+        starts = range(0, len(feature), step)
+        spans += [FeatureSpan(number, start, min(start + step, len(feature))) for start in starts]
     return spans
 
 
@@ -75,10 +74,8 @@ class Router:
             named = TypedIds.of_type(feature.of, named) if self._export.typed else named
             vertices = self._vertices.find(named, f"the feature {feature}")
             for part, rows in self._by_part(self._data_holders[vertices]):
-                table = pa.table(
-                    {"vertex": ids.to_arrow(vertices[rows]), "row": _as_bytes(feature, matrix[rows])}
-                )
-                yield Parcel(part, (VERTEX_FEATURE, span.feature), (span.start, number), table)
+                columns = {"vertex": ids.to_arrow(vertices[rows]), "row": _as_bytes(feature, matrix[rows])}
+                yield Parcel(part, (VERTEX_FEATURE, span.feature), (span.start, number), pa.table(columns))
 
     def route_lines(self, reader: Reader) -> Iterator[Parcel]:
         first = 0

@@ -36,9 +36,8 @@ class Vertices:
 
     def type_codes(self, vertices: np.ndarray) -> np.ndarray:
         """The index of each one's type in `types`."""
-        return (
-            self.ids.codes[vertices] if isinstance(self.ids, TypedIds) else np.zeros(len(vertices), np.int16)
-        )
+        is_typed = isinstance(self.ids, TypedIds)
+        return self.ids.codes[vertices] if is_typed else np.zeros(len(vertices), np.int16)
 
     def of_type(self, type: str) -> range:
         """The numbers of a type's vertices."""

@@ -60,9 +60,7 @@ class ShardWriter:
         weight = {"weight": pa.float64()} if catalogue.weighted else {}
         relation = {"relation": pa.large_string()} if export.has_relations else {}
         self._weight = pa.schema(weight)
-        self._edge_data = pa.schema(
-            [*pa.schema({"edge_id": pa.int64(), **relation}), *catalogue.edge_columns]
-        )
+        self._edge_data = pa.schema([("edge_id", pa.int64()), *relation.items(), *catalogue.edge_columns])
 
     def write(self, reach: Reach, part: int, inbox: Inbox) -> None:
         """Write a part's files."""
@@ -99,9 +97,7 @@ class ShardWriter:
         step = rows_at_once(_OWN_ROW_BYTES + sum(map(inbox.row_bytes, streams)))
         # Each table is for other vertices, so their rows can be sorted together.
         tables = (conformed(table, routed) for stream in streams for table in inbox.tables(stream))
-        windows = in_order(
-            tables, routed, lambda table: locals_[numbers_in(table, "vertex")], len(members), step
-        )
+        windows = in_order(tables, routed, _by_vertex(locals_), len(members), step)
         with self._parquet(f"{folder}vertices.parquet", [*own_columns(slice(0)).schema, *carried]) as write:
             for start, (table, _, replaced) in zip(range(0, len(members), step), windows, strict=True):
                 last = table.take(ids.to_arrow(locals_[numbers_in(replaced, "vertex")] - start))
@@ -134,9 +130,8 @@ class ShardWriter:
         """Write the edges that no part has, in the user's ids, and their data row for row in another file."""
         kinds = self._rows_of(np.empty(0, np.int32)).schema
         copied = {"": "vertex", "_type": "type"} if self._export.typed else {"": "vertex"}
-        ends = [
-            kinds.field(name).with_name(end + suffix) for suffix, name in copied.items() for end in OWNERS
-        ]
+        fields = {suffix: kinds.field(name) for suffix, name in copied.items()}
+        ends = [field.with_name(end + suffix) for suffix, field in fields.items() for end in OWNERS]
         with (
             self._parquet("cut_edges.parquet", [*ends, *self._weight]) as write_ends,
             self._parquet("cut_edge_columns.parquet", self._edge_data) as write_data,
@@ -151,23 +146,15 @@ class ShardWriter:
         routed = pa.schema([("source", pa.int32()), ("target", pa.int32()), *self._weight, *self._edge_data])
         tables = (conformed(table, routed) for table in inbox.tables((EDGES, 0)))
         for table in regrouped(tables, rows_at_once(_OWN_ROW_BYTES + inbox.row_bytes((EDGES, 0)))):
-            weights = [
-                table[name].fill_null(1) if table[name].null_count else table[name]
-                for name in self._weight.names
-            ]
-            yield (
-                numbers_in(table, "source"),
-                numbers_in(table, "target"),
-                weights,
-                table.columns[2 + len(weights) :],
-            )
+            weights = [table[name] for name in self._weight.names]
+            weights = [column.fill_null(1) if column.null_count else column for column in weights]
+            sources, targets = numbers_in(table, "source"), numbers_in(table, "target")
+            yield sources, targets, weights, table.columns[2 + len(weights) :]
 
     def _write_edge_features(self, prefix: str, inbox: Inbox) -> None:
         for index, feature in enumerate(self._export.edge_features):
-            stream = EDGE_FEATURE, index
-            self._write_npy(
-                prefix + feature_path("edge", feature), feature, inbox.rows[stream], inbox.tables(stream)
-            )
+            path, stream = prefix + feature_path("edge", feature), (EDGE_FEATURE, index)
+            self._write_npy(path, feature, inbox.rows[stream], inbox.tables(stream))
 
     def _write_vertex_feature(
         self, folder: str, feature: Feature, members: np.ndarray, tables: Iterable[pa.Table]
@@ -181,9 +168,7 @@ class ShardWriter:
         step = rows_at_once(feature.row_bytes)
 
         def checked() -> Iterator[pa.Table]:
-            windows = in_order(
-                tables, routed, lambda table: rows[numbers_in(table, "vertex")], len(members), step
-            )
+            windows = in_order(tables, routed, _by_vertex(rows), len(members), step)
             for number, (table, arrivals, _) in enumerate(windows):
                 for row in np.flatnonzero(arrivals != 1)[:1]:
                     name = self._vertices.numbering.name(members[number * step + row])
@@ -197,9 +182,8 @@ class ShardWriter:
         with self._create(path) as file:
             np.lib.format.write_array_header_1_0(file, header)
             for run in (run for table in tables for run in table["row"].chunks if feature.row_bytes):
-                file.write(
-                    run.buffers()[1].slice(run.offset * feature.row_bytes, len(run) * feature.row_bytes)
-                )
+                start, size = run.offset * feature.row_bytes, len(run) * feature.row_bytes
+                file.write(run.buffers()[1].slice(start, size))
 
     @contextmanager
     def _parquet(self, path: str, fields: Iterable[pa.Field]) -> Iterator[Callable[[list[Any]], None]]:
@@ -208,9 +192,8 @@ class ShardWriter:
 
         schema = pa.schema(fields)
         # A dictionary pays only for what repeats, and each column holds one in memory.
-        repeating = [
-            f.name for f in schema if f.name != "vertex" and f.type in (pa.string(), pa.large_string())
-        ]
+        texts = pa.string(), pa.large_string()
+        repeating = [field.name for field in schema if field.name != "vertex" and field.type in texts]
         encodings = {"edge_id": "DELTA_BINARY_PACKED"} if self._edge_data.field(0) in schema else None
         with self._create(path) as file:
             try:
@@ -221,6 +204,11 @@ class ShardWriter:
                 ) from None
             with writer:
                 yield lambda columns: writer.write_table(pa.table(columns, schema=schema).combine_chunks())
+
+
+def _by_vertex(places: np.ndarray) -> Callable[[pa.Table], np.ndarray]:
+    """The function that gives each row of a table the place of its vertex."""
+    return lambda table: places[numbers_in(table, "vertex")]
 
 
 def _booleans(marks: np.ndarray) -> pa.Array:

@@ -34,6 +34,5 @@ def _gains(rows: Block, parts: np.ndarray, goal: np.ndarray) -> np.ndarray:
     sources, gains = rows.sources(), np.zeros(len(rows.neighbours))
     for others in (parts[rows.neighbours], goal[rows.neighbours]):
         gains += rows.weights * (others == goal[sources]) - rows.weights * (others == parts[sources])
-    return np.bincount(
-        np.repeat(np.arange(len(rows.vertices)), np.diff(rows.offsets)), gains, len(rows.vertices)
-    )
+    row_of_arc = np.repeat(np.arange(len(rows.vertices)), np.diff(rows.offsets))
+    return np.bincount(row_of_arc, gains, len(rows.vertices))

@@ -170,9 +170,8 @@ class MovingParts(Partitioner):
             self._begin_refinement(room=1 / 2, may_only_thin=True)
 
     def _interval(self) -> float:
-        return self._policy.interval(
-            self._history.refined_edges, self.totals.vertices, self._has_moves_left_over
-        )
+        refined = self._history.refined_edges
+        return self._policy.interval(refined, self.totals.vertices, self._has_moves_left_over)
 
     @property
     def _unrefined_edges(self) -> int:
@@ -191,12 +190,10 @@ class MovingParts(Partitioner):
             self._unrefined_edges, self._interval(), len(parts), self._history.last_moves
         )
         budget = 0 if is_only_thinning else policy.budget(len(parts))
-        limits = (
-            share_room(totals.sizes, size_limit(self.request, len(parts)), room) if budget else totals.sizes
-        )
-        terms = Terms(
-            limits, budget, policy.prices(totals, self._history.inherited), self._history.refinements
-        )
+        limit = size_limit(self.request, len(parts))
+        limits = share_room(totals.sizes, limit, room) if budget else totals.sizes
+        prices = policy.prices(totals, self._history.inherited)
+        terms = Terms(limits, budget, prices, self._history.refinements)
 
         def run() -> tuple[np.ndarray, Synopsis]:
             whole = self._absorbing(synopsis, newest, len(parts))
@@ -206,9 +203,8 @@ class MovingParts(Partitioner):
         lag = min(policy.keep_edges - graph.kept_edges, max(newest.size, len(parts)) / 2)
         reserved = (limits - totals.sizes).clip(0)
         result = self._thread.submit(run)
-        self._running = _Refinement(
-            result, newest.size, reserved, is_only_thinning, totals.edges, totals.edges + lag
-        )
+        deadline = totals.edges + lag
+        self._running = _Refinement(result, newest.size, reserved, is_only_thinning, totals.edges, deadline)
 
     def _finish_refinement(self) -> Iterator[Event]:
         """Wait for the thread, and make its moves."""

@@ -76,13 +76,10 @@ def _state_of(parts: np.ndarray, limits: np.ndarray) -> State:
     """The state of a repartition that may move any vertex but the anchors, which weigh nothing."""
     k = len(limits)
     is_anchor = np.arange(len(parts)) >= len(parts) - k
-    return State(
-        parts=parts.copy(),
-        previous=parts.copy(),
-        pins=np.where(is_anchor, parts, -1),
-        weights=np.where(is_anchor, 0.0, 1.0)[:, None].copy(),
-        limits=limits.astype(np.float64)[:, None].copy(),
-        floors=np.bincount(parts[:-k], minlength=k).clip(max=1.0)[:, None].copy(),
-        shares=np.full((k, 1), 1 / k),
-        may_move=np.array(len(parts)),
-    )
+    state = State()
+    state.parts, state.previous, state.may_move = parts.copy(), parts.copy(), len(parts)
+    state.pins = np.where(is_anchor, parts, -1)
+    state.weights = np.where(is_anchor, 0.0, 1.0)[:, None].copy()
+    state.limits, state.shares = limits.astype(np.float64)[:, None].copy(), np.full((k, 1), 1 / k)
+    state.floors = np.bincount(parts[:-k], minlength=k).clip(max=1.0)[:, None].copy()
+    return state

@@ -1,4 +1,4 @@
-"""The command lines of METIS's commands."""
+"""`streamcut gpmetis` and `streamcut mpmetis`, which take the command lines of METIS's commands."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ _VALUED = ("ufactor", "ubvec", "tpwgts", "objtype", "seed", *_TUNING)
 _SWITCHES = ("contig", "nooutput", "minconn", "help", *_TUNING_SWITCHES)
 
 
-def metis_command(operands: str) -> Callable[[Callable[..., None]], click.Command]:
+def _metis_command(operands: str) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command of a function that takes its unparsed words."""
     command = click.command(
         context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
@@ -25,7 +25,40 @@ def metis_command(operands: str) -> Callable[[Callable[..., None]], click.Comman
     return lambda function: command(words(function))
 
 
-def command_line(
+@_metis_command("GRAPH K")
+def gpmetis(words: tuple[str, ...]) -> None:
+    """Stand in for METIS's gpmetis, and write GRAPH.part.K.
+
+    -ufactor, -ubvec, -tpwgts, -objtype, -contig, -seed and -nooutput mean what they do there. Its tuning
+    flags are accepted with a notice, and -minconn is refused.
+    """
+    given, graph, k = _command_line(words, "graph")
+    from streamcut._api import metis
+
+    metrics = metis.gpmetis(graph, k, given)
+    echo(f" Name: {graph}, #Vertices: {metrics['vertices']}, #Edges: {metrics['edges']}, #Parts: {k}")
+    echo(f" - Edgecut: {metrics['cut']}, communication volume: {metrics['communication_volume']}.")
+    _echo_balance(metrics)
+
+
+@_metis_command("MESH K")
+def mpmetis(words: tuple[str, ...]) -> None:
+    """Stand in for METIS's mpmetis, and write MESH.epart.K and MESH.npart.K.
+
+    It balances the elements and lowers the copies of shared nodes, or with -gtype=nodal the other way round.
+    The other flags are those of gpmetis, but -objtype and -ncommon make no difference.
+    """
+    given, mesh, k = _command_line(words, "mesh", more=("gtype", "ncommon"))
+    from streamcut._api import metis
+
+    metrics = metis.mpmetis(mesh, k, given)
+    echo(f" Name: {mesh}, #Elements: {metrics['elements']}, #Nodes: {metrics['nodes']}, #Parts: {k}")
+    if "connectivity" in metrics:
+        echo(f" - Connectivity: {metrics['connectivity']}.")
+    _echo_balance(metrics)
+
+
+def _command_line(
     words: Sequence[str], noun: str, more: Sequence[str] = ()
 ) -> tuple[dict[str, str], str, int]:
     """The flags, the file and the number of parts. A command may have `more` flags with values."""
@@ -45,7 +78,7 @@ def command_line(
     return given, operands[0], int(operands[1])
 
 
-def echo_balance(metrics: dict[str, Any]) -> None:
+def _echo_balance(metrics: dict[str, Any]) -> None:
     echo(" - Balance:")
     for constraint, balance in enumerate(metrics.get("balances", [metrics["balance"]])):
         echo(f"     constraint #{constraint}:  {balance:.3f}")
