@@ -13,7 +13,7 @@ from streamcut._export.steps.catalogue import Catalogue
 from streamcut._export.steps.export import OWN_PART, Export
 from streamcut._export.steps.halo import Reach, groups_of
 from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary, numbers_in, read_pieces, spans_of
-from streamcut._export.steps.routing import CUT, Parcel, Router, feature_spans, lists_of_rows
+from streamcut._export.steps.routing import CUT, Parcel, Router, extras_of
 from streamcut._export.steps.vertices import Vertices
 from streamcut._export.steps.writing import Inbox, ShardWriter, finish
 from streamcut._graph import ids
@@ -88,10 +88,8 @@ def _parcels(
 ) -> Iterator[Parcel]:
     for piece, table in track(pieces, "exporting", lambda found: len(found[1])):
         yield from router.route_piece(piece, table)
-    for span in feature_spans(export):
-        yield from router.route_feature(span)
-    for reader in lists_of_rows(export):
-        yield from router.route_lines(reader)
+    for extra in extras_of(export):
+        yield from router.route_extra(extra)
 
 
 def _write_parts(

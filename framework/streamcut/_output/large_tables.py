@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from streamcut._engine.running.spool import Spool
 from streamcut._graph import ids
+from streamcut._support.grouping import in_runs
 
 #: The size of a piece, and of a row group. An export holds a few of them at once.
 TABLE_BYTES = 16 << 20
@@ -47,14 +48,8 @@ class TableSpool:
 
 def gathered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """Tables of one schema, joined until each has about `TABLE_BYTES`."""
-    held, size = [], 0
-    for table in tables:
-        held.append(table)
-        if (size := size + max(table.nbytes, TABLE_BYTES * len(table) // _MOST_ROWS)) >= TABLE_BYTES:
-            yield _joined(held)
-            held, size = [], 0
-    if held:
-        yield _joined(held)
+    runs = in_runs(tables, lambda t: max(t.nbytes, TABLE_BYTES * len(t) // _MOST_ROWS), TABLE_BYTES)
+    return map(_joined, runs)
 
 
 def rows_at_once(row_bytes: float) -> int:

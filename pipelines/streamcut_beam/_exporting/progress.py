@@ -36,7 +36,7 @@ class Progress(NamedTuple):
     state: str
     catalogue: Catalogue
     pieces: list[tuple[PlacedPiece, str]]
-    others: list[Any]  #: what is routed beside the pieces: spans of features, and files of lines
+    extras: list[Any]  #: what is routed beside the pieces: spans of features, and files of lines
     hops: list[Hops]  #: by group
 
     def reach(self, group: int) -> Reach:

@@ -11,7 +11,7 @@ from streamcut._export.steps.catalogue import Catalogue
 from streamcut._export.steps.export import Export, check_for_rows
 from streamcut._export.steps.halo import groups_of
 from streamcut._export.steps.pieces import Summary, read_pieces, spans_of
-from streamcut._export.steps.routing import feature_spans, lists_of_rows
+from streamcut._export.steps.routing import extras_of
 from streamcut._graph.state import is_bipartite
 from streamcut._input.tables.checked import TableOptions
 from streamcut._output.large_tables import encoded
@@ -58,17 +58,17 @@ def _open(_: Any, open_export: Callable[[], Export], span_bytes: int) -> Iterato
     """Yield the numbered spans, and the export without its edges, with what is routed beside its pieces."""
     export = open_export()
     yield from (beam.pvalue.TaggedOutput(_SPANS, span) for span in enumerate(spans_of(export, span_bytes)))
-    yield replace(export, edges=()), [*feature_spans(export, FEATURE_SPAN_BYTES), *lists_of_rows(export)]
+    yield replace(export, edges=()), extras_of(export, FEATURE_SPAN_BYTES)
 
 
 def _save_partition(opened: Any, partition: Any, options: TableOptions, scratch: Scratch) -> Any:
-    export, others = opened
+    export, extras = opened
     state, k = state_of_partition(partition, scratch.storage, options)
     if is_bipartite(state):
         check_for_rows(export.halo, export.owner)
     (stored := StoredState(scratch)).update(state)
     Exported(stored).k = k
-    return export, others, stored.save()
+    return export, extras, stored.save()
 
 
 def _store_pieces(group: tuple[int, Iterable[Any]], scratch: Scratch, begun: Any) -> Iterator[Any]:
@@ -80,8 +80,8 @@ def _store_pieces(group: tuple[int, Iterable[Any]], scratch: Scratch, begun: Any
 
 
 def _catalogue(begun: Any, scratch: Scratch, stored: Iterable[_Stored]) -> Any:
-    export, others, state = begun
+    export, extras, state = begun
     vertices, in_order = vertices_in(scratch, state), sorted(stored, key=lambda piece: piece[:2])
     catalogue = Catalogue.of(export, vertices, [summary for _, _, summary, _ in in_order])
     pieces = list(zip(catalogue.pieces, (file for *_, file in in_order), strict=True))
-    return Progress(scratch, export, state, catalogue, pieces, others, [() for _ in groups_of(vertices.k)])
+    return Progress(scratch, export, state, catalogue, pieces, extras, [() for _ in groups_of(vertices.k)])

@@ -12,6 +12,7 @@ import numpy as np
 from streamcut._export.steps.halo import MOST_PARTS
 from streamcut._export.steps.routing import CUT, FeatureSpan, Parcel, Router
 from streamcut._export.steps.writing import Inbox, ShardWriter, finish
+from streamcut._input.reader import Reader
 from streamcut._output.large_tables import TableSpool, decoded
 from streamcut_beam._exporting.progress import vertices_in
 from streamcut_beam._io.caches import forget_arrays
@@ -46,8 +47,8 @@ def _create(scratch: Scratch, folder: str, path: str) -> AbstractContextManager[
 
 
 def _tasks(progress: Any) -> Iterator[tuple[int, Any]]:
-    """A task for each group of parts and each thing to route. None has even the empty parts written."""
-    return enumerate(product(range(len(progress.hops)), [None, *progress.pieces, *progress.others]))
+    """A task for each group of parts and each thing to route. With None, even empty parts are written."""
+    return enumerate(product(range(len(progress.hops)), [None, *progress.pieces, *progress.extras]))
 
 
 def _route(tasks: tuple[int, Iterable[Any]], progress: Any) -> Iterator[KeyedPage]:
@@ -58,12 +59,10 @@ def _route(tasks: tuple[int, Iterable[Any]], progress: Any) -> Iterator[KeyedPag
         router = Router(export, vertices, reach, parts)
         if task is None:
             yield from (page for part in parts for page in Message("begin", {}).to(part))
-        elif isinstance(task, FeatureSpan):
-            yield from _pages(router.route_feature(task))
-        elif isinstance(task, tuple):
-            yield from _pages(router.route_piece(task[0], progress.table(task[1])))
+        elif isinstance(task, FeatureSpan | Reader):
+            yield from _pages(router.route_extra(task))
         else:
-            yield from _pages(router.route_lines(task))
+            yield from _pages(router.route_piece(task[0], progress.table(task[1])))
 
 
 def _pages(parcels: Iterable[Parcel]) -> Iterator[KeyedPage]:

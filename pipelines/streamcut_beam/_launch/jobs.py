@@ -11,6 +11,7 @@ import apache_beam as beam
 from apache_beam.runners.runner import PipelineState
 
 from streamcut._support.errors import StreamcutError, log
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
 
 STATUS_SECONDS = 10.0
@@ -50,6 +51,17 @@ class Watcher:
             self.unfinished = None
         if ended != PipelineState.DONE:
             raise StreamcutError(f"the pipeline ended as {ended}")
+
+    def close(self) -> None:
+        """Remove the scratch folder, unless a job may still need it."""
+        forget_arrays()
+        if job := self.unfinished:
+            log.warning("%s may still be running; remove %s once it has ended", job, self._scratch.folder)
+            return
+        try:
+            self._scratch.remove()
+        except StreamcutError as error:
+            log.warning("%s", error)
 
     @contextlib.contextmanager
     def _showing_status(self) -> Iterator[None]:

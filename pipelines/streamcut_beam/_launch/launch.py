@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -64,9 +65,8 @@ def launch(
         if destination is not None and opened.input.originals:
             raise StreamcutError("a runner cannot write ids that are Python objects; see Partition.write")
         spec.check_output()
-        delivery, watcher = Delivery(spec, scratch, gives_rows=False), Watcher(scratch)
-        kept = _SUMMARY + _RESULT * whole
-        try:
+        delivery, kept = Delivery(spec, scratch, gives_rows=False), _SUMMARY + _RESULT * whole
+        with closing(Watcher(scratch)) as watcher:
             scratch.set_status("")  # this also shows whether the folder can be written
             pages = _batches(pipeline, opened, spec, scratch) | "Run" >> run_plan(spec, scratch, True)
             while True:
@@ -83,8 +83,6 @@ def launch(
                 records = new_graph(spec.request.resources, state.vertices())
                 for block in delivery.input_in(last):
                     records.add(block)
-        finally:
-            _clean_up(scratch, watcher)
         for notice in state.notices():
             log.warning("%s", notice)
     return Launched(state, opened.input.originals, records)
@@ -104,13 +102,10 @@ def launch_export(
         wanted = {name: value for name, value in arguments.items() if name != "threads"}
         export = ExportShards(graph, partition, folder, **wanted)
         export._scratch = scratch = Scratch.of(pipeline)  # noqa: SLF001
-        watcher = Watcher(scratch)
-        try:
+        with closing(Watcher(scratch)) as watcher:
             scratch.set_status("exporting")
             _ = pipeline | "Export" >> export
             watcher.run(pipeline)
-        finally:
-            _clean_up(scratch, watcher)
         with scratch.storage.open(f"{os.fspath(folder).rstrip('/')}/{MANIFEST}") as file:
             manifest = json.load(file)
     return {name: manifest[name] for name in ("vertices", "records", "k")}
@@ -151,17 +146,3 @@ def _reported(scratch: Scratch) -> Message:
 
 def _only(prefixes: tuple[str, ...], state: State) -> State:
     return State({name: state[name] for name in list(state) if name.startswith(prefixes)})
-
-
-def _clean_up(scratch: Scratch, watcher: Watcher) -> None:
-    """Remove the scratch folder, unless a job may still need it."""
-    forget_arrays()
-    if watcher.unfinished:
-        log.warning(
-            "%s may still be running; remove %s once it has ended", watcher.unfinished, scratch.folder
-        )
-        return
-    try:
-        scratch.remove()
-    except StreamcutError as error:
-        log.warning("%s", error)

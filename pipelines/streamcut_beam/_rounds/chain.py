@@ -57,8 +57,9 @@ def run_in_rounds(
     pages = keys.of_pairs(pages)
     stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
     for number in range(count + 1):
-        work = _CoordinateOrAssemble(spec, scratch, keys, Rounds(count - number, most * may_pause))
-        pages = pages | f"Gather{number}" >> beam.GroupByKey() | f"Coordinate{number}" >> beam.ParDo(work)
+        rounds = Rounds(count - number, most * may_pause)
+        work = beam.FlatMap(_coordinate_or_assemble, spec, scratch, keys, rounds)
+        pages = pages | f"Gather{number}" >> beam.GroupByKey() | f"Coordinate{number}" >> work
         if number < count:
             pages = pages | f"Stream{number}" >> beam.ParDo(stream)
     return pages
@@ -89,15 +90,12 @@ def _run_tasks(spec: JobSpec, scratch: Scratch, keys: Keys, tasks: Iterable[Mess
         yield from keys.spread(run_task(spec, scratch, task))
 
 
-class _CoordinateOrAssemble(beam.DoFn):
-    """Runs the coordinator under its key, and sorts a new graph's bin under any other."""
-
-    def __init__(self, spec: JobSpec, scratch: Scratch, keys: Keys, rounds: Rounds) -> None:
-        self._spec, self._scratch, self._keys, self._rounds = spec, scratch, keys, rounds
-
-    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
-        key, pages = group
-        if key == COORDINATOR:
-            return self._keys.spread(coordinate(self._spec, self._scratch, self._rounds, messages_in(pages)))
-        summary = store_bin(self._scratch, self._spec.settings.shards, messages_in(pages))
-        return Message("summary", summary, index_of(key)).to(COORDINATOR)
+def _coordinate_or_assemble(
+    group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch, keys: Keys, rounds: Rounds
+) -> Iterator[KeyedPage]:
+    """Run the coordinator under its key, and sort a new graph's bin under any other."""
+    key, messages = group[0], messages_in(group[1])
+    if key == COORDINATOR:
+        return keys.spread(coordinate(spec, scratch, rounds, messages))
+    summary = store_bin(scratch, spec.settings.shards, messages)
+    return Message("summary", summary, index_of(key)).to(COORDINATOR)

@@ -10,6 +10,7 @@ from streamcut._graph.block import Block, block_between
 from streamcut._graph.layout import schedule_of, slice_starts
 from streamcut._graph.state import Arrays, GraphFields
 from streamcut._graph.summaries import register_totals, summarise
+from streamcut._support.grouping import in_runs
 from streamcut_beam._io.block_cache import Address, block_cache
 from streamcut_beam._io.blocks import assemble_bin, packed_block
 from streamcut_beam._io.caches import remembered
@@ -75,23 +76,12 @@ stored_graph = remembered(8)(StoredGraph)
 def store_blocks(scratch: Scratch, blocks: Iterable[Block]) -> Arrays:
     """Write blocks. Returns a table of each one's start in the stream, its file, and its bytes in that."""
     starts, files, spans = list[int](), list[str](), list[tuple[int, int]]()
-    for encoded in _filling_files(blocks, scratch.is_remote):
-        starts += encoded.keys()
-        files += [scratch.put_bytes(runs := list(encoded.values()))] * len(encoded)
+    encoded = ((block.start, encode(packed_block(block), scratch.is_remote)) for block in blocks)
+    for together in in_runs(encoded, lambda found: len(found[1]), _FILE_BYTES):
+        starts += [start for start, _ in together]
+        files += [scratch.put_bytes(runs := [data for _, data in together])] * len(together)
         spans += pairwise(accumulate(map(len, runs), initial=0))
     return {"starts": np.array(starts), "files": np.array(files, "S"), "bytes": np.array(spans)}
-
-
-def _filling_files(blocks: Iterable[Block], compress: bool) -> Iterator[dict[int, bytes]]:
-    """The encoded blocks by their starts, as many at a time as go in a file."""
-    encoded, size = {}, 0
-    for block in blocks:
-        encoded[block.start] = encode(packed_block(block), compress)
-        if (size := size + len(encoded[block.start])) >= _FILE_BYTES:
-            yield encoded
-            encoded, size = {}, 0
-    if encoded:
-        yield encoded
 
 
 def store_bin(scratch: Scratch, shards: int, messages: Iterable[Message]) -> Arrays:

@@ -37,20 +37,18 @@ class FeatureSpan(NamedTuple):
     stop: int
 
 
-def feature_spans(export: Export, size: int | None = None) -> list[FeatureSpan]:
-    """Ranges of rows of about `size` bytes, or else the whole features."""
+def extras_of(export: Export, size: int | None = None) -> list[FeatureSpan | Reader]:
+    """What is routed beside the pieces: the vertex features, whole or in spans of `size` bytes, and lines.
+
+    The lines of LIBSVM files are copied, since a worker trains on their labels and values.
+    """
     spans = []
     for number, feature in enumerate(export.vertex_features):
         step = max(size // max(feature.row_bytes, 1) if size else len(feature), 1)
         starts = range(0, len(feature), step)
         spans += [FeatureSpan(number, start, min(start + step, len(feature))) for start in starts]
-    return spans
-
-
-def lists_of_rows(export: Export) -> list[Reader]:
-    """The LIBSVM files, whose lines are copied too, since a worker trains on labels and values."""
     readers = (source.reader for source in export.edges)
-    return [reader for reader in readers if reader.lines() is not None and reader.edge_type is None]
+    return [*spans, *(found for found in readers if found.lines() is not None and found.edge_type is None)]
 
 
 class Router:
@@ -68,7 +66,10 @@ class Router:
         for part, rows in self._by_part(self._data_holders[numbers_in(table, "vertex")]):
             yield Parcel(part, (TABLE, piece.origin), (piece.number,), table.take(ids.to_arrow(rows)))
 
-    def route_feature(self, span: FeatureSpan) -> Iterator[Parcel]:
+    def route_extra(self, extra: FeatureSpan | Reader) -> Iterator[Parcel]:
+        return self._route_feature(extra) if isinstance(extra, FeatureSpan) else self._route_lines(extra)
+
+    def _route_feature(self, span: FeatureSpan) -> Iterator[Parcel]:
         feature = self._export.vertex_features[span.feature]
         for number, (named, matrix) in enumerate(feature.runs_with_ids(span.start, span.stop)):
             named = TypedIds.of_type(feature.of, named) if self._export.typed else named
@@ -77,7 +78,7 @@ class Router:
                 columns = {"vertex": ids.to_arrow(vertices[rows]), "row": _as_bytes(feature, matrix[rows])}
                 yield Parcel(part, (VERTEX_FEATURE, span.feature), (span.start, number), pa.table(columns))
 
-    def route_lines(self, reader: Reader) -> Iterator[Parcel]:
+    def _route_lines(self, reader: Reader) -> Iterator[Parcel]:
         first = 0
         for lines in reader.lines() or ():
             owners = self._vertices.parts[first : first + len(lines)]
