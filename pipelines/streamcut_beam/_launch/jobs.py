@@ -11,6 +11,7 @@ import apache_beam as beam
 from apache_beam.runners.runner import PipelineState
 
 from streamcut._support.errors import StreamcutError, log
+from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
 
 STATUS_SECONDS = 10.0
@@ -51,6 +52,17 @@ class Watcher:
         if ended != PipelineState.DONE:
             raise StreamcutError(f"the pipeline ended as {ended}")
 
+    def close(self) -> None:
+        """Remove the scratch folder, unless a job may still need it."""
+        forget_arrays()
+        if job := self.unfinished:
+            log.warning("%s may still be running; remove %s once it has ended", job, self._scratch.folder)
+            return
+        try:
+            self._scratch.remove()
+        except StreamcutError as error:
+            log.warning("%s", error)
+
     @contextlib.contextmanager
     def _showing_status(self) -> Iterator[None]:
         """Log the line that the workers leave in the scratch folder, whenever it has changed."""
@@ -82,12 +94,8 @@ def _announce(result: Any, pipeline: beam.Pipeline) -> str | None:
         console = f"https://console.cloud.google.com/dataflow/jobs/{options['region']}/{identity}?project={options['project']}"
     elif not (master := options["flink_master"]).startswith("["):  # [auto] and [local] name no server
         console = master if "://" in master else f"http://{master}"
-    where = (
-        f"; its console is {console}"
-        if console
-        else f" at {options['job_endpoint']}" * bool(options["job_endpoint"])
-    )
-    log.info("started the job %s%s", identity, where)
+    endpoint = f" at {options['job_endpoint']}" if options["job_endpoint"] else ""
+    log.info("started the job %s%s", identity, f"; its console is {console}" if console else endpoint)
     return f"the job {identity}"
 
 
