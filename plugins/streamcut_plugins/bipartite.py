@@ -27,10 +27,41 @@ def columns_of(state: State) -> int:
     return state.vertices() - state.rows
 
 
-def side_of(state: State, block: Block, columns: bool) -> Block:
-    """Only a block's columns, or only its rows."""
-    chosen = (block.vertices >= state.rows) == columns
-    return block if chosen.all() else block.take(np.flatnonzero(chosen))
+def columns_in(state: State, block: Block) -> Block:
+    """A block without its rows."""
+    is_column = block.vertices >= state.rows
+    return block if is_column.all() else block.take(np.flatnonzero(is_column))
+
+
+class ColumnPass(Pass):
+    """A pass that computes values for each column from its rows. A subclass gives `values` and `store`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        """The values of some columns, in their order. Several threads call it at once."""
+        raise NotImplementedError
+
+    def store(self, state: State, values: np.ndarray) -> None:
+        """Take the values of all columns."""
+        raise NotImplementedError
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        parts = state.narrow(State.parts)
+
+        def in_block(block: Block) -> Arrays:
+            columns = columns_in(state, block)
+            return {"columns": columns.vertices - state.rows, "values": self.values(state, columns, parts)}
+
+        return self.job.collect(in_block, stream)
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        first = results[0]["values"]
+        values = np.zeros((columns_of(state), *first.shape[1:]), first.dtype)
+        for result in results:
+            values[result["columns"]] = result["values"]
+        self.store(state, values)
 
 
 @inline
@@ -72,9 +103,8 @@ class MeasureTraffic(Pass):
         weighted = np.zeros((2, 1))
         for block in stream:
             for which, parts in enumerate(map(state.narrow, (State.parts, _Baseline.random_parts))):
-                _add_columns(
-                    block, parts, state.rows, last_seen[which], _Totals(*totals[which]), weighted[which]
-                )
+                own = _Totals(*totals[which])
+                _add_columns(block, parts, state.rows, last_seen[which], own, weighted[which])
         return {"totals": totals, "weighted": weighted[0]}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
@@ -86,11 +116,8 @@ class MeasureTraffic(Pass):
         state.record(**measures, **gains, part_memory=ours.memory, part_traffic=ours.traffic)
         weighted = float(sum(result["weighted"][0] for result in results))
         if state.is_weighted() and not np.isnan(weighted):
-            state.record(
-                weighted_connectivity=int(weighted)
-                if weighted < 2**53 and weighted.is_integer()
-                else weighted
-            )
+            is_whole = weighted < 2**53 and weighted.is_integer()
+            state.record(weighted_connectivity=int(weighted) if is_whole else weighted)
 
 
 def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut.plugin import Block, Ordering, hookimpl, kernel
+from streamcut.plugin import Block, Ordering, arcs_of, hookimpl, kernel
 
 
 class Natural(Ordering):
@@ -66,7 +66,7 @@ def _breadth_first(graph: Block, roots: np.ndarray, seen: np.ndarray, order: np.
             seen[root], order[tail] = True, root
             tail += 1
         while head < tail:
-            for arc in range(graph.offsets[order[head]], graph.offsets[order[head] + 1]):
+            for arc in arcs_of(graph, order[head]):
                 neighbour = graph.neighbours[arc]
                 if not seen[neighbour]:
                     seen[neighbour], order[tail] = True, neighbour

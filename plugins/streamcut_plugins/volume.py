@@ -11,16 +11,14 @@ from streamcut.plugin import (
     Plan,
     State,
     StreamcutError,
-    add_load,
     can_spare,
-    fits,
     gather,
     hookimpl,
     inline,
     kernel,
-    part_loads,
     signed,
 )
+from streamcut_plugins.partition import Partition, has_room, move
 
 # Two arcs with weights while they are gathered, and two entries of the table of contacts.
 _EDGE_BYTES = 64
@@ -53,34 +51,21 @@ class _Contacts(NamedTuple):
     used: np.ndarray  #: int32[n]
     parts: np.ndarray  #: int32[arcs]
     counts: np.ndarray  #: int32[arcs]: its neighbours in that part
-
-
-class _Placement(NamedTuple):
-    """A partition under refinement, and what its vertices cost to send."""
-
-    parts: np.ndarray  #: int32[n]
     sizes: np.ndarray  #: float64[n]: the cost of sending a vertex to one other part
-    weights: np.ndarray  #: float64[n, c]
-    loads: np.ndarray  #: float64[k, c]
-    limits: np.ndarray  #: float64[k, c]
-    floors: np.ndarray  #: float64[k, c], or empty
-    members: np.ndarray  #: int64[k]
+    known: np.ndarray  #: float64[k]: scratch for `_best_move`
 
 
 def _refine(job: Job, state: State, graph: Block) -> None:
     """Move vertices for their exact gain in volume, until a round gains little."""
-    parts, weights = state.parts, state.weights
+    parts, partition = state.parts, Partition.of(state.parts, state.weights, state.limits)
     sizes = state.sizes[:, 0].copy() if len(state.sizes) else np.ones(len(parts))
-    loads, members = part_loads(parts, weights, job.k), np.bincount(parts, minlength=job.k)
-    placement = _Placement(parts, sizes, weights, loads, state.limits, state.floors, members)
-    contacts = _Contacts(
-        np.zeros_like(parts), np.empty_like(graph.neighbours), np.empty_like(graph.neighbours)
-    )
+    near, counts = np.empty((2, len(graph.neighbours)), np.int32)
+    contacts = _Contacts(np.zeros_like(parts), near, counts, sizes, np.zeros(job.k))
     _list_contacts(graph, parts, contacts)
     free = np.flatnonzero(state.pins < 0) if len(state.pins) else np.arange(len(parts))
     random = job.random()
     for _ in range(_ROUNDS):
-        gained = _move_for_gain(graph, contacts, placement, random.permutation(free), np.zeros(job.k))
+        gained = _move_for_gain(graph, contacts, partition, state.floors, random.permutation(free))
         if gained <= _PROGRESS * (sizes @ (contacts.used - 1).clip(0)):
             break
 
@@ -108,21 +93,19 @@ def _list_contacts(graph: Block, parts: np.ndarray, contacts: _Contacts) -> None
 
 
 @inline
-def _best_move(
-    graph: Block, contacts: _Contacts, placement: _Placement, vertex: int, known: np.ndarray
-) -> tuple[int, float]:
+def _best_move(graph: Block, contacts: _Contacts, partition: Partition, vertex: int) -> tuple[int, float]:
     """The neighbouring part with room that lowers the volume most, or -1; and that gain.
 
     `known[part]` sums the sizes of the neighbours that are in that part or already sent to it.
     """
-    own, first = placement.parts[vertex], graph.offsets[vertex]
+    own, first, known = partition.parts[vertex], graph.offsets[vertex], contacts.known
     candidates = contacts.parts[first : first + contacts.used[vertex]]
     known[own] = 0.0
     for part in candidates:
         known[part] = 0.0
     leaving, has_company = 0.0, False
     for neighbour in graph.neighbours[first : graph.offsets[vertex + 1]]:
-        size, theirs = placement.sizes[neighbour], placement.parts[neighbour]
+        size, theirs = contacts.sizes[neighbour], partition.parts[neighbour]
         leaving -= size
         known[theirs] += size
         has_company |= theirs == own
@@ -130,40 +113,34 @@ def _best_move(
             if contacts.parts[entry] != theirs:
                 known[contacts.parts[entry]] += size
                 leaving += size * (contacts.parts[entry] == own and contacts.counts[entry] == 1)
-    leaving += placement.sizes[vertex] * (not has_company)
+    leaving += contacts.sizes[vertex] * (not has_company)
     best, most = -1, 0.0  # a move that gains nothing may still open the way for one that does
     for part in candidates:
-        if (
-            part != own
-            and leaving + known[part] >= most
-            and fits(placement.loads, placement.limits, part, placement.weights, vertex)
-        ):
+        if part != own and leaving + known[part] >= most and has_room(partition, part, vertex):
             best, most = part, leaving + known[part]
     return best, most
 
 
 @kernel
 def _move_for_gain(
-    graph: Block, contacts: _Contacts, placement: _Placement, order: np.ndarray, known: np.ndarray
+    graph: Block, contacts: _Contacts, partition: Partition, floors: np.ndarray, order: np.ndarray
 ) -> float:
     """Give each vertex in the order its best move, and return the total gain."""
     gained = 0.0
     for vertex in order:
-        own = placement.parts[vertex]
+        own = partition.parts[vertex]
         is_inner = contacts.used[vertex] == 0 or (
             contacts.used[vertex] == 1 and contacts.parts[graph.offsets[vertex]] == own
         )
-        is_needed = not can_spare(placement.loads, placement.floors, own, placement.weights, vertex)
-        if is_inner or is_needed or placement.members[own] == 1:
+        is_needed = not can_spare(partition.loads, floors, own, partition.weights, vertex)
+        if is_inner or is_needed or partition.members[own] == 1:
             continue
-        target, gain = _best_move(graph, contacts, placement, vertex, known)
+        target, gain = _best_move(graph, contacts, partition, vertex)
         if target < 0:
             continue
         gained += gain
-        placement.parts[vertex] = target
+        move(partition, vertex, target)
         for part, sign in ((signed(own), -1), (signed(target), 1)):
-            add_load(placement.loads, part, placement.weights, vertex, sign)
-            placement.members[part] += sign
             for neighbour in graph.neighbours[graph.offsets[vertex] : graph.offsets[vertex + 1]]:
                 _count(graph, contacts, neighbour, part, sign)
     return gained

@@ -72,7 +72,7 @@ class GroupBuffer(Pass):
         sources, targets, weights = (
             np.concatenate([found[name] for found in results]) for name in ("sources", "targets", "weights")
         )
-        groups = groups_of(buffer, sources, targets, weights, k, self.job.random(1))
+        groups = groups_of(buffer, (sources, targets, weights), k, self.job.random(1))
         Egypt(state).reached = buffer
         Egypt(state).walks = np.zeros((len(buffer), k), np.float32)
         Egypt(state).walks[np.arange(len(buffer)), groups] = 1

@@ -10,7 +10,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import lobpcg
 
-from streamcut.plugin import offsets_of
+from streamcut.plugin import Arcs, offsets_of
 from streamcut_plugins.blas import one_blas_thread
 
 #: Spare directions speed the solver up where the k-th eigenvalue is close to the next.
@@ -21,30 +21,22 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-3, 40
 _RESTARTS, _MOST_OPERATIONS, _ROUNDS = 10, 1 << 30, 30
 
 
-def groups_of(
-    buffer: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    k: int,
-    random: np.random.Generator,
-) -> np.ndarray:
+def groups_of(buffer: np.ndarray, arcs: Arcs, k: int, random: np.random.Generator) -> np.ndarray:
     """Give each buffered vertex one of k groups, by the arcs that leave the buffered vertices."""
     # SciPy warns of a solver that stops early and of an empty group, neither of which does harm here.
     with one_blas_thread(), warnings.catch_warnings(action="ignore", category=UserWarning):
-        points = _embed(_adjacency(buffer, sources, targets, weights), k, random)
+        points = _embed(_adjacency(buffer, arcs), k, random)
         restarts = np.clip(_MOST_OPERATIONS // (_ROUNDS * points.size * k), 1, _RESTARTS)
         return min((_k_means(points, k, random) for _ in range(restarts)), key=lambda found: found[0])[1]
 
 
-def _adjacency(
-    buffer: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
-) -> csr_array:
+def _adjacency(buffer: np.ndarray, arcs: Arcs) -> csr_array:
     """A row for each buffered vertex, with a column for each vertex that is next to any.
 
     A vertex is its own neighbour here, so that an edge counts as something in common. Entries are scaled down
     by degree, softly, so that neither hubs nor leaves take the leading directions.
     """
+    sources, targets, weights = arcs
     rows = np.searchsorted(buffer, np.concatenate([sources, buffer]))
     columns = np.concatenate([targets, buffer])
     columns = (np.cumsum(np.bincount(columns) > 0, dtype=np.int32) - 1)[columns]

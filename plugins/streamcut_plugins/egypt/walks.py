@@ -108,10 +108,6 @@ class _Representatives(NamedTuple):
     threshold: float
     common: np.ndarray  #: float64[r]: scratch for a vertex's common neighbours with each
 
-    @classmethod
-    def of(cls, state: State) -> "_Representatives":
-        return cls(Egypt(state).groups, Egypt(state).threshold, np.empty(len(Egypt(state).groups)))
-
 
 class Place(Pass):
     """Take the last step of each walk, and put each vertex in the part that most of its walks lead to.
@@ -132,9 +128,10 @@ class Place(Pass):
         loads = part_loads(state.parts, state.weights, self.job.k)
         room = _Room(loads, share_of_room(loads, state.limits, stream), state.weights)
         walks, parts, walkless = _Walks.of(state), state.parts.copy(), 0
-        representatives = _Representatives.of(state)
+        groups = Egypt(state).groups
+        representatives = _Representatives(groups, Egypt(state).threshold, np.empty(len(groups)))
         for block in stream:
-            if len(representatives.groups):  # the paper counts neighbours, whatever their edges weigh
+            if len(groups):  # the paper counts neighbours, whatever their edges weigh
                 block = block._replace(weights=np.empty(0))
             walkless += _place(block, walks, representatives, room, np.empty(self.job.k), parts)
         placed = np.flatnonzero(parts != state.parts)
@@ -212,9 +209,8 @@ def _place(
             for arc in arcs_of(block, row):
                 part = parts[unsigned(block.neighbours[arc])]
                 if part >= 0:  # LDG's rule
-                    scores[part] += arc_weight(block, arc) * max(
-                        room.limits[part, 0] - room.loads[part, 0], 0.0
-                    )
+                    free = max(room.limits[part, 0] - room.loads[part, 0], 0.0)
+                    scores[part] += arc_weight(block, arc) * free
             best = _best(scores, room, vertex)
         parts[vertex] = best
         add_load(room.loads, best, room.weights, vertex, 1.0)

@@ -27,6 +27,13 @@ class _Clustering(NamedTuple):
     is_alone: np.ndarray  #: bool[n]: only such a cell may join a cluster
     groups: np.ndarray  #: int64[n]: only cells of one group may share a cluster
     spare: np.ndarray  #: int64[1]: how many more cells may join one
+    favourites: np.ndarray  #: int32[n]: the cluster that each cell would like to join, or -1
+    config: CoarseningConfig
+    salt: int  #: breaks ties, and picks the cells that are rated in a large net
+
+
+#: A thread's scratch: float32[n], each cluster's rating; and int32[n + 1], the clusters that have one.
+_Ratings = tuple[np.ndarray, np.ndarray]
 
 
 def coarsen(
@@ -41,9 +48,8 @@ def coarsen(
     caps = (config.oversize * hypergraph.weights.sum(axis=0) / enough).clip(1e-300)
     groups = hypergraph.pins.astype(np.int64) + (0 if groups is None else (k + 1) * groups.astype(np.int64))
     while (cells := hypergraph.cell_count) > enough and hypergraph.nonzeros >= nonzeros:
-        coarse, count = _cluster(
-            context, hypergraph, caps, groups, max(int(cells / config.shrinkage), enough)
-        )
+        fewest = max(int(cells / config.shrinkage), enough)
+        coarse, count = _cluster(context, hypergraph, caps, groups, fewest)
         if count > config.stalled * cells:
             break
         groups = coarse_labels(groups, coarse, count)
@@ -69,21 +75,22 @@ def _cluster(
     """int32[n]: each cell's cluster, numbered without gaps; and their number, which is at least `enough`."""
     config, cells, salt = context.config.coarsening, hypergraph.cell_count, context.salt()
     labels, loads = np.arange(cells, dtype=np.int32), (hypergraph.weights / caps).max(axis=1)
-    clustering = _Clustering(labels, loads, np.ones(cells, bool), groups, np.array([cells - enough]))
-    order, favourites = context.random.permutation(labels), np.full(cells, -1, np.int32)
+    spare, favourites = np.array([cells - enough]), np.full(cells, -1, np.int32)
+    clustering = _Clustering(labels, loads, np.ones(cells, bool), groups, spare, favourites, config, salt)
+    order = context.random.permutation(labels)
 
     def choose(turn: np.ndarray, start: int, stop: int, joins: bool = False) -> None:
-        scratch = np.zeros(cells, np.float32), np.empty(cells + 1, np.int32)
-        _choose(hypergraph, clustering, config, turn[start:stop], salt, joins, favourites, *scratch)
+        ratings, rated = np.zeros(cells, np.float32), np.empty(cells + 1, np.int32)
+        _choose(hypergraph, clustering, turn[start:stop], joins, (ratings, rated))
 
     if hypergraph.nonzeros < config.least_parallel_nonzeros:
         choose(order, 0, cells, joins=True)
     else:
         for turn in map(np.sort, np.array_split(order, config.sub_rounds)):
             context.job.map_spans(partial(choose, turn), len(turn), hypergraph.nonzeros // config.sub_rounds)
-            _join_favourites(clustering, turn, favourites)
+            _join_favourites(clustering, turn)
     if clustering.spare[0] > (cells - enough) // 2:
-        _join_strays(clustering, favourites, np.full(cells + 1, -1, np.int32))
+        _join_strays(clustering, np.full(cells + 1, -1, np.int32))
     numbers = np.cumsum(labels == np.arange(cells), dtype=np.int32)
     return numbers[labels] - 1, int(numbers[-1])
 
@@ -100,16 +107,9 @@ def _join(clustering: _Clustering, cell: int, label: int) -> bool:
 
 
 @inline
-def _rate(
-    hypergraph: Hypergraph,
-    labels: np.ndarray,
-    config: CoarseningConfig,
-    cell: int,
-    salt: int,
-    ratings: np.ndarray,
-    rated: np.ndarray,
-) -> int:
-    """Add each net's weight over its other cells to their clusters' ratings. Returns how many are `rated`."""
+def _rate(hypergraph: Hypergraph, clustering: _Clustering, cell: int, scratch: _Ratings) -> int:
+    """Add each net's weight over its other cells to their clusters' ratings. Returns how many have one."""
+    (ratings, rated), labels, config, salt = scratch, clustering.labels, clustering.config, clustering.salt
     count, degree = 0, hypergraph.cell_offsets[cell + 1] - hypergraph.cell_offsets[cell]
     window = min(config.window, max(config.most_rated // max(degree, 1), 3))
     for nonzero in nets_of(hypergraph, cell):
@@ -128,25 +128,18 @@ def _rate(
 
 @kernel
 def _choose(
-    hypergraph: Hypergraph,
-    clustering: _Clustering,
-    config: CoarseningConfig,
-    cells: np.ndarray,
-    salt: int,
-    joins: bool,
-    favourites: np.ndarray,
-    ratings: np.ndarray,
-    rated: np.ndarray,
+    hypergraph: Hypergraph, clustering: _Clustering, cells: np.ndarray, joins: bool, scratch: _Ratings
 ) -> None:
     """Give each lone cell its best rated cluster with room as its favourite, or else the best without room.
 
     If it `joins` that at once, the next cell sees the result.
     """
+    (ratings, rated), favourites, salt = scratch, clustering.favourites, clustering.salt
     for cell in cells:
         if not clustering.is_alone[cell] or clustering.spare[0] == 0:
             continue
         best, top, room = -1, -np.inf, 1 - clustering.loads[cell]
-        for index in range(_rate(hypergraph, clustering.labels, config, signed(cell), salt, ratings, rated)):
+        for index in range(_rate(hypergraph, clustering, signed(cell), scratch)):
             label = unsigned(rated[index])
             score, ratings[label] = np.float64(ratings[label]), 0
             if 1.001 * score > top and label != cell and clustering.groups[label] == clustering.groups[cell]:
@@ -161,22 +154,22 @@ def _choose(
 
 
 @kernel
-def _join_favourites(clustering: _Clustering, cells: np.ndarray, favourites: np.ndarray) -> None:
+def _join_favourites(clustering: _Clustering, cells: np.ndarray) -> None:
     """Put each cell that is still alone in the cluster where its favourite is by now."""
     for cell in cells:
-        if clustering.is_alone[cell] and favourites[cell] >= 0:
-            _join(clustering, signed(cell), signed(clustering.labels[favourites[cell]]))
+        if clustering.is_alone[cell] and clustering.favourites[cell] >= 0:
+            _join(clustering, signed(cell), signed(clustering.labels[clustering.favourites[cell]]))
 
 
 @kernel
-def _join_strays(clustering: _Clustering, favourites: np.ndarray, leaders: np.ndarray) -> None:
+def _join_strays(clustering: _Clustering, leaders: np.ndarray) -> None:
     """Put lone cells together if they have the same favourite, or none.
 
     `leaders` holds the open cluster for each favourite, and last the one for cells without any.
     """
-    for cell in range(len(favourites)):
+    for cell, favourite in enumerate(clustering.favourites):
         if clustering.is_alone[cell]:
-            leader = signed(leaders[favourites[cell]])
+            leader = signed(leaders[favourite])
             is_akin = leader >= 0 and clustering.groups[leader] == clustering.groups[cell]
             if not (is_akin and _join(clustering, cell, leader)):
-                leaders[favourites[cell]] = cell
+                leaders[favourite] = cell

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import inline, kernel, mix, part_loads, unsigned
+from streamcut_plugins.csr import places_of, transposed
 
 
 class Hypergraph(NamedTuple):
@@ -28,9 +29,8 @@ class Hypergraph(NamedTuple):
         pins: np.ndarray,
     ) -> "Hypergraph":
         """From each net's cells alone."""
-        offsets, nets = np.zeros(len(weights) + 2, np.int64), np.empty_like(cells)
-        _transpose(net_offsets, cells, offsets, nets)
-        return cls(offsets[:-1], nets, net_offsets, cells, net_weights, weights, pins)
+        offsets, nets = transposed(net_offsets, cells, len(weights))
+        return cls(offsets, nets, net_offsets, cells, net_weights, weights, pins)
 
     @property
     def cell_count(self) -> int:
@@ -64,34 +64,18 @@ class Hypergraph(NamedTuple):
 @inline
 def nets_of(hypergraph: Hypergraph, cell: int) -> range:
     """The places of a cell's nets in `nets`."""
-    offsets = hypergraph.cell_offsets
-    return range(np.uint64(offsets[unsigned(cell)]), np.uint64(offsets[unsigned(cell + 1)]))
+    return places_of(hypergraph.cell_offsets, cell)
 
 
 @inline
 def cells_of(hypergraph: Hypergraph, net: int) -> range:
     """The places of a net's cells in `cells`."""
-    offsets = hypergraph.net_offsets
-    return range(np.uint64(offsets[unsigned(net)]), np.uint64(offsets[unsigned(net + 1)]))
+    return places_of(hypergraph.net_offsets, net)
 
 
 @inline
 def size_of(hypergraph: Hypergraph, net: int) -> int:
     return hypergraph.net_offsets[unsigned(net + 1)] - hypergraph.net_offsets[unsigned(net)]
-
-
-@kernel
-def _transpose(net_offsets: np.ndarray, cells: np.ndarray, offsets: np.ndarray, nets: np.ndarray) -> None:
-    """Sort the nonzeros by cell. `offsets` has a spare entry, so that its cursors end up as the offsets."""
-    for cell in cells:
-        offsets[unsigned(cell + 2)] += 1
-    for cell in range(2, len(offsets)):
-        offsets[cell] += offsets[cell - 1]
-    for net in range(len(net_offsets) - 1):
-        for place in range(np.uint64(net_offsets[net]), np.uint64(net_offsets[net + 1])):
-            cursor = unsigned(cells[place] + 1)
-            nets[np.uint64(offsets[cursor])] = net
-            offsets[cursor] += 1
 
 
 @kernel

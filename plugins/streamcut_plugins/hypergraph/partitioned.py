@@ -55,13 +55,8 @@ def excess(partitioned: PartitionedHypergraph) -> float:
 @kernel
 def fill_tables(partitioned: PartitionedHypergraph) -> None:
     """Work out all else from the parts."""
-    hypergraph, parts, ties, k = (
-        partitioned.hypergraph,
-        partitioned.parts,
-        partitioned.ties,
-        len(partitioned.loads),
-    )
-    counts, touched = partitioned.counts, partitioned.raised
+    hypergraph, parts, ties = partitioned.hypergraph, partitioned.parts, partitioned.ties
+    counts, touched, k = partitioned.counts, partitioned.raised, len(partitioned.loads)
     partitioned.loads.fill(0)
     partitioned.stakes.fill(0)
     counts.fill(0)

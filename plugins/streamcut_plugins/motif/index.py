@@ -1,6 +1,6 @@
 """The occurrences that each vertex is in, as an objective's `Tables`, and what can be read from them.
 
-Vertex v's entries are `offsets[v]` to `offsets[v + 1]`. With s vertices to a motif, entry e names the other
+Row r's entries are `offsets[r]` to `offsets[r + 1]`. With s vertices to a motif, entry e names the other
 members in `indices[e * (s - 1) : (e + 1) * (s - 1)]`. In a sample, `values[e]` is the number of occurrences
 that the entry stands for. Otherwise `values` is empty.
 """
@@ -16,29 +16,17 @@ def bytes_per_occurrence(size: int) -> int:
     return (4 * size + 8) + size * (4 * (size - 1) + 8)
 
 
-def index_of(occurrences: Occurrences, vertices: int) -> Tables:
-    """List the occurrences by vertex."""
+def index_of(occurrences: Occurrences, vertices: int, order: np.ndarray) -> Tables:
+    """List the occurrences with a row for each vertex: in this `order`, or if that is empty, by number."""
     members, others = occurrences.members, occurrences.members.shape[1] - 1
-    counts = np.zeros(vertices, np.int64)
-    _count_entries(members, counts)
+    _count_entries(members, cursors := np.zeros(vertices, np.int64))
+    in_order = order if len(order) else slice(None)
+    offsets = offsets_of(cursors[in_order])
+    cursors[in_order] = offsets[:-1]
     values = np.empty(members.size if len(occurrences.weights) else 0)
-    index = Tables(offsets_of(counts), np.empty(members.size * others, np.int32), values)
-    _fill_entries(occurrences, index.offsets.copy(), index)
+    index = Tables(offsets, np.empty(members.size * others, np.int32), values)
+    _fill_entries(occurrences, cursors, index)
     return index
-
-
-def reordered(index: Tables, rows: np.ndarray) -> Tables:
-    """The index with its rows in this order, which names each once."""
-    offsets = offsets_of(np.diff(index.offsets)[rows])
-    _copy_rows(
-        index, rows, copy := Tables(offsets, np.empty_like(index.indices), np.empty_like(index.values))
-    )
-    return copy
-
-
-def is_sample(index: Tables) -> bool:
-    """Whether each entry stands for several occurrences."""
-    return len(index.values) > 0
 
 
 @inline
@@ -103,11 +91,11 @@ def _add_shared(block: Block, index: Tables, slots: np.ndarray, shared: np.ndarr
 
 
 @kernel
-def count_whole(index: Tables, parts: np.ndarray) -> int:
-    """Count the entries whose members all share a part."""
+def count_whole(index: Tables, vertices: np.ndarray, parts: np.ndarray) -> int:
+    """Count the entries whose members all share a part. `vertices` has the vertex of each row."""
     others, whole = others_per_entry(index), 0
-    for vertex in range(len(parts)):
-        for entry in range(index.offsets[vertex], index.offsets[vertex + 1]):
+    for row, vertex in enumerate(vertices):
+        for entry in range(index.offsets[row], index.offsets[row + 1]):
             together = True
             for place in range(entry * others, (entry + 1) * others):
                 together &= parts[unsigned(index.indices[place])] == parts[vertex]
@@ -134,15 +122,3 @@ def _fill_entries(occurrences: Occurrences, cursors: np.ndarray, index: Tables) 
                 index.indices[entry * (size - 1) + other] = members[other + (other >= own)]
             if len(occurrences.weights):
                 index.values[entry] = occurrences.weights[number]
-
-
-@kernel
-def _copy_rows(index: Tables, rows: np.ndarray, copy: Tables) -> None:
-    others = others_per_entry(index)
-    for row in range(len(rows)):
-        shift = index.offsets[rows[row]] - copy.offsets[row]
-        for entry in range(copy.offsets[row], copy.offsets[row + 1]):
-            for place in range(entry * others, (entry + 1) * others):
-                copy.indices[place] = index.indices[place + shift * others]
-            if len(index.values):
-                copy.values[entry] = index.values[entry + shift]

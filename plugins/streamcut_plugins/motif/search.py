@@ -149,10 +149,8 @@ def _open_level(graph: Ranked, pattern: Pattern, rules: _Rules, path: _Path, lev
             ceiling = min(ceiling, path.images[earlier])
     for earlier in range(level):
         if pattern.joined[level] >> earlier & 1:
-            start, stop = (
-                graph.offsets[path.images[earlier]],
-                _first_from(graph, path.images[earlier], ceiling),
-            )
+            image = path.images[earlier]
+            start, stop = graph.offsets[image], _first_from(graph, image, ceiling)
             if stop - start < shortest:
                 shortest = stop - start
                 path.cursors[level], path.stops[level], path.sources[level] = start, stop, earlier

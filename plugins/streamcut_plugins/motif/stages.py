@@ -23,14 +23,7 @@ from streamcut.plugin import (
     offsets_of,
     only_if,
 )
-from streamcut_plugins.motif.index import (
-    bytes_per_occurrence,
-    count_whole,
-    index_of,
-    is_sample,
-    reordered,
-    shared_by_ends,
-)
+from streamcut_plugins.motif.index import bytes_per_occurrence, count_whole, index_of, shared_by_ends
 from streamcut_plugins.motif.pattern import Pattern
 from streamcut_plugins.motif.search import Occurrences, Ranked, count, find
 
@@ -61,11 +54,11 @@ class Index(Fields):
     mean_shared = Scalar(float)  #: about how many occurrences an edge is in
 
 
-def index_in(state: State) -> Tables:
-    """The index that `index_occurrences` left in the state, listed by vertex."""
+def index_in(state: State) -> tuple[Tables, np.ndarray]:
+    """The index that `index_occurrences` left in the state, and the vertex of each of its rows."""
     index = Index(state)
-    tables = Tables(index.offsets, index.indices, index.values)
-    return reordered(tables, index.rows) if Index.rows in state else tables
+    vertices = state.order if Index.rows in state else np.arange(state.vertices(), dtype=np.int32)
+    return Tables(index.offsets, index.indices, index.values), vertices
 
 
 def index_of_block(state: State, block: Block, size: int) -> Tables:
@@ -81,10 +74,8 @@ def index_of_block(state: State, block: Block, size: int) -> Tables:
         shifts = np.repeat((starts - offsets[:-1]) * width, (stops - starts) * width)
         return state.entries(name, shifts + np.arange(len(shifts)))
 
-    indices = runs(Index.indices, size - 1)
-    return (
-        Tables(offsets, indices) if Index(state).is_exact else Tables(offsets, indices, runs(Index.values, 1))
-    )
+    tables = Tables(offsets, runs(Index.indices, size - 1))
+    return tables if Index(state).is_exact else tables._replace(values=runs(Index.values, 1))
 
 
 def index_occurrences(job: Job, pattern: Pattern) -> Plan:
@@ -101,11 +92,12 @@ def index_occurrences(job: Job, pattern: Pattern) -> Plan:
             weights = scale * (weights if len(weights) else np.ones(len(members)))
             edges = sum(map(int.bit_count, pattern.joined.tolist()))
             index.mean_shared = weights.sum() * edges / state.edges()
-        tables = index_of(Occurrences(members, weights), state.vertices())
-        if len(state.order):  # a block's entries then lie together, and a shard need not fetch the others
-            tables, index.rows = reordered(tables, state.order), np.argsort(state.order).astype(np.int32)
+        # In the stream's order, a block's entries lie together, and a shard need not fetch the others.
+        tables = index_of(Occurrences(members, weights), state.vertices(), state.order)
+        if len(state.order):
+            index.rows = np.argsort(state.order).astype(np.int32)
         index.offsets, index.indices, index.values = tables
-        index.is_exact = scale == 1 and not is_sample(tables)
+        index.is_exact = scale == 1 and not len(tables.values)
         if not index.is_exact:
             state.notify(f"too many motifs for the time or --memory: going by a sample of {len(members):,}")
 
@@ -126,9 +118,9 @@ def measure_splits(job: Job, pattern: Pattern) -> Plan:
 
     def from_index(state: State) -> None:
         if Index(state).is_exact:
-            index = index_in(state)
-            entries = index.offsets[-1]
-            record(state, entries / size, (entries - count_whole(index, state.parts)) / size, True)
+            index, vertices = index_in(state)
+            entries, whole = index.offsets[-1], count_whole(index, vertices, state.parts)
+            record(state, entries / size, (entries - whole) / size, True)
         stored = Index(state)
         del stored.offsets, stored.indices, stored.values, stored.rows
 

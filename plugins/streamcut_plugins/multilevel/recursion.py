@@ -5,7 +5,6 @@ and no move between neighbouring parts mends that. Here each is finished, with f
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,5 +38,5 @@ def bisect_recursively(context: Context, level: Level, split: Split) -> Solution
     is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
     tries = len(config.initial.growths) if is_forest else 1 + int(config.work / (level.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
-    context = replace(context, config=context.config._replace(initial=initial))
-    return uncoarsen(context, level, [], np.zeros(level.vertices, np.int32), split)
+    parts = np.zeros(level.vertices, np.int32)
+    return uncoarsen(context.configured(initial=initial), level, [], parts, split)

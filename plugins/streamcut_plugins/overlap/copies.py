@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, concatenated, kernel, offsets_of, unsigned
+from streamcut.plugin import Block, arc_weight, arcs_of, concatenated, kernel, offsets_of, unsigned
 
 #: int32: distinct vertices.
 Cluster = np.ndarray
@@ -25,13 +25,10 @@ class Copies(NamedTuple):
 
     @classmethod
     def of(cls, graph: Block, clusters: Sequence[Cluster]) -> "Copies":
-        vertices = concatenated(clusters, np.int32)
-        offsets = offsets_of(graph.offsets[vertices + 1] - graph.offsets[vertices])
-        weights = np.empty(offsets[-1] if len(graph.weights) else 0)
-        rows = Block(0, vertices, offsets, np.empty(offsets[-1], np.int32), weights)
-        copies = cls(rows, np.empty(offsets[-1], np.int32), np.empty(len(vertices)))
+        rows = graph.take(concatenated(clusters, np.int32))
+        copies = cls(rows, np.empty_like(rows.neighbours), np.empty(len(rows.vertices)))
         starts = offsets_of(np.array([len(cluster) for cluster in clusters]))
-        ghosts = _unfold(graph, starts, np.zeros(len(graph.vertices), np.int32), copies)
+        ghosts = _unfold(starts, np.zeros(len(graph.vertices), np.int32), copies)
         return copies._replace(ghosts=copies.ghosts[:ghosts].copy())
 
     def vector(self) -> np.ndarray:
@@ -75,8 +72,8 @@ def volume_of(graph: Block, cluster: Cluster) -> int:
 
 
 @kernel
-def _unfold(graph: Block, starts: np.ndarray, slots: np.ndarray, copies: Copies) -> int:
-    """Fill in the copies' arcs, and return the number of ghosts.
+def _unfold(starts: np.ndarray, slots: np.ndarray, copies: Copies) -> int:
+    """Point the copies' arcs at copies and ghosts in place of vertices, and return the number of ghosts.
 
     `slots` is 1 more than a vertex's copy or ghost in the cluster at hand, or 0.
     """
@@ -86,17 +83,15 @@ def _unfold(graph: Block, starts: np.ndarray, slots: np.ndarray, copies: Copies)
         for copy in range(starts[cluster], starts[cluster + 1]):
             slots[rows.vertices[copy]] = copy + 1
         for copy in range(starts[cluster], starts[cluster + 1]):
-            shift, strength = graph.offsets[rows.vertices[copy]] - rows.offsets[copy], 0.0
-            for arc in range(rows.offsets[copy], rows.offsets[copy + 1]):
-                neighbour = unsigned(graph.neighbours[arc + shift])
+            strength = 0.0
+            for arc in arcs_of(rows, copy):
+                neighbour = unsigned(rows.neighbours[arc])
                 if not slots[neighbour]:
                     copies.ghosts[ghosts] = neighbour
                     ghosts += 1
                     slots[neighbour] = len(rows.vertices) + ghosts
                 rows.neighbours[arc] = slots[neighbour] - 1
-                strength += arc_weight(graph, arc + shift)
-                if len(rows.weights):
-                    rows.weights[arc] = graph.weights[arc + shift]
+                strength += arc_weight(rows, arc)
             copies.strengths[copy] = strength or 1.0
         for vertex in rows.vertices[starts[cluster] : starts[cluster + 1]]:
             slots[vertex] = 0

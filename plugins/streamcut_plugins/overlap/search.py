@@ -50,13 +50,8 @@ class Search:
         limits = np.full((parts, 1), float(min(max(limit, degrees.max()), self.max_volume)))
         homes = np.zeros(len(degrees), np.int32)
         if parts > 1 and degrees.any():
-            context = Context(
-                self.job,
-                Config(),
-                self.job.random(parts),
-                len(self.graph.neighbours),
-                total_arc_weight(self.graph) / 2,
-            )
+            arcs, edge_weight = len(self.graph.neighbours), total_arc_weight(self.graph) / 2
+            context = Context(self.job, Config(), self.job.random(parts), arcs, edge_weight)
             level, rows = Level(self.graph, degrees[:, None].astype(np.float64)), self.graph.vertices
             if pieces is not None and len(np.unique(pieces)) >= parts:
                 rows = np.unique(pieces, return_inverse=True)[1].astype(np.int32)
@@ -124,14 +119,11 @@ class Search:
         return candidates
 
     def _with_leave_times(self, clusters: Sequence[Cluster]) -> list[Candidate]:
-        return list(
-            self.job.map(lambda cluster: Candidate(cluster, leave_times(self.graph, cluster)), clusters)
-        )
+        return list(self.job.map(lambda one: Candidate(one, leave_times(self.graph, one)), clusters))
 
     def _grow(self, cores: Sequence[Cluster]) -> list[Candidate]:
-        return self._with_leave_times(
-            list(self.job.map(lambda core: grown(self.graph, core, self.max_volume), cores))
-        )
+        clusters = self.job.map(lambda core: grown(self.graph, core, self.max_volume), cores)
+        return self._with_leave_times(list(clusters))
 
     def _with_homes(self, candidates: Sequence[Candidate]) -> Cover:
         """Give each vertex its home among the candidates.

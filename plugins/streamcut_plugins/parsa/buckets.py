@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import inline, kernel, unsigned
+from streamcut_plugins.csr import places_of, transposed
 from streamcut_plugins.parsa.sets import BITS, add_need, needs, set_sizes
 
 #: Memory for each row and part (a cost and two links), and for each nonzero (in both directions).
@@ -24,14 +25,6 @@ class Subgraph(NamedTuple):
     rows: np.ndarray  #: int32[r]
     offsets: np.ndarray  #: int64[r + 1]
     columns: np.ndarray  #: int32[nonzeros]
-
-
-class _Users(NamedTuple):
-    """The subgraph's rows that use each column: `rows[ends[column] - counts[column] : ends[column]]`."""
-
-    counts: np.ndarray  #: int32[columns]
-    ends: np.ndarray  #: int64[columns]
-    rows: np.ndarray  #: int32[nonzeros]
 
 
 class _Buckets(NamedTuple):
@@ -53,6 +46,8 @@ class _Turns(NamedTuple):
 
     quotas: np.ndarray  #: float64[k]: weight of rows
     sizes: np.ndarray  #: int64[k]: of the neighbour sets
+    weights: np.ndarray  #: float64[r]
+    parts: np.ndarray  #: int32[r]: the part that has taken each row, or -1
 
 
 def place(
@@ -60,8 +55,6 @@ def place(
 ) -> np.ndarray:
     """int32[r]: each row's part, given their weights. `sets` and `quotas` are brought up to date."""
     k, rows = len(quotas), len(subgraph.rows)
-    users = _Users(np.zeros(len(sets), np.int32), np.zeros(len(sets), np.int64), subgraph.columns.copy())
-    _list_users(subgraph, users)
     buckets = _Buckets(
         np.full((k, np.diff(subgraph.offsets).max() + 1), _NONE, np.int32),
         np.zeros(k, np.int32),
@@ -72,21 +65,9 @@ def place(
     # If all shards left their dearest rows to the same part, it would soon be the largest.
     smaller = np.argsort(sizes, kind="stable")[: -(-k // 2)]
     sizes[smaller] = np.roll(sizes[smaller], shard)
-    _take_turns(subgraph, users, sets, weights, _Turns(quotas, sizes), buckets, parts)
+    users = transposed(subgraph.offsets, subgraph.columns, len(sets))
+    _take_turns(subgraph, users, sets, _Turns(quotas, sizes, weights, parts), buckets)
     return parts
-
-
-@kernel
-def _list_users(subgraph: Subgraph, users: _Users) -> None:
-    """Transpose the subgraph, by a counting sort."""
-    for column in subgraph.columns:
-        users.counts[column] += 1
-    for column in range(1, len(users.counts)):
-        users.ends[column] = users.ends[column - 1] + users.counts[column - 1]
-    for row in range(len(subgraph.rows)):
-        for column in subgraph.columns[subgraph.offsets[row] : subgraph.offsets[row + 1]]:
-            users.rows[users.ends[column]] = row
-            users.ends[column] += 1
 
 
 @inline
@@ -145,22 +126,17 @@ def _next_turn(turns: _Turns) -> int:
 
 @kernel
 def _take_turns(
-    subgraph: Subgraph,
-    users: _Users,
-    sets: np.ndarray,
-    weights: np.ndarray,
-    turns: _Turns,
-    buckets: _Buckets,
-    parts: np.ndarray,
+    subgraph: Subgraph, users: tuple[np.ndarray, ...], sets: np.ndarray, turns: _Turns, buckets: _Buckets
 ) -> None:
-    """Let the parts take their cheapest rows in turn, until every row has a part."""
+    """Let the parts take their cheapest rows in turn. `users` lists the rows that use each column."""
+    parts, (user_offsets, user_rows) = turns.parts, users
     for _ in range(len(parts)):
         part = _next_turn(turns)
         while buckets.heads[part, buckets.cheapest[part]] == _NONE:
             buckets.cheapest[part] += 1
         row = buckets.heads[part, buckets.cheapest[part]]
         parts[row] = part
-        turns.quotas[part] -= weights[row]
+        turns.quotas[part] -= turns.weights[row]
         turns.sizes[part] += buckets.cheapest[part]
         for other in range(len(turns.quotas)):
             _unlink(buckets, other, row)
@@ -168,8 +144,8 @@ def _take_turns(
             if needs(sets, column, part):
                 continue
             add_need(sets, column, part)
-            for index in range(users.ends[column] - users.counts[column], users.ends[column]):
-                user = unsigned(users.rows[index])
+            for index in places_of(user_offsets, column):
+                user = unsigned(user_rows[index])
                 if parts[user] < 0:
                     _unlink(buckets, part, user)
                     _link(buckets, part, user, buckets.nodes[part, user, _COST] - 1)

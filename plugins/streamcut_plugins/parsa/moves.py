@@ -10,29 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import (
-    Arrays,
     Block,
     Fields,
     Job,
     Large,
-    Pass,
     PerVertex,
     Plan,
     RowMoves,
     Scalar,
     Small,
     State,
-    Stream,
     add_load,
     arcs_of,
-    concatenated,
     fits,
     inline,
     kernel,
     part_loads,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of
+from streamcut_plugins.bipartite import ColumnPass, columns_of
 from streamcut_plugins.parsa.sets import Placement, require_memory
 
 # The first pass's smoothing. It falls to 0 in the last, which moves rows by their true gain alone.
@@ -94,30 +90,19 @@ def _keep_best(state: State) -> None:
     _Restreaming(state).clear()
 
 
-class _CountUsers(Pass):
+class _CountUsers(ColumnPass):
     """Count the rows of each part that use each column."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
 
     def begin(self, state: State) -> None:
         require_memory(self.job, state, 4 * columns_of(state) * self.job.k, "restreaming the counts")
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        """Each column is in one block, so a shard returns only the columns that it saw."""
-        columns, users = [], [np.empty((0, self.job.k), np.int32)]
-        for block in stream:
-            columns.append(block.vertices[block.vertices >= state.rows])
-            users.append(np.zeros((len(columns[-1]), self.job.k), np.int32))
-            _count_users(block, state.parts, state.rows, users[-1])
-        return {"columns": concatenated(columns, np.int32), "users": np.concatenate(users)}
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        _count_users(columns, parts, users := np.zeros((len(columns.vertices), self.job.k), np.int32))
+        return users
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
+    def store(self, state: State, values: np.ndarray) -> None:
         found = _Restreaming(state)
-        found.users = np.zeros((columns_of(state), self.job.k), np.int32)
-        for result in results:
-            found.users[result["columns"] - state.rows] = result["users"]
-        found.memory = np.count_nonzero(found.users, axis=0)
+        found.users, found.memory = values, np.count_nonzero(values, axis=0)
         found.loads = part_loads(state.parts, state.weights, self.job.k)
         found.most_memory = found.memory.max()
         _remember_if_best(state)
@@ -155,13 +140,10 @@ class _MoveRows(RowMoves[_View]):
 
 
 @kernel
-def _count_users(block: Block, parts: np.ndarray, rows: int, users: np.ndarray) -> None:
-    seen = 0
-    for index in range(len(block.vertices)):
-        if block.vertices[index] >= rows:
-            for arc in arcs_of(block, index):
-                users[seen, parts[unsigned(block.neighbours[arc])]] += 1
-            seen += 1
+def _count_users(columns: Block, parts: np.ndarray, users: np.ndarray) -> None:
+    for column in range(len(users)):
+        for arc in arcs_of(columns, column):
+            users[column, parts[unsigned(columns.neighbours[arc])]] += 1
 
 
 @inline

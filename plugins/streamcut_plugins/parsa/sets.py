@@ -8,18 +8,15 @@ from streamcut.plugin import (
     Fields,
     Job,
     Large,
-    Pass,
     PerVertex,
     State,
-    Stream,
     StreamcutError,
     arcs_of,
-    concatenated,
     inline,
     kernel,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of, side_of
+from streamcut_plugins.bipartite import ColumnPass, columns_of
 
 # The state's sets, a shard's own, and those that it returns.
 _COPIES = 3
@@ -75,28 +72,19 @@ def union(state: State, results: list[Arrays]) -> np.ndarray:
     return sets
 
 
-class FindSets(Pass):
+class FindSets(ColumnPass):
     """Make the sets exactly the neighbour sets of the rows that have a part."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
 
     def needed(self, state: State) -> bool:
         return bool(state.narrow(State.parts)[: state.rows].max() >= 0)
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        """Each column is in one block, so a shard finds its own columns' bits from their rows' parts."""
-        parts, width = state.narrow(State.parts), -(-self.job.k // 8)
-        columns, sets = [], [np.empty((0, width), np.uint8)]
-        for block in stream:
-            own = side_of(state, block, columns=True)
-            columns.append(own.vertices - state.rows)
-            sets.append(np.zeros((len(own.vertices), width), np.uint8))
-            _add_users(own, own.neighbour_labels(parts), sets[-1])
-        return {"columns": concatenated(columns, np.int32), "sets": np.concatenate(sets)}
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        sets = np.zeros((len(columns.vertices), -(-self.job.k // 8)), np.uint8)
+        _add_users(columns, columns.neighbour_labels(parts), sets)
+        return sets
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        Placement(state).sets = union(state, results)
+    def store(self, state: State, values: np.ndarray) -> None:
+        Placement(state).sets = values
 
 
 @kernel

@@ -58,8 +58,8 @@ def groups_of(job: Job, state: State, graph: Block) -> tuple[np.ndarray, np.ndar
 
 def _motifs(state: State) -> tuple[np.ndarray, np.ndarray]:
     """The motif's occurrences as groups. Those on the same vertices are one group, which costs more."""
-    index = index_in(state)
-    owners = np.repeat(np.arange(state.vertices()), np.diff(index.offsets))
+    index, vertices = index_in(state)
+    owners = np.repeat(vertices.astype(np.int64), np.diff(index.offsets))
     others = index.indices.reshape(len(owners), -1 if len(owners) else 1)
     first = (owners[:, None] < others).all(axis=1)
     members = np.column_stack([owners[first], np.sort(others[first], axis=1)])

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from streamcut.plugin import add_load, fits, inline, kernel, part_loads
+from streamcut.plugin import kernel
+from streamcut_plugins.multilevel.relief import priority
+from streamcut_plugins.partition import Partition, has_room, move
 from streamcut_plugins.sdp.problem import Problem
 
 # Three hyperplanes tell eight clusters apart once in 400 tries.
@@ -52,9 +54,9 @@ def best_of(
 
     def attempt() -> tuple[bool, float, np.ndarray]:
         parts = _merged(draw(vectors, weights[:, 0].copy(), k, random), weights[:, 0], k)
-        loads, ties = part_loads(parts, weights, k), affinity @ np.eye(k)[parts]
-        _repair(affinity, ties, weights, loads, all_limits, np.bincount(parts, minlength=k), parts)
-        return bool((loads > limits).any()), problem.loss(parts), parts
+        partition = Partition.of(parts, weights, all_limits)
+        _repair(affinity, affinity @ np.eye(k)[parts], partition)
+        return bool((partition.loads > limits).any()), problem.loss(parts), parts
 
     return min((attempt() for _ in range(_TRIES)), key=lambda found: found[:2])[2]
 
@@ -82,46 +84,28 @@ def _separate(passing: np.ndarray, weights: np.ndarray, most: float, sets: np.nd
                 sets[vertex] = draw
 
 
-@inline
-def _relieves(loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, vertex: int) -> bool:
-    """Whether the vertex has weight in a constraint in which the part is overfull."""
-    for constraint in range(weights.shape[1]):
-        if loads[part, constraint] > limits[part, constraint] and weights[vertex, constraint] > 0:
-            return True
-    return False
-
-
 @kernel
-def _repair(
-    affinity: np.ndarray,
-    ties: np.ndarray,
-    weights: np.ndarray,
-    loads: np.ndarray,
-    limits: np.ndarray,
-    sizes: np.ndarray,
-    parts: np.ndarray,
-) -> None:
+def _repair(affinity: np.ndarray, ties: np.ndarray, partition: Partition) -> None:
     """Make the cheapest move out of an overfull part or into an empty one, while there is any.
 
     The framework's repair knows only degrees. This one prices each move by the relaxation's own loss, in
     O(nk), which only so small a graph affords. `ties` is float64[n, k]: each vertex's affinity to each
     part.
     """
+    parts, weights, limits, loads, sizes = partition
     while True:
         mover, target, least = -1, -1, np.inf
         for vertex, own in enumerate(parts):
-            must_go = _relieves(loads, limits, own, weights, vertex)
+            must_go = priority(loads, limits, own, weights, vertex, 0.0) == 0  # it relieves an overfull part
             for part in range(len(sizes)):
                 wanted = part != own and sizes[own] > 1 and (must_go or sizes[part] == 0)
                 loss = ties[vertex, own] - ties[vertex, part]
-                if wanted and loss < least and fits(loads, limits, part, weights, vertex):
+                if wanted and loss < least and has_room(partition, part, vertex):
                     mover, target, least = vertex, part, loss
         if mover < 0:
             return
-        source, parts[mover] = parts[mover], target
-        add_load(loads, source, weights, mover, -1.0)
-        add_load(loads, target, weights, mover, 1.0)
-        sizes[source], sizes[target] = sizes[source] - 1, sizes[target] + 1
+        source = parts[mover]
+        move(partition, mover, target)
         for vertex in range(len(parts)):
             ties[vertex, source] -= affinity[mover, vertex]
             ties[vertex, target] += affinity[mover, vertex]

@@ -7,6 +7,8 @@ import numpy as np
 from streamcut.plugin import Assignment, Block, Job, Objective, Plan, State, StreamcutError, hookimpl, option
 from streamcut_plugins.bipartite import MeasureTraffic
 from streamcut_plugins.fennel import Fennel
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.connectivity import plan_for_connectivity
 from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut, plan_to_rebalance
 from streamcut_plugins.sketch.replication import placer_of, plan_for_replication
@@ -55,13 +57,16 @@ class Sketch(Assignment):
                 f"assignment {self.name!r} would not go by; use --assignment greedy"
             )
         # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
-        return plan_for_cut(job, self.sketch_edges, tuple(dict.fromkeys(("input", job.objective.graph))))
+        return plan_for_cut(self._budget(job), tuple(dict.fromkeys(("input", job.objective.graph))))
 
     def improve(self, job: Job) -> Plan:
-        return plan_along_borders(job, self.sketch_edges)
+        return plan_along_borders(self._budget(job))
 
     def rebalance(self, job: Job) -> Plan:
-        return plan_to_rebalance(job, self.sketch_edges)
+        return plan_to_rebalance(self._budget(job))
+
+    def _budget(self, job: Job) -> Budget:
+        return Budget(job, PRESETS[job.preset], self.sketch_edges)
 
 
 def _only_scores_sizes(job: Job) -> bool:
@@ -81,7 +86,7 @@ class _SketchOfRows(Sketch):
     accepts = Sketch.accepts - {"objective"}
 
     def plan(self, job: Job) -> Plan:
-        return plan_for_connectivity(job, self.sketch_edges)
+        return plan_for_connectivity(self._budget(job))
 
     def measure(self, job: Job) -> Plan:
         return [MeasureTraffic(job)]
@@ -94,7 +99,7 @@ class _SketchOfEdges(Sketch):
     accepts = frozenset({"passes", "preset"})
 
     def plan(self, job: Job) -> Plan:
-        return plan_for_replication(job, self.sketch_edges)
+        return plan_for_replication(self._budget(job))
 
     def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
         return placer_of(state) or super().edge_placer(job, state)

@@ -1,7 +1,6 @@
 """The vertices around the cut, as many as fit the budget. The rest of each part is one pinned vertex."""
 
 from bisect import bisect_left
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from streamcut.plugin import (
     Arrays,
     Block,
     Fields,
-    Job,
     Pass,
     PerVertex,
     Plan,
@@ -18,7 +16,6 @@ from streamcut.plugin import (
     Stream,
     arc_weight,
     arcs_of,
-    concatenated,
     kernel,
     neighbour_ahead,
     only_if,
@@ -28,8 +25,7 @@ from streamcut.plugin import (
 )
 from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import BandConfig
-from streamcut_plugins.sketch.contraction import Contract, SketchVertices
+from streamcut_plugins.sketch.contraction import Contract, SketchVertices, room_for_arcs
 
 # Nearness is sorted by counting, into so many grades.
 _GRADES = 1 << 12
@@ -40,9 +36,9 @@ class _Band(Fields):
     nearness = PerVertex(np.float32)  #: to the cut, from 0 to 1
 
 
-def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
+def band(budget: Budget, graph: str, number: int) -> Plan:
     """Stages that leave the band as the sketch. Its first k vertices are the pinned ones."""
-    job = budget.job
+    job, config = budget.job, budget.config.band
 
     def has_room(state: State) -> bool:
         """Whether the budget holds more than the vertices that are near so far."""
@@ -70,23 +66,15 @@ def band(config: BandConfig, budget: Budget, graph: str, number: int) -> Plan:
         vertices.weights, vertices.pins = part_loads(mapping, state.weights, len(pins)), pins
         vertices.groups = NO_GROUPS
 
-    widen = only_if(has_room, [_Widen(job, graph, config.fading) for _ in range(config.width - 1)])
-    return [_FindBoundary(job, graph), *widen, choose, _ContractBand(graph, job.k)]
+    widen = only_if(has_room, [_Widen(budget, graph) for _ in range(config.width - 1)])
+    return [_FindBoundary(budget, graph), *widen, choose, _ContractBand(graph, job.k)]
 
 
 class _Nearness(Pass):
     """A pass that raises the nearness of some vertices to the cut."""
 
-    def __init__(self, job: Job, graph: str) -> None:
-        self.job, self.graph = job, graph
-
-    def raised(self, near: Callable[[Block], tuple[np.ndarray, np.ndarray]], stream: Stream) -> Arrays:
-        """Collect the vertices and the nearness that `near` finds in each block."""
-        found = list(self.job.map(near, stream))
-        return {
-            "vertices": concatenated([vertices for vertices, _ in found], np.int32),
-            "nearness": concatenated([nearness for _, nearness in found], np.float32),
-        }
+    def __init__(self, budget: Budget, graph: str) -> None:
+        self.job, self.config, self.graph = budget.job, budget.config.band, graph
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         nearness = state.setdefault(_Band.nearness, np.zeros(state.vertices(), np.float32))
@@ -100,31 +88,28 @@ class _FindBoundary(_Nearness):
     def scan(self, state: State, stream: Stream) -> Arrays:
         parts = state.narrow(State.parts)
 
-        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
+        def near(block: Block) -> Arrays:
             inward, total = block.inward_weights(parts)
             rows = np.flatnonzero(inward < total)
-            return block.vertices[rows], (1 - inward[rows] / total[rows]).astype(np.float32)
+            nearness = (1 - inward[rows] / total[rows]).astype(np.float32)
+            return {"vertices": block.vertices[rows], "nearness": nearness}
 
-        return self.raised(near, stream)
+        return self.job.collect(near, stream)
 
 
 class _Widen(_Nearness):
     """Give each vertex a fraction of a neighbour's nearness, if that is more than its own."""
 
-    def __init__(self, job: Job, graph: str, fading: float) -> None:
-        super().__init__(job, graph)
-        self.fading = np.float32(fading)
-
     def scan(self, state: State, stream: Stream) -> Arrays:
         known = _Band(state).nearness
 
-        def near(block: Block) -> tuple[np.ndarray, np.ndarray]:
+        def near(block: Block) -> Arrays:
             rows = block.take(np.flatnonzero(known[block.vertices] > 0))
-            faded = self.fading * known[rows.sources()]
+            faded = np.float32(self.config.fading) * known[rows.sources()]
             raises = faded > known[rows.neighbours]
-            return rows.neighbours[raises], faded[raises]
+            return {"vertices": rows.neighbours[raises], "nearness": faded[raises]}
 
-        return self.raised(near, stream)
+        return self.job.collect(near, stream)
 
 
 class _ContractBand(Contract):
@@ -143,10 +128,9 @@ class _ContractBand(Contract):
     def arcs(self, state: State, block: Block) -> Arcs:
         mapping = SketchVertices(state).mapping
         rows = block.take(np.flatnonzero(mapping[block.vertices] >= self.k))
-        room = 2 * len(rows.neighbours)
-        sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        count = _band_arcs(rows, mapping, np.full(self.k, -1), sources, targets, weights)
-        return sources[:count], targets[:count], weights[:count]
+        arcs = room_for_arcs(2 * len(rows.neighbours))
+        count = _band_arcs(rows, mapping, np.full(self.k, -1), arcs)
+        return arcs[0][:count], arcs[1][:count], arcs[2][:count]
 
 
 @kernel
@@ -161,28 +145,20 @@ def _grade(
     for vertex in range(len(nearness)):
         grades[vertex] = -1
         if nearness[vertex] > 0:
-            grade = unsigned(
-                np.sqrt(min(nearness[vertex], np.float32(1)) * factors[near]) * np.float32(_GRADES - 1)
-            )
+            shuffled = min(nearness[vertex], np.float32(1)) * factors[near]
+            grade = unsigned(np.sqrt(shuffled) * np.float32(_GRADES - 1))
             grades[vertex], near = grade, near + 1
             totals[grade, 0] += 1
             totals[grade, 1] += degrees[vertex]
 
 
 @kernel
-def _band_arcs(
-    block: Block,
-    mapping: np.ndarray,
-    slots: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
-) -> int:
+def _band_arcs(block: Block, mapping: np.ndarray, slots: np.ndarray, arcs: Arcs) -> int:
     """Write the band's arcs from a block, and return how many there are.
 
     A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next.
     """
-    count = 0
+    (sources, targets, weights), count = arcs, 0
     for row in range(len(block.vertices)):
         source, row_start = mapping[block.vertices[row]], count
         for arc in arcs_of(block, row):

@@ -16,7 +16,7 @@ _SPARE_SHARE = 0.75
 
 
 class Budget(NamedTuple):
-    """The number of edges that may be in memory, by --memory or by the option `sketch_edges`."""
+    """A job and its preset, with the edges that --memory or the option `sketch_edges` lets it hold."""
 
     job: Job
     config: Config

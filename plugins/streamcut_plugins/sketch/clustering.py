@@ -1,10 +1,21 @@
 """The stages that cluster a streamed graph."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Fields, Moves, PerVertex, Proposals, Scalar, State, SubRounds
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Fields,
+    Moves,
+    PerVertex,
+    Plan,
+    Proposals,
+    Scalar,
+    State,
+    SubRounds,
+)
 from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, commit_late, sizes_of
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round, best_clusters
 from streamcut_plugins.sketch.budget import Budget
@@ -22,6 +33,12 @@ class _Clusters(Fields):
     favourites = PerVertex(np.int32)
     count = Scalar(int)  #: the clusters that have a member
     cap = Scalar(int)  #: the load to which they may fill in this pass
+
+
+def cluster(budget: Budget, graph: str, share: float, salts: list[int]) -> Plan:
+    """Stages that merge the sketch's vertices, by a round of label propagation for each salt."""
+    rounds = (Cluster(budget, graph, number, salt) for number, salt in enumerate(salts))
+    return [partial(begin_clustering, share), *rounds, partial(end_clustering, budget.config)]
 
 
 def begin_clustering(share: float, state: State) -> None:
@@ -42,9 +59,7 @@ def end_clustering(config: Config, state: State) -> None:
     vertices.merge(mapping, count)
 
 
-class _View(NamedTuple):
-    clustering: Clustering
-    this_round: Round
+_View = tuple[Clustering, Round]
 
 
 class Cluster(Moves[_View]):
@@ -53,15 +68,18 @@ class Cluster(Moves[_View]):
     A shard also proposes, with a gain below 0, the favourite cluster of a vertex that finds no room.
     """
 
-    def __init__(self, config: Config, budget: Budget, graph: str, number: int, salt: int) -> None:
+    changes = (_Clusters.labels, _Clusters.loads, _Clusters.favourites)
+
+    def __init__(self, budget: Budget, graph: str, number: int, salt: int) -> None:
         super().__init__(budget.job, graph)
-        self.config, self.budget, self.number, self.salt = config, budget, number, salt
-        self.exchanges, in_memory = config.shards.cluster_exchanges, config.in_memory.coarsening.clustering
-        self.sub_rounds = SubRounds(in_memory.least_sub_rounds, in_memory.sub_round_arcs)
+        self.budget, self.number, self.salt = budget, number, salt
+        self.config, self.in_memory = budget.config.shrinking, budget.config.in_memory.coarsening.clustering
+        self.exchanges = budget.config.shards.cluster_exchanges
+        self.sub_rounds = SubRounds(self.in_memory.least_sub_rounds, self.in_memory.sub_round_arcs)
 
     def needed(self, state: State) -> bool:
         """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""
-        config, degree = self.config.shrinking, self._mean_degree(state)
+        config, degree = self.config, self._mean_degree(state)
         if self.number < config.least_passes or degree > config.low_degree:
             return True
         return _Clusters(state).count * degree > self.budget.max_edges(state, _Clusters(state).count)
@@ -74,28 +92,20 @@ class Cluster(Moves[_View]):
             if _Clusters.loads not in state:
                 clusters.loads = clusters.sizes.copy()
         # Left to grow at once, a cluster would follow the stream into a long strip.
-        growth = max(self._mean_degree(state), self.config.shrinking.least_growth)
+        growth = max(self._mean_degree(state), self.config.least_growth)
         clusters.cap = int(min(clusters.sizes.mean() * growth ** (self.number + 1), FULL))
 
     def working_copies(self, state: State) -> Arrays:
         clusters = _Clusters(state)
         own = Clustering.of(clusters.sizes, SketchVertices(state).groups, clusters.labels.copy())
-        return {
-            _Clusters.labels: own.labels,
-            _Clusters.loads: own.loads,
-            _Clusters.favourites: own.favourites,
-        }
+        return dict(zip(self.changes, (own.labels, own.loads, own.favourites), strict=True))
 
     def view(self, state: State, admits: bool) -> _View:
         clusters, groups = _Clusters(state), SketchVertices(state).groups
         favourites = clusters.favourites if admits else np.empty(0, np.int32)
         scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
-        return _View(
-            Clustering(clusters.labels, clusters.sizes, clusters.loads, groups, favourites),
-            Round(
-                clusters.cap, scale, self.salt, self.config.in_memory.coarsening.clustering.most_neighbours
-            ),
-        )
+        clustering = Clustering(clusters.labels, clusters.sizes, clusters.loads, groups, favourites)
+        return clustering, Round(clusters.cap, scale, self.salt, self.in_memory.most_neighbours)
 
     def propose(self, view: _View, block: Block) -> Proposals:
         clustering, this_round = view

@@ -4,17 +4,6 @@ from typing import NamedTuple
 
 from streamcut_plugins.hypergraph import config as hypergraph
 from streamcut_plugins.multilevel import config as multilevel
-from streamcut_plugins.multilevel.config import (
-    CoarseningConfig,
-    FlowConfig,
-    FmConfig,
-    InitialConfig,
-    JetConfig,
-    PricingConfig,
-    RecursionConfig,
-    RefinementConfig,
-    SearchConfig,
-)
 
 
 class BudgetConfig(NamedTuple):
@@ -72,7 +61,7 @@ class PricedConfig(NamedTuple):
     cluster_share: float = 1 / 10  #: the most that a cluster may weigh, as a share of a part
     cluster_passes: int = 2
     migration_fee: float = 1.0  #: what leaving the previous part costs, in mean edge weights
-    pricing: PricingConfig = PricingConfig(temperatures=(0.6, 0.5, 0.4, 0.3, 0.2))
+    pricing: multilevel.PricingConfig = multilevel.PricingConfig(temperatures=(0.6, 0.5, 0.4, 0.3, 0.2))
 
 
 class RebalancingConfig(NamedTuple):
@@ -142,11 +131,11 @@ class Config(NamedTuple):
 
 
 #: For --contiguous. Jet and prices would relieve a part by sending vertices anywhere, and so make new pieces.
-ALONG_BORDERS = RefinementConfig(
+ALONG_BORDERS = multilevel.RefinementConfig(
     thin_cut=float("inf"),
-    jet=JetConfig(temperatures=()),
-    fm=FmConfig(rounds=4, price=0.0),
-    flow=FlowConfig(rounds=4, most_cut=0.05),
+    jet=multilevel.JetConfig(temperatures=()),
+    fm=multilevel.FmConfig(rounds=4, price=0.0),
+    flow=multilevel.FlowConfig(rounds=4, most_cut=0.05),
 )
 
 PRESETS = {
@@ -155,17 +144,17 @@ PRESETS = {
         starts=StartsConfig(core_restreams=1, fennel_restreams=0),
         shrinking=ShrinkingConfig(passes=2),
         in_memory=multilevel.Config(
-            coarsening=CoarseningConfig(sparse_degree=16.0),
-            initial=InitialConfig(seeds=2),
-            refinement=RefinementConfig(
-                pricing=PricingConfig(temperatures=(0.4, 0.25)),
-                jet=JetConfig(patience=3, idle_work=0.5),
-                jet_after_pricing=JetConfig(patience=1),
-                fm=FmConfig(rounds=1),
-                flow=FlowConfig(rounds=0),
+            coarsening=multilevel.CoarseningConfig(sparse_degree=16.0),
+            initial=multilevel.InitialConfig(seeds=2),
+            refinement=multilevel.RefinementConfig(
+                pricing=multilevel.PricingConfig(temperatures=(0.4, 0.25)),
+                jet=multilevel.JetConfig(patience=3, idle_work=0.5),
+                jet_after_pricing=multilevel.JetConfig(patience=1),
+                fm=multilevel.FmConfig(rounds=1),
+                flow=multilevel.FlowConfig(rounds=0),
             ),
-            search=SearchConfig(tries=2, work=0.1, cycles=0, hopeless=1.1),
-            recursion=RecursionConfig(most_arcs=0, work=0),
+            search=multilevel.SearchConfig(tries=2, work=0.1, cycles=0, hopeless=1.1),
+            recursion=multilevel.RecursionConfig(most_arcs=0, work=0),
         ),
         refinements=(),
         rebalancing=RebalancingConfig(core_pricings=1),
@@ -197,17 +186,17 @@ PRESETS = {
         ),
         shrinking=ShrinkingConfig(passes=4, least_passes=4),
         in_memory=multilevel.Config(
-            coarsening=CoarseningConfig(growth=32.0, sparse_degree=192.0),
-            recoarsening=CoarseningConfig(growth=128.0),
-            initial=InitialConfig(seeds=8),
-            refinement=RefinementConfig(
-                pricing=PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
-                jet=JetConfig(price=0.0, patience=12, idle_work=4.0),
-                jet_after_pricing=JetConfig(price=0.0, patience=6, idle_work=1.0),
-                fm=FmConfig(rounds=4, price=0.0),
-                flow=FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),
+            coarsening=multilevel.CoarseningConfig(growth=32.0, sparse_degree=192.0),
+            recoarsening=multilevel.CoarseningConfig(growth=128.0),
+            initial=multilevel.InitialConfig(seeds=8),
+            refinement=multilevel.RefinementConfig(
+                pricing=multilevel.PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
+                jet=multilevel.JetConfig(price=0.0, patience=12, idle_work=4.0),
+                jet_after_pricing=multilevel.JetConfig(price=0.0, patience=6, idle_work=1.0),
+                fm=multilevel.FmConfig(rounds=4, price=0.0),
+                flow=multilevel.FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),
             ),
-            search=SearchConfig(tries=8, work=2.0, mixes=1, cycles=3, hopeless=1.5),
+            search=multilevel.SearchConfig(tries=8, work=2.0, mixes=1, cycles=3, hopeless=1.5),
         ),
         restreams=3,
         refinements=("priced", "band", "cycle", "priced", "band"),

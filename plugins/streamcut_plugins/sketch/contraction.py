@@ -23,7 +23,6 @@ from streamcut.plugin import (
 from streamcut_plugins.multilevel.coarsening.sparsification import sampled_weight
 from streamcut_plugins.multilevel.level import coarse_labels
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import Config
 
 #: The name of the contracted graph.
 SKETCH = "sketch"
@@ -48,9 +47,8 @@ class SketchVertices(Fields):
     def merge(self, mapping: np.ndarray, count: int) -> None:
         """Merge the vertices into so many."""
         self.mapping, self.coarse = mapping, mapping[self.coarse] if len(self.coarse) else mapping
-        self.pins, self.groups = (
-            coarse_labels(labels, mapping, count) for labels in (self.pins, self.groups)
-        )
+        self.pins = coarse_labels(self.pins, mapping, count)
+        self.groups = coarse_labels(self.groups, mapping, count)
         self.weights = part_loads(mapping, self.weights, count)
 
 
@@ -81,14 +79,15 @@ class Contract(Derive):
         return None
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        room = len(block.neighbours) + 1
-        sources, targets, weights = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        arcs, mapping = room_for_arcs(len(block.neighbours) + 1), SketchVertices(state).mapping
         thresholds = _Sample(state).thresholds
-        mapping = SketchVertices(state).mapping
-        count = _arcs_between(
-            block, mapping, block.neighbour_labels(mapping), thresholds, sources, targets, weights
-        )
-        return sources[:count].copy(), targets[:count].copy(), weights[:count].copy()
+        count = _arcs_between(block, mapping, block.neighbour_labels(mapping), thresholds, arcs)
+        return arcs[0][:count].copy(), arcs[1][:count].copy(), arcs[2][:count].copy()
+
+
+def room_for_arcs(count: int) -> Arcs:
+    """Sources, targets and weights for a kernel to fill."""
+    return np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
 
 
 class Sparsify(Pass):
@@ -97,8 +96,8 @@ class Sparsify(Pass):
     It is needed where the clusters have many edges each, which would then hardly shrink with the vertices.
     """
 
-    def __init__(self, config: Config, budget: Budget, graph: str) -> None:
-        self.job, self.config, self.budget, self.graph = budget.job, config, budget, graph
+    def __init__(self, budget: Budget, graph: str) -> None:
+        self.job, self.config, self.budget, self.graph = budget.job, budget.config, budget, graph
 
     def needed(self, state: State) -> bool:
         edges, clusters = state.edges(self.graph), SketchVertices.number_in(state)
@@ -109,35 +108,27 @@ class Sparsify(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         mapping = SketchVertices(state).mapping
 
-        def weighed(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            weights = block.inward_weights(mapping)
-            arcs = (
-                block._replace(weights=block.weights[:0]).inward_weights(mapping)
-                if len(block.weights)
-                else weights
-            )
-            return mapping[block.vertices], np.stack([arcs[1] - arcs[0], weights[1] - weights[0]])
+        def weighed(block: Block) -> Arrays:
+            inward, total = counts = block.inward_weights(mapping)
+            if len(block.weights):
+                counts = block._replace(weights=block.weights[:0]).inward_weights(mapping)
+            arcs = counts[1] - counts[0]
+            return {"clusters": mapping[block.vertices], "arcs": arcs, "weights": total - inward}
 
-        found = self.job.map(weighed, stream)
         if stream.shards == 1:
-            return {"outward": _sums_by_cluster(state, found)}
-        # A sum for every cluster from every shard would grow with the shards.
-        clusters, rows = zip((np.empty(0, np.int32), np.empty((2, 0))), *found, strict=True)
-        return {"clusters": np.concatenate(clusters), "rows": np.concatenate(rows, axis=1)}
+            return _sums_by_cluster(state, self.job.map(weighed, stream))
+        return self.job.collect(weighed, stream)  # sums for all clusters would grow with the shards
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        found = ((result["clusters"], result["rows"]) for result in results)
-        arcs, weights = results[0]["outward"] if len(results) == 1 else _sums_by_cluster(state, found)
+        sums = results[0] if len(results) == 1 else _sums_by_cluster(state, results)
+        arcs, weights = sums["arcs"], sums["weights"]
         degree = self._degree(state)
         thresholds = np.where(arcs > degree, weights / degree, 0.0)
         # Whole weights stay whole, and can then be added up in any order.
-        thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
+        _Sample(state).thresholds = np.where(thresholds > 1, np.floor(thresholds), thresholds)
         # A cluster keeps its own choice of edges, and those that lighter ones choose.
         kept = np.minimum(arcs, degree) + arcs * (np.minimum(arcs, degree).sum() / max(arcs.sum(), 1))
-        _Sample(state).thresholds, _Sample(state).degrees = (
-            thresholds,
-            np.minimum(arcs, kept).astype(np.int64),
-        )
+        _Sample(state).degrees = np.minimum(arcs, kept).astype(np.int64)
 
     def _degree(self, state: State) -> float:
         """About how many edges each cluster may keep."""
@@ -147,13 +138,13 @@ class Sparsify(Pass):
         return max(self.config.in_memory.coarsening.sparse_degree, edges / clusters)
 
 
-def _sums_by_cluster(state: State, found: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """float64[2, clusters]: the sums of two values, which are given with each vertex's cluster."""
-    outward = np.zeros((2, SketchVertices.number_in(state)))
-    for clusters, rows in found:
-        for sums, values in zip(outward, rows, strict=True):
-            np.add.at(sums, clusters, values)  # in order, so that sums round alike
-    return outward
+def _sums_by_cluster(state: State, found: Iterable[Arrays]) -> Arrays:
+    """Add up the "arcs" and the "weights" of some vertices by their "clusters"."""
+    sums = {name: np.zeros(SketchVertices.number_in(state)) for name in ("arcs", "weights")}
+    for vertices in found:
+        for name, totals in sums.items():
+            np.add.at(totals, vertices["clusters"], vertices[name])  # in order, so that sums round alike
+    return sums
 
 
 def end_contraction(state: State) -> None:
@@ -170,30 +161,21 @@ def _add_degrees(mapping: np.ndarray, degrees: np.ndarray, sums: np.ndarray) -> 
 
 @kernel
 def _arcs_between(
-    block: Block,
-    mapping: np.ndarray,
-    clusters: np.ndarray,
-    thresholds: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    weights: np.ndarray,
+    block: Block, mapping: np.ndarray, clusters: np.ndarray, thresholds: np.ndarray, arcs: Arcs
 ) -> int:
     """Write a block's arcs between different clusters, and return how many there are.
 
     `clusters` has the cluster of each arc's neighbour. With `thresholds`, only a sample is written.
     """
-    count = 0
+    (sources, targets, weights), count = arcs, 0
     for row in range(len(block.vertices)):
         vertex, row_start = block.vertices[row], count
         source = mapping[vertex]
         for arc in arcs_of(block, row):
             slot = np.uint64(count)
             # Until the row is sampled, `sources` holds the neighbours, on which an edge's luck depends.
-            sources[slot], targets[slot], weights[slot] = (
-                block.neighbours[arc],
-                clusters[arc],
-                arc_weight(block, arc),
-            )
+            sources[slot], targets[slot] = block.neighbours[arc], clusters[arc]
+            weights[slot] = arc_weight(block, arc)
             count += clusters[arc] != source
         leaving, count = count, row_start
         for index in range(np.uint64(row_start), np.uint64(leaving)):

@@ -1,7 +1,7 @@
 """Shrink the graph in passes until it fits the budget, work on it in memory, and project the parts back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from streamcut_plugins.multilevel.solver import Solution, improve
 from streamcut_plugins.multilevel.split import Split
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.clustering import Cluster, begin_clustering, end_clustering
+from streamcut_plugins.sketch.clustering import cluster
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
 from streamcut_plugins.sketch.pricing import Pricing
@@ -38,6 +38,11 @@ class Cycles:
     budget: Budget
     graph: str
 
+    @classmethod
+    def of(cls, budget: Budget) -> "Cycles":
+        """The cycles on the objective's graph."""
+        return cls(budget.job, budget.config, budget, budget.job.objective.graph)
+
     def from_scratch(self) -> Plan:
         """Partition the graph from nothing, unless it turns out that a rival start cannot be beaten."""
         start: Plan = [partial(_begin_sketch, by_part=False), *self._shrink(0)]
@@ -48,11 +53,7 @@ class Cycles:
 
     def v_cycle(self, number: int) -> Plan:
         """Improve the parts by moving clusters that lie inside them."""
-        return [
-            partial(_begin_sketch, by_part=True),
-            *self._shrink(number),
-            *self._in_memory(partial(self._improve, number)),
-        ]
+        return [partial(_begin_sketch, by_part=True), *self._shrink(number), *self._improve_in_memory(number)]
 
     def priced_cycle(self, number: int) -> Plan:
         """Improve the parts by prices, first for clusters that lie inside them and then for vertices.
@@ -76,27 +77,19 @@ class Cycles:
             return pricing.of_graph()
         return [
             partial(_begin_sketch, by_part=True),
-            partial(begin_clustering, config.priced.cluster_share),
-            *(Cluster(config, self.budget, self.graph, *numbered) for numbered in enumerate(salts)),
-            partial(end_clustering, config),
+            *cluster(self.budget, self.graph, config.priced.cluster_share, salts),
             Contract(self.graph),
             end_contraction,
             carry_parts,
             *only_if(lambda state: Status(state).is_over_budget, [*pricing.of_sketch(), project_parts]),
-            *self._in_memory(partial(self._improve, number)),
+            *self._improve_in_memory(number),
             *pricing.of_graph(),
         ]
 
     def band(self, number: int) -> Plan:
         """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
-        stages = only_if(
-            lambda state: not self.fits(state), band(self.config.band, self.budget, self.graph, number)
-        )
-        return [
-            partial(_begin_sketch, by_part=False),
-            *stages,
-            *self._in_memory(partial(self._improve, number)),
-        ]
+        stages = only_if(lambda state: not self.fits(state), band(self.budget, self.graph, number))
+        return [partial(_begin_sketch, by_part=False), *stages, *self._improve_in_memory(number)]
 
     def fits(self, state: State) -> bool:
         """Whether the whole graph fits the budget."""
@@ -119,14 +112,8 @@ class Cycles:
         for depth, share in enumerate(config.shrinking.cluster_shares):
             graph = SKETCH if depth else self.graph
             salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
-            level: Plan = [
-                partial(begin_clustering, share),
-                *(Cluster(config, self.budget, graph, *numbered) for numbered in enumerate(salts)),
-                partial(end_clustering, config),
-                Sparsify(config, self.budget, graph),
-                Contract(graph),
-                end_contraction,
-            ]
+            contract: Plan = [Sparsify(self.budget, graph), Contract(graph), end_contraction]
+            level = [*cluster(self.budget, graph, share, salts), *contract]
             plan += [check_budget, *only_if(lambda state: Status(state).is_over_budget, level)]
         return plan
 
@@ -137,9 +124,8 @@ class Cycles:
             def close_and_use(state: State, graph: Block) -> None:
                 Status(state).is_open = False
                 del SketchVertices(state).mapping
-                state.record(
-                    sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
-                )
+                largest = max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
+                state.record(sketch_edges=largest)
                 use(state, _without_unit_weights(graph))
 
             return close_and_use
@@ -161,12 +147,9 @@ class Cycles:
     def _search(self, state: State, context: Context, level: Level) -> Solution | None:
         rival_cut = Status(state).rival_cut if self.graph == self.job.objective.graph else np.inf
         if level.vertices < state.vertices():  # the care goes into the vertices' own cut, which follows
-            config = context.config
-            config = config._replace(
-                search=config.search._replace(cycles=max(config.search.cycles - 1, 0)),
-                recursion=config.recursion._replace(most_arcs=0),
-            )
-            context = replace(context, config=config)
+            fewer = context.config.search._replace(cycles=max(context.config.search.cycles - 1, 0))
+            recursion = context.config.recursion._replace(most_arcs=0)
+            context = context.configured(search=fewer, recursion=recursion)
         return search(context, level, state.limits, rival_cut, state.floors)
 
     def _partition(self, state: State, graph: Block) -> None:
@@ -178,15 +161,17 @@ class Cycles:
         context, level = self._problem(state, graph, 0, 0, shard)
         whole = context.config.search
         share = whole._replace(least_tries=1, work=self.config.shards.try_share * whole.work)
-        context = replace(context, config=context.config._replace(search=share))
-        return self._search(state, context, level)
+        return self._search(state, context.configured(search=share), level)
 
-    def _improve(self, number: int, state: State, graph: Block) -> None:
-        context, level = self._problem(state, graph, number)
-        if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
-            unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
-            context = replace(context, config=context.config._replace(recoarsening=unshrunk))
-        _project(state, _improved(state, context, level, SketchVertices(state).coarse))
+    def _improve_in_memory(self, number: int) -> Plan:
+        def use(state: State, graph: Block) -> None:
+            context, level = self._problem(state, graph, number)
+            if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
+                unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
+                context = context.configured(recoarsening=unshrunk)
+            _project(state, _improved(state, context, level, SketchVertices(state).coarse))
+
+        return self._in_memory(use)
 
 
 def _project(state: State, parts: np.ndarray | None) -> None:
@@ -248,9 +233,7 @@ def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) 
     previous_parts = carried(np.where(previous < split.parts, previous, -1))
     if len(level.pins):
         previous_parts[level.pins >= 0] = -1
-    members = (
-        np.bincount(coarse, minlength=level.vertices) if len(coarse) else np.ones(level.vertices, np.int64)
-    )
+    members = np.bincount(coarse, minlength=len(parts)) if len(coarse) else np.ones(len(parts), np.int64)
     spare = state.may_move - state.moved()
     unit = state.edge_weight() / max(state.edges(), 1) or 1.0
     return improve_with_few_moves(context, level, split, parts, previous_parts, members, spare, unit)

@@ -23,7 +23,7 @@ from streamcut.plugin import (
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import ALONG_BORDERS, PRESETS
+from streamcut_plugins.sketch.config import ALONG_BORDERS
 from streamcut_plugins.sketch.cycles import Cycles
 from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
@@ -33,12 +33,11 @@ from streamcut_plugins.sketch.status import Status
 STAND_IN_WEIGHT = 1 << 15
 
 
-def plan_for_cut(job: Job, sketch_edges: int | None, graphs: tuple[str, ...]) -> Plan:
+def plan_for_cut(budget: Budget, graphs: tuple[str, ...]) -> Plan:
     """Stages that partition by the job's objective. Each of the `graphs` gives a start."""
+    job, config, cycles = budget.job, budget.config, Cycles.of(budget)
     if job.k == 1:
         return [lambda state: state.parts.fill(0)]
-    cycles = _cycles(job, sketch_edges)
-    config = cycles.config
     if job.repartitions:
         starts = [*_from_present_parts(cycles), *_restream_result(cycles)]
     else:
@@ -48,14 +47,13 @@ def plan_for_cut(job: Job, sketch_edges: int | None, graphs: tuple[str, ...]) ->
     return [*starts, keep_best, *_refinement(cycles)]
 
 
-def plan_along_borders(job: Job, sketch_edges: int | None) -> Plan:
+def plan_along_borders(budget: Budget) -> Plan:
     """Stages that lower the cut without sending a vertex far away."""
-    cycles = _cycles(job, sketch_edges)
-    in_memory = cycles.config.in_memory._replace(refinement=ALONG_BORDERS)
-    return replace(cycles, config=cycles.config._replace(in_memory=in_memory)).v_cycle(0)
+    in_memory = budget.config.in_memory._replace(refinement=ALONG_BORDERS)
+    return Cycles.of(budget._replace(config=budget.config._replace(in_memory=in_memory))).v_cycle(0)
 
 
-def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
+def plan_to_rebalance(budget: Budget) -> Plan:
     """Stages that bring the parts within a further constraint. That cuts no more than starting again does."""
 
     def begin(state: State) -> None:
@@ -73,8 +71,8 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
             limits[:, -1] = loads[:, -1].clip(limits[:, -1], (1 + config.forgiven) * limits[:, -1])
             state.limits = limits
 
-    cycles = _cycles(job, sketch_edges)
-    config, pricing = cycles.config.rebalancing, Pricing(job, cycles.config, cycles.graph, job.random(0))
+    job, config, cycles = budget.job, budget.config.rebalancing, Cycles.of(budget)
+    pricing = Pricing(job, budget.config, cycles.graph, job.random(0))
     by_prices = [stage for _ in range(config.core_pricings) for stage in pricing.of_graph()]
     return [
         begin,
@@ -87,26 +85,21 @@ def plan_to_rebalance(job: Job, sketch_edges: int | None) -> Plan:
     ]
 
 
-def plan_for_stand_in(job: Job, sketch_edges: int | None, stand_in: Derive) -> Plan:
+def plan_for_stand_in(budget: Budget, stand_in: Derive) -> Plan:
     """Stages that derive a graph whose cut stands in for another objective, and partition that."""
 
     class StandIn(Fennel):
         graph = stand_in.target
 
-    job = copy.copy(job)
+    job = copy.copy(budget.job)
     job.objective, job.passes = StandIn(), None
-    return [stand_in, *plan_for_cut(job, sketch_edges, (stand_in.target,)), _forget_cuts]
+    return [stand_in, *plan_for_cut(budget._replace(job=job), (stand_in.target,)), _forget_cuts]
 
 
 def _forget_cuts(state: State) -> None:
     """Drop what was found of the stand-in's cut, which means nothing to the user."""
     forget_best(state)
     del state.pass_cuts, state.pass_starts, Status(state).solved_parts
-
-
-def _cycles(job: Job, sketch_edges: int | None) -> Cycles:
-    config = PRESETS[job.preset]
-    return Cycles(job, config, Budget(job, config, sketch_edges), job.objective.graph)
 
 
 def _from_present_parts(cycles: Cycles) -> Plan:

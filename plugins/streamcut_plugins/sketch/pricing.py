@@ -94,9 +94,8 @@ class PricedRound(Moves[_View]):
         self.vertices: type[State | SketchVertices] = SketchVertices if graph == SKETCH else State
         self.exchanges, config = pricing.config.shards.pricing_exchanges, self.config.pricing
         # The sketch's weights triple the size of an arc.
-        self.sub_rounds = SubRounds(
-            config.least_sub_rounds, config.sub_round_arcs // (3 if graph == SKETCH else 1)
-        )
+        most_arcs = config.sub_round_arcs // (3 if graph == SKETCH else 1)
+        self.sub_rounds = SubRounds(config.least_sub_rounds, most_arcs)
 
     def working_copies(self, state: State) -> Arrays:
         # Bytes stay in the cache. `State.narrow` might not hold a later part.

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,19 +23,16 @@ def share_graph(state: State, graph: Block) -> None:
     _Shared(state).gathered = graph
 
 
+@dataclass(eq=False)
 class Tries(Pass):
     """The first few shards each `solve` the gathered sketch, and `finish` gets the best parts, if any.
 
     It reads no blocks.
     """
 
-    def __init__(
-        self,
-        tries: int,
-        solve: Callable[[State, Block, int], Solution | None],
-        finish: Callable[[State, np.ndarray | None], None],
-    ) -> None:
-        self.tries, self.solve, self.finish = tries, solve, finish
+    tries: int
+    solve: Callable[[State, Block, int], Solution | None]
+    finish: Callable[[State, np.ndarray | None], None]
 
     def needed(self, state: State) -> bool:
         return _Shared.gathered in state

@@ -5,7 +5,6 @@ parts out of each other's way takes many moves that gain nothing by themselves.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +13,17 @@ from streamcut.plugin import (
     Job,
     Plan,
     State,
-    add_load,
     arc_weight,
     arcs_of,
-    fits,
     gather,
     inline,
     kernel,
     mix,
     only_if,
-    part_loads,
     uniform,
     unsigned,
 )
+from streamcut_plugins.partition import Partition, has_room, move
 from streamcut_plugins.topology.costs import Network
 
 # Two arcs with weights, held twice while they are gathered.
@@ -36,16 +33,6 @@ _SWEEPS = {"fast": 50, "default": 200, "strong": 1000}
 # The first temperature, as a share of what an average vertex's edges would cost between the two parts.
 # Much hotter, and the parts of a road network melt.
 _HEAT = 0.08
-
-
-class _Parts(NamedTuple):
-    """A partition under annealing."""
-
-    of: np.ndarray  #: int32[n]
-    sizes: np.ndarray  #: int64[k]
-    loads: np.ndarray  #: float64[k, c]
-    limits: np.ndarray  #: float64[k, c]
-    weights: np.ndarray  #: float64[n, c]
 
 
 def anneal(job: Job) -> Plan:
@@ -59,13 +46,12 @@ def anneal(job: Job) -> Plan:
 
 
 def _anneal(job: Job, state: State, graph: Block) -> None:
-    costs, weights, sweeps = Network(state).costs, state.weights, _SWEEPS[job.preset]
-    sizes, loads = np.bincount(state.parts, minlength=job.k), part_loads(state.parts, weights, job.k)
-    parts = _Parts(state.parts.copy(), sizes, loads, state.limits, weights)
+    costs, sweeps = Network(state).costs, _SWEEPS[job.preset]
+    partition = Partition.of(state.parts.copy(), state.weights, state.limits)
     free = (state.degrees() > 0) & (state.pins < 0 if len(state.pins) else True)
     heats = np.linspace(_HEAT, 0, sweeps) * 2 * state.edge_weight() / np.count_nonzero(state.degrees())
-    if _sweep(graph, np.flatnonzero(free), costs, heats, job.seed, parts) < 0:
-        state.parts = parts.of
+    if _sweep(graph, np.flatnonzero(free), costs, heats, job.seed, partition) < 0:
+        state.parts = partition.parts
 
 
 @inline
@@ -80,27 +66,21 @@ def _change(graph: Block, vertex: int, target: int, costs: np.ndarray, parts: np
 
 @kernel
 def _sweep(
-    graph: Block, vertices: np.ndarray, costs: np.ndarray, heats: np.ndarray, seed: int, parts: _Parts
+    graph: Block, vertices: np.ndarray, costs: np.ndarray, heats: np.ndarray, seed: int, partition: Partition
 ) -> float:
     """At each heat, offer each vertex the part of a random neighbour. Returns the change in cost."""
-    total = 0.0
+    parts, total = partition.parts, 0.0
     for sweep, heat in enumerate(heats):
         salt = mix(seed, sweep)
         for vertex in vertices:
             bits, degree = mix(salt, vertex), graph.offsets[vertex + 1] - graph.offsets[vertex]
             # The hash's top 32 bits, as a fraction of the degree, pick an arc without a division.
             neighbour = graph.neighbours[graph.offsets[vertex] + ((bits >> 31) * degree >> 32)]
-            own, target = unsigned(parts.of[vertex]), unsigned(parts.of[unsigned(neighbour)])
-            if (
-                target == own
-                or parts.sizes[own] == 1
-                or not fits(parts.loads, parts.limits, target, parts.weights, vertex)
-            ):
+            own, target = unsigned(parts[vertex]), unsigned(parts[unsigned(neighbour)])
+            if target == own or partition.members[own] == 1 or not has_room(partition, target, vertex):
                 continue
-            change = _change(graph, vertex, target, costs, parts.of)
+            change = _change(graph, vertex, target, costs, parts)
             if change <= 0 or change < -heat * costs[own, target] * np.log(1 - uniform(bits, 0)):
-                add_load(parts.loads, own, parts.weights, vertex, -1.0)
-                add_load(parts.loads, target, parts.weights, vertex, 1.0)
-                parts.sizes[own], parts.sizes[target] = parts.sizes[own] - 1, parts.sizes[target] + 1
-                parts.of[vertex], total = target, total + change
+                move(partition, vertex, target)
+                total += change
     return total

@@ -199,34 +199,32 @@ class _MatchEdges(Pass):
         return {"found": concatenated(found, np.int64), "weights": concatenated(weights, np.float64)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        visits, missing = _Visited(state).visits, np.ones(len(_Visited(state).visits), bool)
+        visited = _Visited(state)
+        visits, missing = visited.visits, np.ones(len(visited.visits), bool)
         weights = np.zeros(len(visits))
         for result in results:
             missing[result["found"]], weights[result["found"]] = False, result["weights"]
         if missing.all():
             raise StreamcutError("the workload visits no edge of this graph")
-        unknown, lost = _Visited(state).strangers, visits[missing].sum() / 2
+        unknown, lost = visited.strangers, visits[missing].sum() / 2
         if unknown:
             state.notify(
                 f"ignoring {unknown:,.15g} visits of the workload to vertices that are not in the graph"
             )
         if lost:
             place = int(missing.argmax())
-            ends = (
-                np.searchsorted(_Visited(state).offsets, place, "right") - 1,
-                _Visited(state).neighbours[place],
-            )
+            ends = (np.searchsorted(visited.offsets, place, "right") - 1, visited.neighbours[place])
             source, target = (self.job.id_of(state, int(end)) for end in ends)
             state.notify(
                 f"ignoring {lost:,.15g} visits of the workload to edges that are not in the graph, "
                 f"such as {source} - {target}"
             )
-        _Visited(state).visits = np.where(missing, 0.0, visits)
-        state.record(visits=_Visited(state).visits.sum() / 2, visits_missing=unknown + lost)
+        visited.visits = np.where(missing, 0.0, visits)
+        state.record(visits=visited.visits.sum() / 2, visits_missing=unknown + lost)
         if _Visited.held in state:
             shares = weights / max(state.edge_weight(), 1e-300)
-            state.record(background=choose_background(_Visited(state).held, _Visited(state).visits, shares))
-            del _Visited(state).held
+            state.record(background=choose_background(visited.held, visited.visits, shares))
+            del visited.held
 
 
 class _WeighEdges(Derive):

@@ -38,9 +38,8 @@ class _Members(NamedTuple):
 
 def contract(job: Job, level: Level, coarse: np.ndarray, count: int) -> Level:
     """The graph in which vertex v becomes `coarse[v]`. Edges of no weight are left out."""
-    members = _Members(
-        np.zeros(count + 2, np.int64), np.empty(level.vertices, np.int32), np.zeros(count, np.int64)
-    )
+    starts, arcs = np.zeros(count + 2, np.int64), np.zeros(count, np.int64)
+    members = _Members(starts, np.empty(level.vertices, np.int32), arcs)
     _list_members(level.graph, coarse, members)
 
     def merge(start: int, stop: int, rows: Rows) -> int:
@@ -64,10 +63,8 @@ def build_graph(job: Job, room: np.ndarray, write: Callable[[int, int, Rows], in
         rows = Rows(degrees[start:stop], np.empty(most, np.int32), np.empty(most))
         arcs = write(start, stop, rows)
         rows.neighbours.resize(arcs, refcheck=False)
-        rows.weights.resize(
-            0 if (rows.weights[:arcs:64] == 1).all() and (rows.weights[:arcs] == 1).all() else arcs,
-            refcheck=False,
-        )
+        are_ones = (rows.weights[:arcs:64] == 1).all() and (rows.weights[:arcs] == 1).all()
+        rows.weights.resize(0 if are_ones else arcs, refcheck=False)
         return start, rows.neighbours, rows.weights
 
     spans = job.map_spans(written, count, work)

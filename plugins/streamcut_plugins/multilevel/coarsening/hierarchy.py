@@ -60,9 +60,7 @@ def coarsen(
         if not exact:
             level = sparsified_if_dense(context, config, level)
         crowded = sum(contraction.level.arcs for contraction in hierarchy) + level.arcs > context.room
-        if hierarchy and (
-            crowded or hierarchy[-1].level.arcs > config.worth_keeping * arcs[len(hierarchy) - 1]
-        ):
+        if hierarchy and (crowded or arcs[-1] > config.worth_keeping * arcs[-2]):
             coarse = coarse[hierarchy.pop().coarse]
         arcs[len(hierarchy) + 1 :] = [level.arcs]
         hierarchy.append(Contraction(coarse, level))

@@ -42,6 +42,7 @@ class Round(NamedTuple):
     scale: float  #: brings edge weights near 1
     salt: int  #: breaks ties
     most_neighbours: int
+    batch: int = 0  #: if set, one thread does the whole round, and commits its moves after so many rows
 
 
 def cluster(
@@ -59,10 +60,8 @@ def cluster(
         if in_parallel:
             moved = sum(propagate(context.job, block, clustering, this_round) for block in sub_rounds)
         else:
-            batch = level.vertices // config.sequential_batches + 1
-            moved = _propose(
-                sub_rounds[0], clustering, this_round, np.empty_like(order), 0, level.vertices, batch
-            )
+            alone = this_round._replace(batch=level.vertices // config.sequential_batches + 1)
+            moved = _propose(sub_rounds[0], clustering, alone, np.empty_like(order), 0, level.vertices)
         if moved < config.least_moved * level.vertices:
             break
     return clustering.numbered(config)
@@ -83,18 +82,12 @@ def best_clusters(block: Block, clustering: Clustering, this_round: Round) -> np
 
 
 def _propose(
-    block: Block,
-    clustering: Clustering,
-    this_round: Round,
-    proposals: np.ndarray,
-    start: int,
-    stop: int,
-    batch: int = 0,
+    block: Block, clustering: Clustering, this_round: Round, proposals: np.ndarray, start: int, stop: int
 ) -> int:
-    """Propose a cluster for these rows. With a `batch`, commit after so many rows, and count the moves."""
+    """Propose a cluster for these rows. Returns how many moved, if the round commits in batches."""
     longest = min(_longest_row(block.offsets[start : stop + 1]), this_round.most_neighbours)
     scratch = Ratings.of(longest, len(clustering.labels)), np.empty(max(longest, _GATHERED_ARCS), np.int32)
-    return _propose_in_batches(block, clustering, this_round, proposals, start, stop, batch, *scratch)
+    return _propose_in_batches(block, clustering, this_round, proposals, start, stop, *scratch)
 
 
 @kernel
@@ -151,7 +144,6 @@ def _propose_in_batches(
     proposals: np.ndarray,
     start: int,
     stop: int,
-    batch: int,
     ratings: Ratings,
     gathered: np.ndarray,
 ) -> int:
@@ -159,7 +151,7 @@ def _propose_in_batches(
 
     A hub with more arcs than `gathered` holds is judged by every so-manyth of them.
     """
-    offsets, moved = block.offsets, 0
+    offsets, batch, moved = block.offsets, this_round.batch, 0
     while start < stop:
         end, last = start + 1, min(start + batch, stop) if batch else stop
         while end < last and offsets[end + 1] - offsets[start] <= _GATHERED_ARCS:

@@ -16,21 +16,15 @@ def peel(level: Level, caps: np.ndarray) -> tuple[np.ndarray, int]:
     A cluster is a vertex with some of the subtrees below it. A pinned vertex stays alone.
     """
     degrees, roots = np.diff(level.graph.offsets), np.arange(level.vertices, dtype=np.int32)
-    is_free = level.pins < 0 if len(level.pins) else np.ones(level.vertices, bool)
-    _peel(level.graph, sizes_of(level.weights, caps), is_free, degrees, np.empty_like(roots), roots)
+    sizes = sizes_of(level.weights, caps)
+    sizes[np.flatnonzero(level.pins >= 0)] = FULL + 1  # too large to join anything
+    _peel(level.graph, sizes, degrees, np.empty_like(roots), roots)
     numbers = np.cumsum(roots == np.arange(level.vertices), dtype=np.int32)
     return numbers[roots] - 1, int(numbers[-1])
 
 
 @kernel
-def _peel(
-    graph: Block,
-    sizes: np.ndarray,
-    is_free: np.ndarray,
-    degrees: np.ndarray,
-    queue: np.ndarray,
-    roots: np.ndarray,
-) -> None:
+def _peel(graph: Block, sizes: np.ndarray, degrees: np.ndarray, queue: np.ndarray, roots: np.ndarray) -> None:
     """Merge each leaf into its neighbour while there is room, which may make that a leaf in turn."""
     head = tail = 0
     for vertex in range(len(roots)):
@@ -40,7 +34,7 @@ def _peel(
         leaf, head = queue[head], head + 1
         for arc in arcs_of(graph, leaf):
             stem = graph.neighbours[arc]
-            if roots[stem] == stem and is_free[leaf] and is_free[stem] and sizes[stem] + sizes[leaf] <= FULL:
+            if roots[stem] == stem and sizes[stem] + sizes[leaf] <= FULL:
                 roots[leaf] = stem
                 sizes[stem] += sizes[leaf]
                 degrees[stem] -= 1

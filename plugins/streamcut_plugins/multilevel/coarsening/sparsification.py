@@ -4,6 +4,8 @@ An edge's chance is its share of the weight at its lighter end, times the degree
 Spielman and Teng). So heavy edges stay as they are, and so do all the edges of a vertex that has few.
 """
 
+from functools import partial
+
 import numpy as np
 
 from streamcut.plugin import Block, Job, arc_weight, arcs_of, inline, kernel, uniform, unsigned
@@ -21,20 +23,13 @@ def sampled_weight(first: int, second: int, weight: float, threshold: float) -> 
 def sparsify(job: Job, level: Level, degree: float) -> Level:
     """A sample in which each vertex keeps about `degree` edges of its own choosing."""
     graph, thresholds = level.graph, np.empty(level.vertices)
-    job.map_spans(
-        lambda start, stop: _weigh(graph, start, stop, degree, thresholds), level.vertices, level.arcs
-    )
-    sample = build_graph(
-        job,
-        graph.offsets,
-        lambda start, stop, rows: _sample(graph, thresholds, start, stop, rows),
-        level.arcs,
-    )
+    job.map_spans(partial(_weigh, graph, degree, thresholds), level.vertices, level.arcs)
+    sample = build_graph(job, graph.offsets, partial(_sample, graph, thresholds), level.arcs)
     return level._replace(graph=sample)
 
 
 @kernel
-def _weigh(graph: Block, start: int, stop: int, degree: float, thresholds: np.ndarray) -> None:
+def _weigh(graph: Block, degree: float, thresholds: np.ndarray, start: int, stop: int) -> None:
     """Find the weight below which each vertex lets its edges be sampled."""
     for vertex in range(start, stop):
         total = 0.0

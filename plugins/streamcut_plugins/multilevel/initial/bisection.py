@@ -21,6 +21,10 @@ class _Bisections(NamedTuple):
     locked: np.ndarray  #: bool[n]: whether a vertex is pinned, or has had its turn in this pass
     moves: np.ndarray  #: int32[n]: the moves of this pass, from the graph's first vertex on
     best: np.ndarray  #: int32[n]: the best sides that a seed has given
+    seeds: int  #: for each graph; with none, the given sides are improved
+    passes: int
+    fruitless: int  #: a pass ends after so many moves without a new best
+    salt: int
 
 
 class _Problem(NamedTuple):
@@ -44,15 +48,12 @@ def bisect(
     seeds = config.seeds if sides is None else 0
     sides = np.zeros(count, np.int32) if sides is None else sides
     scratch = np.empty(count), np.empty(count, bool), np.empty(count, np.int32), np.empty(count, np.int32)
-    shared, places = _Bisections(*level, sides, *scratch), np.zeros(count, np.int32)
-    largest = int((starts[1:] - starts[:-1]).max())
+    shared = _Bisections(*level, sides, *scratch, seeds, config.passes, config.fruitless, salt)
+    places, largest = np.zeros(count, np.int32), int((starts[1:] - starts[:-1]).max())
 
     def solve(first: int, last: int) -> None:
         heaps = Heap.of(largest, places), Heap.of(largest, places)
-        effort = seeds, config.passes, config.fruitless
-        _bisect_each(
-            shared, starts[first : last + 1], limits[first:last], limits[0].copy(), heaps, *effort, salt
-        )
+        _bisect_each(shared, starts[first : last + 1], limits[first:last], limits[0].copy(), heaps)
 
     context.job.map_spans(solve, len(limits), (level.arcs + count) * config.passes * max(seeds, 1))
     return sides
@@ -118,7 +119,7 @@ def _begin_pass(shared: _Bisections, problem: _Problem) -> float:
 
 
 @kernel
-def _fm_pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) -> tuple[float, float, bool]:
+def _fm_pass(shared: _Bisections, problem: _Problem, salt: int) -> tuple[float, float, bool]:
     """One pass of FM. Returns the excess, the cut, and whether either fell.
 
     While a side is overfull, only moves that relieve it are made. From an empty side, that is greedy growing.
@@ -127,12 +128,11 @@ def _fm_pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) 
     cut, excess = _begin_pass(shared, problem), _excess(problem, weights, problem.start, 0, 0.0)
     opening = best = excess, cut
     moves = kept = offered = 0
-    while moves - kept < fruitless:
+    while moves - kept < shared.fruitless:
         side = _fuller_side(problem)
-        if excess == 0 and top_key(heaps[1 - side]) > top_key(heaps[side]):
-            side = (
-                1 - side if fits(problem.loads, problem.limits, side, weights, top(heaps[1 - side])) else side
-            )
+        is_other_better = excess == 0 and top_key(heaps[1 - side]) > top_key(heaps[side])
+        if is_other_better and fits(problem.loads, problem.limits, side, weights, top(heaps[1 - side])):
+            side = 1 - side
         if size(heaps[side]):
             vertex = pop(heaps[side])
         elif excess > 0 and offered < count:  # a new seed, since the boundary is used up
@@ -159,17 +159,10 @@ def _fm_pass(shared: _Bisections, problem: _Problem, fruitless: int, salt: int) 
 
 @kernel
 def _bisect_each(
-    shared: _Bisections,
-    starts: np.ndarray,
-    limits: np.ndarray,
-    loads: np.ndarray,
-    heaps: tuple[Heap, Heap],
-    seeds: int,
-    passes: int,
-    fruitless: int,
-    salt: int,
+    shared: _Bisections, starts: np.ndarray, limits: np.ndarray, loads: np.ndarray, heaps: tuple[Heap, Heap]
 ) -> None:
     """Bisect each graph from several seeds and keep the best. With no seeds, improve its sides."""
+    seeds, passes, salt = shared.seeds, shared.passes, shared.salt
     for index in range(len(limits)):
         start, stop = starts[index], starts[index + 1]
         problem, best = _Problem(start, stop, limits[index], loads, heaps), (np.inf, np.inf)
@@ -180,7 +173,7 @@ def _bisect_each(
             excess = cut = np.inf
             for number in range(passes):
                 pass_salt = signed(mix(salt + start, seed * passes + number) >> 8)
-                excess, cut, improved = _fm_pass(shared, problem, fruitless, pass_salt)
+                excess, cut, improved = _fm_pass(shared, problem, pass_salt)
                 if not improved:
                     break
             if (excess, cut) < best:

@@ -20,15 +20,13 @@ def flows(context: Context, partitioned: PartitionedGraph, config: FlowConfig) -
     """Lower the cut by rounds over the pairs of neighbouring parts, while one of the two has changed."""
     if not config.rounds:
         return
-    network, region = make_room(partitioned, context.room)
+    network, region = make_room(partitioned, config, context.room)
     changed, before = np.ones(len(partitioned.loads), bool), partitioned.cut[0]
     for _ in range(config.rounds):
         borders = Borders.of(partitioned)
         is_due = (borders.sources < borders.targets) & (changed[borders.sources] | changed[borders.targets])
         due, changed = context.random.permutation(np.flatnonzero(is_due)), np.zeros_like(changed)
-        paid = _refine_pairs(
-            partitioned, config, borders, due, network, region, changed, before, context.sweep
-        )
+        paid = _refine_pairs(partitioned, borders, due, network, region, changed, before, context.sweep)
         if not paid or not changed.any():
             break
 
@@ -39,12 +37,9 @@ def _overload(region: Region, side: int, is_other: bool) -> float:
     most = -np.inf
     for constraint in range(region.held.shape[1]):
         held, bound = region.held[side, constraint], region.bounds[side ^ is_other, constraint]
-        if region.bounds[2, constraint] > 0:
-            most = max(
-                most,
-                ((region.bounds[2, constraint] - held if is_other else held) - bound)
-                / region.bounds[2, constraint],
-            )
+        both = region.bounds[2, constraint]
+        if both > 0:
+            most = max(most, ((both - held if is_other else held) - bound) / both)
     return most
 
 
@@ -122,7 +117,6 @@ def _pierce(network: Network, region: Region, step: float) -> bool:
 @kernel
 def _refine_pairs(
     partitioned: PartitionedGraph,
-    config: FlowConfig,
     borders: Borders,
     due: np.ndarray,
     network: Network,
@@ -135,8 +129,9 @@ def _refine_pairs(
 
     Returns False if the gains since the cut was `before` stopped paying for the work.
     """
+    config = region.config
     for border in due:
-        cut, flow = open_region(partitioned, config, borders, border, network, region), 0.0
+        cut, flow = open_region(partitioned, borders, border, network, region), 0.0
         fullest = max(_overload(region, SOURCE, False), _overload(region, SOURCE, True))
         while (flow := flow + augment(network, cut - flow)) <= cut:
             overload, start, stop = _most_balanced_cut(network, region)

@@ -17,10 +17,12 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import (
 )
 
 
-class _Moves(NamedTuple):
-    """The log of one search, from which moves are undone."""
+class _Search(NamedTuple):
+    """Room for the searches of one round, with the log from which their moves are undone."""
 
-    vertices: np.ndarray  #: int32[n]: those moved in this search, in order
+    heap: Heap
+    connections: Connections
+    moved: np.ndarray  #: int32[n]: the vertices moved in this search, in order
     sources: np.ndarray  #: int32[n]: the parts that they left
     locked: np.ndarray  #: bool[n]: whether a vertex is pinned, or has had its move in this round
 
@@ -32,23 +34,21 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         return
     for _ in range(config.rounds):
         before = partitioned.cut[0]
-        is_promising = ((partitioned.targets >= 0) | partitioned.stale) & (
-            gains >= -config.depth * partitioned.inward
-        )
-        moves = _Moves(np.empty(count, np.int32), np.empty(count, np.int32), gains == -np.inf)
+        is_near_cut = (partitioned.targets >= 0) | partitioned.stale
+        is_promising = is_near_cut & (gains >= -config.depth * partitioned.inward)
+        moved, sources = np.empty((2, count), np.int32)
+        search = _Search(heap, Connections.of(len(partitioned.loads)), moved, sources, gains == -np.inf)
         seeds = context.random.permutation(np.flatnonzero(is_promising))
-        connections = Connections.of(len(partitioned.loads))
-        paid = _searches(partitioned, config, heap, connections, moves, seeds, context.sweep)
+        paid = _searches(partitioned, config, search, seeds, context.sweep)
         if not paid or partitioned.cut[0] >= before * (1 - config.progress):
             break
 
 
 @inline
-def _search(
-    partitioned: PartitionedGraph, config: FmConfig, heap: Heap, connections: Connections, moves: _Moves
-) -> None:
+def _search(partitioned: PartitionedGraph, config: FmConfig, search: _Search) -> None:
     """Make the best moves from the vertices in the heap, then undo those after the lowest cut."""
     graph, parts, gains, cut = partitioned.graph, partitioned.parts, partitioned.gains, partitioned.cut
+    heap, connections, moved, sources, locked = search
     made = kept = 0
     best_cut, squares = cut[0], 0.0
     while size(heap):
@@ -59,7 +59,7 @@ def _search(
         if gain < top_key(heap):
             push(heap, vertex, gain)
             continue
-        moves.vertices[made], moves.sources[made], moves.locked[vertex] = vertex, parts[vertex], True
+        moved[made], sources[made], locked[vertex] = vertex, parts[vertex], True
         made += 1
         # A move counts four times: with its queueing, and mostly its undoing.
         connections.work[0] += 4 * move(partitioned, vertex, target)
@@ -68,9 +68,8 @@ def _search(
             best_cut, kept, squares = cut[0], made, 0.0
         # As a random walk: stop once the loss is too many deviations deep to be climbed out of by chance.
         fruitless, loss = made - kept, cut[0] - best_cut
-        if fruitless >= config.most_fruitless or (
-            fruitless >= config.least_fruitless and loss**2 > 2 * squares
-        ):
+        is_sinking = fruitless >= config.least_fruitless and loss**2 > 2 * squares
+        if is_sinking or fruitless >= config.most_fruitless:
             break
         for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
@@ -78,32 +77,25 @@ def _search(
                 parts[neighbour] != target
                 and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
             )
-            if (is_promising or heap.places[neighbour]) and not moves.locked[neighbour]:
+            if (is_promising or heap.places[neighbour]) and not locked[neighbour]:
                 push(heap, neighbour, gains[neighbour])
     clear(heap)
     for undone in range(made - 1, kept - 1, -1):
-        move(partitioned, signed(moves.vertices[undone]), signed(moves.sources[undone]))
+        move(partitioned, signed(moved[undone]), signed(sources[undone]))
 
 
 @kernel
 def _searches(
-    partitioned: PartitionedGraph,
-    config: FmConfig,
-    heap: Heap,
-    connections: Connections,
-    moves: _Moves,
-    seeds: np.ndarray,
-    sweep: int,
+    partitioned: PartitionedGraph, config: FmConfig, search: _Search, seeds: np.ndarray, sweep: int
 ) -> bool:
     """Search from the seeds, a few at a time. Returns False if the gains stopped paying for the work."""
-    before = partitioned.cut[0]
+    heap, before = search.heap, partitioned.cut[0]
     for index in range(len(seeds)):
-        if not moves.locked[seeds[index]]:
+        if not search.locked[seeds[index]]:
             push(heap, seeds[index], partitioned.gains[seeds[index]])
         if size(heap) == config.seeds or index == len(seeds) - 1:
-            _search(partitioned, config, heap, connections, moves)
-            if before - partitioned.cut[0] < before * config.price * (
-                connections.work[0] / sweep - config.idle_work
-            ):
+            _search(partitioned, config, search)
+            sweeps = search.connections.work[0] / sweep - config.idle_work
+            if before - partitioned.cut[0] < before * config.price * sweeps:
                 return False
     return True

@@ -82,9 +82,8 @@ class PartitionedGraph(NamedTuple):
 @kernel
 def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex: int) -> tuple[int, float]:
     """Bring a vertex up to date. Returns its best neighbouring part with room or -1, and that move's gain."""
-    graph, loads, limits = partitioned.graph, partitioned.loads, partitioned.limits
-    count = add_connections(graph, vertex, partitioned.parts, connections)
-    connections.work[0] += work_of(graph, vertex)
+    count = add_connections(partitioned.graph, vertex, partitioned.parts, connections)
+    connections.work[0] += work_of(partitioned.graph, vertex)
 
     own = unsigned(partitioned.parts[unsigned(vertex)])
     inward, connections.weights[own] = connections.weights[own], 0.0
@@ -99,7 +98,7 @@ def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex:
             weight == best_weight and _room(partitioned, part) > _room(partitioned, best)
         ):
             best, best_weight = signed(part), weight
-        if (weight > roomy_weight or best == part) and fits(loads, limits, part, partitioned.weights, vertex):
+        if (weight > roomy_weight or best == part) and has_room(partitioned, part, vertex):
             roomy, roomy_weight = signed(part), weight
     partitioned.gains[vertex], partitioned.inward[vertex] = best_weight - inward, inward
     partitioned.targets[vertex], partitioned.stale[vertex] = best, False
@@ -150,9 +149,13 @@ def move_all(partitioned: PartitionedGraph, parts: np.ndarray) -> None:
 @inline
 def may_leave(partitioned: PartitionedGraph, vertex: int) -> bool:
     """Whether the vertex's part can spare it."""
-    return can_spare(
-        partitioned.loads, partitioned.floors, partitioned.parts[vertex], partitioned.weights, vertex
-    )
+    part = partitioned.parts[vertex]
+    return can_spare(partitioned.loads, partitioned.floors, part, partitioned.weights, vertex)
+
+
+@inline
+def has_room(partitioned: PartitionedGraph, part: int, vertex: int) -> bool:
+    return fits(partitioned.loads, partitioned.limits, part, partitioned.weights, vertex)
 
 
 @inline

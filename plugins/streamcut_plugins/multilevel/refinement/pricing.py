@@ -97,9 +97,8 @@ class Rows(NamedTuple):
 def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     """int32[n]: the parts after one level's rounds. A few may still be a little overfull."""
     config, graph, parts = context.config.refinement.pricing, partitioned.graph, partitioned.parts.copy()
-    prices = Prices.of(
-        partitioned.loads.copy(), partitioned.limits, partitioned.floors, 2 * context.edge_weight
-    )
+    loads = partitioned.loads.copy()
+    prices = Prices.of(loads, partitioned.limits, partitioned.floors, 2 * context.edge_weight)
     rows = Rows(graph, partitioned.weights, _sitting_out(config, partitioned, prices))
     count = max(len(graph.neighbours) // config.sub_round_arcs, config.least_sub_rounds)
     sub_rounds = list(pairwise(len(parts) * step // count for step in range(count + 1)))
@@ -112,9 +111,8 @@ def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
     for this_round in chain(Round.cooling(config, context.random), settling):
         for first, last in sub_rounds:
             arcs = graph.offsets[last] - graph.offsets[first]
-            moves = Proposals.joined(
-                context.job.map_spans(partial(in_span, this_round, first), last - first, arcs)
-            )
+            spans = context.job.map_spans(partial(in_span, this_round, first), last - first, arcs)
+            moves = Proposals.joined(spans)
             commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
     return parts
 
@@ -227,11 +225,8 @@ def _commit(
             saved = _charge(prices, this_round, source, weights, move, False)
             pays = moves.gains[move] + saved > _charge(prices, this_round, target, weights, move, True)
             spent = signed(previous[move] == source) - (previous[move] == target) if len(previous) else 0
-            if (
-                pays
-                and spent <= prices.spare_moves[0]
-                and can_spare(loads, prices.floors, source, weights, move)
-            ):
+            may_move = spent <= prices.spare_moves[0]
+            if pays and may_move and can_spare(loads, prices.floors, source, weights, move):
                 prices.spare_moves[0] -= spent
                 add_load(loads, source, weights, move, -1.0)
                 add_load(loads, target, weights, move, 1.0)

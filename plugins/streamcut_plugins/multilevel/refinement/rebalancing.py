@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arcs_of, fits, inline, kernel, signed, unsigned
+from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
 from streamcut_plugins.multilevel.level import total_arc_weight
@@ -17,6 +17,7 @@ from streamcut_plugins.multilevel.refinement.partitioned_graph import (
     PartitionedGraph,
     excess,
     excess_of,
+    has_room,
     may_leave,
     move,
     update_gain,
@@ -43,18 +44,13 @@ class Rebalancer:
 
     def __init__(self, context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         self._context, self._partitioned, self._heap = context, partitioned, heap
-        weights, limits, graph = partitioned.weights, partitioned.limits, partitioned.graph
-        sizes = (
-            weights[:, 0]
-            if weights.shape[1] == 1
-            else (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
-        )
-        k = len(limits)
-        self._thresholds = _Thresholds(
-            np.ascontiguousarray(sizes), np.empty(k), np.empty(len(sizes)), np.zeros(k)
-        )
+        weights, limits, k = partitioned.weights, partitioned.limits, len(partitioned.limits)
+        if weights.shape[1] > 1:
+            weights = (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
+        sizes = weights.ravel()
+        self._thresholds = _Thresholds(sizes, np.empty(k), np.empty(len(sizes)), np.zeros(k))
         self._proposed, self._connections = np.empty(len(sizes), np.int32), Connections.of(k)
-        total = total_arc_weight(graph)
+        total = total_arc_weight(partitioned.graph)
         self._first_loss = context.config.refinement.rebalancing.first_loss * total / max(sizes.sum(), 1e-100)
 
     def run(self) -> int:
@@ -90,11 +86,8 @@ def _set_thresholds(
 @inline
 def _is_cheap(partitioned: PartitionedGraph, thresholds: _Thresholds, vertex: int, gain: float) -> bool:
     """Whether a move with this gain is within the threshold of the vertex's part."""
-    return (
-        gain
-        >= thresholds.least_gains[unsigned(partitioned.parts[unsigned(vertex)])]
-        * thresholds.sizes[unsigned(vertex)]
-    )
+    part = unsigned(partitioned.parts[unsigned(vertex)])
+    return gain >= thresholds.least_gains[part] * thresholds.sizes[unsigned(vertex)]
 
 
 @kernel
@@ -113,10 +106,7 @@ def _propose(
         if not _is_cheap(partitioned, thresholds, vertex, gain):
             continue
         target = partitioned.targets[vertex]
-        is_full = target >= 0 and not fits(
-            partitioned.loads, partitioned.limits, target, partitioned.weights, vertex
-        )
-        if partitioned.stale[vertex] or is_full:
+        if partitioned.stale[vertex] or (target >= 0 and not has_room(partitioned, target, vertex)):
             gain = update_gain(partitioned, connections, vertex)[1]
         proposed[count], thresholds.gains[vertex] = vertex, gain
         count += _is_cheap(partitioned, thresholds, vertex, gain)
@@ -179,9 +169,7 @@ def _commit(
             push(heap, vertex, _priority(partitioned, vertex, gain))
             continue
         if target < 0:
-            if fallback < 0 or not fits(
-                partitioned.loads, partitioned.limits, fallback, partitioned.weights, vertex
-            ):
+            if fallback < 0 or not has_room(partitioned, fallback, vertex):
                 fallback = _least_overloaded_part(partitioned, vertex, fallback, scanned)
             target = fallback
         if target < 0 or target == parts[vertex]:

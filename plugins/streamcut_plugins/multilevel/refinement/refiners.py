@@ -40,14 +40,9 @@ def refine(context: Context, partitioned: PartitionedGraph, aims: np.ndarray, fi
     if not is_thin:
         _better_of(partitioned, lambda: None, by_prices)
     jet_config = config.jet if is_thin else config.jet_after_pricing
+    cooling = jet_config.cooling if finest else 1.0
     for temperature in jet_config.temperatures:
-        jet(
-            context,
-            partitioned,
-            rebalancer,
-            jet_config,
-            temperature * (jet_config.cooling if finest else 1.0),
-        )
+        jet(context, partitioned, rebalancer, jet_config, temperature * cooling)
     fm(context, partitioned, heap)
     if finest and 2 * partitioned.cut[0] <= config.flow.most_cut * total_arc_weight(graph):
         flows(context, partitioned, config.flow)

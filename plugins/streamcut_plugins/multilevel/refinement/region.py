@@ -23,9 +23,10 @@ class Region(NamedTuple):
     held: np.ndarray  #: float64[2, c]: what the nodes that each side has reached weigh
     reached: np.ndarray  #: int8[nodes]: the side that has, or NEITHER
     queue: np.ndarray  #: int32[nodes]: those nodes, in turn
+    config: FlowConfig
 
 
-def make_room(partitioned: PartitionedGraph, arcs: float) -> tuple[Network, Region]:
+def make_room(partitioned: PartitionedGraph, config: FlowConfig, arcs: float) -> tuple[Network, Region]:
     """A network and a region that serve for every border in turn, with up to so many arcs."""
     count, constraints = partitioned.weights.shape
     # That is the `work_of` all the rows, which leaves each vertex room for its edges to the terminals.
@@ -34,18 +35,13 @@ def make_room(partitioned: PartitionedGraph, arcs: float) -> tuple[Network, Regi
     vertices, order, queue = np.empty((3, nodes), np.int32)
     weights, bounds, held = (np.empty((rows, constraints)) for rows in (nodes, 3, 2))
     parts, places, reached = np.empty(2, np.int64), np.full(count, -1, np.int32), np.empty(nodes, np.int8)
-    region = Region(parts, places, vertices, order, weights, bounds, held, reached, queue)
+    region = Region(parts, places, vertices, order, weights, bounds, held, reached, queue, config)
     return Network.of(nodes, arcs + 2), region
 
 
 @inline
 def open_region(
-    partitioned: PartitionedGraph,
-    config: FlowConfig,
-    borders: Borders,
-    border: int,
-    network: Network,
-    region: Region,
+    partitioned: PartitionedGraph, borders: Borders, border: int, network: Network, region: Region
 ) -> float:
     """Build the network around a border, and return its cut. `held` gets the two parts' loads."""
     region.parts[SOURCE], region.parts[SINK], middle = borders.sources[border], borders.targets[border], 0
@@ -53,7 +49,7 @@ def open_region(
     for side in range(2):
         own, middle = borders.opposites[border] if side else border, network.size[0]
         vertices = borders.vertices[borders.starts[own] : borders.starts[own + 1]]
-        _grow(partitioned, config, vertices, network, region, side)
+        _grow(partitioned, vertices, network, region, side)
     for node in range(2, network.size[0]):
         region.order[middle - 1 - node if node < middle else node - 2] = node
     return _connect(partitioned, network, region)
@@ -82,9 +78,7 @@ def _begin(partitioned: PartitionedGraph, network: Network, region: Region) -> N
 
 
 @inline
-def _admit(
-    partitioned: PartitionedGraph, network: Network, region: Region, side: int, vertex: int, share: float
-) -> int:
+def _admit(partitioned: PartitionedGraph, network: Network, region: Region, side: int, vertex: int) -> int:
     """Add a free vertex of the side's part to the region, unless that would take over a share of the part.
 
     Returns the work of reading its row, or 0.
@@ -94,7 +88,7 @@ def _admit(
         return 0
     for constraint in range(region.weights.shape[1]):
         left = region.weights[side, constraint] - partitioned.weights[vertex, constraint]
-        if left < (1 - share) * partitioned.loads[part, constraint]:
+        if left < (1 - region.config.share) * partitioned.loads[part, constraint]:
             return 0
     node = region.nodes[vertex] = add_node(network, NEITHER)
     region.vertices[node] = vertex
@@ -106,24 +100,19 @@ def _admit(
 
 @kernel
 def _grow(
-    partitioned: PartitionedGraph,
-    config: FlowConfig,
-    border: np.ndarray,
-    network: Network,
-    region: Region,
-    side: int,
+    partitioned: PartitionedGraph, border: np.ndarray, network: Network, region: Region, side: int
 ) -> None:
     """Add one side's vertices to the region, breadth first from its border."""
     graph, head, work, room = partitioned.graph, network.size[0], 0, len(network.heads) // 2 - 1
     for vertex in border:
         if work + work_of(graph, vertex) <= room:
-            work += _admit(partitioned, network, region, side, signed(vertex), config.share)
-    room = min(room, max(config.depth * work, config.least_arcs))
+            work += _admit(partitioned, network, region, side, signed(vertex))
+    room = min(room, max(region.config.depth * work, region.config.least_arcs))
     while head < network.size[0]:
         for arc in arcs_of(graph, region.vertices[head]):
             neighbour = signed(graph.neighbours[arc])
             if work + work_of(graph, neighbour) <= room:
-                work += _admit(partitioned, network, region, side, neighbour, config.share)
+                work += _admit(partitioned, network, region, side, neighbour)
         head += 1
     network.work[0] += 4 * work
 

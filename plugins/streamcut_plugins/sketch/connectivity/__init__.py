@@ -4,7 +4,6 @@ One that fits is partitioned in memory. A larger one starts from the cut of a st
 then move by their true gain as they are streamed.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,7 +13,6 @@ from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph
 from streamcut_plugins.hypergraph.search import partition
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.connectivity.nets import Links, Nets, WeighNets, net_weights
 from streamcut_plugins.sketch.connectivity.rows import move_rows
 from streamcut_plugins.sketch.edge_cut import plan_for_stand_in
@@ -26,54 +24,45 @@ _SPARE_SHARE = 0.9
 _LEAST_TABLE_PARTS = 8
 
 
-def plan_for_connectivity(job: Job, sketch_edges: int | None) -> Plan:
+def plan_for_connectivity(budget: Budget) -> Plan:
     """Stages that place the rows, and then the columns."""
-    if job.k == 1:
+    if budget.job.k == 1:
         return [lambda state: state.parts.fill(0)]
-    memory, budget = _Memory(job, sketch_edges), Budget(job, PRESETS[job.preset], sketch_edges)
-    in_memory = gather(partial(_solve, memory), State.edges)
-    streamed = [*plan_for_stand_in(job, sketch_edges, Links()), _reset_columns, *move_rows(budget)]
+    streamed = [*plan_for_stand_in(budget, Links()), _reset_columns, *move_rows(budget)]
     return [
-        WeighNets(),
-        *only_if(memory.holds_all, in_memory),
-        *only_if(lambda state: not memory.holds_all(state), streamed),
+        WeighNets(budget.job),
+        *only_if(partial(_fits, budget), gather(partial(_solve, budget), State.edges)),
+        *only_if(lambda state: not _fits(budget, state), streamed),
         _tidy_up,
-        PlaceColumns(job),
+        PlaceColumns(budget.job),
     ]
 
 
-@dataclass(frozen=True)
-class _Memory:
-    """How much the partitioner in memory may take."""
-
-    job: Job
-    sketch_edges: int | None
-
-    def table_parts(self, state: State, tries: int) -> int:
-        """For how many parts there is room in the tables of so many tries at once."""
-        sizes = np.array([state.edges(), state.vertices()])
-        share = (_SPARE_SHARE * self.job.spare_memory(state) - sizes @ _HELD_BYTES) / tries
-        if share < sizes @ _COMMUNITY_BYTES:
-            return 0
-        return int((share - sizes @ _HIERARCHY_BYTES) / (4 * state.vertices()))
-
-    def holds_all(self, state: State) -> bool:
-        if self.job.repartitions:  # only the streamed plan counts its moves
-            return False
-        if self.sketch_edges is not None:
-            return state.edges() <= self.sketch_edges
-        return self.table_parts(state, 1) >= min(self.job.k, _LEAST_TABLE_PARTS)
+def _table_parts(job: Job, state: State, tries: int) -> int:
+    """For how many parts there is room in the tables of so many tries at once."""
+    sizes = np.array([state.edges(), state.vertices()])
+    share = (_SPARE_SHARE * job.spare_memory(state) - sizes @ _HELD_BYTES) / tries
+    if share < sizes @ _COMMUNITY_BYTES:
+        return 0
+    return int((share - sizes @ _HIERARCHY_BYTES) / (4 * state.vertices()))
 
 
-def _solve(memory: _Memory, state: State, graph: Block) -> None:
+def _fits(budget: Budget, state: State) -> bool:
+    """Whether the hypergraph is to be partitioned in memory."""
+    if budget.job.repartitions:  # only the streamed plan counts its moves
+        return False
+    if budget.sketch_edges is not None:
+        return state.edges() <= budget.sketch_edges
+    return _table_parts(budget.job, state, 1) >= min(budget.job.k, _LEAST_TABLE_PARTS)
+
+
+def _solve(budget: Budget, state: State, graph: Block) -> None:
     """Partition the whole hypergraph in memory."""
-    job, rows = memory.job, state.rows
-    config = PRESETS[job.preset].connectivity.in_memory
-    if memory.table_parts(state, config.tries_at_once) < min(job.k, config.most_parts):
-        width = int(np.clip(memory.table_parts(state, 1), _LEAST_TABLE_PARTS, config.most_parts))
-        config = config._replace(
-            tries=-(-config.tries // config.tries_at_once), tries_at_once=1, most_parts=width
-        )
+    job, config, rows = budget.job, budget.config.connectivity.in_memory, state.rows
+    if _table_parts(job, state, config.tries_at_once) < min(job.k, config.most_parts):
+        width = int(np.clip(_table_parts(job, state, 1), _LEAST_TABLE_PARTS, config.most_parts))
+        tries = -(-config.tries // config.tries_at_once)
+        config = config._replace(tries=tries, tries_at_once=1, most_parts=width)
     first = graph.offsets[rows]
     pins = state.pins[:rows] if len(state.pins) else np.full(rows, -1, np.int32)
     nets = graph.offsets[rows:] - first, graph.neighbours[first:], net_weights(state)

@@ -11,19 +11,17 @@ from streamcut.plugin import (
     Fields,
     Job,
     Large,
-    Pass,
     Plan,
     State,
-    Stream,
     arcs_of,
-    concatenated,
     inline,
     kernel,
     offsets_of,
     signed,
     unsigned,
 )
-from streamcut_plugins.bipartite import columns_of, side_of
+from streamcut_plugins.bipartite import ColumnPass
+from streamcut_plugins.csr import places_of
 
 #: A count that gets here stays. So many cells do not leave a part before the next counting.
 MANY = 255
@@ -43,15 +41,10 @@ def count_cells(job: Job) -> Plan:
 
 
 @inline
-def entries_of(offsets: np.ndarray, net: int) -> range:
-    return range(np.uint64(offsets[unsigned(net)]), np.uint64(offsets[unsigned(net + 1)]))
-
-
-@inline
 def add_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> None:
     """Count one more cell of a net in a part, if the net has an entry for it or a free one."""
     free = -1
-    for place in entries_of(offsets, net):
+    for place in places_of(offsets, net):
         if entries[place] >> 8 == part and entries[place] & MANY:
             entries[place] += entries[place] & MANY < MANY
             return
@@ -63,70 +56,46 @@ def add_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> N
 
 @inline
 def remove_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> None:
-    for place in entries_of(offsets, net):
+    for place in places_of(offsets, net):
         if entries[place] >> 8 == part and 0 < entries[place] & MANY < MANY:
             entries[place] -= 1
 
 
-class _MakeRoom(Pass):
+class _MakeRoom(ColumnPass):
     """Give each net room for the parts that it touches, and a few more.
 
     If that is too much, the nets that touch the most get none. They are the least likely to change.
     """
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        parts = state.narrow(State.parts)
-
-        def spreads_in(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            columns = side_of(state, block, columns=True)
-            spreads, last_seen = np.zeros(len(columns.vertices), np.int32), np.full(self.job.k, -1, np.int32)
-            _count_parts(columns, columns.neighbour_labels(parts), last_seen, spreads)
-            return columns.vertices, spreads
-
-        columns, spreads = zip((np.empty(0, np.int32),) * 2, *self.job.map(spreads_in, stream), strict=True)
-        return {"columns": np.concatenate(columns), "spreads": np.concatenate(spreads)}
-
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        rows, room = state.rows, np.empty(columns_of(state), np.int32)
+    def begin(self, state: State) -> None:
         del Counts(state).entries
-        for result in results:
-            room[result["columns"] - rows] = result["spreads"] + result["spreads"] // 2 + 2
-        sizes = state.degrees()[rows:]
-        room = np.minimum(np.minimum(room, self.job.k), sizes) * (sizes > 1)
+
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        spreads, last_seen = np.zeros(len(columns.vertices), np.int32), np.full(self.job.k, -1, np.int32)
+        _count_parts(columns, columns.neighbour_labels(parts), last_seen, spreads)
+        return np.minimum(spreads + spreads // 2 + 2, self.job.k)
+
+    def store(self, state: State, room: np.ndarray) -> None:
+        sizes = state.degrees()[state.rows :]
+        room = np.minimum(room, sizes) * (sizes > 1)
         totals = np.cumsum(np.bincount(room) * np.arange(room.max(initial=0) + 1))
         widest = np.searchsorted(totals, _SPARE_SHARE * self.job.spare_memory(state) / 4, "right") - 1
         Counts(state).offsets = offsets_of(room * (room <= widest))
 
 
-class _Count(Pass):
-    """Fill in the entries."""
+class _Count(ColumnPass):
+    """Fill in the entries. Nets differ in how many they have, so it merges them itself."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        parts, offsets = state.narrow(State.parts), Counts(state).offsets
-
-        def counted(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            columns = side_of(state, block, columns=True)
-            nets = columns.vertices - np.int32(state.rows)
-            own = offsets_of(offsets[nets + 1] - offsets[nets])
-            _count(columns, columns.neighbour_labels(parts), own, entries := np.zeros(own[-1], np.uint32))
-            return nets, entries
-
-        found = list(self.job.map(counted, stream))
-        return {
-            "nets": concatenated([nets for nets, _ in found], np.int32),
-            "entries": concatenated([entries for _, entries in found], np.uint32),
-        }
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        nets, offsets = columns.vertices - state.rows, Counts(state).offsets
+        own = offsets_of(offsets[nets + 1] - offsets[nets])
+        _count(columns, columns.neighbour_labels(parts), own, entries := np.zeros(own[-1], np.uint32))
+        return entries
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         entries = np.empty(Counts(state).offsets[-1], np.uint32)
         for result in results:
-            _scatter(result["nets"], result["entries"], Counts(state).offsets, entries)
+            _scatter(result["columns"], result["values"], Counts(state).offsets, entries)
         Counts(state).entries = entries
 
 
@@ -151,5 +120,5 @@ def _scatter(nets: np.ndarray, runs: np.ndarray, offsets: np.ndarray, entries: n
     """Copy the nets' runs, which lie end to end, to their places."""
     index = 0
     for net in nets:
-        for place in entries_of(offsets, net):
+        for place in places_of(offsets, net):
             entries[place], index = runs[index], index + 1

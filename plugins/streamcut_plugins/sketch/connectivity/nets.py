@@ -2,21 +2,8 @@
 
 import numpy as np
 
-from streamcut.plugin import (
-    Arcs,
-    Arrays,
-    Block,
-    Derive,
-    Fields,
-    Large,
-    Pass,
-    State,
-    Stream,
-    concatenated,
-    kernel,
-    mix,
-)
-from streamcut_plugins.bipartite import columns_of, net_weight, side_of
+from streamcut.plugin import Arcs, Block, Derive, Fields, Large, State, kernel, mix
+from streamcut_plugins.bipartite import ColumnPass, columns_in, columns_of, net_weight
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT
 
 _STEPS = 2  # a cell has twice so many links in a large net
@@ -32,24 +19,17 @@ def net_weights(state: State) -> np.ndarray:
     return Nets(state).weights if Nets.weights in state else np.ones(columns_of(state))
 
 
-class WeighNets(Pass):
+class WeighNets(ColumnPass):
     """Find each net's weight, which is the one that its nonzeros share. If any do not, all nets weigh 1."""
 
     def needed(self, state: State) -> bool:
         return bool(state.is_weighted())
 
-    def scan(self, state: State, stream: Stream) -> Arrays:
-        nets, weights = [], []
-        for columns in (side_of(state, block, columns=True) for block in stream):
-            nets.append(columns.vertices - state.rows)
-            weights.append(np.empty(len(columns.vertices)))
-            _weigh(columns, weights[-1])
-        return {"nets": concatenated(nets, np.int32), "weights": concatenated(weights, np.float64)}
+    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
+        _weigh(columns, weights := np.empty(len(columns.vertices)))
+        return weights
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        weights = np.empty(columns_of(state))
-        for result in results:
-            weights[result["nets"]] = result["weights"]
+    def store(self, state: State, weights: np.ndarray) -> None:
         if np.isnan(weights).any():
             state.notify("a column's nonzeros differ in weight, so every column counts as 1")
         else:  # a power of two rounds nothing, and gains are summed as float32
@@ -71,7 +51,7 @@ class Links(Derive):
         return degrees
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        columns = side_of(state, block, columns=True)
+        columns = columns_in(state, block)
         sizes = np.diff(columns.offsets)
         others = np.maximum(sizes - 1.0, 1)
         weights = STAND_IN_WEIGHT / np.sqrt(others * np.minimum(others, 2 * _STEPS))
@@ -92,17 +72,15 @@ def _link(
     """
     count = 0
     for row in range(len(weights)):
-        start, size = columns.offsets[row], columns.offsets[row + 1] - columns.offsets[row]
+        cells = columns.neighbours[columns.offsets[row] : columns.offsets[row + 1]]
+        size = len(cells)
         for turn in range(min(_STEPS, size // 2)):
             step = turn + 1
             if size > 2 * _STEPS + 1:
                 step = 1 + mix(columns.vertices[row], turn) % ((size - 1) // 2)
             for place in range(step if 2 * step == size else size):
                 ahead = place + step - size * (place + step >= size)
-                firsts[count], seconds[count] = (
-                    columns.neighbours[start + place],
-                    columns.neighbours[start + ahead],
-                )
+                firsts[count], seconds[count] = cells[place], cells[ahead]
                 link_weights[count], count = weights[row], count + 1
     return count
 

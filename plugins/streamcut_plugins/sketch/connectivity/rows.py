@@ -29,15 +29,9 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
+from streamcut_plugins.csr import places_of
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.connectivity.counts import (
-    MANY,
-    Counts,
-    add_cell,
-    count_cells,
-    entries_of,
-    remove_cell,
-)
+from streamcut_plugins.sketch.connectivity.counts import MANY, Counts, add_cell, count_cells, remove_cell
 from streamcut_plugins.sketch.connectivity.nets import Nets
 from streamcut_plugins.sketch.row_moves import BudgetedMoves, salts_for
 
@@ -146,25 +140,11 @@ class _MoveRows(BudgetedMoves[_Tables]):
         unit = self.heat * float(net_weights.mean() if len(net_weights) else 1)
         pressures = max(unit, 1e-9) * config.pressure * rows / weights.sum(axis=0).clip(1e-200)
         parts, entries, loads, gain, moved, spare = (state[name] for name in self.changes)
-        return _Tables(
-            parts,
-            entries,
-            loads,
-            gain,
-            moved,
-            spare,
-            Counts(state).offsets,
-            rows,
-            net_weights,
-            weights,
-            state.limits,
-            state.pins,
-            state.previous,
-            (self.heat * config.smoothing) ** np.arange(MANY + 1.0),
-            unit * config.temperature,
-            pressures,
-            self.salt,
-        )
+        changed = parts, entries, loads, gain, moved, spare
+        nets = Counts(state).offsets, rows, net_weights
+        given = weights, state.limits, state.pins, state.previous
+        costs = (self.heat * config.smoothing) ** np.arange(MANY + 1.0)
+        return _Tables(*changed, *nets, *given, costs, unit * config.temperature, pressures, self.salt)
 
     def visit(self, tables: _Tables, block: Block, commits: bool) -> np.ndarray:
         k, moves = self.job.k, np.zeros(len(block.vertices), bool)
@@ -181,10 +161,10 @@ def _weigh_parts(tables: _Tables, block: Block, row: int, own: int, scratch: _Sc
     for arc in arcs_of(block, row):
         net = block.neighbours[arc] - tables.rows
         weight, is_full = tables.net_weights[net] if len(tables.net_weights) else 1.0, 1
-        for place in entries_of(tables.offsets, net):
+        for place in places_of(tables.offsets, net):
             is_full &= tables.entries[place] & MANY > (tables.entries[place] >> 8 == own)
         full += is_full and tables.offsets[net] < tables.offsets[net + 1]
-        for place in entries_of(tables.offsets, net):
+        for place in places_of(tables.offsets, net):
             part = unsigned(tables.entries[place] >> 8)
             others = signed(tables.entries[place] & MANY) - (part == own)
             if others > 0:
@@ -230,13 +210,10 @@ def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, move
             # A net without a free entry could not count the cell in a new part.
             if score > top and scratch.openings[part] == full:
                 migration = _migration(tables, cell, part)
-                is_worth_it = migration <= 0 or (
-                    tables.spare[0] > 0 and scratch.ties[part] > scratch.ties[own]
-                )
+                may_migrate = tables.spare[0] > 0 and scratch.ties[part] > scratch.ties[own]
                 # Room may come about before the row's turn.
-                if is_worth_it and (
-                    not commits or fits(tables.loads, tables.limits, part, tables.weights, cell)
-                ):
+                has_room = not commits or fits(tables.loads, tables.limits, part, tables.weights, cell)
+                if has_room and (migration <= 0 or may_migrate):
                     best, top = signed(part), score
         moves[row] = best != own
         if commits and best != own:

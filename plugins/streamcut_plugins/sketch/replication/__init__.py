@@ -11,7 +11,6 @@ import numpy as np
 
 from streamcut.plugin import Arcs, Block, Derive, Job, Plan, Stage, State, only_if
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import PRESETS
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT, plan_for_stand_in
 from streamcut_plugins.sketch.replication.copies import (
     CountLoads,
@@ -27,10 +26,9 @@ from streamcut_plugins.sketch.row_moves import salts_for
 _SPARE_SHARE = 1 / 4
 
 
-def plan_for_replication(job: Job, sketch_edges: int | None) -> Plan:
+def plan_for_replication(budget: Budget) -> Plan:
     """Stages that place the owners, and then lower the number of copies."""
-    budget = Budget(job, PRESETS[job.preset], sketch_edges)
-    config = budget.config.replication
+    job, config = budget.job, budget.config.replication
     passes = job.passes or config.passes
     trades: list[Stage] = [_begin_trading, FindCopies(job)]
     for number, salt in enumerate(salts_for(job, passes)):
@@ -38,7 +36,7 @@ def plan_for_replication(job: Job, sketch_edges: int | None) -> Plan:
         trades += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
     return [
         _deal_out,
-        *only_if(lambda state: state.vertices() >= job.k, plan_for_stand_in(job, sketch_edges, _ByDegree())),
+        *only_if(lambda state: state.vertices() >= job.k, plan_for_stand_in(budget, _ByDegree())),
         partial(_notify_of_lacking_room, job),
         *only_if(partial(_has_room, job), trades if job.k > 1 else []),
     ]

@@ -95,17 +95,12 @@ class FindCopies(Pass):
     def scan(self, state: State, stream: Stream) -> Arrays:
         degrees, parts, words = state.degrees(), state.parts, words_for(self.job.k)
 
-        def copies_in(block: Block) -> tuple[np.ndarray, np.ndarray]:
+        def copies_in(block: Block) -> Arrays:
             copies = np.zeros((len(block.vertices), words), np.uint64)
             _add_copies(block, degrees, parts, copies)
-            return block.vertices, copies
+            return {"vertices": block.vertices, Replication.copies: copies}
 
-        none = np.empty(0, np.int32), np.empty((0, words), np.uint64)
-        vertices, copies = zip(none, *self.job.map(copies_in, stream), strict=True)
-        return {"vertices": np.concatenate(vertices), Replication.copies: np.concatenate(copies)}
-
-    def merge(self, state: State, results: list[Arrays]) -> None:
-        """There is nothing but the shards' own writes."""
+        return self.job.collect(copies_in, stream)
 
 
 class CountLoads(Pass):
@@ -143,9 +138,8 @@ def _add_loads(block: Block, copies: np.ndarray, loads: np.ndarray) -> None:
         for arc in arcs_of(block, row):
             prefetch(copies, neighbour_ahead(block, arc, 16))
             if block.vertices[row] <= block.neighbours[arc]:
-                loads[part_of_edge(copies, block.vertices[row], block.neighbours[arc])] += arc_records(
-                    block, arc
-                )
+                part = part_of_edge(copies, block.vertices[row], block.neighbours[arc])
+                loads[part] += arc_records(block, arc)
 
 
 @kernel
