@@ -139,7 +139,7 @@ def test_a_vertex_proposes_the_part_that_is_worth_most_after_its_price(seed, k):
         np.zeros(1, int),
     )
     rows, cold = Rows(level.graph, weights, np.arange(60) < 5), Round(0.0, 0.0, 0.0, 1.0, seed)
-    moves = propose(context_of(level).job, rows, parts, prices, cold, range(60))
+    moves = propose(rows, parts, prices, cold, 0, 60)
     targets = dict(zip(moves.vertices.tolist(), moves.targets.tolist(), strict=True))
     assert min(targets) >= 5
     for vertex in range(5, 60):
