@@ -113,6 +113,10 @@ def test_rows_have_a_coder_of_their_own():
         assert coder.decode(coder.encode(row)) == row
 
 
+class PickledText(str):
+    """Beam encodes records at random to sample their size, and can encode half a character only by pickle."""
+
+
 MALFORMED = [
     ((1,), "expected (source, target)"),
     ("1 2", "expected (source, target)"),
@@ -121,7 +125,7 @@ MALFORMED = [
     (("", 1), "an id is missing"),
     ((1.5, 2), "ids must be integers or text, not 1.5"),
     ((True, 2), "ids must be integers or text, not True"),
-    (("\ud800", 2), "ids must be integers or text"),
+    ((PickledText("\ud800"), 2), "ids must be integers or text"),
     ((1, 2, -1), "a weight must be finite and not negative, not -1"),
     ((1, 2, "heavy"), "'heavy' is not a number"),
     ((1, 2, 10**400), "is not a number"),
