@@ -1,7 +1,9 @@
 """Plugins from other packages, found by their entry points."""
 
+import re
 import sys
 import textwrap
+from pathlib import Path
 
 import apache_beam as beam
 import numpy as np
@@ -13,6 +15,7 @@ from streamcut import StreamcutError
 from streamcut.testing import Conformance, FormatConformance
 from streamcut_beam import PartitionFiles
 
+ROOT = Path(__file__).parents[3]
 EDGES = edges_of(planted())
 
 
@@ -323,3 +326,37 @@ def test_a_worker_without_the_format_says_so(install, tmp_path, monkeypatch):
         beam.Pipeline("FnApiRunner") as pipeline,
     ):
         _ = pipeline | transform
+
+
+def fragment_of_the_guide(name):
+    guide = (ROOT / "docs/plugins.md").read_text()
+    (fragment,) = (code for code in re.findall(r"(?s)```text\n(.*?)```", guide) if f"class {name}(" in code)
+    return fragment
+
+
+def test_the_guides_gain_follows_small_vertices_rather_than_hubs(install):
+    install("objective", fragment_of_the_guide("ShyOfHubs") + "Mine = ShyOfHubs")
+    # Vertex 20 has two hubs in part 0, and one leaf in part 1.
+    edges = np.array([*((hub, leaf) for hub in (0, 1) for leaf in [*range(2, 10), 20]), (19, 20)])
+    pins = {"vertex": [*range(10), 19], "part": [0] * 10 + [1]}
+    arguments = {"assignment": "greedy", "pins": pins, "imbalance": 1}
+    assert streamcut.partition(edges, 2, objective="deterministic-greedy", **arguments).parts[-1] == 0
+    assert streamcut.partition(edges, 2, objective="shy-of-hubs", **arguments).parts[-1] == 1
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_the_guides_fields_and_moves_make_a_plan(install, shards):
+    plan = """
+class Mine(Assignment):
+    name = "follow"
+    def plan(self, job):
+        def deal(state):
+            state.parts[:] = Spreading(state).labels = np.arange(state.vertices()) % job.k
+        def count(state):
+            state.record(followers=int((state["lowest.labels"] != state.parts).sum()))
+        return [deal, Follow(job), count]
+"""
+    install("assignment", fragment_of_the_guide("Spreading") + fragment_of_the_guide("Follow") + plan)
+    pairs = np.arange(40).reshape(20, 2)  # dealing parts every pair
+    result = streamcut.partition(pairs, 2, assignment="follow", imbalance=0.2, shards=shards)
+    assert result.metrics["followers"] > 0 and np.bincount(result.parts).max() <= 24
