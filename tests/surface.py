@@ -26,7 +26,8 @@ def described(name, value):
         )
         if "__init__" in vars(value):
             yield from parameters(name, value.__init__)
-        for member in {*vars(value), *inspect.get_annotations(value)}:
+        ours = [base for base in value.__mro__ if base.__module__.startswith("streamcut")]
+        for member in {member for base in ours for member in (*vars(base), *inspect.get_annotations(base))}:
             if not member.startswith("_"):
                 yield from described(f"{name}.{member}", getattr(value, member, None))
 
@@ -45,4 +46,4 @@ def assert_pinned(found, path):
     )
     # A parameter may gain a default.
     gone = pinned - found - {re.sub(r"=.*", ")", line) for line in found}
-    assert not gone, "these are documented, and must stay"
+    assert not gone, f"these are documented, and must stay: {sorted(gone)}"
