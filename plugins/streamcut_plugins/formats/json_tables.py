@@ -54,6 +54,12 @@ class _JsonList(TableFormat):
     def read_schema(self) -> pa.Schema:
         records = list(islice(self.records(), _JUDGED_RECORDS))
         self.has_header = any(isinstance(record, dict) for record in records)
+        has_lists = any(isinstance(r, list) and len(r) == 3 and _is_list_of_lists(r[2]) for r in records)
+        if has_lists and self.options.target is None:
+            raise StreamcutError(
+                f"{self.origin}: each row seems to be a vertex, its value and its list of edges, as Giraph "
+                "writes them; save each edge as a row, or if the rows are edges, give --source and --target"
+            )
         # Spark leaves out a field that is null, so the first record may lack some.
         names = list(dict.fromkeys(name for record in records for name in _fields(record)))
         return pa.table(_columns(records, names), names).schema
@@ -61,7 +67,22 @@ class _JsonList(TableFormat):
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         records, names = self.records(), [self.own_names[position] for position in columns]
         while run := list(islice(records, min(most, _RUN_RECORDS))):
-            yield _columns(run, names)
+            yield self._checked_columns(run, names)
+
+    def _unseen_weights(self) -> set[str]:
+        """The fields that would have been the edges' weights, if the first records had had them."""
+        is_open = hasattr(self, "columns") and self.columns.weight is None and not self.options.unweighted
+        names = {"weight", "Weight"} if self.has_header else {"3"}
+        return names - {*self.own_names} if is_open else set()
+
+    def _checked_columns(self, records: Sequence[Any], names: Sequence[str]) -> list[pa.Array]:
+        unseen = self._unseen_weights()
+        if unseen and any(_fields(record).get(name) is not None for record in records for name in unseen):
+            raise StreamcutError(
+                f"{self.origin}: the first {_JUDGED_RECORDS} edges have no weight, but later ones do; "
+                "give each edge one, or drop them with --unweighted"
+            )
+        return _columns(records, names)
 
 
 class JsonLines(_JsonList):
@@ -78,13 +99,16 @@ class JsonLines(_JsonList):
 
         names = [self.own_names[position] for position in columns]
         types = {name: self.schema.field(name).type for name in names}
+        absent = dict.fromkeys(self._unseen_weights(), pa.null())
         for first, chunk in self.file.chunks():
             try:
-                options = pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="ignore")
+                options = pyarrow.json.ParseOptions(
+                    pa.schema(types | absent), unexpected_field_behavior="ignore"
+                )
                 table = pyarrow.json.read_json(pa.BufferReader(chunk), parse_options=options)
                 run = [table[name].combine_chunks() for name in names]
             except pa.ArrowException:
-                run = _columns(list(self._parsed(first, chunk)), names)
+                run = self._checked_columns(list(self._parsed(first, chunk)), names)
                 types = {name: column.type for name, column in zip(names, run, strict=True)}
             yield run
 
@@ -104,6 +128,10 @@ class JsonLines(_JsonList):
                 raise StreamcutError(
                     f"{self.origin}, line {number}: JSON Lines has one whole object on each line"
                 )
+
+
+def _is_list_of_lists(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(item, list) for item in value)
 
 
 def _fields(record: Any) -> dict[str, Any]:

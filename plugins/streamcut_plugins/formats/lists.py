@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,10 @@ from streamcut_plugins.formats.edge_lists import entries_in, with_weights
 # In lists of integers, all of these only separate them: as in "7: 1 2", "7\t1,2" or "(7, [1, 2])".
 _LIST_MARKS = ',;:|()[]{}"'
 _NUMERIC_LIST = re.compile(rf"[\d\s{re.escape(_LIST_MARKS)}]+")
-_COLON_LIST = re.compile(r"\d+ ?:(\s[\d\s,]*)?")
+_COLON_LIST = re.compile(r"\w+ ?:(\s[\d\s,]*|(\s+\w+)*|\s+\w+(,\s*\w+)+)")
+_PAIRS = re.compile(r"\d[,:]\d+\s+\d+[,:]\d|\d[)\]][\s,]*[(\[]\d")  # as in "2,5 3,1" or "(2, 5), (3, 1)"
+_SIF = ".sif"  # Cytoscape's lists have the kind of interaction before the neighbours
+_FEW_LISTS = 20  # in fewer, any pattern may be chance
 _DICTIONARY = re.compile(r"\s\{.*\}$")
 _LIBSVM_LINE = r"([-+.,\deE]+[\s;]+)?(qid:\d+[\s;]+)?\d+:[-+.\d]"
 _TIME = r"\d\d?:\d\d:\d\d(\.\d+)?([-+]\d\d:\d\d)?|(?<=\d{4}-\d\d-\d\d) \d\d?:\d\d"
@@ -41,6 +45,28 @@ def _has_dictionaries(sample: Sample) -> bool:
     return any(_DICTIONARY.search(line.text) for line in sample.content if line.text.endswith("}"))
 
 
+def _has_colons(sample: Sample) -> bool:
+    return all(_COLON_LIST.fullmatch(line.text) for line in sample.content)
+
+
+def _doubt(rows: Rows, leading: int) -> str | None:
+    """Why some fields of these lists may be no vertices, but weights, labels, marks or counts."""
+    if len(rows) < _FEW_LISTS:
+        return None
+    heads, (_, fields) = rows.tokens.integers[rows.firsts], listed(rows, leading)
+    if not len(fields):
+        return "no line has neighbours" if len(rows.texts(0).unique()) < len(rows) else None
+    if heads[0] > 1 >= heads[1] >= 0 and (np.diff(heads[1:]) == 1).all():
+        return "the first line may be the size of the graph"
+    values, counts = rows.tokens.text(fields).to_arrow().value_counts().flatten()
+    commonest = int(np.argmax(counts))
+    # A hub of an undirected graph has a list that is as long.
+    if counts[commonest].as_py() > max(len(rows) / 4, 2 * rows.widths.max()):
+        return f"{values[commonest].as_py()[:40]!r} is on so many lines that it may be no vertex"
+    are_pairs = len(np.unique(rows.widths)) > 2 and not ((rows.widths - leading) % 2).any()
+    return "each list is of even length, as if a weight followed each neighbour" if are_pairs else None
+
+
 class AdjacencyList(Format):
     """A line for each vertex, with its id and then its neighbours."""
 
@@ -51,8 +77,13 @@ class AdjacencyList(Format):
         sample, self.bipartite = file.sample, self.options.bipartite
         numeric = [bool(_NUMERIC_LIST.fullmatch(line.text)) for line in sample.content]
         titled = len(numeric) > 2 and all(numeric[1:]) and not numeric[0]
-        of_numbers = sample.loose_dialect._replace(blanks=_LIST_MARKS)
-        self._dialect = of_numbers if titled or all(numeric) else sample.table_dialect
+        marked = sample.loose_dialect._replace(blanks=_LIST_MARKS)
+        self._dialect = marked if titled or all(numeric) or _has_colons(sample) else sample.table_dialect
+        for line in (line for line in compress(sample.content, numeric) if _PAIRS.search(line.text)):
+            raise StreamcutError(
+                f"{file.name}, line {line.number}: the list has pairs, perhaps of a neighbour and a weight; "
+                "save each edge on a line of its own"
+            )
         self._skip = sample.content[0].number if titled else 0
         self.notices += sample.title_notice(sample.content[1]) if titled else []
         if _is_from_networkx(sample):
@@ -65,6 +96,13 @@ class AdjacencyList(Format):
         # The neighbours may follow their number.
         self._first = 1 + bool(len(rows) > 3 and (seconds == rows.widths - 2).all())
         self.notices += ["the second number on each line is taken for the degree"] * (self._first > 1)
+        if file.suffix == _SIF:
+            self._first = 2
+        elif not (self.options.format or _is_from_networkx(sample)) and (doubt := _doubt(rows, self._first)):
+            raise StreamcutError(
+                f"{file.name}: {doubt}; save each edge on a line of its own, or if each line is just a "
+                "vertex and its neighbours, give --format adjlist"
+            )
         # Lists that were padded into a table have floats in the columns with gaps.
         self.expect_ids(word for line in sample.content[titled:20] for word in line.words()[:20])
 
@@ -77,7 +115,7 @@ class AdjacencyList(Format):
         sample = file.sample
         if file.suffix in cls.suffixes or not sample.content or _has_dictionaries(sample):
             return super().fit(file)
-        if _is_from_networkx(sample) or all(_COLON_LIST.fullmatch(line.text) for line in sample.content):
+        if _is_from_networkx(sample) or _has_colons(sample) or file.suffix == _SIF:
             return Fit.CLEAR
         if not may_hold_lists(sample):
             return Fit.NONE

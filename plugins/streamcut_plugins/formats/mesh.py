@@ -48,6 +48,8 @@ class Mesh(Counted):
             return Fit.NONE
         if _begin_with_sizes(rows):
             return Fit.LIKELY
+        if len(np.unique(rows.widths)) > 4 and (np.diff(rows.tokens.integers[rows.firsts]) == 1).all():
+            return Fit.NONE  # adjacency lists
         fields, owners, positions = rows.fields()
         nodes = rows.tokens.integers[fields]
         if not 0 <= nodes.min() <= nodes.max() <= MOST_VERTICES:

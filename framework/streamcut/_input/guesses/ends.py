@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from streamcut._input.columns import EdgeColumns, are_named_alike, named_ends, type_columns, weight_column
-from streamcut._input.guesses.misfits import Doubt, Ends, check_ids, check_layout
+from streamcut._input.guesses.misfits import Doubt, Ends, check_ids, check_layout, check_lists
 from streamcut._input.guesses.profiles import Kind, Profile, coincidences, hold_same_ids, shared
 from streamcut._input.reader import ReadOptions
 from streamcut._support.errors import StreamcutError
@@ -36,6 +36,7 @@ def checked_ends(
                 _check_named(ends, free)
             else:
                 ends = _chosen(ends, free, given, options.bipartite)
+                check_lists(ends)
                 _check_ignored(ends, free, given, options, is_text)
     except Doubt as doubt:
         raise StreamcutError(f"{where}: {doubt.explained(names)}") from None

@@ -169,9 +169,10 @@ class Head:
     def _doubt_counts(self, sample: Sample, dialect: Dialect) -> None:
         """Take note if the first row could be the numbers of vertices and edges."""
         line, fields = self.first
-        if len(fields) != 2 or not all(map(str.isdecimal, fields)) or len(line.text) > 40:
+        if len(fields) not in (2, 3) or not all(map(str.isdecimal, fields)) or len(line.text) > 40:
             return
-        vertices, edges = map(int, fields)
+        *sides, edges = map(int, fields)  # a matrix has its rows and its columns
+        vertices = max(sides)
         # Most files fail on their second line, which spares splitting the rest.
         if any(word.isdecimal() and len(word) < 20 and int(word) > vertices for word in self.second or ()):
             return

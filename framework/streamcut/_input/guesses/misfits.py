@@ -15,6 +15,7 @@ from streamcut._support.errors import StreamcutError
 Ends = tuple[Profile, Profile]
 
 _ZEROS, _BITS = {"0", "0.0"}, {"0", "0.0", "1", "1.0"}
+_USUAL_COLUMNS = 50  # a table of edges rarely has more
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}'"]+""")
 
 
@@ -57,9 +58,9 @@ def check_layout(ends: Ends, columns: Sequence[Profile], bipartite: bool) -> Non
     if are_names and ends[0].is_unique and not shared(*ends):
         raise Doubt(ends, "look like those of a table of vertices")
     for values in (column.judged for column in ends if column.judged):
-        if all(sum(map(value.count, "([")) != sum(map(value.count, ")]")) for value in values):
+        if all(sum(map(value.count, "([{")) != sum(map(value.count, ")]}")) for value in values):
             raise Doubt(ends, f"hold pieces of tuples, such as {shown(values[0])}")
-    _check_lists(ends)
+    check_lists(ends)
 
 
 def _check_matrix(ends: Ends, columns: Sequence[Profile]) -> None:
@@ -76,12 +77,13 @@ def _check_matrix(ends: Ends, columns: Sequence[Profile]) -> None:
     ):
         reading = "--format matrix reads each row as the edges of one vertex"
         raise Doubt(ends, "look like those of an adjacency matrix", None, [reading])
-    is_bare = all(column.name.isdecimal() and column.kind is not Kind.TEXT for column in columns)
-    if is_wide and is_bare and rows in (2, 3):
-        raise Doubt(ends, f"are of {len(columns):,} in only {rows} rows, as if each column were an edge")
+    is_bare = all(column.name.isdecimal() and column.kind is not Kind.TEXT for column in columns[1:])
+    if is_wide and (is_bare or len(columns) > _USUAL_COLUMNS) and rows in (2, 3):
+        cause = f"are of {len(columns):,} in only {rows} rows, as if each column were an edge"
+        raise Doubt(ends, cause, None, ["if so, transpose the table"])
 
 
-def _check_lists(ends: Ends) -> None:
+def check_lists(ends: Ends) -> None:
     """Doubt a second column whose values are several ids each."""
     first, second = ends
     if second.kind is not Kind.TEXT or any(map(_SEPARATORS.search, first.judged)):
@@ -89,7 +91,9 @@ def _check_lists(ends: Ends) -> None:
     lists = [value for value in second.judged if _SEPARATORS.search(value)]
     items = [item for value in lists for item in _SEPARATORS.split(value) if item]
     are_integers = first.kind is Kind.INTEGERS and all(map(str.isdecimal, items))
-    are_ids = are_integers or 2 * sum(item in first.distinct for item in items) > len(items)
+    known = [item for item in items if item in first.distinct]  # few, in the head of a large graph
+    are_heads = first.kind is Kind.TEXT and first.is_unique and len({*known}) > 3
+    are_ids = are_integers or are_heads or 2 * len(known) > len(items)
     if items and are_ids and 5 * len(lists) > len(second.judged):
         readings = ["--format adjlist reads such lists from text"] * are_integers
         raise Doubt(ends, f"hold a vertex and a list, such as {shown(lists[0])}", None, readings)
