@@ -102,3 +102,10 @@ def test_json_whose_weights_begin_late_is_refused(on_lines, has_names):
     with pytest.raises(StreamcutError, match="--unweighted"):
         read(write("g.json", text))
     assert read("g.json", unweighted=True) == graph_of(EDGES)
+
+
+def test_the_layers_of_a_multiplex_graph_are_no_sources():
+    rows = [(layer, *edge, 1) for layer in range(1, 6) for edge in EDGES]
+    with pytest.raises(StreamcutError, match="--source 2 --target 3 looks likelier"):
+        read(write("g.edges", table(rows)))
+    assert read("g.edges", source=2, target=3) == graph_of(EDGES)

@@ -146,8 +146,10 @@ def _rival(ends: Ends, pairs: Sequence[Ends], odd: Sequence[Profile]) -> Ends | 
     if odd:
         pairs = [pair for pair in pairs if not {*pair} & {*odd} and pair[0].kind is pair[1].kind]
         return _closest(pairs) or next((pair for pair in pairs if not coincidences(*pair)[0]), None)
-    if _are_ends(ends) or _named_alike(ends):
+    if hold_same_ids(*ends) or _named_alike(ends):
         return None
+    if _are_ends(ends):  # the head of a sorted file, unless the first column numbers the graph's layers
+        pairs = [pair for pair in pairs if pair[0] is ends[1] and hold_same_ids(*pair)]
     pairs = [pair for pair in pairs if {*pair} & {*ends} or not shared(*ends)]
     return _closest([pair for pair in pairs if _are_ends(pair) and not _meet_by_chance(pair)])
 
