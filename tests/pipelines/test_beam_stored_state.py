@@ -194,3 +194,8 @@ def test_a_new_worker_of_greedy_fetches_little_more_than_a_byte_for_each_vertex(
     IN_PROCESS.partition((ring, np.roll(ring, 1)), 32, assignment="greedy", shards=16)
     own_rows = 24 * vertices / 16
     assert len(fetched_by_tasks) > 16 and max(fetched_by_tasks) < 2 * vertices + own_rows
+
+
+def test_a_shift_may_take_a_piece_beyond_its_narrow_type(scratch):
+    piece = Piece.of_run(scratch, np.array([0, 100]))._replace(shift=100)
+    assert piece.values(scratch, 0, 2).tolist() == [100, 200]

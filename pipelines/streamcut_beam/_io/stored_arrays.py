@@ -64,7 +64,7 @@ class Piece(NamedTuple):
         offsets = [offset - self.offsets[first] for offset in self.offsets[first : last + 1]]
         found = compression.decompress(data, offsets, np.empty((last - first) * step, np.uint8))
         found = found[start - first * step :][: stop - start].view(self.dtype)
-        return found + np.int64(self.shift) if self.shift else found
+        return found.astype(np.int64) + self.shift if self.shift else found
 
 
 class StoredArray(NamedTuple):

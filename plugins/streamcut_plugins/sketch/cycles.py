@@ -211,7 +211,7 @@ def _begin_sketch(state: State, by_part: bool) -> None:
     groups = np.empty(0, np.int64)
     for labels in (state.pins, *((state.parts, state.previous) if by_part else ())):
         if len(labels):
-            groups = labels + np.int64(1) + (groups * (labels.max() + 2) if len(groups) else 0)
+            groups = labels.astype(np.int64) + 1 + (groups * (labels.max() + 2) if len(groups) else 0)
     vertices = SketchVertices(state)
     vertices.coarse, vertices.groups = np.empty(0, np.int32), groups
     vertices.weights, vertices.pins = state.weights, state.pins
