@@ -39,10 +39,8 @@ class Partition:
         inputs: Sequence[str],
         has_rows: bool,
     ) -> None:
-        self._threads, self._shards = (
-            Resources(int(settings.memory), settings.threads).threads,
-            settings.shards,
-        )
+        self._threads = Resources(int(settings.memory), settings.threads).threads
+        self._shards = settings.shards
         self._rows, self._originals = table_of(state) if has_rows else None, originals
         self._inputs, previous = inputs, settings.previous
         self._previous = (

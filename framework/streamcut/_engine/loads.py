@@ -20,11 +20,9 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
 
 def current_loads(state: State) -> np.ndarray:
     """`part_loads` of the state's parts. It goes by runs of vertices, to need no wide array whole."""
-    parts, weights, loads = (
-        state.narrow(State.parts),
-        state.narrow(State.weights),
-        np.zeros_like(state.limits),
-    )
+    parts = state.narrow(State.parts)
+    weights = state.narrow(State.weights)
+    loads = np.zeros_like(state.limits)
     _check_parts(parts, len(weights), len(loads))
     for start in range(0, len(parts), _RUN):
         run = slice(start, start + _RUN)

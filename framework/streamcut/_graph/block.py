@@ -147,10 +147,8 @@ def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: 
         return float(count), float(block.offsets[unsigned(row + 1)] - block.offsets[unsigned(row)])
     inward = total = 0.0
     for arc in arcs_of(block, row):
-        inward, total = (
-            inward + block.weights[arc] * (neighbour_labels[arc] == label),
-            total + block.weights[arc],
-        )
+        inward += block.weights[arc] * (neighbour_labels[arc] == label)
+        total += block.weights[arc]
     return inward, total
 
 

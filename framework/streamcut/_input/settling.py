@@ -136,10 +136,8 @@ class _Group:
 
     def follow(self, lead: "_Group") -> None:
         """Take the same ends as another group: by their names, or without a header by their positions."""
-        ends, widths = (
-            [lead.names[end] for end in lead.columns[:2]],
-            [len(g.first.own_names) for g in (lead, self)],
-        )
+        ends = [lead.names[end] for end in lead.columns[:2]]
+        widths = [len(g.first.own_names) for g in (lead, self)]
         if fits := self.first.has_header and all(self.names.count(name) == 1 for name in ends):
             self.columns = self.columns._replace(
                 source=self.names.index(ends[0]), target=self.names.index(ends[1])

@@ -34,10 +34,8 @@ class Neighbourhood:
         unindexed = first
         if len(self._slots) < _SLOTS_PER_VERTEX * self._count:
             slots, unindexed = 2 << (_SLOTS_PER_VERTEX * self._count).bit_length(), self._ghosts
-            self._slots, self._filter = (
-                np.full(slots, _FREE, np.int32),
-                np.zeros(slots * _FILTER_BITS // 8, np.uint8),
-            )
+            self._slots = np.full(slots, _FREE, np.int32)
+            self._filter = np.zeros(slots * _FILTER_BITS // 8, np.uint8)
         _index(self._vertices, unindexed, self._count, self._slots, self._filter)
         rows = np.arange(first, self._count, dtype=np.int32)
         return block._replace(vertices=rows, neighbours=self.local(block.neighbours))

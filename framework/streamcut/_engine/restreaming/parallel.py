@@ -109,11 +109,9 @@ class _Restream(Moves[_View]):
         )
 
     def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        placer, totals, (movers, targets, gains, rows) = (
-            view.placer,
-            _Counting(view.state).arc_weights,
-            proposals,
-        )
+        placer = view.placer
+        totals = _Counting(view.state).arc_weights
+        movers, targets, gains, rows = proposals
         totals += np.concatenate([view.weighed.pop(start) for start in sorted(view.weighed)], axis=1).sum(
             axis=1
         )

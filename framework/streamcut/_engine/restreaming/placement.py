@@ -1,4 +1,4 @@
-"""The core's loop: put each vertex in turn in the part that scores best."""
+"""The sequential loop, which puts each vertex in turn in the part that scores best."""
 
 from typing import Any, NamedTuple
 
