@@ -10,6 +10,8 @@ import pytest
 from reading import graph_of, lines, read, table, write
 from streamcut import StreamcutError
 
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
 GRAPH = nx.gnm_random_graph(600, 3000, seed=1)
 EDGES = list(GRAPH.edges)
 NAMED = [(f"n{source}", f"n{target}") for source, target in EDGES]
