@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -15,6 +15,7 @@ from streamcut_plugins.formats.json_events import Events
 from streamcut_plugins.formats.node_link import LINK_KEYS, NODE_KEYS, WRAPPER_KEYS, NodeLink
 
 _APOC_RECORD = r'[\s\[]*\{\s*"type":\s*"(node|relationship)",\s*"id"'
+_WEIGHTS = {"weight", "Weight"}
 _JUDGED_RECORDS, _RUN_RECORDS = 400, 1 << 14
 
 
@@ -43,6 +44,8 @@ class _JsonList(TableFormat):
     """A table whose rows are the objects, or the arrays, in one JSON list."""
 
     name = "json"
+    #: The fields that would have been the edges' weights, if the first records had had them.
+    _unseen: Set[str] = frozenset()
 
     def records(self) -> Iterator[Any]:
         for kind, _ in (events := Events(self.file)).starts():
@@ -54,30 +57,28 @@ class _JsonList(TableFormat):
     def read_schema(self) -> pa.Schema:
         records = list(islice(self.records(), _JUDGED_RECORDS))
         self.has_header = any(isinstance(record, dict) for record in records)
-        has_lists = any(isinstance(r, list) and len(r) == 3 and _is_list_of_lists(r[2]) for r in records)
-        if has_lists and self.options.target is None:
+        # Spark leaves out a field that is null, so the first record may lack some.
+        names = list(dict.fromkeys(name for record in records for name in _fields(record)))
+        return pa.table(_columns(records, names), names).schema
+
+    def use(self, columns: Any, notation: Any) -> None:
+        super().use(columns, notation)
+        if columns.weight is None and not self.options.unweighted:
+            self._unseen = (_WEIGHTS if self.has_header else {"3"}) - {*self.own_names}
+        is_open = self.options.target is None and not self.has_header
+        if is_open and any(map(_is_from_giraph, islice(self.records(), _JUDGED_RECORDS))):
             raise StreamcutError(
                 f"{self.origin}: each row seems to be a vertex, its value and its list of edges, as Giraph "
                 "writes them; save each edge as a row, or if the rows are edges, give --source and --target"
             )
-        # Spark leaves out a field that is null, so the first record may lack some.
-        names = list(dict.fromkeys(name for record in records for name in _fields(record)))
-        return pa.table(_columns(records, names), names).schema
 
     def runs(self, columns: Sequence[int], span: Span, most: int) -> Iterator[Sequence[Any]]:
         records, names = self.records(), [self.own_names[position] for position in columns]
         while run := list(islice(records, min(most, _RUN_RECORDS))):
             yield self._checked_columns(run, names)
 
-    def _unseen_weights(self) -> set[str]:
-        """The fields that would have been the edges' weights, if the first records had had them."""
-        is_open = hasattr(self, "columns") and self.columns.weight is None and not self.options.unweighted
-        names = {"weight", "Weight"} if self.has_header else {"3"}
-        return names - {*self.own_names} if is_open else set()
-
     def _checked_columns(self, records: Sequence[Any], names: Sequence[str]) -> list[pa.Array]:
-        unseen = self._unseen_weights()
-        if unseen and any(_fields(record).get(name) is not None for record in records for name in unseen):
+        if any(_fields(record).get(name) is not None for name in self._unseen for record in records):
             raise StreamcutError(
                 f"{self.origin}: the first {_JUDGED_RECORDS} edges have no weight, but later ones do; "
                 "give each edge one, or drop them with --unweighted"
@@ -99,7 +100,7 @@ class JsonLines(_JsonList):
 
         names = [self.own_names[position] for position in columns]
         types = {name: self.schema.field(name).type for name in names}
-        absent = dict.fromkeys(self._unseen_weights(), pa.null())
+        absent = dict.fromkeys(self._unseen, pa.null())
         for first, chunk in self.file.chunks():
             try:
                 options = pyarrow.json.ParseOptions(
@@ -130,8 +131,8 @@ class JsonLines(_JsonList):
                 )
 
 
-def _is_list_of_lists(value: Any) -> bool:
-    return isinstance(value, list) and any(isinstance(item, list) for item in value)
+def _is_from_giraph(row: list[Any]) -> bool:
+    return len(row) == 3 and isinstance(row[2], list) and any(isinstance(edge, list) for edge in row[2])
 
 
 def _fields(record: Any) -> dict[str, Any]:
