@@ -189,9 +189,12 @@ def _refuse_other_header(rows: Rows, ends: Sequence[int]) -> None:
 
 
 def _refuse_totals(rows: Rows) -> None:
-    """Refuse a last row of totals, whose sums would pass for integer ids."""
-    ends_in_word = len(rows) and rows.tokens.integers[rows.firsts[-1]] == NOT_AN_INTEGER
-    if ends_in_word and re.fullmatch(r"(grand )?totals?:?|sum", rows.words(-1)[0].lower()):
+    """Refuse a last row of totals or of end marks, which would pass for integer ids."""
+    integers = rows.tokens.integers
+    last = integers[rows.firsts[-1]] if len(rows) else 0
+    if last == -1 and rows.words(-1, 3) == ["-1", "-1"] and np.count_nonzero(integers == -1) == 2:
+        raise StreamcutError(f"{rows.locate(-1)}: -1 seems to mark the end; remove it, or see --ids text")
+    if last == NOT_AN_INTEGER and re.fullmatch(r"(grand )?totals?:?|sum", rows.words(-1)[0].lower()):
         raise StreamcutError(f"{rows.locate(-1)}: this is a row of totals; remove it, or see --ids text")
 
 

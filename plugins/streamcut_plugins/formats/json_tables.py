@@ -15,7 +15,7 @@ from streamcut_plugins.formats.json_events import Events
 from streamcut_plugins.formats.node_link import LINK_KEYS, NODE_KEYS, WRAPPER_KEYS, NodeLink
 
 _APOC_RECORD = r'[\s\[]*\{\s*"type":\s*"(node|relationship)",\s*"id"'
-_WEIGHTS = {"weight", "Weight"}
+_WEIGHTS = {"weight", "Weight", "WEIGHT", "weights", "edge_weight", "edgeWeight"}
 _JUDGED_RECORDS, _RUN_RECORDS = 400, 1 << 14
 
 

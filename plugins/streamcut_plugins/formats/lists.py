@@ -214,6 +214,13 @@ class Libsvm(Format):
         first = next(rows, None)
         self.notices += file.sample.title_notice(first) if first else []
         self._files = [(file, first.number - 1 if first else 0)]
+        labels = [line.text.split()[0] for line in file.sample.content]
+        counts = labels in ([str(start + row) for row in range(len(labels))] for start in (0, 1))
+        if counts and len(labels) >= _FEW_LISTS and not (self.options.format or file.suffix in self.suffixes):
+            raise StreamcutError(
+                f"{file.name}: the labels count the lines, so these may be vertices and their neighbours; "
+                "save each edge on a line of its own, or for rows and features, give --format libsvm"
+            )
 
     @classmethod
     def fit(cls, file: InputFile) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reading import graph_of, lines, read, table, write
+from reading import graph_of, incidences_of, lines, read, table, write
 from streamcut import StreamcutError
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -53,6 +53,12 @@ STRAYS = {
     "1 and 2 hold a vertex and a list": lists("n{}\t", "n{}", ","),
     "as Giraph writes them": lists("[{},0,[", "[{},{}]", ",", "]]"),
     "pieces of tuples": lines("{{{}, {}}}", EDGES),
+    "the labels count the lines": lists(neighbour="{}:0.5"),
+    "hold a pair and a number": lines("  ({}, {})\t1.0", EDGES),
+    "-1 seems to mark the end": lines("{} {}", [*EDGES, (-1, -1)]),
+    "the coordinates of one end": table((*u, *v) for u, v in nx.grid_2d_graph(30, 30).edges),
+    "look like those of a table of vertices": lines("{0} n{0}", zip(GRAPH)) + "#\n" + lines("{} {}", EDGES),
+    "a table of vertices": lines("{0} n{0}", zip(range(6))) + "#\n" + lines("{} {}"),
 }
 
 
@@ -60,6 +66,13 @@ STRAYS = {
 def test_lists_with_more_than_vertices_are_refused(cause):
     with pytest.raises(StreamcutError, match=cause):
         read(write("g.txt", STRAYS[cause]))
+
+
+def test_the_advice_for_a_doubtful_row_reads_it_as_written():
+    marked = [*EDGES, (-1, -1)]
+    assert read(write("g.txt", lines("{} {}", marked)), ids="text") == graph_of(marked)
+    features = incidences_of(write("g.txt", lists(neighbour="{}:0.5")), format="libsvm")
+    assert features == {(str(vertex), str(near)) for vertex in GRAPH for near in GRAPH[vertex]}
 
 
 def test_offsets_and_neighbours_on_lines_of_their_own_are_refused():

@@ -129,6 +129,8 @@ def _check_ignored(
     """Raise Doubt if columns that would be ignored hold the same ids as the ends, or as each other."""
     if len(ends[0].sample) < _FEWEST or options.bipartite or len({*free, *ends}) < 3:
         return
+    if len(free) > 3 and all(map(_are_coordinates, zip(ends, free[2:], strict=False))):
+        raise Doubt(ends, "may be the coordinates of one end; give each point one id")
     pairs = [pair for pair in combinations(free, 2) if {*given} <= {*pair} and {*pair} != {*ends}]
     odd = [end for end in ends if end not in given and _names_rows(end, ends)]
     rival, others = _rival(ends, pairs, odd), [column for column in free if column not in odd]
@@ -199,6 +201,13 @@ def _meet_by_chance(pair: Ends) -> bool:
     return pair[0].kind is Kind.INTEGERS and (
         _variety(pair) < _FEWEST or expected / 10 < found < 5 * expected + 2
     )
+
+
+def _are_coordinates(pair: Ends) -> bool:
+    """Whether two columns are often equal, but not always, as x is at the two ends of a grid's edges."""
+    found, expected = coincidences(*pair)
+    is_often = max(2 * expected, len(pair[0].sample) / 5, _FEWEST) < found < len(pair[0].sample)
+    return is_often and pair[0].kind is Kind.INTEGERS and hold_same_ids(*pair)
 
 
 def _variety(pair: Ends) -> int:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
-from streamcut._graph.values import is_missing, shown
+from streamcut._graph.values import is_missing, is_number, shown
 from streamcut._input.columns import EDGE_COLUMNS, named_ends, type_column
-from streamcut._input.guesses.profiles import Kind, Profile, shared
+from streamcut._input.guesses.profiles import JUDGED, Kind, Profile, shared
 from streamcut._input.reader import ReadOptions
 from streamcut._interface.table import KEY_NAMES
 from streamcut._support.column_names import normalised
@@ -15,6 +16,7 @@ from streamcut._support.errors import StreamcutError
 Ends = tuple[Profile, Profile]
 
 _ZEROS, _BITS = {"0", "0.0"}, {"0", "0.0", "1", "1.0"}
+_PAIR = re.compile(r"\(\d+, ?\d+\)")
 _USUAL_COLUMNS = 50  # a table of edges rarely has more
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}'"]+""")
 
@@ -55,12 +57,23 @@ def check_layout(ends: Ends, columns: Sequence[Profile], bipartite: bool) -> Non
         _check_matrix(ends, columns)
     key, other = (normalised(column.name) for column in ends)
     are_names = key in KEY_NAMES and other in ("name", "label", "title") and not bipartite
-    if are_names and ends[0].is_unique and not shared(*ends):
+    if (are_names and ends[0].is_unique and not shared(*ends)) or (not bipartite and _list_labels(ends)):
         raise Doubt(ends, "look like those of a table of vertices")
+    if ends[0].judged and all(map(_PAIR.fullmatch, ends[0].judged)) and all(map(is_number, ends[1].judged)):
+        raise Doubt(ends, f"hold a pair and a number, such as {shown(ends[0].judged[0])}")
     for values in (column.judged for column in ends if column.judged):
         if all(sum(map(value.count, "([{")) != sum(map(value.count, ")]}")) for value in values):
             raise Doubt(ends, f"hold pieces of tuples, such as {shown(values[0])}")
     check_lists(ends)
+
+
+def _list_labels(ends: Ends) -> bool:
+    """Whether the first rows number the vertices and label them, as in the Trivial Graph Format."""
+    numbers, labels = (column.sample[:JUDGED] for column in ends)
+    count = len(labels := list(takewhile(lambda label: not is_number(label), labels)))
+    has_edges = 2 < count < len(numbers) and {*ends[1].sample[count:JUDGED]} <= {*numbers[:count]}
+    is_listing = Profile(0, "", numbers[:count]).counts_rows and len({*labels}) == count
+    return is_listing and (has_edges or count == JUDGED) and ends[0].name.isdecimal()
 
 
 def _check_matrix(ends: Ends, columns: Sequence[Profile]) -> None:
