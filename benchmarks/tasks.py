@@ -1,9 +1,11 @@
 """Run a command on Beam's in-process runner, and print what its tasks took: `tasks.py [--memory] COMMAND`.
 
-A task is an element that enters a stage, or a shard's turn in a round, with all that is fused to it. There
-is a worker for each shard. The last line is JSON.
+A task is an element that enters a stage, or a timer that fires in it, with all that is fused to it. A stage's
+timers wait for all its elements, so the two are steps of their own. The last line is JSON: `work` is all
+processor time, and `span` the least time that a worker for each shard would need, if shuffles were free.
 
-With `--memory` it has bytes instead of seconds, for workers that have fetched nothing before.
+With `--memory` it has bytes too. A task's memory is then all that it and its process hold, where the process
+has kept nothing of earlier tasks.
 """
 
 import json
@@ -11,19 +13,64 @@ import sys
 import time
 import tracemalloc
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partialmethod
 from types import SimpleNamespace
 
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.runners.worker.bundle_processor import BundleProcessor, DataInputOperation
 
 from streamcut._cli import run
+from streamcut._driver import label_of
 from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
-from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._rounds import chain
 
-found: Counter = Counter()
+# These are private parts of Beam. If they change, tasks go unseen, and less than this share of the work is timed.
+LEAST_SEEN = 0.7
+
+
+class Clock:
+    """Times one task after another, and keeps the seconds and the peak of memory of each."""
+
+    def __init__(self) -> None:
+        self.job, self.stage, self.label, self.work = 0, "", "", 0.0
+        self.steps = defaultdict(list)
+        self._running = None
+
+    def start(self, kind: str) -> None:
+        self.stop()
+        if tracemalloc.is_tracing():
+            forget_arrays()
+            tracemalloc.reset_peak()
+        self.label = self.stage
+        self._running = (self.job, self.stage, kind), tracemalloc.get_traced_memory()[0], time.process_time()
+
+    def stop(self) -> None:
+        if self._running:
+            (step, held, started), self._running = self._running, None
+            seconds, memory = time.process_time() - started, tracemalloc.get_traced_memory()[1] - held
+            self.steps[step].append((seconds, memory, self.label))
+
+
+class Decoder:
+    """Stands in for a coder, and starts a task whenever it is asked for an element or a timer."""
+
+    def __init__(self, coder: object, clock: Clock) -> None:
+        self._coder, self._clock = coder, clock
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._coder, name)
+
+    def decode_from_stream(self, *given: object) -> object:
+        self._clock.start("elements")
+        return self._coder.decode_from_stream(*given)
+
+    def decode_all(self, data: bytes) -> Iterator[object]:
+        for timer in self._coder.decode_all(data):
+            self._clock.start("timers")
+            yield timer
+        self._clock.stop()
 
 
 def around(owner: object, name: str, wrapper: Callable) -> None:
@@ -32,72 +79,68 @@ def around(owner: object, name: str, wrapper: Callable) -> None:
     setattr(owner, name, partialmethod(lambda *given, **named: wrapper(original, *given, **named)))
 
 
-def time_tasks(workers: int) -> Callable[[], None]:
-    """Returns what enters `work`, all processor time, and `span`, the least time that the workers need."""
-    work, longest, stage = Counter(), defaultdict(float), [""]
+def watch(clock: Clock) -> None:
+    def job(original: Callable, *given: object) -> object:
+        clock.job += 1
+        return original(*given)
 
     def bundle(original: Callable, processor: BundleProcessor, *given: object) -> object:
-        stage[0], started = processor.process_bundle_descriptor.id, time.process_time()
+        steps = processor.process_bundle_descriptor.transforms.values()
+        clock.stage = "+".join(sorted(s.unique_name.rpartition("/")[2] for s in steps if "pardo" in s.spec.urn))
+        clock.stage += f" {processor.process_bundle_descriptor.id}"
+        for timers in processor.timers_info.values():
+            if not isinstance(timers.timer_coder_impl, Decoder):
+                timers.timer_coder_impl = Decoder(timers.timer_coder_impl, clock)
+        started = time.process_time()
         try:
             return original(processor, *given)
         finally:
-            work[stage[0]] += time.process_time() - started
+            clock.work += time.process_time() - started
 
-    def note(started: float) -> None:
-        longest[stage[0]] = max(longest[stage[0]], time.process_time() - started)
+    def elements(original: Callable, operation: DataInputOperation, data: bytes) -> None:
+        if not isinstance(operation.windowed_coder_impl, Decoder):
+            operation.windowed_coder_impl = Decoder(operation.windowed_coder_impl, clock)
+        original(operation, data)
+        clock.stop()
 
-    def element(original: Callable, *given: object) -> None:
-        started = time.process_time()
-        original(*given)
-        note(started)
+    def task(spec: object, scratch: object, progress: object, shard: int, original: Callable = chain.run_task) -> object:
+        clock.label = f"shard: {label_of(spec.plan[progress.stage])} {progress.phase}"
+        return original(spec, scratch, progress, shard)
 
-    def turn(*given: object, original: Callable = chain.run_task) -> Iterator:
-        started = time.process_time()
-        yield from original(*given)
-        note(started)
+    def coordinate(*given: object, original: Callable = chain.coordinate) -> object:
+        clock.label = "coordinator"
+        return original(*given)
 
-    def add_up() -> None:
-        found.update(work=work.total(), span=sum(max(longest[s], work[s] / workers) for s in work))
-
+    around(FnApiRunner, "run_pipeline", job)
     around(BundleProcessor, "process_bundle", bundle)
-    around(DataInputOperation, "output", element)
-    chain.run_task = turn
-    return add_up
+    around(DataInputOperation, "process_encoded", elements)
+    chain.run_task, chain.coordinate = task, coordinate
 
 
-def weigh_tasks() -> None:
-    """Keep each role's peak of memory, and count the bytes that travel."""
-
-    def weighed(role: str, original: Callable, is_sample: Callable[..., bool] = lambda *_: True) -> Callable:
-        def call(*given: object) -> Iterable:
-            if not is_sample(*given):
-                return original(*given)
-            forget_arrays()
-            tracemalloc.start()
-            before, pages = found["read"], list(original(*given))
-            found[role] = max(found[role], tracemalloc.get_traced_memory()[1])
-            found[f"{role} reads"] += found["read"] - before
-            tracemalloc.stop()
-            return pages
-
-        return call
-
-    def read(original: Callable, *given: object) -> object:
-        found["read"] += len(data := original(*given))
-        return data
-
-    around(Scratch, "get_bytes", read)
-    chain.run_task = weighed("shard", chain.run_task, lambda spec, scratch, task: task.number == 0)
-    chain.coordinate = weighed("coordinator", chain.coordinate)
-    for name in ("SHUFFLED_BYTES", "SCRATCH_BYTES", "ROUNDS_USED"):
-        setattr(counters, name, SimpleNamespace(inc=lambda amount, name=name: found.update({name: amount})))
+def figures_of(clock: Clock, workers: int) -> dict[str, float]:
+    """Print what each kind of task adds to the work and to the span, and return the totals."""
+    work, span, memory = Counter(), Counter(), Counter()
+    for tasks in clock.steps.values():
+        longest, _, label = max(tasks)
+        span[label] += max(longest, sum(seconds for seconds, *_ in tasks) / workers)
+        for seconds, held, label in tasks:
+            work[label] += seconds
+            memory[label] = max(memory[label], held)
+    if work.total() < LEAST_SEEN * clock.work:
+        sys.exit(f"the tasks account for only {work.total() / clock.work:.0%} of the work; Beam has changed")
+    for label, seconds in work.most_common():
+        print(f"{seconds:7.2f} s work {span[label]:6.3f} s span {memory[label] / 1e6:6.0f} MB  {label}", file=sys.stderr)
+    coordinator = memory.pop("coordinator", 0)
+    return {"work": clock.work, "span": span.total(), "coordinator": coordinator, "task": max(memory.values())}
 
 
 if __name__ == "__main__":
-    by_memory = sys.argv[1] == "--memory"
-    finish = weigh_tasks() if by_memory else time_tasks(int(sys.argv[sys.argv.index("--shards") + 1]))
-    status = run([*sys.argv[1 + by_memory :], "--threads", "1", "--runner", "FnApiRunner"])
-    if finish:
-        finish()
-    print(json.dumps(found))
-    sys.exit(status)
+    by_memory, clock, counted = sys.argv[1] == "--memory", Clock(), Counter()
+    watch(clock)
+    for name in ("SHUFFLED_BYTES", "SCRATCH_BYTES", "ROUNDS_USED"):
+        setattr(counters, name, SimpleNamespace(inc=lambda amount, name=name: counted.update({name: amount})))
+    if by_memory:
+        tracemalloc.start()
+    if status := run([*sys.argv[1 + by_memory :], "--threads", "1", "--runner", "FnApiRunner"]):
+        sys.exit(status)
+    print(json.dumps({**counted, **figures_of(clock, int(sys.argv[sys.argv.index("--shards") + 1]))}))

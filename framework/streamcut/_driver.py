@@ -15,6 +15,7 @@ from streamcut._engine.running.building import (
     spool_quota,
 )
 from streamcut._engine.running.executor import Executor, Graph
+from streamcut._engine.running.results import enter_results
 from streamcut._engine.running.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._interface.plugins import Job
 from streamcut._interface.registry import KINDS, Registry
@@ -22,11 +23,13 @@ from streamcut._interface.stages import (
     Derive,
     Pass,
     Plan,
+    Sizes,
     Stage,
     Stream,
     derived_batch,
     exchanges_of,
     label_of,
+    take_offers,
     take_writes,
 )
 from streamcut._interface.table import vertex_ids
@@ -60,6 +63,9 @@ __all__ = [  # noqa: RUF022
     "exchanges_of",
     "label_of",
     "take_writes",
+    "take_offers",
+    "enter_results",
+    "Sizes",
     "derived_batch",
     # Running stages in one process
     "Executor",

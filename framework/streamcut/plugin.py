@@ -1,22 +1,27 @@
 """Everything that a plugin needs. The built-in plugins import nothing else from streamcut."""
 
 from streamcut._engine.balancing.edge_bound import exceeds_edge_bound
-from streamcut._engine.balancing.repair import rebalance
+from streamcut._engine.balancing.relief import relieve
+from streamcut._engine.balancing.repair import is_overfull, rebalance
 from streamcut._engine.best import forget_best, keep_best
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.gather import gather
+from streamcut._engine.histograms import Histogram, PartMoves, PartView, buckets_of, by_shard
 from streamcut._engine.loads import add_load, can_spare, fits, part_loads, share_of_room
 from streamcut._engine.moves import Moves, Proposals, RowMoves, SubRounds
 from streamcut._engine.restreaming.appraisal import Appraise
 from streamcut._engine.restreaming.lightest import fill_lightest
 from streamcut._engine.restreaming.parallel import restream_in_parallel
 from streamcut._engine.restreaming.restream import Restream
+from streamcut._engine.vertex_passes import Recount, for_each_shard
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._graph.fields import Bundle, Fields, Large, PerVertex, Scalar, Small
+from streamcut._graph.mail import Inbox, Mail
 from streamcut._graph.records import arc_records, owns
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.values import ids_of, is_missing, is_number, weights_of
+from streamcut._graph.vertex_set import VertexSet, count_bits
 from streamcut._input.edge_table import TableFormat
 from streamcut._input.format import Fit, Format, InputFile
 from streamcut._input.layouts import MatrixReader
@@ -29,7 +34,7 @@ from streamcut._input.text_table import TextTableFormat
 from streamcut._interface.hookspec import hookimpl
 from streamcut._interface.options import option
 from streamcut._interface.plugins import Assignment, Job, Objective, Ordering, Size, Tables
-from streamcut._interface.stages import Arcs, Derive, Pass, Plan, Stage, Stream, only_if
+from streamcut._interface.stages import Arcs, Derive, Pass, Phase, Plan, Stage, Stream, only_if
 from streamcut._interface.table import Lists, Table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.hashing import mix, uniform
@@ -48,21 +53,28 @@ __all__ = [
     "Fields",
     "Fit",
     "Format",
+    "Histogram",
+    "Inbox",
     "InputFile",
     "Job",
     "Large",
     "Lists",
+    "Mail",
     "MatrixReader",
     "Moves",
     "Objective",
     "Ordering",
+    "PartMoves",
+    "PartView",
     "Pass",
     "PerVertex",
+    "Phase",
     "PlaceColumns",
     "Plan",
     "Proposals",
     "ReadOptions",
     "Reader",
+    "Recount",
     "Restream",
     "RowMoves",
     "Rows",
@@ -80,15 +92,20 @@ __all__ = [
     "TableFormat",
     "Tables",
     "TextTableFormat",
+    "VertexSet",
     "add_load",
     "arc_records",
     "arc_weight",
     "arcs_of",
+    "buckets_of",
+    "by_shard",
     "can_spare",
     "concatenated",
+    "count_bits",
     "exceeds_edge_bound",
     "fill_lightest",
     "fits",
+    "for_each_shard",
     "forget_best",
     "gather",
     "hookimpl",
@@ -96,6 +113,7 @@ __all__ = [
     "inline",
     "is_missing",
     "is_number",
+    "is_overfull",
     "keep_best",
     "kernel",
     "mix",
@@ -108,6 +126,7 @@ __all__ = [
     "part_loads",
     "prefetch",
     "rebalance",
+    "relieve",
     "restream_in_parallel",
     "share_of_room",
     "signed",

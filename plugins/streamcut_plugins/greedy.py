@@ -5,8 +5,8 @@ from streamcut.plugin import (
     Assignment,
     Job,
     Plan,
+    Recount,
     Restream,
-    State,
     hookimpl,
     keep_best,
     only_if,
@@ -42,7 +42,7 @@ def first_pass(job: Job, pressure: float = 1.0, exchanges: int = Restream.exchan
     """
     restream = Restream(job, pressure)
     restream.exchanges = exchanges
-    return [*only_if(lambda state: state.narrow(State.parts).max() >= 0, [Appraise(job)]), restream]
+    return [Recount(), *only_if(lambda state: state.tally().members.any(), [Appraise(job)]), restream]
 
 
 @hookimpl

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut._engine.loads import current_loads, floors_of
+from streamcut._engine.loads import floors_of
 from streamcut._graph.fields import Fields, PerVertex, Small
 from streamcut._graph.state import State
 
@@ -18,16 +18,17 @@ class _Best(Fields):
 def remember_if_best(state: State, cut: float, value: float) -> None:
     """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
     state.record(pass_cuts=[*state.pass_cuts, cut], pass_starts=[*state.pass_starts, state.start])
-    limits, loads = state.limits, current_loads(state)
+    limits, loads = state.limits, state.tally().loads
     outside = np.maximum(loads - limits, floors_of(state) - loads).clip(0)
     rank = ((outside / np.maximum(limits, 1e-300)).sum(), -value)
     if _Best.rank not in state or rank < tuple(_Best(state).rank):
-        _Best(state).rank, _Best(state).parts = np.array(rank), state.parts.copy()
+        _Best(state).rank = np.array(rank)
+        state.assign(_Best.parts, State.parts)
 
 
 def keep_best(state: State) -> None:
     """Go back to the best parts that any `Appraise` has seen."""
-    state.parts = state.get(_Best.parts, state.parts).copy()
+    state.assign(State.parts, _Best.parts if _Best.parts in state else State.parts)
 
 
 def forget_best(state: State) -> None:

@@ -18,7 +18,7 @@ class PlaceColumns(Pass):
         self.job = job
 
     def needed(self, state: State) -> bool:
-        return is_bipartite(state) and bool(state.narrow(State.parts).min() < 0)
+        return is_bipartite(state) and not state.tally().is_complete
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         parts, k, vertices, chosen = state.narrow(State.parts), self.job.k, [], []

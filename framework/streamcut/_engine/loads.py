@@ -7,26 +7,12 @@ from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Stream
 from streamcut._support.jit import inline, kernel, unsigned
 
-_RUN = 1 << 16
-
 
 def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """float64[k, c]: the weight of each part in each constraint. Vertices in part -1 count nowhere."""
     _check_parts(parts, len(weights), k)
     loads = np.zeros((k, weights.shape[1]))
     add_up(parts.astype(np.int32, copy=False), weights, loads)
-    return loads
-
-
-def current_loads(state: State) -> np.ndarray:
-    """`part_loads` of the state's parts. It goes by runs of vertices, to need no wide array whole."""
-    parts = state.narrow(State.parts)
-    weights = state.narrow(State.weights)
-    loads = np.zeros_like(state.limits)
-    _check_parts(parts, len(weights), len(loads))
-    for start in range(0, len(parts), _RUN):
-        run = slice(start, start + _RUN)
-        add_up(parts[run].astype(np.int32), np.require(weights[run], requirements=["C", "W"]), loads)
     return loads
 
 
@@ -38,14 +24,6 @@ def floors_of(state: State) -> np.ndarray:
 def _check_parts(parts: np.ndarray, vertices: int, k: int) -> None:
     if len(parts) != vertices or parts.max(initial=-1) >= k:
         raise IndexError(f"parts must give each of {vertices} vertices a part below {k}")
-
-
-def part_sizes(parts: np.ndarray, k: int, sizes: np.ndarray | None = None) -> np.ndarray:
-    """int64[k]: the vertices in each part, or the sum of their whole `sizes`."""
-    # `bincount` alone would first widen all parts to 8 bytes.
-    runs = (slice(start, start + _RUN) for start in range(0, len(parts), _RUN))
-    counts = (np.bincount(parts[run], None if sizes is None else sizes[run], k) for run in runs)
-    return sum(counts, np.zeros(k)).astype(np.int64)
 
 
 def balanced_vertices(job: Job, state: State) -> int:
@@ -60,10 +38,9 @@ def starting_parts(state: State) -> np.ndarray:
     return np.where(pins >= 0, pins, parts) if len(pins) else parts
 
 
-def surplus_vertices(parts: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:
-    """How many vertices of their parts' mean weight must leave for the limits to hold."""
-    share_over = ((loads - limits).clip(0) / np.maximum(loads, 1e-300)).max(axis=1)
-    return float(share_over @ np.bincount(parts + 1, minlength=len(loads) + 1)[1:])
+def surplus_vertices(members: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:
+    """How many vertices of their parts' mean weight must leave parts of so many members for the limits to hold."""
+    return float(((loads - limits).clip(0) / np.maximum(loads, 1e-300)).max(axis=1) @ members)
 
 
 @inline

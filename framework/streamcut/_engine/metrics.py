@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._engine.balancing.edge_bound import MOST_EDGE_SHARE
-from streamcut._engine.loads import balanced_vertices, current_loads, part_sizes
 from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._graph.subrounds import windows
@@ -44,12 +43,13 @@ class Measure(Pass):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         k, parts = self.job.k, state.narrow(State.parts)
-        sizes = np.ascontiguousarray(state.sizes[:, 0])
+        has_sizes, none = state.length(State.sizes) > 0, np.empty((0, 1))
         group_of = np.arange(k) * min(k, TRAFFIC_GROUPS) // k
 
         def measured(window: list[Block]) -> _Totals:
             found, last_seen = _Totals.of(k), np.full(k, -1, np.int32)
             for block in window:
+                sizes = state.entries(State.sizes, block.vertices) if has_sizes else none
                 _measure(block, parts, block.neighbour_labels(parts), sizes, group_of, last_seen, found)
             return found
 
@@ -58,13 +58,18 @@ class Measure(Pass):
         for found in self.job.map(measured, windows(stream, max(_WINDOW_ARCS, 4 * k))):
             for total, more in zip(totals, found, strict=True):
                 total += more
-        return totals._asdict()
+        weights = stream.own(state, State.weights)
+        if is_bipartite(state):
+            weights = weights[stream.own_vertices(state.vertices()) < state.balanced]
+        return {
+            **totals._asdict(),
+            "weigh_one": np.array(weights.min(initial=1) == 1 == weights.max(initial=1)),
+        }
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         totals = _Totals(*(np.sum([result[name] for result in results], axis=0) for name in _Totals._fields))
-        k, weights, cut = self.job.k, state.narrow(State.weights), totals.cuts.sum() / 2
-        counted = balanced_vertices(self.job, state)
-        loads, targets = current_loads(state), state.shares * weights.sum(axis=0)
+        k, tally, cut = self.job.k, state.tally(), totals.cuts.sum() / 2
+        loads, targets = tally.loads, state.shares * tally.weight
         balances = np.divide(loads, targets, out=np.ones_like(loads), where=targets > 0).max(axis=0)
         state.traffic = totals.traffic
         state.record(
@@ -77,7 +82,7 @@ class Measure(Pass):
             edge_balance=k * totals.degrees.max() / totals.degrees.sum() if state.edges() else 1.0,
             communication_volume=_plain(totals.volumes.sum()),
             boundary_vertices=totals.boundaries.sum(),
-            part_sizes=part_sizes(state.narrow(State.parts)[:counted], k),
+            part_sizes=tally.sizes,
             part_limits=_plain(state.limits.squeeze(1) if len(balances) == 1 else state.limits),
             part_cuts=_plain(totals.cuts),
             part_boundaries=totals.boundaries,
@@ -90,7 +95,7 @@ class Measure(Pass):
             state.record(edge_weight=_plain(state.edge_weight()), cut_edges=totals.cut_arcs[0] // 2)
         if len(balances) > 1:
             state.record(balances=balances, part_weights=_plain(loads))
-        elif not weights[:counted].min(initial=1) == 1 == weights[:counted].max(initial=1):
+        elif not all(result["weigh_one"] for result in results):
             state.record(part_weights=_plain(loads[:, 0]))
 
 
@@ -98,7 +103,7 @@ def _notify_of_uneven_edges(state: State, degrees: np.ndarray) -> None:
     """Say so if a part has far more edges than its target would give it, since work mostly follows edges."""
     ratios = degrees / (state.shares.max(axis=1) * degrees.sum()).clip(1e-300)
     if ratios.max() > MOST_EDGE_SHARE * (1 + 1e-12):
-        has_hub = state.narrow(State.input_degrees).max() > state.shares.max() * degrees.sum()
+        has_hub = state.degree_counts()[0, -1] > state.shares.max() * degrees.sum()
         state.notify(
             f"part {ratios.argmax()} has {ratios.max():.1f} times its share of the edges; "
             + (
@@ -141,5 +146,5 @@ def _measure(
         totals.cuts[own] += cut
         totals.degrees[own] += block.offsets[row + 1] - block.offsets[row]
         totals.cut_arcs[0] += arcs
-        totals.volumes[own] += others * (sizes[vertex] if len(sizes) else 1.0)
+        totals.volumes[own] += others * (sizes[row, 0] if len(sizes) else 1.0)
         totals.boundaries[own] += others > 0

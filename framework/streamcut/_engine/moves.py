@@ -2,7 +2,8 @@
 
     labels, frozen -> threads or shards propose -> one place admits, within the limits -> labels
 
-A lone shard does that for each sub-round, with its threads proposing. Several shards do it at each exchange.
+A lone shard does that for each sub-round, with its threads proposing. Several shards do it at each exchange,
+unless the rule is a `PartMoves`, for which only histograms meet in one place.
 """
 
 import copy
@@ -114,13 +115,14 @@ class Moves(Pass, Generic[View]):
             self.admit(view, Proposals.joined(proposed), rows / state.vertices(self.graph))
         return changed
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
+    def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray] | None:
         if len(results) > 1 or self.sub_rounds is None:
             proposals = Proposals.joined(map(_unpacked, results))
             self.admit(self.view(state, admits=True), proposals, 1 / exchanges_of(self, len(results)))
-            return
+            return None
         for name, array in results[0].items():  # a working copy may be narrow
             state[name] = array.astype(state.get(name, array).dtype, copy=False)
+        return None
 
     def _sub_rounds(
         self, view: View, stream: Stream, cuts: SubRounds, state: State

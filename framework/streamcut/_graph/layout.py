@@ -38,6 +38,13 @@ class Layout(NamedTuple):
         starts = np.union1d(by_size, slice_starts(len(degrees), shards))
         return cls(starts, places, _NATURAL if order is None else order.astype(np.int32))
 
+    @classmethod
+    def of_runs(cls, vertices: np.ndarray, arcs: np.ndarray, shards: int, block_arcs: int) -> "Layout":
+        """The same in the natural order, given only the vertices and the arcs in each of some runs."""
+        places, work = offsets_of(vertices), offsets_of(arcs + 2 * vertices)
+        by_size = np.interp(np.arange(0, work[-1], block_arcs), work, places).astype(np.int64)
+        return cls(np.union1d(by_size, slice_starts(int(places[-1]), shards)), _NATURAL, _NATURAL)
+
     @property
     def blocks(self) -> int:
         return len(self.starts) - 1

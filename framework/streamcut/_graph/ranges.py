@@ -32,9 +32,14 @@ class Ranges(NamedTuple):
         chosen = ids.order_of(sample)[np.arange(1, count if len(sample) else 1) * len(sample) // count]
         return cls(ids.take(sample, chosen))
 
-    def censuses(self, named: Ids, batches: Sequence[Batch] = ()) -> Iterator[tuple[int, Arrays]]:
-        """Count some ids. Yields each range's share, with the batches' vertex values, for `Census.merge`."""
-        distinct, counts = count_once(self._spelt(named))
+    def counted(self, named: Ids) -> tuple[Ids, np.ndarray]:
+        """The distinct ones of some ids, in the order of the ranges, and how often each occurs."""
+        return count_once(self._spelt(named))
+
+    def censuses(
+        self, distinct: Ids, counts: np.ndarray, batches: Sequence[Batch] = ()
+    ) -> Iterator[tuple[int, Arrays]]:
+        """Yield each range's share of some counted ids, and of the batches' vertex values, for `Census.merge`."""
         for number, rows in self._split(distinct):
             yield number, _census(ids.take(distinct, rows), narrowest(counts[rows]))
         for batch in batches:

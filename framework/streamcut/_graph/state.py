@@ -4,7 +4,10 @@ from typing import IO, Any, ClassVar
 
 import numpy as np
 
+from streamcut._graph.block import Block
 from streamcut._graph.fields import Arrays, Fields, Large, PerVertex, Scalar, Small
+from streamcut._graph.owners import owners_of
+from streamcut._graph.tally import Counted, Tally, counts_of
 
 _NO_LABELS, _NO_VALUES = np.empty(0, np.int32), np.empty((0, 1))
 
@@ -14,6 +17,7 @@ class GraphFields(Fields):
 
     prefix = "{}"
     degrees = PerVertex(np.signedinteger)
+    degree_counts = Small(np.int64)  #: as `State.degree_counts` gives them, if shards have counted them
     edge_weight = Scalar(float)
     weighted = Scalar(bool)
     edges = Scalar(int, -1, key="_edges.{}")  #: a stored state may lack it
@@ -44,6 +48,8 @@ class State(Arrays):
     """
 
     prefix: ClassVar[str] = ""
+    #: Whether the arrays for the vertices are spread over workers, of which none needs to hold them whole.
+    is_spread: ClassVar[bool] = False
 
     parts = PerVertex(np.int32)  #: each vertex's part, or -1
     weights = PerVertex(np.float64)  #: [n, c]: each vertex's weight in each constraint
@@ -58,6 +64,9 @@ class State(Arrays):
     floors = Small(np.float64, _NO_VALUES)  #: [k, c]: the least; empty without --min-fill
     shares = Small(np.float64)  #: [k, c]: each part's target share of the total
     may_move = Scalar(int)  #: how many vertices may leave their previous part
+    shards = Scalar(int, 1)
+    balanced = Scalar(int, 2**31)  #: how many vertices, from the first, count towards balance
+    most_degree = Scalar(int, 0)  #: what a hub counts for in the bound on a part's edges; 0 without one
     rows = Scalar(int, 0)  #: how many of the vertices are rows; absent unless the graph is bipartite
     records = Scalar(int)  #: how many the input has; only while it is loaded
     text_bytes = Scalar(int, 0)  #: the size of the ids, if they are text
@@ -79,6 +88,25 @@ class State(Arrays):
         """Some rows of an array, only to read from. On Beam, a worker then need not fetch the others."""
         return self[name][rows]
 
+    def owned(self, name: str, shard: int, shards: int) -> np.ndarray:
+        """A shard's own entries of an array, only to read from. `Stream.own` is the usual way to them."""
+        return owners_of(len(self[name]), shards).take(self[name], shard)
+
+    def at_neighbours(self, name: str, block: Block) -> np.ndarray:
+        """The entry of each arc's neighbour, for one of the blocks that a stage was given.
+
+        On Beam, a worker need not fetch the whole array if the last pass has `shared` it.
+        """
+        return block.neighbour_labels(self[name])
+
+    def length(self, name: str) -> int:
+        """The rows of an array, or 0 if there is none. On Beam, this fetches nothing."""
+        return len(self[name]) if name in self else 0
+
+    def assign(self, name: str, source: str, copy: bool = True) -> None:
+        """Store a copy of another array, or else the array itself. On Beam, this fetches nothing."""
+        self[name] = self[source].copy() if copy else self[source]
+
     def fill(self, name: str, shape: tuple[int, ...], value: np.generic) -> None:
         """Store an array of one value. On Beam it takes no memory until it is asked for whole."""
         self[name] = np.full(shape, value)
@@ -87,8 +115,17 @@ class State(Arrays):
         """int32[n]: the number of distinct neighbours of each vertex."""
         return GraphFields(self, graph).degrees
 
+    def degree_counts(self) -> np.ndarray:
+        """int64[2, distinct]: the degrees in the input, in rising order, and the vertices that have each."""
+        fields = GraphFields(self, "input")
+        return (
+            fields.degree_counts
+            if fields.key(GraphFields.degree_counts) in self
+            else counts_of(self.degrees())
+        )
+
     def vertices(self, graph: str = "input") -> int:
-        return len(self.degrees(graph))
+        return self.length(GraphFields(self, graph).key(GraphFields.degrees))
 
     def edges(self, graph: str = "input") -> int:
         edges = GraphFields(self, graph).edges
@@ -106,12 +143,36 @@ class State(Arrays):
         """int32[n]: the vertices in the order of the stream."""
         return self.order if len(self.order) else np.arange(self.vertices(), dtype=np.int32)
 
-    def moved(self, parts: np.ndarray | None = None) -> int:
-        """How many vertices have left their previous part, in the state's parts or in others."""
-        if not len(previous := self.narrow(State.previous)):
-            return 0
-        parts = self.parts if parts is None else parts
-        return int(np.count_nonzero((previous >= 0) & (previous != parts)))
+    def are_free(self, vertices: np.ndarray) -> np.ndarray:
+        """bool: whether each of these vertices has no pin."""
+        if not self.length(State.pins):
+            return np.ones(len(vertices), bool)
+        return self.entries(State.pins, vertices) < 0
+
+    def tally(self) -> Tally:
+        """What the parts hold now. On Beam the shards have mostly counted it already."""
+        return Tally(sum(self.tally_of(shard).table for shard in range(self.shards)))  # type: ignore[arg-type]
+
+    def tally_of(self, shard: int) -> Tally:
+        """The share of one shard's vertices in `tally`."""
+
+        def own(name: str, is_needed: bool = True) -> np.ndarray:
+            return self.owned(name, shard, self.shards) if is_needed and self.length(name) else _NO_LABELS
+
+        others = own(State.input_degrees, self.most_degree > 0), own(State.previous), own(State.pins)
+        counted = Counted(own(State.parts), own(State.weights), *others)
+        runs = owners_of(self.length(State.weights), self.shards).runs(shard)
+        balanced = self.balanced
+        prefix = sum(max(min(run.stop, balanced) - run.start, 0) for run in runs)
+        return Tally.of(counted, len(self.limits), prefix, self.most_degree)
+
+    def lacks_tally(self) -> bool:
+        """Whether `tally` would have to fetch arrays that other workers hold."""
+        return False
+
+    def moved(self) -> int:
+        """How many vertices have left their previous part."""
+        return self.tally().moved if self.length(State.previous) else 0
 
     def record(self, **measures: Any) -> None:
         """Add numbers, lists of numbers or text to the run's summary."""

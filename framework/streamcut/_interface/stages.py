@@ -3,13 +3,16 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
-from streamcut._graph.layout import SLICES_PER_SHARD
+from streamcut._graph.layout import SLICES_PER_SHARD, Layout
+from streamcut._graph.mail import Mail
+from streamcut._graph.owners import owners_of
 from streamcut._graph.state import Arrays, State
 from streamcut._support.errors import StreamcutError
 
@@ -30,6 +33,19 @@ class Stream:
     def __iter__(self) -> Iterator[Block]:
         return iter(self.blocks)
 
+    def own(self, state: State, name: str) -> np.ndarray:
+        """An array's entries for all the vertices that this shard owns, only to read from."""
+        return state.owned(name, self.shard, self.shards)
+
+    def own_vertices(self, among: int) -> np.ndarray:
+        """int32: the vertices that this shard owns in a graph of so many, in the order of their entries."""
+        return owners_of(among, self.shards).vertices_of(self.shard)
+
+
+#: What a shard does between two deliveries of mail. It is given the state, the stream, and an `Inbox` for each
+#: `Mail` that the phase before it returned.
+Phase = Callable[..., list[Mail] | Arrays]
+
 
 class Pass:
     """One reading of a graph: `begin`, then for each exchange a `scan` per shard and one `merge`, then `end`.
@@ -43,8 +59,13 @@ class Pass:
     exchanges: int = 1
 
     #: Arrays of the state in which each shard sets its own vertices' entries. `scan` returns "vertices" and,
-    #: under each of these names, their new entries. The driver writes those, and `merge` gets the rest.
+    #: under each of these names, their new entries. Without "vertices", they are the entries of all that the
+    #: shard owns, and replace the array. The driver stores them, and `merge` gets only the other keys.
     own_writes: tuple[str, ...] = ()
+
+    #: An array whose entries `merge` decides on. `scan` returns some of its shard's "vertices" and the
+    #: "buckets" that they are in, counted from 0. `merge` returns, for each shard, the entry for each bucket.
+    decides: str = ""
 
     def needed(self, state: State) -> bool:
         """Whether to run the pass, now that its turn has come."""
@@ -57,10 +78,19 @@ class Pass:
         """Read one shard's blocks and return what was found. Shards share the state: do not change it."""
         raise NotImplementedError
 
-    def merge(self, state: State, results: list[Arrays]) -> None:
+    def phases(self) -> Sequence[Phase]:
+        """In place of `scan`: functions that each return a list of `Mail`, but for the last, which is like it."""
+        return [self.scan]
+
+    def shared(self, state: State) -> Sequence[str]:
+        """The arrays that the next exchange, or a stage after the last, will read with `at_neighbours`."""
+        return ()
+
+    def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray] | None:
         """Fold the shards' results, which come in shard order, into the state."""
         if any(results):  # a pass that has only its shards' own writes needs no `merge`
             raise NotImplementedError
+        return None
 
     def end(self, state: State) -> None:
         """Finish, after the last exchange has been merged."""
@@ -89,6 +119,10 @@ class Derive:
         """About how many arcs each vertex of the new graph will be given. This sizes its blocks."""
         return state.degrees(self.graph)
 
+    def runs(self, state: State) -> tuple[np.ndarray, np.ndarray] | None:
+        """In place of `degrees` and `order`: the vertices in each of some runs, and about how many arcs."""
+        return None
+
     def order(self, state: State) -> np.ndarray | None:
         """The order in which to stream the new graph, or None for that of its vertices' numbers."""
         return state.order if 0 < len(state.order) == len(self.degrees(state)) else None
@@ -96,6 +130,25 @@ class Derive:
     def arcs(self, state: State, block: Block) -> Arcs:
         """The arcs that one block gives the new graph."""
         raise NotImplementedError
+
+
+class Sizes(NamedTuple):
+    """How large the graph of a `Derive` will be, and where."""
+
+    vertices: int
+    arcs: int
+    #: Lays it out for so many shards, in blocks of about so many arcs.
+    layout: Callable[[int, int], Layout]
+
+    @classmethod
+    def of(cls, stage: Derive, state: State) -> "Sizes":
+        if (runs := stage.runs(state)) is not None:
+            return cls(int(runs[0].sum()), int(runs[1].sum()), partial(Layout.of_runs, *runs))
+        return cls.of_degrees(stage.degrees(state), stage.order(state))
+
+    @classmethod
+    def of_degrees(cls, degrees: np.ndarray, order: np.ndarray | None = None) -> "Sizes":
+        return cls(len(degrees), int(degrees.sum(dtype=np.int64)), partial(Layout.of, degrees, order))
 
 
 def derived_batch(stage: Derive, state: State, block: Block) -> Batch:
@@ -135,11 +188,15 @@ def exchanges_of(stage: Pass, shards: int) -> int:
     return stage.exchanges if shards > 1 else 1
 
 
-def take_writes(stage: Pass, result: Arrays) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Remove a shard's own writes from its result, and yield each array's name, vertices and entries."""
-    if stage.own_writes:
-        vertices = result.pop("vertices")
-        yield from ((name, vertices, result.pop(name)) for name in stage.own_writes)
+def take_writes(stage: Pass, result: Arrays) -> tuple[np.ndarray | None, Arrays]:
+    """Remove a shard's own writes from its result. Returns their vertices, if it names any, and entries."""
+    vertices = result.pop("vertices", None) if stage.own_writes else None
+    return vertices, {name: result.pop(name) for name in stage.own_writes if name in result}
+
+
+def take_offers(stage: Pass, result: Arrays) -> tuple[np.ndarray, np.ndarray] | None:
+    """Remove from a shard's result the vertices that `merge` is to decide on, and their buckets."""
+    return (result.pop("vertices"), result.pop("buckets")) if stage.decides and "buckets" in result else None
 
 
 def label_of(stage: Stage) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,41 +12,48 @@ from streamcut._engine.loads import balanced_vertices, floors_of, part_loads, st
 from streamcut._graph.numbering import type_counts
 from streamcut._graph.state import State, is_bipartite
 from streamcut._interface.plugins import Job
+from streamcut._interface.stages import Plan
 from streamcut._problem.description import describe
 from streamcut._problem.partitions import read_labels, read_previous
 from streamcut._problem.request import Request
 from streamcut._problem.result import texts_in
 from streamcut._problem.targets import target_shares
-from streamcut._problem.weights import refuse_stray_vertex_tables, vertex_weights
+from streamcut._problem.weighing import WeightSummary, take_summary, weigh_vertices
+from streamcut._problem.weights import refuse_stray_vertex_tables
 from streamcut._support.errors import StreamcutError
 
 # Unless told otherwise, a repartition moves this share, or a quarter more than it must.
 _DEFAULT_MOVED = 0.05
 _MOVE_SLACK = 1.25
 
-_RUN = 1 << 16  # weights are compared so many at a time, to need no second array of them
+
+def set_up(request: Request, promised: bool = True) -> Plan:
+    """Stages that fill in the framework's part of the state. `promised` is False when only measuring."""
+    return [
+        partial(_check_graph, request, promised),
+        weigh_vertices(request),
+        partial(_constrain, request, promised),
+    ]
 
 
-def set_up(request: Request, state: State, promised: bool = True) -> None:
-    """Fill in the framework's part of the state. `promised` is False when only measuring."""
-    job, settings, vertices = request.job, request.settings, state.vertices()
-    balanced = balanced_vertices(job, state)
-    if promised and job.k > balanced:
-        noun = "vertices" if balanced == vertices else "rows"
-        raise StreamcutError(f"k is {job.k:,}, but the graph has only {balanced:,} {noun}")
+def _check_graph(request: Request, promised: bool, state: State) -> None:
+    job = request.job
+    state.shards, state.balanced = job.shards, balanced_vertices(job, state)
+    if promised and job.k > state.balanced:
+        noun = "vertices" if state.balanced == state.vertices() else "rows"
+        raise StreamcutError(f"k is {job.k:,}, but the graph has only {state.balanced:,} {noun}")
     if promised:
         _check_ids(request, state)
         _notify_of_doubtful_settings(request, state)
     state.settings = describe(request, promised)
     refuse_stray_vertex_tables(request, state)
-    if settings.balance or State.weights in state or is_bipartite(state):
-        state.weights = vertex_weights(request, state)
-        state.weights[balanced:] = 0
-    else:
-        state.fill(State.weights, (vertices, 1), np.float64(1))
+
+
+def _constrain(request: Request, promised: bool, state: State) -> None:
+    job, settings, vertices = request.job, request.settings, state.vertices()
     request.release_vertex_tables()
-    weights = state.narrow(State.weights)
-    state.shares = target_shares(request, weights.shape[1])
+    weights = take_summary(state)
+    state.shares = target_shares(request, len(weights.totals))
     state.limits = _limits(request, weights, state.shares)
     if settings.min_fill:
         state.floors = _floors(settings.min_fill, weights, state.shares)
@@ -55,7 +63,7 @@ def set_up(request: Request, state: State, promised: bool = True) -> None:
     if settings.pins is not None:
         state.pins = _pins(request, state)
     if promised and job.assignment.keeps_balance():
-        _refuse_heavy_vertex(job, state)
+        _refuse_heavy_vertex(job, state, weights)
     if settings.previous is not None:
         read_previous(request, state, promised)
     if settings.previous is not None or settings.pins is not None:
@@ -71,6 +79,7 @@ def set_up_edges(request: Request, state: State) -> None:
         raise StreamcutError(f"k is {request.job.k:,}, but the graph has only {records:,} edges")
     _check_ids(request, state)
     _notify_of_doubtful_settings(request, state)
+    state.shards = request.job.shards
     state.limits = edge_limits(request.settings.imbalance, request.job.k, records)
     state.shares = np.full_like(state.limits, 1 / request.job.k)
     state.fill(State.parts, (state.vertices(),), np.int32(-1))
@@ -93,7 +102,7 @@ def _check_ids(request: Request, state: State) -> None:
 
 def _notify_of_doubtful_settings(request: Request, state: State) -> None:
     resources = request.resources.with_text(state.text_bytes)
-    if resources.memory < (least := resources.held_memory(state.vertices())):
+    if not state.is_spread and resources.memory < (least := resources.held_memory(state.vertices())):
         state.notify(f"--memory will be exceeded: Python and the vertices alone take about {least >> 20:,}M")
     if (imbalance := np.max(request.settings.imbalance)) >= 1:
         state.notify(f"--imbalance {imbalance:g} lets a part be {imbalance:.0%} over its target; 0.03 is 3%")
@@ -118,33 +127,27 @@ def _notify_of_doubtful_types(state: State) -> None:
             state.notify(f"no vertex of the type {type} has an edge")
 
 
-def _limits(request: Request, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _limits(request: Request, weights: WeightSummary, shares: np.ndarray) -> np.ndarray:
     """float64[k, c]: the most that each part may weigh."""
     imbalance = np.array(request.settings.imbalance)
-    if len(imbalance) not in (1, weights.shape[1]):
+    if len(imbalance) not in (1, shares.shape[1]):
         raise StreamcutError(
-            f"imbalance has {len(imbalance)} values for {weights.shape[1]} constraints; "
+            f"imbalance has {len(imbalance)} values for {shares.shape[1]} constraints; "
             "a column of categories makes one for each"
         )
-    targets = shares * weights.sum(axis=0)
+    targets = shares * weights.totals
     promise = (1 + imbalance) * np.ceil(targets * (1 - 1e-15))  # 1/k has a rounding error
     # Rounding up would let one part take everything if weights are tiny fractions, such as probabilities.
-    reachable = targets + (1 - shares) * weights.max(axis=0)  # by always filling the emptiest part
+    reachable = targets + (1 - shares) * weights.heaviest  # by always filling the emptiest part
     fractional = np.minimum(promise, np.maximum((1 + imbalance) * targets, reachable))
-    return np.where(_are_whole(weights), np.floor(promise), fractional)
+    return np.where(weights.are_whole, np.floor(promise), fractional)
 
 
-def _floors(min_fill: float, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _floors(min_fill: float, weights: WeightSummary, shares: np.ndarray) -> np.ndarray:
     """float64[k, c]: the least that each part may weigh; if weights are whole, never over its target."""
-    targets = shares * weights.sum(axis=0)
+    targets = shares * weights.totals
     whole = np.minimum(np.ceil(min_fill * targets * (1 - 1e-15)), np.floor(targets * (1 + 1e-15)))
-    return np.where(_are_whole(weights), whole, min_fill * targets)
-
-
-def _are_whole(weights: np.ndarray) -> np.ndarray:
-    """bool[c]: whether all of a constraint's weights are whole numbers."""
-    runs = np.array_split(weights, len(weights) // _RUN + 1)
-    return np.all([(run == np.floor(run)).all(axis=0) for run in runs], axis=0)
+    return np.where(weights.are_whole, whole, min_fill * targets)
 
 
 def _pins(request: Request, state: State) -> np.ndarray:
@@ -163,9 +166,10 @@ def _pins(request: Request, state: State) -> np.ndarray:
     return pins
 
 
-def _refuse_heavy_vertex(job: Job, state: State) -> None:
-    weights, limits = state.narrow(State.weights), state.limits.max(axis=0)
-    for constraint in np.flatnonzero(weights.max(axis=0) > limits):
+def _refuse_heavy_vertex(job: Job, state: State, summary: WeightSummary) -> None:
+    limits = state.limits.max(axis=0)
+    for constraint in np.flatnonzero(summary.heaviest > limits):
+        weights = state.weights
         vertex = int(weights[:, constraint].argmax())
         where = f" in constraint {constraint + 1}" if len(limits) > 1 else ""
         raise StreamcutError(
@@ -181,7 +185,8 @@ def _allowance(request: Request, state: State) -> int:
     displaced = (previous >= 0) & (previous != state.parts)
     staying = np.where(displaced | (previous < 0), -1, previous)
     loads = part_loads(staying, weights, request.job.k)
-    forced = np.count_nonzero(displaced) + round(surplus_vertices(staying, loads, state.limits))
+    members = np.bincount(staying + 1, minlength=len(loads) + 1)[1:]
+    forced = np.count_nonzero(displaced) + round(surplus_vertices(members, loads, state.limits))
     lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / weights.mean(axis=0).clip(1e-300)).max()
     forced = max(forced, math.ceil(lacking) - (len(previous) - old))  # new vertices fill parts for nothing
     share = request.settings.max_moved

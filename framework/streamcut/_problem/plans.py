@@ -5,12 +5,14 @@ from typing import Any
 
 from streamcut._engine.balancing.edge_bound import ask_for_edge_bound, bound_edges
 from streamcut._engine.balancing.filling import fill_to_floors, plan_again_if_underfull
+from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.balancing.repair import repair
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.contiguity.contiguous import connect_parts
 from streamcut._engine.edges.placement import WeighOwners, settle_edges
 from streamcut._engine.metrics import Measure
 from streamcut._engine.reorder import reorder
+from streamcut._engine.vertex_passes import Recount
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Assignment, Job
 from streamcut._interface.stages import Plan
@@ -40,7 +42,7 @@ def partition_plan(request: Request) -> Plan:
     has_floors_for_rows = request.settings.min_fill and job.assignment.shape == "bipartite"
     rebalancing = job.assignment.rebalance(job) if is_free else []
     return [
-        partial(set_up, request),
+        *set_up(request),
         *([ask_for_edge_bound] if rebalancing else ()),
         partial(_admit, job),
         *reorder(job),
@@ -62,7 +64,7 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
     """The stages that measure a given partition."""
     job = request.job
     return [
-        partial(set_up, request, promised=False),
+        *set_up(request, promised=False),
         partial(load_partition, job, partition),
         PlaceColumns(job),
         *job.objective.prepare(job),
@@ -93,7 +95,9 @@ def _edge_plan(request: Request) -> Plan:
 
 def _repairs(request: Request) -> Plan:
     job = request.job
-    return [*(fill_to_floors(job) if request.settings.min_fill else ()), partial(repair, job)]
+    relief = relieve(job) if job.shards > 1 and job.assignment.keeps_balance() else []
+    filling = fill_to_floors(job) if request.settings.min_fill else []
+    return [*relief, *filling, Recount(), partial(repair, job)]
 
 
 def _contiguity(request: Request, is_refined: bool) -> Plan:

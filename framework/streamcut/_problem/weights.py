@@ -8,12 +8,13 @@ import numpy as np
 
 from streamcut._engine.loads import balanced_vertices
 from streamcut._graph import ids
-from streamcut._graph.numbering import Numbering, type_counts
-from streamcut._graph.state import State, is_bipartite, is_typed
+from streamcut._graph.numbering import type_counts
+from streamcut._graph.state import Side, State, is_bipartite, is_typed
 from streamcut._graph.typed import UNTYPED, TypedIds
 from streamcut._input.arrow import arrow_of
 from streamcut._input.schema import Feature
 from streamcut._interface.plugins import Job
+from streamcut._interface.stages import Stream
 from streamcut._interface.table import KEY_NAMES, Table, id_space_of, refuse_unknown_vertices
 from streamcut._problem.request import Request, VertexTable
 from streamcut._problem.vertex_values import TYPE, VALUE, Constraint, VertexFeatures, VertexValues
@@ -23,25 +24,22 @@ from streamcut._support.errors import StreamcutError, unknown
 _MAX_CONSTRAINTS = 64
 
 
-def vertex_weights(request: Request, state: State) -> np.ndarray:
-    """float64[n, c]: each vertex's weight in each constraint."""
-    job, settings, vertices = request.job, request.settings, state.vertices()
-    if settings.balance:
+def vertex_weights(request: Request, state: State, stream: Stream) -> np.ndarray:
+    """float64[own, c]: the weights of a shard's vertices. One that reads the user's tables must own all."""
+    job, vertices = request.job, stream.own_vertices(state.vertices())
+    if request.settings.balance:
         tables = request.vertex_tables()
-        weights = np.column_stack([_constraint(job, state, tables, given) for given in settings.balance])
-    elif is_bipartite(state) and job.assignment.shape != "bipartite":
-        is_row = np.arange(vertices) < state.rows
-        weights = np.column_stack([is_row, ~is_row]) * state.get(State.weights, np.ones((vertices, 1)))[:, :1]
+        weights = np.column_stack(
+            [_constraint(job, state, stream, tables, given) for given in request.settings.balance]
+        )
     else:
-        weights = state.get(State.weights, np.ones((vertices, 1)))
-    with np.errstate(over="ignore"):
-        totals = weights.sum(axis=0)
-    if not np.isfinite(totals).all():
-        raise StreamcutError("the vertex weights are too large to add up; scale them down")
-    if not totals.any():
-        state.notify("every vertex weighs 0, so the parts are balanced by their number of vertices")
-        return np.ones_like(weights)
-    return np.ascontiguousarray(weights, np.float64)
+        weights = stream.own(state, State.weights) if State.weights in state else np.ones((len(vertices), 1))
+        if is_bipartite(state) and job.assignment.shape != "bipartite":
+            weights = np.column_stack([vertices < state.rows, vertices >= state.rows]) * weights[:, :1]
+    weights = np.require(weights, np.float64, ["C", "W"])
+    if state.balanced < state.vertices():
+        weights = weights * (vertices < state.balanced)[:, None]
+    return weights
 
 
 def refuse_stray_vertex_tables(request: Request, state: State) -> None:
@@ -63,12 +61,14 @@ def refuse_stray_vertex_tables(request: Request, state: State) -> None:
             )
 
 
-def _constraint(job: Job, state: State, tables: Sequence[VertexTable], given: Constraint) -> np.ndarray:
+def _constraint(
+    job: Job, state: State, stream: Stream, tables: Sequence[VertexTable], given: Constraint
+) -> np.ndarray:
     """One column of weights, or one for each value of a column of categories."""
     name = given if isinstance(given, str) else given.name
     column = name.removesuffix(":each")
     if column == TYPE and is_typed(state):
-        return _by_type(state)
+        return _by_type(state, stream)
     if having := [found for found in tables if found.table.has(column)]:
         return _combined([_weights_in(job, state, found, column, name != column) for found in having])
     if isinstance(given, VertexFeatures):
@@ -78,16 +78,13 @@ def _constraint(job: Job, state: State, tables: Sequence[VertexTable], given: Co
         columns = dict(zip(values.column_names, values.columns, strict=True))
         table = VertexTable(Table(f"the values of {column}", columns))
         return _weights_in(job, state, table, VALUE, name != column).weights
-    known = {
-        "vertices": np.ones(state.vertices()),
-        "edges": state.degrees(),
-        "weights": state.get(State.weights),
-    }
-    built_in = {key: weights for key, weights in known.items() if weights is not None}
+    built_in = {"vertices": State.input_degrees, "edges": State.input_degrees}
+    built_in |= {"weights": State.weights} if State.weights in state else {}
     if name not in built_in:
         others = (other for found in tables for other in found.table.names[1:])
         raise unknown("constraint", name, {*built_in, *others, *[f"{TYPE}:each"] * is_typed(state)})
-    return built_in[name]
+    own = stream.own(state, built_in[name])
+    return np.ones(len(own)) if name == "vertices" else own
 
 
 class _Weights(NamedTuple):
@@ -102,14 +99,18 @@ def _combined(found: Sequence[_Weights]) -> np.ndarray:
     return reduce(np.add, (weights.weights for weights in found))
 
 
-def _by_type(state: State) -> np.ndarray:
-    """bool[n, types]: the type of each vertex."""
-    named = Numbering(state).ids()
-    if len(named.types) > _MAX_CONSTRAINTS:
+def _by_type(state: State, stream: Stream) -> np.ndarray:
+    """bool[own, types]: the type of each of a shard's vertices."""
+    sides = [side for side in (Side(state, 0), Side(state, 1)) if side.has(Side.types)]
+    types, codes = np.unique(np.concatenate([side.types for side in sides]), return_inverse=True)
+    if len(types) > _MAX_CONSTRAINTS:
         raise StreamcutError(
-            f"the graph has {len(named.types):,} types; at most {_MAX_CONSTRAINTS} can be balanced"
+            f"the graph has {len(types):,} types; at most {_MAX_CONSTRAINTS} can be balanced"
         )
-    return named.codes[:, None] == np.arange(len(named.types))
+    ends = np.concatenate([side.counts for side in sides]).cumsum()
+    return codes[np.searchsorted(ends, stream.own_vertices(state.vertices()), "right"), None] == np.arange(
+        len(types)
+    )
 
 
 def _of_feature(job: Job, state: State, feature: Feature, each: bool) -> _Weights:

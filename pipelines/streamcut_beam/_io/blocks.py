@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from streamcut._driver import Sizes
 from streamcut._graph.block import Block
 from streamcut._graph.bucketing import Buckets, Piece
 from streamcut._graph.fields import Bundle, Fields, Scalar
@@ -42,10 +43,10 @@ def arcs_per_sending(arcs: int) -> int:
     return min(2 * PIECE_ARCS * bins_for(arcs), BUCKETED_ARCS)
 
 
-def layout_of(degrees: np.ndarray, order: np.ndarray | None) -> Layout:
-    """The bins of a graph with these degrees."""
-    work = int(degrees.sum(dtype=np.int64)) + 2 * len(degrees)
-    return Layout.of(degrees, order, 1, -(-work // bins_for(work)))
+def layout_of(sizes: Sizes) -> Layout:
+    """The bins of a graph of these sizes."""
+    work = sizes.arcs + 2 * sizes.vertices
+    return sizes.layout(1, -(-work // bins_for(work)))
 
 
 def bin_headers(layout: Layout, bins: Iterable[int]) -> Iterator[KeyedPage]:

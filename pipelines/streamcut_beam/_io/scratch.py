@@ -1,8 +1,8 @@
-"""What outlives a round of a sharded run: the blocks, and the state's large arrays.
+"""What outlives a round of a sharded run: the blocks, the state's large arrays, and the shards' mail.
 
 Beam cannot keep either from one transform to the next, and sending them through every round's shuffle costs
 more than the passes do. So they are written once, and the rounds pass their names. Such a file is never
-changed, and its name is known only once it is whole, so a bundle can be retried at any point.
+changed, and nobody reads it before it is whole, so a bundle can be retried at any point.
 """
 
 import os
@@ -17,6 +17,7 @@ import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from streamcut._graph.state import Arrays, State
+from streamcut._support.drafts import draft_name
 from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote, reported
 from streamcut._support.threads import thread_map
@@ -67,12 +68,24 @@ class Scratch:
     def put_bytes(self, runs: Sequence[bytes | memoryview], name: str | None = None) -> str:
         """Write a new file, and return its name for `get_bytes`."""
         name = name or secrets.token_hex(12)
-        if self.is_private:
+        if self.is_private and not os.path.isdir(self.folder):
             with reported(f"cannot write {self.folder}"):
                 os.makedirs(self.folder, 0o700, exist_ok=True)
         self.storage.write(f"{self.folder}/{name}", runs)
         counters.SCRATCH_BYTES.inc(sum(map(len, runs)))
         return name
+
+    def publish(self, name: str, runs: Sequence[bytes | memoryview]) -> None:
+        """Write a file whose name readers know beforehand. A retry replaces it whole, with the same bytes."""
+        path = f"{self.folder}/{name}"
+        with reported(f"cannot write {path}"):
+            if self.is_remote:
+                self.storage.store_of(path).publish(path, b"".join(runs))
+            else:
+                with open(draft := self.storage.local(f"{self.folder}/{draft_name(name)}"), "wb") as file:
+                    file.writelines(runs)
+                os.replace(draft, self.storage.local(path))
+        counters.SCRATCH_BYTES.inc(sum(map(len, runs)))
 
     def get_bytes(self, name: str, start: int = 0, stop: int | None = None) -> np.ndarray:
         """uint8: a file's bytes, or a range of them."""

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcut._graph.owners import owners_of
 from streamcut._graph.state import narrowest
 from streamcut._support.storage import REQUESTS
 from streamcut_beam._io import compression
 from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.shares import Shares
 
 SCATTERED = -1
 
@@ -68,12 +70,13 @@ class Piece(NamedTuple):
 
 
 class StoredArray(NamedTuple):
-    """An array of one value, with pieces written over it in order."""
+    """An array of one value, or as its owners wrote it, with pieces written over that in order."""
 
     dtype: str
     shape: tuple[int, ...]
     background: Any = 0
     pieces: tuple[Piece, ...] = ()
+    shares: Shares | None = None
 
     @classmethod
     def of(cls, scratch: Scratch, array: np.ndarray) -> "StoredArray":
@@ -85,8 +88,19 @@ class StoredArray(NamedTuple):
 
     @classmethod
     def from_json(cls, fields: list) -> "StoredArray":
-        dtype, shape, background, pieces = fields
-        return cls(dtype, tuple(shape), background, tuple(map(Piece.from_json, pieces)))
+        dtype, shape, background, pieces, shares = fields
+        return cls(
+            dtype, tuple(shape), background, tuple(map(Piece.from_json, pieces)), shares and Shares(*shares)
+        )
+
+    @property
+    def is_constant(self) -> bool:
+        return not (self.pieces or self.shares)
+
+    @property
+    def version(self) -> str:
+        """What tells this array from any other in the same scratch folder."""
+        return self.pieces[-1].file if self.pieces else self.shares.name if self.shares else repr(self)
 
     def plus(self, *pieces: Piece) -> "StoredArray":
         return self._replace(pieces=self.pieces + pieces)
@@ -102,12 +116,13 @@ class StoredArray(NamedTuple):
         """The narrowest type that holds the background and every piece."""
         if np.dtype(self.dtype).kind != "i" or any(piece.shift for piece in self.pieces):
             return np.dtype(self.dtype)
-        return np.result_type(narrowest(np.array([self.background])), *{piece.dtype for piece in self.pieces})
+        base = self.shares.narrow if self.shares else narrowest(np.array([self.background])).dtype
+        return np.result_type(base, *{piece.dtype for piece in self.pieces})
 
     def read(self, scratch: Scratch, earlier: np.ndarray | None = None, known: int = 0) -> np.ndarray:
         """The whole array in its narrow type. Given it after `known` pieces, this reads only the rest."""
         dtype = self.narrow_type()
-        if not self.pieces and dtype.kind != "i":
+        if self.is_constant and dtype.kind != "i":
             return np.broadcast_to(np.array(self.background, dtype), self.shape)
 
         def fetch(piece: Piece) -> tuple[Any, np.ndarray]:
@@ -123,7 +138,7 @@ class StoredArray(NamedTuple):
         elif self.pieces and (self.pieces[0].start, self.pieces[0].rows) == (0, self.shape[0]):
             array = next(fetched)[1].astype(dtype, copy=False)
         else:
-            array = np.full(self.shape, self.background, dtype)
+            array = self._base(scratch, 0, self.shape[0], dtype)
         for rows, values in fetched:
             array[rows] = values
         return array
@@ -134,8 +149,10 @@ class StoredArray(NamedTuple):
             return None
         if isinstance(rows, slice):
             return self._between(scratch, *rows.indices(self.shape[0])[:2])
-        if not self.pieces or not len(rows):
+        if self.is_constant or not len(rows):
             return np.full((len(rows), *self.shape[1:]), self.background, self.dtype)
+        if self.shares:
+            return None
         step = max(compression.CHUNK_BYTES // (self.narrow_type().itemsize * math.prod(self.shape[1:])), 1)
         chunks = np.unique(rows // step)
         if 2 * len(chunks) * step > self.shape[0]:
@@ -145,8 +162,29 @@ class StoredArray(NamedTuple):
         found = [self._between(scratch, *span) for span in spans]
         return np.concatenate(found)[np.searchsorted(chunks, rows // step) * step + rows % step]
 
+    def read_own(self, scratch: Scratch, shard: int, shards: int) -> np.ndarray | None:
+        """A shard's own entries. None if only reading the whole array would tell them."""
+        owners = owners_of(self.shape[0], shards)
+        if self.is_constant:
+            return np.full((owners.counts[shard], *self.shape[1:]), self.background, self.dtype)
+        if self.shares:
+            is_alone = self.shares.shards == shards and not self.pieces
+            return self.shares.own(scratch, self.shape, shard).astype(self.dtype) if is_alone else None
+        if self.scattered_rows():
+            return None
+        runs = scratch.map(
+            lambda run: self._between(scratch, run.start, run.stop), owners.runs(shard), REQUESTS
+        )
+        return np.concatenate(list(runs))
+
+    def _base(self, scratch: Scratch, start: int, stop: int, dtype: Any) -> np.ndarray:
+        """A run of the rows, without the pieces."""
+        if self.shares:
+            return self.shares.between(scratch, self.shape, start, stop).astype(dtype, copy=False)
+        return np.full((stop - start, *self.shape[1:]), self.background, dtype)
+
     def _between(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
-        array = np.full((stop - start, *self.shape[1:]), self.background, self.dtype)
+        array = self._base(scratch, start, stop, self.dtype)
         for piece in self.pieces:
             low, high = max(start, piece.start), min(stop, piece.start + piece.rows)
             if low < high:

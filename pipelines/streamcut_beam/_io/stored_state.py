@@ -7,13 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._graph.state import GraphFields, State
+from streamcut._graph.owners import owners_of
+from streamcut._graph.state import State
+from streamcut._graph.tally import Tally
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 
 #: Sending this much along with something else is cheaper than a request to an object store.
 INLINE_BYTES = 1 << 14
+
+# The arrays that a tally is of, beside the parts and the degrees.
+_TALLIED = (State.weights, State.previous, State.pins)
+
+#: By an array's version, the files with what has been worked out from it, by what they are for.
+_Notes = dict[str, dict[str, str]]
 
 
 class _Fetched(NamedTuple):
@@ -61,13 +69,13 @@ _cache_of = remembered(2)(_Cache)
 
 
 @remembered(4)
-def _contents(scratch: Scratch, file: str) -> dict[str, np.ndarray | StoredArray]:
-    """The small arrays of a saved state, and where the large ones are."""
+def _contents(scratch: Scratch, file: str) -> tuple[dict[str, np.ndarray | StoredArray], _Notes]:
+    """The small arrays of a saved state, where the large ones are, and the notes on those."""
     saved = scratch.get(file)
-    listed = json.loads(saved["stored"].tobytes())
+    listed, notes = json.loads(saved["stored"].tobytes())
     stored = {name: StoredArray.from_json(fields) for name, fields in listed.items()}
     _cache_of(scratch).keep_only(stored)
-    return {**saved.under("inline"), **stored}
+    return {**saved.under("inline"), **stored}, notes
 
 
 class StoredState(State):
@@ -76,16 +84,19 @@ class StoredState(State):
     A state that is `shared` only reads, and its arrays are those of the process's other tasks.
     """
 
+    is_spread = True
+
     def __init__(self, scratch: Scratch, file: str | None = None, shared: bool = False) -> None:
-        contents: dict[str, Any] = _contents(scratch, file) if file else {}
-        self._scratch, self._cache, self._shared = scratch, _cache_of(scratch), shared
+        contents, notes = _contents(scratch, file) if file else ({}, {})
+        self._notes, self._tallies = dict(notes), dict[str, Tally]()
+        self.scratch, self._cache, self._shared = scratch, _cache_of(scratch), shared
         self._saved = {name: entry for name, entry in contents.items() if isinstance(entry, StoredArray)}
         super().__init__(contents)
         if not shared:
             self.update({name: entry.copy() for name, entry in contents.items() if name not in self._saved})
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if (stored := self._stored(name)) is not None:
+        if (stored := self.stored(name)) is not None:
             if self._shared:
                 self[name] = self._cache.wide(name, stored)
             else:
@@ -94,43 +105,97 @@ class StoredState(State):
         return super().__getitem__(name)
 
     def narrow(self, name: str) -> np.ndarray:
-        stored = self._stored(name)
+        stored = self.stored(name)
         return super().narrow(name) if stored is None else self._cache.narrow(name, stored)
 
     def entries(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
-        if (stored := self._stored(name)) is None:
+        if (stored := self.stored(name)) is None:
             return super().entries(name, rows)
-        is_at_hand = bool(stored.pieces) and self._cache.holds(name, stored)
-        found = None if is_at_hand else stored.read_rows(self._scratch, rows)
+        is_at_hand = not stored.is_constant and self._cache.holds(name, stored)
+        found = None if is_at_hand else stored.read_rows(self.scratch, rows)
         return self._cache.narrow(name, stored)[rows].astype(stored.dtype) if found is None else found
+
+    def owned(self, name: str, shard: int, shards: int) -> np.ndarray:
+        if (stored := self.stored(name)) is None:
+            return super().owned(name, shard, shards)
+        is_at_hand = not stored.is_constant and self._cache.holds(name, stored)
+        if is_at_hand or (found := stored.read_own(self.scratch, shard, shards)) is None:
+            return owners_of(stored.shape[0], shards).take(self.narrow(name), shard).astype(stored.dtype)
+        return found
+
+    def length(self, name: str) -> int:
+        return super().__getitem__(name).shape[0] if name in self else 0
+
+    def assign(self, name: str, source: str, copy: bool = True) -> None:
+        if (stored := self.stored(source)) is None:
+            return super().assign(name, source, copy)
+        self.store(name, stored)
 
     def fill(self, name: str, shape: tuple[int, ...], value: np.generic) -> None:
         self.store(name, StoredArray(value.dtype.str, shape, value.item()))
-
-    def vertices(self, graph: str = "input") -> int:
-        return super().__getitem__(GraphFields(self, graph).key(GraphFields.degrees)).shape[0]
 
     def store(self, name: str, stored: StoredArray) -> None:
         """Enter an array whose pieces have been written."""
         self[name] = stored  # type: ignore[assignment]
 
-    def write_over(self, name: str, pieces: list[Piece]) -> None:
-        """Change some rows of an array to those of pieces that have been written, without reading it."""
-        self.store(name, (self._stored(name) or StoredArray.of(self._scratch, self[name])).plus(*pieces))
+    def note(self, name: str, purpose: str, file: str) -> None:
+        """Remember a file that was worked out from a stored array, for as long as that does not change."""
+        if (stored := self.stored(name)) is not None:
+            self._notes[stored.version] = {**self._notes.get(stored.version, {}), purpose: file}
+
+    def noted(self, name: str, purpose: str) -> str:
+        """The file of a `note`, or none."""
+        stored = self.stored(name)
+        return self._notes.get(stored.version, {}).get(purpose, "") if stored else ""
+
+    def tally(self) -> Tally:
+        if not self.can_tally():
+            return super().tally()
+        if self.lacks_tally():
+            self.note_tally(super().tally())
+        file = self.noted(State.parts, self._tally_purpose())
+        return self._tallies.get(file) or Tally(self.scratch.get(file)["table"])
+
+    def can_tally(self) -> bool:
+        """Whether there are parts and weights to count, and no array that a tally is of may change unseen."""
+        parts, weights = self.stored(State.parts), self.stored(State.weights)
+        if not (parts and weights and parts.shape == weights.shape[:1] and State.limits in self):
+            return False
+        return np.dtype(parts.dtype).kind == "i" and all(
+            self.stored(key) or not self.length(key) for key in _TALLIED
+        )
+
+    def lacks_tally(self) -> bool:
+        return self.can_tally() and not self.noted(State.parts, self._tally_purpose())
+
+    def note_tally(self, tally: Tally) -> None:
+        """Keep the tally of the present parts."""
+        self._tallies[file := self.scratch.put({"table": tally.table})] = tally
+        self.note(State.parts, self._tally_purpose(), file)
+
+    def _tally_purpose(self) -> str:
+        versions = (stored.version for key in _TALLIED if (stored := self.stored(key)))
+        return f"tally {len(self.limits)} {self.most_degree} {' '.join(versions)}"
 
     def save(self) -> str:
         """Write what has changed, and return the file from which a `StoredState` goes on."""
         saved, stored, written = State(), {}, dict[int, StoredArray]()
         for name in self:
-            if (entry := self._stored(name)) is not None:
+            if (entry := self.stored(name)) is not None:
                 stored[name] = entry
             elif (array := np.asarray(self[name])).nbytes <= INLINE_BYTES:
                 saved[f"inline.{name}"] = array
             else:
                 # An array may be in the state under several names.
                 entry = written.get(id(self[name])) or self._changes_of(name, array)
-                stored[name] = written[id(self[name])] = entry or StoredArray.of(self._scratch, array)
-        return self._scratch.put({**saved, "stored": np.frombuffer(json.dumps(stored).encode(), np.uint8)})
+                stored[name] = written[id(self[name])] = entry or StoredArray.of(self.scratch, array)
+        notes = {
+            entry.version: self._notes[entry.version]
+            for entry in stored.values()
+            if entry.version in self._notes
+        }
+        listed = np.frombuffer(json.dumps([stored, notes]).encode(), np.uint8)
+        return self.scratch.put({**saved, "stored": listed})
 
     def _changes_of(self, name: str, array: np.ndarray) -> StoredArray | None:
         """The array as its saved version and the rows that differ, if that is much less to read."""
@@ -145,10 +210,11 @@ class StoredState(State):
         if not changes:
             return before
         rows = np.flatnonzero(differs)
-        return before.plus(Piece.of_rows(self._scratch, rows, array[rows]))
+        return before.plus(Piece.of_rows(self.scratch, rows, array[rows]))
 
-    def _stored(self, name: str) -> StoredArray | None:
-        entry: Any = super().__getitem__(name)
+    def stored(self, name: str) -> StoredArray | None:
+        """Where an array is, unless it is absent, small, or has been fetched."""
+        entry: Any = super().get(name)
         return entry if isinstance(entry, StoredArray) else None
 
     # A dictionary's own methods would hand out the stand-ins.
@@ -157,8 +223,9 @@ class StoredState(State):
         return super().__iter__()  # once this is overridden, `dict(state)` asks for each item
 
     def __copy__(self) -> "StoredState":
-        twin = StoredState(self._scratch, shared=True)
+        twin = StoredState(self.scratch, shared=True)
         twin.update(super().items())
+        twin._notes = self._notes
         return twin
 
     def copy(self) -> dict[str, np.ndarray]:

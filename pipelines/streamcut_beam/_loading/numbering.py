@@ -9,6 +9,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
+from streamcut._driver import Sizes
 from streamcut._graph.census import Census
 from streamcut_beam._io.blocks import Bins, layout_of
 from streamcut_beam._io.composite import composite
@@ -50,5 +51,5 @@ def _number(group: tuple[int, Iterable[bytes]], spec: JobSpec) -> Iterator[bytes
         census.merge(message.arrays)
     state, counts = census.conclude()
     bins = Bins(state)
-    bins.layout, bins.arcs = layout_of(counts, None), counts.sum()
+    bins.layout, bins.arcs = layout_of(Sizes.of_degrees(counts)), counts.sum()
     return Message("numbering", state).pages()

@@ -18,6 +18,7 @@ from streamcut._graph.census import Census, check_vertices, check_widths, notify
 from streamcut._graph.dtypes import dtypes_in, packed_dtypes
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
+from streamcut._graph.numbering import Numbering
 from streamcut._graph.ranges import Ranges, ids_by_side
 from streamcut._graph.state import Arrays, Side, State
 from streamcut_beam._io.blocks import Bins, bins_for
@@ -30,7 +31,9 @@ from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 from streamcut_beam._io.stored_state import StoredState
 from streamcut_beam._loading.buffering import BufferingFn
+from streamcut_beam._loading.joining import answer, bucket_chunks, set_aside
 
+_SUMMARIES = "summaries"
 _SIDE = 1 << 20
 _SAMPLED_ONE_IN = 1 << 13
 # A bin ends at one of the places that the owners offer, so each offers a few.
@@ -38,18 +41,20 @@ _CUTS_PER_RANGE = 16
 
 
 @composite
-def number_in_ranges(batches: beam.PCollection, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
-    """From batches to the pages of a message with the bins' layout, and the first state's file in scratch."""
+def bucket_in_ranges(batches: beam.PCollection, spec: JobSpec, scratch: Scratch) -> beam.PCollection:
+    """From batches to the bins' headers and pieces, and a message with the first state's file in scratch."""
     samples = batches | "Sample" >> beam.ParDo(_Sample(spec)) | "GatherSamples" >> beam.GroupByKey()
     ranges = samples | "ChooseRanges" >> beam.FlatMap(_choose_ranges)
-    return (
+    numbered = (
         batches
-        | "Count" >> beam.ParDo(_Count(), beam.pvalue.AsIter(ranges))
+        | "Count" >> beam.ParDo(_Count(scratch), beam.pvalue.AsIter(ranges))
         | "GroupCounts" >> group_evenly()
-        | "NumberRange" >> beam.FlatMap(_number_range, scratch)
-        | "GatherRanges" >> beam.GroupByKey()
-        | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+        | "NumberRange" >> beam.FlatMap(_number_range, scratch).with_outputs(_SUMMARIES, main="answers")
     )
+    summaries = numbered[_SUMMARIES] | "GiveCoder" >> beam.Map(lambda page: page).with_output_types(KeyedPage)
+    numbering = summaries | "GatherRanges" >> beam.GroupByKey() | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+    bucket = beam.FlatMap(bucket_chunks, beam.pvalue.AsIter(numbering), scratch, spec.places_edges)
+    return numbered.answers | "GroupNumbers" >> group_evenly() | "Bucket" >> bucket
 
 
 class _Sample(beam.DoFn):
@@ -98,28 +103,36 @@ def _choose_ranges(group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
 
 
 class _Count(BufferingFn):
-    """Counts the ids of some batches, and sends each range's owner its share."""
+    """Sets some batches' edges aside, counts their ids, and sends each range's owner its share."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch = scratch
 
     def prepare(self, broadcast: State) -> int:
         self._sides = [Ranges(splitters) for splitters in _sides_in(broadcast)]
         return int(broadcast["ends"])
 
     def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
-        records = sum(len(batch.sources) for batch in batches)
-        dtypes = packed_dtypes(dtypes_in(batches))
-        for side, named in enumerate(ids_by_side(batches, len(self._sides) == 2)):
-            for number, census in self._sides[side].censuses(named, () if side else batches):
+        records, dtypes = sum(len(batch.sources) for batch in batches), packed_dtypes(dtypes_in(batches))
+        counted = list(map(Ranges.counted, self._sides, ids_by_side(batches, len(self._sides) == 2)))
+        chunk = set_aside(self._scratch, batches, [distinct for distinct, _ in counted])
+        for side, (distinct, counts) in enumerate(counted):
+            for number, census in self._sides[side].censuses(distinct, counts, () if side else batches):
                 census["records"], records = np.array(records), 0  # any one owner keeps this count
                 census["dtypes"] = dtypes
-                yield from Message("census", census).to(side * _SIDE + number)
+                yield from Message(chunk if len(census["counts0"]) else "", census).to(side * _SIDE + number)
 
 
 def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Iterator[KeyedPage]:
-    """Sort a range's ids, write them and their vertices' values, and send a summary on."""
-    key, census = group[0], Census(bipartite=False)
-    for message in messages_in(group[1]):
-        census.merge(message.arrays)
+    """Sort a range's ids and answer the chunks. Write the ids and their vertices' values, and send a summary."""
+    key, census, asked = group[0], Census(bipartite=False), dict[str, Ids]()
+    for chunk, arrays, _ in messages_in(group[1]):
+        census.merge(arrays)
+        asked[chunk] = ids.unpack(State(arrays).under("ids0"))
     state, counts = census.number()
+    numbering = Numbering(state)
+    for chunk in filter(None, asked):
+        yield from answer(chunk, key, numbering.find(asked[chunk]))
     own_ids = state.take(Side.prefix.format(0))
     (words, first_word), work = words_among(ids.unpack(own_ids)), offsets_of(counts + 2)
     cuts = np.unique(np.searchsorted(work, np.arange(_CUTS_PER_RANGE) * work[-1] // _CUTS_PER_RANGE))
@@ -135,7 +148,8 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
     for name, array in (own_ids | state).items():
         summary[f"piece.{name}"] = Piece.of_run(scratch, array).packed()
         summary[f"empty.{name}"] = array[:0]  # it has the type and the width
-    return Message("range", summary, key).to(COORDINATOR)
+    yield from (beam.pvalue.TaggedOutput(_SUMMARIES, page) for page in Message("range", summary, key).to(COORDINATOR))
+    yield from Message("headers", {}).to(COORDINATOR)
 
 
 def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch) -> Iterator[bytes]:
@@ -153,8 +167,9 @@ def _join_ranges(group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scr
         state.rows = sizes[[found.number < _SIDE for found in received]].sum()
     for key in (State.weights, State.sizes):
         _enter_values(state, key, ranges, starts.tolist())
-    bins = Bins(numbering := State(file=np.array(state.save())))
-    bins.layout, bins.arcs = _bins(ranges, starts, offsets_of(work)), work.sum()
+    firsts = np.column_stack([[found.number for found in received], starts[:-1]])
+    numbering = State(file=np.array(state.save()), firsts=firsts)
+    Bins(numbering).layout = _bins(ranges, starts, offsets_of(work))
     return Message("numbering", numbering).pages()
 
 

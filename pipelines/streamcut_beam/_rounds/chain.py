@@ -6,6 +6,7 @@ each is used for: a stage that is not needed takes none, and in a spare round it
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import apache_beam as beam
@@ -19,7 +20,7 @@ from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._rounds.coordinator import Rounds, coordinate, rounds_of
 from streamcut_beam._rounds.graphs import store_bin
-from streamcut_beam._rounds.progress import LOADING
+from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress
 from streamcut_beam._rounds.shard import ShardFn
 from streamcut_beam._rounds.tasks import run_task
 
@@ -58,7 +59,7 @@ def run_in_rounds(
     stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
     for number in range(count + 1):
         rounds = Rounds(count - number, most * may_pause)
-        work = beam.FlatMap(_coordinate_or_assemble, spec, scratch, keys, rounds)
+        work = beam.FlatMap(_run_group, spec, scratch, keys, rounds)
         pages = pages | f"Gather{number}" >> beam.GroupByKey() | f"Coordinate{number}" >> work
         if number < count:
             pages = pages | f"Stream{number}" >> beam.ParDo(stream)
@@ -85,17 +86,21 @@ def _may_be_flink_1(pipeline: beam.Pipeline) -> bool:
     return is_on_flink(pipeline) and version.startswith("1.")
 
 
-def _run_tasks(spec: JobSpec, scratch: Scratch, keys: Keys, tasks: Iterable[Message]) -> Iterator[KeyedPage]:
+def _run_tasks(
+    spec: JobSpec, scratch: Scratch, keys: Keys, key: int, tasks: Iterable[Message]
+) -> Iterator[KeyedPage]:
     for task in tasks:
-        yield from keys.spread(run_task(spec, scratch, task))
+        yield from keys.spread(run_task(spec, scratch, Progress.of(task), index_of(key)))
 
 
-def _coordinate_or_assemble(
+def _run_group(
     group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch, keys: Keys, rounds: Rounds
 ) -> Iterator[KeyedPage]:
-    """Run the coordinator under its key, and sort a new graph's bin under any other."""
+    """Run the coordinator under its key. Under any other, run a shard's next phase or sort a new graph's bin."""
     key, messages = group[0], messages_in(group[1])
     if key == COORDINATOR:
         return keys.spread(coordinate(spec, scratch, rounds, messages))
-    summary = store_bin(scratch, spec.settings.shards, messages)
+    if (first := next(messages)).kind == PROGRESS:
+        return _run_tasks(spec, scratch, keys, key, [first])
+    summary = store_bin(scratch, spec.settings.shards, chain([first], messages))
     return Message("summary", summary, index_of(key)).to(COORDINATOR)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from streamcut._driver import Derive, Executor, Pass, Stage, exchanges_of
+from streamcut._driver import Derive, Executor, Pass, Sizes, Stage, exchanges_of
 from streamcut._graph.state import Arrays
 from streamcut._graph.summaries import count_records
 from streamcut_beam._io import counters
@@ -18,7 +18,8 @@ from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
 from streamcut_beam._rounds.graphs import StoredGraph, enter_graph, store_blocks, stored_graph
 from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress, status_at
-from streamcut_beam._rounds.tasks import enter_writes, tasks_in
+from streamcut_beam._rounds.tasks import tasks_in
+from streamcut_beam._rounds.writes import enter_writes
 
 #: One worker streams a derived graph of fewer edges in less time than a runner takes to start a round.
 SMALL_EDGES = 1 << 18
@@ -34,8 +35,13 @@ class Rounds(NamedTuple):
 def rounds_of(stage: Stage, shards: int) -> int:
     """The rounds that a stage takes if the shards run it."""
     if isinstance(stage, Pass):
-        return exchanges_of(stage, shards)
-    return 2 if isinstance(stage, Derive) else 0
+        return exchanges_of(stage, shards) * _rounds_for_tasks(stage)
+    return _rounds_for_tasks(stage) if isinstance(stage, Derive) else 0
+
+
+def _rounds_for_tasks(stage: Pass | Derive) -> int:
+    """The rounds from giving tasks to getting their answers. Each has two shuffles, and a phase takes one."""
+    return len(stage.phases()) // 2 + 1 if isinstance(stage, Pass) else 2
 
 
 def coordinate(
@@ -46,11 +52,11 @@ def coordinate(
     if received[0].kind == "state":  # the loader's, while the input's bins are still being sorted
         return Progress(LOADING, 0, str(received[0].arrays["file"]), {}).to(COORDINATOR)
     (progress,) = (Progress.of(message) for message in received if message.kind == PROGRESS)
-    if progress.waiting_for_blocks or progress.paused or progress.stage == len(spec.plan):
-        return progress._replace(waiting_for_blocks=False).to(COORDINATOR)
+    if progress.waiting or progress.paused or progress.stage == len(spec.plan):
+        return progress._replace(waiting=max(progress.waiting - 1, 0)).to(COORDINATOR)
     coordinator = _Coordinator(spec, scratch, progress, rounds)
     if answers := [message.arrays for message in received if message.kind != PROGRESS]:
-        coordinator.merge(answers)
+        coordinator.merge(progress, answers)
     return coordinator.run_until_shards_are_needed()
 
 
@@ -64,7 +70,7 @@ class _Coordinator:
         self._graphs = {name: stored_graph(scratch, file) for name, file in progress.graphs.items()}
         self._state = StoredState(scratch, progress.state)
 
-    def merge(self, answers: list[Arrays]) -> None:
+    def merge(self, progress: Progress, answers: list[Arrays]) -> None:
         """Fold in what the last tasks brought: the shards' results, or the summaries of new bins."""
         scratch, state = self._scratch, self._state
         if self._stage == LOADING:
@@ -76,8 +82,7 @@ class _Coordinator:
         if isinstance(stage, Derive):
             self._graphs[stage.target] = enter_graph(scratch, state, stage.target, answers)
         elif isinstance(stage, Pass):
-            enter_writes(scratch, state, stage, answers)
-            stage.merge(state, answers)
+            enter_writes(stage, state, progress, answers)
             self._exchange += 1
             if self._exchange < exchanges_of(stage, self._shards):
                 return
@@ -113,7 +118,7 @@ class _Coordinator:
         counters.STAGES_DONE.inc()
 
     def _is_small(self, graph: str) -> bool:
-        return graph != "input" and self._state.edges(graph) < SMALL_EDGES
+        return graph != "input" and max(self._state.edges(graph), self._state.vertices(graph)) < SMALL_EDGES
 
     def _run_alone(self, stage: Pass | Derive) -> None:
         """Run a stage in this process. It takes each shard's turn, so the result is the same."""
@@ -132,12 +137,16 @@ class _Coordinator:
             self._scratch.set_status(status_at(self._plan, self._stage))
             counters.ROUNDS_USED.inc(rounds_of(stage, self._shards))
         if isinstance(stage, Derive):
-            layout = self._scratch.put(layout_of(stage.degrees(state), stage.order(state))._asdict())
+            layout = self._scratch.put(layout_of(Sizes.of(stage, state))._asdict())
         elif self._exchange == 0:
             stage.begin(state)
-        progress = self._saved()._replace(layout=layout, waiting_for_blocks=isinstance(stage, Derive))
-        for key in (*range(tasks_in(stage, state, self._shards)), COORDINATOR):
-            yield from progress.to(key)
+        progress = self._saved()._replace(layout=layout, waiting=_rounds_for_tasks(stage) - 1)
+        pages = list(progress.message().pages())
+        return (
+            (key, page)
+            for key in (*range(tasks_in(stage, state, self._shards)), COORDINATOR)
+            for page in pages
+        )
 
     def _saved(self) -> Progress:
         graphs = {name: graph.file for name, graph in self._graphs.items()}

@@ -10,6 +10,7 @@ from streamcut._graph.block import Block, block_between
 from streamcut._graph.layout import schedule_of, slice_starts
 from streamcut._graph.state import Arrays, GraphFields
 from streamcut._graph.summaries import register_totals, summarise
+from streamcut._graph.tally import counts_of
 from streamcut._support.grouping import in_runs
 from streamcut_beam._io.block_cache import Address, block_cache
 from streamcut_beam._io.blocks import assemble_bin, packed_block
@@ -90,6 +91,7 @@ def store_bin(scratch: Scratch, shards: int, messages: Iterable[Message]) -> Arr
     ends = np.unique((slice_starts(vertices, shards) - block.start).clip(0, len(block.vertices))).tolist()
     table = store_blocks(scratch, (block_between(block, *rows) for rows in pairwise(ends)))
     summary = summarise(block)
+    summary["degree_counts"] = counts_of(summary["degrees"])
     degrees = Piece.of_rows(scratch, summary.pop("vertices"), summary.pop("degrees"))
     return {**summary, **table, "degrees": degrees.packed(), "unmerged": np.array(unmerged)}
 
@@ -101,4 +103,10 @@ def enter_graph(scratch: Scratch, state: StoredState, name: str, bins: list[Arra
     key = GraphFields(state, name).key(GraphFields.degrees)
     state.store(key, StoredArray(np.dtype(np.int32).str, (vertices,), pieces=degrees))
     register_totals(state, name, bins)
+    if name == "input":
+        values, counts = np.concatenate([found["degree_counts"] for found in bins], axis=1)
+        distinct, places = np.unique(values, return_inverse=True)
+        GraphFields(state, name).degree_counts = np.stack(
+            [distinct, np.bincount(places, counts).astype(np.int64)]
+        )
     return StoredGraph.listing(scratch, bins)

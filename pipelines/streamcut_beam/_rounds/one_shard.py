@@ -41,7 +41,9 @@ def _assemble(group: tuple[int, Iterable[bytes]]) -> Iterator[KeyedPage]:
     return Message("block", {**packed_block(block), "arcs": np.array(arcs)}).to(_SHARD)
 
 
-def _run_plan(spec: JobSpec, scratch: Scratch | None, messages: Iterable[Message]) -> Iterator[KeyedPage]:
+def _run_plan(
+    spec: JobSpec, scratch: Scratch | None, _: int, messages: Iterable[Message]
+) -> Iterator[KeyedPage]:
     """Run every stage on the blocks that have come, and give the last state."""
     with closing(Executor(spec.request.resources, shards=1, logs_notices=False)) as executor:
         _receive(executor, messages)

@@ -22,17 +22,24 @@ class Progress(NamedTuple):
     state: str  #: the file of a `StoredState`
     graphs: dict[str, str]  #: the file of each `StoredGraph`
     layout: str = ""  #: during a `Derive`, the file with the new graph's bins
-    #: The coordinator skips a round while workers sort a new graph's arcs into blocks.
-    waiting_for_blocks: bool = False
+    #: The rounds that the coordinator skips, while shards exchange mail or workers sort a new graph's arcs.
+    waiting: int = 0
+    phase: int = 0  #: of a shard's task
+    boxes: int = 0  #: how many kinds of mail the phase before it sent
     #: The job's rounds have run out, and the launcher goes on with another job.
     paused: bool = False
 
-    def message(self, number: int = 0) -> Message:
-        return Message(PROGRESS, {"fields": np.array(json.dumps(self), "S")}, number)
+    @property
+    def step(self) -> str:
+        """What the names of the files begin with that the shards write in this exchange."""
+        return f"{self.stage}.{self.exchange}"
+
+    def message(self) -> Message:
+        return Message(PROGRESS, {"fields": np.array(json.dumps(self), "S")})
 
     def to(self, key: int) -> Iterator[KeyedPage]:
         """The pages that bring this to the coordinator, or to a shard as its task."""
-        return self.message(key).to(key)
+        return self.message().to(key)
 
     @classmethod
     def of(cls, message: Message) -> "Progress":

@@ -19,7 +19,7 @@ class ShardFn(beam.DoFn):
     COMPLETE = TimerSpec("complete", TimeDomain.WATERMARK)
 
     def __init__(
-        self, work: Callable[[Iterable[Message]], Iterable[KeyedPage]], one_page: bool = False
+        self, work: Callable[[int, Iterable[Message]], Iterable[KeyedPage]], one_page: bool = False
     ) -> None:
         """If a key gets only `one_page`, its timer's tag holds that: a bag costs more than a small task."""
         self._work, self._one_page = work, one_page
@@ -43,11 +43,12 @@ class ShardFn(beam.DoFn):
     @on_timer(COMPLETE)
     def on_complete(
         self,
+        key: int = beam.DoFn.KeyParam,
         tag: str = beam.DoFn.DynamicTimerTagParam,
         pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
     ) -> Iterator[KeyedPage]:
         if self._one_page:
-            yield from self._work(messages_in([bytes.fromhex(tag)]))
+            yield from self._work(key, messages_in([bytes.fromhex(tag)]))
         else:
-            yield from self._work(messages_in(pages.read()))
+            yield from self._work(key, messages_in(pages.read()))
             pages.clear()

@@ -13,7 +13,7 @@ from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._loading.bucketing import BucketArcs
 from streamcut_beam._loading.numbering import number_in_one_place
-from streamcut_beam._loading.ranges import number_in_ranges
+from streamcut_beam._loading.ranges import bucket_in_ranges
 from streamcut_beam._rounds.chain import run_in_rounds
 from streamcut_beam._rounds.one_shard import run_in_one_shard
 
@@ -27,12 +27,6 @@ def run_plan(
     It gives one message to the coordinator's key: the `Progress`, or the last state if one shard has
     partitioned vertices.
     """
-    if scratch is None or spec.settings.shards == 1:
-        number, run = number_in_one_place(spec), run_in_one_shard(spec, scratch)
-        bucket = BucketArcs(spec.places_edges, None)
-    else:
-        number, run = number_in_ranges(spec, scratch), run_in_rounds(spec, scratch, may_pause)
-        bucket = BucketArcs(spec.places_edges, scratch)
     typed: Any = spec.table_options.typed
     if typed is None and spec.settings.vertex_table is not None:
         found = edges | "HasTypes" >> beam.Map(_has_types) | "AnyHasTypes" >> beam.CombineGlobally(any)
@@ -40,9 +34,14 @@ def run_plan(
     once = edges.pipeline | "Once" >> beam.Impulse()
     begun = once | "Begin" >> beam.FlatMap(_begin, spec, typed).with_output_types(bytes)
     batches = (edges, begun) | "Batches" >> beam.Flatten()
+    if scratch is not None and spec.settings.shards > 1:
+        return batches | bucket_in_ranges(spec, scratch) | run_in_rounds(spec, scratch, may_pause)
     # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
     # would cost some runners another copy of every arc.
-    return batches | "Bucket" >> beam.ParDo(bucket, beam.pvalue.AsIter(batches | number)) | run
+    bucket = beam.ParDo(
+        BucketArcs(spec.places_edges), beam.pvalue.AsIter(batches | number_in_one_place(spec))
+    )
+    return batches | "Bucket" >> bucket | run_in_one_shard(spec, scratch)
 
 
 def _has_types(element: bytes) -> bool:

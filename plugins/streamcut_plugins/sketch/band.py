@@ -1,89 +1,97 @@
 """The vertices around the cut, as many as fit the budget. The rest of each part is one pinned vertex."""
 
 from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from streamcut.plugin import (
-    Arcs,
     Arrays,
     Block,
     Fields,
+    Inbox,
+    Mail,
     Pass,
     PerVertex,
+    Phase,
     Plan,
+    Scalar,
     State,
     Stream,
-    arc_weight,
-    arcs_of,
     kernel,
-    neighbour_ahead,
     only_if,
-    part_loads,
-    prefetch,
+    uniform,
     unsigned,
 )
-from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
+from streamcut_plugins.sketch.band_graph import BandRows, band_graph
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.contraction import Contract, SketchVertices, room_for_arcs
+from streamcut_plugins.sketch.vertices import SketchVertices
 
-# Nearness is sorted by counting, into so many grades.
-_GRADES = 1 << 12
+# The band is chosen from a histogram of the nearness, with so many grades.
+_GRADES = 1 << 10
 
 
 class _Band(Fields):
-    prefix = "sketch"
+    prefix = "sketch.band"
     nearness = PerVertex(np.float32)  #: to the cut, from 0 to 1
+    has_room = Scalar(bool)  #: whether the budget holds more than the vertices that are near so far
+    lowest = Scalar(int)  #: the grade from which they fit it
 
 
-def band(budget: Budget, graph: str, number: int) -> Plan:
-    """Stages that leave the band as the sketch. Its first k vertices are the pinned ones."""
-    job, config = budget.job, budget.config.band
+def band(budget: Budget, graph: str, number: int, improve: Callable[[State, Block], np.ndarray]) -> Plan:
+    """Stages that let `improve` give new parts to the band, which it finds as the sketch."""
+    salt = int(budget.job.random(number).integers(2**62))
+    widen = [_Widen(budget, graph, salt) for _ in range(budget.config.band.width - 1)]
+    return [
+        _FindBoundary(budget, graph, salt),
+        *only_if(lambda state: _Band(state).has_room, widen),
+        _Improve(budget, graph, salt, improve),
+    ]
 
-    def has_room(state: State) -> bool:
-        """Whether the budget holds more than the vertices that are near so far."""
-        near = _Band(state).nearness > 0
-        arcs = (state.degrees(graph) * near).sum(dtype=np.int64)  # `where` takes several times as long
-        return budget.max_edges(state, int(np.count_nonzero(near))) > arcs
 
-    def choose(state: State) -> None:
-        """Free the nearest vertices that fit the budget, and map each other one to its part's pin."""
-        nearness = state.pop(_Band.nearness)
-        if len(state.pins):
-            nearness[state.pins >= 0] = 0
-        chances = job.random(number).random(np.count_nonzero(nearness), np.float32)
-        grades, totals = np.empty(len(nearness), np.int16), np.zeros((_GRADES, 2), np.int64)
-        _grade(nearness, 1 - config.shuffle * chances, state.degrees(graph), grades, totals)
-        counts, arcs = totals[::-1].cumsum(axis=0)[::-1].T
-        lowest = bisect_left(
-            range(_GRADES), True, key=lambda g: arcs[g] <= budget.max_edges(state, counts[g])
+class _BandPass(Pass):
+    def __init__(self, budget: Budget, graph: str, salt: int) -> None:
+        self.job, self.budget, self.config, self.graph, self.salt = (
+            budget.job,
+            budget,
+            budget.config.band,
+            graph,
+            salt,
         )
-        free, mapping = np.flatnonzero(grades >= lowest), state.parts.copy()
-        mapping[free] = np.arange(job.k, job.k + len(free), dtype=np.int32)
-        pins = np.concatenate([np.arange(job.k), np.full(len(free), -1)], dtype=np.int32)
-        vertices = SketchVertices(state)
-        vertices.mapping = vertices.coarse = mapping
-        vertices.weights, vertices.pins = part_loads(mapping, state.weights, len(pins)), pins
-        vertices.groups = NO_GROUPS
 
-    widen = only_if(has_room, [_Widen(budget, graph) for _ in range(config.width - 1)])
-    return [_FindBoundary(budget, graph), *widen, choose, _ContractBand(graph, job.k)]
+    def grades(self, state: State, vertices: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+        """The grade of each of some vertices that is near and has no pin. The others get -1."""
+        grades = np.empty(len(vertices), np.int16)
+        _grade(vertices, nearness * state.are_free(vertices), self.config.shuffle, self.salt, grades)
+        return grades
 
 
-class _Nearness(Pass):
-    """A pass that raises the nearness of some vertices to the cut."""
+class _Nearness(_BandPass):
+    """A pass that sets the nearness of its shard's vertices, and counts those of each grade."""
 
-    def __init__(self, budget: Budget, graph: str) -> None:
-        self.job, self.config, self.graph = budget.job, budget.config.band, graph
+    own_writes = (_Band.nearness,)
+
+    def counted(
+        self, state: State, vertices: np.ndarray, nearness: np.ndarray, degrees: np.ndarray
+    ) -> Arrays:
+        """The result for some vertices: their nearness, and the vertices and the arcs in each grade."""
+        totals = np.zeros((_GRADES, 2), np.int64)
+        _add_up(self.grades(state, vertices, nearness), degrees, totals)
+        return {_Band.nearness: nearness, "totals": totals}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        nearness = state.setdefault(_Band.nearness, np.zeros(state.vertices(), np.float32))
-        for result in results:
-            np.maximum.at(nearness, result["vertices"], result["nearness"])
+        counts, arcs = sum(result["totals"] for result in results)[::-1].cumsum(axis=0)[::-1].T  # type: ignore[index]
+        _Band(state).has_room = arcs[0] < self.budget.max_edges(state, counts[0])
+        _Band(state).lowest = bisect_left(
+            range(_GRADES), True, key=lambda g: arcs[g] <= self.budget.max_edges(state, counts[g])
+        )
 
 
 class _FindBoundary(_Nearness):
     """Give each vertex the share of its edges that is cut, as its nearness."""
+
+    def begin(self, state: State) -> None:
+        state.fill(_Band.nearness, (state.vertices(),), np.float32(0))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         parts = state.narrow(State.parts)
@@ -92,85 +100,92 @@ class _FindBoundary(_Nearness):
             inward, total = block.inward_weights(parts)
             rows = np.flatnonzero(inward < total)
             nearness = (1 - inward[rows] / total[rows]).astype(np.float32)
-            return {"vertices": block.vertices[rows], "nearness": nearness}
+            degrees = np.diff(block.offsets)[rows].astype(np.int32)
+            return {"vertices": block.vertices[rows], "nearness": nearness, "degrees": degrees}
 
-        return self.job.collect(near, stream)
+        found = self.job.collect(near, stream)
+        return {"vertices": found["vertices"], **self.counted(state, **found)}
 
 
 class _Widen(_Nearness):
-    """Give each vertex a fraction of a neighbour's nearness, if that is more than its own."""
+    """Give each vertex a fraction of a neighbour's nearness, if that is more than its own.
+
+    It runs only while the budget holds the arcs of all vertices that are near, so its mail is small.
+    """
+
+    def phases(self) -> Sequence[Phase]:
+        return self.tell, self.hear
+
+    def tell(self, state: State, stream: Stream) -> list[Mail]:
+        def faded(block: Block) -> Arrays:
+            nearness = state.entries(_Band.nearness, block.vertices)
+            rows = block.take(near := np.flatnonzero(nearness))
+            faded = np.repeat(np.float32(self.config.fading) * nearness[near], np.diff(rows.offsets))
+            return {"vertices": rows.neighbours, "nearness": faded}
+
+        found = self.job.collect(faded, stream)
+        return [Mail(found.pop("vertices"), found)]
+
+    def hear(self, state: State, stream: Stream, inbox: Inbox) -> Arrays:
+        nearness = stream.own(state, _Band.nearness).copy()
+        np.maximum.at(nearness, inbox.rows, inbox.values["nearness"])
+        degrees = stream.own(state, f"{self.graph}.degrees")
+        return self.counted(state, stream.own_vertices(state.vertices()), nearness, degrees)
+
+
+class _Improve(_BandPass):
+    """Bring the band's rows into one place, and give them the parts that are found there."""
+
+    decides = State.parts
+
+    def __init__(
+        self, budget: Budget, graph: str, salt: int, improve: Callable[[State, Block], np.ndarray]
+    ) -> None:
+        super().__init__(budget, graph, salt)
+        self.improve = improve
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        known = _Band(state).nearness
+        parts = state.narrow(State.parts)
 
-        def near(block: Block) -> Arrays:
-            rows = block.take(np.flatnonzero(known[block.vertices] > 0))
-            faded = np.float32(self.config.fading) * known[rows.sources()]
-            raises = faded > known[rows.neighbours]
-            return {"vertices": rows.neighbours[raises], "nearness": faded[raises]}
+        def rows_in(block: Block) -> Arrays:
+            grades = self.grades(state, block.vertices, state.entries(_Band.nearness, block.vertices))
+            return BandRows.of(
+                state, block.take(np.flatnonzero(grades >= _Band(state).lowest)), parts, self.graph
+            )._asdict()
 
-        return self.job.collect(near, stream)
+        rows = self.job.collect(rows_in, stream)
+        return {
+            **rows,
+            "vertices": rows["members"],
+            "buckets": np.arange(len(rows["members"]), dtype=np.int32),
+        }
 
-
-class _ContractBand(Contract):
-    """Make the band's graph, reading only its rows.
-
-    Edges between pinned vertices are left out, since no move changes them.
-    """
-
-    def __init__(self, graph: str, k: int) -> None:
-        self.graph, self.k = graph, k
-
-    def degrees(self, state: State) -> np.ndarray:
-        free = state.degrees(self.graph)[SketchVertices(state).mapping >= self.k]
-        return np.concatenate([np.full(self.k, np.minimum(free, self.k).sum() // self.k), free])
-
-    def arcs(self, state: State, block: Block) -> Arcs:
-        mapping = SketchVertices(state).mapping
-        rows = block.take(np.flatnonzero(mapping[block.vertices] >= self.k))
-        arcs = room_for_arcs(2 * len(rows.neighbours))
-        count = _band_arcs(rows, mapping, np.full(self.k, -1), arcs)
-        return arcs[0][:count], arcs[1][:count], arcs[2][:count]
+    def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray]:
+        _Band(state).clear()
+        ends = np.cumsum([len(result["members"]) for result in results])
+        rows = BandRows(
+            *(np.concatenate([result.pop(name) for result in results]) for name in BandRows._fields)
+        )
+        graph, places = band_graph(state, rows)
+        del rows
+        parts = self.improve(state, graph)[places]
+        SketchVertices(state).clear()
+        return np.split(parts, ends[:-1])
 
 
 @kernel
-def _grade(
-    nearness: np.ndarray, factors: np.ndarray, degrees: np.ndarray, grades: np.ndarray, totals: np.ndarray
-) -> None:
-    """Grade each vertex that is near, by its nearness times the next of `factors`. The others get -1.
-
-    `totals` gets the vertices and the arcs of each grade.
-    """
-    near = 0
-    for vertex in range(len(nearness)):
-        grades[vertex] = -1
-        if nearness[vertex] > 0:
-            shuffled = min(nearness[vertex], np.float32(1)) * factors[near]
-            grade = unsigned(np.sqrt(shuffled) * np.float32(_GRADES - 1))
-            grades[vertex], near = grade, near + 1
-            totals[grade, 0] += 1
-            totals[grade, 1] += degrees[vertex]
+def _grade(vertices: np.ndarray, nearness: np.ndarray, shuffle: float, salt: int, grades: np.ndarray) -> None:
+    """Grade each vertex that is near, after chance has taken up to the share `shuffle` off its nearness."""
+    for index in range(len(vertices)):
+        grades[index] = -1
+        if nearness[index] > 0:
+            shuffled = min(nearness[index], 1.0) * (1 - shuffle * uniform(salt, vertices[index]))
+            grades[index] = np.sqrt(shuffled) * (_GRADES - 1)
 
 
 @kernel
-def _band_arcs(block: Block, mapping: np.ndarray, slots: np.ndarray, arcs: Arcs) -> int:
-    """Write the band's arcs from a block, and return how many there are.
-
-    A row's arcs to one pinned vertex are merged at that vertex's slot, and mirrored in the next.
-    """
-    (sources, targets, weights), count = arcs, 0
-    for row in range(len(block.vertices)):
-        source, row_start = mapping[block.vertices[row]], count
-        for arc in arcs_of(block, row):
-            prefetch(mapping, neighbour_ahead(block, arc, 32))
-            target, weight = mapping[unsigned(block.neighbours[arc])], arc_weight(block, arc)
-            if target < len(slots) and slots[target] >= row_start:
-                weights[slots[target]] += weight
-                weights[slots[target] + 1] += weight
-                continue
-            sources[count], targets[count], weights[count] = source, target, weight
-            count += 1
-            if target < len(slots):
-                sources[count], targets[count], weights[count] = target, source, weight
-                slots[target], count = count - 1, count + 1
-    return count
+def _add_up(grades: np.ndarray, degrees: np.ndarray, totals: np.ndarray) -> None:
+    for index in range(len(grades)):
+        if grades[index] >= 0:
+            totals[unsigned(grades[index]), 0] += 1
+            totals[unsigned(grades[index]), 1] += degrees[index]

@@ -1,136 +1,97 @@
-"""The stages that cluster a streamed graph."""
+"""The stages that cluster a streamed graph and contract it, and those of them that a lone shard runs."""
 
 from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import (
-    Arrays,
-    Block,
-    Fields,
-    Moves,
-    PerVertex,
-    Plan,
-    Proposals,
-    Scalar,
-    State,
-    SubRounds,
-)
-from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, commit_late, sizes_of
+from streamcut.plugin import Arrays, Block, Moves, Plan, Proposals, State, Stream, SubRounds
+from streamcut_plugins.multilevel.coarsening.clusters import Clustering, commit, sizes_of
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round, best_clusters
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.contraction import SketchVertices
+from streamcut_plugins.sketch.clusters import Clusters, Rounds
+from streamcut_plugins.sketch.contraction import Contract, Contraction, Sparsify, end_contraction
+from streamcut_plugins.sketch.owners import cluster_on_shards
+from streamcut_plugins.sketch.vertices import SketchVertices
 
 
-class _Clusters(Fields):
-    """A `Clustering` between two passes."""
-
-    prefix = "sketch.clustering"
-    labels = PerVertex(np.int32)
-    sizes = PerVertex(np.int32)
-    loads = PerVertex(np.int32)  #: only shards keep these; a lone one sums them afresh, to save memory
-    favourites = PerVertex(np.int32)
-    count = Scalar(int)  #: the clusters that have a member
-    cap = Scalar(int)  #: the load to which they may fill in this pass
-
-
-def cluster(budget: Budget, graph: str, share: float, salts: list[int]) -> Plan:
-    """Stages that merge the sketch's vertices, by a round of label propagation for each salt."""
-    rounds = (Cluster(budget, graph, number, salt) for number, salt in enumerate(salts))
-    return [partial(begin_clustering, share), *rounds, partial(end_clustering, budget.config)]
+def coarsen(budget: Budget, graph: str, share: float, salts: list[int], sparsifies: bool = True) -> Plan:
+    """Stages that make the sketch's next level, by a round of label propagation for each salt."""
+    if budget.job.shards > 1:
+        return [*cluster_on_shards(budget, graph, share, salts, sparsifies), Contract(graph), end_contraction]
+    return [
+        partial(begin_clustering, budget, share),
+        *(Cluster(budget, graph, number, salt) for number, salt in enumerate(salts)),
+        partial(end_clustering, budget),
+        *[Sparsify(budget, graph)] * sparsifies,
+        Contract(graph),
+        end_contraction,
+    ]
 
 
-def begin_clustering(share: float, state: State) -> None:
+def begin_clustering(budget: Budget, share: float, state: State) -> None:
     """Put each vertex in a cluster of its own, which may grow to this share of a part."""
-    clusters = _Clusters(state)
-    clusters.sizes = sizes_of(SketchVertices(state).weights, share * state.limits.mean(axis=0))
-    clusters.labels = np.arange(len(clusters.sizes), dtype=np.int32)
+    clusters, vertices = Clusters(state), SketchVertices(state)
+    clusters.sizes = sizes_of(vertices.weights, share * state.limits.mean(axis=0))
+    clusters.labels, clusters.mean_size = (
+        np.arange(len(clusters.sizes), dtype=np.int32),
+        clusters.sizes.mean(),
+    )
+    if (groups := vertices.own_groups(Stream(()), budget.job.k)) is not None:
+        clusters.groups = groups.astype(np.int64)
 
 
-def end_clustering(config: Config, state: State) -> None:
+def end_clustering(budget: Budget, state: State) -> None:
     """Number the clusters, and make them the sketch's vertices."""
-    clusters, vertices = _Clusters(state), SketchVertices(state)
-    clustering = Clustering.of(clusters.sizes, vertices.groups, clusters.labels)
+    clusters = Clusters(state)
+    clustering = Clustering.of(clusters.sizes, clusters.groups, clusters.labels)
     clustering = clustering._replace(favourites=clusters.favourites)
     clusters.clear()
-    mapping, count = clustering.numbered(config.in_memory.coarsening.clustering)
+    Contraction(state).mapping, count = clustering.numbered(budget.config.in_memory.coarsening.clustering)
     del clustering
-    vertices.merge(mapping, count)
+    SketchVertices(state).merge(Contraction(state).mapping, count)
+    SketchVertices(state).descend(Contraction.mapping)
 
 
 _View = tuple[Clustering, Round]
 
 
 class Cluster(Moves[_View]):
-    """One round of label propagation: each vertex joins its best rated cluster that has room.
+    """One round of label propagation: each vertex joins its best rated cluster that has room."""
 
-    A shard also proposes, with a gain below 0, the favourite cluster of a vertex that finds no room.
-    """
-
-    changes = (_Clusters.labels, _Clusters.loads, _Clusters.favourites)
+    changes = (Clusters.labels, Clusters.loads, Clusters.favourites)
 
     def __init__(self, budget: Budget, graph: str, number: int, salt: int) -> None:
         super().__init__(budget.job, graph)
-        self.budget, self.number, self.salt = budget, number, salt
-        self.config, self.in_memory = budget.config.shrinking, budget.config.in_memory.coarsening.clustering
-        self.exchanges = budget.config.shards.cluster_exchanges
-        self.sub_rounds = SubRounds(self.in_memory.least_sub_rounds, self.in_memory.sub_round_arcs)
+        self.rounds, config = (
+            Rounds(budget, graph, number, salt),
+            budget.config.in_memory.coarsening.clustering,
+        )
+        self.sub_rounds = SubRounds(config.least_sub_rounds, config.sub_round_arcs)
 
     def needed(self, state: State) -> bool:
-        """Whether to run: a sparse graph skips the later rounds once its clusters fit the budget."""
-        config, degree = self.config, self._mean_degree(state)
-        if self.number < config.least_passes or degree > config.low_degree:
-            return True
-        return _Clusters(state).count * degree > self.budget.max_edges(state, _Clusters(state).count)
+        return self.rounds.is_needed(state)
 
     def begin(self, state: State) -> None:
-        clusters = _Clusters(state)
-        del clusters.favourites
-        if self.job.shards > 1:
-            state.fill(_Clusters.favourites, (state.vertices(self.graph),), np.int32(-1))
-            if _Clusters.loads not in state:
-                clusters.loads = clusters.sizes.copy()
-        # Left to grow at once, a cluster would follow the stream into a long strip.
-        growth = max(self._mean_degree(state), self.config.least_growth)
-        clusters.cap = int(min(clusters.sizes.mean() * growth ** (self.number + 1), FULL))
+        del Clusters(state).favourites
 
     def working_copies(self, state: State) -> Arrays:
-        clusters = _Clusters(state)
-        own = Clustering.of(clusters.sizes, SketchVertices(state).groups, clusters.labels.copy())
+        clusters = Clusters(state)
+        own = Clustering.of(clusters.sizes, clusters.groups, clusters.labels.copy())
         return dict(zip(self.changes, (own.labels, own.loads, own.favourites), strict=True))
 
     def view(self, state: State, admits: bool) -> _View:
-        clusters, groups = _Clusters(state), SketchVertices(state).groups
-        favourites = clusters.favourites if admits else np.empty(0, np.int32)
-        scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
-        clustering = Clustering(clusters.labels, clusters.sizes, clusters.loads, groups, favourites)
-        return clustering, Round(clusters.cap, scale, self.salt, self.in_memory.most_neighbours)
+        found = Clusters(state)
+        return Clustering(
+            found.labels, found.sizes, found.loads, found.groups, found.favourites
+        ), self.rounds.terms(state)
 
     def propose(self, view: _View, block: Block) -> Proposals:
-        clustering, this_round = view
-        targets = best_clusters(block, clustering, this_round)
-        if self.job.shards == 1:
-            return Proposals(block.vertices, targets)
-        gains = np.where(targets < 0, np.float32(-1), np.float32(0))
-        lonely = np.flatnonzero(gains)
-        targets[lonely] = best_clusters(block.take(lonely), clustering, this_round._replace(cap=2**31 - 1))
-        is_news = (targets >= 0) & (targets != clustering.labels[block.vertices])
-        return Proposals(block.vertices, targets, gains).take(np.flatnonzero(is_news))
+        return Proposals(block.vertices, best_clusters(block, *view))
 
     def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        (vertices, targets, gains, _), (clustering, this_round) = proposals, view
-        if self.job.shards == 1:
-            commit(clustering, vertices, targets, this_round.cap)
-        else:
-            clustering.favourites[vertices[gains < 0]] = targets[gains < 0]
-            commit_late(clustering, vertices[gains == 0], targets[gains == 0], this_round.cap)
+        commit(view[0], proposals.vertices, proposals.targets, view[1].cap)
 
     def end(self, state: State) -> None:
-        clusters = _Clusters(state)
+        clusters = Clusters(state)
         clusters.count = int(np.count_nonzero(clusters.loads))
-        if self.job.shards == 1:
-            del clusters.loads
-
-    def _mean_degree(self, state: State) -> float:
-        return 2 * state.edges(self.graph) / state.vertices(self.graph)
+        del clusters.loads  # the next pass sums them afresh, which saves memory

@@ -6,21 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, Plan, Stage, State, gather, only_if
+from streamcut.plugin import Block, Job, Plan, Recount, Stage, State, gather, only_if
 from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level, coarse_labels
+from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.migration import improve_with_few_moves
 from streamcut_plugins.multilevel.search import search
 from streamcut_plugins.multilevel.solver import Solution, improve
 from streamcut_plugins.multilevel.split import Split
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.clustering import cluster
+from streamcut_plugins.sketch.clustering import coarsen
 from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.contraction import SKETCH, Contract, SketchVertices, Sparsify, end_contraction
+from streamcut_plugins.sketch.contraction import SKETCH
 from streamcut_plugins.sketch.pricing import Pricing
 from streamcut_plugins.sketch.status import Status
 from streamcut_plugins.sketch.tries import Tries, share_graph
+from streamcut_plugins.sketch.vertices import SketchVertices, project
 
 #: Work on a sketch that has been gathered into one block.
 Use = Callable[[State, Block], None]
@@ -47,13 +48,14 @@ class Cycles:
         """Partition the graph from nothing, unless it turns out that a rival start cannot be beaten."""
         start: Plan = [partial(_begin_sketch, by_part=False), *self._shrink(0)]
         if self.job.shards == 1:
-            return [*start, *self._in_memory(self._partition)]
-        tries = Tries(self.config.shards.tries, self._try, _project)
-        return [*start, *self._in_memory(self._partition, share_graph), tries]
+            return [*start, *self._in_memory(self._partition), *self._project()]
+        tries = Tries(self.config.shards.tries, self._try, _settle)
+        return [*start, *self._in_memory(self._partition, share_graph), tries, *self._project()]
 
     def v_cycle(self, number: int) -> Plan:
         """Improve the parts by moving clusters that lie inside them."""
-        return [partial(_begin_sketch, by_part=True), *self._shrink(number), *self._improve_in_memory(number)]
+        shrink: Plan = [partial(_begin_sketch, by_part=True), *self._shrink(number)]
+        return [*shrink, *self._improve_in_memory(number), *self._project()]
 
     def priced_cycle(self, number: int) -> Plan:
         """Improve the parts by prices, first for clusters that lie inside them and then for vertices.
@@ -61,14 +63,9 @@ class Cycles:
         It needs none of the edges in memory, but solves the clusters there if they fit.
         """
 
-        def carry_parts(state: State) -> None:
-            coarse, count = SketchVertices(state).coarse, SketchVertices.number_in(state)
-            SketchVertices(state).parts = coarse_labels(state.parts, coarse, count)
-            Status(state).is_over_budget = not self.budget.holds(state, SKETCH)
-
-        def project_parts(state: State) -> None:
-            Status(state).is_open = False
-            _project(state, SketchVertices(state).parts)
+        def check_budget(state: State) -> None:
+            Status(state).is_open = self.budget.holds(state, SKETCH)
+            Status(state).is_over_budget, Status(state).gave_up = not Status(state).is_open, False
 
         job, config, random = self.job, self.config, self.job.random(number, 0)
         salts = random.integers(2**62, size=config.priced.cluster_passes).tolist()
@@ -77,19 +74,28 @@ class Cycles:
             return pricing.of_graph()
         return [
             partial(_begin_sketch, by_part=True),
-            *cluster(self.budget, self.graph, config.priced.cluster_share, salts),
-            Contract(self.graph),
-            end_contraction,
-            carry_parts,
-            *only_if(lambda state: Status(state).is_over_budget, [*pricing.of_sketch(), project_parts]),
+            *coarsen(self.budget, self.graph, config.priced.cluster_share, salts, sparsifies=False),
+            check_budget,
+            *only_if(lambda state: Status(state).is_over_budget, pricing.of_sketch()),
             *self._improve_in_memory(number),
+            *project(job, 1),
             *pricing.of_graph(),
         ]
 
     def band(self, number: int) -> Plan:
         """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
-        stages = only_if(lambda state: not self.fits(state), band(self.budget, self.graph, number))
-        return [partial(_begin_sketch, by_part=False), *stages, *self._improve_in_memory(number)]
+
+        def improve_band(state: State, graph: Block) -> np.ndarray:
+            Status(state).gave_up = False
+            return self._improved(state, _recorded(state, graph), number)
+
+        near: Plan = [*band(self.budget, self.graph, number, improve_band), Recount()]
+        whole: Plan = [
+            partial(_begin_sketch, by_part=True),
+            *self._improve_in_memory(number),
+            *project(self.job, 0),
+        ]
+        return [*only_if(lambda state: not self.fits(state), near), *only_if(self.fits, whole)]
 
     def fits(self, state: State) -> bool:
         """Whether the whole graph fits the budget."""
@@ -112,10 +118,12 @@ class Cycles:
         for depth, share in enumerate(config.shrinking.cluster_shares):
             graph = SKETCH if depth else self.graph
             salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
-            contract: Plan = [Sparsify(self.budget, graph), Contract(graph), end_contraction]
-            level = [*cluster(self.budget, graph, share, salts), *contract]
+            level = coarsen(self.budget, graph, share, salts)
             plan += [check_budget, *only_if(lambda state: Status(state).is_over_budget, level)]
         return plan
+
+    def _project(self) -> Plan:
+        return project(self.job, len(self.config.shrinking.cluster_shares))
 
     def _in_memory(self, use: Use, use_contracted: Use | None = None) -> Plan:
         """Stages that gather the sketch, be it contracted or the graph itself, and `use` it."""
@@ -123,10 +131,7 @@ class Cycles:
         def closing(use: Use) -> Use:
             def close_and_use(state: State, graph: Block) -> None:
                 Status(state).is_open = False
-                del SketchVertices(state).mapping
-                largest = max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0))
-                state.record(sketch_edges=largest)
-                use(state, _without_unit_weights(graph))
+                use(state, _recorded(state, graph))
 
             return close_and_use
 
@@ -135,7 +140,7 @@ class Cycles:
         return [*contracted, *only_if(_is_open, gather(closing(use), self._max_edges, self.graph))]
 
     def _max_edges(self, state: State) -> int:
-        return self.budget.max_edges(state, SketchVertices.number_in(state))
+        return self.budget.max_edges(state, SketchVertices(state).count())
 
     def _problem(self, state: State, graph: Block, *purpose: int) -> tuple[Context, Level]:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
@@ -154,7 +159,7 @@ class Cycles:
 
     def _partition(self, state: State, graph: Block) -> None:
         found = self._search(state, *self._problem(state, graph, 0))
-        _project(state, None if found is None else found.parts)
+        _settle(state, None if found is None else found.parts)
 
     def _try(self, state: State, graph: Block, shard: int) -> Solution | None:
         """One shard's share of the search for a partition."""
@@ -164,25 +169,33 @@ class Cycles:
         return self._search(state, context.configured(search=share), level)
 
     def _improve_in_memory(self, number: int) -> Plan:
-        def use(state: State, graph: Block) -> None:
-            context, level = self._problem(state, graph, number)
-            if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
-                unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
-                context = context.configured(recoarsening=unshrunk)
-            _project(state, _improved(state, context, level, SketchVertices(state).coarse))
+        return self._in_memory(lambda state, graph: _settle(state, self._improved(state, graph, number)))
 
-        return self._in_memory(use)
+    def _improved(self, state: State, graph: Block, number: int) -> np.ndarray:
+        """The sketch's parts, refined. A repartition keeps within its allowance of moves."""
+        context, level = self._problem(state, graph, number)
+        if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
+            unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
+            context = context.configured(recoarsening=unshrunk)
+        vertices, split = SketchVertices(state), Split.finished(state.limits, state.floors)
+        is_pinned = level.pins >= 0 if len(level.pins) else np.zeros(level.vertices, bool)
+        parts = np.where(is_pinned, level.pins, vertices.parts) if len(level.pins) else vertices.parts.copy()
+        if not len(previous := vertices.previous):
+            return improve(context, level, split, parts).parts
+        previous = np.where(is_pinned | (previous >= split.parts), np.int32(-1), previous)
+        members, spare = vertices.members[:, 0].astype(np.int64), state.may_move - state.moved()
+        unit = state.edge_weight() / max(state.edges(), 1) or 1.0
+        return improve_with_few_moves(context, level, split, parts, previous, members, spare, unit)
 
 
-def _project(state: State, parts: np.ndarray | None) -> None:
-    """Drop the sketch, and give its parts to the graph's vertices; or note that the search gave up."""
-    coarse = SketchVertices(state).coarse
-    SketchVertices(state).clear()
-    Status(state).gave_up = parts is None
-    if parts is not None:
-        state.parts = parts[coarse] if len(coarse) else parts
-        if not Status(state).is_refined:
-            state.start = "multilevel"
+def _settle(state: State, parts: np.ndarray | None) -> None:
+    """Give the sketch its parts, for `project` to hand down; or note that the search gave up."""
+    vertices, Status(state).gave_up = SketchVertices(state), parts is None
+    if parts is None:
+        return vertices.clear()
+    state[SketchVertices.parts if vertices.depth else State.parts] = parts
+    if not Status(state).is_refined:
+        state.start = "multilevel"
 
 
 def _free_degree(level: Level) -> float:
@@ -191,7 +204,9 @@ def _free_degree(level: Level) -> float:
     return float(level.arcs - 2 * pinned_arcs) / level.vertices
 
 
-def _without_unit_weights(graph: Block) -> Block:
+def _recorded(state: State, graph: Block) -> Block:
+    """A graph that has come into memory, without weights if all are 1. The largest one's size is recorded."""
+    state.record(sketch_edges=max(len(graph.neighbours) // 2, state.measures().get("sketch_edges", 0)))
     return graph._replace(weights=np.empty(0)) if (graph.weights == 1).all() else graph
 
 
@@ -200,40 +215,9 @@ def _is_open(state: State) -> bool:
 
 
 def _is_contracted(state: State) -> bool:
-    return _is_open(state) and len(state.entries(SketchVertices.coarse, slice(1))) > 0
+    return _is_open(state) and SketchVertices(state).depth > 0
 
 
 def _begin_sketch(state: State, by_part: bool) -> None:
-    """Start a sketch whose vertices are the graph's own.
-
-    They will be merged only with others that have the same pin, and if `by_part`, the same parts.
-    """
-    groups = np.empty(0, np.int64)
-    for labels in (state.pins, *((state.parts, state.previous) if by_part else ())):
-        if len(labels):
-            groups = labels.astype(np.int64) + 1 + (groups * (labels.max() + 2) if len(groups) else 0)
-    vertices = SketchVertices(state)
-    vertices.coarse, vertices.groups = np.empty(0, np.int32), groups
-    vertices.weights, vertices.pins = state.weights, state.pins
+    SketchVertices(state).begin(by_part)
     Status(state).is_open = True
-
-
-def _improved(state: State, context: Context, level: Level, coarse: np.ndarray) -> np.ndarray:
-    """Refine the present parts on the sketch. A repartition keeps within its allowance of moves."""
-
-    def carried(labels: np.ndarray) -> np.ndarray:
-        return coarse_labels(labels, coarse, level.vertices) if len(coarse) else labels.copy()
-
-    parts, previous = carried(state.parts), state.previous
-    split = Split.finished(state.limits, state.floors)
-    if len(level.pins):
-        parts = np.where(level.pins < 0, parts, level.pins)  # a band may hold all of a part
-    if not len(previous):
-        return improve(context, level, split, parts).parts
-    previous_parts = carried(np.where(previous < split.parts, previous, -1))
-    if len(level.pins):
-        previous_parts[level.pins >= 0] = -1
-    members = np.bincount(coarse, minlength=len(parts)) if len(coarse) else np.ones(len(parts), np.int64)
-    spare = state.may_move - state.moved()
-    unit = state.edge_weight() / max(state.edges(), 1) or 1.0
-    return improve_with_few_moves(context, level, split, parts, previous_parts, members, spare, unit)

@@ -14,10 +14,11 @@ from streamcut.plugin import (
     State,
     exceeds_edge_bound,
     forget_best,
+    is_overfull,
     keep_best,
     only_if,
     part_loads,
-    rebalance,
+    relieve,
     restream_in_parallel,
 )
 from streamcut_plugins.fennel import Fennel
@@ -26,7 +27,7 @@ from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import ALONG_BORDERS
 from streamcut_plugins.sketch.cycles import Cycles
 from streamcut_plugins.sketch.pricing import Pricing
-from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start, is_overfull
+from streamcut_plugins.sketch.starts import core_restreams, core_start, fennel_start
 from streamcut_plugins.sketch.status import Status
 
 #: An edge of a stand-in graph weighs up to so much, since whole weights are sorted faster.
@@ -37,7 +38,7 @@ def plan_for_cut(budget: Budget, graphs: tuple[str, ...]) -> Plan:
     """Stages that partition by the job's objective. Each of the `graphs` gives a start."""
     job, config, cycles = budget.job, budget.config, Cycles.of(budget)
     if job.k == 1:
-        return [lambda state: state.parts.fill(0)]
+        return [lambda state: state.fill(State.parts, (state.vertices(),), np.int32(0))]
     if job.repartitions:
         starts = [*_from_present_parts(cycles), *_restream_result(cycles)]
     else:
@@ -126,6 +127,8 @@ def _restream_result(cycles: Cycles) -> Plan:
         Status(state).was_solved, Status(state).solved_parts = True, state.parts.copy()
 
     relief = only_if(is_overfull, [Appraise(job), *restream_in_parallel(job)])
+    if job.shards > 1:
+        relief = relieve(job, job.objective.graph)
     passes = range(job.passes or cycles.config.restreams)
     restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
     return [
@@ -149,16 +152,15 @@ def _refinement(cycles: Cycles) -> Plan:
         has_room = cycles.budget.holds_prices(state, cycles.graph)
         return has_room and state.pass_cuts.min() > config.priced.least_cut and not cycles.fits(state)
 
-    def remove_excess(state: State) -> None:
-        """Prices can leave a vertex too many, for which `keep_best` would drop all that they gained."""
-        if Status(state).has_loose_cut and not job.repartitions:
-            rebalance(state, state.parts)
-
+    # Prices can leave a vertex too many, for which `keep_best` would drop all that they gained.
+    relief = only_if(
+        lambda state: Status(state).has_loose_cut and not job.repartitions, relieve(job, cycles.graph)
+    )
     plan: list[Stage] = []
     for number, kind in enumerate(config.refinements, 1):
         if kind != "priced":
             plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-            plan += [remove_excess, *_restream_for_gain(job), keep_best]
+            plan += [*relief, *_restream_for_gain(job), keep_best]
         elif not job.objective.has_gain:  # prices know only of the cut
             plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             plan += only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))

@@ -10,21 +10,24 @@ from streamcut.plugin import (
     Block,
     Bundle,
     Fields,
+    Histogram,
     Job,
-    Moves,
+    PartMoves,
+    PartView,
     Pass,
     Plan,
     Proposals,
+    Recount,
     State,
     Stream,
     SubRounds,
     only_if,
-    part_loads,
 )
 from streamcut_plugins.multilevel.refinement.pricing import NO_PREVIOUS, Prices, Round, Rows, commit, propose
 from streamcut_plugins.sketch.config import Config
-from streamcut_plugins.sketch.contraction import SKETCH, SketchVertices
+from streamcut_plugins.sketch.contraction import SKETCH
 from streamcut_plugins.sketch.status import Status
+from streamcut_plugins.sketch.vertices import SketchVertices
 
 # The probe reads one row in so many, if that leaves it enough.
 _PROBE_STRIDE, _PROBED_ROWS = 16, 1 << 16
@@ -62,12 +65,13 @@ class Pricing:
             for rounds in (Round.cooling, Round.settling)
         )
         while_overfull = only_if(lambda state: _Market(state).prices.overload() > 0, settling)
-        return [self._open_prices, *cooling, *while_overfull, _close_prices]
+        return [self._open_prices, *cooling, *while_overfull, _close_prices, Recount()]
 
     def _open_prices(self, state: State) -> None:
         if _Market.prices not in state:
-            loads = part_loads(state.parts, state.weights, self.job.k)
-            prices = Prices.of(loads, state.limits, state.floors, 2 * state.edge_weight(self.graph))
+            prices = Prices.of(
+                state.tally().loads, state.limits, state.floors, 2 * state.edge_weight(self.graph)
+            )
             if self.job.repartitions:
                 prices.spare_moves[0] = max((state.may_move - state.moved()), 0)
             _Market(state).prices = prices
@@ -77,54 +81,45 @@ def _close_prices(state: State) -> None:
     _Market(state).clear()
 
 
-class _View(NamedTuple):
-    state: State
-    parts: np.ndarray
+class _Terms(NamedTuple):
     prices: Prices
-    has_pins: bool
     fee: float
 
 
-class PricedRound(Moves[_View]):
+class PricedRound(PartMoves[_Terms]):
     """One round of refinement by prices, on the graph's own vertices or on the sketch's."""
 
     def __init__(self, pricing: Pricing, graph: str, this_round: Round) -> None:
         super().__init__(pricing.job, graph)
         self.config, self.this_round = pricing.config.priced, this_round
-        self.vertices: type[State | SketchVertices] = SketchVertices if graph == SKETCH else State
-        self.exchanges, config = pricing.config.shards.pricing_exchanges, self.config.pricing
+        vertices: type[State | SketchVertices] = SketchVertices if graph == SKETCH else State
+        self.decides, self.weighs, self.pins = vertices.parts, vertices.weights, vertices.pins
+        # Late rounds move few vertices, so shards seldom spoil each other's gains.
+        self.exchanges = pricing.config.shards.pricing_exchanges if this_round.temperature else 1
         # The sketch's weights triple the size of an arc.
-        most_arcs = config.sub_round_arcs // (3 if graph == SKETCH else 1)
-        self.sub_rounds = SubRounds(config.least_sub_rounds, most_arcs)
+        most_arcs = self.config.pricing.sub_round_arcs // (3 if graph == SKETCH else 1)
+        self.sub_rounds = SubRounds(self.config.pricing.least_sub_rounds, most_arcs)
 
     def working_copies(self, state: State) -> Arrays:
         # Bytes stay in the cache. `State.narrow` might not hold a later part.
-        copies = {self.vertices.parts: state[self.vertices.parts].astype(np.min_scalar_type(-self.job.k))}
+        copies = {self.decides: state[self.decides].astype(np.min_scalar_type(-self.job.k))}
         _Market(copies).prices = Prices(*map(np.array, _Market(state).prices))
         return copies
 
-    def view(self, state: State, admits: bool) -> _View:
-        parts = state[self.vertices.parts] if admits else state.narrow(self.vertices.parts)
-        prices = _Market(state).prices
-        has_pins = len(state.entries(self.vertices.pins, slice(1))) > 0
+    def terms(self, state: State) -> _Terms:
         fee = self.config.migration_fee * state.edge_weight(self.graph) / max(state.edges(self.graph), 1)
         # Shared arrays may be read-only, and a kernel would be compiled again for those.
-        return _View(state, parts, prices if admits else Prices(*map(np.array, prices)), has_pins, fee)
+        return _Terms(Prices(*(np.require(array, None, "W") for array in _Market(state).prices)), fee)
 
-    def propose(self, view: _View, block: Block) -> Proposals:
-        state, vertices = view.state, block.vertices
-        pinned = state.entries(self.vertices.pins, vertices) >= 0 if view.has_pins else np.empty(0, bool)
-        weights, previous = self._weights_and_previous(state, vertices)
-        rows = Rows(block, weights, pinned, previous, view.fee)
-        return propose(rows, view.parts, view.prices, self.this_round, 0, len(vertices))
-
-    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        weights, previous = self._weights_and_previous(view.state, proposals.vertices)
-        commit(proposals, view.parts, weights, view.prices, self.this_round, share, previous)
-
-    def _weights_and_previous(self, state: State, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def propose(self, view: PartView[_Terms], block: Block) -> Proposals:
+        (state, parts, (prices, fee)), vertices = view, block.vertices
+        pinned = state.entries(self.pins, vertices) >= 0 if state.length(self.pins) else np.empty(0, bool)
         previous = state.entries(State.previous, vertices) if self.job.repartitions else NO_PREVIOUS
-        return state.entries(self.vertices.weights, vertices), previous.astype(np.int32)
+        rows = Rows(block, state.entries(self.weighs, vertices), pinned, previous, fee)
+        return propose(rows, parts, prices, self.this_round, 0, len(vertices))
+
+    def decide(self, state: State, moves: Histogram, share: float) -> np.ndarray:
+        return commit(moves, _Market(state).prices, self.this_round, share)
 
 
 class _Probe(Pass):

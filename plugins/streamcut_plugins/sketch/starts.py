@@ -2,7 +2,22 @@
 
 import numpy as np
 
-from streamcut.plugin import Appraise, Job, Plan, State, kernel, only_if, part_loads, restream_in_parallel
+from streamcut.plugin import (
+    Appraise,
+    Arrays,
+    Job,
+    Pass,
+    Plan,
+    Stage,
+    State,
+    Stream,
+    buckets_of,
+    by_shard,
+    is_overfull,
+    only_if,
+    part_loads,
+    restream_in_parallel,
+)
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.config import StartsConfig
 from streamcut_plugins.sketch.status import Status
@@ -27,7 +42,7 @@ def core_start(job: Job, config: StartsConfig) -> Plan:
         if not job.objective.has_gain and not is_overfull(state):
             Status(state).rival_cut = cut * state.edge_weight(job.objective.graph)
 
-    start: Plan = [_fill_by_degree, Appraise(job), record_cut]
+    start: Plan = [_fill_by_degree(job), Appraise(job), record_cut]
     return [look_for_core, *only_if(lambda state: Status(state).has_core, start)]
 
 
@@ -41,7 +56,7 @@ def core_restreams(job: Job, config: StartsConfig) -> Plan:
         *_, before, last = 1.0, *state.pass_cuts
         return bool(last < (1 - config.progress) * before)
 
-    refill = only_if(lambda state: not Status(state).gave_up, [_fill_by_degree, Appraise(job)])
+    refill = only_if(lambda state: not Status(state).gave_up, [_fill_by_degree(job), Appraise(job)])
     more = only_if(is_gaining, _restreams(job, config.core_restreams - 1))
     return only_if(is_close, [*refill, *_restreams(job, 1), *more])
 
@@ -65,50 +80,70 @@ def fennel_start(job: Job, config: StartsConfig) -> Plan:
     return only_if(has_weak_communities, [_forget_parts, *first_pass(job), Appraise(job), *restreams])
 
 
-def is_overfull(state: State) -> bool:
-    """Whether any part is over a limit."""
-    return bool((part_loads(state.parts, state.weights, len(state.limits)) > state.limits).any())
-
-
 def _restreams(job: Job, count: int) -> Plan:
     return [stage for _ in range(count) for stage in restream_in_parallel(job)]
 
 
 def _forget_parts(state: State) -> None:
     state.start = "Fennel"
-    state.parts = state.pins.copy() if len(state.pins) else np.full(state.vertices(), -1, np.int32)
+    if state.length(State.pins):
+        state.assign(State.parts, State.pins)
+    else:
+        state.fill(State.parts, (state.vertices(),), np.int32(-1))
 
 
 def _uncut_by_degrees(state: State) -> float:
     """The share of the edges that filling by degree keeps uncut beyond chance, if ends pair at random."""
-    degrees, shares = state.degrees(), state.shares[:, 0]
-    _count_degrees(degrees, counts := np.zeros(min(degrees.max(), _TOP_DEGREE) + 1, np.int64))
-    volumes = counts * np.arange(len(counts), dtype=np.float64)
-    volumes[-1] += degrees.sum(dtype=np.int64) - volumes.sum()
+    (degrees, counts), shares = state.degree_counts()[:, ::-1], state.shares[:, 0]
+    volumes = counts * degrees.astype(np.float64)
     filled = np.interp(
-        len(degrees) * np.cumsum([0, *shares]), np.cumsum([0, *counts[::-1]]), np.cumsum([0, *volumes[::-1]])
+        counts.sum() * np.cumsum([0, *shares]), np.cumsum([0, *counts]), np.cumsum([0, *volumes])
     )
     return float(np.square(np.diff(filled) / max(volumes.sum(), 1)).sum() - np.square(shares).sum())
 
 
-def _fill_by_degree(state: State) -> None:
-    """Fill one part after another with the vertices, from the highest degree down."""
+def _fill_by_degree(job: Job) -> Stage:
+    """The stage that fills one part after another with the vertices, from the highest degree down."""
+
+    def fill_by_degree(state: State) -> None:
+        state.parts = _filled(state, state.degrees(), state.weights)
+        if len(state.pins):
+            np.copyto(state.parts, state.pins, where=state.pins >= 0)
+
+    return fill_by_degree if job.shards == 1 else _FillByDegree()
+
+
+class _FillByDegree(Pass):
+    """The same on shards, from a histogram of the degrees."""
+
+    decides = State.parts
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        degrees, weights = (stream.own(state, key) for key in (State.input_degrees, State.weights))
+        pins = stream.own(state, State.pins) if state.length(State.pins) else np.full(len(degrees), -1)
+        keys = pins.astype(np.int64) * (_TOP_DEGREE + 1) + degrees.clip(max=_TOP_DEGREE)
+        buckets, members = buckets_of(keys, weights, state.limits)
+        histogram = {"keys": keys[members], "weights": part_loads(buckets, weights, len(members))}
+        return {"vertices": stream.own_vertices(state.vertices()), "buckets": buckets, **histogram}
+
+    def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray]:
+        keys, weights = (np.concatenate([result[name] for result in results]) for name in ("keys", "weights"))
+        pins, degrees = np.divmod(keys, _TOP_DEGREE + 1)
+        parts = np.where(pins < 0, _filled(state, degrees, weights), pins)
+        return by_shard(parts, [result["keys"] for result in results])
+
+
+def _filled(state: State, degrees: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """int32: the part of each vertex, or of each bucket of them."""
     state.start = "dense core"
     # Inverting the bits reverses the order, and NumPy sorts 16-bit keys by radix, in linear time.
-    order = np.argsort(~state.degrees().clip(max=_TOP_DEGREE).astype(np.uint16), kind="stable")
+    order = np.argsort(~degrees.clip(max=_TOP_DEGREE).astype(np.uint16), kind="stable")
     constraint = int(state.limits.any(axis=0).argmax())
-    filled = state.weights[order, constraint]
+    filled = weights[order, constraint]
     np.cumsum(filled, out=filled)
     bounds = state.limits[:-1, constraint].cumsum()
     if len(floors := state.floors):  # the later parts need their share of what is left
         bounds = np.minimum(bounds, filled[-1] - floors[:0:-1, constraint].cumsum()[::-1])
-    ends = np.searchsorted(filled, bounds, side="right")
-    state.parts[order] = np.repeat(np.arange(len(ends) + 1, dtype=np.int32), np.diff([0, *ends, len(order)]))
-    if len(state.pins):
-        np.copyto(state.parts, state.pins, where=state.pins >= 0)
-
-
-@kernel
-def _count_degrees(degrees: np.ndarray, counts: np.ndarray) -> None:
-    for degree in degrees:
-        counts[min(degree, len(counts) - 1)] += 1
+    ends, parts = np.searchsorted(filled, bounds, side="right"), np.empty(len(order), np.int32)
+    parts[order] = np.repeat(np.arange(len(ends) + 1, dtype=np.int32), np.diff([0, *ends, len(order)]))
+    return parts

@@ -9,107 +9,121 @@ from functools import partial
 
 import numpy as np
 
-from streamcut._engine.balancing.repair import rebalance, repair
-from streamcut._engine.loads import current_loads, part_sizes, starting_parts, surplus_vertices
-from streamcut._graph.fields import Fields, PerVertex, Scalar
-from streamcut._graph.state import State, is_bipartite
+from streamcut._engine.balancing.relief import relieve
+from streamcut._engine.balancing.repair import repair
+from streamcut._engine.loads import starting_parts, surplus_vertices
+from streamcut._engine.vertex_passes import Recount, for_each_shard
+from streamcut._graph.fields import Fields, PerVertex, Scalar, Small
+from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Plan, only_if
+from streamcut._interface.stages import Plan, Stream, only_if
 from streamcut._support.errors import StreamcutError
 
 #: The most that a part's sum of degrees should be, as a multiple of its share.
 MOST_EDGE_SHARE = 2.0
 
-_CONSTRAINED = (State.weights, State.limits, State.shares, State.floors)
+_BY_PART = (State.limits, State.shares, State.floors)
 # A vertex that leaves makes another come back, and the rest of the moves are for the cut.
 _MOVES_PER_LEAVER = 4
 
 
 class _Bound(Fields):
     prefix = "edge_bound"
-    is_wanted = Scalar(bool, False)
+    limits = Small(np.float64)  #: [k]: on the degrees; only until the bound is imposed
     fallback = PerVertex(np.int32)  #: the parts as they were without the bound; only while it is imposed
+    moved = Scalar(int)  #: how many of those had left their previous part
 
 
 def ask_for_edge_bound(state: State) -> None:
-    """Let the plan know that the bound applies. It does not to a graph of rows and columns."""
-    _Bound(state).is_wanted = not is_bipartite(state)
+    """Work out the bound, eased so that hubs and pins leave it within reach. Rows and columns have none."""
+    if is_bipartite(state):
+        return
+    limits = np.floor(MOST_EDGE_SHARE * state.shares.max(axis=1) * 2 * state.edges() * (1 + 1e-15)).clip(1)
+    degrees, counts = state.degree_counts()
+    # The part of a hub must have its share of the vertices too, which at best are those of lowest degree.
+    hubs = max(int(counts[degrees > limits.max() / MOST_EDGE_SHARE].sum()), 1)
+    lightest = min(hubs * state.vertices() // len(limits), state.vertices() - 1)
+    filling = -(-int((lightest - (counts.cumsum() - counts)).clip(0, counts) @ degrees) // hubs)
+    state.most_degree = int(max(min(limits.max() - filling, degrees[-1]), 1))
+    if len(pins := state.pins):
+        pinned = np.flatnonzero(pins >= 0)
+        weights = state.entries(State.input_degrees, pinned).clip(max=state.most_degree)
+        loads = np.bincount(pins[pinned], weights, len(limits))
+        limits = np.maximum(limits, loads + filling * (loads > 0))
+    _Bound(state).limits = limits
 
 
 def exceeds_edge_bound(state: State, factor: float = 1.0) -> bool:
     """Whether a part has too many edges, by over this factor, so that `Assignment.rebalance` will be run."""
-    if not _Bound(state).is_wanted:
-        return False
-    parts, degrees, limits = state.narrow(State.parts), state.narrow(State.input_degrees), _even_limits(state)
-    if (part_sizes(parts, len(limits), degrees) <= factor * limits).all():
-        return False
-    weights, limits = _constraint(state)
-    return bool((part_sizes(parts, len(limits), weights) > factor * limits).any())
+    return _Bound.limits in state and bool((state.tally().degrees > factor * _Bound(state).limits).any())
 
 
 def bound_edges(job: Job, improvement: Plan) -> Plan:
     """Stages that improve balanced parts under the further constraint, if they exceed it."""
-    return [
-        _constrain,
-        *only_if(lambda state: _Bound.fallback in state, [*improvement, partial(_release, job)]),
+    constrained = [
+        for_each_shard(job, _add_degrees, State.weights),
+        *improvement,
+        Recount(),
+        _give_way,
+        *relieve(job),  # for the user's constraints, while the bound can still spare the busy parts
+        for_each_shard(job, _drop_degrees, State.weights),
+        _release,
+        Recount(),
+        partial(_fall_back_unless_sound, job),
     ]
-
-
-def _even_limits(state: State) -> np.ndarray:
-    """float64[k]: twice each part's share of the degrees."""
-    return np.floor(MOST_EDGE_SHARE * state.shares.max(axis=1) * 2 * state.edges() * (1 + 1e-15)).clip(1)
-
-
-def _constraint(state: State) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's weight and each part's limit, eased so that hubs and pins leave them within reach."""
-    degrees, limits = state.degrees(), _even_limits(state)
-    # The part of a hub must have its share of the vertices too, which at best are those of lowest degree.
-    hubs = max(int(np.count_nonzero(degrees > limits.max() / MOST_EDGE_SHARE)), 1)
-    lightest = min(hubs * len(degrees) // len(limits), len(degrees) - 1)
-    filling = -(-np.partition(degrees, lightest)[:lightest].sum(dtype=np.int64) // hubs)
-    weights = degrees.clip(max=int(min(max(limits.max() - filling, 1), degrees.max())))
-    if len(pins := state.pins):
-        pinned = part_sizes(pins[pins >= 0], len(limits), weights[pins >= 0])
-        limits = np.maximum(limits, pinned + filling * (pinned > 0))
-    return weights, limits
+    return [Recount(), _constrain, *only_if(lambda state: _Bound.fallback in state, constrained)]
 
 
 def _constrain(state: State) -> None:
-    """Add the constraint if the parts exceed it, and remember them in case it leads nowhere."""
+    """Give the parts the further limits if they exceed them, and remember the parts in case it leads nowhere."""
     if exceeds_edge_bound(state):
-        weights, limits = _constraint(state)
-        _Bound(state).fallback = state.parts.copy()
-        if len(state.previous):  # its moves have been spent on the cut alone, so it starts again
+        bound = _Bound(state)
+        limits, bound.moved = bound.limits, state.moved()
+        state.assign(_Bound.fallback, State.parts)
+        if state.length(State.previous):  # its moves have been spent on the cut alone, so it starts again
             state.parts = starting_parts(state)
-            limits = _affordable(state, weights, limits)
-        columns = weights, limits, state.shares.max(axis=1), np.zeros(len(limits))
-        for name, column in zip(_CONSTRAINED, columns, strict=True):
+            limits = _affordable(state, limits)
+        for name, column in zip(_BY_PART, (limits, state.shares.max(axis=1), 0 * limits), strict=True):
             if name in state:
                 state[name] = np.column_stack([state[name], column])
-    del _Bound(state).is_wanted
+    del _Bound(state).limits
 
 
-def _affordable(state: State, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def _affordable(state: State, limits: np.ndarray) -> np.ndarray:
     """The limits, raised towards the loads until a repartition's moves should be enough to reach them."""
-    placed = state.parts >= 0
-    loads = part_sizes(state.parts[placed], len(limits), weights[placed])
-    needed = _MOVES_PER_LEAVER * surplus_vertices(state.parts, loads[:, None], limits[:, None])
-    spare = max(state.may_move - state.moved(), 0)
-    return limits + np.ceil((loads - limits).clip(0) * (1 - spare / needed if needed > spare else 0))
+    tally = state.tally()
+    needed = _MOVES_PER_LEAVER * surplus_vertices(tally.members, tally.degrees[:, None], limits[:, None])
+    spare = max(state.may_move - tally.moved, 0)
+    return limits + np.ceil((tally.degrees - limits).clip(0) * (1 - spare / needed if needed > spare else 0))
 
 
-def _release(job: Job, state: State) -> None:
-    """Drop the constraint. Go back to the earlier parts if the new ones break any promise to the user."""
+def _add_degrees(state: State, stream: Stream) -> Arrays:
+    degrees = stream.own(state, State.input_degrees).clip(max=state.most_degree)
+    return {State.weights: np.column_stack([stream.own(state, State.weights), degrees])}
+
+
+def _drop_degrees(state: State, stream: Stream) -> Arrays:
+    return {State.weights: stream.own(state, State.weights)[:, :-1].copy()}
+
+
+def _give_way(state: State) -> None:
+    """Raise the bound to the loads wherever it has not been met."""
     state.limits = limits = state.limits.copy()
-    limits[:, -1] = np.maximum(limits[:, -1], current_loads(state)[:, -1])
-    rebalance(state, state.parts)  # for the user's constraints, while it can still spare the busy parts
-    for name in filter(state.__contains__, _CONSTRAINED):
+    limits[:, -1] = np.maximum(limits[:, -1], state.tally().loads[:, -1])
+
+
+def _release(state: State) -> None:
+    for name in filter(state.__contains__, _BY_PART):
         state[name] = state[name][:, :-1].copy()
-    fallback = state.pop(_Bound.fallback)
+
+
+def _fall_back_unless_sound(job: Job, state: State) -> None:
+    """Go back to the earlier parts if the new ones break any promise to the user."""
     try:
         repair(job, state)
-        is_sound = state.moved() <= max(state.may_move, state.moved(fallback))
+        is_sound = state.moved() <= max(state.may_move, _Bound(state).moved)
     except StreamcutError:
         is_sound = False
     if not is_sound:
-        state.parts = fallback
+        state.assign(State.parts, _Bound.fallback, copy=False)
+    _Bound(state).clear()

@@ -6,8 +6,10 @@ import numpy as np
 
 from streamcut._engine.balancing.repair import is_complete
 from streamcut._engine.connections import Connections, find_best_moves
-from streamcut._engine.loads import add_load, can_spare, current_loads, fits, starting_parts
-from streamcut._engine.moves import Moves, Proposals
+from streamcut._engine.histograms import Histogram, PartMoves, PartView
+from streamcut._engine.loads import add_load, can_spare, fits, starting_parts
+from streamcut._engine.moves import Proposals
+from streamcut._engine.vertex_passes import Recount
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
@@ -30,7 +32,7 @@ class _Bounds(NamedTuple):
 
 def fill_to_floors(job: Job) -> Plan:
     """Stages that move vertices into the underfull parts. `repair` must follow, and checks the parts."""
-    return [_Fill(job, step) for step in _STEPS]
+    return [stage for step in _STEPS for stage in (Recount(), _Fill(job, step))]
 
 
 def plan_again_if_underfull(job: Job) -> Plan:
@@ -40,7 +42,7 @@ def plan_again_if_underfull(job: Job) -> Plan:
     """
 
     def tighten(state: State) -> None:
-        if _is_underfull(job, state):
+        if _is_underfull(state):
             targets = state.shares * state.weights.sum(axis=0)
             tight = np.ceil(targets + (targets - state.floors).min(axis=0) / (job.k - 1))
             _Filling(state).limits, state.limits = state.limits, np.minimum(state.limits, tight)
@@ -53,8 +55,8 @@ def plan_again_if_underfull(job: Job) -> Plan:
     return [tighten, *only_if(lambda state: _Filling.limits in state, [*job.assignment.plan(job), loosen])]
 
 
-def _is_underfull(job: Job, state: State) -> bool:
-    return is_complete(job, state) and bool((current_loads(state) < state.floors).any())
+def _is_underfull(state: State) -> bool:
+    return is_complete(state) and bool((state.tally().loads < state.floors).any())
 
 
 class _Filling(Fields):
@@ -63,13 +65,7 @@ class _Filling(Fields):
     limits = Small(np.float64)  #: the user's, while the state has tighter ones
 
 
-class _View(NamedTuple):
-    state: State
-    parts: np.ndarray
-    fullness: np.ndarray  #: float64[k]: 0 for the underfull parts, and infinite for the others
-
-
-class _Fill(Moves[_View]):
+class _Fill(PartMoves[np.ndarray]):
     """Each vertex offers itself to an underfull part, and those that lose the least for their weight go."""
 
     sub_rounds = None
@@ -79,36 +75,27 @@ class _Fill(Moves[_View]):
         self.step = step
 
     def needed(self, state: State) -> bool:
-        return _is_underfull(self.job, state)
+        return _is_underfull(state)
 
     def begin(self, state: State) -> None:
-        state.parts, _Filling(state).loads = state.parts.astype(np.int32), current_loads(state)
+        state.assign(State.parts, State.parts)  # a plugin may have left an array that it still uses
+        _Filling(state).loads = state.tally().loads
 
-    def view(self, state: State, admits: bool) -> _View:
-        is_short = (_Filling(state).loads < state.floors).any(axis=1)
-        return _View(
-            state, state.parts if admits else state.narrow(State.parts), np.where(is_short, 0, np.inf)
-        )
+    def terms(self, state: State) -> np.ndarray:
+        """float64[k]: 0 for the underfull parts, and infinite for the others."""
+        return np.where((_Filling(state).loads < state.floors).any(axis=1), 0, np.inf)
 
-    def propose(self, view: _View, block: Block) -> Proposals:
-        moves = Proposals.room_for(len(block.vertices))._replace(vertices=block.vertices.copy())
-        find_best_moves(
-            block, view.parts, view.fullness, Connections.of(self.job.k), moves.targets, moves.gains
-        )
-        return moves
+    def propose(self, view: PartView[np.ndarray], block: Block) -> Proposals:
+        moves = Proposals.room_for(len(block.vertices))._replace(vertices=block.vertices)
+        find_best_moves(block, view.parts, view.terms, Connections.of(self.job.k), moves.targets, moves.gains)
+        return moves.take(np.flatnonzero(view.state.are_free(block.vertices)))
 
-    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        state = view.state
-        weights, loads, floors = state.weights, _Filling(state).loads, state.floors
-        sizes = (weights / loads.sum(axis=0).clip(1e-100)).sum(axis=1).clip(1e-100)
-        order = np.argsort(-proposals.gains / sizes[proposals.vertices], kind="stable")
-        if len(state.pins):
-            order = order[state.pins[proposals.vertices[order]] < 0]
+    def decide(self, state: State, moves: Histogram, share: float) -> np.ndarray:
+        loads, floors, parts = _Filling(state).loads, state.floors, moves.sources.copy()
         bounds = _Bounds(loads, state.limits, floors, floors - (1 - self.step) * (floors - loads).clip(0))
-        moves = proposals.take(order)
-        _accept(
-            moves.vertices, moves.targets, view.parts, weights, bounds, np.flatnonzero(view.fullness == 0)
-        )
+        short = np.flatnonzero(self.terms(state) == 0)
+        _accept(moves.best_first(state.limits), moves.targets, parts, moves.weights, bounds, short)
+        return parts
 
     def end(self, state: State) -> None:
         _Filling(state).clear()
@@ -126,7 +113,7 @@ def _wants(bounds: _Bounds, part: int, weights: np.ndarray, vertex: int) -> bool
 
 @kernel
 def _accept(
-    vertices: np.ndarray,
+    order: np.ndarray,
     targets: np.ndarray,
     parts: np.ndarray,
     weights: np.ndarray,
@@ -135,13 +122,12 @@ def _accept(
 ) -> None:
     """Make the moves that one part wants and the other can spare. The `short` ones take strangers in turn."""
     turn = 0
-    for index in range(len(vertices)):
+    for vertex in order:
         while turn < len(short) and not _wants(bounds, short[turn], weights, -1):
             turn += 1
         if turn == len(short):
             return
-        vertex = vertices[index]
-        source, target = parts[vertex], short[turn] if targets[index] < 0 else targets[index]
+        source, target = parts[vertex], short[turn] if targets[vertex] < 0 else targets[vertex]
         is_welcome = _wants(bounds, target, weights, vertex) and fits(
             bounds.loads, bounds.limits, target, weights, vertex
         )

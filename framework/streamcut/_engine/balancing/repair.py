@@ -5,16 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._engine.best import forget_best
-from streamcut._engine.loads import (
-    add_load,
-    balanced_vertices,
-    current_loads,
-    fits,
-    floors_of,
-    least_full_with,
-    part_loads,
-    part_sizes,
-)
+from streamcut._engine.loads import add_load, balanced_vertices, fits, floors_of, least_full_with, part_loads
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
 from streamcut._support.errors import StreamcutError
@@ -25,7 +16,7 @@ _REBALANCING_ROUNDS = 12
 _SEARCH_STEPS = 5_000_000
 
 
-class _Packing(NamedTuple):
+class Packing(NamedTuple):
     """Vertices in parts, as a problem of bin packing."""
 
     parts: np.ndarray  #: int32[n]
@@ -35,7 +26,7 @@ class _Packing(NamedTuple):
     floors: np.ndarray  #: float64[k, c]
 
     @classmethod
-    def of(cls, state: State, parts: np.ndarray) -> "_Packing":
+    def of(cls, state: State, parts: np.ndarray) -> "Packing":
         weights, limits = state.weights, state.limits
         return cls(parts, weights, part_loads(parts, weights, len(limits)), limits, np.zeros_like(limits))
 
@@ -43,8 +34,10 @@ class _Packing(NamedTuple):
 def repair(job: Job, state: State) -> None:
     """Check the assignment's parts, restore the pins, and leave no part overfull, underfull or empty."""
     forget_best(state)
-    if not is_complete(job, state):
+    if not is_complete(state):
         raise StreamcutError(f"assignment {job.assignment.name!r} did not give every vertex a part below k")
+    if state.is_spread and state.entries(State.parts, slice(1)).dtype == np.int32 and _is_sound(job, state):
+        return  # without fetching the parts
     state.parts = parts = np.require(state.parts, np.int32, ["C", "W", "O"])
     if len(state.pins):
         np.copyto(parts, state.pins, where=state.pins >= 0)
@@ -55,19 +48,29 @@ def repair(job: Job, state: State) -> None:
         _reach_floors(state)
 
 
-def is_complete(job: Job, state: State) -> bool:
-    """Whether every vertex has a part below k."""
-    parts = state.parts
-    return (
-        parts.shape == (state.vertices(),)
-        and parts.dtype.kind in "iu"
-        and 0 <= parts.min() <= parts.max() < job.k
-    )
+def is_complete(state: State) -> bool:
+    """Whether every vertex has a part below k, whatever a plugin has stored as the parts."""
+    some = state.entries(State.parts, slice(1))
+    is_list = some.ndim == 1 and some.dtype.kind in "iu" and state.length(State.parts) == state.vertices()
+    return is_list and state.tally().is_complete
+
+
+def is_overfull(state: State) -> bool:
+    """Whether any part is over a limit."""
+    return bool((state.tally().loads > state.limits).any())
+
+
+def _is_sound(job: Job, state: State) -> bool:
+    """Whether `repair` would change nothing."""
+    tally = state.tally()
+    fit = (tally.loads <= state.limits * (1 + 1e-12)).all() and tally.sizes.all()
+    are_filled = not len(state.floors) or (tally.loads >= state.floors).all()
+    return tally.keeps_pins and bool(are_filled and (fit or not job.assignment.keeps_balance()))
 
 
 def rebalance(state: State, parts: np.ndarray) -> None:
     """Bring the parts within their limits, as far as moving one vertex at a time can."""
-    packing = _Packing.of(state, parts)
+    packing = Packing.of(state, parts)
     if (packing.loads > packing.limits).any():
         _even_out(state, packing)
 
@@ -82,7 +85,7 @@ def _fit_limits(job: Job, state: State) -> None:
 
     def holds(parts: np.ndarray) -> bool:
         state.parts = parts
-        return parts.min() >= 0 and bool((current_loads(state) <= limits * (1 + 1e-12)).all())
+        return parts.min() >= 0 and bool((state.tally().loads <= limits * (1 + 1e-12)).all())
 
     given = state.parts
     if holds(given):
@@ -96,12 +99,12 @@ def _fit_limits(job: Job, state: State) -> None:
     heaviest = movable[np.argsort(-largest_share[movable], kind="stable")]
     for preferred in (given, np.full_like(given, -1)):
         parts = np.where(free, -1, given)
-        _repack(_Packing.of(state, parts), preferred, heaviest)
+        _repack(Packing.of(state, parts), preferred, heaviest)
         rebalance(state, parts)
         if holds(parts):
             return
     parts = np.where(free, -1, given)
-    stuck = _backtrack(_Packing.of(state, parts), heaviest, bool((limits == limits[0]).all()))
+    stuck = _backtrack(Packing.of(state, parts), heaviest, bool((limits == limits[0]).all()))
     if not holds(parts):
         weight = ", ".join(f"{value:.15g}" for value in weights[heaviest[stuck]])
         raise StreamcutError(
@@ -112,10 +115,10 @@ def _fit_limits(job: Job, state: State) -> None:
 
 def _reach_floors(state: State) -> None:
     """Even out the loads until no part is under its floor, or raise StreamcutError."""
-    packing = _Packing.of(state, state.parts)._replace(floors=state.floors)
+    packing = Packing.of(state, state.parts)._replace(floors=state.floors)
     if (packing.loads < packing.floors).any():
         _even_out(state, packing)
-    loads = current_loads(state)
+    loads = state.tally().loads
     is_outside = (loads < packing.floors * (1 - 1e-12)) | (loads > packing.limits * (1 + 1e-12))
     for part, constraint in np.argwhere(is_outside)[:1]:
         raise StreamcutError(
@@ -124,9 +127,9 @@ def _reach_floors(state: State) -> None:
         )
 
 
-def _even_out(state: State, packing: _Packing) -> None:
+def _even_out(state: State, packing: Packing) -> None:
     targets = state.shares * packing.weights.sum(axis=0)
-    _relieve_overfull(packing, targets, _cheapest_first(state, packing.parts))
+    even_out(packing, targets, _cheapest_first(state, packing.parts), np.empty(0, np.int32))
 
 
 def _free(state: State) -> np.ndarray:
@@ -144,13 +147,11 @@ def _cheapest_first(state: State, parts: np.ndarray) -> np.ndarray:
 def _fill_empty_parts(job: Job, state: State) -> None:
     """Give each empty part a vertex, or raise StreamcutError."""
     counted = balanced_vertices(job, state)
-    counts = part_sizes(state.parts[:counted], job.k)
+    counts = state.tally().sizes
     if counts.all():
         return
     order = _cheapest_first(state, state.parts)
-    packing = _Packing(
-        state.parts, state.weights, np.zeros_like(state.limits), state.limits, floors_of(state)
-    )
+    packing = Packing(state.parts, state.weights, np.zeros_like(state.limits), state.limits, floors_of(state))
     _fill(packing, counts, order[order < counted])
     if not counts.all():
         raise StreamcutError(
@@ -159,7 +160,7 @@ def _fill_empty_parts(job: Job, state: State) -> None:
 
 
 @inline
-def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
+def _excess_change(packing: Packing, targets: np.ndarray, part: int, vertex: int, sign: float) -> float:
     """How much the part's squared excess grows if the vertex joins it (1) or leaves (-1).
 
     The excess is what it weighs over its target, or under its floor.
@@ -178,7 +179,7 @@ def _excess_change(packing: _Packing, targets: np.ndarray, part: int, vertex: in
 
 
 @inline
-def _is_outside(packing: _Packing, part: int) -> bool:
+def _is_outside(packing: Packing, part: int) -> bool:
     for constraint in range(packing.loads.shape[1]):
         load = packing.loads[part, constraint]
         if load > packing.limits[part, constraint] or load < packing.floors[part, constraint] - 1e-9:
@@ -187,11 +188,11 @@ def _is_outside(packing: _Packing, part: int) -> bool:
 
 
 @kernel
-def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray) -> None:
+def even_out(packing: Packing, targets: np.ndarray, order: np.ndarray, wishes: np.ndarray) -> None:
     """Move vertices out of overfull parts. Later rounds also make room for them, and fill underfull parts.
 
-    This serves any assignment on a graph of any size, so it reads no edges. Those that hold the edges in
-    memory relieve their parts themselves, at less cost to the cut.
+    A vertex goes to the part that it strains least, unless it is in an overfull one and there is room in the
+    part that it `wishes` for. That array may be empty, and has -1 for a vertex without a wish.
     """
     over = 0
     for part in range(len(targets)):
@@ -208,6 +209,9 @@ def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray)
                 strain = _excess_change(packing, targets, part, vertex, 1.0)
                 if strain < least * (1 - 1e-9) and part != own:
                     best, least = part, strain
+            wish = wishes[vertex] if len(wishes) and attempt == 0 and best != own else -1
+            if wish >= 0 and fits(packing.loads, packing.limits, wish, packing.weights, vertex):
+                best = wish
             if best != own:
                 over -= _is_outside(packing, own) + _is_outside(packing, best)
                 add_load(packing.loads, own, packing.weights, vertex, -1.0)
@@ -217,7 +221,7 @@ def _relieve_overfull(packing: _Packing, targets: np.ndarray, order: np.ndarray)
 
 
 @kernel
-def _repack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None:
+def _repack(packing: Packing, preferred: np.ndarray, order: np.ndarray) -> None:
     """Put each vertex in its preferred part if it fits, and else in the emptiest."""
     for vertex in order:
         best = preferred[vertex]
@@ -228,7 +232,7 @@ def _repack(packing: _Packing, preferred: np.ndarray, order: np.ndarray) -> None
 
 
 @kernel
-def _backtrack(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
+def _backtrack(packing: Packing, order: np.ndarray, parts_alike: bool) -> int:
     """First fit with backtracking. Returns the furthest place in the order that it reached."""
     place = furthest = 0
     for _ in range(len(order) + _SEARCH_STEPS // len(packing.loads)):
@@ -257,7 +261,7 @@ def _backtrack(packing: _Packing, order: np.ndarray, parts_alike: bool) -> int:
 
 
 @kernel
-def _fill(packing: _Packing, counts: np.ndarray, order: np.ndarray) -> None:
+def _fill(packing: Packing, counts: np.ndarray, order: np.ndarray) -> None:
     """Move into each empty part the first vertex of the order that fits there and can be spared."""
     first = 0  # no vertex before this place can be spared
     for part in range(len(counts)):

@@ -11,7 +11,7 @@ import numpy as np
 from streamcut._engine.contiguity.crossings import Crossings, Slope, lower_cut, pass_downhill
 from streamcut._engine.contiguity.pieces import LOOSE, Pieces
 from streamcut._engine.gather import gather
-from streamcut._engine.loads import floors_of, part_loads, part_sizes
+from streamcut._engine.loads import floors_of, part_loads
 from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.fields import Fields, PerVertex, Scalar
 from streamcut._graph.state import State
@@ -109,7 +109,7 @@ def _balance(state: State, graph: Block, random: np.random.Generator) -> bool:
         loads = part_loads(parts, weights, k)
         outside = np.maximum(loads - state.limits, floors_of(state) - loads).clip(0).sum(axis=0) / totals
         if outside.max() < 1e-12:
-            return bool(part_sizes(parts, k).all())
+            return bool(np.bincount(parts, minlength=k).all())
         least, idle = (outside.sum(), 0) if outside.sum() < 0.999 * least else (least, idle + 1)
         limits, constraint = _working_limits(state, loads), int(outside.argmax())
         pieces = Pieces.of(graph, parts, random.permutation(len(parts)).astype(np.int32))

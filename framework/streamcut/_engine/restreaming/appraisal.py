@@ -54,7 +54,7 @@ class Appraise(Pass):
         inward, volumes = np.sum([result["edges"] for result in results], axis=0).T
         _, per_edge, per_inner_edge = GROWTH[self.job.objective.sized_by()]
         Placing(state).sizes = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
-        if state.narrow(State.parts).min() >= 0:
+        if state.tally().is_complete:
             cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
             remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut._engine.connections import Connections
-from streamcut._engine.loads import current_loads, share_of_room, surplus_vertices
+from streamcut._engine.loads import share_of_room, surplus_vertices
 from streamcut._engine.restreaming.lightest import Tournament
 from streamcut._engine.restreaming.neighbourhood import Neighbourhood
 from streamcut._engine.restreaming.placement import Vertices, place_block
@@ -34,12 +34,14 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, state: State) -> "Totals":
-        loads, spare = current_loads(state), 0.0
-        if len(state.narrow(State.previous)):
+        tally, spare = state.tally(), 0.0
+        if state.length(State.previous):
             spare = (
-                state.may_move - state.moved() - np.ceil(surplus_vertices(state.parts, loads, state.limits))
+                state.may_move
+                - tally.moved
+                - np.ceil(surplus_vertices(tally.members, tally.loads, state.limits))
             )
-        return cls(loads, state.narrow(State.weights).sum(axis=0), np.array(spare, np.int64))
+        return cls(tally.loads, tally.weight, np.array(spare, np.int64))
 
 
 class Placing(Fields):
@@ -114,10 +116,7 @@ class ShardPlacer(_Placer):
     def __init__(self, job: Job, pressure: float, state: State, stream: Stream) -> None:
         super().__init__(job, pressure, state, stream)
         self._near, none = Neighbourhood(state.narrow(State.parts), job.k), np.empty(0, np.int32)
-        self._given = [
-            State.weights,
-            *(name for name in (State.pins, State.previous) if len(state.narrow(name))),
-        ]
+        self._given = [State.weights, *(name for name in (State.pins, State.previous) if state.length(name))]
         weights = np.empty((0, state.limits.shape[1]))
         self.vertices = Vertices(none, weights, none, none, np.array([self._allowance]))
 

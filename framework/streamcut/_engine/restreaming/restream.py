@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut._engine.balancing.repair import rebalance
+from streamcut._engine.balancing.repair import is_overfull, rebalance
 from streamcut._engine.restreaming.placers import Placing, ShardPlacer, Totals, WholePlacer
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
@@ -27,11 +27,11 @@ class Restream(Pass):
 
     def begin(self, state: State) -> None:
         placing = Placing(state)
-        if Placing.sizes not in state or state.narrow(State.parts).max() < 0:
+        if Placing.sizes not in state or not state.tally().members.any():
             placing.sizes = np.zeros((self.job.k, 1))
         # With several constraints a pass can leave every part full in one or another, and then none can move.
         may_jam = state.limits.shape[1] > 1 and self.job.objective.sized_by() == "vertices"
-        if may_jam and self.pressure > 0 and state.parts.min() >= 0:
+        if may_jam and self.pressure > 0 and is_overfull(state) and state.tally().is_complete:
             rebalance(state, state.parts)
         placing.totals = Totals.of(state)
 

@@ -4,13 +4,12 @@ Near the end most parts are full. A shard's share of their room is then none, an
 because another shard's vertex leaves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from streamcut._engine.connections import Connections, find_best_moves
-from streamcut._engine.loads import add_load, current_loads
-from streamcut._engine.moves import Moves, Proposals
+from streamcut._engine.histograms import Histogram, PartMoves, PartView
+from streamcut._engine.loads import add_load
+from streamcut._engine.moves import Proposals
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
@@ -22,56 +21,39 @@ class _Trading(Fields):
     loads = Small(np.float64)  #: [k, c]
 
 
-class _View(NamedTuple):
-    state: State
-    parts: np.ndarray
-    pins: np.ndarray
-    fullness: np.ndarray  #: float64[k]: the largest share of a limit that each part uses
-
-
-class _Moves(NamedTuple):
-    """Proposed moves, the best first."""
-
-    sources: np.ndarray  #: int32[moves]
-    targets: np.ndarray  #: int32[moves]
-    weights: np.ndarray  #: float64[moves, c]
-
-
-class Trade(Moves[_View]):
+class Trade(PartMoves[np.ndarray]):
     """Move vertices to the parts that they have more edge weight to. No part grows beyond its limits."""
 
     exchanges, sub_rounds = 2, None
 
     def begin(self, state: State) -> None:
-        _Trading(state).loads = current_loads(state)
+        _Trading(state).loads = state.tally().loads
 
-    def view(self, state: State, admits: bool) -> _View:
-        fullness = (_Trading(state).loads / np.maximum(state.limits, 1e-300)).max(axis=1)
-        parts = state.parts if admits else state.narrow(State.parts)
-        return _View(state, parts, state.narrow(State.pins), fullness)
+    def terms(self, state: State) -> np.ndarray:
+        """float64[k]: the largest share of a limit that each part uses."""
+        return (_Trading(state).loads / np.maximum(state.limits, 1e-300)).max(axis=1)
 
-    def propose(self, view: _View, block: Block) -> Proposals:
-        _, parts, pins, fullness = view
+    def propose(self, view: PartView[np.ndarray], block: Block) -> Proposals:
+        state, parts, fullness = view
         inward, total = block.inward_weights(parts)
-        may_gain = (2 * inward <= total) & (pins[block.vertices] < 0 if len(pins) else True)
-        doubtful = block.take(np.flatnonzero(may_gain))
+        doubtful = block.take(np.flatnonzero((2 * inward <= total) & state.are_free(block.vertices)))
         moves = Proposals.room_for(len(doubtful.vertices))._replace(vertices=doubtful.vertices)
         find_best_moves(doubtful, parts, fullness, Connections.of(self.job.k), moves.targets, moves.gains)
         evens_out = (moves.gains == 0) & (fullness[moves.targets] < fullness[parts[moves.vertices]])
         return moves.take(np.flatnonzero((moves.targets >= 0) & ((moves.gains > 0) | evens_out)))
 
-    def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        vertices, targets, *_ = proposals.take(np.argsort(-proposals.gains, kind="stable"))
-        moves = _Moves(view.parts[vertices], targets, view.state.entries(State.weights, vertices))
-        made = _chosen(moves, _Trading(view.state).loads, view.state.limits)
-        view.parts[vertices[made]] = targets[made]
+    def decide(self, state: State, moves: Histogram, share: float) -> np.ndarray:
+        order, parts = moves.best_first(state.limits), moves.sources.copy()
+        made = order[_chosen(moves.take(order), _Trading(state).loads, state.limits)]
+        parts[made] = moves.targets[made]
+        return parts
 
     def end(self, state: State) -> None:
         _Trading(state).clear()
 
 
-def _chosen(moves: _Moves, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """bool[moves]: all but the worst moves into parts that would be overfull. `loads` gets their effect.
+def _chosen(moves: Histogram, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """bool[moves]: all but the last moves into parts that would be overfull. `loads` gets their effect.
 
     Unlike making one move at a time, that finds the swaps and the cycles between full parts.
     """
@@ -84,7 +66,7 @@ def _chosen(moves: _Moves, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _shift(moves: _Moves, move: int, loads: np.ndarray, sign: float) -> None:
+def _shift(moves: Histogram, move: int, loads: np.ndarray, sign: float) -> None:
     """Make a move in the loads (sign 1), or take it back (-1)."""
     add_load(loads, moves.targets[move], moves.weights, move, sign)
     add_load(loads, moves.sources[move], moves.weights, move, -sign)
@@ -100,7 +82,7 @@ def _is_overfull(loads: np.ndarray, limits: np.ndarray, part: int) -> bool:
 
 @kernel
 def _take_back(
-    moves: _Moves,
+    moves: Histogram,
     loads: np.ndarray,
     limits: np.ndarray,
     worst: np.ndarray,

@@ -16,7 +16,7 @@ from streamcut._graph.repeats import compacted
 from streamcut._graph.sorting import assemble
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.summaries import register_graph, summarise
-from streamcut._interface.stages import Derive, derived_batch
+from streamcut._interface.stages import Derive, Sizes, derived_batch
 from streamcut._support.progress import track
 from streamcut._support.resources import Resources
 
@@ -46,10 +46,8 @@ def derive(
     resources: Resources, shards: int, stage: Derive, state: State, source: Iterable[Block]
 ) -> SpooledGraph:
     """Build the graph that a `Derive` makes of the source's blocks, and enter it in the state."""
-    degrees = stage.degrees(state)
-    arcs = int(degrees.sum(dtype=np.int64))
-    block_arcs = arcs_per_block(resources, state.vertices(), arcs)
-    layout = Layout.of(degrees, stage.order(state), shards, block_arcs)
+    vertices, arcs, lay_out = Sizes.of(stage, state)
+    layout = lay_out(shards, arcs_per_block(resources, state.vertices(), arcs))
     sorter = Sorter(resources, layout, state.vertices())
 
     def bucket_run(blocks: list[Block]) -> Buckets:
@@ -61,7 +59,7 @@ def derive(
     # A run of blocks should give about a batch of arcs, be that many more than it reads or fewer.
     fanout = max(arcs / max(2 * state.edges(stage.graph), 1), _LEAST_FANOUT)
     sorter.add(bucket_run, _runs(source, int(arcs_per_batch(resources, state.vertices(), arcs) / fanout)))
-    register_graph(state, stage.target, len(degrees), sorter.summaries())
+    register_graph(state, stage.target, vertices, sorter.summaries())
     return sorter.graph
 
 

@@ -2,16 +2,19 @@
 
 import copy
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import cache, partial
-from typing import Protocol
+from typing import Any, Protocol
 
-from streamcut._engine.running.building import derive
+from streamcut._engine.running.building import derive, spool_quota
+from streamcut._engine.running.post import Post
+from streamcut._engine.running.results import enter_results
 from streamcut._engine.running.spool import release_freed_memory
 from streamcut._graph.block import Block
 from streamcut._graph.layout import schedule_of
 from streamcut._graph.state import Arrays, State
-from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of, take_writes
+from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
 from streamcut._support.errors import log
 from streamcut._support.progress import Phase, counted, phase
 from streamcut._support.resources import Resources
@@ -77,25 +80,33 @@ class Executor:
         exchanges = exchanges_of(stage, shards)
         schedule = schedule_of(graph.starts(), state.vertices(stage.graph), shards, exchanges)
 
-        def scan(shared: State, exchange: int, shard: int) -> Arrays:
+        def stream_of(exchange: int, shard: int) -> Stream:
             # The next blocks are fetched while this one is read.
             blocks = self.resources.map(graph.__getitem__, schedule[exchange, shard])
             blocks = counted(blocks, progress, lambda block: len(block.neighbours) // 2)
-            return stage.scan(shared, Stream(blocks, shard, shards, exchange, exchanges))
+            return Stream(blocks, shard, shards, exchange, exchanges)
 
         stage.begin(state)
-        # A lone shard stays on this thread, so that the pass can use all the others.
-        each = map if shards == 1 else self.resources.map
         for exchange in range(exchanges):
-            results = list(
-                each(partial(scan, state if shards == 1 else _frozen(state), exchange), range(shards))
-            )
-            for result in results:
-                for name, vertices, entries in take_writes(stage, result):
-                    state[name][vertices] = entries
-            stage.merge(state, results)
-            del results  # `end` may need the memory
+            enter_results(stage, state, self._run_phases(stage, partial(stream_of, exchange)))
         stage.end(state)
+
+    def _run_phases(self, stage: Pass, stream_of: Callable[[int], Stream]) -> list[Arrays]:
+        """Run one exchange on every shard, and deliver their mail between its phases."""
+        # A lone shard stays on this thread, so that the pass can use all the others.
+        state, each = (self.state, map) if self.shards == 1 else (_frozen(self.state), self.resources.map)
+        (*sending, last), quota = stage.phases(), spool_quota(self.resources, state.vertices())
+
+        def run(phase: Any, post: Post, shard: int) -> Any:
+            return phase(state, stream_of(shard), *post.inboxes(shard))
+
+        post = Post(state.vertices(stage.graph), self.shards, quota)
+        for sender in sending:
+            with closing(post):
+                sent = each(partial(run, sender, post), range(self.shards))
+                post = Post(state.vertices(stage.graph), self.shards, quota, sent)
+        with closing(post):
+            return list(each(partial(run, last, post), range(self.shards)))
 
 
 def _frozen(state: State) -> State:

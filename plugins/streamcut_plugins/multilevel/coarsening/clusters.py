@@ -45,10 +45,13 @@ class Clustering(NamedTuple):
         return self.labels, _renumber(self.labels, self.loads)
 
 
-def sizes_of(weights: np.ndarray, caps: np.ndarray) -> np.ndarray:
-    """int32[n]: each vertex's largest share of a cap. A vertex of no weight still takes some room."""
-    sizes = np.empty(len(weights), np.int32)
-    _measure_sizes(weights, np.divide(FULL, caps, out=np.zeros_like(caps), where=caps > 1e-290), sizes)
+def sizes_of(weights: np.ndarray, caps: np.ndarray, among: int = 0) -> np.ndarray:
+    """int32: each vertex's largest share of a cap. They may be some `among` more.
+
+    A vertex of no weight still takes some room.
+    """
+    sizes, least = np.empty(len(weights), np.int32), max(FULL // max(among or len(weights), 1), 1)
+    _measure_sizes(weights, np.divide(FULL, caps, out=np.zeros_like(caps), where=caps > 1e-290), least, sizes)
     return sizes
 
 
@@ -78,29 +81,6 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
 
 
 @kernel
-def commit_late(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> None:
-    """Like `commit`, for proposals so old that many of their clusters are empty by now.
-
-    Such a vertex follows the cluster's founder, as it would have if it had seen that vertex move. One
-    that finds no room keeps its proposal as its favourite.
-    """
-    for index in range(len(vertices)):
-        ahead = proposals[unsigned(min(index + 16, len(vertices) - 1))]
-        prefetch(clustering.loads, ahead)
-        prefetch(clustering.labels, ahead)
-        prefetch(clustering.loads, clustering.labels[unsigned(vertices[min(index + 16, len(vertices) - 1)])])
-        vertex, label = unsigned(vertices[index]), proposals[index]
-        if not clustering.loads[unsigned(label)]:
-            label = clustering.labels[unsigned(label)]
-        if label == clustering.labels[vertex]:
-            continue
-        if clustering.loads[unsigned(label)] <= cap - clustering.sizes[vertex]:
-            _move(clustering, vertex, label)
-        else:
-            clustering.favourites[vertex] = proposals[index]
-
-
-@kernel
 def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
     for vertex in range(len(labels)):
         prefetch(loads, labels[unsigned(min(vertex + 32, len(labels) - 1))])
@@ -108,8 +88,7 @@ def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None
 
 
 @kernel
-def _measure_sizes(weights: np.ndarray, scales: np.ndarray, sizes: np.ndarray) -> None:
-    least = max(FULL // max(len(sizes), 1), 1)
+def _measure_sizes(weights: np.ndarray, scales: np.ndarray, least: int, sizes: np.ndarray) -> None:
     for vertex in range(len(sizes)):
         size = float(least)
         for constraint in range(len(scales)):

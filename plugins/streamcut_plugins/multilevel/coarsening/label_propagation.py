@@ -1,7 +1,7 @@
 """Size-capped label propagation, for streamed blocks and for graphs in memory alike.
 
 Vertices propose a cluster against frozen labels, and `commit` makes the moves in order while there is room.
-Threads do that for each sub-round, and shards for each exchange.
+Threads do that for each sub-round.
 """
 
 from functools import partial
@@ -109,24 +109,42 @@ def _gather(block: Block, clustering: Clustering, arcs: range, gathered: np.ndar
 
 
 @inline
+def tie_salt_of(this_round: Round, vertex: int) -> int:
+    """What breaks the ties between one vertex's clusters."""
+    return mix(this_round.salt, vertex) & _LABEL_BITS
+
+
+@inline
+def rank_of(this_round: Round, label: int, rating: float, tie_salt: int) -> int:
+    """The rating's bits, which order as positive floats do, above the label, which is scrambled for ties.
+
+    All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
+    """
+    rank = signed(np.float32(rating * this_round.scale).view(np.int32)) << 32  # type: ignore[arg-type]
+    return rank | (label ^ tie_salt) * _SPREAD & _LABEL_BITS
+
+
+@inline
+def label_of(rank: int, tie_salt: int) -> int:
+    """The cluster of a rank, or -1 if it is barred. `_UNSPREAD` is the inverse of `_SPREAD`, modulo 2**31."""
+    return ((rank & _LABEL_BITS) * _UNSPREAD & _LABEL_BITS) ^ tie_salt if rank >= 0 else -1
+
+
+@inline
 def _best_cluster(
     clustering: Clustering, this_round: Round, ratings: Ratings, count: int, vertex: int, with_room: bool
 ) -> int:
     """The best rated of `count` clusters, or of those `with_room`; or -1. It clears the ratings."""
-    tie_salt, groups, best = mix(this_round.salt, vertex) & _LABEL_BITS, clustering.groups, -1
+    tie_salt, groups, best = tie_salt_of(this_round, vertex), clustering.groups, -1
     for index in range(count):
         label, rating = take_rating(ratings, index)
-        # A rank is the rating's bits, which order as positive floats do, above the label, which is scrambled
-        # to break ties. All ones bar a cluster. So `max` chooses, and no branch is mispredicted.
-        rank = signed(np.float32(rating * this_round.scale).view(np.int32)) << 32  # type: ignore[arg-type]
-        rank |= (label ^ tie_salt) * _SPREAD & _LABEL_BITS
+        rank = rank_of(this_round, label, rating, tie_salt)
         if len(groups):
             rank |= -signed(groups[unsigned(label)] != groups[vertex])
         if with_room:
             rank |= -signed(_is_too_full(clustering, this_round.cap, label, vertex))
         best = max(best, rank)
-    # Undo the scrambling: `_UNSPREAD` is the inverse of `_SPREAD`, modulo 2**31.
-    return ((best & _LABEL_BITS) * _UNSPREAD & _LABEL_BITS) ^ tie_salt if best >= 0 else -1
+    return label_of(best, tie_salt)
 
 
 @inline

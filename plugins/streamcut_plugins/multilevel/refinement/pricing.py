@@ -16,6 +16,7 @@ import numpy as np
 
 from streamcut.plugin import (
     Block,
+    Histogram,
     Proposals,
     add_load,
     can_spare,
@@ -113,7 +114,11 @@ def priced_parts(context: Context, partitioned: PartitionedGraph) -> np.ndarray:
             arcs = graph.offsets[last] - graph.offsets[first]
             spans = context.job.map_spans(partial(in_span, this_round, first), last - first, arcs)
             moves = Proposals.joined(spans)
-            commit(moves, parts, partitioned.weights[moves.vertices], prices, this_round, 1 / count)
+            vertices, none = moves.vertices, np.empty(0, np.int32)
+            singly = Histogram(
+                parts[vertices], moves.targets, moves.gains, partitioned.weights[vertices], none
+            )
+            parts[vertices] = commit(singly, prices, this_round, 1 / count)
     return parts
 
 
@@ -131,25 +136,19 @@ def propose(
     return moves.take(slice(_propose(rows, parts, prices, this_round, connections, start, stop, moves)))
 
 
-def commit(
-    moves: Proposals,
-    parts: np.ndarray,
-    weights: np.ndarray,
-    prices: Prices,
-    this_round: Round,
-    share: float,
-    previous: np.ndarray = NO_PREVIOUS,
-) -> None:
-    """Make the moves that still pay as the prices change. They are this `share` of a round.
+def commit(moves: Histogram, prices: Prices, this_round: Round, share: float) -> np.ndarray:
+    """Make the moves that still pay as the prices change, and return the part that each ends in.
 
-    `weights` and any `previous` parts are those of the moves.
+    They are this `share` of a round. Their `migrations` may be empty.
     """
+    order = np.arange(len(moves.gains))
     if this_round.temperature == 0:  # room is scarce, so the moves that gain most for their weight go first
-        order = np.argsort(-moves.gains / (weights * prices.units).sum(axis=1).clip(1e-100), kind="stable")
-        moves, weights = moves.take(order), weights[order]
-        previous = previous[order] if len(previous) else previous
-    updates = math.ceil(share * _UPDATES)
-    _commit(moves, parts, weights, previous, prices, this_round, updates, this_round.step * share / updates)
+        order = np.argsort(
+            -moves.gains / (moves.weights * prices.units).sum(axis=1).clip(1e-100), kind="stable"
+        )
+    updates, parts = math.ceil(share * _UPDATES), moves.sources.copy()
+    _commit(moves, order, prices, this_round, updates, this_round.step * share / updates, parts)
+    return parts
 
 
 @inline
@@ -208,29 +207,31 @@ def _propose(
 
 @kernel
 def _commit(
-    moves: Proposals,
-    parts: np.ndarray,
-    weights: np.ndarray,
-    previous: np.ndarray,
+    moves: Histogram,
+    order: np.ndarray,
     prices: Prices,
     this_round: Round,
     updates: int,
     step: float,
+    parts: np.ndarray,
 ) -> None:
     """Go through the moves in so many runs, and after each move the multipliers by `step`."""
-    count, loads = len(moves.vertices), prices.loads
+    count, loads, weights = len(order), prices.loads, moves.weights
     for update in range(updates):
-        for move in range(count * update // updates, count * (update + 1) // updates):
-            source, target = parts[moves.vertices[move]], moves.targets[move]
+        for move in order[count * update // updates : count * (update + 1) // updates]:
+            source, target = moves.sources[move], moves.targets[move]
             saved = _charge(prices, this_round, source, weights, move, False)
             pays = moves.gains[move] + saved > _charge(prices, this_round, target, weights, move, True)
-            spent = signed(previous[move] == source) - (previous[move] == target) if len(previous) else 0
-            may_move = spent <= prices.spare_moves[0]
-            if pays and may_move and can_spare(loads, prices.floors, source, weights, move):
+            spent = moves.migrations[move] if len(moves.migrations) else 0
+            if (
+                pays
+                and spent <= prices.spare_moves[0]
+                and can_spare(loads, prices.floors, source, weights, move)
+            ):
                 prices.spare_moves[0] -= spent
                 add_load(loads, source, weights, move, -1.0)
                 add_load(loads, target, weights, move, 1.0)
-                parts[moves.vertices[move]] = target
+                parts[move] = target
         for part in range(len(loads)):
             for constraint in range(loads.shape[1]):
                 change = step * (loads[part, constraint] / prices.limits[part, constraint] - this_round.aim)

@@ -14,6 +14,7 @@ from streamcut.plugin import (
     Stream,
     arc_records,
     arcs_of,
+    count_bits,
     inline,
     kernel,
     mix,
@@ -41,15 +42,6 @@ def words_for(k: int) -> int:
 def bit_of(part: int) -> np.uint64:
     """A part's bit in its word, which is `part >> 6`."""
     return ONE << np.uint64(part & 63)
-
-
-@inline
-def count_bits(word: np.uint64) -> int:
-    """The compiler knows this loop, and makes one instruction of it."""
-    count = 0
-    while word:
-        word, count = word & (word - ONE), count + 1
-    return count
 
 
 @inline

@@ -14,6 +14,7 @@ from streamcut.plugin import (
     State,
     arc_records,
     arcs_of,
+    count_bits,
     inline,
     kernel,
     mix,
@@ -23,14 +24,7 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
-from streamcut_plugins.sketch.replication.copies import (
-    ONE,
-    Replication,
-    bit_of,
-    count_bits,
-    lowest_bit,
-    part_of_edge,
-)
+from streamcut_plugins.sketch.replication.copies import ONE, Replication, bit_of, lowest_bit, part_of_edge
 from streamcut_plugins.sketch.row_moves import BudgetedMoves
 
 _STAY, _DROP = -1, -2

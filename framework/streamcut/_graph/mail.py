@@ -1,0 +1,80 @@
+"""Values that shards send to the owners of vertices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._graph.block import offsets_of
+from streamcut._graph.fields import Arrays
+from streamcut._graph.owners import owners_of
+from streamcut._support.jit import kernel, unsigned
+
+_ROWS = "@rows"
+
+
+class Mail(NamedTuple):
+    """Messages for the owners of some vertices. Every shard must send arrays of the same names and types."""
+
+    vertices: np.ndarray  #: the vertex that each message is about
+    values: Arrays  #: arrays with a row for each message
+    among: int = 0  #: how many vertices there are, if not those of the pass's graph
+
+
+class Inbox(NamedTuple):
+    """The messages that one shard has been sent: by sender, and then in the order of their sending."""
+
+    rows: np.ndarray  #: int32: the place of each message's vertex among the shard's own
+    values: Arrays
+
+    @classmethod
+    def of(cls, data: np.ndarray, fields: list) -> "Inbox":
+        """The messages in some bytes of parcels that have these `fields`."""
+        records = data.view(_record_type(fields))
+        values = {name: records[name].copy() for name, *_ in fields}
+        return cls(values.pop(_ROWS), values)
+
+
+class Parcels(NamedTuple):
+    """One shard's mail as bytes, with a parcel for each receiver."""
+
+    offsets: np.ndarray  #: int64[shards + 1]: where each parcel begins
+    data: np.ndarray  #: uint8
+    fields: list  #: the name, the type and the shape of each value in a message
+
+    @classmethod
+    def of(cls, mail: Mail, vertices: int, shards: int) -> "Parcels":
+        """Sort the mail of a pass whose graph has so many vertices."""
+        receivers, rows = owners_of(mail.among or vertices, shards).locate(mail.vertices)
+        values = {_ROWS: rows, **mail.values}
+        fields = [[name, array.dtype.str, list(array.shape[1:])] for name, array in values.items()]
+        offsets, order = grouped(receivers, shards)
+        records = np.empty(len(order), _record_type(fields))
+        for name, array in values.items():
+            records[name] = array.take(order, axis=0)
+        return cls(offsets * records.itemsize, records.view(np.uint8), fields)
+
+
+def grouped(groups: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sort int32 numbers below `count`, stably. Returns where each begins, and the order."""
+    _count(groups, sizes := np.zeros(count, np.int64))
+    offsets, order = offsets_of(sizes), np.empty(len(groups), np.intp)
+    _fill_order(groups, offsets.copy(), order)
+    return offsets, order
+
+
+def _record_type(fields: list) -> np.dtype:
+    return np.dtype([(name, type, tuple(shape)) for name, type, shape in fields])
+
+
+@kernel
+def _count(groups: np.ndarray, sizes: np.ndarray) -> None:
+    for group in groups:
+        sizes[unsigned(group)] += 1
+
+
+@kernel
+def _fill_order(groups: np.ndarray, cursors: np.ndarray, order: np.ndarray) -> None:
+    for index in range(len(groups)):
+        group = unsigned(groups[index])
+        order[np.uint64(cursors[group])] = index
+        cursors[group] += 1

@@ -1,0 +1,115 @@
+"""Totals over each part's vertices. Shards count their own, so no worker needs all the parts and weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut._support.jit import kernel, unsigned
+
+_MEMBERS, _BALANCED, _DEGREES, _MOVED, _UNPINNED, _LOADS = range(6)
+_MOST_COUNTED = 1 << 16  # larger numbers are few, and are sorted
+
+
+class Counted(NamedTuple):
+    """The entries of some vertices, in rising order. The last three may be empty."""
+
+    parts: np.ndarray  #: int32
+    weights: np.ndarray  #: float64[vertices, c]
+    degrees: np.ndarray  #: int32
+    previous: np.ndarray  #: int32
+    pins: np.ndarray  #: int32
+
+
+class Tally(NamedTuple):
+    """What the parts hold. The tallies of different vertices are added by adding their tables."""
+
+    #: A row for each part, one for the vertices that have none, and one for those in a part beyond k.
+    table: np.ndarray
+
+    @classmethod
+    def of(cls, counted: Counted, k: int, balanced: int, most_degree: int) -> "Tally":
+        """Count some vertices, of which the first are `balanced`. No degree counts as over `most_degree`."""
+        parts, weights, *others = counted
+        if len(parts) != len(weights):
+            raise IndexError(f"parts must give each vertex a part below {k}")
+        if parts.dtype != np.int32:
+            parts = parts.clip(max=min(k, np.iinfo(parts.dtype).max)).astype(np.int64).clip(-1)
+        parts, *others = (np.require(array, np.int32, ["C", "W"]) for array in (parts, *others))
+        table = np.zeros((k + 2, _LOADS + weights.shape[1]))
+        _count(Counted(parts, np.require(weights, None, ["C", "W"]), *others), balanced, most_degree, table)
+        return cls(table)
+
+    @property
+    def loads(self) -> np.ndarray:
+        """float64[k, c]: each part's weight. Raises IndexError if any vertex is in a part beyond k."""
+        if self.table[-1, _MEMBERS]:
+            raise IndexError(f"parts must give each vertex a part below {len(self.table) - 2}")
+        return self.table[:-2, _LOADS:].copy()
+
+    @property
+    def weight(self) -> np.ndarray:
+        """float64[c]: that of all vertices, placed or not."""
+        return self.table[:, _LOADS:].sum(axis=0)
+
+    @property
+    def members(self) -> np.ndarray:
+        """int64[k]: each part's vertices."""
+        return self.table[:-2, _MEMBERS].astype(np.int64)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """int64[k]: those of them that count towards balance, which a bipartite graph's columns do not."""
+        return self.table[:-2, _BALANCED].astype(np.int64)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """int64[k]: the sum of its vertices' degrees, if the run bounds that."""
+        return self.table[:-2, _DEGREES].astype(np.int64)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every vertex has a part below k."""
+        return not self.table[-2:, _MEMBERS].any()
+
+    @property
+    def moved(self) -> int:
+        """How many vertices have left their previous part."""
+        return int(self.table[:, _MOVED].sum())
+
+    @property
+    def keeps_pins(self) -> bool:
+        return not self.table[:, _UNPINNED].any()
+
+
+def counts_of(values: np.ndarray) -> np.ndarray:
+    """int64[2, distinct]: some numbers that are not negative, in rising order, and how often each occurs."""
+    values = np.require(values, np.int32, ["C", "W"])
+    _count_small(values, counts := np.zeros(min(int(values.max(initial=0)), _MOST_COUNTED) + 1, np.int64))
+    small, large = np.flatnonzero(counts), np.unique(values[values > _MOST_COUNTED], return_counts=True)
+    return np.concatenate([np.stack([small, counts[small]]), np.stack(large)], axis=1)
+
+
+@kernel
+def _count_small(values: np.ndarray, counts: np.ndarray) -> None:
+    for value in values:
+        if value < len(counts):
+            counts[unsigned(value)] += 1
+
+
+@kernel
+def _count(counted: Counted, balanced: int, most_degree: int, table: np.ndarray) -> None:
+    k = len(table) - 2
+    for vertex in range(len(counted.parts)):
+        part = counted.parts[vertex]
+        row = unsigned(k if part < 0 else k + 1 if part >= k else part)
+        table[row, _MEMBERS] += 1
+        table[row, _BALANCED] += vertex < balanced
+        table[row, _LOADS] += counted.weights[vertex, 0]
+        for constraint in range(1, counted.weights.shape[1]):
+            table[row, _LOADS + constraint] += counted.weights[vertex, constraint]
+        if len(counted.degrees):
+            table[row, _DEGREES] += min(counted.degrees[vertex], most_degree)
+        if len(counted.previous):
+            table[row, _MOVED] += 0 <= counted.previous[vertex] != part
+        if len(counted.pins):
+            table[row, _UNPINNED] += 0 <= counted.pins[vertex] != part

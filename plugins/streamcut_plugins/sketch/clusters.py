@@ -1,0 +1,52 @@
+"""The clusters of a streamed graph, and the terms of each round of label propagation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcut.plugin import Fields, PerVertex, Scalar, State
+from streamcut_plugins.multilevel.coarsening.clusters import FULL
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round
+from streamcut_plugins.sketch.budget import Budget
+
+
+class Clusters(Fields):
+    """The clusters between two passes."""
+
+    prefix = "sketch.clustering"
+    labels = PerVertex(np.int32)
+    sizes = PerVertex(np.int32)
+    groups = PerVertex(np.signedinteger, np.empty(0, np.int64))  #: only vertices of one group may be merged
+    favourites = PerVertex(np.int32)
+    #: On a lone shard each cluster's, and only during a pass. On several, that of each vertex's cluster.
+    loads = PerVertex(np.int32)
+    grades = PerVertex(np.uint8)  #: the latter in a byte, for the neighbours
+    count = Scalar(int)  #: the clusters that have a member
+    mean_size = Scalar(float)
+
+
+class Rounds(NamedTuple):
+    """The round of this number among those that cluster a graph."""
+
+    budget: Budget
+    graph: str
+    number: int
+    salt: int
+
+    def is_needed(self, state: State) -> bool:
+        """Whether to run it: a sparse graph skips the later rounds once its clusters fit the budget."""
+        config, degree = self.budget.config.shrinking, self._mean_degree(state)
+        if self.number < config.least_passes or degree > config.low_degree:
+            return True
+        return Clusters(state).count * degree > self.budget.max_edges(state, Clusters(state).count)
+
+    def terms(self, state: State) -> Round:
+        config = self.budget.config
+        # Left to grow at once, a cluster would follow the stream into a long strip.
+        growth = max(self._mean_degree(state), config.shrinking.least_growth)
+        cap = int(min(Clusters(state).mean_size * growth ** (self.number + 1), FULL))
+        scale = state.edges(self.graph) / max(state.edge_weight(self.graph), 1e-280)
+        return Round(cap, scale, self.salt, config.in_memory.coarsening.clustering.most_neighbours)
+
+    def _mean_degree(self, state: State) -> float:
+        return 2 * state.edges(self.graph) / state.vertices(self.graph)
