@@ -26,7 +26,7 @@ from streamcut_beam._io import counters
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._rounds import chain
 
-# These are private parts of Beam. If they change, tasks go unseen, and less than this share of the work is timed.
+# This hooks private parts of Beam. If they change, less than this share of the work is seen in tasks.
 LEAST_SEEN = 0.7
 
 
@@ -86,7 +86,9 @@ def watch(clock: Clock) -> None:
 
     def bundle(original: Callable, processor: BundleProcessor, *given: object) -> object:
         steps = processor.process_bundle_descriptor.transforms.values()
-        clock.stage = "+".join(sorted(s.unique_name.rpartition("/")[2] for s in steps if "pardo" in s.spec.urn))
+        clock.stage = "+".join(
+            sorted(s.unique_name.rpartition("/")[2] for s in steps if "pardo" in s.spec.urn)
+        )
         clock.stage += f" {processor.process_bundle_descriptor.id}"
         for timers in processor.timers_info.values():
             if not isinstance(timers.timer_coder_impl, Decoder):
@@ -103,7 +105,9 @@ def watch(clock: Clock) -> None:
         original(operation, data)
         clock.stop()
 
-    def task(spec: object, scratch: object, progress: object, shard: int, original: Callable = chain.run_task) -> object:
+    def task(
+        spec: object, scratch: object, progress: object, shard: int, original: Callable = chain.run_task
+    ) -> object:
         clock.label = f"shard: {label_of(spec.plan[progress.stage])} {progress.phase}"
         return original(spec, scratch, progress, shard)
 
@@ -129,9 +133,17 @@ def figures_of(clock: Clock, workers: int) -> dict[str, float]:
     if work.total() < LEAST_SEEN * clock.work:
         sys.exit(f"the tasks account for only {work.total() / clock.work:.0%} of the work; Beam has changed")
     for label, seconds in work.most_common():
-        print(f"{seconds:7.2f} s work {span[label]:6.3f} s span {memory[label] / 1e6:6.0f} MB  {label}", file=sys.stderr)
+        print(
+            f"{seconds:7.2f} s work {span[label]:6.3f} s span {memory[label] / 1e6:6.0f} MB  {label}",
+            file=sys.stderr,
+        )
     coordinator = memory.pop("coordinator", 0)
-    return {"work": clock.work, "span": span.total(), "coordinator": coordinator, "task": max(memory.values())}
+    return {
+        "work": clock.work,
+        "span": span.total(),
+        "coordinator": coordinator,
+        "task": max(memory.values()),
+    }
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ shard and a cluster alike, and what meets in one place grows with k and the shar
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -113,7 +114,7 @@ def shares_of(weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
 
 
 def buckets_of(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Put vertices of equal key into light buckets. Returns each one's bucket, and a member of each bucket."""
+    """Put vertices of equal key into light buckets. Returns their buckets, and a member of each."""
     buckets, members = np.empty((2, len(keys)), np.int32)
     order = np.argsort(keys, kind="stable")
     count = _fill_buckets(keys.astype(np.int64), shares_of(weights, limits), order, buckets, members)
@@ -123,7 +124,7 @@ def buckets_of(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> tup
 def by_shard(verdicts: np.ndarray, histograms: list[np.ndarray]) -> list[np.ndarray]:
     """Split the verdicts on all buckets, given an array of each shard with a row for each of its buckets."""
     ends = offsets_of(np.array([len(rows) for rows in histograms])).tolist()
-    return [verdicts[start:stop] for start, stop in zip(ends, ends[1:], strict=False)]
+    return [verdicts[start:stop] for start, stop in pairwise(ends)]
 
 
 def _counted(moves: Histogram, limits: np.ndarray) -> tuple[np.ndarray, Histogram]:

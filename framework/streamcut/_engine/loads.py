@@ -39,7 +39,7 @@ def starting_parts(state: State) -> np.ndarray:
 
 
 def surplus_vertices(members: np.ndarray, loads: np.ndarray, limits: np.ndarray) -> float:
-    """How many vertices of their parts' mean weight must leave parts of so many members for the limits to hold."""
+    """How many of the parts' members, at their mean weight, must leave for the limits to hold."""
     return float(((loads - limits).clip(0) / np.maximum(loads, 1e-300)).max(axis=1) @ members)
 
 

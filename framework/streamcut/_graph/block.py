@@ -38,8 +38,7 @@ class Block(NamedTuple):
 
     def neighbour_labels(self, labels: np.ndarray) -> np.ndarray:
         """`labels[neighbours]`, unchecked. Fetching these first is often twice as fast as one at a time."""
-        _gather(labels, self.neighbours, found := np.empty(len(self.neighbours), labels.dtype))
-        return found
+        return gathered(labels, self.neighbours)
 
     def take(self, rows: np.ndarray) -> "Block":
         """A copy of these rows, in this order."""
@@ -66,6 +65,12 @@ def neighbour_ahead(block: Block, arc: int, arcs: int) -> int:
     return unsigned(
         block.neighbours[min(np.uint64(arc) + np.uint64(arcs), np.uint64(len(block.neighbours) - 1))]
     )
+
+
+def gathered(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`values[places]`, unchecked, for int32 places."""
+    _gather(values, places, found := np.empty(len(places), values.dtype))
+    return found
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:

@@ -47,19 +47,19 @@ class Parcels(NamedTuple):
         receivers, rows = owners_of(mail.among or vertices, shards).locate(mail.vertices)
         values = {_ROWS: rows, **mail.values}
         fields = [[name, array.dtype.str, list(array.shape[1:])] for name, array in values.items()]
-        offsets, order = grouped(receivers, shards)
+        offsets, order = grouped(receivers, shards, np.arange(len(rows), dtype=np.int32))
         records = np.empty(len(order), _record_type(fields))
         for name, array in values.items():
             records[name] = array.take(order, axis=0)
         return cls(offsets * records.itemsize, records.view(np.uint8), fields)
 
 
-def grouped(groups: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sort int32 numbers below `count`, stably. Returns where each begins, and the order."""
+def grouped(groups: np.ndarray, count: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each of `count` groups begins, and some int32 values sorted stably by their groups."""
     _count(groups, sizes := np.zeros(count, np.int64))
-    offsets, order = offsets_of(sizes), np.empty(len(groups), np.intp)
-    _fill_order(groups, offsets.copy(), order)
-    return offsets, order
+    offsets, ordered = offsets_of(sizes), np.empty_like(values)
+    _deal(groups, values, offsets.copy(), ordered)
+    return offsets, ordered
 
 
 def _record_type(fields: list) -> np.dtype:
@@ -73,8 +73,8 @@ def _count(groups: np.ndarray, sizes: np.ndarray) -> None:
 
 
 @kernel
-def _fill_order(groups: np.ndarray, cursors: np.ndarray, order: np.ndarray) -> None:
+def _deal(groups: np.ndarray, values: np.ndarray, cursors: np.ndarray, ordered: np.ndarray) -> None:
     for index in range(len(groups)):
         group = unsigned(groups[index])
-        order[np.uint64(cursors[group])] = index
+        ordered[np.uint64(cursors[group])] = values[index]
         cursors[group] += 1

@@ -22,7 +22,8 @@ class Owners:
         #: int64[shards]: how many vertices each owns
         self.counts = lengths.sum(axis=0)
         self._shifts = (lengths.cumsum(axis=0) - lengths).ravel() - self.starts[:-1]
-        self._owners = np.arange(lengths.size, dtype=np.int32) % np.int32(shards)
+        #: int32[slices]: the owner of each
+        self.of_slices = np.arange(lengths.size, dtype=np.int32) % np.int32(shards)
 
     def runs(self, shard: int) -> list[slice]:
         """A shard's vertices, as runs of numbers."""
@@ -38,20 +39,21 @@ class Owners:
         return array if self.shards == 1 else np.concatenate([array[run] for run in self.runs(shard)])
 
     def put(self, array: np.ndarray, shard: int, entries: np.ndarray, start: int = 0) -> None:
-        """Write a shard's entries into an array for all vertices, or for a run of them from `start`."""
+        """Write a shard's entries into a contiguous array for all vertices, or for a run of them from `start`."""
         if len(entries) != self.counts[shard]:
             raise ValueError(f"shard {shard} owns {self.counts[shard]} vertices, and not {len(entries)}")
-        row, stop = 0, start + len(array)
-        for run in self.runs(shard):
-            if (low := max(run.start, start)) < (high := min(run.stop, stop)):
-                array[low - start : high - start] = entries[row + low - run.start : row + high - run.start]
-            row += run.stop - run.start
+        if array.size:  # as bytes, so that one kernel serves every type
+            whole, own = (
+                np.ascontiguousarray(rows, array.dtype).reshape(-1).view(np.uint8)
+                for rows in (array, entries)
+            )
+            _put(self.starts, self._shifts, shard, self.shards, start, array.strides[0], own, whole)
 
     def locate(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """int32: each vertex's owner, and its row there."""
         shards, rows = np.empty((2, len(vertices)), np.int32)
         _locate(
-            checked_ends(vertices, self.vertices), self.vertices, self._owners, self._shifts, shards, rows
+            checked_ends(vertices, self.vertices), self.vertices, self.of_slices, self._shifts, shards, rows
         )
         return shards, rows
 
@@ -64,6 +66,25 @@ owners_of = lru_cache(16)(Owners)
 def slice_of(vertex: int, vertices: int, slices: int) -> int:
     """The slice that holds a vertex, for use in kernels."""
     return np.uint64(vertex) * np.uint64(slices) // np.uint64(vertices)  # type: ignore[return-value]
+
+
+@kernel
+def _put(
+    starts: np.ndarray,
+    shifts: np.ndarray,
+    shard: int,
+    shards: int,
+    start: int,
+    size: int,
+    own: np.ndarray,
+    whole: np.ndarray,
+) -> None:
+    """Copy each of a shard's slices to where it lies in `whole`, which begins at a vertex `start`."""
+    for number in range(shard, len(shifts), shards):
+        low, high = max(starts[number], start), min(starts[number + 1], start + len(whole) // size)
+        source, target = np.uint64((low + shifts[number]) * size), np.uint64((low - start) * size)
+        for byte in range(np.uint64(max(high - low, 0) * size)):
+            whole[target + byte] = own[source + byte]
 
 
 @kernel

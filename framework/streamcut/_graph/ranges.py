@@ -39,7 +39,7 @@ class Ranges(NamedTuple):
     def censuses(
         self, distinct: Ids, counts: np.ndarray, batches: Sequence[Batch] = ()
     ) -> Iterator[tuple[int, Arrays]]:
-        """Yield each range's share of some counted ids, and of the batches' vertex values, for `Census.merge`."""
+        """Yield each range's share of some counted ids and the batches' vertex values, for `Census.merge`."""
         for number, rows in self._split(distinct):
             yield number, _census(ids.take(distinct, rows), narrowest(counts[rows]))
         for batch in batches:

@@ -42,8 +42,8 @@ class Stream:
         return owners_of(among, self.shards).vertices_of(self.shard)
 
 
-#: What a shard does between two deliveries of mail. It is given the state, the stream, and an `Inbox` for each
-#: `Mail` that the phase before it returned.
+#: What a shard does between two deliveries of mail. It is given the state, the stream, and an `Inbox` for
+#: each `Mail` that the phase before it returned.
 Phase = Callable[..., list[Mail] | Arrays]
 
 
@@ -79,7 +79,7 @@ class Pass:
         raise NotImplementedError
 
     def phases(self) -> Sequence[Phase]:
-        """In place of `scan`: functions that each return a list of `Mail`, but for the last, which is like it."""
+        """In place of `scan`: functions that each return a list of `Mail`, and last one that is like it."""
         return [self.scan]
 
     def shared(self, state: State) -> Sequence[str]:

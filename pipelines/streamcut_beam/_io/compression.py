@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numcodecs import Blosc
+from numcodecs import Blosc, blosc
 
 #: Fetching this much costs about as much as asking for it. It is a multiple of every number's size.
 CHUNK_BYTES = 1 << 18
@@ -30,6 +30,6 @@ def decompress(data: np.ndarray, offsets: Sequence[int], into: np.ndarray) -> np
     """Fill a contiguous array from the chunks that lie between these offsets in `data`, and return it."""
     unfilled = into.reshape(-1).view(np.uint8)
     for start, stop in pairwise(offsets):
-        _CODEC.decode(data[start:stop], unfilled[:CHUNK_BYTES])
+        blosc.decompress(data[start:stop].data, unfilled[:CHUNK_BYTES].data)
         unfilled = unfilled[CHUNK_BYTES:]
     return into

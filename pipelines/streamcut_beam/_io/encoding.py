@@ -46,7 +46,7 @@ def encoded_runs(
 def labelled(data: np.ndarray) -> tuple[list, State]:
     """The label and the arrays of an encoding. Only large ones that were not compressed keep `data` alive."""
     place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
-    label, contents = json.loads(data[_LENGTH.size : place].tobytes())
+    label, contents = json.loads(str(data[_LENGTH.size : place].data, "ascii"))
     arrays = State()
     for name, dtype, shape, *chunk_sizes in contents:
         place += -place % _ALIGNMENT

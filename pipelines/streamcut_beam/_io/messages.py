@@ -64,8 +64,8 @@ def messages_in(pages: Iterable[bytes]) -> Iterator[Message]:
     for page in pages:
         identity, size, place = _PAGE_HEADER.unpack_from(page)
         data, missing = unfinished.pop(identity, None) or (np.empty(size, np.uint8), size)
-        content = np.frombuffer(page, np.uint8, offset=_PAGE_HEADER.size)
-        data[place : place + len(content)] = content
+        content = memoryview(page)[_PAGE_HEADER.size :]
+        data.data[place : place + len(content)] = content
         if missing > len(content):
             unfinished[identity] = data, missing - len(content)
         else:

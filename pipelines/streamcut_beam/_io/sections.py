@@ -1,24 +1,24 @@
 """Files that each shard writes at the same step, and of which other shards each read one section.
 
-That is how mail, and the entries that neighbours need, get from every shard to every other. A file begins with
-the offsets of its sections. Its name is fixed beforehand, so that no one place has to pass the names on.
+That is how mail, and the entries that neighbours need, get from every shard to every other. A file begins
+with the offsets of its sections. Its name is fixed beforehand, so that no one place has to pass the names on.
 """
 
 import struct
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 
-from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import reported
 from streamcut._support.storage import REQUESTS
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 
 _SPAN = struct.Struct("<2q")
+_CUT_SHORT = "a scratch file is cut short"
 
 
 def put_sections(scratch: Scratch, name: str, offsets: np.ndarray, runs: Sequence[np.ndarray]) -> None:
@@ -33,13 +33,24 @@ def put_arrays(scratch: Scratch, name: str, arrays: Sequence[np.ndarray]) -> Non
     put_sections(scratch, name, offsets, list(map(np.ascontiguousarray, arrays)))
 
 
-def all_sections(scratch: Scratch, name: str) -> list[np.ndarray]:
-    """uint8: every section of one file."""
-    data = scratch.get_bytes(name)
-    offsets = data[: _SPAN.unpack_from(data.data)[0]].view("<i8").tolist()
-    if offsets[-1] != len(data):
-        raise _cut_short(scratch, name)
-    return [data[start:stop] for start, stop in pairwise(offsets)]
+def whole_files(scratch: Scratch, names: Sequence[str]) -> Iterator[list[memoryview]]:
+    """Yield all the sections of each of some files."""
+    folder = scratch.folder if scratch.is_remote else scratch.storage.local(scratch.folder)
+
+    def read(name: str) -> bytes:
+        with (
+            scratch.storage.open(f"{folder}/{name}")
+            if scratch.is_remote
+            else open(f"{folder}/{name}", "rb", 0) as file
+        ):
+            return file.read()
+
+    with reported(folder):
+        for data in map(memoryview, scratch.map(read, names, REQUESTS)):
+            offsets = struct.unpack_from(f"<{_SPAN.unpack_from(data)[0] // 8}q", data)
+            if offsets[-1] != len(data):
+                raise EOFError(_CUT_SHORT)
+            yield [data[start:stop] for start, stop in pairwise(offsets)]
 
 
 def section_of_each(scratch: Scratch, name: str, shards: Sequence[int], section: int) -> np.ndarray:
@@ -84,10 +95,6 @@ def _between(file: BinaryIO, start: int, stop: int) -> bytes:
     data = file.read(stop - start)
     while len(data) < stop - start:
         if not (more := file.read(stop - start - len(data))):
-            raise EOFError("a scratch file is cut short")
+            raise EOFError(_CUT_SHORT)
         data += more
     return data
-
-
-def _cut_short(scratch: Scratch, name: str) -> StreamcutError:
-    return StreamcutError(f"the scratch file {scratch.folder}/{name} is cut short")

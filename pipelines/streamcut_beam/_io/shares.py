@@ -1,23 +1,23 @@
 """An array in the scratch folder as its owners wrote it: a file for each shard, with its own entries."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcut._graph.owners import owners_of
 from streamcut._graph.state import narrowest
-from streamcut._support.storage import REQUESTS
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._io.sections import all_sections, put_arrays
+from streamcut_beam._io.sections import put_arrays, whole_files
 
 
 class Shares(NamedTuple):
     """Where the shards' files are. Each may also list some of its rows, and the buckets that they are in.
 
-    Those rows then hold what the `verdicts` say of their buckets. Whoever reads a file enters that, so carrying
-    out a decision takes no round of its own.
+    Those rows then hold what the `verdicts` say of their buckets. Whoever reads a file enters that, so
+    carrying out a decision takes no round of its own.
     """
 
     name: str  #: shard s wrote the file `name-s`
@@ -38,27 +38,30 @@ class Shares(NamedTuple):
 
     def own(self, scratch: Scratch, shape: tuple[int, ...], shard: int) -> np.ndarray:
         """One shard's entries of an array of this shape, in the narrow type."""
-        dtype, shape = (
-            np.dtype(self.narrow),
-            (int(owners_of(shape[0], self.shards).counts[shard]), *shape[1:]),
-        )
-        data, *offers = all_sections(scratch, f"{self.name}-{shard}")
-        written = f"i{len(data) // math.prod(shape)}" if dtype.kind == "i" and len(data) else dtype
-        entries = data.view(written).astype(dtype, copy=False).reshape(shape)
-        if self.verdicts:
-            rows, buckets = (array.view(np.int32) for array in offers)
-            entries[rows] = _verdicts_in(scratch, self.verdicts)[shard].view(dtype).take(buckets)
-        return entries
+        return next(self._entries(scratch, shape, [shard]))
 
     def between(self, scratch: Scratch, shape: tuple[int, ...], start: int, stop: int) -> np.ndarray:
         """The entries of a run of vertices in the narrow type, from the files of only their owners."""
         owners, array = owners_of(shape[0], self.shards), np.empty((stop - start, *shape[1:]), self.narrow)
         first, last = np.searchsorted(owners.starts, [start, stop - 1], "right").tolist()
-        shards = sorted({number % self.shards for number in range(first - 1, last)}) if stop > start else []
-        fetched = scratch.map(lambda shard: self.own(scratch, shape, shard), shards, REQUESTS)
-        for shard, entries in zip(shards, fetched, strict=True):
+        shards = np.unique(owners.of_slices[first - 1 : last]).tolist() if stop > start else []
+        for shard, entries in zip(shards, self._entries(scratch, shape, shards), strict=True):
             owners.put(array, shard, entries, start)
         return array
 
+    def _entries(self, scratch: Scratch, shape: tuple[int, ...], shards: list[int]) -> Iterator[np.ndarray]:
+        dtype, counts = np.dtype(self.narrow), owners_of(shape[0], self.shards).counts.tolist()
+        verdicts, width = _verdicts_in(scratch, self.verdicts) if self.verdicts else [], math.prod(shape[1:])
+        files = whole_files(scratch, [f"{self.name}-{shard}" for shard in shards])
+        for shard, (data, *offers) in zip(shards, files, strict=True):
+            written = f"i{len(data) // (counts[shard] * width)}" if dtype.kind == "i" and data else dtype
+            entries = np.frombuffer(data, written).astype(dtype).reshape(counts[shard], *shape[1:])
+            if verdicts:
+                rows, buckets = np.frombuffer(offers[0], np.int32), np.frombuffer(offers[1], np.int32)
+                entries[rows] = np.frombuffer(verdicts[shard], dtype).take(buckets)
+            yield entries
 
-_verdicts_in = remembered(2)(all_sections)
+
+@remembered(2)
+def _verdicts_in(scratch: Scratch, file: str) -> list[memoryview]:
+    return next(whole_files(scratch, [file]))

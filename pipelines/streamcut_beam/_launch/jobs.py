@@ -1,6 +1,7 @@
 """Running one job to its end, and telling the user about it meanwhile."""
 
 import contextlib
+import gc
 import re
 import threading
 import time
@@ -30,7 +31,7 @@ class Watcher:
         """Run a pipeline to its end, and cancel it on an interrupt."""
         result = None
         try:
-            with self._showing_status():
+            with self._showing_status(), _old_objects_spared():
                 result = pipeline.run()
                 self.unfinished = _announce(result, pipeline)
                 ended = result.wait_until_finish()
@@ -80,6 +81,19 @@ class Watcher:
         finally:
             done.set()
             thread.join(STATUS_SECONDS)
+
+
+@contextlib.contextmanager
+def _old_objects_spared() -> Iterator[None]:
+    """Keep the garbage collector from stopping a job in this process to go through all of Beam's objects."""
+    if gc.get_freeze_count():  # the program does that itself
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def _announce(result: Any, pipeline: beam.Pipeline) -> str | None:

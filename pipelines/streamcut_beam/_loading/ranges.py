@@ -52,7 +52,11 @@ def bucket_in_ranges(batches: beam.PCollection, spec: JobSpec, scratch: Scratch)
         | "NumberRange" >> beam.FlatMap(_number_range, scratch).with_outputs(_SUMMARIES, main="answers")
     )
     summaries = numbered[_SUMMARIES] | "GiveCoder" >> beam.Map(lambda page: page).with_output_types(KeyedPage)
-    numbering = summaries | "GatherRanges" >> beam.GroupByKey() | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+    numbering = (
+        summaries
+        | "GatherRanges" >> beam.GroupByKey()
+        | "Number" >> beam.FlatMap(_join_ranges, spec, scratch)
+    )
     bucket = beam.FlatMap(bucket_chunks, beam.pvalue.AsIter(numbering), scratch, spec.places_edges)
     return numbered.answers | "GroupNumbers" >> group_evenly() | "Bucket" >> bucket
 
@@ -124,7 +128,7 @@ class _Count(BufferingFn):
 
 
 def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Iterator[KeyedPage]:
-    """Sort a range's ids and answer the chunks. Write the ids and their vertices' values, and send a summary."""
+    """Sort a range's ids, answer the chunks, write the ids and their values, and send a summary on."""
     key, census, asked = group[0], Census(bipartite=False), dict[str, Ids]()
     for chunk, arrays, _ in messages_in(group[1]):
         census.merge(arrays)
@@ -148,7 +152,9 @@ def _number_range(group: tuple[int, Iterable[bytes]], scratch: Scratch) -> Itera
     for name, array in (own_ids | state).items():
         summary[f"piece.{name}"] = Piece.of_run(scratch, array).packed()
         summary[f"empty.{name}"] = array[:0]  # it has the type and the width
-    yield from (beam.pvalue.TaggedOutput(_SUMMARIES, page) for page in Message("range", summary, key).to(COORDINATOR))
+    yield from (
+        beam.pvalue.TaggedOutput(_SUMMARIES, page) for page in Message("range", summary, key).to(COORDINATOR)
+    )
     yield from Message("headers", {}).to(COORDINATOR)
 
 

@@ -96,7 +96,7 @@ def _run_tasks(
 def _run_group(
     group: tuple[int, Iterable[bytes]], spec: JobSpec, scratch: Scratch, keys: Keys, rounds: Rounds
 ) -> Iterator[KeyedPage]:
-    """Run the coordinator under its key. Under any other, run a shard's next phase or sort a new graph's bin."""
+    """Run the coordinator under its key. Under any other, run a shard's next phase or sort a bin."""
     key, messages = group[0], messages_in(group[1])
     if key == COORDINATOR:
         return keys.spread(coordinate(spec, scratch, rounds, messages))

@@ -18,7 +18,6 @@ from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
 from streamcut_beam._rounds.graphs import StoredGraph, enter_graph, store_blocks, stored_graph
 from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress, status_at
-from streamcut_beam._rounds.tasks import tasks_in
 from streamcut_beam._rounds.writes import enter_writes
 
 #: One worker streams a derived graph of fewer edges in less time than a runner takes to start a round.
@@ -142,11 +141,7 @@ class _Coordinator:
             stage.begin(state)
         progress = self._saved()._replace(layout=layout, waiting=_rounds_for_tasks(stage) - 1)
         pages = list(progress.message().pages())
-        return (
-            (key, page)
-            for key in (*range(tasks_in(stage, state, self._shards)), COORDINATOR)
-            for page in pages
-        )
+        return ((key, page) for key in (*range(self._shards), COORDINATOR) for page in pages)
 
     def _saved(self) -> Progress:
         graphs = {name: graph.file for name, graph in self._graphs.items()}

@@ -1,28 +1,47 @@
 """The state as one shard's task sees it: with its own entries and its ghosts', and no wide array whole."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from streamcut._driver import spool_quota
-from streamcut._graph.block import Block
+from streamcut._graph.block import Block, gathered
 from streamcut._graph.owners import owners_of
 from streamcut._graph.state import State
 from streamcut._support.errors import StreamcutError
 from streamcut_beam._io import counters
+from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.sections import put_sections, section_of_each
 from streamcut_beam._io.stored_state import StoredState
-from streamcut_beam._rounds.ghosts import HALVES, Places, ghost_cache, ghosts_purpose, places_of, wanted_of
+from streamcut_beam._rounds.ghosts import Places, Wanted, places_of, wanted_of
 from streamcut_beam._rounds.graphs import stored_graph
 from streamcut_beam._rounds.progress import Progress
 
 # A process holds a byte or two for each vertex, of the 48 that `Resources` reckons with.
 _HELD_SHARE = 1 / 24
+
+
+class _Cache:
+    """What this process has worked out for its shards of one graph, up to a quota of bytes."""
+
+    def __init__(self, graph: str) -> None:
+        self._kept, self._held = dict[tuple[int, str], Any](), 0
+
+    def get(self, key: tuple[int, str], make: Callable[[], Any], quota: int) -> Any:
+        if key in self._kept:
+            return self._kept[key]
+        if self._held + (made := make()).nbytes <= quota:
+            self._kept[key], self._held = made, self._held + made.nbytes
+        return made
+
+
+_cache_of = remembered(1)(_Cache)
 
 
 class ShardState(StoredState):
@@ -34,8 +53,7 @@ class ShardState(StoredState):
         self._graph = stored_graph(scratch, progress.graphs[graph])
         self._quota = spool_quota(spec.request.resources, int(_HELD_SHARE * self.vertices()))
         self._own: dict[str, np.ndarray] = {}
-        self._ghosts: dict[tuple[str, int], np.ndarray] = {}
-        self._places: dict[Any, Any] = {}
+        self._ghosts: dict[str, np.ndarray] = {}
         self._given = WeakValueDictionary[int, np.ndarray]()
         self._lock = threading.RLock()
 
@@ -56,7 +74,11 @@ class ShardState(StoredState):
             return super().owned(name, shard, shards)
         with self._lock:
             if name not in self._own:
-                self._own[name] = super().owned(name, shard, shards)
+                fetch, stored = partial(super().owned, name, shard, shards), self.stored(name)
+                # One that is in runs takes a read for each slice, and seldom changes.
+                self._own[name] = (
+                    self._remembered(stored.version, fetch) if stored and stored.pieces else fetch()
+                )
             return self._own[name]
 
     def set_own(self, name: str, entries: np.ndarray) -> None:
@@ -78,34 +100,33 @@ class ShardState(StoredState):
     def at_neighbours(self, name: str, block: Block) -> np.ndarray:
         if not len(block.neighbours):
             return self.entries(name, block.neighbours)
-        stored, half = self.stored(name), block.start * HALVES // self.owners.vertices
-        sent = self.noted(name, ghosts_purpose(self._graph.file, half))
+        stored, sent = self.stored(name), self.noted(name, self._graph.file)
         if not (stored and sent and self._given.get(block.start) is block.neighbours):
             return super().at_neighbours(name, block)
         with self._lock:
-            if (name, half) not in self._ghosts:
+            if name not in self._ghosts:
                 data = section_of_each(self.scratch, sent, range(self.owners.shards), self.shard)
-                self._ghosts[name, half] = data.view(stored.dtype)
-            ghosts, places = self._ghosts[name, half], self._places_in(half)
+                self._ghosts[name] = data.view(stored.dtype)
+            ghosts, places = self._ghosts[name], self._places
         if len(ghosts) != places.ghosts:
             raise StreamcutError("a derived graph lacks the reverse of some arcs; a Derive must give both")
-        return block._replace(neighbours=places.by_block[block.start]).neighbour_labels(ghosts)
+        return gathered(ghosts, places.by_block[block.start])
 
-    def share(self, name: str, half: int, stem: str) -> None:
-        """Write the entries of an array that the other shards need for one half of their streams."""
-        offsets, rows = self._remembered("wanted", lambda: wanted_of(self.owners, self._blocks(0, 1)))[half]
-        own = self.owned(name, self.shard, self.owners.shards)
-        entries = Block(0, rows, offsets, rows, own[:0]).neighbour_labels(own)
-        put_sections(self.scratch, f"{stem}-{self.shard}", offsets * own.itemsize, [entries])
+    def share(self, name: str, stem: str) -> None:
+        """Write the entries of an array that the other shards need."""
+        own, (offsets, rows) = self.owned(name, self.shard, self.owners.shards), self._wanted
+        put_sections(self.scratch, f"{stem}-{self.shard}", offsets * own.itemsize, [gathered(own, rows)])
 
-    def _places_in(self, half: int) -> Places:
-        return self._remembered(half, lambda: places_of(self.owners, list(self._blocks(half, HALVES))))
+    @cached_property
+    def _wanted(self) -> Wanted:
+        return self._remembered("wanted", lambda: wanted_of(self.owners, self._blocks(0, 1)))
 
-    def _remembered(self, what: Any, make: Any) -> Any:
-        """Something about the shard's ghosts, which takes at most a number for each of its arcs."""
-        if what not in self._places:
-            self._places[what] = ghost_cache(self._graph.file).get((self.shard, what), make, self._quota)
-        return self._places[what]
+    @cached_property
+    def _places(self) -> Places:
+        return self._remembered("places", lambda: places_of(self.owners, list(self._blocks(0, 1))))
+
+    def _remembered(self, what: str, make: Callable[[], Any]) -> Any:
+        return _cache_of(self._graph.file).get((self.shard, what), make, self._quota)
 
     def _blocks(self, exchange: int, exchanges: int) -> Iterator[Block]:
         schedule = self._graph.schedule(self.owners.vertices, self.owners.shards, exchanges)

@@ -1,4 +1,4 @@
-"""What a shard stores itself at the end of an exchange, and how the coordinator enters that without reading it."""
+"""What a shard stores at the end of an exchange, and how the coordinator enters that without reading it."""
 
 import numpy as np
 
@@ -10,14 +10,13 @@ from streamcut_beam._io.sections import put_sections
 from streamcut_beam._io.shares import Shares
 from streamcut_beam._io.stored_arrays import StoredArray
 from streamcut_beam._io.stored_state import StoredState
-from streamcut_beam._rounds.ghosts import HALVES, ghosts_purpose
 from streamcut_beam._rounds.progress import Progress
 from streamcut_beam._rounds.shard_state import ShardState
 
 # What a shard adds to its result: the rows and the narrow size of each array that it stored, and its tally.
 _STORED, _TALLY = "@stored", "@tally"
-# The first shard adds an empty copy of each of those arrays, and the arrays and halves that all have shared.
-_LIKE, _SHARED, _HALVES = "@like", "@shared", "@halves"
+# The first shard adds an empty copy of each of those arrays, and the names of those that all have shared.
+_LIKE, _SHARED = "@like", "@shared"
 
 
 def store_writes(
@@ -49,7 +48,7 @@ def store_writes(
     for name, entries in arrays.items():
         state.set_own(name, entries)
     if not offers:
-        first |= _share(stage, state, stream, progress, arrays)
+        first |= _share(stage, state, progress, arrays)
         if state.lacks_tally() or (state.can_tally() and arrays.keys() & {State.parts, State.weights}):
             notes[_TALLY] = state.tally_of(state.shard).table
     return result | notes | (first if state.shard == 0 else {})
@@ -58,7 +57,7 @@ def store_writes(
 def enter_writes(stage: Pass, state: StoredState, progress: Progress, results: list[Arrays]) -> None:
     """Enter what the shards stored, let the pass `merge` the rest, and store what it decides."""
     first, stored = State(results[0]), {}
-    like, shared, halves = first.take(_LIKE), first.pop(_SHARED, ()), first.pop(_HALVES, ())
+    like, shared = first.take(_LIKE), first.pop(_SHARED, ())
     results[0] = dict(first)
     sizes = np.array([result.pop(_STORED) for result in results]) if like else np.empty(0)
     for number, (name, empty) in enumerate(like.items()):
@@ -71,12 +70,7 @@ def enter_writes(stage: Pass, state: StoredState, progress: Progress, results: l
         if name != stage.decides:
             state.store(name, stored[name])
     for number, name in enumerate(map(str, shared)):
-        for half in halves:
-            state.note(
-                name,
-                ghosts_purpose(progress.graphs[stage.graph], half),
-                f"{progress.step}-ghosts{number}-{half}",
-            )
+        state.note(name, progress.graphs[stage.graph], f"{progress.step}-ghosts{number}")
     if _TALLY in results[0]:
         state.note_tally(Tally(sum(result.pop(_TALLY) for result in results)))  # type: ignore[arg-type]
     verdicts = enter_results(stage, state, results)
@@ -112,17 +106,18 @@ def _own_rows(state: ShardState, vertices: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _share(stage: Pass, state: ShardState, stream: Stream, progress: Progress, written: Arrays) -> Arrays:
-    """Write what the next exchange needs of the arrays that the pass shares. Returns what that was."""
-    names = [
-        name for name in stage.shared(state) if state.streams_own and (name in written or state.stored(name))
-    ]
-    following = (stream.exchange + 1) % stream.exchanges
-    halves = [following * HALVES // stream.exchanges] if stream.exchanges > 1 else list(range(HALVES))
+def _share(stage: Pass, state: ShardState, progress: Progress, written: Arrays) -> Arrays:
+    """Write what the other shards lack of the arrays that the pass shares. Returns a note of those."""
+
+    def is_news(name: str) -> bool:
+        return name in written or bool(
+            state.stored(name) and not state.noted(name, progress.graphs[stage.graph])
+        )
+
+    names = list(filter(is_news, stage.shared(state) if state.streams_own else ()))
     for number, name in enumerate(names):
-        for half in halves:
-            state.share(name, half, f"{progress.step}-ghosts{number}-{half}")
-    return {_SHARED: np.array(names), _HALVES: np.array(halves)} if names else {}
+        state.share(name, f"{progress.step}-ghosts{number}")
+    return {_SHARED: np.array(names)} if names else {}
 
 
 def _with_verdicts(state: StoredState, offered: StoredArray, verdicts: list[np.ndarray]) -> StoredArray:

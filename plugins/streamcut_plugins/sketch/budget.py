@@ -22,17 +22,24 @@ class Budget(NamedTuple):
     config: Config
     sketch_edges: int | None
 
-    def max_edges(self, state: State, vertices: int) -> int:
-        """The most edges to hold in memory beside so many vertices."""
+    def max_edges(self, state: State, vertices: int, is_shrunk: bool = True) -> int:
+        """The most edges to hold in memory beside so many vertices. With many shards it `is_shrunk`."""
         if self.sketch_edges is not None:
             return self.sketch_edges
         spare = _SPARE_SHARE * self.job.spare_memory(state)
         fitting = max(spare - _VERTEX_BYTES * vertices, spare / 8) / _EDGE_BYTES
-        config, edges = self.config.budget, state.edges()
+        config, shards, edges = self.config.budget, self.config.shards, state.edges()
         if edges <= config.whole_edges:
             return int(fitting)
-        share = min(self.config.shards.full_budget / self.job.shards, 1) ** 0.5
-        return int(min(fitting, share * max(config.edge_share * edges, config.least_edges)))
+        wanted = max(config.edge_share * edges, config.least_edges)
+        if self.job.shards > 1:
+            share = min(max(shards.full_budget / self.job.shards, shards.least_share), 1) if is_shrunk else 1
+            wanted = min(share * wanted, shards.most_edges)
+        return int(min(fitting, wanted))
+
+    def shrinkage(self, state: State, vertices: int) -> float:
+        """The share of the edges that would be held with few shards, which many shards leave."""
+        return (self.max_edges(state, vertices) + 1) / (self.max_edges(state, vertices, is_shrunk=False) + 1)
 
     def holds(self, state: State, graph: str, excess: float = 1.0) -> bool:
         """Whether all of a graph fits, or would with `excess` times the edges."""

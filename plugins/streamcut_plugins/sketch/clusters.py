@@ -32,13 +32,16 @@ class Rounds(NamedTuple):
     graph: str
     number: int
     salt: int
+    is_extra: bool = False  #: shards get one more, since their vertices all choose at once
 
     def is_needed(self, state: State) -> bool:
-        """Whether to run it: a sparse graph skips the later rounds once its clusters fit the budget."""
-        config, degree = self.budget.config.shrinking, self._mean_degree(state)
-        if self.number < config.least_passes or degree > config.low_degree:
+        """Whether to run it. Once the clusters fit the budget, a sparse graph skips the later rounds, and any
+        graph skips an extra one."""
+        config, degree, count = self.budget.config.shrinking, self._mean_degree(state), Clusters(state).count
+        least = config.least_passes + (self.budget.job.shards > 1)
+        if not self.is_extra and (self.number < least or degree > config.low_degree):
             return True
-        return Clusters(state).count * degree > self.budget.max_edges(state, Clusters(state).count)
+        return count * degree > self.budget.max_edges(state, count, is_shrunk=False)
 
     def terms(self, state: State) -> Round:
         config = self.budget.config

@@ -74,15 +74,24 @@ class RebalancingConfig(NamedTuple):
 class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
-    cluster_exchanges: int = 2  #: in each pass of label propagation
-    pricing_exchanges: int = 2  #: and in each of refinement by prices
-    #: Beyond so many shards, the budget of a large graph shrinks with their root: one worker solves a sketch.
+    pricing_exchanges: int = 2  #: in each round of refinement by prices; the sketch's have one
+    #: One worker solves a sketch while the others wait. So beyond so many shards, the budget of a large graph
+    #: shrinks with them, down to `least_share` of it. It never exceeds `most_edges`, whatever the graph.
     full_budget: int = 16
-    #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, and not contracted again.
+    least_share: float = 1 / 4
+    most_edges: float = 2**24
+    #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, unless it is sparse.
     excess: float = 1.3
+    #: They also leave more for the band. So while a band and what led up to it took
+    #: this share off the cut, up to so many more follow.
+    band_progress: float = 0.025
+    more_bands: int = 2
     #: A band whose vertices have fewer neighbours in it would hardly shrink, and is refined as it is.
     least_clustered_degree: float = 2.0
-    tries: int = 4  #: so many shards each partition a contracted sketch, and the best goes on
+    #: From so many shards to so many each partition a contracted sketch, and the best goes on. Between the
+    #: two, they are as many as hold `try_edges` in all.
+    tries: tuple[int, int] = (4, 12)
+    try_edges: float = 2e6
     try_share: float = 0.5  #: each of them gets this share of the work that a lone shard's search would
 
 

@@ -19,6 +19,7 @@ from streamcut_plugins.sketch.clustering import coarsen
 from streamcut_plugins.sketch.config import Config
 from streamcut_plugins.sketch.contraction import SKETCH
 from streamcut_plugins.sketch.pricing import Pricing
+from streamcut_plugins.sketch.sampling import Sampling
 from streamcut_plugins.sketch.status import Status
 from streamcut_plugins.sketch.tries import Tries, share_graph
 from streamcut_plugins.sketch.vertices import SketchVertices, project
@@ -49,7 +50,7 @@ class Cycles:
         start: Plan = [partial(_begin_sketch, by_part=False), *self._shrink(0)]
         if self.job.shards == 1:
             return [*start, *self._in_memory(self._partition), *self._project()]
-        tries = Tries(self.config.shards.tries, self._try, _settle)
+        tries = Tries(self.config.shards, self._try, _settle)
         return [*start, *self._in_memory(self._partition, share_graph), tries, *self._project()]
 
     def v_cycle(self, number: int) -> Plan:
@@ -109,8 +110,10 @@ class Cycles:
         """Stages that cluster and contract, level after level, while the sketch is over the budget."""
 
         def check_budget(state: State) -> None:
-            excess = config.shards.excess if job.shards > 1 else 1.0
-            fits = self.budget.holds(state, SKETCH, excess) if _is_contracted(state) else self.fits(state)
+            fits = self.fits(state)
+            if _is_contracted(state):
+                may_sample = job.shards > 1 and Sampling(self.budget, SKETCH).is_dense(state)
+                fits = self.budget.holds(state, SKETCH, config.shards.excess if may_sample else 1.0)
             Status(state).is_over_budget = not fits
 
         job, config = self.job, self.config

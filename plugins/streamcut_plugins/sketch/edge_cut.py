@@ -146,7 +146,12 @@ def _refinement(cycles: Cycles) -> Plan:
         pays = config.refines_core or not cycles.streams_core(state)
         # Parts that are still to be rebalanced are refined after that. A repair could mend a slight excess.
         is_early = exceeds_edge_bound(state, 1.05)
+        Status(state).last_cut = state.pass_cuts[-1]
         Status(state).is_refined = _may_improve(state) and pays and not is_early
+
+    def check_progress(state: State) -> None:
+        status, cut = Status(state), state.pass_cuts[-1]
+        status.is_gaining, status.last_cut = cut < (1 - config.shards.band_progress) * status.last_cut, cut
 
     def may_be_loose(state: State) -> bool:
         has_room = cycles.budget.holds_prices(state, cycles.graph)
@@ -164,6 +169,9 @@ def _refinement(cycles: Cycles) -> Plan:
         elif not job.objective.has_gain:  # prices know only of the cut
             plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             plan += only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
+    for number in range(config.shards.more_bands if job.shards > 1 and plan else 0):
+        again = [*cycles.band(len(config.refinements) + 1 + number), *_restream_for_gain(job), keep_best]
+        plan += [check_progress, *only_if(lambda state: Status(state).is_gaining, again)]
     return [decide_on_refining, *only_if(lambda state: Status(state).is_refined, plan)]
 
 

@@ -94,8 +94,7 @@ class PricedRound(PartMoves[_Terms]):
         self.config, self.this_round = pricing.config.priced, this_round
         vertices: type[State | SketchVertices] = SketchVertices if graph == SKETCH else State
         self.decides, self.weighs, self.pins = vertices.parts, vertices.weights, vertices.pins
-        # Late rounds move few vertices, so shards seldom spoil each other's gains.
-        self.exchanges = pricing.config.shards.pricing_exchanges if this_round.temperature else 1
+        self.exchanges = 1 if graph == SKETCH else pricing.config.shards.pricing_exchanges
         # The sketch's weights triple the size of an arc.
         most_arcs = self.config.pricing.sub_round_arcs // (3 if graph == SKETCH else 1)
         self.sub_rounds = SubRounds(self.config.pricing.least_sub_rounds, most_arcs)

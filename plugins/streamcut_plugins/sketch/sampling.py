@@ -42,7 +42,7 @@ class Sampling(NamedTuple):
         config = self.budget.config.in_memory
         # A sample is noisy, and on a small graph would save no time to speak of.
         edges = max(self.budget.max_edges(state, clusters), config.least_sweep)
-        return max(config.coarsening.sparse_degree, edges / clusters)
+        return max(config.coarsening.sparse_degree * self.budget.shrinkage(state, clusters), edges / clusters)
 
     def thresholds(self, state: State, clusters: int, arcs: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The thresholds of some of the clusters, given the arcs that leave each and their weight."""

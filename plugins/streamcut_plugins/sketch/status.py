@@ -15,5 +15,7 @@ class Status(Fields):
     gave_up = Scalar(bool, False)  #: whether the last work in memory found that it could not beat `rival_cut`
     has_loose_cut = Scalar(bool, False)  #: whether many vertices are near to moving, so that prices pay
     is_refined = Scalar(bool, False)  #: whether the best start gets the preset's refinements
+    last_cut = Scalar(float)  #: the share of the edges that was cut before the last of them
+    is_gaining = Scalar(bool)  #: whether that gained enough for shards to refine another band
     was_solved = Scalar(bool, False)  #: whether memory held the whole problem
     solved_parts = PerVertex(np.int32)  #: and then, its solution

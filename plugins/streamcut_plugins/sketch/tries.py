@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcut.plugin import Arrays, Block, Bundle, Fields, Pass, State, Stream
 from streamcut_plugins.multilevel.solver import Solution
+from streamcut_plugins.sketch.config import ShardsConfig
 
 # A try may use all of --memory and every thread, so a process makes one at a time.
 _ONE_AT_A_TIME = threading.Lock()
@@ -30,7 +31,7 @@ class Tries(Pass):
     It reads no blocks.
     """
 
-    tries: int
+    config: ShardsConfig
     solve: Callable[[State, Block, int], Solution | None]
     finish: Callable[[State, np.ndarray | None], None]
 
@@ -38,7 +39,8 @@ class Tries(Pass):
         return _Shared.gathered in state
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        if stream.shard >= self.tries:
+        edges = state.length(f"{_Shared.prefix}.gathered.neighbours") / 2
+        if stream.shard >= np.clip(self.config.try_edges // max(edges, 1), *self.config.tries):
             return {}
         with _ONE_AT_A_TIME:
             found = self.solve(state, _Shared(state).gathered, stream.shard)

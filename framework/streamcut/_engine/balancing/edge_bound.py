@@ -75,7 +75,7 @@ def bound_edges(job: Job, improvement: Plan) -> Plan:
 
 
 def _constrain(state: State) -> None:
-    """Give the parts the further limits if they exceed them, and remember the parts in case it leads nowhere."""
+    """Add the further limits if the parts exceed them, and remember the parts in case it leads nowhere."""
     if exceeds_edge_bound(state):
         bound = _Bound(state)
         limits, bound.moved = bound.limits, state.moved()

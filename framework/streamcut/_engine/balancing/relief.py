@@ -28,7 +28,7 @@ def relieve(job: Job, graph: str = "input") -> Plan:
 
 
 class _Relieve(PartMoves[np.ndarray]):
-    """The vertices of overfull parts offer to leave. With several constraints all do, to make room for them."""
+    """The vertices of overfull parts offer to leave. With several constraints all do, to make room."""
 
     sub_rounds = None
 

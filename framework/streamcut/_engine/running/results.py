@@ -32,5 +32,5 @@ def _whole(entries: list[np.ndarray]) -> np.ndarray:
     owners = owners_of(sum(map(len, entries)), len(entries))
     array = np.empty((owners.vertices, *entries[0].shape[1:]), entries[0].dtype)
     for shard, own in enumerate(entries):
-        owners.put(array, shard, own)
+        owners.put(array, shard, np.require(own, requirements="W"))
     return array

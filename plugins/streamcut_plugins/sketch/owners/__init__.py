@@ -5,6 +5,7 @@ No worker holds all labels. Each hears of its own clusters by mail, and of its n
 
 from streamcut.plugin import Plan
 from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.clusters import Rounds
 from streamcut_plugins.sketch.owners.joining import Cluster, FoundClusters, JoinLoneVertices
 from streamcut_plugins.sketch.owners.numbering import CountClusters, NumberClusters
 
@@ -13,7 +14,8 @@ def cluster_on_shards(budget: Budget, graph: str, share: float, salts: list[int]
     """Stages that merge the sketch's vertices, and leave all that the next `Contract` needs."""
     return [
         FoundClusters(budget, graph, share),
-        *(Cluster(budget, graph, number, salt) for number, salt in enumerate(salts)),
+        *(Cluster(Rounds(budget, graph, number, salt)) for number, salt in enumerate(salts)),
+        Cluster(Rounds(budget, graph, len(salts), salts[0] + 1, is_extra=True)),
         JoinLoneVertices(budget, graph),
         CountClusters(budget, graph, sparsifies),
         NumberClusters(budget, graph, sparsifies),
