@@ -17,6 +17,7 @@ from streamcut._engine.running.building import (
 from streamcut._engine.running.executor import Executor, Graph
 from streamcut._engine.running.results import enter_results
 from streamcut._engine.running.spool import Spool, SpooledGraph, release_freed_memory
+from streamcut._engine.vertex_passes import Recount
 from streamcut._interface.plugins import Job
 from streamcut._interface.registry import KINDS, Registry
 from streamcut._interface.stages import (
@@ -29,6 +30,8 @@ from streamcut._interface.stages import (
     derived_batch,
     exchanges_of,
     label_of,
+    rounds_of,
+    rounds_per_exchange,
     take_offers,
     take_writes,
 )
@@ -60,7 +63,10 @@ __all__ = [  # noqa: RUF022
     "Pass",
     "Derive",
     "Stream",
+    "Recount",
     "exchanges_of",
+    "rounds_of",
+    "rounds_per_exchange",
     "label_of",
     "take_writes",
     "take_offers",

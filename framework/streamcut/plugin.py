@@ -34,7 +34,7 @@ from streamcut._input.text_table import TextTableFormat
 from streamcut._interface.hookspec import hookimpl
 from streamcut._interface.options import option
 from streamcut._interface.plugins import Assignment, Job, Objective, Ordering, Size, Tables
-from streamcut._interface.stages import Arcs, Derive, Pass, Phase, Plan, Stage, Stream, only_if
+from streamcut._interface.stages import Arcs, Derive, Pass, Phase, Plan, Stage, Stream, only_if, rounds_of
 from streamcut._interface.table import Lists, Table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.hashing import mix, uniform
@@ -128,6 +128,7 @@ __all__ = [
     "rebalance",
     "relieve",
     "restream_in_parallel",
+    "rounds_of",
     "share_of_room",
     "signed",
     "uniform",

@@ -35,7 +35,7 @@ def job_graph(transform, *options):
 def test_the_largest_job_graph_is_far_below_the_limit(tmp_path):
     graph = job_graph(PartitionGraph(1024, preset="strong", shards=2000), f"--temp_location={tmp_path}")
     names = [transform.unique_name for transform in graph.components.transforms.values()]
-    assert "PartitionGraph/Run/RunInRounds/Stream128" in names
+    assert "PartitionGraph/Run/RunInRounds/Stream256" in names
     assert graph.ByteSize() < JOB_GRAPH_LIMIT / 5
     assert not list(tmp_path.iterdir())
 

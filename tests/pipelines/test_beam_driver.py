@@ -30,8 +30,7 @@ def tiny_pieces(monkeypatch):
         monkeypatch.setattr(module, "BUCKETED_ARCS", 1000)
     monkeypatch.setattr(blocks, "PIECE_ARCS", 100)
     monkeypatch.setattr(ranges, "_SAMPLED_ONE_IN", 20)
-    for module in (stored_state, tasks):
-        monkeypatch.setattr(module, "INLINE_BYTES", 64)
+    monkeypatch.setattr(stored_state, "INLINE_BYTES", 64)
     monkeypatch.setattr(coordinator, "SMALL_EDGES", 0)
 
 

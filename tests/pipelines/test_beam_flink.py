@@ -22,11 +22,12 @@ def test_a_key_gives_its_index_back(slots):
 @pytest.mark.parametrize(
     ("runner", "options", "rounds"),
     [
-        ("FlinkRunner", [], 128),
+        ("FlinkRunner", [], 256),
         ("FlinkRunner", ["--flink_version=1.20"], 24),
         ("FlinkRunner", ["--flink_job_server_jar=mine.jar"], 24),
         ("PortableRunner", [], 24),
-        ("PortableRunner", ["--flink_version=2.0"], 128),
+        ("PortableRunner", ["--flink_version=2.0"], 256),
+        ("DirectRunner", [], 128),
     ],
 )
 def test_only_a_flink_that_may_be_old_gets_few_rounds(runner, options, rounds):

@@ -9,15 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcut import StreamcutError
-from streamcut_beam._io import block_cache, compression
+from streamcut._graph.owners import owners_of
+from streamcut_beam._io import block_cache, compression, sections, shares
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
+from streamcut_beam._io.shares import Shares
 from streamcut_beam._io.storage import BeamStorage
-from streamcut_beam._io.stored_arrays import Piece
+from streamcut_beam._io.stored_arrays import Piece, StoredArray
 from streamcut_beam._io.stored_state import StoredState
-from streamcut_beam._rounds import coordinator, shard, tasks
+from streamcut_beam._rounds import coordinator, shard, tasks, writes
 
-ROWS = 20_000
+ROWS, SHARDS = 20_000, 3
 
 
 @pytest.fixture
@@ -28,13 +30,20 @@ def scratch(tmp_path):
 @pytest.fixture
 def fetched(monkeypatch):
     """The size of each read from a scratch folder."""
-    sizes, get_bytes = [], Scratch.get_bytes
+    sizes, get_bytes, section, whole = [], Scratch.get_bytes, sections._between, shares.whole_files
 
     def counted(*arguments):
         sizes.append(len(data := get_bytes(*arguments)))
         return data
 
+    def counted_files(*arguments):
+        return (sizes.append(sum(map(len, file))) or file for file in whole(*arguments))
+
     monkeypatch.setattr(Scratch, "get_bytes", counted)
+    monkeypatch.setattr(shares, "whole_files", counted_files)
+    monkeypatch.setattr(
+        sections, "_between", lambda *given: sizes.append(given[2] - given[1]) or section(*given)
+    )
     return sizes
 
 
@@ -44,8 +53,21 @@ def saved(scratch, **arrays):
     return state.save()
 
 
+def write_by_shards(scratch, state, labels, offered, step):
+    """Store an array as shards would, with the `offered` rows in a bucket each, and left to a verdict."""
+    owners, verdicts, sizes = owners_of(ROWS, SHARDS), [], []
+    for owner in range(SHARDS):
+        vertices = owners.vertices_of(owner)
+        rows, own = np.flatnonzero(np.isin(vertices, offered)), labels[vertices]
+        verdicts.append(own[rows])
+        own[rows] = 0
+        sizes.append(Shares.write(scratch, f"step{step}", owner, own, rows, np.arange(len(rows))))
+    stored = StoredArray("<i4", (ROWS,), shares=Shares(f"step{step}", SHARDS, f"i{max(sizes)}"))
+    state.store("labels", writes._with_verdicts(state, stored, verdicts))
+
+
 CHANGES = st.tuples(
-    st.sampled_from(["in place", "by a shard", "a run by a shard", "fill"]),
+    st.sampled_from(["in place", "by a shard", "by a verdict", "fill"]),
     st.sampled_from([1, 50, ROWS // 2]),
     st.sampled_from([2, 200, 2**31]),
     st.booleans(),
@@ -61,7 +83,7 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
         if in_new_process:
             forget_arrays()
         state, values = StoredState(scratch, file), random.integers(-1, top, count, np.int32)
-        rows = np.arange(7, 7 + count) if "run" in how else random.permutation(ROWS)[:count]
+        rows = random.permutation(ROWS)[:count]
         expected[rows] = values
         if how == "in place":
             state["labels"][rows] = values
@@ -69,7 +91,7 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
             state.fill("labels", (ROWS,), values[0])
             expected[:] = values[0]
         else:
-            state.write_over("labels", [Piece.of_rows(scratch, rows, values)])
+            write_by_shards(scratch, state, expected, rows if "verdict" in how else rows[:0], len(versions))
         versions[file := state.save()] = expected.copy()
 
     some = random.integers(ROWS, size=9)
@@ -78,6 +100,9 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
         state, expected = StoredState(scratch, str(file), shared=True), versions[file]
         assert np.array_equal(state.entries("labels", some), expected[some])
         assert np.array_equal(state.entries("labels", slice(5, 900)), expected[5:900])
+        assert np.array_equal(
+            state.owned("labels", 1, SHARDS), expected[owners_of(ROWS, SHARDS).vertices_of(1)]
+        )
         assert np.array_equal(state.narrow("labels"), expected)
         assert np.array_equal(state["labels"], expected) and state["labels"].dtype == np.int32
 
@@ -85,7 +110,7 @@ def test_every_version_reads_as_it_was_saved(tmp_path_factory, changes, seed):
 def test_a_worker_fetches_only_what_it_asks_for_and_then_only_changes(scratch, fetched, monkeypatch):
     random = np.random.default_rng(0)
     first = saved(scratch, parts=random.integers(32, size=ROWS), weights=random.random((ROWS, 1)))
-    (state := StoredState(scratch, first)).write_over("parts", [Piece.of_run(scratch, np.array([3]), 5)])
+    (state := StoredState(scratch, first))["parts"][5] += 1
     second = state.save()
     forget_arrays()
 
@@ -162,7 +187,7 @@ def test_a_file_that_was_cut_short_is_noticed(scratch, tmp_path):
 @pytest.fixture
 def fetched_by_tasks(monkeypatch, fetched):
     """What each task of a pass reads from scratch, on a worker that has read nothing before."""
-    totals, begin, end = [], shard.messages_in, tasks._with_writes_stored
+    totals, begin, end = [], shard.messages_in, tasks.store_writes
 
     def on_a_new_worker(pages):
         forget_arrays()
@@ -170,9 +195,7 @@ def fetched_by_tasks(monkeypatch, fetched):
         return begin(pages)
 
     monkeypatch.setattr(shard, "messages_in", on_a_new_worker)
-    monkeypatch.setattr(
-        tasks, "_with_writes_stored", lambda *given: totals.append(sum(fetched)) or end(*given)
-    )
+    monkeypatch.setattr(tasks, "store_writes", lambda *given: totals.append(sum(fetched)) or end(*given))
     return totals
 
 

@@ -33,11 +33,12 @@ class _Update(Pass):
 class Recount(Pass):
     """Have the shards count their vertices, so that `state.tally()` need not read them all in one place.
 
-    On a cluster, any pass does that on the way, except for the parts that its `merge` decides.
+    On a cluster, any pass does that on the way, except for the parts that its `merge` decides. The driver
+    skips this one if the tally is at hand.
     """
 
     def needed(self, state: State) -> bool:
-        return state.lacks_tally()
+        return state.shards > 1
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         return {}

@@ -39,7 +39,7 @@ class Owners:
         return array if self.shards == 1 else np.concatenate([array[run] for run in self.runs(shard)])
 
     def put(self, array: np.ndarray, shard: int, entries: np.ndarray, start: int = 0) -> None:
-        """Write a shard's entries into a contiguous array for all vertices, or for a run of them from `start`."""
+        """Write a shard's entries into a contiguous array for the vertices from `start`, or some of them."""
         if len(entries) != self.counts[shard]:
             raise ValueError(f"shard {shard} owns {self.counts[shard]} vertices, and not {len(entries)}")
         if array.size:  # as bytes, so that one kernel serves every type

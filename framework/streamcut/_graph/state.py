@@ -65,6 +65,7 @@ class State(Arrays):
     shares = Small(np.float64)  #: [k, c]: each part's target share of the total
     may_move = Scalar(int)  #: how many vertices may leave their previous part
     shards = Scalar(int, 1)
+    rounds = Scalar(int, 0)  #: the most that the stages so far can have taken on a cluster
     balanced = Scalar(int, 2**31)  #: how many vertices, from the first, count towards balance
     most_degree = Scalar(int, 0)  #: what a hub counts for in the bound on a part's edges; 0 without one
     rows = Scalar(int, 0)  #: how many of the vertices are rows; absent unless the graph is bipartite
@@ -165,10 +166,6 @@ class State(Arrays):
         balanced = self.balanced
         prefix = sum(max(min(run.stop, balanced) - run.start, 0) for run in runs)
         return Tally.of(counted, len(self.limits), prefix, self.most_degree)
-
-    def lacks_tally(self) -> bool:
-        """Whether `tally` would have to fetch arrays that other workers hold."""
-        return False
 
     def moved(self) -> int:
         """How many vertices have left their previous part."""

@@ -188,6 +188,18 @@ def exchanges_of(stage: Pass, shards: int) -> int:
     return stage.exchanges if shards > 1 else 1
 
 
+def rounds_of(stage: Stage, shards: int) -> int:
+    """The rounds that a stage takes on a cluster, if it is needed. A lone shard has none."""
+    if callable(stage) or shards == 1:
+        return 0
+    return rounds_per_exchange(stage) * (exchanges_of(stage, shards) if isinstance(stage, Pass) else 1)
+
+
+def rounds_per_exchange(stage: Pass | Derive) -> int:
+    """A round has two shuffles. Each phase takes one, and so does the `merge` or the sorting that follows."""
+    return len(stage.phases()) // 2 + 1 if isinstance(stage, Pass) else 2
+
+
 def take_writes(stage: Pass, result: Arrays) -> tuple[np.ndarray | None, Arrays]:
     """Remove a shard's own writes from its result. Returns their vertices, if it names any, and entries."""
     vertices = result.pop("vertices", None) if stage.own_writes else None

@@ -17,9 +17,10 @@ from streamcut._engine.running.executor import Graph
 from streamcut._engine.running.spool import SpooledGraph
 from streamcut._graph.block import Block, joined
 from streamcut._graph.fields import check_fields
-from streamcut._graph.state import Arrays, State, save_arrays
+from streamcut._graph.mail import Inbox
+from streamcut._graph.state import State, save_arrays
 from streamcut._interface.registry import Registry
-from streamcut._interface.stages import Pass, Stream, label_of
+from streamcut._interface.stages import Pass, Phase, Stream, label_of
 from streamcut._local.driver import LocalDriver
 from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
@@ -126,7 +127,7 @@ def _call_objective(run: Run) -> None:
     job, objective = run.job, run.job.objective
     with closing(LocalDriver(run)) as driver:
         driver.load()
-        for stage in [partial(set_up, run.request), *objective.prepare(job)]:
+        for stage in [*set_up(run.request), *objective.prepare(job)]:
             driver.run(stage)
         state, graph = driver.state, joined(list(driver.graphs[objective.graph]))
     constants, mean = np.array(objective.constants(state, job), np.float64), state.vertices() / job.k
@@ -165,17 +166,17 @@ def _saved_and_loaded(state: State) -> State:
 
 
 def _watched(stage: Any) -> Pass:
-    """Make a pass fail if its `scan` changes the state, or returns what cannot be saved."""
-    scan = stage.scan
+    """Make a pass fail if a shard changes the state, or returns what cannot be saved."""
 
-    def checked_scan(state: State, stream: Stream) -> Arrays:
+    def checked(phase: Phase, state: State, stream: Stream, *inboxes: Inbox) -> Any:
         given = State({name: np.array(array) for name, array in state.items()})
-        found = scan(given, stream)
+        found = phase(given, stream, *inboxes)
         changed = [name for name in {*state, *given} if _bytes(state, name) != _bytes(given, name)]
-        assert not changed, f"{label_of(stage)}.scan changed the state's {changed}"
-        return _saved_and_loaded(State(found))
+        assert not changed, f"{label_of(stage)}.{label_of(phase)} changed the state's {changed}"  # type: ignore[arg-type]
+        return _saved_and_loaded(State(found)) if isinstance(found, dict) else found
 
-    stage.scan = checked_scan
+    phases = [partial(checked, phase) for phase in stage.phases()]
+    stage.phases = lambda: phases
     return stage
 
 

@@ -14,7 +14,6 @@ from typing import Any, TypeVar
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.options.pipeline_options import PipelineOptions
 
 from streamcut._graph.state import Arrays, State
 from streamcut._support.drafts import draft_name
@@ -45,7 +44,7 @@ class Scratch:
     def of(cls, pipeline: beam.Pipeline) -> "Scratch":
         """A scratch folder under --temp_location, or under the temporary one if the workers are local."""
         parent, storage = pipeline.options.get_all_options()["temp_location"], BeamStorage()
-        if not parent and not _workers_are_here(pipeline.runner, pipeline.options):
+        if not parent and not _workers_are_here(pipeline):
             raise StreamcutError(
                 "the Beam option --temp_location must name a folder that all workers can reach"
             )
@@ -130,9 +129,12 @@ def _after_removing(last: Any, scratch: Scratch) -> Any:
     return last
 
 
-def _workers_are_here(runner: Any, options: PipelineOptions) -> bool:
+def runs_on_this_machine(pipeline: beam.Pipeline) -> bool:
+    """Whether the runner is one for trials, without a cluster."""
+    return type(pipeline.runner).__name__.endswith(_RUNNERS_ON_THIS_MACHINE)
+
+
+def _workers_are_here(pipeline: beam.Pipeline) -> bool:
     """Whether the workers run on the launcher's machine, and so see its folders."""
-    environment = options.get_all_options()["environment_type"]
-    return environment == "LOOPBACK" or (
-        not environment and type(runner).__name__.endswith(_RUNNERS_ON_THIS_MACHINE)
-    )
+    environment = pipeline.options.get_all_options()["environment_type"]
+    return environment == "LOOPBACK" or (not environment and runs_on_this_machine(pipeline))

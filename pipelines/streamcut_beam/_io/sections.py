@@ -37,16 +37,16 @@ def whole_files(scratch: Scratch, names: Sequence[str]) -> Iterator[list[memoryv
     """Yield all the sections of each of some files."""
     folder = scratch.folder if scratch.is_remote else scratch.storage.local(scratch.folder)
 
-    def read(name: str) -> bytes:
+    def read(name: str) -> memoryview:
         with (
             scratch.storage.open(f"{folder}/{name}")
             if scratch.is_remote
             else open(f"{folder}/{name}", "rb", 0) as file
         ):
-            return file.read()
+            return memoryview(file.read())
 
     with reported(folder):
-        for data in map(memoryview, scratch.map(read, names, REQUESTS)):
+        for data in scratch.map(read, names, REQUESTS):
             offsets = struct.unpack_from(f"<{_SPAN.unpack_from(data)[0] // 8}q", data)
             if offsets[-1] != len(data):
                 raise EOFError(_CUT_SHORT)

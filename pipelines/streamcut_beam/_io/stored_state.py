@@ -69,7 +69,7 @@ _cache_of = remembered(2)(_Cache)
 
 
 @remembered(4)
-def _contents(scratch: Scratch, file: str) -> tuple[dict[str, np.ndarray | StoredArray], _Notes]:
+def _contents(scratch: Scratch, file: str) -> tuple[dict[str, Any], _Notes]:
     """The small arrays of a saved state, where the large ones are, and the notes on those."""
     saved = scratch.get(file)
     listed, notes = json.loads(saved["stored"].tobytes())
@@ -166,6 +166,7 @@ class StoredState(State):
         )
 
     def lacks_tally(self) -> bool:
+        """Whether `tally` would have to fetch the arrays that shards could count."""
         return self.can_tally() and not self.noted(State.parts, self._tally_purpose())
 
     def note_tally(self, tally: Tally) -> None:

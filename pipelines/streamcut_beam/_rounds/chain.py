@@ -12,22 +12,26 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from streamcut._driver import rounds_of
 from streamcut._support.errors import StreamcutError
 from streamcut_beam._io.composite import composite
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.keys import Keys, index_of, is_on_flink
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
-from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._rounds.coordinator import Rounds, coordinate, rounds_of
+from streamcut_beam._io.scratch import Scratch, runs_on_this_machine
+from streamcut_beam._rounds.coordinator import Rounds, coordinate
 from streamcut_beam._rounds.graphs import store_bin
 from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress
 from streamcut_beam._rounds.shard import ShardFn
 from streamcut_beam._rounds.tasks import run_task
 
-# Enough for the default assignment on any graph.
-_MOST_ROUNDS = 128
-# Enough for it on most. Spare rounds take time too, so this is for where a second job is cheap to start.
+# Enough for the default assignment on most graphs. Spare rounds take time too, so this is for where a second
+# job is dear to start, or where one process runs all the rounds anyway.
+_MANY_ROUNDS = 128
+# And this for where a second job is cheap to start.
 _USUAL_ROUNDS = 48
+# A transform cannot start a second job. The default assignment keeps within so many, whatever the graph.
+_MOST_ROUNDS = 256
 # Flink 1.x serialises a batch job by recursion. Whether its stack runs out varies from one job to the next:
 # it has with 32 rounds, and does half the time with 54.
 _MOST_ROUNDS_ON_FLINK_1 = 24
@@ -71,8 +75,9 @@ def _most_rounds(pipeline: beam.Pipeline, may_pause: bool) -> int:
     if most is None:
         if _may_be_flink_1(pipeline):
             return _MOST_ROUNDS_ON_FLINK_1
-        is_cheap = may_pause and type(pipeline.runner).__name__ != "DataflowRunner"
-        return _USUAL_ROUNDS if is_cheap else _MOST_ROUNDS
+        if not may_pause:
+            return _MANY_ROUNDS if runs_on_this_machine(pipeline) else _MOST_ROUNDS
+        return _MANY_ROUNDS if type(pipeline.runner).__name__ == "DataflowRunner" else _USUAL_ROUNDS
     if most < 0:
         raise StreamcutError(f"--max_rounds must be at least 0, not {most}")
     return int(most)

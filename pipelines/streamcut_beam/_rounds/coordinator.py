@@ -7,7 +7,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from streamcut._driver import Derive, Executor, Pass, Sizes, Stage, exchanges_of
+from streamcut._driver import (
+    Derive,
+    Executor,
+    Pass,
+    Recount,
+    Sizes,
+    exchanges_of,
+    rounds_of,
+    rounds_per_exchange,
+)
 from streamcut._graph.state import Arrays
 from streamcut._graph.summaries import count_records
 from streamcut_beam._io import counters
@@ -29,18 +38,6 @@ class Rounds(NamedTuple):
 
     left: int  #: in this job
     in_next_job: int  #: if the launcher can start another; else 0
-
-
-def rounds_of(stage: Stage, shards: int) -> int:
-    """The rounds that a stage takes if the shards run it."""
-    if isinstance(stage, Pass):
-        return exchanges_of(stage, shards) * _rounds_for_tasks(stage)
-    return _rounds_for_tasks(stage) if isinstance(stage, Derive) else 0
-
-
-def _rounds_for_tasks(stage: Pass | Derive) -> int:
-    """The rounds from giving tasks to getting their answers. Each has two shuffles, and a phase takes one."""
-    return len(stage.phases()) // 2 + 1 if isinstance(stage, Pass) else 2
 
 
 def coordinate(
@@ -86,6 +83,7 @@ class _Coordinator:
             if self._exchange < exchanges_of(stage, self._shards):
                 return
             stage.end(state)
+        state.rounds += rounds_of(stage, self._shards)
         self._advance()
 
     def run_until_shards_are_needed(self) -> Iterator[KeyedPage]:
@@ -100,6 +98,8 @@ class _Coordinator:
                 rounds = rounds_of(stage, self._shards)
                 if self._is_small(stage.graph):
                     self._run_alone(stage)
+                elif isinstance(stage, Recount) and not self._state.lacks_tally():
+                    self._state.rounds += rounds
                 elif rounds <= self._rounds.left:
                     return self._give_tasks(stage)
                 elif rounds <= self._rounds.in_next_job:
@@ -139,7 +139,7 @@ class _Coordinator:
             layout = self._scratch.put(layout_of(Sizes.of(stage, state))._asdict())
         elif self._exchange == 0:
             stage.begin(state)
-        progress = self._saved()._replace(layout=layout, waiting=_rounds_for_tasks(stage) - 1)
+        progress = self._saved()._replace(layout=layout, waiting=rounds_per_exchange(stage) - 1)
         pages = list(progress.message().pages())
         return ((key, page) for key in (*range(self._shards), COORDINATOR) for page in pages)
 

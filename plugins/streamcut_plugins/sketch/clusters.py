@@ -37,10 +37,11 @@ class Rounds(NamedTuple):
     def is_needed(self, state: State) -> bool:
         """Whether to run it. Once the clusters fit the budget, a sparse graph skips the later rounds, and any
         graph skips an extra one."""
-        config, degree, count = self.budget.config.shrinking, self._mean_degree(state), Clusters(state).count
+        config, degree = self.budget.config.shrinking, self._mean_degree(state)
         least = config.least_passes + (self.budget.job.shards > 1)
         if not self.is_extra and (self.number < least or degree > config.low_degree):
             return True
+        count = Clusters(state).count
         return count * degree > self.budget.max_edges(state, count, is_shrunk=False)
 
     def terms(self, state: State) -> Round:

@@ -86,6 +86,9 @@ class ShardsConfig(NamedTuple):
     #: this share off the cut, up to so many more follow.
     band_progress: float = 0.025
     more_bands: int = 2
+    #: A refinement is left out if it could take the run beyond so many rounds. What must follow then fits the
+    #: 256 that a Beam transform has.
+    most_rounds: float = 208
     #: A band whose vertices have fewer neighbours in it would hardly shrink, and is refined as it is.
     least_clustered_degree: float = 2.0
     #: From so many shards to so many each partition a contracted sketch, and the best goes on. Between the
@@ -210,6 +213,7 @@ PRESETS = {
         restreams=3,
         refinements=("priced", "band", "cycle", "priced", "band"),
         refines_core=True,
+        shards=ShardsConfig(most_rounds=float("inf")),
         connectivity=ConnectivityConfig(hypergraph.Config(tries=4, coarse_tries=8, cycles=4), passes=40),
         replication=ReplicationConfig(passes=40, progress=0.00005),
     ),

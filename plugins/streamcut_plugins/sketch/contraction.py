@@ -79,7 +79,9 @@ class Contract(Derive):
             grades, thresholds = (rows.astype(np.int32), others.astype(np.int32)), GRADED
         room = len(block.neighbours) + 1
         arcs = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-        count = _arcs_between(block, *map(_Ends, clusters, grades), thresholds, arcs)
+        count = _arcs_between(
+            block, _Ends(clusters[0], grades[0]), _Ends(clusters[1], grades[1]), thresholds, arcs
+        )
         return arcs[0][:count].copy(), arcs[1][:count].copy(), arcs[2][:count].copy()
 
 
@@ -141,7 +143,7 @@ def _arcs_between(block: Block, rows: _Ends, others: _Ends, thresholds: np.ndarr
             count += others.clusters[arc] != source
         leaving, count = count, row_start
         for index in range(np.uint64(row_start), np.uint64(leaving)):
-            arc, slot = np.uint64(block.offsets[row] + sources[index]), np.uint64(count)
+            arc, slot = np.uint64(block.offsets[row] + sources[index]), np.uint64(count)  # type: ignore[assignment]
             weight = arc_weight(block, arc)
             if len(thresholds):
                 threshold = min(

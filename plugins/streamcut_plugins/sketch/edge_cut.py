@@ -20,6 +20,7 @@ from streamcut.plugin import (
     part_loads,
     relieve,
     restream_in_parallel,
+    rounds_of,
 )
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.greedy import first_pass
@@ -106,7 +107,7 @@ def _forget_cuts(state: State) -> None:
 def _from_present_parts(cycles: Cycles) -> Plan:
     """Stages that place any vertices that are new, and improve the parts through a sketch."""
     placing = first_pass(cycles.job, pressure=0) if cycles.job.repartitions else []
-    return [*placing, *cycles.v_cycle(0)]
+    return [*placing, *_if_rounds_last(cycles, cycles.v_cycle(0))]
 
 
 def _sketch_start(cycles: Cycles) -> Plan:
@@ -164,15 +165,29 @@ def _refinement(cycles: Cycles) -> Plan:
     plan: list[Stage] = []
     for number, kind in enumerate(config.refinements, 1):
         if kind != "priced":
-            plan += cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-            plan += [*relief, *_restream_for_gain(job), keep_best]
+            cycle = cycles.band(number) if kind == "band" else cycles.v_cycle(number)
+            plan += [*_if_rounds_last(cycles, cycle), *relief, *_restream_for_gain(job), keep_best]
         elif not job.objective.has_gain:  # prices know only of the cut
-            plan += only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
-            plan += only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
+            probe = only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
+            cycle = only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
+            plan += _if_rounds_last(cycles, [*probe, *cycle])
     for number in range(config.shards.more_bands if job.shards > 1 and plan else 0):
         again = [*cycles.band(len(config.refinements) + 1 + number), *_restream_for_gain(job), keep_best]
-        plan += [check_progress, *only_if(lambda state: Status(state).is_gaining, again)]
+        plan += [
+            check_progress,
+            *only_if(lambda state: Status(state).is_gaining, _if_rounds_last(cycles, again)),
+        ]
     return [decide_on_refining, *only_if(lambda state: Status(state).is_refined, plan)]
+
+
+def _if_rounds_last(cycles: Cycles, plan: Plan) -> Plan:
+    """The same stages, all skipped if on a cluster they could take more rounds than are left."""
+    rounds = sum(rounds_of(stage, cycles.job.shards) for stage in plan)
+
+    def count_rounds(state: State) -> None:
+        Status(state).has_rounds = state.rounds + rounds <= cycles.config.shards.most_rounds
+
+    return [count_rounds, *only_if(lambda state: Status(state).has_rounds, plan)] if rounds else plan
 
 
 def _restream_for_gain(job: Job) -> Plan:

@@ -17,5 +17,6 @@ class Status(Fields):
     is_refined = Scalar(bool, False)  #: whether the best start gets the preset's refinements
     last_cut = Scalar(float)  #: the share of the edges that was cut before the last of them
     is_gaining = Scalar(bool)  #: whether that gained enough for shards to refine another band
+    has_rounds = Scalar(bool)  #: whether there are rounds left for the next of them
     was_solved = Scalar(bool, False)  #: whether memory held the whole problem
     solved_parts = PerVertex(np.int32)  #: and then, its solution

@@ -20,6 +20,7 @@ from streamcut._graph.subrounds import sub_rounds
 from streamcut._local import loading
 from streamcut._local.driver import LocalDriver
 from streamcut._output.writing import write_runs
+from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
 from streamcut._support.resources import Resources
 from streamcut._support.threads import span_map, thread_map
@@ -89,7 +90,8 @@ def driver_for(graph, k, **arguments):
     run = Run.of_partition(graph, *split_arguments({"k": k, "assignment": "greedy", **arguments}))
     driver = LocalDriver(run)
     driver.load()
-    driver.run(run.plan[0])
+    for stage in set_up(run.request):
+        driver.run(stage)
     return driver, run.job
 
 

@@ -1,9 +1,13 @@
 """The pass that places vertices by an objective."""
 
+import math
+from itertools import takewhile
+
 import numpy as np
 
 from streamcut._engine.balancing.repair import is_overfull, rebalance
 from streamcut._engine.restreaming.placers import Placing, ShardPlacer, Totals, WholePlacer
+from streamcut._graph.block import block_between
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stream
@@ -22,6 +26,11 @@ class Restream(Pass):
     exchanges = 4  # more give shards a slightly lower cut, but each is a round on Beam
     own_writes = (State.parts,)
 
+    #: The share of the stream, from its start, that is placed.
+    prefix: float = 1.0
+    #: Whether each shard may use all the room, so that parts can end overfull. `relieve` must then follow.
+    overbooks: bool = False
+
     def __init__(self, job: Job, pressure: float = 1.0) -> None:
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
 
@@ -37,12 +46,16 @@ class Restream(Pass):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         placer: ShardPlacer | WholePlacer
+        sharing, stop = (
+            Stream(()) if self.overbooks else stream,
+            math.ceil(self.prefix * state.vertices(self.graph)),
+        )
         if stream.shards > 1 and ShardPlacer.serves(self.job.objective):
-            placer = ShardPlacer(self.job, self.pressure, state, stream)
+            placer = ShardPlacer(self.job, self.pressure, state, sharing)
         else:
-            placer = WholePlacer(self.job, self.pressure, state, stream, state.parts.copy())
-        for block in stream:
-            placer.place(block)
+            placer = WholePlacer(self.job, self.pressure, state, sharing, state.parts.copy())
+        for block in takewhile(lambda block: block.start < stop, stream):
+            placer.place(block_between(block, 0, min(stop - block.start, len(block.vertices))))
         return placer.result()
 
     def merge(self, state: State, results: list[Arrays]) -> None:

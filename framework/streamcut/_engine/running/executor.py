@@ -14,7 +14,7 @@ from streamcut._engine.running.spool import release_freed_memory
 from streamcut._graph.block import Block
 from streamcut._graph.layout import schedule_of
 from streamcut._graph.state import Arrays, State
-from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of
+from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of, rounds_of
 from streamcut._support.errors import log
 from streamcut._support.progress import Phase, counted, phase
 from streamcut._support.resources import Resources
@@ -61,6 +61,8 @@ class Executor:
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()
             self.graphs[stage.target] = derived
+        if reads and self.shards > 1:
+            self.state.rounds += rounds_of(stage, self.shards)
         if reads:
             log.debug("%s took %.2f s", label_of(stage), time.perf_counter() - started)
         if reads and self.state.vertices() > _MANY_VERTICES:

@@ -28,7 +28,7 @@ class _Ends(NamedTuple):
 
 
 def choices_in(state: State, rounds: Rounds, block: Block) -> Arrays:
-    """A block's "vertices", with their "sizes", their "labels", and the "targets" that they would rather have.
+    """A block's "vertices", with their "sizes", "labels", and the "targets" that they would rather have.
 
     Before the first round each vertex is its own label, so nobody has been told that.
     """

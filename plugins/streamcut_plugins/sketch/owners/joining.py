@@ -14,8 +14,8 @@ from streamcut_plugins.sketch.clusters import Clusters, Rounds
 from streamcut_plugins.sketch.owners.choosing import choices_in, grades_of
 from streamcut_plugins.sketch.vertices import SketchVertices
 
-# A vertex tells a cluster that it is a member, or that it asks to join. It hears the same back; or that it is a
-# member who has to stay, or that it has been refused.
+# A vertex tells a cluster that it is a member, or that it asks to join. It hears the same back; or that it
+# is a member who has to stay, or that it has been refused.
 _MEMBER, _JOINING, _STAYING, _REFUSED = range(4)
 
 
@@ -25,7 +25,7 @@ class _Letters(NamedTuple):
     kinds: np.ndarray  #: int8
     vertices: np.ndarray
     amounts: np.ndarray  #: the vertex's size; in an answer, the cluster's load
-    #: The cluster that a member would rather be in, or that a newcomer is in. In an answer, the cluster itself.
+    #: The cluster that a member would rather be in, or that a newcomer is in. In an answer, this one.
     others: np.ndarray
 
     def answers(self) -> list[Mail]:
