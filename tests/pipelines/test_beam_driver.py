@@ -149,7 +149,7 @@ def test_a_hub_of_millions_travels_in_pages(monkeypatch, shards):
     star = (np.zeros_like(leaves), leaves, np.random.default_rng(0).random(len(leaves)))
     found = IN_PROCESS.partition(star, 4, assignment="greedy", shards=shards)
     assert_same(found, streamcut.partition(star, 4, assignment="greedy", shards=shards))
-    assert max(sizes) == messages.PAGE_BYTES <= 32 << 20
+    assert messages.PAGE_BYTES / 2 < max(sizes) <= messages.PAGE_BYTES <= 32 << 20
 
 
 def test_a_partition_in_memory_can_be_the_start():

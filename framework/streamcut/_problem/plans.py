@@ -97,7 +97,7 @@ def _repairs(request: Request) -> Plan:
     job = request.job
     relief = relieve(job) if job.shards > 1 and job.assignment.keeps_balance() else []
     filling = fill_to_floors(job) if request.settings.min_fill else []
-    return [*relief, *filling, Recount(), partial(repair, job)]
+    return [Recount(), *relief, *filling, partial(repair, job)]
 
 
 def _contiguity(request: Request, is_refined: bool) -> Plan:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcut._driver import Pass, Stream, enter_results, take_offers, take_writes
+from streamcut._driver import Pass, Recount, Stream, enter_results, take_offers, take_writes
 from streamcut._graph.state import Arrays, State, narrowest
 from streamcut._graph.tally import Tally
 from streamcut._support.errors import StreamcutError
@@ -88,6 +88,8 @@ def _own_entries(
     """Take out of a result all of the shard's entries of the arrays that it changes, and any offers."""
     if (offers := take_offers(stage, result)) is not None:
         return {stage.decides: stream.own(state, stage.decides)}, (_own_rows(state, offers[0]), offers[1])
+    if isinstance(stage, Recount):  # readers then need not go through the last offers too
+        return {State.parts: stream.own(state, State.parts)}, ()
     vertices, arrays = take_writes(stage, result)
     if vertices is not None:
         rows = _own_rows(state, vertices)

@@ -22,6 +22,7 @@ class Clusters(Fields):
     loads = PerVertex(np.int32)
     grades = PerVertex(np.uint8)  #: the latter in a byte, for the neighbours
     count = Scalar(int)  #: the clusters that have a member
+    has_stalled = Scalar(bool, False)  #: whether shards have found that a round hardly lowers that
     mean_size = Scalar(float)
 
 

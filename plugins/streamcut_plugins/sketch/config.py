@@ -80,6 +80,7 @@ class ShardsConfig(NamedTuple):
     full_budget: int = 16
     least_share: float = 1 / 4
     most_edges: float = 2**24
+    stalled: float = 0.98  #: a round of clustering that leaves this share of the clusters is the last
     #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, unless it is sparse.
     excess: float = 1.3
     #: They also leave more for the band. So while a band and what led up to it took
@@ -88,7 +89,7 @@ class ShardsConfig(NamedTuple):
     more_bands: int = 2
     #: A refinement is left out if it could take the run beyond so many rounds. What must follow then fits the
     #: 256 that a Beam transform has.
-    most_rounds: float = 208
+    most_rounds: float = 236
     #: A band whose vertices have fewer neighbours in it would hardly shrink, and is refined as it is.
     least_clustered_degree: float = 2.0
     #: From so many shards to so many each partition a contracted sketch, and the best goes on. Between the

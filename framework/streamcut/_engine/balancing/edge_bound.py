@@ -68,10 +68,9 @@ def bound_edges(job: Job, improvement: Plan) -> Plan:
         *relieve(job),  # for the user's constraints, while the bound can still spare the busy parts
         for_each_shard(job, _drop_degrees, State.weights),
         _release,
-        Recount(),
         partial(_fall_back_unless_sound, job),
     ]
-    return [Recount(), _constrain, *only_if(lambda state: _Bound.fallback in state, constrained)]
+    return [_constrain, *only_if(lambda state: _Bound.fallback in state, constrained)]
 
 
 def _constrain(state: State) -> None:

@@ -32,7 +32,7 @@ class _Bounds(NamedTuple):
 
 def fill_to_floors(job: Job) -> Plan:
     """Stages that move vertices into the underfull parts. `repair` must follow, and checks the parts."""
-    return [stage for step in _STEPS for stage in (Recount(), _Fill(job, step))]
+    return [stage for step in _STEPS for stage in (_Fill(job, step), Recount())]
 
 
 def plan_again_if_underfull(job: Job) -> Plan:

@@ -12,7 +12,7 @@ from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Plan
+from streamcut._interface.stages import Plan, only_if
 
 
 class _Relief(Fields):
@@ -24,7 +24,7 @@ def relieve(job: Job, graph: str = "input") -> Plan:
     """Stages that bring the parts within their limits, unless that takes careful packing."""
     if job.shards == 1:
         return [lambda state: rebalance(state, state.parts)]
-    return [Recount(), _Relieve(job, graph), Recount()]
+    return [_Relieve(job, graph), *only_if(lambda state: _Relief.loads in state, [Recount(), _forget_loads])]
 
 
 class _Relieve(PartMoves[np.ndarray]):
@@ -61,5 +61,6 @@ class _Relieve(PartMoves[np.ndarray]):
         even_out(packing, state.shares * packing.loads.sum(axis=0), order, moves.targets)
         return packing.parts
 
-    def end(self, state: State) -> None:
-        _Relief(state).clear()
+
+def _forget_loads(state: State) -> None:
+    _Relief(state).clear()

@@ -29,7 +29,6 @@ from streamcut._engine.restreaming.placers import Placing, WholePlacer
 from streamcut._engine.restreaming.restream import Restream
 from streamcut._engine.restreaming.scoring import PartStats, Rule, rewrite_gains, score_of, tables_for
 from streamcut._engine.restreaming.trading import Trade
-from streamcut._engine.vertex_passes import Recount
 from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
@@ -49,7 +48,7 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
         return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
     only_for_gain = pressure == 0 and not has_gain and not job.repartitions
     moves = Trade(job, job.objective.graph) if only_for_gain else Restream(job, pressure)
-    return [Recount(), _require_parts, moves, Appraise(job)]
+    return [_require_parts, moves, Appraise(job)]
 
 
 def _require_parts(state: State) -> None:

@@ -117,7 +117,14 @@ class Cluster(_Joining):
         self.job, self.graph, self.rounds = rounds.budget.job, rounds.graph, rounds
 
     def needed(self, state: State) -> bool:
-        return self.rounds.is_needed(state)
+        return not Clusters(state).has_stalled and self.rounds.is_needed(state)
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        clusters, before = Clusters(state), Clusters(state).count
+        super().merge(state, results)
+        clusters.has_stalled = (
+            self.rounds.number > 0 and clusters.count > self.rounds.budget.config.shards.stalled * before
+        )
 
     def shared(self, state: State) -> Sequence[str]:
         return () if self.rounds.is_extra else (Clusters.labels, Clusters.grades)
