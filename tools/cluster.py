@@ -84,10 +84,13 @@ class Cluster:
     def __exit__(self, *failure: object) -> None:
         self._servers.close()
 
-    def task_manager(self, number: int) -> contextlib.AbstractContextManager[subprocess.Popen]:
-        """A TaskManager with one slot. It and its Python worker keep to one core."""
+    def task_manager(
+        self, number: int, worker_mebibytes: int | None = None
+    ) -> contextlib.AbstractContextManager[subprocess.Popen]:
+        """A TaskManager with one slot. It and its Python worker keep to one core, and that may be capped."""
         cores, name = sorted(os.sched_getaffinity(0)), f"node{number}-{os.urandom(4).hex()}"
-        command = self._node("taskexecutor.TaskManagerRunner", "-Xmx3g", f"-Dtaskmanager.resource-id={name}")
+        main, cap = "taskexecutor.TaskManagerRunner", worker_mebibytes and worker_mebibytes << 10
+        command = self._node(main, "-Xmx3g", f"-Dtaskmanager.resource-id={name}", worker_kibibytes=cap)
 
         def has_joined() -> bool:
             return any(node["id"] == name for node in self.ask("taskmanagers")["taskmanagers"])
@@ -126,9 +129,10 @@ class Cluster:
         with urllib.request.urlopen(f"http://{_REST}/{path}", body) as answer:
             return json.load(answer)
 
-    def _node(self, main: str, heap: str, *settings: str) -> list[str]:
+    def _node(self, main: str, heap: str, *settings: str, worker_kibibytes: int | None = None) -> list[str]:
         """The command that runs one of Flink's programs on a /tmp of its own."""
-        boot = f'#!/bin/sh\nexec {shlex.join([sys.executable, str(TOOLS / "flink/boot.py")])} "$@"'
+        cap = f"ulimit -d {worker_kibibytes}\n" if worker_kibibytes else ""
+        boot = f'#!/bin/sh\n{cap}exec {shlex.join([sys.executable, str(TOOLS / "flink/boot.py")])} "$@"'
         program = [
             *java(self._jars, heap, f"org.apache.flink.runtime.{main}"),
             f"--configDir={_CONFIG}",

@@ -360,3 +360,21 @@ class Mine(Assignment):
     pairs = np.arange(40).reshape(20, 2)  # dealing parts every pair
     result = streamcut.partition(pairs, 2, assignment="follow", imbalance=0.2, shards=shards)
     assert result.metrics["followers"] > 0 and np.bincount(result.parts).max() <= 24
+
+
+@pytest.mark.parametrize(("shards", "runner"), [(1, None), (3, None), (3, "FnApiRunner")])
+def test_the_guides_passes_that_scale_make_a_plan(install, shards, runner):
+    plan = """
+class Mine(Assignment):
+    name = "scaling"
+    def plan(self, job):
+        def deal(state, stream):
+            return {"parts": stream.own_vertices(state.vertices()) % np.int32(job.k)}
+        moves = [for_each_shard(job, deal, "parts"), FollowOnShards(job)]
+        return [Number(), SpreadOnShards(), SpreadOnShards(), Count(), *moves]
+"""
+    install("assignment", "".join(map(fragment_of_the_guide, ["Follow", "Number", "FollowOnShards"])) + plan)
+    path = np.column_stack([np.arange(39), np.arange(1, 40)])
+    result = streamcut.partition(path, 2, assignment="scaling", imbalance=0.2, shards=shards, runner=runner)
+    assert result.metrics["largest"] == 3, "in two passes, vertex 0 reaches two others"
+    assert (result.parts != np.arange(40) % 2).any() and np.bincount(result.parts).max() <= 24
