@@ -1,6 +1,6 @@
-"""What more Beam workers can share, and what each needs: `beam.py speed|sizes [VERTICES [REPEATS]]`.
+"""What more Beam workers can share, and what each needs: `beam.py speed|growth [VERTICES [REPEATS]]`.
 
-The graph is `hard_graphs.communities` as an edge list. `tasks.py` takes the figures.
+`tasks.py` takes the figures. `speed` runs on `hard_graphs.communities`, and `growth` on sparser communities.
 """
 
 import json
@@ -59,33 +59,58 @@ def speed(folder: str, vertices: int = 2_000_000, repeats: int = 5) -> None:
         [
             ["one local thread", f"{np.median(alone):.1f}", "", "", ""],
             row("all tasks, over that", work, work / alone, 2, False),
-            row("64 workers at best, and their gain", span, alone / span, 4, True),
+            row("64 workers at best, and their gain", span, alone / span, 8, True),
             ["the cut, over one shard's", "", f"{cut:.3f}", "", against(cut, 1.03)],
         ],
     )
 
 
-def sizes(folder: str, vertices: int = 2_000_000) -> None:
-    """Memory and traffic at several numbers of shards, and how a shard's memory grows with the graph."""
-    whole, half = graph_of(vertices, folder), graph_of(vertices // 2, folder)
+def growth(folder: str, vertices: int = 1_000_000) -> None:
+    """What a task holds, and the best time, on a graph and on four times the graph and the shards."""
 
-    def row(graph: str, assignment: str, shards: int) -> list:
-        command = ["partition", graph, "-k", K, "--assignment", assignment, "--shards", shards]
-        measures, found = figures("--memory", *command, "-o", f"{folder}/parts/")
-        peaks[graph, assignment, shards] = found["shard"]
-        names = ("shard", "coordinator", "shard reads", "SHUFFLED_BYTES", "SCRATCH_BYTES")
-        size = f"{measures['vertices'] / 1e6:.0f}M, {measures['edges'] / 1e6:.0f}M"
-        return [assignment, size, shards, found["ROUNDS_USED"], *(f"{found[n] / 1e6:.0f}" for n in names)]
+    def measured(vertices: int) -> tuple[dict, dict]:
+        graph, shards = f"{folder}/{vertices}.txt", vertices // VERTICES_PER_SHARD
+        run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", 4 * vertices, "-o", graph)
+        command = ["partition", graph, "-k", K, "--shards", shards, "--set", "sketch_edges=500000"]
+        measures, weighed = figures("--memory", *command, "-o", f"{folder}/parts/")
+        timed = figures(*command, "-o", f"{folder}/parts/")[1]
+        return measures, weighed | {"work": timed["work"], "span": timed["span"], "shards": shards}
 
-    peaks: dict[tuple, int] = {}
-    cases = [(whole, name, shards) for name in ("greedy", "sketch") for shards in (16, 64, 200)]
-    cases += [(half, name, 64) for name in ("greedy", "sketch")]
-    heads = ["Assignment", "Vertices, edges", "Shards", "Rounds", "A shard holds", "The coordinator holds"]
-    print_table([*heads, "A shard reads", "Shuffled", "Scratch"], (row(*case) for case in cases))
-    growth = (peaks[whole, "greedy", 64] - peaks[half, "greedy", 64]) / (vertices // 2)
-    print(f"\nA shard of greedy grows by {growth:.1f} bytes for each vertex; target {against(growth, 8)}")
+    def row(measures: dict, found: dict) -> list:
+        sizes = (
+            f"{found[name] / 1e6:.0f}" for name in ("task", "coordinator", "SHUFFLED_BYTES", "SCRATCH_BYTES")
+        )
+        times = f"{found['work']:.1f}", f"{found['span']:.2f}"
+        return [
+            f"{measures['vertices']:,}",
+            f"{measures['edges']:,}",
+            found["shards"],
+            found["ROUNDS_USED"],
+            *sizes,
+            *times,
+        ]
+
+    (few, small), (many, large) = measured(vertices), measured(4 * vertices)
+    heads = [
+        "Vertices",
+        "Edges",
+        "Shards",
+        "Rounds",
+        "A task's MB",
+        "The coordinator's",
+        "Shuffled",
+        "Scratch",
+    ]
+    print_table([*heads, "Seconds of work", "At best"], [row(few, small), row(many, large)])
+    largest = [max(found["task"], found["coordinator"]) for found in (small, large)]
+    added, slowing = (
+        (largest[1] - largest[0]) / (many["vertices"] - few["vertices"]),
+        large["span"] / small["span"],
+    )
+    print(f"\nThe largest task grows by {added:.1f} bytes for each vertex; target {against(added, 4)}")
+    print(f"The best time grows {slowing:.2f} times; target {against(slowing, 1.5)}")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        {"speed": speed, "sizes": sizes}[sys.argv[1]](temporary, *map(int, sys.argv[2:]))
+        {"speed": speed, "growth": growth}[sys.argv[1]](temporary, *map(int, sys.argv[2:]))

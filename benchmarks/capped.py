@@ -1,8 +1,8 @@
 """A graph on a real Flink cluster whose Python workers each have a third of a local run's memory.
 
-`capped.py [VERTICES [FOLDER]]` generates a graph of communities, and partitions it locally in as little
-memory as it can. It then does so on two TaskManagers, with `ulimit -d` on their workers, and kills one on
-the way. The nodes share FOLDER, which must lie outside /tmp and have 600 bytes free for each vertex.
+`capped.py [GRAPH]` partitions a graph locally, in as little memory as it can. It then does so on two
+TaskManagers, with `ulimit -d` on their workers, and kills one on the way. The graph is by default one of
+communities with 56 million vertices. The nodes share a folder in .cache, which then needs 50 GB.
 """
 
 import contextlib
@@ -18,24 +18,25 @@ from pathlib import Path
 from harness import STREAMCUT, against, print_table, run
 
 sys.path.append(TOOLS := str(Path(__file__).resolve().parent.parent / "tools"))
-from cluster import Cluster
+from cluster import Cluster, capping
 from servers import CACHE, kill
 
-K, SHARDS, EDGES_PER_VERTEX = 32, 64, 2
+K, SHARDS, VERTICES, EDGES = 32, 64, 64_000_000, 128_000_000
 
 
 def is_clustering(folder: Path) -> bool:
     return any("Cluster" in status.read_text() for status in folder.glob("temp/*/status"))
 
 
-def measure(vertices: int, folder: Path) -> None:
-    graph = folder / "edges.parquet"
-    run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", EDGES_PER_VERTEX * vertices, "-o", graph)
+def measure(folder: Path, graph: str | None = None) -> None:
+    if graph is None:
+        graph = f"{folder}/edges.parquet"
+        run(*STREAMCUT, "generate", "communities", "-n", VERTICES, "-m", EDGES, "-o", graph)
     command = [*STREAMCUT, "partition", graph, "-k", K, "--memory", "512M", "--threads", 1, "--json"]
     local = run(*command, "-o", f"{folder}/local/")
     cap = local.mebibytes // 3
     print(f"A local run took {local.mebibytes} MiB", flush=True)
-    capped = ["sh", "-c", f'ulimit -d {cap << 10} && exec "$@"', "-", *map(str, command)]
+    capped = ["sh", "-c", f'{capping(cap)} && exec "$@"', "-", *map(str, command)]
     assert subprocess.run(capped, capture_output=True).returncode, "a local run fits the cap"
 
     with Cluster() as cluster, contextlib.ExitStack() as nodes, ThreadPoolExecutor() as pool:
@@ -76,6 +77,5 @@ if __name__ == "__main__":
         os.execv(
             sys.executable, [sys.executable, f"{TOOLS}/with_runner.py", "cluster", sys.executable, *sys.argv]
         )
-    vertices, parent = [*sys.argv[1:], *[48_000_000, CACHE][len(sys.argv) - 1 :]]
-    with tempfile.TemporaryDirectory(dir=parent) as temporary:
-        measure(int(vertices), Path(temporary))
+    with tempfile.TemporaryDirectory(dir=CACHE) as temporary:
+        measure(Path(temporary), *map(os.path.abspath, sys.argv[1:]))

@@ -20,6 +20,7 @@ METHODS = {
     "greedy, 10 passes": ({"assignment": "greedy", "passes": 10}, 16, 1.05),
     "greedy": ({"assignment": "greedy"}, 16, 1.05),
 }
+WORST_CASE = 1.15  # for `sketch`
 
 
 def cut_of(graph: sparse.csr_array, k: int, method: str, shards: int) -> float:
@@ -45,7 +46,10 @@ def rows(data: str) -> Iterator[list[object]]:
     with ProcessPoolExecutor() as pool:
         found = np.concatenate(list(pool.map(losses, (Path(data, "graphs", f) for f in ALL_GRAPHS.values()))))
     for (name, (_, shards, target)), ratios in zip(METHODS.items(), found.T, strict=True):
-        spread = f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"
+        spread = (
+            f"{np.median(ratios):.2f}",
+            f"{ratios.max():.2f}" + f"; {against(ratios.max(), WORST_CASE)}" * ("tenth" in name),
+        )
         yield [name, shards, f"{gmean(ratios):.3f}", against(gmean(ratios), target), *spread]
 
 

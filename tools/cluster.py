@@ -89,8 +89,10 @@ class Cluster:
     ) -> contextlib.AbstractContextManager[subprocess.Popen]:
         """A TaskManager with one slot. It and its Python worker keep to one core, and that may be capped."""
         cores, name = sorted(os.sched_getaffinity(0)), f"node{number}-{os.urandom(4).hex()}"
-        main, cap = "taskexecutor.TaskManagerRunner", worker_mebibytes and worker_mebibytes << 10
-        command = self._node(main, "-Xmx3g", f"-Dtaskmanager.resource-id={name}", worker_kibibytes=cap)
+        main = "taskexecutor.TaskManagerRunner"
+        command = self._node(
+            main, "-Xmx3g", f"-Dtaskmanager.resource-id={name}", worker_mebibytes=worker_mebibytes
+        )
 
         def has_joined() -> bool:
             return any(node["id"] == name for node in self.ask("taskmanagers")["taskmanagers"])
@@ -129,9 +131,9 @@ class Cluster:
         with urllib.request.urlopen(f"http://{_REST}/{path}", body) as answer:
             return json.load(answer)
 
-    def _node(self, main: str, heap: str, *settings: str, worker_kibibytes: int | None = None) -> list[str]:
+    def _node(self, main: str, heap: str, *settings: str, worker_mebibytes: int | None = None) -> list[str]:
         """The command that runs one of Flink's programs on a /tmp of its own."""
-        cap = f"ulimit -d {worker_kibibytes}\n" if worker_kibibytes else ""
+        cap = f"{capping(worker_mebibytes)}\n" if worker_mebibytes else ""
         boot = f'#!/bin/sh\n{cap}exec {shlex.join([sys.executable, str(TOOLS / "flink/boot.py")])} "$@"'
         program = [
             *java(self._jars, heap, f"org.apache.flink.runtime.{main}"),
@@ -143,6 +145,12 @@ class Cluster:
             f" && TMPDIR=/tmp exec {shlex.join(program)}"
         )
         return ["unshare", "--mount", "sh", "-c", script]
+
+
+def capping(mebibytes: int) -> str:
+    """Shell commands that cap memory. The cap counts what is only reserved too, so they reserve less."""
+    settings = "ARROW_DEFAULT_MEMORY_POOL=system MALLOC_ARENA_MAX=2"
+    return f"export {settings} && ulimit -s 2048 && ulimit -d {mebibytes << 10}"
 
 
 def _private_tmp() -> str:

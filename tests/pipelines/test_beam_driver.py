@@ -18,7 +18,7 @@ from streamcut import StreamcutError
 from streamcut_beam import PartitionFiles
 from streamcut_beam._io import blocks, messages, stored_state
 from streamcut_beam._loading import bucketing, files, ranges
-from streamcut_beam._rounds import coordinator, shard, tasks
+from streamcut_beam._rounds import coordinator, shard
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def tiny_pieces(monkeypatch):
     """Make a small graph take the paths of a large one."""
     monkeypatch.setattr(messages, "PAGE_BYTES", 4096)
     monkeypatch.setattr(files, "SPAN_BYTES", 3000)
-    for module in (blocks, bucketing, tasks):
+    for module in (blocks, bucketing):
         monkeypatch.setattr(module, "BUCKETED_ARCS", 1000)
     monkeypatch.setattr(blocks, "PIECE_ARCS", 100)
     monkeypatch.setattr(ranges, "_SAMPLED_ONE_IN", 20)

@@ -58,7 +58,7 @@ def read_whole(monkeypatch):
     ],
 )
 def test_only_narrow_parts_are_ever_whole(cli, tmp_path, monkeypatch, read_whole, flags):
-    monkeypatch.setattr(buffering, "arcs_per_sending", lambda _: 3000)
+    monkeypatch.setattr(buffering, "arcs_per_sending", lambda *_: 3000)
     for number, part in enumerate(np.array_split(np.column_stack(edges_with_a_core()), 30)):
         np.savetxt(tmp_path / f"{number}.txt", part, "%d")
     command = ["partition", "*.txt", "-k", 8, "--shards", 3, *flags.split(), "--json"]

@@ -17,7 +17,7 @@ from streamcut_beam._io.shares import Shares
 from streamcut_beam._io.storage import BeamStorage
 from streamcut_beam._io.stored_arrays import Piece, StoredArray
 from streamcut_beam._io.stored_state import StoredState
-from streamcut_beam._rounds import coordinator, shard, tasks, writes
+from streamcut_beam._rounds import coordinator, shard, tasks
 
 ROWS, SHARDS = 20_000, 3
 
@@ -62,8 +62,8 @@ def write_by_shards(scratch, state, labels, offered, step):
         verdicts.append(own[rows])
         own[rows] = 0
         sizes.append(Shares.write(scratch, f"step{step}", owner, own, rows, np.arange(len(rows))))
-    stored = StoredArray("<i4", (ROWS,), shares=Shares(f"step{step}", SHARDS, f"i{max(sizes)}"))
-    state.store("labels", writes._with_verdicts(state, stored, verdicts))
+    written = Shares(f"step{step}", SHARDS, f"i{max(sizes)}").decided(scratch, verdicts)
+    state.store("labels", StoredArray("<i4", (ROWS,), shares=written))
 
 
 CHANGES = st.tuples(

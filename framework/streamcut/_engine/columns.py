@@ -18,7 +18,7 @@ class PlaceColumns(Pass):
         self.job = job
 
     def needed(self, state: State) -> bool:
-        return is_bipartite(state) and not state.tally().is_complete
+        return is_bipartite(state) and state.tally().unplaced > 0
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         parts, k, vertices, chosen = state.narrow(State.parts), self.job.k, [], []

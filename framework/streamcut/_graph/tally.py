@@ -67,6 +67,11 @@ class Tally(NamedTuple):
         return self.table[:-2, _DEGREES].astype(np.int64)
 
     @property
+    def unplaced(self) -> int:
+        """How many vertices have no part."""
+        return int(self.table[-2, _MEMBERS])
+
+    @property
     def is_complete(self) -> bool:
         """Whether every vertex has a part below k."""
         return not self.table[-2:, _MEMBERS].any()

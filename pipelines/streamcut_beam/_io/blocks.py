@@ -13,6 +13,7 @@ from streamcut._graph.layout import Layout
 from streamcut._graph.repeats import compacted
 from streamcut._graph.sorting import assemble
 from streamcut._graph.state import Arrays, narrowest
+from streamcut._support.resources import Resources
 from streamcut_beam._io import counters
 from streamcut_beam._io.messages import KeyedPage, Message
 
@@ -22,6 +23,8 @@ PIECE_ARCS = 1 << 13
 _MOST_BIN_ARCS = 1 << 24
 #: The most arcs that a sender buckets at once.
 BUCKETED_ARCS = 1 << 22
+# What each takes while ids are counted and found, with as much again left for the runner's own buffers.
+_SENDING_BYTES = 256
 
 
 class Bins(Fields):
@@ -38,9 +41,10 @@ def bins_for(arcs: int) -> int:
     return max(math.isqrt(arcs // PIECE_ARCS), -(-arcs // _MOST_BIN_ARCS), 1)
 
 
-def arcs_per_sending(arcs: int) -> int:
+def arcs_per_sending(arcs: int, resources: Resources) -> int:
     """How many of so many arcs a sender should hold before it sends them."""
-    return min(2 * PIECE_ARCS * bins_for(arcs), BUCKETED_ARCS)
+    affordable = max(resources.spare_memory(0) // _SENDING_BYTES, PIECE_ARCS)
+    return min(2 * PIECE_ARCS * bins_for(arcs), affordable, BUCKETED_ARCS)
 
 
 def layout_of(sizes: Sizes) -> Layout:

@@ -7,8 +7,9 @@ with the offsets of its sections. Its name is fixed beforehand, so that no one p
 import struct
 import threading
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -36,13 +37,10 @@ def put_arrays(scratch: Scratch, name: str, arrays: Sequence[np.ndarray]) -> Non
 def whole_files(scratch: Scratch, names: Sequence[str]) -> Iterator[list[memoryview]]:
     """Yield all the sections of each of some files."""
     folder = scratch.folder if scratch.is_remote else scratch.storage.local(scratch.folder)
+    opened: Any = scratch.storage.open if scratch.is_remote else partial(open, mode="rb", buffering=0)
 
     def read(name: str) -> memoryview:
-        with (
-            scratch.storage.open(f"{folder}/{name}")
-            if scratch.is_remote
-            else open(f"{folder}/{name}", "rb", 0) as file
-        ):
+        with opened(f"{folder}/{name}") as file:
             return memoryview(file.read())
 
     with reported(folder):

@@ -10,7 +10,7 @@ from streamcut._graph.owners import owners_of
 from streamcut._graph.state import narrowest
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._io.sections import put_arrays, whole_files
+from streamcut_beam._io.sections import put_arrays, put_sections, whole_files
 
 
 class Shares(NamedTuple):
@@ -35,6 +35,15 @@ class Shares(NamedTuple):
             scratch, f"{name}-{shard}", [entries, *(array.astype(np.int32, copy=False) for array in offers)]
         )
         return entries.itemsize
+
+    def decided(self, scratch: Scratch, verdicts: list[np.ndarray]) -> "Shares":
+        """The same files, once each shard's buckets have been given these entries."""
+        joined, narrow = np.concatenate(verdicts), np.dtype(self.narrow)
+        if narrow.kind == "i" and len(joined):
+            narrow = np.result_type(narrow, narrowest(joined.astype(np.int64)).dtype)
+        offsets, name = np.cumsum([0, *map(len, verdicts)]) * narrow.itemsize, f"{self.name}-verdicts"
+        put_sections(scratch, name, offsets, [joined.astype(narrow, copy=False)])
+        return self._replace(narrow=narrow.str, verdicts=name)
 
     def own(self, scratch: Scratch, shape: tuple[int, ...], shard: int) -> np.ndarray:
         """One shard's entries of an array of this shape, in the narrow type."""

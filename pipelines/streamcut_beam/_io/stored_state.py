@@ -96,12 +96,11 @@ class StoredState(State):
             self.update({name: entry.copy() for name, entry in contents.items() if name not in self._saved})
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if (stored := self.stored(name)) is not None:
-            if self._shared:
-                self[name] = self._cache.wide(name, stored)
-            else:
-                self[name] = self._cache.narrow(name, stored).astype(stored.dtype, "C")
-            self._saved[name] = stored
+        if (stored := self.stored(name)) is None:
+            return super().__getitem__(name)
+        if self._shared:  # the stand-in stays, so that all shards know the same of where an array is
+            return self._cache.wide(name, stored)
+        self[name], self._saved[name] = self._cache.narrow(name, stored).astype(stored.dtype, "C"), stored
         return super().__getitem__(name)
 
     def narrow(self, name: str) -> np.ndarray:
@@ -214,7 +213,7 @@ class StoredState(State):
         return before.plus(Piece.of_rows(self.scratch, rows, array[rows]))
 
     def stored(self, name: str) -> StoredArray | None:
-        """Where an array is, unless it is absent, small, or has been fetched."""
+        """Where an array is, unless it is absent, small, or has been fetched to be changed."""
         entry: Any = super().get(name)
         return entry if isinstance(entry, StoredArray) else None
 
@@ -246,5 +245,6 @@ class StoredState(State):
         return self[name]
 
     def pop(self, name: str, *default: Any) -> Any:
-        self.get(name)
+        if name in self:
+            self[name] = self[name]
         return super().pop(name, *default)

@@ -13,9 +13,6 @@ from streamcut_beam._loading.buffering import BufferingFn
 class BucketArcs(BufferingFn):
     """Its side input has the bins' layout and the first state. An empty element makes it send both on."""
 
-    def __init__(self, keeps_records: bool) -> None:
-        self._keeps_records = keeps_records
-
     def prepare(self, broadcast: State) -> int:
         bins = Bins(broadcast)
         self._layout, self._first, arcs = bins.layout, broadcast, bins.arcs
@@ -28,6 +25,6 @@ class BucketArcs(BufferingFn):
         yield from Message("state", self._first).to(COORDINATOR)
 
     def send(self, batches: list[Batch]) -> Iterator[KeyedPage]:
-        bucket = self._numbering.bucket_records if self._keeps_records else self._numbering.bucket_arcs
+        bucket = self._numbering.bucket_records if self.spec.places_edges else self._numbering.bucket_arcs
         for batch in coalesced(batches, BUCKETED_ARCS):
             yield from bin_pieces(bucket(batch, self._layout))

@@ -10,11 +10,15 @@ from streamcut._graph.batch import Batch
 from streamcut._graph.state import State
 from streamcut_beam._io.blocks import arcs_per_sending
 from streamcut_beam._io.elements import batch_in
+from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import KeyedPage, messages_in
 
 
 class BufferingFn(beam.DoFn):
     """Holds batches until they are worth a message to every key, or until the bundle ends."""
+
+    def __init__(self, spec: JobSpec) -> None:
+        self.spec = spec
 
     def prepare(self, broadcast: State) -> int:
         """Take in the side input, and return about how many arcs there are in all."""
@@ -37,7 +41,7 @@ class BufferingFn(beam.DoFn):
     def process(self, element: bytes, broadcast: Iterable[bytes]) -> Iterator[KeyedPage]:
         if not self._most:
             (message,) = messages_in(broadcast)
-            self._most = arcs_per_sending(self.prepare(State(message.arrays)))
+            self._most = arcs_per_sending(self.prepare(State(message.arrays)), self.spec.request.resources)
         if not element:
             yield from self.send_once()
             return

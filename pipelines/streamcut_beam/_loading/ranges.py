@@ -47,7 +47,7 @@ def bucket_in_ranges(batches: beam.PCollection, spec: JobSpec, scratch: Scratch)
     ranges = samples | "ChooseRanges" >> beam.FlatMap(_choose_ranges)
     numbered = (
         batches
-        | "Count" >> beam.ParDo(_Count(scratch), beam.pvalue.AsIter(ranges))
+        | "Count" >> beam.ParDo(_Count(spec, scratch), beam.pvalue.AsIter(ranges))
         | "GroupCounts" >> group_evenly()
         | "NumberRange" >> beam.FlatMap(_number_range, scratch).with_outputs(_SUMMARIES, main="answers")
     )
@@ -109,7 +109,8 @@ def _choose_ranges(group: tuple[int, Iterable[bytes]]) -> Iterator[bytes]:
 class _Count(BufferingFn):
     """Sets some batches' edges aside, counts their ids, and sends each range's owner its share."""
 
-    def __init__(self, scratch: Scratch) -> None:
+    def __init__(self, spec: JobSpec, scratch: Scratch) -> None:
+        super().__init__(spec)
         self._scratch = scratch
 
     def prepare(self, broadcast: State) -> int:

@@ -69,32 +69,35 @@ class ShardState(StoredState):
             self._given[block.start] = block.neighbours
             yield block
 
-    def owned(self, name: str, shard: int, shards: int) -> np.ndarray:
-        if (shard, shards) != (self.shard, self.owners.shards):
-            return super().owned(name, shard, shards)
+    def own(self, name: str) -> np.ndarray:
+        """The shard's own entries of an array."""
         with self._lock:
             if name not in self._own:
-                fetch, stored = partial(super().owned, name, shard, shards), self.stored(name)
-                # One that is in runs takes a read for each slice, and seldom changes.
+                fetch, stored = (
+                    partial(super().owned, name, self.shard, self.owners.shards),
+                    self.stored(name),
+                )
+                # An array that is in pieces takes a read for each slice, and seldom changes.
                 self._own[name] = (
                     self._remembered(stored.version, fetch) if stored and stored.pieces else fetch()
                 )
             return self._own[name]
 
     def set_own(self, name: str, entries: np.ndarray) -> None:
-        """Let `owned` give what the task has written."""
+        """Let `own` give what the task has written."""
         self._own[name] = entries
+
+    def owned(self, name: str, shard: int, shards: int) -> np.ndarray:
+        is_this_one = (shard, shards) == (self.shard, self.owners.shards)
+        return self.own(name) if is_this_one else super().owned(name, shard, shards)
 
     def entries(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
         stored = self.stored(name)
-        if (
-            stored
-            and stored.shape[0] == self.owners.vertices
-            and not (stored.is_constant or isinstance(rows, slice))
-        ):
+        is_by_vertex = stored and not stored.is_constant and stored.shape[0] == self.owners.vertices
+        if is_by_vertex and isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and rows.ndim == 1:
             shards, places = self.owners.locate(rows)
             if (shards == self.shard).all():
-                return self.owned(name, self.shard, self.owners.shards).take(places, axis=0)
+                return self.own(name).take(places, axis=0)
         return super().entries(name, rows)
 
     def at_neighbours(self, name: str, block: Block) -> np.ndarray:
@@ -114,7 +117,9 @@ class ShardState(StoredState):
 
     def share(self, name: str, stem: str) -> None:
         """Write the entries of an array that the other shards need."""
-        own, (offsets, rows) = self.owned(name, self.shard, self.owners.shards), self._wanted
+        own, (offsets, rows) = self.own(name), self._wanted
+        if own.shape != (self.owners.counts[self.shard],):
+            raise StreamcutError(f"{name} cannot be shared, as it is not one value for each vertex")
         put_sections(self.scratch, f"{stem}-{self.shard}", offsets * own.itemsize, [gathered(own, rows)])
 
     @cached_property

@@ -10,7 +10,7 @@ from streamcut._graph.batch import coalesced
 from streamcut._graph.bucketing import bucket_arcs
 from streamcut._graph.layout import Layout
 from streamcut._graph.mail import Inbox, Mail, Parcels
-from streamcut_beam._io.blocks import BUCKETED_ARCS, bin_headers, bin_pieces
+from streamcut_beam._io.blocks import arcs_per_sending, bin_headers, bin_pieces
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
@@ -26,7 +26,7 @@ def run_task(spec: JobSpec, scratch: Scratch, progress: Progress, shard: int) ->
     assert isinstance(stage, Pass | Derive)
     state = ShardState(spec, scratch, progress, stage.graph, shard)
     if isinstance(stage, Derive):
-        return _derive(stage, state, Layout(**scratch.get(progress.layout)))
+        return _derive(spec, stage, state, Layout(**scratch.get(progress.layout)))
     exchanges = exchanges_of(stage, spec.job.shards)
     stream = Stream(
         state.blocks(progress.exchange, exchanges), shard, spec.job.shards, progress.exchange, exchanges
@@ -36,7 +36,7 @@ def run_task(spec: JobSpec, scratch: Scratch, progress: Progress, shard: int) ->
     ]
     found = stage.phases()[progress.phase](state, stream, *inboxes)
     if isinstance(found, dict):
-        return Message("result", store_writes(stage, state, stream, progress, found), shard).to(COORDINATOR)
+        return Message("result", store_writes(stage, state, progress, found), shard).to(COORDINATOR)
     progress = progress._replace(phase=progress.phase + 1, boxes=len(found))
     for box, mail in enumerate(found):
         _send(state, f"{progress.step}-mail{progress.phase}-{box}", mail)
@@ -58,9 +58,9 @@ def _receive(state: ShardState, name: str) -> Inbox:
     return Inbox.of(section_of_each(state.scratch, name, range(shards), state.shard), fields)
 
 
-def _derive(stage: Derive, state: ShardState, layout: Layout) -> Iterator[KeyedPage]:
+def _derive(spec: JobSpec, stage: Derive, state: ShardState, layout: Layout) -> Iterator[KeyedPage]:
     """Send the bins a shard's arcs, and some of them their headers."""
     yield from bin_headers(layout, range(state.shard, layout.blocks, state.owners.shards))
     batches = (derived_batch(stage, state, block) for block in state.blocks(0, 1))
-    for arcs in coalesced(batches, BUCKETED_ARCS):
+    for arcs in coalesced(batches, arcs_per_sending(2 * state.edges(stage.graph), spec.request.resources)):
         yield from bin_pieces(bucket_arcs(layout, arcs.sources, arcs.targets, arcs.weights, mirror=False))

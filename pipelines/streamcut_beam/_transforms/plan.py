@@ -38,9 +38,7 @@ def run_plan(
         return batches | bucket_in_ranges(spec, scratch) | run_in_rounds(spec, scratch, may_pause)
     # The bins' headers come out of the same transform as the pieces. To flatten the two afterwards
     # would cost some runners another copy of every arc.
-    bucket = beam.ParDo(
-        BucketArcs(spec.places_edges), beam.pvalue.AsIter(batches | number_in_one_place(spec))
-    )
+    bucket = beam.ParDo(BucketArcs(spec), beam.pvalue.AsIter(batches | number_in_one_place(spec)))
     return batches | "Bucket" >> bucket | run_in_one_shard(spec, scratch)
 
 

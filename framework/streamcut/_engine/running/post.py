@@ -19,6 +19,8 @@ class Post:
             return offsets, self._spool.add(data), fields
 
         self._boxes = list(zip(*(list(map(kept, mails)) for mails in sent), strict=True))
+        if any(fields != box[0][2] for box in self._boxes for *_, fields in box):
+            raise TypeError("the shards' mail differs in its arrays' names or types")
 
     def inboxes(self, shard: int) -> list[Inbox]:
         """What a shard has been sent, for each of the phase's mails."""
