@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from streamcut._api.functions import export, partition, partition_edges
+from streamcut._graph.block import UNWEIGHTED, Block, gathered
+from streamcut._graph.ghosts import places_of, wanted_of
+from streamcut._graph.owners import Owners
 from streamcut._interface.plugins import Assignment
 from streamcut._interface.registry import KINDS, Registry
 from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
@@ -30,6 +33,7 @@ def compile_kernels(say: Callable[[str], None] = print) -> None:
         say("constraints")
         for case in _hard_cases():
             _run(edges, case)
+        _share_entries()
         for kind in KINDS:
             for name, plugin in sorted(Registry().plugins[kind].items()):
                 try:
@@ -87,6 +91,16 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     for_nets = DEFAULT_ASSIGNMENTS["hypergraph"]
     yield {"graph": dense, "k": 2, "bipartite": True, "assignment": for_nets, "preset": "fast"}
     yield {"graph": dense, "k": 16, "memory": "8M"}
+
+
+def _share_entries() -> None:
+    """Reach the kernels with which shards on Beam send each other their entries. Local runs need none."""
+    owners, vertices = Owners(2, 2), np.arange(2, dtype=np.int32)
+    block = Block(0, vertices, np.arange(3), 1 - vertices, UNWEIGHTED)
+    wanted_of(owners, [block])
+    places_of(owners, [block])
+    for dtype in (np.int8, np.uint8, np.int16, np.int32, np.int64):
+        gathered(vertices.astype(dtype), vertices)
 
 
 def _read_and_write(edges: np.ndarray, folder: Path) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcut._driver import spool_quota
 from streamcut._graph.block import Block, gathered
+from streamcut._graph.ghosts import Places, Wanted, places_of, wanted_of
 from streamcut._graph.owners import owners_of
 from streamcut._graph.state import State
 from streamcut._support.errors import StreamcutError
@@ -19,7 +20,6 @@ from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.sections import put_sections, section_of_each
 from streamcut_beam._io.stored_state import StoredState
-from streamcut_beam._rounds.ghosts import Places, Wanted, places_of, wanted_of
 from streamcut_beam._rounds.graphs import stored_graph
 from streamcut_beam._rounds.progress import Progress
 

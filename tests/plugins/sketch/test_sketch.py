@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
 from streamcut_plugins.sketch.config import PRESETS
-from streamcut_plugins.sketch.contraction import Sparsify
 from streamcut_plugins.sketch.pricing import PricedRound
+from streamcut_plugins.sketch.sampling import Sampling
 
 presets = st.sampled_from(list(PRESETS))
 
@@ -131,8 +131,10 @@ def test_a_sketch_that_cannot_beat_the_core_is_given_up():
 @pytest.mark.parametrize("shards", [1, 3])
 def test_a_sparsified_sketch_keeps_planted_groups(shards, monkeypatch):
     """Most edges survive contraction, since they are spread over groups of 20,000 vertices."""
-    random, sampled, merge = np.random.default_rng(0), [], Sparsify.merge
-    monkeypatch.setattr(Sparsify, "merge", lambda *arguments: sampled.append(merge(*arguments)))
+    random, sampled, thresholds = np.random.default_rng(0), [], Sampling.thresholds
+    monkeypatch.setattr(
+        Sampling, "thresholds", lambda *given: sampled.append(thresholds(*given)) or sampled[-1]
+    )
     ends, groups = random.integers(50, size=(2, 1_000_000)), random.integers(1600, size=(2, 1_000_000))
     chance = random.random(1_000_000)
     groups[1] = np.select(
@@ -140,7 +142,7 @@ def test_a_sparsified_sketch_keeps_planted_groups(shards, monkeypatch):
     )
     edges = tuple(ends * 1600 + groups)
     result = streamcut.partition(edges, 4, options={"sketch_edges": 100_000}, shards=shards)
-    assert sampled
+    assert any(map(np.any, sampled))
     assert result.metrics["cut"] <= 1.02 * np.count_nonzero(edges[0] % 4 != edges[1] % 4)
 
 
