@@ -73,7 +73,9 @@ def growth(folder: str, vertices: int = 1_000_000) -> None:
         run(*STREAMCUT, "generate", "communities", "-n", vertices, "-m", 4 * vertices, "-o", graph)
         command = ["partition", graph, "-k", K, "--shards", shards, "--set", "sketch_edges=500000"]
         measures, weighed = figures("--memory", *command, "-o", f"{folder}/parts/")
-        timed = figures(*command, "-o", f"{folder}/parts/")[1]
+        # The best of three, because a run that compiles a kernel would distort the ratio.
+        runs = [figures(*command, "-o", f"{folder}/parts/")[1] for _ in range(3)]
+        timed = min(runs, key=lambda found: found["span"])
         return measures, weighed | {"work": timed["work"], "span": timed["span"], "shards": shards}
 
     def row(measures: dict, found: dict) -> list:
