@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from streamcut import StreamcutError
 from streamcut._graph.owners import owners_of
-from streamcut_beam._io import block_cache, compression, sections, shares
+from streamcut_beam._io import block_cache, compression, sections
 from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.shares import Shares
@@ -30,17 +30,17 @@ def scratch(tmp_path):
 @pytest.fixture
 def fetched(monkeypatch):
     """The size of each read from a scratch folder."""
-    sizes, get_bytes, section, whole = [], Scratch.get_bytes, sections._between, shares.whole_files
+    sizes, get_bytes, section, whole = [], Scratch.get_bytes, sections._between, Scratch.get_each
 
     def counted(*arguments):
         sizes.append(len(data := get_bytes(*arguments)))
         return data
 
     def counted_files(*arguments):
-        return (sizes.append(sum(map(len, file))) or file for file in whole(*arguments))
+        return (sizes.append(len(file)) or file for file in whole(*arguments))
 
     monkeypatch.setattr(Scratch, "get_bytes", counted)
-    monkeypatch.setattr(shares, "whole_files", counted_files)
+    monkeypatch.setattr(Scratch, "get_each", counted_files)
     monkeypatch.setattr(
         sections, "_between", lambda *given: sizes.append(given[2] - given[1]) or section(*given)
     )
@@ -56,13 +56,14 @@ def saved(scratch, **arrays):
 def write_by_shards(scratch, state, labels, offered, step):
     """Store an array as shards would, with the `offered` rows in a bucket each, and left to a verdict."""
     owners, verdicts, sizes = owners_of(ROWS, SHARDS), [], []
+    earlier, before = state.narrow("labels"), state.stored("labels").version if len(offered) else ""
     for owner in range(SHARDS):
         vertices = owners.vertices_of(owner)
         rows, own = np.flatnonzero(np.isin(vertices, offered)), labels[vertices]
         verdicts.append(own[rows])
-        own[rows] = 0
-        sizes.append(Shares.write(scratch, f"step{step}", owner, own, rows, np.arange(len(rows))))
-    written = Shares(f"step{step}", SHARDS, f"i{max(sizes)}").decided(scratch, verdicts)
+        own[rows] = earlier[vertices[rows]]
+        sizes.append(Shares.write(scratch, f"step{step}", owner, own, vertices[rows], np.arange(len(rows))))
+    written = Shares(f"step{step}", SHARDS, f"i{max(sizes)}").decided(scratch, verdicts, before)
     state.store("labels", StoredArray("<i4", (ROWS,), shares=written))
 
 

@@ -11,7 +11,7 @@ from streamcut_beam._io.compression import chunks_of, decompress
 
 _LENGTH = struct.Struct("<Q")
 _ALIGNMENT = 16
-_LEAST_COMPRESSED_BYTES = 1 << 12
+_LEAST_COMPRESSED_BYTES = 1 << 14
 
 
 def encode(arrays: Arrays, compress: bool = True) -> bytes:
@@ -44,20 +44,19 @@ def encoded_runs(
 
 
 def labelled(data: np.ndarray) -> tuple[list, State]:
-    """The label and the arrays of an encoding. Only large ones that were not compressed keep `data` alive."""
+    """The label and the arrays of an encoding. No small one keeps large `data` alive."""
     place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
-    label, contents = json.loads(str(data[_LENGTH.size : place].data, "ascii"))
-    arrays = State()
+    label, contents = json.loads(str(data.data[_LENGTH.size : place], "ascii"))
+    arrays, is_large = State(), len(data) >= 2 * _LEAST_COMPRESSED_BYTES
     for name, dtype, shape, *chunk_sizes in contents:
         place += -place % _ALIGNMENT
         if chunk_sizes:
             offsets = list(accumulate(chunk_sizes[0], initial=place))
             arrays[name], place = decompress(data, offsets, np.empty(shape, dtype)), offsets[-1]
         else:
-            arrays[name] = np.ndarray(shape, dtype, data.data, place)
-            place += arrays[name].nbytes
-            if arrays[name].nbytes < _LEAST_COMPRESSED_BYTES:
-                arrays[name] = arrays[name].copy()
+            array = np.ndarray(shape, dtype, data, place)
+            arrays[name] = array.copy() if is_large and array.nbytes < _LEAST_COMPRESSED_BYTES else array
+            place += array.nbytes
     return label, arrays
 
 

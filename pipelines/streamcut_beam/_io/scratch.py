@@ -10,6 +10,7 @@ import secrets
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import apache_beam as beam
@@ -19,6 +20,7 @@ from streamcut._graph.state import Arrays, State
 from streamcut._support.drafts import draft_name
 from streamcut._support.errors import StreamcutError
 from streamcut._support.object_store import is_remote, reported
+from streamcut._support.storage import REQUESTS
 from streamcut._support.threads import thread_map
 from streamcut_beam._io import counters
 from streamcut_beam._io.composite import composite
@@ -95,6 +97,18 @@ class Scratch:
             if file.readinto(data.data) != len(data):  # type: ignore[attr-defined]
                 raise StreamcutError(f"the scratch file {path} is cut short")
         return data
+
+    def get_each(self, names: Iterable[str]) -> Iterator[bytes]:
+        """Yield the bytes of each of many small files."""
+        folder = self.folder if self.is_remote else self.storage.local(self.folder)
+        opened: Any = self.storage.open if self.is_remote else partial(open, mode="rb", buffering=0)
+
+        def read(name: str) -> Any:
+            with opened(f"{folder}/{name}") as file:
+                return file.read()
+
+        with reported(folder):
+            yield from self.map(read, names, REQUESTS)
 
     def map(self, request: Callable[[Item], Result], items: Iterable[Item], at_once: int) -> Iterator[Result]:
         """Like `map`, with so many requests under way at once if the folder is remote."""

@@ -6,10 +6,8 @@ with the offsets of its sections. Its name is fixed beforehand, so that no one p
 
 import struct
 import threading
-from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import pairwise
-from typing import Any, BinaryIO
+from collections.abc import Sequence
+from typing import BinaryIO
 
 import numpy as np
 
@@ -19,36 +17,12 @@ from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
 
 _SPAN = struct.Struct("<2q")
-_CUT_SHORT = "a scratch file is cut short"
 
 
 def put_sections(scratch: Scratch, name: str, offsets: np.ndarray, runs: Sequence[np.ndarray]) -> None:
     """Write a file whose sections lie between these offsets in the bytes of some contiguous arrays."""
     table = (offsets + 8 * len(offsets)).astype("<i8")
     scratch.publish(name, [array.reshape(-1).view(np.uint8).data for array in (table, *runs)])
-
-
-def put_arrays(scratch: Scratch, name: str, arrays: Sequence[np.ndarray]) -> None:
-    """Write a file with a section for each array."""
-    offsets = np.cumsum([0, *(array.nbytes for array in arrays)])
-    put_sections(scratch, name, offsets, list(map(np.ascontiguousarray, arrays)))
-
-
-def whole_files(scratch: Scratch, names: Sequence[str]) -> Iterator[list[memoryview]]:
-    """Yield all the sections of each of some files."""
-    folder = scratch.folder if scratch.is_remote else scratch.storage.local(scratch.folder)
-    opened: Any = scratch.storage.open if scratch.is_remote else partial(open, mode="rb", buffering=0)
-
-    def read(name: str) -> memoryview:
-        with opened(f"{folder}/{name}") as file:
-            return memoryview(file.read())
-
-    with reported(folder):
-        for data in scratch.map(read, names, REQUESTS):
-            offsets = struct.unpack_from(f"<{_SPAN.unpack_from(data)[0] // 8}q", data)
-            if offsets[-1] != len(data):
-                raise EOFError(_CUT_SHORT)
-            yield [data[start:stop] for start, stop in pairwise(offsets)]
 
 
 def section_of_each(scratch: Scratch, name: str, shards: Sequence[int], section: int) -> np.ndarray:
@@ -93,6 +67,6 @@ def _between(file: BinaryIO, start: int, stop: int) -> bytes:
     data = file.read(stop - start)
     while len(data) < stop - start:
         if not (more := file.read(stop - start - len(data))):
-            raise EOFError(_CUT_SHORT)
+            raise EOFError("a scratch file is cut short")
         data += more
     return data

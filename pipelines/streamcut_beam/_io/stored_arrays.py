@@ -53,7 +53,8 @@ class Piece(NamedTuple):
 
     @classmethod
     def from_json(cls, fields: list) -> "Piece":
-        return (piece := cls(*fields))._replace(offsets=tuple(piece.offsets))
+        file, dtype, rows, start, offsets, shift = fields
+        return cls(file, dtype, rows, start, tuple(offsets), shift)
 
     def values(self, scratch: Scratch, start: int, stop: int) -> np.ndarray:
         """A run of the flattened values of consecutive rows, from only the chunks that hold it."""
@@ -105,10 +106,6 @@ class StoredArray(NamedTuple):
     def plus(self, *pieces: Piece) -> "StoredArray":
         return self._replace(pieces=self.pieces + pieces)
 
-    def follows(self, earlier: "StoredArray") -> bool:
-        """Whether this is the earlier array, perhaps with more pieces."""
-        return self._replace(pieces=self.pieces[: len(earlier.pieces)]) == earlier
-
     def scattered_rows(self) -> int:
         return sum(piece.rows for piece in self.pieces if piece.start == SCATTERED)
 
@@ -119,11 +116,28 @@ class StoredArray(NamedTuple):
         base = self.shares.narrow if self.shares else narrowest(np.array([self.background])).dtype
         return np.result_type(base, *{piece.dtype for piece in self.pieces})
 
-    def read(self, scratch: Scratch, earlier: np.ndarray | None = None, known: int = 0) -> np.ndarray:
-        """The whole array in its narrow type. Given it after `known` pieces, this reads only the rest."""
-        dtype = self.narrow_type()
+    def read(self, scratch: Scratch) -> np.ndarray:
+        """The whole array in its narrow type."""
+        dtype, pieces = self.narrow_type(), self.pieces
         if self.is_constant and dtype.kind != "i":
             return np.broadcast_to(np.array(self.background, dtype), self.shape)
+        if pieces and (pieces[0].start, pieces[0].rows) == (0, self.shape[0]):
+            whole = self._run(scratch, pieces[0], 0, self.shape[0]).astype(dtype, copy=False)
+            return self._with_pieces(scratch, whole, 1)
+        return self._with_pieces(scratch, self._base(scratch, 0, self.shape[0], dtype), 0)
+
+    def read_after(self, scratch: Scratch, earlier: "StoredArray", array: np.ndarray) -> np.ndarray | None:
+        """Like `read`, from only what has changed since the `array` of an earlier version; or None."""
+        if self._replace(pieces=self.pieces[: len(earlier.pieces)]) == earlier:
+            return self._with_pieces(scratch, array.astype(self.narrow_type(), "C"), len(earlier.pieces))
+        if not self.shares or self.shares.before != earlier.version:
+            return None
+        vertices, entries = self.shares.changes(scratch, range(self.shares.shards))
+        (array := array.astype(self.narrow_type(), "C"))[vertices] = entries
+        return self._with_pieces(scratch, array, 0)
+
+    def _with_pieces(self, scratch: Scratch, array: np.ndarray, first: int) -> np.ndarray:
+        """Write the pieces from the `first` on into a whole array."""
 
         def fetch(piece: Piece) -> tuple[Any, np.ndarray]:
             if piece.start != SCATTERED:
@@ -132,14 +146,7 @@ class StoredArray(NamedTuple):
             rows = np.cumsum(np.concatenate([found["first"], found["steps"]]), dtype=np.int64)
             return rows, found["values"]
 
-        fetched = scratch.map(fetch, self.pieces[known:], REQUESTS)
-        if earlier is not None:
-            array = earlier.astype(dtype, "C")
-        elif self.pieces and (self.pieces[0].start, self.pieces[0].rows) == (0, self.shape[0]):
-            array = next(fetched)[1].astype(dtype, copy=False)
-        else:
-            array = self._base(scratch, 0, self.shape[0], dtype)
-        for rows, values in fetched:
+        for rows, values in scratch.map(fetch, self.pieces[first:], REQUESTS):
             array[rows] = values
         return array
 

@@ -43,13 +43,12 @@ class _Cache:
     def narrow(self, name: str, stored: StoredArray) -> np.ndarray:
         """The array in its narrow type. Of a version that follows the last one, only the changes are read."""
         with self._lock:
-            known = self._arrays.pop(name, None)
-            if known is None or not stored.follows(known.stored):
-                known = _Fetched(stored, stored.read(self._scratch))
-            elif known.stored != stored:
-                known = _Fetched(stored, stored.read(self._scratch, known.narrow, len(known.stored.pieces)))
-            self._arrays[name] = known
-            return known.narrow
+            if not self.holds(name, stored):
+                known = self._arrays.pop(name, None)
+                array = stored.read_after(self._scratch, known.stored, known.narrow) if known else None
+                del known  # before a whole new version is read
+                self._arrays[name] = _Fetched(stored, stored.read(self._scratch) if array is None else array)
+            return self._arrays[name].narrow
 
     def wide(self, name: str, stored: StoredArray) -> np.ndarray:
         """The array in its own type."""

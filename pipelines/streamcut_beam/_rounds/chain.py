@@ -22,7 +22,7 @@ from streamcut_beam._io.scratch import Scratch, runs_on_this_machine
 from streamcut_beam._rounds.coordinator import Rounds, coordinate
 from streamcut_beam._rounds.graphs import store_bin
 from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress
-from streamcut_beam._rounds.shard import ShardFn
+from streamcut_beam._rounds.shard import TaskFn
 from streamcut_beam._rounds.tasks import run_task
 
 # Enough for the default assignment on most graphs. Spare rounds take time too, so this is for where a second
@@ -60,7 +60,7 @@ def run_in_rounds(
     # The input's blocks are assembled in a round of their own.
     count = (first_stage == LOADING) + min(wanted, most)
     pages = keys.of_pairs(pages)
-    stream = ShardFn(partial(_run_tasks, spec, scratch, keys), one_page=True)
+    stream = TaskFn(partial(_run_tasks, spec, scratch, keys))
     for number in range(count + 1):
         rounds = Rounds(count - number, most * may_pause)
         work = beam.FlatMap(_run_group, spec, scratch, keys, rounds)

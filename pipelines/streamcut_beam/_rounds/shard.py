@@ -1,4 +1,4 @@
-"""The stateful DoFn, each of whose keys is a shard."""
+"""The stateful DoFns, each of whose keys is a shard."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -7,8 +7,14 @@ import apache_beam as beam
 from apache_beam.coders import BytesCoder
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.userstate import BagStateSpec, TimerSpec, on_timer
+from apache_beam.transforms.window import GlobalWindow
 
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
+
+#: What a shard does with its key and its messages.
+Work = Callable[[int, Iterable[Message]], Iterable[KeyedPage]]
+
+_END = GlobalWindow().max_timestamp()
 
 
 class ShardFn(beam.DoFn):
@@ -18,37 +24,51 @@ class ShardFn(beam.DoFn):
     PAGES = BagStateSpec("pages", BytesCoder())
     COMPLETE = TimerSpec("complete", TimeDomain.WATERMARK)
 
-    def __init__(
-        self, work: Callable[[int, Iterable[Message]], Iterable[KeyedPage]], one_page: bool = False
-    ) -> None:
-        """If a key gets only `one_page`, its timer's tag holds that: a bag costs more than a small task."""
-        self._work, self._one_page = work, one_page
+    def __init__(self, work: Work) -> None:
+        self._work = work
 
     def process(
         self,
         element: KeyedPage,
-        window: Any = beam.DoFn.WindowParam,
         pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
         complete: Any = beam.DoFn.TimerParam(COMPLETE),  # noqa: B008
-    ) -> Iterator[KeyedPage]:
-        key, page = element
-        if key == COORDINATOR:
-            yield element
-        elif self._one_page:
-            complete.set(window.max_timestamp(), dynamic_timer_tag=page.hex())
-        else:
-            pages.add(page)
-            complete.set(window.max_timestamp())
+    ) -> None:
+        pages.add(element[1])
+        complete.set(_END)
 
     @on_timer(COMPLETE)
     def on_complete(
         self,
         key: int = beam.DoFn.KeyParam,
-        tag: str = beam.DoFn.DynamicTimerTagParam,
         pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
     ) -> Iterator[KeyedPage]:
-        if self._one_page:
-            yield from self._work(key, messages_in([bytes.fromhex(tag)]))
-        else:
-            yield from self._work(key, messages_in(pages.read()))
-            pages.clear()
+        yield from self._work(key, messages_in(pages.read()))
+        pages.clear()
+
+
+class TaskFn(beam.DoFn):
+    """Like `ShardFn` for shards that get one short page each. It waits in the timer's tag, which is cheaper.
+
+    What is for the coordinator passes through.
+    """
+
+    COMPLETE = TimerSpec("complete", TimeDomain.WATERMARK)
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+
+    def process(
+        self,
+        element: KeyedPage,
+        complete: Any = beam.DoFn.TimerParam(COMPLETE),  # noqa: B008
+    ) -> Iterable[KeyedPage]:
+        if element[0] == COORDINATOR:
+            return [element]
+        complete.set(_END, dynamic_timer_tag=element[1].hex())
+        return []
+
+    @on_timer(COMPLETE)
+    def on_complete(
+        self, key: int = beam.DoFn.KeyParam, tag: str = beam.DoFn.DynamicTimerTagParam
+    ) -> Iterable[KeyedPage]:
+        return self._work(key, messages_in([bytes.fromhex(tag)]))

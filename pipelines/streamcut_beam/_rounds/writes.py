@@ -43,6 +43,7 @@ def store_writes(stage: Pass, state: ShardState, progress: Progress, result: Arr
 def enter_writes(stage: Pass, state: StoredState, progress: Progress, results: list[Arrays]) -> None:
     """Enter what the shards stored, let the pass `merge` the rest, and store what it decides."""
     first = results[0] = State(results[0])
+    before = state.stored(stage.decides)
     stored = _stored_arrays(progress, first.take(_LIKE), results)
     for name in stored.keys() - {stage.decides}:
         state.store(name, stored[name])
@@ -53,9 +54,8 @@ def enter_writes(stage: Pass, state: StoredState, progress: Progress, results: l
         state.note_tally(Tally(sum(tables)))  # type: ignore[arg-type]
     verdicts = enter_results(stage, state, results)
     if (offered := stored.get(stage.decides)) and offered.shares:
-        state.store(
-            stage.decides, offered._replace(shares=offered.shares.decided(state.scratch, verdicts or []))
-        )
+        shares = offered.shares.decided(state.scratch, verdicts or [], before.version if before else "")
+        state.store(stage.decides, offered._replace(shares=shares))
 
 
 def _can_store(stage: Pass, state: ShardState) -> bool:
@@ -72,7 +72,8 @@ def _take_own_entries(
 ) -> tuple[Arrays, tuple[np.ndarray, ...]]:
     """Take out of a result all of the shard's entries of the arrays that it changes, and any offers."""
     if (offers := take_offers(stage, result)) is not None:
-        return {stage.decides: state.own(stage.decides)}, (_own_rows(state, offers[0]), offers[1])
+        _own_rows(state, offers[0])
+        return {stage.decides: state.own(stage.decides)}, offers
     if isinstance(stage, Recount):  # readers then need not go through the last offers too
         return {State.parts: state.own(State.parts)}, ()
     vertices, arrays = take_writes(stage, result)
