@@ -63,13 +63,16 @@ def messages_in(pages: Iterable[bytes]) -> Iterator[Message]:
     unfinished: dict[bytes, tuple[np.ndarray, int]] = {}
     for page in pages:
         identity, size, place = _PAGE_HEADER.unpack_from(page)
-        data, missing = unfinished.pop(identity, None) or (np.empty(size, np.uint8), size)
-        content = memoryview(page)[_PAGE_HEADER.size :]
-        data.data[place : place + len(content)] = content
-        if missing > len(content):
-            unfinished[identity] = data, missing - len(content)
+        content = np.frombuffer(page, np.uint8, -1, _PAGE_HEADER.size)
+        if len(content) == size:
+            data = content.copy()
         else:
-            (kind, number), arrays = labelled(data)
-            yield Message(kind, arrays, number)
+            data, missing = unfinished.pop(identity, None) or (np.empty(size, np.uint8), size)
+            data[place : place + len(content)] = content
+            if missing > len(content):
+                unfinished[identity] = data, missing - len(content)
+                continue
+        (kind, number), arrays = labelled(data)
+        yield Message(kind, arrays, number)
     if unfinished:
         raise RuntimeError(f"the runner lost pages of {len(unfinished)} messages")

@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -15,6 +16,10 @@ from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.shares import Shares
 
 SCATTERED = -1
+
+# An array may have a piece for each shard, and is listed in every round. So many are kept as they were spelt.
+_LISTED = 64
+_long_json = lru_cache(_LISTED)(json.dumps)
 
 
 class Piece(NamedTuple):
@@ -87,12 +92,16 @@ class StoredArray(NamedTuple):
             return cls(array.dtype.str, array.shape, flat[0].item())
         return cls(array.dtype.str, array.shape, pieces=(Piece.of_run(scratch, array),))
 
-    @classmethod
-    def from_json(cls, fields: list) -> "StoredArray":
-        dtype, shape, background, pieces, shares = fields
-        return cls(
+    @staticmethod
+    @lru_cache(_LISTED)
+    def from_json(text: str) -> "StoredArray":
+        dtype, shape, background, pieces, shares = json.loads(text)
+        return StoredArray(
             dtype, tuple(shape), background, tuple(map(Piece.from_json, pieces)), shares and Shares(*shares)
         )
+
+    def to_json(self) -> str:
+        return _long_json(self) if self.pieces else json.dumps(self)
 
     @property
     def is_constant(self) -> bool:

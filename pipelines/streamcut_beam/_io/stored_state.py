@@ -71,8 +71,9 @@ _cache_of = remembered(2)(_Cache)
 def _contents(scratch: Scratch, file: str) -> tuple[dict[str, Any], _Notes]:
     """The small arrays of a saved state, where the large ones are, and the notes on those."""
     saved = scratch.get(file)
-    listed, notes = json.loads(saved["stored"].tobytes())
-    stored = {name: StoredArray.from_json(fields) for name, fields in listed.items()}
+    head, *listed = saved["stored"].tobytes().decode().split("\n")
+    names, notes = json.loads(head)
+    stored = dict(zip(names, map(StoredArray.from_json, listed), strict=True))
     _cache_of(scratch).keep_only(stored)
     return {**saved.under("inline"), **stored}, notes
 
@@ -193,8 +194,8 @@ class StoredState(State):
             for entry in stored.values()
             if entry.version in self._notes
         }
-        listed = np.frombuffer(json.dumps([stored, notes]).encode(), np.uint8)
-        return self.scratch.put({**saved, "stored": listed})
+        lines = json.dumps([list(stored), notes]), *(entry.to_json() for entry in stored.values())
+        return self.scratch.put({**saved, "stored": np.frombuffer("\n".join(lines).encode(), np.uint8)})
 
     def _changes_of(self, name: str, array: np.ndarray) -> StoredArray | None:
         """The array as its saved version and the rows that differ, if that is much less to read."""
