@@ -37,7 +37,7 @@ from streamcut._interface.stages import (
 )
 from streamcut._interface.table import vertex_ids
 from streamcut._problem.edge_result import edge_tables
-from streamcut._problem.partitions import PARTITION_COLUMNS, parts_in, state_of_partition
+from streamcut._problem.partitions import parts_in, state_of_partition
 from streamcut._problem.plans import partition_plan
 from streamcut._problem.request import Problem, Request
 from streamcut._problem.result import metrics_of, rows_in, rows_of
@@ -89,7 +89,6 @@ __all__ = [  # noqa: RUF022
     "arcs_per_block",
     "release_freed_memory",
     # A partition that the user brings
-    "PARTITION_COLUMNS",
     "parts_in",
     "vertex_ids",
     "state_of_partition",

@@ -12,7 +12,7 @@ from streamcut._edge_partitions.reading import edge_rows
 from streamcut._engine.edges.copies import Copies, record_copies
 from streamcut._graph import ids
 from streamcut._graph.census import Census
-from streamcut._graph.numbering import Numbering
+from streamcut._graph.numbering import Numbering, name_of
 from streamcut._graph.state import State
 from streamcut._input.input import Input
 from streamcut._interface.table import Table
@@ -123,7 +123,7 @@ class GivenEdgeParts:
         length = min(len(wanted), len(given)) + 1
         wanted, given = (np.append(keys >> 1, 2**62)[:length] for keys in (wanted, given))
         place = int((wanted != given).argmax())
-        first, second = (self.numbering.name(end) for end in _ends_of(min(wanted[place], given[place]) << 1))
+        first, second = (name_of(self.state, end) for end in _ends_of(min(wanted[place], given[place]) << 1))
         amount = "fewer" if wanted[place] < given[place] else "more"
         raise StreamcutError(
             f"{self._name} has {amount} rows for the edge {first}, {second} than the graph has"

@@ -7,9 +7,9 @@ from typing import Any
 from streamcut._graph.ids import Ids
 from streamcut._input.containers.listing import Sources
 from streamcut._input.tables.checked import CheckedTable, Columns, TableOptions, every_column
-from streamcut._input.tables.reading import SideTables, file_runs
+from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables, file_runs
 from streamcut._interface.table import Table, typed_ids
-from streamcut._problem.partitions import EDGE_COLUMNS, PARTITION_COLUMNS, names_edges
+from streamcut._problem.partitions import EDGE_COLUMNS, names_edges
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import LOCAL
 

@@ -31,10 +31,9 @@ def balanced_vertices(job: Job, state: State) -> int:
     return state.rows if job.assignment.shape == "bipartite" else state.vertices()
 
 
-def starting_parts(state: State) -> np.ndarray:
-    """int32[n]: each vertex's pin, or else its previous part if there still is one; or -1."""
-    pins, previous = state.pins, state.previous
-    parts = np.where(previous < len(state.limits), previous, -1) if len(previous) else state.parts
+def starting_parts(pins: np.ndarray, previous: np.ndarray, count: int, k: int) -> np.ndarray:
+    """int32[count]: each vertex's pin, or else its previous part if there still is one; or -1."""
+    parts = np.where(previous < k, previous, np.int32(-1)) if len(previous) else np.full(count, -1, np.int32)
     return np.where(pins >= 0, pins, parts) if len(pins) else parts
 
 

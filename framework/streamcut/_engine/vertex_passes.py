@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from streamcut._engine.loads import starting_parts
+from streamcut._engine.running.results import enter_results
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stage, Stream, label_of
@@ -12,14 +14,32 @@ Update = Callable[[State, Stream], Arrays]
 
 def for_each_shard(job: Job, update: Update, *writes: str) -> Stage:
     """A stage in which each shard computes its own entries of some of the arrays that it `writes`."""
-    if job.shards > 1:
-        return _Update(update, writes)
+    return without_edges(job, _Update(update, writes))
+
+
+def without_edges(job: Job, stage: Pass) -> Stage:
+    """A pass that reads no blocks. For a lone shard it is a step, after which no checkpoint is saved."""
 
     def step(state: State) -> None:
-        state.update(update(state, Stream(())))
+        if stage.needed(state):
+            stage.begin(state)
+            enter_results(stage, state, [stage.scan(state, Stream(()))])
+            stage.end(state)
 
-    step.__name__ = label_of(update)  # type: ignore[arg-type]
-    return step
+    step.__name__ = label_of(stage)
+    return step if job.shards == 1 else stage
+
+
+def restart(job: Job) -> Stage:
+    """The stage that puts each vertex back where the run began: in its pin, its previous part, or none."""
+
+    def restart(state: State, stream: Stream) -> Arrays:
+        pins, previous = (stream.own(state, key) for key in (State.pins, State.previous))
+        return {
+            State.parts: starting_parts(pins, previous, len(stream.own_vertices(state.vertices())), job.k)
+        }
+
+    return for_each_shard(job, restart, State.parts)
 
 
 class _Update(Pass):

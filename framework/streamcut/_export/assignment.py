@@ -94,9 +94,9 @@ def _node_types(request: Request, state: State) -> Iterator[tuple[str, ids.Ids, 
         return
     if len(tables := request.vertex_tables()) > 1:
         raise StreamcutError("--type-column needs one vertex table, not one for each type")
-    table = tables[0].table
+    table = tables[0].whole()
     codes, types = table.codes(column), np.full(state.vertices(), -1)
-    types[job.find(state, tables[0].ids(is_typed(state)))] = codes
+    types[job.find(state, tables[0].ids(table, is_typed(state)))] = codes
     if types.min() < 0:
         raise StreamcutError(
             f"{table.source} gives no {column} for vertex {job.id_of(state, int(types.argmin()))}"

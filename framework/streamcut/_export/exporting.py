@@ -101,7 +101,7 @@ def export_edges(
         open_edge_partition(graph, partition, arguments, carries=True) as (opened, request, given),
     ):
         wanted = Export.of(opened, request.settings.vertex_table, replace(options, halo=0), LOCAL)
-        request.release_vertex_tables()
+        request.release_tables()
         given.choose_homes()
         vertices = Vertices(given.state, given.state.measures()["k"], by_rows=False)
         spare, threads = request.job.spare_memory(given.state), request.resources.threads

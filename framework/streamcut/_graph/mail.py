@@ -1,15 +1,18 @@
 """Values that shards send to the owners of vertices."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcut._graph.block import offsets_of
 from streamcut._graph.fields import Arrays
+from streamcut._graph.layout import SLICES_PER_SHARD
 from streamcut._graph.owners import owners_of
 from streamcut._support.jit import kernel, unsigned
 
 _ROWS = "@rows"
+_LINE_BYTES = 256
 
 
 class Mail(NamedTuple):
@@ -18,6 +21,19 @@ class Mail(NamedTuple):
     vertices: np.ndarray  #: the vertex that each message is about
     values: Arrays  #: arrays with a row for each message
     among: int = 0  #: how many vertices there are, if not those of the pass's graph
+
+    @classmethod
+    def of_parcels(cls, parcels: Iterable[tuple[int, np.ndarray]], shards: int) -> "Mail":
+        """Mail that brings runs of bytes to shards, by their numbers. Zeros may be added to each."""
+        receivers, runs = list[int](), [np.empty(0, np.uint8)]
+        for shard, data in parcels:
+            receivers.append(shard)
+            runs.append(np.pad(data, (0, -len(data) % _LINE_BYTES)))
+        lines = np.array([len(run) // _LINE_BYTES for run in runs[1:]], np.int64)
+        are_first = np.isin(np.arange(lines.sum()), offsets_of(lines))
+        values = {"lines": np.concatenate(runs).reshape(-1, _LINE_BYTES), "are_first": are_first}
+        # With a vertex in each slice, shard s owns vertex s.
+        return cls(np.repeat(np.array(receivers, np.int32), lines), values, SLICES_PER_SHARD * shards)
 
 
 class Inbox(NamedTuple):
@@ -32,6 +48,11 @@ class Inbox(NamedTuple):
         records = data.view(_record_type(fields))
         values = {name: records[name].copy() for name, *_ in fields}
         return cls(values.pop(_ROWS), values)
+
+    def parcels(self) -> list[np.ndarray]:
+        """The runs of bytes that `Mail.of_parcels` sent."""
+        runs = np.split(self.values["lines"], np.flatnonzero(self.values["are_first"]))
+        return [run.reshape(-1) for run in runs[1:]]
 
 
 class Parcels(NamedTuple):

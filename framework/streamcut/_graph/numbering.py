@@ -34,11 +34,6 @@ class Numbering:
         """The id of every vertex, by number."""
         return self.sides[0].ids if len(self.sides) == 1 else ids.joined([side.ids for side in self.sides])
 
-    def name(self, vertex: int) -> int | str:
-        """The id of one vertex, after any type, as in `user:5`."""
-        found = self.ids()[int(vertex) : int(vertex) + 1]
-        return (ids.as_text(found) if isinstance(found, TypedIds) else ids.to_arrow(found))[0].as_py()
-
     def bucket_arcs(self, batch: Batch, layout: Layout, mirror: bool = True) -> Buckets:
         """Number a batch's ends and bucket its arcs. Input that has every reverse needs no `mirror`."""
         sources, targets = self.find(batch.sources), self.find(batch.targets, columns=True)
@@ -53,6 +48,18 @@ def type_counts(state: State) -> dict[str, int]:
     """The number of vertices of each type, in the order of their numbers. Columns are left out."""
     side = Side(state, 0)
     return dict(zip(side.types.tolist(), side.counts.tolist(), strict=True)) if is_typed(state) else {}
+
+
+def type_names(state: State) -> list[str]:
+    """The types on either side of the graph."""
+    sides = (side for side in (Side(state, 0), Side(state, 1)) if side.has(Side.types))
+    return sorted({type for side in sides for type in side.types.tolist()})
+
+
+def name_of(state: State, vertex: int) -> int | str:
+    """The id of one vertex, after any type, as in `user:5`."""
+    (found,) = filter(len, ids_between(state, int(vertex), int(vertex) + 1))
+    return (ids.as_text(found) if isinstance(found, TypedIds) else ids.to_arrow(found))[0].as_py()
 
 
 def ids_between(state: State, start: int, stop: int) -> list[Ids]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcut._support.jit import kernel, unsigned
 
-_MEMBERS, _BALANCED, _DEGREES, _MOVED, _UNPINNED, _LOADS = range(6)
+_MEMBERS, _BALANCED, _DEGREES, _PLACED_BEFORE, _MOVED, _PINNED_DEGREES, _UNPINNED, _LOADS = range(8)
 _MOST_COUNTED = 1 << 16  # larger numbers are few, and are sorted
 
 
@@ -67,6 +67,11 @@ class Tally(NamedTuple):
         return self.table[:-2, _DEGREES].astype(np.int64)
 
     @property
+    def pinned_degrees(self) -> np.ndarray:
+        """int64[k]: the same for its pinned vertices."""
+        return self.table[:-2, _PINNED_DEGREES].astype(np.int64)
+
+    @property
     def unplaced(self) -> int:
         """How many vertices have no part."""
         return int(self.table[-2, _MEMBERS])
@@ -75,6 +80,11 @@ class Tally(NamedTuple):
     def is_complete(self) -> bool:
         """Whether every vertex has a part below k."""
         return not self.table[-2:, _MEMBERS].any()
+
+    @property
+    def placed_before(self) -> int:
+        """How many vertices have a previous part."""
+        return int(self.table[:, _PLACED_BEFORE].sum())
 
     @property
     def moved(self) -> int:
@@ -112,9 +122,11 @@ def _count(counted: Counted, balanced: int, most_degree: int, table: np.ndarray)
         table[row, _LOADS] += counted.weights[vertex, 0]
         for constraint in range(1, counted.weights.shape[1]):
             table[row, _LOADS + constraint] += counted.weights[vertex, constraint]
-        if len(counted.degrees):
-            table[row, _DEGREES] += min(counted.degrees[vertex], most_degree)
+        degree = min(counted.degrees[vertex], most_degree) if len(counted.degrees) else 0
+        table[row, _DEGREES] += degree
         if len(counted.previous):
+            table[row, _PLACED_BEFORE] += counted.previous[vertex] >= 0
             table[row, _MOVED] += 0 <= counted.previous[vertex] != part
         if len(counted.pins):
+            table[row, _PINNED_DEGREES] += degree * (counted.pins[vertex] >= 0)
             table[row, _UNPINNED] += 0 <= counted.pins[vertex] != part

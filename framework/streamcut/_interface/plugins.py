@@ -13,7 +13,7 @@ import numpy as np
 
 from streamcut._graph.block import Block, joined
 from streamcut._graph.ids import Ids
-from streamcut._graph.numbering import Numbering
+from streamcut._graph.numbering import Numbering, name_of
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._interface.stages import Plan
@@ -278,9 +278,9 @@ class Job:
         return self._reader.lists(source)
 
     def find(self, state: State, ids: Ids) -> np.ndarray:
-        """int32: the vertex with each id, or -1. Not for `scan` or `arcs`, since ids stay in one place."""
+        """int32: the vertex with each id, or -1. Not for `scan` or `arcs`, since it fetches all ids."""
         return Numbering(state).find(ids)
 
     def id_of(self, state: State, vertex: int) -> int | str:
-        """The user's id of a vertex, for messages. Not for `scan` or `arcs`."""
-        return Numbering(state).name(vertex)
+        """The user's id of a vertex, for messages."""
+        return name_of(state, vertex)

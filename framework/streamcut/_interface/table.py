@@ -55,7 +55,11 @@ class Table:
 
     def ids(self, name: str) -> Ids:
         """The column as ids, for `Job.find`."""
-        return self._labels(name)
+        return self.labels(name)
+
+    def labels(self, name: str) -> Ids:
+        """The column as integers or text, just as they are written."""
+        return values.ids_of(self.column(name), self._locate_in(name))
 
     def numbers(self, name: str) -> np.ndarray:
         """The column as float64. True and false are 1 and 0."""
@@ -77,7 +81,7 @@ class Table:
 
     def codes(self, name: str) -> np.ndarray:
         """int32: numbers from 0 that stand for the column's distinct values."""
-        labels, counter = self._labels(name), Counter()
+        labels, counter = self.labels(name), Counter()
         counter.add(labels)
         return Dictionary(counter.totals()[0]).find(labels)
 
@@ -85,14 +89,11 @@ class Table:
         """bool[rows]: where the column holds this lower-case word, in any letter case."""
         import pyarrow.compute as pc
 
-        return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self._labels(name))), word))
+        return np.asarray(pc.equal(pc.utf8_lower(ids.as_text(self.labels(name))), word))
 
     def refuse(self, faulty: np.ndarray, cause: str) -> None:
         """Raise StreamcutError for the first row that is marked, if any is."""
         values.refuse(faulty, self._locate, cause)
-
-    def _labels(self, name: str) -> Ids:
-        return values.ids_of(self.column(name), self._locate_in(name))
 
     def _locate_in(self, name: str) -> values.Locate:
         return lambda row: f"{self._locate(row)}, column {name or 1}"

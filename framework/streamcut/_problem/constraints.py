@@ -8,31 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._engine.loads import balanced_vertices, floors_of, part_loads, starting_parts, surplus_vertices
+from streamcut._engine.loads import balanced_vertices
+from streamcut._engine.vertex_passes import without_edges
 from streamcut._graph.numbering import type_counts
 from streamcut._graph.state import State, is_bipartite
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Plan
 from streamcut._problem.description import describe
-from streamcut._problem.partitions import read_labels, read_previous
 from streamcut._problem.request import Request
 from streamcut._problem.result import texts_in
+from streamcut._problem.starting import ReadStart
 from streamcut._problem.targets import target_shares
 from streamcut._problem.weighing import WeightSummary, take_summary, weigh_vertices
-from streamcut._problem.weights import refuse_stray_vertex_tables
 from streamcut._support.errors import StreamcutError
-
-# Unless told otherwise, a repartition moves this share, or a quarter more than it must.
-_DEFAULT_MOVED = 0.05
-_MOVE_SLACK = 1.25
 
 
 def set_up(request: Request, promised: bool = True) -> Plan:
     """Stages that fill in the framework's part of the state. `promised` is False when only measuring."""
+    start = ReadStart(request, replaces=promised)
     return [
         partial(_check_graph, request, promised),
-        weigh_vertices(request),
+        *weigh_vertices(request),
         partial(_constrain, request, promised),
+        *([without_edges(request.job, start)] if start.given else ()),
+        partial(_release_tables, request),
     ]
 
 
@@ -46,12 +45,10 @@ def _check_graph(request: Request, promised: bool, state: State) -> None:
         _check_ids(request, state)
         _notify_of_doubtful_settings(request, state)
     state.settings = describe(request, promised)
-    refuse_stray_vertex_tables(request, state)
 
 
 def _constrain(request: Request, promised: bool, state: State) -> None:
     job, settings, vertices = request.job, request.settings, state.vertices()
-    request.release_vertex_tables()
     weights = take_summary(state)
     state.shares = target_shares(request, len(weights.totals))
     state.limits = _limits(request, weights, state.shares)
@@ -60,16 +57,12 @@ def _constrain(request: Request, promised: bool, state: State) -> None:
     state.fill(State.parts, (vertices,), np.int32(-1))
     state.pins = state.previous = np.empty(0, np.int32)
     state.may_move = vertices
-    if settings.pins is not None:
-        state.pins = _pins(request, state)
     if promised and job.assignment.keeps_balance():
         _refuse_heavy_vertex(job, state, weights)
-    if settings.previous is not None:
-        read_previous(request, state, promised)
-    if settings.previous is not None or settings.pins is not None:
-        state.parts = starting_parts(state)
-    if promised and settings.previous is not None:
-        state.may_move = _allowance(request, state)
+
+
+def _release_tables(request: Request, state: State) -> None:
+    request.release_tables()
 
 
 def set_up_edges(request: Request, state: State) -> None:
@@ -150,22 +143,6 @@ def _floors(min_fill: float, weights: WeightSummary, shares: np.ndarray) -> np.n
     return np.where(weights.are_whole, whole, min_fill * targets)
 
 
-def _pins(request: Request, state: State) -> np.ndarray:
-    """Read the pins, and refuse those that no balanced partition could keep."""
-    job = request.job
-    pins = read_labels(job, state, request.settings.pins)
-    if pins.max() >= job.k:
-        vertex = job.id_of(state, int(pins.argmax()))
-        raise StreamcutError(f"vertex {vertex} is pinned to part {pins.max()}, but k is {job.k}")
-    loads = part_loads(pins, state.weights, job.k)
-    for part, constraint in np.argwhere(loads > state.limits)[:1]:
-        load, limit = loads[part, constraint], state.limits[part, constraint]
-        raise StreamcutError(
-            f"the vertices pinned to part {part} weigh {load:.15g}; its limit is {limit:.15g}"
-        )
-    return pins
-
-
 def _refuse_heavy_vertex(job: Job, state: State, summary: WeightSummary) -> None:
     limits = state.limits.max(axis=0)
     for constraint in np.flatnonzero(summary.heaviest > limits):
@@ -176,23 +153,3 @@ def _refuse_heavy_vertex(job: Job, state: State, summary: WeightSummary) -> None
             f"vertex {job.id_of(state, vertex)} weighs {weights[vertex, constraint]:.15g}{where}, "
             f"but no part may weigh over {limits[constraint]:.15g}; lower k or raise the imbalance"
         )
-
-
-def _allowance(request: Request, state: State) -> int:
-    """How many vertices may leave their previous part."""
-    previous, weights = state.previous, state.weights
-    old = np.count_nonzero(previous >= 0)
-    displaced = (previous >= 0) & (previous != state.parts)
-    staying = np.where(displaced | (previous < 0), -1, previous)
-    loads = part_loads(staying, weights, request.job.k)
-    members = np.bincount(staying + 1, minlength=len(loads) + 1)[1:]
-    forced = np.count_nonzero(displaced) + round(surplus_vertices(members, loads, state.limits))
-    lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / weights.mean(axis=0).clip(1e-300)).max()
-    forced = max(forced, math.ceil(lacking) - (len(previous) - old))  # new vertices fill parts for nothing
-    share = request.settings.max_moved
-    if share is None:
-        return max(int(_DEFAULT_MOVED * old), math.ceil(_MOVE_SLACK * forced))
-    if forced > share * old and (weights == weights[0]).all():
-        least = math.ceil(1000 * forced / old) / 1000
-        raise StreamcutError(f"{least:.1%} of the vertices must move for balance; raise --max-moved")
-    return int(share * old)

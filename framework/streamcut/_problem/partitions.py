@@ -1,7 +1,7 @@
 """Partitions that the user brings: to measure, to start from, or to compare with."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,23 +9,21 @@ import numpy as np
 from streamcut._graph.batch import Batch
 from streamcut._graph.census import Census
 from streamcut._graph.ids import take
-from streamcut._graph.numbering import Numbering
-from streamcut._graph.state import State, is_bipartite, is_typed
+from streamcut._graph.state import State, is_bipartite
 from streamcut._graph.typed import TypedIds
 from streamcut._input.tables.checked import TableOptions
-from streamcut._input.tables.reading import SideTables
+from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables
+from streamcut._input.tables.shared import SharedTable
 from streamcut._interface.plugins import Job
-from streamcut._interface.table import TYPE_NAMES, Table, refuse_unknown_vertices, vertex_ids
+from streamcut._interface.table import TYPE_NAMES, Table, vertex_ids
+from streamcut._problem.joining import Found, Lookup
 from streamcut._problem.request import Request
 from streamcut._problem.settings import MAX_PARTS, Settings
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
 from streamcut._support.storage import Storage
 
-PARTITION_COLUMNS = ("vertex", "part", "side", "home")
 EDGE_COLUMNS = ("source", "target", "part")
-
-_DEFAULT_DROPPED = 0.2
 
 
 def names_edges(names: Iterable[str]) -> bool:
@@ -52,48 +50,61 @@ def parts_in(table: Table, lowest: int = 0, k: int | None = None) -> np.ndarray:
     return parts.astype(np.int32)
 
 
-def read_labels(job: Job, state: State, source: Any) -> np.ndarray:
-    """int32[n]: the part that a table gives each vertex, or -1."""
-    table = job.read_table(source, PARTITION_COLUMNS)
-    return _spread(table, state, _vertices(table, state), parts_in(table, lowest=-1))
+def parts_lookup(
+    table: SharedTable, state: State, values: Callable[[Table], np.ndarray], may_be_short: bool
+) -> Lookup:
+    """The lookup in a partition. A lone column, as METIS writes it, has the vertices or the rows in order."""
+    head = table.head
+    if names_edges(head.names):
+        raise StreamcutError(
+            f"{head.source} is a partition of edges; only evaluate and export take one, from a file"
+        )
+    if head.has("side") and not is_bipartite(state):
+        raise StreamcutError(f"{head.source} has rows and columns, but the graph has not; see --bipartite")
+    if len(head.names) > 1:
+        return Lookup(table, values, are_columns)
+
+    def in_order(whole: Table) -> np.ndarray:
+        counts = state.vertices(), state.rows or -1
+        if len(whole) not in counts and not (may_be_short and len(whole) < state.vertices()):
+            wanted = f"{counts[1]:,} rows" if is_bipartite(state) else f"{counts[0]:,} vertices"
+            raise StreamcutError(f"{whole.source}: {len(whole):,} parts for {wanted}")
+        return values(whole)
+
+    return Lookup(table, in_order, by_position=True)
 
 
-def read_previous(request: Request, state: State, replaces_it: bool) -> None:
-    """Enter the previous partition, and count its vertices that the graph lacks.
+def are_columns(table: Table) -> np.ndarray:
+    """bool[rows]: which rows of a partition are those of a bipartite graph's columns."""
+    if not table.has("side"):
+        return np.zeros(len(table), bool)
+    marks = table.equals("side", "column")
+    table.refuse(~marks & ~table.equals("side", "row"), "side must be row or column")
+    return marks
 
-    A run that `replaces_it` stops if those are many, since it has probably been given only the new edges.
-    """
-    table = request.job.read_table(request.settings.previous, PARTITION_COLUMNS)
-    vertices, parts = _vertices(table, state, unknown_allowed=True), parts_in(table, lowest=-1)
-    state.previous = _spread(table, state, vertices, parts)
-    if (state.previous < 0).all():
-        raise StreamcutError("the previous partition has no vertex of this graph")
-    dropped, listed = np.count_nonzero((vertices < 0) & (parts >= 0)), np.count_nonzero(parts >= 0)
-    state.record(dropped=dropped, dropped_fraction=dropped / listed)
-    if dropped and replaces_it:
-        lack = f"the graph lacks {dropped:,} of the {listed:,} vertices in {table.source}"
-        most = _DEFAULT_DROPPED if request.settings.max_dropped is None else request.settings.max_dropped
-        if dropped / listed > most:
-            raise StreamcutError(
-                f"{lack}, which would lose their parts; give all the edges and not only the new ones, "
-                f"or --max-dropped {math.ceil(100 * dropped / listed) / 100:g} if they are gone"
-            )
-        state.notify(f"{lack}, so the result leaves them out")
+
+def advice_on(table: Table) -> str:
+    """What to add to the error for a partition whose vertices are not the graph's."""
+    flag = "--bipartite" if table.has("side") else "a --vertex-table or --num-vertices"
+    return f"; if the partition was made with {flag}, give that too"
 
 
 def load_partition(job: Job, source: Any, state: State) -> None:
     """Make a given partition the state's, with its further copies if it overlaps."""
     table = job.read_table(source, PARTITION_COLUMNS)
-    vertices, parts = _vertices(table, state), parts_in(table, k=job.k)
+    found = Found.in_one_place(
+        parts_lookup(SharedTable(table), state, partial(parts_in, k=job.k), False), state
+    )
+    found.refuse_unknown(state, advice_on(table))
     if table.has("home"):
         home = table.numbers("home") != 0
-        state.replicas = np.column_stack([vertices, parts])[~home]
-        vertices = np.where(home, vertices, -1)
-    state.parts = _spread(table, state, vertices, parts)
+        state.replicas = np.column_stack([found.rows, found.values])[~home]
+        found = found._replace(rows=np.where(home, found.rows, -1))
+    state.parts = found.by_vertex(state.vertices(), np.int32(-1), "part")
     has_only_rows = job.assignment.shape == "bipartite" and not table.has("side")
     if missing := np.count_nonzero(state.parts[: state.rows if has_only_rows else None] < 0):
         first = job.id_of(state, int(state.parts.argmin()))
-        advice = _advice(table) if table.has("side") else ""
+        advice = advice_on(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
 
 
@@ -122,10 +133,9 @@ def state_of_partition(source: Any, storage: Storage, options: TableOptions) -> 
 
 def count_moves(request: Request, state: State) -> None:
     """Record how many vertices left their previous part, and refuse more than --max-moved."""
-    previous = state.previous
-    if len(previous):
-        moved = state.moved()
-        share = moved / np.count_nonzero(previous >= 0)
+    if state.length(State.previous):
+        tally = state.tally()
+        moved, share = tally.moved, tally.moved / tally.placed_before
         if request.settings.max_moved is not None and moved > state.may_move:
             raise StreamcutError(f"balance took moving {share:.1%} of the vertices; raise --max-moved")
         state.record(moved=moved, moved_fraction=share)
@@ -137,7 +147,8 @@ def compare_with_truth(request: Request, state: State) -> None:
     if source is None:
         return
     table = job.read_table(source, PARTITION_COLUMNS)
-    truth = _spread(table, state, _vertices(table, state, True), table.codes(part_column(table)))
+    lookup = parts_lookup(SharedTable(table), state, lambda rows: rows.codes(part_column(rows)), True)
+    truth = Found.in_one_place(lookup, state).by_vertex(state.vertices(), np.int32(-1), "part")
     truth, parts = truth[truth >= 0].astype(np.int64), state.parts[truth >= 0]
     if len(truth) < 2:
         raise StreamcutError(f"{table.source}: fewer than two of its vertices are in the graph")
@@ -149,43 +160,3 @@ def _pairs_together(labels: np.ndarray) -> float:
     """How many pairs of vertices share a label."""
     sizes = np.unique(labels, return_counts=True)[1].astype(np.float64)
     return float((sizes * (sizes - 1)).sum() / 2)
-
-
-def _vertices(table: Table, state: State, unknown_allowed: bool = False) -> np.ndarray:
-    """The vertex of each row. A lone column, as METIS writes it, lists the vertices or the rows in order."""
-    if names_edges(table.names):
-        raise StreamcutError(
-            f"{table.source} is a partition of edges; only evaluate and export take one, from a file"
-        )
-    if len(table.names) == 1:
-        counts = state.vertices(), state.rows or -1
-        if len(table) not in counts and not (unknown_allowed and len(table) < state.vertices()):
-            wanted = f"{counts[1]:,} rows" if is_bipartite(state) else f"{counts[0]:,} vertices"
-            raise StreamcutError(f"{table.source}: {len(table):,} parts for {wanted}")
-        return np.arange(len(table), dtype=np.int32)
-    numbering, ids = Numbering(state), vertex_ids(table, is_typed(state))
-    vertices = numbering.find(ids)
-    if table.has("side"):
-        if not is_bipartite(state):
-            raise StreamcutError(
-                f"{table.source} has rows and columns, but the graph has not; see --bipartite"
-            )
-        is_column = table.equals("side", "column")
-        table.refuse(~is_column & ~table.equals("side", "row"), "side must be row or column")
-        vertices = np.where(is_column, numbering.find(ids, columns=True), vertices)
-    if not unknown_allowed:
-        refuse_unknown_vertices(table, ids, vertices, _advice(table))
-    return vertices
-
-
-def _advice(table: Table) -> str:
-    flag = "--bipartite" if table.has("side") else "a --vertex-table or --num-vertices"
-    return f"; if the partition was made with {flag}, give that too"
-
-
-def _spread(table: Table, state: State, vertices: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """int32[n]: the rows' labels by vertex, or -1. Raises StreamcutError if two rows disagree."""
-    spread = np.full(state.vertices() + 1, -1, np.int32)  # the last slot takes the rows of vertex -1
-    spread[vertices] = labels
-    table.refuse((spread[vertices] != labels) & (vertices >= 0), "a later row gives this vertex another part")
-    return spread[:-1]

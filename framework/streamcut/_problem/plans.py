@@ -43,7 +43,7 @@ def partition_plan(request: Request) -> Plan:
     rebalancing = job.assignment.rebalance(job) if is_free else []
     return [
         *set_up(request),
-        *([ask_for_edge_bound] if rebalancing else ()),
+        *(ask_for_edge_bound() if rebalancing else ()),
         partial(_admit, job),
         *reorder(job),
         *job.objective.prepare(job),

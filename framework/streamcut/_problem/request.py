@@ -1,17 +1,16 @@
 """The user's settings, with their plugins made and their defaults filled in."""
 
-from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
 
 from streamcut._graph.batch import Batch
-from streamcut._graph.ids import Ids
 from streamcut._graph.typed import TypedIds
-from streamcut._input.tables.checked import TableOptions, ids_and
-from streamcut._input.tables.reading import SideTables
+from streamcut._input.tables.checked import Choice, TableOptions, every_column, ids_and
+from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables
+from streamcut._input.tables.shared import SharedTable
 from streamcut._input.tables.vertex_tables import tables_by_type
 from streamcut._interface.plugins import Assignment, Job, Shape
 from streamcut._interface.registry import Registry, configure
-from streamcut._interface.table import Table, vertex_ids
 from streamcut._output.destination import Destination
 from streamcut._problem.settings import Settings, bytes_of
 from streamcut._support.column_names import normalised
@@ -22,16 +21,6 @@ from streamcut._support.storage import LOCAL, Storage
 
 #: The shape that a run is to have, or "hypergraph" for bipartite input that is a circuit or a mesh.
 Problem = Shape | Literal["hypergraph"]
-
-
-class VertexTable(NamedTuple):
-    """A table with a row for each of some vertices."""
-
-    table: Table
-    type: str | None = None  #: that of all its rows, if it was given for one
-
-    def ids(self, typed: bool) -> Ids:
-        return vertex_ids(self.table, typed, self.type)
 
 
 class Request:
@@ -65,39 +54,54 @@ class Request:
             resources=self.resources,
             reader=self._tables,
         )
-        self._vertex_tables: list[VertexTable] | None = None
+        self._vertex_tables: list[SharedTable] | None = None
+        self._tables_of_parts: dict[str, SharedTable] = {}
 
-    def vertex_tables(self) -> list[VertexTable]:
-        """The tables of `--vertex-table`, with only the columns in use. Each is read once, and kept."""
+    def vertex_tables(self) -> list[SharedTable]:
+        """The tables of `--vertex-table`, with only the columns in use. Each is opened once, and kept."""
         if self._vertex_tables is None:
             given = tables_by_type(self.settings.vertex_table, self.table_options, self.storage)
-            self._vertex_tables = [VertexTable(self._read(source), type) for type, source in given.items()]
+            self._vertex_tables = [self._open_vertex_table(source, type) for type, source in given.items()]
         return self._vertex_tables
 
-    def release_vertex_tables(self) -> None:
-        """Free the vertex tables' memory for the passes, unless an export will want their types."""
+    def table_of_parts(self, setting: str) -> SharedTable:
+        """The table of the setting `pins` or `previous`, which is kept likewise."""
+        if setting not in self._tables_of_parts:
+            self._tables_of_parts[setting] = self._open(getattr(self.settings, setting), PARTITION_COLUMNS)
+        return self._tables_of_parts[setting]
+
+    def release_tables(self) -> None:
+        """Free the tables' memory for the passes, unless an export will want the vertices' types."""
+        self._tables_of_parts = {}
         if self.type_column is None:
             self._vertex_tables = None
 
-    def listed_vertices(self, typed: bool) -> Iterator[Batch]:
-        """The vertex tables' ids, which are vertices even if no edge names them.
+    def listed_vertices(self, typed: bool, shard: int = 0, shards: int = 1) -> Iterator[Batch]:
+        """The ids in the vertex tables, or in one shard's share. They are vertices even without an edge.
 
         In a graph that is `typed`, an id without a type can only stand for a vertex that is there already.
         """
         for table in self.vertex_tables():
-            if isinstance(listed := table.ids(typed), TypedIds) or not typed:
+            if (share := table.share(shard, shards)) is None:
+                continue
+            if isinstance(listed := table.ids(share, typed), TypedIds) or not typed:
                 yield Batch(vertices=listed)
 
-    def _read(self, source: Any) -> Table:
+    def _open_vertex_table(self, source: Any, type: str | None) -> SharedTable:
         names = (given if isinstance(given, str) else given.name for given in self.settings.balance)
         columns = [name.removesuffix(":each") for name in names]
         expected = [*columns, *filter(None, [self.type_column])]
-        table = self._tables.table(source, expected, ids_and(expected))
-        if normalised(table.key) in map(normalised, columns):
+        table = self._open(source, expected, ids_and(expected))
+        if normalised(key := table.head.key) in map(normalised, columns):
             raise StreamcutError(
-                f"{table.source} has no column of ids beside {table.key!r}; add one named vertex"
+                f"{table.head.source} has no column of ids beside {key!r}; add one named vertex"
             )
-        return table
+        return table._replace(type=type)
+
+    def _open(self, source: Any, names: Sequence[str], choose: Choice = every_column) -> SharedTable:
+        if self.job.shards == 1:
+            return SharedTable(self._tables.table(source, names, choose))
+        return self._tables.shared(source, names, choose)
 
 
 def _plugins_of(settings: Settings, problem: Problem) -> tuple[Any, Any, Any]:

@@ -9,11 +9,11 @@ from streamcut._graph.batch import Batch
 from streamcut._input.input import Input
 from streamcut._input.opening import open_input, paths_in
 from streamcut._input.reader import ReadOptions
-from streamcut._input.tables.reading import SideTables
+from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables
 from streamcut._interface.plugins import Job, Shape
 from streamcut._interface.stages import Plan
 from streamcut._output.destination import Destination
-from streamcut._problem.partitions import PARTITION_COLUMNS, parts_in
+from streamcut._problem.partitions import parts_in
 from streamcut._problem.plans import evaluation_plan, partition_plan
 from streamcut._problem.request import Problem, Request
 from streamcut._problem.settings import Settings

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streamcut._driver import PARTITION_COLUMNS, Request, parts_in, vertex_ids
+from streamcut._driver import Request, parts_in, vertex_ids
 from streamcut._graph import ids
 from streamcut._graph.ids import Ids
+from streamcut._input.tables.reading import PARTITION_COLUMNS
 from streamcut._support.errors import StreamcutError
 from streamcut_beam._streaming.id_map import dictionary_of
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.balancing.repair import repair
-from streamcut._engine.loads import starting_parts, surplus_vertices
-from streamcut._engine.vertex_passes import Recount, for_each_shard
+from streamcut._engine.loads import surplus_vertices
+from streamcut._engine.vertex_passes import Recount, for_each_shard, restart
 from streamcut._graph.fields import Fields, PerVertex, Scalar, Small
 from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._interface.plugins import Job
@@ -30,12 +30,22 @@ _MOVES_PER_LEAVER = 4
 class _Bound(Fields):
     prefix = "edge_bound"
     limits = Small(np.float64)  #: [k]: on the degrees; only until the bound is imposed
+    filling = Scalar(int)  #: the least that the other vertices of a hub's part add to its degrees
     fallback = PerVertex(np.int32)  #: the parts as they were without the bound; only while it is imposed
     moved = Scalar(int)  #: how many of those had left their previous part
 
 
-def ask_for_edge_bound(state: State) -> None:
-    """Work out the bound, eased so that hubs and pins leave it within reach. Rows and columns have none."""
+def ask_for_edge_bound() -> Plan:
+    """Stages that work out the bound, eased so that hubs and pins leave it within reach."""
+    for_pins: Plan = [Recount(), _ease_for_pins]
+    return [
+        _find_bound,
+        *only_if(lambda state: _Bound.limits in state and state.length(State.pins) > 0, for_pins),
+    ]
+
+
+def _find_bound(state: State) -> None:
+    """Rows and columns have none."""
     if is_bipartite(state):
         return
     limits = np.floor(MOST_EDGE_SHARE * state.shares.max(axis=1) * 2 * state.edges() * (1 + 1e-15)).clip(1)
@@ -45,12 +55,12 @@ def ask_for_edge_bound(state: State) -> None:
     lightest = min(hubs * state.vertices() // len(limits), state.vertices() - 1)
     filling = -(-int((lightest - (counts.cumsum() - counts)).clip(0, counts) @ degrees) // hubs)
     state.most_degree = int(max(min(limits.max() - filling, degrees[-1]), 1))
-    if len(pins := state.pins):
-        pinned = np.flatnonzero(pins >= 0)
-        weights = state.entries(State.input_degrees, pinned).clip(max=state.most_degree)
-        loads = np.bincount(pins[pinned], weights, len(limits))
-        limits = np.maximum(limits, loads + filling * (loads > 0))
-    _Bound(state).limits = limits
+    _Bound(state).limits, _Bound(state).filling = limits, filling
+
+
+def _ease_for_pins(state: State) -> None:
+    bound, loads = _Bound(state), state.tally().pinned_degrees
+    bound.limits = np.maximum(bound.limits, loads + bound.filling * (loads > 0))
 
 
 def exceeds_edge_bound(state: State, factor: float = 1.0) -> bool:
@@ -61,6 +71,8 @@ def exceeds_edge_bound(state: State, factor: float = 1.0) -> bool:
 def bound_edges(job: Job, improvement: Plan) -> Plan:
     """Stages that improve balanced parts under the further constraint, if they exceed it."""
     constrained = [
+        *[restart(job)] * job.repartitions,  # its moves have been spent on the cut alone
+        _constrain,
         for_each_shard(job, _add_degrees, State.weights),
         *improvement,
         Recount(),
@@ -70,22 +82,24 @@ def bound_edges(job: Job, improvement: Plan) -> Plan:
         _release,
         partial(_fall_back_unless_sound, job),
     ]
-    return [_constrain, *only_if(lambda state: _Bound.fallback in state, constrained)]
+    return [_keep_fallback, *only_if(lambda state: _Bound.fallback in state, constrained)]
+
+
+def _keep_fallback(state: State) -> None:
+    """Remember the parts if they exceed the bound, in case imposing it leads nowhere."""
+    if exceeds_edge_bound(state):
+        _Bound(state).moved = state.moved()
+        state.assign(_Bound.fallback, State.parts)
+    else:
+        _Bound(state).clear()
 
 
 def _constrain(state: State) -> None:
-    """Add the further limits if the parts exceed them, and remember the parts in case it leads nowhere."""
-    if exceeds_edge_bound(state):
-        bound = _Bound(state)
-        limits, bound.moved = bound.limits, state.moved()
-        state.assign(_Bound.fallback, State.parts)
-        if state.length(State.previous):  # its moves have been spent on the cut alone, so it starts again
-            state.parts = starting_parts(state)
-            limits = _affordable(state, limits)
-        for name, column in zip(_BY_PART, (limits, state.shares.max(axis=1), 0 * limits), strict=True):
-            if name in state:
-                state[name] = np.column_stack([state[name], column])
-    del _Bound(state).limits
+    limits = state.pop(_Bound.limits)
+    limits = _affordable(state, limits) if state.length(State.previous) else limits
+    for name, column in zip(_BY_PART, (limits, state.shares.max(axis=1), 0 * limits), strict=True):
+        if name in state:
+            state[name] = np.column_stack([state[name], column])
 
 
 def _affordable(state: State, limits: np.ndarray) -> np.ndarray:

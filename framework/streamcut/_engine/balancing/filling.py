@@ -7,9 +7,9 @@ import numpy as np
 from streamcut._engine.balancing.repair import is_complete
 from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.histograms import Histogram, PartMoves, PartView
-from streamcut._engine.loads import add_load, can_spare, fits, starting_parts
+from streamcut._engine.loads import add_load, can_spare, fits
 from streamcut._engine.moves import Proposals
-from streamcut._engine.vertex_passes import Recount
+from streamcut._engine.vertex_passes import Recount, restart
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
@@ -43,16 +43,17 @@ def plan_again_if_underfull(job: Job) -> Plan:
 
     def tighten(state: State) -> None:
         if _is_underfull(state):
-            targets = state.shares * state.weights.sum(axis=0)
+            targets = state.shares * state.tally().weight
             tight = np.ceil(targets + (targets - state.floors).min(axis=0) / (job.k - 1))
             _Filling(state).limits, state.limits = state.limits, np.minimum(state.limits, tight)
-            state.parts = np.full_like(state.parts, -1)
-            state.parts = starting_parts(state)
 
     def loosen(state: State) -> None:
         state.limits = state.pop(_Filling.limits)
 
-    return [tighten, *only_if(lambda state: _Filling.limits in state, [*job.assignment.plan(job), loosen])]
+    return [
+        tighten,
+        *only_if(lambda state: _Filling.limits in state, [restart(job), *job.assignment.plan(job), loosen]),
+    ]
 
 
 def _is_underfull(state: State) -> bool:

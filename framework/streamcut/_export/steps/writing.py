@@ -17,6 +17,7 @@ from streamcut._export.steps.pieces import numbers_in
 from streamcut._export.steps.routing import CUT, EDGE_FEATURE, EDGES, LINES, TABLE, VERTEX_FEATURE, Parcel
 from streamcut._export.steps.vertices import Vertices
 from streamcut._graph import ids
+from streamcut._graph.numbering import name_of
 from streamcut._input.schema import Feature
 from streamcut._output.large_tables import TableSpool, in_order, regrouped, rows_at_once
 from streamcut._support.errors import StreamcutError
@@ -108,7 +109,7 @@ class ShardWriter:
         """Raise StreamcutError unless each repeated row of the vertex tables equals its vertex's last."""
         for row in () if earlier.equals(last) else range(len(last)):
             if str(earlier[row : row + 1].to_pylist()) != str(last[row : row + 1].to_pylist()):  # nan is nan
-                name = self._vertices.numbering.name(last["vertex"][row].as_py())
+                name = name_of(self._vertices.state, last["vertex"][row].as_py())
                 raise StreamcutError(
                     f"the vertex table has rows that differ for vertex {name}; keep only one"
                 )
@@ -171,7 +172,7 @@ class ShardWriter:
             windows = in_order(tables, routed, _by_vertex(rows), len(members), step)
             for number, (table, arrivals, _) in enumerate(windows):
                 for row in np.flatnonzero(arrivals != 1)[:1]:
-                    name = self._vertices.numbering.name(members[number * step + row])
+                    name = name_of(self._vertices.state, members[number * step + row])
                     raise StreamcutError(f"the feature {feature} has {arrivals[row]} rows for vertex {name}")
                 yield table
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._graph import values
+from streamcut._graph import ids, values
 from streamcut._graph.ids import Ids
-from streamcut._input.arrow import texts_of
+from streamcut._input.arrow import one_array, texts_of
 from streamcut._input.edge_table import SAMPLE_ROWS
 from streamcut._input.guesses.headers import sounds_like_header
 from streamcut._input.guesses.profiles import JUDGED, Kind, Profile
@@ -33,11 +33,14 @@ class TableOptions(NamedTuple):
         spelling = ASKED[options.ids] if options.ids else min(spelling, Spelling.INTEGERS)
         return cls(options.encoding, options.decimal, spelling, typed)
 
-    def checked_ids(self, run: Ids, locate: values.Locate) -> Ids:
-        """The ids that a column stands for. Floats are whole numbers if the graph's ids are."""
-        spelling = self.spelling
+    def checked_ids(self, run: Ids, locate: values.Locate, first: Ids = None) -> Ids:
+        """The ids that a column stands for. Floats are whole numbers if the graph's ids are.
+
+        Its `first` ids tell which, if the run does not begin with them.
+        """
+        spelling, first = self.spelling, run if first is None else first
         if spelling is Spelling.INTEGERS and not isinstance(run, np.ndarray):
-            spelling = settled([spelling_of(run[:JUDGED].to_pylist())], True, None)
+            spelling = settled([spelling_of(ids.as_text(first[:JUDGED]).to_pylist())], True, None)
         return checked_ids(run, spelling, locate)
 
 
@@ -49,6 +52,10 @@ class Columns(NamedTuple):
     locate: values.Locate | None = None
     usual_decimal: str | None = None
     is_text: bool = False  #: whether the format leaves open which columns are numbers
+
+    def head(self) -> "Columns":
+        """A copy of the first rows, by which all are judged."""
+        return self._replace(columns={n: one_array([c[:SAMPLE_ROWS]]) for n, c in self.columns.items()})
 
 
 #: Picks the columns to read, out of the names of all. The others are left empty.
@@ -73,20 +80,27 @@ def ids_and(expected: Sequence[str]) -> Choice:
 
 
 class CheckedTable(Table):
-    """A table that is read by the graph's options. The `expected` names are those of its values."""
+    """A table that is read by the graph's options. The `expected` names are those of its values.
+
+    If it is only some of a table's rows, the table's `head` settles what the first rows would.
+    """
 
     def __init__(
-        self, read: Columns, options: TableOptions, expected: Sequence[str], key: str | None = None
+        self,
+        read: Columns,
+        options: TableOptions,
+        expected: Sequence[str],
+        head: "CheckedTable | None" = None,
     ) -> None:
         super().__init__(*read[:3])
         self._options, self._usual_decimal, self._expected = options, read.usual_decimal, expected
-        self._key = key
+        self._head = head
 
     @property
     def key(self) -> str:
         """The column of vertex ids. A first one without a name is an index, which may only count rows."""
-        if self._key is not None:
-            return self._key
+        if self._head is not None:
+            return self._head.key
         if self._options.typed is not False and not any(map(self.has, KEY_NAMES)):
             if spaced := next(filter(id_space_of, self.names), None):
                 return spaced
@@ -107,12 +121,13 @@ class CheckedTable(Table):
         return super().key
 
     def ids(self, name: str) -> Ids:
-        return self._options.checked_ids(super().ids(name), self._locate_in(name))
+        first = self._head.labels(name) if self._head else None
+        return self._options.checked_ids(super().ids(name), self._locate_in(name), first)
 
     def numbers(self, name: str) -> np.ndarray:
         column, decimal = self.column(name), None
         if column.type in (pa.string(), pa.large_string()):
-            sample = texts_of(column[:SAMPLE_ROWS])
+            sample = texts_of((self._head or self).column(name)[:SAMPLE_ROWS])
             decimal = values.decimal_mark(sample, self._usual_decimal, self._options.decimal)
         return values.numbers_of(column, self._locate_in(name), decimal)
 

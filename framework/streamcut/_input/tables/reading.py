@@ -17,7 +17,7 @@ from streamcut._input.arrow import arrow_of, one_array
 from streamcut._input.columns import numbered
 from streamcut._input.containers.listing import Sources
 from streamcut._input.detection import Formats
-from streamcut._input.edge_table import EdgeTable, key_column
+from streamcut._input.edge_table import SAMPLE_ROWS, EdgeTable, key_column
 from streamcut._input.files import DAMAGE, File, unchanged
 from streamcut._input.format import InputFile
 from streamcut._input.guesses.headers import side_table_header
@@ -26,11 +26,13 @@ from streamcut._input.npy import NPY_MAGIC, StoredArray
 from streamcut._input.objects.tables import side_table_columns
 from streamcut._input.reader import ReadOptions
 from streamcut._input.tables.checked import CheckedTable, Choice, Columns, TableOptions, every_column
+from streamcut._input.tables.shared import SharedTable
 from streamcut._input.text.tokens import Dialect
 from streamcut._input.text_table import USUAL_DECIMALS, as_table, column_of_rows, without_header
 from streamcut._interface.table import KEY_NAMES, Lists, Table
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError, some_of
+from streamcut._support.grouping import in_runs
 from streamcut._support.storage import Storage
 from streamcut._support.threads import thread_map
 
@@ -38,6 +40,7 @@ from streamcut._support.threads import thread_map
 FORMAT_KEY, FORMAT_VERSION = b"streamcut.partition", 2
 #: The same for an edge partition.
 EDGES_KEY, EDGES_VERSION = b"streamcut.edge-partition", 1
+PARTITION_COLUMNS = ("vertex", "part", "side", "home")
 _RUN_ROWS = 1 << 20
 
 
@@ -57,12 +60,34 @@ class SideTables:
                 chosen = choose(list(given))
                 columns = {n: arrow_of(c) if n in chosen else pa.nulls(len(c)) for n, c in given.items()}
             return CheckedTable(Columns("the table", columns), self._options, names)
+        table = self._rows_in(Sources([source], self._storage, hold_edges=False), slice(None), names, choose)
+        return CheckedTable(table, self._options, names)
+
+    def shared(self, source: Any, names: Sequence[str], choose: Choice = every_column) -> SharedTable:
+        """Open a table of which each shard will read some files."""
+        if not isinstance(source, str | os.PathLike):
+            return SharedTable(self.table(source, names, choose))
         sources = Sources([source], self._storage, hold_edges=False)
-        files, read = sources.files, partial(file_runs, names=names, options=self._options, choose=choose)
-        runs = list(chain.from_iterable(thread_map(list, map(read, files), sources.threads)))
+        runs = (run for file in sources.files for run in file_runs(file, names, self._options, choose))
+        first = _joined("", next(in_runs(runs, _length, SAMPLE_ROWS), [])).head()
+        head = CheckedTable(first._replace(source=_name_of(sources)), self._options, names)
+
+        def share(shard: int, shards: int) -> Table | None:
+            if not (rows := self._rows_in(sources, slice(shard, None, shards), names, choose)).columns:
+                return None
+            _check_columns(
+                first._replace(source=sources.files[0].name), rows._replace(source=sources.files[shard].name)
+            )
+            in_order = {name: rows.columns[name] for name in first.columns}
+            return CheckedTable(rows._replace(columns=in_order), self._options, names, head)
+
+        return SharedTable(head, share)
+
+    def _rows_in(self, sources: Sources, files: slice, names: Sequence[str], choose: Choice) -> Columns:
+        read = partial(file_runs, names=names, options=self._options, choose=choose)
+        runs = list(chain.from_iterable(thread_map(list, map(read, sources.files[files]), sources.threads)))
         sources.check_listings()
-        name = files[0].name if len(files) == 1 else os.fspath(source)
-        return CheckedTable(_joined(name, runs), self._options, names)
+        return _joined(_name_of(sources), runs)
 
     def lists(self, source: Any) -> Lists:
         """Read lines of ids, or a list of lists."""
@@ -161,16 +186,25 @@ def _length(table: Columns) -> int:
     return len(next(iter(table.columns.values()), ()))
 
 
+def _name_of(sources: Sources) -> str:
+    return sources.files[0].name if len(sources.files) == 1 else sources.patterns[0]
+
+
+def _check_columns(first: Columns, other: Columns) -> None:
+    if other.columns.keys() != first.columns.keys():
+        raise StreamcutError(
+            f"the files have different columns: {first.source} has {some_of(first.columns)}, "
+            f"but {other.source} has {some_of(other.columns)}"
+        )
+
+
 def _joined(source: str, tables: Sequence[Columns]) -> Columns:
     """The rows of several files, whose columns may be in any order."""
     if len(tables) < 2:
         return tables[0] if tables else Columns(source, {})
     first, starts = tables[0], offsets_of(np.array([_length(table) for table in tables]))
-    for table in (table for table in tables if table.columns.keys() != first.columns.keys()):
-        raise StreamcutError(
-            f"the files have different columns: {first.source} has {some_of(first.columns)}, "
-            f"but {table.source} has {some_of(table.columns)}"
-        )
+    for table in tables:
+        _check_columns(first, table)
 
     origins = [table._replace(columns={}) for table in tables]  # or `locate` would keep all rows twice
 

@@ -57,13 +57,13 @@ class VertexTableRuns:
             self.spans = Sources([source], storage, hold_edges=False).files
         # The first rows tell the column of ids, since later ones of an index would not count from 0.
         first = next((run for span in self.spans for run in self._columns(span, ids_and(()))), None)
-        self._key = first and CheckedTable(first, options, ()).key
+        self._head = first and CheckedTable(first.head(), options, ())
 
     def runs(self, span: Any) -> Iterator[tuple[Table, Ids, pa.Table]]:
         """Yield runs of a span's rows, each with its ids and its other columns."""
         typed = bool(self._options.typed)
         for run in self._columns(span, every_column):
-            table = CheckedTable(run, self._options, (), self._key)
+            table = CheckedTable(run, self._options, (), self._head)
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
             decimal = self._options.decimal or run.usual_decimal or "point" if run.is_text else None
