@@ -36,7 +36,7 @@ from streamcut._interface.stages import (
     take_writes,
 )
 from streamcut._interface.table import vertex_ids
-from streamcut._problem.edge_result import edge_tables
+from streamcut._problem.edge_result import edge_tables, tables_of_stream
 from streamcut._problem.partitions import parts_in, state_of_partition
 from streamcut._problem.plans import partition_plan
 from streamcut._problem.request import Problem, Request
@@ -97,4 +97,5 @@ __all__ = [  # noqa: RUF022
     "rows_in",
     "rows_of",
     "edge_tables",
+    "tables_of_stream",
 ]

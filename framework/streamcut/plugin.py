@@ -13,12 +13,13 @@ from streamcut._engine.restreaming.appraisal import Appraise
 from streamcut._engine.restreaming.lightest import fill_lightest
 from streamcut._engine.restreaming.parallel import restream_in_parallel
 from streamcut._engine.restreaming.restream import Restream
-from streamcut._engine.vertex_passes import Recount, for_each_shard
+from streamcut._engine.restreaming.trading import trade
+from streamcut._engine.vertex_passes import Recount, for_each_shard, share
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block, arc_weight, arcs_of, concatenated, neighbour_ahead, offsets_of
 from streamcut._graph.fields import Bundle, Fields, Large, PerVertex, Scalar, Small
 from streamcut._graph.mail import Inbox, Mail
-from streamcut._graph.records import arc_records, owns
+from streamcut._graph.records import arc_records, owned_arcs, owns
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.values import ids_of, is_missing, is_number, weights_of
 from streamcut._graph.vertex_set import VertexSet, count_bits
@@ -122,6 +123,7 @@ __all__ = [
     "only_if",
     "open_object",
     "option",
+    "owned_arcs",
     "owns",
     "part_loads",
     "prefetch",
@@ -129,8 +131,10 @@ __all__ = [
     "relieve",
     "restream_in_parallel",
     "rounds_of",
+    "share",
     "share_of_room",
     "signed",
+    "trade",
     "uniform",
     "unsigned",
     "weights_of",

@@ -7,16 +7,15 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
-    Fields,
     Job,
     Pass,
-    PerVertex,
     State,
     Stream,
     arc_weight,
     arcs_of,
     inline,
     kernel,
+    uniform,
     unsigned,
 )
 
@@ -81,36 +80,32 @@ class _Totals(NamedTuple):
     traffic: np.ndarray  #: int64[k]: those that it fetches, and the requests that it answers
 
 
-class _Baseline(Fields):
-    prefix = "traffic"
-    random_parts = PerVertex(np.int32)
-
-
 class MeasureTraffic(Pass):
     """Record the paper's measures, and how much better they are than a random placement's."""
 
     def __init__(self, job: Job) -> None:
-        self.job = job
-
-    def begin(self, state: State) -> None:
-        random = self.job.random(_RANDOM_PLACEMENT)
-        sides = [random.permutation(count) % self.job.k for count in (state.rows, columns_of(state))]
-        _Baseline(state).random_parts = np.concatenate(sides, dtype=np.int32)
+        self.job, self.salt = job, int(job.random(_RANDOM_PLACEMENT).integers(2**62))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        totals = np.zeros((2, 2, self.job.k), np.int64)
-        last_seen = np.full((2, self.job.k), -1, np.int32)
-        weighted = np.zeros((2, 1))
-        for block in stream:
-            for which, parts in enumerate(map(state.narrow, (State.parts, _Baseline.random_parts))):
-                own = _Totals(*totals[which])
-                _add_columns(block, parts, state.rows, last_seen[which], own, weighted[which])
-        return {"totals": totals, "weighted": weighted[0]}
+        k, parts, used = self.job.k, state.narrow(State.parts), 0
+        totals, last_seen, weighted = (
+            np.zeros((2, 2, k), np.int64),
+            np.full((2, k), -1, np.int32),
+            np.zeros((2, 1)),
+        )
+        for columns in (columns_in(state, block) for block in stream):
+            used += int(np.count_nonzero(np.diff(columns.offsets)))
+            ends = columns.vertices, columns.neighbours
+            placements = [parts[end].astype(np.int32) for end in ends], list(map(self._at_random, ends))
+            for which, (homes, others) in enumerate(placements):
+                _add_columns(
+                    columns, homes, others, last_seen[which], _Totals(*totals[which]), weighted[which]
+                )
+        return {"totals": totals, "weighted": weighted[0], "used": np.array(used)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        del _Baseline(state).random_parts
         ours, random = (_Totals(*totals) for totals in np.sum([r["totals"] for r in results], axis=0))
-        used = int(np.count_nonzero(state.degrees()[state.rows :]))
+        used = sum(int(result["used"]) for result in results)
         measures, baseline = _summary(ours, used), _summary(random, used)
         gains = {f"{name}_improvement": (baseline[name] - v) / max(v, 1) for name, v in measures.items()}
         state.record(**measures, **gains, part_memory=ours.memory, part_traffic=ours.traffic)
@@ -118,6 +113,10 @@ class MeasureTraffic(Pass):
         if state.is_weighted() and not np.isnan(weighted):
             is_whole = weighted < 2**53 and weighted.is_integer()
             state.record(weighted_connectivity=int(weighted) if is_whole else weighted)
+
+    def _at_random(self, vertices: np.ndarray) -> np.ndarray:
+        _draw(vertices, self.salt, self.job.k, parts := np.empty_like(vertices))
+        return parts
 
 
 def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
@@ -130,23 +129,31 @@ def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
 
 
 @kernel
+def _draw(vertices: np.ndarray, salt: int, k: int, parts: np.ndarray) -> None:
+    for index in range(len(vertices)):
+        parts[index] = k * uniform(vertices[index], salt)
+
+
+@kernel
 def _add_columns(
-    block: Block, parts: np.ndarray, rows: int, last_seen: np.ndarray, totals: _Totals, weighted: np.ndarray
+    columns: Block,
+    homes: np.ndarray,
+    parts: np.ndarray,
+    last_seen: np.ndarray,
+    totals: _Totals,
+    weighted: np.ndarray,
 ) -> None:
-    """Add the costs of a block's columns, and their `weighted` connectivity.
+    """Add the costs of some columns and their `weighted` connectivity, given their parts and their rows'.
 
     `last_seen` is the last column that each part needed.
     """
-    for index in range(len(block.vertices)):
-        column = block.vertices[index]
-        if column < rows:
-            continue
-        spread = 0
-        for arc in arcs_of(block, index):
-            part = unsigned(parts[unsigned(block.neighbours[arc])])
+    for index in range(len(columns.vertices)):
+        column, spread = columns.vertices[index], 0
+        for arc in arcs_of(columns, index):
+            part = unsigned(parts[arc])
             if last_seen[part] != column:
                 last_seen[part], spread = column, spread + 1
                 totals.memory[part] += 1
-                totals.traffic[part] += part != parts[column]
-                totals.traffic[parts[column]] += part != parts[column]
-        weighted[0] += net_weight(block, index) * max(spread - 1, 0)
+                totals.traffic[part] += part != homes[index]
+                totals.traffic[homes[index]] += part != homes[index]
+        weighted[0] += net_weight(columns, index) * max(spread - 1, 0)

@@ -45,8 +45,8 @@ class GivenEdgeParts:
         self.state.limits = edge_limits(request.settings.imbalance, len(loads), self._records)
         self._copies = Copies(len(loads))
         for keys, parts in self._rows.all_runs():
-            self._copies.add(self._copies.keys_of(*_ends_of(keys), parts))
-        record_copies(self.state, self._copies, loads)
+            self._copies.add(self._copies.keys_of(parts, *_ends_of(keys)))
+        record_copies(self.state, self._copies.counts(), loads)
 
     def choose_homes(self) -> None:
         """Enter one copy of each vertex as its part, by a hash, and the others as its replicas.

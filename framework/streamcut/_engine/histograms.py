@@ -81,9 +81,12 @@ class PartMoves(Moves[PartView[Terms]]):
     def scan(self, state: State, stream: Stream) -> Arrays:
         if stream.shards == 1:
             return super().scan(state, stream)
-        view = self.view(state, admits=False)
+        return self.offers(self.view(state, admits=False), stream)
+
+    def offers(self, view: PartView[Terms], stream: Stream) -> Arrays:
+        """The result of one of several shards. A pass with `phases` returns it from its last."""
         proposals = Proposals.joined(self.job.map(partial(self.propose, view), stream))
-        buckets, moves = _counted(self._singly(view, proposals), state.limits)
+        buckets, moves = _counted(self._singly(view, proposals), view.state.limits)
         # Two arrays are quicker to send than five.
         labels = narrowest(np.column_stack([moves.sources, moves.targets, moves.migrations]))
         sums = np.column_stack([moves.gains, moves.weights])

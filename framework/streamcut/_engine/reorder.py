@@ -27,6 +27,8 @@ def reorder(job: Job) -> Plan:
         if not _is_permutation(order, state.vertices()):
             raise StreamcutError(f"ordering {job.ordering.name!r} did not list every vertex exactly once")
         state.order = order.astype(np.int32)
+        if job.shards > 1:
+            state.places = np.argsort(order).astype(np.int32)
 
     if job.ordering.reads_edges:
         return [*gather(choose_order, lambda state: job.spare_memory(state) // _EDGE_BYTES), _Reorder()]

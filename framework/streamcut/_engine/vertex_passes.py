@@ -1,12 +1,12 @@
 """Stages that work on the vertices' entries, and read no edges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from streamcut._engine.loads import starting_parts
 from streamcut._engine.running.results import enter_results
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Pass, Stage, Stream, label_of
+from streamcut._interface.stages import Pass, Plan, Stage, Stream, label_of
 
 #: Gives new arrays by their keys, each with an entry for every vertex that the stream's shard owns.
 Update = Callable[[State, Stream], Arrays]
@@ -48,6 +48,22 @@ class _Update(Pass):
 
     def scan(self, state: State, stream: Stream) -> Arrays:
         return self.update(state, stream)
+
+
+def share(job: Job, *names: str) -> Plan:
+    """Stages after which the input's blocks can read these arrays with `at_neighbours`."""
+    return [_Share(names)] * (job.shards > 1)
+
+
+class _Share(Pass):
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+
+    def shared(self, state: State) -> Sequence[str]:
+        return self.names
+
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        return {}
 
 
 class Recount(Pass):

@@ -40,6 +40,13 @@ class Block(NamedTuple):
         """`labels[neighbours]`, unchecked. Fetching these first is often twice as fast as one at a time."""
         return gathered(labels, self.neighbours)
 
+    def with_arcs(self, marks: np.ndarray) -> "Block":
+        """A copy with all rows, and only the marked arcs."""
+        weights = self.weights[marks] if len(self.weights) else self.weights
+        return Block(
+            self.start, self.vertices, offsets_of(marks)[self.offsets], self.neighbours[marks], weights
+        )
+
     def take(self, rows: np.ndarray) -> "Block":
         """A copy of these rows, in this order."""
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self.vertices):
@@ -69,6 +76,8 @@ def neighbour_ahead(block: Block, arc: int, arcs: int) -> int:
 
 def gathered(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """`values[places]`, unchecked, for int32 places."""
+    if values.ndim > 1:
+        return values.take(places, axis=0)
     _gather(values, places, found := np.empty(len(places), values.dtype))
     return found
 

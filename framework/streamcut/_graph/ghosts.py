@@ -40,14 +40,21 @@ class Places(NamedTuple):
 
 def wanted_of(owners: Owners, blocks: Iterable[Block]) -> Wanted:
     """What is wanted of a shard, given its blocks in order."""
-    last_rows, first, found = np.full(owners.shards, -1, np.int32), 0, []
+    first, rows, readers = 0, [], []
     for block in blocks:
-        pairs = np.empty((2, len(block.neighbours) + 1), np.int32)
-        count = _list_readers(block, first, owners.vertices, owners.of_slices, last_rows, pairs[0], pairs[1])
-        found.append(pairs[:, :count])
+        found = readers_of(owners, block)
+        rows.append(found[0] + np.int32(first))
+        readers.append(found[1])
         first += len(block.vertices)
-    readers, rows = (concatenated([pairs[side] for pairs in found], np.int32) for side in range(2))
-    return Wanted(*grouped(readers, owners.shards, rows))
+    return Wanted(*grouped(concatenated(readers, np.int32), owners.shards, concatenated(rows, np.int32)))
+
+
+def readers_of(owners: Owners, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """int32: each pair of a block's row and a shard that owns any of its neighbours."""
+    rows, shards = np.empty((2, len(block.neighbours) + 1), np.int32)
+    last_rows = np.full(owners.shards, -1, np.int32)
+    count = _list_readers(block, owners.vertices, owners.of_slices, last_rows, shards, rows)
+    return rows[:count], shards[:count]
 
 
 def places_of(owners: Owners, blocks: list[Block]) -> Places:
@@ -64,7 +71,6 @@ def places_of(owners: Owners, blocks: list[Block]) -> Places:
 @kernel
 def _list_readers(
     block: Block,
-    first: int,
     vertices: int,
     readers: np.ndarray,
     last_rows: np.ndarray,
@@ -73,13 +79,13 @@ def _list_readers(
 ) -> int:
     """List each shard that owns a neighbour of each row, and return how many pairs that makes.
 
-    `readers` has the owner of each slice. The block's rows count from `first`.
+    `readers` has the owner of each slice.
     """
     count = 0
     for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
             reader = unsigned(readers[slice_of(block.neighbours[arc], vertices, len(readers))])
-            found[np.uint64(count)], rows[np.uint64(count)] = reader, first + row
-            count += last_rows[reader] != first + row
-            last_rows[reader] = first + row
+            found[np.uint64(count)], rows[np.uint64(count)] = reader, row
+            count += last_rows[reader] != row
+            last_rows[reader] = row
     return count

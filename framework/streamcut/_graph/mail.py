@@ -23,6 +23,11 @@ class Mail(NamedTuple):
     among: int = 0  #: how many vertices there are, if not those of the pass's graph
 
     @classmethod
+    def to_shards(cls, receivers: np.ndarray, values: Arrays, shards: int) -> "Mail":
+        """Messages for some of so many shards, by their numbers."""
+        return cls(receivers, values, SLICES_PER_SHARD * shards)  # with a vertex in each slice, s owns s
+
+    @classmethod
     def of_parcels(cls, parcels: Iterable[tuple[int, np.ndarray]], shards: int) -> "Mail":
         """Mail that brings runs of bytes to shards, by their numbers. Zeros may be added to each."""
         receivers, runs = list[int](), [np.empty(0, np.uint8)]
@@ -32,8 +37,7 @@ class Mail(NamedTuple):
         lines = np.array([len(run) // _LINE_BYTES for run in runs[1:]], np.int64)
         are_first = np.isin(np.arange(lines.sum()), offsets_of(lines))
         values = {"lines": np.concatenate(runs).reshape(-1, _LINE_BYTES), "are_first": are_first}
-        # With a vertex in each slice, shard s owns vertex s.
-        return cls(np.repeat(np.array(receivers, np.int32), lines), values, SLICES_PER_SHARD * shards)
+        return cls.to_shards(np.repeat(np.array(receivers, np.int32), lines), values, shards)
 
 
 class Inbox(NamedTuple):

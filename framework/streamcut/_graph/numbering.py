@@ -1,5 +1,7 @@
 """Dense numbers for the vertices: a census of the ids in all batches, then a dictionary."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from streamcut._graph import ids
@@ -9,6 +11,7 @@ from streamcut._graph.bucketing import Buckets, bucket_arcs
 from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.ids import Ids
 from streamcut._graph.layout import Layout
+from streamcut._graph.owners import owners_of
 from streamcut._graph.records import bucket_records
 from streamcut._graph.state import Side, State, is_bipartite, is_typed
 from streamcut._graph.typed import TypedIds
@@ -67,6 +70,14 @@ def ids_between(state: State, start: int, stop: int) -> list[Ids]:
     rows = state.rows if is_bipartite(state) else stop
     spans = [(min(start, rows), min(stop, rows)), (max(start - rows, 0), max(stop - rows, 0))]
     return [_ids_of_side(state, Side(state, side), *spans[side]) for side in range(1 + is_bipartite(state))]
+
+
+def owned_ids(state: State, shard: int, shards: int) -> Iterator[tuple[np.ndarray, Ids]]:
+    """Yield runs of a shard's vertices, each from one side of the graph, with their ids."""
+    for run in owners_of(state.vertices(), shards).runs(shard):
+        start = run.start
+        for named in filter(len, ids_between(state, run.start, run.stop)):
+            yield np.arange(start, start := start + len(named), dtype=np.int32), named
 
 
 def _ids_of_side(state: State, side: Side, start: int, stop: int) -> Ids:

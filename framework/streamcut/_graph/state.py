@@ -18,6 +18,7 @@ class GraphFields(Fields):
     prefix = "{}"
     degrees = PerVertex(np.signedinteger)
     degree_counts = Small(np.int64)  #: as `State.degree_counts` gives them, if shards have counted them
+    runs = Small(np.int64)  #: as `State.runs` gives them
     edge_weight = Scalar(float)
     weighted = Scalar(bool)
     edges = Scalar(int, -1, key="_edges.{}")  #: a stored state may lack it
@@ -56,6 +57,7 @@ class State(Arrays):
     pins = PerVertex(np.int32, _NO_LABELS)  #: the part that a vertex must stay in, or -1; empty without any
     previous = PerVertex(np.int32, _NO_LABELS)  #: its part in an earlier partition, or -1; or empty
     order = PerVertex(np.int32, _NO_LABELS)  #: the vertices in stream order; empty if that is their own
+    places = PerVertex(np.int32)  #: the inverse of an `order`, if there are several shards
     sizes = PerVertex(np.float64, _NO_VALUES)  #: [n, 1]: the cost of sending one to another part; or empty
     input_degrees = PerVertex(np.signedinteger, key="input.degrees")
     replicas = Large(np.int32, np.empty((0, 2), np.int32))  #: (vertex, part) for each overlapping copy
@@ -124,6 +126,12 @@ class State(Arrays):
             if fields.key(GraphFields.degree_counts) in self
             else counts_of(self.degrees())
         )
+
+    def runs(self, graph: str = "input") -> tuple[np.ndarray, np.ndarray] | None:
+        """The vertices and the arcs in each of some runs, if shards counted them in the natural order."""
+        fields = GraphFields(self, graph)
+        is_known = fields.key(GraphFields.runs) in self and not self.length(State.order)
+        return (fields.runs[0], fields.runs[1]) if is_known else None
 
     def vertices(self, graph: str = "input") -> int:
         return self.length(GraphFields(self, graph).key(GraphFields.degrees))

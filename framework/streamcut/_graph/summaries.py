@@ -30,6 +30,7 @@ def register_graph(state: State, graph: str, vertices: int, summaries: Iterable[
         degrees[found.pop("vertices")] = found.pop("degrees")
         totals.append(found)
     GraphFields(state, graph).degrees = degrees
+    del GraphFields(state, graph).runs  # those of an earlier graph of this name
     register_totals(state, graph, totals)
 
 

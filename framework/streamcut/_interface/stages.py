@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcut._graph.batch import Batch
 from streamcut._graph.block import Block
+from streamcut._graph.ghosts import readers_of
 from streamcut._graph.layout import SLICES_PER_SHARD, Layout
 from streamcut._graph.mail import Mail
 from streamcut._graph.owners import owners_of
@@ -40,6 +41,14 @@ class Stream:
     def own_vertices(self, among: int) -> np.ndarray:
         """int32: the vertices that this shard owns in a graph of so many, in the order of their entries."""
         return owners_of(among, self.shards).vertices_of(self.shard)
+
+    def readers(self, state: State, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """int32: each pair of a row of an input's block, and a shard that streams any of its neighbours."""
+        if state.length(State.order):
+            block = block._replace(
+                neighbours=block.neighbour_labels(state.narrow(State.places)).astype(np.int32)
+            )
+        return readers_of(owners_of(state.vertices(), self.shards), block)
 
 
 #: What a shard does between two deliveries of mail. It is given the state, the stream, and an `Inbox` for
@@ -121,7 +130,8 @@ class Derive:
 
     def runs(self, state: State) -> tuple[np.ndarray, np.ndarray] | None:
         """In place of `degrees` and `order`: the vertices in each of some runs, and about how many arcs."""
-        return None
+        is_alike = (type(self).degrees, type(self).order) == (Derive.degrees, Derive.order)
+        return state.runs(self.graph) if is_alike else None
 
     def order(self, state: State) -> np.ndarray | None:
         """The order in which to stream the new graph, or None for that of its vertices' numbers."""

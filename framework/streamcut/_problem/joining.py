@@ -17,8 +17,7 @@ from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.id_tables import id_columns, ids_in, meeting_places, split_by
 from streamcut._graph.ids import Ids
 from streamcut._graph.mail import Inbox, Mail
-from streamcut._graph.numbering import Numbering, ids_between, type_names
-from streamcut._graph.owners import owners_of
+from streamcut._graph.numbering import Numbering, owned_ids, type_names
 from streamcut._graph.state import Arrays, State, is_bipartite, is_typed
 from streamcut._input.tables.shared import SharedTable
 from streamcut._interface.stages import Pass, Phase, Stream
@@ -134,12 +133,8 @@ class Join(Pass):
 
 
 def _own_ids(state: State, stream: Stream) -> Iterator[pa.Table]:
-    """Yield a shard's vertices with their ids, from one side of the graph at a time."""
-    for run in owners_of(state.vertices(), stream.shards).runs(stream.shard):
-        start = run.start
-        for named in ids_between(state, run.start, run.stop):
-            vertices = np.arange(start, start := start + len(named), dtype=np.int32)
-            yield pa.table({**id_columns(named), "vertex": ids.to_arrow(vertices)})
+    for vertices, named in owned_ids(state, stream.shard, stream.shards):
+        yield pa.table({**id_columns(named), "vertex": ids.to_arrow(vertices)})
 
 
 def _rows_of(lookup: Lookup, state: State, stream: Stream) -> Iterator[pa.Table]:
@@ -163,7 +158,7 @@ def _mail_of(tables: Iterable[pa.Table], state: State, shards: int) -> Mail:
         named = ids_in(table) if "id" in table.column_names else _column(table, "vertex")
         return meeting_places(named, type_names(state), shards)
 
-    parcels = (found for table in tables if len(table) for found in split_by(table, places_of(table), shards))
+    parcels = (found for table in tables for found in split_by(table, places_of(table), shards))
     return Mail.of_parcels(((shard, encoded(table)) for shard, table in parcels), shards)
 
 

@@ -12,7 +12,7 @@ from streamcut._engine.contiguity.contiguous import connect_parts
 from streamcut._engine.edges.placement import WeighOwners, settle_edges
 from streamcut._engine.metrics import Measure
 from streamcut._engine.reorder import reorder
-from streamcut._engine.vertex_passes import Recount
+from streamcut._engine.vertex_passes import Recount, share
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Assignment, Job
 from streamcut._interface.stages import Plan
@@ -83,6 +83,7 @@ def _edge_plan(request: Request) -> Plan:
         if getattr(request.settings, name) is not None:
             raise StreamcutError(f"{name} does not apply to a partition of edges")
     return [
+        *share(job, State.input_degrees),
         WeighOwners(job),
         partial(set_up_edges, request),
         partial(job.assignment.admit, job),

@@ -103,6 +103,7 @@ def enter_graph(scratch: Scratch, state: StoredState, name: str, bins: list[Arra
     key = GraphFields(state, name).key(GraphFields.degrees)
     state.store(key, StoredArray(np.dtype(np.int32).str, (vertices,), pieces=degrees))
     register_totals(state, name, bins)
+    GraphFields(state, name).runs = np.array([[piece.rows for piece in degrees], [b["arcs"] for b in bins]])
     if name == "input":
         values, counts = np.concatenate([found["degree_counts"] for found in bins], axis=1)
         distinct, places = np.unique(values, return_inverse=True)

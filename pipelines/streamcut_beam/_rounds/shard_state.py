@@ -1,5 +1,6 @@
 """The state as one shard's task sees it: with its own entries and its ghosts', and no wide array whole."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -104,26 +105,48 @@ class ShardState(StoredState):
         if not len(block.neighbours):
             return self.entries(name, block.neighbours)
         stored, sent = self.stored(name), self.noted(name, self._graph.file)
-        if not (stored and sent and self._given.get(block.start) is block.neighbours):
+        if not (stored and sent) or (places := self._places_for(block)) is None:
             return super().at_neighbours(name, block)
         with self._lock:
             if name not in self._ghosts:
                 data = section_of_each(self.scratch, sent, range(self.owners.shards), self.shard)
-                self._ghosts[name] = data.view(stored.dtype)
-            ghosts, places = self._ghosts[name], self._places
-        if len(ghosts) != places.ghosts:
-            raise StreamcutError("a derived graph lacks the reverse of some arcs; a Derive must give both")
-        return gathered(ghosts, places.by_block[block.start])
+                self._ghosts[name] = data.view(stored.dtype).reshape(-1, *stored.shape[1:])
+            if len(ghosts := self._ghosts[name]) != self._places.ghosts:
+                raise StreamcutError(
+                    "a derived graph lacks the reverse of some arcs; a Derive must give both"
+                )
+        return gathered(ghosts, places)
 
     def share(self, name: str, stem: str) -> None:
         """Write the entries of an array that the other shards need."""
-        own, (offsets, rows) = self.own(name), self._wanted
-        if own.shape != (self.owners.counts[self.shard],):
-            raise StreamcutError(f"{name} cannot be shared, as it is not one value for each vertex")
-        put_sections(self.scratch, f"{stem}-{self.shard}", offsets * own.itemsize, [gathered(own, rows)])
+        own, (offsets, rows) = self.own(name), self.wanted
+        if len(own) != self.owners.counts[self.shard]:
+            raise StreamcutError(f"{name} cannot be shared, as it has not one entry for each vertex")
+        size = own.itemsize * math.prod(own.shape[1:])
+        put_sections(self.scratch, f"{stem}-{self.shard}", offsets * size, [gathered(own, rows)])
+
+    def _places_for(self, block: Block) -> np.ndarray | None:
+        """The place of each arc's neighbour among the ghosts, unless any is none."""
+        with self._lock:
+            if self._given.get(block.start) is block.neighbours:
+                return self._places.by_block[block.start]
+            vertices, places = self._sorted_ghosts
+        found = np.searchsorted(vertices, block.neighbours)
+        is_known = found.max() < len(vertices) and np.array_equal(vertices[found], block.neighbours)
+        return places[found] if is_known else None
 
     @cached_property
-    def _wanted(self) -> Wanted:
+    def _sorted_ghosts(self) -> tuple[np.ndarray, np.ndarray]:
+        """int32: the ghosts in order, and the place of each."""
+        vertices = np.empty(self._places.ghosts, np.int32)
+        for block in self._blocks(0, 1):
+            vertices[self._places.by_block[block.start]] = block.neighbours
+        places = np.argsort(vertices).astype(np.int32)
+        return vertices[places], places
+
+    @cached_property
+    def wanted(self) -> Wanted:
+        """Which of the shard's rows each shard has a neighbour of."""
         return self._remembered("wanted", lambda: wanted_of(self.owners, self._blocks(0, 1)))
 
     @cached_property

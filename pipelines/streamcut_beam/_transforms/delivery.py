@@ -1,13 +1,13 @@
 """Writing a run's output, and giving out its rows. With shards, each range of rows is a task of its own."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
+import pyarrow as pa
 
-from streamcut._driver import edge_tables, rows_in, rows_of
+from streamcut._driver import Stream, edge_tables, rows_in, rows_of, tables_of_stream
 from streamcut._edge_partitions.files import write_edge_file, write_edge_files
 from streamcut._graph.state import State
 from streamcut._input.folders import complete_folder, is_folder
@@ -20,8 +20,10 @@ from streamcut_beam._io.keys import group_evenly
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message, messages_in
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
+from streamcut_beam._rounds.ghost_ids import IDS, ids_told, send_ids
 from streamcut_beam._rounds.graphs import StoredGraph, stored_graph
 from streamcut_beam._rounds.progress import PROGRESS, Progress
+from streamcut_beam._rounds.shard_state import ShardState
 
 _RUNS = "runs"
 
@@ -40,6 +42,11 @@ class Delivery(NamedTuple):
         assert self.scratch is not None
         return StoredState(self.scratch, Progress.of(message).state, shared=True)
 
+    def shard_in(self, message: Message, shard: int) -> ShardState:
+        """The same state as one shard sees it."""
+        assert self.scratch is not None
+        return ShardState(self.spec, self.scratch, Progress.of(message), "input", shard)
+
     def input_in(self, message: Message) -> StoredGraph:
         """The graph "input" of a run that placed edges."""
         assert self.scratch is not None
@@ -57,6 +64,8 @@ def deliver(
     groups, spec = pages | "GatherResult" >> beam.GroupByKey(), delivery.spec
     if spec.settings.shards > 1 or spec.places_edges:
         groups = groups | "ShareRows" >> beam.FlatMap(_share_rows, delivery) | "GatherRows" >> group_evenly()
+    if spec.settings.shards > 1 and spec.places_edges:
+        groups = groups | "SendIds" >> beam.FlatMap(_send_ids, delivery) | "GatherIds" >> group_evenly()
     write = _write_edges if spec.places_edges else _write
     written = groups | "Write" >> beam.FlatMap(write, delivery).with_outputs(_RUNS, main="pages")
     files = written.pages | "GatherFiles" >> beam.GroupByKey()
@@ -102,11 +111,26 @@ def _write(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[K
                 yield beam.pvalue.TaggedOutput(_RUNS, run)
 
 
+def _send_ids(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
+    """Pass the progress on, and with it the ids that the shards need to write their edges."""
+    key, (message,) = group[0], messages_in(group[1])
+    yield from message.to(key)
+    if key != COORDINATOR and (state := delivery.shard_in(message, key)).streams_own:
+        yield from send_ids(state)
+
+
 def _write_edges(group: tuple[int, Iterable[bytes]], delivery: Delivery) -> Iterator[KeyedPage]:
     """Like `_write`, for edges. A range is then what one shard places."""
-    key, (message,), output, spec = group[0], messages_in(group[1]), delivery.spec.output, delivery.spec
+    key, output, spec = group[0], delivery.spec.output, delivery.spec
+    message, *told = sorted(messages_in(group[1]), key=lambda message: message.kind == IDS)
     state = delivery.state_in(message)
-    tables_of = partial(edge_tables, spec.job, state, delivery.input_in(message))
+
+    def tables_of(shard: int) -> Iterator[pa.Table]:
+        if not told:
+            return edge_tables(spec.job, state, delivery.input_in(message), shard)
+        own, named = delivery.shard_in(message, shard), ids_told(told, state.vertices())
+        return tables_of_stream(spec.job, own, Stream(own.blocks(0, 1), shard, spec.job.shards), named, named)
+
     if key == COORDINATOR:
         yield from message.to(COORDINATOR)
         if output is not None and not (is_folder(output) or is_paused(message)):

@@ -13,6 +13,12 @@ _VERTEX_BYTES = 128
 _PRICED_VERTEX_BYTES = 40
 # The driver keeps blocks in the rest.
 _SPARE_SHARE = 0.75
+_PURPOSE = 1 << 20  # keeps the salts apart from the start's random numbers
+
+
+def salts_for(job: Job, passes: int) -> list[int]:
+    """A seed for the hashes of each pass that moves rows or copies."""
+    return job.random(_PURPOSE).integers(2**62, size=passes).tolist()
 
 
 class Budget(NamedTuple):

@@ -97,6 +97,12 @@ class ShardsConfig(NamedTuple):
     tries: tuple[int, int] = (4, 12)
     try_edges: float = 2e6
     try_share: float = 0.5  #: each of them gets this share of the work that a lone shard's search would
+    #: A hypergraph's rows take so many turns in a pass without noise, where neighbours would swap for ever.
+    cold_turns: int = 2
+    widest_net: int = 32  #: the cells of a net that touches more parts are not told of it
+    trade_passes: int = (
+        2  #: for each of a lone shard's that trades copies, as about half the trades must wait
+    )
 
 
 class ConnectivityConfig(NamedTuple):

@@ -87,15 +87,21 @@ def plan_to_rebalance(budget: Budget) -> Plan:
     ]
 
 
-def plan_for_stand_in(budget: Budget, stand_in: Derive) -> Plan:
-    """Stages that derive a graph whose cut stands in for another objective, and partition that."""
+def plan_for_stand_in(budget: Budget, stand_in: Derive, later: Plan) -> Plan:
+    """Stages that derive a graph whose cut stands in for another objective, and partition that.
+
+    They leave enough rounds for the `later` ones.
+    """
 
     class StandIn(Fennel):
         graph = stand_in.target
 
     job = copy.copy(budget.job)
     job.objective, job.passes = StandIn(), None
-    return [stand_in, *plan_for_cut(budget._replace(job=job), (stand_in.target,)), _forget_cuts]
+    shards = budget.config.shards
+    shards = shards._replace(most_rounds=shards.most_rounds - sum(rounds_of(s, job.shards) for s in later))
+    budget = budget._replace(job=job, config=budget.config._replace(shards=shards))
+    return [stand_in, *plan_for_cut(budget, (stand_in.target,)), _forget_cuts]
 
 
 def _forget_cuts(state: State) -> None:

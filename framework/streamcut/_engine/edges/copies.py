@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcut._graph.state import Arrays, State
+from streamcut._graph.state import State
 
 _BIN_BITS = 24
 _RUN = 1 << 20
@@ -18,26 +18,19 @@ class _Bin:
         self._listed, self._waiting = [np.empty(0, np.uint32)], 0  # the first array is distinct and in order
         self._bits = np.empty(0, np.uint8)
 
-    def add(self, packed: np.ndarray) -> None:
-        """Add uint32 numbers, or uint8 bits."""
-        self._waiting += len(packed)
-        is_many = 32 * (len(self._listed[0]) + self._waiting) > 1 << _BIN_BITS
-        if not len(self._bits) and (is_many or packed.dtype == np.uint8):
+    def add(self, numbers: np.ndarray) -> None:
+        """Add uint32 numbers."""
+        self._waiting += len(numbers)
+        if not len(self._bits) and 32 * (len(self._listed[0]) + self._waiting) > 1 << _BIN_BITS:
             self._bits = np.zeros(1 << _BIN_BITS - 3, np.uint8)
             _set_bits(np.concatenate(self._listed), self._bits)
             self._listed = [np.empty(0, np.uint32)]
-        if packed.dtype == np.uint8:
-            self._bits |= packed
-        elif len(self._bits):
-            _set_bits(packed, self._bits)
+        if len(self._bits):
+            _set_bits(numbers, self._bits)
         else:
-            self._listed.append(packed)
+            self._listed.append(numbers)
             if self._waiting > len(self._listed[0]):
                 self._merge()
-
-    def packed(self) -> np.ndarray:
-        """The set in either form that `add` takes."""
-        return self._bits if len(self._bits) else self._merge()
 
     def numbers(self) -> np.ndarray:
         """int64, in order."""
@@ -59,25 +52,14 @@ class Copies:
     def __init__(self, k: int) -> None:
         self.k, self._bins = k, defaultdict[int, _Bin](_Bin)
 
-    def keys_of(self, sources: np.ndarray, targets: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    def keys_of(self, parts: np.ndarray, *ends: np.ndarray) -> np.ndarray:
         """int64: the keys of some edges' ends, distinct and in order."""
-        return _distinct(
-            np.concatenate([ends.astype(np.int64) * self.k + parts for ends in (sources, targets)])
-        )
+        return _distinct(np.concatenate([vertices.astype(np.int64) * self.k + parts for vertices in ends]))
 
     def add(self, keys: np.ndarray) -> None:
         """Add keys that are in order."""
         for run in np.split(keys, np.flatnonzero(np.diff(keys >> _BIN_BITS)) + 1) if len(keys) else ():
             self._bins[int(run[0]) >> _BIN_BITS].add((run & (1 << _BIN_BITS) - 1).astype(np.uint32))
-
-    def pack(self) -> Arrays:
-        """The set as plain arrays, for `add_packed`."""
-        return {str(number): held.packed() for number, held in self._bins.items()}
-
-    def add_packed(self, arrays: Arrays) -> None:
-        """Add another set's keys, and empty `arrays`."""
-        for name in list(arrays):
-            self._bins[int(name)].add(arrays.pop(name))
 
     def runs(self) -> Iterator[np.ndarray]:
         """Yield all keys, in order."""
@@ -85,20 +67,26 @@ class Copies:
             keys = self._bins[number].numbers()
             yield from (run | number << _BIN_BITS for run in np.array_split(keys, len(keys) // _RUN + 1))
 
+    def counts(self) -> np.ndarray:
+        """int64[k + 1]: the copies in each part, and last the vertices that have any."""
+        counts, last = np.zeros(self.k + 1, np.int64), -1
+        for keys in self.runs():
+            vertices, parts = np.divmod(keys, self.k)
+            counts += np.bincount(parts, minlength=self.k + 1)
+            counts[-1] += np.count_nonzero(np.diff(vertices, prepend=last))
+            last = int(vertices[-1])
+        return counts
 
-def record_copies(state: State, copies: Copies, loads: np.ndarray) -> None:
-    """Record the measures of an edge partition whose parts have so many edges."""
-    part_copies, copied, last = np.zeros(copies.k, np.int64), 0, -1
-    for keys in copies.runs():
-        vertices, parts = np.divmod(keys, copies.k)
-        part_copies += np.bincount(parts, minlength=copies.k)
-        copied, last = copied + int(np.count_nonzero(np.diff(vertices, prepend=last))), int(vertices[-1])
+
+def record_copies(state: State, counts: np.ndarray, loads: np.ndarray) -> None:
+    """Record the measures of an edge partition, given the `counts` of its copies and each part's edges."""
+    k, part_copies, copied = len(loads), counts[:-1], counts[-1]
     state.record(
         vertices=state.vertices(),
         edges=loads.sum(),
-        k=copies.k,
+        k=k,
         replication_factor=part_copies.sum() / copied,
-        balance=copies.k * loads.max() / loads.sum(),
+        balance=k * loads.max() / loads.sum(),
         copies=part_copies.sum(),
         part_edges=loads,
         part_copies=part_copies,

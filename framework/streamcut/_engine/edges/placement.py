@@ -3,18 +3,19 @@
 No part is kept for an edge. The placement is worked out again for each reading, and comes out the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamcut._engine.edges.copies import Copies, record_copies
-from streamcut._graph.block import Block, offsets_of
+from streamcut._graph.block import Block, concatenated, offsets_of
 from streamcut._graph.fields import Fields, Small
+from streamcut._graph.mail import Inbox, Mail
 from streamcut._graph.records import MOST_REPEATS, owned_edges
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.plugins import Job
-from streamcut._interface.stages import Pass, Plan, Stream
+from streamcut._interface.stages import Pass, Phase, Plan, Stream
 from streamcut._support.errors import StreamcutError
 from streamcut._support.jit import kernel
 
@@ -49,17 +50,16 @@ class WeighOwners(Pass):
         state.fill(State.weights, (state.vertices(), 1), np.float64(0))
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        degrees = state.degrees()
-
         def weighed(block: Block) -> Arrays:
-            edges = owned_edges(degrees, block)[0]
+            edges = owned_edges(state, block)[0]
             records = np.diff(offsets_of(edges.weights.astype(np.int64))[edges.offsets])
             return {"vertices": block.vertices, State.weights: records[:, None].astype(np.float64)}
 
-        return self.job.collect(weighed, stream)
+        found = self.job.collect(weighed, stream)
+        return {**found, "records": found[State.weights].sum()}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        if state.narrow(State.weights).sum() != state.measures()["records"]:
+        if sum(result["records"] for result in results) != state.measures()["records"]:
             raise StreamcutError(f"the input has one edge over {MOST_REPEATS:,} times")
 
 
@@ -75,10 +75,10 @@ def records_by_shard(state: State) -> np.ndarray:
 
 def placed_records(job: Job, state: State, stream: Stream) -> Iterator[Placed]:
     """Yield the records of the edges that a shard's vertices own, in the order of the owners."""
-    degrees, place = state.degrees(), job.assignment.edge_placer(job, state)
+    place = job.assignment.edge_placer(job, state)
     is_limited = _Room.quotas in state and _Room(state).openings[stream.shard].any()
     room = [state[name][stream.shard].copy() for name in (_Room.quotas, _Room.openings) if is_limited]
-    for edges, outward in job.map(lambda block: owned_edges(degrees, block), stream):
+    for edges, outward in job.map(lambda block: owned_edges(state, block), stream):
         parts = np.asarray(place(edges))
         is_sound = parts.shape == outward.shape and parts.dtype.kind in "iu"
         if not (is_sound and parts.min(initial=0) >= 0 and parts.max(initial=0) < job.k):
@@ -108,22 +108,39 @@ class _Count(Pass):
     def needed(self, state: State) -> bool:
         return not self.is_settled or bool(_Room(state).openings.any())
 
+    def phases(self) -> Sequence[Phase]:
+        return [self.scan] if self.job.shards == 1 else [self._send, self._receive]
+
     def scan(self, state: State, stream: Stream) -> Arrays:
+        copies, loads = self._placed(state, stream)
+        return {"loads": loads, "copies": copies.counts()}
+
+    def _send(self, state: State, stream: Stream) -> list[Mail]:
+        """Tell the owners of the vertices of their copies, which other shards may make too."""
+        copies, loads = self._placed(state, stream)
+        vertices, parts = np.divmod(concatenated(list(copies.runs()), np.int64), self.job.k)
+        own = Mail.to_shards(np.array([stream.shard]), {"loads": loads[None]}, stream.shards)
+        return [Mail(vertices, {"parts": parts.astype(np.int32)}), own]
+
+    def _receive(self, state: State, stream: Stream, told: Inbox, own: Inbox) -> Arrays:
+        (copies := Copies(self.job.k)).add(copies.keys_of(told.values["parts"], told.rows))
+        return {"loads": own.values["loads"][0], "copies": copies.counts()}
+
+    def _placed(self, state: State, stream: Stream) -> tuple[Copies, np.ndarray]:
+        """The copies that a shard's edges make, and how many edges it puts in each part."""
         copies, loads = Copies(self.job.k), np.zeros(self.job.k, np.int64)
 
         def counted(placed: Placed) -> tuple[np.ndarray, np.ndarray]:
-            return copies.keys_of(*placed), np.bincount(placed.parts, minlength=self.job.k)
+            return copies.keys_of(placed.parts, *placed[:2]), np.bincount(placed.parts, minlength=self.job.k)
 
         for keys, counts in self.job.map(counted, placed_records(self.job, state, stream)):
             copies.add(keys)
             loads += counts
-        return {"loads": loads, **copies.pack()}
+        return copies, loads
 
     def merge(self, state: State, results: list[Arrays]) -> None:
-        copies, loads = Copies(self.job.k), np.array([result.pop("loads") for result in results])
-        for result in results:
-            copies.add_packed(result)
-        record_copies(state, copies, loads.sum(axis=0))
+        copies, loads = (np.array([result[name] for result in results]) for name in ("copies", "loads"))
+        record_copies(state, copies.sum(axis=0), loads.sum(axis=0))
         if not self.is_settled:
             _Room(state).quotas, _Room(state).openings = _quotas_for(
                 loads, state.limits[:, 0].astype(np.int64)

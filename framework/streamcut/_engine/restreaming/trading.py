@@ -43,26 +43,30 @@ class Trade(PartMoves[np.ndarray]):
         return moves.take(np.flatnonzero((moves.targets >= 0) & ((moves.gains > 0) | evens_out)))
 
     def decide(self, state: State, moves: Histogram, share: float) -> np.ndarray:
-        order, parts = moves.best_first(state.limits), moves.sources.copy()
-        made = order[_chosen(moves.take(order), _Trading(state).loads, state.limits)]
-        parts[made] = moves.targets[made]
-        return parts
+        return trade(moves, _Trading(state).loads, state.limits)
 
     def end(self, state: State) -> None:
         _Trading(state).clear()
 
 
-def _chosen(moves: Histogram, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """bool[moves]: all but the last moves into parts that would be overfull. `loads` gets their effect.
+def trade(moves: Histogram, loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Each bucket's part after all moves but the worst into overfull parts. `loads` gets their effect.
 
     Unlike making one move at a time, that finds the swaps and the cycles between full parts.
     """
-    count, k = len(moves.targets), len(loads)
+    order, parts, count, k = moves.best_first(limits), moves.sources.copy(), len(moves.targets), len(loads)
     made, waiting = np.ones(count, bool), np.arange(k + count, dtype=np.int32)
     _take_back(
-        moves, loads, np.maximum(limits, loads), np.full(k, -1), np.empty(count, np.int64), waiting, made
+        moves.take(order),
+        loads,
+        np.maximum(limits, loads),
+        np.full(k, -1),
+        np.empty(count, np.int64),
+        waiting,
+        made,
     )
-    return made
+    parts[order[made]] = moves.targets[order[made]]
+    return parts
 
 
 @inline

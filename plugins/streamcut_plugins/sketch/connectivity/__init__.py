@@ -8,12 +8,24 @@ from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, PlaceColumns, Plan, State, gather, only_if
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Job,
+    PlaceColumns,
+    Plan,
+    State,
+    Stream,
+    for_each_shard,
+    gather,
+    only_if,
+)
 from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph
 from streamcut_plugins.hypergraph.search import partition
 from streamcut_plugins.sketch.budget import Budget
-from streamcut_plugins.sketch.connectivity.nets import Links, Nets, WeighNets, net_weights
+from streamcut_plugins.sketch.connectivity.nets import Links, Nets, WeighNets, weights_of_nets
+from streamcut_plugins.sketch.connectivity.on_shards import move_rows_on_shards
 from streamcut_plugins.sketch.connectivity.rows import move_rows
 from streamcut_plugins.sketch.edge_cut import plan_for_stand_in
 
@@ -26,15 +38,21 @@ _LEAST_TABLE_PARTS = 8
 
 def plan_for_connectivity(budget: Budget) -> Plan:
     """Stages that place the rows, and then the columns."""
-    if budget.job.k == 1:
-        return [lambda state: state.parts.fill(0)]
-    streamed = [*plan_for_stand_in(budget, Links()), _reset_columns, *move_rows(budget)]
+    job = budget.job
+    if job.k == 1:
+        return [lambda state: state.fill(State.parts, (state.vertices(),), np.int32(0))]
+    moves = move_rows(budget) if job.shards == 1 else move_rows_on_shards(budget)
+    streamed = [
+        *plan_for_stand_in(budget, Links(), moves),
+        for_each_shard(job, _reset_columns, State.parts),
+        *moves,
+    ]
     return [
-        WeighNets(budget.job),
+        WeighNets(job),
         *only_if(partial(_fits, budget), gather(partial(_solve, budget), State.edges)),
         *only_if(lambda state: not _fits(budget, state), streamed),
         _tidy_up,
-        PlaceColumns(budget.job),
+        PlaceColumns(job),
     ]
 
 
@@ -65,20 +83,19 @@ def _solve(budget: Budget, state: State, graph: Block) -> None:
         config = config._replace(tries=tries, tries_at_once=1, most_parts=width)
     first = graph.offsets[rows]
     pins = state.pins[:rows] if len(state.pins) else np.full(rows, -1, np.int32)
-    nets = graph.offsets[rows:] - first, graph.neighbours[first:], net_weights(state)
+    nets = graph.offsets[rows:] - first, graph.neighbours[first:], weights_of_nets(state, slice(rows, None))
     hypergraph = Hypergraph.of(*nets, state.weights[:rows], pins).induced(np.arange(rows))
     state.record(sketch_edges=state.edges())
     state.parts[:rows] = partition(Context(job, config, job.random(0)), hypergraph, state.limits)
 
 
-def _reset_columns(state: State) -> None:
+def _reset_columns(state: State, stream: Stream) -> Arrays:
     """Leave a column a part only by a pin, or from the previous partition."""
-    rows = state.rows
-    columns = state.parts[rows:]
-    columns.fill(-1)
-    for given in (state.previous[rows:], state.pins[rows:]):
-        if len(given):
-            np.copyto(columns, given, where=(given >= 0) & (given < len(state.limits)))
+    is_column = stream.own_vertices(state.vertices()) >= state.rows
+    parts = np.where(is_column, np.int32(-1), stream.own(state, State.parts))
+    for given in (stream.own(state, key) for key in (State.previous, State.pins) if state.length(key)):
+        np.copyto(parts, given, where=is_column & (given >= 0) & (given < len(state.limits)))
+    return {State.parts: parts}
 
 
 def _tidy_up(state: State) -> None:

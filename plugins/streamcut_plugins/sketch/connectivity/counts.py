@@ -40,6 +40,20 @@ def count_cells(job: Job) -> Plan:
     return [_MakeRoom(job), _Count(job)]
 
 
+def spreads_of(nets: Block, cell_parts: np.ndarray, k: int) -> np.ndarray:
+    """int32: how many parts each of a block's nets touches, given the part of each arc's cell."""
+    _count_parts(
+        nets, cell_parts, np.full(k, -1, np.int32), spreads := np.zeros(len(nets.vertices), np.int32)
+    )
+    return spreads
+
+
+def entries_of(nets: Block, cell_parts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The entries of a block's nets, whose runs begin at these offsets."""
+    _count(nets, cell_parts, offsets, entries := np.zeros(offsets[-1], np.uint32))
+    return entries
+
+
 @inline
 def add_cell(offsets: np.ndarray, entries: np.ndarray, net: int, part: int) -> None:
     """Count one more cell of a net in a part, if the net has an entry for it or a free one."""
@@ -71,8 +85,7 @@ class _MakeRoom(ColumnPass):
         del Counts(state).entries
 
     def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
-        spreads, last_seen = np.zeros(len(columns.vertices), np.int32), np.full(self.job.k, -1, np.int32)
-        _count_parts(columns, columns.neighbour_labels(parts), last_seen, spreads)
+        spreads = spreads_of(columns, columns.neighbour_labels(parts), self.job.k)
         return np.minimum(spreads + spreads // 2 + 2, self.job.k)
 
     def store(self, state: State, room: np.ndarray) -> None:
@@ -89,8 +102,7 @@ class _Count(ColumnPass):
     def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
         nets, offsets = columns.vertices - state.rows, Counts(state).offsets
         own = offsets_of(offsets[nets + 1] - offsets[nets])
-        _count(columns, columns.neighbour_labels(parts), own, entries := np.zeros(own[-1], np.uint32))
-        return entries
+        return entries_of(columns, columns.neighbour_labels(parts), own)
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         entries = np.empty(Counts(state).offsets[-1], np.uint32)

@@ -2,38 +2,73 @@
 
 import numpy as np
 
-from streamcut.plugin import Arcs, Block, Derive, Fields, Large, State, kernel, mix
-from streamcut_plugins.bipartite import ColumnPass, columns_in, columns_of, net_weight
+from streamcut.plugin import (
+    Arcs,
+    Arrays,
+    Block,
+    Derive,
+    Fields,
+    Job,
+    Pass,
+    PerVertex,
+    Scalar,
+    State,
+    Stream,
+    kernel,
+    mix,
+)
+from streamcut_plugins.bipartite import columns_in, columns_of, net_weight
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT
 
 _STEPS = 2  # a cell has twice so many links in a large net
 
 
 class Nets(Fields):
+    """The nets' weights, unless all are 1."""
+
     prefix = "sketch.nets"
-    weights = Large(np.float64, np.empty(0))  #: [columns]: scaled so that the largest is about 1; or empty
+    weights = PerVertex(np.float64)  #: 0 for the rows
+    exponent = Scalar(int, 0)  #: that of the largest. It is taken off, since gains are summed as float32
+    mean = Scalar(float, 1.0)  #: after that
 
 
-def net_weights(state: State) -> np.ndarray:
-    """float64[columns]: each net's weight, which is 1 unless the input gives any."""
-    return Nets(state).weights if Nets.weights in state else np.ones(columns_of(state))
+def weights_of_nets(state: State, nets: np.ndarray | slice) -> np.ndarray:
+    """float64: the weights of some nets, by their numbers as vertices."""
+    if Nets.weights in state:
+        return np.ldexp(state.entries(Nets.weights, nets), -Nets(state).exponent)
+    return np.ones(len(range(state.vertices())[nets] if isinstance(nets, slice) else nets))
 
 
-class WeighNets(ColumnPass):
+class WeighNets(Pass):
     """Find each net's weight, which is the one that its nonzeros share. If any do not, all nets weigh 1."""
+
+    own_writes = (Nets.weights,)
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
 
     def needed(self, state: State) -> bool:
         return bool(state.is_weighted())
 
-    def values(self, state: State, columns: Block, parts: np.ndarray) -> np.ndarray:
-        _weigh(columns, weights := np.empty(len(columns.vertices)))
-        return weights
+    def begin(self, state: State) -> None:
+        state.fill(Nets.weights, (state.vertices(),), np.float64(0))
 
-    def store(self, state: State, weights: np.ndarray) -> None:
-        if np.isnan(weights).any():
+    def scan(self, state: State, stream: Stream) -> Arrays:
+        def weighed(block: Block) -> Arrays:
+            nets = columns_in(state, block)
+            _weigh(nets, weights := np.empty(len(nets.vertices)))
+            return {"vertices": nets.vertices, Nets.weights: weights}
+
+        found = self.job.collect(weighed, stream)
+        return {**found, "totals": np.array([found[Nets.weights].sum(), found[Nets.weights].max(initial=0)])}
+
+    def merge(self, state: State, results: list[Arrays]) -> None:
+        nets, (sums, largest) = Nets(state), np.array([result["totals"] for result in results]).T
+        if np.isnan(sums).any():
             state.notify("a column's nonzeros differ in weight, so every column counts as 1")
-        else:  # a power of two rounds nothing, and gains are summed as float32
-            Nets(state).weights = np.ldexp(weights, -np.frexp(weights.max(initial=0))[1])
+            return nets.clear()
+        nets.exponent = np.frexp(largest.max())[1]
+        nets.mean = np.ldexp(sums.sum(), -nets.exponent) / columns_of(state)
 
 
 class Links(Derive):
@@ -45,6 +80,11 @@ class Links(Derive):
 
     target = "sketch.links"
 
+    def runs(self, state: State) -> tuple[np.ndarray, np.ndarray] | None:
+        if (runs := state.runs()) is None:
+            return None
+        return runs[0], 2 * _STEPS * runs[1] * (runs[0].cumsum() - runs[0] < state.rows)
+
     def degrees(self, state: State) -> np.ndarray:
         degrees = 2 * _STEPS * state.degrees().astype(np.int64)
         degrees[state.rows :] = 0
@@ -55,8 +95,7 @@ class Links(Derive):
         sizes = np.diff(columns.offsets)
         others = np.maximum(sizes - 1.0, 1)
         weights = STAND_IN_WEIGHT / np.sqrt(others * np.minimum(others, 2 * _STEPS))
-        if Nets.weights in state:
-            weights *= Nets(state).weights[columns.vertices - state.rows]
+        weights *= weights_of_nets(state, columns.vertices)
         ends = np.empty((2, _STEPS * len(columns.neighbours)), np.int32)
         count = _link(columns, np.ceil(weights), ends[0], ends[1], link_weights := np.empty(ends.shape[1]))
         return ends[:, :count].ravel(), ends[::-1, :count].ravel(), np.tile(link_weights[:count], 2)

@@ -13,6 +13,7 @@ from streamcut.plugin import (
     Fields,
     PerVertex,
     Plan,
+    RowMoves,
     Scalar,
     Small,
     Stage,
@@ -30,12 +31,13 @@ from streamcut.plugin import (
     unsigned,
 )
 from streamcut_plugins.csr import places_of
-from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.budget import Budget, salts_for
 from streamcut_plugins.sketch.connectivity.counts import MANY, Counts, add_cell, count_cells, remove_cell
-from streamcut_plugins.sketch.connectivity.nets import Nets
-from streamcut_plugins.sketch.row_moves import BudgetedMoves, salts_for
+from streamcut_plugins.sketch.connectivity.nets import Nets, weights_of_nets
 
-_SETTLED = 1e-4  # the share of the rows
+#: A pass that moves a smaller share of the rows is the last.
+SETTLED = 1e-4
+_NONE = np.empty(0, np.int32)
 
 
 class _Progress(Fields):
@@ -52,16 +54,24 @@ class _Progress(Fields):
 
 
 def move_rows(budget: Budget) -> Plan:
-    """Stages that improve the rows' parts, and keep the best that any pass has left."""
-    job, config = budget.job, budget.config.connectivity
-    passes = job.passes or config.passes
-    # The last two go by the true gain alone. So do all of a repartition, which has no moves to waste.
-    heats = (1 - np.arange(passes) / max(passes - 2, 1)).clip(0) * (passes > 2 and not job.repartitions)
-    plan: list[Stage] = []
-    for number, (heat, salt) in enumerate(zip(heats.tolist(), salts_for(job, passes), strict=True)):
-        plan += count_cells(job) if number % config.recount == 0 else []
+    """Stages that improve the rows' parts on a lone shard, and keep the best that any pass has left."""
+    job, heats, plan = budget.job, heats_of(budget).tolist(), list[Stage]()
+    for number, (heat, salt) in enumerate(zip(heats, salts_for(job, len(heats)), strict=True)):
+        plan += count_cells(job) if number % budget.config.connectivity.recount == 0 else []
         plan += [_MoveRows(budget, salt, heat), _end_pass]
     return [_begin, *only_if(lambda state: not _Progress(state).has_settled, plan), _end]
+
+
+def heats_of(budget: Budget) -> np.ndarray:
+    """Each pass's heat, which falls from 1 to 0."""
+    passes = budget.job.passes or budget.config.connectivity.passes
+    # The last two go by the true gain alone. So do all of a repartition, which has no moves to waste.
+    return (1 - np.arange(passes) / max(passes - 2, 1)).clip(0) * (passes > 2 and not budget.job.repartitions)
+
+
+def excess_of(loads: np.ndarray, limits: np.ndarray) -> float:
+    """By what share of their limits the parts are overfull, in all."""
+    return round(float(((loads - limits).clip(0) / limits.clip(1e-300)).sum()), 9)
 
 
 def _begin(state: State) -> None:
@@ -75,14 +85,13 @@ def _begin(state: State) -> None:
 def _end_pass(state: State) -> None:
     """Note whether next to no row has moved, in which case no cooler pass will move any."""
     progress = _Progress(state)
-    progress.has_settled, progress.moved = progress.moved[0] <= _SETTLED * state.rows, np.zeros(1, np.int64)
+    progress.has_settled, progress.moved = progress.moved[0] <= SETTLED * state.rows, np.zeros(1, np.int64)
     _remember_if_best(state)
 
 
 def _remember_if_best(state: State) -> None:
     progress = _Progress(state)
-    excess = ((progress.loads - state.limits).clip(0) / state.limits.clip(1e-300)).sum()
-    rank = [round(float(excess), 9), -float(progress.gain[0])]
+    rank = [excess_of(progress.loads, state.limits), -float(progress.gain[0])]
     if rank < progress.rank.tolist():
         progress.rank, progress.best = np.array(rank), state.parts.copy()
 
@@ -93,27 +102,44 @@ def _end(state: State) -> None:
     Counts(state).clear()
 
 
-class _Tables(NamedTuple):
-    """All that a move reads."""
+class NetTables(NamedTuple):
+    """What is known of the nets."""
 
-    parts: np.ndarray  #: int32[n]
-    entries: np.ndarray  #: the counts'
-    loads: np.ndarray  #: this and the next three are those of `_Progress`
-    gain: np.ndarray
-    moved: np.ndarray
-    spare: np.ndarray
-    offsets: np.ndarray  #: the counts'
-    rows: int
-    net_weights: np.ndarray  #: float64[columns], or empty
-    weights: np.ndarray
+    offsets: np.ndarray  #: this and the next are as in `Counts`
+    entries: np.ndarray
+    weights: np.ndarray  #: float64, or empty
+
+
+class Tables(NamedTuple):
+    """All that a move reads. The cells are numbered from 0, and the nets from `rows`."""
+
+    nets: NetTables
+    loads: np.ndarray  #: float64[k, c]
     limits: np.ndarray
-    pins: np.ndarray
-    previous: np.ndarray
     costs: np.ndarray  #: float64[256]: what a cell adds to a net that has so many others in a part
     noise: float
     #: float64[c]: what a unit of weight pays for a part that is fuller by its whole limit
     pressures: np.ndarray
     salt: int
+    rows: int = 0
+    parts: np.ndarray = _NONE
+    weights: np.ndarray = np.empty((0, 1))
+    pins: np.ndarray = _NONE
+    previous: np.ndarray = _NONE
+    names: np.ndarray = _NONE  #: int32: the cells' numbers in the whole graph, unless they have those
+    gain: np.ndarray = np.empty(0)  #: this and the next two are those of `_Progress`
+    moved: np.ndarray = np.empty(0, np.int64)
+    spare: np.ndarray = np.empty(0, np.int64)
+
+    @classmethod
+    def of(
+        cls, budget: Budget, state: State, heat: float, salt: int, loads: np.ndarray, nets: NetTables
+    ) -> "Tables":
+        """The tables of a pass, still without the cells."""
+        config, unit = budget.config.connectivity, heat * Nets(state).mean
+        pressures = max(unit, 1e-9) * config.pressure * state.rows / loads.sum(axis=0).clip(1e-200)
+        costs = (heat * config.smoothing) ** np.arange(MANY + 1.0)
+        return cls(nets, loads, state.limits.copy(), costs, unit * config.temperature, pressures, salt)
 
 
 class _Scratch(NamedTuple):
@@ -125,48 +151,65 @@ class _Scratch(NamedTuple):
     openings: np.ndarray  #: int32[k]: those of them that have no free entry
 
 
-class _MoveRows(BudgetedMoves[_Tables]):
-    """One pass of moves. Its `heat` falls from 1 to 0."""
+class _MoveRows(RowMoves[Tables]):
+    """One pass of moves on a lone shard."""
 
     changes = (State.parts, Counts.entries, _Progress.loads, _Progress.gain, _Progress.moved, _Progress.spare)
 
     def __init__(self, budget: Budget, salt: int, heat: float) -> None:
-        super().__init__(budget, salt)
-        self.heat = heat
+        super().__init__(budget.job, salt)
+        self.budget, self.heat = budget, heat
 
-    def view(self, state: State, admits: bool) -> _Tables:
-        config, rows = self.budget.config.connectivity, state.rows
-        net_weights, weights = Nets(state).weights, state.weights
-        unit = self.heat * float(net_weights.mean() if len(net_weights) else 1)
-        pressures = max(unit, 1e-9) * config.pressure * rows / weights.sum(axis=0).clip(1e-200)
+    def view(self, state: State, admits: bool) -> Tables:
         parts, entries, loads, gain, moved, spare = (state[name] for name in self.changes)
-        changed = parts, entries, loads, gain, moved, spare
-        nets = Counts(state).offsets, rows, net_weights
-        given = weights, state.limits, state.pins, state.previous
-        costs = (self.heat * config.smoothing) ** np.arange(MANY + 1.0)
-        return _Tables(*changed, *nets, *given, costs, unit * config.temperature, pressures, self.salt)
+        net_weights = (
+            weights_of_nets(state, slice(state.rows, None)) if Nets.weights in state else np.empty(0)
+        )
+        nets = NetTables(Counts(state).offsets, entries, net_weights)
+        return Tables.of(self.budget, state, self.heat, self.salt, loads, nets)._replace(
+            rows=state.rows,
+            parts=parts,
+            weights=state.weights,
+            pins=state.pins,
+            previous=state.previous,
+            gain=gain,
+            moved=moved,
+            spare=spare,
+        )
 
-    def visit(self, tables: _Tables, block: Block, commits: bool) -> np.ndarray:
-        k, moves = self.job.k, np.zeros(len(block.vertices), bool)
-        scratch = _Scratch(np.empty(k, np.int32), np.zeros(k), np.zeros(k), np.zeros(k, np.int32))
-        _visit(tables, block, commits, scratch, moves)
-        return moves
+    def visit(self, view: Tables, block: Block, commits: bool) -> np.ndarray:
+        return visit(view, block, commits)[0] >= 0
+
+
+def visit(tables: Tables, block: Block, commits: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's better part or -1, and how much better it scores. If it `commits`, those with room move."""
+    k, rows = len(tables.loads), len(block.vertices)
+    scratch = _Scratch(np.empty(k, np.int32), np.zeros(k), np.zeros(k), np.zeros(k, np.int32))
+    _visit(
+        tables,
+        block,
+        commits,
+        scratch,
+        targets := np.full(rows, -1, np.int32),
+        gains := np.zeros(rows, np.float32),
+    )
+    return targets, gains
 
 
 @inline
-def _weigh_parts(tables: _Tables, block: Block, row: int, own: int, scratch: _Scratch) -> tuple[int, int]:
+def _weigh_parts(tables: Tables, block: Block, row: int, own: int, scratch: _Scratch) -> tuple[int, int]:
     """Fill in the scratch for a row. Returns how many parts are touched, and how many nets are full."""
     touched, full = 1, 0
     scratch.touched[0] = own
     for arc in arcs_of(block, row):
         net = block.neighbours[arc] - tables.rows
-        weight, is_full = tables.net_weights[net] if len(tables.net_weights) else 1.0, 1
-        for place in places_of(tables.offsets, net):
-            is_full &= tables.entries[place] & MANY > (tables.entries[place] >> 8 == own)
-        full += is_full and tables.offsets[net] < tables.offsets[net + 1]
-        for place in places_of(tables.offsets, net):
-            part = unsigned(tables.entries[place] >> 8)
-            others = signed(tables.entries[place] & MANY) - (part == own)
+        weight, is_full = tables.nets.weights[net] if len(tables.nets.weights) else 1.0, 1
+        for place in places_of(tables.nets.offsets, net):
+            is_full &= tables.nets.entries[place] & MANY > (tables.nets.entries[place] >> 8 == own)
+        full += is_full and tables.nets.offsets[net] < tables.nets.offsets[net + 1]
+        for place in places_of(tables.nets.offsets, net):
+            part = unsigned(tables.nets.entries[place] >> 8)
+            others = signed(tables.nets.entries[place] & MANY) - (part == own)
             if others > 0:
                 if scratch.savings[part] == 0 and part != own:
                     scratch.touched[touched], touched = part, touched + 1
@@ -177,9 +220,10 @@ def _weigh_parts(tables: _Tables, block: Block, row: int, own: int, scratch: _Sc
 
 
 @inline
-def _score(tables: _Tables, scratch: _Scratch, cell: int, part: int) -> float:
+def _score(tables: Tables, scratch: _Scratch, cell: int, part: int) -> float:
     """How much the cell would like to be in a part."""
-    score = scratch.savings[part] + tables.noise * uniform(mix(tables.salt, cell), part)
+    name = signed(tables.names[cell]) if len(tables.names) else cell
+    score = scratch.savings[part] + tables.noise * uniform(mix(tables.salt, name), part)
     for constraint in range(len(tables.pressures)):
         weight = tables.weights[cell, constraint]
         load = tables.loads[part, constraint] + weight * (part != tables.parts[cell])
@@ -188,7 +232,7 @@ def _score(tables: _Tables, scratch: _Scratch, cell: int, part: int) -> float:
 
 
 @inline
-def _migration(tables: _Tables, cell: int, target: int) -> int:
+def _migration(tables: Tables, cell: int, target: int) -> int:
     """What a move adds to the rows that have left their previous parts."""
     if not len(tables.previous) or tables.previous[cell] < 0:
         return 0
@@ -196,15 +240,16 @@ def _migration(tables: _Tables, cell: int, target: int) -> int:
 
 
 @kernel
-def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, moves: np.ndarray) -> None:
-    """Mark the rows that have a better part, and if it `commits`, move those for which that has room."""
+def _visit(
+    tables: Tables, block: Block, commits: bool, scratch: _Scratch, targets: np.ndarray, gains: np.ndarray
+) -> None:
     for row in range(len(block.vertices)):
         cell = signed(block.vertices[row])
         if cell >= tables.rows or (len(tables.pins) and tables.pins[cell] >= 0):
             continue
         own = best = signed(tables.parts[cell])
         touched, full = _weigh_parts(tables, block, row, own, scratch)
-        top = _score(tables, scratch, cell, own)
+        top = staying = _score(tables, scratch, cell, own)
         for part in scratch.touched[1:touched]:
             score = _score(tables, scratch, cell, part)
             # A net without a free entry could not count the cell in a new part.
@@ -215,7 +260,7 @@ def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, move
                 has_room = not commits or fits(tables.loads, tables.limits, part, tables.weights, cell)
                 if has_room and (migration <= 0 or may_migrate):
                     best, top = signed(part), score
-        moves[row] = best != own
+        targets[row], gains[row] = best if best != own else -1, top - staying
         if commits and best != own:
             tables.gain[0] += scratch.ties[best] - scratch.ties[own]
             tables.spare[0] -= _migration(tables, cell, best)
@@ -224,7 +269,9 @@ def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, move
             add_load(tables.loads, own, tables.weights, cell, -1.0)
             add_load(tables.loads, best, tables.weights, cell, 1.0)
             for arc in arcs_of(block, row):
-                remove_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, own)
-                add_cell(tables.offsets, tables.entries, block.neighbours[arc] - tables.rows, best)
+                remove_cell(
+                    tables.nets.offsets, tables.nets.entries, block.neighbours[arc] - tables.rows, own
+                )
+                add_cell(tables.nets.offsets, tables.nets.entries, block.neighbours[arc] - tables.rows, best)
         for part in scratch.touched[:touched]:
             scratch.savings[part], scratch.ties[part], scratch.openings[part] = 0.0, 0.0, 0

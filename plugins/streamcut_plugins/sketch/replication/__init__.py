@@ -9,8 +9,21 @@ from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Arcs, Block, Derive, Job, Plan, Stage, State, only_if
-from streamcut_plugins.sketch.budget import Budget
+from streamcut.plugin import (
+    Arcs,
+    Arrays,
+    Block,
+    Derive,
+    Job,
+    Plan,
+    Stage,
+    State,
+    Stream,
+    for_each_shard,
+    only_if,
+    share,
+)
+from streamcut_plugins.sketch.budget import Budget, salts_for
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT, plan_for_stand_in
 from streamcut_plugins.sketch.replication.copies import (
     CountLoads,
@@ -19,8 +32,8 @@ from streamcut_plugins.sketch.replication.copies import (
     parts_of_edges,
     words_for,
 )
+from streamcut_plugins.sketch.replication.on_shards import TradeOnShards
 from streamcut_plugins.sketch.replication.trading import TradeCopies
-from streamcut_plugins.sketch.row_moves import salts_for
 
 # A pass holds the copies twice, and the driver keeps blocks in half of the memory.
 _SPARE_SHARE = 1 / 4
@@ -28,23 +41,38 @@ _SPARE_SHARE = 1 / 4
 
 def plan_for_replication(budget: Budget) -> Plan:
     """Stages that place the owners, and then lower the number of copies."""
-    job, config = budget.job, budget.config.replication
-    passes = job.passes or config.passes
-    trades: list[Stage] = [_begin_trading, FindCopies(job)]
-    for number, salt in enumerate(salts_for(job, passes)):
-        trade = TradeCopies(budget, salt)
-        trades += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
+    job = budget.job
+    trades = [_begin_trading, FindCopies(job), *(_trades if job.shards == 1 else _trades_on_shards)(budget)]
     return [
+        for_each_shard(job, _fit_owners, State.weights),
         _deal_out,
-        *only_if(lambda state: state.vertices() >= job.k, plan_for_stand_in(budget, _ByDegree())),
+        *only_if(lambda state: state.vertices() >= job.k, plan_for_stand_in(budget, _ByDegree(), trades)),
         partial(_notify_of_lacking_room, job),
         *only_if(partial(_has_room, job), trades if job.k > 1 else []),
     ]
 
 
+def _trades(budget: Budget) -> Plan:
+    job, config, plan = budget.job, budget.config.replication, list[Stage]()
+    for number, salt in enumerate(salts_for(job, job.passes or config.passes)):
+        trade = TradeCopies(budget, salt)
+        plan += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
+    return plan
+
+
+def _trades_on_shards(budget: Budget) -> Plan:
+    job, config = budget.job, budget.config
+    salts = salts_for(job, (job.passes or config.replication.passes) * config.shards.trade_passes)
+    return [
+        CountLoads(job),
+        *(TradeOnShards(budget, salt) for salt in salts),
+        *share(job, Replication.copies),
+    ]
+
+
 def placer_of(state: State) -> Callable[[Block], np.ndarray] | None:
     """What gives each of a block's edges its part, or None if the edges stay with their owners."""
-    return partial(parts_of_edges, Replication(state).copies) if Replication.copies in state else None
+    return partial(parts_of_edges, state) if Replication.copies in state else None
 
 
 class _ByDegree(Derive):
@@ -53,16 +81,18 @@ class _ByDegree(Derive):
     target = "sketch.by_degree"
 
     def arcs(self, state: State, block: Block) -> Arcs:
-        degrees, sources = state.narrow(State.input_degrees), block.sources()
-        larger = np.maximum(degrees[sources], block.neighbour_labels(degrees))
-        return sources, block.neighbours, np.ceil(STAND_IN_WEIGHT / larger.astype(np.float64))
+        ours = np.repeat(state.entries(State.input_degrees, block.vertices), np.diff(block.offsets))
+        larger = np.maximum(ours, state.at_neighbours(State.input_degrees, block))
+        return block.sources(), block.neighbours, np.ceil(STAND_IN_WEIGHT / larger.astype(np.float64))
+
+
+def _fit_owners(state: State, stream: Stream) -> Arrays:
+    return {State.weights: np.minimum(stream.own(state, State.weights), state.limits.min())}
 
 
 def _deal_out(state: State) -> None:
-    """Make the owners fit the parts. With fewer vertices than parts, each gets its own."""
-    limits = state.limits
-    state.weights = np.minimum(state.weights, limits.min())
-    if state.vertices() < len(limits):
+    """With fewer vertices than parts, give each its own."""
+    if state.vertices() < len(state.limits):
         state.parts = np.arange(state.vertices(), dtype=np.int32)
 
 
@@ -73,7 +103,8 @@ def _begin_trading(state: State) -> None:
 
 
 def _has_room(job: Job, state: State) -> bool:
-    return 8 * (words_for(job.k) - 1) * state.vertices() <= _SPARE_SHARE * job.spare_memory(state)
+    near = min((state.vertices() + 2 * state.edges()) // job.shards, state.vertices())
+    return 8 * (words_for(job.k) - 1) * near <= _SPARE_SHARE * job.spare_memory(state)
 
 
 def _notify_of_lacking_room(job: Job, state: State) -> None:

@@ -1,5 +1,7 @@
 """Where each vertex has a copy, as uint64[n, words] with a bit for each part, and what follows from that."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from streamcut.plugin import (
@@ -18,9 +20,7 @@ from streamcut.plugin import (
     inline,
     kernel,
     mix,
-    neighbour_ahead,
-    owns,
-    prefetch,
+    owned_arcs,
     unsigned,
 )
 
@@ -51,14 +51,20 @@ def lowest_bit(word: np.uint64) -> int:
 
 
 @inline
-def part_of_edge(copies: np.ndarray, first: int, second: int) -> int:
-    """One of the parts in which both ends have a copy, by a hash of the edge."""
+def luck_of(first: int, second: int) -> int:
+    """A 31-bit hash of an edge."""
+    return mix(min(first, second), max(first, second)) >> 32
+
+
+@inline
+def common_part(ours: np.ndarray, first: int, theirs: np.ndarray, second: int, luck: int) -> int:
+    """One of the parts that two rows of copies have in common, by the luck of their edge."""
     first, second, choices = unsigned(first), unsigned(second), 0
-    for word in range(copies.shape[1]):
-        choices += count_bits(copies[first, word] & copies[second, word])
-    skipped = ((mix(min(first, second), max(first, second)) >> 32) * choices) >> 31 if choices > 1 else 0
-    for word in range(copies.shape[1]):
-        common = copies[first, word] & copies[second, word]
+    for word in range(ours.shape[1]):
+        choices += count_bits(ours[first, word] & theirs[second, word])
+    skipped = (luck * choices) >> 31
+    for word in range(ours.shape[1]):
+        common = ours[first, word] & theirs[second, word]
         if skipped < count_bits(common):
             for _ in range(skipped):
                 common &= common - ONE
@@ -67,10 +73,20 @@ def part_of_edge(copies: np.ndarray, first: int, second: int) -> int:
     return 0
 
 
-def parts_of_edges(copies: np.ndarray, edges: Block) -> np.ndarray:
+def parts_of_edges(state: State, edges: Block) -> np.ndarray:
     """int32[arcs]: the part of each of a block's edges."""
-    _find_parts(copies, edges, parts := np.empty(len(edges.neighbours), np.int32))
+    _find_parts(edges, *_copies_at_ends(state, edges), parts := np.empty(len(edges.neighbours), np.int32))
     return parts
+
+
+def loads_in(block: Block, ours: np.ndarray, theirs: np.ndarray, k: int) -> np.ndarray:
+    """float64[k]: what a block adds to each part's edges, given the copies of its rows and its neighbours."""
+    _add_loads(block, ours, theirs, loads := np.zeros(k))
+    return loads
+
+
+def _copies_at_ends(state: State, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    return state.entries(Replication.copies, block.vertices), state.at_neighbours(Replication.copies, block)
 
 
 class FindCopies(Pass):
@@ -84,12 +100,16 @@ class FindCopies(Pass):
     def begin(self, state: State) -> None:
         state.fill(Replication.copies, (state.vertices(), words_for(self.job.k)), np.uint64(0))
 
+    def shared(self, state: State) -> Sequence[str]:
+        return self.own_writes
+
     def scan(self, state: State, stream: Stream) -> Arrays:
-        degrees, parts, words = state.degrees(), state.parts, words_for(self.job.k)
+        parts, words = state.narrow(State.parts), words_for(self.job.k)
 
         def copies_in(block: Block) -> Arrays:
+            owners = np.where(owned_arcs(state, block), block.sources(), block.neighbours)
             copies = np.zeros((len(block.vertices), words), np.uint64)
-            _add_copies(block, degrees, parts, copies)
+            _add_copies(block, parts[owners].astype(np.int32), copies)
             return {"vertices": block.vertices, Replication.copies: copies}
 
         return self.job.collect(copies_in, stream)
@@ -102,41 +122,36 @@ class CountLoads(Pass):
         self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        copies = Replication(state).copies
-
-        def loads_in(block: Block) -> np.ndarray:
-            _add_loads(block, copies, loads := np.zeros(self.job.k))
-            return loads
-
-        return {"loads": sum(self.job.map(loads_in, stream), np.zeros(self.job.k))}
+        loads = self.job.map(
+            lambda block: loads_in(block, *_copies_at_ends(state, block), self.job.k), stream
+        )
+        return {"loads": sum(loads, np.zeros(self.job.k))}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         Replication(state).loads = np.sum([result["loads"] for result in results], axis=0)
 
 
 @kernel
-def _add_copies(block: Block, degrees: np.ndarray, parts: np.ndarray, copies: np.ndarray) -> None:
-    """Set the bit of each arc's owner's part in the arc's row."""
+def _add_copies(block: Block, parts: np.ndarray, copies: np.ndarray) -> None:
+    """Set the bit of each arc's part in the arc's row."""
     for row in range(len(copies)):
         for arc in arcs_of(block, row):
-            vertex, other = block.vertices[row], block.neighbours[arc]
-            part = parts[unsigned(vertex if owns(degrees, vertex, other) else other)]
-            copies[row, unsigned(part >> 6)] |= bit_of(part)
+            copies[row, unsigned(parts[arc] >> 6)] |= bit_of(parts[arc])
 
 
 @kernel
-def _add_loads(block: Block, copies: np.ndarray, loads: np.ndarray) -> None:
+def _add_loads(block: Block, ours: np.ndarray, theirs: np.ndarray, loads: np.ndarray) -> None:
     for row in range(len(block.vertices)):
         for arc in arcs_of(block, row):
-            prefetch(copies, neighbour_ahead(block, arc, 16))
             if block.vertices[row] <= block.neighbours[arc]:
-                part = part_of_edge(copies, block.vertices[row], block.neighbours[arc])
-                loads[part] += arc_records(block, arc)
+                luck = luck_of(block.vertices[row], block.neighbours[arc])
+                loads[common_part(ours, row, theirs, arc, luck)] += arc_records(block, arc)
 
 
 @kernel
-def _find_parts(copies: np.ndarray, edges: Block, parts: np.ndarray) -> None:
+def _find_parts(edges: Block, ours: np.ndarray, theirs: np.ndarray, parts: np.ndarray) -> None:
     for row in range(len(edges.vertices)):
         for arc in arcs_of(edges, row):
-            prefetch(copies, neighbour_ahead(edges, arc, 16))
-            parts[arc] = part_of_edge(copies, edges.vertices[row], edges.neighbours[arc])
+            parts[arc] = common_part(
+                ours, row, theirs, arc, luck_of(edges.vertices[row], edges.neighbours[arc])
+            )

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcut.plugin import (
     Block,
+    RowMoves,
     State,
     arc_records,
     arcs_of,
@@ -24,14 +25,29 @@ from streamcut.plugin import (
     uniform,
     unsigned,
 )
-from streamcut_plugins.sketch.replication.copies import ONE, Replication, bit_of, lowest_bit, part_of_edge
-from streamcut_plugins.sketch.row_moves import BudgetedMoves
+from streamcut_plugins.sketch.budget import Budget
+from streamcut_plugins.sketch.replication.copies import (
+    ONE,
+    Replication,
+    bit_of,
+    common_part,
+    lowest_bit,
+    luck_of,
+)
 
 _STAY, _DROP = -1, -2
 _TIE = 0.01  # chance settles what differs by less than so many copies
 
 
-class _Tables(NamedTuple):
+class Ghosts(NamedTuple):
+    """What one of several shards knows of each vertex beside its copies. A lone shard leaves it empty."""
+
+    names: np.ndarray = np.empty(0, np.int32)  #: int32: its number in the whole graph
+    is_ghost: np.ndarray = np.empty(0, bool)  #: whether another shard owns it
+    claimed: np.ndarray = np.empty((0, 1), np.uint64)  #: the copies that it must keep for this shard's edges
+
+
+class Tables(NamedTuple):
     """All that a trade reads."""
 
     copies: np.ndarray
@@ -41,6 +57,16 @@ class _Tables(NamedTuple):
     overload_price: float
     most_tries: int
     salt: int
+    ghosts: Ghosts = Ghosts()
+    crowd: float = 1.0  #: the factor on what a trade does to the loads, as other shards make like ones
+
+    @classmethod
+    def of(
+        cls, budget: Budget, state: State, copies: np.ndarray, loads: np.ndarray, saved: np.ndarray, salt: int
+    ) -> "Tables":
+        config, limit = budget.config.replication, float(state.limits.min())
+        aim = limit - config.margin * (limit - loads.mean())
+        return cls(copies, loads, saved, aim, config.overload_price, config.most_tries, salt)
 
 
 class _Scratch(NamedTuple):
@@ -54,32 +80,67 @@ class _Scratch(NamedTuple):
     missed: np.ndarray  #: uint64[2, words]: the parts that one end of the needy edges lacks, and that two do
 
 
-class TradeCopies(BudgetedMoves[_Tables]):
-    """One pass of trades."""
+class TradeCopies(RowMoves[Tables]):
+    """One pass of trades on a lone shard."""
 
     changes = (Replication.copies, Replication.loads, Replication.saved)
 
+    def __init__(self, budget: Budget, salt: int) -> None:
+        super().__init__(budget.job, salt)
+        self.budget = budget
+
     def needed(self, state: State) -> bool:
-        return Replication(state).saved[0] >= self.budget.config.replication.progress * state.vertices()
+        return is_gaining(self.budget, state)
 
     def begin(self, state: State) -> None:
         Replication(state).saved = np.zeros(1, np.int64)
 
-    def view(self, state: State, admits: bool) -> _Tables:
-        config, limit = self.budget.config.replication, float(state.limits.min())
+    def view(self, state: State, admits: bool) -> Tables:
         copies, loads, saved = (state[name] for name in self.changes)
-        aim = limit - config.margin * (limit - loads.mean())
-        return _Tables(copies, loads, saved, aim, config.overload_price, config.most_tries, self.salt)
+        return Tables.of(self.budget, state, copies, loads, saved, self.salt)
 
-    def visit(self, tables: _Tables, block: Block, commits: bool) -> np.ndarray:
-        degree = int(np.diff(block.offsets).max(initial=0))
-        k, words, moves = self.job.k, tables.copies.shape[1], np.zeros(len(block.vertices), bool)
-        theirs, (common, parts) = np.empty((words, degree), np.uint64), np.empty((2, degree), np.int32)
-        scratch = _Scratch(
-            theirs, common, parts, np.empty(k, np.int32), np.zeros(k), np.empty((2, words), np.uint64)
-        )
-        _visit(tables, block, commits, scratch, moves)
-        return moves
+    def visit(self, view: Tables, block: Block, commits: bool) -> np.ndarray:
+        return visit(view, block, commits)
+
+
+def is_gaining(budget: Budget, state: State) -> bool:
+    """Whether the last pass saved enough copies for another."""
+    return bool(Replication(state).saved[0] >= budget.config.replication.progress * state.vertices())
+
+
+def visit(tables: Tables, block: Block, commits: bool) -> np.ndarray:
+    """bool[rows]: which of a block's rows have a trade. If it `commits`, they make all that they have."""
+    degree = int(np.diff(block.offsets).max(initial=0))
+    k, words, moves = len(tables.loads), tables.copies.shape[1], np.zeros(len(block.vertices), bool)
+    theirs, (common, parts) = np.empty((words, degree), np.uint64), np.empty((2, degree), np.int32)
+    scratch = _Scratch(
+        theirs, common, parts, np.empty(k, np.int32), np.zeros(k), np.empty((2, words), np.uint64)
+    )
+    _visit(tables, block, commits, scratch, moves)
+    return moves
+
+
+@inline
+def _name_of(ghosts: Ghosts, vertex: int) -> int:
+    return signed(ghosts.names[unsigned(vertex)] if len(ghosts.names) else vertex)
+
+
+@inline
+def _part_of_edge(tables: Tables, vertex: int, other: int) -> int:
+    luck = luck_of(_name_of(tables.ghosts, vertex), _name_of(tables.ghosts, other))
+    return common_part(tables.copies, vertex, tables.copies, other, luck)
+
+
+@inline
+def _is_foreign(tables: Tables, vertex: int) -> bool:
+    return len(tables.ghosts.is_ghost) > 0 and tables.ghosts.is_ghost[unsigned(vertex)]
+
+
+@inline
+def _claims(tables: Tables, vertex: int, other: int) -> bool:
+    """Whether a vertex has the say on its edge to one of another shard."""
+    first, second = _name_of(tables.ghosts, vertex), _name_of(tables.ghosts, other)
+    return (mix(first, tables.salt), first) > (mix(second, tables.salt), second)
 
 
 @inline
@@ -101,19 +162,22 @@ def _is_needy(scratch: _Scratch, edge: Any, part: int) -> bool:
 
 
 @inline
-def _price(tables: _Tables, load: float) -> float:
+def _price(tables: Tables, load: float) -> float:
     """What an edge pays for a part with this load. At most it is sent elsewhere, for about one copy."""
     return min(tables.overload_price * max(load / tables.limit - 1, 0.0), 1.0)
 
 
 @inline
-def _best_trade(tables: _Tables, block: Block, row: int, part: int, scratch: _Scratch) -> tuple[int, float]:
+def _best_trade(tables: Tables, block: Block, row: int, part: int, scratch: _Scratch) -> tuple[int, float]:
     """Where the vertex's copy in a part should go, and how many records would go with it."""
     vertex, first, missed, records = signed(block.vertices[row]), block.offsets[row], scratch.missed, 0.0
     missed.fill(0)
     missed[1, unsigned(part >> 6)] = bit_of(part)
     for edge in range(np.uint64(block.offsets[row + 1] - first)):
         if _is_needy(scratch, edge, part):
+            other = block.neighbours[first + signed(edge)]
+            if _is_foreign(tables, other) and _claims(tables, other, vertex):
+                return _STAY, 0.0
             records, hope = records + arc_records(block, first + signed(edge)), np.uint64(0)
             for word in range(missed.shape[1]):
                 missed[1, word] |= missed[0, word] & ~scratch.theirs[word, edge]
@@ -164,7 +228,7 @@ def _trade(copies: np.ndarray, block: Block, row: int, part: int, target: int, s
 
 
 @kernel
-def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, moves: np.ndarray) -> None:
+def _visit(tables: Tables, block: Block, commits: bool, scratch: _Scratch, moves: np.ndarray) -> None:
     """Mark the rows that have a trade, and if it `commits`, make all that they have."""
     copies = tables.copies
     for row in range(len(block.vertices)):
@@ -183,7 +247,7 @@ def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, move
                 continue
             if commits and not moves[row]:
                 for arc in arcs_of(block, row):
-                    scratch.parts[arc - first] = part_of_edge(copies, vertex, block.neighbours[arc])
+                    scratch.parts[arc - first] = _part_of_edge(tables, vertex, block.neighbours[arc])
             moves[row] = True
             if not commits:
                 break
@@ -194,5 +258,9 @@ def _visit(tables: _Tables, block: Block, commits: bool, scratch: _Scratch, move
         if commits and moves[row]:
             scratch.shifts.fill(0)
             for arc in arcs_of(block, row):
-                tables.loads[unsigned(scratch.parts[arc - first])] -= arc_records(block, arc)
-                tables.loads[part_of_edge(copies, vertex, block.neighbours[arc])] += arc_records(block, arc)
+                other = block.neighbours[arc]
+                part = _part_of_edge(tables, vertex, other)
+                tables.loads[unsigned(scratch.parts[arc - first])] -= tables.crowd * arc_records(block, arc)
+                tables.loads[part] += tables.crowd * arc_records(block, arc)
+                if _is_foreign(tables, other) and _claims(tables, vertex, other):
+                    tables.ghosts.claimed[other, part >> 6] |= bit_of(part)
