@@ -37,7 +37,7 @@ from streamcut._interface.stages import (
 )
 from streamcut._interface.table import vertex_ids
 from streamcut._problem.edge_result import edge_tables, tables_of_stream
-from streamcut._problem.partitions import parts_in, state_of_partition
+from streamcut._problem.partitions import parts_in
 from streamcut._problem.plans import partition_plan
 from streamcut._problem.request import Problem, Request
 from streamcut._problem.result import metrics_of, rows_in, rows_of
@@ -91,7 +91,6 @@ __all__ = [  # noqa: RUF022
     # A partition that the user brings
     "parts_in",
     "vertex_ids",
-    "state_of_partition",
     # The result
     "metrics_of",
     "rows_in",

@@ -10,7 +10,7 @@ from beam_harness import IN_PROCESS, small_edges, write_edges
 import streamcut
 from streamcut import StreamcutError
 from streamcut_beam import ExportShards, PartitionFiles
-from streamcut_beam._exporting import halo, reading
+from streamcut_beam._exporting import owners, reading
 from streamcut_beam._io import elements
 from streamcut_beam._transforms import export
 from typed_graphs import files_in, frame_of, random_graph, write_chunked
@@ -23,7 +23,7 @@ def in_small_tasks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(export, "SPAN_BYTES", 5000)
     monkeypatch.setattr(reading, "FEATURE_SPAN_BYTES", 1000)
-    monkeypatch.setattr(halo, "RANGE_VERTICES", 64)
+    monkeypatch.setattr(owners, "OWNER_ROWS", 64)
     monkeypatch.setattr(elements, "PAGE_BYTES", 4000)
 
 

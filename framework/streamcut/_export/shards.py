@@ -12,11 +12,12 @@ from streamcut._engine.running.spool import release_freed_memory
 from streamcut._export.steps.catalogue import Catalogue
 from streamcut._export.steps.export import OWN_PART, Export
 from streamcut._export.steps.halo import Reach, groups_of
-from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary, numbers_in, read_pieces, spans_of
+from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary, read_pieces, spans_of, summary_of
 from streamcut._export.steps.routing import CUT, Parcel, Router, extras_of
 from streamcut._export.steps.vertices import Vertices
 from streamcut._export.steps.writing import Inbox, ShardWriter, finish
 from streamcut._graph import ids
+from streamcut._graph.id_tables import numbers_in
 from streamcut._output.large_tables import TableSpool
 from streamcut._support.progress import phase, track
 
@@ -43,9 +44,12 @@ def write_shards(
 
     release_freed_memory()
     with closing(TableSpool(spare // 16)) as spool:
-        read = track(read_pieces(export, vertices, spans_of(export), threads), "reading", lambda p: p[0].rows)
-        kept = [(summary, spool.add(table)) for summary, table in read]
-        catalogue = Catalogue.of(export, vertices, [summary for summary, _ in kept])
+        read = read_pieces(export, vertices.bipartite, vertices.find, spans_of(export), threads)
+        kept = [
+            (summary_of(origin, table, vertices.types, vertices.type_codes), spool.add(table))
+            for origin, table in track(read, "reading", lambda piece: len(piece[1]))
+        ]
+        catalogue = Catalogue.of(export, vertices.overview(), [summary for summary, _ in kept])
         if parts_of is not None:
             kept = list(_with_own_parts(kept, spool, parts_of))
         writer = ShardWriter(export, vertices, catalogue, create)
@@ -57,7 +61,7 @@ def write_shards(
             release_freed_memory()
             for parts in _turns(reach, has_cut=not (export.halo or export.by_edges) and group.start == 0):
                 pieces = zip(catalogue.pieces, (spool.get(handle) for _, handle in kept), strict=True)
-                parcels = _parcels(export, Router(export, vertices, reach, parts), pieces)
+                parcels = _parcels(export, Router(export, vertices, reach, parts, catalogue.id_dtype), pieces)
                 _write_parts(writer, reach, parts, parcels, spare // 16)
     finish(catalogue, create)
 
@@ -102,4 +106,7 @@ def _write_parts(
         release_freed_memory()
         with phase("writing"):
             for part, inbox in inboxes.items():
-                writer.write(reach, part, inbox)
+                if part == CUT:
+                    writer.write_cut(inbox)
+                else:
+                    writer.write(part, *reach.members(part), inbox)

@@ -41,18 +41,18 @@ TEXT = name_of(pa.large_string())
 TEXT_DTYPES = (TEXT, TEXT)
 
 
-def dtype_for(state: State, end: int | None = None, found: np.ndarray | None = None) -> pa.DataType:
-    """The data type of a column of sources (0), of targets (1), or of all vertices. Text holds any mixture.
-
-    `found` stands in for the state's `ids.dtypes`.
-    """
-    found = state.id_dtypes if found is None else found
-    names = set(found.ravel().tolist() if end is None else found[:, end].tolist())
+def dtype_for(state: State, end: int | None = None) -> pa.DataType:
+    """The data type of a column of sources (0), of targets (1), or of all vertices."""
+    found = state.id_dtypes if end is None else state.id_dtypes[:, end]
     sides = [end] if end is not None and is_bipartite(state) else range(2)
-    has_text = any(Side(state, side).has(Side.data) for side in sides)
+    return common_dtype(set(found.ravel().tolist()), any(Side(state, side).has(Side.data) for side in sides))
+
+
+def common_dtype(names: set[str], has_text: bool) -> pa.DataType:
+    """The data type for ids that were stored in the types of these names. Text holds any mixture."""
     if TEXT in names:
         return pa.large_string()
-    if len(names) == 1 and (name := names.pop()):
+    if len(names) == 1 and (name := min(names)):
         dtype = pa.ipc.read_schema(pa.py_buffer(bytes.fromhex(name))).types[0]
         if has_text or not _is_wide_number(dtype):  # numbers that fit are int64, however they were stored
             return dtype

@@ -15,25 +15,25 @@ from streamcut._support.hashing import mix
 from streamcut._support.jit import kernel
 
 
-def id_columns(run: Ids, name: str = "id") -> dict[str, pa.Array]:
-    """Ids as a column of this name, and one for any types."""
-    columns = {name: ids.to_arrow(ids.without_types(run))}
+def as_column(run: Ids) -> pa.Array:
+    """Ids as one column. Those with types are pairs."""
     if isinstance(run, TypedIds):
-        types = pa.array(run.types, pa.large_string())
-        columns[f"{name} type"] = pa.DictionaryArray.from_arrays(ids.to_arrow(run.codes), types)
-    return columns
+        return pa.StructArray.from_arrays([ids.types_of(run), ids.to_arrow(run.ids)], ["type", "id"])
+    return ids.to_arrow(run)
 
 
-def ids_in(table: pa.Table, name: str = "id") -> Ids:
-    """The ids that `id_columns` gave a table."""
-    run = table[name].combine_chunks()
-    run = ids.to_numpy(run).copy() if pa.types.is_integer(run.type) else run
-    if f"{name} type" not in table.column_names:
-        return run
-    types = table[f"{name} type"].combine_chunks()
-    found = TypedIds(tuple(types.dictionary.to_pylist()), ids.to_numpy(types.indices), run)
-    in_order = tuple(sorted(found.types))
-    return TypedIds(in_order, found.codes_among(in_order).copy(), run)
+def ids_in(table: pa.Table) -> Ids:
+    """The ids in a table's column `id`, which `as_column` made."""
+    if not pa.types.is_struct((column := table["id"].combine_chunks()).type):
+        return _plain(column)
+    types, plain = column.field("type").dictionary_encode(), _plain(column.field("id"))
+    names, codes = np.unique(types.dictionary.to_pylist(), return_inverse=True)
+    return TypedIds(tuple(names.tolist()), codes.astype(np.int16)[ids.to_numpy(types.indices)], plain)
+
+
+def numbers_in(table: pa.Table, name: str) -> np.ndarray:
+    """A column of numbers, only to read from."""
+    return ids.to_numpy(table[name].combine_chunks())
 
 
 def meeting_places(run: Ids, types: Sequence[str], count: int) -> np.ndarray:
@@ -60,6 +60,10 @@ def split_by(table: pa.Table, places: np.ndarray, count: int) -> Iterator[tuple[
     table = table.take(ids.to_arrow(order))
     for place in np.flatnonzero(np.diff(offsets)).tolist():
         yield place, table[offsets[place] : offsets[place + 1]]
+
+
+def _plain(column: pa.Array) -> Ids:
+    return ids.to_numpy(column).astype(np.int64) if pa.types.is_integer(column.type) else column
 
 
 @kernel

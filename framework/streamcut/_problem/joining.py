@@ -14,7 +14,7 @@ import pyarrow as pa
 from streamcut._graph import ids
 from streamcut._graph.block import concatenated
 from streamcut._graph.dictionary import Dictionary
-from streamcut._graph.id_tables import id_columns, ids_in, meeting_places, split_by
+from streamcut._graph.id_tables import as_column, ids_in, meeting_places, numbers_in, split_by
 from streamcut._graph.ids import Ids
 from streamcut._graph.mail import Inbox, Mail
 from streamcut._graph.numbering import Numbering, owned_ids, type_names
@@ -27,6 +27,11 @@ from streamcut._problem.request import Request
 
 # A row's origin is its number in its share, below the number of the shard that read it.
 _ROW_BITS = 40
+
+
+def origins_of(share: Table, shard: int) -> np.ndarray:
+    """int64: what tells each row that a shard has read from all others of the table."""
+    return shard << _ROW_BITS | np.arange(len(share))
 
 
 def _no_columns(share: Table) -> np.ndarray:
@@ -134,20 +139,19 @@ class Join(Pass):
 
 def _own_ids(state: State, stream: Stream) -> Iterator[pa.Table]:
     for vertices, named in owned_ids(state, stream.shard, stream.shards):
-        yield pa.table({**id_columns(named), "vertex": ids.to_arrow(vertices)})
+        yield pa.table({"id": as_column(named), "vertex": ids.to_arrow(vertices)})
 
 
 def _rows_of(lookup: Lookup, state: State, stream: Stream) -> Iterator[pa.Table]:
     """Yield a shard's share of a lookup, with the ids or else the vertices."""
     if (share := lookup.share(stream.shard, stream.shards)) is None:
         return
-    rows = np.arange(len(share))
     if lookup.by_position:
-        keys = {"vertex": ids.to_arrow(rows.astype(np.int32))}
+        keys = {"vertex": ids.to_arrow(np.arange(len(share), dtype=np.int32))}
     else:
-        keys = id_columns(lookup.table.ids(share, is_typed(state)))
+        keys = {"id": as_column(lookup.table.ids(share, is_typed(state)))}
         keys["is column"] = ids.to_arrow(lookup.are_columns(share).view(np.int8))
-    values, origins = lookup.values(share).astype(np.float64), stream.shard << _ROW_BITS | rows
+    values, origins = lookup.values(share).astype(np.float64), origins_of(share, stream.shard)
     yield pa.table({**keys, "value": ids.to_arrow(values), "origin": ids.to_arrow(origins)})
 
 
@@ -155,7 +159,7 @@ def _mail_of(tables: Iterable[pa.Table], state: State, shards: int) -> Mail:
     """Mail that brings each row to the shard where its id meets its equals."""
 
     def places_of(table: pa.Table) -> np.ndarray:
-        named = ids_in(table) if "id" in table.column_names else _column(table, "vertex")
+        named = ids_in(table) if "id" in table.column_names else numbers_in(table, "vertex")
         return meeting_places(named, type_names(state), shards)
 
     parcels = (found for table in tables for found in split_by(table, places_of(table), shards))
@@ -171,7 +175,7 @@ class _Known:
         rows = state.rows if is_bipartite(state) else state.vertices()
         for is_column in (False, True):
             side = [table for table in tables if (table["vertex"][0].as_py() >= rows) == is_column]
-            vertices = np.concatenate([*(_column(table, "vertex") for table in side), [np.int32(-1)]])
+            vertices = np.concatenate([*(numbers_in(table, "vertex") for table in side), [np.int32(-1)]])
             self._sides.append((Dictionary(ids.joined(list(map(ids_in, side)))), vertices))
 
     def find(self, named: Ids, columns: bool = False) -> np.ndarray:
@@ -184,12 +188,12 @@ class _Known:
 
         def vertices_in(table: pa.Table) -> np.ndarray:
             if "vertex" in table.column_names:
-                return _column(table, "vertex")
-            return _numbers(self.find, ids_in(table), _column(table, "is column") > 0)
+                return numbers_in(table, "vertex")
+            return _numbers(self.find, ids_in(table), numbers_in(table, "is column") > 0)
 
         vertices = concatenated(list(map(vertices_in, tables)), np.int32)
-        values = concatenated([_column(table, "value") for table in tables], np.float64)
-        origins = concatenated([_column(table, "origin") for table in tables], np.int64)
+        values = concatenated([numbers_in(table, "value") for table in tables], np.float64)
+        origins = concatenated([numbers_in(table, "origin") for table in tables], np.int64)
         receivers = np.where(vertices < 0, origins % self._vertices, vertices)
         return Mail(receivers, {"is_known": vertices >= 0, "values": values, "origins": origins})
 
@@ -197,7 +201,3 @@ class _Known:
 def _numbers(find: Callable[..., np.ndarray], named: Ids, are_columns: np.ndarray) -> np.ndarray:
     vertices = find(named)
     return np.where(are_columns, find(named, columns=True), vertices) if are_columns.any() else vertices
-
-
-def _column(table: pa.Table, name: str) -> np.ndarray:
-    return ids.to_numpy(table[name].combine_chunks())

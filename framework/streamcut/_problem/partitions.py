@@ -6,22 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._graph.batch import Batch
-from streamcut._graph.census import Census
-from streamcut._graph.ids import take
 from streamcut._graph.state import State, is_bipartite
-from streamcut._graph.typed import TypedIds
-from streamcut._input.tables.checked import TableOptions
-from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables
+from streamcut._input.tables.reading import PARTITION_COLUMNS
 from streamcut._input.tables.shared import SharedTable
 from streamcut._interface.plugins import Job
-from streamcut._interface.table import TYPE_NAMES, Table, vertex_ids
+from streamcut._interface.table import TYPE_NAMES, Table
 from streamcut._problem.joining import Found, Lookup
 from streamcut._problem.request import Request
-from streamcut._problem.settings import MAX_PARTS, Settings
+from streamcut._problem.settings import MAX_PARTS
 from streamcut._support.column_names import normalised
 from streamcut._support.errors import StreamcutError
-from streamcut._support.storage import Storage
 
 EDGE_COLUMNS = ("source", "target", "part")
 
@@ -106,29 +100,6 @@ def load_partition(job: Job, source: Any, state: State) -> None:
         first = job.id_of(state, int(state.parts.argmin()))
         advice = advice_on(table) if table.has("side") else ""
         raise StreamcutError(f"{table.source}: no part for vertex {first} ({missing:,} have none){advice}")
-
-
-def state_of_partition(source: Any, storage: Storage, options: TableOptions) -> tuple[State, int]:
-    """A state with only the ids and the parts of a partition, which is read without its graph; and k."""
-    table = SideTables(storage, options).table(source, PARTITION_COLUMNS)
-    if names_edges(table.names):
-        raise StreamcutError(f"{table.source} is a partition of edges, which only the local driver exports")
-    if len(table.names) == 1:
-        raise StreamcutError(
-            f"{table.source}: a runner needs a table of vertex and part, not the parts alone"
-        )
-    named, k = vertex_ids(table, bool(options.typed)), int(parts_in(table).max()) + 1
-    if options.typed and not isinstance(named, TypedIds):
-        raise StreamcutError(
-            f"{table.source} has no column of types, though the graph has types; see --untyped"
-        )
-    is_column = table.equals("side", "column") if table.has("side") else np.zeros(len(table), bool)
-    rows, columns = (take(named, np.flatnonzero(chosen)) for chosen in (~is_column, is_column))
-    (census := Census(table.has("side"))).add(Batch(targets=columns, vertices=rows))
-    state, counts = census.number()
-    state.input_degrees = np.zeros(len(counts), np.int8)  # they tell the number of vertices
-    load_partition(Request(Settings(k=k)).job, table, state)
-    return state, k
 
 
 def count_moves(request: Request, state: State) -> None:

@@ -1,64 +1,84 @@
-"""What an export's steps hand on, and what each worker keeps in memory from one task to the next."""
+"""What an export's steps hand on, and what each worker keeps in memory from one task to the next.
+
+The partition's vertices belong to *owners*, by a hash of their ids, and are numbered owner by owner. A *unit*
+is a piece, a span of a feature or a file of lines. It has numbers of its own for the vertices it names.
+"""
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from streamcut._export.steps.catalogue import Catalogue
 from streamcut._export.steps.export import Export
 from streamcut._export.steps.halo import Gains, Reach, groups_of
-from streamcut._export.steps.pieces import PlacedPiece
-from streamcut._export.steps.vertices import Vertices
-from streamcut._graph.fields import Fields, Scalar
-from streamcut._graph.state import is_bipartite
+from streamcut._export.steps.vertices import Overview, Vertices
+from streamcut._graph.mail import grouped
 from streamcut._output.large_tables import decoded
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
-from streamcut_beam._io.stored_state import StoredState
-
-#: For each hop, the scratch files with what it adds to the masks of one group of parts.
-Hops = tuple[tuple[str, ...], ...]
 
 
-class Exported(Fields):
-    """What an export adds to the partition's state."""
+class Owners(NamedTuple):
+    """A partition in the scratch folder."""
 
-    prefix = "export"
+    scratch: Scratch
+    overview: Overview
+    files: list[str]  #: each owner's state
+    firsts: np.ndarray  #: int64[owners + 1]: the number of each one's first vertex
 
-    k = Scalar(int)
+    def vertices(self, owner: int) -> Vertices:
+        return _vertices_in(self.scratch, self.files[owner], self.overview.k)
+
+    def split(self, numbers: np.ndarray) -> dict[int, np.ndarray]:
+        """For each owner of any of these vertices, the indices of its own."""
+        owners = np.searchsorted(self.firsts, numbers, "right").astype(np.int32) - np.int32(1)
+        offsets, order = grouped(owners, len(self.files), np.arange(len(owners), dtype=np.int32))
+        return {n: order[offsets[n] : offsets[n + 1]] for n in np.flatnonzero(np.diff(offsets)).tolist()}
+
+
+class Unit(NamedTuple):
+    """Something to route, and its files in scratch."""
+
+    what: Any  #: a `PlacedPiece` once there is a catalogue; or else what `extras_of` gave
+    vertices: str  #: their state, with each one's number in the partition as `NUMBERS`
+    table: str = ""  #: of a piece
+
+
+NUMBERS = "numbers"
 
 
 class Progress(NamedTuple):
-    """The one element that goes from step to step. All that is large is named, and lies in scratch."""
+    """The one element that goes from step to step. All that is large is named, and lies in scratch.
 
-    scratch: Scratch
+    A task is for an owner or a unit, and for one group of parts. Its key counts through the groups first.
+    """
+
+    owners: Owners
     export: Export  #: without its edges
-    state: str
     catalogue: Catalogue
-    pieces: list[tuple[PlacedPiece, str]]
-    extras: list[Any]  #: what is routed beside the pieces: spans of features, and files of lines
-    hops: list[Hops]  #: by group
+    units: list[Unit]
+    hops: list[dict[int, str]]  #: for each hop, by an owner's key, the file with what it adds to the masks
 
-    def reach(self, group: int) -> Reach:
-        """Which parts of a group hold each vertex, after the hops so far."""
-        return _reach_in(self.scratch, self.state, group, self.hops[group])
+    @property
+    def groups(self) -> list[range]:
+        return groups_of(self.owners.overview.k)
 
-    def table(self, file: str) -> pa.Table:
-        """Read a piece from scratch."""
-        return decoded(self.scratch.get(file)["table"])
+    def reach(self, key: int) -> Reach:
+        """Which parts of a group hold each vertex of an owner, after the hops so far."""
+        owner, group = divmod(key, len(self.groups))
+        reach = Reach.of(self.owners.vertices(owner), self.groups[group])
+        for files in self.hops:
+            reach = reach.extended([Gains(**self.owners.scratch.get(files[key]))] if key in files else [])
+        return reach
 
+    def vertices(self, unit: Unit) -> Vertices:
+        return _vertices_in(self.owners.scratch, unit.vertices, self.owners.overview.k)
 
-@remembered(1)
-def vertices_in(scratch: Scratch, file: str) -> Vertices:
-    """The vertices of a saved state, once for all the threads of a process."""
-    state = StoredState(scratch, file, shared=True)
-    return Vertices(state, Exported(state).k, is_bipartite(state))
+    def table(self, unit: Unit) -> pa.Table:
+        return decoded(self.owners.scratch.get(unit.table)["table"])
 
 
 @remembered(2)
-def _reach_in(scratch: Scratch, file: str, group: int, hops: Hops) -> Reach:
-    vertices = vertices_in(scratch, file)
-    reach = Reach.of(vertices, groups_of(vertices.k)[group])
-    for files in hops:
-        reach = reach.extended(Gains(**scratch.get(name)) for name in files)
-    return reach
+def _vertices_in(scratch: Scratch, file: str, k: int) -> Vertices:
+    return Vertices.by_sides(scratch.get(file), k)

@@ -10,10 +10,12 @@ from apache_beam.transforms.window import GlobalWindows
 
 from streamcut._driver import split_arguments
 from streamcut._export.steps.export import Export, ShardOptions
+from streamcut._export.steps.spread import PartitionSource
 from streamcut._input.opening import open_input, paths_in
 from streamcut._input.reader import ReadOptions
 from streamcut._support.errors import StreamcutError, muted, unknown
 from streamcut_beam._exporting.halo import grow_halos
+from streamcut_beam._exporting.owners import read_partition
 from streamcut_beam._exporting.reading import read_export
 from streamcut_beam._exporting.writing import write_shards
 from streamcut_beam._io.scratch import Scratch
@@ -50,7 +52,7 @@ class ExportShards(beam.PTransform):
         opened = open_input(files, split_arguments({"k": 1, **arguments})[1], storage, carries=options.data)
         self._halo = Export.of(opened, vertex_table, options, storage).halo  # which also checks the rest
         self._open = partial(_open_export, Recipe.of(files, opened, storage), vertex_table, options)
-        self._partition, self._options = partition, opened.table_options()
+        self._partition = PartitionSource(partition, storage, opened.table_options())
 
     @beam.typehints.no_annotations
     def expand(self, before: Any) -> beam.PCollection:
@@ -60,10 +62,10 @@ class ExportShards(beam.PTransform):
         else:
             windowed = before | "Window" >> beam.WindowInto(GlobalWindows())
             ready = windowed | "Wait" >> beam.combiners.Count.Globally()
-        read = read_export(self._open, self._partition, self._options, scratch, SPAN_BYTES)
-        progress = ready | "Read" >> read
+        owners = ready | "ReadPartition" >> read_partition(self._partition, scratch)
+        progress = owners | "Read" >> read_export(self._open, SPAN_BYTES)
         for hop in range(1, self._halo + 1):
-            progress = progress | f"Hop{hop}" >> grow_halos(scratch)
+            progress = progress | f"Hop{hop}" >> grow_halos()
         return progress | "Write" >> write_shards(self._folder, scratch)
 
 

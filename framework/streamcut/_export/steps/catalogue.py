@@ -11,8 +11,8 @@ import pyarrow as pa
 from streamcut._export.steps.columns import common_schema
 from streamcut._export.steps.export import Export
 from streamcut._export.steps.pieces import EdgeSet, PlacedPiece, Summary
-from streamcut._export.steps.vertices import Vertices
-from streamcut._graph.dtypes import TEXT, dtype_for, packed_dtypes
+from streamcut._export.steps.vertices import Overview
+from streamcut._graph.dtypes import TEXT, common_dtype
 from streamcut._input.schema import PLAIN_EDGES, EdgeType, Feature
 from streamcut._support.errors import StreamcutError, some_of
 
@@ -33,7 +33,7 @@ class Catalogue:
     manifest: dict[str, Any]
 
     @classmethod
-    def of(cls, export: Export, vertices: Vertices, pieces: Sequence[Summary]) -> "Catalogue":
+    def of(cls, export: Export, vertices: Overview, pieces: Sequence[Summary]) -> "Catalogue":
         """From the summaries of all pieces, in order. Raises StreamcutError for features that do not fit."""
         sizes, placed = Counter[EdgeType | None](), []
         for number, (origin, rows, *_) in enumerate(pieces):
@@ -50,7 +50,7 @@ class Catalogue:
             "format": FORMAT_VERSION,
             "k": vertices.k,
             "halo": export.halo,
-            "vertices": len(vertices),
+            "vertices": vertices.size,
             "records": sum(piece.rows for piece in edges),
             "owner": "edge" if export.by_edges else export.owner,
             "name": export.schema.name,
@@ -58,8 +58,10 @@ class Catalogue:
             "vertex_types": _vertex_types(export, vertices, tables, schemas[0], _types_with_text(edges)),
             "edge_types": _edge_types(export, edges, schemas[1]),
         }
-        dtypes = packed_dtypes(piece.origin.dtypes for piece in pieces if isinstance(piece.origin, EdgeSet))
-        id_dtype, weighted = dtype_for(vertices.state, found=dtypes), any(piece.weighted for piece in edges)
+        dtypes = {
+            name for piece in pieces if isinstance(piece.origin, EdgeSet) for name in piece.origin.dtypes
+        }
+        id_dtype, weighted = common_dtype(dtypes, vertices.has_text), any(piece.weighted for piece in edges)
         return cls(schemas[0], schemas[1], id_dtype, weighted, placed, manifest)
 
 
@@ -70,7 +72,7 @@ def feature_path(kind: str, feature: Feature) -> str:
     return f"{kind}_features/{'/'.join(steps)}.npy"
 
 
-def _check_features(export: Export, vertices: Vertices, edges: dict[str, int]) -> None:
+def _check_features(export: Export, vertices: Overview, edges: dict[str, int]) -> None:
     for feature in export.vertex_features:
         if len(feature) != (count := vertices.counts.get(feature.of, 0)):
             cause = f"the feature {feature} has {len(feature):,} rows, for {count:,} vertices"
@@ -105,7 +107,7 @@ def _types_with_text(pieces: Sequence[Summary]) -> set[str]:
 
 
 def _vertex_types(
-    export: Export, vertices: Vertices, pieces: Sequence[Summary], columns: pa.Schema, with_text: set[str]
+    export: Export, vertices: Overview, pieces: Sequence[Summary], columns: pa.Schema, with_text: set[str]
 ) -> list[Any]:
     filled, features = _totals(pieces)[1], export.vertex_features
     return [
@@ -116,7 +118,7 @@ def _vertex_types(
             "columns": [name for name in columns.names if name in filled[type]],
             "features": {f.name: feature_path("vertex", f) for f in features if f.of == type},
         }
-        for type in sorted({*vertices.types, *export.schema.counts})
+        for type in sorted({*vertices.type_names, *export.schema.counts})
     ]
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamcut._export.steps.pieces import numbers_in
 from streamcut._export.steps.vertices import Vertices
+from streamcut._graph.id_tables import numbers_in
 
 MOST_PARTS = 64
 

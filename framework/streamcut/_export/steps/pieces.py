@@ -1,6 +1,6 @@
 """Reading the edges and the vertex tables into pieces: tables of bounded size, with numbers for the ids."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from streamcut._export.steps.columns import Kinds, has_value, kind_of, renamed
 from streamcut._export.steps.export import EdgeSource, Export
-from streamcut._export.steps.vertices import Vertices
 from streamcut._graph import ids
 from streamcut._graph.dtypes import Dtypes
+from streamcut._graph.id_tables import numbers_in
 from streamcut._input.arrow import decimal_of
 from streamcut._input.files import unchanged
 from streamcut._input.schema import PLAIN_EDGES, UNNAMED_RELATION, EdgeType
@@ -21,6 +21,11 @@ from streamcut._support.errors import StreamcutError
 #: The columns that a shard's files have of their own.
 VERTEX_COLUMNS = ("local", "vertex", "part", "side", "type", "hops")
 EDGE_COLUMNS = ("source", "target", "owned", "weight", "edge_id", "relation")
+
+#: Gives the column for some ids, such as their numbers. It is told their source, and if they are targets.
+ColumnOf = Callable[[ids.Ids, str, bool], Any]
+#: Gives the index of each of some vertices' types.
+CodesOf = Callable[[np.ndarray], np.ndarray]
 
 
 class EdgeSpan(NamedTuple):
@@ -71,9 +76,13 @@ def spans_of(export: Export, size: int | None = None) -> list[EdgeSpan | TableSp
 
 
 def read_pieces(
-    export: Export, vertices: Vertices, spans: Iterable[EdgeSpan | TableSpan], threads: int = 1
-) -> Iterator[tuple[Summary, pa.Table]]:
-    """Yield the pieces of some spans, in order.
+    export: Export,
+    bipartite: bool,
+    column_of: ColumnOf,
+    spans: Iterable[EdgeSpan | TableSpan],
+    threads: int = 1,
+) -> Iterator[tuple[EdgeSet | int, pa.Table]]:
+    """Yield the pieces of some spans in order, for a partition that may be `bipartite`.
 
     One of edges has `source` and `target`, and any `weight` and `relation`. One of a table has `vertex`.
     """
@@ -82,22 +91,21 @@ def read_pieces(
         for span in spans:
             if isinstance(span, EdgeSpan):
                 with unchanged(span.source.reader.files):  # a change would be the cause of an unknown id
-                    yield from _edge_runs(export, vertices, span, threads)
+                    yield from _edge_runs(export, bipartite, column_of, span, threads)
             else:
-                yield from _table_runs(export, vertices, span)
+                yield from _table_runs(export, column_of, span)
 
     for (origin, *_), alike in groupby(runs(), lambda run: (run[0], run[1].schema, decimal_of(run[1]))):
-        for piece in gathered(table for _, table in alike):
-            yield _summary(vertices, origin, piece), piece
+        yield from ((origin, piece) for piece in gathered(table for _, table in alike))
 
 
 def _edge_runs(
-    export: Export, vertices: Vertices, span: EdgeSpan, threads: int
+    export: Export, bipartite: bool, column_of: ColumnOf, span: EdgeSpan, threads: int
 ) -> Iterator[tuple[EdgeSet, pa.Table]]:
     reader, relation = span.source.reader, span.source.relation
-    if reader.bipartite and not vertices.bipartite:
+    if reader.bipartite and not bipartite:
         raise StreamcutError(f"{reader.origin} has rows and columns, but the partition has not")
-    mirrored = vertices.bipartite and not reader.bipartite
+    mirrored = bipartite and not reader.bipartite
     for batch in reader.read(span.span, threads):
         if not (records := len(batch.sources)):
             continue
@@ -116,7 +124,7 @@ def _edge_runs(
             order = np.arange(2 * records).reshape(2, records).T.ravel()  # each record, and then its reverse
             sources, targets = (ids.take(ends, order) for ends in batch.with_reverses()[:2])
             table = table.take(ids.to_arrow(order % records)) if table.num_columns else table
-        sources, targets = vertices.find(sources, reader.origin), vertices.find(targets, reader.origin, True)
+        sources, targets = column_of(sources, reader.origin, False), column_of(targets, reader.origin, True)
         yield origin, _beside({"source": ids.to_arrow(sources), "target": ids.to_arrow(targets)}, table)
 
 
@@ -130,11 +138,11 @@ def _relations(column: pa.ChunkedArray, where: str) -> pa.ChunkedArray:
     return pc.if_else(pc.equal(text, ""), pa.scalar(UNNAMED_RELATION, text.type), text)
 
 
-def _table_runs(export: Export, vertices: Vertices, span: TableSpan) -> Iterator[tuple[int, pa.Table]]:
+def _table_runs(export: Export, column_of: ColumnOf, span: TableSpan) -> Iterator[tuple[int, pa.Table]]:
     reserved = [name for name in VERTEX_COLUMNS if name != "type" or export.typed]
     reserved += ["home"] if export.by_edges else []
     for table, named, columns in export.tables[span.table].runs(span.span):
-        numbers = {"vertex": ids.to_arrow(vertices.find(named, table.source))}
+        numbers = {"vertex": ids.to_arrow(column_of(named, table.source, False))}
         if columns.num_columns:
             yield span.table, _beside(numbers, renamed(columns, reserved))
 
@@ -145,18 +153,13 @@ def _beside(own: dict[str, Any], others: pa.Table) -> pa.Table:
     return pa.table(columns, metadata=others.schema.metadata)
 
 
-def numbers_in(piece: pa.Table, name: str) -> np.ndarray:
-    """A column of vertex numbers, only to read from."""
-    return ids.to_numpy(piece[name].combine_chunks())
-
-
-def _summary(vertices: Vertices, origin: EdgeSet | int, piece: pa.Table) -> Summary:
-    types: Sequence[Any] = vertices.types
+def summary_of(origin: EdgeSet | int, piece: pa.Table, types: Sequence[Any], codes_of: CodesOf) -> Summary:
+    """The summary of a piece whose vertices are of these types."""
     own: Sequence[str]
     if isinstance(origin, EdgeSet):
-        own, (types, codes) = EDGE_COLUMNS, _edge_types(vertices, piece)
+        own, (types, codes) = EDGE_COLUMNS, _edge_types(piece, types, codes_of)
     else:
-        own, codes = ("vertex",), vertices.type_codes(numbers_in(piece, "vertex"))
+        own, codes = ("vertex",), codes_of(numbers_in(piece, "vertex"))
     counts, kinds = np.bincount(codes, minlength=len(types)), {}
     found = {types[code]: (int(counts[code]), set[str]()) for code in np.flatnonzero(counts).tolist()}
     for name in (name for name in piece.column_names if name not in own):
@@ -168,12 +171,14 @@ def _summary(vertices: Vertices, origin: EdgeSet | int, piece: pa.Table) -> Summ
     return Summary(origin, len(piece), weighted, kinds, found)
 
 
-def _edge_types(vertices: Vertices, piece: pa.Table) -> tuple[list[EdgeType], np.ndarray]:
+def _edge_types(
+    piece: pa.Table, types: Sequence[str], codes_of: CodesOf
+) -> tuple[list[EdgeType], np.ndarray]:
     """The types of a piece's edges, and the index of each one's."""
     if "relation" not in piece.column_names:
         return [PLAIN_EDGES], np.zeros(len(piece), np.int8)
-    sources, targets = (vertices.type_codes(numbers_in(piece, end)) for end in ("source", "target"))
-    return edge_types_of(vertices.types, sources, piece["relation"], targets)
+    sources, targets = (codes_of(numbers_in(piece, end)) for end in ("source", "target"))
+    return edge_types_of(types, sources, piece["relation"], targets)
 
 
 def edge_types_of(

@@ -1,6 +1,7 @@
 """The vertices of a partitioned graph, as every step of an export needs them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,21 @@ from streamcut._problem.result import rows_for
 from streamcut._support.errors import StreamcutError
 
 
+class Overview(NamedTuple):
+    """What is known of all the vertices, without any one of them."""
+
+    k: int
+    types: tuple[str, ...]  #: in order, if they have any
+    has_text: bool  #: whether any id is text
+    bipartite: bool
+    size: int
+    counts: dict[str, int]  #: as in `Vertices`
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return self.types or (UNTYPED,)
+
+
 class Vertices:
     """Their ids, types and parts. `by_rows` gives each edge of a bipartite graph to its row's part alone."""
 
@@ -22,6 +38,15 @@ class Vertices:
         self.parts, self.bipartite, self.numbering = state.parts, is_bipartite(state), Numbering(state)
         #: How many there are of each type, without any columns. Each type's numbers follow the last one's.
         self.counts = type_counts(state) or {UNTYPED: len(self.numbering.sides[0])}
+
+    @classmethod
+    def by_sides(cls, state: State, k: int) -> "Vertices":
+        """The vertices of a partition whose edges go with their rows, if it has rows and columns."""
+        return cls(state, k, is_bipartite(state))
+
+    def overview(self) -> Overview:
+        types, has_text = self.types if isinstance(self.ids, TypedIds) else (), not ids.are_integers(self.ids)
+        return Overview(self.k, types, has_text, self.bipartite, len(self), self.counts)
 
     def __len__(self) -> int:
         return len(self.parts)

@@ -12,11 +12,19 @@ import pyarrow as pa
 from streamcut._export.steps.catalogue import MANIFEST, Catalogue, feature_path
 from streamcut._export.steps.columns import conformed
 from streamcut._export.steps.export import OWNERS, Export
-from streamcut._export.steps.halo import Reach
-from streamcut._export.steps.pieces import numbers_in
-from streamcut._export.steps.routing import CUT, EDGE_FEATURE, EDGES, LINES, TABLE, VERTEX_FEATURE, Parcel
+from streamcut._export.steps.routing import (
+    EDGE_FEATURE,
+    EDGES,
+    LINES,
+    TABLE,
+    VERTEX_FEATURE,
+    Parcel,
+    ends_by_id,
+    renumbered,
+)
 from streamcut._export.steps.vertices import Vertices
 from streamcut._graph import ids
+from streamcut._graph.id_tables import numbers_in
 from streamcut._graph.numbering import name_of
 from streamcut._input.schema import Feature
 from streamcut._output.large_tables import TableSpool, in_order, regrouped, rows_at_once
@@ -35,6 +43,9 @@ def folder_of(part: int) -> str:
 class Inbox:
     """Keeps one part's parcels, which may come in any order."""
 
+    #: Turns the parcels' numbers of vertices into the writer's, if it has others.
+    numbers_of: Callable[[np.ndarray], np.ndarray] | None = None
+
     def __init__(self, spool: TableSpool) -> None:
         self._spool, self._parcels = spool, defaultdict[tuple[int, int], list[Any]](list)
         self.rows, self._bytes = Counter[tuple[int, int]](), Counter[tuple[int, int]]()
@@ -47,14 +58,15 @@ class Inbox:
 
     def tables(self, stream: tuple[int, int]) -> Iterator[pa.Table]:
         """A stream's tables, in order."""
-        return (self._spool.get(handle) for _, handle in sorted(self._parcels[stream]))
+        tables = (self._spool.get(handle) for _, handle in sorted(self._parcels[stream]))
+        return (renumbered(stream, table, self.numbers_of) for table in tables) if self.numbers_of else tables
 
     def row_bytes(self, stream: tuple[int, int]) -> float:
         return self._bytes[stream] / max(self.rows[stream], 1)
 
 
 class ShardWriter:
-    """Writes the files of any part that a reach has, or those of `CUT`."""
+    """Writes the files of any part whose vertices are among those given, or those of `CUT`."""
 
     def __init__(self, export: Export, vertices: Vertices, catalogue: Catalogue, create: Create) -> None:
         self._export, self._vertices, self._catalogue, self._create = export, vertices, catalogue, create
@@ -63,13 +75,9 @@ class ShardWriter:
         self._weight = pa.schema(weight)
         self._edge_data = pa.schema([("edge_id", pa.int64()), *relation.items(), *catalogue.edge_columns])
 
-    def write(self, reach: Reach, part: int, inbox: Inbox) -> None:
-        """Write a part's files."""
-        if part == CUT:
-            self._write_cut_edges(inbox)
-            self._write_edge_features("cut_", inbox)
-            return
-        folder, (members, hops) = f"{folder_of(part)}/", reach.members(part)
+    def write(self, part: int, members: np.ndarray, hops: np.ndarray, inbox: Inbox) -> None:
+        """Write a part's files, given its members as `Reach.members` does."""
+        folder = f"{folder_of(part)}/"
         locals_ = np.empty(len(self._vertices), np.int32)  # only the members' entries are ever read
         locals_[members] = np.arange(len(members))
         self._write_vertices(folder, part, members, hops, locals_, inbox)
@@ -82,6 +90,20 @@ class ShardWriter:
             with self._create(f"{folder}rows.libsvm") as file:
                 for table in inbox.tables((LINES, 0)):
                     file.write(ids.Text.of(table["line"].combine_chunks()).data.data)
+
+    def write_cut(self, inbox: Inbox) -> None:
+        """Write the edges that no part has, in the user's ids, and their data row for row in other files."""
+        end = ends_by_id(self._vertices, np.empty(0, np.int32), self._catalogue.id_dtype).type
+        fields = [field.with_name(name + field.name) for field in end for name in OWNERS]
+        with (
+            self._parquet("cut_edges.parquet", [*fields, *self._weight]) as write_ends,
+            self._parquet("cut_edge_columns.parquet", self._edge_data) as write_data,
+        ):
+            for table, weights, data in self._edges(inbox, end):
+                ends = [table[name].combine_chunks() for name in OWNERS]
+                write_ends([*(column.field(field.name) for field in end for column in ends), *weights])
+                write_data(data)
+        self._write_edge_features("cut_", inbox)
 
     def _write_vertices(
         self, folder: str, part: int, members: np.ndarray, hops: np.ndarray, locals_: np.ndarray, inbox: Inbox
@@ -120,37 +142,22 @@ class ShardWriter:
     def _write_edges(self, folder: str, part: int, locals_: np.ndarray, inbox: Inbox) -> None:
         ends = pa.schema({"source": pa.int32(), "target": pa.int32(), "owned": pa.bool_()})
         with self._parquet(f"{folder}edges.parquet", [*ends, *self._weight, *self._edge_data]) as write:
-            for sources, targets, weights, data in self._edges(inbox):
+            for table, weights, data in self._edges(inbox, pa.int32()):
+                sources, targets = numbers_in(table, "source"), numbers_in(table, "target")
                 of_source, of_target = (self._vertices.parts[end] == part for end in (sources, targets))
                 owned = of_source if self._export.owner == "source" else of_target
                 owned = (owned if self._export.halo else of_source & of_target) | self._export.by_edges
                 own = [ids.to_arrow(locals_[sources]), ids.to_arrow(locals_[targets]), _booleans(owned)]
                 write([*own, *weights, *data])
 
-    def _write_cut_edges(self, inbox: Inbox) -> None:
-        """Write the edges that no part has, in the user's ids, and their data row for row in another file."""
-        kinds = self._rows_of(np.empty(0, np.int32)).schema
-        copied = {"": "vertex", "_type": "type"} if self._export.typed else {"": "vertex"}
-        fields = {suffix: kinds.field(name) for suffix, name in copied.items()}
-        ends = [field.with_name(end + suffix) for suffix, field in fields.items() for end in OWNERS]
-        with (
-            self._parquet("cut_edges.parquet", [*ends, *self._weight]) as write_ends,
-            self._parquet("cut_edge_columns.parquet", self._edge_data) as write_data,
-        ):
-            for sources, targets, weights, data in self._edges(inbox):
-                tables = self._rows_of(sources), self._rows_of(targets)
-                write_ends([*(table[name] for name in copied.values() for table in tables), *weights])
-                write_data(data)
-
-    def _edges(self, inbox: Inbox) -> Iterator[tuple[np.ndarray, np.ndarray, list[Any], list[Any]]]:
-        """Yield a row group at a time: the ends' numbers, any column of weights, and the other columns."""
-        routed = pa.schema([("source", pa.int32()), ("target", pa.int32()), *self._weight, *self._edge_data])
+    def _edges(self, inbox: Inbox, end: pa.DataType) -> Iterator[tuple[pa.Table, list[Any], list[Any]]]:
+        """Yield a row group at a time, with any column of weights and with the columns after that."""
+        routed = pa.schema([("source", end), ("target", end), *self._weight, *self._edge_data])
         tables = (conformed(table, routed) for table in inbox.tables((EDGES, 0)))
         for table in regrouped(tables, rows_at_once(_OWN_ROW_BYTES + inbox.row_bytes((EDGES, 0)))):
             weights = [table[name] for name in self._weight.names]
             weights = [column.fill_null(1) if column.null_count else column for column in weights]
-            sources, targets = numbers_in(table, "source"), numbers_in(table, "target")
-            yield sources, targets, weights, table.columns[2 + len(weights) :]
+            yield table, weights, table.columns[2 + len(weights) :]
 
     def _write_edge_features(self, prefix: str, inbox: Inbox) -> None:
         for index, feature in enumerate(self._export.edge_features):

@@ -121,8 +121,8 @@ class CheckedTable(Table):
         return super().key
 
     def ids(self, name: str) -> Ids:
-        first = self._head.labels(name) if self._head else None
-        return self._options.checked_ids(super().ids(name), self._locate_in(name), first)
+        run, first = super().ids(name), self._head.labels(name) if self._head else None
+        return self._options.checked_ids(run, self._locate_in(name), first)
 
     def numbers(self, name: str) -> np.ndarray:
         column, decimal = self.column(name), None

@@ -81,7 +81,7 @@ class SideTables:
             in_order = {name: rows.columns[name] for name in first.columns}
             return CheckedTable(rows._replace(columns=in_order), self._options, names, head)
 
-        return SharedTable(head, share)
+        return SharedTable(head, share, files=len(sources.files))
 
     def _rows_in(self, sources: Sources, files: slice, names: Sequence[str], choose: Choice) -> Columns:
         read = partial(file_runs, names=names, options=self._options, choose=choose)

@@ -14,6 +14,7 @@ class SharedTable(NamedTuple):
     #: Gives the rows for one of so many shards, if it has any. Without it, `head` has all rows.
     read: Callable[[int, int], Table | None] | None = None
     type: str | None = None  #: that of all its vertices, if it was given for one
+    files: int = 1  #: beyond so many shards, the others have no rows
 
     def share(self, shard: int, shards: int) -> Table | None:
         """The rows that a shard reads, if any."""

@@ -57,13 +57,17 @@ class VertexTableRuns:
             self.spans = Sources([source], storage, hold_edges=False).files
         # The first rows tell the column of ids, since later ones of an index would not count from 0.
         first = next((run for span in self.spans for run in self._columns(span, ids_and(()))), None)
-        self._head = first and CheckedTable(first.head(), options, ())
+        self._head = first and first.head()._replace(locate=None)  # that could not go to a worker
+
+    @staticmethod
+    def name_of(span: Any) -> str:
+        return span.name if isinstance(span, File) else "the table"
 
     def runs(self, span: Any) -> Iterator[tuple[Table, Ids, pa.Table]]:
         """Yield runs of a span's rows, each with its ids and its other columns."""
-        typed = bool(self._options.typed)
+        typed, head = bool(self._options.typed), self._head and CheckedTable(self._head, self._options, ())
         for run in self._columns(span, every_column):
-            table = CheckedTable(run, self._options, (), self._head)
+            table = CheckedTable(run, self._options, (), head)
             used = {table.key, type_column_of(table) if typed and not self._type else None}
             others = [name for name in table.names if name and not {name, normalised(name)} & used]
             decimal = self._options.decimal or run.usual_decimal or "point" if run.is_text else None
