@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from beam_harness import IN_PROCESS, small_edges, write_edges
 
@@ -64,6 +65,27 @@ def test_other_shapes_of_result(arguments):
     assert_same_files("g.txt", "p.csv")
 
 
+@pytest.mark.parametrize("hops", [0, 1])
+def test_ids_keep_the_order_of_text_where_only_some_files_have_any(hops):
+    Path("parts").mkdir()
+    for number, names in enumerate((range(-80, 0), range(80), ["w"])):
+        Path(f"parts/{number}.csv").write_text(
+            "vertex,part\n" + "".join(f"{n},{len(str(n))}\n" for n in names)
+        )
+    write_edges("g.txt", [*((n, n + 9) for n in range(-80, 71)), ("w", -3)])
+    assert_same_files("g.txt", "parts/", halo=hops)
+
+
+def test_rows_without_types_and_features_by_id_find_their_vertices():
+    rows = "".join(f"{n},user,{n + 100},item\n{n},user,{n // 2 + 100},item\n" for n in range(100))
+    Path("g.csv").write_text(f"source,source_type,target,target_type\n{rows}")
+    Path("t.csv").write_text("id,size\n" + "".join(f"{n},{n % 7}\n" for n in range(50, 150)))
+    order = np.random.default_rng(0).permutation(100)
+    pd.DataFrame({"id": order + 100, "x": order / 2}).to_parquet("x.parquet")
+    streamcut.partition("g.csv", 3, assignment="hash").write("p.csv")
+    assert_same_files("g.csv", "p.csv", vertex_table="t.csv", vertex_features={"item/x": "x.parquet"})
+
+
 def test_libsvm_lines_and_an_empty_part():
     Path("data").write_text("".join(f"{n % 2} {n % 7 + 1}:0.5 9:1\n" for n in range(30)))
     table = streamcut.partition("data", 2).to_pandas()
@@ -87,6 +109,8 @@ def test_one_pipeline_partitions_and_exports(runner):
     [
         ("vertex,part\n0,0\n1,1\n", "g.txt has the vertex 2, which the partition has not"),
         ("0\n1\n1\n", "parts alone"),
+        ("vertex,part\n0,0\n1,1\n2,1\n1,0\n", "p.csv, line 3: a later row gives this vertex another part"),
+        ("vertex,part,home\n0,0,1\n1,1,1\n2,1,0\n", "p.csv: no part for vertex 2"),
     ],
 )
 def test_a_failed_export_has_no_manifest(cli, partition, cause):

@@ -10,11 +10,13 @@ from streamcut._graph.block import block_between
 from streamcut._graph.dictionary import Dictionary
 from streamcut._graph.owners import Owners
 from streamcut.plugin import Derive, Pass, State
+from streamcut_beam._exporting import owners
 from streamcut_beam._io import blocks, stored_state
 from streamcut_beam._io.stored_arrays import StoredArray
 from streamcut_beam._loading import buffering, ranges
 from streamcut_beam._rounds import coordinator
 from streamcut_plugins.greedy import Greedy
+from typed_graphs import files_in
 
 VERTICES = 6000
 
@@ -25,6 +27,22 @@ def edges_with_a_core():
     sources = np.repeat(np.arange(VERTICES), 4)
     targets = sources // 100 * 100 + random.integers(100, size=len(sources))
     return tuple(np.concatenate([[sources, targets], random.integers(300, size=(2, 20_000))], axis=1))
+
+
+def write_inputs(folder):
+    """The edges, and tables with the vertices in no order, each as a folder of files."""
+    vertices = np.random.default_rng(0).permutation(VERTICES)
+    parts = np.column_stack([vertices, vertices * 8 // VERTICES])
+    for name, header, rows in (
+        ("edges", "source,target", np.column_stack(edges_with_a_core())),
+        ("all", "vertex,part", parts),
+        ("old", "vertex,part", parts[200:]),
+        ("pins", "vertex,part", parts[:60]),
+        ("table", "vertex,w,c", np.column_stack([vertices, 1 + vertices % 5, vertices % 3])),
+    ):
+        (folder / name).mkdir()
+        for number, run in enumerate(np.array_split(rows, 30)):
+            np.savetxt(folder / f"{name}/{number:02}.csv", run, "%d", ",", header=header, comments="")
 
 
 @pytest.fixture
@@ -52,20 +70,33 @@ def read_whole(monkeypatch):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--set sketch_edges=4000",
-        "--set sketch_edges=4000 --balance vertices,edges --imbalance 0.1 --min-fill 0.9",
-        "--assignment greedy --passes 2",
+        "partition --set sketch_edges=2000",
+        "partition --set sketch_edges=2000 --balance vertices,edges --imbalance 0.1 --min-fill 0.9",
+        "partition --set sketch_edges=2000 --from old --pins pins",
+        "partition --set sketch_edges=2000 --vertex-table table --balance w,c:each --imbalance 0.1",
+        "partition --set sketch_edges=2000 --bipartite --assignment sketch",
+        "partition-edges --set sketch_edges=2000",
+        "partition --assignment greedy --passes 2",
     ],
 )
 def test_only_narrow_parts_are_ever_whole(cli, tmp_path, monkeypatch, read_whole, flags):
     monkeypatch.setattr(buffering, "arcs_per_sending", lambda *_: 3000)
-    for number, part in enumerate(np.array_split(np.column_stack(edges_with_a_core()), 30)):
-        np.savetxt(tmp_path / f"{number}.txt", part, "%d")
-    command = ["partition", "*.txt", "-k", 8, "--shards", 3, *flags.split(), "--json"]
+    write_inputs(tmp_path)
+    command = [flags.split()[0], "edges", "-k", 8, "--shards", 3, *flags.split()[1:], "--json"]
     on_beam = cli(*command, "-o", "parts/", *IN_PROCESS.flags).json
     assert {size for rows, size in read_whole if rows >= VERTICES} == {1}
     assert {**cli(*command, "-o", "local/").json, "seconds": 0} == {**on_beam, "seconds": 0}
-    assert (tmp_path / "parts/_SUCCESS").read_bytes() == (tmp_path / "local/_SUCCESS").read_bytes()
+    assert files_in("parts") == files_in("local")
+
+
+@pytest.mark.parametrize("halo", [0, 2])
+def test_no_worker_of_an_export_holds_all_vertices(cli, tmp_path, monkeypatch, read_whole, halo):
+    monkeypatch.setattr(owners, "OWNER_ROWS", 500)
+    write_inputs(tmp_path)
+    command = ["export", "edges", "all", "--vertex-table", "table", "--halo", halo]
+    assert cli(*command, "-o", "beam", *IN_PROCESS.flags).status == 0
+    assert 0 < max(rows for rows, _ in read_whole) < VERTICES * 0.8
+    assert cli(*command, "-o", "local").status == 0 and files_in("beam") == files_in("local")
 
 
 @pytest.mark.parametrize("ordering", ["natural", "random"])
@@ -75,6 +106,25 @@ def test_owners_give_the_local_parts_in_any_order_of_the_stream(read_whole, orde
         IN_PROCESS.partition(edges_with_a_core(), 8, **arguments),
         streamcut.partition(edges_with_a_core(), 8, **arguments),
     )
+
+
+@pytest.mark.parametrize("bipartite", [False, True])
+def test_shards_write_their_edges_with_ids_of_any_kind(cli, read_whole, bipartite):
+    sources, targets = edges_with_a_core()
+    np.savetxt("g.txt", np.column_stack([np.char.add("v", sources.astype(str)), targets])[::9], "%s")
+    command = [
+        "partition-edges",
+        "g.txt",
+        "-k",
+        70,
+        "--shards",
+        3,
+        "--passes",
+        1,
+        *["--bipartite"] * bipartite,
+    ]
+    assert cli(*command, "-o", "beam/", *IN_PROCESS.flags).status == cli(*command, "-o", "local/").status == 0
+    assert files_in("beam") == files_in("local")
 
 
 class Share(Pass):

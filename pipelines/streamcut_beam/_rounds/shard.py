@@ -32,9 +32,10 @@ class ShardFn(beam.DoFn):
         element: KeyedPage,
         pages: Any = beam.DoFn.StateParam(PAGES),  # noqa: B008
         complete: Any = beam.DoFn.TimerParam(COMPLETE),  # noqa: B008
-    ) -> None:
+    ) -> Iterable[KeyedPage]:
         pages.add(element[1])
         complete.set(_END)
+        return []
 
     @on_timer(COMPLETE)
     def on_complete(

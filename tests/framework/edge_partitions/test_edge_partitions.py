@@ -68,17 +68,18 @@ def test_each_record_is_placed_once_within_the_limits(records, k, assignment, im
     }
 
 
-@given(st.lists(st.lists(st.lists(st.integers(0, 3000)), max_size=4), max_size=3))
-def test_sets_of_copies_merge_in_either_form(shards):
+@given(st.lists(st.lists(st.integers(0, 3000)), max_size=9))
+def test_a_set_of_copies_is_the_same_in_either_form(runs):
     with mock.patch.object(copies, "_BIN_BITS", 9):
-        merged = copies.Copies(7)
-        for runs in shards:
-            own = copies.Copies(7)
-            for keys in runs:
-                own.add(np.array(sorted(keys), np.int64))
-            merged.add_packed(own.pack())
-        found = [key for run in merged.runs() for key in run.tolist()]
-    assert found == sorted({key for runs in shards for keys in runs for key in keys})
+        held = copies.Copies(7)
+        for keys in runs:
+            held.add(np.array(sorted(keys), np.int64))
+        found, counts = [key for run in held.runs() for key in run.tolist()], held.counts()
+    assert found == sorted({key for keys in runs for key in keys})
+    assert counts.tolist() == [
+        *(sum(key % 7 == p for key in found) for p in range(7)),
+        len({key // 7 for key in found}),
+    ]
 
 
 def test_cliques_that_share_a_hub_copy_only_the_hub():

@@ -12,10 +12,9 @@ import streamcut
 from graphs import assert_balanced, awkward_graphs, block_of, edges_of, parts_of, planted
 from streamcut._engine.restreaming import placers
 from streamcut._engine.restreaming.neighbourhood import Neighbourhood
-from streamcut._engine.restreaming.trading import _chosen
 from streamcut._local.driver import LocalDriver
 from streamcut._problem.run import Run, split_arguments
-from streamcut.plugin import Histogram, Pass, State, concatenated
+from streamcut.plugin import Histogram, Pass, State, concatenated, trade
 
 
 @given(awkward_graphs(), st.integers(1, 5), st.randoms())
@@ -101,12 +100,13 @@ def test_a_trade_makes_the_moves_that_are_left_after_taking_back_the_worst(propo
         expected[np.flatnonzero(expected & over[targets])[-1]] = False
 
     loads = before[:, None].copy()
-    made = _chosen(
+    parts = trade(
         Histogram(sources, targets, np.float32(weights), 1.0 * weights[:, None], 0 * sources),
         loads,
         limits[:, None].copy(),
     )
-    assert made.tolist() == expected.tolist() and loads[:, 0].tolist() == loads_after(made).tolist()
+    assert parts.tolist() == np.where(expected, targets, sources).tolist()
+    assert loads[:, 0].tolist() == loads_after(expected).tolist()
 
 
 @given(awkward_graphs(), st.integers(2, 6), st.sampled_from([2, 7]))

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import streamcut
 from graphs import awkward_graphs, cut_of, edges_of, planted
-from streamcut._driver import Request, Settings, partition_plan, rounds_of
 from streamcut._local.driver import LocalDriver, run_locally
 from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
@@ -107,14 +106,10 @@ def test_a_band_has_the_cut_of_the_graph_whatever_its_vertices_do(shards, sketch
     assert seen["weight"] == 1600 and seen["arcs"] <= sketch_edges
 
 
-@pytest.mark.parametrize("problem", ["hypergraph", "edges"])
-def test_the_other_plans_fit_a_transform_even_if_every_stage_is_needed(problem):
-    plan = partition_plan(Request(Settings(k=8, shards=4), problem))
-    assert sum(rounds_of(stage, 4) for stage in plan) <= 256
-
-
-@pytest.mark.parametrize("most", [236, 120])
-def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(monkeypatch, most):
+@pytest.mark.parametrize(
+    ("problem", "most"), [("graph", 236), ("graph", 120), ("hypergraph", 120), ("edges", 140)]
+)
+def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(monkeypatch, problem, most):
     default = PRESETS["default"]
     assert default.shards.most_rounds == 236
     monkeypatch.setitem(
@@ -123,10 +118,9 @@ def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(m
     random = np.random.default_rng(0)
     quadrants = random.choice(4, (12, 30_000), p=[0.57, 0.19, 0.19, 0.05])
     ends = tuple((half << np.arange(12)[:, None]).sum(axis=0) for half in np.divmod(quadrants, 2))
-    state = run_locally(
-        Run.of_partition(ends, *split_arguments({"k": 16, "shards": 3, "options": {"sketch_edges": 2000}})),
-        None,
-    )
+    arguments = {"k": 16, "shards": 3, "options": {"sketch_edges": 2000}, "assignment": "sketch"}
+    given = split_arguments({**arguments, "bipartite": problem == "hypergraph"}, problem == "edges")
+    state = run_locally(Run.of_partition(ends, *given, of_edges=problem == "edges"))
     assert most - 60 < state.rounds <= most + 20 and state.measures()["balance"] <= 1.04
 
 
