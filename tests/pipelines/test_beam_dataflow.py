@@ -82,7 +82,9 @@ def test_the_job_graph_does_not_grow_with_the_input_files(tmp_path, make):
         folder.with_suffix(".parts").write_text("vertex,part\n1,0\n2,1\n")
         for number in range(files):
             (folder / f"{number}.csv").write_text(f"source,target\n{number},{number + 1}\n")
-        pipeline = beam.Pipeline(PipelineRunner(), PipelineOptions([f"--temp_location={tmp_path}"]))
+        pipeline = beam.Pipeline(
+            PipelineRunner(), PipelineOptions([f"--temp_location={tmp_path}", "--max_rounds=2"])
+        )
         _ = pipeline | make(str(folder))
         return pipeline.to_runner_api(default_environment=DockerEnvironment("example/streamcut")).ByteSize()
 

@@ -12,15 +12,15 @@ class _Best(Fields):
 
     prefix = "best"
     parts = PerVertex(np.int32)
-    rank = Small(np.float64)  #: how far they are outside their limits, and their value negated
+    rank = Small(np.float64)  #: their excess over the limits, whether too many moved, and -value
 
 
 def remember_if_best(state: State, cut: float, value: float) -> None:
     """Record the share of the edges that is cut, and keep the parts if their balance and value are best."""
     state.record(pass_cuts=[*state.pass_cuts, cut], pass_starts=[*state.pass_starts, state.start])
-    limits, loads = state.limits, state.tally().loads
+    limits, loads = state.limits, (tally := state.tally()).loads
     outside = np.maximum(loads - limits, floors_of(state) - loads).clip(0)
-    rank = ((outside / np.maximum(limits, 1e-300)).sum(), -value)
+    rank = ((outside / np.maximum(limits, 1e-300)).sum(), tally.moved > state.may_move, -value)
     if _Best.rank not in state or rank < tuple(_Best(state).rank):
         _Best(state).rank = np.array(rank)
         state.assign(_Best.parts, State.parts)

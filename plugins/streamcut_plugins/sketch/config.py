@@ -100,9 +100,6 @@ class ShardsConfig(NamedTuple):
     #: A hypergraph's rows take so many turns in a pass without noise, where neighbours would swap for ever.
     cold_turns: int = 2
     widest_net: int = 32  #: the cells of a net that touches more parts are not told of it
-    trade_passes: int = (
-        2  #: for each of a lone shard's that trades copies, as about half the trades must wait
-    )
 
 
 class ConnectivityConfig(NamedTuple):

@@ -99,9 +99,9 @@ def test_a_trade_makes_the_moves_that_are_left_after_taking_back_the_worst(propo
     while (over := loads_after(expected) > np.maximum(limits, before)).any():
         expected[np.flatnonzero(expected & over[targets])[-1]] = False
 
-    loads = before[:, None].copy()
+    loads, falling = before[:, None].copy(), np.arange(len(proposed), 0, -1)
     parts = trade(
-        Histogram(sources, targets, np.float32(weights), 1.0 * weights[:, None], 0 * sources),
+        Histogram(sources, targets, np.float32(falling * weights), 1.0 * weights[:, None], 0 * sources),
         loads,
         limits[:, None].copy(),
     )

@@ -1,5 +1,6 @@
 """The user's tables give shards what they give one, however the ids are spelt and the rows are split."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ def entries_by_id(graph, **arguments):
 @given(NAMES, st.integers(4, 30), st.sampled_from([1, 2, 7]), st.integers(1, 5), st.randoms())
 def test_each_vertex_gets_the_values_of_its_own_rows(tmp_path_factory, name, count, shards, files, random):
     folder, names = tmp_path_factory.mktemp("tables"), [name(n) for n in range(count)]
-    graph = write_folder(folder / "edges", "source,target", list(zip(names, names[1:], strict=False)), 1)
+    graph = write_folder(folder / "edges", "source,target", list(pairwise(names)), 1)
     old = {vertex: random.randrange(2) for vertex in random.sample(names, count - 2)}
     pins = dict(list(old.items())[:2])
     values = {

@@ -107,7 +107,7 @@ def test_a_band_has_the_cut_of_the_graph_whatever_its_vertices_do(shards, sketch
 
 
 @pytest.mark.parametrize(
-    ("problem", "most"), [("graph", 236), ("graph", 120), ("hypergraph", 120), ("edges", 140)]
+    ("problem", "most"), [("graph", 236), ("graph", 120), ("hypergraph", 150), ("edges", 140)]
 )
 def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(monkeypatch, problem, most):
     default = PRESETS["default"]

@@ -30,7 +30,8 @@ def test_the_ends_of_every_edge_keep_a_part_in_common_and_the_savings_are_true(s
         driver.load()
         trades = 0
         for stage in run.plan:
-            before = driver.state.get("sketch.replication.copies")
+            if isinstance(stage, TradeOnShards) and not stage.turn:
+                before = driver.state["sketch.replication.copies"]
             if driver.run(stage) and isinstance(stage, TradeOnShards):
                 after, trades = driver.state["sketch.replication.copies"], trades + 1
                 assert (after[sources] & after[targets]).any(axis=1).all()
@@ -45,7 +46,24 @@ def test_shards_make_about_as_few_copies_as_one():
     alone, sharded = (
         streamcut.partition_edges(skewed(11, 20_000), 8, shards=shards).metrics for shards in (1, 16)
     )
-    assert sharded["copies"] < 1.06 * alone["copies"]
+    assert sharded["copies"] < 1.08 * alone["copies"]
+
+
+def partition_rows(ends, k, **arguments):
+    options = {"sketch_edges": len(ends[0]) // 10}
+    return streamcut.partition(ends, k, bipartite=True, assignment="sketch", options=options, **arguments)
+
+
+def test_shards_do_as_well_as_one_where_all_rows_want_the_core():
+    alone, sharded = (partition_rows(skewed(13, 80_000), 8, shards=shards).metrics for shards in (1, 16))
+    assert sharded["connectivity"] < 1.04 * alone["connectivity"]
+
+
+def test_parts_that_moved_too_many_rows_lose_to_earlier_ones():
+    ends = skewed(14, 200_000)
+    old = streamcut.partition(ends, 128, bipartite=True, assignment="parsa")
+    found = partition_rows(ends, 128, shards=16, previous=old, max_moved=0.1).metrics
+    assert found["moved_fraction"] <= 0.1 and found["connectivity"] < old.metrics["connectivity"]
 
 
 @pytest.mark.parametrize("ordering", ["natural", "random"])

@@ -40,10 +40,14 @@ from streamcut_plugins.sketch.connectivity.counts import entries_of, spreads_of
 from streamcut_plugins.sketch.connectivity.nets import Nets, weights_of_nets
 from streamcut_plugins.sketch.connectivity.rows import SETTLED, NetTables, Tables, excess_of, heats_of, visit
 
+# Refusing much less than this share of a part hardly raises its price.
+_DAMPING = 0.05
+
 
 class _Progress(Fields):
     prefix = "sketch.moving"
     loads = Small(np.float64)  #: [k, c]
+    prices = Small(np.float64)  #: [k]: what rows pay for a whole part's worth of room in each
     spare = Scalar(int)  #: how many more rows may leave their previous parts
     has_settled = Scalar(bool, False)
     best = PerVertex(np.int32)
@@ -62,6 +66,8 @@ def move_rows_on_shards(budget: Budget) -> Plan:
 
 def _begin(state: State) -> None:
     _Progress(state).loads, _Progress(state).spare = state.tally().loads, state.may_move - state.moved()
+
+    _Progress(state).prices = np.zeros(len(state.limits))
 
 
 def _end(state: State) -> None:
@@ -162,6 +168,8 @@ class _MoveRows(PartMoves[_Near]):
             pins=entries(State.pins),
             previous=entries(State.previous),
             names=cells,
+            pressures=0 * tables.pressures,  # all rows would make for the lightest part at once
+            prices=progress.prices[:, None] * _per_part(state.limits),
             rows=len(cells),
             spare=np.array([progress.spare]),
         )
@@ -175,6 +183,7 @@ class _MoveRows(PartMoves[_Near]):
         parts = moves.sources.copy()
         parts[allowed] = trade(moves.take(allowed), progress.loads, state.limits)
         made = parts != moves.sources
+        progress.prices = _repriced(progress.prices, moves.take(allowed[~made[allowed]]), state.limits)
         progress.spare -= int(moves.migrations[made].sum())
         progress.has_settled = bool(moves.weights[made].sum() <= SETTLED * share * progress.loads.sum())
         return parts
@@ -182,6 +191,24 @@ class _MoveRows(PartMoves[_Near]):
     def _have_turn(self, cells: np.ndarray) -> np.ndarray:
         _draw(cells, self.salt, self.turns, turns := np.empty_like(cells))
         return turns == self.turn
+
+
+def _repriced(prices: np.ndarray, refused: Histogram, limits: np.ndarray) -> np.ndarray:
+    """Raise each part's price by about what the moves that it refused would gain, or else let it fall.
+
+    A row proposes only one part. So without prices, all would keep asking for the full ones.
+    """
+    shares, gains = (
+        np.bincount(refused.targets, values, len(prices))
+        for values in (refused.weights @ _per_part(limits), refused.gains)
+    )
+    prices = np.where(shares > 0, prices + gains / (shares + _DAMPING), prices / 2)
+    return prices - prices.min()
+
+
+def _per_part(limits: np.ndarray) -> np.ndarray:
+    """float64[c]: the share of a mean part that a unit of each weight takes."""
+    return 1 / limits.mean(axis=0).clip(1e-100)
 
 
 def _entries(state: State, cells: np.ndarray, key: str) -> np.ndarray:

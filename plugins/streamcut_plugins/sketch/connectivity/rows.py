@@ -127,6 +127,7 @@ class Tables(NamedTuple):
     pins: np.ndarray = _NONE
     previous: np.ndarray = _NONE
     names: np.ndarray = _NONE  #: int32: the cells' numbers in the whole graph, unless they have those
+    prices: np.ndarray = np.empty((0, 1))  #: float64[k, c]: what a unit of weight pays for each part, if any
     gain: np.ndarray = np.empty(0)  #: this and the next two are those of `_Progress`
     moved: np.ndarray = np.empty(0, np.int64)
     spare: np.ndarray = np.empty(0, np.int64)
@@ -228,6 +229,7 @@ def _score(tables: Tables, scratch: _Scratch, cell: int, part: int) -> float:
         weight = tables.weights[cell, constraint]
         load = tables.loads[part, constraint] + weight * (part != tables.parts[cell])
         score -= tables.pressures[constraint] * weight * load / max(tables.limits[part, constraint], 1e-200)
+        score -= weight * tables.prices[part, constraint] if len(tables.prices) else 0.0
     return score
 
 

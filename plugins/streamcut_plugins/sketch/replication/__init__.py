@@ -21,7 +21,6 @@ from streamcut.plugin import (
     Stream,
     for_each_shard,
     only_if,
-    share,
 )
 from streamcut_plugins.sketch.budget import Budget, salts_for
 from streamcut_plugins.sketch.edge_cut import STAND_IN_WEIGHT, plan_for_stand_in
@@ -32,7 +31,7 @@ from streamcut_plugins.sketch.replication.copies import (
     parts_of_edges,
     words_for,
 )
-from streamcut_plugins.sketch.replication.on_shards import TradeOnShards
+from streamcut_plugins.sketch.replication.on_shards import trade_on_shards
 from streamcut_plugins.sketch.replication.trading import TradeCopies
 
 # A pass holds the copies twice, and the driver keeps blocks in half of the memory.
@@ -41,8 +40,9 @@ _SPARE_SHARE = 1 / 4
 
 def plan_for_replication(budget: Budget) -> Plan:
     """Stages that place the owners, and then lower the number of copies."""
-    job = budget.job
-    trades = [_begin_trading, FindCopies(job), *(_trades if job.shards == 1 else _trades_on_shards)(budget)]
+    job, trade = budget.job, _trade_alone if budget.job.shards == 1 else trade_on_shards
+    salts = salts_for(job, job.passes or budget.config.replication.passes)
+    trades: Plan = [_begin_trading, FindCopies(job), *trade(budget, salts)]
     return [
         for_each_shard(job, _fit_owners, State.weights),
         _deal_out,
@@ -52,22 +52,12 @@ def plan_for_replication(budget: Budget) -> Plan:
     ]
 
 
-def _trades(budget: Budget) -> Plan:
-    job, config, plan = budget.job, budget.config.replication, list[Stage]()
-    for number, salt in enumerate(salts_for(job, job.passes or config.passes)):
+def _trade_alone(budget: Budget, salts: list[int]) -> Plan:
+    recount, plan = budget.config.replication.recount, list[Stage]()
+    for number, salt in enumerate(salts):
         trade = TradeCopies(budget, salt)
-        plan += [*only_if(trade.needed, [CountLoads(job)] * (number % config.recount == 0)), trade]
+        plan += [*only_if(trade.needed, [CountLoads(budget.job)] * (number % recount == 0)), trade]
     return plan
-
-
-def _trades_on_shards(budget: Budget) -> Plan:
-    job, config = budget.job, budget.config
-    salts = salts_for(job, (job.passes or config.replication.passes) * config.shards.trade_passes)
-    return [
-        CountLoads(job),
-        *(TradeOnShards(budget, salt) for salt in salts),
-        *share(job, Replication.copies),
-    ]
 
 
 def placer_of(state: State) -> Callable[[Block], np.ndarray] | None:

@@ -40,11 +40,14 @@ _TIE = 0.01  # chance settles what differs by less than so many copies
 
 
 class Ghosts(NamedTuple):
-    """What one of several shards knows of each vertex beside its copies. A lone shard leaves it empty."""
+    """What one of several shards knows beside the copies. A lone shard leaves it empty."""
 
-    names: np.ndarray = np.empty(0, np.int32)  #: int32: its number in the whole graph
+    names: np.ndarray = np.empty(0, np.int32)  #: int32: each vertex's number in the whole graph
     is_ghost: np.ndarray = np.empty(0, bool)  #: whether another shard owns it
-    claimed: np.ndarray = np.empty((0, 1), np.uint64)  #: the copies that it must keep for this shard's edges
+    open: np.ndarray = np.empty(
+        0, np.uint64
+    )  #: uint64[words]: the parts that copies may go to, and not leave
+    crowd: float = 1.0  #: the factor on what a trade does to the loads, as other shards make like ones
 
 
 class Tables(NamedTuple):
@@ -58,7 +61,6 @@ class Tables(NamedTuple):
     most_tries: int
     salt: int
     ghosts: Ghosts = Ghosts()
-    crowd: float = 1.0  #: the factor on what a trade does to the loads, as other shards make like ones
 
     @classmethod
     def of(
@@ -90,7 +92,7 @@ class TradeCopies(RowMoves[Tables]):
         self.budget = budget
 
     def needed(self, state: State) -> bool:
-        return is_gaining(self.budget, state)
+        return Replication(state).saved[0] >= self.budget.config.replication.progress * state.vertices()
 
     def begin(self, state: State) -> None:
         Replication(state).saved = np.zeros(1, np.int64)
@@ -101,11 +103,6 @@ class TradeCopies(RowMoves[Tables]):
 
     def visit(self, view: Tables, block: Block, commits: bool) -> np.ndarray:
         return visit(view, block, commits)
-
-
-def is_gaining(budget: Budget, state: State) -> bool:
-    """Whether the last pass saved enough copies for another."""
-    return bool(Replication(state).saved[0] >= budget.config.replication.progress * state.vertices())
 
 
 def visit(tables: Tables, block: Block, commits: bool) -> np.ndarray:
@@ -132,15 +129,21 @@ def _part_of_edge(tables: Tables, vertex: int, other: int) -> int:
 
 
 @inline
-def _is_foreign(tables: Tables, vertex: int) -> bool:
-    return len(tables.ghosts.is_ghost) > 0 and tables.ghosts.is_ghost[unsigned(vertex)]
-
-
-@inline
-def _claims(tables: Tables, vertex: int, other: int) -> bool:
-    """Whether a vertex has the say on its edge to one of another shard."""
-    first, second = _name_of(tables.ghosts, vertex), _name_of(tables.ghosts, other)
-    return (mix(first, tables.salt), first) > (mix(second, tables.salt), second)
+def _must_stay(tables: Tables, block: Block, row: int, part: int, scratch: _Scratch) -> bool:
+    """Whether another shard may rely on the vertex's copy in a part."""
+    ghosts, vertex, first = tables.ghosts, unsigned(block.vertices[row]), np.uint64(block.offsets[row])
+    if not len(ghosts.open) or ghosts.open[part >> 6] & bit_of(part):
+        return len(ghosts.open) > 0
+    rank = mix(ghosts.names[vertex], tables.salt)
+    for arc in arcs_of(block, row):
+        other, safe = unsigned(block.neighbours[arc]), np.uint64(0)
+        yields = ghosts.is_ghost[other] and rank >= mix(ghosts.names[other], tables.salt)
+        if yields and scratch.theirs[part >> 6, arc - first] & bit_of(part):
+            for word in range(len(ghosts.open)):
+                safe |= scratch.theirs[word, arc - first] & tables.copies[vertex, word] & ghosts.open[word]
+            if not safe:
+                return True
+    return False
 
 
 @inline
@@ -172,12 +175,11 @@ def _best_trade(tables: Tables, block: Block, row: int, part: int, scratch: _Scr
     """Where the vertex's copy in a part should go, and how many records would go with it."""
     vertex, first, missed, records = signed(block.vertices[row]), block.offsets[row], scratch.missed, 0.0
     missed.fill(0)
-    missed[1, unsigned(part >> 6)] = bit_of(part)
+    for word in range(len(tables.ghosts.open)):
+        missed[1, word] = ~tables.ghosts.open[word]
+    missed[1, unsigned(part >> 6)] |= bit_of(part)
     for edge in range(np.uint64(block.offsets[row + 1] - first)):
         if _is_needy(scratch, edge, part):
-            other = block.neighbours[first + signed(edge)]
-            if _is_foreign(tables, other) and _claims(tables, other, vertex):
-                return _STAY, 0.0
             records, hope = records + arc_records(block, first + signed(edge)), np.uint64(0)
             for word in range(missed.shape[1]):
                 missed[1, word] |= missed[0, word] & ~scratch.theirs[word, edge]
@@ -242,6 +244,8 @@ def _visit(tables: Tables, block: Block, commits: bool, scratch: _Scratch, moves
         start, left = mix(vertex, tables.salt) >> 32, count
         for turn in range(min(count, tables.most_tries)):
             part = signed(scratch.own[(start + turn) % count if count > 1 else 0])
+            if _must_stay(tables, block, row, part, scratch):
+                continue
             target, records = _best_trade(tables, block, row, part, scratch)
             if target == _STAY or (target == _DROP and left == 1):
                 continue
@@ -258,9 +262,8 @@ def _visit(tables: Tables, block: Block, commits: bool, scratch: _Scratch, moves
         if commits and moves[row]:
             scratch.shifts.fill(0)
             for arc in arcs_of(block, row):
-                other = block.neighbours[arc]
-                part = _part_of_edge(tables, vertex, other)
-                tables.loads[unsigned(scratch.parts[arc - first])] -= tables.crowd * arc_records(block, arc)
-                tables.loads[part] += tables.crowd * arc_records(block, arc)
-                if _is_foreign(tables, other) and _claims(tables, vertex, other):
-                    tables.ghosts.claimed[other, part >> 6] |= bit_of(part)
+                part = _part_of_edge(tables, vertex, block.neighbours[arc])
+                tables.loads[unsigned(scratch.parts[arc - first])] -= tables.ghosts.crowd * arc_records(
+                    block, arc
+                )
+                tables.loads[part] += tables.ghosts.crowd * arc_records(block, arc)
