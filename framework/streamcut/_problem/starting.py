@@ -51,8 +51,12 @@ class ReadStart(Join):
             if key == State.pins:
                 rows.refuse_unknown(state, advice_on(rows.lookup.table.head))
             else:
-                result["rows"] = np.bincount(rows.rows[rows.values >= 0] < 0, minlength=2)
+                is_listed = rows.values >= 0
+                result["rows"] = np.array(
+                    [np.count_nonzero(is_listed & marks) for marks in (rows.rows >= 0, rows.rows < 0)]
+                )
             own[key] = rows.by_vertex(len(weights), np.int32(-1), "part")
+        del rows
         own.parts = starting_parts(own.pins, own.previous, len(weights), k)
         if State.pins in own:
             if own.pins.max(initial=0) >= k:

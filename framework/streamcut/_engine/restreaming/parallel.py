@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.best import remember_if_best
 from streamcut._engine.connections import (
     Connections,
@@ -33,7 +34,7 @@ from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
 from streamcut._graph.fields import Fields, Small
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Job, Tables
-from streamcut._interface.stages import Plan, Stream
+from streamcut._interface.stages import Plan, Stream, only_if
 from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
 
 
@@ -47,8 +48,12 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
         # An objective's own gain is no sum over the edges, and needs a pass to itself.
         return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
     only_for_gain = pressure == 0 and not has_gain and not job.repartitions
-    moves = Trade(job, job.objective.graph) if only_for_gain else Restream(job, pressure)
-    return [_require_parts, moves, Appraise(job)]
+    if only_for_gain:
+        return [_require_parts, Trade(job, job.objective.graph), Appraise(job)]
+    restream = Restream(job, pressure)
+    # Otherwise the pass would begin by doing that in one place.
+    relief = only_if(restream.may_jam, relieve(job, job.objective.graph)) if pressure else []
+    return [_require_parts, *relief, restream, Appraise(job)]
 
 
 def _require_parts(state: State) -> None:

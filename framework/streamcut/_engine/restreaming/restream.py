@@ -34,13 +34,15 @@ class Restream(Pass):
     def __init__(self, job: Job, pressure: float = 1.0) -> None:
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
 
+    def may_jam(self, state: State) -> bool:
+        """With several constraints a pass can leave every part full in one or another, so that none can move."""
+        return state.limits.shape[1] > 1 and self.job.objective.sized_by() == "vertices" and self.pressure > 0
+
     def begin(self, state: State) -> None:
         placing = Placing(state)
         if Placing.sizes not in state or not state.tally().members.any():
             placing.sizes = np.zeros((self.job.k, 1))
-        # With several constraints a pass can leave every part full in one or another, and then none can move.
-        may_jam = state.limits.shape[1] > 1 and self.job.objective.sized_by() == "vertices"
-        if may_jam and self.pressure > 0 and is_overfull(state) and state.tally().is_complete:
+        if self.may_jam(state) and is_overfull(state) and state.tally().is_complete:
             rebalance(state, state.parts)
         placing.totals = Totals.of(state)
 
