@@ -17,9 +17,11 @@ ON_BEAM = ["--shards", 4, "--runner", "FnApiRunner"]
 JOBS = [
     ["-k", 32],
     ["-k", 32, "--set", "sketch_edges=100000", *ON_BEAM],
+    ["-k", 32, "--set", "sketch_edges=100000", "--from", "parts/", *ON_BEAM],
     ["-k", 200, "--set", "sketch_edges=100000", "--balance", "vertices,edges", "--imbalance", 0.2, *ON_BEAM],
     ["-k", 32, "--assignment", "greedy", "--passes", 2, "--ordering", "random", *ON_BEAM],
     ["-k", 32, "--objective", "motif", *ON_BEAM],
+    ["-k", 32, "--bipartite", "--assignment", "sketch", "--set", "sketch_edges=100000", *ON_BEAM],
     ["-k", 32, "--assignment", "parsa", "--passes", 2, *ON_BEAM],
 ]
 
@@ -57,6 +59,8 @@ def main(folder: Path) -> None:
     streamcut(*GRAPH)
     for job in JOBS:
         streamcut("partition", "edges.txt", "-o", "parts/", *job)
+    streamcut("export", "edges.txt", "parts/", "-o", "shards", *ON_BEAM[2:])
+    streamcut("partition-edges", "edges.txt", "-k", 32, "-o", "edges/", *ON_BEAM)
     if added := sorted(path.name for path in set(folder.rglob("*.nbc")) - cached):
         sys.exit(f"`streamcut compile` misses a type of the arguments of {', '.join(added)}")
     print(f"No job had to add to the {len(cached)} compiled kernels.")

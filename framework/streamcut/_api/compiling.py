@@ -76,6 +76,7 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     yield {"assignment": "hash", "k": 4}
     yield {"assignment": "greedy", "imbalance": 1, "min_fill": 1}
     yield {"assignment": "greedy", "balance": ["vertices", "edges"], "passes": 2, "k": 4}
+    yield {"graph": [("a", "b"), ("b", "c")], "assignment": "greedy", "pins": {"a": 0}, "k": 2}
     # Only 3 + 3 and 2 + 2 + 2 balance, which no simple packing finds.
     heavy = {"vertex": range(5), "weight": [3, 3, 2, 2, 2]}
     yield {
@@ -90,6 +91,7 @@ def _hard_cases() -> Iterator[dict[str, Any]]:
     yield {"graph": dense, "k": 16}
     for_nets = DEFAULT_ASSIGNMENTS["hypergraph"]
     yield {"graph": dense, "k": 2, "bipartite": True, "assignment": for_nets, "preset": "fast"}
+    yield {"bipartite": True, "assignment": for_nets, "ordering": "random", "options": {"sketch_edges": 500}}
     yield {"graph": dense, "k": 16, "memory": "8M"}
 
 

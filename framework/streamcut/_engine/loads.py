@@ -16,6 +16,11 @@ def part_loads(parts: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     return loads
 
 
+def fullness_of(loads: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """float64[k]: the largest share of a limit that each part uses."""
+    return (loads / limits.clip(1e-300)).max(axis=1)
+
+
 def floors_of(state: State) -> np.ndarray:
     """float64[k, c]: the least that each part may weigh, which is 0 without --min-fill."""
     return state.floors if len(state.floors) else np.zeros_like(state.limits)

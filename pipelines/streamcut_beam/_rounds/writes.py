@@ -72,7 +72,7 @@ def _take_own_entries(
 ) -> tuple[Arrays, tuple[np.ndarray, ...]]:
     """Take out of a result all of the shard's entries of the arrays that it changes, and any offers."""
     if (offers := take_offers(stage, result)) is not None:
-        _own_rows(state, offers[0])
+        _own_rows(state, offers[0])  # which refuses any others
         return {stage.decides: state.own(stage.decides)}, offers
     if isinstance(stage, Recount):  # readers then need not go through the last offers too
         return {State.parts: state.own(State.parts)}, ()

@@ -18,6 +18,7 @@ from streamcut.plugin import (
     Scalar,
     State,
     Stream,
+    by_shard,
     kernel,
     only_if,
     uniform,
@@ -162,7 +163,7 @@ class _Improve(_BandPass):
 
     def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray]:
         _Band(state).clear()
-        ends = np.cumsum([len(result["members"]) for result in results])
+        members = [result["members"] for result in results]
         rows = BandRows(
             *(np.concatenate([result.pop(name) for result in results]) for name in BandRows._fields)
         )
@@ -170,7 +171,7 @@ class _Improve(_BandPass):
         del rows
         parts = self.improve(state, graph)[places]
         SketchVertices(state).clear()
-        return np.split(parts, ends[:-1])
+        return by_shard(parts, members)
 
 
 @kernel

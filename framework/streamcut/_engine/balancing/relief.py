@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamcut._engine.balancing.repair import Packing, even_out, is_complete, rebalance
+from streamcut._engine.balancing.repair import Packing, even_out, is_complete, keeps_limits, rebalance
 from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.histograms import Histogram, PartMoves, PartView
-from streamcut._engine.loads import floors_of
+from streamcut._engine.loads import floors_of, fullness_of
 from streamcut._engine.moves import Proposals
 from streamcut._engine.vertex_passes import Recount
 from streamcut._graph.block import Block
@@ -33,15 +33,14 @@ class _Relieve(PartMoves[np.ndarray]):
     sub_rounds = None
 
     def needed(self, state: State) -> bool:
-        return is_complete(state) and bool((state.tally().loads > state.limits * (1 + 1e-12)).any())
+        return is_complete(state) and not keeps_limits(state)
 
     def begin(self, state: State) -> None:
         state.assign(State.parts, State.parts)  # a plugin may have left an array that it still uses
         _Relief(state).loads = state.tally().loads
 
     def terms(self, state: State) -> np.ndarray:
-        """float64[k]: the largest share of a limit that each part uses."""
-        return (_Relief(state).loads / state.limits.clip(1e-300)).max(axis=1)
+        return fullness_of(_Relief(state).loads, state.limits)
 
     def propose(self, view: PartView[np.ndarray], block: Block) -> Proposals:
         state, parts, fullness = view

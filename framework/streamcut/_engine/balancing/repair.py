@@ -60,10 +60,15 @@ def is_overfull(state: State) -> bool:
     return bool((state.tally().loads > state.limits).any())
 
 
+def keeps_limits(state: State) -> bool:
+    """Whether no part is over a limit by more than the rounding of its sum."""
+    return bool((state.tally().loads <= state.limits * (1 + 1e-12)).all())
+
+
 def _is_sound(job: Job, state: State) -> bool:
     """Whether `repair` would change nothing."""
     tally = state.tally()
-    fit = (tally.loads <= state.limits * (1 + 1e-12)).all() and tally.sizes.all()
+    fit = keeps_limits(state) and tally.sizes.all()
     are_filled = not len(state.floors) or (tally.loads >= state.floors).all()
     return tally.keeps_pins and bool(are_filled and (fit or not job.assignment.keeps_balance()))
 
@@ -85,7 +90,7 @@ def _fit_limits(job: Job, state: State) -> None:
 
     def holds(parts: np.ndarray) -> bool:
         state.parts = parts
-        return parts.min() >= 0 and bool((state.tally().loads <= limits * (1 + 1e-12)).all())
+        return parts.min() >= 0 and keeps_limits(state)
 
     given = state.parts
     if holds(given):

@@ -35,7 +35,7 @@ class Restream(Pass):
         self.job, self.pressure, self.graph = job, float(pressure), job.objective.graph
 
     def may_jam(self, state: State) -> bool:
-        """With several constraints a pass can leave every part full in one or another, so that none can move."""
+        """With several constraints, a pass can leave every part full in one, so that no vertex can move."""
         return state.limits.shape[1] > 1 and self.job.objective.sized_by() == "vertices" and self.pressure > 0
 
     def begin(self, state: State) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.histograms import Histogram, PartMoves, PartView
-from streamcut._engine.loads import add_load
+from streamcut._engine.loads import add_load, fullness_of
 from streamcut._engine.moves import Proposals
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
@@ -30,8 +30,7 @@ class Trade(PartMoves[np.ndarray]):
         _Trading(state).loads = state.tally().loads
 
     def terms(self, state: State) -> np.ndarray:
-        """float64[k]: the largest share of a limit that each part uses."""
-        return (_Trading(state).loads / np.maximum(state.limits, 1e-300)).max(axis=1)
+        return fullness_of(_Trading(state).loads, state.limits)
 
     def propose(self, view: PartView[np.ndarray], block: Block) -> Proposals:
         state, parts, fullness = view
