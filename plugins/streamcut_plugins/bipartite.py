@@ -7,15 +7,18 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    Fields,
     Job,
     Pass,
+    PerVertex,
+    Plan,
     State,
     Stream,
     arc_weight,
     arcs_of,
+    for_each_shard,
     inline,
     kernel,
-    uniform,
     unsigned,
 )
 
@@ -80,14 +83,29 @@ class _Totals(NamedTuple):
     traffic: np.ndarray  #: int64[k]: those that it fetches, and the requests that it answers
 
 
-class MeasureTraffic(Pass):
-    """Record the paper's measures, and how much better they are than a random placement's."""
+class _Baseline(Fields):
+    prefix = "traffic"
+    random_parts = PerVertex(np.int32)
 
+
+def measure_traffic(job: Job) -> Plan:
+    """Stages that record the paper's measures, and how much better they are than a random placement's."""
+
+    def place_at_random(state: State, stream: Stream) -> Arrays:
+        random, own = job.random(_RANDOM_PLACEMENT, stream.shard), stream.own_vertices(state.vertices())
+        rows = int(np.searchsorted(own, state.rows))
+        sides = [(random.permutation(count) + stream.shard) % job.k for count in (rows, len(own) - rows)]
+        return {_Baseline.random_parts: np.concatenate(sides, dtype=np.int32)}
+
+    return [for_each_shard(job, place_at_random, _Baseline.random_parts), _MeasureTraffic(job)]
+
+
+class _MeasureTraffic(Pass):
     def __init__(self, job: Job) -> None:
-        self.job, self.salt = job, int(job.random(_RANDOM_PLACEMENT).integers(2**62))
+        self.job = job
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        k, parts, used = self.job.k, state.narrow(State.parts), 0
+        k, placements, used = self.job.k, list(map(state.narrow, (State.parts, _Baseline.random_parts))), 0
         totals, last_seen, weighted = (
             np.zeros((2, 2, k), np.int64),
             np.full((2, k), -1, np.int32),
@@ -95,15 +113,17 @@ class MeasureTraffic(Pass):
         )
         for columns in (columns_in(state, block) for block in stream):
             used += int(np.count_nonzero(np.diff(columns.offsets)))
-            ends = columns.vertices, columns.neighbours
-            placements = [parts[end].astype(np.int32) for end in ends], list(map(self._at_random, ends))
-            for which, (homes, others) in enumerate(placements):
+            for which, parts in enumerate(placements):
+                homes, others = (
+                    parts[end].astype(np.int32) for end in (columns.vertices, columns.neighbours)
+                )
                 _add_columns(
                     columns, homes, others, last_seen[which], _Totals(*totals[which]), weighted[which]
                 )
         return {"totals": totals, "weighted": weighted[0], "used": np.array(used)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
+        del _Baseline(state).random_parts
         ours, random = (_Totals(*totals) for totals in np.sum([r["totals"] for r in results], axis=0))
         used = sum(int(result["used"]) for result in results)
         measures, baseline = _summary(ours, used), _summary(random, used)
@@ -114,10 +134,6 @@ class MeasureTraffic(Pass):
             is_whole = weighted < 2**53 and weighted.is_integer()
             state.record(weighted_connectivity=int(weighted) if is_whole else weighted)
 
-    def _at_random(self, vertices: np.ndarray) -> np.ndarray:
-        _draw(vertices, self.salt, self.job.k, parts := np.empty_like(vertices))
-        return parts
-
 
 def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
     return {
@@ -126,12 +142,6 @@ def _summary(totals: _Totals, used_columns: int) -> dict[str, int]:
         "tsum": totals.traffic.sum(),
         "connectivity": totals.memory.sum() - used_columns,
     }
-
-
-@kernel
-def _draw(vertices: np.ndarray, salt: int, k: int, parts: np.ndarray) -> None:
-    for index in range(len(vertices)):
-        parts[index] = k * uniform(vertices[index], salt)
 
 
 @kernel

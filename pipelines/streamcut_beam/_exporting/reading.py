@@ -111,7 +111,7 @@ def _answer(pages: tuple[int, Iterable[bytes]], begun: Any) -> Iterator[KeyedPag
     """Tell each unit the numbers, the parts and the types of the vertices that this owner has."""
     owner, owners = pages[0], begun[0]
     vertices = owners.vertices(owner)
-    codes = np.searchsorted(owners.overview.types, vertices.types).astype(np.int16)
+    codes = np.searchsorted(owners.overview.type_names, vertices.types).astype(np.int16)
     for unit, arrays, _ in messages_in(pages[1]):
         asked = decoded(arrays["table"])
         named, rows = ids_in(asked), np.empty(len(asked), np.int32)

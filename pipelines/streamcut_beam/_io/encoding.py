@@ -11,7 +11,9 @@ from streamcut_beam._io.compression import chunks_of, decompress
 
 _LENGTH = struct.Struct("<Q")
 _ALIGNMENT = 16
-_LEAST_COMPRESSED_BYTES = 1 << 14
+_LEAST_COMPRESSED_BYTES = 1 << 12
+#: Data of up to this size is cheap to keep or to send as it is.
+SHORT_BYTES = 1 << 15
 
 
 def encode(arrays: Arrays, compress: bool = True) -> bytes:
@@ -47,7 +49,7 @@ def labelled(data: np.ndarray) -> tuple[list, State]:
     """The label and the arrays of an encoding. No small one keeps large `data` alive."""
     place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
     label, contents = json.loads(str(data.data[_LENGTH.size : place], "ascii"))
-    arrays, is_large = State(), len(data) >= 2 * _LEAST_COMPRESSED_BYTES
+    arrays, is_large = State(), len(data) > SHORT_BYTES
     for name, dtype, shape, *chunk_sizes in contents:
         place += -place % _ALIGNMENT
         if chunk_sizes:

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamcut._graph.state import Arrays
 from streamcut_beam._io import counters
-from streamcut_beam._io.encoding import encoded_runs, labelled
+from streamcut_beam._io.encoding import SHORT_BYTES, encoded_runs, labelled
 
 #: Large enough to move at full speed. Flink 1.x shares its memory out among all rounds' sort buffers, each of
 #: which must hold a page.
@@ -53,7 +53,11 @@ class Message(NamedTuple):
 
     def to(self, key: int) -> Iterator[KeyedPage]:
         """The message's pages under a key, for a shuffle."""
-        for page in self.pages():
+        # The coordinator hears from every shard in a round, and all wait while it decodes.
+        is_urgent = (
+            key == COORDINATOR and sum(np.asarray(a).nbytes for a in self.arrays.values()) <= SHORT_BYTES
+        )
+        for page in self.pages(compress=not is_urgent):
             counters.SHUFFLED_BYTES.inc(len(page))
             yield key, page
 

@@ -26,7 +26,7 @@ from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.stored_state import StoredState
 from streamcut_beam._rounds.graphs import StoredGraph, enter_graph, store_blocks, stored_graph
-from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress, status_at
+from streamcut_beam._rounds.progress import LOADING, PROGRESS, Progress
 from streamcut_beam._rounds.writes import enter_writes
 
 #: One worker streams a derived graph of fewer edges in less time than a runner takes to start a round.
@@ -133,7 +133,6 @@ class _Coordinator:
         """Save the state, and tell each shard how far the plan has come."""
         state, layout = self._state, ""
         if self._exchange == 0:
-            self._scratch.set_status(status_at(self._plan, self._stage))
             counters.ROUNDS_USED.inc(rounds_of(stage, self._shards))
         if isinstance(stage, Derive):
             layout = self._scratch.put(layout_of(Sizes.of(stage, state))._asdict())

@@ -15,7 +15,7 @@ from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.messages import COORDINATOR, KeyedPage, Message
 from streamcut_beam._io.scratch import Scratch
 from streamcut_beam._io.sections import put_sections, section_of_each
-from streamcut_beam._rounds.progress import Progress
+from streamcut_beam._rounds.progress import Progress, status_at
 from streamcut_beam._rounds.shard_state import ShardState
 from streamcut_beam._rounds.writes import store_writes
 
@@ -24,6 +24,10 @@ def run_task(spec: JobSpec, scratch: Scratch, progress: Progress, shard: int) ->
     """Do a shard's task. A pass's result goes to the coordinator, and a new graph's arcs to its bins."""
     stage = spec.plan[progress.stage]
     assert isinstance(stage, Pass | Derive)
+    if shard == spec.job.shards - 1 and not (progress.exchange or progress.phase):
+        scratch.set_status(
+            status_at(spec.plan, progress.stage)
+        )  # all would wait for the coordinator to do it
     state = ShardState(spec, scratch, progress, stage.graph, shard)
     if isinstance(stage, Derive):
         return _derive(spec, stage, state, Layout(**scratch.get(progress.layout)))

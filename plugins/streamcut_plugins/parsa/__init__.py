@@ -7,7 +7,7 @@ After Li, Andersen and Smola, "Graph Partitioning via Parallel Submodular Approx
 from functools import partial
 
 from streamcut.plugin import Assignment, Job, Plan, State, StreamcutError, hookimpl, option
-from streamcut_plugins.bipartite import MeasureTraffic
+from streamcut_plugins.bipartite import measure_traffic
 from streamcut_plugins.parsa.columns import place_columns
 from streamcut_plugins.parsa.moves import restream
 from streamcut_plugins.parsa.rows import PlaceRows, Rehearse, Schedule, WarmUp, WarmUpOnSample, allot_rows
@@ -61,7 +61,7 @@ class Parsa(Assignment):
         ]
 
     def measure(self, job: Job) -> Plan:
-        return [MeasureTraffic(job)]
+        return measure_traffic(job)
 
 
 def _tidy_up(state: State) -> None:

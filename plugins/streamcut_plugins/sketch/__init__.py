@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamcut.plugin import Assignment, Block, Job, Objective, Plan, State, StreamcutError, hookimpl, option
-from streamcut_plugins.bipartite import MeasureTraffic
+from streamcut_plugins.bipartite import measure_traffic
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
@@ -89,7 +89,7 @@ class _SketchOfRows(Sketch):
         return plan_for_connectivity(self._budget(job))
 
     def measure(self, job: Job) -> Plan:
-        return [MeasureTraffic(job)]
+        return measure_traffic(job)
 
 
 class _SketchOfEdges(Sketch):
