@@ -71,11 +71,10 @@ def _open(owners: Any, open_export: Callable[[], Export], span_bytes: int) -> It
 def _parse(group: tuple[int, Iterable[Any]], begun: Any) -> Iterator[KeyedPage]:
     """Store a span's units, and ask the owners of their ids. Each unit goes by the name of its first file."""
     (owners, export), (span,) = begun, group[1]
-    count, overview = len(owners.files), owners.overview
+    count, overview, scratch = len(owners.files), owners.overview, owners.scratch
     for number, (what, where, state, table) in enumerate(_units_in(export, overview, span)):
-        unit = Unit(
-            what, owners.scratch.put(state), owners.scratch.put({"table": encoded(table)}) if table else ""
-        )
+        piece = scratch.put({"table": encoded(table)}) if table else ""
+        unit = Unit(what, scratch.put(state), piece)
         yield beam.pvalue.TaggedOutput(_UNITS, (unit.vertices, (group[0], number, unit)))
         vertices, own = Vertices.by_sides(state, overview.k), np.arange(len(state.parts), dtype=np.int32)
         asked = rows_of(vertices, own).append_column("own", ids.to_arrow(own))
@@ -93,11 +92,7 @@ def _units_in(export: Export, overview: Any, span: Any) -> Iterator[tuple[Any, s
         where, runs = ids_of_extra(export, span)
         yield span, where, numbered(overview, [end(as_column(run)) for run in runs])[0], None
         return
-    where = (
-        span.source.reader.origin
-        if isinstance(span, EdgeSpan)
-        else export.tables[span.table].name_of(span.span)
-    )
+    where = span.source.reader.origin if isinstance(span, EdgeSpan) else span.name
     for origin, table in read_pieces(export, overview.bipartite, lambda run, *_: as_column(run), [span]):
         names = ["vertex"] if isinstance(origin, int) else ["source", "target"]
         counters.RECORDS_READ.inc(len(table) * (len(names) - 1))

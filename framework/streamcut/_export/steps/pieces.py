@@ -13,7 +13,7 @@ from streamcut._graph import ids
 from streamcut._graph.dtypes import Dtypes
 from streamcut._graph.id_tables import numbers_in
 from streamcut._input.arrow import decimal_of
-from streamcut._input.files import unchanged
+from streamcut._input.files import File, unchanged
 from streamcut._input.schema import PLAIN_EDGES, UNNAMED_RELATION, EdgeType
 from streamcut._output.large_tables import gathered
 from streamcut._support.errors import StreamcutError
@@ -36,6 +36,10 @@ class EdgeSpan(NamedTuple):
 class TableSpan(NamedTuple):
     table: int  #: its index in `Export.tables`
     span: Any
+
+    @property
+    def name(self) -> str:
+        return self.span.name if isinstance(self.span, File) else "the table"
 
 
 class EdgeSet(NamedTuple):

@@ -69,15 +69,13 @@ class SideTables:
             return SharedTable(self.table(source, names, choose))
         sources = Sources([source], self._storage, hold_edges=False)
         runs = (run for file in sources.files for run in file_runs(file, names, self._options, choose))
-        first = _joined("", next(in_runs(runs, _length, SAMPLE_ROWS), [])).head()
+        first = _joined(sources.files[0].name, next(in_runs(runs, _length, SAMPLE_ROWS), [])).head()
         head = CheckedTable(first._replace(source=_name_of(sources)), self._options, names)
 
         def share(shard: int, shards: int) -> Table | None:
             if not (rows := self._rows_in(sources, slice(shard, None, shards), names, choose)).columns:
                 return None
-            _check_columns(
-                first._replace(source=sources.files[0].name), rows._replace(source=sources.files[shard].name)
-            )
+            _check_columns(first, rows._replace(source=sources.files[shard].name))
             in_order = {name: rows.columns[name] for name in first.columns}
             return CheckedTable(rows._replace(columns=in_order), self._options, names, head)
 

@@ -59,10 +59,6 @@ class VertexTableRuns:
         first = next((run for span in self.spans for run in self._columns(span, ids_and(()))), None)
         self._head = first and first.head()._replace(locate=None)  # that could not go to a worker
 
-    @staticmethod
-    def name_of(span: Any) -> str:
-        return span.name if isinstance(span, File) else "the table"
-
     def runs(self, span: Any) -> Iterator[tuple[Table, Ids, pa.Table]]:
         """Yield runs of a span's rows, each with its ids and its other columns."""
         typed, head = bool(self._options.typed), self._head and CheckedTable(self._head, self._options, ())

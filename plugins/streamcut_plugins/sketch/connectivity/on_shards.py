@@ -65,9 +65,9 @@ def move_rows_on_shards(budget: Budget) -> Plan:
 
 
 def _begin(state: State) -> None:
-    _Progress(state).loads, _Progress(state).spare = state.tally().loads, state.may_move - state.moved()
-
-    _Progress(state).prices = np.zeros(len(state.limits))
+    progress = _Progress(state)
+    progress.loads, progress.prices = state.tally().loads, np.zeros(len(state.limits))
+    progress.spare = state.may_move - state.moved()
 
 
 def _end(state: State) -> None:

@@ -44,9 +44,7 @@ class Ghosts(NamedTuple):
 
     names: np.ndarray = np.empty(0, np.int32)  #: int32: each vertex's number in the whole graph
     is_ghost: np.ndarray = np.empty(0, bool)  #: whether another shard owns it
-    open: np.ndarray = np.empty(
-        0, np.uint64
-    )  #: uint64[words]: the parts that copies may go to, and not leave
+    open: np.ndarray = np.empty(0, np.uint64)  #: uint64[words]: the parts that copies may go to, not leave
     crowd: float = 1.0  #: the factor on what a trade does to the loads, as other shards make like ones
 
 
@@ -133,7 +131,7 @@ def _must_stay(tables: Tables, block: Block, row: int, part: int, scratch: _Scra
     """Whether another shard may rely on the vertex's copy in a part."""
     ghosts, vertex, first = tables.ghosts, unsigned(block.vertices[row]), np.uint64(block.offsets[row])
     if not len(ghosts.open) or ghosts.open[part >> 6] & bit_of(part):
-        return len(ghosts.open) > 0
+        return len(ghosts.open) > 0  # a lone shard has no such rules
     rank = mix(ghosts.names[vertex], tables.salt)
     for arc in arcs_of(block, row):
         other, safe = unsigned(block.neighbours[arc]), np.uint64(0)
@@ -262,8 +260,6 @@ def _visit(tables: Tables, block: Block, commits: bool, scratch: _Scratch, moves
         if commits and moves[row]:
             scratch.shifts.fill(0)
             for arc in arcs_of(block, row):
-                part = _part_of_edge(tables, vertex, block.neighbours[arc])
-                tables.loads[unsigned(scratch.parts[arc - first])] -= tables.ghosts.crowd * arc_records(
-                    block, arc
-                )
-                tables.loads[part] += tables.ghosts.crowd * arc_records(block, arc)
+                records = tables.ghosts.crowd * arc_records(block, arc)
+                tables.loads[unsigned(scratch.parts[arc - first])] -= records
+                tables.loads[_part_of_edge(tables, vertex, block.neighbours[arc])] += records
