@@ -139,7 +139,7 @@ def test_small_derived_graphs_take_no_rounds(tmp_path):
 def test_a_hub_of_millions_travels_in_pages(monkeypatch, shards):
     sizes, pages = [], messages.Message.pages
 
-    def measured(message, compress):
+    def measured(message, compress=True):
         for page in pages(message, compress):
             sizes.append(len(page))
             yield page

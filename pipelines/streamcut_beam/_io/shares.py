@@ -69,7 +69,7 @@ class Shares(NamedTuple):
     def changes(self, scratch: Scratch, shards: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """The vertices that some shards offered, and the entries that the verdicts give them."""
         files = list(scratch.get_each(f"{self.name}-offers-{shard}" for shard in shards))
-        vertices, buckets = np.frombuffer(b"".join(files), np.int32).reshape(-1, 2).T
+        vertices, buckets = np.frombuffer(b"".join(files), np.int32).reshape(-1, 2).T.copy()
         verdicts = _verdicts_in(scratch, self.verdicts)
         firsts = np.repeat(verdicts["firsts"][shards], [len(file) // 8 for file in files])
         return vertices, verdicts["entries"].take(firsts + buckets, axis=0)
