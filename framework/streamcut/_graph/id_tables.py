@@ -54,12 +54,15 @@ def meeting_places(run: Ids, types: Sequence[str], count: int) -> np.ndarray:
     return places
 
 
-def split_by(table: pa.Table, places: np.ndarray, count: int) -> Iterator[tuple[int, pa.Table]]:
-    """Yield each of `count` places that any row has, with those rows in their order."""
+def rows_by_place(places: np.ndarray, count: int) -> dict[int, np.ndarray]:
+    """Each of `count` places that any row has, with the indices of those rows in their order."""
     offsets, order = grouped(places, count, np.arange(len(places), dtype=np.int32))
-    table = table.take(ids.to_arrow(order))
-    for place in np.flatnonzero(np.diff(offsets)).tolist():
-        yield place, table[offsets[place] : offsets[place + 1]]
+    return {n: order[offsets[n] : offsets[n + 1]] for n in np.flatnonzero(np.diff(offsets)).tolist()}
+
+
+def split_by(table: pa.Table, places: np.ndarray, count: int) -> Iterator[tuple[int, pa.Table]]:
+    """Yield the same, with the rows of a table."""
+    return ((place, table.take(ids.to_arrow(rows))) for place, rows in rows_by_place(places, count).items())
 
 
 def _plain(column: pa.Array) -> Ids:

@@ -43,9 +43,8 @@ class Lookup(NamedTuple):
 
     table: SharedTable
     values: Callable[[Table], np.ndarray]  #: of the rows in a share
-    are_columns: Callable[[Table], np.ndarray] = (
-        _no_columns  #: which of them name a bipartite graph's columns
-    )
+    #: Which of them name a bipartite graph's columns.
+    are_columns: Callable[[Table], np.ndarray] = _no_columns
     by_position: bool = False  #: whether the rows have no ids, and follow the vertices' order
 
     def share(self, shard: int, shards: int) -> Table | None:

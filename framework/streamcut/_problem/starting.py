@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcut._engine.loads import floors_of, part_loads, starting_parts, surplus_vertices
 from streamcut._graph.state import Arrays, State
+from streamcut._graph.tally import Tally
 from streamcut._interface.stages import Stream
 from streamcut._problem.joining import Found, Join, Lookup
 from streamcut._problem.partitions import advice_on, parts_in, parts_lookup
@@ -68,7 +69,6 @@ class ReadStart(Join):
             staying = np.where(own.previous == own.parts, own.previous, np.int32(-1))
             result["loads"] = part_loads(staying, weights, k)
             result["members"] = np.bincount(staying + 1, minlength=k + 1)[1:]
-            result["old"] = np.array(np.count_nonzero(own.previous >= 0))
             result["range"] = np.stack([weights.min(axis=0, initial=np.inf), weights.max(axis=0, initial=0)])
         return own | result
 
@@ -77,13 +77,13 @@ class ReadStart(Join):
         if State.pins in self.given:
             _refuse_heavy_pins(totals["pinned"], state.limits)
         if State.previous in self.given:
-            if not totals["old"]:
+            if not (tally := state.tally()).placed_before:
                 raise StreamcutError("the previous partition has no vertex of this graph")
             self._count_dropped(state, *totals["rows"].tolist())
             least, most = np.stack([result["range"] for result in results], axis=1)
             if self.replaces:
                 are_alike = bool((least.min(axis=0) == most.max(axis=0)).all())
-                state.may_move = self._allowance(state, totals, are_alike)
+                state.may_move = self._allowance(state, tally, totals, are_alike)
 
     def _count_dropped(self, state: State, kept: int, dropped: int) -> None:
         """Count the vertices that the graph lacks. If they are many, it probably has only the new edges."""
@@ -99,16 +99,12 @@ class ReadStart(Join):
                 )
             state.notify(f"{lack}, so the result leaves them out")
 
-    def _allowance(self, state: State, totals: Arrays, are_alike: bool) -> int:
+    def _allowance(self, state: State, tally: Tally, totals: Arrays, are_alike: bool) -> int:
         """How many vertices may leave their previous part. The `totals` are of those that can stay."""
-        old, members, loads, vertices = (
-            int(totals["old"]),
-            totals["members"],
-            totals["loads"],
-            state.vertices(),
-        )
+        old, vertices = tally.placed_before, state.vertices()
+        members, loads = totals["members"], totals["loads"]
         forced = old - int(members.sum()) + round(surplus_vertices(members, loads, state.limits))
-        mean_weights = (state.tally().weight / vertices).clip(1e-300)
+        mean_weights = (tally.weight / vertices).clip(1e-300)
         lacking = ((floors_of(state) - loads).clip(0).sum(axis=0) / mean_weights).max()
         forced = max(forced, math.ceil(lacking) - (vertices - old))  # new vertices fill parts for nothing
         if (share := self.request.settings.max_moved) is None:

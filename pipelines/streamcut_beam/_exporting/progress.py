@@ -13,7 +13,7 @@ from streamcut._export.steps.catalogue import Catalogue
 from streamcut._export.steps.export import Export
 from streamcut._export.steps.halo import Gains, Reach, groups_of
 from streamcut._export.steps.vertices import Overview, Vertices
-from streamcut._graph.mail import grouped
+from streamcut._graph.id_tables import rows_by_place
 from streamcut._output.large_tables import decoded
 from streamcut_beam._io.caches import remembered
 from streamcut_beam._io.scratch import Scratch
@@ -33,8 +33,7 @@ class Owners(NamedTuple):
     def split(self, numbers: np.ndarray) -> dict[int, np.ndarray]:
         """For each owner of any of these vertices, the indices of its own."""
         owners = np.searchsorted(self.firsts, numbers, "right").astype(np.int32) - np.int32(1)
-        offsets, order = grouped(owners, len(self.files), np.arange(len(owners), dtype=np.int32))
-        return {n: order[offsets[n] : offsets[n + 1]] for n in np.flatnonzero(np.diff(offsets)).tolist()}
+        return rows_by_place(owners, len(self.files))
 
 
 class Unit(NamedTuple):

@@ -24,10 +24,9 @@ def run_task(spec: JobSpec, scratch: Scratch, progress: Progress, shard: int) ->
     """Do a shard's task. A pass's result goes to the coordinator, and a new graph's arcs to its bins."""
     stage = spec.plan[progress.stage]
     assert isinstance(stage, Pass | Derive)
+    # All shards would wait for the coordinator to do this.
     if shard == spec.job.shards - 1 and not (progress.exchange or progress.phase):
-        scratch.set_status(
-            status_at(spec.plan, progress.stage)
-        )  # all would wait for the coordinator to do it
+        scratch.set_status(status_at(spec.plan, progress.stage))
     state = ShardState(spec, scratch, progress, stage.graph, shard)
     if isinstance(stage, Derive):
         return _derive(spec, stage, state, Layout(**scratch.get(progress.layout)))

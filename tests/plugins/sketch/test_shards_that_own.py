@@ -46,7 +46,7 @@ def test_shards_make_about_as_few_copies_as_one():
     alone, sharded = (
         streamcut.partition_edges(skewed(11, 20_000), 8, shards=shards).metrics for shards in (1, 16)
     )
-    assert sharded["copies"] < 1.08 * alone["copies"]
+    assert sharded["copies"] < 1.06 * alone["copies"]
 
 
 def partition_rows(ends, k, **arguments):

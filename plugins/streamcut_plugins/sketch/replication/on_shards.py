@@ -5,7 +5,7 @@
 Both ends of an edge may trade at once, and must still have a part in common. Two rules see to that.
 
 1. A pass has two turns. In each, half of the parts are *open*: copies may go to them, and none may leave.
-2. If an edge between shards has no open part in common, the end with the higher hash keeps all that it has.
+2. If the ends are in two shards and share no open part, the one with the higher hash keeps all they share.
 """
 
 from collections.abc import Sequence
