@@ -8,17 +8,18 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numba
 import numba.cpython.hashing  # has the only symbols that cached code could miss
 import numba.experimental.function_type  # lets kernels take callbacks
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.core.base import BaseContext
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.errors import NumbaError
@@ -40,7 +41,8 @@ _SIGNS_OF_ALLOCATION = ("NRT required", "Only accept returning of array passed i
 
 _ATTRIBUTES = {
     CPUTargetOptions: tuple(_HELPER_OPTIONS),
-    FunctionCache: ("load_overload", "save_overload"),
+    FunctionCache: ("load_overload", "save_overload", "_impl_class"),
+    CPUCodeLibrary: ("_get_module_for_linking",),
     BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
     rtsys: ("initialize",),
     cgutils: ("pointer_add", "get_or_insert_function", "voidptr_t", "int32_t"),
@@ -48,6 +50,7 @@ _ATTRIBUTES = {
 _PARAMETERS = {
     CFunc.__init__: "self pyfunc sig locals options pipeline_class",
     FunctionCache.load_overload: "self sig target_context",
+    CompileResultCacheImpl.rebuild: "self target_context payload",
     rtsys.initialize: "ctx",
 }
 
@@ -133,11 +136,39 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
+class _Loader(CompileResultCacheImpl):
+    """Loads only what a kernel needs to run, which takes a third of the time that Numba would."""
+
+    _NO_BITCODE = binding.parse_assembly("").as_bitcode()
+
+    def reduce(self, compiled: Any) -> Any:
+        """Leave out the empty environments of Numba's own functions, which would import their modules."""
+        *rest, environments = super().reduce(compiled)
+        needed = (e for e in environments if e.consts or not e.globals["__name__"].startswith("numba."))
+        return *rest, tuple(needed)
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        """Parse the bitcode only if a new kernel calls this one, and start the runtime only if it is used."""
+        (name, kind, (machine_code, bitcode)), function, *rest = payload
+        if b"nrt_" in machine_code.lower():
+            rtsys.initialize(context)
+        entries = (
+            function.llvm_func_name,
+            function.llvm_cpython_wrapper_name,
+            function.llvm_cfunc_wrapper_name,
+        )
+        context.codegen()._engine._defined_symbols.update(entries)  # noqa: SLF001
+        loaded = super().rebuild(context, ((name, kind, (machine_code, self._NO_BITCODE)), function, *rest))
+        loaded.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))  # noqa: SLF001
+        return loaded
+
+
 class _Cache(FunctionCache):
     """Numba's cache, without importing the whole compiler first, which takes a third of a small run."""
 
+    _impl_class = _Loader
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
         context.refresh = lambda: None  # under the compiler's lock
         try:
             return super().load_overload(signature, context)

@@ -152,6 +152,18 @@ def test_a_cache_that_cannot_be_written_is_still_read(compiler, variables, tmp_p
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
+def test_a_new_kernel_can_call_one_that_came_from_the_cache(tmp_path):
+    head = "from streamcut.plugin import inline, kernel\n"
+    loud = "@inline\ndef say(value):\n    print(value)\n@kernel\ndef twice(value):\n    say(value)\n"
+    (tmp_path / "inner.py").write_text(f"{head}{loud}    return 2 * value\n")
+    outer = "from inner import twice\n@kernel\ndef odd(value):\n    return twice(value) + 1\n"
+    (tmp_path / "outer.py").write_text(head + outer)
+    assert python("-c", "from inner import twice; twice(1)", folder=tmp_path) == "1"
+    call = "from outer import odd, twice; print(twice(2), odd(3), len(twice.stats.cache_hits))"
+    for _ in ("compiled", "loaded"):
+        assert python("-c", call, folder=tmp_path).split() == ["2", "3", "4", "7", "1"]
+
+
 def test_the_users_own_functions_keep_numbas_cache(tmp_path):
     own = "import numba\n@numba.njit(cache=True)\ndef own():\n    return 1\nown()\n"
     install(tmp_path, "private")
