@@ -43,7 +43,9 @@ class Histogram(NamedTuple):
 
     def best_first(self, limits: np.ndarray) -> np.ndarray:
         """The buckets' indices, by falling gain for their weight."""
-        return np.argsort(-self.gains / shares_of(self.weights, limits).clip(1e-100), kind="stable")
+        _rank(self.gains, self.weights, _per_weight(limits), keys := np.empty(len(self.gains), np.int64))
+        keys.sort()  # several times faster than a stable sort of indices
+        return keys.astype(np.int32)
 
 
 class PartView(NamedTuple, Generic[Terms]):
@@ -113,7 +115,12 @@ class PartMoves(Moves[PartView[Terms]]):
 
 def shares_of(weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """float64[rows]: the share of a mean part that each row of weights takes, summed over the constraints."""
-    return (weights / limits.mean(axis=0).clip(1e-100)).sum(axis=1)
+    return (weights * _per_weight(limits)).sum(axis=1)
+
+
+def _per_weight(limits: np.ndarray) -> np.ndarray:
+    """float64[c]: the share of a mean part that a weight of 1 takes."""
+    return 1 / limits.mean(axis=0).clip(1e-100)
 
 
 def buckets_of(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +139,7 @@ def by_shard(verdicts: np.ndarray, histograms: list[np.ndarray]) -> list[np.ndar
 
 def _counted(moves: Histogram, limits: np.ndarray) -> tuple[np.ndarray, Histogram]:
     """The bucket of each of some single moves, and the histogram of these buckets."""
-    scaled = moves.weights / limits.mean(axis=0).clip(1e-100)
+    scaled = moves.weights * _per_weight(limits)
     _find_keys(moves, scaled, keys := np.empty(len(scaled), np.int64))
     buckets, members = buckets_of(keys, moves.weights, limits)
     gains, migrations = (
@@ -143,6 +150,18 @@ def _counted(moves: Histogram, limits: np.ndarray) -> tuple[np.ndarray, Histogra
     return buckets, Histogram(
         sources, targets, gains.astype(np.float32), weights, migrations.astype(np.int32)
     )
+
+
+@kernel
+def _rank(gains: np.ndarray, weights: np.ndarray, per_weight: np.ndarray, keys: np.ndarray) -> None:
+    """Give each bucket a key that falls as its gain for its weight rises, above its index."""
+    for bucket in range(len(keys)):
+        share = 1e-30
+        for constraint in range(len(per_weight)):
+            share += weights[bucket, constraint] * per_weight[constraint]
+        bits = signed(np.float32(0.0 - gains[bucket] / share).view(np.int32))  # type: ignore[arg-type]
+        # The bits of a negative float fall as it rises.
+        keys[bucket] = (bits ^ (bits >> 31 & 0x7FFFFFFF)) << 32 | bucket
 
 
 @kernel

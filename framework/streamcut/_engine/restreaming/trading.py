@@ -4,6 +4,8 @@ Near the end most parts are full. A shard's share of their room is then none, an
 because another shard's vertex leaves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamcut._engine.connections import Connections, find_best_moves
@@ -53,19 +55,18 @@ def trade(moves: Histogram, loads: np.ndarray, limits: np.ndarray) -> np.ndarray
 
     Unlike making one move at a time, that finds the swaps and the cycles between full parts.
     """
-    order, parts, count, k = moves.best_first(limits), moves.sources.copy(), len(moves.targets), len(loads)
-    made, waiting = np.ones(count, bool), np.arange(k + count, dtype=np.int32)
-    _take_back(
-        moves.take(order),
-        loads,
-        np.maximum(limits, loads),
-        np.full(k, -1),
-        np.empty(count, np.int64),
-        waiting,
-        made,
-    )
-    parts[order[made]] = moves.targets[order[made]]
+    parts, count, k = moves.targets.copy(), len(moves.targets), len(loads)
+    lists = _Lists(np.full(k, -1, np.int32), np.empty(count, np.int32))
+    waiting = np.arange(k + count, dtype=np.int32)
+    _take_back(moves, moves.best_first(limits), loads, np.maximum(limits, loads), lists, waiting, parts)
     return parts
+
+
+class _Lists(NamedTuple):
+    """The moves into each part, from `worst[part]` on through `better`."""
+
+    worst: np.ndarray
+    better: np.ndarray
 
 
 @inline
@@ -86,19 +87,18 @@ def _is_overfull(loads: np.ndarray, limits: np.ndarray, part: int) -> bool:
 @kernel
 def _take_back(
     moves: Histogram,
+    order: np.ndarray,
     loads: np.ndarray,
     limits: np.ndarray,
-    worst: np.ndarray,
-    better: np.ndarray,
+    lists: _Lists,
     waiting: np.ndarray,
-    made: np.ndarray,
+    parts: np.ndarray,
 ) -> None:
-    """Make all moves, and relieve each `waiting` part. A move that is taken back makes its source wait again.
-
-    The moves into a part form a list, from `worst[part]` on through `better`.
-    """
-    for move in range(len(made)):
+    """Make all moves, and relieve each `waiting` part. Taking a move back makes its source wait again."""
+    worst, better = lists
+    for move in range(len(order)):
         _shift(moves, move, loads, 1.0)
+    for move in order:
         better[move], worst[moves.targets[move]] = worst[moves.targets[move]], move
     count = len(loads)
     while count:
@@ -107,5 +107,5 @@ def _take_back(
         while worst[part] >= 0 and _is_overfull(loads, limits, part):
             move = worst[part]
             _shift(moves, move, loads, -1.0)
-            made[move], worst[part], waiting[count] = False, better[move], moves.sources[move]
+            worst[part], parts[move], waiting[count] = better[move], moves.sources[move], moves.sources[move]
             count += 1
