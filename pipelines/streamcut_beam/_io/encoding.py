@@ -1,7 +1,9 @@
 """Named arrays as bytes: a JSON table of contents, and then each array, compressed if it is large."""
 
 import json
+import math
 import struct
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -10,6 +12,7 @@ from streamcut._graph.state import Arrays, State
 from streamcut_beam._io.compression import chunks_of, decompress
 
 _LENGTH = struct.Struct("<Q")
+_JSON = json.JSONDecoder()
 _ALIGNMENT = 16
 _LEAST_COMPRESSED_BYTES = 1 << 12
 #: Data of up to this size is cheap to keep or to send as it is.
@@ -47,19 +50,31 @@ def encoded_runs(
 
 def labelled(data: np.ndarray) -> tuple[list, State]:
     """The label and the arrays of an encoding. No small one keeps large `data` alive."""
-    place = _LENGTH.size + _LENGTH.unpack_from(data.data)[0]
-    label, contents = json.loads(str(data.data[_LENGTH.size : place], "ascii"))
-    arrays, is_large = State(), len(data) > SHORT_BYTES
-    for name, dtype, shape, *chunk_sizes in contents:
-        place += -place % _ALIGNMENT
-        if chunk_sizes:
-            offsets = list(accumulate(chunk_sizes[0], initial=place))
-            arrays[name], place = decompress(data, offsets, np.empty(shape, dtype)), offsets[-1]
+    view = data.data
+    header = str(view[_LENGTH.size : _LENGTH.size + _LENGTH.unpack_from(view)[0]], "ascii")
+    label, end = _JSON.raw_decode(header, 1)
+    arrays, is_large = State(), len(view) > SHORT_BYTES
+    for name, dtype, shape, start, chunk_offsets in _contents(
+        header[end + 1 : -1], _LENGTH.size + len(header)
+    ):
+        if chunk_offsets:
+            arrays[name] = decompress(data, chunk_offsets, np.empty(shape, dtype))
         else:
-            array = np.ndarray(shape, dtype, data, place)
+            array = np.ndarray(shape, dtype, data, start)
             arrays[name] = array.copy() if is_large and array.nbytes < _LEAST_COMPRESSED_BYTES else array
-            place += array.nbytes
     return label, arrays
+
+
+@lru_cache(1024)  # the shards' results are much alike, and all wait while the coordinator reads them
+def _contents(table: str, place: int) -> list[tuple]:
+    """Each array's name, type, shape and start, and the offsets of any compressed chunks."""
+    contents = list[tuple]()
+    for name, spelt, shape, *chunk_sizes in json.loads(table):
+        start, dtype = place + -place % _ALIGNMENT, np.dtype(spelt)
+        offsets = list(accumulate(chunk_sizes[0], initial=start)) if chunk_sizes else []
+        place = offsets[-1] if offsets else start + dtype.itemsize * math.prod(shape)
+        contents.append((name, dtype, tuple(shape), start, offsets))
+    return contents
 
 
 def _padding(size: int) -> bytes:

@@ -25,6 +25,7 @@ KeyedPage = tuple[int, bytes]
 #: The key of what is for no block and no shard.
 COORDINATOR = -1
 
+# Saved streams hold pages, so this layout is a stored format.
 _PAGE_HEADER = struct.Struct("<16sQQ")  # the message's identity, its size, and this page's place in it
 
 

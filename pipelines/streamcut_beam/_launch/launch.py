@@ -18,7 +18,6 @@ from streamcut._input.reader import ReadOptions
 from streamcut._output.destination import Destination
 from streamcut._support.errors import StreamcutError, log
 from streamcut_beam._io import counters
-from streamcut_beam._io.caches import forget_arrays
 from streamcut_beam._io.elements import elements_of
 from streamcut_beam._io.job_spec import JobSpec
 from streamcut_beam._io.logs import launcher_logs
@@ -135,7 +134,6 @@ def _report(kept: tuple[str, ...], delivery: Delivery, last: Message) -> Iterabl
     assert delivery.scratch is not None
     arrays = last.arrays if last.kind == PROGRESS else _only(kept, State(last.arrays))
     delivery.scratch.put({**arrays, "kind": np.array(last.kind)}, _REPORT)
-    forget_arrays()
     return ()
 
 
