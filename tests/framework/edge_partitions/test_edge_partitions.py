@@ -126,6 +126,8 @@ def test_without_room_for_the_copies_edges_stay_with_their_owners(caplog):
     ring = np.column_stack([np.arange(50_000), np.arange(1, 50_001) % 50_000])
     result = streamcut.partition_edges(ring, 2000, memory="200M", preset="fast")
     assert "no room" in caplog.text and result.metrics["copies"] < 50_000 + 2 * 2000
+    streamcut.partition_edges(ring, 2000, memory="200M", preset="fast", shards=8, passes=1)
+    assert caplog.text.count("no room") == 1 and "all shards' bits" in caplog.text
     with pytest.raises(StreamcutError, match="hdrf needs"):
         streamcut.partition_edges(ring, 20_000, memory="200M", assignment="hdrf")
 

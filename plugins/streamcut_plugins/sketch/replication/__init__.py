@@ -93,10 +93,16 @@ def _begin_trading(state: State) -> None:
 
 
 def _has_room(job: Job, state: State) -> bool:
-    near = min((state.vertices() + 2 * state.edges()) // job.shards, state.vertices())
-    return 8 * (words_for(job.k) - 1) * near <= _SPARE_SHARE * job.spare_memory(state)
+    """Whether a shard can hold the copies of its vertices and their neighbours."""
+    return _fit(job, state, min((state.vertices() + 2 * state.edges()) // job.shards, state.vertices()))
+
+
+def _fit(job: Job, state: State, vertices: int) -> bool:
+    return 8 * (words_for(job.k) - 1) * vertices <= _SPARE_SHARE * job.spare_memory(state)
 
 
 def _notify_of_lacking_room(job: Job, state: State) -> None:
     if not _has_room(job, state):
         state.notify("--memory has no room for a bit for each vertex and part, so more copies remain")
+    elif not (state.is_spread or _fit(job, state, state.vertices())):
+        state.notify("--memory may be exceeded: one machine holds all shards' bits for each vertex and part")
