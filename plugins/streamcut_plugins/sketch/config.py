@@ -83,13 +83,14 @@ class ShardsConfig(NamedTuple):
     stalled: float = 0.98  #: a round of clustering that leaves this share of the clusters is the last
     #: Shards cluster less tightly. A sketch of up to so many budgets is sampled, unless it is sparse.
     excess: float = 1.3
+    dense_excess: float = 2.0  #: or of so many, if the sample is as dense as the solver would leave it
     #: They also leave more for the band. So while a band and what led up to it took
     #: this share off the cut, up to so many more follow.
     band_progress: float = 0.025
     more_bands: int = 2
     #: A refinement is left out if it could take the run beyond so many rounds. What must follow then fits the
     #: 256 that a Beam transform has.
-    most_rounds: float = 236
+    most_rounds: float = 232
     #: A band whose vertices have fewer neighbours in it would hardly shrink, and is refined as it is.
     least_clustered_degree: float = 2.0
     #: From so many shards to so many each partition a contracted sketch, and the best goes on. Between the

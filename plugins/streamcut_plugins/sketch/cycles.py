@@ -112,8 +112,7 @@ class Cycles:
         def check_budget(state: State) -> None:
             fits = self.fits(state)
             if _is_contracted(state):
-                may_sample = job.shards > 1 and Sampling(self.budget, SKETCH).is_dense(state)
-                fits = self.budget.holds(state, SKETCH, config.shards.excess if may_sample else 1.0)
+                fits = self.budget.holds(state, SKETCH, Sampling(self.budget, SKETCH).excess(state))
             Status(state).is_over_budget = not fits
 
         job, config = self.job, self.config

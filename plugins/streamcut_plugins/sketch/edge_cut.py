@@ -63,8 +63,7 @@ def plan_to_rebalance(budget: Budget) -> Plan:
         state.start = "even edges"
 
     def is_priced(state: State) -> bool:
-        """Prices split a dense core sooner than clusters do. Shards would all move it at once, to and fro."""
-        return job.shards == 1 and cycles.streams_core(state)
+        return bool(by_prices) and cycles.streams_core(state)
 
     def forgive_slight_excess(state: State) -> None:
         """Beside hubs the solver can leave a little over, which a blind repair removes at a great cost."""
@@ -75,7 +74,10 @@ def plan_to_rebalance(budget: Budget) -> Plan:
 
     job, config, cycles = budget.job, budget.config.rebalancing, Cycles.of(budget)
     pricing = Pricing(job, budget.config, cycles.graph, job.random(0))
-    by_prices = [stage for _ in range(config.core_pricings) for stage in pricing.of_graph()]
+    # Prices split a dense core sooner than clusters do. Shards would all move it at once, to and fro.
+    by_prices = [
+        stage for _ in range(config.core_pricings * (job.shards == 1)) for stage in pricing.of_graph()
+    ]
     return [
         begin,
         *only_if(is_priced, by_prices),

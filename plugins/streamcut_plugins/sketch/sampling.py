@@ -32,6 +32,15 @@ class Sampling(NamedTuple):
             self.graph
         )
 
+    def excess(self, state: State) -> float:
+        """Up to how many budgets of its edges are sampled, sooner than spending rounds on another level."""
+        config, vertices = self.budget.config, state.vertices(self.graph)
+        if self.budget.job.shards == 1 or not self.is_dense(state):
+            return 1.0
+        sampled_degree = 2 * self.budget.max_edges(state, vertices) / vertices
+        stays_dense = sampled_degree >= config.in_memory.coarsening.sparse_degree
+        return config.shards.dense_excess if stays_dense else config.shards.excess
+
     def pays(self, state: State, clusters: int) -> bool:
         """Whether so many clusters would have more edges each than they may keep."""
         edges = min(state.edges(self.graph) / clusters, (clusters - 1) / 2)

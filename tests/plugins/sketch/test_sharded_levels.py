@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import closing
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -11,10 +12,12 @@ from hypothesis import strategies as st
 
 import streamcut
 from graphs import awkward_graphs, cut_of, edges_of, planted
+from streamcut._driver import partition_plan, rounds_of
+from streamcut._engine.balancing import edge_bound
 from streamcut._local.driver import LocalDriver, run_locally
 from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
-from streamcut_plugins.sketch import PRESETS
+from streamcut_plugins.sketch import PRESETS, connectivity, edge_cut, replication
 from streamcut_plugins.sketch.band import band
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clustering import coarsen
@@ -107,11 +110,10 @@ def test_a_band_has_the_cut_of_the_graph_whatever_its_vertices_do(shards, sketch
 
 
 @pytest.mark.parametrize(
-    ("problem", "most"), [("graph", 236), ("graph", 120), ("hypergraph", 150), ("edges", 140)]
+    ("problem", "most"), [("graph", 232), ("graph", 120), ("hypergraph", 150), ("edges", 140)]
 )
 def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(monkeypatch, problem, most):
     default = PRESETS["default"]
-    assert default.shards.most_rounds == 236
     monkeypatch.setitem(
         PRESETS, "default", default._replace(shards=default.shards._replace(most_rounds=most, stalled=2))
     )
@@ -122,6 +124,33 @@ def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(m
     given = split_arguments({**arguments, "bipartite": problem == "hypergraph"}, problem == "edges")
     state = run_locally(Run.of_partition(ends, *given, of_edges=problem == "edges"))
     assert most - 60 < state.rounds <= most + 20 and state.measures()["balance"] <= 1.04
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"previous": [0, 1]}, {"balance": ["vertices", "edges"]}, {"bipartite": True}, "edges"]
+)
+def test_a_plan_fits_a_transform_even_if_every_stage_is_needed(monkeypatch, arguments):
+    class Optional(NamedTuple):
+        rounds: int
+        ends_by: float
+
+        def __call__(self, state): ...
+
+    def optional(cycles, plan):
+        return [Optional(sum(rounds_of(stage, 8) for stage in plan), cycles.config.shards.most_rounds)]
+
+    monkeypatch.setattr(edge_cut, "_if_rounds_last", optional)
+    for module in (edge_cut, edge_bound, replication, connectivity):
+        monkeypatch.setattr(module, "only_if", lambda condition, plan: plan)
+    of_edges, most = arguments == "edges", 0
+    settings = {"k": 2, "shards": 8, "assignment": "sketch", **({} if of_edges else arguments)}
+    run = Run.of_partition([(0, 1)], *split_arguments(settings, of_edges), of_edges=of_edges)
+    for stage in partition_plan(run.request):
+        if isinstance(stage, Optional):
+            most = max(most, min(most + stage.rounds, stage.ends_by))
+        else:
+            most += rounds_of(stage, 8)
+    assert 0 < most <= 256
 
 
 def test_greedy_on_shards_cuts_little_more_than_alone():
