@@ -8,6 +8,7 @@ ARG CPU=x86-64-v3
 ENV NUMBA_CACHE_DIR=/var/cache/numba NUMBA_CPU_NAME=${CPU} NUMBA_CPU_FEATURES=""
 
 COPY pyproject.toml README.md LICENSE /tmp/streamcut/
+COPY tools/packaging /tmp/streamcut/tools/packaging
 COPY framework /tmp/streamcut/framework
 COPY plugins /tmp/streamcut/plugins
 COPY pipelines /tmp/streamcut/pipelines

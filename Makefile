@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .cache/lowest
 
-.PHONY: demo test lint test-compile test-install test-lowest setup setup-lowest reference
+.PHONY: demo test lint test-compile test-install test-lowest setup setup-lowest reference signatures
 
 demo: .venv/installed
 	$(BIN)/streamcut partition examples/towns.csv -k 4 -o parts.csv --report report.html
@@ -30,6 +30,11 @@ test-compile: setup
 
 reference: .venv/installed
 	$(BIN)/python tools/reference.py > docs/commands.md
+
+# Twice, since the first run may compile, and would then list the kernels that only kernels call.
+signatures: .venv/installed
+	$(BIN)/python tools/signatures.py > /dev/null
+	list=$$($(BIN)/python tools/signatures.py) && echo "$$list" > framework/streamcut/_support/signatures.txt
 
 setup: .venv/installed-for-tests
 

@@ -14,35 +14,42 @@ from streamcut._graph.ghosts import places_of, wanted_of
 from streamcut._graph.owners import Owners
 from streamcut._interface.plugins import Assignment
 from streamcut._interface.registry import KINDS, Registry
+from streamcut._support.compiling_ahead import compiling_ahead
 from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 from streamcut._support.errors import StreamcutError, log
+from streamcut._support.resources import Resources
 
-_VERTICES = 1000
+_VERTICES, _MEMORY = 1000, 2 << 30
 # Parts travel as bytes up to 128 of them, and as 16-bit integers beyond.
 _KS = (4, 130)
 
 
 def compile_kernels(say: Callable[[str], None] = print) -> None:
     """Fill Numba's cache for streamcut and every installed plugin, and `say` a line for each step."""
-    level, edges = log.level, _edges()
-    log.setLevel(logging.ERROR)  # notices about these graphs would mean nothing to the user
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            say("formats")
-            _read_and_write(edges, Path(folder))
-        say("constraints")
-        for case in _hard_cases():
-            _run(edges, case)
-        _share_entries()
-        for kind in KINDS:
-            for name, plugin in sorted(Registry().plugins[kind].items()):
-                try:
-                    _compile_plugin(edges, kind, plugin)
-                    say(f"{kind} {name}")
-                except StreamcutError as error:
-                    say(f"{kind} {name}: skipped, as {error}")
-    finally:
-        log.setLevel(level)
+    level = log.level
+    with compiling_ahead(Resources(_MEMORY), only_usual=False):
+        log.setLevel(logging.ERROR)  # notices about these graphs would mean nothing to the user
+        try:
+            _compile_all(_edges(), say)
+        finally:
+            log.setLevel(level)
+
+
+def _compile_all(edges: np.ndarray, say: Callable[[str], None]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        say("formats")
+        _read_and_write(edges, Path(folder))
+    say("constraints")
+    for case in _hard_cases():
+        _run(edges, case)
+    _share_entries()
+    for kind in KINDS:
+        for name, plugin in sorted(Registry().plugins[kind].items()):
+            try:
+                _compile_plugin(edges, kind, plugin)
+                say(f"{kind} {name}")
+            except StreamcutError as error:
+                say(f"{kind} {name}: skipped, as {error}")
 
 
 def _compile_plugin(edges: np.ndarray, kind: str, plugin: Any) -> None:

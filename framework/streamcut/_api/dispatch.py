@@ -17,9 +17,11 @@ from streamcut._output.destination import Destination
 from streamcut._problem.request import Request
 from streamcut._problem.result import metrics_of
 from streamcut._problem.run import Run, paths_of, split_arguments
-from streamcut._problem.settings import table_paths
+from streamcut._problem.settings import bytes_of, table_paths
 from streamcut._report import Result, check_report, write_report
+from streamcut._support.compiling_ahead import compiling_ahead
 from streamcut._support.errors import StreamcutError
+from streamcut._support.resources import Resources
 from streamcut._support.wording import file_name
 
 FilePath = str | os.PathLike[str]
@@ -49,9 +51,10 @@ def run_partition(
         written_here.check_here(read, settings.previous)
     check_report(report, force, (*read, settings.previous, output))
     if _is_local(runner, beam_options):
-        run = Run.of_partition(graph, settings, read_options, destination=destination)
-        run = run.with_k(choose_k(run)) if lacks_k else run
-        state, originals = run_locally(run, checkpoint), run.input.originals
+        with compiling_ahead(Resources(bytes_of(settings.memory), settings.threads)):
+            run = Run.of_partition(graph, settings, read_options, destination=destination)
+            run = run.with_k(choose_k(run)) if lacks_k else run
+            state, originals = run_locally(run, checkpoint), run.input.originals
         del run  # which frees its tables before the result's is made
     elif checkpoint is not None:
         raise StreamcutError("--checkpoint is for the local driver; a runner retries failed work by itself")

@@ -27,7 +27,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from streamcut._support.errors import StreamcutError
-from streamcut._support.kernel_cache import cache_in_own_folder, cache_kernel
+from streamcut._support.kernel_cache import cache_kernel, cached_in, folder_of
 
 # A private part can change its meaning and keep its name, so later releases must be tested first.
 _TESTED = (0, 62), (0, 68)
@@ -41,7 +41,7 @@ _SIGNS_OF_ALLOCATION = ("NRT required", "Only accept returning of array passed i
 
 _ATTRIBUTES = {
     CPUTargetOptions: tuple(_HELPER_OPTIONS),
-    FunctionCache: ("load_overload", "save_overload", "_impl_class"),
+    FunctionCache: ("load_overload", "save_overload", "_impl_class", "_index_key"),
     CPUCodeLibrary: ("_get_module_for_linking",),
     BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
     rtsys: ("initialize",),
@@ -89,8 +89,10 @@ def compile_checked(function: Callable[..., Any]) -> Any:
 def compile_callback(function: Callable[..., Any], signature: Any) -> Any:
     compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)
     how = "callback", *_OPTIONS.items(), signature.args, signature.return_type
-    cache_in_own_folder(function, how, partial(_enable_caching, compiled, function))
-    with _allocation_reported():
+    with (
+        cached_in(folder_of(function, how), partial(_enable_caching, compiled, function)),
+        _allocation_reported(),
+    ):
         compiled.compile()
     return compiled
 
@@ -167,6 +169,9 @@ class _Cache(FunctionCache):
     """Numba's cache, without importing the whole compiler first, which takes a third of a small run."""
 
     _impl_class = _Loader
+
+    def _index_key(self, signature: Any, codegen: Any) -> str:
+        return str(signature)  # without the processor, since a wheel's kernels suit more than one
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh = lambda: None  # under the compiler's lock

@@ -22,14 +22,14 @@ _NOTICE_SECONDS = 0.05
 class Phase:
     """One thing that the run is doing, and how far it has come."""
 
-    label: str
+    label: object  #: its text may change while it is shown
     detail: str = ""
     edges: int = 0
     total: int | None = None
 
     def __str__(self) -> str:
         count = f"{self.edges / self.total:.0%}" if self.total else f"{self.edges:,} edges"
-        return ": ".join(filter(None, (self.label, self.detail or (count if self.edges else ""))))
+        return ": ".join(filter(None, (str(self.label), self.detail or (count if self.edges else ""))))
 
 
 class _Line(logging.Filter):
@@ -88,7 +88,7 @@ log.addFilter(_line)
 
 
 @contextlib.contextmanager
-def phase(label: str = "", total: int | None = None) -> Iterator[Phase]:
+def phase(label: object = "", total: int | None = None) -> Iterator[Phase]:
     """Show the label while the block runs. An outer phase keeps the clock going between inner ones."""
     opened = Phase(label, total=total)
     if not (log.isEnabledFor(logging.INFO) and sys.stderr is not None and sys.stderr.isatty()):
