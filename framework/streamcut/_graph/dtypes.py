@@ -74,6 +74,8 @@ def cast(run: ids.Ids, dtype: pa.DataType) -> Any:
     try:
         if binary_ids.is_binary(dtype):
             return binary_ids.from_text(ids.as_text(run), dtype)
-        return (ids.to_arrow(run) if dtype == pa.int64() else ids.as_text(run)).cast(dtype)
+        if dtype == pa.int64() and isinstance(run, np.ndarray):
+            return ids.to_arrow(run.astype(np.int64, copy=False))
+        return ids.as_type(ids.to_arrow(run) if dtype == pa.int64() else ids.as_text(run), dtype)
     except ValueError as error:  # an id that only a vertex table has
         raise StreamcutError(f"the edges' ids are {dtype}, but not all others are ({error})") from None

@@ -34,7 +34,8 @@ class Field(Generic[Value]):
 
     def __set_name__(self, owner: Any, name: str) -> None:
         self.key = self.key or ".".join(filter(None, [owner.prefix, name]))
-        _DECLARED.update(dict.fromkeys(self.keys(), self))
+        self._keys = self.keys()
+        _DECLARED.update(dict.fromkeys(self._keys, self))
 
     def keys(self) -> list[str]:
         """The keys of its arrays in the state."""
@@ -46,11 +47,11 @@ class Field(Generic[Value]):
     def __get__(self, holder: object, owner: type) -> Value: ...
     def __get__(self, holder: Any, owner: type) -> Any:
         if holder is None:
-            return self.keys()[0]
+            return self._keys[0]
         state, keys = self._place(holder)
         if keys[0] not in state and self.default is not _REQUIRED:
             return self.default
-        return self._value_of([state[key] for key in keys])
+        return self._value_of(list(map(state.__getitem__, keys)))
 
     def __set__(self, holder: Any, value: Value) -> None:
         state, keys = self._place(holder)
@@ -63,8 +64,8 @@ class Field(Generic[Value]):
 
     def _place(self, holder: Any) -> tuple[Arrays, list[str]]:
         if isinstance(holder, Fields):
-            return holder.state, list(map(holder.key, self.keys()))
-        return holder, self.keys()
+            return holder.state, list(map(holder.key, self._keys)) if "{" in self.key else self._keys
+        return holder, self._keys
 
     def _value_of(self, arrays: list[np.ndarray]) -> Any:
         return arrays[0]

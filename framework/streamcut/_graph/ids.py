@@ -37,12 +37,17 @@ def to_numpy(numbers: pa.Array) -> np.ndarray:
     return np.from_dlpack(numbers)
 
 
+def as_type(array: pa.Array, type: pa.DataType) -> pa.Array:
+    """Like `array.cast`, which imports all of Arrow's functions even if it has nothing to do."""
+    return array if array.type == type else array.cast(type)
+
+
 def as_text(ids: Ids) -> pa.Array:
     """The ids as text. One with a type is spelt as in `user:5`."""
     if not isinstance(ids, TypedIds):
         array = to_arrow(ids)
         if not binary_ids.is_binary(array.type):
-            return array.cast(pa.large_string())
+            return as_type(array, pa.large_string())
         return binary_ids.to_text(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
     import pyarrow.compute as pc
 

@@ -159,7 +159,10 @@ def _settle_columns(groups: Sequence[_Group]) -> None:
     for group in sorted(groups, key=lambda group: group is not lead):
         group.check_ends() if group is lead or group.names_its_ends else group.follow(lead)
     _refuse_vertices([group for group in groups if not group.names_its_ends])
-    spellings = [[group.spellings(end) for end in group.columns[:2]] for group in groups]
+    is_said = lead.first.options.ids is not None
+    spellings = [
+        [set() if is_said else group.spellings(end) for end in group.columns[:2]] for group in groups
+    ]
     has_integers = any(Spelling.INTEGERS in seen for ends in spellings for seen in ends)
     for group, ends in zip(groups, spellings, strict=True):
         asked = group.first.options

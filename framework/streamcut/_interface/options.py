@@ -5,6 +5,7 @@ import math
 import os
 import types
 import typing
+from functools import cache
 from typing import Any, Literal
 
 from streamcut._support.errors import StreamcutError, unknown
@@ -65,6 +66,7 @@ class Option:
         return int(text) if self.type is int and text.isdigit() else self.type(number)
 
 
+@cache
 def options_of(plugin: type) -> dict[str, Option]:
     """The options that a plugin's class declares, by name."""
     hints = typing.get_type_hints(plugin)

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from importlib.metadata import Distribution, EntryPoint, entry_points
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 import pluggy
@@ -21,19 +21,47 @@ _GROUP = "streamcut"
 
 
 class Registry:
-    """The installed plugins. One that is broken is named in a warning and left out."""
+    """The installed plugins. One that is broken is named in a warning and left out.
+
+    Unless other packages have plugins, the built-in ones are imported only as they are asked for.
+    """
 
     def __init__(self) -> None:
         self._found: dict[str, dict[str, Any]] = {kind: {} for kind in _BASES}
-        self.plugins: dict[str, dict[str, type[Plugin]]] = {kind: self._found[kind] for kind in KINDS}
-        self.formats: dict[str, Any] = self._found["format"]
-        self.packages: dict[type, str] = {}
-        import_path = tuple((folder, _changed(folder)) for folder in sys.path)
-        # Each look at a distribution's name parses its whole metadata again.
-        names = {dist: dist.name for dist in _distributions(import_path)}
-        found = [(names[dist], entry) for dist in names for entry in dist.entry_points.select(group=_GROUP)]
-        # Built-ins go first, so that an installed package cannot take over their names.
-        for package, entry in sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name)):
+        self._packages: dict[type, str] = {}
+        self._waiting = list(_entries(tuple((folder, _changed(folder)) for folder in sys.path)))
+        if any(package != "streamcut" for package, _ in self._waiting):
+            self._load()
+
+    @property
+    def plugins(self) -> dict[str, dict[str, type[Plugin]]]:
+        """The objectives, the orderings and the assignments, each by name."""
+        self._load()
+        return {kind: self._found[kind] for kind in KINDS}
+
+    @property
+    def formats(self) -> dict[str, Any]:
+        self._load("formats")
+        return self._found["format"]
+
+    @property
+    def packages(self) -> dict[type, str]:
+        """The package of each plugin."""
+        self._load()
+        return self._packages
+
+    def find(self, kind: str, name: str) -> type[Plugin]:
+        """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
+        for likely in (name, f"{kind}s", None):
+            self._load(likely)
+            if name in self._found[kind]:
+                return self._found[kind][name]
+        raise unknown(kind, name, self._found[kind])
+
+    def _load(self, name: str | None = None) -> None:
+        """Import the entry point of this name, or all."""
+        for package, entry in [found for found in self._waiting if name in (None, found[1].name)]:
+            self._waiting = [found for found in self._waiting if found[1] is not entry]
             try:
                 self._add(entry, package)
             except (Exception, SystemExit) as error:
@@ -44,13 +72,7 @@ class Registry:
         for kind, plugin in _offered_by(entry.load()):
             if self._found[kind].setdefault(plugin.name, plugin) is not plugin:
                 raise ValueError(f"there already is a{'n' * (kind in KINDS)} {kind} named {plugin.name!r}")
-            self.packages[plugin] = package
-
-    def find(self, kind: str, name: str) -> type[Plugin]:
-        """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
-        if name not in self._found[kind]:
-            raise unknown(kind, name, self._found[kind])
-        return self._found[kind][name]
+            self._packages[plugin] = package
 
 
 def _changed(folder: str) -> int | None:
@@ -62,9 +84,16 @@ def _changed(folder: str) -> int | None:
 
 
 @lru_cache(maxsize=1)
-def _distributions(import_path: object) -> list[Distribution]:
-    """Those that have plugins. Looking takes as long as a small run, so it waits until the path changes."""
-    return list(dict.fromkeys(entry.dist for entry in entry_points(group=_GROUP) if entry.dist))
+def _entries(import_path: object) -> list[tuple[str, EntryPoint]]:
+    """Each plugin's package and entry point. Looking takes as long as a small run, so it waits for a change.
+
+    Built-ins go first, so that an installed package cannot take over their names.
+    """
+    entries = entry_points(group=_GROUP)
+    # Each look at a distribution's name parses its whole metadata again.
+    names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
+    found = [(names[entry.dist], entry) for entry in entries if entry.dist]
+    return sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name))
 
 
 @cache

@@ -15,7 +15,6 @@ from streamcut._driver import (
     arcs_per_batch,
     arcs_per_block,
     new_graph,
-    release_freed_memory,
 )
 from streamcut._graph.batch import Batch, coalesced
 from streamcut._graph.block import Block
@@ -37,7 +36,7 @@ def load(
         records = Records(spool, bipartite, keeps_records)
         census = records.read(resources, track(batches, "reading", lambda b: len(b.sources)))
         if not records.are_lists:
-            release_freed_memory()  # what hashing the ids left, since numbering them is the peak of loading
+            spool.release_freed_memory()  # what hashing the ids left, since numbering them is the peak
         state, counts = census.conclude()
         resources = resources.with_text(census.text_bytes)
         del census
@@ -50,7 +49,7 @@ def load(
         # A list is copied whole, while sorting merges its repeats as they come.
         is_copied = records.are_lists and counts.max() <= max(vertices, affordable_arcs(resources, vertices))
         del counts
-        release_freed_memory()
+        spool.release_freed_memory()
         numbering = Numbering(state)
         if is_copied:
             return state, _copy_lists(resources, records, numbering, layout, state)

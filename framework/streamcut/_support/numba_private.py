@@ -9,10 +9,10 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import numba
-import numba.cpython.hashing  # has the only symbols that cached code could miss
 import numba.experimental.function_type  # lets kernels take callbacks
 from llvmlite import binding, ir
 from numba.core import cgutils
@@ -154,6 +154,8 @@ class _Loader(CompileResultCacheImpl):
         (name, kind, (machine_code, bitcode)), function, *rest = payload
         if b"nrt_" in machine_code.lower():
             rtsys.initialize(context)
+        if b"_numba_hashsecret" in machine_code:  # the only other symbols that cached code could miss
+            import_module("numba.cpython.hashing")
         entries = (
             function.llvm_func_name,
             function.llvm_cpython_wrapper_name,

@@ -84,6 +84,10 @@ class RecursionConfig(NamedTuple):
     lattice_factor: int = 20
     lattice_share: float = 0.9  #: it is one if this share of its vertices has the same degree
     work: int = 800_000  #: the arcs that its bisections may start from, beyond the first of each part
+    forest_factor: int = 4  #: a forest gets so many times that
+    #: A graph is first contracted by `shrinking` if even the first bisections would start from more arcs.
+    most_work: float = 6e6
+    shrinking: CoarseningConfig = CoarseningConfig(cluster_share=1 / 64, growth=8.0, peels=True)
 
 
 class JetConfig(NamedTuple):

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
+from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.level import Level
 from streamcut_plugins.multilevel.solver import Solution, uncoarsen
@@ -34,9 +36,18 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
 
 def bisect_recursively(context: Context, level: Level, split: Split) -> Solution:
     """Partition from nothing, with as many tries of each bisection as the work allows."""
-    config, depth = context.config.recursion, math.log2(len(split.final_limits))
+    config, k = context.config.recursion, len(split.final_limits)
+    depth, hierarchy = math.log2(k), []
+    if level.arcs * depth > config.most_work:
+        vertices = level.vertices * config.most_work / (level.arcs * depth)
+        coarsening = config.shrinking._replace(vertices_per_part=int(vertices / k))
+        part_weight = split.final_limits.mean(axis=0)
+        hierarchy = coarsen(context, coarsening, level, k, part_weight, NO_GROUPS, exact=True)
+    start = hierarchy[-1].level if hierarchy else level
     is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
-    tries = len(config.initial.growths) if is_forest else 1 + int(config.work / (level.arcs * depth + 1))
+    tries = 1 + int(config.work * (config.forest_factor if is_forest else 1) / (start.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
-    parts = np.zeros(level.vertices, np.int32)
-    return uncoarsen(context.configured(initial=initial), level, [], parts, split)
+    found = uncoarsen(
+        context.configured(initial=initial), start, [], np.zeros(start.vertices, np.int32), split
+    )
+    return uncoarsen(context, level, hierarchy, found.parts, found.split) if hierarchy else found

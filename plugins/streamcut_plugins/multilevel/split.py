@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,8 @@ class Split(NamedTuple):
 
     def halved(self) -> "Split":
         """The split after each part that stands for several has been bisected."""
-        sizes, places = np.unique(np.diff(self.bounds), return_inverse=True)
-        firsts = np.array([_first_half(size) for size in sizes.tolist()])[places]
-        return self._replace(bounds=np.union1d(self.bounds, self.bounds[:-1] + firsts))
+        pairs = [(start, start + _first_half(stop - start)) for start, stop in pairwise(self.bounds.tolist())]
+        return self._replace(bounds=np.array([*dict.fromkeys(chain(*pairs)), len(self.final_limits)]))
 
     def loosened(self, level: Level, slack: float) -> "Split":
         """The split with room over each target for the level's heaviest vertex, up to the share `slack`."""

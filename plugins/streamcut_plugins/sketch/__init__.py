@@ -1,17 +1,17 @@
-"""The default assignment. It has a plan for each thing that can be shared: edges, columns and vertices."""
+"""The default assignment. It has a plan for each thing that can be shared: edges, columns and vertices.
+
+The plans for edges and columns are imported late, so that other runs start sooner.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from streamcut.plugin import Assignment, Block, Job, Objective, Plan, State, StreamcutError, hookimpl, option
-from streamcut_plugins.bipartite import measure_traffic
 from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
-from streamcut_plugins.sketch.connectivity import plan_for_connectivity
 from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut, plan_to_rebalance
-from streamcut_plugins.sketch.replication import placer_of, plan_for_replication
 
 
 class Sketch(Assignment):
@@ -86,9 +86,13 @@ class _SketchOfRows(Sketch):
     accepts = Sketch.accepts - {"objective"}
 
     def plan(self, job: Job) -> Plan:
+        from streamcut_plugins.sketch.connectivity import plan_for_connectivity
+
         return plan_for_connectivity(self._budget(job))
 
     def measure(self, job: Job) -> Plan:
+        from streamcut_plugins.bipartite import measure_traffic
+
         return measure_traffic(job)
 
 
@@ -99,9 +103,13 @@ class _SketchOfEdges(Sketch):
     accepts = frozenset({"passes", "preset"})
 
     def plan(self, job: Job) -> Plan:
+        from streamcut_plugins.sketch.replication import plan_for_replication
+
         return plan_for_replication(self._budget(job))
 
     def edge_placer(self, job: Job, state: State) -> Callable[[Block], np.ndarray]:
+        from streamcut_plugins.sketch.replication import placer_of
+
         return placer_of(state) or super().edge_placer(job, state)
 
 

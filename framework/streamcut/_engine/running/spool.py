@@ -13,6 +13,9 @@ from streamcut._graph.block import Block
 from streamcut._support.errors import scratch_errors_reported
 from streamcut._support.portable import read_at, trim_heap, write_at
 
+# Less would only have to be fetched again by the next of many small runs.
+_WORTH_RELEASING = 4 << 20
+
 
 def release_freed_memory() -> None:
     """Hand freed memory back to the operating system, or it would count against --memory."""
@@ -87,7 +90,12 @@ class Spool:
         self._entries = []
         if self._file is not None:
             self._file.close()
-        release_freed_memory()
+        self.release_freed_memory()
+
+    def release_freed_memory(self) -> None:
+        """Hand freed memory back, unless this spool shows that there is next to none."""
+        if self._held + self._written >= min(self._quota, _WORTH_RELEASING):
+            release_freed_memory()
 
     def _hold(self, array: np.ndarray) -> bool:
         """Count the array against the quota, if it fits."""

@@ -41,7 +41,7 @@ def from_tuple(graph: tuple, options: ReadOptions) -> Opened:
     if options.format is None and _is_csr(getattr(columns[0], "iloc", columns[0]), columns[1]):
         if len(columns[0]) == len(columns[1]):
             raise two_readings("the arrays could be edges or CSR", "csr")
-        return _with_notice(Csr.of_arrays(columns).open(options), "csr")
+        return Csr.of_arrays(columns).open(options)
     return from_columns(dict(zip(_EDGE_FIELDS, columns, strict=False)), options)
 
 
@@ -90,7 +90,7 @@ def from_items(items: Sequence[Any], options: ReadOptions) -> Opened:
         return Csr.of_lists(items).open(options)
     if format is None and _are_lists(items):
         if lengths not in ({2}, {3}):
-            return _with_notice(Csr.of_lists(items).open(options), "adjlist")
+            return Csr.of_lists(items).open(options)
         if len(items) > 3:  # a triangle reads the same either way
             raise two_readings("the lists could be edges or neighbours", "adjlist")
     if len(items) == 2 and min(lengths) > 3:
@@ -170,8 +170,3 @@ def _are_keys(triples: Sequence[Any]) -> bool:
             return False
         repeats[str(ends)] += 1
     return True
-
-
-def _with_notice(opened: Opened, format: str) -> Opened:
-    opened[0].notices.append(f'read as format="{format}"')
-    return opened

@@ -157,6 +157,19 @@ def _fm_pass(shared: _Bisections, problem: _Problem, salt: int) -> tuple[float, 
     return best[0], best[1], best < opening
 
 
+@inline
+def _loosest_vertex(graph: Block, start: int, stop: int, salt: int) -> int:
+    """A vertex with the least edge weight. It lies at an end or a corner, from where a side grows best."""
+    loosest, least = start, np.inf
+    for step in range(stop - start):
+        vertex, total = start + (salt + step) % (stop - start), 0.0
+        for arc in arcs_of(graph, vertex):
+            total += arc_weight(graph, arc)
+        if total < least:
+            loosest, least = vertex, total
+    return loosest
+
+
 @kernel
 def _bisect_each(
     shared: _Bisections, starts: np.ndarray, limits: np.ndarray, loads: np.ndarray, heaps: tuple[Heap, Heap]
@@ -173,6 +186,8 @@ def _bisect_each(
             excess = cut = np.inf
             for number in range(passes):
                 pass_salt = signed(mix(salt + start, seed * passes + number) >> 8)
+                if seeds and seed + number == 0:
+                    pass_salt = _loosest_vertex(shared.graph, start, stop, pass_salt) - start
                 excess, cut, improved = _fm_pass(shared, problem, pass_salt)
                 if not improved:
                     break
