@@ -40,6 +40,7 @@ from streamcut._interface.table import Lists, Table
 from streamcut._support.errors import StreamcutError
 from streamcut._support.hashing import mix, uniform
 from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
+from streamcut._support.threads import thread_map
 
 __all__ = [
     "Appraise",
@@ -134,6 +135,7 @@ __all__ = [
     "share",
     "share_of_room",
     "signed",
+    "thread_map",
     "trade",
     "uniform",
     "unsigned",

@@ -74,7 +74,7 @@ class Census:
     def number(self) -> tuple[State, np.ndarray]:
         """Like `conclude`, without the checks that need all of a graph's ids."""
         totals = [counter.totals() for counter in self._sides]
-        counts = np.concatenate([counts for _, counts in totals])
+        counts = np.concatenate([counts for _, counts in totals]) if len(totals) > 1 else totals[0][1]
         state = State(records=np.array(self._records), text_bytes=np.array(self.text_bytes))
         state.id_dtypes = packed_dtypes(self._dtypes)
         for side, (distinct, _) in enumerate(totals):

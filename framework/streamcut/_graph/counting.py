@@ -109,7 +109,10 @@ class _IntegerCounter:
 
     def _counted_densely(self) -> tuple[np.ndarray, np.ndarray]:
         present = np.flatnonzero(self._table)
-        return present + self._low, self._table[present]
+        has_gaps = not len(present) or present[-1] >= len(present)
+        counts = self._table[present] if has_gaps else self._table[: len(present)]
+        present += self._low
+        return present, counts
 
     def _merge(self) -> None:
         """Fold the waiting ids into a larger table if they are dense, or else into one sorted run."""

@@ -51,6 +51,7 @@ class State(Arrays):
     prefix: ClassVar[str] = ""
     #: Whether the arrays for the vertices are spread over workers, of which none needs to hold them whole.
     is_spread: ClassVar[bool] = False
+    threads = 1  #: that may count the vertices
 
     parts = PerVertex(np.int32)  #: each vertex's part, or -1
     weights = PerVertex(np.float64)  #: [n, c]: each vertex's weight in each constraint
@@ -173,7 +174,7 @@ class State(Arrays):
         runs = owners_of(self.length(State.weights), self.shards).runs(shard)
         balanced = self.balanced
         prefix = sum(max(min(run.stop, balanced) - run.start, 0) for run in runs)
-        return Tally.of(counted, len(self.limits), prefix, self.most_degree)
+        return Tally.of(counted, len(self.limits), prefix, self.most_degree, self.threads)
 
     def moved(self) -> int:
         """How many vertices have left their previous part."""

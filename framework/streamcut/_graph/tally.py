@@ -1,12 +1,15 @@
 """Totals over each part's vertices. Shards count their own, so no worker needs all the parts and weights."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcut._support.jit import kernel, unsigned
+from streamcut._support.jit import inline, kernel, unsigned
+from streamcut._support.threads import thread_map
 
 _MEMBERS, _BALANCED, _DEGREES, _PLACED_BEFORE, _MOVED, _PINNED_DEGREES, _UNPINNED, _LOADS = range(8)
+_RUN = 1 << 17  # vertices are counted in fixed runs, so that sums round alike on any threads
 _MOST_COUNTED = 1 << 16  # larger numbers are few, and are sorted
 
 
@@ -27,7 +30,7 @@ class Tally(NamedTuple):
     table: np.ndarray
 
     @classmethod
-    def of(cls, counted: Counted, k: int, balanced: int, most_degree: int) -> "Tally":
+    def of(cls, counted: Counted, k: int, balanced: int, most_degree: int, threads: int = 1) -> "Tally":
         """Count some vertices, of which the first are `balanced`. No degree counts as over `most_degree`."""
         parts, weights, *others = counted
         if len(parts) != len(weights):
@@ -35,9 +38,15 @@ class Tally(NamedTuple):
         if parts.dtype != np.int32:
             parts = parts.clip(max=min(k, np.iinfo(parts.dtype).max)).astype(np.int64).clip(-1)
         parts, *others = (np.require(array, np.int32, ["C", "W"]) for array in (parts, *others))
-        table = np.zeros((k + 2, _LOADS + weights.shape[1]))
-        _count(Counted(parts, np.require(weights, None, ["C", "W"]), *others), balanced, most_degree, table)
-        return cls(table)
+        weights, run = np.require(weights, None, ["C", "W"]), max(_RUN, 64 * k)
+
+        def table_from(start: int) -> np.ndarray:
+            some = Counted(*(array[start : start + run] for array in (parts, weights, *others)))
+            _count(some, balanced - start, most_degree, table := np.zeros((k + 2, _LOADS + weights.shape[1])))
+            return table
+
+        starts = range(0, max(len(parts), 1), run)
+        return cls(reduce(np.add, thread_map(table_from, starts, min(threads, len(starts)))))
 
     @property
     def loads(self) -> np.ndarray:
@@ -113,20 +122,29 @@ def _count_small(values: np.ndarray, counts: np.ndarray) -> None:
 
 @kernel
 def _count(counted: Counted, balanced: int, most_degree: int, table: np.ndarray) -> None:
-    k = len(table) - 2
-    for vertex in range(len(counted.parts)):
-        part = counted.parts[vertex]
-        row = unsigned(k if part < 0 else k + 1 if part >= k else part)
+    (parts, weights, degrees, previous, pins), k = counted, len(table) - 2
+    for vertex in range(len(parts)):
+        row = _row_of(parts[vertex], k)
         table[row, _MEMBERS] += 1
-        table[row, _BALANCED] += vertex < balanced
-        table[row, _LOADS] += counted.weights[vertex, 0]
-        for constraint in range(1, counted.weights.shape[1]):
-            table[row, _LOADS + constraint] += counted.weights[vertex, constraint]
-        degree = min(counted.degrees[vertex], most_degree) if len(counted.degrees) else 0
-        table[row, _DEGREES] += degree
-        if len(counted.previous):
-            table[row, _PLACED_BEFORE] += counted.previous[vertex] >= 0
-            table[row, _MOVED] += 0 <= counted.previous[vertex] != part
-        if len(counted.pins):
-            table[row, _PINNED_DEGREES] += degree * (counted.pins[vertex] >= 0)
-            table[row, _UNPINNED] += 0 <= counted.pins[vertex] != part
+        table[row, _LOADS] += weights[vertex, 0]
+        table[row, _DEGREES] += min(degrees[vertex], most_degree) if len(degrees) else 0
+    for row in range(len(table)):
+        table[row, _BALANCED] = table[row, _MEMBERS]
+    if balanced >= len(parts) and weights.shape[1] == 1 and not (len(previous) or len(pins)):
+        return
+    for vertex in range(len(parts)):
+        part, row = parts[vertex], _row_of(parts[vertex], k)
+        table[row, _BALANCED] -= vertex >= balanced
+        for constraint in range(1, weights.shape[1]):
+            table[row, _LOADS + constraint] += weights[vertex, constraint]
+        if len(previous):
+            table[row, _PLACED_BEFORE] += previous[vertex] >= 0
+            table[row, _MOVED] += 0 <= previous[vertex] != part
+        if len(pins) and pins[vertex] >= 0:
+            table[row, _PINNED_DEGREES] += min(degrees[vertex], most_degree) if len(degrees) else 0
+            table[row, _UNPINNED] += pins[vertex] != part
+
+
+@inline
+def _row_of(part: int, k: int) -> int:
+    return unsigned(k if part < 0 else k + 1 if part >= k else part)

@@ -20,12 +20,21 @@ def available_cores() -> int:
 def peak_memory() -> int | None:
     """The most bytes that this process has had resident, or None if the system does not say."""
     if sys.platform == "linux":  # its getrusage would count the parent's peak too
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) << 10
+        return _status("VmHWM")
     try:
         import resource
     except ImportError:
         return None
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss << 10 * (sys.platform != "darwin")
+
+
+def resident_memory() -> int | None:
+    """The bytes that it has resident now, or None."""
+    return _status("VmRSS") if sys.platform == "linux" else None
+
+
+def _status(name: str) -> int:
+    return int(Path("/proc/self/status").read_text().partition(f"{name}:")[2].split()[0]) << 10
 
 
 def trim_heap() -> None:

@@ -10,8 +10,8 @@ from streamcut._support.threads import thread_map
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Python, Numba and Arrow take this much before any graph is read.
-_PROCESS_BYTES = 240 << 20
+#: Python, Numba and Arrow take this much before any graph is read.
+PROCESS_BYTES = 240 << 20
 # An id, a weight, a degree, and the few copies of the labels that a pass holds.
 _VERTEX_BYTES = 48
 # The buffers that a thread keeps under way, above all while text is read.
@@ -36,7 +36,7 @@ class Resources:
 
     def held_memory(self, vertices: int) -> int:
         """The bytes that the process and this many vertices take before any edge is held."""
-        return _PROCESS_BYTES + _VERTEX_BYTES * vertices + self._text_bytes
+        return PROCESS_BYTES + _VERTEX_BYTES * vertices + self._text_bytes
 
     def spare_memory(self, vertices: int) -> int:
         """The bytes that are left for edges beside this many vertices."""

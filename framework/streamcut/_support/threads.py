@@ -36,8 +36,9 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item], thread
 
     try:
         for task in _tasks(function, items):
+            if pending:  # the first is left to this thread, as it may be the only one
+                _helpers(threads - 1, os.getpid()).put(task)
             pending.append(task)
-            _helpers(threads - 1, os.getpid()).put(task)
             if len(pending) > threads + 1:
                 yield next_result()
         while pending:

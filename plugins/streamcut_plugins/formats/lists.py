@@ -121,7 +121,7 @@ class AdjacencyList(Format):
             return Fit.NONE
         rows = sample.rows(sample.loose_dialect, sample.content[0].number)
         is_uneven = len(np.unique(rows.widths)) > 2
-        return Fit.POSSIBLE if is_uneven and len(rows.texts(0).unique()) == len(rows) else Fit.NONE
+        return Fit.POSSIBLE if is_uneven and len(set(rows.texts(0).to_pylist())) == len(rows) else Fit.NONE
 
     def spans(self, size: int) -> list[Span]:
         return self.file.spans(size)

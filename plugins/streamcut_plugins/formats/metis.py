@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcut.plugin import Batch, Fit, InputFile, Rows, Span, StreamcutError
+from streamcut.plugin import Batch, Fit, InputFile, Rows, Span, StreamcutError, thread_map
 from streamcut_plugins.formats.counted import MOST_CONSTRAINTS, Counted, counts_of, listed, may_hold_lists
 
 
@@ -68,9 +68,9 @@ class Metis(Counted):
         read = arcs = 0
         # An editor may have dropped the last line, if it was blank.
         spared = not (self._sized or self.constraints)
-        for rows, vertices in self.numbered_rows(self._vertices, "vertices", threads, spared):
-            batch = self._batch(rows, vertices)
-            read, arcs = read + len(rows), arcs + len(batch.targets)
+        numbered = self.numbered_rows(self._vertices, "vertices", threads, spared)
+        for batch in thread_map(lambda found: self._batch(*found), numbered, threads):
+            read, arcs = read + len(batch.vertices), arcs + len(batch.targets)
             yield batch
         if read < self._vertices:
             yield Batch(vertices=np.array([self._vertices]))

@@ -83,7 +83,10 @@ class RecursionConfig(NamedTuple):
     #: A lattice may have so many times more. Its moves all tie, which gives the refiners no direction.
     lattice_factor: int = 20
     lattice_share: float = 0.9  #: it is one if this share of its vertices has the same degree
-    work: int = 800_000  #: the arcs that its bisections may start from, beyond the first of each part
+    #: The arcs that its bisections may start from, beyond the first of each part. Up to `most_arcs`, a mesh
+    #: gets the `mesh_share` of that, as it gains next to nothing from more.
+    work: int = 800_000
+    mesh_share: float = 0.0
     forest_factor: int = 4  #: a forest gets so many times that
     #: A graph is first contracted by `shrinking` if even the first bisections would start from more arcs.
     most_work: float = 6e6
@@ -166,6 +169,9 @@ class SearchConfig(NamedTuple):
     tries: int = 4  #: independent partitions of a coarse level, of which the best goes on
     least_tries: int = 2  #: after so many, a rival's cut may end the search
     work: float = 0.25  #: the sweeps that the tries may start from in all
+    #: A graph of up to so many arcs gets at most so many tries, or one if recursive bisection competes.
+    small_arcs: int = 50_000
+    small_tries: int = 3
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
     mixes: int = 0  #: the runners-up whose pieces the best may take over
     cycles: int = 1  #: V-cycles on the result

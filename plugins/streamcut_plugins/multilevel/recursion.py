@@ -19,8 +19,7 @@ from streamcut_plugins.multilevel.split import Split
 def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     """Whether a solution shows that the graph has small separators, and that the cost is bearable."""
     config, k = context.config.recursion, found.split.parts
-    excess, cut = found.rank
-    edges_cut = cut * level.arcs / max(2 * context.edge_weight, 1e-300)
+    excess, edges_cut = found.rank[0], _edges_cut(context, level, found)
     if excess == 0 and edges_cut < k - 0.5:  # a connected graph has no lower cut
         return False
     if edges_cut <= config.few_edges * k:
@@ -34,7 +33,12 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     return bool((total - inward) / 2 <= config.separator * math.sqrt(level.arcs / 2))
 
 
-def bisect_recursively(context: Context, level: Level, split: Split) -> Solution:
+def _edges_cut(context: Context, level: Level, found: Solution) -> float:
+    """A cut in edges of mean weight."""
+    return found.rank[1] * level.arcs / max(2 * context.edge_weight, 1e-300)
+
+
+def bisect_recursively(context: Context, level: Level, split: Split, rival: Solution) -> Solution:
     """Partition from nothing, with as many tries of each bisection as the work allows."""
     config, k = context.config.recursion, len(split.final_limits)
     depth, hierarchy = math.log2(k), []
@@ -45,7 +49,9 @@ def bisect_recursively(context: Context, level: Level, split: Split) -> Solution
         hierarchy = coarsen(context, coarsening, level, k, part_weight, NO_GROUPS, exact=True)
     start = hierarchy[-1].level if hierarchy else level
     is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
-    tries = 1 + int(config.work * (config.forest_factor if is_forest else 1) / (start.arcs * depth + 1))
+    is_mesh = level.arcs <= config.most_arcs and _edges_cut(context, level, rival) > config.few_edges * k
+    work = config.work * (config.forest_factor if is_forest else config.mesh_share if is_mesh else 1)
+    tries = 1 + int(work / (start.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
     found = uncoarsen(
         context.configured(initial=initial), start, [], np.zeros(start.vertices, np.int32), split

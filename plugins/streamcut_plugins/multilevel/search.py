@@ -35,11 +35,16 @@ def search(
     # In pairs, since most machines have an even number of cores.
     tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
     attempt = partial(solve, level=start, split=whole, finest=not hierarchy)
-    early = config.least_tries if rival_cut < math.inf else len(tries)
+    is_small = level.arcs <= config.small_arcs and rival_cut == math.inf
+    early = 1 if is_small else config.least_tries if rival_cut < math.inf else len(tries)
     found = list(context.job.map(attempt, tries[:early]))
     if best_of(found).rank[1] > config.hopeless * rival_cut:
         return None
-    best, *others = sorted([*found, *context.job.map(attempt, tries[early:])], key=lambda one: one.rank)
+    if not is_small:
+        found += context.job.map(attempt, tries[early:])
+    elif hierarchy or not suits_recursion(context, level, found[0]):
+        found += map(attempt, tries[early : config.small_tries])  # threads would only wait for the GIL
+    best, *others = sorted(found, key=lambda one: one.rank)
     for other in others[: config.mixes]:
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts.astype(np.int64) * k + other.parts
@@ -48,7 +53,7 @@ def search(
         coarse = hierarchy.pop().coarse
         best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
     if suits_recursion(context, level, best):
-        best = best_of([best, bisect_recursively(context, level, whole)])
+        best = best_of([best, bisect_recursively(context, level, whole, best)])
     is_dear = level.arcs > config.most_cycled_arcs and level.weights.shape[1] == 1
     for _ in range(config.cycles - is_dear):
         best = best_of([best, improve(context, level, best.split, best.parts)])

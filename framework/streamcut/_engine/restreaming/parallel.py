@@ -44,12 +44,12 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
     Every vertex must have a part already.
     """
     has_gain = job.objective.has_gain
-    if job.shards == 1:
-        # An objective's own gain is no sum over the edges, and needs a pass to itself.
-        return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
     only_for_gain = pressure == 0 and not has_gain and not job.repartitions
     if only_for_gain:
         return [_require_parts, Trade(job, job.objective.graph), Appraise(job)]
+    if job.shards == 1:
+        # An objective's own gain is no sum over the edges, and needs a pass to itself.
+        return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
     restream = Restream(job, pressure)
     # Otherwise the pass would begin by doing that in one place.
     relief = only_if(restream.may_jam, relieve(job, job.objective.graph)) if pressure else []
@@ -100,7 +100,9 @@ class _Restream(Moves[_View]):
 
     def propose(self, view: _View, block: Block) -> Proposals:
         placer = view.placer
-        inward, total = view.weighed[block.start] = block.inward_weights(view.frozen)
+        inward, total = weighed = block.inward_weights(view.frozen)
+        # Weights must be added up in the same order wherever blocks end. Counts need not.
+        view.weighed[block.start] = weighed if view.state.is_weighted(self.graph) else weighed.sum(1)[:, None]
         view.counted[block.vertices] = True
         # A vertex with most of its weight at home can only be moved by the parts' sizes.
         may_gain = (2 * inward <= total) | (self.pressure > 0 or placer.rule.own_gain)

@@ -11,10 +11,10 @@ import numpy as np
 from streamcut._engine.connections import Connections, find_best_moves
 from streamcut._engine.histograms import Histogram, PartMoves, PartView
 from streamcut._engine.loads import add_load, fullness_of
-from streamcut._engine.moves import Proposals
+from streamcut._engine.moves import Proposals, SubRounds
 from streamcut._graph.block import Block
 from streamcut._graph.fields import Fields, Small
-from streamcut._graph.state import State
+from streamcut._graph.state import Arrays, State
 from streamcut._support.jit import inline, kernel
 
 
@@ -26,7 +26,15 @@ class _Trading(Fields):
 class Trade(PartMoves[np.ndarray]):
     """Move vertices to the parts that they have more edge weight to. No part grows beyond its limits."""
 
-    exchanges, sub_rounds = 2, None
+    changes = (State.parts, _Trading.loads)
+    exchanges, sub_rounds = 2, SubRounds(least=4, most_arcs=1 << 23, interleaved=False)
+
+    def working_copies(self, state: State) -> Arrays:
+        # Bytes stay in the cache. `State.narrow` might not hold a later part.
+        return {
+            State.parts: state.parts.astype(np.min_scalar_type(-self.job.k)),
+            _Trading.loads: _Trading(state).loads.copy(),
+        }
 
     def begin(self, state: State) -> None:
         _Trading(state).loads = state.tally().loads

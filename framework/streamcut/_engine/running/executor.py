@@ -47,7 +47,7 @@ class Executor:
 
     def run(self, stage: Stage) -> bool:
         """Run a stage if it is needed, and log its notices. Returns whether it read a graph."""
-        started = time.perf_counter()
+        started, self.state.threads = time.perf_counter(), self.resources.threads
         reads = isinstance(stage, Pass | Derive) and stage.needed(self.state)
         if callable(stage):
             stage(self.state)

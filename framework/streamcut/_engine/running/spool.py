@@ -1,5 +1,6 @@
 """Arrays kept for later: in memory while they fit, and otherwise on disk."""
 
+import math
 import tempfile
 import threading
 from bisect import insort
@@ -11,9 +12,9 @@ import pyarrow as pa
 
 from streamcut._graph.block import Block
 from streamcut._support.errors import scratch_errors_reported
-from streamcut._support.portable import read_at, trim_heap, write_at
+from streamcut._support.portable import read_at, resident_memory, trim_heap, write_at
+from streamcut._support.resources import PROCESS_BYTES
 
-# Less would only have to be fetched again by the next of many small runs.
 _WORTH_RELEASING = 4 << 20
 
 
@@ -93,8 +94,9 @@ class Spool:
         self.release_freed_memory()
 
     def release_freed_memory(self) -> None:
-        """Hand freed memory back, unless this spool shows that there is next to none."""
-        if self._held + self._written >= min(self._quota, _WORTH_RELEASING):
+        """Hand freed memory back if there may be much, and room is short. Fetching it again takes time."""
+        is_much = self._held + self._written >= min(self._quota, _WORTH_RELEASING)
+        if is_much and (resident_memory() or math.inf) > PROCESS_BYTES + 2 * self._quota:
             release_freed_memory()
 
     def _hold(self, array: np.ndarray) -> bool:
