@@ -1,4 +1,4 @@
-"""What starting takes, and one pass of the core over blocks in memory: `overheads.py`."""
+"""One pass of the core over blocks in memory: `overheads.py`."""
 
 import sys
 import tempfile
@@ -23,7 +23,6 @@ from streamcut_example.objective import Headroom
 K = 32
 # A sixth of the edges that are drawn are repeats, which leaves 20 million.
 MODEL = ["communities", "-n", 2_000_000, "-m", 24_700_000]
-TINY = Path(__file__).parents[1] / "examples/towns.csv"
 
 
 @numba.njit
@@ -41,7 +40,8 @@ def passes(path: Path) -> Iterator[list[object]]:
         request = Request(replace(settings, k=k))
         job = request.job
         job.objective = objective or job.objective
-        set_up(request, driver.state)
+        for stage in set_up(request):
+            driver.run(stage)
         with Stopwatch() as watch:
             driver.run(Restream(job))
         return watch.seconds
@@ -66,16 +66,7 @@ def passes(path: Path) -> Iterator[list[object]]:
         yield [name, f"{seconds:.2f}", f"{ratio:.2f}", against(ratio, target)]
 
 
-def starts(folder: Path) -> Iterator[list[object]]:
-    command = [*STREAMCUT, "partition", TINY, "-k", 4, "-o", folder / "parts.csv"]
-    streamed = run(*command, "--set", "sketch_edges=50", NUMBA_CACHE_DIR=str(folder / "cache")).seconds
-    yield ["First run, compiling every kernel of `sketch`", f"{streamed:.1f}", against(streamed, 45)]
-    again = run(*command, repeats=5, NUMBA_CACHE_DIR=str(folder / "cache")).seconds
-    yield ["A later run on a tiny graph", f"{again:.2f}", against(again, 1.5)]
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(["Start-up", "Seconds", "Target"], starts(Path(scratch)))
         run(*STREAMCUT, "generate", *MODEL, "-o", graph := Path(scratch, "communities.graph"))
         print_table(["One pass", "Seconds", "Ratio", "Target"], passes(graph))

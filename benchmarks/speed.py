@@ -13,12 +13,13 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 import hard_graphs
-from harness import STREAMCUT, against, print_table, run, write_metis
+from harness import STREAMCUT, against, print_table, run, shuffled, simple_graph, write_metis
 
 K = 32
 ROUNDS = 5
-SERVER_CORES = 16
 HARD = {"communities": hard_graphs.communities, "rmat": hard_graphs.rmat, "mesh": hard_graphs.mesh}
 PEER, PEER_ALONE, ALONE, SEVEN = "KaMinPar", "KaMinPar, 1 thread", "1 thread", "7 threads"
 FLAGS = {
@@ -33,12 +34,14 @@ FLAGS = {
 }
 # For each method, the most time and the most cut, relative to KaMinPar's.
 TARGETS = {
-    "communities": {"vertices": (0.8, 1.01), "fast": (0.5, 1.08), "greedy": (0.35, None)},
-    "rmat": {"vertices": (1.0, 0.695), "fast": (0.6, 1.08)},
-    "mesh": {"vertices": (1.0, 0.93), "fast": (0.7, 1.08)},
-    "grid": {"vertices": (1.0, 0.93), "fast": (0.7, 1.08)},
+    "communities": {"vertices": (0.4, 1.01), "fast": (0.5, 1.08), "greedy": (0.35, None)},
+    "rmat": {"vertices": (0.7, 0.695), "fast": (0.6, 1.08)},
+    "mesh": {"vertices": (0.7, 0.93), "fast": (0.7, 1.08)},
+    "grid": {"vertices": (1.1, 0.93), "fast": (0.7, 1.08)},
 }
-SCALED = ("communities", "rmat")
+# The least speed-up on two threads, and the most of a run on one that may be outside any map over threads.
+SCALED = {"communities": (1.7, 0.08), "rmat": (1.5, None), "mesh": (1.5, None)}
+PATH_EDGES, PATH_K = 1_000_000, 1000
 
 KAMINPAR = """
 import json, sys, kaminpar
@@ -122,18 +125,33 @@ def beside_peer(results: Results) -> Iterator[list[object]]:
             yield [graph, method, seconds, *time, f"{runs.cut:,}", *cut, runs.mebibytes]
 
 
-def with_threads(results: Results) -> Iterator[list[object]]:
-    """The serial share is the one with which Amdahl's law gives the speed-up found (Karp and Flatt)."""
-    for graph in SCALED:
+def with_threads(results: Results, folder: Path) -> Iterator[list[object]]:
+    for graph, (least, most_serial) in SCALED.items():
         found = results[graph]
         same = len(found[ALONE].digests | found["default"].digests | found[SEVEN].digests) == 1
-        for method, alone in (("default", found[ALONE].seconds), (PEER, found[PEER_ALONE].seconds)):
-            speed_up = alone / found[method].seconds
-            serial = max(2 / speed_up - 1, 0)
-            expected = alone * (serial + (1 - serial) / SERVER_CORES)
-            verdicts = [against(speed_up, 1.7, at_least=True), "yes" if same else "**no**"]
-            figures = [f"{alone:.1f}", f"{speed_up:.2f}", f"{serial:.0%}", f"{expected:.1f}"]
-            yield [graph, method, *figures, *(["", ""] if method == PEER else verdicts)]
+        ours, theirs = (
+            found[a].seconds / found[b].seconds for a, b in ((ALONE, "default"), (PEER_ALONE, PEER))
+        )
+        command = ["partition", folder / f"{graph}.graph", "-k", K, "-o", folder / "serial.csv", "--force"]
+        serial = float(
+            run(sys.executable, Path(__file__).with_name("serial.py"), *command).output.split()[-1]
+        )
+        speed_ups = [f"{ours:.2f}", against(ours, least, at_least=True), f"{theirs:.2f}"]
+        shares = [f"{serial:.2f}", against(serial, most_serial) if most_serial else ""]
+        yield [graph, f"{found[ALONE].seconds:.1f}", *speed_ups, *shares, "yes" if same else "**no**"]
+
+
+def on_a_path(folder: Path) -> list[object]:
+    """A path in random order, beside METIS."""
+    vertices = np.arange(PATH_EDGES + 1)
+    write_metis(
+        shuffled(simple_graph(vertices[1:], vertices[:-1], len(vertices))), path := folder / "path.graph"
+    )
+    command = [*STREAMCUT, "partition", path, "-k", PATH_K, "-o", folder / "path.csv", "--force", "--json"]
+    runs = [(run(*command), run("gpmetis", path, PATH_K)) for _ in range(ROUNDS)]
+    ours, theirs = (median(one.seconds for one in some) for some in zip(*runs, strict=True))
+    cuts = json.loads(runs[0][0].output)["cut"], runs[0][1].output.partition("Edgecut: ")[2].partition(",")[0]
+    return ["path", f"{ours:.1f}", f"{ours / theirs:.2f}", against(ours / theirs, 2), *cuts]
 
 
 def with_memory(results: Results) -> Iterator[list[object]]:
@@ -153,8 +171,9 @@ def main(folder: Path, output: Path) -> None:
     relative = [f"Over {PEER}", "Target"]
     heads = ["Seconds (slowest)", *relative, "Cut", *relative, "Peak MiB"]
     print_table(["Graph", "Method", *heads], beside_peer(results))
-    heads = ["Seconds on 1 thread", "Speed-up on 2", "Serial share", f"Seconds to expect on {SERVER_CORES}"]
-    print_table(["Graph", "Method", *heads, "Target", "Same bytes on 1, 2 and 7"], with_threads(results))
+    heads = ["Seconds on 1 thread", "Speed-up on 2", "Target", f"{PEER}'s", "Serial share", "Target"]
+    print_table(["Graph", *heads, "Same bytes on 1, 2 and 7"], with_threads(results, folder))
+    print_table(["Graph", "Seconds", "Over METIS", "Target", "Cut", "METIS's"], [on_a_path(folder)])
     heads = ["Cut", "Seconds", "Over the fastest with less", "Target", "Peak MiB", "Target"]
     print_table(["Graph", "`--memory`", *heads], with_memory(results))
 

@@ -3,6 +3,8 @@
 import logging
 import tempfile
 from collections import Counter
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -52,18 +54,21 @@ class Recorder:
         return self.names[definition]
 
 
-def run_as_usual() -> None:
-    """Partition a file in memory, and then streamed."""
+def run_as_usual(options: dict[str, int]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for options in ({}, {"sketch_edges": 50}):
-            streamcut.partition(EXAMPLE, 4, options=options, output=f"{folder}/parts.csv")
+        streamcut.partition(EXAMPLE, 4, options=options, output=f"{folder}/parts.csv")
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    recorder = Recorder()
-    run_as_usual()
-    usual = len(recorder.lines)
-    streamcut.compile_kernels(lambda line: None)
-    definitions, lines = [f"{name} = {text}" for text, name in recorder.names.items()], list(recorder.lines)
-    print("\n\n".join("\n".join(section) for section in (definitions, lines[:usual], lines[usual:])))
+    recorder, ends = Recorder(), [0]
+    for run in (
+        partial(run_as_usual, {}),
+        partial(run_as_usual, {"sketch_edges": 50}),
+        partial(streamcut.compile_kernels, str),
+    ):
+        run()
+        ends.append(len(recorder.lines))
+    in_memory, streamed, others = (list(recorder.lines)[start:stop][::-1] for start, stop in pairwise(ends))
+    definitions = [f"{name} = {text}" for text, name in recorder.names.items()]
+    print("\n\n".join(map("\n".join, (definitions, in_memory + streamed, others))))

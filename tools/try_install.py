@@ -15,6 +15,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 GUIDES = "methods metis export types objectives hypergraphs edges bipartite overlap papers"
+FIRST_RUN = """
+import streamcut
+from streamcut._support.compile_notice import has_compiled
+streamcut.partition("examples/towns.csv", 4, output="first.csv")
+assert not has_compiled(), "the wheel's kernels were not used"
+"""
 
 
 class User:
@@ -60,6 +66,7 @@ def main(scratch: Path) -> None:
     ):
         user = User(scratch / name)
         user.run("pip", "install", package)
+        user.run("python", "-c", FIRST_RUN)
         for page in pages:
             user.follow(page)
         if name == "wheel":

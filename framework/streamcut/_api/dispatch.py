@@ -9,7 +9,6 @@ from streamcut._api.partition import Partition
 from streamcut._edge_partitions.evaluation import evaluate_edges
 from streamcut._edge_partitions.reading import places_edges
 from streamcut._edge_partitions.result import EdgePartition
-from streamcut._export.steps.export import ShardOptions
 from streamcut._graph.state import State
 from streamcut._input.opening import paths_in
 from streamcut._local.driver import choose_k, run_keeping_input, run_locally
@@ -135,6 +134,7 @@ def run_export(
 ) -> dict[str, Any]:
     """Do the work of `streamcut.export`."""
     from streamcut._export import exporting
+    from streamcut._export.steps.export import ShardOptions
 
     is_local = _is_local(runner, beam_options)
     if not is_local and layout != "parquet":

@@ -23,6 +23,9 @@ from streamcut._support.jit import kernel
 
 View = TypeVar("View")
 
+# Sub-rounds grow by their usual size with each so many spare bytes, so that many threads have enough to do.
+_SUB_ROUND_BYTES, _MOST_GROWTH = 128 << 20, 8
+
 
 class Proposals(NamedTuple):
     """Moves that some vertices would make. A rule leaves out what it does not need."""
@@ -60,15 +63,16 @@ class SubRounds(NamedTuple):
     """How a lone shard cuts its stream. With more sub-rounds, vertices see their neighbours' moves sooner."""
 
     least: int = 64  #: in a pass
-    most_arcs: int = 1 << 19
+    most_arcs: int = 1 << 19  #: where memory is short. Ample memory allows a few times more
     least_arcs: int = 1  #: the larger they are, the more threads have work
     #: Whether rows that follow each other go to different sub-rounds, as they are often neighbours. That
     #: takes a copy of each row.
     interleaved: bool = True
 
-    def arcs(self, state: State, graph: str) -> int:
+    def arcs(self, state: State, graph: str, spare_memory: int = 0) -> int:
         work = max(2 * state.edges(graph), state.vertices(graph))  # vertices without edges are work too
-        return int(np.clip(work // self.least, self.least_arcs, self.most_arcs))
+        most = self.most_arcs * min(max(spare_memory // _SUB_ROUND_BYTES, 1), _MOST_GROWTH)
+        return int(np.clip(work // self.least, self.least_arcs, most))
 
 
 class Moves(Pass, Generic[View]):
@@ -132,7 +136,7 @@ class Moves(Pass, Generic[View]):
         def in_span(block: Block, start: int, stop: int) -> Proposals:
             return self.propose(view, block_between(block, start, stop))
 
-        job, arcs = self.job, cuts.arcs(state, self.graph)
+        job, arcs = self.job, cuts.arcs(state, self.graph, self.job.spare_memory(state))
         if cuts.interleaved:
             for block in job.sub_rounds(stream, arcs):
                 rows = len(block.vertices)

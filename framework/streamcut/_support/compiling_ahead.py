@@ -1,6 +1,6 @@
 """Compiling on several cores. Numba's compiler holds the GIL, so helper processes fill the cache meanwhile.
 
-A run compiles each kernel as it comes to it, while the helpers work through the list from its other end.
+A run compiles each kernel as it comes to it, while the helpers begin with those that it will need last.
 """
 
 import contextlib
@@ -47,7 +47,7 @@ class _Team:
             return
         folders = enumerate(folder_of_kernel(*listed) for listed in listed_signatures(self._only_usual))
         self._missing = {number: folder for number, folder in folders if folder and not is_filled(folder)}
-        numbers = [str(number) for number in reversed(self._missing)]
+        numbers = [str(number) for number in self._missing]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         # In a frozen program or an embedded Python, the executable is no interpreter.
         is_python = Path(sys.executable or "").name.lower().startswith("python")

@@ -24,18 +24,35 @@ _CONSTANTS = (int, float, complex, str, bytes, slice, Enum, np.generic, np.dtype
 
 def digest_of(*roots: Any) -> str:
     """The digest of some functions, Numba types and constants, and of all that they refer to."""
-    digest, seen, waiting = hashlib.sha256(), set(), list(roots)
+    (description, waiting), seen = _described(*roots), set[FunctionType]()
+    digest = hashlib.sha256(description)
     while waiting:
-        value = waiting.pop()
-        if isinstance(value, FunctionType):  # the only things that can refer to themselves
-            if value in seen:
-                digest.update(value.__qualname__.encode())
-                continue
-            seen.add(value)
-        description, referred = _examine(value)
-        digest.update(repr(description).encode())
-        waiting += referred
+        if (function := waiting.pop()) not in seen:
+            seen.add(function)
+            description, referred = _described_function(function)
+            digest.update(description)
+            waiting += referred
     return digest.hexdigest()[:32]
+
+
+@cache  # many kernels share their helpers, and Numba too reads a helper's globals only once
+def _described_function(function: FunctionType) -> tuple[bytes, list[FunctionType]]:
+    description, referred = _examine(function)
+    return _described(repr(description), *referred)
+
+
+def _described(*values: Any) -> tuple[bytes, list[FunctionType]]:
+    """A digest of some values up to the functions in them, which alone can refer to themselves; and those."""
+    descriptions, functions, waiting = list[object](), [], list(values)
+    while waiting:
+        if isinstance(value := waiting.pop(), FunctionType):
+            descriptions.append(value.__qualname__)
+            functions.append(value)
+        else:
+            description, referred = _examine(value)
+            descriptions.append(description)
+            waiting += referred
+    return hashlib.sha256(repr(descriptions).encode()).digest(), functions
 
 
 def _examine(value: Any) -> tuple[object, list[Any]]:

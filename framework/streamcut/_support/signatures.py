@@ -1,7 +1,7 @@
 """The kernels that runs call, with the types of their arguments, so that they can be compiled ahead of a run.
 
 `make signatures` writes the list. It has three sections: names for the types of tuples and functions, the
-kernels of a default run in the order of their first calls, and all others. An outdated line only costs time.
+kernels of a default run with the last to be called first, and all others. An outdated line only costs time.
 """
 
 import contextlib

@@ -88,8 +88,9 @@ class RecursionConfig(NamedTuple):
     work: int = 800_000
     mesh_share: float = 0.0
     forest_factor: int = 4  #: a forest gets so many times that
-    #: A graph is first contracted by `shrinking` if even the first bisections would start from more arcs.
+    #: If even the first bisections would start from more arcs, the graph is contracted until they need few.
     most_work: float = 6e6
+    shrunk_work: float = 1e6
     shrinking: CoarseningConfig = CoarseningConfig(cluster_share=1 / 64, growth=8.0, peels=True)
 
 

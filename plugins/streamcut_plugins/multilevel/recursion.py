@@ -43,7 +43,7 @@ def bisect_recursively(context: Context, level: Level, split: Split, rival: Solu
     config, k = context.config.recursion, len(split.final_limits)
     depth, hierarchy = math.log2(k), []
     if level.arcs * depth > config.most_work:
-        vertices = level.vertices * config.most_work / (level.arcs * depth)
+        vertices = level.vertices * config.shrunk_work / (level.arcs * depth)
         coarsening = config.shrinking._replace(vertices_per_part=int(vertices / k))
         part_weight = split.final_limits.mean(axis=0)
         hierarchy = coarsen(context, coarsening, level, k, part_weight, NO_GROUPS, exact=True)
@@ -51,6 +51,7 @@ def bisect_recursively(context: Context, level: Level, split: Split, rival: Solu
     is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
     is_mesh = level.arcs <= config.most_arcs and _edges_cut(context, level, rival) > config.few_edges * k
     work = config.work * (config.forest_factor if is_forest else config.mesh_share if is_mesh else 1)
+    work *= not hierarchy
     tries = 1 + int(work / (start.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
     found = uncoarsen(

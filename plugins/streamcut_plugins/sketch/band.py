@@ -120,7 +120,7 @@ class _Widen(_Nearness):
     def tell(self, state: State, stream: Stream) -> list[Mail]:
         def faded(block: Block) -> Arrays:
             nearness = state.entries(_Band.nearness, block.vertices)
-            rows = block.take(near := np.flatnonzero(nearness))
+            rows = block.take(near := np.flatnonzero(nearness > 0))
             faded = np.repeat(np.float32(self.config.fading) * nearness[near], np.diff(rows.offsets))
             return {"vertices": rows.neighbours, "nearness": faded}
 
@@ -130,8 +130,9 @@ class _Widen(_Nearness):
     def hear(self, state: State, stream: Stream, inbox: Inbox) -> Arrays:
         nearness = stream.own(state, _Band.nearness).copy()
         np.maximum.at(nearness, inbox.rows, inbox.values["nearness"])
-        degrees = stream.own(state, f"{self.graph}.degrees")
-        return self.counted(state, stream.own_vertices(state.vertices()), nearness, degrees)
+        near = np.flatnonzero(nearness > 0)
+        vertices, degrees = stream.own_vertices(state.vertices()), stream.own(state, f"{self.graph}.degrees")
+        return self.counted(state, vertices[near], nearness[near], degrees[near]) | {_Band.nearness: nearness}
 
 
 class _Improve(_BandPass):

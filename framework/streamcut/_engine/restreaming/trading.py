@@ -27,7 +27,7 @@ class Trade(PartMoves[np.ndarray]):
     """Move vertices to the parts that they have more edge weight to. No part grows beyond its limits."""
 
     changes = (State.parts, _Trading.loads)
-    exchanges, sub_rounds = 2, SubRounds(least=4, most_arcs=1 << 23, interleaved=False)
+    exchanges, sub_rounds = 2, SubRounds(least=4, most_arcs=1 << 21, interleaved=False)
 
     def working_copies(self, state: State) -> Arrays:
         # Bytes stay in the cache. `State.narrow` might not hold a later part.
