@@ -47,7 +47,7 @@ def test_results_do_not_depend_on_the_threads_of_blas(assignment, k):
 
 
 def test_finding_the_plugins_loads_no_solver():
-    code = "import sys; from streamcut._interface.registry import Registry; Registry(); print(*sys.modules)"
+    code = "import sys, streamcut; streamcut.describe_plugins(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "streamcut_plugins.overlap.walks" in modules.split()
     assert not {"scipy.sparse", "scipy.cluster", "threadpoolctl"} & set(modules.split())

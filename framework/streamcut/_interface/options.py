@@ -12,6 +12,7 @@ from streamcut._support.errors import StreamcutError, unknown
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_hints_of: Any = cache(typing.get_type_hints)  # which would take a tenth of a small run
 
 
 def option(default: Any, help: str, *, minimum: float = -math.inf, maximum: float = math.inf) -> Any:
@@ -66,10 +67,9 @@ class Option:
         return int(text) if self.type is int and text.isdigit() else self.type(number)
 
 
-@cache
 def options_of(plugin: type) -> dict[str, Option]:
     """The options that a plugin's class declares, by name."""
-    hints = typing.get_type_hints(plugin)
+    hints = _hints_of(plugin)
     return {
         field.name: Option(field.name, _required(hints[field.name]), field.default, **field.metadata)
         for field in dataclasses.fields(plugin)

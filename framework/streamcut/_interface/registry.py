@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from typing import Any
 
 import pluggy
@@ -29,7 +29,10 @@ class Registry:
     def __init__(self) -> None:
         self._found: dict[str, dict[str, Any]] = {kind: {} for kind in _BASES}
         self._packages: dict[type, str] = {}
-        self._waiting = list(_entries(tuple((folder, _changed(folder)) for folder in sys.path)))
+        names = _distributions(tuple((folder, _changed(folder)) for folder in sys.path))
+        found = [(names[dist], entry) for dist in names for entry in dist.entry_points.select(group=_GROUP)]
+        # Built-ins go first, so that an installed package cannot take over their names.
+        self._waiting = sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name))
         if any(package != "streamcut" for package, _ in self._waiting):
             self._load()
 
@@ -84,16 +87,10 @@ def _changed(folder: str) -> int | None:
 
 
 @lru_cache(maxsize=1)
-def _entries(import_path: object) -> list[tuple[str, EntryPoint]]:
-    """Each plugin's package and entry point. Looking takes as long as a small run, so it waits for a change.
-
-    Built-ins go first, so that an installed package cannot take over their names.
-    """
-    entries = entry_points(group=_GROUP)
-    # Each look at a distribution's name parses its whole metadata again.
-    names = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}
-    found = [(names[entry.dist], entry) for entry in entries if entry.dist]
-    return sorted(found, key=lambda pair: (pair[0] != "streamcut", pair[1].name))
+def _distributions(import_path: object) -> dict[Distribution, str]:
+    """Those that have plugins, with their names. Looking is slow, so it waits until the path changes."""
+    found = dict.fromkeys(entry.dist for entry in entry_points(group=_GROUP))
+    return {dist: dist.name for dist in found if dist}
 
 
 @cache

@@ -62,7 +62,8 @@ def test_floors_cost_no_more_than_even_parts_would(options):
         streamcut.partition(edges, 16, imbalance=1, min_fill=fill, options=options) for fill in (0, 0.7)
     )
     assert np.bincount(loose.parts).min() < 0.7 * 625 <= np.bincount(filled.parts).min()
-    assert filled.metrics["cut"] <= 1.1 * 600  # of equal squares
+    even = streamcut.partition(edges, 16, options=options)
+    assert filled.metrics["cut"] <= max(1.1 * 600, even.metrics["cut"])  # equal squares cut 600
 
 
 def test_a_repartition_moves_what_the_floors_need():

@@ -109,6 +109,15 @@ def test_a_trade_makes_the_moves_that_are_left_after_taking_back_the_worst(propo
     assert loads[:, 0].tolist() == loads_after(expected).tolist()
 
 
+@given(st.lists(st.tuples(st.integers(-9, 9), st.sampled_from([1, 2, 4, 8])), max_size=30))
+def test_buckets_are_ranked_by_gain_for_weight_and_then_by_their_order(buckets):
+    gains, weights = np.array(buckets, float).reshape(-1, 2).T
+    none = np.zeros(len(buckets), np.int32)
+    moves = Histogram(none, none, np.float32(gains), weights[:, None].copy(), none)
+    expected = sorted(range(len(buckets)), key=lambda bucket: -gains[bucket] / weights[bucket])
+    assert moves.best_first(np.full((2, 1), 64.0)).tolist() == expected
+
+
 @given(awkward_graphs(), st.integers(2, 6), st.sampled_from([2, 7]))
 def test_a_sharded_sketch_keeps_the_promise(graph, k, shards):
     k = min(k, len(graph))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -88,7 +89,10 @@ def test_a_tally_counts_what_the_parts_hold(vertices, shards, seed, kind):
     )
     state.input_degrees, state.most_degree = random.integers(9, size=vertices, dtype=np.int32), 5
     state.shards, state.balanced = shards, vertices // 2
-    tally, members = state.tally(), [parts == part for part in range(k)]
+    state.threads = 1 + seed % 3
+    with mock.patch("streamcut._graph.tally._RUN", 1):  # a run then has 64 vertices for each part
+        tally = state.tally()
+    members = [parts == part for part in range(k)]
     assert np.allclose(tally.loads, [state.weights[chosen].sum(axis=0) for chosen in members])
     assert np.allclose(tally.weight, state.weights.sum(axis=0))
     assert tally.members.tolist() == [chosen.sum() for chosen in members]

@@ -140,9 +140,9 @@ def test_the_ends_of_a_graph_object_are_never_in_doubt():
     assert read(nx.DiGraph(edges)) == graph_of(edges)
 
 
-def test_csr_arrays_get_a_notice_or_an_error_that_names_their_format(caplog):
+def test_csr_arrays_are_read_without_a_notice_or_get_an_error_that_names_their_format(caplog):
     read((CSR.indptr, CSR.indices))
-    assert 'format="csr"' in caplog.text
+    assert not caplog.text
     with pytest.raises(StreamcutError, match='format="csr"'):
         read(([0, 1, 2, 2], [1, 2]))
     assert read(([0, 1, 2, 2], [1, 2]), format="csr") == graph_of([(0, 1), (1, 2)])

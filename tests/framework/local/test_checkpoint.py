@@ -49,7 +49,7 @@ PHASES = {
     "clustering": ("streamcut_plugins.sketch.clustering:Cluster.merge", 2),
     "contracting": ("streamcut_plugins.sketch.contraction:Contract.arcs", 2),
     "solving": ("streamcut_plugins.sketch.cycles:search", 1),
-    "restreaming": ("streamcut._engine.restreaming.parallel:_Restream.end", 2),
+    "trading": ("streamcut._engine.restreaming.trading:Trade.end", 2),
     "writing": ("streamcut._output.writing:write_runs", 1),
 }
 

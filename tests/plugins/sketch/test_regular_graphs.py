@@ -47,6 +47,12 @@ def test_a_ring_is_cut_once_for_each_part(vertices, k, imbalance, seed):
     assert_near(nx.cycle_graph(vertices), k, k, seed, imbalance=imbalance)
 
 
+def test_a_path_that_is_too_long_for_recursion_is_contracted_first():
+    ends = np.random.default_rng(0).permutation(400_001)
+    metrics = streamcut.partition((ends[:-1], ends[1:]), 400).metrics
+    assert metrics["cut"] <= 1.01 * 399 and max(metrics["part_sizes"]) <= 1.03 * 1001
+
+
 @seeds
 @pytest.mark.parametrize(("rungs", "k", "imbalance"), [(500, 4, 0.03), (2000, 8, 0), (1200, 12, 0.03)])
 def test_a_ladder_is_cut_between_its_rungs(rungs, k, imbalance, seed):
