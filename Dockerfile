@@ -16,5 +16,6 @@ COPY pipelines /tmp/streamcut/pipelines
 RUN pip install --no-cache-dir /tmp/streamcut \
       "apache-beam==$(python -c 'import apache_beam; print(apache_beam.__version__)')" \
  && rm -r /tmp/streamcut \
+ && mkdir -p /var/cache/numba \
  && streamcut compile \
  && chmod -R a+rX /var/cache/numba

@@ -1,7 +1,6 @@
-"""Refining in shards: each finds the moves that gain, and those that the limits allow together are made.
+"""Refining by trades: threads or shards find the moves that gain, and those that fit together are made.
 
-Near the end most parts are full. A shard's share of their room is then none, and a move is possible only
-because another shard's vertex leaves.
+Near the end most parts are full, and a move is possible only because another vertex leaves.
 """
 
 from typing import NamedTuple
