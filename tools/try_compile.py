@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 GRAPH = ["generate", "communities", "--vertices", 100_000, "-o", "edges.txt"]
 # The script, and the adapters, which need their libraries. None has a kernel.
@@ -32,7 +33,9 @@ def uncompiled_kernels() -> Iterator[str]:
 
     from streamcut._cli import run
 
-    assert not run(["compile"])
+    # What a helper process compiled would not show here, if only other kernels call it.
+    with mock.patch("streamcut._support.resources.available_cores", return_value=1):
+        assert not run(["compile"])
     for package in map(importlib.import_module, ("streamcut", "streamcut_plugins")):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             members = {} if found.name in NOT_IMPORTED else vars(importlib.import_module(found.name))
