@@ -45,8 +45,7 @@ class Tally(NamedTuple):
             _count(some, balanced - start, most_degree, table := np.zeros((k + 2, _LOADS + weights.shape[1])))
             return table
 
-        starts = range(0, max(len(parts), 1), run)
-        return cls(reduce(np.add, thread_map(table_from, starts, min(threads, len(starts)))))
+        return cls(reduce(np.add, thread_map(table_from, range(0, max(len(parts), 1), run), threads)))
 
     @property
     def loads(self) -> np.ndarray:
