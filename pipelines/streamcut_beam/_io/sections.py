@@ -7,7 +7,6 @@ with the offsets of its sections. Its name is fixed beforehand, so that no one p
 import struct
 import threading
 from collections.abc import Sequence
-from io import FileIO
 from typing import BinaryIO
 
 import numpy as np
@@ -37,7 +36,7 @@ def section_of_each(scratch: Scratch, name: str, shards: Sequence[int], section:
             return np.frombuffer(bytearray().join(scratch.map(from_store, shards, REQUESTS)), np.uint8)
         found, stem = [], scratch.storage.local(f"{scratch.folder}/{name}")
         for shard in shards:
-            with FileIO(f"{stem}-{shard}") as file:
+            with open(f"{stem}-{shard}", "rb", buffering=0) as file:
                 file.seek(8 * section)
                 found.append(_between(file, *_SPAN.unpack(file.read(_SPAN.size))))
         return np.frombuffer(bytearray().join(found), np.uint8)

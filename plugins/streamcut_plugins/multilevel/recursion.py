@@ -51,8 +51,7 @@ def bisect_recursively(context: Context, level: Level, split: Split, rival: Solu
     is_forest = level.arcs < 2 * level.vertices  # then a try is cheap, as one step peels nearly all of it
     is_mesh = level.arcs <= config.most_arcs and _edges_cut(context, level, rival) > config.few_edges * k
     work = config.work * (config.forest_factor if is_forest else config.mesh_share if is_mesh else 1)
-    work *= not hierarchy
-    tries = 1 + int(work / (start.arcs * depth + 1))
+    tries = 1 if hierarchy else 1 + int(work / (level.arcs * depth + 1))
     initial = config.initial._replace(growths=config.initial.growths[:tries])
     found = uncoarsen(
         context.configured(initial=initial), start, [], np.zeros(start.vertices, np.int32), split

@@ -114,6 +114,7 @@ def test_a_band_has_the_cut_of_the_graph_whatever_its_vertices_do(shards, sketch
 )
 def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(monkeypatch, problem, most):
     default = PRESETS["default"]
+    assert default.shards.most_rounds == 232
     monkeypatch.setitem(
         PRESETS, "default", default._replace(shards=default.shards._replace(most_rounds=most, stalled=2))
     )
