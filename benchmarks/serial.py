@@ -23,7 +23,11 @@ class Maps:
 
     def __init__(self) -> None:
         self.seconds, self.depth = 0.0, 0
-        threads.thread_map, threads.span_map = self.thread_map, self.span_map
+        threads.thread_map, threads.span_map, threads.share_map = (
+            self.thread_map,
+            self.span_map,
+            self.share_map,
+        )
 
     def shared(self, function: Callable, *given: object) -> object:
         started, self.depth = time.perf_counter(), self.depth + 1
@@ -41,8 +45,12 @@ class Maps:
                 yield self.shared(function, item) if len(head) == 2 else function(item)
 
     def span_map(self, function: Callable, rows: int, arcs: int, count: int) -> list:
-        is_split = rows > 1 and arcs >= 2 * threads._LEAST_SPAN_ARCS  # noqa: SLF001
-        return [self.shared(function, 0, rows) if is_split else function(0, rows)]
+        if rows < 2 or arcs < 2 * threads._LEAST_SPAN_ARCS:  # noqa: SLF001
+            return [function(0, rows)]
+        return [self.shared(function, *span) for span in ((0, rows // 2), (rows // 2, rows))]
+
+    def share_map(self, function: Callable, arcs: int, count: int) -> list:
+        return [self.shared(function, 0, 1) if arcs >= 2 * threads._LEAST_SPAN_ARCS else function(0, 1)]  # noqa: SLF001
 
 
 def sample(maps: Maps, places: Counter, done: threading.Event) -> None:

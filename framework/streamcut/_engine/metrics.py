@@ -7,15 +7,13 @@ import numpy as np
 from streamcut._engine.balancing.edge_bound import MOST_EDGE_SHARE
 from streamcut._graph.block import Block, arc_weight, arcs_of
 from streamcut._graph.state import Arrays, State, is_bipartite
-from streamcut._graph.subrounds import windows
+from streamcut._graph.subrounds import windows_to_sum
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stream
 from streamcut._support.jit import kernel
 
 #: Traffic is kept between at most this many runs of parts. A heat map could show no more.
 TRAFFIC_GROUPS = 64
-
-_WINDOW_ARCS = 1 << 18
 
 
 class _Totals(NamedTuple):
@@ -54,8 +52,7 @@ class Measure(Pass):
             return found
 
         totals = _Totals.of(k)
-        # Windows, unlike blocks, are the same on every driver, so their sums round alike.
-        for found in self.job.map(measured, windows(stream, max(_WINDOW_ARCS, 4 * k))):
+        for found in self.job.map(measured, windows_to_sum(stream, k)):
             for total, more in zip(totals, found, strict=True):
                 total += more
         weights = stream.own(state, State.weights)

@@ -18,8 +18,8 @@ from streamcut._support.errors import StreamcutError
 class Census:
     """The ids in some batches, with their counts and weights. Censuses of different batches can merge."""
 
-    def __init__(self, bipartite: bool) -> None:
-        self._sides = [Counter() for _ in range(1 + bipartite)]
+    def __init__(self, bipartite: bool, threads: int = 1) -> None:
+        self._sides = [Counter(threads) for _ in range(1 + bipartite)]
         self._values: dict[str, list[tuple[Ids, np.ndarray]]] = {"weights": [], "sizes": []}
         self._records, self._dtypes = 0, set[Dtypes]()
 

@@ -1,13 +1,14 @@
 """Counting ids, in memory that follows their number and not their size."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
+from streamcut._graph.frequencies import count_in
 from streamcut._graph.ids import NO_IDS, Ids, as_text, joined, size_of, take, to_arrow, to_numpy
 from streamcut._graph.text_counting import TextCounter
 from streamcut._graph.typed import TypedIds, check_types, partly_typed
-from streamcut._support.jit import kernel, prefetch
 
 # Ids wait until this many are at hand, or as many as are known. That keeps merging linear.
 _WAITING_IDS = 1 << 22
@@ -18,8 +19,8 @@ _DENSE_SLOTS = 2
 class Counter:
     """Counts how often each id occurs. Once any id is text, all are counted as text."""
 
-    def __init__(self) -> None:
-        self._by_type: dict[str | None, _PlainCounter] = defaultdict(_PlainCounter)
+    def __init__(self, threads: int = 1) -> None:
+        self._by_type: dict[str | None, _PlainCounter] = defaultdict(partial(_PlainCounter, threads))
 
     @property
     def text_bytes(self) -> int:
@@ -40,7 +41,7 @@ class Counter:
     def totals(self) -> tuple[Ids, np.ndarray]:
         """The distinct ids in order, and their counts."""
         if not (types := sorted(filter(None, self._by_type))):
-            return self._by_type.get(None, _PlainCounter()).totals()
+            return self._by_type.get(None, _PlainCounter(1)).totals()
         counters = [self._by_type[type] for type in types]
         if self.text_bytes:
             for counter in counters:
@@ -52,8 +53,9 @@ class Counter:
 class _PlainCounter:
     """A `Counter` of ids that have no types."""
 
-    def __init__(self) -> None:
-        self._counter: _IntegerCounter | TextCounter = _IntegerCounter()
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._counter: _IntegerCounter | TextCounter = _IntegerCounter(threads)
         self._sorted: tuple[Ids, np.ndarray] | None = None  # the totals, once they used up a TextCounter
 
     @property
@@ -76,7 +78,7 @@ class _PlainCounter:
             self._start_again_as_text()
 
     def _start_again_as_text(self) -> None:
-        earlier, self._counter, self._sorted = self.totals(), TextCounter(), None
+        earlier, self._counter, self._sorted = self.totals(), TextCounter(self._threads), None
         self.add(*earlier)
 
     def totals(self) -> tuple[Ids, np.ndarray]:
@@ -89,14 +91,15 @@ class _PlainCounter:
 class _IntegerCounter:
     """Counts in a table while the ids are dense, and else by hashing."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._waiting_ids = self._known = 0
         self._table, self._low = NO_IDS, 0  # counts by id, for the range where ids have proved dense
 
     def add(self, run: np.ndarray, counts: np.ndarray) -> None:
         if self._low <= int(run.min()) <= int(run.max()) < self._low + len(self._table):
-            _count(run, counts, self._low, self._table)
+            count_in(self._table, run, counts, self._low, self._threads)
             return
         self._waiting.append((run, counts))
         self._waiting_ids += len(run)
@@ -108,7 +111,7 @@ class _IntegerCounter:
         return self._waiting[0] if self._waiting else self._counted_densely()
 
     def _counted_densely(self) -> tuple[np.ndarray, np.ndarray]:
-        present = np.flatnonzero(self._table)
+        present = np.flatnonzero(self._table > 0)  # marks are searched several times as fast as numbers
         has_gaps = not len(present) or present[-1] >= len(present)
         counts = self._table[present] if has_gaps else self._table[: len(present)]
         present += self._low
@@ -140,7 +143,7 @@ def _count_by_hashing(runs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.nda
     distinct, codes = to_numpy(encoded.dictionary), to_numpy(encoded.indices)
     totals, start = np.zeros(len(distinct), np.int64), 0
     for run, counts in runs:
-        _count(codes[start : start + len(run)], counts, 0, totals)
+        count_in(totals, codes[start : start + len(run)], counts)
         start += len(run)
     order = np.argsort(distinct)
     return distinct[order].astype(np.int64, copy=False), totals[order]
@@ -159,15 +162,3 @@ def count_once(run: Ids) -> tuple[Ids, np.ndarray]:
     counter = TextCounter()
     counter.add(run, NO_IDS)
     return counter.finish()
-
-
-def _count(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:
-    ids, counts = (np.require(array, np.int64, ["C", "W"]) for array in (ids, counts))
-    _count_dense(ids, counts, low, table)
-
-
-@kernel
-def _count_dense(ids: np.ndarray, counts: np.ndarray, low: int, table: np.ndarray) -> None:
-    for index in range(len(ids)):
-        prefetch(table, ids[min(index + 32, len(ids) - 1)] - low)
-        table[np.uint64(ids[index] - low)] += counts[index] if len(counts) else 1

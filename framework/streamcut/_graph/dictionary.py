@@ -33,14 +33,14 @@ class Dictionary:
         if isinstance(ids, TypedIds):
             return numbers
         if not isinstance(self.ids, np.ndarray):
-            _look_up(*self._hash_table, Text.of(as_text(ids)), numbers)
+            look_up(*self._hash_table, Text.of(as_text(ids)), numbers)
             return numbers
         integers = ids.astype(np.int64, copy=False) if isinstance(ids, np.ndarray) else as_integers(ids)
         low, high = int(self.ids[0]), int(self.ids[-1])
         if high - low < _DENSE_BITS * len(self):
             _look_up_dense(self._bitmap, low, high, integers, numbers)
         else:
-            _look_up(*self._hash_table, Text.of(integers), numbers)
+            look_up(*self._hash_table, Text.of(integers), numbers)
         return numbers
 
     def _find_typed(self, ids: TypedIds) -> np.ndarray:
@@ -169,18 +169,21 @@ def _fill_slots(known: Text, slots: np.ndarray) -> None:
 
 
 @kernel
-def _look_up(known: Text, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> None:
+def look_up(known: Text, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> None:
+    """Find the number of each wanted id, or -1."""
     for index in range(len(numbers)):
         numbers[index] = slots[_slot_of(known, slots, wanted, index)]
 
 
 @kernel
 def intern(known: Text, count: int, slots: np.ndarray, wanted: Text, numbers: np.ndarray) -> int:
-    """Number the wanted ids. New ones are appended to the `count` known, in room that is there already.
+    """Number the wanted ids that have -1. New ones are appended to the `count` known, which have room.
 
     Returns how many ids are known then.
     """
     for index in range(len(numbers)):
+        if numbers[index] >= 0:
+            continue
         slot = _slot_of(known, slots, wanted, index)
         if slots[slot] < 0:
             start, length = wanted.offsets[index], wanted.offsets[index + 1] - wanted.offsets[index]

@@ -32,6 +32,8 @@ class Owners:
 
     def vertices_of(self, shard: int) -> np.ndarray:
         """int32: a shard's vertices, in rising order."""
+        if self.shards == 1:
+            return np.arange(self.vertices, dtype=np.int32)
         return np.concatenate([np.arange(run.start, run.stop, dtype=np.int32) for run in self.runs(shard)])
 
     def take(self, array: np.ndarray, shard: int) -> np.ndarray:

@@ -20,6 +20,7 @@ _ROW_ARCS = 4
 # Neighbours often have close ids, and would propose blind to each other. So a window's rows go in turn
 # to this many sub-rounds. A prime is unlikely to divide the width of a grid.
 _INTERLEAVED = 7
+_SUMMED_ARCS = 1 << 18
 
 
 def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[Block]:
@@ -38,6 +39,11 @@ def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[
         (window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED)
     )
     return (block for block in each(interleaved, turns) if len(block.vertices))
+
+
+def windows_to_sum(blocks: Iterable[Block], k: int) -> Iterator[list[Block]]:
+    """Windows for adding up k totals. Unlike blocks they are alike on every driver, and so is rounding."""
+    return windows(blocks, max(_SUMMED_ARCS, 4 * k))
 
 
 def windows(blocks: Iterable[Block], arcs: int) -> Iterator[list[Block]]:

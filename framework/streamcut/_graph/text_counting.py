@@ -5,8 +5,10 @@ import pyarrow as pa
 
 from streamcut._graph import ids
 from streamcut._graph.block import offsets_of
-from streamcut._graph.dictionary import intern, slots_of
+from streamcut._graph.dictionary import intern, look_up, slots_of
+from streamcut._graph.frequencies import count_in
 from streamcut._graph.ids import Text
+from streamcut._support.threads import span_map
 
 # Sorting takes a second copy of about this much text at a time.
 _RUN_BYTES = 8 << 20
@@ -18,7 +20,8 @@ class TextCounter:
     Its arrays grow and shrink in place, which for large ones moves no memory.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
+        self._threads = threads
         self._known = Text(np.zeros(1, np.int64), np.empty(0, np.uint8))
         self._counts, self._slots = np.empty(0, np.int64), np.empty(0, np.int32)
         self._distinct = 0
@@ -31,8 +34,15 @@ class TextCounter:
         """Count each id once, or as often as `counts` says if it is not empty."""
         wanted, numbers = Text.of(run), np.empty(len(run), np.int32)
         self._make_room(self._distinct + len(run), self.text_bytes + len(wanted.data))
+
+        def find(start: int, stop: int) -> None:
+            some = Text(wanted.offsets[start : stop + 1], wanted.data)
+            look_up(self._known, self._slots, some, numbers[start:stop])
+
+        # Most ids have come before, so the threads leave only a few for this one to add.
+        span_map(find, len(run), len(wanted.data), self._threads)
         self._distinct = intern(self._known, self._distinct, self._slots, wanted, numbers)
-        np.add.at(self._counts, numbers, counts.astype(np.int64) if len(counts) else 1)
+        count_in(self._counts, numbers, counts, threads=self._threads)
 
     def finish(self) -> tuple[pa.Array, np.ndarray]:
         """The distinct ids in order, and their counts. This uses the counter up."""

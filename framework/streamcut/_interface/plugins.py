@@ -18,6 +18,7 @@ from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import sub_rounds
 from streamcut._interface.stages import Plan
 from streamcut._interface.table import Lists, Table, TableReader
+from streamcut._support.keyed import key_map
 from streamcut._support.progress import show_detail
 from streamcut._support.resources import Resources
 from streamcut._support.threads import span_map
@@ -245,7 +246,8 @@ class Job:
         A shard may have no blocks, so the function must also take an empty one.
         """
         found = list(self.map(function, blocks)) or [function(joined([]))]
-        return {name: np.concatenate([arrays[name] for arrays in found]) for name in found[0]}
+        joins = self.map(np.concatenate, ([arrays[name] for arrays in found] for name in found[0]))
+        return dict(zip(found[0], joins, strict=True))
 
     def map_spans(self, function: Callable[[int, int], Result], rows: int, arcs: int) -> list[Result]:
         """The results of `function(start, stop)`, in order, for spans that cover so many rows.
@@ -253,6 +255,13 @@ class Job:
         `arcs` says about how much work they are. Where spans end depends on the threads, so no result may.
         """
         return span_map(function, rows, arcs, self._resources.threads)
+
+    def map_keys(self, function: Callable[[np.ndarray], Result], keys: np.ndarray) -> list[Result]:
+        """The results of `function(places)`, for shares of the places in an array of integers.
+
+        Equal keys are in one share, in their order, so its thread may change what belongs to them.
+        """
+        return key_map(function, keys, self._resources.threads)
 
     def sub_rounds(self, blocks: Iterable[Block], arcs: int) -> Iterator[Block]:
         """A stream's rows in blocks of about so many arcs, which do not depend on where its own blocks end.

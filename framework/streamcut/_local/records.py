@@ -57,7 +57,7 @@ class Records:
 
     def read(self, resources: Resources, batches: Iterable[Batch]) -> Census:
         """Keep the batches' edges. The census has each end of a record, or only the source in lists."""
-        census, uncounted = Census(self._bipartite), []
+        census, uncounted = Census(self._bipartite, resources.threads), []
         for batch, kept in resources.map(self._keep, batches):
             self._in_order &= isinstance(batch.vertices, np.ndarray)
             if len(batch.sources):

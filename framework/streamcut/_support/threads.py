@@ -66,6 +66,12 @@ def span_map(function: Callable[[int, int], Result], rows: int, arcs: int, threa
     return [results[span] for span in sorted(results)]
 
 
+def share_map(function: Callable[[int, int], Result], arcs: int, threads: int) -> list[Result]:
+    """The results of `function(share, shares)`, with a share for each thread that so many arcs can feed."""
+    shares = max(min(threads, arcs // _LEAST_SPAN_ARCS), 1)
+    return list(thread_map(lambda share: function(share, shares), range(shares), threads))
+
+
 def _take(waiting: deque[int]) -> int | None:
     with contextlib.suppress(IndexError):
         return waiting.popleft()

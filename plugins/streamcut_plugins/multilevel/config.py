@@ -117,6 +117,9 @@ class FmConfig(NamedTuple):
     depth: float = 0.55  #: a vertex that would lose over this share of its weight to its part is not tried
     most_fruitless: int = 400  #: a search ends after so many moves without a new best
     least_fruitless: int = 12  #: or after so many, if its gains drift clearly downward
+    least_parallel_arcs: int = 1 << 18  #: a larger graph is searched in zones of its parts, side by side
+    most_zones: int = 16
+    least_zone: int = 4  #: parts
     price: float = 0.002  #: a round ends early unless each sweep of work takes this share off the cut
     idle_work: float = 0.1  #: the sweeps that it gets before that
 

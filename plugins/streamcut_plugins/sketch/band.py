@@ -74,11 +74,11 @@ class _Nearness(_BandPass):
 
     def counted(
         self, state: State, vertices: np.ndarray, nearness: np.ndarray, degrees: np.ndarray
-    ) -> Arrays:
-        """The result for some vertices: their nearness, and the vertices and the arcs in each grade."""
-        totals = np.zeros((_GRADES, 2), np.int64)
-        _add_up(self.grades(state, vertices, nearness), degrees, totals)
-        return {_Band.nearness: nearness, "totals": totals}
+    ) -> np.ndarray:
+        """int64[1, grades, 2]: how many of some vertices are in each grade, and their arcs."""
+        totals = np.zeros((1, _GRADES, 2), np.int64)
+        _add_up(self.grades(state, vertices, nearness), degrees, totals[0])
+        return totals
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         counts, arcs = sum(result["totals"] for result in results)[::-1].cumsum(axis=0)[::-1].T  # type: ignore[index]
@@ -102,10 +102,11 @@ class _FindBoundary(_Nearness):
             rows = np.flatnonzero(inward < total)
             nearness = (1 - inward[rows] / total[rows]).astype(np.float32)
             degrees = np.diff(block.offsets)[rows].astype(np.int32)
-            return {"vertices": block.vertices[rows], "nearness": nearness, "degrees": degrees}
+            totals = self.counted(state, vertices := block.vertices[rows], nearness, degrees)
+            return {"vertices": vertices, _Band.nearness: nearness, "totals": totals}
 
         found = self.job.collect(near, stream)
-        return {"vertices": found["vertices"], **self.counted(state, **found)}
+        return found | {"totals": found["totals"].sum(axis=0)}
 
 
 class _Widen(_Nearness):
@@ -130,9 +131,14 @@ class _Widen(_Nearness):
     def hear(self, state: State, stream: Stream, inbox: Inbox) -> Arrays:
         nearness = stream.own(state, _Band.nearness).copy()
         np.maximum.at(nearness, inbox.rows, inbox.values["nearness"])
-        near = np.flatnonzero(nearness > 0)
         vertices, degrees = stream.own_vertices(state.vertices()), stream.own(state, f"{self.graph}.degrees")
-        return self.counted(state, vertices[near], nearness[near], degrees[near]) | {_Band.nearness: nearness}
+
+        def counted(start: int, stop: int) -> np.ndarray:
+            near = start + np.flatnonzero(nearness[start:stop] > 0)
+            return self.counted(state, vertices[near], nearness[near], degrees[near])[0]
+
+        totals = np.sum(self.job.map_spans(counted, len(nearness), len(nearness)), axis=0)
+        return {_Band.nearness: nearness, "totals": totals}
 
 
 class _Improve(_BandPass):
@@ -165,10 +171,11 @@ class _Improve(_BandPass):
     def merge(self, state: State, results: list[Arrays]) -> list[np.ndarray]:
         _Band(state).clear()
         members = [result["members"] for result in results]
+        pieces = ([result.pop(name) for result in results] for name in BandRows._fields)
         rows = BandRows(
-            *(np.concatenate([result.pop(name) for result in results]) for name in BandRows._fields)
+            *(self.job.map(np.concatenate, pieces) if len(results) > 1 else next(zip(*pieces, strict=True)))
         )
-        graph, places = band_graph(state, rows)
+        graph, places = band_graph(self.job, state, rows)
         del rows
         parts = self.improve(state, graph)[places]
         SketchVertices(state).clear()

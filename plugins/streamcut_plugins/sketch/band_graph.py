@@ -6,6 +6,7 @@ import numpy as np
 
 from streamcut.plugin import (
     Block,
+    Job,
     State,
     VertexSet,
     arc_weight,
@@ -43,7 +44,7 @@ class BandRows(NamedTuple):
         return cls(*rows, np.diff(block.offsets).astype(np.int32), *arcs)
 
 
-def band_graph(state: State, rows: BandRows) -> tuple[Block, np.ndarray]:
+def band_graph(job: Job, state: State, rows: BandRows) -> tuple[Block, np.ndarray]:
     """The band's graph, and each row's vertex in it. The first k are pinned, and all become the sketch's.
 
     Edges between pinned vertices are left out, since no move changes them.
@@ -53,12 +54,31 @@ def band_graph(state: State, rows: BandRows) -> tuple[Block, np.ndarray]:
     order = np.empty_like(places)
     order[places - k] = np.arange(len(places), dtype=np.int32)
     _enter_vertices(state, rows, order)
-    given = Block(0, places, offsets_of(rows.degrees), members.places(rows.neighbours), rows.arc_weights)
-    parts, slots = rows.neighbour_parts.astype(np.int32), np.full(k, -1, np.int64)
-    _count_arcs(given, parts, slots, degrees := np.zeros(k + len(places), np.int64))
+    given = Block(0, places, offsets_of(rows.degrees), np.empty_like(rows.neighbours), rows.arc_weights)
+    parts, degrees = rows.neighbour_parts.astype(np.int32), np.zeros(k + len(places), np.int64)
+
+    def place(start: int, stop: int) -> None:
+        given.neighbours[start:stop] = members.places(rows.neighbours[start:stop])
+
+    def count(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        _count_arcs(
+            given, parts, order[start:stop], np.full(k, -1), to_pins := np.zeros(k, np.int64), degrees
+        )
+        return order[start:stop], to_pins
+
+    job.map_spans(place, len(parts), len(parts))
+    spans, to_pins = zip(*job.map_spans(count, len(order), len(parts)), strict=True)
+    degrees[:k] = np.sum(to_pins, axis=0)
     offsets, vertices = offsets_of(degrees), np.arange(len(degrees), dtype=np.int32)
     graph = Block(0, vertices, offsets, np.empty(offsets[-1], np.int32), np.zeros(offsets[-1]))
-    _fill_arcs(given, parts, order, np.full((2, k), -1, np.int64), offsets[:k].copy(), graph)
+    # Each span has its own stretch of each pinned vertex's row.
+    cursors = offsets[:k] + np.cumsum(to_pins, axis=0) - to_pins
+    list(
+        job.map(
+            lambda span: _fill_arcs(given, parts, *span, np.full((2, k), -1), graph),
+            zip(spans, cursors, strict=True),
+        )
+    )
     return graph, places
 
 
@@ -77,20 +97,27 @@ def _enter_vertices(state: State, rows: BandRows, order: np.ndarray) -> None:
 
 
 @kernel
-def _count_arcs(given: Block, parts: np.ndarray, last_rows: np.ndarray, degrees: np.ndarray) -> None:
+def _count_arcs(
+    given: Block,
+    parts: np.ndarray,
+    rows: np.ndarray,
+    last_rows: np.ndarray,
+    to_pins: np.ndarray,
+    degrees: np.ndarray,
+) -> None:
     """`given` has the place of each neighbour among the members, or -1 if its part's pin stands for it."""
-    for row in range(len(given.vertices)):
+    for row in rows:
         for arc in arcs_of(given, row):
             part = unsigned(parts[arc])
             is_new_pin = (given.neighbours[arc] < 0) & (last_rows[part] != row)
             last_rows[part] = row if is_new_pin else last_rows[part]
-            degrees[part] += is_new_pin
+            to_pins[part] += is_new_pin
             degrees[unsigned(given.vertices[row])] += is_new_pin | (given.neighbours[arc] >= 0)
 
 
 @kernel
 def _fill_arcs(
-    given: Block, parts: np.ndarray, order: np.ndarray, slots: np.ndarray, cursors: np.ndarray, graph: Block
+    given: Block, parts: np.ndarray, order: np.ndarray, cursors: np.ndarray, slots: np.ndarray, graph: Block
 ) -> None:
     """Write the rows in order. `slots` has the last arc to each pinned vertex, and that arc's mirror."""
     for row in order:

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from streamcut.plugin import Arrays, Block, Moves, Plan, Proposals, State, Stream, SubRounds
-from streamcut_plugins.multilevel.coarsening.clusters import Clustering, commit, sizes_of
-from streamcut_plugins.multilevel.coarsening.label_propagation import Round, best_clusters
+from streamcut_plugins.multilevel.coarsening.clusters import Clustering, admit, loads_of, sizes_of
+from streamcut_plugins.multilevel.coarsening.label_propagation import Round, requests_of
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clusters import Clusters, Rounds
 from streamcut_plugins.sketch.contraction import Contract, Contraction, Sparsify, end_contraction
@@ -43,11 +43,11 @@ def begin_clustering(budget: Budget, share: float, state: State) -> None:
 def end_clustering(budget: Budget, state: State) -> None:
     """Number the clusters, and make them the sketch's vertices."""
     clusters = Clusters(state)
-    clustering = Clustering.of(clusters.sizes, clusters.groups, clusters.labels)
-    clustering = clustering._replace(favourites=clusters.favourites)
+    loads = loads_of(budget.job, clusters.labels, clusters.sizes)
+    clustering = Clustering(clusters.labels, clusters.sizes, loads, clusters.groups, clusters.favourites)
     clusters.clear()
     Contraction(state).mapping, count = clustering.numbered(budget.config.in_memory.coarsening.clustering)
-    del clustering
+    del clustering, loads
     SketchVertices(state).merge(Contraction(state).mapping, count)
     SketchVertices(state).descend(Contraction.mapping)
 
@@ -76,7 +76,8 @@ class Cluster(Moves[_View]):
 
     def working_copies(self, state: State) -> Arrays:
         clusters = Clusters(state)
-        own = Clustering.of(clusters.sizes, clusters.groups, clusters.labels.copy())
+        labels = clusters.labels.copy() if self.rounds.number else None
+        own = Clustering.of(self.job, clusters.sizes, clusters.groups, labels)
         return dict(zip(self.changes, (own.labels, own.loads, own.favourites), strict=True))
 
     def view(self, state: State, admits: bool) -> _View:
@@ -86,12 +87,10 @@ class Cluster(Moves[_View]):
         ), self.rounds.terms(state)
 
     def propose(self, view: _View, block: Block) -> Proposals:
-        return Proposals(block.vertices, best_clusters(block, *view))
+        return requests_of(block, *view, 0, len(block.vertices))
 
     def admit(self, view: _View, proposals: Proposals, share: float) -> None:
-        commit(view[0], proposals.vertices, proposals.targets, view[1].cap)
+        admit(self.job, view[0], proposals.vertices, proposals.targets, view[1].cap)
 
     def end(self, state: State) -> None:
-        clusters = Clusters(state)
-        clusters.count = int(np.count_nonzero(clusters.loads))
-        del clusters.loads  # the next pass sums them afresh, which saves memory
+        del Clusters(state).loads  # the next round sums them afresh

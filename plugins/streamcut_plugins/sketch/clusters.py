@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcut.plugin import Fields, PerVertex, Scalar, State
-from streamcut_plugins.multilevel.coarsening.clusters import FULL
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, loads_of
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round
 from streamcut_plugins.sketch.budget import Budget
 
@@ -21,7 +21,7 @@ class Clusters(Fields):
     #: On a lone shard each cluster's, and only during a pass. On several, that of each vertex's cluster.
     loads = PerVertex(np.int32)
     grades = PerVertex(np.uint8)  #: the latter in a byte, for the neighbours
-    count = Scalar(int)  #: the clusters that have a member
+    count = Scalar(int)  #: on several shards, about how many clusters have a member
     has_stalled = Scalar(bool, False)  #: whether shards have found that a round hardly lowers that
     mean_size = Scalar(float)
 
@@ -42,7 +42,12 @@ class Rounds(NamedTuple):
         least = config.least_passes + (self.budget.job.shards > 1)
         if not self.is_extra and (self.number < least or degree > config.low_degree):
             return True
-        count = Clusters(state).count
+        clusters, job = Clusters(state), self.budget.job
+        count = (
+            clusters.count
+            if job.shards > 1
+            else np.count_nonzero(loads_of(job, clusters.labels, clusters.sizes))
+        )
         return count * degree > self.budget.max_edges(state, count, is_shrunk=False)
 
     def terms(self, state: State) -> Round:

@@ -17,6 +17,7 @@ from streamcut._engine.restreaming.scoring import (
 )
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State
+from streamcut._graph.subrounds import windows_to_sum
 from streamcut._interface.plugins import Job, Tables
 from streamcut._interface.stages import Pass, Stream
 from streamcut._support.jit import kernel
@@ -33,21 +34,21 @@ class Appraise(Pass):
         self.job, self.graph = job, job.objective.graph
 
     def scan(self, state: State, stream: Stream) -> Arrays:
-        objective = self.job.objective
-        edges, value = np.zeros((self.job.k, 2)), np.zeros(1)
-        connections, parts = Connections.of(self.job.k), state.narrow(State.parts)
-
+        objective, k, parts = self.job.objective, self.job.k, state.narrow(State.parts)
         tables, by_row = tables_for(objective, state), has_block_tables(objective)
 
-        def weighed(block: Block) -> tuple[Block, np.ndarray]:
-            return block, np.ascontiguousarray(block.inward_weights(parts).T)
+        def appraised(window: list[Block]) -> tuple[np.ndarray, np.ndarray]:
+            edges, value = np.zeros((k, 2)), np.zeros(1)
+            for block in window:
+                add_up(parts[block.vertices].astype(np.int32), block.inward_weights(parts).T.copy(), edges)
+                if objective.has_gain:
+                    gain = compiled(objective)[0]
+                    _add_gains(block, state.parts, Connections.of(k), tables(block), by_row, gain, value)
+            return edges, value
 
-        for block, rows in self.job.map(weighed, stream):
-            # In order, so that sums round alike.
-            add_up(parts[block.vertices].astype(np.int32), rows, edges)
-            if objective.has_gain:
-                gain = compiled(objective)[0]
-                _add_gains(block, state.parts, connections, tables(block), by_row, gain, value)
+        edges, value = np.zeros((k, 2)), np.zeros(1)
+        for more_edges, more_value in self.job.map(appraised, windows_to_sum(stream, k)):
+            edges, value = edges + more_edges, value + more_value
         return {"edges": edges, "value": value if objective.has_gain else edges[:, 0].sum(keepdims=True)}
 
     def merge(self, state: State, results: list[Arrays]) -> None:

@@ -1,10 +1,11 @@
 """Clusters of capped size: their labels and loads, and the moves between them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import inline, kernel, prefetch, unsigned
+from streamcut.plugin import Job, inline, kernel, prefetch, unsigned
 from streamcut_plugins.multilevel.config import ClusteringConfig
 
 NO_GROUPS = np.empty(0, np.int64)
@@ -23,11 +24,13 @@ class Clustering(NamedTuple):
     favourites: np.ndarray  #: int32[n]: the best rated cluster next to each vertex, room or not, or -1
 
     @classmethod
-    def of(cls, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None) -> "Clustering":
+    def of(
+        cls, job: Job, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None
+    ) -> "Clustering":
         """The clustering with these labels, or without any, with every vertex alone."""
         count = len(sizes)
+        loads = sizes.copy() if labels is None else loads_of(job, labels, sizes)
         labels = np.arange(count, dtype=np.int32) if labels is None else labels
-        _add_loads(labels, sizes, loads := np.zeros(count, np.int32))
         return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
 
     def clusters(self) -> int:
@@ -43,6 +46,20 @@ class Clustering(NamedTuple):
         if self.clusters() > config.least_shrinkage * len(self.loads):
             _join_singletons(self, np.full(len(self.loads) + 1, -1, np.int32))
         return self.labels, _renumber(self.labels, self.loads)
+
+
+def loads_of(job: Job, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """int32[n]: the sizes in each cluster."""
+    job.map_keys(partial(_add_loads, labels, sizes, loads := np.zeros_like(sizes)), labels)
+    return loads
+
+
+def admit(job: Job, clustering: Clustering, vertices: np.ndarray, targets: np.ndarray, cap: int) -> int:
+    """Let each cluster's thread admit those who ask for it, in order, while there is room. Returns how many.
+
+    As on shards, a cluster gets no room back from those who leave, until the loads are summed again.
+    """
+    return sum(job.map_keys(partial(_admit, clustering, vertices, targets, cap), targets))
 
 
 def sizes_of(weights: np.ndarray, caps: np.ndarray, among: int = 0) -> np.ndarray:
@@ -64,7 +81,7 @@ def _move(clustering: Clustering, vertex: int, label: int) -> None:
 
 
 @kernel
-def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> int:
+def move_in_turn(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, cap: int) -> int:
     """Make the moves in order, unless an earlier one has filled or emptied the cluster. Returns how many."""
     moved = 0
     for index in range(len(vertices)):
@@ -81,10 +98,30 @@ def commit(clustering: Clustering, vertices: np.ndarray, proposals: np.ndarray, 
 
 
 @kernel
-def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray) -> None:
-    for vertex in range(len(labels)):
-        prefetch(loads, labels[unsigned(min(vertex + 32, len(labels) - 1))])
-        loads[unsigned(labels[vertex])] += sizes[vertex]
+def _admit(
+    clustering: Clustering, vertices: np.ndarray, targets: np.ndarray, cap: int, own: np.ndarray
+) -> int:
+    moved = 0
+    for index in range(len(own)):
+        ahead = targets[unsigned(own[min(index + 16, len(own) - 1)])]
+        prefetch(clustering.loads, ahead)
+        prefetch(clustering.favourites, ahead)
+        vertex, label = unsigned(vertices[unsigned(own[index])]), unsigned(targets[unsigned(own[index])])
+        source = clustering.labels[vertex]
+        if (clustering.favourites[label] == source) & (label > source):
+            continue  # its founder would come here, and the two would only swap
+        if clustering.loads[label] <= cap - clustering.sizes[vertex]:
+            clustering.loads[label] += clustering.sizes[vertex]
+            clustering.labels[vertex] = label
+            moved += 1
+    return moved
+
+
+@kernel
+def _add_loads(labels: np.ndarray, sizes: np.ndarray, loads: np.ndarray, vertices: np.ndarray) -> None:
+    for index in range(len(vertices)):
+        prefetch(loads, labels[unsigned(vertices[min(index + 32, len(vertices) - 1)])])
+        loads[unsigned(labels[unsigned(vertices[index])])] += sizes[unsigned(vertices[index])]
 
 
 @kernel

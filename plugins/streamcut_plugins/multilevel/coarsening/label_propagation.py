@@ -1,7 +1,7 @@
 """Size-capped label propagation, for streamed blocks and for graphs in memory alike.
 
-Vertices propose a cluster against frozen labels, and `commit` makes the moves in order while there is room.
-Threads do that for each sub-round.
+In each sub-round, threads propose a cluster for each vertex against frozen labels, and then admit the
+vertices to the clusters that they own. One thread clusters a small graph, a few vertices at a time.
 """
 
 from functools import partial
@@ -12,6 +12,7 @@ import numpy as np
 from streamcut.plugin import (
     Block,
     Job,
+    Proposals,
     arc_weight,
     inline,
     kernel,
@@ -21,7 +22,14 @@ from streamcut.plugin import (
     signed,
     unsigned,
 )
-from streamcut_plugins.multilevel.coarsening.clusters import FULL, Clustering, commit, sizes_of
+from streamcut_plugins.multilevel.coarsening.clusters import (
+    FULL,
+    Clustering,
+    admit,
+    loads_of,
+    move_in_turn,
+    sizes_of,
+)
 from streamcut_plugins.multilevel.coarsening.ratings import Ratings, add_rating, mask_for, take_rating
 from streamcut_plugins.multilevel.coarsening.visiting_order import visiting_order
 from streamcut_plugins.multilevel.config import ClusteringConfig
@@ -49,7 +57,7 @@ def cluster(
     context: Context, config: ClusteringConfig, level: Level, caps: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """Cluster a graph in memory. Returns what `Clustering.numbered` does."""
-    graph, clustering = level.graph, Clustering.of(sizes_of(level.weights, caps), groups)
+    graph, clustering = level.graph, Clustering.of(context.job, sizes_of(level.weights, caps), groups)
     scale = 1 / max(graph.weights.mean(), 1e-300) if len(graph.weights) else 1.0
     in_parallel = level.arcs >= config.least_parallel_arcs
     order = visiting_order(graph, config.run if in_parallel else 1, context.random)
@@ -59,9 +67,10 @@ def cluster(
         this_round = Round(FULL, scale, context.salt(), config.most_neighbours)
         if in_parallel:
             moved = sum(propagate(context.job, block, clustering, this_round) for block in sub_rounds)
+            clustering = clustering._replace(loads=loads_of(context.job, clustering.labels, clustering.sizes))
         else:
             alone = this_round._replace(batch=level.vertices // config.sequential_batches + 1)
-            moved = _propose(sub_rounds[0], clustering, alone, np.empty_like(order), 0, level.vertices)
+            moved = _propose(sub_rounds[0], clustering, alone, np.empty_like(order))
         if moved < config.least_moved * level.vertices:
             break
     return clustering.numbered(config)
@@ -69,25 +78,35 @@ def cluster(
 
 def propagate(job: Job, block: Block, clustering: Clustering, this_round: Round) -> int:
     """One sub-round in memory: each vertex joins its best rated cluster with room. Returns how many moved."""
-    proposals = np.empty(len(block.vertices), np.int32)
-    in_span = partial(_propose, block, clustering, this_round, proposals)
-    job.map_spans(in_span, len(proposals), len(block.neighbours))
-    return commit(clustering, block.vertices, proposals, this_round.cap)
+    in_span = partial(requests_of, block, clustering, this_round)
+    asked = Proposals.joined(job.map_spans(in_span, len(block.vertices), len(block.neighbours)))
+    return admit(job, clustering, asked.vertices, asked.targets, this_round.cap)
 
 
-def best_clusters(block: Block, clustering: Clustering, this_round: Round) -> np.ndarray:
-    """int32[rows]: each row's best rated cluster with room, or -1. Only `favourites` is changed."""
-    _propose(block, clustering, this_round, proposals := np.empty_like(block.vertices), 0, len(proposals))
-    return proposals
+def requests_of(block: Block, clustering: Clustering, this_round: Round, start: int, stop: int) -> Proposals:
+    """The rows whose best rated cluster with room is not their own. Only `favourites` is changed."""
+    rows = block._replace(vertices=block.vertices[start:stop], offsets=block.offsets[start : stop + 1])
+    vertices, targets = np.empty((2, stop - start), np.int32)
+    _propose(rows, clustering, this_round, targets)
+    count = _keep_movers(rows.vertices, clustering.labels, vertices, targets)
+    return Proposals(vertices[:count], targets[:count])
 
 
-def _propose(
-    block: Block, clustering: Clustering, this_round: Round, proposals: np.ndarray, start: int, stop: int
-) -> int:
-    """Propose a cluster for these rows. Returns how many moved, if the round commits in batches."""
-    longest = min(_longest_row(block.offsets[start : stop + 1]), this_round.most_neighbours)
+def _propose(block: Block, clustering: Clustering, this_round: Round, proposals: np.ndarray) -> int:
+    """Propose a cluster for each row, or -1. Returns how many moved, if the round moves them in batches."""
+    longest = min(_longest_row(block.offsets), this_round.most_neighbours)
     scratch = Ratings.of(longest, len(clustering.labels)), np.empty(max(longest, _GATHERED_ARCS), np.int32)
-    return _propose_in_batches(block, clustering, this_round, proposals, start, stop, *scratch)
+    return _propose_in_batches(block, clustering, this_round, proposals, *scratch)
+
+
+@kernel
+def _keep_movers(rows: np.ndarray, labels: np.ndarray, vertices: np.ndarray, targets: np.ndarray) -> int:
+    count = 0
+    for row in range(len(rows)):
+        vertex, target = rows[row], targets[row]
+        vertices[unsigned(count)], targets[unsigned(count)] = vertex, target
+        count += (target >= 0) & (target != labels[unsigned(vertex)])
+    return count
 
 
 @kernel
@@ -160,8 +179,6 @@ def _propose_in_batches(
     clustering: Clustering,
     this_round: Round,
     proposals: np.ndarray,
-    start: int,
-    stop: int,
     ratings: Ratings,
     gathered: np.ndarray,
 ) -> int:
@@ -170,6 +187,7 @@ def _propose_in_batches(
     A hub with more arcs than `gathered` holds is judged by every so-manyth of them.
     """
     offsets, batch, moved = block.offsets, this_round.batch, 0
+    start, stop = 0, len(proposals)
     while start < stop:
         end, last = start + 1, min(start + batch, stop) if batch else stop
         while end < last and offsets[end + 1] - offsets[start] <= _GATHERED_ARCS:
@@ -195,6 +213,6 @@ def _propose_in_batches(
                 if not with_room and len(clustering.favourites):
                     clustering.favourites[vertex] = proposals[row]
         if batch:
-            moved += commit(clustering, block.vertices[start:end], proposals[start:end], this_round.cap)
+            moved += move_in_turn(clustering, block.vertices[start:end], proposals[start:end], this_round.cap)
         start = end
     return moved

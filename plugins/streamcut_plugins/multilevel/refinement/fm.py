@@ -1,5 +1,13 @@
-"""k-way Fiduccia-Mattheyses refinement, as many small searches that each keep their best prefix of moves."""
+"""k-way Fiduccia-Mattheyses refinement, as many small searches that each keep their best prefix of moves.
 
+Moves within one zone of the parts change no gain within another, so threads search the zones side by side.
+Then zones are joined in pairs, for the seeds on the borders between them, until one is left. Parts are
+numbered in the order of their bisections, so most borders lie inside the first zones.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +19,12 @@ from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_
 from streamcut_plugins.multilevel.refinement.connections import Connections
 from streamcut_plugins.multilevel.refinement.partitioned_graph import (
     PartitionedGraph,
+    is_in_zone,
     may_leave,
     move,
     update_gain,
 )
+from streamcut_plugins.multilevel.refinement.selection import select
 
 
 class _Search(NamedTuple):
@@ -27,21 +37,77 @@ class _Search(NamedTuple):
     locked: np.ndarray  #: bool[n]: whether a vertex is pinned, or has had its move in this round
 
 
+class _Zone(NamedTuple):
+    first: int  #: of its parts
+    parts: int
+    seeds: np.ndarray  #: int32
+
+
 def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
     """Lower the cut by rounds of local searches, each from a few promising vertices."""
-    config, count, gains = context.config.refinement.fm, len(partitioned.parts), partitioned.gains
+    config, count = context.config.refinement.fm, len(partitioned.parts)
     if len(partitioned.graph.neighbours) > config.most_degree * count:
         return
     for _ in range(config.rounds):
-        before = partitioned.cut[0]
-        is_near_cut = (partitioned.targets >= 0) | partitioned.stale
-        is_promising = is_near_cut & (gains >= -config.depth * partitioned.inward)
-        moved, sources = np.empty((2, count), np.int32)
-        search = _Search(heap, Connections.of(len(partitioned.loads)), moved, sources, gains == -np.inf)
-        seeds = context.random.permutation(np.flatnonzero(is_promising))
-        paid = _searches(partitioned, config, search, seeds, context.sweep)
-        if not paid or partitioned.cut[0] >= before * (1 - config.progress):
+        before, work = partitioned.cut[0], 0
+        seeds, _ = select(context.job, _promising, partitioned, config.depth, np.empty(count, np.int32))
+        search_in = partial(_search_zone, context, partitioned, heap, partitioned.gains == -np.inf)
+        for zones in _zones(config, partitioned, context.random.permutation(seeds)):
+            found, start = list(context.job.map(search_in, zones)), partitioned.cut[0]
+            for (first, parts, _), (own, its_work) in zip(zones, found, strict=True):
+                partitioned.loads[first : first + parts] = own.loads[first : first + parts]
+                partitioned.cut[0] += own.cut[0] - start
+                work += its_work
+        least_progress = max(config.progress, config.price * (work / context.sweep - config.idle_work))
+        if partitioned.cut[0] >= before * (1 - least_progress):
             break
+
+
+def _zones(config: FmConfig, partitioned: PartitionedGraph, seeds: np.ndarray) -> Iterator[list[_Zone]]:
+    """Yield the zones of each step. A seed goes to the first that has both its part and its target."""
+    k, is_large = len(partitioned.loads), len(partitioned.graph.neighbours) >= config.least_parallel_arcs
+    count = 1 << (min(k // config.least_zone, config.most_zones) * is_large // 2).bit_length()
+    ends = np.stack([partitioned.parts[seeds], partitioned.targets[seeds]], dtype=np.int64)
+    while count > 1:
+        firsts, (own, other) = (-(-np.arange(count + 1) * k // count)).tolist(), ends * count // k
+        yield [
+            _Zone(first, last - first, seeds[(own == zone) & (other == zone)])
+            for zone, (first, last) in enumerate(pairwise(firsts))
+        ]
+        seeds, ends, count = seeds[own != other], ends[:, own != other], count // 2
+    yield [_Zone(0, k, seeds)]
+
+
+def _search_zone(
+    context: Context, partitioned: PartitionedGraph, heap: Heap, locked: np.ndarray, zone: _Zone
+) -> tuple[PartitionedGraph, int]:
+    """Search from a zone's seeds. Returns the partition with loads and a cut of its own, and the work."""
+    own = partitioned._replace(zone=zone[:2], loads=partitioned.loads.copy(), cut=partitioned.cut.copy())
+    moved, sources = np.empty((2, len(locked)), np.int32)
+    search = _Search(
+        Heap.of(len(locked), heap.places), Connections.of(len(own.loads)), moved, sources, locked
+    )
+    _searches(own, context.config.refinement.fm, search, zone.seeds, context.sweep)
+    return own, int(search.connections.work[0])
+
+
+@kernel
+def _promising(
+    partitioned: PartitionedGraph,
+    depth: float,
+    connections: Connections,
+    start: int,
+    stop: int,
+    seeds: np.ndarray,
+) -> int:
+    """List the span's vertices whose best move loses little enough, and return how many there are."""
+    gains, inward, count = partitioned.gains, partitioned.inward, 0
+    for vertex in range(np.uint64(start), np.uint64(stop)):
+        if partitioned.stale[vertex] and gains[vertex] >= -depth * inward[vertex]:
+            update_gain(partitioned, connections, signed(vertex))
+        seeds[unsigned(count)] = vertex
+        count += (partitioned.targets[vertex] >= 0) & (gains[vertex] >= -depth * inward[vertex])
+    return count
 
 
 @inline
@@ -73,6 +139,8 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, search: _Search) ->
             break
         for arc in arcs_of(graph, vertex):
             neighbour = unsigned(graph.neighbours[arc])
+            if not is_in_zone(partitioned, parts[neighbour]):
+                continue
             is_promising = (
                 parts[neighbour] != target
                 and gains[neighbour] >= -config.depth * partitioned.inward[neighbour]
@@ -87,8 +155,8 @@ def _search(partitioned: PartitionedGraph, config: FmConfig, search: _Search) ->
 @kernel
 def _searches(
     partitioned: PartitionedGraph, config: FmConfig, search: _Search, seeds: np.ndarray, sweep: int
-) -> bool:
-    """Search from the seeds, a few at a time. Returns False if the gains stopped paying for the work."""
+) -> None:
+    """Search from the seeds, a few at a time, for as long as the gains pay for the work."""
     heap, before = search.heap, partitioned.cut[0]
     for index in range(len(seeds)):
         if not search.locked[seeds[index]]:
@@ -97,5 +165,4 @@ def _searches(
             _search(partitioned, config, search)
             sweeps = search.connections.work[0] / sweep - config.idle_work
             if before - partitioned.cut[0] < before * config.price * sweeps:
-                return False
-    return True
+                return

@@ -2,7 +2,7 @@
 
 No gain table is kept, since it would take k numbers for each vertex. A move only raises a bound on each
 neighbour's gain, which is updated when the bound makes the vertex look worth moving. An update writes only
-the vertex's own entries, so threads can update at once. Moves are made by one thread.
+the vertex's own entries, so threads can update at once. Moves are made by one thread, or by one in each zone.
 """
 
 from functools import partial
@@ -44,6 +44,9 @@ class PartitionedGraph(NamedTuple):
     inward: np.ndarray  #: float64[n]: its edge weight to its own part, unless stale
     targets: np.ndarray  #: int32[n]: the other part that it has most weight to, or -1, unless stale
     stale: np.ndarray  #: bool[n]: whether it or a neighbour has moved since its gain was updated
+    #: The first part of a thread's zone, and how many it has. Vertices move only within it, so to other
+    #: threads they are simply outside, wherever they are.
+    zone: tuple[int, int]
 
     @classmethod
     def of(
@@ -63,6 +66,7 @@ class PartitionedGraph(NamedTuple):
             inward=np.empty(count),
             targets=np.empty(count, np.int32),
             stale=np.empty(count, bool),
+            zone=(0, k),
         )
         outward = np.empty(count)
         job.map_spans(partial(_bound_gains, partitioned, outward), count, level.arcs)
@@ -89,10 +93,12 @@ def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex:
     inward, connections.weights[own] = connections.weights[own], 0.0
     best = roomy = -1
     best_weight = roomy_weight = 0.0
+    sees_all = True
     for index in range(count):
         part = unsigned(connections.parts[index])
         weight, connections.weights[part] = connections.weights[part], 0.0
-        if weight < roomy_weight or weight == 0:
+        sees_all &= is_in_zone(partitioned, part)
+        if weight < roomy_weight or weight == 0 or not is_in_zone(partitioned, part):
             continue
         if weight > best_weight or (
             weight == best_weight and _room(partitioned, part) > _room(partitioned, best)
@@ -100,9 +106,15 @@ def update_gain(partitioned: PartitionedGraph, connections: Connections, vertex:
             best, best_weight = signed(part), weight
         if (weight > roomy_weight or best == part) and has_room(partitioned, part, vertex):
             roomy, roomy_weight = signed(part), weight
-    partitioned.gains[vertex], partitioned.inward[vertex] = best_weight - inward, inward
-    partitioned.targets[vertex], partitioned.stale[vertex] = best, False
+    if sees_all:
+        partitioned.gains[vertex], partitioned.inward[vertex] = best_weight - inward, inward
+        partitioned.targets[vertex], partitioned.stale[vertex] = best, False
     return roomy, roomy_weight - inward
+
+
+@inline
+def is_in_zone(partitioned: PartitionedGraph, part: int) -> bool:
+    return unsigned(part - partitioned.zone[0]) < partitioned.zone[1]
 
 
 @inline
@@ -125,6 +137,8 @@ def move(partitioned: PartitionedGraph, vertex: int, target: int) -> int:
         neighbour, weight = unsigned(graph.neighbours[arc]), arc_weight(graph, arc)
         left, joined = signed(parts[neighbour] == source), signed(parts[neighbour] == target)
         gain += weight * (joined - left)
+        if not is_in_zone(partitioned, parts[neighbour]):
+            continue
         # The most that the edge can add to the neighbour's gain: 2 if the vertex left its part, 1 if neither
         # part is its own, and -1 if the vertex joined it (-2 in a bisection, where the bound is exact).
         gains[neighbour] += weight * (1 + left - (2 + is_bisection) * joined)
