@@ -51,7 +51,7 @@ class Field(Generic[Value]):
         state, keys = self._place(holder)
         if keys[0] not in state and self.default is not _REQUIRED:
             return self.default
-        return self._value_of(list(map(state.__getitem__, keys)))
+        return self._value_in(state, keys)
 
     def __set__(self, holder: Any, value: Value) -> None:
         state, keys = self._place(holder)
@@ -64,11 +64,11 @@ class Field(Generic[Value]):
 
     def _place(self, holder: Any) -> tuple[Arrays, list[str]]:
         if isinstance(holder, Fields):
-            return holder.state, list(map(holder.key, self._keys)) if "{" in self.key else self._keys
+            return holder.state, [*map(holder.key, self._keys)] if "{" in self.key else self._keys
         return holder, self._keys
 
-    def _value_of(self, arrays: list[np.ndarray]) -> Any:
-        return arrays[0]
+    def _value_in(self, state: Arrays, keys: list[str]) -> Any:
+        return state[keys[0]]
 
     def _arrays_of(self, value: Any) -> list[np.ndarray]:
         return [value]
@@ -96,8 +96,8 @@ class Scalar(Field[Value]):
     def __init__(self, type: type[Value], default: Value = _REQUIRED, *, key: str = "") -> None:
         super().__init__(type, default, key=key)
 
-    def _value_of(self, arrays: list[np.ndarray]) -> Any:
-        return self.type(arrays[0])
+    def _value_in(self, state: Arrays, keys: list[str]) -> Any:
+        return self.type(state[keys[0]])
 
     def _arrays_of(self, value: Any) -> list[np.ndarray]:
         return [np.array(value, self.type)]
@@ -113,8 +113,8 @@ class Bundle(Field[Value]):
     def keys(self) -> list[str]:
         return [f"{self.key}.{member}" for member in self._members]
 
-    def _value_of(self, arrays: list[np.ndarray]) -> Any:
-        members = zip(arrays, self._members.values(), strict=True)
+    def _value_in(self, state: Arrays, keys: list[str]) -> Any:
+        members = zip(map(state.__getitem__, keys), self._members.values(), strict=True)
         return self.type(*(int(array) if type is int else array for array, type in members))
 
     def _arrays_of(self, value: Any) -> list[np.ndarray]:

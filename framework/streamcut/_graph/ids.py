@@ -5,6 +5,7 @@ Text that is an integer's plain spelling is that integer, so `7` is one vertex w
 """
 
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,17 @@ def to_numpy(numbers: pa.Array) -> np.ndarray:
 
 
 def as_type(array: pa.Array, type: pa.DataType) -> pa.Array:
-    """Like `array.cast`, which imports all of Arrow's functions even if it has nothing to do."""
-    return array if array.type == type else array.cast(type)
+    """Like `array.cast`, which would import `pyarrow.compute`."""
+    return array if array.type == type else _call("cast", array, _functions().CastOptions.safe(type))
+
+
+def _functions() -> Any:
+    """The module under `pyarrow.compute`, whose own wrappers take a twentieth of a small run to import."""
+    return import_module("pyarrow._compute")
+
+
+def _call(function: str, data: Any, options: Any = None) -> Any:
+    return _functions().call_function(function, [data], options)
 
 
 def as_text(ids: Ids) -> pa.Array:
@@ -114,12 +124,11 @@ def take(ids: Ids, rows: np.ndarray | slice) -> Ids:
 
 def order_of(ids: Ids) -> np.ndarray:
     """The indices that sort these ids. Equal ones keep their order."""
-    import pyarrow.compute as pc
-
     keys = {"type": to_arrow(ids.codes)} if isinstance(ids, TypedIds) else {}
     ids = to_arrow(without_types(ids))
-    keys |= {"id": ids} if pa.types.is_integer(ids.type) else {"length": pc.binary_length(ids), "id": ids}
-    return to_numpy(pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys])).astype(np.int64)
+    keys |= {} if pa.types.is_integer(ids.type) else {"length": _call("binary_length", ids)}
+    rising = _functions().SortOptions([(name, "ascending") for name in (*keys, "id")])
+    return to_numpy(_call("sort_indices", pa.table({**keys, "id": ids}), rising)).astype(np.int64)
 
 
 def pack(ids: Ids) -> Arrays:

@@ -6,6 +6,7 @@ A plugin is a class with a `name`, a docstring whose first line describes it, an
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transform
 
@@ -277,6 +278,10 @@ class Job:
     def random(self, *purpose: int) -> np.random.Generator:
         """A generator that depends only on the seed and on these numbers."""
         return np.random.default_rng([self.seed, *purpose])
+
+    def salt(self, *purpose: int) -> int:
+        """A seed for a kernel's hashes that depends on the same. It is much quicker to make."""
+        return int.from_bytes(hashlib.sha256(" ".join(map(str, [self.seed, *purpose])).encode()).digest()[:7])
 
     def read_table(self, source: Any, names: Sequence[str] = ()) -> Table:
         """Read a file or a table in memory. `names` help to tell a header from a first row."""

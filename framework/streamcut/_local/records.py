@@ -13,8 +13,7 @@ from streamcut._graph.block import UNWEIGHTED, Block, concatenated, offsets_of
 from streamcut._graph.census import Census
 from streamcut._graph.ids import NO_IDS
 from streamcut._graph.numbering import Numbering
-from streamcut._support.hashing import mix
-from streamcut._support.jit import kernel
+from streamcut._graph.symmetry import asymmetry_of
 from streamcut._support.resources import Resources
 
 
@@ -117,7 +116,7 @@ class Records:
         first, last, asymmetry = 0, 0, 1
         if len(batch.sources) and all(isinstance(ends, np.ndarray) for ends in edges[:2]):
             sources, targets = (np.require(ends, np.int64, ["C", "W"]) for ends in edges[:2])
-            asymmetry = int(_sum_signed_hashes(sources, targets, batch.weights.view(np.int64)))
+            asymmetry = asymmetry_of(sources, targets, batch.weights)
             if (sources[:-1] <= sources[1:]).all():
                 changes = np.flatnonzero(sources[:-1] != sources[1:]) + 1
                 offsets = np.concatenate([[0], changes, [len(sources)]])
@@ -125,17 +124,3 @@ class Records:
                 edges, first, last = edges._replace(sources=NO_IDS), int(sources[0]), int(sources[-1])
         handles = {name: self._spool.add(array) for name, array in {**edges.pack(), **lists}.items()}
         return batch, _Kept(handles, first, last, asymmetry)
-
-
-@kernel
-def _sum_signed_hashes(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.uint64:
-    """Add up a hash of each edge, with the sign of its direction.
-
-    An edge's two directions cancel, so the sum is 0 over an input that lists every edge both ways.
-    """
-    total = np.uint64(0)
-    for record in range(len(sources)):
-        low, high = min(sources[record], targets[record]), max(sources[record], targets[record])
-        bits = mix(mix(weights[record] if len(weights) else 0, low), high)
-        total += np.uint64(bits * (np.int64(sources[record] < high) - np.int64(targets[record] < high)))
-    return total

@@ -8,12 +8,13 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 import numba.experimental.function_type  # lets kernels take callbacks
+import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.core.base import BaseContext
@@ -22,6 +23,7 @@ from numba.core.ccallback import CFunc
 from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -39,9 +41,12 @@ _HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, 
 
 _SIGNS_OF_ALLOCATION = ("NRT required", "Only accept returning of array passed into the function")
 
+_TYPES: dict[Any, Any] = {}  # a dispatcher knows a type only by its number, and does not keep it alive
+
 _ATTRIBUTES = {
     CPUTargetOptions: tuple(_HELPER_OPTIONS),
     FunctionCache: ("load_overload", "save_overload", "_impl_class", "_index_key"),
+    Dispatcher: ("typeof_pyval",),
     CPUCodeLibrary: ("_get_module_for_linking",),
     BaseContext: ("refresh", "make_array", "cast", "get_dummy_value"),
     rtsys: ("initialize",),
@@ -75,11 +80,37 @@ def compile_kernel(function: Callable[..., Any]) -> Any:
     cache_kernel(dispatcher, partial(_enable_caching, dispatcher, function))
     # Another thread must not choose the folder for its own types before these have been saved.
     dispatcher.compile = global_compiler_lock(dispatcher.compile)
+    dispatcher.typeof_pyval = partial(_type_of, dispatcher.typeof_pyval)
     return _explaining(dispatcher)
 
 
-def compile_helper(function: Callable[..., Any]) -> Any:
-    return numba.njit(**_HELPER_OPTIONS)(function)
+def _type_of(by_numba: Callable[[Any], Any], value: Any) -> Any:
+    """An argument's type. For arrays Numba would import `numpy.ma`, and search its rules for each tuple."""
+    if type(value) is np.ndarray and value.dtype.kind in "biuf" and value.flags.c_contiguous:
+        found = numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C", not value.flags.writeable)
+    elif isinstance(value, tuple):
+        found = numba.types.BaseTuple.from_types([_type_of(by_numba, item) for item in value], type(value))
+    else:
+        return by_numba(value)
+    return _TYPES.setdefault(found, found)
+
+
+class compile_helper:
+    """A helper that gets its dispatcher only once Numba asks for its type, which a warm run never does."""
+
+    targetoptions = _HELPER_OPTIONS
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = self.__wrapped__ = function
+        self.__doc__ = function.__doc__
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise TypeError(f"{self.py_func.__name__} is a helper of kernels, which Python cannot call")
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        self._dispatcher = numba.njit(**_HELPER_OPTIONS)(self.py_func)  # its type does not keep it alive
+        return numba.typeof(self._dispatcher)
 
 
 def compile_checked(function: Callable[..., Any]) -> Any:

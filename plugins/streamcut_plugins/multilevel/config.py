@@ -87,6 +87,7 @@ class RecursionConfig(NamedTuple):
     #: gets the `mesh_share` of that, as it gains next to nothing from more.
     work: int = 800_000
     mesh_share: float = 0.0
+    vertices_per_try: int = 100  #: beyond two tries. The seeds of one cover a graph of fewer.
     forest_factor: int = 4  #: a forest gets so many times that
     #: If even the first bisections would start from more arcs, the graph is contracted until they need few.
     most_work: float = 6e6
@@ -159,6 +160,8 @@ class RefinementConfig(NamedTuple):
 
     #: A cut of up to this share of the edges is thin, as on a mesh. Prices would only roughen it.
     thin_cut: float = 0.04
+    #: With one constraint, Jet alone does as well on a graph of fewer arcs, and sooner.
+    least_priced_arcs: int = 100_000
     pricing: PricingConfig = PricingConfig()
     jet: JetConfig = JetConfig()
     jet_after_pricing: JetConfig = JetConfig(patience=3, idle_work=0.3)

@@ -52,6 +52,7 @@ def bisect_recursively(context: Context, level: Level, split: Split, rival: Solu
     is_mesh = level.arcs <= config.most_arcs and _edges_cut(context, level, rival) > config.few_edges * k
     work = config.work * (config.forest_factor if is_forest else config.mesh_share if is_mesh else 1)
     tries = 1 if hierarchy else 1 + int(work / (level.arcs * depth + 1))
+    tries = min(tries, 2 + level.vertices // config.vertices_per_try)
     initial = config.initial._replace(growths=config.initial.growths[:tries])
     found = uncoarsen(
         context.configured(initial=initial), start, [], np.zeros(start.vertices, np.int32), split

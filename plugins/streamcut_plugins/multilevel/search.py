@@ -33,17 +33,18 @@ def search(
 
     cost = start.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
     # In pairs, since most machines have an even number of cores.
-    tries = context.forks(int(np.clip(work // cost // 2 * 2, config.least_tries, config.tries)))
+    count = min(max(int(work // cost // 2 * 2), config.least_tries), config.tries)
     attempt = partial(solve, level=start, split=whole, finest=not hierarchy)
     is_small = level.arcs <= config.small_arcs and rival_cut == math.inf
+    tries = context.forks(min(count, config.small_tries) if is_small else count)
     early = 1 if is_small else config.least_tries if rival_cut < math.inf else len(tries)
     found = list(context.job.map(attempt, tries[:early]))
     if best_of(found).rank[1] > config.hopeless * rival_cut:
         return None
     if not is_small:
         found += context.job.map(attempt, tries[early:])
-    elif hierarchy or not suits_recursion(context, level, found[0]):
-        found += map(attempt, tries[early : config.small_tries])  # threads would only wait for the GIL
+    elif tries[early:] and (hierarchy or not suits_recursion(context, level, found[0])):
+        found += map(attempt, tries[early:])  # threads would only wait for the GIL
     best, *others = sorted(found, key=lambda one: one.rank)
     for other in others[: config.mixes]:
         # Clusters that neither partition cuts let the better one take over pieces of the other.

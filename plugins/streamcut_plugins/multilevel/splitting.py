@@ -39,7 +39,7 @@ def bisect_parts(context: Context, level: Level, parts: np.ndarray, split: Split
     growths = context.config.initial.growths
     tries = context.job.map(
         lambda one: _bisect_each(*one, apart, owners, limits),
-        zip(context.forks(len(growths)), growths, strict=True),
+        zip(context.forks(len(growths)) if len(growths) > 1 else [context], growths, strict=True),
     )
     found[order] += _best_sides(list(tries), apart, owners, limits)
     return found

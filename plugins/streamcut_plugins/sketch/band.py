@@ -41,7 +41,7 @@ class _Band(Fields):
 
 def band(budget: Budget, graph: str, number: int, improve: Callable[[State, Block], np.ndarray]) -> Plan:
     """Stages that let `improve` give new parts to the band, which it finds as the sketch."""
-    salt = int(budget.job.random(number).integers(2**62))
+    salt = budget.job.salt(number)
     widen = [_Widen(budget, graph, salt) for _ in range(budget.config.band.width - 1)]
     return [
         _FindBoundary(budget, graph, salt),

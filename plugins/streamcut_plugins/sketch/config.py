@@ -170,7 +170,9 @@ PRESETS = {
                 fm=multilevel.FmConfig(rounds=1),
                 flow=multilevel.FlowConfig(rounds=0),
             ),
-            search=multilevel.SearchConfig(tries=2, work=0.1, cycles=0, hopeless=1.1),
+            search=multilevel.SearchConfig(
+                tries=2, work=0.1, small_arcs=100_000, small_tries=1, cycles=0, hopeless=1.1
+            ),
             recursion=multilevel.RecursionConfig(most_arcs=0, work=0),
         ),
         refinements=(),

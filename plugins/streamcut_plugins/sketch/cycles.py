@@ -119,7 +119,7 @@ class Cycles:
         plan: list[Stage] = []
         for depth, share in enumerate(config.shrinking.cluster_shares):
             graph = SKETCH if depth else self.graph
-            salts = job.random(number, depth).integers(2**62, size=config.shrinking.passes).tolist()
+            salts = [job.salt(number, depth, turn) for turn in range(config.shrinking.passes)]
             level = coarsen(self.budget, graph, share, salts)
             plan += [check_budget, *only_if(lambda state: Status(state).is_over_budget, level)]
         return plan

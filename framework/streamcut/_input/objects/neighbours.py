@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcut._graph import ids
-from streamcut._graph.block import offsets_of
+from streamcut._graph.block import UNWEIGHTED, offsets_of
+from streamcut._graph.symmetry import asymmetry_of
 from streamcut._input.kinds import is_a, without_tensor
 from streamcut._input.objects.in_memory import Nodes, Opened, from_ends
 from streamcut._input.objects.libraries import weights_or_ones
@@ -78,9 +79,7 @@ class Csr(NamedTuple):
         if self._fault() or not len(self.neighbours):
             return False
         sources, targets = self._arcs()
-        arcs = np.sort(sources << 32 | targets)
-        is_simple = (sources != targets).all() and (arcs[:-1] != arcs[1:]).all()
-        return bool(is_simple and np.array_equal(arcs, np.sort(targets << 32 | sources)))
+        return bool((sources != targets).all()) and asymmetry_of(sources, targets, UNWEIGHTED) == 0
 
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
         degrees = np.diff(self.offsets).astype(np.int64)

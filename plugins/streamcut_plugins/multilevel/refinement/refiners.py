@@ -37,9 +37,10 @@ def refine(context: Context, partitioned: PartitionedGraph, aims: np.ndarray, fi
         _better_of(partitioned, rebalancer.run, by_routes)
     else:
         rebalancer.run()
-    if not is_thin:
+    is_priced = not is_thin and (context.arcs >= config.least_priced_arcs or partitioned.weights.shape[1] > 1)
+    if is_priced:
         _better_of(partitioned, lambda: None, by_prices)
-    jet_config = config.jet if is_thin else config.jet_after_pricing
+    jet_config = config.jet_after_pricing if is_priced else config.jet
     cooling = jet_config.cooling if finest else 1.0
     for temperature in jet_config.temperatures:
         jet(context, partitioned, rebalancer, jet_config, temperature * cooling)
