@@ -10,7 +10,7 @@ from streamcut._graph.state import Arrays, State, is_bipartite
 from streamcut._graph.subrounds import windows_to_sum
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stream
-from streamcut._support.jit import kernel
+from streamcut._support.jit import kernel, unsigned
 
 #: Traffic is kept between at most this many runs of parts. A heat map could show no more.
 TRAFFIC_GROUPS = 64
@@ -48,7 +48,10 @@ class Measure(Pass):
             found, last_seen = _Totals.of(k), np.full(k, -1, np.int32)
             for block in window:
                 sizes = state.entries(State.sizes, block.vertices) if has_sizes else none
-                _measure(block, parts, block.neighbour_labels(parts), sizes, group_of, last_seen, found)
+                leaving = np.empty(len(block.neighbours) + 1, np.uint64)
+                _measure(
+                    block, parts, block.neighbour_labels(parts), sizes, group_of, last_seen, leaving, found
+                )
             return found
 
         totals = _Totals.of(k)
@@ -125,6 +128,7 @@ def _measure(
     sizes: np.ndarray,
     group_of: np.ndarray,
     last_seen: np.ndarray,
+    leaving: np.ndarray,
     totals: _Totals,
 ) -> None:
     """Add a block's cut arcs to the totals. `last_seen` is the last vertex that touched each part."""
@@ -132,14 +136,18 @@ def _measure(
         vertex = block.vertices[row]
         own = parts[vertex]
         cut, arcs, others = 0.0, 0, 0
-        for arc in arcs_of(block, row):
-            part = neighbour_parts[arc]
-            if part != own:
-                cut += arc_weight(block, arc)
-                arcs += 1
-                others += last_seen[part] != vertex
-                last_seen[part] = vertex
-                totals.traffic[group_of[own], group_of[part]] += arc_weight(block, arc)
+        for arc in arcs_of(
+            block, row
+        ):  # the cut arcs are listed first, which spares a branch that goes either way
+            leaving[unsigned(arcs)] = arc
+            arcs += neighbour_parts[arc] != own
+        for index in range(arcs):
+            arc = leaving[index]
+            part = unsigned(neighbour_parts[arc])
+            cut += arc_weight(block, arc)
+            others += last_seen[part] != vertex
+            last_seen[part] = vertex
+            totals.traffic[unsigned(group_of[own]), unsigned(group_of[part])] += arc_weight(block, arc)
         totals.cuts[own] += cut
         totals.degrees[own] += block.offsets[row + 1] - block.offsets[row]
         totals.cut_arcs[0] += arcs

@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcut._graph.block import Block, block_between, concatenated, joined, packed, unpacked
 from streamcut._graph.state import Arrays, State
-from streamcut._graph.subrounds import windows
+from streamcut._graph.subrounds import sub_rounds_in_pieces, windows
 from streamcut._interface.plugins import Job
 from streamcut._interface.stages import Pass, Stream, exchanges_of
 from streamcut._support.hashing import mix
@@ -65,8 +65,8 @@ class SubRounds(NamedTuple):
     least: int = 64  #: in a pass
     most_arcs: int = 1 << 19  #: where memory is short. Ample memory allows a few times more
     least_arcs: int = 1  #: the larger they are, the more threads have work
-    #: Whether rows that follow each other go to different sub-rounds, as they are often neighbours. That
-    #: takes a copy of each row.
+    #: Whether rows that follow each other go to different sub-rounds, where they are often neighbours.
+    #: That takes a copy of each row.
     interleaved: bool = True
 
     def arcs(self, state: State, graph: str, spare_memory: int = 0) -> int:
@@ -137,13 +137,14 @@ class Moves(Pass, Generic[View]):
             return self.propose(view, block_between(block, start, stop))
 
         job, arcs = self.job, cuts.arcs(state, self.graph, self.job.spare_memory(state))
-        if cuts.interleaved:
-            for block in job.sub_rounds(stream, arcs):
-                rows = len(block.vertices)
-                yield rows, job.map_spans(partial(in_span, block), rows, len(block.neighbours))
-        else:
-            for window in windows(stream, arcs):
-                yield sum(len(b.vertices) for b in window), job.map(partial(self.propose, view), window)
+        for pieces in (
+            sub_rounds_in_pieces(stream, arcs, job.map) if cuts.interleaved else windows(stream, arcs)
+        ):
+            rows = sum(len(piece.vertices) for piece in pieces)
+            if len(pieces) > 1:
+                yield rows, job.map(partial(self.propose, view), pieces)
+            else:
+                yield rows, job.map_spans(partial(in_span, pieces[0]), rows, len(pieces[0].neighbours))
 
 
 class RowMoves(Moves[View]):

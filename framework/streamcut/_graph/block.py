@@ -147,7 +147,7 @@ def take_rows(blocks: Sequence[Block], rows: Sequence[np.ndarray]) -> Block:
 def _gather(labels: np.ndarray, vertices: np.ndarray, found: np.ndarray) -> None:
     # With nothing else in the loop, the cache misses overlap.
     for index in range(len(vertices)):
-        prefetch(labels, vertices[unsigned(min(index + 32, len(vertices) - 1))])
+        prefetch(labels, unsigned(vertices[unsigned(min(index + 48, len(vertices) - 1))]))
         found[index] = labels[unsigned(vertices[index])]
 
 

@@ -35,7 +35,8 @@ class Dictionary:
         if not isinstance(self.ids, np.ndarray):
             look_up(*self._hash_table, Text.of(as_text(ids)), numbers)
             return numbers
-        integers = ids.astype(np.int64, copy=False) if isinstance(ids, np.ndarray) else as_integers(ids)
+        integers = ids if isinstance(ids, np.ndarray) else as_integers(ids)
+        integers = integers if integers.dtype == np.int32 else integers.astype(np.int64, copy=False)
         low, high = int(self.ids[0]), int(self.ids[-1])
         if high - low < _DENSE_BITS * len(self):
             _look_up_dense(self._bitmap, low, high, integers, numbers)

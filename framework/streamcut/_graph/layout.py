@@ -35,7 +35,7 @@ class Layout(NamedTuple):
             places[order] = np.arange(len(order), dtype=np.int32)
         work = offsets_of(degrees + 2)  # a row takes the room of two arcs
         by_size = np.searchsorted(work, np.arange(0, work[-1], block_arcs))
-        starts = np.union1d(by_size, slice_starts(len(degrees), shards))
+        starts = np.array(sorted({*by_size.tolist(), *slice_starts(len(degrees), shards).tolist()}))
         return cls(starts, places, _NATURAL if order is None else order.astype(np.int32))
 
     @classmethod

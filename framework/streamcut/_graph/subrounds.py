@@ -1,11 +1,13 @@
 """Cutting a stream into sub-rounds: the vertices that propose their moves at the same time.
 
-Threads propose for a sub-round's vertices against frozen labels, and one thread then commits the moves in
-order. The cuts depend only on the rows and their degrees, never on the threads or on where blocks end.
+Threads propose for a sub-round's vertices against frozen labels, and the moves are then admitted in
+order. The cuts depend only on the rows, never on the threads or on where blocks end.
 """
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -20,25 +22,46 @@ _ROW_ARCS = 4
 # Neighbours often have close ids, and would propose blind to each other. So a window's rows go in turn
 # to this many sub-rounds. A prime is unlikely to divide the width of a grid.
 _INTERLEAVED = 7
+_SAMPLED_ROWS = 512
 _SUMMED_ARCS = 1 << 18
 
 
 def sub_rounds(blocks: Iterable[Block], arcs: int, each: Map = map) -> Iterator[Block]:
     """The stream's rows again, in blocks of about `arcs` arcs. `each` copies them ahead of their turn."""
-
-    def interleaved(task: tuple[list[Block], int]) -> Block:
-        window, turn = task
-        places = np.cumsum([0, *(len(piece.vertices) for piece in window)]).tolist()
-        rows = [
-            np.arange((turn - place) % _INTERLEAVED, len(piece.vertices), _INTERLEAVED, dtype=np.int32)
-            for piece, place in zip(window, places, strict=False)
-        ]
-        return take_rows(window, rows)
-
     turns = (
         (window, turn) for window in windows(blocks, _INTERLEAVED * arcs) for turn in range(_INTERLEAVED)
     )
-    return (block for block in each(interleaved, turns) if len(block.vertices))
+    return (block for block in each(lambda task: _interleaved(*task), turns) if len(block.vertices))
+
+
+def sub_rounds_in_pieces(blocks: Iterable[Block], arcs: int, each: Map) -> Iterator[list[Block]]:
+    """The same, each in pieces. Where rows that follow each other are seldom neighbours, none is copied."""
+
+    def plan(window: list[Block]) -> list[Callable[[], list[Block]]]:
+        runs = list(windows(window, arcs))
+        if _inner_share(runs[0]) < 1 / _INTERLEAVED:
+            return [run.copy for run in runs]
+        return [lambda turn=turn: [_interleaved(window, turn)] for turn in range(_INTERLEAVED)]  # type: ignore[misc]
+
+    made = each(call, chain.from_iterable(map(plan, windows(blocks, _INTERLEAVED * arcs))))
+    return (pieces for pieces in made if len(pieces[0].vertices))
+
+
+def _interleaved(window: list[Block], turn: int, turns: int = _INTERLEAVED) -> Block:
+    """A copy of one in so many of a window's rows."""
+    places = np.cumsum([0, *(len(piece.vertices) for piece in window)]).tolist()
+    rows = [
+        np.arange((turn - place) % turns, len(piece.vertices), turns, dtype=np.int32)
+        for piece, place in zip(window, places, strict=False)
+    ]
+    return take_rows(window, rows)
+
+
+def _inner_share(window: list[Block]) -> float:
+    """About the most that a window can have of its own rows' neighbours, going by their numbers."""
+    sample = _interleaved(window, 0, sum(len(piece.vertices) for piece in window) // _SAMPLED_ROWS + 1)
+    is_inner = (sample.vertices.min() <= sample.neighbours) & (sample.neighbours <= sample.vertices.max())
+    return np.count_nonzero(is_inner) / max(len(is_inner), 1)
 
 
 def windows_to_sum(blocks: Iterable[Block], k: int) -> Iterator[list[Block]]:

@@ -10,6 +10,8 @@ from streamcut._support.threads import thread_map
 
 _MEMBERS, _BALANCED, _DEGREES, _PLACED_BEFORE, _MOVED, _PINNED_DEGREES, _UNPINNED, _LOADS = range(8)
 _RUN = 1 << 17  # vertices are counted in fixed runs, so that sums round alike on any threads
+# Vertices go to so many tables in turn, or each sum would wait for the last wherever parts come in runs.
+_LANES, _MOST_LANED = 4, 256
 _MOST_COUNTED = 1 << 16  # larger numbers are few, and are sorted
 
 
@@ -42,8 +44,9 @@ class Tally(NamedTuple):
 
         def table_from(start: int) -> np.ndarray:
             some = Counted(*(array[start : start + run] for array in (parts, weights, *others)))
-            _count(some, balanced - start, most_degree, table := np.zeros((k + 2, _LOADS + weights.shape[1])))
-            return table
+            tables = np.zeros((_LANES if k <= _MOST_LANED else 1, k + 2, _LOADS + weights.shape[1]))
+            _count(some, balanced - start, most_degree, tables)
+            return tables.sum(axis=0)
 
         return cls(reduce(np.add, thread_map(table_from, range(0, max(len(parts), 1), run), threads)))
 
@@ -120,15 +123,16 @@ def _count_small(values: np.ndarray, counts: np.ndarray) -> None:
 
 
 @kernel
-def _count(counted: Counted, balanced: int, most_degree: int, table: np.ndarray) -> None:
-    (parts, weights, degrees, previous, pins), k = counted, len(table) - 2
+def _count(counted: Counted, balanced: int, most_degree: int, tables: np.ndarray) -> None:
+    (parts, weights, degrees, previous, pins), k, table = counted, tables.shape[1] - 2, tables[0]
     for vertex in range(len(parts)):
-        row = _row_of(parts[vertex], k)
-        table[row, _MEMBERS] += 1
-        table[row, _LOADS] += weights[vertex, 0]
-        table[row, _DEGREES] += min(degrees[vertex], most_degree) if len(degrees) else 0
-    for row in range(len(table)):
-        table[row, _BALANCED] = table[row, _MEMBERS]
+        lane, row = unsigned(vertex & (len(tables) - 1)), _row_of(parts[vertex], k)
+        tables[lane, row, _MEMBERS] += 1
+        tables[lane, row, _LOADS] += weights[vertex, 0]
+        tables[lane, row, _DEGREES] += min(degrees[vertex], most_degree) if len(degrees) else 0
+    for lane in range(len(tables)):
+        for row in range(len(table)):
+            tables[lane, row, _BALANCED] = tables[lane, row, _MEMBERS]
     if balanced >= len(parts) and weights.shape[1] == 1 and not (len(previous) or len(pins)):
         return
     for vertex in range(len(parts)):

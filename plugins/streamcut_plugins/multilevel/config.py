@@ -160,11 +160,13 @@ class RefinementConfig(NamedTuple):
 
     #: A cut of up to this share of the edges is thin, as on a mesh. Prices would only roughen it.
     thin_cut: float = 0.04
-    #: With one constraint, Jet alone does as well on a graph of fewer arcs, and sooner.
-    least_priced_arcs: int = 100_000
+    #: With one constraint, Jet alone does as well on a graph of fewer edges, and sooner.
+    least_priced_edges: int = 50_000
     pricing: PricingConfig = PricingConfig()
     jet: JetConfig = JetConfig()
     jet_after_pricing: JetConfig = JetConfig(patience=3, idle_work=0.3)
+    #: In a graph of more edges, that work allows Jet one round, which after prices finds next to nothing.
+    most_edges_after_pricing: float = 4e6
     fm: FmConfig = FmConfig()
     flow: FlowConfig = FlowConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()

@@ -36,6 +36,7 @@ class Context(BaseContext[Config]):
     arcs: int  #: of the finest level, by which work is measured
     edge_weight: float  #: of the whole graph, by which cuts are measured
     room: float = math.inf  #: the arcs that a hierarchy may hold
+    edges: int = 1 << 20  #: of the whole graph
 
     @property
     def sweep(self) -> int:

@@ -212,6 +212,7 @@ PRESETS = {
                 pricing=multilevel.PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
                 jet=multilevel.JetConfig(price=0.0, patience=12, idle_work=4.0),
                 jet_after_pricing=multilevel.JetConfig(price=0.0, patience=6, idle_work=1.0),
+                most_edges_after_pricing=float("inf"),
                 fm=multilevel.FmConfig(rounds=4, price=0.0),
                 flow=multilevel.FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),
             ),

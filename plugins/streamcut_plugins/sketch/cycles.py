@@ -148,7 +148,15 @@ class Cycles:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
         weights, pins = SketchVertices(state).weights, SketchVertices(state).pins
         arcs, room, random = len(graph.neighbours), 2 * self._max_edges(state), self.job.random(*purpose)
-        context = Context(self.job, self.config.in_memory, random, arcs, state.edge_weight(self.graph), room)
+        context = Context(
+            self.job,
+            self.config.in_memory,
+            random,
+            arcs,
+            state.edge_weight(self.graph),
+            room,
+            state.edges(self.graph),
+        )
         return context, Level(graph, weights, pins)
 
     def _search(self, state: State, context: Context, level: Level) -> Solution | None:

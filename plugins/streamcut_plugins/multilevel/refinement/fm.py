@@ -5,7 +5,6 @@ Then zones are joined in pairs, for the seeds on the borders between them, until
 numbered in the order of their bisections, so most borders lie inside the first zones.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -53,7 +52,8 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
         seeds, _ = select(context.job, _promising, partitioned, config.depth, np.empty(count, np.int32))
         search_in = partial(_search_zone, context, partitioned, heap, partitioned.gains == -np.inf)
         for zones in _zones(config, partitioned, context.random.permutation(seeds)):
-            found, start = list(context.job.map(search_in, zones)), partitioned.cut[0]
+            each = config._replace(idle_work=config.idle_work / len(zones))
+            found, start = list(context.job.map(partial(search_in, each), zones)), partitioned.cut[0]
             for (first, parts, _), (own, its_work) in zip(zones, found, strict=True):
                 partitioned.loads[first : first + parts] = own.loads[first : first + parts]
                 partitioned.cut[0] += own.cut[0] - start
@@ -63,23 +63,32 @@ def fm(context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
             break
 
 
-def _zones(config: FmConfig, partitioned: PartitionedGraph, seeds: np.ndarray) -> Iterator[list[_Zone]]:
-    """Yield the zones of each step. A seed goes to the first that has both its part and its target."""
+def _zones(config: FmConfig, partitioned: PartitionedGraph, seeds: np.ndarray) -> list[list[_Zone]]:
+    """The zones of each step. A seed goes to the first that has both its part and its target."""
     k, is_large = len(partitioned.loads), len(partitioned.graph.neighbours) >= config.least_parallel_arcs
     count = 1 << (min(k // config.least_zone, config.most_zones) * is_large // 2).bit_length()
-    ends = np.stack([partitioned.parts[seeds], partitioned.targets[seeds]], dtype=np.int64)
-    while count > 1:
-        firsts, (own, other) = (-(-np.arange(count + 1) * k // count)).tolist(), ends * count // k
-        yield [
-            _Zone(first, last - first, seeds[(own == zone) & (other == zone)])
-            for zone, (first, last) in enumerate(pairwise(firsts))
-        ]
-        seeds, ends, count = seeds[own != other], ends[:, own != other], count // 2
-    yield [_Zone(0, k, seeds)]
+    if count == 1:
+        return [[_Zone(0, k, seeds)]]
+    # Zones are numbered like the nodes of a heap, so the first that has two parts is their common ancestor.
+    leaves = (count + np.arange(k) * count // k).astype(np.uint8)
+    own, other = leaves[partitioned.parts[seeds]], leaves[partitioned.targets[seeds]]
+    nodes = own >> np.array([bits.bit_length() for bits in range(count)], np.uint8)[own ^ other]
+    by_node = np.split(seeds[nodes.argsort(kind="stable")], np.bincount(nodes, minlength=2 * count).cumsum())
+    steps = []
+    while count:
+        firsts = (-(-np.arange(count + 1) * k // count)).tolist()
+        steps.append([_Zone(a, b - a, by_node[node]) for node, (a, b) in enumerate(pairwise(firsts), count)])
+        count //= 2
+    return steps
 
 
 def _search_zone(
-    context: Context, partitioned: PartitionedGraph, heap: Heap, locked: np.ndarray, zone: _Zone
+    context: Context,
+    partitioned: PartitionedGraph,
+    heap: Heap,
+    locked: np.ndarray,
+    config: FmConfig,
+    zone: _Zone,
 ) -> tuple[PartitionedGraph, int]:
     """Search from a zone's seeds. Returns the partition with loads and a cut of its own, and the work."""
     own = partitioned._replace(zone=zone[:2], loads=partitioned.loads.copy(), cut=partitioned.cut.copy())
@@ -87,7 +96,7 @@ def _search_zone(
     search = _Search(
         Heap.of(len(locked), heap.places), Connections.of(len(own.loads)), moved, sources, locked
     )
-    _searches(own, context.config.refinement.fm, search, zone.seeds, context.sweep)
+    _searches(own, config, search, zone.seeds, context.sweep)
     return own, int(search.connections.work[0])
 
 

@@ -37,12 +37,15 @@ def refine(context: Context, partitioned: PartitionedGraph, aims: np.ndarray, fi
         _better_of(partitioned, rebalancer.run, by_routes)
     else:
         rebalancer.run()
-    is_priced = not is_thin and (context.arcs >= config.least_priced_arcs or partitioned.weights.shape[1] > 1)
+    is_priced = not is_thin and (
+        context.edges >= config.least_priced_edges or partitioned.weights.shape[1] > 1
+    )
     if is_priced:
         _better_of(partitioned, lambda: None, by_prices)
     jet_config = config.jet_after_pricing if is_priced else config.jet
     cooling = jet_config.cooling if finest else 1.0
-    for temperature in jet_config.temperatures:
+    is_done = is_priced and context.edges > config.most_edges_after_pricing and not partitioned.rank()[0]
+    for temperature in () if is_done else jet_config.temperatures:
         jet(context, partitioned, rebalancer, jet_config, temperature * cooling)
     fm(context, partitioned, heap)
     if finest and 2 * partitioned.cut[0] <= config.flow.most_cut * total_arc_weight(graph):
