@@ -19,7 +19,7 @@ from streamcut._support.storage import LOCAL
 
 FORMAT_VERSION = 1
 # This changes whenever a stage keeps its name, but could not go on from an earlier release's state.
-_STATE_VERSION = "3"
+_STATE_VERSION = "4"
 
 # The run as it was once the input had been sorted, and as it was after the last finished pass.
 _LOADED, _LATEST = "loaded.npz", "latest.npz"

@@ -99,7 +99,8 @@ def _by_start(starts: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     for column, (name, count) in enumerate(runs):
         left = _LEFT + column * width
         places.append(left + (np.arange(count) + 0.5) * width / count)
-        labels.append(_text(left + width / 2, _BOTTOM + 16, name))
+        # Every second label is lower, so that a name may be wider than its column.
+        labels.append(_text(left + width / 2, _BOTTOM + 16 + 16 * ((len(runs) - column) % 2), name))
         labels.append(f'<path class="grid" d="M{left + width:.1f} {_TOP}V{_BOTTOM}"/>')
     return np.concatenate([*places, [_RIGHT - width / 2]]), labels
 

@@ -5,8 +5,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from numba.extending import is_jitted
-
 from streamcut._support.jit import with_bounds_checks
 
 
@@ -22,7 +20,7 @@ def kernels_checked(packages: Iterable[str]) -> Iterator[None]:
         (module, name, value)
         for module in (module for name, module in list(sys.modules.items()) if is_wanted(name))
         for name, value in vars(module).items()
-        if is_jitted(value) and is_wanted(value.py_func.__module__)
+        if "py_func" in getattr(value, "__dict__", ()) and is_wanted(value.py_func.__module__)
     ]
     for module, name, kernel in kernels:
         setattr(module, name, with_bounds_checks(kernel))

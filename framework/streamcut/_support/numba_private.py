@@ -107,6 +107,9 @@ class compile_helper:
     def __call__(self, *_: Any) -> NoReturn:
         raise TypeError(f"{self.py_func.__name__} is a helper of kernels, which Python cannot call")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.py_func,)
+
     @cached_property
     def _numba_type_(self) -> Any:
         self._dispatcher = numba.njit(**_HELPER_OPTIONS)(self.py_func)  # its type does not keep it alive

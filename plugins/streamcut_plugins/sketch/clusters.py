@@ -43,11 +43,10 @@ class Rounds(NamedTuple):
         if not self.is_extra and (self.number < least or degree > config.low_degree):
             return True
         clusters, job = Clusters(state), self.budget.job
-        count = (
-            clusters.count
-            if job.shards > 1
-            else np.count_nonzero(loads_of(job, clusters.labels, clusters.sizes))
-        )
+        if job.shards > 1:
+            count = clusters.count
+        else:
+            count = int(np.count_nonzero(loads_of(job, clusters.labels, clusters.sizes)))
         return count * degree > self.budget.max_edges(state, count, is_shrunk=False)
 
     def terms(self, state: State) -> Round:

@@ -11,17 +11,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamcut
-from graphs import assert_balanced, awkward_graphs, block_of, cut_of, edges_of, planted
+from graphs import assert_balanced, awkward_graphs, block_of, cut_of, edges_of, planted, shuffled
 from streamcut._engine.running.spool import Spool
 from streamcut._graph.batch import Batch
 from streamcut._graph.bucketing import Piece
+from streamcut._graph.counting import Counter
 from streamcut._graph.sorting import assemble
-from streamcut._graph.subrounds import sub_rounds
+from streamcut._graph.subrounds import sub_rounds, sub_rounds_in_pieces
 from streamcut._local import loading
 from streamcut._local.driver import LocalDriver
 from streamcut._output.writing import write_runs
 from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
+from streamcut._support.keyed import key_map
 from streamcut._support.resources import Resources
 from streamcut._support.threads import span_map, thread_map
 from streamcut.plugin import Restream, restream_in_parallel
@@ -30,6 +32,25 @@ from streamcut.plugin import Restream, restream_in_parallel
 @given(st.integers(0, 5000), st.integers(0, 10**8), st.integers(1, 9))
 def test_spans_cover_every_row_once_and_in_order(rows, arcs, threads):
     assert [row for span in span_map(range, rows, arcs, threads) for row in span] == list(range(rows))
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+def test_each_key_has_one_thread_which_gets_its_places_in_order(threads):
+    keys = np.random.default_rng(threads).integers(50_000, size=200_000, dtype=np.int32)
+    shares = key_map(np.copy, keys, threads)
+    assert np.array_equal(np.sort(np.concatenate(shares)), np.arange(len(keys)))
+    assert all((np.diff(places) > 0).all() and len(places) > 0.8 * len(keys) / threads for places in shares)
+    assert sum(len(np.unique(keys[places])) for places in shares) == len(np.unique(keys))
+
+
+@pytest.mark.parametrize("dtype", [np.int64, str])
+def test_threads_count_ids_as_numpy_does(dtype):
+    runs, counter = np.random.default_rng(0).zipf(1.3, (6, 1 << 20)) % 90_000, Counter(threads=3)
+    runs = runs if dtype is np.int64 else runs[:, :100_000].astype(str)
+    for run in runs:
+        counter.add(run if dtype is np.int64 else pa.array(run.tolist(), pa.large_string()))
+    (ids, counts), expected = counter.totals(), np.unique(runs, return_counts=True)
+    assert dict(zip(ids.tolist(), counts, strict=True)) == dict(zip(*expected, strict=True))
 
 
 def test_nested_maps_finish_and_use_no_more_threads_than_asked():
@@ -68,6 +89,18 @@ def rows_of(blocks):
             block.vertices.tolist(), block.offsets, block.offsets[1:], strict=False
         )
     ]
+
+
+@pytest.mark.parametrize("is_scattered", [True, False])
+def test_rows_are_interleaved_only_where_they_are_neighbours(is_scattered):
+    graph = nx.path_graph(20_000)
+    whole = block_of(shuffled(graph, 0) if is_scattered else graph)
+    halves = [whole.take(rows) for rows in np.split(np.arange(20_000), [777])]
+    found, again = (
+        list(map(rows_of, sub_rounds_in_pieces(blocks, 1200, map))) for blocks in ([whole], halves)
+    )
+    assert found == again and sorted(row for rows in found for row in rows) == rows_of([whole])
+    assert all((rows[1][0] - rows[0][0] == 1) == is_scattered for rows in found)
 
 
 @given(awkward_graphs(), st.integers(1, 60), st.lists(st.integers(0, 240), max_size=8))

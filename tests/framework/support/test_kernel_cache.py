@@ -112,7 +112,7 @@ def test_an_upgrade_that_changes_only_a_helper_takes_effect(tmp_path):
     package = tmp_path / "streamcut"
     shutil.copytree(Path(streamcut.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     code = (
-        "import numpy as np; from streamcut._local.records import _sum_signed_hashes as f;"
+        "import numpy as np; from streamcut._graph.symmetry import _sum_signed_hashes as f;"
         "print(f(np.array([1]), np.array([2]), np.array([3])))"
     )
     before = python("-c", code, folder=tmp_path)

@@ -22,11 +22,11 @@ from hypothesis import strategies as st
 import streamcut
 from graphs import edges_of
 from streamcut import StreamcutError
+from streamcut._engine import moves
 from streamcut._graph.ids import as_text
 from streamcut._input.opening import open_input
 from streamcut._input.reader import ReadOptions
 from streamcut._input.text import file as text
-from streamcut._interface import plugins as interface
 
 GRAPH = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: vertex + 1)
 EDGES = [(u, v, weight + 0.5) for u, v, weight in GRAPH.edges(data="weight")]
@@ -420,9 +420,11 @@ def test_declared_vertices_are_all_read_unless_they_cannot_fit(file):
 
 
 def test_vertices_without_edges_are_streamed_many_at_a_time(file, monkeypatch):
-    sizes, cut = [], interface.sub_rounds
+    sizes, cut = [], moves.sub_rounds_in_pieces
     monkeypatch.setattr(
-        interface, "sub_rounds", lambda blocks, arcs, each: sizes.append(arcs) or cut(blocks, arcs, each)
+        moves,
+        "sub_rounds_in_pieces",
+        lambda blocks, arcs, each: sizes.append(arcs) or cut(blocks, arcs, each),
     )
     streamcut.partition(file(MATRIX + "300000 300000 2\n1 2\n2 3\n"), 2, memory="30M")
     assert sizes and min(sizes) > 1000

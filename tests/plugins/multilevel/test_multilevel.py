@@ -12,7 +12,7 @@ from scipy import sparse
 
 from graphs import awkward_graphs, cut_of
 from levels import CONFIG, context_of, level_of, matrix_of, random_level, weighted
-from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering
+from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering, admit
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.coarsening.label_propagation import Round, cluster, propagate
@@ -64,6 +64,29 @@ def test_moves_that_were_proposed_together_do_not_overfill_a_cluster():
     propagate(job, leaves_first, clustering, Round(FULL, 1.0, 0, 4096))
     assert np.bincount(clustering.labels)[0] in (9, 10)
     assert (clustering.loads >= np.bincount(clustering.labels, clustering.sizes, 10_001)).all()
+
+
+@pytest.mark.parametrize("threads", [1, 5])
+def test_threads_admit_to_clusters_as_a_plain_loop_does(threads):
+    random, job = np.random.default_rng(0), context_of(random_level(9, 9), threads).job
+    sizes, targets = (
+        random.integers(1, 4, 100_000, np.int32),
+        random.integers(30_000, size=100_000, dtype=np.int32),
+    )
+    vertices, clustering = random.permutation(100_000).astype(np.int32), Clustering.of(job, sizes, NO_GROUPS)
+    labels, loads = list(range(100_000)), sizes.tolist()
+    for vertex, target in zip(vertices, targets, strict=True):
+        if loads[target] + sizes[vertex] <= 7:
+            labels[vertex], loads[target] = target, loads[target] + sizes[vertex]
+    admit(job, clustering, vertices, targets, 7)
+    assert clustering.labels.tolist() == labels
+
+
+def test_two_vertices_that_ask_for_each_other_end_together():
+    level = level_of(nx.path_graph(2))
+    clustering = Clustering.of(job := context_of(level).job, np.ones(2, np.int32), NO_GROUPS)
+    propagate(job, level.graph, clustering, Round(2, 1.0, 0, 4096))
+    assert clustering.labels[0] == clustering.labels[1]
 
 
 @pytest.mark.parametrize("count", [1, 300, 20_000])
@@ -163,6 +186,17 @@ def priced(context, level):
     return priced_parts(context, PartitionedGraph.of(context.job, level, parts, limits))
 
 
+def searched_in_zones(context, level):
+    parts, limits = context.random.integers(37, size=level.vertices, dtype=np.int32), np.full((37, 1), 1400.0)
+    partitioned = PartitionedGraph.of(context.job, level, parts, limits)
+    before, arcs = partitioned.cut[0], matrix_of(level).tocoo()
+    fm(context, partitioned, Heap.of(level.vertices))
+    assert partitioned.cut[0] == pytest.approx(arcs.data[parts[arcs.row] != parts[arcs.col]].sum() / 2)
+    assert partitioned.cut[0] < 0.95 * before
+    assert np.array_equal(partitioned.loads[:, 0], np.bincount(parts))
+    return parts
+
+
 def sampled(context, level):
     return np.concatenate(sparsify(context.job, level, 4.0).graph[2:])
 
@@ -171,7 +205,7 @@ def split_deep(context, level):
     return search(context, level, np.full((300, 1), level.vertices / 290)).parts
 
 
-@pytest.mark.parametrize("phase", [clustered, sampled, refined, priced, split_deep])
+@pytest.mark.parametrize("phase", [clustered, sampled, refined, searched_in_zones, priced, split_deep])
 def test_each_phase_is_the_same_on_any_threads(phase):
     level = random_level(50_000, 600_000)
     assert level.arcs > CONFIG.coarsening.clustering.least_parallel_arcs
