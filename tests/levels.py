@@ -7,21 +7,16 @@ from scipy import sparse
 from graphs import block_of
 from streamcut._problem.request import Request
 from streamcut._problem.settings import Settings
+from streamcut.plugin import Level, total_arc_weight
 from streamcut_plugins.multilevel.config import Config
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level, total_arc_weight
+from streamcut_plugins.multilevel.search import context_for
 
 CONFIG = Config()
 
 
 def context_of(level, threads=1, seed=0):
-    return Context(
-        Request(Settings(k=2, threads=threads)).job,
-        CONFIG,
-        np.random.default_rng(seed),
-        level.arcs,
-        total_arc_weight(level.graph) / 2,
-    )
+    job, random = Request(Settings(k=2, threads=threads)).job, np.random.default_rng(seed)
+    return context_for(job, CONFIG, random, level, 1 << 20, total_arc_weight(level.graph) / 2)
 
 
 def level_of(graph):

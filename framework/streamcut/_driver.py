@@ -19,7 +19,7 @@ from streamcut._engine.running.results import enter_results
 from streamcut._engine.running.spool import Spool, SpooledGraph, release_freed_memory
 from streamcut._engine.vertex_passes import Recount
 from streamcut._interface.plugins import Job
-from streamcut._interface.registry import KINDS, Registry
+from streamcut._interface.registry import Registry
 from streamcut._interface.stages import (
     Derive,
     Pass,
@@ -42,7 +42,7 @@ from streamcut._problem.plans import partition_plan
 from streamcut._problem.request import Problem, Request
 from streamcut._problem.result import metrics_of, rows_in, rows_of
 from streamcut._problem.run import Run, problem_of, settings_for, split_arguments
-from streamcut._problem.settings import Settings
+from streamcut._problem.settings import Settings, plugins_in
 
 __all__ = [  # noqa: RUF022
     # From the user's arguments to a plan
@@ -56,7 +56,7 @@ __all__ = [  # noqa: RUF022
     "Run",
     "partition_plan",
     "Registry",
-    "KINDS",
+    "plugins_in",
     # The stages of a plan, for a driver that spreads them over workers
     "Plan",
     "Stage",

@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from reading import lines, table
-from streamcut._interface.registry import Registry
+from streamcut._interface.registry import CHAINED, Registry
 from streamcut.testing import Conformance, FormatConformance
 
 OPTIONS = {
     "topology": {"hierarchy": "3"},
     "workload": {"paths": [[0, 1, 2], [5, 6]]},
+    "affinity": {"together": [(0, 1), (1, 5)], "apart": [(3, 6)]},
     "egypt": {"buffer": 18},
 }
 
@@ -24,9 +25,12 @@ def built_ins():
         for name in sorted(
             name for name, plugin in plugins.items() if registry.packages[plugin] == "streamcut"
         ):
-            yield pytest.param(
-                {"assignment": "greedy", kind: name, "options": OPTIONS.get(name, {})}, id=name
-            )
+            others = {"objective": "worst-part"} if name == "annealing" else {}
+            others = others if kind in CHAINED else {"assignment": "greedy"}
+            yield pytest.param({**others, kind: name, "options": OPTIONS.get(name, {})}, id=name)
+    steered = {"objective": "affinity", "options": {**OPTIONS["affinity"], "sketch_edges": 20}}
+    yield pytest.param(steered, id="streamed links")
+    yield pytest.param({"objective": "normalized-cut", "options": {"sketch_edges": 20}}, id="streamed values")
     yield pytest.param({"assignment": "sketch", "options": {"sketch_edges": 20}}, id="streamed sketch")
     yield pytest.param(
         {"assignment": "egypt", "options": {"method": "representatives"}}, id="representatives"

@@ -13,7 +13,7 @@ from streamcut._graph.block import UNWEIGHTED, Block, gathered
 from streamcut._graph.ghosts import places_of, wanted_of
 from streamcut._graph.owners import Owners
 from streamcut._interface.plugins import Assignment
-from streamcut._interface.registry import KINDS, Registry
+from streamcut._interface.registry import CHAINED, KINDS, Registry
 from streamcut._support.compiling_ahead import compiling_ahead
 from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 from streamcut._support.errors import StreamcutError, log
@@ -57,7 +57,7 @@ def _compile_plugin(edges: np.ndarray, kind: str, plugin: Any) -> None:
     for arguments in plugin.compile_with:
         _run(
             edges,
-            {"assignment": "greedy", kind: plugin.name, **arguments},
+            {"assignment": None if kind in CHAINED else "greedy", kind: plugin.name, **arguments},
             partition_edges if shape == "edges" else partition,
         )
     if shape == "disjoint" and plugin.for_shape is not Assignment.for_shape:

@@ -6,16 +6,22 @@ from typing import Any, Literal
 from streamcut._api.dispatch import FilePath, run_edge_partition, run_evaluation, run_export, run_partition
 from streamcut._api.partition import Partition
 from streamcut._edge_partitions.result import EdgePartition
-from streamcut._interface.plugins import Preset
+from streamcut._interface.plugins import Plugin, Preset
+
+#: A plugin's name, its class, or an instance with its options.
+Choice = str | type[Plugin] | Plugin
 
 
 def partition(
     graph: Any,
     k: int | None = None,
     *,
-    assignment: str | None = None,
-    objective: str | None = None,
-    ordering: str | None = None,
+    assignment: Choice | None = None,
+    objective: Choice | None = None,
+    ordering: Choice | None = None,
+    clusterer: Choice | Sequence[Choice] = (),
+    initial: Choice | Sequence[Choice] = (),
+    refiner: Choice | Sequence[Choice] = (),
     options: Mapping[str, Any] | None = None,
     passes: int | None = None,
     preset: Preset | None = None,
@@ -66,7 +72,8 @@ def partition(
 
     The other arguments are the flags of `streamcut partition`, with `options` for --set and `previous` for
     --from. Where a flag names a table, a dictionary, a data frame or a `Partition` will also do. `k` may
-    be left out of a local run whose assignment can choose it, as `overlap` can from `max_volume`.
+    be left out of a local run whose assignment can choose it, as `overlap` can from `max_volume`. A plugin
+    may be given as a name, a class or an instance.
 
     An `output` and a `report` are checked before any work is done. On a runner the workers write the output.
     With `metrics_only` the parts need not come back from them, and only the result's `metrics` may be used.
@@ -80,7 +87,7 @@ def partition_edges(
     graph: Any,
     k: int,
     *,
-    assignment: str | None = None,
+    assignment: Choice | None = None,
     options: Mapping[str, Any] | None = None,
     passes: int | None = None,
     preset: Preset | None = None,
@@ -123,7 +130,7 @@ def evaluate(
     partition: Any,
     *,
     k: int | None = None,
-    objective: str | None = None,
+    objective: Choice | None = None,
     options: Mapping[str, Any] | None = None,
     imbalance: float | Sequence[float] = 0.03,
     balance: Any = (),

@@ -153,6 +153,17 @@ objective = together(
     options,
 )
 
+phases = together(
+    *(
+        click.option(f"--{kind}", multiple=True, metavar="NAME,...", help=help)
+        for kind, help in {
+            "clusterer": "Which vertices the multilevel method merges. Each takes over if the last stalls.",
+            "initial": "How it makes its first parts. Several take turns, and the best goes on.",
+            "refiner": "How it improves them, in order. In all three, `default` stands for the preset's own.",
+        }.items()
+    )
+)
+
 constraints = together(
     click.option(
         "--imbalance",

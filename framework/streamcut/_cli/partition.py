@@ -25,6 +25,7 @@ from streamcut._support.defaults import DEFAULT_ASSIGNMENTS
 )
 @flags.objective
 @click.option("--ordering", metavar="NAME", help="The order of the stream. By default, that of the ids.")
+@flags.phases
 @click.option("--passes", type=int, help="How often to stream the graph.")
 @click.option("--preset", metavar="fast|default|strong", help="How much time to spend on a lower cut.")
 @flags.seed

@@ -12,7 +12,7 @@ from streamcut._cli.summary import echo
 @click.command()
 @flags.as_json
 def plugins(as_json: bool) -> None:
-    """List the installed assignments, formats, objectives and orderings, with their options."""
+    """List the installed plugins of each kind, with their options."""
     described = streamcut.describe_plugins()
     if as_json:
         echo(json.dumps(described))

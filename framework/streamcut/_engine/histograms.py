@@ -73,6 +73,10 @@ class PartMoves(Moves[PartView[Terms]]):
         """
         raise NotImplementedError
 
+    def weights_of(self, view: PartView[Terms], proposals: Proposals) -> np.ndarray:
+        """float64[moves, c]: the vertices' weights. Further columns may follow, which buckets also sum."""
+        return view.state.entries(self.weighs, proposals.vertices)
+
     def view(self, state: State, admits: bool) -> PartView[Terms]:
         parts = state[self.decides] if admits else state.narrow(self.decides)
         return PartView(state, parts, self.terms(state))
@@ -110,7 +114,7 @@ class PartMoves(Moves[PartView[Terms]]):
         if self.job.repartitions and self.decides == State.parts:
             previous = state.entries(State.previous, vertices)
             migrations += (previous == sources).astype(np.int32) - ((previous == targets) & (previous >= 0))
-        return Histogram(sources, targets, gains, state.entries(self.weighs, vertices), migrations)
+        return Histogram(sources, targets, gains, self.weights_of(view, proposals), migrations)
 
 
 def shares_of(weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -139,9 +143,9 @@ def by_shard(verdicts: np.ndarray, histograms: list[np.ndarray]) -> list[np.ndar
 
 def _counted(moves: Histogram, limits: np.ndarray) -> tuple[np.ndarray, Histogram]:
     """The bucket of each of some single moves, and the histogram of these buckets."""
-    scaled = moves.weights * _per_weight(limits)
+    scaled = moves.weights[:, : limits.shape[1]] * _per_weight(limits)
     _find_keys(moves, scaled, keys := np.empty(len(scaled), np.int64))
-    buckets, members = buckets_of(keys, moves.weights, limits)
+    buckets, members = buckets_of(keys, moves.weights[:, : limits.shape[1]], limits)
     gains, migrations = (
         np.bincount(buckets, values, len(members)) for values in (moves.gains, moves.migrations)
     )

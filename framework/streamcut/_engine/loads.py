@@ -91,6 +91,20 @@ def fullness_with(
 
 
 @inline
+def relief_priority(
+    loads: np.ndarray, limits: np.ndarray, part: int, weights: np.ndarray, vertex: int, gain: float
+) -> float:
+    """The gain of leaving a part, for the overload that it relieves; -inf if it relieves none."""
+    part, relief = unsigned(part), 0.0
+    for constraint in range(loads.shape[1]):
+        if loads[part, constraint] > limits[part, constraint]:
+            relief += weights[unsigned(vertex), constraint] / max(limits[part, constraint], 1e-100)
+    if relief == 0:
+        return -np.inf
+    return gain * relief if gain > 0 else gain / relief
+
+
+@inline
 def least_full_with(loads: np.ndarray, limits: np.ndarray, weights: np.ndarray, vertex: int) -> int:
     """The first part that would be least full with the vertex in it, whether or not it has room."""
     best, least = 0, np.inf

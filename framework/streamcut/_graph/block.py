@@ -31,6 +31,11 @@ class Block(NamedTuple):
         """float64[arcs], also in an unweighted graph."""
         return self.weights if len(self.weights) else np.ones(len(self.neighbours))
 
+    def volumes(self) -> np.ndarray:
+        """float64[rows]: the weight of each row's edges."""
+        rows = np.repeat(np.arange(len(self.vertices)), np.diff(self.offsets))
+        return np.bincount(rows, self.arc_weights(), len(self.vertices)).astype(np.float64)
+
     def inward_weights(self, labels: np.ndarray) -> np.ndarray:
         """float64[2, rows]: each row's weight to neighbours with its own label, and its whole weight."""
         _weigh_rows(self, labels, self.neighbour_labels(labels), rows := np.empty((2, len(self.vertices))))

@@ -45,7 +45,7 @@ class Formats:
 
     def named(self, name: str) -> type[Format]:
         """Raises StreamcutError if there is no such format."""
-        return self._formats.get(name) or Registry().find("format", str(name))  # type: ignore[return-value]
+        return self._formats.get(name) or Registry().find("format", str(name))
 
     def from_object(self, graph: object, options: ReadOptions) -> Reader | None:
         """The reader that some format has for a Python object, if any has."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from streamcut._interface.plugins import Assignment, FormatPlugin, Objective, Ordering
+from streamcut._interface.plugins import Assignment, FormatPlugin, Objective, Ordering, Plugin
 
 hookspec = pluggy.HookspecMarker("streamcut")
 hookimpl = pluggy.HookimplMarker("streamcut")
@@ -25,6 +25,24 @@ def streamcut_orderings() -> Iterable[type[Ordering]]:
 @hookspec
 def streamcut_assignments() -> Iterable[type[Assignment]]:
     """Return the classes that choose parts."""
+    return ()
+
+
+@hookspec
+def streamcut_clusterers() -> Iterable[type[Plugin]]:
+    """Return the subclasses of `Clusterer`, which choose the vertices to merge."""
+    return ()
+
+
+@hookspec
+def streamcut_initials() -> Iterable[type[Plugin]]:
+    """Return the subclasses of `InitialPartitioner`, which make the first parts."""
+    return ()
+
+
+@hookspec
+def streamcut_refiners() -> Iterable[type[Plugin]]:
+    """Return the subclasses of `Refiner`, which improve the parts on every level."""
     return ()
 
 

@@ -67,14 +67,20 @@ class Option:
         return int(text) if self.type is int and text.isdigit() else self.type(number)
 
 
-def options_of(plugin: type) -> dict[str, Option]:
-    """The options that a plugin's class declares, by name."""
-    hints = _hints_of(plugin)
+def options_of(plugin: Any) -> dict[str, Option]:
+    """The options that a plugin or its class declares, by name."""
+    hints = _hints_of(plugin if isinstance(plugin, type) else type(plugin))
     return {
         field.name: Option(field.name, _required(hints[field.name]), field.default, **field.metadata)
         for field in dataclasses.fields(plugin)
         if "help" in field.metadata
     }
+
+
+def values_of(plugin: Any) -> dict[str, Any]:
+    """The values that an instance of a plugin has for its options. A name or a class has none."""
+    is_instance = dataclasses.is_dataclass(plugin) and not isinstance(plugin, type)
+    return {name: getattr(plugin, name) for name in options_of(plugin)} if is_instance else {}
 
 
 def _required(hint: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The three kinds of plugin, and the job that they are given. Each refers to the other.
+"""Objectives, orderings and assignments, and the job that they are given. Each refers to the other.
 
 A plugin is a class with a `name`, a docstring whose first line describes it, and options as fields.
 """
@@ -26,16 +26,25 @@ from streamcut._support.threads import span_map
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Kind = TypeVar("Kind", bound="Plugin")
 Size = Literal["vertices", "edges", "inner_edges", "volume"]
 Shape = Literal["disjoint", "bipartite", "overlapping", "edges"]
 Preset = Literal["fast", "default", "strong"]
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
-class Plugin:
-    """The base of the three kinds. Each subclass becomes a frozen dataclass of its options."""
+class _ClassName:
+    def __get__(self, instance: object, owner: type) -> str:
+        return owner.__name__
 
-    name: ClassVar[str]
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclasses.dataclass(frozen=True)
+class Plugin:
+    """The base of every kind but formats. Each subclass becomes a frozen dataclass of its options."""
+
+    #: What users call it. A class that is only ever passed directly can do without one.
+    name: ClassVar[str] = _ClassName()  # type: ignore[assignment]
+    plugin_kind: ClassVar[str]
 
     #: For `streamcut compile`: arguments of `streamcut.partition` that between them reach every kernel. The
     #: graph is small, and has the vertices 0 to 999.
@@ -50,6 +59,7 @@ class FormatPlugin:
 
     #: What `--format` calls it.
     name: ClassVar[str]
+    plugin_kind = "format"
 
 
 class Tables(NamedTuple):
@@ -68,7 +78,12 @@ class Objective(Plugin):
         gain * discount(size) - penalty(size) * (what the vertex adds to the size)
 
     Numba compiles `discount`, `penalty` and `gain`. A larger part must never score better at equal gain.
+
+    Once every vertex has a part, moves lower the cut of `graph`. An objective that `steers` has them lower
+    its own costs instead: those of `part_cost`, `part_distances` and `links` together.
     """
+
+    plugin_kind = "objective"
 
     #: The graph whose edge weights stand for this objective. `prepare` derives any but "input".
     graph: ClassVar[str] = "input"
@@ -76,6 +91,21 @@ class Objective(Plugin):
     #: `gain(vertex, parts, gains, tables)`, a static method, for gains other than edge weight.
     #: It finds the vertex's edge weight to each part in `gains`, and rewrites them in place.
     gain: ClassVar[Any] = None
+
+    #: `part_cost(part, totals, constants)`, a static method that is compiled: what one part costs.
+    #: `totals[0]` is the weight of the edges that leave it, and the sums of its `vertex_values` follow.
+    part_cost: ClassVar[Any] = None
+
+    @property
+    def steers(self) -> bool:
+        """Whether it has costs of its own, which take the place of the cut."""
+        members = ("part_cost", "total_cost", "part_distances", "links")
+        return any(getattr(type(self), name) is not getattr(Objective, name) for name in members)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether partitions are compared by the cut of `graph` alone."""
+        return not (self.has_gain or self.steers)
 
     @property
     def has_gain(self) -> bool:
@@ -97,8 +127,24 @@ class Objective(Plugin):
         return "vertices"
 
     def constants(self, state: State, job: Job) -> Sequence[float]:
-        """The numbers that `discount` and `penalty` are given."""
+        """The numbers that `discount`, `penalty` and `part_cost` are given."""
         return ()
+
+    def vertex_values(self, state: State, block: Block) -> np.ndarray:
+        """float64[rows, v]: numbers for a block's vertices, of which each part keeps the sums."""
+        return np.empty((len(block.vertices), 0))
+
+    def total_cost(self, totals: np.ndarray) -> float | None:
+        """What partitions are compared by, given all parts' totals, if not by the sum of `part_cost`."""
+        return None
+
+    def part_distances(self, state: State) -> np.ndarray | None:
+        """float64[k, k], symmetric: what a unit of edge weight costs between each two parts."""
+        return None
+
+    def links(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """Pairs of vertices, as two arrays, and what each costs if it is split. That may be negative."""
+        return None
 
     def tables(self, state: State) -> Tables:
         """The arrays that `gain` is given, the same for all vertices. Each thread asks for its own."""
@@ -135,6 +181,8 @@ class Objective(Plugin):
 class Ordering(Plugin):
     """The order of the stream."""
 
+    plugin_kind = "ordering"
+
     #: Whether `order` follows edges. It then gets as many of them as fit in memory.
     reads_edges: ClassVar[bool] = False
 
@@ -146,10 +194,11 @@ class Ordering(Plugin):
 class Assignment(Plugin):
     """How parts are chosen."""
 
+    plugin_kind = "assignment"
     shape: ClassVar[Shape] = "disjoint"
 
     #: The settings that the plan honours, out of objective, ordering, passes, preset, balance, targets,
-    #: pins and previous. A run that gives any other of them is refused.
+    #: pins, previous, clusterer, initial and refiner. A run that gives any other of them is refused.
     accepts: ClassVar[frozenset[str]] = frozenset()
 
     #: The ordering to use when the user names none.
@@ -225,13 +274,21 @@ class Job:
         objective: Objective,
         ordering: Ordering,
         assignment: Assignment,
+        chain: Callable[[str, tuple[str, ...]], tuple[Any, ...]],
         resources: Resources,
         reader: TableReader,
     ) -> None:
         self.k, self.seed, self.shards = k, seed, shards
         self.passes, self.preset, self.repartitions = passes, preset, repartitions
         self.objective, self.ordering, self.assignment = objective, ordering, assignment
-        self._resources, self._reader = resources, reader
+        self._chain, self._resources, self._reader = chain, resources, reader
+
+    def chain(self, kind: type[Kind], *usual: str) -> tuple[Kind, ...]:
+        """The clusterers, initial partitioners or refiners that the user chose, in order.
+
+        The `usual` ones stand for the word "default", and for no choice at all.
+        """
+        return self._chain(kind.plugin_kind, usual)
 
     def spare_memory(self, state: State) -> int:
         """The bytes of `--memory` that are left for a plugin's own use, once the vertices are held."""

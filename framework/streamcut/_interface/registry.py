@@ -1,8 +1,9 @@
 """Finding plugins by entry point, and making them from names and options."""
 
+import dataclasses
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.metadata import Distribution, EntryPoint, entry_points
 from typing import Any
@@ -10,13 +11,14 @@ from typing import Any
 import pluggy
 
 from streamcut._interface import hookspec
-from streamcut._interface.options import options_of
-from streamcut._interface.plugins import Assignment, FormatPlugin, Objective, Ordering, Plugin
+from streamcut._interface.options import options_of, values_of
+from streamcut._interface.plugins import Plugin
 from streamcut._support.errors import StreamcutError, log, unknown
 
-#: The kinds of plugin that make up a job.
-KINDS: dict[str, type[Plugin]] = {"objective": Objective, "ordering": Ordering, "assignment": Assignment}
-_BASES: dict[str, type] = {**KINDS, "format": FormatPlugin}
+#: The kinds of which a job has a chain, and all the kinds that make one up.
+CHAINED = ("clusterer", "initial", "refiner")
+KINDS = ("objective", "ordering", "assignment", *CHAINED)
+_BASES = {**{kind: kind.title() for kind in (*KINDS, "format")}, "initial": "InitialPartitioner"}
 _GROUP = "streamcut"
 
 
@@ -38,7 +40,7 @@ class Registry:
 
     @property
     def plugins(self) -> dict[str, dict[str, type[Plugin]]]:
-        """The objectives, the orderings and the assignments, each by name."""
+        """The plugins of each kind but formats, by name."""
         self._load()
         return {kind: self._found[kind] for kind in KINDS}
 
@@ -53,8 +55,13 @@ class Registry:
         self._load()
         return self._packages
 
-    def find(self, kind: str, name: str) -> type[Plugin]:
-        """The plugin of this kind and name. Raises StreamcutError with the nearest names."""
+    def find(self, kind: str, name: Any) -> Any:
+        """The class of this kind and name, or StreamcutError. A class or an instance stands for itself."""
+        if not isinstance(name, str):
+            if getattr(name, "plugin_kind", None) != kind or kind not in KINDS:
+                others = f", a subclass of {_BASES[kind]} or an instance of one" * (kind in KINDS)
+                raise StreamcutError(f"{kind} must be a name{others}, not {name!r}")
+            return name
         for likely in (name, f"{kind}s", None):
             self._load(likely)
             if name in self._found[kind]:
@@ -74,7 +81,7 @@ class Registry:
     def _add(self, entry: EntryPoint, package: str) -> None:
         for kind, plugin in _offered_by(entry.load()):
             if self._found[kind].setdefault(plugin.name, plugin) is not plugin:
-                raise ValueError(f"there already is a{'n' * (kind in KINDS)} {kind} named {plugin.name!r}")
+                raise ValueError(f"there already is a{'n' * (kind[0] in 'aio')} {kind} named {plugin.name!r}")
             self._packages[plugin] = package
 
 
@@ -104,29 +111,37 @@ def _offered_by(module: object) -> list[tuple[str, Any]]:
     for kind, base in _BASES.items():
         for offered in getattr(manager.hook, f"streamcut_{kind}s")():
             for plugin in offered:
-                if not (isinstance(plugin, type) and issubclass(plugin, base)):
-                    raise TypeError(f"{plugin!r} is not a subclass of {kind.title()}")
+                if not (isinstance(plugin, type) and getattr(plugin, "plugin_kind", None) == kind):
+                    raise TypeError(f"{plugin!r} is not a subclass of {base}")
                 if kind in KINDS:
                     options_of(plugin)  # fails now if its annotations cannot be read
                 found.append((kind, plugin))
     return found
 
 
-def configure(plugins: list[type[Plugin]], values: Mapping[str, Any]) -> list[Any]:
-    """Make each plugin with its own options. `plugin.option` settles a name that two of them share."""
+def configure(plugins: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:
+    """An instance of each class, or a copy of each instance, with its own options among the values.
+
+    `plugin.option` settles a name that two of them share.
+    """
     declared = {
-        f"{plugin.name}.{name}": (plugin, option)
-        for plugin in plugins
-        for name, option in options_of(plugin).items()
+        f"{plugin.name}.{name}": option for plugin in plugins for name, option in options_of(plugin).items()
     }
-    chosen: dict[type[Plugin], dict[str, Any]] = {plugin: {} for plugin in plugins}
+    chosen = {}
     for name, value in values.items():
-        matches = [full for full, (_, option) in declared.items() if name in (full, option.name)]
+        matches = [full for full, option in declared.items() if name in (full, option.name)]
         if not matches:
             owners = ", ".join(plugin.name for plugin in plugins)
-            raise unknown(f"option of {owners}:", name, {option.name for _, option in declared.values()})
+            raise unknown(f"option of {owners}:", name, {option.name for option in declared.values()})
         if len(matches) > 1:
             raise StreamcutError(f"option {name!r} is ambiguous; write {' or '.join(matches)}")
-        plugin, option = declared[matches[0]]
-        chosen[plugin][option.name] = option.parse(value)
-    return [plugin(**chosen[plugin]) for plugin in plugins]
+        chosen[matches[0]] = value
+
+    def configured(plugin: Any) -> Any:
+        options = options_of(plugin)
+        given = {} if isinstance(plugin, type) else values_of(plugin)
+        given |= {name: chosen[full] for name in options if (full := f"{plugin.name}.{name}") in chosen}
+        parsed = {name: options[name].parse(value) for name, value in given.items()}
+        return plugin(**parsed) if isinstance(plugin, type) else dataclasses.replace(plugin, **parsed)
+
+    return list(map(configured, plugins))

@@ -60,6 +60,9 @@ def _of_value(value: Any, job: Job, may_be_table: bool) -> str:
         return _of_files(Sources([value], LOCAL, hold_edges=False).files)
     if value is None or isinstance(value, str | numbers.Number):
         return str(value)
+    if hasattr(value, "plugin_kind"):
+        kind, options = (value, {}) if isinstance(value, type) else (type(value), vars(value))
+        return f"{kind.__module__}.{kind.__qualname__}{_of_value(options, job, True)}"
     if isinstance(value, Feature):
         runs = ((*ids.pack(named).values(), rows) for named, rows in value.runs_with_ids(0, len(value)))
         return value.of + _of_arrays(array for run in runs for array in run)

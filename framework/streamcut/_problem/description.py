@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamcut._interface.options import options_of
+from streamcut._interface.options import values_of
+from streamcut._interface.registry import CHAINED
 from streamcut._problem.request import Request
 from streamcut._support.version import __version__
 from streamcut._support.wording import file_name
@@ -26,7 +27,10 @@ def describe(request: Request, partitions: bool) -> np.ndarray:
         }
     for kind, plugin in plugins.items():
         rows[kind] = plugin.name
-        rows |= {f"{plugin.name}.{name}": getattr(plugin, name) for name in options_of(type(plugin))}
+    for kind in CHAINED:
+        rows[kind] = [getattr(given, "name", given) for given in getattr(settings, kind)] or None
+    for plugin in (*plugins.values(), *request.chained):
+        rows |= {f"{plugin.name}.{name}": value for name, value in values_of(plugin).items()}
     if partitions:
         rows |= {"preset": job.preset if "preset" in job.assignment.accepts else None}
         rows |= {"seed": job.seed, "shards": job.shards}

@@ -7,15 +7,21 @@ from streamcut._engine.balancing.edge_bound import ask_for_edge_bound, bound_edg
 from streamcut._engine.balancing.filling import fill_to_floors, plan_again_if_underfull
 from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.balancing.repair import repair
+from streamcut._engine.best import forget_best, keep_best
 from streamcut._engine.columns import PlaceColumns
 from streamcut._engine.contiguity.contiguous import connect_parts
 from streamcut._engine.edges.placement import WeighOwners, settle_edges
 from streamcut._engine.metrics import Measure
 from streamcut._engine.reorder import reorder
+from streamcut._engine.restreaming.appraisal import Appraise
+from streamcut._engine.steering.counting import prepare_steering
 from streamcut._engine.vertex_passes import Recount, share
 from streamcut._graph.state import State
 from streamcut._interface.plugins import Assignment, Job
+from streamcut._interface.registry import CHAINED
 from streamcut._interface.stages import Plan
+from streamcut._multilevel.annealing import anneal_or_steer
+from streamcut._multilevel.method import Multilevel
 from streamcut._problem.constraints import set_up, set_up_edges
 from streamcut._problem.partitions import compare_with_truth, count_moves, load_partition
 from streamcut._problem.request import Request
@@ -25,6 +31,7 @@ from streamcut._support.errors import StreamcutError
 # The settings that an assignment must list in `accepts`, each with its flag.
 _REFUSABLE = {
     **{name: name for name in ("objective", "ordering", "passes", "preset", "balance", "targets", "pins")},
+    **{name: name for name in CHAINED},
     "previous": "from",
 }
 
@@ -47,10 +54,11 @@ def partition_plan(request: Request) -> Plan:
         partial(_admit, job),
         *reorder(job),
         *job.objective.prepare(job),
+        *prepare_steering(job),
         *job.assignment.plan(job),
         *(plan_again_if_underfull(job) if has_floors_for_rows else ()),
         *_repairs(request),
-        *(refinement := job.objective.refine(job)),
+        *(refinement := [*_steering(job), *job.objective.refine(job)]),
         # An objective keeps the limits, but need not know of floors.
         *(_repairs(request) if refinement and request.settings.min_fill else ()),
         *(bound_edges(job, [*rebalancing, *refinement]) if rebalancing else ()),
@@ -68,6 +76,7 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
         partial(load_partition, job, partition),
         PlaceColumns(job),
         *job.objective.prepare(job),
+        *prepare_steering(job),
         *_measures(request),
     ]
 
@@ -75,6 +84,24 @@ def evaluation_plan(request: Request, partition: Any) -> Plan:
 def _admit(job: Job, state: State) -> None:
     job.assignment.admit(job, state)
     job.objective.admit(job, state)
+
+
+def _steering(job: Job) -> Plan:
+    """Stages that lower the objective's own costs, after an assignment that knows nothing of them."""
+    if (
+        not job.objective.steers
+        or isinstance(job.assignment, Multilevel)
+        or job.assignment.shape != "disjoint"
+    ):
+        return []
+    return [
+        *job.objective.arrange(job),
+        Appraise(job),
+        *anneal_or_steer(job),
+        Appraise(job),
+        keep_best,
+        forget_best,
+    ]
 
 
 def _edge_plan(request: Request) -> Plan:
@@ -107,7 +134,7 @@ def _contiguity(request: Request, is_refined: bool) -> Plan:
     if request.settings.pins is not None or request.job.repartitions:
         raise StreamcutError("--contiguous does not go with --pins or --from")
     job = request.job
-    is_plain_cut = job.objective.graph == "input" and not job.objective.has_gain and not is_refined
+    is_plain_cut = job.objective.graph == "input" and job.objective.is_cut and not is_refined
     return connect_parts(job, job.assignment.improve(job) if is_plain_cut else [])
 
 
@@ -125,7 +152,7 @@ def _measures(request: Request) -> Plan:
 def _refuse_unused_settings(settings: Settings, assignment: Assignment) -> None:
     for setting, flag in _REFUSABLE.items():
         value = getattr(settings, setting)
-        given = len(value) > 0 if setting == "balance" else value is not None
+        given = len(value) > 0 if setting in ("balance", *CHAINED) else value is not None
         if given and setting not in assignment.accepts:
             raise StreamcutError(f"assignment {assignment.name!r} does not take --{flag}")
     if settings.contiguous and assignment.shape != "disjoint":

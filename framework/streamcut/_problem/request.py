@@ -1,6 +1,7 @@
 """The user's settings, with their plugins made and their defaults filled in."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any, Literal
 
 from streamcut._graph.batch import Batch
@@ -10,9 +11,9 @@ from streamcut._input.tables.reading import PARTITION_COLUMNS, SideTables
 from streamcut._input.tables.shared import SharedTable
 from streamcut._input.tables.vertex_tables import tables_by_type
 from streamcut._interface.plugins import Assignment, Job, Shape
-from streamcut._interface.registry import Registry, configure
+from streamcut._interface.registry import CHAINED, Registry, configure
 from streamcut._output.destination import Destination
-from streamcut._problem.settings import Settings, bytes_of
+from streamcut._problem.settings import USUAL, Settings, bytes_of, plugins_in
 from streamcut._support.column_names import normalised
 from streamcut._support.defaults import DEFAULT_ASSIGNMENTS, DEFAULT_OBJECTIVE
 from streamcut._support.errors import StreamcutError
@@ -40,7 +41,9 @@ class Request:
         self.storage, self.table_options = storage, table_options
         self._tables = SideTables(storage, table_options)
         self.resources = Resources(bytes_of(settings.memory), settings.threads)
-        assignment, ordering, objective = _plugins_of(settings, problem)
+        assignment, ordering, objective, chained = _plugins_of(settings, problem, registry := Registry())
+        #: The user's clusterers, initial partitioners and refiners, each with its options.
+        self.chained = chained
         self.job = Job(
             k=settings.k,
             seed=settings.seed,
@@ -51,6 +54,7 @@ class Request:
             objective=objective,
             ordering=ordering,
             assignment=assignment,
+            chain=cache(partial(_chain, settings, chained, registry)),
             resources=self.resources,
             reader=self._tables,
         )
@@ -104,24 +108,33 @@ class Request:
         return self._tables.shared(source, names, choose)
 
 
-def _plugins_of(settings: Settings, problem: Problem) -> tuple[Any, Any, Any]:
-    """The assignment, the ordering and the objective, each with its options."""
-    registry = Registry()
-    kind: Any = registry.find("assignment", settings.assignment or DEFAULT_ASSIGNMENTS[problem])
+def _chain(
+    settings: Settings, chained: list[Any], registry: Registry, kind: str, usual: tuple[str, ...]
+) -> tuple[Any, ...]:
+    own, chain = (plugin for plugin in chained if plugin.plugin_kind == kind), []
+    for given in getattr(settings, kind) or [USUAL]:
+        chain += [registry.find(kind, name)() for name in usual] if given == USUAL else [next(own)]
+    return tuple(chain)
+
+
+def _plugins_of(settings: Settings, problem: Problem, registry: Registry) -> tuple[Any, Any, Any, list[Any]]:
+    """The assignment, the ordering, the objective and the chained plugins, each with its options."""
+    kind = registry.find("assignment", settings.assignment or DEFAULT_ASSIGNMENTS[problem])
     kinds = [kind, registry.find("ordering", settings.ordering or kind.default_ordering)]
     objective = registry.find("objective", settings.objective or DEFAULT_OBJECTIVE)
     # An objective that takes no part cannot be given options.
     takes_objective = settings.objective or ("objective" in kind.accepts and problem != "edges")
-    assignment, ordering, *chosen = configure(kinds + [objective] * bool(takes_objective), settings.options)
-    measured: Any = chosen[0] if chosen else objective()
+    kinds += [registry.find(*given) for given in plugins_in(vars(settings)) if given[0] in CHAINED]
+    assignment, ordering, *chained = configure(kinds + [objective] * bool(takes_objective), settings.options)
+    measured = chained.pop() if takes_objective else objective()
     if problem == "edges":
-        return _for_edges(assignment), ordering, measured
+        return _for_edges(assignment), ordering, measured, chained
     if assignment.shape == "edges":
         raise StreamcutError(f"assignment {assignment.name!r} places edges; see partition-edges")
     # An objective is one of graphs, so naming one asks for rows and columns to be partitioned as a graph.
     if problem in ("bipartite", "hypergraph") and not settings.objective:
         assignment = _for_rows(assignment, settings.contiguous or measured != objective())
-    return assignment, ordering, measured
+    return assignment, ordering, measured, chained
 
 
 def _for_edges(assignment: Assignment) -> Assignment:

@@ -10,13 +10,17 @@ from typing import Any, get_args
 
 from streamcut._graph.typed import MAX_TYPES
 from streamcut._input.tables.vertex_tables import TYPED_PATH
+from streamcut._interface.options import values_of
 from streamcut._interface.plugins import Preset
+from streamcut._interface.registry import CHAINED, KINDS
 from streamcut._problem.vertex_values import Constraint, constraints_in
 from streamcut._support.errors import StreamcutError, unknown
 
 MAX_PARTS = 2**24
 MAX_SHARDS = 4096
 MAX_PASSES = 1000
+#: In a chain, this word stands for the preset's own plugins.
+USUAL = "default"
 
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
@@ -25,14 +29,17 @@ _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 class Settings:
     """The options of a run, other than how to read its input.
 
-    They are plain values, and plugins are named, so that a worker can look them up for itself.
+    A plugin is a name, which a worker looks up for itself, or else a class or an instance.
     `vertex_table`, `pins`, `previous` and `truth` are tables: a path, or data in memory.
     """
 
     k: int
-    assignment: str | None = None
-    objective: str | None = None
-    ordering: str | None = None
+    assignment: Any = None
+    objective: Any = None
+    ordering: Any = None
+    clusterer: Any = ()
+    initial: Any = ()
+    refiner: Any = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     passes: int | None = None
     preset: Preset | None = None
@@ -60,6 +67,8 @@ class Settings:
         self.threads = None if self.threads is None else _whole("threads", self.threads, 1, 1024)
         self.memory = bytes_of(self.memory)
         self.options = dict(self.options or {})
+        for kind in CHAINED:
+            setattr(self, kind, _chain_in(getattr(self, kind)))
         self.balance = constraints_in(self.balance)
         given = [self.imbalance] if isinstance(self.imbalance, numbers.Real | str) else self.imbalance
         self.imbalance = tuple(_fraction("imbalance", value, math.inf) for value in given)  # type: ignore[union-attr]
@@ -82,11 +91,26 @@ def table_paths(arguments: Mapping[str, Any]) -> list[str]:
     named = map(arguments.get, ("vertex_table", "targets", "pins", "truth"))
     by_type = arguments.get("vertex_table")
     tables = [*named, *(arguments.get("options") or {}).values()]
+    tables += (value for _, plugin in plugins_in(arguments) for value in values_of(plugin).values())
     if isinstance(by_type, str) and (match := TYPED_PATH.fullmatch(by_type)):
         tables.append(match[2])
     elif isinstance(by_type, dict) and len(by_type) <= MAX_TYPES:
         tables += by_type.values()
     return [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike) and table]
+
+
+def plugins_in(arguments: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Each plugin that some arguments give, with its kind."""
+    return [(kind, given) for kind in KINDS for given in _chain_in(arguments.get(kind)) if given != USUAL]
+
+
+def _chain_in(given: Any) -> tuple[Any, ...]:
+    """The plugins in a list, in names with commas between them, or in one alone."""
+    if isinstance(given, str):
+        return tuple(filter(None, given.replace(" ", "").split(",")))
+    if isinstance(given, list | tuple):
+        return tuple(plugin for item in given for plugin in _chain_in(item))
+    return () if given is None else (given,)
 
 
 def bytes_of(size: int | str) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcut._support import numba_public
 from streamcut._support.compile_notice import announce_compiling
+from streamcut._support.debugging import as_python, is_debugged, python_callback
 from streamcut._support.errors import StreamcutError, log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,12 +34,12 @@ prefetch = _compiler.prefetch
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. It runs without the GIL, and must not allocate arrays."""
-    return _compiler.compile_kernel(function)
+    return as_python(function) if is_debugged(function) else _compiler.compile_kernel(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper of kernels into each of its callers. Python must not call it."""
-    return _compiler.compile_helper(function)
+    return function if is_debugged(function) else _compiler.compile_helper(function)
 
 
 def with_bounds_checks(function: Callable[..., Any]) -> Any:
@@ -46,10 +47,14 @@ def with_bounds_checks(function: Callable[..., Any]) -> Any:
     return _compiler.compile_checked(getattr(function, "py_func", function))
 
 
-@cache
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a plugin's function apart from the kernel that calls it, so that both stay cached."""
     function = getattr(function, "py_func", function)
+    return (python_callback if is_debugged(function) else _compiled_callback)(function, signature)
+
+
+@cache
+def _compiled_callback(function: Callable[..., Any], signature: Any) -> Any:
     try:
         return _compiler.compile_callback(function, signature)
     except StreamcutError:

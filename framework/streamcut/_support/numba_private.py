@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any
 
 import numba
 import numba.experimental.function_type  # lets kernels take callbacks
@@ -26,7 +26,7 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
 from streamcut._support.errors import StreamcutError
 from streamcut._support.kernel_cache import cache_kernel, cached_in, folder_of
@@ -104,8 +104,9 @@ class compile_helper:
         self.py_func = self.__wrapped__ = function
         self.__doc__ = function.__doc__
 
-    def __call__(self, *_: Any) -> NoReturn:
-        raise TypeError(f"{self.py_func.__name__} is a helper of kernels, which Python cannot call")
+    def __call__(self, *arguments: Any) -> Any:
+        """Run it as Python, for a kernel that is being debugged."""
+        return self.py_func(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.py_func,)
@@ -154,22 +155,26 @@ def _allocation_reported() -> Iterator[None]:
         ) from None
 
 
-@intrinsic
-def prefetch(context: Any, array: Any, index: Any) -> Any:
-    """In a kernel, `prefetch(array, index)` starts loading a row of an array that will soon be needed."""
+def prefetch(array: Any, index: int) -> None:
+    """In a kernel, start loading a row of an array that will soon be needed."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        row = context.cast(builder, arguments[1], index, numba.intp)
-        step = builder.mul(row, builder.extract_value(view.strides, 0))
-        address = cgutils.pointer_add(builder, view.data, step, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        read_and_keep_data = map(cgutils.int32_t, (0, 3, 1))
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *read_and_keep_data])
-        return context.get_dummy_value()
 
-    return numba.void(array, index), generate
+@type_callable(prefetch)
+def _type_prefetch(context: Any) -> Any:
+    return lambda array, index: numba.void
+
+
+@lower_builtin(prefetch, numba.types.Array, numba.types.Integer)
+def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    view = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
+    step = builder.mul(row, builder.extract_value(view.strides, 0))
+    address = cgutils.pointer_add(builder, view.data, step, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    read_and_keep_data = map(cgutils.int32_t, (0, 3, 1))
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *read_and_keep_data])
+    return context.get_dummy_value()
 
 
 class _Loader(CompileResultCacheImpl):

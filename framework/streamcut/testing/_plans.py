@@ -1,10 +1,9 @@
-"""The conformance suite for objectives, orderings and assignments."""
+"""The conformance suite for every kind of plugin but formats."""
 
 import io
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,22 +14,28 @@ from streamcut._edge_partitions.result import EdgePartition
 from streamcut._engine.restreaming.scoring import compiled, tables_for
 from streamcut._engine.running.executor import Graph
 from streamcut._engine.running.spool import SpooledGraph
+from streamcut._engine.steering.costs import NO_DISTANCES, Costs, Steering
+from streamcut._engine.steering.counting import prepare_steering
 from streamcut._graph.block import Block, joined
 from streamcut._graph.fields import check_fields
 from streamcut._graph.mail import Inbox
 from streamcut._graph.state import State, save_arrays
-from streamcut._interface.registry import Registry
+from streamcut._interface.registry import CHAINED, Registry
 from streamcut._interface.stages import Pass, Phase, Stream, label_of
 from streamcut._local.driver import LocalDriver
 from streamcut._problem.constraints import set_up
 from streamcut._problem.run import Run, split_arguments
+from streamcut._problem.settings import USUAL
 from streamcut._support.bounds import call_checked, kernels_checked
+from streamcut._support.errors import StreamcutError
+from streamcut.testing._phases import watched
 
-_VERTICES = 36
+# A smaller graph than the second would not be coarsened.
+_VERTICES, _PHASE_VERTICES = 36, 600
 
 
 class Conformance:
-    """What every plugin must do. The vertices of the default graph are 0 to 35."""
+    """What every plugin must do. The vertices of the default graph are 0 to 35, or for a phase 0 to 599."""
 
     #: The keyword arguments of `streamcut.partition` that put the plugin to work.
     arguments: Mapping[str, Any] = {}
@@ -38,8 +43,9 @@ class Conformance:
 
     def edges(self) -> np.ndarray:
         """int64[m, 2]: three dense groups, a few edges between them, and a ring through all."""
-        pairs = np.array(list(combinations(range(_VERTICES), 2)))
-        chances = np.where(pairs[:, 0] % 3 == pairs[:, 1] % 3, 0.6, 0.03)
+        vertices = _PHASE_VERTICES if self.arguments.keys() & CHAINED else _VERTICES
+        pairs = np.column_stack(np.triu_indices(vertices, 1))
+        chances = np.where(pairs[:, 0] % 3 == pairs[:, 1] % 3, 0.6, 0.03) * _VERTICES / vertices
         return pairs[
             (np.random.default_rng(0).random(len(pairs)) < chances) | (pairs[:, 1] - pairs[:, 0] == 1)
         ]
@@ -47,9 +53,11 @@ class Conformance:
     def test_indices_are_within_bounds(self) -> None:
         """Compiled code checks none, so a fault would otherwise go unnoticed, or end the process."""
         run, packages = self._run(), Registry().packages
-        plugins = map(type, (run.job.assignment, run.job.objective, run.job.ordering))
+        plugins = map(type, (run.job.assignment, run.job.objective, run.job.ordering, *run.request.chained))
         theirs = [kind.__module__.partition(".")[0] for kind in plugins if packages.get(kind) != "streamcut"]
         compiled(run.job.objective)  # first, or the cache would get the checked helpers
+        if run.job.objective.steers:
+            Costs(run.job.objective, np.empty(0), NO_DISTANCES, 1.0).part_cost  # noqa: B018
         with kernels_checked(theirs):
             if "objective" in self.arguments:
                 _call_objective(run)
@@ -69,11 +77,35 @@ class Conformance:
         if not self._run().job.assignment.keeps_balance():
             return
         for shards in (1, 3):
-            result = self._partition(shards=shards)
-            sizes = np.bincount(result.parts[_homes(result)], minlength=self.k)
-            loads = np.array(result.metrics.get("part_weights", sizes))
-            assert sizes.all(), f"a part is empty: {sizes}"
-            assert (loads <= result.metrics["part_limits"]).all(), f"a part is over its limit: {loads}"
+            _assert_balanced(self._partition(shards=shards), self.k)
+
+    def test_objective_works_under_the_default(self) -> None:
+        """In memory, streamed and on shards. An objective that only scores sizes is refused there."""
+        if "objective" not in self.arguments:
+            return
+        try:
+            self._run(assignment=None)
+        except StreamcutError:
+            return
+        streamed = {**self.arguments.get("options", {}), "sketch_edges": len(self.edges()) // 4}
+        cases: list[dict[str, Any]] = [{}, {"options": streamed}, {"options": streamed, "shards": 2}]
+        for case in cases:
+            _assert_balanced(result := self._partition(assignment=None, threads=1, **case), self.k)
+            _assert_same(result, self._partition(assignment=None, threads=3, **case), "the threads")
+
+    def test_phases_keep_their_promises(self) -> None:
+        """Also with pins and two constraints."""
+        if not (chained := self._run().request.chained):
+            return
+        calls: list[str] = []
+        own = iter([watched(plugin, calls) for plugin in chained])
+        chains = {kind: getattr(self._run().request.settings, kind) for kind in CHAINED}
+        chains = {kind: [one if one == USUAL else next(own) for one in chains[kind]] for kind in CHAINED}
+        pins = {int(vertex): number % self.k for number, vertex in enumerate(np.unique(self.edges())[:9])}
+        _assert_balanced(self._partition(None, **chains), self.k)
+        result = self._partition(None, pins=pins, balance=["vertices", "edges"], imbalance=0.1, **chains)
+        assert result.parts[: len(pins)].tolist() == list(pins.values()), "a pinned vertex moved"
+        assert {plugin.name for plugin in chained} <= set(calls), "a phase was never called"
 
     def test_result_is_repeatable(self) -> None:
         shuffled = np.random.default_rng(1).permutation(self.edges())
@@ -118,8 +150,8 @@ class Conformance:
         return Run.of_partition(self.edges(), *split_arguments(arguments, of_edges), of_edges)
 
     def _places_edges(self) -> bool:
-        named = Registry().plugins["assignment"].get(self.arguments.get("assignment", ""))
-        return getattr(named, "shape", None) == "edges"
+        given = self.arguments.get("assignment")
+        return given is not None and Registry().find("assignment", given).shape == "edges"
 
 
 def _call_objective(run: Run) -> None:
@@ -127,12 +159,15 @@ def _call_objective(run: Run) -> None:
     job, objective = run.job, run.job.objective
     with closing(LocalDriver(run)) as driver:
         driver.load()
-        for stage in [*set_up(run.request), *objective.prepare(job)]:
+        for stage in [*set_up(run.request), *objective.prepare(job), *prepare_steering(job)]:
             driver.run(stage)
         state, graph = driver.state, joined(list(driver.graphs[objective.graph]))
     constants, mean = np.array(objective.constants(state, job), np.float64), state.vertices() / job.k
     for rule in (type(objective).penalty, type(objective).discount):
         call_checked(rule, ((size, mean, constants) for size in np.linspace(0, 2 * mean, 9)))
+    if (part_cost := type(objective).part_cost) is not None:
+        sums = [state.edge_weight(objective.graph), *Steering(state).values.sum(axis=0)]
+        call_checked(part_cost, ((part, np.array(sums) / job.k, constants) for part in range(job.k)))
     if (gain := type(objective).gain) is not None:
         vertices, tables = np.arange(state.vertices(), dtype=np.int32), tables_for(objective, state)(graph)
         choices = np.full_like(vertices, -1), vertices % np.int32(job.k)
@@ -153,6 +188,13 @@ def _homes(result: Partition) -> np.ndarray:
     if "side" in table.column_names:
         return table["side"].to_numpy() == "row"
     return table["home"].to_numpy() if "home" in table.column_names else np.ones(len(table), bool)
+
+
+def _assert_balanced(result: Partition, k: int) -> None:
+    sizes = np.bincount(result.parts[_homes(result)], minlength=k)
+    loads = np.array(result.metrics.get("part_weights", sizes))
+    assert sizes.all(), f"a part is empty: {sizes}"
+    assert (loads <= result.metrics["part_limits"]).all(), f"a part is over its limit: {loads}"
 
 
 def _assert_same(first: Partition, second: Partition, cause: str) -> None:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from importlib import metadata
 from typing import NamedTuple
 
-from streamcut._driver import KINDS, Job, Plan, Problem, Registry, Request, Settings, partition_plan
+from streamcut._driver import Job, Plan, Problem, Registry, Request, Settings, partition_plan, plugins_in
 from streamcut._input.tables.checked import TableOptions
 from streamcut._output.destination import Destination
 from streamcut._support.errors import StreamcutError
@@ -70,7 +70,13 @@ class JobSpec:
         table_options = table_options or TableOptions()
         request = Request(settings, problem, storage, table_options)
         partition_plan(request)
-        requirements = [Requirement.of(kind, getattr(request.job, kind).name) for kind in KINDS]
+        job = request.job
+        used = {plugin.plugin_kind: plugin.name for plugin in (job.assignment, job.objective, job.ordering)}
+        used |= {name: given for name, given in vars(settings).items() if given is not None}
+        # A class or an instance travels in the settings.
+        requirements = [
+            Requirement.of(kind, name) for kind, name in plugins_in(used) if isinstance(name, str)
+        ]
         return cls(settings, problem, two_sided, storage, table_options, destination, tuple(requirements))
 
     @property

@@ -60,7 +60,7 @@ def refuse_whole_graph_objective(job: Job) -> None:
     """Raise StreamcutError for an objective that a stream cannot serve."""
     objective = job.objective
     has_stages = objective.prepare(job) or objective.refine(job) or objective.arrange(job)
-    if has_stages or objective.sized_by() != "vertices" or objective.has_gain:
+    if has_stages or objective.sized_by() != "vertices" or not objective.is_cut:
         raise StreamcutError(f"objective {objective.name!r} needs the whole graph, which a stream never has")
 
 

@@ -50,7 +50,7 @@ class _Stream(beam.PTransform):
     max_delay: float = 10.0
     previous: Any = None
     imbalance: float = 0.03
-    objective: str | None = None
+    objective: Any = None
     options: Mapping[str, Any] | None = None
     passes: int | None = None
     source: str | int | None = None

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import inline, kernel, mix, signed, unsigned
+from streamcut.plugin import coarse_labels, inline, kernel, mix, signed, unsigned
 from streamcut_plugins.hypergraph.config import CoarseningConfig
 from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph, nets_of, size_of
-from streamcut_plugins.multilevel.level import coarse_labels
 
 
 class Contraction(NamedTuple):

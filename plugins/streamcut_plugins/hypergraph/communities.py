@@ -5,13 +5,11 @@ Clusters that stay inside communities do not hide the few nets between those, wh
 
 import numpy as np
 
-from streamcut.plugin import Block, kernel
+from streamcut.plugin import Block, Connections, Level, add_connections, kernel
 from streamcut_plugins.hypergraph.context import Context
 from streamcut_plugins.hypergraph.hypergraph import Hypergraph
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.visiting_order import visiting_order
-from streamcut_plugins.multilevel.level import Level
-from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
 
 
 def communities(context: Context, hypergraph: Hypergraph) -> np.ndarray:

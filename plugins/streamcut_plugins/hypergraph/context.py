@@ -1,6 +1,6 @@
 """What every phase is given."""
 
+from streamcut import plugin
 from streamcut_plugins.hypergraph.config import Config
-from streamcut_plugins.multilevel.context import BaseContext
 
-Context = BaseContext[Config]
+Context = plugin.Context[Config]

@@ -1,9 +1,8 @@
 """Relieving overfull parts of the cells that lose the least for their weight."""
 
-from streamcut.plugin import inline, kernel, signed
+from streamcut.plugin import inline, kernel, relief_priority, signed
 from streamcut_plugins.hypergraph.partitioned import PartitionedHypergraph, best_move, gain_bound, move
 from streamcut_plugins.multilevel.heap import Heap, pop, push, size, top_key
-from streamcut_plugins.multilevel.relief import priority
 
 _WIDEST_NET = 256
 
@@ -11,7 +10,7 @@ _WIDEST_NET = 256
 @inline
 def _priority(partitioned: PartitionedHypergraph, cell: int, gain: float) -> float:
     part, weights = partitioned.parts[cell], partitioned.hypergraph.weights
-    return priority(partitioned.loads, partitioned.limits, part, weights, cell, gain)
+    return relief_priority(partitioned.loads, partitioned.limits, part, weights, cell, gain)
 
 
 @inline

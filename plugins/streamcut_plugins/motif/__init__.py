@@ -6,8 +6,7 @@ and Kliot's, as Fennel was measured against them.
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, Objective, Plan, State, Tables, hookimpl, option
-from streamcut_plugins.fennel import Fennel
+from streamcut.plugin import Block, Fennel, Job, Objective, Plan, State, Tables, hookimpl, option
 from streamcut_plugins.motif.index import add_whole, others_per_entry
 from streamcut_plugins.motif.pattern import NAMED, pattern_of
 from streamcut_plugins.motif.stages import (

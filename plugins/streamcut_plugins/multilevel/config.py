@@ -25,6 +25,8 @@ class CoarseningConfig(NamedTuple):
     """How fast and how far a graph is contracted."""
 
     clustering: ClusteringConfig = ClusteringConfig()
+    clusterers: tuple[str, ...] = ("label-propagation",)
+    takes_choice: bool = True  #: whether the user's clusterers take their place
     vertices_per_part: int = 60  #: coarsening stops at so many
     cluster_share: float = 1 / 10  #: the most that a cluster weighs, as a share of a part
     growth: float = 64.0  #: the most vertices of mean weight that a cluster takes in one step
@@ -55,7 +57,7 @@ class InitialConfig(NamedTuple):
     """The bisections that make the first parts."""
 
     coarsening: CoarseningConfig = CoarseningConfig(
-        ClusteringConfig(rounds=2), vertices_per_part=30, cluster_share=1 / 16
+        ClusteringConfig(rounds=2), takes_choice=False, vertices_per_part=30, cluster_share=1 / 16
     )
     most_parts: int = 32  #: made on the coarsest level; any more are split off on finer ones
     seeds: int = 4  #: greedy growings for each bisection
@@ -155,9 +157,17 @@ class PricingConfig(NamedTuple):
     least_sub_rounds: int = 7
 
 
-class RefinementConfig(NamedTuple):
-    """A branch for each refiner."""
+class AnnealingConfig(NamedTuple):
+    """How long an objective's own costs are lowered on each level."""
 
+    work: float = 12.0  #: the sweeps that its rounds may read
+    rounds: tuple[int, int] = (16, 300)  #: the fewest and the most
+
+
+class RefinementConfig(NamedTuple):
+    """The chain of refiners, and a branch for each."""
+
+    refiners: tuple[str, ...] = ("pricing", "jet", "fm", "flows", "annealing")
     #: A cut of up to this share of the edges is thin, as on a mesh. Prices would only roughen it.
     thin_cut: float = 0.04
     #: With one constraint, Jet alone does as well on a graph of fewer edges, and sooner.
@@ -169,6 +179,7 @@ class RefinementConfig(NamedTuple):
     most_edges_after_pricing: float = 4e6
     fm: FmConfig = FmConfig()
     flow: FlowConfig = FlowConfig()
+    annealing: AnnealingConfig = AnnealingConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()
 
 
@@ -192,6 +203,7 @@ class SearchConfig(NamedTuple):
 class Config(NamedTuple):
     """The whole tree."""
 
+    initials: tuple[str, ...] = ("bisection",)
     coarsening: CoarseningConfig = CoarseningConfig()
     #: For V-cycles. Clusters inside parts do no harm by being large, and new shapes find new moves.
     recoarsening: CoarseningConfig = CoarseningConfig(ClusteringConfig(rounds=1), growth=256.0)

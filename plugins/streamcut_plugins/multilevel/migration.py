@@ -6,9 +6,7 @@ is the price of moving, which the refiners then weigh against the cut without kn
 
 import numpy as np
 
-from streamcut.plugin import Block, offsets_of, part_loads
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
+from streamcut.plugin import Block, Context, Level, offsets_of, part_loads
 from streamcut_plugins.multilevel.solver import improve
 from streamcut_plugins.multilevel.split import Split
 
@@ -61,4 +59,6 @@ def _anchored(level: Level, previous_parts: np.ndarray, prices: np.ndarray, k: i
         Block(0, np.arange(count + k, dtype=np.int32), offsets_of(degrees), neighbours, weights),
         np.concatenate([level.weights, np.zeros((k, level.weights.shape[1]))]),
         np.concatenate([pins, np.arange(k, dtype=np.int32)]),
+        np.pad(level.values, [(0, k * bool(len(level.values))), (0, 0)]),
+        level.links,
     )

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from streamcut.plugin import Context, InitialPartitioner, Level
 from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
+from streamcut_plugins.multilevel.initials import Bisection
 from streamcut_plugins.multilevel.solver import Solution, uncoarsen
 from streamcut_plugins.multilevel.split import Split
 
@@ -20,6 +20,8 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     """Whether a solution shows that the graph has small separators, and that the cost is bearable."""
     config, k = context.config.recursion, found.split.parts
     excess, edges_cut = found.rank[0], _edges_cut(context, level, found)
+    if not bisects(context):
+        return False
     if excess == 0 and edges_cut < k - 0.5:  # a connected graph has no lower cut
         return False
     if edges_cut <= config.few_edges * k:
@@ -33,9 +35,14 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     return bool((total - inward) / 2 <= config.separator * math.sqrt(level.arcs / 2))
 
 
+def bisects(context: Context) -> bool:
+    """Whether the built-in bisection is among the job's initial partitioners."""
+    return Bisection() in context.job.chain(InitialPartitioner, *context.config.initials)
+
+
 def _edges_cut(context: Context, level: Level, found: Solution) -> float:
     """A cut in edges of mean weight."""
-    return found.rank[1] * level.arcs / max(2 * context.edge_weight, 1e-300)
+    return found.cut * level.arcs / max(2 * context.edge_weight, 1e-300)
 
 
 def bisect_recursively(context: Context, level: Level, split: Split, rival: Solution) -> Solution:

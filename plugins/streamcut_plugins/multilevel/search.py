@@ -1,15 +1,22 @@
 """Several tries, where they are cheap, and the best of them carried on."""
 
 import math
-from functools import partial
+from itertools import cycle
 
 import numpy as np
 
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import NO_FLOORS, Level
+from streamcut.plugin import NO_FLOORS, Context, InitialPartitioner, Job, Level
+from streamcut_plugins.multilevel.config import Config
 from streamcut_plugins.multilevel.recursion import bisect_recursively, suits_recursion
 from streamcut_plugins.multilevel.solver import Solution, best_of, coarsen_for, improve, solve, uncoarsen
 from streamcut_plugins.multilevel.split import Split
+
+
+def context_for(
+    job: Job, config: Config, random: np.random.Generator, level: Level, edges: int, edge_weight: float
+) -> Context:
+    """The context for a finest level, which stands for a graph of so many edges."""
+    return Context(job, config, random, max(level.arcs, config.least_sweep), edges, edge_weight)
 
 
 def search(
@@ -34,12 +41,18 @@ def search(
     cost = start.arcs + config.part_arcs * min(k, context.config.initial.most_parts)
     # In pairs, since most machines have an even number of cores.
     count = min(max(int(work // cost // 2 * 2), config.least_tries), config.tries)
-    attempt = partial(solve, level=start, split=whole, finest=not hierarchy)
+    initials = context.job.chain(InitialPartitioner, *context.config.initials)
+
+    def attempt(one: tuple[Context, InitialPartitioner]) -> Solution:
+        return solve(*one, start, whole, finest=not hierarchy)
+
     is_small = level.arcs <= config.small_arcs and rival_cut == math.inf
-    tries = context.forks(min(count, config.small_tries) if is_small else count)
+    count = max(min(count, config.small_tries) if is_small else count, len(initials))
+    tries = list(zip(context.forks(count), cycle(initials)))
     early = 1 if is_small else config.least_tries if rival_cut < math.inf else len(tries)
+    early = max(early, len(initials))
     found = list(context.job.map(attempt, tries[:early]))
-    if best_of(found).rank[1] > config.hopeless * rival_cut:
+    if best_of(found).cut > config.hopeless * rival_cut:
         return None
     if not is_small:
         found += context.job.map(attempt, tries[early:])

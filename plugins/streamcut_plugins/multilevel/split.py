@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut_plugins.multilevel.level import NO_FLOORS, Level
+from streamcut.plugin import NO_FLOORS, Level
 
 
 class Split(NamedTuple):

@@ -6,14 +6,23 @@ one depth are bisected together, as one graph without the edges between them.
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, arcs_of, kernel, offsets_of, part_loads, unsigned
+from streamcut.plugin import (
+    Block,
+    Context,
+    Level,
+    PartitionedGraph,
+    arc_weight,
+    arcs_of,
+    coarse_labels,
+    kernel,
+    offsets_of,
+    part_loads,
+    unsigned,
+)
 from streamcut_plugins.multilevel.coarsening.contraction import Rows, build_graph
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
-from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.initial.bisection import bisect
-from streamcut_plugins.multilevel.level import Level, coarse_labels
 from streamcut_plugins.multilevel.refinement.flows import flows
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.split import Split
 
 # Weights are scaled to their part's, which rounds them.

@@ -7,12 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, State, rebalance
-from streamcut_plugins.multilevel.coarsening.contraction import contract
-from streamcut_plugins.multilevel.config import Config
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level, total_arc_weight
-from streamcut_plugins.multilevel.search import search
+from streamcut.plugin import Block, Job, Level, Multilevel, State, rebalance
 from streamcut_plugins.overlap.candidates import grown, pagerank_clusters
 from streamcut_plugins.overlap.copies import Cluster, Copies, Cover
 from streamcut_plugins.overlap.selection import Candidate, combine, cover_by_cores, homes_among
@@ -50,15 +45,10 @@ class Search:
         limits = np.full((parts, 1), float(min(max(limit, degrees.max()), self.max_volume)))
         homes = np.zeros(len(degrees), np.int32)
         if parts > 1 and degrees.any():
-            arcs, edge_weight = len(self.graph.neighbours), total_arc_weight(self.graph) / 2
-            context = Context(self.job, Config(), self.job.random(parts), arcs, edge_weight)
-            level, rows = Level(self.graph, degrees[:, None].astype(np.float64)), self.graph.vertices
-            if pieces is not None and len(np.unique(pieces)) >= parts:
-                rows = np.unique(pieces, return_inverse=True)[1].astype(np.int32)
-                level = contract(self.job, level, rows, int(rows.max()) + 1)
-            found = search(context, level, limits)
-            assert found is not None, "only a rival makes it give up"
-            homes = found.parts[rows]
+            groups = pieces if pieces is not None and len(np.unique(pieces)) >= parts else None
+            homes = Multilevel.default().partition(
+                self.job, Level(self.graph, degrees), limits, groups=groups
+            )
         homes[degrees == 0] = np.arange(np.count_nonzero(degrees == 0)) % parts
         bins = State({State.input_degrees: degrees})
         bins.weights = degrees[:, None].astype(np.float64)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from streamcut.plugin import kernel
-from streamcut_plugins.multilevel.relief import priority
+from streamcut.plugin import kernel, relief_priority
 from streamcut_plugins.partition import Partition, has_room, move
 from streamcut_plugins.sdp.problem import Problem
 
@@ -96,7 +95,9 @@ def _repair(affinity: np.ndarray, ties: np.ndarray, partition: Partition) -> Non
     while True:
         mover, target, least = -1, -1, np.inf
         for vertex, own in enumerate(parts):
-            must_go = priority(loads, limits, own, weights, vertex, 0.0) == 0  # it relieves an overfull part
+            must_go = (
+                relief_priority(loads, limits, own, weights, vertex, 0.0) == 0
+            )  # it relieves an overfull part
             for part in range(len(sizes)):
                 wanted = part != own and sizes[own] > 1 and (must_go or sizes[part] == 0)
                 loss = ties[vertex, own] - ties[vertex, part]

@@ -7,20 +7,47 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamcut.plugin import Assignment, Block, Job, Objective, Plan, State, StreamcutError, hookimpl, option
-from streamcut_plugins.fennel import Fennel
+from streamcut.plugin import (
+    Assignment,
+    Block,
+    Fennel,
+    Job,
+    Level,
+    Multilevel,
+    Objective,
+    Plan,
+    State,
+    StreamcutError,
+    hookimpl,
+    option,
+)
+from streamcut_plugins.multilevel.alone import partition_alone
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import PRESETS
-from streamcut_plugins.sketch.edge_cut import plan_along_borders, plan_for_cut, plan_to_rebalance
+from streamcut_plugins.sketch.edge_cut import (
+    plan_along_borders,
+    plan_for_cut,
+    plan_to_rebalance,
+    plan_to_refine,
+)
+
+_PHASES = frozenset({"clusterer", "initial", "refiner"})
 
 
-class Sketch(Assignment):
+class Sketch(Multilevel):
     """Contract the stream into a sketch that fits in memory, partition that, and refine by restreaming."""
 
     name = "sketch"
-    accepts = frozenset(
-        {"objective", "ordering", "passes", "preset", "balance", "targets", "pins", "previous"}
-    )
+    accepts = _PHASES | {
+        "objective",
+        "ordering",
+        "passes",
+        "preset",
+        "balance",
+        "targets",
+        "pins",
+        "previous",
+    }
     compile_with = (
         {},
         {"options": {"sketch_edges": 500}, "preset": "strong"},
@@ -57,7 +84,21 @@ class Sketch(Assignment):
                 f"assignment {self.name!r} would not go by; use --assignment greedy"
             )
         # With the plain edge cut as one start, an objective with a graph of its own never loses to it.
-        return plan_for_cut(self._budget(job), tuple(dict.fromkeys(("input", job.objective.graph))))
+        graphs = (*["input"] * (not job.objective.steers), job.objective.graph)
+        return plan_for_cut(self._budget(job), tuple(dict.fromkeys(graphs)))
+
+    def refine(self, job: Job) -> Plan:
+        return plan_to_refine(self._budget(job))
+
+    def partition(
+        self,
+        job: Job,
+        level: Level,
+        limits: np.ndarray,
+        parts: np.ndarray | None = None,
+        groups: np.ndarray | None = None,
+    ) -> np.ndarray:
+        return partition_alone(job, PRESETS[job.preset].in_memory, level, limits, parts, groups)
 
     def improve(self, job: Job) -> Plan:
         return plan_along_borders(self._budget(job))
@@ -74,7 +115,7 @@ def _only_scores_sizes(job: Job) -> bool:
     objective, kind = job.objective, type(job.objective)
     scores_sizes = (kind.penalty, kind.discount) != (Objective.penalty, Objective.discount)
     steers = (
-        objective.graph != "input" or objective.has_gain or objective.refine(job) or objective.arrange(job)
+        objective.graph != "input" or not objective.is_cut or objective.refine(job) or objective.arrange(job)
     )
     return scores_sizes and not steers and objective != Fennel()
 
@@ -83,7 +124,7 @@ class _SketchOfRows(Sketch):
     """Place the rows so that each column is needed by few parts."""
 
     shape = "bipartite"
-    accepts = Sketch.accepts - {"objective"}
+    accepts = Sketch.accepts - _PHASES - {"objective"}
 
     def plan(self, job: Job) -> Plan:
         from streamcut_plugins.sketch.connectivity import plan_for_connectivity

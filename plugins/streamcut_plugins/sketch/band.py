@@ -8,8 +8,10 @@ import numpy as np
 from streamcut.plugin import (
     Arrays,
     Block,
+    CountTotals,
     Fields,
     Inbox,
+    Links,
     Mail,
     Pass,
     PerVertex,
@@ -31,6 +33,9 @@ from streamcut_plugins.sketch.vertices import SketchVertices
 # The band is chosen from a histogram of the nearness, with so many grades.
 _GRADES = 1 << 10
 
+#: Gives new parts to the vertices of a band, which has this graph and these links.
+Improve = Callable[[State, Block, Links], np.ndarray]
+
 
 class _Band(Fields):
     prefix = "sketch.band"
@@ -39,13 +44,14 @@ class _Band(Fields):
     lowest = Scalar(int)  #: the grade from which they fit it
 
 
-def band(budget: Budget, graph: str, number: int, improve: Callable[[State, Block], np.ndarray]) -> Plan:
+def band(budget: Budget, graph: str, number: int, improve: Improve) -> Plan:
     """Stages that let `improve` give new parts to the band, which it finds as the sketch."""
     salt = budget.job.salt(number)
     widen = [_Widen(budget, graph, salt) for _ in range(budget.config.band.width - 1)]
     return [
         _FindBoundary(budget, graph, salt),
         *only_if(lambda state: _Band(state).has_room, widen),
+        *[CountTotals(budget.job)] * budget.job.objective.steers,
         _Improve(budget, graph, salt, improve),
     ]
 
@@ -146,9 +152,7 @@ class _Improve(_BandPass):
 
     decides = State.parts
 
-    def __init__(
-        self, budget: Budget, graph: str, salt: int, improve: Callable[[State, Block], np.ndarray]
-    ) -> None:
+    def __init__(self, budget: Budget, graph: str, salt: int, improve: Improve) -> None:
         super().__init__(budget, graph, salt)
         self.improve = improve
 
@@ -175,9 +179,9 @@ class _Improve(_BandPass):
         rows = BandRows(
             *(self.job.map(np.concatenate, pieces) if len(results) > 1 else next(zip(*pieces, strict=True)))
         )
-        graph, places = band_graph(self.job, state, rows)
+        graph, links, places = band_graph(self.job, state, rows)
         del rows
-        parts = self.improve(state, graph)[places]
+        parts = self.improve(state, graph, links)[places]
         SketchVertices(state).clear()
         return by_shard(parts, members)
 

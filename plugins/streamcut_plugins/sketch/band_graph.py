@@ -7,7 +7,9 @@ import numpy as np
 from streamcut.plugin import (
     Block,
     Job,
+    Links,
     State,
+    Steering,
     VertexSet,
     arc_weight,
     arcs_of,
@@ -26,6 +28,7 @@ class BandRows(NamedTuple):
     parts: np.ndarray  #: [rows]
     previous: np.ndarray  #: int32[rows], or empty
     weights: np.ndarray  #: float64[rows, c]
+    values: np.ndarray  #: float64[rows, v], or empty
     degrees: np.ndarray  #: int32[rows]
     neighbours: np.ndarray  #: int32[arcs]
     neighbour_parts: np.ndarray  #: [arcs]
@@ -35,7 +38,13 @@ class BandRows(NamedTuple):
     def of(cls, state: State, block: Block, parts: np.ndarray, graph: str) -> "BandRows":
         vertices, has_previous = block.vertices, state.length(State.previous) > 0
         previous = state.entries(State.previous, vertices) if has_previous else vertices[:0]
-        rows = vertices, parts[vertices], previous, state.entries(State.weights, vertices)
+        rows = (
+            vertices,
+            parts[vertices],
+            previous,
+            state.entries(State.weights, vertices),
+            Steering(state).values_of(vertices),
+        )
         arcs = (
             block.neighbours,
             block.neighbour_labels(parts),
@@ -44,8 +53,8 @@ class BandRows(NamedTuple):
         return cls(*rows, np.diff(block.offsets).astype(np.int32), *arcs)
 
 
-def band_graph(job: Job, state: State, rows: BandRows) -> tuple[Block, np.ndarray]:
-    """The band's graph, and each row's vertex in it. The first k are pinned, and all become the sketch's.
+def band_graph(job: Job, state: State, rows: BandRows) -> tuple[Block, Links, np.ndarray]:
+    """The band's graph, its links, and each row's vertex. The first k are pinned; all are the sketch's.
 
     Edges between pinned vertices are left out, since no move changes them.
     """
@@ -79,7 +88,12 @@ def band_graph(job: Job, state: State, rows: BandRows) -> tuple[Block, np.ndarra
             zip(spans, cursors, strict=True),
         )
     )
-    return graph, places
+
+    def standing_for(vertices: np.ndarray) -> np.ndarray:
+        found = members.places(vertices)
+        return np.where(found < 0, state.entries(State.parts, vertices), found + k)
+
+    return graph, Steering(state).links.mapped(standing_for) if job.objective.steers else Links(), places
 
 
 def _enter_vertices(state: State, rows: BandRows, order: np.ndarray) -> None:
@@ -91,6 +105,8 @@ def _enter_vertices(state: State, rows: BandRows, order: np.ndarray) -> None:
     vertices.weights = np.concatenate([rest, rows.weights[order]])
     vertices.parts = np.concatenate([pinned, rows.parts[order]], dtype=np.int32)
     vertices.pins = np.concatenate([pinned, np.full(len(order), -1, np.int32)])
+    if len(rows.values):
+        vertices.values = np.pad(rows.values[order], [(k, 0), (0, 0)])
     if state.length(State.previous):
         vertices.previous = np.concatenate([none, rows.previous[order]])
         vertices.members = np.ones((k + len(order), 1))

@@ -139,6 +139,7 @@ class Config(NamedTuple):
     refinements: tuple[str, ...] = ("priced", "band")
     #: Whether they also follow a streamed core start that made the sketch give up. It gains next to nothing.
     refines_core: bool = False
+    steered_rounds: int = 12  #: the passes that take the place of "priced", for an objective's own costs
     priced: PricedConfig = PricedConfig()
     band: BandConfig = BandConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()
@@ -150,7 +151,7 @@ class Config(NamedTuple):
 #: For --contiguous. Jet and prices would relieve a part by sending vertices anywhere, and so make new pieces.
 ALONG_BORDERS = multilevel.RefinementConfig(
     thin_cut=float("inf"),
-    jet=multilevel.JetConfig(temperatures=()),
+    refiners=("fm", "flows"),
     fm=multilevel.FmConfig(rounds=4, price=0.0),
     flow=multilevel.FlowConfig(rounds=4, most_cut=0.05),
 )
@@ -164,11 +165,12 @@ PRESETS = {
             coarsening=multilevel.CoarseningConfig(sparse_degree=16.0),
             initial=multilevel.InitialConfig(seeds=2),
             refinement=multilevel.RefinementConfig(
+                refiners=("pricing", "jet", "fm", "annealing"),
+                annealing=multilevel.AnnealingConfig(work=4.0, rounds=(8, 50)),
                 pricing=multilevel.PricingConfig(temperatures=(0.4, 0.25)),
                 jet=multilevel.JetConfig(patience=3, idle_work=0.5),
                 jet_after_pricing=multilevel.JetConfig(patience=1),
                 fm=multilevel.FmConfig(rounds=1),
-                flow=multilevel.FlowConfig(rounds=0),
             ),
             search=multilevel.SearchConfig(
                 tries=2, work=0.1, small_arcs=100_000, small_tries=1, cycles=0, hopeless=1.1
@@ -212,6 +214,7 @@ PRESETS = {
                 pricing=multilevel.PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
                 jet=multilevel.JetConfig(price=0.0, patience=12, idle_work=4.0),
                 jet_after_pricing=multilevel.JetConfig(price=0.0, patience=6, idle_work=1.0),
+                annealing=multilevel.AnnealingConfig(work=64.0, rounds=(32, 800)),
                 most_edges_after_pricing=float("inf"),
                 fm=multilevel.FmConfig(rounds=4, price=0.0),
                 flow=multilevel.FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),

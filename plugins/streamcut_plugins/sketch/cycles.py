@@ -1,16 +1,28 @@
 """Shrink the graph in passes until it fits the budget, work on it in memory, and project the parts back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, Plan, Recount, Stage, State, gather, only_if
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
+from streamcut.plugin import (
+    Block,
+    Context,
+    Costs,
+    Job,
+    Level,
+    Links,
+    Plan,
+    Recount,
+    Stage,
+    State,
+    Steering,
+    gather,
+    only_if,
+)
 from streamcut_plugins.multilevel.migration import improve_with_few_moves
-from streamcut_plugins.multilevel.search import search
+from streamcut_plugins.multilevel.search import context_for, search
 from streamcut_plugins.multilevel.solver import Solution, improve
 from streamcut_plugins.multilevel.split import Split
 from streamcut_plugins.sketch.band import band
@@ -39,6 +51,7 @@ class Cycles:
     config: Config
     budget: Budget
     graph: str
+    may_steer: bool = True  #: whether an objective's own costs take the place of the cut
 
     @classmethod
     def of(cls, budget: Budget) -> "Cycles":
@@ -86,9 +99,13 @@ class Cycles:
     def band(self, number: int) -> Plan:
         """Improve the parts by moving the vertices near the cut, or any of them if the graph fits."""
 
-        def improve_band(state: State, graph: Block) -> np.ndarray:
+        def improve_band(state: State, graph: Block, links: Links) -> np.ndarray:
             Status(state).gave_up = False
-            return self._improved(state, _recorded(state, graph), number)
+            context, level = self._problem(state, _recorded(state, graph), number)
+            if costs := context.costs:  # the band lacks most of the graph, whose share of the totals is fixed
+                own = costs.totals(self.job.k, graph, level.values, links, SketchVertices(state).parts)
+                context = replace(context, costs=costs._replace(rest=Steering(state).totals - own.parts))
+            return self._improved(state, context, level._replace(links=links))
 
         near: Plan = [*band(self.budget, self.graph, number, improve_band), Recount()]
         whole: Plan = [
@@ -97,6 +114,10 @@ class Cycles:
             *project(self.job, 0),
         ]
         return [*only_if(lambda state: not self.fits(state), near), *only_if(self.fits, whole)]
+
+    @property
+    def steers(self) -> bool:
+        return self.may_steer and self.job.objective.steers and self.graph == self.job.objective.graph
 
     def fits(self, state: State) -> bool:
         """Whether the whole graph fits the budget."""
@@ -146,18 +167,18 @@ class Cycles:
 
     def _problem(self, state: State, graph: Block, *purpose: int) -> tuple[Context, Level]:
         """What the multilevel partitioner needs, to work on the gathered sketch."""
-        weights, pins = SketchVertices(state).weights, SketchVertices(state).pins
-        arcs, room, random = len(graph.neighbours), 2 * self._max_edges(state), self.job.random(*purpose)
-        context = Context(
+        job, vertices, whole = (
             self.job,
-            self.config.in_memory,
-            random,
-            arcs,
-            state.edge_weight(self.graph),
-            room,
-            state.edges(self.graph),
+            SketchVertices(state),
+            (state.edges(self.graph), state.edge_weight(self.graph)),
         )
-        return context, Level(graph, weights, pins)
+        level = Level(graph, vertices.weights, vertices.pins, vertices.values)
+        context = context_for(job, self.config.in_memory, job.random(*purpose), level, *whole)
+        context = replace(context, room=2 * self._max_edges(state))
+        if not self.steers:
+            return context, level
+        links = Steering(state).links.mapped(vertices.standing_for)
+        return replace(context, costs=Costs.of(job, state)), level._replace(links=links)
 
     def _search(self, state: State, context: Context, level: Level) -> Solution | None:
         rival_cut = Status(state).rival_cut if self.graph == self.job.objective.graph else np.inf
@@ -179,11 +200,13 @@ class Cycles:
         return self._search(state, context.configured(search=share), level)
 
     def _improve_in_memory(self, number: int) -> Plan:
-        return self._in_memory(lambda state, graph: _settle(state, self._improved(state, graph, number)))
+        def improve_sketch(state: State, graph: Block) -> None:
+            _settle(state, self._improved(state, *self._problem(state, graph, number)))
 
-    def _improved(self, state: State, graph: Block, number: int) -> np.ndarray:
+        return self._in_memory(improve_sketch)
+
+    def _improved(self, state: State, context: Context, level: Level) -> np.ndarray:
         """The sketch's parts, refined. A repartition keeps within its allowance of moves."""
-        context, level = self._problem(state, graph, number)
         if self.job.shards > 1 and _free_degree(level) < self.config.shards.least_clustered_degree:
             unshrunk = context.config.recoarsening._replace(vertices_per_part=level.vertices)
             context = context.configured(recoarsening=unshrunk)

@@ -8,10 +8,14 @@ import numpy as np
 from streamcut.plugin import (
     Appraise,
     Derive,
+    Fennel,
+    InitialPartitioner,
     Job,
     Plan,
+    Recount,
     Stage,
     State,
+    StreamcutError,
     exceeds_edge_bound,
     forget_best,
     is_overfull,
@@ -21,8 +25,8 @@ from streamcut.plugin import (
     relieve,
     restream_in_parallel,
     rounds_of,
+    steer,
 )
-from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.greedy import first_pass
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.config import ALONG_BORDERS
@@ -44,9 +48,31 @@ def plan_for_cut(budget: Budget, graphs: tuple[str, ...]) -> Plan:
         starts = [*_from_present_parts(cycles), *_restream_result(cycles)]
     else:
         sketches = [stage for graph in graphs for stage in _sketch_start(replace(cycles, graph=graph))]
-        starts = [*core_start(job, config.starts), *sketches]
-        starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
+        starts = sketches
+        # These two need no initial partitioner, and so would overrule the user's choice of one.
+        if job.chain(InitialPartitioner, *config.in_memory.initials) != job.chain(InitialPartitioner):
+            starts = [*core_start(job, config.starts), *sketches]
+            starts += [*core_restreams(job, config.starts), *fennel_start(job, config.starts)]
     return [*starts, keep_best, *_refinement(cycles)]
+
+
+def plan_to_refine(budget: Budget) -> Plan:
+    """Stages that improve the parts that another plugin has made."""
+
+    def begin(state: State) -> None:
+        if not state.tally().is_complete:
+            raise StreamcutError(
+                "the default method can refine only parts that give every vertex one below k"
+            )
+        forget_best(state)
+        Status(state).clear()
+        state.parts = np.require(state.parts, np.int32, ["C", "W", "O"])
+
+    cycles = Cycles.of(budget)
+    if budget.job.k == 1:
+        return []
+    improve = [Appraise(budget.job), *cycles.v_cycle(0), *_restream_result(cycles), keep_best]
+    return [Recount(), begin, *improve, *_refinement(cycles), forget_best]
 
 
 def plan_along_borders(budget: Budget) -> Plan:
@@ -78,12 +104,21 @@ def plan_to_rebalance(budget: Budget) -> Plan:
     by_prices = [
         stage for _ in range(config.core_pricings * (job.shards == 1)) for stage in pricing.of_graph()
     ]
+    # Costs tend to fill most parts to their limits, which leaves no room to shift a dense cluster whole.
+    afresh = (
+        _if_rounds_last(
+            cycles, _start_and_finish(replace(cycles, may_steer=not job.objective.arrange(job)), cycles)
+        )
+        if job.objective.steers and not job.repartitions
+        else []
+    )
     return [
         begin,
         *only_if(is_priced, by_prices),
         *only_if(lambda state: not is_priced(state), _from_present_parts(cycles)),
         forgive_slight_excess,
         *_restream_result(cycles),
+        *only_if(cycles.fits, afresh),
         keep_best,
         *_refinement(cycles),
     ]
@@ -120,8 +155,21 @@ def _from_present_parts(cycles: Cycles) -> Plan:
 
 def _sketch_start(cycles: Cycles) -> Plan:
     """Stages that partition the graph through a sketch, and restream the result."""
-    finish = [*cycles.job.objective.arrange(cycles.job), *_restream_result(cycles)]
-    return [*cycles.from_scratch(), *only_if(lambda state: not Status(state).gave_up, finish)]
+    if not cycles.steers:
+        return _start_and_finish(cycles, cycles)
+    plain = replace(cycles, may_steer=False)
+    if cycles.job.objective.arrange(cycles.job):  # until then the parts' numbers mean nothing
+        return _start_and_finish(plain, cycles)
+    # Where it is cheap the lowest cut is a start too, so that the costs never lose to it.
+    return [*only_if(cycles.fits, _start_and_finish(plain, cycles)), *_start_and_finish(cycles, cycles)]
+
+
+def _start_and_finish(first: Cycles, later: Cycles) -> Plan:
+    finish = [*later.job.objective.arrange(later.job)]
+    if later.steers and not first.steers:
+        finish += [Appraise(later.job), *_if_rounds_last(later, later.v_cycle(0))]
+    finish += _restream_result(later)
+    return [*first.from_scratch(), *only_if(lambda state: not Status(state).gave_up, finish)]
 
 
 def _restream_result(cycles: Cycles) -> Plan:
@@ -129,7 +177,7 @@ def _restream_result(cycles: Cycles) -> Plan:
     job = cycles.job
 
     def is_solved(state: State) -> bool:
-        exact = cycles.graph == job.objective.graph and not job.objective.has_gain
+        exact = cycles.steers or (cycles.graph == job.objective.graph and job.objective.is_cut)
         return exact and cycles.fits(state) and not is_overfull(state)
 
     def remember_solution(state: State) -> None:
@@ -175,6 +223,9 @@ def _refinement(cycles: Cycles) -> Plan:
         if kind != "priced":
             cycle = cycles.band(number) if kind == "band" else cycles.v_cycle(number)
             plan += [*_if_rounds_last(cycles, cycle), *relief, *_restream_for_gain(job), keep_best]
+        elif job.objective.steers:
+            by_costs = [*steer(job, number, config.steered_rounds), Appraise(job), keep_best]
+            plan += only_if(lambda state: not cycles.fits(state), _if_rounds_last(cycles, by_costs))
         elif not job.objective.has_gain:  # prices know only of the cut
             probe = only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             cycle = only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
@@ -200,6 +251,8 @@ def _if_rounds_last(cycles: Cycles, plan: Plan) -> Plan:
 
 def _restream_for_gain(job: Job) -> Plan:
     """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
+    if job.objective.steers:
+        return [*steer(job, 0, warm_rounds=0), Appraise(job)]
     return [
         *only_if(lambda state: len(state.floors) > 0, [Appraise(job)]),
         *restream_in_parallel(job, pressure=0),

@@ -39,7 +39,7 @@ def core_start(job: Job, config: StartsConfig) -> Plan:
     def record_cut(state: State) -> None:
         cut = state.pass_cuts[-1]
         Status(state).core_cut = cut
-        if not job.objective.has_gain and not is_overfull(state):
+        if job.objective.is_cut and not is_overfull(state):
             Status(state).rival_cut = cut * state.edge_weight(job.objective.graph)
 
     start: Plan = [_fill_by_degree(job), Appraise(job), record_cut]

@@ -12,12 +12,13 @@ from streamcut.plugin import (
     Plan,
     Scalar,
     State,
+    Steering,
     Stream,
+    coarse_labels,
     for_each_shard,
     only_if,
     part_loads,
 )
-from streamcut_plugins.multilevel.level import coarse_labels
 
 _NONE = np.empty(0, np.int32)
 
@@ -38,12 +39,13 @@ class SketchVertices(Fields):
     members = PerVertex(
         np.float64
     )  #: [vertices, 1]: how many of the graph's each stands for, in a repartition
+    values = PerVertex(np.float64, np.empty((0, 0)))  #: [vertices, v]: those of an objective that steers
     pins = PerVertex(np.int32, _NONE)
     parts = PerVertex(np.int32, _NONE)
     previous = PerVertex(np.int32, _NONE)
 
     #: What a merged vertex has the sum of, and what all its members must agree on. Any may be absent.
-    SUMS: ClassVar = (f"{prefix}.weights", f"{prefix}.members")
+    SUMS: ClassVar = (f"{prefix}.weights", f"{prefix}.members", f"{prefix}.values")
     LABELS: ClassVar = (f"{prefix}.pins", f"{prefix}.parts", f"{prefix}.previous")
 
     state: State
@@ -51,7 +53,7 @@ class SketchVertices(Fields):
     def begin(self, by_part: bool) -> None:
         """Start with the graph's vertices. If `by_part`, only those with the same parts will be merged."""
         state, own = self.state, SketchVertices
-        sources = {own.weights: State.weights, own.pins: State.pins}
+        sources = {own.weights: State.weights, own.values: Steering.values, own.pins: State.pins}
         sources |= {own.parts: State.parts, own.previous: State.previous} if by_part else {}
         self.clear()
         for key, source in sources.items():
@@ -67,6 +69,12 @@ class SketchVertices(Fields):
 
     def count(self) -> int:
         return self.state.length(SketchVertices.weights)
+
+    def standing_for(self, vertices: np.ndarray) -> np.ndarray:
+        """The sketch's vertex for each of some of the graph's."""
+        for depth in range(self.depth):
+            vertices = self.state.entries(_Level(self.state, depth).key(_Level.mapping), vertices)
+        return vertices
 
     def carried(self) -> list[str]:
         """The keys of the arrays that the next level will have too."""

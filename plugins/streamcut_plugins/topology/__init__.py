@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
-from streamcut_plugins.fennel import Fennel
-from streamcut_plugins.topology.annealing import anneal
+from streamcut.plugin import Fennel, Job, Objective, Plan, State, StreamcutError, Tables, hookimpl, option
 from streamcut_plugins.topology.costs import Network, costs_of, levels_of, read_matrix
 from streamcut_plugins.topology.traffic import Arrange, MeasureCost
 
@@ -41,8 +39,8 @@ class Topology(Fennel):
 
         return [read_costs]
 
-    def refine(self, job: Job) -> Plan:
-        return [Arrange(job), *anneal(job)]
+    def part_distances(self, state: State) -> np.ndarray:
+        return Network(state).costs
 
     def arrange(self, job: Job) -> Plan:
         return [Arrange(job)]

@@ -11,6 +11,7 @@ from streamcut.plugin import (
     Block,
     Bundle,
     Derive,
+    Fennel,
     Fields,
     Job,
     Large,
@@ -28,7 +29,6 @@ from streamcut.plugin import (
     offsets_of,
     option,
 )
-from streamcut_plugins.fennel import Fennel
 from streamcut_plugins.workload.background import LEAST, HeldOut, choose_background
 
 _COLUMNS = ("job", "frequency", "source", "target", "visits")

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from graphs import awkward_graphs, cut_of
 from levels import CONFIG, context_of, level_of, matrix_of, random_level, weighted
+from streamcut.plugin import PartitionedGraph
 from streamcut_plugins.multilevel.coarsening.clusters import FULL, NO_GROUPS, Clustering, admit
 from streamcut_plugins.multilevel.coarsening.contraction import contract
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
@@ -22,7 +23,6 @@ from streamcut_plugins.multilevel.heap import Heap
 from streamcut_plugins.multilevel.initial.bisection import bisect
 from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.pricing import priced_parts
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
 from streamcut_plugins.multilevel.search import search
@@ -142,7 +142,7 @@ def test_refiners_track_the_cut_and_never_raise_it(seed, k):
     context = context_of(level, seed=seed)
     parts = context.random.integers(k - 1, size=90, dtype=np.int32)
     partitioned = PartitionedGraph.of(context.job, level, parts, np.full((k, 1), 90 // k + 2.0))
-    rebalancer = Rebalancer(context, partitioned, heap)
+    rebalancer = Rebalancer(context, partitioned)
     rebalancer.run()
     assert partitioned.rank() == (0, cut_of(graph, parts))
     for refine in (
@@ -159,7 +159,7 @@ def test_rebalancing_moves_the_boundary_rather_than_cutting_anew():
     level, parts = level_of(nx.path_graph(1000)), (np.arange(1000) >= 800).astype(np.int32)
     context = context_of(level)
     partitioned = PartitionedGraph.of(context.job, level, parts, np.full((2, 1), 500.0))
-    Rebalancer(context, partitioned, Heap.of(1000)).run()
+    Rebalancer(context, partitioned).run()
     assert np.array_equal(parts, np.arange(1000) >= 500)
 
 
@@ -170,13 +170,7 @@ def clustered(context, level):
 def refined(context, level):
     parts = (context.random.random(level.vertices) ** 1.2 * 8).astype(np.int32)
     partitioned = PartitionedGraph.of(context.job, level, parts, np.full((8, 1), level.vertices / 7.8))
-    jet(
-        context,
-        partitioned,
-        Rebalancer(context, partitioned, Heap.of(level.vertices)),
-        CONFIG.refinement.jet,
-        0.25,
-    )
+    jet(context, partitioned, Rebalancer(context, partitioned), CONFIG.refinement.jet, 0.25)
     return np.append(parts, partitioned.cut)
 
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from graphs import awkward_graphs, cut_of, planted
 from levels import CONFIG, context_of, level_of, weighted
-from streamcut.plugin import kernel, part_loads
+from streamcut.plugin import NO_FLOORS, PartitionedGraph, kernel, part_loads
 from streamcut_plugins.multilevel.config import FlowConfig
 from streamcut_plugins.multilevel.heap import Heap
-from streamcut_plugins.multilevel.level import NO_FLOORS
 from streamcut_plugins.multilevel.refinement.borders import Borders
+from streamcut_plugins.multilevel.refinement.chain import refine
 from streamcut_plugins.multilevel.refinement.flows import flows
 from streamcut_plugins.multilevel.refinement.network import (
     NEITHER,
@@ -26,9 +26,7 @@ from streamcut_plugins.multilevel.refinement.network import (
     add_node,
     augment,
 )
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 from streamcut_plugins.multilevel.refinement.pricing import Prices, Round, Rows, priced_parts, propose
-from streamcut_plugins.multilevel.refinement.refiners import refine
 from streamcut_plugins.multilevel.refinement.routing import route
 
 seeds = st.integers(0, 999)
@@ -107,7 +105,7 @@ def test_all_refiners_keep_bounds_and_pins_and_never_raise_the_cut(seed, k, cons
     if only_flows:
         flows(context, partitioned, FlowConfig())
     else:
-        refine(context, partitioned, partitioned.limits, finest=True)
+        refine(context, level_of(graph)._replace(weights=weights, pins=pins), partitioned, partitioned.limits)
     assert partitioned.rank() == (0, cut_of(graph, partitioned.parts)) and partitioned.cut[0] <= before
     assert np.array_equal(partitioned.loads, part_loads(partitioned.parts, weights, k))
     assert (loads - 4 <= partitioned.loads).all() and (partitioned.loads <= loads + 9).all()

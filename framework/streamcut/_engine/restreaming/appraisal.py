@@ -15,6 +15,8 @@ from streamcut._engine.restreaming.scoring import (
     rewrite_gains,
     tables_for,
 )
+from streamcut._engine.steering.costs import Costs, Steering
+from streamcut._engine.steering.counting import CountTotals
 from streamcut._graph.block import Block
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import windows_to_sum
@@ -26,8 +28,8 @@ from streamcut._support.jit import kernel
 class Appraise(Pass):
     """Value the current parts by the job's objective, and remember them if they are the best so far.
 
-    Balance comes first, then the vertices' total gain in their own parts. End with `keep_best`. The report
-    labels each appraisal with the text in `state.start`, if there is any.
+    Balance comes first, then the objective's own costs, or else the vertices' total gain in their own parts.
+    End with `keep_best`. The report labels each appraisal with the text in `state.start`, if there is any.
     """
 
     def __init__(self, job: Job) -> None:
@@ -37,19 +39,22 @@ class Appraise(Pass):
         objective, k, parts = self.job.objective, self.job.k, state.narrow(State.parts)
         tables, by_row = tables_for(objective, state), has_block_tables(objective)
 
+        counts = objective.steers and parts.min() >= 0
+
         def appraised(window: list[Block]) -> tuple[np.ndarray, np.ndarray]:
-            edges, value = np.zeros((k, 2)), np.zeros(1)
+            edges = np.zeros((k, 2))
+            value = CountTotals(self.job).totals_in(state, parts, window) if counts else np.zeros(1)
             for block in window:
                 add_up(parts[block.vertices].astype(np.int32), block.inward_weights(parts).T.copy(), edges)
-                if objective.has_gain:
+                if objective.has_gain and not objective.steers:
                     gain = compiled(objective)[0]
                     _add_gains(block, state.parts, Connections.of(k), tables(block), by_row, gain, value)
             return edges, value
 
-        edges, value = np.zeros((k, 2)), np.zeros(1)
+        edges, value = appraised([])
         for more_edges, more_value in self.job.map(appraised, windows_to_sum(stream, k)):
             edges, value = edges + more_edges, value + more_value
-        return {"edges": edges, "value": value if objective.has_gain else edges[:, 0].sum(keepdims=True)}
+        return {"edges": edges, "value": edges[:, 0].sum(keepdims=True) if objective.is_cut else value}
 
     def merge(self, state: State, results: list[Arrays]) -> None:
         inward, volumes = np.sum([result["edges"] for result in results], axis=0).T
@@ -57,7 +62,13 @@ class Appraise(Pass):
         Placing(state).sizes = (per_edge * volumes + per_inner_edge * inward / 2)[:, None].copy()
         if state.tally().is_complete:
             cut = (volumes.sum() - inward.sum()) / max(volumes.sum(), 1e-300)
-            remember_if_best(state, cut, sum(float(result["value"][0]) for result in results))
+            remember_if_best(state, cut, self._value(state, [result["value"] for result in results]))
+
+    def _value(self, state: State, values: list[np.ndarray]) -> float:
+        if not self.job.objective.steers:
+            return sum(float(value[0]) for value in values)
+        CountTotals(self.job).merge(state, [{"totals": value} for value in values])
+        return -Costs.of(self.job, state).total(Steering(state).counted())
 
 
 @kernel

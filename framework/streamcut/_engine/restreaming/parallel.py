@@ -43,13 +43,12 @@ def restream_in_parallel(job: Job, pressure: float = 1.0) -> Plan:
 
     Every vertex must have a part already.
     """
-    has_gain = job.objective.has_gain
-    only_for_gain = pressure == 0 and not has_gain and not job.repartitions
-    if only_for_gain:
+    is_cut = job.objective.is_cut
+    if pressure == 0 and is_cut and not job.repartitions:
         return [_require_parts, Trade(job, job.objective.graph), Appraise(job)]
     if job.shards == 1:
-        # An objective's own gain is no sum over the edges, and needs a pass to itself.
-        return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * has_gain]
+        # An objective's own gain or cost is no sum over the edges, and needs a pass to itself.
+        return [_require_parts, _Restream(job, pressure), *[Appraise(job)] * (not is_cut)]
     restream = Restream(job, pressure)
     # Otherwise the pass would begin by doing that in one place.
     relief = only_if(restream.may_jam, relieve(job, job.objective.graph)) if pressure else []
@@ -133,7 +132,7 @@ class _Restream(Moves[_View]):
     def end(self, state: State) -> None:
         self._sequential.end(state)
         inward, total = state.pop(_Counting.arc_weights)
-        if not self.job.objective.has_gain:
+        if self.job.objective.is_cut:
             remember_if_best(state, max(total - inward, 0.0) / max(total, 1e-300), inward)
 
 

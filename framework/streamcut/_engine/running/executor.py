@@ -15,6 +15,7 @@ from streamcut._graph.block import Block
 from streamcut._graph.layout import schedule_of
 from streamcut._graph.state import Arrays, State
 from streamcut._interface.stages import Derive, Pass, Stage, Stream, exchanges_of, label_of, rounds_of
+from streamcut._support.debugging import raise_failure
 from streamcut._support.errors import log
 from streamcut._support.progress import Phase, counted, phase
 from streamcut._support.resources import Resources
@@ -61,6 +62,7 @@ class Executor:
             if stage.target in self.graphs:
                 self.graphs[stage.target].close()
             self.graphs[stage.target] = derived
+        raise_failure()
         if reads and self.shards > 1:
             self.state.rounds += rounds_of(stage, self.shards)
         if reads:

@@ -8,8 +8,10 @@ import numpy as np
 from streamcut.plugin import (
     Block,
     Job,
+    Level,
     arc_weight,
     arcs_of,
+    coarse_labels,
     kernel,
     offsets_of,
     part_loads,
@@ -17,7 +19,6 @@ from streamcut.plugin import (
     unsigned,
 )
 from streamcut_plugins.multilevel.coarsening.ratings import Ratings, add_rating, mask_for, take_rating
-from streamcut_plugins.multilevel.level import Level, coarse_labels
 
 
 class Rows(NamedTuple):
@@ -47,7 +48,9 @@ def contract(job: Job, level: Level, coarse: np.ndarray, count: int) -> Level:
         return _merge_rows(level.graph, coarse, members, start, stop, ratings, rows)
 
     graph = build_graph(job, offsets_of(np.minimum(members.arcs, count)), merge, level.arcs)
-    return Level(graph, part_loads(coarse, level.weights, count), coarse_labels(level.pins, coarse, count))
+    weights, pins = part_loads(coarse, level.weights, count), coarse_labels(level.pins, coarse, count)
+    values = part_loads(coarse, level.values, count) if len(level.values) else level.values
+    return Level(graph, weights, pins, values, level.links.mapped(coarse.take))
 
 
 def build_graph(job: Job, room: np.ndarray, write: Callable[[int, int, Rows], int], work: int) -> Block:

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcut.plugin import Clusterer, Context, Level, coarse_labels
+from streamcut_plugins.multilevel.coarsening.clusterers import LabelPropagation, clusters_by
 from streamcut_plugins.multilevel.coarsening.contraction import contract
-from streamcut_plugins.multilevel.coarsening.label_propagation import cluster
 from streamcut_plugins.multilevel.coarsening.peeling import peel
 from streamcut_plugins.multilevel.coarsening.sparsification import sparsify
 from streamcut_plugins.multilevel.config import CoarseningConfig
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level, coarse_labels
 
 # Pins are below 2**24, so they fit under a group that is shifted by this many bits.
 _PIN_BITS = 25
@@ -38,7 +37,10 @@ def coarsen(
     and unless cuts must stay `exact`, sparsified.
     """
     hierarchy: list[Contraction] = []
-    arcs = [level.arcs]
+    context, arcs = context.configured(coarsening=config), [level.arcs]
+    clusterers = (
+        context.job.chain(Clusterer, *config.clusterers) if config.takes_choice else [LabelPropagation()]
+    )
     if len(level.pins):
         groups = level.pins.astype(np.int64) + (groups << _PIN_BITS if len(groups) else 0)
     totals, caps, growth = level.weights.sum(axis=0), config.cluster_share * part_weight, config.growth
@@ -50,8 +52,11 @@ def coarsen(
             arcs.append(level.arcs)
     while level.vertices > config.vertices_per_part * parts:
         step_caps = np.minimum(caps, growth * totals / level.vertices)
-        coarse, count = cluster(context, config.clustering, level, step_caps, groups)
-        if count > config.stalled * level.vertices:
+        for clusterer in clusterers:
+            coarse, count = clusters_by(clusterer, context, level, step_caps, groups)
+            if count <= config.stalled * level.vertices:
+                break
+        else:
             if (step_caps == caps).all():
                 break
             growth *= config.regrowth

@@ -11,7 +11,9 @@ import numpy as np
 
 from streamcut.plugin import (
     Block,
+    Context,
     Job,
+    Level,
     Proposals,
     arc_weight,
     inline,
@@ -33,8 +35,6 @@ from streamcut_plugins.multilevel.coarsening.clusters import (
 from streamcut_plugins.multilevel.coarsening.ratings import Ratings, add_rating, mask_for, take_rating
 from streamcut_plugins.multilevel.coarsening.visiting_order import visiting_order
 from streamcut_plugins.multilevel.config import ClusteringConfig
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.level import Level
 
 _GATHERED_ARCS = 1024
 _LABEL_BITS = 2**31 - 1

@@ -5,9 +5,8 @@ Label propagation also merges a tree's inner vertices, and so hides the one edge
 
 import numpy as np
 
-from streamcut.plugin import Block, arcs_of, kernel
+from streamcut.plugin import Block, Level, arcs_of, kernel
 from streamcut_plugins.multilevel.coarsening.clusters import FULL, sizes_of
-from streamcut_plugins.multilevel.level import Level
 
 
 def peel(level: Level, caps: np.ndarray) -> tuple[np.ndarray, int]:

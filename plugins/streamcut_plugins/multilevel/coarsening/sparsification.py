@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from streamcut.plugin import Block, Job, arc_weight, arcs_of, inline, kernel, uniform, unsigned
+from streamcut.plugin import Block, Job, Level, arc_weight, arcs_of, inline, kernel, uniform, unsigned
 from streamcut_plugins.multilevel.coarsening.contraction import Rows, build_graph
-from streamcut_plugins.multilevel.level import Level
 
 
 @inline

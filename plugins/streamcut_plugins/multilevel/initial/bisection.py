@@ -4,10 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, add_load, arc_weight, arcs_of, fits, inline, kernel, mix, signed, unsigned
-from streamcut_plugins.multilevel.context import Context
+from streamcut.plugin import (
+    Block,
+    Context,
+    Level,
+    add_load,
+    arc_weight,
+    arcs_of,
+    fits,
+    inline,
+    kernel,
+    mix,
+    signed,
+    unsigned,
+)
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top, top_key
-from streamcut_plugins.multilevel.level import Level
 
 
 class _Bisections(NamedTuple):
@@ -48,7 +59,9 @@ def bisect(
     seeds = config.seeds if sides is None else 0
     sides = np.zeros(count, np.int32) if sides is None else sides
     scratch = np.empty(count), np.empty(count, bool), np.empty(count, np.int32), np.empty(count, np.int32)
-    shared = _Bisections(*level, sides, *scratch, seeds, config.passes, config.fruitless, salt)
+    shared = _Bisections(
+        level.graph, level.weights, level.pins, sides, *scratch, seeds, config.passes, config.fruitless, salt
+    )
     places, largest = np.zeros(count, np.int32), int((starts[1:] - starts[:-1]).max())
 
     def solve(first: int, last: int) -> None:

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, kernel, signed
-from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
+from streamcut.plugin import Block, Connections, PartitionedGraph, add_connections, kernel, signed
 
 
 class Borders(NamedTuple):

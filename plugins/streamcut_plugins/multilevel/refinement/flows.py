@@ -7,12 +7,10 @@ cuts that are many losing moves away, such as a straight line across a mesh.
 
 import numpy as np
 
-from streamcut.plugin import add_load, inline, kernel, signed, unsigned
+from streamcut.plugin import Context, PartitionedGraph, add_load, inline, kernel, move, signed, unsigned
 from streamcut_plugins.multilevel.config import FlowConfig
-from streamcut_plugins.multilevel.context import Context
 from streamcut_plugins.multilevel.refinement.borders import Borders
 from streamcut_plugins.multilevel.refinement.network import NEITHER, SINK, SOURCE, Network, augment, is_open
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move
 from streamcut_plugins.multilevel.refinement.region import Region, close_region, make_room, open_region
 
 

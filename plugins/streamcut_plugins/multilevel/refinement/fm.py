@@ -11,18 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
-from streamcut_plugins.multilevel.config import FmConfig
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
-from streamcut_plugins.multilevel.refinement.connections import Connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+from streamcut.plugin import (
+    Connections,
+    Context,
     PartitionedGraph,
+    arcs_of,
+    inline,
     is_in_zone,
+    kernel,
     may_leave,
     move,
+    signed,
+    unsigned,
     update_gain,
 )
+from streamcut_plugins.multilevel.config import FmConfig
+from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
 from streamcut_plugins.multilevel.refinement.selection import select
 
 

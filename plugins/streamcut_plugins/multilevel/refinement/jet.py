@@ -10,18 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, arcs_of, kernel, signed, unsigned
-from streamcut_plugins.multilevel.config import JetConfig
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.refinement.connections import Connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+from streamcut.plugin import (
+    Connections,
+    Context,
     PartitionedGraph,
+    arc_weight,
+    arcs_of,
+    kernel,
     may_leave,
     move,
     move_all,
+    signed,
+    unsigned,
     update_gain,
     work_of,
 )
+from streamcut_plugins.multilevel.config import JetConfig
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
 from streamcut_plugins.multilevel.refinement.selection import select
 

@@ -16,8 +16,12 @@ import numpy as np
 
 from streamcut.plugin import (
     Block,
+    Connections,
+    Context,
     Histogram,
+    PartitionedGraph,
     Proposals,
+    add_connections,
     add_load,
     can_spare,
     inline,
@@ -28,9 +32,6 @@ from streamcut.plugin import (
     unsigned,
 )
 from streamcut_plugins.multilevel.config import PricingConfig
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
 
 # The multipliers follow the loads so often in a round.
 _UPDATES = 64

@@ -8,22 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arcs_of, inline, kernel, signed, unsigned
-from streamcut_plugins.multilevel.context import Context
-from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
-from streamcut_plugins.multilevel.level import total_arc_weight
-from streamcut_plugins.multilevel.refinement.connections import Connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import (
+from streamcut.plugin import (
+    Connections,
+    Context,
     PartitionedGraph,
+    arcs_of,
     excess,
     excess_of,
     has_room,
+    inline,
+    kernel,
     may_leave,
     move,
+    relief_priority,
+    signed,
+    total_arc_weight,
+    unsigned,
     update_gain,
 )
+from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size, top_key
 from streamcut_plugins.multilevel.refinement.selection import select
-from streamcut_plugins.multilevel.relief import priority
 
 
 class _Thresholds(NamedTuple):
@@ -42,8 +46,8 @@ class Rebalancer:
     repair is the last resort: it sees only degrees, and runs once.
     """
 
-    def __init__(self, context: Context, partitioned: PartitionedGraph, heap: Heap) -> None:
-        self._context, self._partitioned, self._heap = context, partitioned, heap
+    def __init__(self, context: Context, partitioned: PartitionedGraph) -> None:
+        self._context, self._partitioned, self._heap = context, partitioned, Heap.of(len(partitioned.parts))
         weights, limits, k = partitioned.weights, partitioned.limits, len(partitioned.limits)
         if weights.shape[1] > 1:
             weights = (weights / limits.sum(axis=0).clip(1e-100)).sum(axis=1)
@@ -116,7 +120,7 @@ def _propose(
 @inline
 def _priority(partitioned: PartitionedGraph, vertex: int, gain: float) -> float:
     part = partitioned.parts[unsigned(vertex)]
-    return priority(partitioned.loads, partitioned.limits, part, partitioned.weights, vertex, gain)
+    return relief_priority(partitioned.loads, partitioned.limits, part, partitioned.weights, vertex, gain)
 
 
 @inline

@@ -1,65 +1,112 @@
-"""The refiners that every level gets, in their order."""
+"""The built-in refiners as plugins: when each is worth its time, and with which tuning."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from streamcut_plugins.multilevel.context import Context
+from streamcut.plugin import (
+    Context,
+    Level,
+    PartitionedGraph,
+    Refiner,
+    anneal,
+    hookimpl,
+    move_all,
+    total_arc_weight,
+)
 from streamcut_plugins.multilevel.heap import Heap
-from streamcut_plugins.multilevel.level import total_arc_weight
+from streamcut_plugins.multilevel.refinement.chain import chain_of, is_thin, kept_unless_worse
 from streamcut_plugins.multilevel.refinement.flows import flows
 from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move_all
 from streamcut_plugins.multilevel.refinement.pricing import priced_parts
 from streamcut_plugins.multilevel.refinement.rebalancing import Rebalancer
-from streamcut_plugins.multilevel.refinement.routing import route
 
 
-def refine(context: Context, partitioned: PartitionedGraph, aims: np.ndarray, finest: bool) -> None:
-    """Rebalance the parts, and then lower their cut.
+class Pricing(Refiner):
+    """Full parts trade vertices, as each charges a rising price for weight. It skips meshes."""
 
-    `finest` says that no finer level follows. `aims` are the limits that will hold there.
-    """
-    config, graph, heap = context.config.refinement, partitioned.graph, Heap.of(len(partitioned.parts))
-    rebalancer = Rebalancer(context, partitioned, heap)
-    is_thin = partitioned.cut[0] <= config.thin_cut * context.edge_weight
+    name = "pricing"
+    keeps_rules = True
 
-    def by_routes() -> None:
-        route(partitioned, aims, heap)
-        rebalancer.run()
-
-    def by_prices() -> None:
-        move_all(partitioned, priced_parts(context, partitioned))
-        rebalancer.run()
-
-    if partitioned.rank()[0] > 0 and (is_thin or len(partitioned.floors)):
-        _better_of(partitioned, rebalancer.run, by_routes)
-    else:
-        rebalancer.run()
-    is_priced = not is_thin and (
-        context.edges >= config.least_priced_edges or partitioned.weights.shape[1] > 1
-    )
-    if is_priced:
-        _better_of(partitioned, lambda: None, by_prices)
-    jet_config = config.jet_after_pricing if is_priced else config.jet
-    cooling = jet_config.cooling if finest else 1.0
-    is_done = is_priced and context.edges > config.most_edges_after_pricing and not partitioned.rank()[0]
-    for temperature in () if is_done else jet_config.temperatures:
-        jet(context, partitioned, rebalancer, jet_config, temperature * cooling)
-    fm(context, partitioned, heap)
-    if finest and 2 * partitioned.cut[0] <= config.flow.most_cut * total_arc_weight(graph):
-        flows(context, partitioned, config.flow)
+    def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
+        if _suits_prices(context, partitioned):
+            with kept_unless_worse(partitioned, partitioned.rank):
+                move_all(partitioned, priced_parts(context, partitioned))
+                Rebalancer(context, partitioned).run()
 
 
-def _better_of(
-    partitioned: PartitionedGraph, first: Callable[[], object], second: Callable[[], object]
-) -> None:
-    """Try two ways to change the present parts, and end on the better result."""
-    start = partitioned.parts.copy()
-    first()
-    rank, parts = partitioned.rank(), partitioned.parts.copy()
-    move_all(partitioned, start)
-    second()
-    if partitioned.rank() > rank:
-        move_all(partitioned, parts)
+class Jet(Refiner):
+    """Many vertices move at once, also at a small loss, and then balance is restored."""
+
+    name = "jet"
+    keeps_rules = True
+
+    def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
+        config = context.config.refinement
+        is_priced = Pricing() in chain_of(context) and _suits_prices(context, partitioned)
+        if is_priced and context.edges > config.most_edges_after_pricing and not partitioned.rank()[0]:
+            return
+        own, rebalancer = (
+            config.jet_after_pricing if is_priced else config.jet,
+            Rebalancer(context, partitioned),
+        )
+        for temperature in own.temperatures:
+            jet(
+                context,
+                partitioned,
+                rebalancer,
+                own,
+                temperature * (own.cooling if context.is_finest else 1.0),
+            )
+
+
+class Fm(Refiner):
+    """Local searches that each keep their best run of moves (Fiduccia and Mattheyses)."""
+
+    name = "fm"
+    keeps_rules = True
+
+    def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
+        fm(context, partitioned, Heap.of(level.vertices))
+
+
+class Flows(Refiner):
+    """Minimum cuts between pairs of parts, on the finest level, if few of its edges are cut."""
+
+    name = "flows"
+    keeps_rules = True
+
+    def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
+        config = context.config.refinement.flow
+        if context.is_finest and 2 * partitioned.cut[0] <= config.most_cut * total_arc_weight(level.graph):
+            flows(context, partitioned, config)
+
+
+class Annealing(Refiner):
+    """Moves by an objective's own costs, at first also at a loss. It skips the plain cut."""
+
+    name = "annealing"
+    needs_costs = True
+    compile_with = ()  # the objectives that steer reach it
+
+    def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
+        config = context.config.refinement.annealing
+        inward, total = level.graph.inward_weights(partitioned.parts)
+        near_arcs = np.diff(level.graph.offsets)[inward < total].sum() + level.vertices // 8
+        rounds = int(np.clip(config.work * context.sweep / max(near_arcs, 1), *config.rounds))
+        anneal(context, level, partitioned, 0)
+        with kept_unless_worse(partitioned, partial(context.rank, level, partitioned)):
+            anneal(context, level, partitioned, rounds)
+            Rebalancer(context, partitioned).run()
+            anneal(context, level, partitioned, 0)
+
+
+def _suits_prices(context: Context, partitioned: PartitionedGraph) -> bool:
+    is_large = context.edges >= context.config.refinement.least_priced_edges
+    return not is_thin(context, partitioned) and (is_large or partitioned.weights.shape[1] > 1)
+
+
+@hookimpl
+def streamcut_refiners() -> list[type[Refiner]]:
+    return [Pricing, Jet, Fm, Flows, Annealing]

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, arcs_of, inline, kernel, signed, unsigned
+from streamcut.plugin import PartitionedGraph, arc_weight, arcs_of, inline, kernel, signed, unsigned, work_of
 from streamcut_plugins.multilevel.config import FlowConfig
 from streamcut_plugins.multilevel.refinement.borders import Borders
 from streamcut_plugins.multilevel.refinement.network import NEITHER, SINK, SOURCE, Network, add_edge, add_node
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, work_of
 
 
 class Region(NamedTuple):

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import arc_weight, arcs_of, inline, kernel, signed, unsigned
+from streamcut.plugin import PartitionedGraph, arc_weight, arcs_of, inline, kernel, move, signed, unsigned
 from streamcut_plugins.multilevel.heap import Heap, clear, pop, push, size
 from streamcut_plugins.multilevel.refinement.borders import Borders
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph, move
 
 
 class _Search(NamedTuple):

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcut.plugin import Job
-from streamcut_plugins.multilevel.refinement.connections import Connections
-from streamcut_plugins.multilevel.refinement.partitioned_graph import PartitionedGraph
+from streamcut.plugin import Connections, Job, PartitionedGraph
 
 # About one row in so many is read; the others are passed over at a glance.
 _ROWS_PER_READ = 4

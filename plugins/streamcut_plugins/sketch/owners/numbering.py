@@ -4,8 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamcut.plugin import Arrays, Block, Fields, Inbox, Mail, Pass, Phase, Small, State, Stream, part_loads
-from streamcut_plugins.multilevel.level import coarse_labels
+from streamcut.plugin import (
+    Arrays,
+    Block,
+    Fields,
+    Inbox,
+    Mail,
+    Pass,
+    Phase,
+    Small,
+    State,
+    Stream,
+    coarse_labels,
+    part_loads,
+)
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clusters import Clusters
 from streamcut_plugins.sketch.contraction import Contraction

@@ -10,24 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import (
-    Block,
-    Job,
-    add_load,
-    arc_weight,
-    arcs_of,
-    can_spare,
-    fits,
-    inline,
-    kernel,
-    neighbour_ahead,
-    part_loads,
-    prefetch,
-    signed,
-    unsigned,
-)
-from streamcut_plugins.multilevel.level import NO_FLOORS, Level
-from streamcut_plugins.multilevel.refinement.connections import Connections, add_connections
+from streamcut._engine.loads import add_load, can_spare, fits, part_loads
+from streamcut._graph.block import Block, arc_weight, arcs_of, neighbour_ahead
+from streamcut._interface.plugins import Job
+from streamcut._multilevel.connections import Connections, add_connections
+from streamcut._multilevel.level import NO_FLOORS, Level
+from streamcut._support.jit import inline, kernel, prefetch, signed, unsigned
 
 
 class PartitionedGraph(NamedTuple):
@@ -74,6 +62,11 @@ class PartitionedGraph(NamedTuple):
         if len(level.pins):
             partitioned.gains[level.pins >= 0] = -np.inf
         return partitioned
+
+    def copy(self) -> "PartitionedGraph":
+        """One whose moves leave this one as it is."""
+        changing = ("parts", "loads", "cut", "gains", "inward", "targets", "stale")
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
     def rank(self) -> tuple[float, float]:
         """How far the loads are outside their bounds, and then the cut. Lower is better."""

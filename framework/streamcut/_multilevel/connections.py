@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block, arc_weight, arcs_of, inline, unsigned
+from streamcut._graph.block import Block, arc_weight, arcs_of
+from streamcut._support.jit import inline, unsigned
 
 
 class Connections(NamedTuple):
     """A thread's scratch for one vertex's edge weight to each part.
 
-    The framework's core has a private one too. This one counts work, and needs no slot for unplaced
-    vertices.
+    Unlike the streamed engine's, it counts work, and needs no slot for unplaced vertices.
     """
 
     weights: np.ndarray  #: float64[k]; all 0 between vertices

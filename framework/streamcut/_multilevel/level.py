@@ -1,10 +1,12 @@
 """A graph in memory, with the weights and pins of its vertices."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut.plugin import Block
+from streamcut._engine.steering.costs import NO_VALUES
+from streamcut._engine.steering.links import Links
+from streamcut._graph.block import Block
 
 NO_PINS = np.empty(0, np.int32)
 NO_FLOORS = np.empty((0, 1))
@@ -16,6 +18,8 @@ class Level(NamedTuple):
     graph: Block  #: row r is vertex r; a row's arcs need not be in order
     weights: np.ndarray  #: float64[n, c]
     pins: np.ndarray = NO_PINS  #: int32[n]: the part that a vertex must be in, or -1; or empty
+    values: np.ndarray = NO_VALUES  #: float64[n, v]: the sums of the objective's `vertex_values`; or empty
+    links: Links = Links()  #: the objective's
 
     @property
     def vertices(self) -> int:
@@ -24,6 +28,13 @@ class Level(NamedTuple):
     @property
     def arcs(self) -> int:
         return len(self.graph.neighbours)
+
+    def matrix(self) -> Any:
+        """A copy of the edges' weights, as a symmetric `csr_array` of SciPy."""
+        from scipy import sparse  # late, as it is slow to import
+
+        arrays = self.graph.arc_weights(), self.graph.neighbours, self.graph.offsets
+        return sparse.csr_array(arrays, (self.vertices,) * 2, copy=True)
 
 
 def coarse_labels(labels: np.ndarray, coarse: np.ndarray, count: int) -> np.ndarray:
