@@ -55,6 +55,8 @@ def tables() -> None:
     write("groups.tsv", zip(VERTICES, VERTICES * 4 // len(VERTICES), strict=True), "vertex\tpart")
     write("nodes.csv", ((v, int(v % 5 == 0), "ab"[v % 2]) for v in VERTICES), "vertex,train_mask,type")
     write("pins.csv", [(0, 0), (1599, 7)], "vertex,part")
+    write("tenants.csv", ((v, v // 40) for v in range(0, 400, 10)), "vertex,group")
+    write("replicas.csv", [(500, 501), (600, 640)], "source,target")
     write("queries.log", SQUARES[::3, :3])
     write("jobs.csv", ((*edge, 2) for edge in EDGES[::7]), "source,target,frequency")
     write("hops.csv", abs(np.arange(32)[:, None] - np.arange(32)))

@@ -61,7 +61,7 @@ def main(scratch: Path) -> None:
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", scratch, ROOT], check=True)
     (wheel,) = scratch.glob("*.whl")
     for name, package, pages in (
-        ("wheel", wheel, ["README.md", "docs/plugins.md", "docs/python.md"]),
+        ("wheel", wheel, ["README.md", "docs/plugins.md", "docs/multilevel.md", "docs/python.md"]),
         ("git", f"git+{ROOT.as_uri()}", ["README.md"]),
     ):
         user = User(scratch / name)

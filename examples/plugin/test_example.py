@@ -16,6 +16,10 @@ class TestAssignment(Conformance):
     arguments = {"assignment": "min-hash"}
 
 
+class TestRefiner(Conformance):
+    arguments = {"refiner": "islands,default"}
+
+
 class TestFormat(FormatConformance):
     format, suffix = "orc", ".orc"
 

@@ -75,6 +75,7 @@ class ShardsConfig(NamedTuple):
     """What changes with several shards, where each exchange is a round and serial work is dear."""
 
     pricing_exchanges: int = 2  #: in each round of refinement by prices; the sketch's have one
+    steered_rounds: int = 6  #: fewer than on a lone shard, since each takes three rounds
     #: One worker solves a sketch while the others wait. So beyond so many shards, the budget of a large graph
     #: shrinks with them, down to `least_share` of it. It never exceeds `most_edges`, whatever the graph.
     full_budget: int = 16
@@ -139,7 +140,7 @@ class Config(NamedTuple):
     refinements: tuple[str, ...] = ("priced", "band")
     #: Whether they also follow a streamed core start that made the sketch give up. It gains next to nothing.
     refines_core: bool = False
-    steered_rounds: int = 12  #: the passes that take the place of "priced", for an objective's own costs
+    steered_rounds: int = 12  #: the passes that follow "priced", for an objective's own costs
     priced: PricedConfig = PricedConfig()
     band: BandConfig = BandConfig()
     rebalancing: RebalancingConfig = RebalancingConfig()

@@ -52,6 +52,7 @@ class Cycles:
     budget: Budget
     graph: str
     may_steer: bool = True  #: whether an objective's own costs take the place of the cut
+    shrinks: bool = True  #: false for stages that run only if the whole graph fits
 
     @classmethod
     def of(cls, budget: Budget) -> "Cycles":
@@ -138,7 +139,7 @@ class Cycles:
 
         job, config = self.job, self.config
         plan: list[Stage] = []
-        for depth, share in enumerate(config.shrinking.cluster_shares):
+        for depth, share in enumerate(config.shrinking.cluster_shares * self.shrinks):
             graph = SKETCH if depth else self.graph
             salts = [job.salt(number, depth, turn) for turn in range(config.shrinking.passes)]
             level = coarsen(self.budget, graph, share, salts)
@@ -146,7 +147,7 @@ class Cycles:
         return plan
 
     def _project(self) -> Plan:
-        return project(self.job, len(self.config.shrinking.cluster_shares))
+        return project(self.job, len(self.config.shrinking.cluster_shares) * self.shrinks)
 
     def _in_memory(self, use: Use, use_contracted: Use | None = None) -> Plan:
         """Stages that gather the sketch, be it contracted or the graph itself, and `use` it."""

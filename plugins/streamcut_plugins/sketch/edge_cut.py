@@ -10,7 +10,6 @@ from streamcut.plugin import (
     Derive,
     Fennel,
     InitialPartitioner,
-    Job,
     Plan,
     Recount,
     Stage,
@@ -66,7 +65,9 @@ def plan_to_refine(budget: Budget) -> Plan:
             )
         forget_best(state)
         Status(state).clear()
-        state.parts = np.require(state.parts, np.int32, ["C", "W", "O"])
+        if state.entries(State.parts, slice(1)).dtype != np.int32:
+            state.parts = state.parts.astype(np.int32)
+        state.assign(State.parts, State.parts)  # the plugin may still use its array
 
     cycles = Cycles.of(budget)
     if budget.job.k == 1:
@@ -105,20 +106,14 @@ def plan_to_rebalance(budget: Budget) -> Plan:
         stage for _ in range(config.core_pricings * (job.shards == 1)) for stage in pricing.of_graph()
     ]
     # Costs tend to fill most parts to their limits, which leaves no room to shift a dense cluster whole.
-    afresh = (
-        _if_rounds_last(
-            cycles, _start_and_finish(replace(cycles, may_steer=not job.objective.arrange(job)), cycles)
-        )
-        if job.objective.steers and not job.repartitions
-        else []
-    )
+    afresh = _start_in_memory(cycles, steers=not job.objective.arrange(job)) if cycles.steers else []
     return [
         begin,
         *only_if(is_priced, by_prices),
         *only_if(lambda state: not is_priced(state), _from_present_parts(cycles)),
         forgive_slight_excess,
         *_restream_result(cycles),
-        *only_if(cycles.fits, afresh),
+        *(() if job.repartitions else _if_rounds_last(cycles, afresh)),
         keep_best,
         *_refinement(cycles),
     ]
@@ -157,14 +152,19 @@ def _sketch_start(cycles: Cycles) -> Plan:
     """Stages that partition the graph through a sketch, and restream the result."""
     if not cycles.steers:
         return _start_and_finish(cycles, cycles)
-    plain = replace(cycles, may_steer=False)
     if cycles.job.objective.arrange(cycles.job):  # until then the parts' numbers mean nothing
-        return _start_and_finish(plain, cycles)
+        return _start_and_finish(replace(cycles, may_steer=False), cycles)
     # Where it is cheap the lowest cut is a start too, so that the costs never lose to it.
-    return [*only_if(cycles.fits, _start_and_finish(plain, cycles)), *_start_and_finish(cycles, cycles)]
+    return [*_start_in_memory(cycles, steers=False), *_start_and_finish(cycles, cycles)]
+
+
+def _start_in_memory(cycles: Cycles, steers: bool) -> Plan:
+    whole = replace(cycles, shrinks=False)
+    return only_if(cycles.fits, _start_and_finish(replace(whole, may_steer=steers), whole))
 
 
 def _start_and_finish(first: Cycles, later: Cycles) -> Plan:
+    """If only the `later` cycles steer, one of them follows the `first`."""
     finish = [*later.job.objective.arrange(later.job)]
     if later.steers and not first.steers:
         finish += [Appraise(later.job), *_if_rounds_last(later, later.v_cycle(0))]
@@ -187,7 +187,7 @@ def _restream_result(cycles: Cycles) -> Plan:
     if job.shards > 1:
         relief = relieve(job, job.objective.graph)
     passes = range(job.passes or cycles.config.restreams)
-    restreams = [stage for _ in passes for stage in _restream_for_gain(job)]
+    restreams = [stage for _ in passes for stage in _restream_for_gain(cycles)]
     return [
         *only_if(is_solved, [remember_solution, Appraise(job)]),
         *only_if(_may_improve, [*relief, *restreams]),
@@ -222,21 +222,29 @@ def _refinement(cycles: Cycles) -> Plan:
     for number, kind in enumerate(config.refinements, 1):
         if kind != "priced":
             cycle = cycles.band(number) if kind == "band" else cycles.v_cycle(number)
-            plan += [*_if_rounds_last(cycles, cycle), *relief, *_restream_for_gain(job), keep_best]
-        elif job.objective.steers:
-            by_costs = [*steer(job, number, config.steered_rounds), Appraise(job), keep_best]
-            plan += only_if(lambda state: not cycles.fits(state), _if_rounds_last(cycles, by_costs))
-        elif not job.objective.has_gain:  # prices know only of the cut
+            plan += [*_if_rounds_last(cycles, cycle), *relief, *_restream_for_gain(cycles), keep_best]
+            continue
+        if not job.objective.has_gain:  # prices know only of the cut
             probe = only_if(may_be_loose, Pricing(job, config, cycles.graph, job.random(number)).probe())
             cycle = only_if(lambda state: Status(state).has_loose_cut, cycles.priced_cycle(number))
             plan += _if_rounds_last(cycles, [*probe, *cycle])
+        if job.objective.steers:
+            plan += only_if(lambda state: not cycles.fits(state), _by_costs(cycles, number, relief))
     for number in range(config.shards.more_bands if job.shards > 1 and plan else 0):
-        again = [*cycles.band(len(config.refinements) + 1 + number), *_restream_for_gain(job), keep_best]
+        again = [*cycles.band(len(config.refinements) + 1 + number), *_restream_for_gain(cycles), keep_best]
         plan += [
             check_progress,
             *only_if(lambda state: Status(state).is_gaining, _if_rounds_last(cycles, again)),
         ]
     return [decide_on_refining, *only_if(lambda state: Status(state).is_refined, plan)]
+
+
+def _by_costs(cycles: Cycles, number: int, relief: Plan) -> Plan:
+    """Stages that keep what prices did only if it lowered the objective's costs, and then steer by those."""
+    job, config = cycles.job, cycles.config
+    rounds = config.steered_rounds if job.shards == 1 else config.shards.steered_rounds
+    judge = only_if(lambda state: Status(state).has_loose_cut, [*relief, Appraise(job), keep_best])
+    return [*judge, *_if_rounds_last(cycles, [*steer(job, number, rounds), Appraise(job), keep_best])]
 
 
 def _if_rounds_last(cycles: Cycles, plan: Plan) -> Plan:
@@ -249,10 +257,10 @@ def _if_rounds_last(cycles: Cycles, plan: Plan) -> Plan:
     return [count_rounds, *only_if(lambda state: Status(state).has_rounds, plan)] if rounds else plan
 
 
-def _restream_for_gain(job: Job) -> Plan:
+def _restream_for_gain(cycles: Cycles) -> Plan:
     """Stages that restream. That knows nothing of floors, so with any, the parts before it compete too."""
-    if job.objective.steers:
-        return [*steer(job, 0, warm_rounds=0), Appraise(job)]
+    if (job := cycles.job).objective.steers:
+        return [*_if_rounds_last(cycles, steer(job, 0, warm_rounds=0)), Appraise(job)]
     return [
         *only_if(lambda state: len(state.floors) > 0, [Appraise(job)]),
         *restream_in_parallel(job, pressure=0),

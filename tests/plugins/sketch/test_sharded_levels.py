@@ -86,7 +86,7 @@ def test_founders_stay_so_that_the_clusters_of_a_road_are_in_one_piece(shards):
 def test_a_band_has_the_cut_of_the_graph_whatever_its_vertices_do(shards, sketch_edges):
     graph, seen = nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40)), {}
 
-    def improve(state, block):
+    def improve(state, block, links):
         vertices = SketchVertices(state)
         parts = np.where(
             vertices.pins < 0, np.random.default_rng(0).integers(K, size=len(vertices.pins)), vertices.pins
@@ -128,7 +128,17 @@ def test_the_default_keeps_within_its_rounds_on_a_graph_that_needs_every_stage(m
 
 
 @pytest.mark.parametrize(
-    "arguments", [{}, {"previous": [0, 1]}, {"balance": ["vertices", "edges"]}, {"bipartite": True}, "edges"]
+    "arguments",
+    [
+        {},
+        {"previous": [0, 1]},
+        {"balance": ["vertices", "edges"]},
+        {"bipartite": True},
+        "edges",
+        {"objective": "normalized-cut"},
+        {"objective": "topology", "options": {"hierarchy": "2"}},
+        {"objective": "affinity", "options": {"apart": [(0, 1)]}},
+    ],
 )
 def test_a_plan_fits_a_transform_even_if_every_stage_is_needed(monkeypatch, arguments):
     class Optional(NamedTuple):

@@ -1,0 +1,5 @@
+from streamcut.testing import Conformance
+
+
+class TestSpectral(Conformance):
+    arguments = {"initial": "spectral"}
