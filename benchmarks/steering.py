@@ -25,7 +25,8 @@ MOST_SPECTRAL_VERTICES = 40_000
 def measures(graph: sparse.csr_array, parts: np.ndarray) -> dict[str, float]:
     arcs = graph.tocoo()
     cuts = np.bincount(parts[arcs.row], parts[arcs.row] != parts[arcs.col], K)
-    shares = cuts / np.bincount(parts[arcs.row], minlength=K).clip(1)
+    volumes = np.bincount(parts[arcs.row], minlength=K)
+    shares = np.where(volumes > 0, cuts / volumes.clip(1), 1)
     return {"worst": cuts.max(), "cut": cuts.sum() / 2, "normalized": shares.sum()}
 
 

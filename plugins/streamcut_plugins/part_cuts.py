@@ -50,7 +50,7 @@ class NormalizedCut(Fennel):
     @staticmethod
     def part_cost(part: int, totals: np.ndarray, constants: np.ndarray) -> float:
         cut, volume = totals[0], totals[1]
-        return min(cut / volume, 1.0) if volume > 0 else 0.0
+        return min(cut / volume, 1.0) if volume > 0 else 1.0  # or a part would gain by having no edges
 
     def measure(self, job: Job) -> Plan:
         def record(state: State) -> None:

@@ -16,8 +16,12 @@ MEASURES = {"worst-part": "worst_part_cut", "normalized-cut": "normalized_cut"}
 def measured(graph, parts, objective):
     groups = [[vertex for vertex in graph if parts[vertex] == part] for part in set(parts)]
     cuts = [nx.cut_size(graph, members, weight="weight") for members in groups]
-    volumes = [nx.volume(graph, members, "weight") or 1 for members in groups]
-    return max(cuts) if objective == "worst-part" else sum(np.divide(cuts, volumes))
+    volumes = [nx.volume(graph, members, "weight") for members in groups]
+    return (
+        max(cuts)
+        if objective == "worst-part"
+        else sum(c / v if v else 1 for c, v in zip(cuts, volumes, strict=True))
+    )
 
 
 @pytest.mark.parametrize("objective", MEASURES)
@@ -54,11 +58,9 @@ def test_in_memory_neither_loses_to_the_default(objective, seed):
     assert measured(graph, ours, objective) <= measured(graph, plain, objective)
 
 
-def test_the_normalized_cut_leaves_no_part_of_leaves():
-    graph = nx.barbell_graph(10, 0)
-    graph.add_edges_from((0, leaf) for leaf in range(20, 23))
-    ours, plain = (
-        streamcut.partition(graph, 2, objective=one, imbalance=0.9).parts for one in ("normalized-cut", None)
-    )
-    assert measured(graph, ours, "normalized-cut") == pytest.approx(1 / 91 + 1 / 97)
-    assert measured(graph, ours, "normalized-cut") <= measured(graph, plain, "normalized-cut")
+def test_with_loose_balance_the_normalized_cut_finds_the_clusters_that_hang_on():
+    graph = nx.disjoint_union_all([nx.gnp_random_graph(600, 0.03, 0), *[nx.complete_graph(10)] * 3])
+    graph.add_edges_from([(0, 600), (1, 610), (2, 620), *((leaf, leaf - 600) for leaf in range(630, 660))])
+    parts = streamcut.partition(graph, 4, objective="normalized-cut", imbalance=3, balance="vertices").parts
+    assert sorted(np.bincount(parts)) == [10, 10, 10, 630]
+    assert measured(graph, parts, "normalized-cut") == pytest.approx(3 / 91, rel=0.01)

@@ -20,7 +20,7 @@ from streamcut._multilevel.context import Context
 from streamcut._multilevel.level import Level, total_arc_weight
 from streamcut._multilevel.partitioned_graph import PartitionedGraph, move_all
 
-_SETTLING_ROUNDS, _MOST_COLD_ROUNDS = 12, 8
+_SETTLING_ROUNDS, _MOST_COLD_ROUNDS, _REACH = 12, 8, 32
 # After so many rounds, the vertices that the borders have left behind are no longer read.
 _ROUNDS_PER_SEARCH = 16
 # For `anneal_or_steer`: two arcs with weights, held twice while they are gathered, and the rounds.
@@ -41,7 +41,12 @@ def anneal(context: Context[Any], level: Level, partitioned: PartitionedGraph, r
     books = Books.of(costs, totals, bounds, np.zeros(1, np.int64), 2 * context.edge_weight)
     part_cost, salt = costs.part_cost, context.salt()
     settling = takewhile(lambda _: (books.loads > books.limits).any(), Round.settling(_SETTLING_ROUNDS, salt))
-    schedule = chain(Round.cooling(rounds, salt), settling) if rounds else [Round.cold(0)] * _MOST_COLD_ROUNDS
+    # Its values may make a vertex worth more in a part that is far away, such as one that is nearly empty.
+    reach = _REACH * (len(level.values) > 0)
+    cold = (
+        Round.cold(salt + turn)._replace(reach=reach * (turn % 4 == 0)) for turn in range(_MOST_COLD_ROUNDS)
+    )
+    schedule = chain(Round.cooling(rounds, salt), settling) if rounds else cold
 
     def propose(this_round: Round, chosen: np.ndarray, start: int, stop: int) -> Proposals:
         return best_moves(rows, chosen[start:stop], parts, books, this_round, part_cost)
@@ -49,7 +54,7 @@ def anneal(context: Context[Any], level: Level, partitioned: PartitionedGraph, r
     for number, this_round in enumerate(schedule):
         if number % _ROUNDS_PER_SEARCH == 0:
             is_near = rows.may_gain(parts)
-        chosen = np.flatnonzero(is_near & is_free)
+        chosen = np.flatnonzero(is_free & (is_near | (this_round.reach > 0)))
         work = 4 * level.arcs * len(chosen) // level.vertices
         moves = Proposals.joined(
             context.job.map_spans(partial(propose, this_round, chosen), len(chosen), work)

@@ -160,8 +160,8 @@ class PricingConfig(NamedTuple):
 class AnnealingConfig(NamedTuple):
     """How long an objective's own costs are lowered on each level."""
 
-    work: float = 12.0  #: the sweeps that its rounds may read
-    rounds: tuple[int, int] = (16, 300)  #: the fewest and the most
+    work: float = 6.0  #: the sweeps that its rounds may read
+    rounds: tuple[int, int] = (12, 200)  #: the fewest and the most
 
 
 class RefinementConfig(NamedTuple):
@@ -194,7 +194,7 @@ class SearchConfig(NamedTuple):
     small_tries: int = 3
     part_arcs: int = 1000  #: what a try costs for each part, beyond its arcs
     mixes: int = 0  #: the runners-up whose pieces the best may take over
-    cycles: int = 1  #: V-cycles on the result
+    cycles: int = 1  #: V-cycles on the result, and twice as many for an objective's own costs
     #: With one constraint, a graph of more arcs gets one fewer: it would add a third to a time that matters.
     most_cycled_arcs: int = 500_000
     hopeless: float = 1.2  #: a coarse cut of so many times a rival's is not refined

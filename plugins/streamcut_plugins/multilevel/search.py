@@ -69,6 +69,6 @@ def search(
     if suits_recursion(context, level, best):
         best = best_of([best, bisect_recursively(context, level, whole, best)])
     is_dear = level.arcs > config.most_cycled_arcs and level.weights.shape[1] == 1
-    for _ in range(config.cycles - is_dear):
+    for _ in range(config.cycles * (1 if context.costs is None else 2) - is_dear):
         best = best_of([best, improve(context, level, best.split, best.parts)])
     return best

@@ -48,9 +48,10 @@ def improve(
     """A V-cycle: clusters stay inside parts, or inside finer `groups`, so that whole ones can move."""
     groups = parts.astype(np.int64) if groups is None else groups
     part_weight = split.capacities().mean(axis=0)
-    hierarchy = coarsen(
-        context, context.config.recoarsening, level, split.parts, part_weight, groups, exact=True
-    )
+    config = context.config.recoarsening
+    if context.costs is not None:  # a cluster may then move far, or make a part, so its shape matters more
+        config = config._replace(clustering=context.config.coarsening.clustering)
+    hierarchy = coarsen(context, config, level, split.parts, part_weight, groups, exact=True)
     for contraction in hierarchy:
         parts = coarse_labels(parts, contraction.coarse, contraction.level.vertices)
     return uncoarsen(context, level, hierarchy, parts.copy(), split, split.is_finished)

@@ -167,7 +167,7 @@ PRESETS = {
             initial=multilevel.InitialConfig(seeds=2),
             refinement=multilevel.RefinementConfig(
                 refiners=("pricing", "jet", "fm", "annealing"),
-                annealing=multilevel.AnnealingConfig(work=4.0, rounds=(8, 50)),
+                annealing=multilevel.AnnealingConfig(work=2.0, rounds=(8, 50)),
                 pricing=multilevel.PricingConfig(temperatures=(0.4, 0.25)),
                 jet=multilevel.JetConfig(patience=3, idle_work=0.5),
                 jet_after_pricing=multilevel.JetConfig(patience=1),
@@ -215,7 +215,7 @@ PRESETS = {
                 pricing=multilevel.PricingConfig(temperatures=(0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25)),
                 jet=multilevel.JetConfig(price=0.0, patience=12, idle_work=4.0),
                 jet_after_pricing=multilevel.JetConfig(price=0.0, patience=6, idle_work=1.0),
-                annealing=multilevel.AnnealingConfig(work=64.0, rounds=(32, 800)),
+                annealing=multilevel.AnnealingConfig(work=24.0, rounds=(24, 600)),
                 most_edges_after_pricing=float("inf"),
                 fm=multilevel.FmConfig(rounds=4, price=0.0),
                 flow=multilevel.FlowConfig(rounds=4, most_cut=0.1, price=0.0002, idle_work=8.0),

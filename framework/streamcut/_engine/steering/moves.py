@@ -31,6 +31,7 @@ class Round(NamedTuple):
     temperature: float  #: a vertex accepts a loss of about this times the root of its degree
     stiffness: float  #: the price of room in a part that is over by its whole limit; inf keeps the limits
     salt: int
+    reach: int = 0  #: how many parts a vertex tries beyond those of its neighbours
     is_blind: bool = False  #: whether the moves are made without seeing each other, as on shards
 
     @classmethod
@@ -263,13 +264,14 @@ def _propose(
         vertex, touched = rows.block.vertices[row], _look_around(rows, row, parts, scratch)
         own, edges = unsigned(parts[vertex]), total_weight(scratch.connections, touched)
         # A link may drive a vertex anywhere. One part at random is a way out of an overfull one.
-        is_linked = len(arcs_of(rows.links, row)) > 0
         is_pressed = _charge(books, this_round, own, rows.weights, row, False) > 0
-        near[touched] = mix(vertex, this_round.salt) % k
-        noise, best, most = _noise(books, this_round, vertex, edges), -1, 0.0
+        far = k if len(arcs_of(rows.links, row)) else min(max(this_round.reach, is_pressed), k)
         waits = this_round.is_blind and _gives_way(rows, row, parts, this_round.salt)
-        for index in range(0 if waits else k if is_linked else touched + is_pressed):
-            target = unsigned(index if is_linked else near[index])
+        noise, best, most = _noise(books, this_round, vertex, edges), -1, 0.0
+        for index in range(0 if waits else touched + far):
+            target = unsigned(
+                near[index] if index < touched else (mix(vertex, this_round.salt) % k + index) % k
+            )
             relief = _relief(books, this_round, own, target, rows.weights, row) if target != own else -np.inf
             if relief > -np.inf:
                 _find_effects(books, own, target, touched, edges, scratch)
