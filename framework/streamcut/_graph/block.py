@@ -157,7 +157,7 @@ def _gather(labels: np.ndarray, vertices: np.ndarray, found: np.ndarray) -> None
 
 
 @inline
-def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: int) -> tuple[float, float]:
+def inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: int) -> tuple[float, float]:
     """The weight of a row's arcs to neighbours with this label, and of all its arcs."""
     if not len(block.weights):
         count = 0
@@ -175,7 +175,7 @@ def _inward_weight(block: Block, row: int, neighbour_labels: np.ndarray, label: 
 def _weigh_rows(block: Block, labels: np.ndarray, neighbour_labels: np.ndarray, rows: np.ndarray) -> None:
     """Fill in what `Block.inward_weights` returns."""
     for row in range(len(block.vertices)):
-        rows[0, row], rows[1, row] = _inward_weight(
+        rows[0, row], rows[1, row] = inward_weight(
             block, row, neighbour_labels, labels[unsigned(block.vertices[row])]
         )
 

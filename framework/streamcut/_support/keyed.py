@@ -12,6 +12,8 @@ Result = TypeVar("Result")
 
 # Keys are dealt out in runs of 2 to this power, so that two threads seldom write to one cache line.
 _RUN_BITS = 8
+# The work on a key mostly misses the cache, and takes as long as reading so many arcs.
+_KEY_ARCS = 4
 
 
 def key_map(function: Callable[[np.ndarray], Result], keys: np.ndarray, threads: int) -> list[Result]:
@@ -25,7 +27,7 @@ def key_map(function: Callable[[np.ndarray], Result], keys: np.ndarray, threads:
         places = np.empty(len(keys) + 1, np.int32)
         return function(places[: _list_own(keys, owner, owners, places)])
 
-    return share_map(owned, len(keys), threads)
+    return share_map(owned, _KEY_ARCS * len(keys), threads)
 
 
 @kernel

@@ -19,10 +19,8 @@ from streamcut_plugins.multilevel.split import Split
 def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     """Whether a solution shows that the graph has small separators, and that the cost is bearable."""
     config, k = context.config.recursion, found.split.parts
-    excess, edges_cut = found.rank[0], _edges_cut(context, level, found)
-    if not bisects(context):
-        return False
-    if excess == 0 and edges_cut < k - 0.5:  # a connected graph has no lower cut
+    edges_cut = _edges_cut(context, level, found)
+    if is_lowest(context, level, found) or not bisects(context):
         return False
     if edges_cut <= config.few_edges * k:
         return True
@@ -33,6 +31,21 @@ def suits_recursion(context: Context, level: Level, found: Solution) -> bool:
     sides = (found.parts >= Split.whole(found.split.final_limits).halved().bounds[1]).astype(np.int32)
     inward, total = level.graph._replace(weights=np.empty(0)).inward_weights(sides).sum(axis=1)
     return bool((total - inward) / 2 <= config.separator * math.sqrt(level.arcs / 2))
+
+
+def is_thin_tree(context: Context, level: Level, coarse: Solution) -> bool:
+    """Whether a graph has the edges of a tree, all alike, and a coarse solution cuts few for each part."""
+    has_few_edges = (
+        _edges_cut(context, level, coarse) <= context.config.recursion.few_edges * coarse.split.parts
+    )
+    is_alike = not len(level.graph.weights) and level.arcs == 2 * level.vertices - 2
+    return is_alike and has_few_edges and bisects(context)
+
+
+def is_lowest(context: Context, level: Level, found: Solution) -> bool:
+    """Whether it cuts as few edges as a connected graph must, and nothing else is asked for."""
+    is_least = _edges_cut(context, level, found) < found.split.parts - 0.5
+    return is_least and not found.rank[0] and context.costs is None
 
 
 def bisects(context: Context) -> bool:

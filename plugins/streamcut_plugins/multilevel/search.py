@@ -7,7 +7,12 @@ import numpy as np
 
 from streamcut.plugin import NO_FLOORS, Context, InitialPartitioner, Job, Level
 from streamcut_plugins.multilevel.config import Config
-from streamcut_plugins.multilevel.recursion import bisect_recursively, suits_recursion
+from streamcut_plugins.multilevel.recursion import (
+    bisect_recursively,
+    is_lowest,
+    is_thin_tree,
+    suits_recursion,
+)
 from streamcut_plugins.multilevel.solver import Solution, best_of, coarsen_for, improve, solve, uncoarsen
 from streamcut_plugins.multilevel.split import Split
 
@@ -63,11 +68,16 @@ def search(
         # Clusters that neither partition cuts let the better one take over pieces of the other.
         groups = best.parts.astype(np.int64) * k + other.parts
         best = best_of([best, improve(context, start, best.split, best.parts, groups)])
+    bisected = None
+    if hierarchy and is_thin_tree(context, level, best):  # there recursion often leaves nothing to gain
+        bisected = bisect_recursively(context, level, whole, best)
+        if is_lowest(context, level, bisected):
+            return bisected
     if hierarchy:
         coarse = hierarchy.pop().coarse
         best = uncoarsen(context, level, hierarchy, best.parts[coarse], best.split)
-    if suits_recursion(context, level, best):
-        best = best_of([best, bisect_recursively(context, level, whole, best)])
+    if bisected or suits_recursion(context, level, best):
+        best = best_of([best, bisected or bisect_recursively(context, level, whole, best)])
     is_dear = level.arcs > config.most_cycled_arcs and level.weights.shape[1] == 1
     for _ in range(config.cycles * (1 if context.costs is None else 2) - is_dear):
         best = best_of([best, improve(context, level, best.split, best.parts)])

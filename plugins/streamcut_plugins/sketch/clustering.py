@@ -10,13 +10,14 @@ from streamcut_plugins.multilevel.coarsening.label_propagation import Round, req
 from streamcut_plugins.sketch.budget import Budget
 from streamcut_plugins.sketch.clusters import Clusters, Rounds
 from streamcut_plugins.sketch.contraction import Contract, Contraction, Sparsify, end_contraction
-from streamcut_plugins.sketch.owners import cluster_on_shards
 from streamcut_plugins.sketch.vertices import SketchVertices
 
 
 def coarsen(budget: Budget, graph: str, share: float, salts: list[int], sparsifies: bool = True) -> Plan:
     """Stages that make the sketch's next level, by a round of label propagation for each salt."""
     if budget.job.shards > 1:
+        from streamcut_plugins.sketch.owners import cluster_on_shards  # late, so that other runs start sooner
+
         return [*cluster_on_shards(budget, graph, share, salts, sparsifies), Contract(graph), end_contraction]
     return [
         partial(begin_clustering, budget, share),
@@ -76,7 +77,7 @@ class Cluster(Moves[_View]):
 
     def working_copies(self, state: State) -> Arrays:
         clusters = Clusters(state)
-        labels = clusters.labels.copy() if self.rounds.number else None
+        labels = clusters.labels if self.rounds.number else None
         own = Clustering.of(self.job, clusters.sizes, clusters.groups, labels)
         return dict(zip(self.changes, (own.labels, own.loads, own.favourites), strict=True))
 

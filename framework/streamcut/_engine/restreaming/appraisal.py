@@ -6,7 +6,6 @@ import numpy as np
 
 from streamcut._engine.best import remember_if_best
 from streamcut._engine.connections import Connections, add_connections, clear_connections
-from streamcut._engine.loads import add_up
 from streamcut._engine.restreaming.placers import Placing
 from streamcut._engine.restreaming.scoring import (
     GROWTH,
@@ -17,12 +16,12 @@ from streamcut._engine.restreaming.scoring import (
 )
 from streamcut._engine.steering.costs import Costs, Steering
 from streamcut._engine.steering.counting import CountTotals
-from streamcut._graph.block import Block
+from streamcut._graph.block import Block, inward_weight
 from streamcut._graph.state import Arrays, State
 from streamcut._graph.subrounds import windows_to_sum
 from streamcut._interface.plugins import Job, Tables
 from streamcut._interface.stages import Pass, Stream
-from streamcut._support.jit import kernel
+from streamcut._support.jit import kernel, unsigned
 
 
 class Appraise(Pass):
@@ -45,7 +44,7 @@ class Appraise(Pass):
             edges = np.zeros((k, 2))
             value = CountTotals(self.job).totals_in(state, parts, window) if counts else np.zeros(1)
             for block in window:
-                add_up(parts[block.vertices].astype(np.int32), block.inward_weights(parts).T.copy(), edges)
+                _add_edges(block, parts, block.neighbour_labels(parts), edges)
                 if objective.has_gain and not objective.steers:
                     gain = compiled(objective)[0]
                     _add_gains(block, state.parts, Connections.of(k), tables(block), by_row, gain, value)
@@ -69,6 +68,17 @@ class Appraise(Pass):
             return sum(float(value[0]) for value in values)
         CountTotals(self.job).merge(state, [{"totals": value} for value in values])
         return -Costs.of(self.job, state).total(Steering(state).counted())
+
+
+@kernel
+def _add_edges(block: Block, parts: np.ndarray, neighbour_parts: np.ndarray, edges: np.ndarray) -> None:
+    """Add each placed row's weight inside its part, and its whole weight, to that part's row of `edges`."""
+    for row in range(len(block.vertices)):
+        own = parts[unsigned(block.vertices[row])]
+        inward, total = inward_weight(block, row, neighbour_parts, own)
+        if own >= 0:
+            edges[unsigned(own), 0] += inward
+            edges[unsigned(own), 1] += total
 
 
 @kernel

@@ -27,11 +27,19 @@ class Clustering(NamedTuple):
     def of(
         cls, job: Job, sizes: np.ndarray, groups: np.ndarray, labels: np.ndarray | None = None
     ) -> "Clustering":
-        """The clustering with these labels, or without any, with every vertex alone."""
+        """The clustering with a copy of these labels, or without any, with every vertex alone."""
         count = len(sizes)
-        loads = sizes.copy() if labels is None else loads_of(job, labels, sizes)
-        labels = np.arange(count, dtype=np.int32) if labels is None else labels
-        return cls(labels, sizes, loads, groups, np.full(count, -1, np.int32))
+        arrays = [np.empty(count, np.int32) for _ in range(3)]
+
+        def fill(start: int, stop: int) -> None:  # new memory is slow to touch, so the threads share that
+            own_labels, loads, favourites = (array[start:stop] for array in arrays)
+            own_labels[:] = np.arange(start, stop, dtype=np.int32) if labels is None else labels[start:stop]
+            loads[:], favourites[:] = sizes[start:stop] if labels is None else 0, -1
+
+        job.map_spans(fill, count, count)
+        if labels is not None:
+            job.map_keys(partial(_add_loads, labels, sizes, arrays[1]), labels)
+        return cls(arrays[0], sizes, arrays[1], groups, arrays[2])
 
     def clusters(self) -> int:
         """How many clusters have a member."""
