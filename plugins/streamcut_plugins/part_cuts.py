@@ -23,7 +23,7 @@ class WorstPart(Fennel):
     """The least cut for the part that has the most, which is the one that a synchronous job waits for."""
 
     name = "worst-part"
-    compile_with = ({}, {"assignment": None})
+    compile_with = ({}, {"options": {"sketch_edges": 500}, "assignment": None})
 
     def constants(self, state: State, job: Job) -> tuple[float, ...]:
         return *super().constants(state, job), state.edge_weight() or 1.0

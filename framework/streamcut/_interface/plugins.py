@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transform
 
@@ -51,7 +52,8 @@ class Plugin:
     compile_with: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        if inspect.get_annotations(cls) or len(cls.__bases__) > 1:  # others inherit it, in less time
+            dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
 
 class FormatPlugin:

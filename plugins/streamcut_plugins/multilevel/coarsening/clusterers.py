@@ -17,6 +17,15 @@ class LabelPropagation(Clusterer):
         return cluster(context, context.config.coarsening.clustering, level, caps, groups)[0]
 
 
+class _Checked(LabelPropagation):
+    """For `streamcut compile`, which must also reach the kernel that only others' clusterers need."""
+
+    keeps_rules = False
+
+
+LabelPropagation.compile_with = ({"clusterer": _Checked},)
+
+
 def clusters_by(
     clusterer: Clusterer, context: Context, level: Level, caps: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, int]:
