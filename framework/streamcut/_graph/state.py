@@ -8,6 +8,7 @@ from streamcut._graph.block import Block
 from streamcut._graph.fields import Arrays, Fields, Large, PerVertex, Scalar, Small
 from streamcut._graph.owners import owners_of
 from streamcut._graph.tally import Counted, Tally, counts_of
+from streamcut._support.threads import span_map
 
 _NO_LABELS, _NO_VALUES = np.empty(0, np.int32), np.empty((0, 1))
 
@@ -113,7 +114,9 @@ class State(Arrays):
 
     def fill(self, name: str, shape: tuple[int, ...], value: np.generic) -> None:
         """Store an array of one value. On Beam it takes no memory until it is asked for whole."""
-        self[name] = np.full(shape, value)
+        self[name] = array = np.empty(shape, np.asarray(value).dtype)
+        flat = array.reshape(-1)  # new memory is slow to touch, so the threads share that
+        span_map(lambda start, stop: flat[start:stop].fill(value), flat.size, flat.size // 8, self.threads)
 
     def degrees(self, graph: str = "input") -> np.ndarray:
         """int32[n]: the number of distinct neighbours of each vertex."""

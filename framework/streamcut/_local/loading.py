@@ -41,7 +41,7 @@ def load(
         resources = resources.with_text(census.text_bytes)
         del census
         vertices, mirror = len(counts), not records.are_symmetric
-        spool.limit(records_quota(resources, vertices))
+        spool.limit(records_quota(resources, vertices), resources.map)
         if not (mirror or records.are_lists):
             counts //= 2  # each arc was counted at both its ends
         arcs = int(counts.sum())

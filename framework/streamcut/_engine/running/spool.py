@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamcut._graph.block import Block
+from streamcut._graph.subrounds import Map
 from streamcut._support.errors import scratch_errors_reported
 from streamcut._support.portable import read_at, resident_memory, trim_heap, write_at
 from streamcut._support.resources import PROCESS_BYTES
@@ -59,16 +60,19 @@ class Spool:
             self._entries.append(entry)
             return len(self._entries) - 1
 
-    def limit(self, quota: int) -> None:
-        """Change the quota, and write out what no longer fits."""
-        self._quota = quota
+    def limit(self, quota: int, each: Map = map) -> None:
+        """Change the quota, and have `each` write out what no longer fits."""
+        self._quota, leaving = quota, {}
         for handle, entry in enumerate(self._entries):
             if self._held <= quota:
                 break
             if isinstance(entry, np.ndarray) and entry.size:
-                self._entries[handle] = self._write(entry)
+                leaving[handle] = entry
                 with self._lock:
                     self._held -= entry.nbytes
+        handles = list(leaving)
+        for handle, written in zip(handles, each(self._write, map(leaving.pop, handles)), strict=True):
+            self._entries[handle] = written
 
     def get(self, handle: int, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The rows from `start` to `stop` of an array that was added."""
