@@ -79,6 +79,9 @@ class Flows(Refiner):
 
     def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
         config = context.config.refinement.flow
+        is_tree = level.arcs == 2 * level.vertices - 2 and not len(level.graph.weights)
+        if is_tree and partitioned.rank() < (0, len(partitioned.limits)):
+            return  # a tree has no lower cut than an edge for each part but one
         if context.is_finest and 2 * partitioned.cut[0] <= config.most_cut * total_arc_weight(level.graph):
             flows(context, partitioned, config)
 
