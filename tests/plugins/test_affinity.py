@@ -71,7 +71,7 @@ def test_files_with_text_ids_are_read_and_any_partition_is_scored(cli, tmp_path)
     ("options", "cause"),
     [
         ({}, "needs --set together"),
-        ({"together": [(0, 1), (2, 999)]}, "row 2.*not in the graph"),
+        ({"together": [(0, 1), (2, 999)]}, "row 2.*999 is not in the graph"),
         ({"apart": [(3, 3)]}, "apart from itself"),
         ({"apart": [(0, 1, -2)]}, "row 1"),
         ({"apart": {"a": [0], "b": [1]}}, "source and target, or vertex and group"),

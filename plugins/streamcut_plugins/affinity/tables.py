@@ -48,7 +48,9 @@ def read_pairs(job: Job, state: State, source: Any, are_apart: bool) -> Pairs:
 
 def _vertices_in(job: Job, state: State, table: Table, column: str) -> np.ndarray:
     vertices = job.find(state, table.ids(column))
-    table.refuse(vertices < 0, f"the id in column {column} is not in the graph")
+    if (is_unknown := vertices < 0).any():
+        first = table.column(column)[int(is_unknown.argmax())].as_py()
+        table.refuse(is_unknown, f"vertex {first!r:.80} is not in the graph")
     return vertices
 
 
