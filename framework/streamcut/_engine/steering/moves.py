@@ -265,7 +265,7 @@ def _propose(
         own, edges = unsigned(parts[vertex]), total_weight(scratch.connections, touched)
         # A link may drive a vertex anywhere. One part at random is a way out of an overfull one.
         is_pressed = _charge(books, this_round, own, rows.weights, row, False) > 0
-        far = k if len(arcs_of(rows.links, row)) else min(max(this_round.reach, is_pressed), k)
+        far = k if len(arcs_of(rows.links, row)) else min(max(this_round.reach, signed(is_pressed)), k)
         waits = this_round.is_blind and _gives_way(rows, row, parts, this_round.salt)
         noise, best, most = _noise(books, this_round, vertex, edges), -1, 0.0
         for index in range(0 if waits else touched + far):
