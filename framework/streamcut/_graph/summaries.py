@@ -13,7 +13,7 @@ from streamcut._support.errors import StreamcutError
 
 def summarise(block: Block) -> Arrays:
     """What `register_graph` needs to know of a new block."""
-    weight = _exact_sum(_row_weights(block)) if len(block.weights) else Fraction(len(block.neighbours))
+    weight = _exact_sum(block.volumes()) if len(block.weights) else Fraction(len(block.neighbours))
     return {
         "vertices": block.vertices,
         "degrees": np.diff(block.offsets).astype(np.int32),
@@ -54,12 +54,6 @@ def count_records(state: State, loopless: int) -> None:
     """Record what became of the input's records, of which so many were no self loops."""
     records = int(state.pop(State.records))
     state.record(records=records, self_loops=records - loopless, merged_edges=loopless - state.edges())
-
-
-def _row_weights(block: Block) -> np.ndarray:
-    """float64[rows]: the total weight of each row's arcs."""
-    degrees = np.diff(block.offsets)
-    return np.bincount(np.repeat(np.arange(len(degrees)), degrees), block.weights, len(degrees))
 
 
 def _exact_sum(values: np.ndarray) -> Fraction:

@@ -9,8 +9,10 @@ import numpy as np
 from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.gather import gather
 from streamcut._engine.moves import Proposals
+from streamcut._engine.steering.books import Books, Scratch
 from streamcut._engine.steering.costs import Costs, Steering
-from streamcut._engine.steering.moves import Books, Round, Rows, Scratch, best_moves, commit
+from streamcut._engine.steering.moves import Rows, best_moves, commit
+from streamcut._engine.steering.rounds import Round
 from streamcut._engine.steering.streamed import steer
 from streamcut._graph.block import Block
 from streamcut._graph.state import State

@@ -12,6 +12,7 @@ from streamcut.plugin import Context, InitialPartitioner, Level
 from streamcut_plugins.multilevel.coarsening.clusters import NO_GROUPS
 from streamcut_plugins.multilevel.coarsening.hierarchy import coarsen
 from streamcut_plugins.multilevel.initials import Bisection
+from streamcut_plugins.multilevel.refinement.chain import is_tree
 from streamcut_plugins.multilevel.solver import Solution, uncoarsen
 from streamcut_plugins.multilevel.split import Split
 
@@ -38,8 +39,7 @@ def is_thin_tree(context: Context, level: Level, coarse: Solution) -> bool:
     has_few_edges = (
         _edges_cut(context, level, coarse) <= context.config.recursion.few_edges * coarse.split.parts
     )
-    is_alike = not len(level.graph.weights) and level.arcs == 2 * level.vertices - 2
-    return is_alike and has_few_edges and bisects(context)
+    return is_tree(level) and has_few_edges and bisects(context)
 
 
 def is_lowest(context: Context, level: Level, found: Solution) -> bool:

@@ -13,7 +13,7 @@ import streamcut
 from graphs import assert_balanced, awkward_graphs, cut_of, edges_of, parts_of, planted
 from levels import weighted
 from streamcut import StreamcutError
-from streamcut._engine.steering.moves import Round
+from streamcut._engine.steering.rounds import Round
 from streamcut._engine.steering.streamed import Steer
 from streamcut._interface.stages import label_of
 from streamcut._local.driver import LocalDriver

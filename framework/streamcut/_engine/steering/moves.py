@@ -1,58 +1,25 @@
-"""Moves that lower an objective's costs: threads propose them, and each is weighed again as it is made.
+"""Moves that lower an objective's costs: threads propose them, and each is weighed again as it is made."""
 
-Costs have any scale, and one part's may be far steeper than another's. So a move's gain is counted in edges:
-it is divided by what one more edge between its two parts would cost. Noise and the price of room are then
-alike for every objective.
-"""
-
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamcut._engine.connections import Connections, add_connections, clear_connections, total_weight
+from streamcut._engine.connections import add_connections, clear_connections, total_weight
 from streamcut._engine.histograms import Histogram
-from streamcut._engine.loads import add_load, can_spare, fits
 from streamcut._engine.moves import Proposals
-from streamcut._engine.steering.costs import Costs, Totals
+from streamcut._engine.steering.books import (
+    EFFECTS,
+    Books,
+    Scratch,
+    charge_of,
+    gain_of,
+    make_if_paying,
+    relief_of,
+)
+from streamcut._engine.steering.rounds import Round
 from streamcut._graph.block import Block, arcs_of
 from streamcut._support.hashing import mix, uniform
 from streamcut._support.jit import inline, kernel, signed, unsigned
-
-#: What a move does to the costs: to its source's cut, to its target's, and between the parts.
-EFFECTS = 3
-# The first warm round's temperature, and the stiffness in that, in the last, and after settling.
-_HEAT, _STIFFNESS = 0.6, (2.0, 64.0, 1e6)
-
-
-class Round(NamedTuple):
-    """The terms of one round."""
-
-    temperature: float  #: a vertex accepts a loss of about this times the root of its degree
-    stiffness: float  #: the price of room in a part that is over by its whole limit; inf keeps the limits
-    salt: int
-    reach: int = 0  #: how many parts a vertex tries beyond those of its neighbours
-    is_blind: bool = False  #: whether the moves are made without seeing each other, as on shards
-
-    @classmethod
-    def cooling(cls, count: int, salt: int) -> list["Round"]:
-        """Rounds that accept ever smaller losses, and ever less overload."""
-        heats, stiffnesses = (
-            np.linspace(_HEAT, 0, count).tolist(),
-            np.geomspace(*_STIFFNESS[:2], count).tolist(),
-        )
-        return [cls(heats[turn], stiffnesses[turn], salt + turn) for turn in range(count)]
-
-    @classmethod
-    def settling(cls, count: int, salt: int) -> list["Round"]:
-        """Ever stiffer rounds for as long as a part is overfull, so that its cheapest vertices leave."""
-        stiffnesses = np.geomspace(*_STIFFNESS[1:], count + 1).tolist()
-        return [cls(0.0, stiffnesses[turn], salt - turn) for turn in range(1, count + 1)]
-
-    @classmethod
-    def cold(cls, salt: int) -> "Round":
-        """A round whose moves all gain, and keep the limits."""
-        return cls(0.0, np.inf, salt)
 
 
 class Rows(NamedTuple):
@@ -68,47 +35,6 @@ class Rows(NamedTuple):
         """bool[rows]: those that have a link, or a neighbour in another part, or none at all."""
         inward, total = self.block.inward_weights(parts)
         return (inward < total) | (total == 0) | (np.diff(self.links.offsets) > 0)
-
-
-class Books(NamedTuple):
-    """What the parts hold and cost, kept up to date as vertices move."""
-
-    totals: Totals
-    loads: np.ndarray  #: float64[k, c]
-    limits: np.ndarray  #: float64[k, c]
-    floors: np.ndarray  #: float64[k, c], or empty
-    spare_moves: np.ndarray  #: int64[1]: how many more vertices may leave their previous parts
-    costs: np.ndarray  #: float64[k, 2]: each part's, and what one more unit of cut would add to it
-    units: np.ndarray  #: float64[c]: what a price of 1 is: the graph's arc weight over its vertex weight
-    constants: np.ndarray
-    distances: np.ndarray  #: float64[k, k], or empty
-    mean_edge: float
-
-    @classmethod
-    def of(
-        cls, costs: Costs, totals: Totals, bounds: Sequence[np.ndarray], spare: np.ndarray, arc_weight: float
-    ) -> "Books":
-        """`bounds` are the loads, the limits and the floors. The first, `totals` and `spare` will change."""
-        loads, limits, floors = bounds
-        units, numbers = arc_weight / loads.sum(axis=0).clip(1e-100), costs[1:4]
-        books = cls(
-            totals, loads, limits.clip(1e-100), floors, spare, np.empty((len(loads), 2)), units, *numbers
-        )
-        _cost_all(books, np.empty(totals.parts.shape[1]), costs.part_cost)
-        return books
-
-
-class Scratch(NamedTuple):
-    """A thread's room for weighing one move."""
-
-    connections: Connections  #: its `gains` hold the vertex's links to each part
-    effects: np.ndarray  #: float64[EFFECTS + v]: of the move, and then the values that it carries
-    totals: np.ndarray  #: float64[1 + v]: a part's, as they would be
-
-    @classmethod
-    def of(cls, books: Books) -> "Scratch":
-        k, columns = books.totals.parts.shape
-        return cls(Connections.of(k), np.empty(EFFECTS + columns - 1), np.empty(columns))
 
 
 def best_moves(
@@ -142,32 +68,6 @@ def decide(moves: Histogram, books: Books, this_round: Round, part_cost: Any) ->
 
 
 @inline
-def _cost_with(books: Books, part: int, cut: float, sign: float, scratch: Scratch, part_cost: Any) -> float:
-    """What a part would cost with so much more cut, and the move's values added (sign 1) or taken (-1)."""
-    totals = books.totals.parts
-    scratch.totals[0] = max(totals[part, 0] + cut, 0.0)
-    for column in range(1, len(scratch.totals)):
-        scratch.totals[column] = totals[part, column] + sign * scratch.effects[EFFECTS + column - 1]
-    return part_cost(signed(part), scratch.totals, books.constants)
-
-
-@inline
-def _recost(books: Books, part: int, totals: np.ndarray, part_cost: Any) -> None:
-    for column in range(len(totals)):
-        totals[column] = books.totals.parts[part, column]
-    books.costs[part, 0] = part_cost(signed(part), totals, books.constants)
-    totals[0] += books.mean_edge
-    books.costs[part, 1] = abs(part_cost(signed(part), totals, books.constants) - books.costs[part, 0])
-    books.costs[part, 1] /= books.mean_edge
-
-
-@kernel
-def _cost_all(books: Books, totals: np.ndarray, part_cost: Any) -> None:
-    for part in range(len(books.loads)):
-        _recost(books, part, totals, part_cost)
-
-
-@inline
 def _look_around(rows: Rows, row: int, parts: np.ndarray, scratch: Scratch) -> int:
     """Add up a row's edges and links to each part, and return how many parts its edges touch."""
     for link in arcs_of(rows.links, row):
@@ -192,42 +92,6 @@ def _find_effects(books: Books, own: int, target: int, touched: int, edges: floa
     for index in range(touched if len(books.distances) else 0):
         part = unsigned(scratch.connections.touched[index])
         effects[2] += weights[part] * (books.distances[target, part] - books.distances[own, part])
-
-
-@inline
-def _gain(books: Books, source: int, target: int, scratch: Scratch, part_cost: Any) -> float:
-    """What the move in `scratch.effects` takes off the cost, in edges between its two parts."""
-    saved = books.costs[source, 0] - _cost_with(books, source, scratch.effects[0], -1.0, scratch, part_cost)
-    saved += books.costs[target, 0] - _cost_with(books, target, scratch.effects[1], 1.0, scratch, part_cost)
-    edge = books.costs[source, 1] + books.costs[target, 1]
-    edge += books.distances[source, target] if len(books.distances) else 0.0
-    return min(max((saved - scratch.effects[2]) / max(edge, 1e-300), -1e30), 1e30)
-
-
-@inline
-def _charge(books: Books, this_round: Round, part: int, weights: np.ndarray, row: int, joins: bool) -> float:
-    """What a part that is over its limits charges a row that `joins` it, or one that is in it."""
-    total = 0.0
-    for constraint in range(weights.shape[1] if this_round.stiffness < np.inf else 0):
-        weight, limit = weights[row, constraint], books.limits[part, constraint]
-        overload = (books.loads[part, constraint] + joins * weight) / limit - 1
-        total += this_round.stiffness * max(overload, 0.0) * books.units[constraint] * weight
-    return total
-
-
-@inline
-def _relief(books: Books, this_round: Round, own: int, target: int, weights: np.ndarray, row: int) -> float:
-    """What a move gains by the price of room, or -inf if it is not allowed. No part is left empty."""
-    is_left = False
-    for constraint in range(weights.shape[1]):
-        is_left |= (
-            books.loads[own, constraint] - weights[row, constraint] > 1e-12 * books.limits[own, constraint]
-        )
-    has_room = this_round.stiffness < np.inf or fits(books.loads, books.limits, target, weights, row)
-    if not (is_left and has_room and can_spare(books.loads, books.floors, own, weights, row)):
-        return -np.inf
-    saved = _charge(books, this_round, own, weights, row, False)
-    return saved - _charge(books, this_round, target, weights, row, True)
 
 
 @inline
@@ -264,7 +128,7 @@ def _propose(
         vertex, touched = rows.block.vertices[row], _look_around(rows, row, parts, scratch)
         own, edges = unsigned(parts[vertex]), total_weight(scratch.connections, touched)
         # A link may drive a vertex anywhere. One part at random is a way out of an overfull one.
-        is_pressed = _charge(books, this_round, own, rows.weights, row, False) > 0
+        is_pressed = charge_of(books, this_round, own, rows.weights, row, False) > 0
         far = k if len(arcs_of(rows.links, row)) else min(max(this_round.reach, signed(is_pressed)), k)
         waits = this_round.is_blind and _gives_way(rows, row, parts, this_round.salt)
         noise, best, most = _noise(books, this_round, vertex, edges), -1, 0.0
@@ -272,47 +136,18 @@ def _propose(
             target = unsigned(
                 near[index] if index < touched else (mix(vertex, this_round.salt) % k + index) % k
             )
-            relief = _relief(books, this_round, own, target, rows.weights, row) if target != own else -np.inf
+            relief = (
+                relief_of(books, this_round, own, target, rows.weights, row) if target != own else -np.inf
+            )
             if relief > -np.inf:
                 _find_effects(books, own, target, touched, edges, scratch)
-                gain = _gain(books, own, target, scratch, part_cost) + noise
+                gain = gain_of(books, own, target, scratch, part_cost) + noise
                 if gain + relief > most:
                     best, most, moves.gains[count] = signed(target), gain + relief, gain
         moves.vertices[count], moves.targets[count] = row, best
         count += best >= 0
         _look_away(rows, row, parts, touched, scratch)
     return count
-
-
-@inline
-def _make_if_paying(
-    books: Books,
-    this_round: Round,
-    route: tuple[int, int],
-    weights: np.ndarray,
-    row: int,
-    noise: float,
-    migrations: int,
-    scratch: Scratch,
-    part_cost: Any,
-) -> bool:
-    """Enter the move in `scratch.effects` in the books, if it is allowed and pays now."""
-    (source, target), totals, effects = route, books.totals.parts, scratch.effects
-    gain = _gain(books, source, target, scratch, part_cost) + noise
-    if (
-        migrations > books.spare_moves[0]
-        or not gain + _relief(books, this_round, source, target, weights, row) > 0
-    ):
-        return False
-    books.spare_moves[0] -= migrations
-    books.totals.between[0] += effects[2]
-    for part, cut, sign in ((source, effects[0], -1.0), (target, effects[1], 1.0)):
-        add_load(books.loads, part, weights, row, sign)
-        totals[part, 0] = max(totals[part, 0] + cut, 0.0)
-        for column in range(1, totals.shape[1]):
-            totals[part, column] += sign * effects[EFFECTS + column - 1]
-        _recost(books, part, scratch.totals, part_cost)
-    return True
 
 
 @inline
@@ -343,9 +178,7 @@ def commit(
         own, target = route = signed(parts[vertex]), signed(moves.targets[move])
         noise = _weigh(rows, row, target, parts, books, this_round, scratch)
         migrations = signed(previous == own) - signed(previous == target)
-        if _make_if_paying(
-            books, this_round, route, rows.weights, row, noise, migrations, scratch, part_cost
-        ):
+        if make_if_paying(books, this_round, route, rows.weights, row, noise, migrations, scratch, part_cost):
             parts[vertex] = target
         else:
             moves.targets[move] = -1
@@ -383,7 +216,7 @@ def _decide(
             scratch.effects[column] = effects[move, column]
         route = signed(moves.sources[move]), signed(moves.targets[move])
         noise, migrations = effects[move, -1], signed(moves.migrations[move])
-        if _make_if_paying(
+        if make_if_paying(
             books, this_round, route, moves.weights, move, noise, migrations, scratch, part_cost
         ):
             parts[move] = route[1]

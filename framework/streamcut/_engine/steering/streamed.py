@@ -5,18 +5,11 @@ import numpy as np
 from streamcut._engine.balancing.relief import relieve
 from streamcut._engine.histograms import Histogram, PartMoves, PartView
 from streamcut._engine.moves import Proposals, SubRounds
+from streamcut._engine.steering.books import Books, Scratch
 from streamcut._engine.steering.costs import Costs, Steering, Totals
 from streamcut._engine.steering.counting import CountTotals
-from streamcut._engine.steering.moves import (
-    Books,
-    Round,
-    Rows,
-    Scratch,
-    best_moves,
-    commit,
-    decide,
-    effects_of,
-)
+from streamcut._engine.steering.moves import Rows, best_moves, commit, decide, effects_of
+from streamcut._engine.steering.rounds import Round
 from streamcut._engine.vertex_passes import Recount
 from streamcut._graph.block import Block, joined
 from streamcut._graph.fields import Fields, Small

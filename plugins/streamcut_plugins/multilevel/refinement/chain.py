@@ -42,6 +42,11 @@ def is_thin(context: Context, partitioned: PartitionedGraph) -> bool:
     return bool(partitioned.cut[0] <= context.config.refinement.thin_cut * context.edge_weight)
 
 
+def is_tree(level: Level) -> bool:
+    """Whether a graph has as many edges as a tree, and all weigh alike."""
+    return level.arcs == 2 * level.vertices - 2 and not len(level.graph.weights)
+
+
 def checked_parts(
     plugin: Refiner | InitialPartitioner, level: Level, parts: np.ndarray, k: int
 ) -> np.ndarray:

@@ -15,7 +15,7 @@ from streamcut.plugin import (
     total_arc_weight,
 )
 from streamcut_plugins.multilevel.heap import Heap
-from streamcut_plugins.multilevel.refinement.chain import chain_of, is_thin, kept_unless_worse
+from streamcut_plugins.multilevel.refinement.chain import chain_of, is_thin, is_tree, kept_unless_worse
 from streamcut_plugins.multilevel.refinement.flows import flows
 from streamcut_plugins.multilevel.refinement.fm import fm
 from streamcut_plugins.multilevel.refinement.jet import jet
@@ -79,8 +79,7 @@ class Flows(Refiner):
 
     def refine(self, context: Context, level: Level, partitioned: PartitionedGraph) -> None:
         config = context.config.refinement.flow
-        is_tree = level.arcs == 2 * level.vertices - 2 and not len(level.graph.weights)
-        if is_tree and partitioned.rank() < (0, len(partitioned.limits)):
+        if is_tree(level) and partitioned.rank() < (0, len(partitioned.limits)):
             return  # a tree has no lower cut than an edge for each part but one
         if context.is_finest and 2 * partitioned.cut[0] <= config.most_cut * total_arc_weight(level.graph):
             flows(context, partitioned, config)
